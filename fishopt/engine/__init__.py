@@ -1,0 +1,1 @@
+"""From any smooth Pyomo model to exact derivatives and batched kernels. Knows nothing of fish."""

@@ -1,0 +1,14 @@
+"""Names for the array types that the engine passes around."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Indices: TypeAlias = NDArray[np.intp]
+Mask: TypeAlias = NDArray[np.bool_]
+
+# Neither library has types that mypy can use.
+Symbolic: TypeAlias = Any  # a CasADi SX
+Expression: TypeAlias = Any  # a Pyomo expression, component or plain number

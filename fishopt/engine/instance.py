@@ -1,0 +1,181 @@
+"""A program with numbers for its parameters: what a solver sees."""
+
+from __future__ import annotations
+
+import copy
+from collections import Counter
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fishopt.engine.arrays import Floats, Indices
+from fishopt.engine.program import Program, Sparse
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+
+class Instance:
+    """Minimise `objective(x)` with `lower <= x <= upper` and `constraint_lower <= constraints(x) <= ...`.
+
+    When `scaled`, variables are in units of their typical size, and the objective and each constraint
+    have slopes of about 1 at the start, so a solver's tolerances don't depend on the user's units.
+    """
+
+    def __init__(
+        self,
+        program: Program,
+        parameters: Floats | None = None,
+        start: Floats | None = None,
+        scaled: bool = True,
+    ) -> None:
+        self.program = program
+        self.parameters = program.parameters if parameters is None else parameters
+        self.evaluations: Counter[str] = Counter()
+        self._scaled = scaled
+        n, m = len(program.variable_names), len(program.constraint_names)
+        limits = program.limits(self.parameters)
+        stated_start, typical, lower, upper = limits[: 4 * n].reshape(4, n)
+        self._row_bounds = limits[4 * n :].reshape(2, m)
+        usable = np.isfinite(typical) & (typical > 0) & ~program.integer & scaled
+        # Powers of two scale without rounding, so a variable on its bound is exactly on it in both units.
+        self.unit: Floats = _power_of_two(np.where(usable, typical, 1.0))
+        self.lower, self.upper = lower / self.unit, upper / self.unit
+        self.start = self.clip((stated_start if start is None else start) / self.unit)
+
+    def clip(self, x: Floats) -> Floats:
+        return np.minimum(np.maximum(x, self.lower), self.upper)
+
+    def restarted(self, start: Floats, lower: Floats | None = None, upper: Floats | None = None) -> Instance:
+        """The same problem from another start, perhaps in other bounds. Its scales are measured afresh."""
+        other = copy.copy(self)
+        for name in ("objective_scale", "row_slopes", "row_scale", "constraint_lower", "constraint_upper"):
+            other.__dict__.pop(name, None)
+        other.lower = self.lower if lower is None else lower
+        other.upper = self.upper if upper is None else upper
+        other.start = other.clip(start)
+        return other
+
+    @cached_property
+    def objective_scale(self) -> float:
+        if not (self._scaled and self.program.sign and self.start.size):
+            return 1.0
+        # Curvature counts too, since the slope alone vanishes at a warm start.
+        slope = self._evaluate("gradient", self.start) * self.unit
+        curvature = self._hessian(self.start, 1.0, np.zeros(self._row_bounds.shape[1]))
+        sizes = np.abs(np.concatenate([slope, curvature]))
+        return float(_reciprocal(sizes[np.isfinite(sizes)].max(initial=0.0, keepdims=True))[0])
+
+    @cached_property
+    def row_slopes(self) -> Floats:
+        """How much each unscaled constraint moves at the start when the variables move by one unit."""
+        pattern = self.program.jacobian()
+        return np.bincount(
+            pattern.rows, np.abs(self._entries(pattern, self.start)), self._row_bounds.shape[1]
+        )
+
+    @cached_property
+    def row_scale(self) -> Floats:
+        return _reciprocal(self.row_slopes) if self._scaled else np.ones(self._row_bounds.shape[1])
+
+    @cached_property
+    def constraint_lower(self) -> Floats:
+        return self._row_bounds[0] * self.row_scale
+
+    @cached_property
+    def constraint_upper(self) -> Floats:
+        return self._row_bounds[1] * self.row_scale
+
+    def objective(self, x: Floats) -> float:
+        self.evaluations["objective"] += 1
+        return float(self._evaluate("objective", x)[0]) * self.objective_scale
+
+    def gradient(self, x: Floats) -> Floats:
+        self.evaluations["gradient"] += 1
+        return self._evaluate("gradient", x) * (self.unit * self.objective_scale)
+
+    def constraints(self, x: Floats) -> Floats:
+        self.evaluations["constraints"] += 1
+        return self._evaluate("constraints", x) * self.row_scale
+
+    def jacobian_pattern(self) -> tuple[Indices, Indices]:
+        return self.program.jacobian()[:2]
+
+    def jacobian_entries(self, x: Floats) -> Floats:
+        self.evaluations["jacobian"] += 1
+        pattern = self.program.jacobian()
+        return self._entries(pattern, x) * self.row_scale[pattern.rows]
+
+    def jacobian(self, x: Floats) -> csr_array:
+        return _sparse(
+            self.jacobian_entries(x), *self.jacobian_pattern(), (self.row_scale.size, self.unit.size)
+        )
+
+    def hessian_pattern(self) -> tuple[Indices, Indices]:
+        """Rows and columns of the lower triangle."""
+        return self.program.hessian[:2]
+
+    def hessian_entries(self, x: Floats, multipliers: Floats, weight: float = 1.0) -> Floats:
+        self.evaluations["hessian"] += 1
+        return self._hessian(x, weight * self.objective_scale, multipliers * self.row_scale)
+
+    def hessian(self, x: Floats, multipliers: Floats | None = None, weight: float = 1.0) -> csr_array:
+        """Of `weight * objective + multipliers @ constraints`, with both triangles."""
+        multipliers = np.zeros(self.row_scale.size) if multipliers is None else multipliers
+        entries, (rows, columns) = self.hessian_entries(x, multipliers, weight), self.hessian_pattern()
+        below = rows != columns
+        mirrored = np.r_[entries, entries[below]], np.r_[rows, columns[below]], np.r_[columns, rows[below]]
+        return _sparse(*mirrored, (self.unit.size, self.unit.size))
+
+    def residuals(self, x: Floats) -> Floats:
+        """For a least-squares objective, which is the sum of their squares plus a constant."""
+        self.evaluations["objective"] += 1
+        return self._evaluate("residuals", x) * np.sqrt(self.objective_scale)
+
+    def residual_jacobian(self, x: Floats) -> Floats:
+        self.evaluations["gradient"] += 1
+        pattern = self.program.jacobian("residuals")
+        matrix = np.zeros((self.program.graph.residuals.numel(), self.unit.size))
+        matrix[pattern.rows, pattern.columns] = self._entries(pattern, x) * np.sqrt(self.objective_scale)
+        return matrix
+
+    def slacks(self, x: Floats) -> Floats:
+        """How far each constraint is inside its lower and its upper bound, relative to its terms' size.
+
+        Negative is a violation. Where all the terms vanish, the size is the constraint's slope, at most 1.
+        """
+        values = self._evaluate("constraints", x)
+        floor = np.where(self.row_slopes > 0, np.minimum(self.row_slopes, 1.0), 1.0)
+        size = self._evaluate("magnitudes", x) + floor
+        return np.array([values - self._row_bounds[0], self._row_bounds[1] - values]) / size
+
+    def stated_objective(self, x: Floats) -> float:
+        """The objective in the model's own units and sense."""
+        return self.program.sign * float(self._evaluate("objective", x)[0]) + 0.0
+
+    def _evaluate(self, name: str, x: Floats) -> Floats:
+        return self.program.evaluator(name)(x * self.unit, self.parameters)
+
+    def _entries(self, pattern: Sparse, x: Floats) -> Floats:
+        return pattern.values(x * self.unit, self.parameters) * self.unit[pattern.columns]
+
+    def _hessian(self, x: Floats, weight: float, multipliers: Floats) -> Floats:
+        rows, columns, values = self.program.hessian
+        return (
+            values(x * self.unit, self.parameters, weight, multipliers) * self.unit[rows] * self.unit[columns]
+        )
+
+
+def _power_of_two(sizes: Floats) -> Floats:
+    return np.exp2(np.round(np.log2(sizes)))
+
+
+def _reciprocal(sizes: Floats) -> Floats:
+    return 1 / _power_of_two(np.where(np.isfinite(sizes) & (sizes > 1e-200), sizes, 1.0))
+
+
+def _sparse(entries: Floats, rows: Indices, columns: Indices, shape: tuple[int, int]) -> csr_array:
+    from scipy.sparse import csr_array
+
+    return csr_array((entries, (rows, columns)), shape=shape)

@@ -1,0 +1,157 @@
+"""The compiled model: symbolic in its variables and parameters, with derivatives made on first use."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
+from typing import Any, NamedTuple, TypeVar
+
+import casadi as ca
+import numpy as np
+
+from fishopt.engine.arrays import Floats, Indices, Mask, Symbolic
+from fishopt.engine.evaluator import Evaluator
+from fishopt.engine.kernel import Kernel
+
+T = TypeVar("T")
+
+
+class Graph(NamedTuple):
+    """Every expression of a model, as dense columns."""
+
+    terms: Symbolic  # their sum is minimised
+    residuals: Symbolic  # not empty where that sum is a sum of their squares, plus a constant
+    constraints: Symbolic
+    magnitudes: Symbolic  # the size of each constraint's terms, against which its violation is judged
+    outputs: Symbolic
+    # The rest depend on parameters alone.
+    start: Symbolic
+    typical: Symbolic
+    lower: Symbolic
+    upper: Symbolic
+    constraint_lower: Symbolic
+    constraint_upper: Symbolic
+
+
+class Sparse(NamedTuple):
+    """A sparse matrix's pattern, and the function that gives its entries."""
+
+    rows: Indices
+    columns: Indices
+    values: Evaluator
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """Minimise the sum of `graph.terms` over x, within bounds and constraints, given parameters p."""
+
+    x: Symbolic
+    p: Symbolic
+    graph: Graph
+    parameters: Floats  # the values that the model held
+    variable_names: tuple[str, ...]
+    constraint_names: tuple[str, ...]
+    integer: Mask
+    equality: Mask
+    output_rows: dict[str, Indices]  # each named output's rows of graph.outputs, in its own shape
+    sign: float  # the model's objective is this times what is minimised; 0 where it has none
+    has_kinks: bool
+    _made: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # SX does not pickle, but a Function of it does.
+        plain = {f.name: getattr(self, f.name) for f in fields(self)[3:] if f.init}
+        return _restore, (self._whole, plain)
+
+    def once(self, key: Hashable, make: Callable[[], T]) -> T:
+        """Something derived from this program, made on first use and kept with it."""
+        if key not in self._made:
+            self._made[key] = make()
+        return self._made[key]
+
+    @cached_property
+    def is_square_system(self) -> bool:
+        """As many equations as continuous unknowns, and nothing to optimise."""
+        square = len(self.variable_names) == len(self.constraint_names)
+        return square and not self.sign and bool(self.equality.all()) and not self.integer.any()
+
+    @cached_property
+    def is_least_squares(self) -> bool:
+        return bool(self.graph.residuals.numel())
+
+    @cached_property
+    def is_linear(self) -> bool:
+        return bool(ca.is_linear(ca.vertcat(self.objective, self.graph.constraints), self.x))
+
+    @cached_property
+    def objective(self) -> Symbolic:
+        return ca.densify(ca.sum1(self.graph.terms))
+
+    def evaluator(self, name: str) -> Evaluator:
+        """A function of (x, p): `objective`, `gradient`, or a field of the graph."""
+        return self.once(("evaluator", name), lambda: Evaluator([self.x, self.p], self._column(name)))
+
+    def kernel(self, name: str) -> Kernel:
+        """As `evaluator`, for many points at once."""
+        return self.once(("kernel", name), lambda: Kernel([self.x, self.p], self._column(name)))
+
+    def jacobian(self, name: str = "constraints") -> Sparse:
+        """The derivative of `constraints` or `residuals`, as a function of (x, p)."""
+        return self.once(("jacobian", name), lambda: self._sparse(ca.jacobian(self._column(name), self.x)))
+
+    @cached_property
+    def hessian(self) -> Sparse:
+        """The Lagrangian's lower triangle, as a function of (x, p, objective's weight, multipliers)."""
+        weight, multipliers = ca.SX.sym("w"), ca.SX.sym("y", len(self.constraint_names))
+        lagrangian = weight * self.objective + ca.dot(multipliers, self.graph.constraints)
+        return self._sparse(ca.tril(ca.hessian(lagrangian, self.x)[0]), weight, multipliers)
+
+    @cached_property
+    def limits(self) -> Evaluator:
+        """Start, typical size and the bounds, end to end, as a function of p."""
+        return Evaluator([self.p], ca.vcat(self.graph[Graph._fields.index("start") :]))
+
+    def output(self, name: str, x: Floats, parameters: Floats) -> Floats:
+        evaluate = self.once(("output", name), lambda: Evaluator([self.x, self.p], self._output(name)))
+        return evaluate(x, parameters).reshape(self.output_rows[name].shape)
+
+    def output_batch(self, name: str, x: Floats, parameters: Floats) -> Floats:
+        """An output at many points, which are columns in the arguments and the first axis in the result."""
+        kernel = self.once(("output kernel", name), lambda: Kernel([self.x, self.p], self._output(name)))
+        return kernel(x, parameters).T.reshape(x.shape[1], *self.output_rows[name].shape)
+
+    def specialised(self, free: Sequence[int], parameters: Floats | None = None) -> Program:
+        """With every parameter but the `free` ones folded in as a constant."""
+        values = self.parameters if parameters is None else parameters
+        symbols, mixed = ca.SX.sym("p", len(free)), ca.SX(ca.DM(values))
+        if len(free):
+            mixed[list(free)] = symbols
+        graph = Graph(*self._whole.call([self.x, mixed]))
+        return replace(self, p=symbols, graph=graph, parameters=values[list(free)])
+
+    @cached_property
+    def _whole(self) -> Any:
+        return ca.Function("graph", [self.x, self.p], list(self.graph))
+
+    def _column(self, name: str) -> Symbolic:
+        if name == "gradient":
+            return ca.densify(ca.gradient(self.objective, self.x))
+        return self.objective if name == "objective" else getattr(self.graph, name)
+
+    def _output(self, name: str) -> Symbolic:
+        return rows_of(self.graph.outputs, self.output_rows[name].ravel())
+
+    def _sparse(self, matrix: Symbolic, *more_inputs: Symbolic) -> Sparse:
+        rows, columns = (np.array(index, dtype=np.intp) for index in matrix.sparsity().get_triplet())
+        return Sparse(rows, columns, Evaluator([self.x, self.p, *more_inputs], matrix))
+
+
+def rows_of(column: Symbolic, rows: Indices) -> Symbolic:
+    """Some rows of a column, still as a column where there are none."""
+    return column[rows.tolist(), 0] if rows.size else ca.SX(0, 1)
+
+
+def _restore(whole: Any, plain: dict[str, Any]) -> Program:
+    x, p = whole.sx_in()
+    return Program(x, p, Graph(*whole.call([x, p])), **plain)
