@@ -1,0 +1,1 @@
+"""One adapter a solver, the fallback chain, and the independent check. Knows nothing of fish."""

@@ -1,0 +1,94 @@
+"""What a solver is given, what it declares, and what it hands back."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from numbers import Integral, Real
+from typing import Any, Literal
+
+import numpy as np
+
+from fishopt.engine.arrays import Floats
+from fishopt.engine.instance import Instance
+from fishopt.errors import InputError, listing
+
+Status = Literal["solved", "infeasible", "unbounded", "limit", "failed"]
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How to solve. `options` go to the solver as they are."""
+
+    seed: int = 0
+    time_limit: float = math.inf
+    max_iterations: int | None = None
+    verbose: bool = False
+    options: Mapping[str, Any] = field(default_factory=dict)
+    began: float = field(default_factory=time.monotonic, compare=False, repr=False)
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.seed, Integral) or self.seed < 0:
+            raise InputError(f"the seed must be a whole number, 0 or more, not {self.seed!r}")
+        if not isinstance(self.time_limit, Real) or not self.time_limit > 0:
+            raise InputError(f"the time limit must be a number of seconds above 0, not {self.time_limit!r}")
+        most = self.max_iterations
+        if most is not None and (not isinstance(most, Integral) or most < 1):
+            raise InputError(f"max_iterations must be a whole number, 1 or more, not {most!r}")
+
+    @property
+    def seconds_left(self) -> float:
+        return self.time_limit - (time.monotonic() - self.began)
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """A solver's last point, and what it says of it. The check has the last word.
+
+    `multipliers` belong to the Lagrangian `objective + multipliers @ constraints`.
+    """
+
+    x: Floats
+    claim: Status
+    message: str = ""
+    iterations: int = 0
+    multipliers: Floats | None = None
+    backend: str = ""
+    history: Sequence[Mapping[str, float]] = ()
+
+
+@dataclass(frozen=True)
+class Solver:
+    """A function from an instance to an attempt, with what it can take and what it needs."""
+
+    name: str
+    run: Callable[[Instance, Settings], Attempt]
+    description: str = ""
+    bounds: bool = True
+    inequalities: bool = False
+    equalities: bool = False
+    integers: bool = False
+    needs: Literal["square system", "least squares", "finite bounds"] | None = None
+    missing: Callable[[], str] = str  # says what is not installed, if anything
+
+    def objection(self, instance: Instance) -> str:
+        """Why this solver can't take the instance, or nothing if it can."""
+        program = instance.program
+        finite = np.isfinite([instance.lower, instance.upper])
+        variables, constraints = program.variable_names, program.constraint_names
+        for able, what, names, present in (
+            (self.integers, "integer variables", variables, program.integer),
+            (self.bounds, "bounds", variables, finite.any(axis=0)),
+            (self.equalities, "equality constraints", constraints, program.equality),
+            (self.inequalities, "inequality constraints", constraints, ~program.equality),
+            (self.needs != "finite bounds", "variables without both bounds", variables, ~finite.all(axis=0)),
+        ):
+            if not able and present.any():
+                return f"{self.name} cannot take {what}: {listing(np.array(names)[present], most=3)}"
+        if self.needs == "square system" and not program.is_square_system:
+            return f"{self.name} needs as many equations as unknowns, and no objective"
+        if self.needs == "least squares" and not (program.is_least_squares or program.is_square_system):
+            return f"{self.name} needs an objective that is a sum of squares, or a square system"
+        return self.missing()

@@ -1,0 +1,115 @@
+"""Ipopt with exact Hessians: through cyipopt where that imports, and else CasADi's build."""
+
+from __future__ import annotations
+
+import math
+from functools import cache
+from typing import Any
+
+from fishopt.engine.arrays import Floats
+from fishopt.engine.instance import Instance
+from fishopt.errors import InputError
+from fishopt.solvers import casadi_nlp
+from fishopt.solvers.interface import Attempt, Settings, Solver, Status
+
+# Ipopt's return codes, their names, and what each one claims. The rest are failures.
+_OUTCOMES: dict[int, tuple[str, Status]] = {
+    0: ("Solve_Succeeded", "solved"),
+    1: ("Solved_To_Acceptable_Level", "solved"),
+    6: ("Feasible_Point_Found", "solved"),
+    2: ("Infeasible_Problem_Detected", "infeasible"),
+    4: ("Diverging_Iterates", "unbounded"),
+    5: ("User_Requested_Stop", "limit"),
+    -1: ("Maximum_Iterations_Exceeded", "limit"),
+    -4: ("Maximum_CpuTime_Exceeded", "limit"),
+    -5: ("Maximum_WallTime_Exceeded", "limit"),
+}
+
+
+@cache
+def _cyipopt() -> Any:
+    try:
+        import cyipopt
+    except (ImportError, OSError):
+        return None
+    return cyipopt
+
+
+def _options(instance: Instance, settings: Settings) -> dict[str, Any]:
+    options = {
+        "print_level": 5 if settings.verbose else 0,
+        "sb": "yes",
+        "option_file_name": "",  # an ipopt.opt in the working folder must not change the answer
+        "tol": 1e-10,
+        "constr_viol_tol": 1e-12 if instance.program.is_square_system else 1e-10,
+        "bound_relax_factor": 0.0,  # a model may have no value outside its bounds
+        "nlp_scaling_method": "none",  # the instance is scaled already
+        "check_derivatives_for_naninf": "yes",  # the linear solver may crash on them
+        "mu_strategy": "adaptive",
+        "max_iter": settings.max_iterations or 1000,
+    }
+    if math.isfinite(settings.time_limit):
+        options["max_wall_time"] = max(settings.seconds_left, 1e-6)
+    return options | dict(settings.options)
+
+
+class _Callbacks:
+    """The instance under the names that cyipopt looks for."""
+
+    def __init__(self, instance: Instance) -> None:
+        self.objective, self.gradient = instance.objective, instance.gradient
+        self.constraints, self.jacobian = instance.constraints, instance.jacobian_entries
+        self.jacobianstructure, self.hessianstructure = instance.jacobian_pattern, instance.hessian_pattern
+        self.hessian = instance.hessian_entries
+        self.iterations = 0
+
+    def intermediate(self, _mode: int, iteration: int, *_: Floats) -> bool:
+        self.iterations = iteration
+        return True
+
+
+def _through_cyipopt(instance: Instance, options: dict[str, Any]) -> Attempt:
+    callbacks = _Callbacks(instance)
+    problem = _cyipopt().Problem(
+        n=instance.start.size,
+        m=instance.row_scale.size,
+        problem_obj=callbacks,
+        lb=instance.lower,
+        ub=instance.upper,
+        cl=instance.constraint_lower,
+        cu=instance.constraint_upper,
+    )
+    with casadi_nlp.ONE_AT_A_TIME:
+        for name, value in options.items():
+            _add_option(problem, name, value)
+        x, info = problem.solve(instance.start)
+    claim = _OUTCOMES.get(info["status"], ("", "failed"))[1]
+    return Attempt(x, claim, info["status_msg"].decode(), callbacks.iterations, info["mult_g"], "cyipopt")
+
+
+def _add_option(problem: Any, name: str, value: Any) -> None:
+    try:
+        problem.add_option(name, value)
+    except TypeError:
+        if not isinstance(value, int):
+            raise InputError(f"Ipopt does not take the option {name} = {value!r}") from None
+        _add_option(problem, name, float(value))
+
+
+def _through_casadi(instance: Instance, options: dict[str, Any]) -> Attempt:
+    try:
+        x, multipliers, statistics = casadi_nlp.solve_with("ipopt", instance, {"ipopt": options})
+    except RuntimeError as error:
+        if "option" not in str(error).lower():
+            raise
+        raise InputError(f"Ipopt does not take these options: {str(error).splitlines()[-1]}") from None
+    said = statistics["return_status"]
+    claim = dict(_OUTCOMES.values()).get(said, "failed")
+    return Attempt(x, claim, said.replace("_", " "), statistics.get("iter_count", 0), multipliers, "casadi")
+
+
+def _run(instance: Instance, settings: Settings) -> Attempt:
+    return (_through_cyipopt if _cyipopt() else _through_casadi)(instance, _options(instance, settings))
+
+
+IPOPT = Solver("ipopt", _run, "Interior point, with exact Hessians", inequalities=True, equalities=True)
