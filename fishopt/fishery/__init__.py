@@ -1,0 +1,1 @@
+"""Species, fleets and harvests, and the graph that joins them."""

@@ -1,0 +1,172 @@
+"""The fishery: an immutable, checked graph of species, fleets and harvests."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import networkx as nx
+
+from fishopt.errors import Fault, InputError, gathering, listing, refuse, suggestion
+from fishopt.fishery.components import Component, Fleet, Harvest, Species
+from fishopt.fishery.history import partition
+from fishopt.fishery.schema import FrozenDict, within
+
+# Shares that were typed to sum to 1 may pass it by rounding.
+SHARE_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Fishery:
+    """Built from components, lists of them, and other fisheries. Equal components count once."""
+
+    species: Mapping[str, Species]
+    fleets: Mapping[str, Fleet]
+    harvests: tuple[Harvest, ...]
+
+    def __init__(self, *components: Component | Fishery | Iterable[Component]) -> None:
+        given = list(_flattened(components))
+        faults: list[Fault] = []
+        species = {c.name: c for c in _distinct((c for c in given if isinstance(c, Species)), faults)}
+        fleets = {c.name: c for c in _distinct((c for c in given if isinstance(c, Fleet)), faults)}
+        joined = []
+        for harvest in given:
+            if isinstance(harvest, Harvest):
+                with gathering(faults):
+                    joined.append(_joined(harvest, species, fleets))
+        harvests = tuple(_distinct(joined, faults))
+        self.__dict__.update(species=FrozenDict(species), fleets=FrozenDict(fleets), harvests=harvests)
+
+        edges: dict[str, list[Harvest]] = {c.path: [] for c in (*species.values(), *fleets.values())}
+        for harvest in harvests:
+            edges[species[harvest.species].path].append(harvest)
+            edges[fleets[harvest.fleet].path].append(harvest)
+        patterns = {harvest.path: harvest.f_at_age for harvest in harvests}
+        for stock in species.values():
+            with gathering(faults):
+                patterns |= partition(stock, edges[stock.path])
+            faults += _share_faults(stock, edges[stock.path])
+        for fleet in fleets.values():
+            faults += _gear_faults(fleet, edges[fleet.path])
+        refuse(faults)
+        self.__dict__.update(_edges=edges, _patterns=patterns)
+
+    def __iter__(self) -> Iterator[Component]:
+        yield from (*self.species.values(), *self.fleets.values(), *self.harvests)
+
+    def __add__(self, other: Fishery | Component) -> Fishery:
+        return Fishery(self, other)
+
+    def __repr__(self) -> str:
+        return f"<Fishery of {listing(self.species) or 'no species'}, taken by {listing(self.fleets) or 'no fleet'}>"
+
+    @property
+    def graph(self) -> nx.MultiGraph:
+        """A frozen view: species and fleets are nodes, and harvests are edges keyed by their gear.
+
+        Each holds its `component`. A node is a name; a fleet that shares a species' name is 'fleet.NAME'.
+        """
+        graph = nx.MultiGraph()
+        node = {name: fleet.path if name in self.species else name for name, fleet in self.fleets.items()}
+        graph.add_nodes_from((name, {"kind": "species", "component": c}) for name, c in self.species.items())
+        graph.add_nodes_from(
+            (node[name], {"kind": "fleet", "component": c}) for name, c in self.fleets.items()
+        )
+        graph.add_edges_from(
+            (node[h.fleet], h.species, h.gear or "", {"component": h}) for h in self.harvests
+        )
+        return nx.freeze(graph)
+
+    def parts(self) -> list[Fishery]:
+        """The fisheries within this one that share no species and no fleet."""
+        graph = self.graph
+        groups = [
+            {graph.nodes[node]["component"].path for node in nodes}
+            for nodes in nx.connected_components(graph)
+        ]
+        return [
+            Fishery(c for c in self if (self.fleets[c.fleet] if isinstance(c, Harvest) else c).path in paths)
+            for paths in groups
+        ]
+
+    def _harvests_of(self, node: Species | Fleet) -> list[Harvest]:
+        return self.__dict__["_edges"][node.path]
+
+    def _in_use(self, node: Species | Fleet | None = None) -> list[Harvest]:
+        """The harvests, of one node or of all, less those of gears that their fleet has ruled out."""
+        harvests = self.harvests if node is None else self._harvests_of(node)
+        return [h for h in harvests if h.gear is None or self.fleets[h.fleet].gear in (None, h.gear)]
+
+    @property
+    def _fished(self) -> dict[str, Species]:
+        return {name: species for name, species in self.species.items() if self._in_use(species)}
+
+    def _pattern(self, harvest: Harvest) -> Any:
+        """F at age for an effort of 1, as stated or from history."""
+        return self.__dict__["_patterns"][harvest.path]
+
+    def _gears(self, fleet: Fleet) -> list[str]:
+        """The gears that the fleet may choose among."""
+        return [fleet.gear] if fleet.gear else _gears(self._harvests_of(fleet))
+
+
+def _flattened(items: Iterable[Any]) -> Iterator[Component]:
+    for item in items:
+        if isinstance(item, Component):
+            yield item
+        elif isinstance(item, Iterable) and not isinstance(item, str | bytes | Mapping):
+            yield from _flattened(item)
+        else:
+            raise InputError(f"a fishery is made of Species, Fleet and Harvest, not {item!r:.60}")
+
+
+def _distinct(components: Iterable[Any], faults: list[Fault]) -> list[Any]:
+    by_path: dict[str, Any] = {}
+    for component in components:
+        if (first := by_path.setdefault(component.path, component)) != component:
+            differing = [key for key, value in component if getattr(first, key) != value]
+            faults.append(Fault(f"is defined twice, with different {listing(differing)}", component.path))
+    return list(by_path.values())
+
+
+def _joined(harvest: Harvest, species: Mapping[str, Species], fleets: Mapping[str, Fleet]) -> Harvest:
+    """The harvest with its values by class in the order of its species' classes."""
+    refuse(
+        Fault(f"there is no {key} '{name}'{suggestion(name, known)}", f"{harvest.path}.{key}")
+        for key, name, known in (("fleet", harvest.fleet, fleets), ("species", harvest.species, species))
+        if name not in known
+    )
+    try:
+        return harvest.model_copy(update=harvest._by_class(species[harvest.species]))
+    except InputError as error:
+        raise InputError(*(within(harvest.path, fault) for fault in error.faults)) from None
+
+
+def _share_faults(species: Species, harvests: Iterable[Harvest]) -> Iterator[Fault]:
+    shares: dict[str, float] = {}
+    for harvest in harvests:
+        if harvest.share is not None:
+            shares[harvest.fleet] = max(harvest.share, shares.get(harvest.fleet, 0.0))
+    if (total := math.fsum(shares.values())) > 1 + SHARE_ROUNDING:
+        each = listing(f"{fleet} {share:g}" for fleet, share in shares.items())
+        yield Fault(f"the harvests' shares sum to {total:.10g}, which is over 1: {each}", species.path)
+
+
+def _gears(harvests: Iterable[Harvest]) -> list[str]:
+    return list(dict.fromkeys(harvest.gear for harvest in harvests if harvest.gear))
+
+
+def _gear_faults(fleet: Fleet, harvests: list[Harvest]) -> Iterator[Fault]:
+    if fleet.gear and fleet.gear not in (gears := _gears(harvests)):
+        yield Fault(
+            f"no harvest has the gear '{fleet.gear}'{suggestion(fleet.gear, gears)}", f"{fleet.path}.gear"
+        )
+    with_gear = {harvest.species for harvest in harvests if harvest.gear}
+    for harvest in harvests:
+        if not harvest.gear and harvest.species in with_gear:
+            yield Fault(
+                "is required, since the fleet's other harvests of this species name one",
+                f"{harvest.path}.gear",
+            )

@@ -1,0 +1,73 @@
+"""Sinclair's (1993) partition of past fishing mortality among the fleets that caused it."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from fishopt.errors import Fault, InputError, listing, refuse
+from fishopt.fishery.components import Harvest, Species
+from fishopt.fishery.schema import within
+from fishopt.tables.cells import heading
+from fishopt.tables.table import Table
+
+# R puts an X before a heading that is a number.
+_YEAR = re.compile(r"(?:x|y|year_?)?(\d{1,4})(?:\.0+)?")
+
+
+def partition(species: Species, harvests: Sequence[Harvest]) -> dict[str, tuple[float, ...]]:
+    """F at age for each harvest that has a history, by its path: the mean of F x catch / total catch."""
+    histories = {harvest.path: harvest.catch_at_age for harvest in harvests if harvest.catch_at_age}
+    if not histories:
+        return {}
+    if species.total_f is None or species.ages is None:
+        needed = "ages" if species.total_f else "total_f"
+        raise InputError(Fault("is required, since a harvest gives catch_at_age", f"{species.path}.{needed}"))
+    years = _reference_years(species, species.total_f)
+    total_f = _block(species.total_f, species, years, f"{species.path}.total_f")
+    catches = {
+        path: _block(table, species, years, f"{path}.catch_at_age") for path, table in histories.items()
+    }
+    total = summed = np.sum(list(catches.values()), axis=0)
+    if species.total_catch is not None:
+        total = _block(species.total_catch, species, years, f"{species.path}.total_catch")
+        rounding = 0.5 * (len(catches) + 1) * (summed % 1 == 0) * (total > 0)
+        refuse(
+            Fault(
+                f"is {total[a, y]:g} at age {species.ages[a]} in {years[y]}, below the fleets' sum of {summed[a, y]:g}",
+                f"{species.path}.total_catch",
+            )
+            for a, y in np.argwhere(summed > 1.02 * total + rounding)[:5]
+        )
+    f_per_fish = np.divide(total_f, total, out=np.zeros_like(total), where=total > 0)
+    return {path: tuple((catch * f_per_fish).mean(axis=1).tolist()) for path, catch in catches.items()}
+
+
+def _reference_years(species: Species, total_f: Table) -> list[int]:
+    stated = species.reference_years
+    if stated is None:
+        return sorted(_year_columns(total_f))
+    return list(range(stated[0], stated[1] + 1)) if len(stated) == 2 else sorted(set(stated))
+
+
+def _year_columns(table: Table) -> dict[int, int]:
+    found = [_YEAR.fullmatch(heading(name)) for name in table.columns]
+    refuse(table.fault("the heading is not a year", column=k) for k, year in enumerate(found) if not year)
+    columns = {int(year[1]): k for k, year in enumerate(found) if year}
+    if len(columns) < len(found):
+        raise InputError(table.fault("has two columns for one year"))
+    return columns
+
+
+def _block(table: Table, species: Species, years: Sequence[int], path: str) -> np.ndarray:
+    """A row for each of the species' ages, and a column for each of the years."""
+    try:
+        columns = _year_columns(table)
+        if missing := [year for year in years if year not in columns]:
+            raise InputError(table.fault(f"has no column for the reference year {listing(missing)}"))
+        rows = table.without_repeats().at(species._labels)
+        return rows.keeping([columns[year] for year in years]).filled().array()
+    except InputError as error:
+        raise InputError(*(within(path, fault) for fault in error.faults)) from None

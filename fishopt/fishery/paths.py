@@ -1,0 +1,75 @@
+"""A path names one input, as in `species.cod.numbers` or `fleet.trawlers.cost.fuel`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from fishopt.errors import Fault, InputError, gathering, refuse, suggestion
+from fishopt.fishery.components import Component, Harvest
+from fishopt.fishery.fishery import Fishery
+from fishopt.fishery.schema import Schema
+
+_SECTIONS = ("species", "fleet", "harvest", "problem")
+
+
+def changed_fishery(fishery: Fishery, changes: Mapping[str, Any]) -> Fishery:
+    if not changes:
+        return fishery
+    components = {component.path: component for component in fishery}
+    keys: dict[str, dict[str, Any]] = {}
+    faults: list[Fault] = []
+    for path, value in changes.items():
+        with gathering(faults):
+            owner = _owner(path, components)
+            if isinstance(owner, Harvest) and owner.catch_at_age and path == f"{owner.path}.f_at_age":
+                # The fleets' histories share a denominator, so each keeps the F that its own gave.
+                for other in fishery._harvests_of(fishery.species[owner.species]):
+                    if (
+                        other.catch_at_age
+                        and (stated := keys.setdefault(other.path, other._stated()))["catch_at_age"]
+                    ):
+                        stated.update(catch_at_age=None, f_at_age=fishery._pattern(other))
+            rest = path.removeprefix(f"{owner.path}.")
+            keys[owner.path] = with_value(keys.get(owner.path) or owner._stated(), rest, value)
+    for path, stated in keys.items():
+        with gathering(faults):
+            components[path] = type(components[path])(**stated)
+    refuse(faults)
+    return Fishery(components.values())
+
+
+def with_value(holder: Any, path: str, value: Any, names: tuple[str, ...] = ()) -> Any:
+    """A copy of nested keys with one replaced. A key may hold dots if it is there already, or in `names`."""
+    if (
+        isinstance(holder, tuple)
+        and (head := path.partition(".")[0]).isdigit()
+        and 0 < int(head) <= len(holder)
+    ):
+        items = {str(place): item for place, item in enumerate(holder, 1)}
+        return tuple(with_value(items, path, value, names).values())
+    keys = (
+        holder._stated()
+        if isinstance(holder, Schema)
+        else dict(holder)
+        if isinstance(holder, Mapping)
+        else {}
+    )
+    known = [key for key in (*keys, *names) if f"{path}.".startswith(f"{key}.")]
+    key = max(known, key=len, default=path.partition(".")[0])
+    rest = path[len(key) + 1 :]
+    return keys | {key: with_value(keys.get(key), rest, value, names) if rest else value}
+
+
+def _owner(path: str, components: Mapping[str, Component]) -> Component:
+    for end in range(len(path) - 2, 0, -1):
+        if path[end] == "." and path[:end] in components:
+            return components[path[:end]]
+    section = path.partition(".")[0]
+    if section not in _SECTIONS:
+        raise InputError(Fault(f"a path starts with a section{suggestion(section, _SECTIONS)}", path))
+    if path.rstrip(".") in components:
+        raise InputError(Fault("names a component; add one of its keys", path))
+    head = ".".join(path.split(".")[1 : 3 if section == "harvest" else 2])
+    names = [known.partition(".")[2] for known in components if known.startswith(f"{section}.")]
+    raise InputError(Fault(f"there is no {section} '{head}'{suggestion(head, names)}", path))

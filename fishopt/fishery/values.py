@@ -1,0 +1,204 @@
+"""The kinds of value that keys take."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+from itertools import pairwise
+from numbers import Real
+from typing import Annotated, Any, TypeAlias
+
+import numpy as np
+from pydantic import TypeAdapter
+from pydantic_core import core_schema
+
+from fishopt.errors import Fault, InputError, refuse
+from fishopt.tables import cells
+from fishopt.tables.cells import Label
+from fishopt.tables.source import labels_of, one_column, whole_table
+from fishopt.tables.table import AXES, Table
+
+
+class Kind:
+    """An annotation that checks a value and says what it takes."""
+
+    def __get_pydantic_core_schema__(self, *_: Any) -> core_schema.CoreSchema:
+        return core_schema.no_info_plain_validator_function(self.read)
+
+    def read(self, given: Any) -> Any:
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class Number(Kind):
+    least: float = -math.inf
+    most: float = math.inf
+    above: bool = False  # whether `least` itself is barred
+    whole: bool = False
+    may_be_infinite: bool = False
+
+    def __str__(self) -> str:
+        noun = "a whole number" if self.whole else "a number"
+        if math.isinf(self.least):
+            return noun
+        if math.isinf(self.most):
+            return f"{noun} above {self.least:g}" if self.above else f"{noun}, {self.least:g} or more"
+        return f"{noun} {'above' if self.above else 'from'} {self.least:g}{', up' * self.above} to {self.most:,.10g}"
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        """The least and the greatest floating-point number allowed."""
+        largest = math.inf if self.may_be_infinite else 1e300
+        return max(math.nextafter(self.least, math.inf) if self.above else self.least, -1e300), min(
+            self.most, largest
+        )
+
+    def objection(self, value: float) -> str:
+        low, high = self.limits
+        return "" if low <= value <= high and not (self.whole and value % 1) else f"must be {self}"
+
+    def read(self, given: Any) -> Any:
+        given = given.item() if isinstance(given, np.ndarray | np.generic) and given.ndim == 0 else given
+        if isinstance(given, bool) or not isinstance(given, Real) or self.objection(given):  # type: ignore[arg-type]
+            raise InputError(f"must be {self}, not {given!r:.60}")
+        return int(float(given)) if self.whole else float(given)
+
+
+@dataclass(frozen=True)
+class ListOf(Kind):
+    each: Number
+
+    def __str__(self) -> str:
+        return f"a list, each {self.each}"
+
+    def read(self, given: Any) -> Any:
+        if not is_list(given) or not len(given):
+            raise InputError(f"must be {self}, not {given!r:.60}")
+        faults, numbers = [], []
+        for place, item in enumerate(given, 1):
+            try:
+                numbers.append(self.each.read(item))
+            except InputError as error:
+                faults.append(Fault(f"item {place} {error}"))
+        refuse(faults[:5])
+        return tuple(numbers)
+
+
+@dataclass(frozen=True)
+class ByClass(Kind):
+    """One number for all ages or lengths, a list in their order, or a column matched by its labels."""
+
+    each: Number
+    short_by: int = 0  # 1 for a value that lies between one class and the next
+
+    def __str__(self) -> str:
+        return f"{self.each}; or by class, as a list or {{ file, column }}"
+
+    def read(self, given: Any) -> Any:
+        if isinstance(given, Mapping) and given and all(str(key)[:1].isdigit() for key in given):
+            given = {"age": list(given), "value": list(given.values())}
+        if isinstance(given, Mapping | Table) or hasattr(given, "columns") or _has_labels(given):
+            return one_column(given, list(AXES), self.each)
+        return ListOf(self.each).read(given) if is_list(given) else self.each.read(given)
+
+
+@dataclass(frozen=True)
+class TableBy(Kind):
+    axes: tuple[str, ...]
+    columns: str
+
+    def __str__(self) -> str:
+        return f"a table, {{ file }}: a row {' or '.join(_WITH_ARTICLE[axis] for axis in self.axes)}, a column {self.columns}"
+
+    def read(self, given: Any) -> Any:
+        return whole_table(given, self.axes, NON_NEGATIVE)
+
+
+class AgeList(Kind):
+    def __str__(self) -> str:
+        return "a list of whole numbers, or { file, column }"
+
+    def read(self, given: Any) -> Any:
+        if isinstance(given, Mapping):
+            return tuple(int(label.low) for label in labels_of(given, "age"))
+        if is_list(given):
+            given = [cells.label(age, "age").low if isinstance(age, str) else age for age in given]
+        ages = ListOf(Number(0, 10_000, whole=True)).read(given)
+        for earlier, later in pairwise(ages):
+            if later <= earlier:
+                raise InputError(f"must rise, but {later} follows {earlier}")
+        return ages
+
+
+class Text(Kind):
+    def __str__(self) -> str:
+        return "a name"
+
+    def read(self, given: Any) -> Any:
+        if not isinstance(given, str) or not given.strip() or not given.isprintable():
+            raise InputError(f"must be a name in quotes, on one line, not {given!r:.60}")
+        return str(given)
+
+
+@dataclass(frozen=True)
+class Either(Kind):
+    """One of several types, chosen by the value's shape, so that a fault speaks of that type alone."""
+
+    choose: Callable[[Any], Any]
+    said: str
+    numbers: Number = Number()  # what any numbers in it may be
+
+    def __str__(self) -> str:
+        return self.said
+
+    def read(self, given: Any) -> Any:
+        return _adapter(self.choose(given)).validate_python(given)
+
+
+@cache
+def _adapter(annotation: Any) -> TypeAdapter[Any]:
+    return TypeAdapter(annotation)
+
+
+def is_list(given: Any) -> bool:
+    return isinstance(given, list | tuple | range) or getattr(given, "ndim", 0) >= 1
+
+
+def _has_labels(given: Any) -> bool:
+    name = getattr(getattr(given, "index", None), "name", None)
+    return any(cells.heading(str(name)) in names for names in AXES.values())
+
+
+def in_order(value: Any, axis: str, labels: Sequence[Label], short_by: int = 0) -> Any:
+    """A value by class as one number, or as a tuple in the order of the labels."""
+    wanted = labels[: len(labels) - short_by]
+    if isinstance(value, float):
+        return value
+    if not labels:
+        raise InputError("varies by class, but the species has no `ages` or `lengths`")
+    if isinstance(value, Table):
+        if value.axis != axis:
+            raise InputError(value.fault(f"is by {value.axis}, and the species is by {axis}"))
+        return tuple(value.at(wanted).filled().array()[:, 0].tolist())
+    if len(value) != len(wanted):
+        gaps = f", so {len(wanted)} between them" * bool(short_by)
+        raise InputError(f"has {len(value)} values, and the species has {len(labels)} {axis}s{gaps}")
+    return value
+
+
+_WITH_ARTICLE = {"age": "an age", "length": "a length class"}
+NON_NEGATIVE, POSITIVE, FRACTION = Number(0), Number(0, above=True), Number(0, 1)
+
+Name: TypeAlias = Annotated[str, Text()]
+AnyNumber: TypeAlias = Annotated[float, Number()]
+NonNegative: TypeAlias = Annotated[float, NON_NEGATIVE]
+Positive: TypeAlias = Annotated[float, POSITIVE]
+Fraction: TypeAlias = Annotated[float, FRACTION]
+Cap: TypeAlias = Annotated[float, Number(0, may_be_infinite=True)]
+Ages: TypeAlias = Annotated[tuple[int, ...], AgeList()]
+Years: TypeAlias = Annotated[tuple[int, ...], ListOf(Number(0, 9999, whole=True))]
+AmountByClass: TypeAlias = Annotated[Any, ByClass(NON_NEGATIVE)]
+FractionByClass: TypeAlias = Annotated[Any, ByClass(FRACTION)]
+AgeByYear: TypeAlias = Annotated[Table, TableBy(("age",), "a year")]

@@ -1,0 +1,61 @@
+"""A user's file as text, whatever it was saved with."""
+
+from __future__ import annotations
+
+import codecs
+from pathlib import Path
+
+from fishopt.errors import Fault, InputError
+
+MOST_BYTES = 50_000_000
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+
+
+def read_bytes(path: Path, most: int = MOST_BYTES) -> bytes:
+    try:
+        if path.exists() and not path.is_file():
+            raise InputError(Fault("is not a regular file", file=str(path)))
+        if (size := path.stat().st_size) > most:
+            raise InputError(
+                Fault(f"is {size / 1e6:,.0f} MB; the limit is {most / 1e6:,.0f} MB", file=str(path))
+            )
+        return path.read_bytes()
+    except InputError:
+        raise
+    except FileNotFoundError:
+        raise InputError(Fault("no such file", file=str(path))) from None
+    except (OSError, ValueError) as error:
+        raise InputError(
+            Fault(f"cannot be read: {getattr(error, 'strerror', error)}", file=str(path))
+        ) from None
+
+
+def decoded(content: bytes, file: str) -> str:
+    """Text with plain line ends and no byte-order mark. What is not Unicode is taken as Windows-1252."""
+    encodings = [encoding for mark, encoding in _MARKS if content.startswith(mark)][:1] or _unmarked(content)
+    for encoding in encodings:
+        try:
+            text = content.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        text = text.rstrip("\0\x1a")
+        if "\0" not in text:
+            return (
+                text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+            )
+    raise InputError(Fault("is not text in UTF-8, UTF-16 or Windows-1252", file=file))
+
+
+def _unmarked(content: bytes) -> list[str]:
+    head = content[:400]
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4:
+        return ["utf-16-le" if odd > even else "utf-16-be"]
+    return ["utf-8", "cp1252"]
