@@ -1,0 +1,1 @@
+"""What every problem shares: inputs as parameters, the compiled problem, batches and results."""

@@ -1,0 +1,61 @@
+"""What the compiled form needs from whatever states a model: a fishery problem, or a user's own."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+
+from fishopt.engine.arrays import Expression, Floats, Mask
+from fishopt.engine.instance import Instance
+from fishopt.modelling.inputs import Inputs
+from fishopt.modelling.result import Findings, Lazy
+from fishopt.solvers.interface import Settings, Solver
+from fishopt.solvers.registry import solve_instance
+from fishopt.solvers.run import Solution
+
+if TYPE_CHECKING:
+    from fishopt.modelling.compiled import Compiled
+
+
+class Formulation(NamedTuple):
+    inputs: Inputs  # holds the model
+    outputs: Mapping[str, Expression]  # a name that starts with _ is for the problem's own use
+
+
+class Outcome(NamedTuple):
+    """A solution, with the means to say more about it."""
+
+    solution: Solution
+    values: Lazy[Floats]  # every output, NaN where it was not solved for
+    compiled: Compiled
+    parameters: Floats
+    solver: str | Solver
+    settings: Settings
+
+
+class Triage(NamedTuple):
+    """For replicates that Newton missed: which have no solution, and better starts for the others."""
+
+    infeasible: Mask
+    starts: Floats
+
+
+class Statement:
+    kind: ClassVar[str]
+
+    def _formulation(self) -> Formulation:
+        raise NotImplementedError
+
+    def _findings(self, outcome: Outcome) -> Findings:
+        raise NotImplementedError
+
+    def changed(self, changes: Mapping[str, Any]) -> Self:
+        raise NotImplementedError
+
+    def _solve(
+        self, compiled: Compiled, instance: Instance, solver: str | Solver, settings: Settings
+    ) -> Solution:
+        return solve_instance(solver, instance, settings)
+
+    def _triage(self, compiled: Compiled, free: Sequence[int], parameters: Floats) -> Triage | None:
+        return None

@@ -1,0 +1,1 @@
+"""One module a problem: its variables, objective, constraints and result tables."""

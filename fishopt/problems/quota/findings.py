@@ -1,0 +1,85 @@
+"""The tables and warnings of a quota problem."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from fishopt.errors import listing
+from fishopt.fishery.components import Fleet
+from fishopt.modelling.result import Findings, Rows
+from fishopt.modelling.statement import Outcome
+
+if TYPE_CHECKING:
+    from fishopt.problems.quota.problem import Quota
+
+
+def findings(problem: Quota, outcome: Outcome) -> Findings:
+    fishery, values = problem.fishery, outcome.values
+    need = iter(values["_need"])
+    needs = {k: {s: next(need) for s in species} for k, species in problem._species_limiting().items()}
+    fleets = [
+        {"fleet": k, "effort": effort, "limited_by": limited_by(fleet, needs.get(k, {}), problem._rule(k))}
+        for (k, fleet), effort in zip(fishery.fleets.items(), values["effort"], strict=True)
+    ]
+    catches = _catches(problem, outcome)
+    each = listing(f"{row['fleet']} {row['effort']:.5g}" for row in fleets)
+    return Findings(
+        answer=f"Effort, as a multiple of each fleet's stated F: {each}.",
+        tables={"fleets": fleets, "catches": catches, "at_age": list(_at_age(problem, outcome))},
+        summary={name: math.fsum(row[name] for row in catches) for name in ("landings", "discards")},
+        warnings=list(_warnings(problem, catches)),
+    )
+
+
+def limited_by(fleet: Fleet, needs: dict[str, float], rule: str) -> str | None:
+    if fleet.effort is not None:
+        return "effort"
+    if any(map(math.isnan, needs.values())):
+        return None
+    needs = needs or {"effort": 1.0}
+    limit = rule if rule in needs else (max if rule == "max" else min)(needs, key=needs.__getitem__)
+    if fleet.max_effort is not None and needs[limit] > fleet.max_effort:
+        return "max_effort"
+    return "min_effort" if needs[limit] < (fleet.min_effort or 0) else limit
+
+
+def _catches(problem: Quota, outcome: Outcome) -> Rows:
+    fishery, values = problem.fishery, outcome.values
+    paths = [harvest.path for harvest in problem._harvests_with_quota()]
+    quotas = dict(zip(paths, zip(values["_quota"], values["_taken"], strict=True), strict=True))
+    fleets, species = (
+        {name: k for k, name in enumerate(names)} for names in (fishery.fleets, fishery.species)
+    )
+    rows = []
+    for harvest in fishery._in_use():
+        place = fleets[harvest.fleet], species[harvest.species]
+        quota, taken = quotas.get(harvest.path, (math.nan, math.nan))
+        rows.append(
+            {"fleet": harvest.fleet, "species": harvest.species, "quota": quota}
+            | {name: values[name][place] for name in ("landings", "discards")}
+            | {"over_quota": 0.0 if abs(taken - quota) <= 1e-9 * quota else taken - quota}
+        )
+    return rows
+
+
+def _at_age(problem: Quota, outcome: Outcome) -> Iterator[dict[str, object]]:
+    for s, species in problem.fishery._fished.items():
+        mean_numbers = outcome.values[f"_mean_numbers.{s}"]
+        for harvest, by_age in zip(problem.fishery._in_use(species), outcome.values[f"_f.{s}"], strict=True):
+            for age, f, mean in zip(species._classes, by_age, mean_numbers, strict=True):
+                yield {"fleet": harvest.fleet, "species": s, "age": age, "f": f, "catch": f * mean}
+
+
+def _warnings(problem: Quota, catches: Rows) -> Iterator[str]:
+    for row in catches:
+        if row["over_quota"] > 0:
+            yield f"fleet '{row['fleet']}' is {row['over_quota']:.6g} over its quota of {row['species']}"
+    for s, tac in problem.tac.items():
+        rows = [row for row in catches if row["species"] == s]
+        if without := [repr(row["fleet"]) for row in rows if math.isnan(row["quota"])]:
+            yield f"the catch of {s} by {listing(without)} is outside the TAC, for want of a share"
+        allotted = math.fsum(row["quota"] for row in rows if not math.isnan(row["quota"]))
+        if not math.isclose(allotted, tac, rel_tol=1e-6):
+            yield f"the quotas of {s} sum to {allotted:.6g}, and its TAC is {tac:.6g}"
