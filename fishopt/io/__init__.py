@@ -1,0 +1,1 @@
+"""Problem files, the library of ready ones, and saved results."""

@@ -1,0 +1,118 @@
+"""From a problem file to a Problem, reporting all of the file's faults together."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from fishopt.errors import Fault, InputError, gathering, refuse, suggestion
+from fishopt.fishery.components import Component, Fleet, Harvest, Species
+from fishopt.fishery.fishery import Fishery
+from fishopt.io.component_tables import component_rows
+from fishopt.io.documents import beside, with_includes, with_paths_from
+from fishopt.io.library import locate
+from fishopt.modelling.problem import FisheryProblem, Problem
+from fishopt.problems.kinds import KINDS
+from fishopt.tables.source import is_file_reference
+
+
+def load(source: str | os.PathLike[str]) -> Any:
+    """The problem in a file, in a folder's problem.toml, or in the library under that name."""
+    path = locate(os.fspath(source))
+    faults: list[Fault] = []
+    return problem_of(with_includes(path, faults), path, faults)
+
+
+def problem_of(documents: Mapping[Path, Mapping[str, Any]], path: Path, faults: list[Fault]) -> Problem:
+    reader = _Reader(faults)
+    for file, document in documents.items():
+        for kind in (Species, Fleet, Harvest):
+            reader.read_section(file, kind, document.get(kind.section, []))
+    fishery = reader.fishery(path)
+    whole = not faults
+    found: list[Fault] = []
+    with gathering(found):
+        problem = _problem(documents[path], path, fishery if whole else None)
+    # Without the whole fishery, only the problem's own keys can be judged.
+    faults += [reader.placed(fault, path) for fault in found if whole or fault.key != "problem.fishery"]
+    refuse(faults)
+    return problem
+
+
+def _problem(document: Mapping[str, Any], path: Path, fishery: Fishery | None) -> Problem:
+    keys = document.get("problem")
+    if not isinstance(keys, dict):
+        raise InputError(Fault("the file needs one [problem] table", "problem"))
+    keys = with_paths_from(path, keys)
+    kind = keys.pop("kind", None)
+    if not isinstance(kind, str) or kind not in KINDS:
+        cause = "is required" if kind is None else f"{kind!r} is not a kind of problem"
+        raise InputError(Fault(cause + suggestion(kind or "", KINDS), "problem.kind"))
+    if "fishery" in keys:
+        raise InputError(Fault("has no key `fishery`; bring one in with `include`", "problem"))
+    keys = {key: document[key] for key in ("title", "source") if key in document} | keys
+    if issubclass(KINDS[kind], FisheryProblem):
+        keys["fishery"] = fishery
+    return KINDS[kind](**keys)
+
+
+class _Reader:
+    """Gathers the components, and remembers where each came from."""
+
+    def __init__(self, faults: list[Fault]) -> None:
+        self._faults = faults
+        self._components: list[Component] = []
+        self._broken: set[str] = set()
+        self._origins: dict[str, tuple[str, str]] = {}
+
+    def read_section(self, file: Path, kind: type[Component], section: Any) -> None:
+        with gathering(self._faults, str(file)):
+            for origin, row, keys in _entries(file, kind, section):
+                path = kind._path_of(keys)
+                self._origins[path] = str(origin), row
+                try:
+                    self._components.append(kind(**with_paths_from(origin, keys)))
+                except InputError as error:
+                    self._broken.add(path)
+                    self._faults += [self.placed(fault, origin) for fault in error.faults]
+            return
+        self._broken.add(kind.section)
+
+    def fishery(self, path: Path) -> Fishery | None:
+        """Of the sound components. A harvest of a broken one is left out, so that one fault is told once."""
+        sound = [
+            c
+            for c in self._components
+            if not isinstance(c, Harvest)
+            or self._broken.isdisjoint({"fleet", "species", f"fleet.{c.fleet}", f"species.{c.species}"})
+        ]
+        try:
+            return Fishery(sound)
+        except InputError as error:
+            self._faults += [self.placed(fault, path) for fault in error.faults]
+            return None
+
+    def placed(self, fault: Fault, default: Path) -> Fault:
+        """The fault with the file, and the row, of the component that it is about."""
+        if fault.file:
+            return fault
+        owners = [path for path in self._origins if f"{fault.key}.".startswith((f"{path}.", f"{path},"))]
+        file, row = self._origins[max(owners, key=len)] if owners else (str(default), "")
+        return replace(fault, file=file, key=", ".join(filter(None, [row, fault.key])))
+
+
+def _entries(file: Path, kind: type[Component], section: Any) -> Iterator[tuple[Path, str, dict[str, Any]]]:
+    if isinstance(section, str) or (is_file_reference(section) and set(section) <= {"file", "decimal"}):
+        reference = {"file": section} if isinstance(section, str) else section
+        table = beside(file, reference["file"])
+        for line, keys in component_rows(table, kind, reference.get("decimal")):
+            yield table, f"row {line}", keys
+    elif isinstance(section, list) and all(isinstance(keys, dict) for keys in section):
+        for keys in section:
+            yield file, "", keys
+    else:
+        cause = f"must be [[{kind.section}]] tables, in double brackets, or the name of a table's file"
+        raise InputError(Fault(cause, kind.section))
