@@ -13,12 +13,27 @@ if TYPE_CHECKING:
     from fishopt.fishery.components import Species as Species
     from fishopt.fishery.fishery import Fishery as Fishery
     from fishopt.io.problem_file import load as load
+    from fishopt.io.result_file import load_result as load_result
     from fishopt.modelling.batch import Batch as Batch
     from fishopt.modelling.compiled import Compiled as Compiled
     from fishopt.modelling.own_model import compile as compile
     from fishopt.modelling.own_model import solve as solve
     from fishopt.modelling.result import Result as Result
+    from fishopt.problems.bargaining import Bargaining as Bargaining
+    from fishopt.problems.effective_mesh import EffectiveMesh as EffectiveMesh
+    from fishopt.problems.gillnet import Gillnet as Gillnet
+    from fishopt.problems.mesh_change import MeshChange as MeshChange
+    from fishopt.problems.projection import Projection as Projection
     from fishopt.problems.quota import Quota as Quota
+    from fishopt.problems.rent import Rent as Rent
+    from fishopt.problems.wealth import Wealth as Wealth
+    from fishopt.solvers.interface import Attempt as Attempt
+    from fishopt.solvers.interface import Solver as Solver
+    from fishopt.studies.bootstrap import bootstrap as bootstrap
+    from fishopt.studies.closed_loop import closed_loop as closed_loop
+    from fishopt.studies.comparison import compare as compare
+    from fishopt.studies.generators import generate as generate
+    from fishopt.studies.sweep import sweep as sweep
 
 # Imported on first use, since the numerical libraries take a second to load.
 _HOMES = {
@@ -26,11 +41,25 @@ _HOMES = {
     "fishery.components": ["Fleet", "Harvest", "Species"],
     "fishery.fishery": ["Fishery"],
     "io.problem_file": ["load"],
+    "io.result_file": ["load_result"],
     "modelling.batch": ["Batch"],
     "modelling.compiled": ["Compiled"],
     "modelling.own_model": ["compile", "solve"],
     "modelling.result": ["Result"],
+    "problems.bargaining": ["Bargaining"],
+    "problems.effective_mesh": ["EffectiveMesh"],
+    "problems.gillnet": ["Gillnet"],
+    "problems.mesh_change": ["MeshChange"],
+    "problems.projection": ["Projection"],
     "problems.quota": ["Quota"],
+    "problems.rent": ["Rent"],
+    "problems.wealth": ["Wealth"],
+    "solvers.interface": ["Attempt", "Solver"],
+    "studies.bootstrap": ["bootstrap"],
+    "studies.closed_loop": ["closed_loop"],
+    "studies.comparison": ["compare"],
+    "studies.generators": ["generate"],
+    "studies.sweep": ["sweep"],
 }
 __all__ = [name for names in _HOMES.values() for name in names]
 

@@ -39,9 +39,8 @@ def run_check(options: Namespace) -> int:
     problem = _problem(options)
     program = problem.compile()._program
     variables, constraints = len(program.variable_names), len(program.constraint_names)
-    print(
-        f"{locate(options.problem)}: no faults; {problem.kind}, {variables} variables, {constraints} constraints"
-    )
+    size = f"{variables} variables, {constraints} constraints"
+    print(f"{locate(options.problem)}: no faults; {problem.kind}, {size}")
     return 0
 
 
@@ -50,6 +49,35 @@ def run_solve(options: Namespace) -> int:
     with _output_kept_clean(options):
         result = problem.solve(strict=False, verbose=options.verbose, **_settings(options))
     return _deliver(result, options)
+
+
+def run_sweep(options: Namespace) -> int:
+    from fishopt.studies.sweep import sweep
+
+    vary: dict[str, Any] = {}
+    for path, text in _assignments(options.vary, "--vary", "PATH=START:STOP:COUNT"):
+        if path in vary:
+            raise InputError(Fault(f"{path} is given twice", "--vary"))
+        vary[path] = _range(path, text)
+    problem = _problem(options)
+    with _output_kept_clean(options):
+        result = sweep(problem, vary, progress=True, **_settings(options))
+    return _deliver(result, options)
+
+
+def _range(path: str, text: str) -> Any:
+    import numpy as np
+
+    if text.startswith("["):
+        return toml_value(text)
+    try:
+        start, stop, count = map(float, text.split(":"))
+    except ValueError:
+        raise InputError(Fault(f"expected {path}=START:STOP:COUNT, not '{text}'", "--vary")) from None
+    if not (np.isfinite([start, stop]).all() and count.is_integer() and 1 <= count <= 1e6):
+        cause = f"'{text}' needs finite ends, and a whole COUNT from 1 to 1,000,000"
+        raise InputError(Fault(cause, f"--vary {path}"))
+    return np.linspace(start, stop, int(count))
 
 
 def run_solvers(_: Namespace) -> int:

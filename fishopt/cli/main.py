@@ -46,6 +46,9 @@ def _parser() -> argparse.ArgumentParser:
     solving.add_argument(
         "--option", action="append", default=[], metavar="NAME=VALUE", help="passed to the solver"
     )
+    workers = solving.add_mutually_exclusive_group()
+    workers.add_argument("--workers", type=int, metavar="N", help="share the work among local processes")
+    workers.add_argument("--scheduler", metavar="ADDRESS", help="share the work on a Dask cluster")
     output.add_argument("--json", action="store_true", help="print one JSON object and nothing else")
     output.add_argument(
         "--out", type=Path, metavar="DIR", help="write result.json, a CSV a table, and report.html"
@@ -58,6 +61,14 @@ def _parser() -> argparse.ArgumentParser:
     command("check", "Read a problem and report its faults, without solving it", problem)
     solve = command("solve", "Solve a problem", problem, solving, output)
     solve.add_argument("--verbose", action="store_true", help="let the solver print its progress")
+    sweep = command("sweep", "Solve a problem over a range of one or two inputs", problem, solving, output)
+    sweep.add_argument(
+        "--vary",
+        action="append",
+        required=True,
+        metavar="PATH=START:STOP:COUNT",
+        help="or PATH=[V1, V2, ...]; give it twice for a grid",
+    )
     command("solvers", "List the solvers and what each can take")
     return parser
 

@@ -4,26 +4,49 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from itertools import pairwise
-from typing import Any, ClassVar
+from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import Field
+from pydantic import Field, StrictBool
 
-from fishopt.errors import Fault, InputError, refuse
+from fishopt.errors import Fault, InputError, listing, refuse
+from fishopt.fishery.biology import Growth, LengthWeight, PastYield, Production
+from fishopt.fishery.curves import Ogive, Selection
+from fishopt.fishery.recruitment import Recruitment
 from fishopt.fishery.schema import Schema, parts_of, within
 from fishopt.fishery.values import (
+    NON_NEGATIVE,
     AgeByYear,
     Ages,
     AmountByClass,
     ByClass,
     Cap,
+    Either,
     Fraction,
     FractionByClass,
+    Lengths,
     Name,
     NonNegative,
+    Positive,
     Years,
     in_order,
 )
 from fishopt.tables.cells import Label
+from fishopt.tables.table import Table
+
+Cost = Annotated[
+    Any,
+    Either(
+        lambda given: (
+            dict[Name, NonNegative]
+            if isinstance(given, Mapping)
+            else Literal["break_even"]
+            if isinstance(given, str)
+            else NonNegative
+        ),
+        'a number, 0 or more; a table of named items; or "break_even"',
+        NON_NEGATIVE,
+    ),
+]
 
 
 class Component(Schema):
@@ -38,14 +61,25 @@ class Component(Schema):
         """How the paths of its inputs begin."""
         return self._path_of(self.__dict__)
 
+    def _classes_in_tables(self) -> dict[str, Any]:
+        """The `ages` or `lengths` that its first table by class has, for a species that states neither."""
+        for key, value in self._stated().items():
+            if isinstance(value, Table) and self._kind_by_class(key) and key != "carryover":
+                ages = tuple(int(label.low) for label in value.labels)
+                return {"ages": ages} if value.axis == "age" else {"lengths": value.labels}
+        return {}
+
+    def _kind_by_class(self, key: str) -> ByClass | None:
+        field = type(self).model_fields[key]
+        return next(
+            (k for k in (*field.metadata, *parts_of(field.annotation)) if isinstance(k, ByClass)), None
+        )
+
     def _by_class(self, species: Species) -> dict[str, Any]:
         """Its values by class, in the order of the species' classes."""
         faults, ordered = [], {}
         for key, value in self._stated().items():
-            field = type(self).model_fields[key]
-            for kind in (*field.metadata, *parts_of(field.annotation)):
-                if not isinstance(kind, ByClass):
-                    continue
+            if kind := self._kind_by_class(key):
                 try:
                     ordered[key] = in_order(value, species._axis, species._labels, kind.short_by)
                 except InputError as error:
@@ -63,12 +97,50 @@ class Species(Component):
     """What the harvests and the results call it."""
     ages: Ages | None = None
     """The age groups, youngest first."""
+    lengths: Lengths | None = None
+    """In place of `ages`: the length classes, where a value varies by length."""
+    plus_group: StrictBool = False
+    """Whether the last age holds all older fish too."""
     numbers: AmountByClass | None = None
     """Numbers at the start of the year."""
     weight: AmountByClass | None = None
     """The weight of one fish in the catch."""
     natural_mortality: AmountByClass | None = None
     """M, a year."""
+    price: AmountByClass | None = None
+    """The price of a unit of weight landed."""
+    recruits: NonNegative | None = None
+    """The fish that join each year, at the first age or at `recruit_length`."""
+    recruitment: Recruitment | None = None
+    """How recruitment varies, in problems over time."""
+    carryover: Annotated[Any, ByClass(NON_NEGATIVE, short_by=1)] = 1.0
+    """A factor on the survivors of each age but the last, as they pass to the next."""
+    maturity: FractionByClass | None = None
+    """The part of the fish that spawn."""
+    maturity_ogive: Ogive | None = None
+    """In place of `maturity`, for a species by length."""
+    stock_weight: AmountByClass | None = None
+    """The weight of one fish in the stock, for SSB. Without it, `weight`."""
+    f_before_spawning: FractionByClass = 0.0
+    """The part of the year's F that falls before spawning."""
+    m_before_spawning: FractionByClass = 0.0
+    """The part of the year's M that falls before spawning."""
+    fbar_ages: Ages | None = None
+    """The first and last age over which F is averaged. Without it, all ages."""
+    growth: Growth | None = None
+    """Makes this a species by length."""
+    length_weight: LengthWeight | None = None
+    """Weight from length."""
+    recruit_length: NonNegative | None = None
+    """The length at which the recruits join. Without it, the start of the first class, or else 0."""
+    recruits_from: PastYield | None = None
+    """In place of `recruits`: a yield that they gave."""
+    overfished: StrictBool = False
+    """Whether to take the higher of the two mortalities that give the harvests' `landings`."""
+    production: Production | None = None
+    """Makes this a species by biomass."""
+    biomass: NonNegative | None = None
+    """The biomass at the start, for a species by biomass."""
     total_f: AgeByYear | None = None
     """All fleets' past F, to be partitioned by their `catch_at_age`."""
     total_catch: AgeByYear | None = None
@@ -78,11 +150,16 @@ class Species(Component):
 
     @property
     def _axis(self) -> str:
-        return "age"
+        return "length" if self.lengths else "age"
+
+    @property
+    def _structure(self) -> str:
+        """How its dynamics are written: by 'age', 'length' or 'biomass'."""
+        return "biomass" if self.production else "length" if self.growth and not self.ages else "age"
 
     @property
     def _labels(self) -> tuple[Label, ...]:
-        return tuple(Label(age, age) for age in self.ages or ())
+        return self.lengths or tuple(Label(age, age) for age in self.ages or ())
 
     @property
     def _classes(self) -> list[Any]:
@@ -90,6 +167,14 @@ class Species(Component):
         return list(self.ages or map(str, self._labels))
 
     def _faults(self) -> Iterator[Fault]:
+        for keys in (("ages", "lengths"), ("recruits", "recruits_from"), ("maturity", "maturity_ogive")):
+            yield from _at_most_one(self, *keys)
+        yield from _at_most_one(self, "production", "growth")
+        yield from _at_most_one(self, "production", "ages")
+        if not self._labels:
+            self.__dict__.update(self._classes_in_tables())
+        if self.fbar_ages and (len(self.fbar_ages) > 2 or not set(self.fbar_ages) <= set(self.ages or ())):
+            yield Fault(f"must be the first and last of some `ages`, not {list(self.fbar_ages)}", "fbar_ages")
         try:
             self.__dict__.update(self._by_class(self))
         except InputError as error:
@@ -114,9 +199,28 @@ class Fleet(Component):
     """The greatest effort."""
     gear: Name | None = None
     """Fixes the gear, where the fleet's harvests name several."""
+    gear_choice: Literal["one", "blend"] = "one"
+    """Whether the fleet takes one of its gears, or may mix them."""
+    mesh: Positive | None = None
+    """The mesh size today, or the start of a fit."""
+    min_mesh: Positive | None = None
+    """The least mesh. With `max_mesh`, it makes the mesh a decision."""
+    max_mesh: Positive | None = None
+    """The greatest mesh."""
+    cost: Cost | None = None
+    """The cost of one of the `effort_units`; "break_even" is what makes rent zero at today's effort."""
+    effort_units: Positive = 1.0
+    """The days or vessels that an effort of 1 stands for."""
+    landing_fee: Fraction = 0.0
+    """The part of revenue paid on landing."""
+    revenue_factor: NonNegative = 1.0
+    """All revenue over that from the species described."""
+    sector: Name | None = None
+    """Fleets of one sector move by one effort multiplier."""
 
     def _faults(self) -> Iterator[Fault]:
         yield from _out_of_order(self, "min_effort", "effort", "max_effort")
+        yield from _out_of_order(self, "min_mesh", "max_mesh")
 
 
 class Harvest(Component):
@@ -134,7 +238,27 @@ class Harvest(Component):
     f_at_age: AmountByClass | None = None
     """Fishing mortality at an effort of 1."""
     catch_at_age: AgeByYear | None = None
-    """Past catch in numbers. In place of `f_at_age`, it gives the fleet its part of the species' `total_f`."""
+    """Past catch in numbers. In place of `f_at_age`, it gives the fleet its part of `total_f`."""
+    f_max: NonNegative | None = None
+    """For a species by length: F at an effort of 1, where every curve is 1."""
+    f_at_length: AmountByClass | None = None
+    """In place of `f_max`: F at an effort of 1 in each length class."""
+    landings: NonNegative | None = None
+    """In place of `f_max`: the steady yield at today's effort, from which F is found."""
+    catchability: NonNegative | None = None
+    """For a species by biomass: F at an effort of 1."""
+    selection: Selection | None = None
+    """The part of the fish meeting the gear that it holds."""
+    deselection: Ogive | None = None
+    """A falling curve for large fish that escape the gear."""
+    availability: Ogive | None = None
+    """The part of the fish that have reached the fleet's grounds."""
+    emigration: Ogive | None = None
+    """A falling curve for the part that have not yet left them."""
+    retention: Ogive | None = None
+    """The part of the catch that is kept, by length."""
+    price: AmountByClass | None = None
+    """The price of a unit of weight landed. Without it, the species' price."""
     share: Fraction | None = None
     """The fleet's part of the species' TAC."""
     weight: AmountByClass | None = None
@@ -147,9 +271,13 @@ class Harvest(Component):
     """The part of the discards that lives."""
 
     def _faults(self) -> Iterator[Fault]:
-        ways = [key for key in ("f_at_age", "catch_at_age") if getattr(self, key) is not None]
-        if len(ways) > 1:
-            yield Fault(f"give one of {' and '.join(ways)}; each states the fishing mortality")
+        ways = ("f_at_age", "catch_at_age", "f_max", "f_at_length", "landings", "catchability")
+        yield from _at_most_one(self, *ways)
+
+
+def _at_most_one(component: Component, *keys: str) -> Iterator[Fault]:
+    if len(given := [key for key in keys if getattr(component, key) is not None]) > 1:
+        yield Fault(f"give only one of {listing(given)}")
 
 
 def _out_of_order(component: Component, *keys: str) -> Iterator[Fault]:

@@ -31,6 +31,10 @@ class Fishery:
         faults: list[Fault] = []
         species = {c.name: c for c in _distinct((c for c in given if isinstance(c, Species)), faults)}
         fleets = {c.name: c for c in _distinct((c for c in given if isinstance(c, Fleet)), faults)}
+        for harvest in given:
+            if isinstance(harvest, Harvest) and (stock := species.get(harvest.species)) and not stock._labels:
+                with gathering(faults):
+                    species[stock.name] = stock._with(**harvest._classes_in_tables())
         joined = []
         for harvest in given:
             if isinstance(harvest, Harvest):
@@ -60,7 +64,8 @@ class Fishery:
         return Fishery(self, other)
 
     def __repr__(self) -> str:
-        return f"<Fishery of {listing(self.species) or 'no species'}, taken by {listing(self.fleets) or 'no fleet'}>"
+        species, fleets = listing(self.species) or "no species", listing(self.fleets) or "no fleet"
+        return f"<Fishery of {species}, taken by {fleets}>"
 
     @property
     def graph(self) -> nx.MultiGraph:

@@ -36,7 +36,8 @@ def partition(species: Species, harvests: Sequence[Harvest]) -> dict[str, tuple[
         rounding = 0.5 * (len(catches) + 1) * (summed % 1 == 0) * (total > 0)
         refuse(
             Fault(
-                f"is {total[a, y]:g} at age {species.ages[a]} in {years[y]}, below the fleets' sum of {summed[a, y]:g}",
+                f"is {total[a, y]:g} at age {species.ages[a]} in {years[y]}, "
+                f"below the fleets' sum of {summed[a, y]:g}",
                 f"{species.path}.total_catch",
             )
             for a, y in np.argwhere(summed > 1.02 * total + rounding)[:5]

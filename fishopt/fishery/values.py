@@ -45,7 +45,8 @@ class Number(Kind):
             return noun
         if math.isinf(self.most):
             return f"{noun} above {self.least:g}" if self.above else f"{noun}, {self.least:g} or more"
-        return f"{noun} {'above' if self.above else 'from'} {self.least:g}{', up' * self.above} to {self.most:,.10g}"
+        start = f"above {self.least:g}, up" if self.above else f"from {self.least:g}"
+        return f"{noun} {start} to {self.most:,.10g}"
 
     @property
     def limits(self) -> tuple[float, float]:
@@ -110,7 +111,8 @@ class TableBy(Kind):
     columns: str
 
     def __str__(self) -> str:
-        return f"a table, {{ file }}: a row {' or '.join(_WITH_ARTICLE[axis] for axis in self.axes)}, a column {self.columns}"
+        rows = " or ".join(_WITH_ARTICLE[axis] for axis in self.axes)
+        return f"a table, {{ file }}: a row {rows}, a column {self.columns}"
 
     def read(self, given: Any) -> Any:
         return whole_table(given, self.axes, NON_NEGATIVE)
@@ -130,6 +132,22 @@ class AgeList(Kind):
             if later <= earlier:
                 raise InputError(f"must rise, but {later} follows {earlier}")
         return ages
+
+
+class LengthList(Kind):
+    def __str__(self) -> str:
+        return 'a list of classes such as "20-25", or of their midpoints; or { file, column }'
+
+    def read(self, given: Any) -> Any:
+        if isinstance(given, Mapping):
+            return labels_of(given, "length")
+        if not is_list(given) or not len(given):
+            raise InputError(f"must be {self}, not {given!r:.60}")
+        labels = tuple(cells.label(str(item), "length", ".") for item in given)
+        for earlier, later in pairwise(labels):
+            if later.low <= earlier.low:
+                raise InputError(f"must rise, but {later} follows {earlier}")
+        return labels
 
 
 class Text(Kind):
@@ -198,6 +216,7 @@ Positive: TypeAlias = Annotated[float, POSITIVE]
 Fraction: TypeAlias = Annotated[float, FRACTION]
 Cap: TypeAlias = Annotated[float, Number(0, may_be_infinite=True)]
 Ages: TypeAlias = Annotated[tuple[int, ...], AgeList()]
+Lengths: TypeAlias = Annotated[tuple[Label, ...], LengthList()]
 Years: TypeAlias = Annotated[tuple[int, ...], ListOf(Number(0, 9999, whole=True))]
 AmountByClass: TypeAlias = Annotated[Any, ByClass(NON_NEGATIVE)]
 FractionByClass: TypeAlias = Annotated[Any, ByClass(FRACTION)]

@@ -15,7 +15,7 @@ from fishopt.io.component_tables import component_rows
 from fishopt.io.documents import beside, with_includes, with_paths_from
 from fishopt.io.library import locate
 from fishopt.modelling.problem import FisheryProblem, Problem
-from fishopt.problems.kinds import KINDS
+from fishopt.problems.kinds import KINDS, problem_class
 from fishopt.tables.source import is_file_reference
 
 
@@ -54,9 +54,9 @@ def _problem(document: Mapping[str, Any], path: Path, fishery: Fishery | None) -
     if "fishery" in keys:
         raise InputError(Fault("has no key `fishery`; bring one in with `include`", "problem"))
     keys = {key: document[key] for key in ("title", "source") if key in document} | keys
-    if issubclass(KINDS[kind], FisheryProblem):
+    if issubclass(problem_class(kind), FisheryProblem):
         keys["fishery"] = fishery
-    return KINDS[kind](**keys)
+    return problem_class(kind)(**keys)
 
 
 class _Reader:

@@ -24,7 +24,8 @@ def save_result(result: Result, folder: Path) -> None:
 def csv_text(rows: Rows) -> str:
     columns, text = columns_of(rows), io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerows(map(_inert, row) for row in (columns, *([row.get(c) for c in columns] for row in rows)))
+    writer.writerow(map(_inert, columns))
+    writer.writerows([_inert(row.get(column)) for column in columns] for row in rows)
     return text.getvalue()
 
 

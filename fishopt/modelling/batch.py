@@ -208,7 +208,7 @@ def with_slots(compiled: Compiled, arrays: Mapping[str, np.ndarray]) -> Compiled
 def _numbers(path: str, value: Any) -> np.ndarray:
     try:
         if np.ma.isMaskedArray(value):
-            return value.astype(float).filled(np.nan)
+            return np.ma.filled(value.astype(float), np.nan)
         array = np.asarray(value)
         if array.dtype.kind in "fiuO":
             return array.astype(float, copy=False)

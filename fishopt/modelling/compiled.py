@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from concurrent.futures import Executor
 from functools import partial
 from typing import Any
 
@@ -58,14 +59,15 @@ class Compiled:
         max_iterations: int | None = None,
         verbose: bool = False,
         options: Mapping[str, Any] | None = None,
+        executor: Executor | None = None,
     ) -> Result:
         """Solve with other values at some paths. Raises SolveError unless solved, or `strict` is off.
 
-        `time_limit` is in seconds, and `options` go to the solver.
+        `time_limit` is in seconds, `options` go to the solver, and an `executor` shares out the starts.
         """
         settings = _DEFAULTS
-        if seed != 0 or time_limit != math.inf or max_iterations is not None or verbose or options:
-            settings = Settings(seed, time_limit, max_iterations, verbose, options or {})
+        if (seed, time_limit, max_iterations, executor) != (0, math.inf, None, None) or verbose or options:
+            settings = Settings(seed, time_limit, max_iterations, verbose, options or {}, executor)
         compiled, parameters, paths = self._bound(changes or {})
         result = compiled._result(
             compiled._solution(parameters, solver, settings), parameters, paths, solver, settings

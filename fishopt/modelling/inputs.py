@@ -38,7 +38,7 @@ class Requirement(NamedTuple):
 
 
 class Inputs:
-    """Makes each input a Param when it is first used: `species.cod.numbers` is `model.species["cod"].numbers`."""
+    """Makes an input a Param on first use: `species.cod.numbers` is `model.species["cod"].numbers`."""
 
     def __init__(self, model: Expression, fishery: Fishery | None = None) -> None:
         self.model, self._fishery = model, fishery

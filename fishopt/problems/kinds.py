@@ -1,6 +1,11 @@
-"""The problems by the `kind` that a file gives."""
+"""The problems by the `kind` that a file gives. Each is imported when it is first asked for."""
+
+from importlib import import_module
 
 from fishopt.modelling.problem import Problem
-from fishopt.problems.quota import Quota
 
-KINDS: dict[str, type[Problem]] = {problem.kind: problem for problem in (Quota,)}
+KINDS = ("quota", "projection", "effective_mesh", "mesh_change", "gillnet", "rent", "bargaining", "wealth")
+
+
+def problem_class(kind: str) -> type[Problem]:
+    return getattr(import_module(f"fishopt.problems.{kind}"), kind.title().replace("_", ""))

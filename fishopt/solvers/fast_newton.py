@@ -109,7 +109,7 @@ class FastNewton:
         residual, lower, upper, typical = found[: 4 * len(x)].reshape(4, *x.shape)
         ahead = x.copy()
         for variables, constraints, entries, places in self._blocks:
-            matrices = np.zeros((x.shape[1], variables.size**2))
+            matrices: Floats = np.zeros((x.shape[1], variables.size**2))
             matrices[:, places] = found[4 * len(x) + entries].T
             matrices = matrices.reshape(-1, variables.size, variables.size)
             ahead[variables] -= _solve_each(matrices, residual[constraints].T).T

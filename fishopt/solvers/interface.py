@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from numbers import Integral, Real
 from typing import Any, Literal
@@ -27,6 +28,7 @@ class Settings:
     max_iterations: int | None = None
     verbose: bool = False
     options: Mapping[str, Any] = field(default_factory=dict)
+    executor: Executor | None = field(default=None, compare=False)
     began: float = field(default_factory=time.monotonic, compare=False, repr=False)
 
     def __post_init__(self) -> None:

@@ -96,7 +96,7 @@ class Point:
         errors = np.maximum(errors, np.minimum(self.imbalance, OPTIMAL) * (self.imbalance <= OPTIMAL))
         suspects = np.flatnonzero(errors > OPTIMAL)
         if suspects.size <= 20:
-            for j in suspects:
+            for j in suspects.tolist():
                 errors[j] = min(errors[j], self._error_at_flat_minimum(j))
         rows, columns = self.instance.jacobian_pattern()
         slack = np.clip(np.where(self.multipliers > 0, self.slacks[1], self.slacks[0]), 0.0, 1.0)

@@ -80,7 +80,7 @@ def decimal_mark(cells: Iterable[str], delimiter: str) -> str:
 
 
 def number(cell: str, decimal: str = "") -> float:
-    """`decimal` is '.' or ',' where that is known, '' where a point is the default, and '?' where neither is."""
+    """`decimal` is '.' or ',' where that is known, '' where a point is the default, and otherwise '?'."""
     text = cell if decimal in ("", ".") and _PLAIN.fullmatch(cell) else _with_point(cell, decimal)
     if not _PLAIN.fullmatch(text) or not math.isfinite(value := float(text)):
         raise Unreadable(f"'{cell}' is not a number" if cell else "the cell is empty")

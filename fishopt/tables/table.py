@@ -53,10 +53,9 @@ class Table:
         return self.taking([places[label.low] for label in labels])
 
     def taking(self, rows: Sequence[int]) -> Table:
-        labels, values, lines = (
-            tuple(part[k] for k in rows) for part in (self.labels, self.rows, self.lines)
-        )
-        return replace(self, labels=labels, rows=values, lines=lines)
+        parts: dict[str, Any] = {"labels": self.labels, "rows": self.rows, "lines": self.lines}
+        taken: dict[str, Any] = {name: tuple(part[k] for k in rows) for name, part in parts.items()}
+        return replace(self, **taken)
 
     def keeping(self, columns: Sequence[int]) -> Table:
         rows = tuple(tuple(row[k] for k in columns) for row in self.rows)

@@ -58,9 +58,8 @@ def speed():
         ("solve_batch", batched / len(tac), efforts),
     ):
         gap = np.abs(np.array(found)[: len(few)] / expected - 1).max()
-        print(
-            f"{name:23} {seconds * 1e6:8.2f} us a solve, {looped / seconds:6.1f} times faster, agreeing to {gap:.0e}"
-        )
+        ratio = f"{looped / seconds:6.1f} times faster"
+        print(f"{name:23} {seconds * 1e6:8.2f} us a solve, {ratio}, agreeing to {gap:.0e}")
 
 
 def million():

@@ -1,8 +1,8 @@
 """Which quotas are out of reach, and what can be had.
 
 Each need rises with every fleet's effort, and less than in proportion. So once fleets give up at a ceiling
-the system has exactly one solution. If no
-fleet is at the ceiling there, it solves the real system; if one is, the real system has no solution.
+the system has exactly one solution. If no fleet is at the ceiling there, it solves the real system; if one
+is, the real system has no solution.
 """
 
 from __future__ import annotations
@@ -36,7 +36,8 @@ def triage(problem: Quota, compiled: Compiled, free: tuple[int, ...], parameters
     if program is None or (fast := fast_newton(program)) is None:
         return None
     x = fast.solve_many(parameters)
-    return Triage(_at_ceiling(x, program.output_batch("_ceiling", x, parameters).T).any(axis=0), x)
+    stuck = _at_ceiling(x, program.output_batch("_ceiling", x, parameters).T)
+    return Triage(stuck.sum(axis=0) > 0, x)
 
 
 def solve_or_explain(
