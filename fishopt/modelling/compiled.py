@@ -6,7 +6,7 @@ import math
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -21,6 +21,9 @@ from fishopt.modelling.statement import Formulation, Outcome, Statement
 from fishopt.solvers.fast_newton import fast_newton
 from fishopt.solvers.interface import Settings, Solver
 from fishopt.solvers.run import Solution, Step
+
+if TYPE_CHECKING:
+    from fishopt.engine.functions import Functions
 
 _DEFAULTS = Settings()
 _MOST_VARIANTS = 16
@@ -77,13 +80,25 @@ class Compiled:
         return result
 
     def solve_batch(
-        self, changes: Mapping[str, Any], *, solver: str | Solver = "auto", seed: int = 0
+        self,
+        changes: Mapping[str, Any],
+        *,
+        solver: str | Solver = "auto",
+        seed: int = 0,
+        executor: Executor | None = None,
     ) -> Batch:
         """Solve many replicates, which run along each value's first axis.
 
         A value in the shape of the input itself is shared by all. A bad replicate gets a status and NaN.
         """
-        return solve_replicates(self, changes, solver, Settings(seed))
+        return solve_replicates(self, changes, solver, Settings(seed, executor=executor))
+
+    def functions(self, changes: Mapping[str, Any] | None = None) -> Functions:
+        """The model's objective, constraints and exact derivatives, as NumPy callables."""
+        from fishopt.engine.functions import Functions
+
+        compiled, parameters, _ = self._bound(changes or {})
+        return Functions(compiled._program, parameters)
 
     def _solution(
         self, parameters: Floats, solver: str | Solver, settings: Settings, start: Floats | None = None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, Self
 
@@ -42,6 +43,12 @@ class Problem(Schema, Statement):
     def solve(self, solver: str | Solver = "auto", **settings: Any) -> Result:
         """The checked answer. Raises SolveError unless solved; `Compiled.solve` lists the settings."""
         return self.compile().solve(solver=solver, **settings)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a problem file that `fishopt.load` reads back equal."""
+        from fishopt.io.problem_file import save
+
+        save(self, path)
 
     def changed(self, changes: Mapping[str, Any]) -> Self:
         """A copy with other values at some paths."""
