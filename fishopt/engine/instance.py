@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fishopt.engine.arrays import Floats, Indices
+from fishopt.engine.arrays import Floats, Indices, Mask
 from fishopt.engine.program import Program, Sparse
 
 if TYPE_CHECKING:
@@ -46,6 +46,29 @@ class Instance:
 
     def clip(self, x: Floats) -> Floats:
         return np.minimum(np.maximum(x, self.lower), self.upper)
+
+    @property
+    def free(self) -> Mask:
+        """The variables that their bounds don't fix."""
+        return self.lower < self.upper
+
+    @property
+    def movable(self) -> Mask:
+        """The constraints that hold a free variable. No solver can do anything about the others."""
+        rows, columns = self.jacobian_pattern()
+        return np.bincount(rows, self.free[columns], self._row_bounds.shape[1]) > 0
+
+    @property
+    def has_choices(self) -> bool:
+        """Whether any integer variable is free."""
+        return bool((self.free & self.program.integer).any())
+
+    def movable_bounds(self) -> tuple[Floats, Floats]:
+        """The constraints' bounds, lifted from those that would only make the Jacobian singular."""
+        movable = self.movable
+        return np.where(movable, self.constraint_lower, -np.inf), np.where(
+            movable, self.constraint_upper, np.inf
+        )
 
     def restarted(self, start: Floats, lower: Floats | None = None, upper: Floats | None = None) -> Instance:
         """The same problem from another start, perhaps in other bounds. Its scales are measured afresh."""

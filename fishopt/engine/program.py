@@ -85,6 +85,12 @@ class Program:
         return bool(ca.is_linear(ca.vertcat(self.objective, self.graph.constraints), self.x))
 
     @cached_property
+    def linear_rows(self) -> Mask:
+        if not (self.constraint_names and self.variable_names):
+            return np.ones(len(self.constraint_names), dtype=bool)
+        return ~np.array(ca.which_depends(self.graph.constraints, self.x, 2, True), dtype=bool)
+
+    @cached_property
     def objective(self) -> Symbolic:
         return ca.densify(ca.sum1(self.graph.terms))
 

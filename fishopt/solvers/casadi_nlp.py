@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import threading
 from typing import Any
 
 import casadi as ca
@@ -11,42 +10,82 @@ import numpy as np
 from fishopt.engine.arrays import Floats
 from fishopt.engine.instance import Instance
 from fishopt.engine.program import Program
+from fishopt.errors import InputError
+from fishopt.solvers.interface import Settings
+from fishopt.solvers.progress import Progress
+from fishopt.solvers.quiet import muffled
 
-# The linear solver under Ipopt keeps global state, and CasADi lets other threads run during a solve.
-ONE_AT_A_TIME = threading.RLock()
+_PLAIN = {"print_time": False, "show_eval_warnings": False, "error_on_fail": False, "calc_lam_p": False}
+_COUNTS = {
+    "objective": "f",
+    "gradient": "grad_f",
+    "constraints": "g",
+    "jacobian": "jac_g",
+    "hessian": "hess_l",
+}
 
 
 def solve_with(
-    plugin: str, instance: Instance, options: dict[str, Any]
+    plugin: str,
+    instance: Instance,
+    settings: Settings,
+    options: dict[str, Any],
+    watcher: Progress | None = None,
 ) -> tuple[Floats, Floats, dict[str, Any]]:
-    """The last point, its multipliers, and CasADi's statistics."""
+    """The last point, its multipliers, and CasADi's statistics. A `watcher` is told of each iterate."""
     program = instance.program
-    quiet = {"print_time": False, "show_eval_warnings": False, "error_on_fail": False, "calc_lam_p": False}
-    with ONE_AT_A_TIME:
+    scales = [instance.unit, instance.row_scale, [instance.objective_scale]]
+    arguments = dict(zip(("lbg", "ubg"), instance.movable_bounds(), strict=True))
+    arguments |= {"x0": instance.start, "lbx": instance.lower, "ubx": instance.upper}
+
+    if watcher:
+        options = options | {"iteration_callback": _Callback(instance.start.size, watcher)}
+    with muffled(settings.verbose):
         latest = program.once(("nlpsol", plugin), dict[str, Any])
-        if latest.get("options") != options:
-            problem = program.once("scaled problem", lambda: _scaled_problem(program))
-            latest.update(solver=ca.nlpsol(plugin, plugin, problem, quiet | options), options=options)
-        found = latest["solver"](
-            x0=instance.start,
-            p=np.concatenate(
-                [instance.parameters, instance.unit, instance.row_scale, [instance.objective_scale]]
-            ),
-            lbx=instance.lower,
-            ubx=instance.upper,
-            lbg=instance.constraint_lower,
-            ubg=instance.constraint_upper,
-        )
+        try:
+            if latest.get("options") != options:
+                problem = program.once("scaled problem", lambda: _scaled_problem(program))
+                latest.update(solver=ca.nlpsol(plugin, plugin, problem, _PLAIN | options), options=options)
+            found = latest["solver"](p=np.concatenate([instance.parameters, *scales]), **arguments)
+        except (RuntimeError, NotImplementedError) as error:
+            said = str(error).strip().splitlines()[-1].split(": ", 1)[-1]
+            blamed = isinstance(error, NotImplementedError) or any(
+                word in str(error).lower() for word in ("option", "generic_type")
+            )
+            if settings.options and blamed:
+                raise InputError(
+                    f"{plugin} does not take the options {dict(settings.options)}: {said}"
+                ) from None
+            raise RuntimeError(said) from None
         statistics = latest["solver"].stats()
-    for ours, theirs in (
-        ("objective", "f"),
-        ("gradient", "grad_f"),
-        ("constraints", "g"),
-        ("jacobian", "jac_g"),
-    ):
+    if watcher:  # CasADi gives its counts only at the end
+        trials = np.cumsum(statistics.get("iterations", {}).get("ls_trials", []))
+        for row, count in zip(watcher.history[1:], trials[1:].tolist(), strict=False):
+            row["evaluations"] += 1 + count
+    for ours, theirs in _COUNTS.items():
         instance.evaluations[ours] += statistics.get(f"n_call_nlp_{theirs}", 0)
-    instance.evaluations["hessian"] += statistics.get("n_call_nlp_hess_l", 0)
     return found["x"].full().ravel(), found["lam_g"].full().ravel(), statistics
+
+
+class _Callback(ca.Callback):
+    """Reports each iterate after the start."""
+
+    def __init__(self, size: int, progress: Progress) -> None:
+        super().__init__()
+        self._size, self._progress, self._begun = size, progress, False
+        self.construct("iterate", {})
+
+    def get_n_in(self) -> int:
+        return ca.nlpsol_n_out()
+
+    def get_sparsity_in(self, position: int) -> Any:
+        return ca.Sparsity.dense(self._size) if ca.nlpsol_out(position) == "x" else ca.Sparsity(0, 0)
+
+    def eval(self, arguments: Any) -> list[int]:
+        if self._begun:
+            self._progress.reached(arguments[0].full().ravel())
+        self._begun = True
+        return [0]
 
 
 def _scaled_problem(program: Program) -> dict[str, Any]:

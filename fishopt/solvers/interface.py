@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from numbers import Integral, Real
@@ -14,7 +14,7 @@ import numpy as np
 
 from fishopt.engine.arrays import Floats
 from fishopt.engine.instance import Instance
-from fishopt.errors import InputError, listing
+from fishopt.errors import Fault, InputError, listing, refuse, suggestion
 
 Status = Literal["solved", "infeasible", "unbounded", "limit", "failed"]
 
@@ -29,6 +29,7 @@ class Settings:
     verbose: bool = False
     options: Mapping[str, Any] = field(default_factory=dict)
     executor: Executor | None = field(default=None, compare=False)
+    trace: bool = False  # whether local solvers keep a row of history for each iteration
     began: float = field(default_factory=time.monotonic, compare=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -80,10 +81,11 @@ class Solver:
         program = instance.program
         finite = np.isfinite([instance.lower, instance.upper])
         variables, constraints = program.variable_names, program.constraint_names
+        solves_equations = self.needs == "least squares" and program.is_square_system
         for able, what, names, present in (
-            (self.integers, "integer variables", variables, program.integer),
+            (self.integers, "integer variables", variables, program.integer & instance.free),
             (self.bounds, "bounds", variables, finite.any(axis=0)),
-            (self.equalities, "equality constraints", constraints, program.equality),
+            (self.equalities or solves_equations, "equality constraints", constraints, program.equality),
             (self.inequalities, "inequality constraints", constraints, ~program.equality),
             (self.needs != "finite bounds", "variables without both bounds", variables, ~finite.all(axis=0)),
         ):
@@ -94,3 +96,11 @@ class Solver:
         if self.needs == "least squares" and not (program.is_least_squares or program.is_square_system):
             return f"{self.name} needs an objective that is a sum of squares, or a square system"
         return self.missing()
+
+
+def refuse_unknown_options(solver: str, options: Mapping[str, Any], known: Collection[str]) -> None:
+    refuse(
+        Fault(f"{solver} has no option '{name}'{suggestion(name, known)}")
+        for name in options
+        if name not in known
+    )

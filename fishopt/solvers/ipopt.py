@@ -11,6 +11,8 @@ from fishopt.engine.instance import Instance
 from fishopt.errors import InputError
 from fishopt.solvers import casadi_nlp
 from fishopt.solvers.interface import Attempt, Settings, Solver, Status
+from fishopt.solvers.progress import Progress
+from fishopt.solvers.quiet import ONE_AT_A_TIME
 
 # Ipopt's return codes, their names, and what each one claims. The rest are failures.
 _OUTCOMES: dict[int, tuple[str, Status]] = {
@@ -56,35 +58,38 @@ def _options(instance: Instance, settings: Settings) -> dict[str, Any]:
 class _Callbacks:
     """The instance under the names that cyipopt looks for."""
 
-    def __init__(self, instance: Instance) -> None:
-        self.objective, self.gradient = instance.objective, instance.gradient
-        self.constraints, self.jacobian = instance.constraints, instance.jacobian_entries
+    def __init__(self, instance: Instance, progress: Progress) -> None:
+        self.objective, self.constraints = instance.objective, instance.constraints
+        self.jacobian, self.hessian = instance.jacobian_entries, instance.hessian_entries
         self.jacobianstructure, self.hessianstructure = instance.jacobian_pattern, instance.hessian_pattern
-        self.hessian = instance.hessian_entries
-        self.iterations = 0
+        self._instance, self._progress, self._x = instance, progress, instance.start
+
+    def gradient(self, x: Floats) -> Floats:
+        self._x = x  # it is asked for only at the points that Ipopt accepts
+        return self._instance.gradient(x)
 
     def intermediate(self, _mode: int, iteration: int, *_: Floats) -> bool:
-        self.iterations = iteration
+        if iteration > self._progress.iterations:
+            self._progress.reached(self._x)
         return True
 
 
-def _through_cyipopt(instance: Instance, options: dict[str, Any]) -> Attempt:
-    callbacks = _Callbacks(instance)
+def _run_cyipopt(instance: Instance, settings: Settings) -> Attempt:
+    progress = Progress(instance, settings)
     problem = _cyipopt().Problem(
-        n=instance.start.size,
-        m=instance.row_scale.size,
-        problem_obj=callbacks,
-        lb=instance.lower,
-        ub=instance.upper,
-        cl=instance.constraint_lower,
-        cu=instance.constraint_upper,
+        instance.start.size,
+        instance.row_scale.size,
+        _Callbacks(instance, progress),
+        instance.lower,
+        instance.upper,
+        *instance.movable_bounds(),
     )
-    with casadi_nlp.ONE_AT_A_TIME:
-        for name, value in options.items():
+    with ONE_AT_A_TIME:
+        for name, value in _options(instance, settings).items():
             _add_option(problem, name, value)
         x, info = problem.solve(instance.start)
     claim = _OUTCOMES.get(info["status"], ("", "failed"))[1]
-    return Attempt(x, claim, info["status_msg"].decode(), callbacks.iterations, info["mult_g"], "cyipopt")
+    return progress.attempt(x, claim, info["status_msg"].decode(), info["mult_g"], "cyipopt")
 
 
 def _add_option(problem: Any, name: str, value: Any) -> None:
@@ -96,20 +101,18 @@ def _add_option(problem: Any, name: str, value: Any) -> None:
         _add_option(problem, name, float(value))
 
 
-def _through_casadi(instance: Instance, options: dict[str, Any]) -> Attempt:
-    try:
-        x, multipliers, statistics = casadi_nlp.solve_with("ipopt", instance, {"ipopt": options})
-    except RuntimeError as error:
-        if "option" not in str(error).lower():
-            raise
-        raise InputError(f"Ipopt does not take these options: {str(error).splitlines()[-1]}") from None
-    said = statistics["return_status"]
+def run_casadi_ipopt(instance: Instance, settings: Settings) -> Attempt:
+    progress, options = Progress(instance, settings), {"ipopt": _options(instance, settings)}
+    x, multipliers, statistics = casadi_nlp.solve_with(
+        "ipopt", instance, settings, options, progress if settings.trace else None
+    )
+    said, progress.iterations = statistics["return_status"], statistics.get("iter_count", 0)
     claim = dict(_OUTCOMES.values()).get(said, "failed")
-    return Attempt(x, claim, said.replace("_", " "), statistics.get("iter_count", 0), multipliers, "casadi")
+    return progress.attempt(x, claim, said.replace("_", " "), multipliers, "casadi")
 
 
 def _run(instance: Instance, settings: Settings) -> Attempt:
-    return (_through_cyipopt if _cyipopt() else _through_casadi)(instance, _options(instance, settings))
+    return (_run_cyipopt if _cyipopt() else run_casadi_ipopt)(instance, settings)
 
 
 IPOPT = Solver("ipopt", _run, "Interior point, with exact Hessians", inequalities=True, equalities=True)

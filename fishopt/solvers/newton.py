@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from fishopt.engine.instance import Instance
 from fishopt.errors import InputError
 from fishopt.solvers.interface import Attempt, Settings, Solver
 from fishopt.solvers.optimality import violation
+from fishopt.solvers.progress import Progress
 
 TOLERANCE = 1e-12
 _MOST_DENSE = 150
@@ -21,19 +23,18 @@ _MOST_DENSE = 150
 def _run(instance: Instance, settings: Settings) -> Attempt:
     if settings.options:
         raise InputError("newton takes no options")
-    x, most = instance.start, settings.max_iterations or 100
-    for iteration in range(most + 1):
-        error = violation(instance, x)
+    progress = Progress(instance, replace(settings, max_iterations=settings.max_iterations or 100))
+    while True:
+        error = violation(instance, progress.x)
         if settings.verbose:
-            sys.stderr.write(f"newton {iteration:3d}  relative error {error:.2e}\n")
+            sys.stderr.write(f"newton {progress.iterations:3d}  relative error {error:.2e}\n")
         if error <= TOLERANCE:
-            return Attempt(x, "solved", "converged", iteration)
-        if iteration == most or settings.seconds_left <= 0:
-            break
-        if (improved := _improved(instance, x)) is None:
-            return Attempt(x, "failed", "no step reduces the residual", iteration)
-        x = improved
-    return Attempt(x, "limit", "out of iterations" if iteration == most else "out of time", iteration)
+            return progress.attempt(progress.x, "solved", "converged")
+        if limit := progress.exhausted:
+            return progress.attempt(progress.x, "limit", limit)
+        if (improved := _improved(instance, progress.x)) is None:
+            return progress.attempt(progress.x, "failed", "no step reduces the residual")
+        progress.reached(improved)
 
 
 def _improved(instance: Instance, x: Floats) -> Floats | None:

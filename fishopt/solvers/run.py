@@ -108,7 +108,7 @@ def _crossed_bounds(instance: Instance) -> str | None:
 def _status(instance: Instance, attempt: Attempt, verdict: Verdict) -> tuple[Status, str]:
     program = instance.program
     if not verdict.objection:
-        if program.integer.any() and program.sign and attempt.claim != "solved" and _has_choices(instance):
+        if program.sign and attempt.claim != "solved" and instance.has_choices:
             return attempt.claim if attempt.claim == "limit" else "failed", attempt.message
         return "solved", _assurance(instance, verdict)
     runaway = verdict.runaway
@@ -133,14 +133,10 @@ def _status(instance: Instance, attempt: Attempt, verdict: Verdict) -> tuple[Sta
     return status, f"{verdict.objection}; the solver said: {said or attempt.claim}"
 
 
-def _has_choices(instance: Instance) -> bool:
-    return bool((instance.lower < instance.upper)[instance.program.integer].any())
-
-
 def _assurance(instance: Instance, verdict: Verdict) -> str:
     if not instance.program.sign or not verdict.x.size:
         return ""
-    if _has_choices(instance):
+    if instance.has_choices:
         return "a local optimum for these integer values; not every choice of them was tried"
     if verdict.on_kink:
         return "a local optimum, on a kink"

@@ -1,0 +1,70 @@
+"""Bonmin's branch and bound, from CasADi's wheel."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fishopt.engine.instance import Instance
+from fishopt.solvers import casadi_nlp
+from fishopt.solvers.interface import Attempt, Settings, Solver, Status
+from fishopt.solvers.ipopt import run_casadi_ipopt
+
+_CLAIMS: dict[str, Status] = {
+    "SUCCESS": "solved",
+    "INFEASIBLE": "infeasible",
+    "CONTINUOUS_UNBOUNDED": "unbounded",
+    "LIMIT_EXCEEDED": "limit",
+    "USER_INTERRUPT": "limit",
+}
+
+
+def _options(settings: Settings) -> dict[str, Any]:
+    options: dict[str, Any] = {
+        "sb": "yes",
+        "print_level": 0,
+        "bb_log_level": 2 if settings.verbose else 0,
+        "bound_relax_factor": 0.0,
+        "check_derivatives_for_naninf": "yes",
+        "nlp_failure_behavior": "fathom",
+        "cutoff_decr": 1e-9,  # by default it passes over a choice that is better by less than 1e-5
+    }
+    if math.isfinite(settings.time_limit):
+        options["time_limit"] = options["max_wall_time"] = max(settings.seconds_left, 1e-6)
+    if settings.max_iterations:
+        options["node_limit"] = options["max_iter"] = settings.max_iterations
+    return options | dict(settings.options)
+
+
+def _run(instance: Instance, settings: Settings) -> Attempt:
+    integer = instance.program.integer
+    options = {"discrete": integer.tolist(), "bonmin": _options(settings)}
+    x, _, statistics = casadi_nlp.solve_with("bonmin", instance, settings, options)
+    said = statistics["return_status"]
+    claim, words = _CLAIMS.get(said, "failed"), said.replace("_", " ").lower()
+    if claim != "solved":
+        if settings.seconds_left <= 0:
+            claim, words = "limit", "out of time"
+        return Attempt(instance.clip(np.nan_to_num(x)), claim, words)
+    # Bonmin gives no multipliers, so its own Ipopt solves the chosen node once more.
+    x = np.where(integer, np.round(x), x)
+    node = instance.restarted(x, *(np.where(integer, x, b) for b in (instance.lower, instance.upper)))
+    if not node.free.any():
+        return Attempt(x, claim, words)
+    last = run_casadi_ipopt(node, replace(settings, options={}))
+    assert last.multipliers is not None
+    rescale = node.row_scale / instance.row_scale * instance.objective_scale / node.objective_scale
+    return replace(last, multipliers=last.multipliers * rescale, backend="")
+
+
+BONMIN = Solver(
+    "bonmin",
+    _run,
+    "Branch and bound over Ipopt; exact only for convex models",
+    inequalities=True,
+    equalities=True,
+    integers=True,
+)
