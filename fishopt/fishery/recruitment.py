@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 
 from fishopt.errors import Fault
 from fishopt.fishery.schema import Schema
-from fishopt.fishery.values import NON_NEGATIVE, ListOf, NonNegative, Positive
+from fishopt.fishery.values import NON_NEGATIVE, ListOf, NonNegative, Number, Positive
 
 
 class Recruitment(Schema):
@@ -19,14 +19,21 @@ class Recruitment(Schema):
     """The model's first parameter."""
     b: Positive | None = None
     """The model's second parameter."""
+    lag: Annotated[int, Number(0, 100, whole=True)] | None = None
+    """The years from spawning to recruitment. Without it, the first age, or else 1."""
+    past_ssb: Annotated[tuple[float, ...], ListOf(NON_NEGATIVE)] | None = None
+    """The SSB of the years before the first, oldest first. The earliest known SSB stands for any before."""
     series: Annotated[tuple[float, ...], ListOf(NON_NEGATIVE)] | None = None
     """In place of a model: the recruits of each year after the first."""
     sigma: NonNegative = 0.0
-    """The standard deviation of lognormal deviations, which have a mean of 1."""
+    """The standard deviation of the logarithm of random deviations, which have a mean of 1."""
 
     def _faults(self) -> Iterator[Fault]:
         if self.model and self.series:
             yield Fault("give one of model and series")
         for key in ("a", "b"):
-            if (getattr(self, key) is None) == bool(self.model):
-                yield Fault("is required with a model" if self.model else "needs a `model`", key)
+            if self.model and getattr(self, key) is None:
+                yield Fault("is required with a model", key)
+        for key in ("a", "b", "lag", "past_ssb"):
+            if not self.model and getattr(self, key) is not None:
+                yield Fault("needs a `model`", key)
