@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,11 +9,8 @@ import numpy as np
 from fishopt.errors import Fault, InputError, listing, refuse
 from fishopt.fishery.components import Harvest, Species
 from fishopt.fishery.schema import within
-from fishopt.tables.cells import heading
+from fishopt.tables.files import each_year
 from fishopt.tables.table import Table
-
-# R puts an X before a heading that is a number.
-_YEAR = re.compile(r"(?:x|y|year_?)?(\d{1,4})(?:\.0+)?")
 
 
 def partition(species: Species, harvests: Sequence[Harvest]) -> dict[str, tuple[float, ...]]:
@@ -25,7 +21,7 @@ def partition(species: Species, harvests: Sequence[Harvest]) -> dict[str, tuple[
     if species.total_f is None or species.ages is None:
         needed = "ages" if species.total_f else "total_f"
         raise InputError(Fault("is required, since a harvest gives catch_at_age", f"{species.path}.{needed}"))
-    years = _reference_years(species, species.total_f)
+    years = each_year(species.reference_years or ()) or tuple(map(int, species.total_f.columns))
     total_f = _block(species.total_f, species, years, f"{species.path}.total_f")
     catches = {
         path: _block(table, species, years, f"{path}.catch_at_age") for path, table in histories.items()
@@ -46,26 +42,10 @@ def partition(species: Species, harvests: Sequence[Harvest]) -> dict[str, tuple[
     return {path: tuple((catch * f_per_fish).mean(axis=1).tolist()) for path, catch in catches.items()}
 
 
-def _reference_years(species: Species, total_f: Table) -> list[int]:
-    stated = species.reference_years
-    if stated is None:
-        return sorted(_year_columns(total_f))
-    return list(range(stated[0], stated[1] + 1)) if len(stated) == 2 else sorted(set(stated))
-
-
-def _year_columns(table: Table) -> dict[int, int]:
-    found = [_YEAR.fullmatch(heading(name)) for name in table.columns]
-    refuse(table.fault("the heading is not a year", column=k) for k, year in enumerate(found) if not year)
-    columns = {int(year[1]): k for k, year in enumerate(found) if year}
-    if len(columns) < len(found):
-        raise InputError(table.fault("has two columns for one year"))
-    return columns
-
-
 def _block(table: Table, species: Species, years: Sequence[int], path: str) -> np.ndarray:
     """A row for each of the species' ages, and a column for each of the years."""
     try:
-        columns = _year_columns(table)
+        columns = {int(year): column for column, year in enumerate(table.columns)}
         if missing := [year for year in years if year not in columns]:
             raise InputError(table.fault(f"has no column for the reference year {listing(missing)}"))
         rows = table.without_repeats().at(species._labels)

@@ -15,10 +15,11 @@ from pydantic import TypeAdapter
 from pydantic_core import core_schema
 
 from fishopt.errors import Fault, InputError, refuse
-from fishopt.tables import cells
+from fishopt.tables import cells, classes
 from fishopt.tables.cells import Label
+from fishopt.tables.headings import ACROSS, AXES
 from fishopt.tables.source import labels_of, one_column, whole_table
-from fishopt.tables.table import AXES, Table
+from fishopt.tables.table import Table
 
 
 class Kind:
@@ -99,7 +100,8 @@ class ByClass(Kind):
 
     def read(self, given: Any) -> Any:
         if isinstance(given, Mapping) and given and all(str(key)[:1].isdigit() for key in given):
-            given = {"age": list(given), "value": list(given.values())}
+            by_age = all(str(key).removesuffix("+").removesuffix(".0").isdigit() for key in given)
+            given = {"age" if by_age else "length": list(given), "value": list(given.values())}
         if isinstance(given, Mapping | Table) or hasattr(given, "columns") or _has_labels(given):
             return one_column(given, list(AXES), self.each)
         return ListOf(self.each).read(given) if is_list(given) else self.each.read(given)
@@ -115,7 +117,8 @@ class TableBy(Kind):
         return f"a table, {{ file }}: a row {rows}, a column {self.columns}"
 
     def read(self, given: Any) -> Any:
-        return whole_table(given, self.axes, NON_NEGATIVE)
+        across = next((name for name in ACROSS if name in self.columns), "")
+        return whole_table(given, self.axes, NON_NEGATIVE, across)
 
 
 class AgeList(Kind):
@@ -143,10 +146,10 @@ class LengthList(Kind):
             return labels_of(given, "length")
         if not is_list(given) or not len(given):
             raise InputError(f"must be {self}, not {given!r:.60}")
-        labels = tuple(cells.label(str(item), "length", ".") for item in given)
+        labels = classes.closed([cells.label(cells.tidy(str(item)), "length", ".") for item in given])
         for earlier, later in pairwise(labels):
-            if later.low <= earlier.low:
-                raise InputError(f"must rise, but {later} follows {earlier}")
+            if later.low <= earlier.low or later.low < earlier.high:
+                raise InputError(f"must rise without overlap, but {later} follows {earlier}")
         return labels
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from fishopt.errors import Fault, InputError, gathering, suggestion
-from fishopt.tables.source import is_file_reference
+from fishopt.tables.files import is_file_reference
 from fishopt.tables.text import decoded, read_bytes
 
 FORMAT = 1

@@ -11,12 +11,14 @@ from typing import Any
 from fishopt.errors import Fault, InputError, gathering, refuse, suggestion
 from fishopt.fishery.components import Component, Fleet, Harvest, Species
 from fishopt.fishery.fishery import Fishery
+from fishopt.fishery.schema import within
 from fishopt.io.component_tables import component_rows
-from fishopt.io.documents import beside, with_includes, with_paths_from
+from fishopt.io.documents import with_includes, with_paths_from
 from fishopt.io.library import locate
 from fishopt.modelling.problem import FisheryProblem, Problem
 from fishopt.problems.kinds import KINDS, problem_class
-from fishopt.tables.source import is_file_reference
+from fishopt.tables.files import is_file_reference, reference_of
+from fishopt.tables.table import under_its_key
 
 
 def load(source: str | os.PathLike[str]) -> Any:
@@ -70,14 +72,14 @@ class _Reader:
 
     def read_section(self, file: Path, kind: type[Component], section: Any) -> None:
         with gathering(self._faults, str(file)):
-            for origin, row, keys in _entries(file, kind, section):
+            for origin, row, keys in _entries(file, kind, section, self._faults):
                 path = kind._path_of(keys)
-                self._origins[path] = str(origin), row
+                self._origins[path] = origin, row
                 try:
-                    self._components.append(kind(**with_paths_from(origin, keys)))
+                    self._components.append(kind(**keys))
                 except InputError as error:
                     self._broken.add(path)
-                    self._faults += [self.placed(fault, origin) for fault in error.faults]
+                    self._faults += [self.placed(fault, file) for fault in error.faults]
             return
         self._broken.add(kind.section)
 
@@ -104,15 +106,22 @@ class _Reader:
         return replace(fault, file=file, key=", ".join(filter(None, [row, fault.key])))
 
 
-def _entries(file: Path, kind: type[Component], section: Any) -> Iterator[tuple[Path, str, dict[str, Any]]]:
-    if isinstance(section, str) or (is_file_reference(section) and set(section) <= {"file", "decimal"}):
-        reference = {"file": section} if isinstance(section, str) else section
-        table = beside(file, reference["file"])
-        for line, keys in component_rows(table, kind, reference.get("decimal")):
-            yield table, f"row {line}", keys
+def _entries(
+    file: Path, kind: type[Component], section: Any, faults: list[Fault]
+) -> Iterator[tuple[str, str, dict[str, Any]]]:
+    """Each component's file, its row where it has one, and its keys."""
+    if isinstance(section, str) or is_file_reference(section):
+        stated = with_paths_from(file, {"file": section} if isinstance(section, str) else section)
+        try:
+            reference = reference_of(stated, ("file", "sheet", "decimal", "where"))
+            for table, line, keys in component_rows(reference, kind, faults):
+                yield table, f"row {line}", with_paths_from(Path(reference.file), keys)
+        except InputError as error:
+            raise InputError(*(within(kind.section, under_its_key(f)) for f in error.faults)) from None
     elif isinstance(section, list) and all(isinstance(keys, dict) for keys in section):
-        for keys in section:
-            yield file, "", keys
+        for place, keys in enumerate(section, 1):
+            is_named = all(key in keys for key in kind.identity[:2])
+            yield str(file), "" if is_named else f"[[{kind.section}]] {place}", with_paths_from(file, keys)
     else:
         cause = f"must be [[{kind.section}]] tables, in double brackets, or the name of a table's file"
         raise InputError(Fault(cause, kind.section))

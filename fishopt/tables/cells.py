@@ -8,21 +8,30 @@ import unicodedata
 from collections.abc import Iterable
 from typing import NamedTuple
 
-_MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "\u2013", "\u2014"}
-_UNITS = re.compile(r"\s*[(\[][^()\[\]]*[)\]]$")
-_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII | re.IGNORECASE)
+_MISSING = {"", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "-", "\u2013", "\u2014"}
+_BRACKETED = re.compile(r" ?[(\[][^()\[\]]*[)\]]$")
+_UNIT_SUFFIX = re.compile(r"(?<=[^_,]),?_(in_)?(mm|cm|in|inch|inches|g|kg|yr|yrs)$")
+_TOTAL = re.compile(r"(grand_|sub_?)?totals?([_:].*)?|sum:?")
+_PLAIN = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?", re.ASCII | re.IGNORECASE)
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}({re.escape(mark)}\d{{3}})+", re.ASCII) for mark in ".,' "}
 _MONTH = r"(jan|feb|m[aä]r|mrz|apr|ma[yi]|ju[nl]|aug|sep|o[ck]t|nov|de[cz])[a-z]*"
 _DATE = re.compile(
     rf"\d+[-/. ]+{_MONTH}\.?([-/. ]+\d+)?|{_MONTH}[-/. ]+\d+.*|\d+([-/.])\d+\4\d+([ t]\d+:.*)?|\d+/\d+", re.I
 )
-_LENGTH_UNIT = r"\s*(?:mm|cm|m|in|inch|inches|\")?"
-_AMOUNT = r"(\d*[.,]?\d+)"
-_RANGE = re.compile(rf"{_AMOUNT}{_LENGTH_UNIT}\s*(?:[-\u2010-\u2015]|to)\s*{_AMOUNT}{_LENGTH_UNIT}", re.I)
-_OPEN = re.compile(
-    rf"{_AMOUNT}{_LENGTH_UNIT}\s*\+{_LENGTH_UNIT}|(?:>=?|\u2265|\+)\s*{_AMOUNT}{_LENGTH_UNIT}", re.I
-)
-_WITH_UNIT = re.compile(rf"(.*?){_LENGTH_UNIT}", re.I | re.DOTALL)
+_UNIT = r'(?:mm|cm|m|inches|inch|in|")'
+_AMOUNT = rf"(\d+(?:[.,]\d+)?|[.,]\d+) ?{_UNIT}?"
+_RANGE = re.compile(rf"{_AMOUNT} ?(?:[-\u2010-\u2015] ?<?|to) ?{_AMOUNT}", re.I)
+_INTERVAL = re.compile(r"[(\[](\d+(?:\.\d+)?), ?(\d+(?:\.\d+)?)[)\]]")  # as R's and pandas' cut write it
+_OPEN = re.compile(rf"{_AMOUNT} ?(?:\+|plus) ?{_UNIT}?|(?:>=?|\u2265|\+) ?{_AMOUNT}", re.I)
+_BELOW = re.compile(rf"< ?{_AMOUNT}", re.I)
+_STATED_UNIT = re.compile(rf"(?<=[\d+])[ _]?[(\[]?({_UNIT})[)\]]?$", re.I)
+# R puts an X before a heading that is a number.
+_PREFIXES = {
+    "age": re.compile(r"^(ages?|a|x)[ _.]?(?=\d)", re.I),
+    "mesh": re.compile(r"^(mesh([ _]?size)?|net|m|x)[ _.]?(?=\d)", re.I),
+    "year": re.compile(r"^(year|y|x)[ _.]?(?=\d)", re.I),
+}
+_LONGEST = 60
 
 
 class Unreadable(ValueError):
@@ -36,8 +45,16 @@ class Label(NamedTuple):
     high: float
 
     def __str__(self) -> str:
-        low, high = (repr(float(end)).removesuffix(".0") for end in self)
+        low, high = map(written, self)
         return low if self.low == self.high else f"{low}+" if math.isinf(self.high) else f"{low}-{high}"
+
+
+def written(value: float) -> str:
+    return repr(float(value)).removesuffix(".0")
+
+
+def quoted(cell: str) -> str:
+    return repr(cell if len(cell) <= _LONGEST else f"{cell[:_LONGEST]}...")
 
 
 def tidy(cell: str) -> str:
@@ -50,52 +67,65 @@ def tidy(cell: str) -> str:
 
 def spelling(name: str) -> str:
     """A name without regard to letter case, or to how its words are joined."""
-    return re.sub(r"[\s_]+", "_", tidy(name).casefold())
+    return re.sub(r"[\s_]+", "_", unicodedata.normalize("NFKC", tidy(name)).casefold())
 
 
 def heading(cell: str) -> str:
     """The spelling of a heading without its units."""
-    return spelling(_UNITS.sub("", tidy(cell)) or cell)
+    return _UNIT_SUFFIX.sub("", spelling(_BRACKETED.sub("", tidy(cell)) or cell))
 
 
 def is_missing(cell: str) -> bool:
     return cell.casefold() in _MISSING
 
 
+def is_total(cell: str) -> bool:
+    return cell[:1].isalpha() and bool(_TOTAL.fullmatch(heading(cell)))
+
+
+def is_number(cell: str) -> bool:
+    try:
+        number(cell, ".")
+    except Unreadable:
+        return False
+    return True
+
+
 def decimal_mark(cells: Iterable[str], delimiter: str) -> str:
-    """The mark that the cells themselves show to be decimal; '?' where they leave both open."""
-    shown = set()
-    for cell in cells:
-        for mark in ".,":
-            if (
-                mark in cell
-                and not _GROUPED[mark].fullmatch(cell)
-                and _PLAIN.fullmatch(cell.replace(mark, "."))
-            ):
-                shown.add(mark if cell.count(".") + cell.count(",") == 1 else "")
-    shown.discard("")
+    """What the cells themselves show of their decimal mark, in the form that `number` takes."""
+    shown = {
+        mark
+        for cell in cells
+        for mark in ".,"
+        if mark in cell and not _GROUPED[mark].fullmatch(cell) and _PLAIN.fullmatch(cell.replace(mark, "."))
+    }
     if shown == {","}:
-        return ","
+        return ",?"
     return "" if shown == {"."} or (delimiter != ";" and not shown) else "?"
 
 
 def number(cell: str, decimal: str = "") -> float:
-    """`decimal` is '.' or ',' where that is known, '' where a point is the default, and otherwise '?'."""
+    """`decimal` is '.' or ',' where the user gave it, and only then is the other mark taken for thousands.
+
+    Otherwise it is '' where a point is decimal, ',?' where a comma seems to be, and '?' where either may be.
+    """
     text = cell if decimal in ("", ".") and _PLAIN.fullmatch(cell) else _with_point(cell, decimal)
     if not _PLAIN.fullmatch(text) or not math.isfinite(value := float(text)):
-        raise Unreadable(f"'{cell}' is not a number" if cell else "the cell is empty")
+        if cell.startswith("="):
+            raise Unreadable(f"the formula {quoted(cell)} has no value; open the file and save it again")
+        raise Unreadable(f"{quoted(cell)} is not a number" if cell else "the cell is empty")
     return value
 
 
 def _with_point(cell: str, decimal: str) -> str:
     cell = cell.replace("\u2019", "'")
     for mark, other in (",.", ".,"):
-        if cell.count(mark) == 1 and _GROUPED[mark].fullmatch(cell) and decimal != mark:
-            if decimal == other == ".":
+        if cell.count(mark) == 1 and _GROUPED[mark].fullmatch(cell) and (decimal or ".")[0] != mark:
+            if decimal == other:
                 return cell.replace(mark, "")
             raise Unreadable(
                 f"'{cell}' could be {cell.replace(mark, '')} or {float(cell.replace(mark, '.')):g}; "
-                "remove the thousands separators, or give the file's `decimal` mark"
+                'remove any thousands separators, or put decimal = "." or "," beside `file`'
             )
     whole, mark, fraction = cell, "", ""
     if (last := max(cell.rfind("."), cell.rfind(","))) >= 0 and cell.count(cell[last]) == 1:
@@ -106,28 +136,58 @@ def _with_point(cell: str, decimal: str) -> str:
     return whole + mark + fraction
 
 
+def unit(cell: str) -> str:
+    """The unit of length that follows a number, if any."""
+    found = _STATED_UNIT.search(cell[-_LONGEST:])
+    return "" if not found else "in" if found[1].lower() in ('"', "inch", "inches") else found[1].lower()
+
+
 def size(cell: str, decimal: str = "") -> float:
     """A number that may be followed by a unit of length, as in '38 mm'."""
-    found = _WITH_UNIT.fullmatch(_UNITS.sub("", cell))
-    return number(found[1] if found and found[1] else cell, decimal)
+    try:
+        return number(_STATED_UNIT.sub("", cell), decimal)
+    except Unreadable:
+        return number(cell, decimal)  # to speak of the whole cell
+
+
+def mesh(cell: str, decimal: str = "") -> float:
+    try:
+        value = size(_PREFIXES["mesh"].sub("", cell), decimal)
+    except Unreadable as error:
+        if "could be" in str(error):
+            raise
+        value = 0
+    if value <= 0:
+        raise Unreadable(f"{quoted(cell)} is not a mesh size")
+    return value
+
+
+def year(cell: str) -> int:
+    if not (found := re.fullmatch(r"(\d{1,4})([.,]0+)?", _PREFIXES["year"].sub("", cell), re.ASCII)):
+        raise Unreadable(f"{quoted(cell)} is not a year")
+    return int(found[1])
 
 
 def label(cell: str, axis: str, decimal: str = "") -> Label:
-    if len(cell) > 60:
-        raise Unreadable(f"'{cell[:60]}...' is not {'an age' if axis == 'age' else 'a length class'}")
+    noun = "a whole number of years" if axis == "age" else "a length or a class of lengths"
+    if len(cell) > _LONGEST:
+        raise Unreadable(f"{quoted(cell)} is not {noun}")
     if _DATE.fullmatch(cell):
         raise Unreadable(
             f"'{cell}' is a date; a spreadsheet may have made it from a class. Format the column as text"
         )
-    if found := _OPEN.fullmatch(cell):
+    text = _PREFIXES["age"].sub("", cell) if axis == "age" else cell
+    if found := _OPEN.fullmatch(text):
         ends = Label(number(found[1] or found[2], decimal), math.inf)
-    elif axis == "length" and (found := _RANGE.fullmatch(cell)):
+    elif axis == "length" and (found := _RANGE.fullmatch(text) or _INTERVAL.fullmatch(text)):
         ends = Label(number(found[1], decimal), number(found[2], decimal))
         if ends.low >= ends.high:
             raise Unreadable(f"the class '{cell}' does not run from low to high")
+    elif axis == "length" and (found := _BELOW.fullmatch(text)):
+        ends = Label(0.0, number(found[1], decimal))
     else:
-        value = size(cell, decimal) if axis == "length" else number(cell, decimal)
+        value = size(text, decimal) if axis == "length" else number(text, decimal)
         ends = Label(value, value)
     if ends.low < 0 or (axis == "age" and not ends.low.is_integer()):
-        raise Unreadable(f"'{cell}' is not {'a whole number of years' if axis == 'age' else 'a length'}")
+        raise Unreadable(f"'{cell}' is not {noun}")
     return ends

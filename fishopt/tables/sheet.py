@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
-import csv
-import io
-from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from itertools import islice
-from pathlib import Path
+import re
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import islice, zip_longest
 from typing import Any, NamedTuple
 
 from fishopt.errors import Fault, InputError, listing, refuse, suggestion
 from fishopt.tables import cells
-from fishopt.tables.text import decoded, read_bytes
 
 MOST_ROWS = 1_000_000
-_MOST_TITLE_ROWS = 50
+MOST_COLUMNS = 2_000
+MOST_CELLS = 10_000_000
+MOST_TITLE_ROWS = 50
+MOST_FAULTS = 20
+_COMMENT = re.compile(r"#(?!n/a|[a-z/0]+[!?]|#+$)|```", re.I)  # but not a spreadsheet's errors
+_CORNER = re.compile(r" ?[/\\]")  # as in "length / mesh"
 
 
 class Row(NamedTuple):
@@ -29,22 +31,24 @@ class Sheet:
     headings: list[str]
     rows: list[Row]
     decimal: str = ""
+    header_line: int | None = None
+    widths: Mapping[int, int] | None = None  # by line, of the rows that stop short of the last column
 
     def fault(self, cause: str, line: int | None = None, column: int | None = None) -> Fault:
         place = [] if line is None else [f"row {line}"]
-        place += [] if column is None else [f"column '{self.headings[column]}'"]
+        place += [] if column is None else [f"column {cells.quoted(self.headings[column])}"]
         return Fault(cause, ", ".join(place), self.file)
 
     def find(self, *names: str) -> int | None:
         """The column under the first of these names that there is, letter case and units aside."""
-        for name in names:
-            for simplified in (cells.tidy, cells.spelling, cells.heading):
+        for simplified in (cells.tidy, cells.spelling, cells.heading, _landmark):
+            headings = [simplified(heading) for heading in self.headings]
+            for name in names:
                 wanted = cells.tidy(name) if simplified is cells.tidy else cells.spelling(name)
-                found = [k for k, heading in enumerate(self.headings) if simplified(heading) == wanted]
-                if len(found) > 1:
-                    raise InputError(self.fault(f"{len(found)} columns are headed '{name}'"))
-                if found:
-                    return found[0]
+                if (count := headings.count(wanted)) > 1:
+                    raise InputError(self.fault(f"{count} columns are headed '{name}'", self.header_line))
+                if count:
+                    return headings.index(wanted)
         return None
 
     def column(self, name: str) -> int:
@@ -52,99 +56,143 @@ class Sheet:
             raise InputError(self.fault(f"has no column '{name}'{suggestion(name, self.headings)}"))
         return found
 
+    def distinct(self, column: int) -> list[str]:
+        return list(dict.fromkeys(row.cells[column] for row in self.rows))
 
-def read_sheet(path: Path, landmarks: Collection[str], decimal: str | None = None) -> Sheet:
-    """A file's table. Its header is the first row that holds one of the `landmarks`."""
-    file = str(path)
-    text = decoded(read_bytes(path), file)
-    if text.count("\n") > MOST_ROWS:
-        raise InputError(Fault(f"has more than the limit of {MOST_ROWS:,} rows", file=file))
+    def where(self, name: str, value: object) -> Sheet:
+        """The rows that have this value in that column."""
+        column, wanted = self.column(name), cells.tidy(str(value))
+        found = self.distinct(column)
+        same = {cell for cell in found if cell == wanted}
+        same = same or {cell for cell in found if _alike(cell) == _alike(wanted)}
+        if not same:
+            raise InputError(self.fault(f"has no row whose {name} is '{wanted}'{suggestion(wanted, found)}"))
+        return replace(self, rows=[row for row in self.rows if row.cells[column] in same])
 
-    def header_width(delimiter: str) -> int:
-        try:
-            top = list(islice(_split(text[:200_000], delimiter, file), _MOST_TITLE_ROWS))
-        except InputError:
-            return 0
-        place = _header_place(top, landmarks)
-        return 0 if place is None else _width(top[place])
+    def data(self, label_column: int) -> Sheet:
+        """Without totals, repeats of the header, a row of units at the head, and notes at the foot."""
+        rows = [row for row in self.rows if row.cells != self.headings]
+        while rows and len(self.headings) > 1 and _is_note(rows[-1].cells):
+            rows.pop()
+        if self.file and rows and _is_units(rows[0].cells, label_column):
+            rows = rows[1:]
+        labels = {row.cells[label_column] for row in rows}
+        totals = set(filter(cells.is_total, labels))
+        if any(label[:1].isdigit() for label in labels):
+            totals |= {label for label in labels if label.lower() == "all"}
+        rows = [
+            row
+            for row in rows
+            if row.cells[label_column] not in totals
+            and (row.cells[label_column] or not any(map(cells.is_total, row.cells)))
+        ]
+        if not rows:
+            raise InputError(self.fault("has no rows of data"))
+        return replace(self, rows=rows)
 
-    delimiter = max(",;\t|", key=header_width)
-    return headed(file, list(_split(text, delimiter, file)), landmarks, decimal, delimiter)
+
+def _alike(cell: str) -> object:
+    return cells.number(cell, ".") if cells.is_number(cell) else cells.spelling(cell)
 
 
-def _split(text: str, delimiter: str, file: str) -> Iterable[Row]:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    try:
-        for row in reader:
-            tidied = [cells.tidy(cell) for cell in row]
-            if any(tidied) and not tidied[0].startswith("#"):
-                yield Row(reader.line_num, tidied)
-    except csv.Error as error:
-        raise InputError(Fault(f"cannot be read as CSV: {error}", f"row {reader.line_num}", file)) from None
+def _is_note(row: list[str]) -> bool:
+    return not any(row[1:]) and row[0][:1] not in "0123456789<>+\u2265" and " " in row[0]
 
 
-def _width(row: Row) -> int:
+def _is_units(row: list[str], label_column: int) -> bool:
+    has_words = any(cell and not cells.is_missing(cell) for cell in row)
+    return has_words and not re.search(r"\d", row[label_column]) and not any(map(cells.is_number, row))
+
+
+def _landmark(cell: str) -> str:
+    return cells.heading(_CORNER.split(cell.lstrip("# "), maxsplit=1)[0])
+
+
+def refuse_if_too_large(file: str, rows: int, columns: int, cell_count: int) -> None:
+    for count, most, noun in (
+        (rows, MOST_ROWS, "rows"),
+        (columns, MOST_COLUMNS, "columns"),
+        (cell_count, MOST_CELLS, "cells"),
+    ):
+        if count > most:
+            raise InputError(Fault(f"has more than the limit of {most:,} {noun}", file=file))
+
+
+def width(row: Row) -> int:
     return sum(map(bool, row.cells))
 
 
-def _header_place(rows: Sequence[Row], landmarks: Collection[str]) -> int | None:
-    top = rows[:_MOST_TITLE_ROWS]
-    places = [k for k, row in enumerate(top) if any(cells.heading(cell) in landmarks for cell in row.cells)]
-    # A title may be a landmark too, but is narrower than the header.
-    return max(places, key=lambda k: _width(top[k]), default=None)
+def header_place(rows: Sequence[Row], landmarks: Collection[str]) -> int | None:
+    """The header holds one of the landmarks. So may a title or a comment, but a title is narrower."""
+    top = rows[:MOST_TITLE_ROWS]
+    places = [
+        k
+        for k, row in enumerate(top)
+        if any(
+            cell[:1] not in "0123456789" and _landmark(cell) in landmarks for cell in row.cells[:MOST_COLUMNS]
+        )
+    ]
+    return max(places, key=lambda k: (not _COMMENT.match(top[k].cells[0]), width(top[k])), default=None)
 
 
 def headed(
-    file: str, rows: list[Row], landmarks: Collection[str], decimal: str | None, delimiter: str = ","
+    file: str, rows: list[Row], landmarks: Sequence[str], decimal: str | None, delimiter: str = ","
 ) -> Sheet:
-    """Rows with what is above their header dropped, and their empty columns too."""
+    """Rows with what is above their header dropped, and their comments and empty columns too."""
     if not rows:
         raise InputError(Fault("is empty", file=file))
-    if (place := _header_place(rows, landmarks)) is None:
-        first = listing(f"'{cell[:30]}'" for cell in rows[0].cells)
-        raise InputError(
-            Fault(f"has no column headed '{next(iter(landmarks))}'; its first row is {first}", file=file)
-        )
-    header, body = rows[place].cells, rows[place + 1 :]
-    if not body:
-        raise InputError(Fault("has no rows under its header", file=file))
+    if (place := header_place(rows, landmarks)) is None:
+        first = listing(cells.quoted(cell) for cell in rows[0].cells)
+        raise InputError(Fault(f"has no column headed '{landmarks[0]}'; its first row is {first}", file=file))
+    line, header = rows[place]
+    if header[0].startswith("#"):  # as NumPy writes it
+        header = [header[0].lstrip("# "), *header[1:]]
+    body = [row for row in rows[place + 1 :] if not _COMMENT.match(row.cells[0])]
+    if body and _continues(header, body[0].cells, landmarks):
+        line, lower = body.pop(0)
+        header = [below or above for above, below in zip_longest(header, lower, fillvalue="")]
     kept = [k for k, heading in enumerate(header) if heading]
+    refuse_if_too_large(file, len(body), len(kept), len(body) * len(kept))
+    refuse(islice(_strays(file, header, body), MOST_FAULTS))
+    widths = {n: sum(k < len(row) for k in kept) for n, row in body if len(row) <= kept[-1]}
+    body = [Row(n, [row[k] if k < len(row) else "" for k in kept]) for n, row in body]
+    if not (body := [row for row in body if any(row.cells)]):
+        raise InputError(Fault("has no rows under its header", file=file))
+    mark = decimal or cells.decimal_mark({*header, *(cell for row in body for cell in row.cells)}, delimiter)
+    return Sheet(file, [header[k] for k in kept], body, mark, line, widths)
+
+
+def _continues(header: list[str], below: list[str], landmarks: Collection[str]) -> bool:
+    """Whether one heading, such as "Mesh size", spans several that stand in the next row."""
+    pairs = list(zip_longest(header, below, fillvalue=""))
+    beside_labels = any(_landmark(above) in landmarks and not under for above, under in pairs)
+    return beside_labels and any(under and not above for above, under in pairs[1:])
+
+
+def _strays(file: str, header: list[str], body: list[Row]) -> Iterator[Fault]:
     # R and pandas write their row names first, under no heading.
-    accounted_for = {0, *kept}
-    refuse(
-        islice(
-            (
-                Fault(
-                    f"'{cell}' is under no heading; is a separator out of place?",
-                    f"row {line}, column {k + 1}",
-                    file,
-                )
-                for line, row in body
-                if len(row) > len(header) or len(kept) < len(header)
-                for k, cell in enumerate(row)
-                if cell and k not in accounted_for
-            ),
-            10,
-        )
-    )
-    body = [Row(line, [row[k] if k < len(row) else "" for k in kept]) for line, row in body]
-    body = [row for row in body if any(row.cells)]
-    mark = decimal or cells.decimal_mark({cell for row in body for cell in row.cells}, delimiter)
-    return Sheet(file, [header[k] for k in kept], body, mark)
+    gaps = [k for k, heading in enumerate(header) if k and not heading]
+    for line, row in body:
+        for k in (*gaps[: len(row)], *range(len(header), len(row))):
+            if k < len(row) and row[k]:
+                cause = f"{cells.quoted(row[k])} is under no heading; is a separator out of place?"
+                yield Fault(cause, f"row {line}, column {k + 1}", file)
 
 
 def sheet_of(columns: Mapping[Any, Any]) -> Sheet:
     """A table given in place, as lists under their headings."""
-    if not all(isinstance(c, Collection) and not isinstance(c, str | Mapping) for c in columns.values()):
+    if not all(_is_column(column) for column in columns.values()):
         raise InputError("expected { file = ... }, or a list under each heading")
-    if len({len(column) for column in columns.values()}) != 1:
+    if len(lengths := {len(column) for column in columns.values()}) != 1:
         raise InputError("the table's columns must all be of one length")
+    refuse_if_too_large("", max(lengths), len(columns), max(lengths) * len(columns))
     rows = [
-        Row(k, [_text(value) for value in row])
+        Row(k, ["" if value is None else cells.tidy(str(value)) for value in row])
         for k, row in enumerate(zip(*columns.values(), strict=True), 1)
     ]
-    return Sheet("", [_text(heading) for heading in columns], rows)
+    return Sheet("", [cells.tidy(str(heading)) for heading in columns], rows)
 
 
-def _text(value: Any) -> str:
-    return "" if str(value) == "<NA>" else cells.tidy(str(value))
+def _is_column(given: Any) -> bool:
+    is_list = isinstance(given, Collection) and not isinstance(given, str | bytes | Mapping)
+    return is_list and getattr(given, "ndim", 1) == 1

@@ -1,82 +1,224 @@
-"""From what a user gives for a table (a file, lists, a DataFrame) to a Table."""
+"""From what a user gives for a table (a file, lists, a DataFrame), in whatever shape, to a Table."""
 
 from __future__ import annotations
 
-import os
-from collections.abc import Mapping, Sequence
-from pathlib import Path
+import math
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
-from fishopt.errors import InputError, suggestion
+from fishopt.errors import InputError, listing, suggestion
 from fishopt.tables import cells
-from fishopt.tables.cells import Label
-from fishopt.tables.sheet import Sheet, read_sheet, sheet_of
-from fishopt.tables.table import AXES, Table, find_axis, is_total, table_of
+from fishopt.tables.cells import Label, Unreadable
+from fishopt.tables.files import KEYS, Reference, read_sheet, reference_of
+from fishopt.tables.files import is_file_reference as is_file_reference
+from fishopt.tables.headings import ACROSS, AMOUNTS, AXES, SPECIES
+from fishopt.tables.long import Long
+from fishopt.tables.sheet import Row, Sheet, sheet_of
+from fishopt.tables.table import Table, under_its_key
+from fishopt.tables.wide import (
+    Reading,
+    advice,
+    by_row,
+    by_year,
+    in_years,
+    name_of,
+    refuse_missing_years,
+    refuse_mixed_units,
+    value_columns,
+)
 
-_KEYS = ("file", "column", "decimal")
+_FOR_CATCHES = ("one_row_a_fish", "class_width")
+_FOR_VALUES = [key for key in KEYS if key not in _FOR_CATCHES]
 
 
-def is_file_reference(value: Any) -> bool:
-    return isinstance(value, Mapping) and isinstance(value.get("file"), str | os.PathLike)
-
-
-def whole_table(given: Any, axes: Sequence[str], allowed: Any) -> Table:
-    """Every column but the labels and the totals."""
+def whole_table(given: Any, axes: Sequence[str], allowed: Any, across: str = "") -> Table:
+    """A row an age or length, and a column for each year, mesh or fleet: whichever `across` names."""
     if isinstance(given, Table):
         return given
-    sheet = _sheet(given, axes)
-    if is_file_reference(given) and "column" in given:
-        raise InputError("takes a whole table, so `column` has no meaning here")
-    axis, labels = find_axis(sheet, axes)
-    if not (columns := _value_columns(sheet, labels)):
-        raise InputError(sheet.fault(f"has no columns beside '{sheet.headings[labels]}'"))
-    for column in columns:
-        sheet.find(sheet.headings[column])  # refuses a heading that stands twice
-    return table_of(sheet, axis, labels, columns, allowed)
+    with _told_under_its_key():
+        sheet, reference = _sheet(given, axes, across == "year", _FOR_VALUES if across == "year" else KEYS)
+        return _whole(sheet, reference, axes, allowed, across)
 
 
-def one_column(given: Any, axes: Sequence[str], allowed: Any) -> Table:
+def one_column(given: Any, axes: Sequence[str], allowed: Any) -> Table | float:
+    """A value by class: one column, or the mean of some years. FLR's age 'all' gives one number."""
     if isinstance(given, Table):
         return given
-    sheet = _sheet(given, axes)
-    axis, labels = find_axis(sheet, axes)
-    columns = _value_columns(sheet, labels)
-    if is_file_reference(given) and "column" in given:
-        columns = [sheet.column(str(given["column"]))]
-    elif len(columns) != 1:
-        raise InputError(sheet.fault(f"say which `column` to read{suggestion('', sheet.headings)}"))
-    return table_of(sheet, axis, labels, columns, allowed).without_repeats()
+    with _told_under_its_key():
+        sheet, reference = _sheet(given, axes, True, _FOR_VALUES)
+        if (age := sheet.find("age")) is not None and {c.lower() for c in sheet.distinct(age)} == {"all"}:
+            rows = [Row(line, [*row[:age], "0", *row[age + 1 :]]) for line, row in sheet.rows]
+            table = _column(replace(sheet, rows=rows), reference, axes, allowed)
+            return float(table.filled().array()[0, 0])
+        return _column(sheet, reference, axes, allowed)
 
 
 def labels_of(given: Any, axis: str) -> tuple[Label, ...]:
-    """The ages or lengths that label a file's rows."""
-    name = str(given.get("column", "")) if is_file_reference(given) else ""
-    sheet = _sheet(given, [axis], name)
-    column = sheet.column(name) if name else find_axis(sheet, [axis])[1]
-    return table_of(sheet, axis, column, []).without_repeats().labels
+    """The ages or lengths that a file has."""
+    with _told_under_its_key():
+        name = str(given.get("column", "")) if is_file_reference(given) else ""
+        sheet, reference = _sheet(given, [axis], axis == "age", _FOR_VALUES, name)
+        year = sheet.find(*ACROSS["year"])
+        if year is not None and axis == "age" and sheet.find(*AXES[axis], name) is None:
+            return by_year(sheet, year, reference.years, None).labels
+        column = sheet.column(name) if name else _axis(sheet, [axis])[1]
+        sheet = sheet.data(column)
+        if year is not None:
+            sheet = in_years(sheet, year, reference.years)
+            return tuple(dict.fromkeys(by_row(sheet, axis, column, {}, None).labels))
+        return _distinct(sheet, axis, column, {}, None).labels
 
 
-def _value_columns(sheet: Sheet, labels: int) -> list[int]:
-    return [k for k, heading in enumerate(sheet.headings) if k != labels and not is_total(heading)]
+def _whole(sheet: Sheet, reference: Reference, axes: Sequence[str], allowed: Any, across: str) -> Table:
+    year = sheet.find(*ACROSS["year"])
+    if across == "year" and year is not None and "age" in axes and not _has_axis(sheet, axes):
+        if reference.column is not None:
+            raise InputError(sheet.fault("has a column an age, so choose with `years`, not with `column`"))
+        return by_year(sheet, year, reference.years, allowed)
+    axis, labels = _axis(sheet, axes)
+    sheet = sheet.data(labels)
+    if year is not None:
+        sheet = in_years(sheet, year, reference.years)
+    elif reference.years and across != "year":
+        raise InputError(sheet.fault("has no column 'year', from which to choose `years`"))
+    _refuse_several_species(sheet)
+    if (spread := _spread(sheet, labels, across, reference)) is not None:
+        return Long(sheet, axis, labels, across, spread).table(reference, allowed)
+    if stated := [key for key in ("column", *_FOR_CATCHES) if getattr(reference, key)]:
+        needs = f"`{stated[0]}` is for a table in long form, and this has no column '{across}'"
+        raise InputError(sheet.fault(needs if across else f"`{stated[0]}` has no meaning for a whole table"))
+    others = value_columns(sheet, labels, numbered=across in ("year", "mesh"))
+    if not others:
+        raise InputError(sheet.fault(f"has no columns of numbers beside '{sheet.headings[labels]}'"))
+    if across == "mesh":
+        refuse_mixed_units(sheet, [sheet.headings[k] for k in others])
+    columns = Reading(sheet).headings(others, name_of(across, sheet.decimal))
+    if across == "year":
+        refuse_missing_years(sheet, reference.years, list(map(int, columns)))
+        columns = {str(y): columns[str(y)] for y in reference.years or sorted(map(int, columns))}
+    return by_row(sheet, axis, labels, columns, allowed)
 
 
-def _sheet(given: Any, axes: Sequence[str], landmark: str = "") -> Sheet:
+def _spread(sheet: Sheet, labels: int, across: str, reference: Reference) -> int | None:
+    """The column that names each row's year, mesh or fleet, where the table is in long form."""
+    column = sheet.find(*ACROSS.get(across, ()))
+    if column is None or across != "fleet" or reference.column or reference.one_row_a_fish:
+        return column
+    # A wide table may have a fleet that is called "fleet".
+    is_numbers = all(cells.is_number(cell) or cells.is_missing(cell) for cell in sheet.distinct(column))
+    is_wide = is_numbers and len(sheet.distinct(labels)) == len(sheet.rows) and sheet.find(*AMOUNTS) is None
+    return None if is_wide else column
+
+
+def _refuse_several_species(sheet: Sheet) -> None:
+    if (column := sheet.find(*SPECIES)) is None:
+        return
+    names = {cells.spelling(name): name for name in sheet.distinct(column) if name[:1].isalpha()}
+    if len(names) > 1:
+        fix = f'where = {{ "{sheet.headings[column]}" = "{next(iter(names.values()))}" }}'
+        raise InputError(sheet.fault(f"holds {listing(names.values())}; choose one, as in {fix}"))
+
+
+def _column(sheet: Sheet, reference: Reference, axes: Sequence[str], allowed: Any) -> Table:
+    has_year = sheet.find(*ACROSS["year"]) is not None
+    if has_year and not _has_axis(sheet, axes) and _is_year(reference.column or "") and not reference.years:
+        reference = replace(reference, column=None, years=(cells.year(reference.column or ""),))
+    if has_year or reference.years:
+        return _mean_of_years(_whole(sheet, reference, axes, allowed, "year"), bool(reference.years))
+    axis, labels = _axis(sheet, axes)
+    sheet = sheet.data(labels)
+    if reference.column is not None:
+        columns = [_year_column(sheet, reference.column)]
+    elif len(columns := value_columns(sheet, labels)) != 1:
+        if columns and all(_is_year(sheet.headings[k]) for k in columns):
+            return _mean_of_years(_whole(sheet, reference, axes, allowed, "year"), False)
+        choices = [heading for k, heading in enumerate(sheet.headings) if k != labels]
+        raise InputError(sheet.fault(f"say which `column` to read{suggestion('', choices)}"))
+    return _distinct(sheet, axis, labels, {sheet.headings[columns[0]]: columns[0]}, allowed)
+
+
+def _year_column(sheet: Sheet, name: str) -> int:
+    """The column of this name. A year may be spelled in several ways."""
+    if sheet.find(name) is None and _is_year(name):
+        for column, heading in enumerate(sheet.headings):
+            if _is_year(heading) and cells.year(heading) == cells.year(name):
+                return column
+    return sheet.column(name)
+
+
+def _distinct(sheet: Sheet, axis: str, labels: int, columns: dict[str, int], allowed: Any) -> Table:
+    table = by_row(sheet, axis, labels, columns, allowed)
+    first: dict[str, Row] = {}
+    for row in sheet.rows:
+        if (earlier := first.setdefault(row.cells[labels], row)) is not row:
+            return table.without_repeats(advice(sheet, earlier, row, columns.values()))
+    return table.without_repeats()
+
+
+def _mean_of_years(table: Table, chosen: bool) -> Table:
+    first, last = table.columns[0], table.columns[-1]
+    table = table.without_repeats()
+    if not chosen and any(len(set(row)) > 1 for row in table.rows):
+        example = f"years = {last}, or years = [{first}, {last}] for their mean"
+        raise InputError(table.fault(f"varies by year; say which, as in {example}"))
+    name = first if first == last else f"{first} to {last}"
+    return replace(table, columns=(name,), rows=tuple((_mean(row),) for row in table.rows))
+
+
+def _mean(row: Sequence[float | None]) -> float | None:
+    known = [value for value in row if value is not None]
+    if len(known) < len(row):
+        return None
+    return known[0] if len(set(known)) == 1 else math.fsum(value / len(known) for value in known)
+
+
+def _is_year(cell: str) -> bool:
+    try:
+        return cells.year(cell) >= 1000
+    except Unreadable:
+        return False
+
+
+def _has_axis(sheet: Sheet, axes: Sequence[str]) -> bool:
+    return any(sheet.find(*AXES[axis]) is not None for axis in axes)
+
+
+def _axis(sheet: Sheet, axes: Sequence[str]) -> tuple[str, int]:
+    for axis in axes:
+        if (place := sheet.find(*AXES[axis])) is not None:
+            return axis, place
+    found = listing(map(cells.quoted, sheet.headings))
+    raise InputError(sheet.fault(f"has no column headed {' or '.join(map(repr, axes))}; it has {found}"))
+
+
+@contextmanager
+def _told_under_its_key() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(*map(under_its_key, error.faults)) from None
+
+
+def _sheet(
+    given: Any, axes: Sequence[str], by_year: bool, keys: Collection[str], landmark: str = ""
+) -> tuple[Sheet, Reference]:
     if is_file_reference(given):
-        for key in given:
-            if key not in _KEYS:
-                raise InputError(f"a file has no key '{key}'{suggestion(key, _KEYS)}")
-        if given.get("decimal") not in (None, ".", ","):
-            raise InputError(f"`decimal` must be '.' or ',', not {given['decimal']!r}")
-        landmarks = [name for axis in axes for name in AXES[axis]] + [cells.heading(landmark)] * bool(
-            landmark
-        )
-        return read_sheet(Path(given["file"]), landmarks, given.get("decimal"))
+        reference = reference_of(given, keys)
+        landmarks = [name for axis in axes for name in AXES[axis]]
+        landmarks += [*ACROSS["year"] * by_year, *[cells.heading(landmark)] * bool(landmark)]
+        return read_sheet(reference, landmarks), reference
     if hasattr(given, "reset_index"):
         frame = given.to_frame() if given.ndim == 1 else given
-        frame = frame.reset_index(drop=not any(frame.index.names) or frame.index.name in frame.columns)
+        index = {name: frame.index.get_level_values(name) for name in frame.index.names if name is not None}
         if frame.columns.has_duplicates:
             raise InputError(f"two columns are headed '{frame.columns[frame.columns.duplicated()][0]}'")
-        return sheet_of({heading: column.tolist() for heading, column in frame.items()})
+        columns = index | dict(frame.items())
+        given = {heading: column.tolist() for heading, column in columns.items()}
     if isinstance(given, Mapping) and given:
-        return sheet_of(given)
+        if not any(hasattr(value, "__len__") and not isinstance(value, str) for value in given.values()):
+            reference_of({"file": "", **given}, keys)
+            raise InputError("needs a `file`")
+        return sheet_of(given), Reference()
     raise InputError(f'expected a table, such as {{ file = "table.csv" }}, not {given!r:.60}')

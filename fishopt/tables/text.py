@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import re
 from pathlib import Path
 
 from fishopt.errors import Fault, InputError
@@ -16,6 +17,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_NOT_WESTERN = re.compile(r"[\xa1-\xff]{4}|\ufffd")
 
 
 def read_bytes(path: Path, most: int = MOST_BYTES) -> bytes:
@@ -39,23 +41,29 @@ def read_bytes(path: Path, most: int = MOST_BYTES) -> bytes:
 
 def decoded(content: bytes, file: str) -> str:
     """Text with plain line ends and no byte-order mark. What is not Unicode is taken as Windows-1252."""
-    encodings = [encoding for mark, encoding in _MARKS if content.startswith(mark)][:1] or _unmarked(content)
-    for encoding in encodings:
-        try:
-            text = content.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        text = text.rstrip("\0\x1a")
-        if "\0" not in text:
-            return (
-                text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-            )
-    raise InputError(Fault("is not text in UTF-8, UTF-16 or Windows-1252", file=file))
+    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None) or _unmarked(content)
+    try:
+        text = content.decode(encoding)
+    except UnicodeDecodeError as error:
+        text = content.decode("cp1252", "replace")
+        # Other code pages, and UTF-8 with a stray byte, would pass for Windows-1252 with garbled names.
+        is_mixed = content.startswith(codecs.BOM_UTF8) or not content.decode("utf-8", "ignore").isascii()
+        if encoding != "utf-8" or is_mixed or _NOT_WESTERN.search(text):
+            raise _not_text(file, content.count(b"\n", 0, error.start)) from None
+    text = text.rstrip("\0\x1a")
+    if "\0" in text:
+        raise _not_text(file, text.count("\n", 0, text.index("\0")))
+    return text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _unmarked(content: bytes) -> list[str]:
-    head = content[:400]
+def _not_text(file: str, lines_before: int) -> InputError:
+    cause = "is not text in UTF-8, UTF-16 or Windows-1252; save the file as UTF-8"
+    return InputError(Fault(cause, f"line {lines_before + 1}", file))
+
+
+def _unmarked(content: bytes) -> str:
+    head = content[:400].rstrip(b"\0")
     even, odd = head[0::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 4:
-        return ["utf-16-le" if odd > even else "utf-16-be"]
-    return ["utf-8", "cp1252"]
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return "utf-8"

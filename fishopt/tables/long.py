@@ -1,0 +1,147 @@
+"""Tables in long form, with a row a number or a row a fish, spread to have a column a year, mesh or fleet."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from fishopt.errors import InputError, listing
+from fishopt.tables import cells
+from fishopt.tables.cells import Label
+from fishopt.tables.files import Reference
+from fishopt.tables.headings import ACROSS, AMOUNTS, DETAILS, HAULS
+from fishopt.tables.sheet import Row, Sheet, refuse_if_too_large
+from fishopt.tables.table import Table
+from fishopt.tables.wide import Reading, advice, name_of, refuse_mixed_units, value_columns
+
+_FLR_DIMENSIONS = ("unit", "season", "area", "iter")
+Place = tuple[Label, Any]  # a row of the wide table: its label, and its haul
+
+
+class Long:
+    """A sheet whose `spread` column names the columns of the wide table."""
+
+    def __init__(self, sheet: Sheet, axis: str, labels: int, across: str, spread: int) -> None:
+        totals = set(filter(cells.is_total, sheet.distinct(spread)))
+        self._sheet = replace(sheet, rows=[row for row in sheet.rows if row.cells[spread] not in totals])
+        if not self._sheet.rows:
+            raise InputError(sheet.fault("has no rows of data"))
+        self._axis, self._labels, self._across, self._spread = axis, labels, across, spread
+
+    def table(self, reference: Reference, allowed: Any) -> Table:
+        sheet, amount = self._sheet, self._amount(reference)
+        if self._across == "mesh":
+            refuse_mixed_units(sheet, sheet.distinct(self._spread))
+        reading = Reading(sheet)
+        labels = reading.labels(self._labels, self._axis)
+        names = reading.column(self._spread, name_of(self._across, sheet.decimal))
+        values = [] if amount is None else reading.values(amount, allowed)
+        reading.finish()
+        if self._across == "fleet":
+            first = {cells.spelling(name): name for name in reversed(dict.fromkeys(names))}
+            spelled = {name: first[cells.spelling(name)] for name in set(names)}
+            names = [spelled[name] for name in names]
+        columns = list(dict.fromkeys(names)) if self._across == "fleet" else sorted(set(names), key=float)
+        if amount is None:
+            found = self._counted(labels, names, reference.class_width)
+        elif reference.class_width:
+            raise InputError(sheet.fault("`class_width` is for a table with one row a fish"))
+        else:
+            found = self._placed(labels, names, values, amount)
+        places = sorted(found, key=lambda place: place[0])
+        refuse_if_too_large(sheet.file, len(places), len(columns), len(places) * len(columns))
+        # A catch table need not list its zeros.
+        absent = None if self._across == "year" else 0.0
+        rows = tuple(tuple(found[place].get(name, absent) for name in columns) for place in places)
+        return Table(self._axis, tuple(label for label, _ in places), tuple(columns), rows, sheet.file)
+
+    def _amount(self, reference: Reference) -> int | None:
+        """The column of numbers, or None where each row is one fish."""
+        sheet = self._sheet
+        if reference.one_row_a_fish:
+            if reference.column is not None:
+                raise InputError(sheet.fault("give one of `column` and `one_row_a_fish`"))
+            return None
+        if reference.column is not None:
+            return sheet.column(reference.column)
+        spelled = {k: cells.heading(name) for k, name in enumerate(sheet.headings)}
+        spelled = {k: name for k, name in spelled.items() if k not in (self._labels, self._spread)}
+        if len(known := [k for k, name in spelled.items() if name in AMOUNTS]) == 1:
+            return known[0]
+        others = [k for k in spelled if k in value_columns(sheet, self._labels) or cells.is_total(spelled[k])]
+        if self._across == "year":
+            if len(others := [k for k in others if spelled[k] not in _FLR_DIMENSIONS]) == 1:
+                return others[0]
+        elif not known:
+            details = (*DETAILS, *ACROSS["mesh"], *ACROSS["fleet"])
+            if self._across == "fleet":  # where a weight may be what was landed
+                details = tuple(name for name in details if name != "weight")
+            if not (others := [k for k in others if spelled[k] not in details and not self._is_serial(k)]):
+                return None
+        choices = f", of {listing(cells.quoted(sheet.headings[k]) for k in others)}" if others else ""
+        fish = "" if self._across == "year" else "; or else set one_row_a_fish = true"
+        raise InputError(sheet.fault(f"say which `column` holds the numbers{choices}{fish}"))
+
+    def _is_serial(self, column: int) -> bool:
+        """Whether it only numbers the rows."""
+        rows = self._sheet.rows
+        return len(rows) > 9 and all(row.cells[column] == str(k) for k, row in enumerate(rows, 1))
+
+    def _counted(
+        self, labels: Sequence[Label], names: list[str], width: float | None
+    ) -> dict[Place, dict[str, float | None]]:
+        found: dict[Place, dict[str, float | None]] = {}
+        if width:
+            if self._axis != "length" or any(label.low != label.high for label in labels):
+                raise InputError(self._sheet.fault("`class_width` needs the length of each fish"))
+            refuse_if_too_large(self._sheet.file, int(min(max(labels).low / width, 1e18)), 0, 0)
+            steps = [math.floor(round(label.low / width, 9)) for label in labels]
+            classes = {
+                k: Label(round(k * float(width), 9), round((k + 1) * float(width), 9))
+                for k in range(min(steps), max(steps) + 1)
+            }
+            labels, found = [classes[k] for k in steps], {(label, 0): {} for label in classes.values()}
+        for (label, name), count in Counter(zip(labels, names, strict=True)).items():
+            found.setdefault((label, 0), {})[name] = float(count)
+        return found
+
+    def _placed(
+        self, labels: Sequence[Label], names: list[str], values: list[float | None], amount: int
+    ) -> dict[Place, dict[str, float | None]]:
+        sheet = self._sheet
+        haul_column = sheet.find(*HAULS) if self._across == "mesh" else None
+        hauls = ["" if haul_column is None else row.cells[haul_column] for row in sheet.rows]
+        found: dict[Place, dict[str, float | None]] = {}
+        first: dict[tuple[Place, str], Row] = {}
+        for row, place, name, value in zip(
+            sheet.rows, zip(labels, hauls, strict=True), names, values, strict=True
+        ):
+            if (earlier := first.setdefault((place, name), row)) is not row:
+                cause = f"{self._axis} {place[0]} and {self._across} {name} are in row {earlier.line} too"
+                fix = advice(sheet, earlier, row, (amount, self._labels, self._spread))
+                fix = fix or ("; to keep hauls apart, add a column 'haul'" if self._across == "mesh" else "")
+                raise InputError(sheet.fault(cause + fix, row.line))
+            found.setdefault(place, {})[name] = value
+        if haul_column is not None:
+            self._mark_unset(found, set(names), lists_zeros=0 in values)
+        return found
+
+    def _mark_unset(
+        self, found: dict[Place, dict[str, float | None]], meshes: set[str], lists_zeros: bool
+    ) -> None:
+        """A mesh with no number in a haul was not set in it, unless it may just have caught nothing."""
+        refuse_if_too_large(self._sheet.file, len(found), len(meshes), len(found) * len(meshes))
+        named: dict[str, set[str]] = {}
+        fished: dict[str, set[str]] = {}
+        for (_, haul), row in found.items():
+            named.setdefault(haul, set()).update(row)
+            fished.setdefault(haul, set()).update(mesh for mesh, count in row.items() if count is not None)
+        for (_, haul), row in found.items():
+            if not lists_zeros and (unnamed := sorted(meshes - named[haul], key=float)):
+                cause = f"haul '{haul}' has no row for mesh {listing(unnamed)}"
+                fix = "add one with a count of 0 if it was set, or with an empty count if it was not"
+                raise InputError(self._sheet.fault(f"{cause}; {fix}"))
+            row.update(dict.fromkeys(meshes - fished[haul]))
