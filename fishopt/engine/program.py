@@ -82,13 +82,23 @@ class Program:
 
     @cached_property
     def is_linear(self) -> bool:
-        return bool(ca.is_linear(ca.vertcat(self.objective, self.graph.constraints), self.x))
+        return bool(self.affine(self.objective).all() and self.linear_rows.all())
 
     @cached_property
     def linear_rows(self) -> Mask:
-        if not (self.constraint_names and self.variable_names):
-            return np.ones(len(self.constraint_names), dtype=bool)
-        return ~np.array(ca.which_depends(self.graph.constraints, self.x, 2, True), dtype=bool)
+        return self.affine(self.graph.constraints)
+
+    def affine(self, column: Symbolic) -> Mask:
+        """Which of the expressions are linear in x."""
+        if not (column.numel() and self.variable_names):
+            return np.ones(column.numel(), dtype=bool)
+        flat = ~np.array(ca.which_depends(column, self.x, 2, True), dtype=bool)
+        for row in np.flatnonzero(flat).tolist() if self.has_kinks else ():
+            # A step has no curvature either.
+            function = ca.Function("f", [self.x, self.p], [column[row]])
+            operations = map(function.instruction_id, range(function.n_instructions()))
+            flat[row] = ca.OP_IF_ELSE_ZERO not in operations
+        return flat
 
     @cached_property
     def objective(self) -> Symbolic:

@@ -34,7 +34,6 @@ def solve_with(
 ) -> tuple[Floats, Floats, dict[str, Any]]:
     """The last point, its multipliers, and CasADi's statistics. A `watcher` is told of each iterate."""
     program = instance.program
-    scales = [instance.unit, instance.row_scale, [instance.objective_scale]]
     arguments = dict(zip(("lbg", "ubg"), instance.movable_bounds(), strict=True))
     arguments |= {"x0": instance.start, "lbx": instance.lower, "ubx": instance.upper}
 
@@ -44,9 +43,9 @@ def solve_with(
         latest = program.once(("nlpsol", plugin), dict[str, Any])
         try:
             if latest.get("options") != options:
-                problem = program.once("scaled problem", lambda: _scaled_problem(program))
+                problem = scaled_problem(program)
                 latest.update(solver=ca.nlpsol(plugin, plugin, problem, _PLAIN | options), options=options)
-            found = latest["solver"](p=np.concatenate([instance.parameters, *scales]), **arguments)
+            found = latest["solver"](p=scaled_parameters(instance), **arguments)
         except (RuntimeError, NotImplementedError) as error:
             said = str(error).strip().splitlines()[-1].split(": ", 1)[-1]
             blamed = isinstance(error, NotImplementedError) or any(
@@ -88,16 +87,26 @@ class _Callback(ca.Callback):
         return [0]
 
 
-def _scaled_problem(program: Program) -> dict[str, Any]:
-    x, unit = (ca.SX.sym(name, program.x.numel()) for name in ("x", "unit"))
-    row_scale, scale = ca.SX.sym("row_scale", len(program.constraint_names)), ca.SX.sym("scale")
-    objective, constraints = ca.substitute(
-        [program.objective, program.graph.constraints], [program.x], [x * unit]
+def scaled_problem(program: Program) -> dict[str, Any]:
+    """The program in an instance's units, whose parameters `scaled_parameters` gives."""
+
+    def make() -> dict[str, Any]:
+        x, unit = (ca.SX.sym(name, program.x.numel()) for name in ("x", "unit"))
+        row_scale, scale = ca.SX.sym("row_scale", len(program.constraint_names)), ca.SX.sym("scale")
+        objective, constraints = ca.substitute(
+            [program.objective, program.graph.constraints], [program.x], [x * unit]
+        )
+        return {
+            "x": x,
+            "p": ca.vertcat(program.p, unit, row_scale, scale),
+            "f": ca.densify(scale * objective),
+            "g": ca.densify(row_scale * constraints),
+        }
+
+    return program.once("scaled problem", make)
+
+
+def scaled_parameters(instance: Instance) -> Floats:
+    return np.concatenate(
+        [instance.parameters, instance.unit, instance.row_scale, [instance.objective_scale]]
     )
-    parameters = ca.vertcat(program.p, unit, row_scale, scale)
-    return {
-        "x": x,
-        "p": parameters,
-        "f": ca.densify(scale * objective),
-        "g": ca.densify(row_scale * constraints),
-    }

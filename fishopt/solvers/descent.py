@@ -11,12 +11,11 @@ import numpy as np
 from fishopt.engine.arrays import Floats
 from fishopt.engine.instance import Instance
 from fishopt.solvers.interface import Settings
-from fishopt.solvers.ipopt import IPOPT
+from fishopt.solvers.ipopt import IPOPT, POLISH
 from fishopt.solvers.newton import NEWTON
 from fishopt.solvers.run import Solution, run
 
 _BEST_FIRST = ("solved", "unbounded", "infeasible", "limit", "failed")
-_POLISH = {"tol": 1e-20, "acceptable_tol": 1e-18, "mu_init": 1e-6, "bound_push": 1e-9, "bound_frac": 1e-9}
 
 
 def solve_locally(instance: Instance, settings: Settings) -> Solution:
@@ -44,7 +43,7 @@ def descend(instance: Instance, settings: Settings, purpose: str = "") -> Soluti
                 run(IPOPT, instance.restarted(last.onward / instance.unit), settings, "leave a saddle")
             )
         elif last.feasibility < 1e-4 and last.steps[0].purpose != "polish":
-            tight = replace(settings, options={**settings.options, **_POLISH}, max_iterations=100)
+            tight = replace(settings, options={**settings.options, **POLISH}, max_iterations=100)
             tried.append(run(IPOPT, instance.restarted(last.x / instance.unit), tight, "polish"))
             if tried[-1].status == "limit" and settings.seconds_left > 0:
                 tried[-1] = tried[-1]._replace(status="failed")

@@ -40,6 +40,8 @@ class Settings:
         most = self.max_iterations
         if most is not None and (not isinstance(most, Integral) or most < 1):
             raise InputError(f"max_iterations must be a whole number, 1 or more, not {most!r}")
+        if not isinstance(self.options, Mapping) or not all(isinstance(name, str) for name in self.options):
+            raise InputError(f"options map a solver's own names to values, not {self.options!r:.60}")
 
     @property
     def seconds_left(self) -> float:
@@ -78,6 +80,8 @@ class Solver:
 
     def objection(self, instance: Instance) -> str:
         """Why this solver can't take the instance, or nothing if it can."""
+        if missing := self.missing():
+            return missing
         program = instance.program
         finite = np.isfinite([instance.lower, instance.upper])
         variables, constraints = program.variable_names, program.constraint_names
@@ -95,7 +99,7 @@ class Solver:
             return f"{self.name} needs as many equations as unknowns, and no objective"
         if self.needs == "least squares" and not (program.is_least_squares or program.is_square_system):
             return f"{self.name} needs an objective that is a sum of squares, or a square system"
-        return self.missing()
+        return ""
 
 
 def refuse_unknown_options(solver: str, options: Mapping[str, Any], known: Collection[str]) -> None:

@@ -3,8 +3,13 @@
 from __future__ import annotations
 
 import math
-from functools import cache
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cache, lru_cache
+from numbers import Real
 from typing import Any
+
+import casadi as ca
 
 from fishopt.engine.arrays import Floats
 from fishopt.engine.instance import Instance
@@ -12,7 +17,7 @@ from fishopt.errors import InputError
 from fishopt.solvers import casadi_nlp
 from fishopt.solvers.interface import Attempt, Settings, Solver, Status
 from fishopt.solvers.progress import Progress
-from fishopt.solvers.quiet import ONE_AT_A_TIME
+from fishopt.solvers.quiet import ONE_AT_A_TIME, muffled
 
 # Ipopt's return codes, their names, and what each one claims. The rest are failures.
 _OUTCOMES: dict[int, tuple[str, Status]] = {
@@ -26,6 +31,10 @@ _OUTCOMES: dict[int, tuple[str, Status]] = {
     -4: ("Maximum_CpuTime_Exceeded", "limit"),
     -5: ("Maximum_WallTime_Exceeded", "limit"),
 }
+_KINDS: dict[str, tuple[Any, str]] = {"is_int": (int, "a whole number"), "is_double": (float, "a number")}
+_LINEAR = ("ma27", "ma57", "ma77", "ma86", "ma97", "pardiso", "pardisomkl", "spral", "wsmp")
+# For going on from a point that is nearly right.
+POLISH = {"tol": 1e-20, "acceptable_tol": 1e-18, "mu_init": 1e-6, "bound_push": 1e-9, "bound_frac": 1e-9}
 
 
 @cache
@@ -48,10 +57,10 @@ def _options(instance: Instance, settings: Settings) -> dict[str, Any]:
         "nlp_scaling_method": "none",  # the instance is scaled already
         "check_derivatives_for_naninf": "yes",  # the linear solver may crash on them
         "mu_strategy": "adaptive",
-        "max_iter": settings.max_iterations or 1000,
+        "max_iter": int(settings.max_iterations or 1000),
     }
     if math.isfinite(settings.time_limit):
-        options["max_wall_time"] = max(settings.seconds_left, 1e-6)
+        options["max_wall_time"] = max(float(settings.seconds_left), 1e-6)
     return options | dict(settings.options)
 
 
@@ -96,9 +105,41 @@ def _add_option(problem: Any, name: str, value: Any) -> None:
     try:
         problem.add_option(name, value)
     except TypeError:
-        if not isinstance(value, int):
-            raise InputError(f"Ipopt does not take the option {name} = {value!r}") from None
-        _add_option(problem, name, float(value))
+        raise InputError(f"ipopt does not take the option {name} = {value!r}") from None
+
+
+def checked_options(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Each in Ipopt's own type. CasADi's build is asked, since cyipopt's prints its complaints."""
+    checked = {}
+    for name, value in options.items():
+        if name in POLISH and POLISH[name] == value:
+            checked[name] = value
+            continue
+        complaint = "" if name == "output_file" else _complaint(name, "?")
+        if "No such" in complaint:
+            raise InputError(f"ipopt has no option '{name}'")
+        kind, wanted = next((kind for key, kind in _KINDS.items() if key in complaint), (str, "a word"))
+        is_number = isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+        if not (isinstance(value, str) if kind is str else is_number and kind(value) == value):
+            raise InputError(f"ipopt's option {name} must be {wanted}, not {value!r}")
+        checked[name] = kind(value)
+        # Builds differ in their linear solvers.
+        if not (name == "linear_solver" and _cyipopt() and value in _LINEAR) and _complaint(
+            name, kind(value)
+        ):
+            raise InputError(f"ipopt does not take the option {name} = {value!r}")
+    return checked
+
+
+@lru_cache(typed=True)
+def _complaint(name: str, value: str | float) -> str:
+    x = ca.SX.sym("x")
+    try:
+        with muffled():
+            ca.nlpsol("probe", "ipopt", {"x": x, "f": x}, {"ipopt": {name: value}})
+    except RuntimeError as error:
+        return str(error)
+    return ""
 
 
 def run_casadi_ipopt(instance: Instance, settings: Settings) -> Attempt:
@@ -112,6 +153,7 @@ def run_casadi_ipopt(instance: Instance, settings: Settings) -> Attempt:
 
 
 def _run(instance: Instance, settings: Settings) -> Attempt:
+    settings = replace(settings, options=checked_options(settings.options))
     return (_run_cyipopt if _cyipopt() else run_casadi_ipopt)(instance, settings)
 
 

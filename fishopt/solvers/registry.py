@@ -1,35 +1,88 @@
-"""Solvers by name."""
+"""Solvers by name: the built-in ones, their presets, and those that other packages add."""
 
 from __future__ import annotations
+
+import tomllib
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
 
 from fishopt.engine.instance import Instance
 from fishopt.errors import InputError, suggestion
 from fishopt.solvers.auto import solve_auto
 from fishopt.solvers.bonmin import BONMIN
-from fishopt.solvers.interface import Settings, Solver
+from fishopt.solvers.interface import Attempt, Settings, Solver
 from fishopt.solvers.ipopt import IPOPT
 from fishopt.solvers.newton import NEWTON
+from fishopt.solvers.pyomo_solver import PREFIX, pyomo_solver
 from fishopt.solvers.run import Solution, run
 from fishopt.solvers.scipy_local import LBFGSB, LEAST_SQUARES, NELDER_MEAD, SLSQP, TRUST_CONSTR
+from fishopt.solvers.uno import UNO
+
+_ENTRY_POINTS = "fishopt.solvers"
 
 
 def known_solvers() -> dict[str, Solver]:
-    return {
-        solver.name: solver
-        for solver in (IPOPT, NEWTON, LEAST_SQUARES, SLSQP, TRUST_CONSTR, LBFGSB, NELDER_MEAD, BONMIN)
-    }
+    return built_in_solvers() | _presets() | _plugins()
+
+
+def built_in_solvers() -> dict[str, Solver]:
+    local = (IPOPT, NEWTON, LEAST_SQUARES, SLSQP, TRUST_CONSTR, LBFGSB, NELDER_MEAD)
+    return {solver.name: solver for solver in (*local, BONMIN, UNO)}
 
 
 def find_solver(name: str | Solver) -> Solver:
     if isinstance(name, Solver):
         return name
-    known = known_solvers()
-    if name not in known:
-        raise InputError(f"no solver is called '{name}'{suggestion(name, ['auto', *known])}")
-    return known[name]
+    if not isinstance(name, str):
+        raise InputError(f"a solver is given by its name or as a fishopt.Solver, not {name!r:.60}")
+    if name.startswith(PREFIX):
+        return pyomo_solver(name.removeprefix(PREFIX))
+    for source in (built_in_solvers, _presets, _plugins):
+        if name in (solvers := source()):
+            return solvers[name]
+    raise InputError(f"no solver is called '{name}'{suggestion(name, ['auto', *known_solvers()])}")
 
 
 def solve_instance(solver: str | Solver, instance: Instance, settings: Settings) -> Solution:
     return (
         solve_auto(instance, settings) if solver == "auto" else run(find_solver(solver), instance, settings)
     )
+
+
+@cache
+def _presets() -> dict[str, Solver]:
+    package = Path(__file__).resolve().parents[1]
+    folder = package / "shipped" if (package / "shipped").is_dir() else package.parent
+    presets = {}
+    for name, preset in tomllib.loads((folder / "solvers" / "presets.toml").read_text("utf-8")).items():
+        base = built_in_solvers()[preset["solver"]]
+        varied = partial(_run_with, base, preset["options"])
+        presets[name] = replace(base, name=name, run=varied, description=preset["description"])
+    return presets
+
+
+def _run_with(base: Solver, options: Mapping[str, Any], instance: Instance, settings: Settings) -> Attempt:
+    return base.run(instance, replace(settings, options={**options, **settings.options}))
+
+
+def _plugins() -> dict[str, Solver]:
+    """No package can replace one of fishopt's own solvers, and a broken one harms no other."""
+    taken = {"auto", *built_in_solvers(), *_presets()}
+    return {solver.name: solver for solver in _installed() if solver.name not in taken}
+
+
+def _installed() -> Iterator[Solver]:
+    from importlib.metadata import entry_points
+
+    for point in entry_points(group=_ENTRY_POINTS):
+        try:
+            solver = point.load()
+            if not isinstance(solver, Solver):
+                raise TypeError(f"it is a {type(solver).__name__}, not a fishopt.Solver")
+            yield replace(solver, name=point.name)
+        except Exception as error:
+            fault = f"{point.name} could not be loaded from {point.value}: {error}"
+            yield Solver(point.name, IPOPT.run, "Could not be loaded", missing=partial(str, fault))

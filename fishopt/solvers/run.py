@@ -11,6 +11,7 @@ import numpy as np
 
 from fishopt.engine.arrays import Floats
 from fishopt.engine.instance import Instance
+from fishopt.engine.program import Program
 from fishopt.errors import InputError
 from fishopt.solvers.check import Verdict, check
 from fishopt.solvers.interface import Attempt, Settings, Solver, Status
@@ -42,6 +43,8 @@ class Solution(NamedTuple):
     feasible: bool = False
     onward: Floats | None = None  # a better point close by, where the check found one
     settled: Floats | None = None  # x where its part passed and NaN elsewhere, if only some parts did
+    # The program and parameters that x belongs to, where a problem refined its model.
+    revised: tuple[Program, Floats] | None = None
 
     @property
     def solved(self) -> bool:

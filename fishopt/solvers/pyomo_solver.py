@@ -1,0 +1,134 @@
+"""`pyomo:NAME`: any solver that Pyomo can find, given a Pyomo model made afresh from the instance."""
+
+from __future__ import annotations
+
+import logging
+import math
+import operator
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+import casadi as ca
+import numpy as np
+import pyomo.core as pyo
+
+from fishopt.engine.arrays import Expression
+from fishopt.engine.instance import Instance
+from fishopt.engine.tape import FUNCTIONS, Tape
+from fishopt.errors import InputError
+from fishopt.solvers.casadi_nlp import scaled_parameters, scaled_problem
+from fishopt.solvers.interface import Attempt, Settings, Solver, Status
+from fishopt.solvers.quiet import muffled
+
+PREFIX = "pyomo:"
+
+_OPERATIONS: dict[str, Callable[..., Expression]] = {
+    **{name: getattr(pyo, name, abs) for name in FUNCTIONS},
+    **{"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv},
+    **{"**": operator.pow, "neg": operator.neg},
+}
+_CLAIMS: dict[str, Status] = {
+    **dict.fromkeys(("optimal", "locallyOptimal", "globallyOptimal"), "solved"),
+    **dict.fromkeys(("maxTimeLimit", "maxIterations", "maxEvaluations"), "limit"),
+    "infeasible": "infeasible",
+    "unbounded": "unbounded",
+}
+
+
+def pyomo_solver(name: str) -> Solver:
+    """Pyomo cannot say what a solver takes, so one that is given too much fails in its own words."""
+    if not re.fullmatch(r"\w[\w.+-]*", name):
+        raise InputError(f"'{PREFIX}{name}' must end in a solver's name, as {PREFIX}ipopt does")
+    return Solver(
+        PREFIX + name,
+        partial(_run, name),
+        f"{name}, through Pyomo",
+        inequalities=True,
+        equalities=True,
+        integers=True,
+        missing=partial(_missing, name),
+    )
+
+
+@contextmanager
+def _found(name: str, verbose: bool = False) -> Iterator[Any]:
+    from pyomo.environ import SolverFactory  # this import registers Pyomo's solvers
+
+    logger = logging.getLogger("pyomo")
+    with muffled(verbose):
+        level = logger.level
+        logger.setLevel(level if verbose else logging.CRITICAL + 1)
+        try:
+            yield SolverFactory(name)
+        finally:
+            logger.setLevel(level)
+
+
+def _missing(name: str) -> str:
+    try:
+        with _found(name) as solver:
+            if solver.available(exception_flag=False):
+                return ""
+    except Exception as error:
+        return f"{PREFIX}{name} is not available: {error}"
+    return f"{PREFIX}{name} is not available: Pyomo finds no such solver installed, or on the PATH"
+
+
+def _run(name: str, instance: Instance, settings: Settings) -> Attempt:
+    model = _model_of(instance)
+    arguments: dict[str, Any] = {"load_solutions": False, "tee": settings.verbose}
+    if settings.options:
+        arguments["options"] = dict(settings.options)
+    if math.isfinite(settings.time_limit):
+        arguments["timelimit"] = max(math.ceil(settings.seconds_left), 1)  # some take only whole seconds
+    with _found(name, settings.verbose) as solver:
+        results = solver.solve(model, **arguments)
+        condition, said = str(results.solver.termination_condition), results.solver.message
+        if len(results.solution) and str(results.solver.status) != "error":
+            model.solutions.load_from(results)
+    x = np.array([variable.value for variable in model.x.values()], dtype=float)
+    duals = np.zeros(instance.row_scale.size)
+    for row, constraint in model.limit.items():
+        duals[row] = model.dual.get(constraint, 0.0)
+    words = said.replace("\\x3a", ":") if isinstance(said, str) and said else condition
+    return Attempt(x, _CLAIMS.get(condition, "failed"), words, multipliers=-duals)
+
+
+def _model_of(instance: Instance) -> Expression:
+    """In the instance's units, with its parameters as numbers and its shared parts as named expressions."""
+    program, problem = instance.program, scaled_problem(instance.program)
+    rows = np.flatnonzero(instance.movable).tolist()
+    bodies = ca.vertcat(problem["f"], *(problem["g"][row] for row in rows))
+    tape = Tape(problem["x"], ca.substitute(bodies, problem["p"], ca.SX(scaled_parameters(instance))))
+
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(program.variable_names)
+    variables = list(model.x.values())
+    for j, variable in enumerate(variables):
+        variable.domain = pyo.Integers if program.integer[j] and instance.free[j] else pyo.Reals
+        variable.bounds = float(instance.lower[j]), float(instance.upper[j])
+        variable.set_value(float(instance.start[j]), skip_validation=True)
+    model.shared = pyo.Expression(pyo.Any)
+    terms: list[Expression] = []
+    for place, (node, uses) in enumerate(zip(tape.nodes, tape.uses(), strict=True)):
+        if not (node.operands and uses):
+            terms.append(variables[int(node.value)] if node.operation == "variable" else node.value)
+            continue
+        term = _OPERATIONS[node.operation](*(terms[operand] for operand in node.operands))
+        if uses > 1 and not isinstance(term, int | float):
+            model.shared[place] = term
+            term = model.shared[place]
+        terms.append(term)
+
+    objective, *constraints = (terms[place] for place in tape.outputs)
+    model.objective = pyo.Objective(expr=objective)
+    model.limit = pyo.Constraint(pyo.Any)
+    for row, body in zip(rows, constraints, strict=True):
+        lower, upper = float(instance.constraint_lower[row]), float(instance.constraint_upper[row])
+        if not isinstance(body, int | float) and (math.isfinite(lower) or math.isfinite(upper)):
+            model.limit[row] = (body, lower) if lower == upper else (lower, body, upper)
+    model.dual = pyo.Suffix(direction=pyo.Suffix.LOCAL if instance.has_choices else pyo.Suffix.IMPORT)
+    return model

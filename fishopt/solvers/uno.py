@@ -1,0 +1,84 @@
+"""Uno (Vanaret and Leyffer), from CasADi's wheel."""
+
+from __future__ import annotations
+
+import ctypes
+import math
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import casadi as ca
+
+from fishopt.engine.instance import Instance
+from fishopt.errors import InputError
+from fishopt.solvers import casadi_nlp
+from fishopt.solvers.interface import Attempt, Settings, Solver, Status
+
+_CLAIMS: dict[str, Status] = {
+    "Converged with feasible KKT point": "solved",
+    "Converged with infeasible stationary point": "infeasible",
+    "Terminated with unbounded problem": "unbounded",
+}
+_KINDS = {0: (int, "a whole number"), 1: (float, "a number"), 2: (bool, "true or false"), 3: (str, "a word")}
+
+
+def _run(instance: Instance, settings: Settings) -> Attempt:
+    options: dict[str, Any] = {
+        "preset": "filtersqp",
+        "logger": "INFO" if settings.verbose else "SILENT",
+        "primal_tolerance": 1e-10,
+        "dual_tolerance": 1e-10,
+        "max_iterations": int(settings.max_iterations or 2000),
+    }
+    if math.isfinite(settings.time_limit):
+        options["time_limit"] = max(settings.seconds_left, 1e-6)
+    options |= {name: _checked(name, value) for name, value in settings.options.items()}
+    x, multipliers, statistics = casadi_nlp.solve_with("uno", instance, settings, {"uno": options})
+    said, iterations = statistics["return_status"], max(statistics["iter_count"], 0)
+    claim = _CLAIMS.get(said, "failed")
+    if claim == "failed" and (iterations >= options["max_iterations"] or settings.seconds_left <= 0):
+        claim, said = "limit", "out of time" if settings.seconds_left <= 0 else "out of iterations"
+    return Attempt(x, claim, said, iterations, multipliers)
+
+
+def _checked(name: str, value: Any) -> Any:
+    """CasADi drops an option that Uno refuses without a word, so Uno is asked directly."""
+    if (library := _library()) is None:
+        return value
+    solver = ctypes.c_void_p(library.uno_create_solver())
+    code = library.uno_get_solver_option_type(solver, name.encode())
+    library.uno_destroy_solver(solver)
+    if code not in _KINDS:
+        raise InputError(f"uno has no option '{name}'")
+    kind, wanted = _KINDS[code]
+    if type(value) is not kind and not (kind is float and type(value) is int):
+        raise InputError(f"uno's option {name} must be {wanted}, not {value!r}")
+    if name == "preset" and value not in ("ipopt", "filtersqp", "funnelsqp", "filterslp"):
+        raise InputError(f"uno's preset must be ipopt, filtersqp, funnelsqp or filterslp, not {value!r}")
+    return kind(value)
+
+
+@cache
+def _library() -> Any:
+    for file in sorted(Path(ca.__file__).parent.glob("libuno.*")):
+        if file.suffix in (".so", ".dylib", ".dll"):
+            library = ctypes.CDLL(str(file))
+            library.uno_create_solver.restype = ctypes.c_void_p
+            return library if hasattr(library, "uno_get_solver_option_type") else None
+    return None
+
+
+def _missing() -> str:
+    found = any(Path(ca.__file__).parent.glob("libcasadi_nlpsol_uno.*"))
+    return "" if found else f"uno is not in this build of CasADi ({ca.__version__}); it needs 3.8 or later"
+
+
+UNO = Solver(
+    "uno",
+    _run,
+    "Trust-region filter SQP, with exact Hessians",
+    inequalities=True,
+    equalities=True,
+    missing=_missing,
+)
