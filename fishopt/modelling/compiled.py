@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from concurrent.futures import Executor
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -63,17 +64,21 @@ class Compiled:
         verbose: bool = False,
         options: Mapping[str, Any] | None = None,
         executor: Executor | None = None,
+        trace: bool = False,
     ) -> Result:
         """Solve with other values at some paths. Raises SolveError unless solved, or `strict` is off.
 
         `time_limit` is in seconds, `options` go to the solver, and an `executor` shares out the starts.
+        `trace` adds the table `history`, of the solver's progress.
         """
         settings = _DEFAULTS
         if (seed, time_limit, max_iterations, executor) != (0, math.inf, None, None) or verbose or options:
             settings = Settings(seed, time_limit, max_iterations, verbose, options or {}, executor)
-        compiled, parameters, paths = self._bound(changes or {})
+        if trace:
+            settings = replace(settings, trace=True)
+        compiled, parameters = self._bound(changes or {})
         result = compiled._result(
-            compiled._solution(parameters, solver, settings), parameters, paths, solver, settings
+            compiled._solution(parameters, solver, settings), parameters, solver, settings
         )
         if strict and result.status != "solved":
             raise SolveError(result)
@@ -91,19 +96,22 @@ class Compiled:
 
         A value in the shape of the input itself is shared by all. A bad replicate gets a status and NaN.
         """
+        if isinstance(changes, Mapping):
+            changes = self._problem._by_slot(changes)
         return solve_replicates(self, changes, solver, Settings(seed, executor=executor))
 
     def functions(self, changes: Mapping[str, Any] | None = None) -> Functions:
         """The model's objective, constraints and exact derivatives, as NumPy callables."""
         from fishopt.engine.functions import Functions
 
-        compiled, parameters, _ = self._bound(changes or {})
+        compiled, parameters = self._bound(changes or {})
         return Functions(compiled._program, parameters)
 
     def _solution(
         self, parameters: Floats, solver: str | Solver, settings: Settings, start: Floats | None = None
     ) -> Solution:
-        unwatched = not settings.verbose and settings.max_iterations is None and not settings.options
+        unwatched = not (settings.verbose or settings.max_iterations or settings.options or settings.trace)
+        unwatched = unwatched and not self._problem._needs_own_solve
         fast = fast_newton(self._program) if unwatched and solver in ("auto", "newton") else None
         if fast and (found := fast.solve_one(parameters)):
             x, error, iterations = found
@@ -111,8 +119,8 @@ class Compiled:
             return Solution("solved", "", "newton", x, math.nan, error, 0.0, None, (step,), (), True)
         return self._problem._solve(self, Instance(self._program, parameters, start), solver, settings)
 
-    def _bound(self, changes: Mapping[str, Any]) -> tuple[Compiled, Floats, tuple[str, ...]]:
-        """The compiled form that suits the changes, its parameters with them in place, and their paths."""
+    def _bound(self, changes: Mapping[str, Any]) -> tuple[Compiled, Floats]:
+        """The compiled form that suits the changes, and its parameters with them in place."""
         if not isinstance(changes, Mapping):
             raise InputError(
                 f"changes map paths to values, as in {{'problem.tac.cod': 120}}, not {changes!r:.60}"
@@ -128,18 +136,20 @@ class Compiled:
                 raise InputError(
                     *(cause for cause, margin in zip(self._causes, margins, strict=True) if margin < 0)
                 )
-        return self, parameters, tuple(changes)
+        return self, parameters
 
-    def _rebuilt(self, changes: Mapping[str, Any]) -> tuple[Compiled, Floats, tuple[str, ...]]:
+    def _rebuilt(self, changes: Mapping[str, Any]) -> tuple[Compiled, Floats]:
         """For a path that the model has no parameter for, or a value that needs the full reader."""
+        if (respelt := self._problem._by_slot(changes)).keys() != changes.keys():
+            return self._bound(respelt)
         new = {path: value for path, value in changes.items() if path not in self._slots}
         variant = self._known_variant(new)
         if variant is not None:
             return variant._bound(changes)
-        compiled = Compiled(self._problem.changed(changes))
+        compiled = type(self)(self._problem.changed(changes))
         if new and all(path in compiled._slots for path in new):
             self._remember(new, compiled if len(new) == len(changes) else None)
-        return compiled, compiled._program.parameters, ()
+        return compiled, compiled._program.parameters
 
     def _known_variant(self, new: Mapping[str, Any]) -> Compiled | None:
         return self._program.once("variants", dict[frozenset[str], Compiled]).get(frozenset(new))
@@ -150,7 +160,7 @@ class Compiled:
         if len(variants) >= _MOST_VARIANTS:
             variants.clear()
         try:
-            variants[frozenset(new)] = compiled or Compiled(self._problem.changed(new))
+            variants[frozenset(new)] = compiled or type(self)(self._problem.changed(new))
         except InputError:
             return  # the new paths are right only together with the other changes
 
@@ -158,37 +168,46 @@ class Compiled:
         self,
         solution: Solution,
         parameters: Floats,
-        paths: tuple[str, ...],
         solver: str | Solver,
         settings: Settings,
     ) -> Result:
         solved = solution.status == "solved"
         output = partial(self._output, solution, parameters)
         objective = solution.objective if solved and solution.objective == solution.objective else None
-        find = partial(self._findings, solution, parameters, paths, solver, settings)
+        find = partial(self._findings, solution, parameters, solver, settings)
         values = Lazy(self._value_names, output)
         return Result(
             self._problem.kind, solution.status, solution.message, solution.solver, objective, values, find
         )
 
     def _output(self, solution: Solution, parameters: Floats, name: str) -> Floats:
+        program, parameters = solution.revised or (self._program, parameters)
         if solution.status == "solved":
-            return self._program.output(name, solution.x, parameters)
+            return program.output(name, solution.x, parameters)
         if solution.settled is not None:
-            return self._program.output(name, solution.settled, parameters)
-        return self._program.output(name, np.full_like(solution.x, np.nan), parameters)
+            return program.output(name, solution.settled, parameters)
+        return program.output(name, np.full_like(solution.x, np.nan), parameters)
+
+    def _problem_at(self, parameters: Floats) -> Any:
+        """The problem whose inputs have these values."""
+        changes = {
+            path: parameters[slot.span].reshape(slot.shape).tolist()
+            for path, slot in self._slots.items()
+            if not np.array_equal(parameters[slot.span], self._program.parameters[slot.span])
+        }
+        for path, values in changes.items():
+            if self._slots[path].stated_as_number and len(set(values)) == 1:
+                changes[path] = values[0]
+        return self._problem.changed(changes) if changes else self._problem
 
     def _findings(
         self,
         solution: Solution,
         parameters: Floats,
-        paths: tuple[str, ...],
         solver: str | Solver,
         settings: Settings,
     ) -> Findings:
-        slots = {path: self._slots[path] for path in paths}
-        changes = {path: parameters[slot.span].reshape(slot.shape).tolist() for path, slot in slots.items()}
-        problem = self._problem.changed(changes) if changes else self._problem
+        problem = self._problem_at(parameters)
         values = Lazy(tuple(self._program.output_rows), partial(self._output, solution, parameters))
         findings = problem._findings(Outcome(solution, values, self, parameters, solver, settings))
         if not solution.solved:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -15,6 +15,7 @@ from fishopt.fishery.components import Component, Fleet, Harvest, Species
 from fishopt.fishery.fishery import Fishery
 from fishopt.fishery.schema import Schema, parts_of
 from fishopt.fishery.values import ByClass, Either, ListOf, Number
+from fishopt.modelling.terms import named as named
 
 
 class Slot:
@@ -60,7 +61,22 @@ class Inputs:
         self.parameters += parameters
         self._path_of.update((id(parameter), path) for parameter in parameters)
 
+    def array(
+        self, path: str, name: str, doc: str, values: Mapping[Any, float], allowed: Number
+    ) -> list[Expression]:
+        """Params for numbers that no single key holds, such as one column of a table."""
+        if self.model.component(name) is None:
+            self.model.add_component(name, pyo.Param(pyo.Any, mutable=True, within=pyo.Reals, doc=doc))
+        parameter = self.model.component(name)
+        for index, value in values.items():
+            parameter[index] = value
+        entries = [parameter[index] for index in values]
+        self.add(path, entries, Slot(len(self.parameters), (len(entries),), allowed))
+        return entries
+
     def require(self, margin: Expression, cause: str) -> None:
+        if isinstance(margin, float):
+            return
         if paths := frozenset(self._path_of[id(p)] for p in identify_mutable_parameters(margin)):
             self.requirements.append(Requirement(margin, cause, paths))
 
@@ -146,11 +162,14 @@ class View:
         return entries
 
 
-def named(block: Expression, name: str, doc: str, expressions: Mapping[Any, Expression]) -> list[Expression]:
-    """Add expressions to the block under one documented name, and give them back in order."""
-    if block.component(name) is None:
-        block.add_component(name, pyo.Expression(pyo.Any, doc=doc))
-    component = block.component(name)
-    for index, expression in expressions.items():
-        component[index] = expression
-    return [component[index] for index in expressions]
+class Stated:
+    """Reads as a View does, but gives plain numbers; or gives them for some `keys`, and else a View's Params."""
+
+    def __init__(self, owner: Component, view: Any = None, keys: Container[str] = ()) -> None:
+        self._owner, self._view, self._keys = owner, view, keys
+
+    def __getattr__(self, key: str) -> Any:
+        if self._view is not None and key not in self._keys:
+            return getattr(self._view, key)
+        value = getattr(self._owner, key)
+        return [value] if isinstance(value, float) and self._owner._kind_by_class(key) else value

@@ -42,6 +42,7 @@ class Triage(NamedTuple):
 
 class Statement:
     kind: ClassVar[str]
+    _needs_own_solve: ClassVar[bool] = False  # whether `_solve` must see even what Newton alone could solve
 
     def _formulation(self) -> Formulation:
         raise NotImplementedError
@@ -51,6 +52,10 @@ class Statement:
 
     def changed(self, changes: Mapping[str, Any]) -> Self:
         raise NotImplementedError
+
+    def _by_slot(self, changes: Mapping[str, Any]) -> Mapping[str, Any]:
+        """The same changes, under the paths that the model has parameters for, where that can be done."""
+        return changes
 
     def _solve(
         self, compiled: Compiled, instance: Instance, solver: str | Solver, settings: Settings

@@ -1,0 +1,172 @@
+"""A cohort's life as the points at which its integrals are taken.
+
+length(age) = linf (1 - exp(-k (age - t0)))          weight = a length^b
+"""
+
+from __future__ import annotations
+
+import bisect
+import math
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyomo.core as pyo
+
+from fishopt.dynamics import grid
+from fishopt.dynamics.gear import Gear, in_class
+from fishopt.dynamics.grid import Profile
+from fishopt.engine.arrays import Expression
+from fishopt.fishery.components import Species
+from fishopt.fishery.lengths import edges
+
+
+class Mark(NamedTuple):
+    """A point in life: an 'age', a 'length', or a 'u', which is k (age - t0)."""
+
+    axis: str
+    value: Expression
+
+    def u(self, growth: Any) -> Expression:
+        if self.axis == "length":
+            return -pyo.log(1 - self.value / growth.linf)
+        return growth.k * (self.value - growth.t0) if self.axis == "age" else self.value
+
+
+class Span(NamedTuple):
+    """One panel. Its order is 0 where every rate is constant over it."""
+
+    segment: int
+    place: int  # of its length class; -1 below the first
+    start: Expression
+    end: Expression  # None for the tail, which has no end
+    years: Expression
+    order: int
+    points: range
+
+
+def class_edges(species: Species) -> list[tuple[float, float]]:
+    """The length classes, of which the last runs to linf."""
+    assert species.growth
+    spans = edges(species.lengths or ())
+    ends = [*(low for low, _ in spans[1:]), species.growth.linf]
+    return [(low, high) for (low, _), high in zip(spans, ends, strict=False)]
+
+
+def recruit_length(species: Species) -> float:
+    if species.recruit_length is not None:
+        return species.recruit_length
+    return class_edges(species)[0][0] if species.lengths else 0.0
+
+
+def recruit_u(species: Species) -> float:
+    return Mark("length", recruit_length(species)).u(species.growth)
+
+
+def profile(species: Species, fishing: Sequence[tuple[float, Gear]], more: Sequence[Any] = ()) -> Profile:
+    """The situation under some efforts, roughly, to choose a grid from. `more` are further features."""
+    assert species.growth
+    linf, lows = species.growth.linf, [low for low, _ in class_edges(species)]
+    gears = [(effort, gear.in_numbers()) for effort, gear in fishing]
+    features = [feature for _, gear in gears for feature in gear.features()]
+    if ogive := species.maturity_ogive:
+        features.append((ogive.l50, (ogive.l75 - ogive.l50) / math.log(3)))
+    near = [centre + step * scale for centre, scale in features for step in (-6, -2, 0, 2, 6)]
+    lengths = np.concatenate([np.linspace(0, linf, 25), lows, near, [recruit_length(species)]])
+    lengths = np.unique(lengths[(lengths >= recruit_length(species)) & (lengths < linf)])
+    u = np.append(-np.log1p(-lengths / linf), 3 * grid.OLDEST)
+    natural, rates = np.atleast_1d(species.natural_mortality).tolist(), []
+    for length in (-linf * np.expm1(-(u[1:] + u[:-1]) / 2)).tolist():
+        place = bisect.bisect(lows, length) - 1
+        fished = sum(effort * gear.caught(length, place) for effort, gear in gears if effort)
+        rates.append(in_class(natural, place) + fished)
+    hazard = np.append(0.0, np.cumsum(rates * np.diff(u) / species.growth.k))
+    return Profile(linf, np.array([*features, *more], dtype=float).reshape(-1, 2), u, hazard)
+
+
+def birthdays(species: Species, profiles: Sequence[Profile]) -> list[Mark]:
+    """Whole ages, from the first after recruitment until the older fish can be taken as one group."""
+    assert species.growth
+    k, t0 = species.growth.k, species.growth.t0
+    last = grid.tail_start(max([recruit_u(species), *_class_marks(species).values()]), profiles)
+    first = max(math.floor(recruit_u(species) / k + t0 + 1e-9) + 1, 1)
+    return [Mark("age", age) for age in range(first, max(math.ceil(last / k + t0), first) + 1)]
+
+
+def _class_marks(species: Species) -> dict[Mark, float]:
+    marks = [Mark("length", low) for low, _ in class_edges(species)]
+    return {mark: mark.u(species.growth) for mark in marks}
+
+
+class Life:
+    """Life from recruitment, in segments that end at the `cuts`; and one more to the end, if `whole`.
+
+    Without `profiles`, every rate is constant within a class, and nothing is approximated.
+    """
+
+    def __init__(
+        self, species: Species, stock: Any, cuts: Sequence[Mark], whole: bool, profiles: Sequence[Profile]
+    ) -> None:
+        assert species.growth
+        self.species, self.stock, self.segments = species, stock, len(cuts) + whole
+        self.spans: list[Span] = []
+        self.lengths: list[Expression] = []
+        self.places: list[int] = []
+        self.years: list[Expression] = []  # what each point stands for
+        self._cuts = [cut.u(species.growth) for cut in cuts]
+        self._classes = list(_class_marks(species).values())
+        marks = list(self._marks(cuts, whole, profiles))
+        for (low, start), (high, end) in pairwise(marks):
+            width = end - start
+            for panel in grid.panels(low, high, profiles) if profiles else [grid.Panel(0.0, 1.0, 0)]:
+                ends = start + panel.start * width, end if panel.end == 1 else start + panel.end * width
+                self._add((low + high) / 2, *ends, (panel.end - panel.start) * width, panel.order)
+        self.start = marks[0][1]
+        if whole:
+            self._add(marks[-1][0] + 1e-9, marks[-1][1], None, None, 0)
+
+    def _marks(
+        self, cuts: Sequence[Mark], whole: bool, profiles: Sequence[Profile]
+    ) -> Iterator[tuple[float, Expression]]:
+        """Each mark's u, as a number and as an expression, in order."""
+        species, growth = self.species, self.stock.growth
+        born = recruit_length(species) if species.recruit_length is None else self.stock.recruit_length
+        at = recruit_u(species)
+        yield at, Mark("length", born).u(growth)
+        marks = _class_marks(species) | dict(zip(cuts, self._cuts, strict=True))
+        for mark, u in sorted(marks.items(), key=lambda item: item[1]):
+            if u > at + 1e-12 and (whole or u <= self._cuts[-1]):
+                yield (at := u), mark.u(growth)
+        if whole and profiles and (last := grid.tail_start(at, profiles)) > at:
+            yield last, last
+
+    def _add(self, within: float, start: Expression, end: Expression, width: Expression, order: int) -> None:
+        growth, first = self.stock.growth, len(self.lengths)
+        place = bisect.bisect(self._classes, within) - 1
+        years = None if width is None else width / growth.k
+        points, weights, _ = grid.gauss(order or 1)
+        for point, weight in zip(points, weights, strict=True):
+            u = start if width is None else start + point * width
+            self.lengths.append(growth.linf - growth.linf * pyo.exp(-u))
+            self.years.append(1.0 if years is None else weight * years)
+            self.places.append(place)
+        segment = bisect.bisect(self._cuts, within)
+        self.spans.append(Span(segment, place, start, end, years, order, range(first, len(self.lengths))))
+
+    def weights(self, by_class: bool) -> list[Expression]:
+        """One fish's weight at each point. `by_class` takes each class's mean, as Thompson and Bell do."""
+        stock = self.stock
+        if stock.weight is not None:
+            return [in_class(stock.weight, place) for place in self.places]
+        b, linf = stock.length_weight.b, stock.growth.linf
+        a = stock.length_weight.a if stock.length_weight.winf is None else stock.length_weight.winf / linf**b
+        if not (by_class and self._classes):
+            return [a * length**b for length in self.lengths]
+        ends = [*(low for low, _ in class_edges(self.species)), linf]
+        means = [
+            a * (high ** (b + 1) - low ** (b + 1)) / ((b + 1) * (high - low)) for low, high in pairwise(ends)
+        ]
+        return [
+            means[p] if p >= 0 else a * length**b for p, length in zip(self.places, self.lengths, strict=True)
+        ]
