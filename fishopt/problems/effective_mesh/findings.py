@@ -1,0 +1,98 @@
+"""The tables and warnings of an effective-mesh fit."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fishopt.dynamics.gear import Gear
+from fishopt.errors import listing
+from fishopt.fishery.curves import CURVES
+from fishopt.fishery.fishery import Fishery
+from fishopt.fishery.paths import changed_fishery
+from fishopt.modelling.inputs import Stated
+from fishopt.modelling.result import Findings
+from fishopt.modelling.statement import Outcome
+from fishopt.problems.effective_mesh.precision import Precision
+
+if TYPE_CHECKING:
+    from fishopt.problems.effective_mesh.problem import EffectiveMesh
+
+ASSUMPTION = "the shares' errors are independent and of one size, and every other input is exact"
+
+
+def findings(problem: EffectiveMesh, outcome: Outcome) -> Findings:
+    values, paths = outcome.values, _paths(problem)
+    estimates = dict(zip(paths, values["_estimates"].tolist(), strict=True))
+    tables = {"fitted": list(_fitted(problem, outcome))}
+    found = Findings(tables=tables)
+    errors: dict[str, float] = {}
+    if outcome.solution.solved:
+        sums = len(problem.landings)
+        if problem.relative_to == "fleet":
+            sums = sum(len(composition.columns) for composition in problem._compositions().values())
+        precision = Precision(outcome, sums)
+        errors = dict(zip(paths, precision.standard_errors.tolist(), strict=True))
+        found.fishery = changed_fishery(problem.fishery, estimates)
+        found.warnings = list(precision.warnings(paths))
+        found.summary = {"ssd": outcome.solution.objective, "dof": precision.dof, "se_assumes": ASSUMPTION}
+        tables["curves"] = list(curve_rows(found.fishery, list(problem.landings)))
+    seen = {row["fleet"] for row in tables["fitted"]}
+    fleets = [
+        {
+            "fleet": k,
+            "mesh": mesh,
+            "mesh_se": errors.get(f"fleet.{k}.mesh", math.nan),
+            "ssd": ssd if k in seen else math.nan,
+        }
+        for k, mesh, ssd in zip(problem.fishery.fleets, values["mesh"], values["ssd"], strict=True)
+    ]
+    rows = [
+        {"path": path, "estimate": value, "se": errors.get(path, math.nan)}
+        for path, value in estimates.items()
+    ]
+    found.tables = {"fleets": fleets, "estimates": rows, **tables}
+    if len(paths) == len(meshes := problem._free_meshes()):
+        found.answer = f"Effective mesh size: {listing(f'{k} {v:.4g}' for k, v in zip(meshes, estimates.values(), strict=True))}."
+    else:
+        found.answer = (
+            f"The best fit has {listing(f'{path} {value:.4g}' for path, value in estimates.items())}."
+        )
+    return found
+
+
+def _paths(problem: EffectiveMesh) -> list[str]:
+    return [
+        *(f"fleet.{k}.mesh" for k in problem._free_meshes()),
+        *(f"{c.harvest.path}.{c.key}.{end}" for c in problem._free_curves() for end in ("l50", "l75")),
+        *(f"{harvest.path}.f_max" for harvests in problem._free_splits().values() for harvest in harvests),
+    ]
+
+
+def _fitted(problem: EffectiveMesh, outcome: Outcome) -> Iterator[dict[str, Any]]:
+    for s, composition in problem._compositions().items():
+        shares = outcome.values[f"_observed.{s}"], outcome.values[f"fitted.{s}"]
+        classes = list(zip(composition.table.labels, composition.spans, strict=True))
+        for k, *of_fleet in zip(composition.columns, *shares, strict=True):
+            for (label, (low, high)), observed, fitted in zip(classes, *of_fleet, strict=True):
+                where = {
+                    "by": composition.table.axis,
+                    "class": str(label),
+                    "from": float(low),
+                    "to": float(high),
+                }
+                yield {"species": s, "fleet": k, **where, "observed": observed, "fitted": fitted}
+
+
+def curve_rows(fishery: Fishery, names: list[str]) -> Iterator[dict[str, Any]]:
+    """Each harvest's five curves, from length 0 to linf."""
+    for species in (fishery.species[name] for name in names):
+        assert species.growth
+        for harvest in fishery._in_use(species):
+            curves = Gear(harvest, Stated(harvest), fishery.fleets[harvest.fleet].mesh).curves
+            for length in np.linspace(0, species.growth.linf, 101).tolist():
+                at = {key: float(curves[key](length)) if key in curves else 1.0 for key in CURVES}
+                yield {"species": species.name, "fleet": harvest.fleet, "length": length, **at}

@@ -1,0 +1,76 @@
+"""Finding the best fit from any start.
+
+A mesh far too small or too large changes the shares hardly at all, so a local solver can stall there. After
+each solve, every unknown in turn is tried over its whole range, and the solver goes on from anything better.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from fishopt.engine.arrays import Floats
+from fishopt.engine.instance import Instance
+from fishopt.solvers.descent import best_of, descend
+from fishopt.solvers.interface import Settings, Solver
+from fishopt.solvers.registry import find_solver
+from fishopt.solvers.run import Solution, run
+
+_MOST_ROUNDS, _STARTS = 5, 8
+_ALONG = np.linspace(0.02, 0.8, 16)
+
+
+def fit(instance: Instance, solver: str | Solver, settings: Settings, several_starts: bool) -> Solution:
+    tried = _from(instance, solver, settings, "")
+    if several_starts and solver == "auto":
+        noise = np.random.default_rng(settings.seed).uniform(0.6, 1.5, (_STARTS, instance.start.size))
+        for start in (instance.start, tried[-1].x / instance.unit):
+            for factors in noise[: _STARTS // 2]:
+                if settings.seconds_left > 0:
+                    tried += _from(instance.restarted(start * factors), solver, settings, "another start")
+            noise = noise[::-1]
+    best = best_of(instance, tried)
+    lowest = min((s for s in tried if s.feasible), key=lambda s: s.objective, default=best)
+    if best.solved and lowest.objective < best.objective * (1 - 1e-3) - 1e-14:
+        return lowest._replace(steps=best.steps)  # what passed the check is known not to be the best fit
+    if best.solved:
+        return best._replace(message="a local optimum, with no better fit along any one unknown's range")
+    return best
+
+
+def _from(instance: Instance, solver: str | Solver, settings: Settings, purpose: str) -> list[Solution]:
+    tried = [_local(instance, solver, settings, purpose)]
+    while len(tried) < _MOST_ROUNDS and not (settings.max_iterations or settings.seconds_left <= 0):
+        if (better := _scan(instance, tried[-1].x / instance.unit)) is None:
+            break
+        tried.append(_local(instance.restarted(better), solver, settings, "from a better point"))
+    last = tried[-1]
+    if solver == "auto" and last.status == "failed" and not last.solver.startswith("ipopt"):
+        tried.append(descend(instance.restarted(last.x / instance.unit), settings, "fall back"))
+    return tried
+
+
+def _local(instance: Instance, solver: str | Solver, settings: Settings, purpose: str) -> Solution:
+    if solver != "auto":
+        return run(find_solver(solver), instance, settings, purpose)
+    if (least_squares := find_solver("least_squares")).objection(instance):
+        return descend(instance, settings, purpose)
+    return run(least_squares, instance, replace(settings, options={}), purpose)
+
+
+def _scan(instance: Instance, x: Floats) -> Floats | None:
+    """Of the variables that have both bounds. A constraint is left for the solver to restore."""
+    x = np.where(np.isfinite(x), x, instance.start)
+    objective = instance.program.evaluator("objective")
+    point, moved = x * instance.unit, False
+    best = np.nan_to_num(objective(point, instance.parameters)[0], nan=np.inf)
+    lower, upper = instance.lower * instance.unit, instance.upper * instance.unit
+    in_split = np.char.startswith(instance.program.variable_names, "f_max")
+    for j in np.flatnonzero(np.isfinite(upper - lower) & ~in_split):
+        trial = point.copy()
+        for value in lower[j] + _ALONG * (upper[j] - lower[j]):
+            trial[j] = value
+            if (found := objective(trial, instance.parameters)[0]) < best * (1 - 1e-3) - 1e-14:
+                point, best, moved = trial.copy(), found, True
+    return point / instance.unit if moved else None
