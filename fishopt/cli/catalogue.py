@@ -1,0 +1,39 @@
+"""The commands that show what there is: the library and the solvers."""
+
+from __future__ import annotations
+
+import shlex
+from argparse import Namespace
+
+from fishopt.io.copying import copy_problem
+from fishopt.io.documents import read_toml
+from fishopt.io.library import library
+from fishopt.report.text import table_text
+
+_FEATURES = ("bounds", "inequalities", "equalities", "integers")
+
+
+def run_list(_: Namespace) -> int:
+    documents = {name: read_toml(file) for name, file in library().items()}
+    rows = [{"name": n, "kind": d["problem"]["kind"], "title": d.get("title")} for n, d in documents.items()]
+    print(table_text(rows))
+    return 0
+
+
+def run_new(options: Namespace) -> int:
+    file = copy_problem(options.name, options.folder)
+    print(f"Edit {file}, then run: fishopt solve {shlex.quote(str(file))}")
+    return 0
+
+
+def run_solvers(_: Namespace) -> int:
+    from fishopt.solvers.registry import known_solvers
+
+    rows = [{"solver": "auto", "takes": "anything", "needs": "", "method": "Picks a solver, and falls back"}]
+    for name, solver in known_solvers().items():
+        takes = ", ".join(feature for feature in _FEATURES if getattr(solver, feature))
+        method = solver.missing() or solver.description
+        rows.append({"solver": name, "takes": takes, "needs": solver.needs or "", "method": method})
+    print(table_text(rows))
+    print("\npyomo:NAME is any solver that Pyomo can find.")
+    return 0

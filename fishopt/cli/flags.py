@@ -1,0 +1,79 @@
+"""From the text of the flags to what the library takes."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from collections.abc import Iterable
+from concurrent.futures import Executor
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any
+
+from fishopt.errors import Fault, InputError, gathering, refuse
+from fishopt.io.documents import toml_value
+from fishopt.io.library import locate
+
+_MOST_POINTS = 1_000_000
+
+
+def problem_of(options: Namespace) -> Any:
+    """The problem, with `--set` applied. Of two values for one path, the later holds."""
+    from fishopt.io.problem_file import load
+
+    changes = {path: toml_value(text) for path, text in _assignments(options.set, "--set", "PATH=VALUE")}
+    problem = load(options.problem)
+    faults: list[Fault] = []
+    with gathering(faults, f"{locate(options.problem)} with --set"):
+        problem = problem.changed(changes) if changes else problem
+    refuse(faults)
+    return problem
+
+
+def settings_of(options: Namespace) -> dict[str, Any]:
+    passed = {name: toml_value(text) for name, text in _assignments(options.option, "--option", "NAME=VALUE")}
+    limits = {"time_limit": options.time_limit, "max_iterations": options.max_iterations}
+    given = {name: limit for name, limit in limits.items() if limit is not None}
+    return {"solver": options.solver, "seed": options.seed, "options": passed, **given}
+
+
+def executor_of(options: Namespace) -> AbstractContextManager[Executor | None]:
+    if options.scheduler is not None:
+        from fishopt.workers.cluster import connected
+
+        return connected(options.scheduler)
+    if options.workers is not None and options.workers != 1:
+        from fishopt.workers.local import LocalWorkers
+
+        return LocalWorkers(options.workers)
+    return nullcontext()
+
+
+def ranges_of(options: Namespace) -> dict[str, Any]:
+    ranges: dict[str, Any] = {}
+    for path, text in _assignments(options.vary, "--vary", "PATH=START:STOP:COUNT"):
+        if path in ranges:
+            raise InputError(Fault(f"{path} is given twice", "--vary"))
+        ranges[path] = _range(path, text)
+    return ranges
+
+
+def _range(path: str, text: str) -> Any:
+    import numpy as np
+
+    if text.startswith("["):
+        if not isinstance(values := toml_value(text), list) or not values:
+            raise InputError(Fault(f"expected a list such as [1, 2.5], not '{text}'", f"--vary {path}"))
+        return values
+    try:
+        start, stop, count = map(float, text.split(":"))
+    except ValueError:
+        raise InputError(Fault(f"expected {path}=START:STOP:COUNT, not '{path}={text}'", "--vary")) from None
+    if not (np.isfinite(stop - start) and count.is_integer() and 1 <= count <= _MOST_POINTS):
+        cause = f"'{text}' needs finite ends, and a whole COUNT from 1 to {_MOST_POINTS:,}"
+        raise InputError(Fault(cause, f"--vary {path}"))
+    return np.linspace(start, stop, int(count))
+
+
+def _assignments(texts: Iterable[str], flag: str, form: str) -> list[tuple[str, str]]:
+    split = {text: [part.strip() for part in text.partition("=")] for text in texts}
+    refuse(Fault(f"expected {form}, not '{text}'", flag) for text, parts in split.items() if not all(parts))
+    return [(split[text][0], split[text][2]) for text in texts]

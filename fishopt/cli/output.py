@@ -1,0 +1,62 @@
+"""Getting a result out: as text or as one JSON object, and into a folder."""
+
+from __future__ import annotations
+
+import ctypes
+import json
+import os
+import sys
+from argparse import Namespace
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext, redirect_stdout, suppress
+from typing import TYPE_CHECKING
+
+from fishopt.io.writing import refuse_unless_folder
+
+if TYPE_CHECKING:
+    from fishopt.modelling.result import Result
+
+
+def deliver(make: Callable[[], Result], options: Namespace) -> int:
+    """Make the result and hand it over, with the exit code. If saving or printing fails, the other stands."""
+    from fishopt.report.text import result_text
+
+    if options.out:
+        refuse_unless_folder(options.out)
+    text = ""
+    try:
+        # A result's tables are made on first use, which may run a solver again.
+        with _to_standard_error() if options.json else nullcontext():
+            result = make()
+            text = json.dumps(result.to_dict(), allow_nan=False) if options.json else result_text(result)
+            if options.out:
+                from fishopt.io.result_file import save_result
+
+                save_result(result, options.out)
+    finally:
+        if text:
+            options.printed = True
+            print(text)
+    return 0 if result.status == "solved" else 1
+
+
+@contextmanager
+def _to_standard_error() -> Iterator[None]:
+    """Solvers write from C, so it is the descriptor that must be turned."""
+    _flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        _flush()
+        os.dup2(saved, 1)
+        os.close(saved)
+
+
+def _flush() -> None:
+    """Python's buffer, and C's, which would otherwise be written out after the JSON."""
+    sys.stdout.flush()
+    with suppress(OSError, AttributeError):
+        ctypes.CDLL("ucrtbase" if os.name == "nt" else None).fflush(None)

@@ -1,0 +1,91 @@
+"""The commands and their arguments."""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser, ArgumentTypeError
+from pathlib import Path
+
+from fishopt.version import __version__
+
+
+def _path(text: str) -> Path:
+    """An unset shell variable must not stand for the working folder."""
+    if not text.strip() or "\0" in text:
+        raise ArgumentTypeError(f"{text!r} is not a path")
+    return Path(text)
+
+
+def _problem_flags() -> ArgumentParser:
+    flags = ArgumentParser(add_help=False)
+    flags.add_argument("problem", metavar="FILE|NAME", help="a problem file, or a name from the library")
+    flags.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="PATH=VALUE",
+        help="change an input, as in problem.tac.cod=12000",
+    )
+    return flags
+
+
+def _solver_flags() -> ArgumentParser:
+    flags = ArgumentParser(add_help=False)
+    add = flags.add_argument
+    add("--solver", default="auto", metavar="S", help="a name from `fishopt solvers` (default: auto)")
+    add("--seed", type=int, default=0, metavar="N", help="for random starts and searches (default: 0)")
+    add("--time-limit", type=float, metavar="SECONDS", help="for each solve")
+    add("--max-iterations", type=int, metavar="N", help="for each run of the solver")
+    add("--option", action="append", default=[], metavar="NAME=VALUE", help="passed to the solver")
+    return flags
+
+
+def _run_flags() -> ArgumentParser:
+    flags = ArgumentParser(add_help=False)
+    workers = flags.add_mutually_exclusive_group()
+    workers.add_argument("--workers", type=int, metavar="N", help="share the work among local processes")
+    workers.add_argument("--scheduler", metavar="ADDRESS", help="share the work on a Dask cluster")
+    flags.add_argument("--json", action="store_true", help="print one JSON object and nothing else")
+    flags.add_argument(
+        "--out", type=_path, metavar="DIR", help="write result.json, a CSV a table, and report.html"
+    )
+    return flags
+
+
+def parser() -> ArgumentParser:
+    """Each command's `module` holds its `run_` function."""
+    whole = ArgumentParser(
+        prog="fishopt",
+        description="Optimisation for fisheries, with checked answers.",
+        epilog="Exit codes: 0 solved, 1 not solved, 2 bad input.",
+        allow_abbrev=False,
+    )
+    whole.add_argument("--version", action="version", version=f"fishopt {__version__}")
+    commands = whole.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    problem, solver, run = _problem_flags(), _solver_flags(), _run_flags()
+
+    def command(name: str, module: str, purpose: str, *parents: ArgumentParser) -> ArgumentParser:
+        one = commands.add_parser(
+            name, help=purpose, description=purpose, parents=parents, allow_abbrev=False
+        )
+        one.set_defaults(module=module)
+        return one
+
+    command("list", "catalogue", "List the library of ready problems")
+    new = command("new", "catalogue", "Copy a library problem to start from")
+    new.add_argument("name", metavar="NAME", help="a name from `fishopt list`")
+    new.add_argument("folder", type=_path, metavar="DIR", help="where to put it; nothing is overwritten")
+    command("check", "commands", "Read a problem and report its faults, without solving it", problem)
+    solve = command("solve", "commands", "Solve a problem", problem, solver, run)
+    solve.add_argument("--verbose", action="store_true", help="let the solver print its progress")
+    sweep = command("sweep", "commands", "Solve a problem over a range of its inputs", problem, solver, run)
+    sweep.add_argument(
+        "--vary",
+        action="append",
+        required=True,
+        metavar="PATH=START:STOP:COUNT",
+        help="or PATH=[V1, V2, ...]; give it twice for a grid",
+    )
+    export = command("export", "commands", "Write a problem's model for any solver that reads .nl", problem)
+    export.add_argument("file", type=_path, metavar="OUT.nl", help="OUT.row and OUT.col get the names")
+    command("solvers", "catalogue", "List the solvers and what each can take")
+    return whole

@@ -1,0 +1,111 @@
+"""Workers on this machine. One that dies is replaced, and fails only the task that it held."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import partial
+from numbers import Integral
+from typing import Any, TypeVar
+
+from fishopt.errors import InputError
+from fishopt.workers.process import Process, WorkerLost
+
+T = TypeVar("T")
+_MOST_WORKERS = 1024
+
+
+def refuse_unless_count(workers: Any) -> None:
+    if (
+        isinstance(workers, bool)
+        or not isinstance(workers, Integral)
+        or not 1 <= int(workers) <= _MOST_WORKERS
+    ):
+        raise InputError(f"workers must be a whole number from 1 to {_MOST_WORKERS}, not {workers!r}")
+
+
+class Processes:
+    """Processes that are started when first needed, and lent to one thread at a time.
+
+    A copy sent to another machine's worker has nobody to close it, so its processes end when left idle.
+    """
+
+    def __init__(self, idle_seconds: float | None = None) -> None:
+        self._idle_seconds = idle_seconds
+        self._lock = threading.Lock()
+        self._idle: list[Process] = []
+        self._lent: set[Process] = set()
+        self._closed = False
+        self._timer: threading.Timer | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Processes, (2.0,)
+
+    @contextmanager
+    def borrowed(self) -> Iterator[Process]:
+        with self._lock:
+            if self._closed:
+                raise WorkerLost("the workers were stopped")
+            if self._timer:
+                self._timer.cancel()
+            while self._idle and not self._idle[-1].alive:
+                self._idle.pop().close()
+            self._lent.add(process := self._idle.pop() if self._idle else Process())
+        try:
+            yield process
+        except KeyboardInterrupt:
+            process.close()
+            raise
+        finally:
+            self._take_back(process)
+
+    def close(self) -> None:
+        """End every process now, busy or not."""
+        with self._lock:
+            self._closed = True
+            for process in self._lent:
+                process.kill()
+        self._close_idle()
+
+    def _take_back(self, process: Process) -> None:
+        with self._lock:
+            self._lent.remove(process)
+            if self._closed or not process.alive:
+                process.close()
+            else:
+                self._idle.append(process)
+            if self._idle_seconds and not self._lent:
+                self._timer = threading.Timer(self._idle_seconds, self._close_idle)
+                self._timer.daemon = True
+                self._timer.start()
+
+    def _close_idle(self) -> None:
+        with self._lock:
+            while self._idle:
+                self._idle.pop().close()
+
+
+class LocalWorkers(ThreadPoolExecutor):
+    """Each thread hands its tasks to a process. Leaving the `with` block ends them all at once."""
+
+    def __init__(self, workers: int) -> None:
+        refuse_unless_count(workers)
+        super().__init__(workers, "fishopt")
+        self._processes = Processes()
+
+    def submit(self, function: Callable[..., T], /, *arguments: Any, **keywords: Any) -> Future[T]:
+        return super().submit(self._call, partial(function, *arguments, **keywords))
+
+    def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
+        super().shutdown(wait, cancel_futures=cancel_futures)
+        self._processes.close()
+
+    def __exit__(self, *_: object) -> None:
+        self.shutdown(wait=False, cancel_futures=True)
+        self.shutdown()
+
+    def _call(self, function: Callable[[], T]) -> T:
+        with self._processes.borrowed() as process:
+            return process.call(function)
