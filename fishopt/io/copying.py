@@ -8,7 +8,7 @@ from pathlib import Path
 
 from fishopt.errors import Fault, InputError, refuse, suggestion
 from fishopt.io.library import PROBLEM_FILE, library
-from fishopt.io.writing import refuse_unless_folder, write_atomically
+from fishopt.io.writing import refuse_unless_folder, write_together
 
 _IN_ANOTHER_ENTRY = re.compile(r'"\.\./([^"/]+)/([^"/]+)"')
 
@@ -31,6 +31,5 @@ def copy_problem(name: str, folder: Path) -> Path:
         for file in contents
         if os.path.lexists(folder / file)
     )
-    for file, content in contents.items():
-        write_atomically(folder / file, content)
+    write_together({folder / file: content for file, content in contents.items()})
     return folder / PROBLEM_FILE

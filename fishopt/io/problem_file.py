@@ -1,4 +1,4 @@
-"""From a problem file to a Problem, reporting all of the file's faults together."""
+"""From a problem file to a Problem, reporting all of the file's faults together, and back."""
 
 from __future__ import annotations
 
@@ -15,10 +15,14 @@ from fishopt.fishery.schema import within
 from fishopt.io.component_tables import component_rows
 from fishopt.io.documents import with_includes, with_paths_from
 from fishopt.io.library import locate
+from fishopt.io.stating import problem_document, toml_text
+from fishopt.io.writing import write_atomically
 from fishopt.modelling.problem import FisheryProblem, Problem
 from fishopt.problems.kinds import KINDS, problem_class
 from fishopt.tables.files import is_file_reference, reference_of
 from fishopt.tables.table import under_its_key
+
+_MOST_FAULTS = 200
 
 
 def load(source: str | os.PathLike[str]) -> Any:
@@ -28,11 +32,20 @@ def load(source: str | os.PathLike[str]) -> Any:
     return problem_of(with_includes(path, faults), path, faults)
 
 
+def save(problem: Problem, path: str | os.PathLike[str]) -> None:
+    """One file, with its tables inside it."""
+    write_atomically(Path(path), toml_text(problem_document(problem)))
+
+
+def fishery_of(document: Mapping[str, Any], path: Path) -> Fishery | None:
+    faults: list[Fault] = []
+    fishery = _Reader({path: document}, faults).fishery(path)
+    refuse(faults)
+    return fishery
+
+
 def problem_of(documents: Mapping[Path, Mapping[str, Any]], path: Path, faults: list[Fault]) -> Problem:
-    reader = _Reader(faults)
-    for file, document in documents.items():
-        for kind in (Species, Fleet, Harvest):
-            reader.read_section(file, kind, document.get(kind.section, []))
+    reader = _Reader(documents, faults)
     fishery = reader.fishery(path)
     whole = not faults
     found: list[Fault] = []
@@ -40,6 +53,8 @@ def problem_of(documents: Mapping[Path, Mapping[str, Any]], path: Path, faults: 
         problem = _problem(documents[path], path, fishery if whole else None)
     # Without the whole fishery, only the problem's own keys can be judged.
     faults += [reader.placed(fault, path) for fault in found if whole or fault.key != "problem.fishery"]
+    if (untold := len(faults) - _MOST_FAULTS) > 0:
+        faults[_MOST_FAULTS:] = [Fault(f"has {untold:,} more faults", file=str(path))]
     refuse(faults)
     return problem
 
@@ -64,13 +79,16 @@ def _problem(document: Mapping[str, Any], path: Path, fishery: Fishery | None) -
 class _Reader:
     """Gathers the components, and remembers where each came from."""
 
-    def __init__(self, faults: list[Fault]) -> None:
+    def __init__(self, documents: Mapping[Path, Mapping[str, Any]], faults: list[Fault]) -> None:
         self._faults = faults
         self._components: list[Component] = []
         self._broken: set[str] = set()
         self._origins: dict[str, tuple[str, str]] = {}
+        for file, document in documents.items():
+            for kind in (Species, Fleet, Harvest):
+                self._read_section(file, kind, document.get(kind.section, []))
 
-    def read_section(self, file: Path, kind: type[Component], section: Any) -> None:
+    def _read_section(self, file: Path, kind: type[Component], section: Any) -> None:
         with gathering(self._faults, str(file)):
             for origin, row, keys in _entries(file, kind, section, self._faults):
                 path = kind._path_of(keys)
@@ -101,8 +119,9 @@ class _Reader:
         """The fault with the file, and the row, of the component that it is about."""
         if fault.file:
             return fault
-        owners = [path for path in self._origins if f"{fault.key}.".startswith((f"{path}.", f"{path},"))]
-        file, row = self._origins[max(owners, key=len)] if owners else (str(default), "")
+        heads = [fault.key[:end] for end, mark in enumerate(f"{fault.key}.") if mark in ".,"]
+        owner = next((head for head in reversed(heads) if head in self._origins), "")
+        file, row = self._origins.get(owner, (str(default), ""))
         return replace(fault, file=file, key=", ".join(filter(None, [row, fault.key])))
 
 

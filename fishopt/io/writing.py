@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import os
 import secrets
+import shutil
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 
@@ -11,19 +13,35 @@ from fishopt.errors import Fault, InputError
 
 
 def write_atomically(path: Path, content: str | bytes) -> None:
-    temporary = path.parent / f".{secrets.token_hex(6)}.part"
+    write_together({path: content})
+
+
+def write_together(contents: Mapping[Path, str | bytes]) -> None:
+    """Every file is on the disk, under another name, before any takes its place."""
+    staged: dict[Path, Path] = {}
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with temporary.open("xb") as file:
-            file.write(content.encode() if isinstance(content, str) else content)
-            file.flush()
-            os.fsync(file.fileno())
-        temporary.replace(path)
-    except OSError as error:
-        raise InputError(Fault(f"cannot be written: {error.strerror}", file=str(path))) from None
+        for path, content in contents.items():
+            if path.exists() and not path.is_file():
+                raise InputError(Fault("cannot be written: it is not a regular file", file=str(path)))
+            path.parent.mkdir(parents=True, exist_ok=True)
+            staged[path] = path.parent / f".{secrets.token_hex(6)}.part"
+            with staged[path].open("xb") as file:
+                file.write(content.encode(errors="replace") if isinstance(content, str) else content)
+                file.flush()
+                os.fsync(file.fileno())
+            if path.exists():
+                shutil.copymode(path, staged[path])
+        for path, temporary in staged.items():
+            temporary.replace(path)
+    except InputError:
+        raise
+    except (OSError, ValueError) as error:
+        cause = f"cannot be written: {getattr(error, 'strerror', error)}"
+        raise InputError(Fault(cause, file=str(path))) from None
     finally:
-        with suppress(OSError):
-            temporary.unlink()
+        for temporary in staged.values():
+            with suppress(OSError, ValueError):
+                temporary.unlink()
 
 
 def refuse_unless_folder(path: Path) -> None:

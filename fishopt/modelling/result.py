@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property
@@ -15,11 +16,20 @@ from fishopt.version import __version__
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
     from fishopt.fishery.fishery import Fishery
 
 T = TypeVar("T")
 Rows = list[dict[str, Any]]
+
+
+class Headed(list[dict[str, Any]]):
+    """Rows that keep their columns even when there are none."""
+
+    def __init__(self, columns: Iterable[str] = (), rows: Iterable[dict[str, Any]] = ()) -> None:
+        super().__init__(rows)
+        self.columns = list(columns)
 
 
 class Lazy(Mapping[str, T], Generic[T]):
@@ -85,7 +95,12 @@ class Result:
 
     @cached_property
     def _findings(self) -> Findings:
-        return self._find()
+        found = self._find()
+        # In Python's own types, which is how they come back from a file.
+        found.summary, found.check, found.settings = map(
+            builtin, (found.summary, found.check, found.settings)
+        )
+        return found
 
     def __getstate__(self) -> dict[str, Any]:
         state = self.__dict__ | {"_findings": self._findings}
@@ -93,6 +108,11 @@ class Result:
 
     def __repr__(self) -> str:
         return f"<Result of {self.kind}, {self.status}: {self.answer}>"
+
+    def _repr_html_(self) -> str:
+        from fishopt.report.page import fragment
+
+        return fragment(self)
 
     @property
     def answer(self) -> str:
@@ -134,33 +154,57 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """As strict JSON holds it: what is not a finite number is None."""
+        return strict(self._record())
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write result.json, which `fishopt.load_result` reads back, a CSV a table, and report.html."""
+        from fishopt.io.result_file import save_result
+
+        save_result(self, folder)
+
+    def plot(self) -> dict[str, Figure]:
+        """The report's plots by title, as Matplotlib figures. A notebook shows them, together or singly."""
+        from fishopt.report.images import Plots
+
+        return Plots.of(self)
+
+    def _record(self) -> dict[str, Any]:
         head = ("kind", "status", "message", "solver", "objective", "answer", "summary", "warnings")
         found = {name: getattr(self, name) for name in head}
-        return strict(
-            found | {"tables": self._findings.tables, "check": self.check, "settings": self.settings}
-        )
+        return found | {"tables": self._findings.tables, "check": self.check, "settings": self.settings}
+
+
+def builtin(value: Any, not_finite: Callable[[float], Any] = float) -> Any:
+    """As numbers, text, lists and dictionaries, with `not_finite` applied to each NaN or infinity."""
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else not_finite(value)
+    if value is None or type(value) in (str, int, bool):
+        return value
+    if isinstance(value, np.ndarray | np.generic):
+        return builtin(value.tolist(), not_finite)
+    if isinstance(value, Mapping):
+        return {str(key): builtin(item, not_finite) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [builtin(item, not_finite) for item in value]
+    return str(value)
 
 
 def strict(value: Any) -> Any:
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, Mapping):
-        return {str(key): strict(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [strict(item) for item in value]
-    if isinstance(value, float):
-        return value if math.isfinite(value) else None
-    return value if value is None or isinstance(value, int | str) else str(value)
+    return builtin(value, lambda _: None)
 
 
 def columns_of(rows: Iterable[Mapping[str, Any]]) -> list[str]:
-    return list(dict.fromkeys(name for row in rows for name in row))
+    names = dict.fromkeys(getattr(rows, "columns", ()))
+    for row in rows:
+        names.update(row)
+    return list(map(str, names))
 
 
 def frame_of(rows: Rows) -> pd.DataFrame:
     import pandas as pd
 
-    frame = pd.DataFrame(strict(rows), columns=columns_of(rows))
+    cells = builtin(rows, lambda value: None if math.isnan(value) else float(value))
+    frame = pd.DataFrame(cells, columns=columns_of(rows))
     return frame.astype({name: float for name in frame if frame[name].isna().all()})
 
 

@@ -2,57 +2,79 @@
 
 from __future__ import annotations
 
-import math
 import textwrap
-from collections.abc import Mapping, Sequence
+import unicodedata
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from fishopt.modelling.result import Result, columns_of
+from fishopt.report.wording import WORKINGS, flattened, has_figures, is_text, standing, title_of
+from fishopt.report.wording import shown as shown
 
+WIDTH = 110
 _MOST_ROWS = 60
+_FIRST_ROWS = 20  # of a main table that is too long
 
 
-def shown(value: Any) -> str:
-    """A number to five significant figures or five decimals, without an exponent where that is readable."""
-    if value is None or (isinstance(value, float) and math.isnan(value)):
-        return "-"
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    if not isinstance(value, float):
-        return str(value)
-    if 1e4 <= abs(value) < 1e13:
-        return f"{value:,.0f}"
-    return f"{value:.5g}" if abs(value) < 100 else f"{value:.6g}"
+def table_text(rows: Sequence[Mapping[str, Any]], width: int | None = None) -> str:
+    """A table wider than `width` is cut into blocks, each of which repeats the columns that name the rows."""
+    columns, keys = [], 0
+    for place, name in enumerate(columns_of(rows)):
+        values = [row.get(name) for row in rows]
+        cells = [shown(name), *map(shown, values)]
+        columns.append(_padded(cells, is_text(values)))
+        if keys == place and (not place or (place < 3 and not any(isinstance(v, float) for v in values))):
+            keys += 1
+    blocks = [columns[:keys]]
+    for column in columns[keys:]:
+        is_full = width and sum(_width(each[0]) + 2 for each in (*blocks[-1], column)) - 2 > width
+        if is_full and len(blocks[-1]) > keys:
+            blocks.append(columns[:keys])
+        blocks[-1].append(column)
+    return "\n\n".join(
+        "\n".join("  ".join(line).rstrip() for line in zip(*block, strict=True)) for block in blocks
+    )
 
 
-def table_text(rows: Sequence[Mapping[str, Any]]) -> str:
-    columns = []
-    for name in columns_of(rows):
-        cells = [name, *(shown(row.get(name)) for row in rows)]
-        align = str.ljust if any(isinstance(row.get(name), str) for row in rows) else str.rjust
-        width = max(map(len, cells))
-        columns.append([align(cell, width) for cell in cells])
-    return "\n".join("  ".join(line).rstrip() for line in zip(*columns, strict=True))
+def _padded(cells: list[str], to_the_left: bool) -> list[str]:
+    widest = max(map(_width, cells))
+    gaps = [" " * (widest - _width(cell)) for cell in cells]
+    return [cell + gap if to_the_left else gap + cell for cell, gap in zip(cells, gaps, strict=True)]
+
+
+def _width(text: str) -> int:
+    if text.isascii():
+        return len(text)
+    return sum(1 + (unicodedata.east_asian_width(c) in "WF") for c in text if not unicodedata.combining(c))
 
 
 def result_text(result: Result) -> str:
-    record = result.to_dict()
-    status = f"{result.status} by {result.solver}" if result.status == "solved" else result.status
-    head = [getattr(result.problem, "title", ""), ": ".join(filter(None, [status, result.message]))]
-    blocks = ["\n".join(filter(None, head))]
-    if result.status == "solved":
-        blocks.append(textwrap.fill(result.answer, 100))
-    if summary := {key: value for key, value in record["summary"].items() if value is not None}:
-        width = max(map(len, summary))
-        blocks.append("\n".join(f"{key:{width}}  {shown(value)}" for key, value in summary.items()))
-    too_long = []
-    for name, rows in record["tables"].items():
-        if len(rows) > _MOST_ROWS:
-            too_long.append(f"{name} ({len(rows):,} rows)")
-        elif rows and (name != "steps" or len(rows) > 1):
-            blocks.append(f"{name}\n{textwrap.indent(table_text(rows), '  ')}")
-    if too_long:
-        blocks.append(f"With --out or --json, also: {', '.join(too_long)}")
+    head = [title_of(result), ": ".join(filter(None, [standing(result), result.message]))]
+    blocks = ["\n".join(map(shown, filter(None, head)))]
+    if result.answer != result.message:
+        blocks.append(shown(result.answer))
+    if summary := dict(flattened(result.summary)):
+        names = _padded(list(map(shown, summary)), True)
+        blocks.append("\n".join(f"{n}  {shown(v)}" for n, v in zip(names, summary.values(), strict=True)))
+    blocks += _tables(result)
     if result.warnings:
-        blocks.append("\n".join(f"warning: {warning}" for warning in result.warnings))
+        blocks.append("\n".join(shown(f"warning: {warning}") for warning in result.warnings))
     return "\n\n".join(blocks)
+
+
+def _tables(result: Result) -> Iterator[str]:
+    left_out = []
+    tables = {name: rows for name, rows in result._findings.tables.items() if has_figures(rows)}
+    if result.status == "solved" and len(tables.get("steps", ())) == 1:
+        del tables["steps"]
+    for place, (name, rows) in enumerate(tables.items()):
+        is_aside = name in WORKINGS and result.status == "solved"
+        if is_aside or (place and len(rows) > _MOST_ROWS):
+            left_out.append(f"{shown(name)} ({len(rows):,} row{'s' * (len(rows) > 1)})")
+            continue
+        heading = shown(name)
+        if len(rows) > 2 * _MOST_ROWS:
+            heading, rows = f"{heading} (the first {_FIRST_ROWS} of {len(rows):,} rows)", rows[:_FIRST_ROWS]
+        yield f"{heading}\n{textwrap.indent(table_text(rows, WIDTH - 2), '  ')}"
+    if left_out:
+        yield f"With --out or --json, also: {', '.join(left_out)}"

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Collection
 from typing import NamedTuple
 
 _MISSING = {"", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "-", "\u2013", "\u2014"}
@@ -31,6 +31,7 @@ _PREFIXES = {
     "mesh": re.compile(r"^(mesh([ _]?size)?|net|m|x)[ _.]?(?=\d)", re.I),
     "year": re.compile(r"^(year|y|x)[ _.]?(?=\d)", re.I),
 }
+_LOOKALIKES = {0x2019: "'"} | {code + 0xFEE0: chr(code) for code in b"0123456789.,+-"}  # full-width
 _LONGEST = 60
 
 
@@ -91,7 +92,7 @@ def is_number(cell: str) -> bool:
     return True
 
 
-def decimal_mark(cells: Iterable[str], delimiter: str) -> str:
+def decimal_mark(cells: Collection[str], delimiter: str) -> str:
     """What the cells themselves show of their decimal mark, in the form that `number` takes."""
     shown = {
         mark
@@ -101,7 +102,11 @@ def decimal_mark(cells: Iterable[str], delimiter: str) -> str:
     }
     if shown == {","}:
         return ",?"
-    return "" if shown == {"."} or (delimiter != ";" and not shown) else "?"
+    if shown:
+        return "" if shown == {"."} else "?"
+    # Semicolons go with decimal commas. Tabs go with either, and 3.946 beside 648 may well be thousands.
+    has_hundreds = delimiter == "\t" and any(len(cell) == 3 and cell.isdigit() for cell in cells)
+    return "?" if delimiter == ";" or has_hundreds else ""
 
 
 def number(cell: str, decimal: str = "") -> float:
@@ -118,7 +123,7 @@ def number(cell: str, decimal: str = "") -> float:
 
 
 def _with_point(cell: str, decimal: str) -> str:
-    cell = cell.replace("\u2019", "'")
+    cell = cell.translate(_LOOKALIKES)
     for mark, other in (",.", ".,"):
         if cell.count(mark) == 1 and _GROUPED[mark].fullmatch(cell) and (decimal or ".")[0] != mark:
             if decimal == other:

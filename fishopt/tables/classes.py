@@ -39,7 +39,7 @@ def _sum(first: float, second: float) -> float:
     return round(first + second, _DIGITS)
 
 
-def midpoints(labels: Sequence[Label]) -> list[float]:
+def _middles(labels: Sequence[Label]) -> list[float]:
     """An open class is taken to be as wide as the one before it."""
     finite = sorted({label for label in labels if math.isfinite(label.high)})
     width = 0.0
@@ -49,31 +49,12 @@ def midpoints(labels: Sequence[Label]) -> list[float]:
     return [(low + high) / 2 if math.isfinite(high) else low + width / 2 for low, high in labels]
 
 
-def bounds(labels: Sequence[Label]) -> tuple[Label, ...]:
-    """Rising classes as ranges. One given by its midpoint reaches halfway to each of its neighbours."""
-    middles = midpoints(labels)
-    ranges = list(labels)
-    for k, label in enumerate(labels):
-        if label.low == label.high and len(labels) > 1:
-            below = above = None
-            if k:
-                before = labels[k - 1]
-                below = before.high if _is_range(before) else (middles[k - 1] + label.low) / 2
-            if k + 1 < len(labels):
-                after = labels[k + 1]
-                above = after.low if after.low < after.high else (label.low + after.low) / 2
-            reach = abs((below if above is None else above) - label.low)  # type: ignore[operator]
-            low = max(label.low - reach, 0.0) if below is None else below
-            ranges[k] = Label(low, label.low + reach if above is None else above)
-    return tuple(ranges)
-
-
 def matches(wanted: Sequence[Label], given: Sequence[Label]) -> list[int | None]:
     """The place among the given classes of each wanted one."""
-    by_middle = {round(middle, _DIGITS): k for k, middle in enumerate(midpoints(given))}
+    by_middle = {round(middle, _DIGITS): k for k, middle in enumerate(_middles(given))}
     by_start = {label.low: k for k, label in enumerate(given) if label.low < label.high}
     places: list[int | None] = []
-    for label, middle in zip(wanted, midpoints(wanted), strict=True):
+    for label, middle in zip(wanted, _middles(wanted), strict=True):
         place = by_middle.get(round(middle, _DIGITS))
         if label.low < label.high and (place is None or given[place].low < given[place].high):
             place = by_start.get(label.low)

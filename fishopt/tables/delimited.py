@@ -11,28 +11,27 @@ from fishopt.errors import Fault, InputError
 from fishopt.tables import cells
 from fishopt.tables.sheet import MOST_TITLE_ROWS, Row, Sheet, headed, header_place, refuse_if_too_large, width
 
-_DELIMITERS = "\t;,|"  # a heading may hold a comma, so a tie goes to the others
+_DELIMITERS = "\t;,|"  # decimal commas split rows evenly too, so a tie goes to the others
 
 
 def delimiter_of(text: str, landmarks: Sequence[str]) -> str | None:
-    """The one that splits the header into most headings; None where there is no header."""
+    """The one that splits the header, and the rows under it alike; None where there is no header."""
 
-    def header_width(delimiter: str) -> int:
+    def fit(delimiter: str) -> tuple[bool, bool, bool]:
         try:
-            top = list(islice(_split(text[:200_000], delimiter, ""), MOST_TITLE_ROWS))
+            top = list(islice(_split(text[:200_000], delimiter, ""), 2 * MOST_TITLE_ROWS))
         except InputError:
-            return 0
-        place = header_place(top, landmarks)
-        return 0 if place is None else width(top[place])
+            top = []
+        if (place := header_place(top, landmarks)) is None:
+            return False, False, False
+        below = top[place + 1 :]
+        return width(top[place]) > 1, 2 * sum(len(row.cells) > 1 for row in below) > len(below), True
 
-    widths = {delimiter: header_width(delimiter) for delimiter in _DELIMITERS}
-    best = max(widths, key=widths.__getitem__)
-    if widths[best] > 1:
-        # With decimal commas in the headings, as in length;2,5;3,5, commas can seem to split them too.
-        return next(delimiter for delimiter in _DELIMITERS if widths[delimiter] > 1)
-    if widths[best] == 1:
-        return "\t"
-    return " " if header_width(" ") > 1 and not any(map(text.__contains__, "\t;,")) else None
+    fits = {delimiter: fit(delimiter) for delimiter in _DELIMITERS}
+    best = max(fits, key=fits.__getitem__)
+    if not fits[best][0] and fit(" ") == (True, True, True):
+        return " "
+    return best if any(fits[best]) else None
 
 
 def read_delimited(text: str, file: str, landmarks: Sequence[str], decimal: str | None) -> Sheet:

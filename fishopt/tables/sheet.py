@@ -100,8 +100,8 @@ def _is_note(row: list[str]) -> bool:
 
 
 def _is_units(row: list[str], label_column: int) -> bool:
-    has_words = any(cell and not cells.is_missing(cell) for cell in row)
-    return has_words and not re.search(r"\d", row[label_column]) and not any(map(cells.is_number, row))
+    label = row[label_column]
+    return label.lower() != "all" and not re.search(r"\d", label) and not any(map(cells.is_number, row))
 
 
 def _landmark(cell: str) -> str:

@@ -1,0 +1,87 @@
+"""The part of the report that shows what was stated."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from fishopt.fishery.components import Component, Species
+from fishopt.fishery.fishery import Fishery
+from fishopt.fishery.schema import Schema, plain
+from fishopt.modelling.result import Result, Rows
+from fishopt.report.graph import drawing
+from fishopt.report.markup import Markup, pairs, tag, titled_table
+from fishopt.tables.table import Table
+
+_MOST_TABLES = 100
+_REST = "All of the inputs are in result.json."
+
+
+def inputs(result: Result) -> Iterator[Markup]:
+    tables: dict[str, Rows] = {}
+    if (fishery := getattr(result.problem, "fishery", None) or result.fishery) is not None:
+        yield tag("figure", tag("figcaption", "The fishery"), drawing(fishery))
+    if isinstance(result.problem, Schema):
+        keys = _with_defaults(result.problem)
+        stated = dict(_scalars(keys, "", "problem", tables))
+        yield from (tag("h3", "Problem"), pairs({"kind": result.problem.kind, **stated}.items()))  # type: ignore[attr-defined]
+        if hooks := len(getattr(result.problem, "_hooks", ())):
+            yield tag("p", f"The model was also changed by Python code, in {hooks} hook{'s' * (hooks > 1)}.")
+    if fishery is not None:
+        sections = {"Species": fishery.species.values(), "Fleets": fishery.fleets.values()}
+        for title, components in {**sections, "Harvests": fishery.harvests}.items():
+            yield titled_table(title, [_row(component, tables) for component in components], _REST)
+        by_class = {f"{name} by {s._axis}": _by_class(fishery, s) for name, s in fishery.species.items()}
+        tables = {name: rows for name, rows in by_class.items() if rows} | tables
+    for name, rows in list(tables.items())[:_MOST_TABLES]:
+        yield titled_table(name, rows, _REST, fold=True)
+    if len(tables) > _MOST_TABLES:
+        yield tag("p", f"{len(tables) - _MOST_TABLES:,} more tables are left out. {_REST}", class_="note")
+
+
+def _with_defaults(problem: Schema) -> dict[str, Any]:
+    return {key: value for key, value in problem if key not in ("fishery", "title", "source")}
+
+
+def _row(component: Component, tables: dict[str, Rows]) -> dict[str, Any]:
+    keys = component._stated()
+    for key, value in keys.items():
+        if key in ("ages", "lengths"):
+            keys[key] = f"{value[0]} to {value[-1]}"
+        elif isinstance(value, tuple) and component._kind_by_class(key):
+            keys[key] = "by class"
+    return dict(_scalars(keys, "", component.path, tables))
+
+
+def _scalars(keys: Mapping[Any, Any], prefix: str, owner: str, tables: dict[str, Rows]) -> Iterator[Any]:
+    """Dotted keys and their values. What makes a table of its own is put among the `tables`."""
+    for key, value in keys.items():
+        name = f"{prefix}{key}"
+        value = value._stated() if isinstance(value, Schema) else value
+        if isinstance(value, Mapping):
+            yield from _scalars(value, f"{name}.", owner, tables)
+        elif isinstance(value, Table):
+            columns = value.plain()
+            tables[f"{owner}.{name}"] = _rows(columns, len(value.rows))
+            yield name, "a table, below"
+        elif isinstance(value, tuple) and value and all(isinstance(item, Schema) for item in value):
+            tables[f"{owner}.{name}"] = plain(value)
+            yield name, "a table, below"
+        elif callable(value):
+            yield name, "Python code"
+        elif value is not None and value != ():
+            yield name, plain(value)
+
+
+def _by_class(fishery: Fishery, species: Species) -> Rows:
+    columns: dict[str, Sequence[Any]] = {}
+    for component in (species, *fishery._harvests_of(species)):
+        owner = [getattr(component, key, None) for key in ("fleet", "gear")]
+        for key, value in component._by_class(species).items():
+            if isinstance(value, tuple):
+                columns[" ".join(filter(None, [*owner, key]))] = value
+    return _rows({species._axis: species._classes, **columns}, len(species._labels)) if columns else []
+
+
+def _rows(columns: Mapping[str, Sequence[Any]], count: int) -> Rows:
+    return [{name: cells[k] for name, cells in columns.items() if k < len(cells)} for k in range(count)]

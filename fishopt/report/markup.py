@@ -1,0 +1,72 @@
+"""Pieces of HTML. Whatever is not already Markup is escaped on its way in."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from html import escape
+from typing import Any
+
+from fishopt.modelling.result import columns_of
+from fishopt.report.wording import aligned, is_text, shown
+
+MOST_ROWS = 500
+_MOST_CELLS = 10_000
+_MOST_OPEN_ROWS = 25
+_LONGEST_ON_A_LINE = 45
+
+
+class Markup(str):
+    pass
+
+
+def joined(parts: Iterable[str]) -> Markup:
+    return Markup("".join(part if isinstance(part, Markup) else escape(part, quote=False) for part in parts))
+
+
+def tag(name: str, /, *children: str, **attributes: object) -> Markup:
+    """An attribute's underscores are hyphens, and one at its end is dropped, as in `class_`."""
+    pairs = "".join(
+        f' {key.rstrip("_").replace("_", "-")}="{escape(str(value))}"'
+        for key, value in attributes.items()
+        if value is not None
+    )
+    return Markup(f"<{name}{pairs}>{joined(children)}</{name}>")
+
+
+def table(rows: Sequence[Mapping[str, Any]], most: int = MOST_ROWS, rest: str = "") -> Markup:
+    """`rest` says where the rows are that do not fit."""
+    names = columns_of(rows)
+    kept = rows[: min(most, max(_MOST_CELLS // max(len(names), 1), 10))]
+    columns = [[row.get(name) for row in kept] for name in names]
+    classes = list(map(_class_of, columns))
+    head = tag(
+        "tr", *(tag("th", shown(n), class_=c, scope="col") for n, c in zip(names, classes, strict=True))
+    )
+    cells = [
+        [tag("td", text, class_=style) for text in aligned(column)]
+        for column, style in zip(columns, classes, strict=True)
+    ]
+    body = (tag("tr", *row) for row in zip(*cells, strict=True))
+    grid = tag("div", tag("table", tag("thead", head), tag("tbody", *body)), class_="scroll")
+    if len(kept) == len(rows):
+        return grid
+    return joined([grid, tag("p", f"The first {len(kept):,} of {len(rows):,} rows. {rest}", class_="note")])
+
+
+def _class_of(column: list[Any]) -> str | None:
+    if not is_text(column):
+        return None
+    return "text long" if any(len(shown(value)) > _LONGEST_ON_A_LINE for value in column) else "text"
+
+
+def titled_table(title: str, rows: Sequence[Mapping[str, Any]], rest: str = "", fold: bool = False) -> Markup:
+    """A long table is folded away."""
+    if not fold and len(rows) <= _MOST_OPEN_ROWS:
+        return joined([tag("h3", title), table(rows)])
+    count = tag("span", f" {len(rows):,} row{'s' * (len(rows) != 1)}", class_="note")
+    return tag("details", tag("summary", title, count), table(rows, rest=rest))
+
+
+def pairs(items: Iterable[tuple[str, Any]], style: str = "pairs") -> Markup:
+    entries = [tag("div", tag("dt", shown(name)), tag("dd", shown(value))) for name, value in items]
+    return tag("dl", *entries, class_=style) if entries else Markup()
