@@ -1,0 +1,74 @@
+"""`differential_evolution`: SciPy's, scoring each generation on the batched kernel."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fishopt.engine.arrays import Floats
+from fishopt.engine.instance import Instance
+from fishopt.errors import InputError
+from fishopt.solvers.interface import Attempt, Settings, Solver, refuse_unknown_options
+from fishopt.solvers.progress import trace_row
+from fishopt.solvers.quiet import muffled
+from fishopt.solvers.search.landscape import Landscape
+from fishopt.solvers.search.polish import polish
+from fishopt.solvers.search.tally import as_attempt
+
+_DEFAULTS = {"strategy": "rand1bin", "popsize": 20, "recombination": 0.9, "tol": 1e-5, "maxiter": 500}
+_OPTIONS = (*_DEFAULTS, "mutation", "atol", "init", "polish")
+
+
+def _run(instance: Instance, settings: Settings) -> Attempt:
+    from scipy.optimize import Bounds, NonlinearConstraint, differential_evolution
+
+    refuse_unknown_options("differential_evolution", settings.options, _OPTIONS)
+    landscape, history = Landscape(instance), []
+    options: dict[str, Any] = {"atol": 1e-12 / instance.objective_scale, **_DEFAULTS, **settings.options}
+    options["maxiter"] = settings.max_iterations or options["maxiter"]
+    wants_polish = options.pop("polish", True)
+
+    def breach(points: Floats) -> Floats:
+        found = np.minimum(landscape.breach(points.reshape(len(points), -1)), 1e300)
+        return found if points.ndim == 1 else found[None]
+
+    def after_generation(intermediate_result: Any) -> bool:
+        history.append(trace_row(instance, settings, intermediate_result.x, intermediate_result.nit))
+        return settings.seconds_left <= 0
+
+    try:
+        with muffled(settings.verbose):
+            found = differential_evolution(
+                lambda points: landscape.value(points.reshape(len(points), -1)),
+                Bounds(instance.lower, instance.upper),
+                constraints=[NonlinearConstraint(breach, -np.inf, 0.0)] if instance.row_scale.size else (),
+                rng=np.random.default_rng(settings.seed),
+                callback=after_generation,
+                disp=settings.verbose,
+                polish=False,
+                vectorized=True,
+                updating="deferred",
+                **options,
+            )
+    except (ValueError, TypeError) as error:
+        if history or not settings.options:
+            raise
+        raise InputError(f"differential_evolution does not take these options: {error}") from None
+    state = "converged in" if found.success else "was still spread after"
+    said = f"the population {state} {found.nit} generations"
+    if not wants_polish or settings.seconds_left <= 0 or (settings.max_iterations and not found.success):
+        return Attempt(found.x, "limit", said, found.nit, history=history)
+    best = polish(instance.restarted(found.x), replace(settings, options={}, max_iterations=None))
+    best = best._replace(history=[*history, *best.history])
+    return as_attempt(instance, best, f"{said}; it is not proven global", found.nit, "polished by")
+
+
+DIFFERENTIAL_EVOLUTION = Solver(
+    "differential_evolution",
+    _run,
+    "SciPy's differential evolution, then a polish",
+    inequalities=True,
+    needs="finite bounds",
+)

@@ -1,0 +1,90 @@
+"""Ipopt from several starts, and the Monte Carlo search where they fail or disagree."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from fishopt.engine.arrays import Floats
+from fishopt.engine.instance import Instance
+from fishopt.solvers.descent import solve_locally
+from fishopt.solvers.interface import Attempt, Settings, Solver
+from fishopt.solvers.run import Solution, run
+from fishopt.solvers.search import stages
+from fishopt.solvers.search.montecarlo import how_sure, polished
+from fishopt.solvers.search.multistart import from_start, starts_of
+from fishopt.solvers.search.options import whole_number, without
+from fishopt.solvers.search.polish import polish
+from fishopt.solvers.search.tally import agreeing, from_each, winner
+
+_STARTS, _LEAST_SEEDED = 6, 3
+_STARTS_IN_PLACE_OF_A_SEARCH = 24
+
+
+def solve_globally(instance: Instance, settings: Settings, starts: Sequence[Floats] = ()) -> Solution:
+    """The best local optimum that can be found. `starts` are in the model's own units."""
+    program, local = instance.program, without(settings, ("starts", *stages.OPTIONS))
+    count = whole_number(settings, "starts", max(_STARTS, 1 + len(starts) + _LEAST_SEEDED), most=100_000)
+    if not program.sign or not instance.free.any() or program.is_linear:
+        return solve_locally(instance, local)
+    first = from_each(from_start, instance, local, starts_of(instance, settings.seed, count, starts))
+    best = winner(instance, first)
+    agreed = agreeing(instance, best, first)
+    if agreed == len(first):
+        said = f"{agreed} of {agreed} starts agreed, so it is likely global, but not proven so"
+        return _told(best, said if agreed > 1 else "it is from one start, and not proven global")
+    if best.status == "unbounded" or settings.seconds_left <= 0:
+        return _told(best, f"{agreed} of {len(first)} starts agreed before time ran out" * best.solved)
+
+    failed = sum(not solution.solved for solution in first)
+    why = f"{failed} of {len(first)} starts failed the check" if failed else "the starts disagree"
+    search: list[Solution] = []
+    finished: list[Solution] = []
+    if program.equality.any():
+        # No point drawn at random lies on an equation.
+        more = starts_of(instance, settings.seed, len(first) + _STARTS_IN_PLACE_OF_A_SEARCH, starts)
+        first += from_each(from_start, instance, local, more[len(first) :])
+    else:
+        search, finished = _searched(instance, settings, local, f"fall back: {why}")
+    rescued = _rescued(instance, local, [*first, *search, *finished])
+    best = winner(instance, [*first, *search, *finished, *rescued])
+    if not best.solved:
+        return _told(best, "")
+    said = f"{agreeing(instance, best, first)} of {len(first)} starts agreed"
+    if not finished:
+        cut_short = ", and the search was cut short" * bool(search)
+        return _told(best, f"{said}{cut_short}. It is the best found, and not proven global")
+    return _told(best, f"{said}, and {how_sure(agreeing(instance, best, finished), len(finished))}")
+
+
+def _searched(
+    instance: Instance, settings: Settings, local: Settings, purpose: str
+) -> tuple[list[Solution], list[Solution]]:
+    """The search's own best point, and its best points once polished."""
+    points: list[Floats] = []
+
+    def search(instance: Instance, settings: Settings) -> Attempt:
+        ends = stages.search(instance, settings)
+        points.extend(ends.points)
+        said = ends.stopped or "the search reached its last stage"
+        return Attempt(ends.points[0], "limit", said, len(ends.history), history=ends.history)
+
+    raw = run(Solver("montecarlo", search, inequalities=True), instance, settings, purpose)
+    return [raw], polished(instance, local, points) if points and settings.seconds_left > 0 else []
+
+
+def _rescued(instance: Instance, settings: Settings, tried: Sequence[Solution]) -> list[Solution]:
+    """A point that stalled short of the check may still be in the best valley."""
+    best, sign = winner(instance, tried), instance.program.sign
+    stalled = [s for s in tried if s.feasible and not s.solved and np.isfinite(s.objective)]
+    if best.solved or best.status == "unbounded" or not stalled or settings.seconds_left <= 0:
+        return []
+    stalled.sort(key=lambda solution: sign * solution.objective)
+    tasks = [(solution.x / instance.unit, "polish a stalled point") for solution in stalled[:3]]
+    return from_each(polish, instance, settings, tasks)
+
+
+def _told(best: Solution, assurance: str) -> Solution:
+    solvers = ", ".join(dict.fromkeys(step.solver for step in best.steps))
+    return best._replace(message="; ".join(filter(None, [best.message, assurance])), solver=solvers)

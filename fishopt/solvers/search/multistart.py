@@ -1,0 +1,79 @@
+"""`multistart`: Ipopt from the model's own start and from seeded ones."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from fishopt.engine.arrays import Floats
+from fishopt.engine.instance import Instance
+from fishopt.solvers.descent import best_of, descend
+from fishopt.solvers.interface import Attempt, Settings, Solver
+from fishopt.solvers.ipopt import IPOPT
+from fishopt.solvers.optimality import violation
+from fishopt.solvers.run import Solution, run
+from fishopt.solvers.search.landscape import box
+from fishopt.solvers.search.options import whole_number, without
+from fishopt.solvers.search.polish import polish
+from fishopt.solvers.search.tally import Task, agreeing, as_attempt, from_each, winner
+
+_STARTS = 20
+_DRAWS = 20  # for each seeded start, which is the best of them
+_ITERATIONS_ON_KINKS = 50  # Ipopt would zigzag across one until its own limit
+
+
+def starts_of(instance: Instance, seed: int, count: int, given: Sequence[Floats] = ()) -> list[Task]:
+    """The instance's own, then those given, then seeded ones to make up the count."""
+    starts = [instance.start, *(instance.clip(np.asarray(x) / instance.unit) for x in given)]
+    lower, upper = box(instance)
+    random, has_equations = np.random.default_rng([seed, 0]), instance.program.equality.any()
+
+    def badness(x: Floats) -> tuple[float, float]:
+        value = instance.objective(x)
+        if not np.isfinite(value):
+            return np.inf, np.inf
+        # Off its equations an objective means little, so any point that has a value will do.
+        return (
+            (float(np.isinf(violation(instance, x))), 0.0)
+            if has_equations
+            else (violation(instance, x), value)
+        )
+
+    with np.errstate(all="ignore"):
+        while len(starts) < count:
+            starts.append(min(lower + (upper - lower) * random.random((_DRAWS, lower.size)), key=badness))
+    return [(x, f"start {place}") for place, x in enumerate(starts, 1)]
+
+
+def from_start(instance: Instance, settings: Settings, purpose: str) -> Solution:
+    if instance.program.has_kinks:
+        most = settings.max_iterations or _ITERATIONS_ON_KINKS + instance.start.size
+        found = run(IPOPT, instance, replace(settings, max_iterations=most), purpose)
+    else:
+        found = descend(instance, settings, purpose)
+    with np.errstate(all="ignore"):
+        before = instance.objective(instance.start) if violation(instance, instance.start) == 0 else np.inf
+    if found.solved and instance.objective(found.x / instance.unit) > before + 1e-6 * abs(before):
+        # Ipopt's barrier has pushed a good start out of its valley.
+        return best_of(instance, [found, polish(instance, settings, purpose)])
+    return found
+
+
+def _all_the_way(instance: Instance, settings: Settings, purpose: str) -> Solution:
+    first = from_start(instance, settings, purpose)
+    if first.solved or not (instance.program.has_kinks and first.feasible):
+        return first
+    return best_of(instance, [first, polish(instance.restarted(first.x / instance.unit), settings)])
+
+
+def _run(instance: Instance, settings: Settings) -> Attempt:
+    starts = starts_of(instance, settings.seed, whole_number(settings, "starts", _STARTS, most=100_000))
+    tried = from_each(_all_the_way, instance, without(settings, ["starts"]), starts)
+    best = winner(instance, tried)
+    assurance = f"{agreeing(instance, best, tried)} of {len(tried)} starts agreed; it is not proven global"
+    return as_attempt(instance, best, assurance, sum(step.iterations for step in best.steps), "with")
+
+
+MULTISTART = Solver("multistart", _run, "Ipopt from many seeded starts", inequalities=True, equalities=True)
