@@ -2,93 +2,47 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, get_args
+import math
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, get_args
 
 import numpy as np
 
 from fishopt.engine.arrays import Floats, Mask
-from fishopt.engine.program import Program
-from fishopt.errors import Fault, InputError, listing
-from fishopt.modelling.inputs import Slot
+from fishopt.errors import InputError
+from fishopt.modelling.replicates import Replicates, replicates_of, specialised
 from fishopt.modelling.result import Lazy
 from fishopt.solvers.fast_newton import fast_newton
 from fishopt.solvers.interface import Settings, Solver, Status
-from fishopt.solvers.registry import find_solver
+from fishopt.workers.spread import spread
 
 if TYPE_CHECKING:
     from fishopt.modelling.compiled import Compiled
 
 STATUSES: tuple[Status, ...] = get_args(Status)
-_SOLVED, _INFEASIBLE, _FAILED = (STATUSES.index(status) for status in ("solved", "infeasible", "failed"))
-_CACHEFUL = 2048
+SOLVED, INFEASIBLE, FAILED = (STATUSES.index(status) for status in ("solved", "infeasible", "failed"))
+_A_WORKERS_SHARE = 65_536
 
 
-class Replicates:
-    """The parameters that differ among replicates: a row a parameter, and a column a replicate."""
+class Answers(Protocol):
+    """What lies behind a batch."""
 
-    def __init__(self, compiled: Compiled, arrays: Mapping[str, np.ndarray]) -> None:
-        self.compiled = compiled
-        self.slots = {path: compiled._slots[path] for path in sorted(arrays)}
-        self.free = tuple(k for slot in self.slots.values() for k in range(slot.span.start, slot.span.stop))
-        shaped = {path: _by_replicate(path, arrays[path], slot) for path, slot in self.slots.items()}
-        counts = {path: len(array) for path, array in shaped.items() if len(array) != 1}
-        if len(set(counts.values())) > 1:
-            each = listing(f"{path} has {count}" for path, count in counts.items())
-            raise InputError(f"the first axis is the replicate, and must be of one length: {each}")
-        self.columns = np.empty((len(self.free), next(iter(counts.values()), 1)))
-        self.rows: dict[str, Floats] = {}
-        first = 0
-        for path, array in shaped.items():
-            self.rows[path] = rows = self.columns[first : (first := first + self.slots[path].size)]
-            source = np.broadcast_to(array, rows.shape[::-1])
-            for begin in range(0, len(source), _CACHEFUL):
-                rows[:, begin : begin + _CACHEFUL] = source[begin : begin + _CACHEFUL].T
+    codes: np.ndarray  # places in STATUSES
 
-    @property
-    def program(self) -> Program:
-        return specialised(self.compiled._program, self.free)
-
-    def all_parameters(self, replicate: int) -> Floats:
-        parameters = self.compiled._program.parameters.copy()
-        parameters[list(self.free)] = self.columns[:, replicate]
-        return parameters
-
-    def valid(self) -> Mask:
-        valid = np.ones(self.columns.shape[1], dtype=bool)
-        for path, rows in self.rows.items():
-            low, high = self.slots[path].limits
-            if rows.size and not (rows.min() >= low and rows.max() <= high):
-                valid &= ((rows >= low) & (rows <= high)).all(axis=0)
-        if not self.compiled._guarded.isdisjoint(self.rows):
-            valid &= ~(self._margins(self.columns) < 0).any(axis=1)
-        return valid
-
-    def fault(self, replicate: int) -> str:
-        """What is wrong with one replicate's inputs, if anything."""
-        for path, rows in self.rows.items():
-            for value in rows[:, replicate]:
-                if objection := self.slots[path].allowed.objection(value):
-                    return f"{path}: {objection}, not {value:g}"
-        margins = self._margins(self.columns[:, [replicate]])[0]
-        return "; ".join(
-            cause for cause, margin in zip(self.compiled._causes, margins, strict=True) if margin < 0
-        )
-
-    def _margins(self, columns: Floats) -> Floats:
-        x = np.broadcast_to(0.0, (self.program.x.numel(), columns.shape[1]))
-        return self.program.output_batch("_margins", x, columns)
+    def output(self, name: str) -> Floats: ...
+    def objective(self) -> Floats | None: ...
+    def message(self, replicate: int) -> str: ...
 
 
 class Batch:
     """Arrays whose first axis is the replicate. One that was not solved has NaN in all of its `values`."""
 
-    def __init__(
-        self, replicates: Replicates, x: Floats, codes: np.ndarray, messages: dict[int, str]
-    ) -> None:
-        self._replicates, self._x, self._codes, self._messages = replicates, x, codes, messages
-        self.values: Mapping[str, np.ndarray] = Lazy(replicates.compiled._value_names, self._output)
+    def __init__(self, names: Sequence[str], answers: Answers) -> None:
+        self._answers, self._codes = answers, answers.codes
+        self.values: Mapping[str, np.ndarray] = Lazy(names, partial(_where_solved, answers))
 
     def __len__(self) -> int:
         return self._codes.size
@@ -102,126 +56,136 @@ class Batch:
     @cached_property
     def status(self) -> np.ndarray:
         """'solved', 'infeasible', 'unbounded', 'limit' or 'failed'. Bad input to a replicate is 'failed'."""
-        return np.array(STATUSES)[self._codes]
+        return np.array(STATUSES).take(self._codes)
 
     @property
     def solved(self) -> Mask:
-        return self._codes == _SOLVED
+        return self._codes == SOLVED
 
     @cached_property
     def objective(self) -> Floats | None:
-        program = self._replicates.program
-        if not program.sign:
-            return None
-        return program.sign * program.kernel("objective")(self._x, self._replicates.columns)[0]
+        found = self._answers.objective()
+        return None if found is None else np.where(self.solved, found, np.nan)
 
     def message(self, replicate: int) -> str:
         """Why a replicate was not solved."""
         replicate = range(len(self))[replicate]
-        if self._codes[replicate] == _SOLVED or replicate in self._messages:
-            return self._messages.get(replicate, "")
+        return "" if self._codes[replicate] == SOLVED else self._answers.message(replicate)
+
+
+def _where_solved(answers: Answers, name: str) -> Floats:
+    values = answers.output(name)
+    if answers.codes.any():
+        values[answers.codes != SOLVED] = np.nan
+    return values
+
+
+def solve_replicates(
+    compiled: Compiled, changes: Mapping[str, Any], solver: str | Solver, settings: Settings
+) -> Batch:
+    replicates = replicates_of(compiled, changes, solver)
+    return Batch(replicates.compiled._value_names, Solved(replicates, solver, settings))
+
+
+class Single(NamedTuple):
+    """One replicate, solved on its own."""
+
+    status: Status
+    message: str
+    x: Floats | float = math.nan
+    revised: dict[str, Any] | None = None  # its outputs, where it was solved on a model of its own
+    objective: float = math.nan
+
+
+class Solved:
+    """All replicates by Newton's full steps at once, and then one by one whatever those miss."""
+
+    def __init__(self, replicates: Replicates, solver: str | Solver, settings: Settings) -> None:
+        self._replicates, compiled, valid = replicates, replicates.compiled, replicates.valid()
+        self.codes = np.where(valid, SOLVED, FAILED).astype(np.int8)
+        quick = solver in ("auto", "newton") and not getattr(compiled._problem, "_needs_own_solve", False)
+        if quick and valid.any() and fast_newton(replicates.program):
+            self._x, infeasible = self._together(valid, settings.executor)
+            self.codes[infeasible] = INFEASIBLE
+            missed = np.flatnonzero(valid & ~infeasible & np.isnan(self._x[0])).tolist()
+        else:
+            self._x = np.full((compiled._program.x.numel(), valid.size), np.nan)
+            missed = np.flatnonzero(valid).tolist()
+        singles = spread(
+            _on_its_own,
+            (compiled, replicates.free, solver, replace(settings, executor=None)),
+            [replicates.columns[:, replicate] for replicate in missed],
+            settings.executor if missed else None,
+            if_lost=lambda _, why: Single("failed", why),
+        )
+        self._singles = {}
+        for replicate, single in zip(missed, singles, strict=True):
+            self._x[:, replicate], self.codes[replicate] = single.x, STATUSES.index(single.status)
+            if single.revised is not None or single.status != "solved":
+                self._singles[replicate] = single
+        if self.codes.any():
+            self._x[:, self.codes != SOLVED] = np.nan
+
+    def _together(self, valid: Mask, executor: Executor | None) -> tuple[Floats, Mask]:
+        columns, shared = self._replicates.columns, (self._replicates.compiled, self._replicates.free)
+        if executor is None:
+            return _by_newton(shared, (columns, valid))
+        spans = [slice(first, first + _A_WORKERS_SHARE) for first in range(0, valid.size, _A_WORKERS_SHARE)]
+        found = spread(_by_newton, shared, [(columns[:, span], valid[span]) for span in spans], executor)
+        return np.hstack([x for x, _ in found]), np.hstack([infeasible for _, infeasible in found])
+
+    def output(self, name: str) -> Floats:
+        values = self._replicates.program.output_batch(name, self._x, self._replicates.columns)
+        for replicate, single in self._singles.items():
+            if single.revised is not None:
+                values[replicate] = single.revised[name]
+        return values
+
+    def objective(self) -> Floats | None:
+        program = self._replicates.program
+        if not program.sign:
+            return None
+        found = program.sign * program.kernel("objective")(self._x, self._replicates.columns)[0]
+        for replicate, single in self._singles.items():
+            found[replicate] = single.objective
+        return found
+
+    def message(self, replicate: int) -> str:
+        if replicate in self._singles:
+            return self._singles[replicate].message
         parameters = self._replicates.all_parameters(replicate)
         return (
             self._replicates.fault(replicate)
             or self._replicates.compiled._solution(parameters, "auto", Settings()).message
         )
 
-    def _output(self, name: str) -> Floats:
-        values = self._replicates.program.output_batch(name, self._x, self._replicates.columns)
-        if self._codes.any():
-            values[~self.solved] = np.nan
-        return values
+
+def _by_newton(shared: tuple[Compiled, tuple[int, ...]], task: tuple[Floats, Mask]) -> tuple[Floats, Mask]:
+    """The roots, with NaN for a miss, and which replicates have none."""
+    (compiled, free), (columns, valid) = shared, task
+    fast = fast_newton(specialised(compiled._program, free))
+    assert fast is not None
+    x, infeasible = fast.solve_many(columns), np.zeros(valid.size, dtype=bool)
+    missed = np.flatnonzero(valid & np.isnan(x[0]))
+    if missed.size and (triage := compiled._problem._triage(compiled, free, columns[:, missed])):
+        infeasible[missed[triage.infeasible]] = True
+        missed, starts = missed[~triage.infeasible], triage.starts[:, ~triage.infeasible]
+        x[:, missed] = fast.solve_many(columns[:, missed], starts)
+    return x, infeasible
 
 
-def solve_replicates(
-    compiled: Compiled, changes: Mapping[str, Any], solver: str | Solver, settings: Settings
-) -> Batch:
-    if not isinstance(changes, Mapping) or not changes:
-        raise InputError("a batch needs at least one path, with a value for each replicate")
-    if solver != "auto":
-        find_solver(solver)
-    arrays = {path: _numbers(path, value) for path, value in changes.items()}
-    replicates = Replicates(with_slots(compiled, arrays), arrays)
-    return Batch(replicates, *_solved(replicates, solver, settings))
-
-
-def _solved(
-    replicates: Replicates, solver: str | Solver, settings: Settings
-) -> tuple[Floats, np.ndarray, dict[int, str]]:
-    compiled, columns, valid = replicates.compiled, replicates.columns, replicates.valid()
-    codes = np.where(valid, _SOLVED, _FAILED).astype(np.int8)
-    fast = fast_newton(replicates.program) if solver in ("auto", "newton") else None
-    if fast:
-        x = fast.solve_many(columns)
-        missed = np.flatnonzero(valid & np.isnan(x[0]))
-        if missed.size and (
-            triage := compiled._problem._triage(compiled, replicates.free, columns[:, missed])
-        ):
-            codes[missed[triage.infeasible]] = _INFEASIBLE
-            missed, starts = missed[~triage.infeasible], triage.starts[:, ~triage.infeasible]
-            x[:, missed] = fast.solve_many(columns[:, missed], starts)
-            missed = missed[np.isnan(x[0, missed])]
-    else:
-        x, missed = np.full((compiled._program.x.numel(), valid.size), np.nan), np.flatnonzero(valid)
-    messages = {}
-    for replicate in missed.tolist():
-        solution = compiled._solution(replicates.all_parameters(replicate), solver, settings)
-        x[:, replicate], codes[replicate] = solution.x, STATUSES.index(solution.status)
-        messages[replicate] = "" if solution.solved else solution.message
-    if codes.any():
-        x[:, codes != _SOLVED] = np.nan
-    return x, codes, messages
-
-
-def specialised(program: Program, free: tuple[int, ...]) -> Program:
-    return program.once(("specialised", free), lambda: program.specialised(free))
-
-
-def with_slots(compiled: Compiled, arrays: Mapping[str, np.ndarray]) -> Compiled:
-    """A compiled form that has a parameter at every path, such as a cap that the problem didn't state."""
-    new = [path for path in arrays if path not in compiled._slots]
-    if not new:
-        return compiled
-    if variant := compiled._known_variant(dict.fromkeys(new)):
-        return variant
-    # Any allowed value will do, since each replicate brings its own. The first ones' may be bad.
-    samples = [
-        {path: arrays[path].flat[k % arrays[path].size] for path in new if arrays[path].size}
-        for k in range(20)
-    ]
-    errors = []
-    for sample in (*samples, *(dict.fromkeys(new, value) for value in (1.0, 0.0))):
-        try:
-            variant = type(compiled)(compiled._problem.changed(sample))
-        except InputError as error:
-            errors.append(error)
-            continue
-        if fixed := [path for path in new if path not in variant._slots]:
-            raise InputError(
-                *(Fault("is not a number in this problem's model, so it can't vary", p) for p in fixed)
-            )
-        compiled._remember(sample, variant)
-        return variant
-    raise errors[0]
-
-
-def _numbers(path: str, value: Any) -> np.ndarray:
+def _on_its_own(shared: tuple[Compiled, tuple[int, ...], str | Solver, Settings], column: Floats) -> Single:
+    compiled, free, solver, settings = shared
+    parameters = compiled._program.parameters.copy()
+    parameters[list(free)] = column
     try:
-        if np.ma.isMaskedArray(value):
-            return np.ma.filled(value.astype(float), np.nan)
-        array = np.asarray(value)
-        if array.dtype.kind in "fiuO":
-            return array.astype(float, copy=False)
-    except (TypeError, ValueError):
-        pass
-    raise InputError(Fault(f"a batch takes a regular array of numbers, not {value!r:.60}", path))
-
-
-def _by_replicate(path: str, array: np.ndarray, slot: Slot) -> np.ndarray:
-    """With a row a replicate, or one row for all; and a column a class, or one column for all."""
-    if array.ndim == 0 or (array.ndim == 1 and (slot.stated_as_number or not slot.shape)):
-        return array.reshape(-1, 1)
-    if slot.shape in (array.shape, array.shape[1:]) or array.shape[1:] == (1,):
-        return array.reshape(-1, slot.size if array.shape[1:] != (1,) else 1)
-    wanted = ", ".join(["replicates", *map(str, slot.shape)])
-    raise InputError(Fault(f"has the shape {array.shape}, where ({wanted}) is needed", path))
+        solution = compiled._solution(parameters, solver, settings)
+    except InputError as error:
+        return Single("failed", str(error))
+    if not solution.solved:
+        return Single(solution.status, solution.message)
+    if (revised := getattr(solution, "revised", None)) is None:
+        return Single("solved", "", solution.x)
+    program, parameters = revised
+    outputs = {name: program.output(name, solution.x, parameters) for name in compiled._value_names}
+    return Single("solved", "", revised=outputs, objective=solution.objective)

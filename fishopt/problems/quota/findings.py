@@ -20,9 +20,18 @@ def findings(problem: Quota, outcome: Outcome) -> Findings:
     need = iter(values["_need"])
     needs = {k: {s: next(need) for s in species} for k, species in problem._species_limiting().items()}
     fleets = [
-        {"fleet": k, "effort": effort, "limited_by": limited_by(fleet, needs.get(k, {}), problem._rule(k))}
-        for (k, fleet), effort in zip(fishery.fleets.items(), values["effort"], strict=True)
+        {"fleet": k, "effort": effort, "limited_by": _limit(fleet, needs.get(k, {}), problem._rule(k), wish)}
+        for (k, fleet), effort, wish in zip(
+            fishery.fleets.items(), values["effort"], values["_wish"], strict=True
+        )
     ]
+    if problem._hooks:
+        # A hook may have stopped a fleet short of where its rule says.
+        for row, wish in zip(fleets, values["_wish"], strict=True):
+            if row["fleet"] in needs and row["limited_by"] in (*needs[row["fleet"]], "value"):
+                row["limited_by"] = (
+                    row["limited_by"] if math.isclose(row["effort"], wish, rel_tol=1e-6) else None
+                )
     catches = _catches(problem, outcome)
     each = listing(f"{row['fleet']} {row['effort']:.5g}" for row in fleets)
     return Findings(
@@ -33,16 +42,24 @@ def findings(problem: Quota, outcome: Outcome) -> Findings:
     )
 
 
-def limited_by(fleet: Fleet, needs: dict[str, float], rule: str) -> str | None:
+def _limit(fleet: Fleet, needs: dict[str, float], rule: str, wish: float) -> str | None:
+    """What stopped the fleet. `wish` is its effort before its caps."""
     if fleet.effort is not None:
         return "effort"
-    if any(map(math.isnan, needs.values())):
+    if math.isnan(wish) or any(map(math.isnan, needs.values())):
         return None
-    needs = needs or {"effort": 1.0}
-    limit = rule if rule in needs else (max if rule == "max" else min)(needs, key=needs.__getitem__)
-    if fleet.max_effort is not None and needs[limit] > fleet.max_effort:
+    if fleet.max_effort is not None and wish > fleet.max_effort:
         return "max_effort"
-    return "min_effort" if needs[limit] < (fleet.min_effort or 0) else limit
+    if wish < (fleet.min_effort or 0):
+        return "min_effort"
+    if rule in needs or (rule == "value" and len(needs) > 1):
+        return rule
+    return (max if rule == "max" else min)(needs, key=needs.__getitem__, default="effort")
+
+
+def over_quota(taken: float, quota: float) -> float:
+    """Negative for an undershoot, and exactly 0 where the quota was taken."""
+    return 0.0 if abs(taken - quota) <= 1e-9 * quota else taken - quota
 
 
 def _catches(problem: Quota, outcome: Outcome) -> Rows:
@@ -59,7 +76,7 @@ def _catches(problem: Quota, outcome: Outcome) -> Rows:
         rows.append(
             {"fleet": harvest.fleet, "species": harvest.species, "quota": quota}
             | {name: values[name][place] for name in ("landings", "discards")}
-            | {"over_quota": 0.0 if abs(taken - quota) <= 1e-9 * quota else taken - quota}
+            | {"over_quota": over_quota(taken, quota)}
         )
     return rows
 

@@ -1,13 +1,10 @@
-"""Which quotas are out of reach, and what can be had.
-
-Each need rises with every fleet's effort, and less than in proportion. So once fleets give up at a ceiling
-the system has exactly one solution. If no fleet is at the ceiling there, it solves the real system; if one
-is, the real system has no solution.
-"""
+"""Which quotas are out of reach, and what can be had."""
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,12 +14,8 @@ from fishopt.engine.instance import Instance
 from fishopt.engine.parts import independent_parts
 from fishopt.engine.program import Program
 from fishopt.errors import listing
-from fishopt.modelling.batch import specialised
-from fishopt.modelling.compiled import Compiled
-from fishopt.modelling.statement import Formulation, Triage
 from fishopt.problems.quota import system
-from fishopt.solvers.auto import solve_auto
-from fishopt.solvers.fast_newton import fast_newton
+from fishopt.problems.quota.ceiling import Reach, reach_one
 from fishopt.solvers.interface import Settings, Solver
 from fishopt.solvers.registry import solve_instance
 from fishopt.solvers.run import Solution, Step
@@ -30,102 +23,128 @@ from fishopt.solvers.run import Solution, Step
 if TYPE_CHECKING:
     from fishopt.problems.quota.problem import Quota
 
-
-def triage(problem: Quota, compiled: Compiled, free: tuple[int, ...], parameters: Floats) -> Triage | None:
-    program = None if problem._hooks else specialised(_with_ceiling(problem, compiled), free)
-    if program is None or (fast := fast_newton(program)) is None:
-        return None
-    x = fast.solve_many(parameters)
-    stuck = _at_ceiling(x, program.output_batch("_ceiling", x, parameters).T)
-    return Triage(stuck.sum(axis=0) > 0, x)
+_MOST_SENTENCES = 8
 
 
 def solve_or_explain(
-    problem: Quota, compiled: Compiled, instance: Instance, solver: str | Solver, settings: Settings
+    instance: Instance, solver: str | Solver, settings: Settings, explain: Callable[[Reach], str]
 ) -> Solution:
-    if problem._hooks or not instance.start.size:
-        return solve_instance(solver, instance, settings)
+    """Solve a system of efforts, or else show that it has no solution."""
     # A solver that was asked for by name has its own try first. `auto` has had Newton's, unless watched.
-    first = solve_instance("newton" if solver == "auto" else solver, instance, _for(solver, settings))
+    if solver == "auto":
+        first = solve_instance("newton", instance, replace(settings, options={}))
+    else:
+        first = solve_instance(solver, instance, settings)
     if first.solved or (first.status == "limit" and (settings.max_iterations or settings.seconds_left <= 0)):
         return first
-    program = _with_ceiling(problem, compiled)
-    x = _solve_with_ceiling(program, instance.parameters)
-    if x is None:
+    found = reach_one(instance.program, instance.parameters)
+    if np.isnan(found.effort).any():
         return solve_instance(solver, instance, settings) if solver == "auto" else first
-    stuck = _at_ceiling(x, program.output("_ceiling", x, instance.parameters))
-    if not stuck.any():
-        second = solve_instance(solver, instance.restarted(x / instance.unit), settings)
+    if not found.stuck.any():
+        second = solve_instance(solver, instance.restarted(found.effort / instance.unit), settings)
         return second._replace(steps=first.steps + second.steps)
-    settled = x.copy()
-    for part in independent_parts(program):
-        if stuck[part.variables].any():
+    settled = found.effort.copy()
+    for part in independent_parts(instance.program):
+        if found.stuck[part.variables].any():
             settled[part.variables] = np.nan
     step = Step("newton", "find what can be had", "infeasible", "infeasible", np.nan, 0, np.nan)
-    message = _explanation(problem, program, instance.parameters, x, stuck)
-    return first._replace(status="infeasible", message=message, steps=(*first.steps, step), settled=settled)
-
-
-def _for(solver: str | Solver, settings: Settings) -> Settings:
-    return replace(settings, options={}) if solver == "auto" else settings
-
-
-def _with_ceiling(problem: Quota, compiled: Compiled) -> Program:
-    def make() -> Program:
-        inputs = problem._new_inputs()
-        return Compiled(
-            problem, Formulation(inputs, system.formulate(problem, inputs, stop_at_ceiling=True))
-        )._program
-
-    return compiled._program.once("with ceiling", make)
-
-
-def _at_ceiling(effort: Floats, ceiling: Floats) -> Mask:
-    return effort >= ceiling * (1 - 1e-9)
-
-
-def _solve_with_ceiling(program: Program, parameters: Floats) -> Floats | None:
-    if fast := fast_newton(program):
-        x = fast.solve_many(parameters[:, None])[:, 0]
-        if not np.isnan(x).any():
-            return x
-    solution = solve_auto(Instance(program, parameters), Settings())
-    return solution.x if solution.solved else None
-
-
-def _explanation(problem: Quota, program: Program, parameters: Floats, x: Floats, stuck: Mask) -> str:
-    fleets = list(problem._species_limiting())
-    pairs = [(harvest.fleet, harvest.species) for harvest in problem._harvests_with_quota()]
-    quota, taken = (program.output(name, x, parameters) for name in ("_quota", "_taken"))
-    verb = "catch" if problem.quota_on == "catch" else "land"
-    short = [
-        (row, k, s)
-        for row, (k, s) in enumerate(pairs)
-        if k in fleets
-        and stuck[fleets.index(k)]
-        and taken[row] < quota[row]
-        and problem._rule(k) in ("min", "max", s)
-    ]
-    sentences = []
-    for row, k, s in short:
-        alone = program.output("_taken", np.where(np.array(fleets) == k, x, 0.0), parameters)[row]
-        rivals = [
-            f"'{other}'"
-            for (other, species), t in zip(pairs, taken, strict=True)
-            if species == s and other != k and other in fleets and t > 0
-        ]
-        others_short = any(species == s and other != k for _, other, species in short)
-        most = f"the most it can {verb} while the others take theirs is {taken[row]:.6g}"
-        if others_short:
-            most = f"the most it can {verb} is {alone:.6g} alone, and less while the others fish"
-        if alone >= quota[row] and rivals and not others_short:
-            sentences.append(
-                f"fleets {listing([repr(k), *rivals])} cannot {verb} their quotas of {s} together: "
-                f"'{k}' has {quota[row]:.6g}, and {most}"
-            )
-        else:
-            sentences.append(f"fleet '{k}' cannot {verb} its quota of {quota[row]:.6g} of {s}: {most}")
-    return (
-        "; ".join(sentences)
-        or f"fleet {listing(np.array(fleets)[stuck])} would need an F above {system.GREATEST_F:g}"
+    return first._replace(
+        status="infeasible", message=explain(found), steps=(*first.steps, step), settled=settled
     )
+
+
+def explanation(problem: Quota, instance: Instance, found: Reach) -> str:
+    program, parameters = instance.program, instance.parameters
+    return Shortfall(
+        program,
+        parameters,
+        fleets=list(problem._species_limiting()),
+        pairs=[(harvest.fleet, harvest.species) for harvest in problem._harvests_with_quota()],
+        takers=[(harvest.fleet, harvest.species) for harvest in problem.fishery._in_use()],
+        output=lambda name, effort: program.output(name, effort, parameters),
+        rule=problem._rule,
+        verb="catch" if problem.quota_on == "catch" else "land",
+    ).told(found)
+
+
+class Shortfall:
+    """Tells who can't take which quota, by solving again with some fleets held back.
+
+    `fleets` name the unknowns, and `pairs` the rows of the outputs `_quota` and `_taken`.
+    """
+
+    def __init__(
+        self,
+        program: Program,
+        parameters: Floats,
+        fleets: Sequence[str],
+        pairs: Sequence[tuple[str, str]],
+        takers: Sequence[tuple[str, str]],
+        output: Callable[[str, Floats], Floats],
+        rule: Callable[[str], str],
+        verb: str,
+        standing: Mask | bool = False,
+    ) -> None:
+        self._reach = partial(reach_one, program, parameters)
+        self._fleets, self._pairs, self._takers = np.array(fleets), pairs, takers
+        self._output, self._rule, self._verb, self._standing = output, rule, verb, standing
+
+    def told(self, found: Reach) -> str:
+        alone = {k: self._reach(self._only(k)) for k in self._fleets[found.stuck].tolist()}
+        hopeless = np.isin(self._fleets, [k for k, reach in alone.items() if self._is_stuck(k, reach)])
+        sentences = [
+            sentence for k in self._fleets[hopeless].tolist() for sentence in self._of_one(k, alone[k])
+        ]
+        sentences += self._together(self._reach(1.0 - hopeless) if hopeless.any() else found, hopeless)
+        if len(sentences) > _MOST_SENTENCES:
+            sentences[_MOST_SENTENCES:] = [f"and {len(sentences) - _MOST_SENTENCES} more"]
+        names = listing(map(repr, alone))
+        return "; ".join(sentences) or f"fleet {names} would need an F above {system.GREATEST_F:g}"
+
+    def _only(self, fleet: str) -> Floats:
+        return 1.0 * ((self._fleets == fleet) | self._standing)
+
+    def _is_stuck(self, fleet: str, reach: Reach) -> bool:
+        return bool(reach.stuck[self._fleets == fleet].any())
+
+    def _short(self, reach: Reach, fleets: Sequence[str]) -> Iterator[tuple[int, str, str, float]]:
+        """The quotas that these fleets are after and don't get."""
+        quota, taken = (self._output(name, reach.effort) for name in ("_quota", "_taken"))
+        for row, (k, s) in enumerate(self._pairs):
+            is_after_another = self._rule(k) != s and (k, self._rule(k)) in self._pairs
+            if k in fleets and taken[row] < quota[row] and not is_after_another:
+                yield row, k, s, quota[row]
+
+    def _most_beside_others(self, fleet: str, row: int, absent: Mask | bool = False) -> float | None:
+        """The most that it can take if all others take theirs, or nothing if they can't even so."""
+        # Where F is this high the fish go to the fleets in proportion to it, so the others need headroom.
+        own, species = self._fleets == fleet, self._pairs[row][1]
+        reach = self._reach(np.where(own, 0.1, np.where(absent, 0.0, 1e3)))
+        rivals = np.array([(k, species) in self._takers for k in self._fleets]) & ~own & ~np.array(absent)
+        if np.isnan(reach.effort).any() or (reach.stuck & rivals).any():
+            return None
+        return float(self._output("_taken", reach.effort)[row])
+
+    def _of_one(self, fleet: str, alone: Reach) -> Iterator[str]:
+        for row, _, s, quota in self._short(alone, [fleet]):
+            most = self._most_beside_others(fleet, row)
+            if most is None:
+                had = f"is {self._output('_taken', alone.effort)[row]:.6g} alone, and less beside the others"
+            else:
+                had = f"while the others take theirs is {most:.6g}"
+            head = f"fleet '{fleet}' cannot {self._verb} its quota of {quota:.6g} of {s}"
+            yield f"{head}: the most it can {self._verb} {had}"
+
+    def _together(self, reach: Reach, absent: Mask) -> Iterator[str]:
+        short = list(self._short(reach, self._fleets[reach.stuck & ~absent].tolist()))
+        fishing = self._fleets[(reach.effort > 0) & ~np.array(self._standing)].tolist()
+        for species in dict.fromkeys(s for _, _, s, _ in short):
+            rivals = listing((repr(k) for k in fishing if (k, species) in self._takers), most=30)
+            each = [
+                f"'{k}' has {quota:.6g}, and the most it can {self._verb} while the others take theirs is "
+                f"{most:.6g}"
+                for row, k, _, quota in [item for item in short if item[2] == species][:3]
+                if (most := self._most_beside_others(k, row, absent)) is not None
+            ]
+            head = f"fleets {rivals} cannot {self._verb} their quotas of {species} together"
+            yield ": ".join(filter(None, [head, "; ".join(each)]))
