@@ -12,7 +12,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Mapping, Sequence
 from functools import cached_property
 from itertools import accumulate
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pyomo.core as pyo
 
@@ -107,7 +107,15 @@ class Cohort:
     def named(
         self, name: str, doc: str, index: tuple[Hashable, ...], by_point: Sequence[Expression]
     ) -> list[Expression]:
-        return named(self._model, name, doc, {(*self._index, *index, k): e for k, e in enumerate(by_point)})
+        return self._named(name, doc, {(*index, k): e for k, e in enumerate(by_point)})
+
+    def _named(
+        self, name: str, doc: str, items: Mapping[tuple[Hashable, ...], Expression]
+    ) -> list[Expression]:
+        """Plain numbers stay so, and fold into one another."""
+        if all(isinstance(item, float) for item in items.values()):
+            return list(items.values())
+        return named(self._model, name, doc, {(*self._index, *index): e for index, e in items.items()})
 
     @cached_property
     def weights(self) -> list[Expression]:
@@ -151,7 +159,9 @@ class Cohort:
             else:
                 hazard.at_points.extend(so_far + span.years * _dot(row, here) for row in partial)
             doc = "The integral of M, or of one group's F, from the start of the segment"
-            (so_far,) = named(self._model, "hazard", doc, {(*self._index, group or "M", k): so_far + whole})
+            (so_far,) = self._named(
+                "hazard", doc, {("M" if group is None else f"F {group}", k): so_far + whole}
+            )
         return hazard
 
     def under(
@@ -191,6 +201,10 @@ class Cohort:
             terms[span.segment] += (per_fish[point] * passage.alive[point] for point in span.points)
         return [total(of_segment) for of_segment in terms]
 
+    def steady_total(self, per_fish: Sequence[Expression], passage: Passage) -> Expression:
+        """The integral over all of life, for one recruit."""
+        return total(times(self.steady_numbers(passage, 1.0), self.by_segment(per_fish, passage)))
+
     def record(self, species: int, passage: Passage) -> list[Expression]:
         """What `grid.records` needs to judge the grid at a solution."""
         life = self.life
@@ -207,6 +221,20 @@ class Cohort:
             *accumulate(passage.over_spans[: len(closed)], initial=0.0),
             *(number for feature in features for number in feature),
         ]
+
+
+def following(
+    numbers: Sequence[Expression], survival: Sequence[Expression], recruits: Expression
+) -> list[Any]:
+    """Next year's numbers, where the segments are years of age and the last is a plus group."""
+    *younger, oldest = times(numbers, survival)
+    return [recruits, *younger[:-1], younger[-1] + oldest]
+
+
+def standing(survival: Sequence[Expression], recruits: Expression) -> list[Any]:
+    """The numbers that `following` leaves as they are."""
+    *younger, oldest = accumulate(survival[:-1], lambda n, alive: n * alive, initial=recruits)
+    return [*younger, oldest / (1 - survival[-1] + _NEVER_ZERO)]
 
 
 def times(first: Sequence[Expression], *others: Sequence[Expression]) -> list[Expression]:

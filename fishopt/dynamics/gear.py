@@ -66,7 +66,7 @@ class Gilling:
 
 
 class Gear:
-    """`given` is the harvest with Params, or with numbers. `f` and `curves` take the place of what it states."""
+    """`given` is the harvest with Params, or with numbers. `f` and `curves` replace what it states."""
 
     def __init__(
         self,

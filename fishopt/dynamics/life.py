@@ -21,6 +21,8 @@ from fishopt.engine.arrays import Expression
 from fishopt.fishery.components import Species
 from fishopt.fishery.lengths import edges
 
+_OLDEST_AGE = 500
+
 
 class Mark(NamedTuple):
     """A point in life: an 'age', a 'length', or a 'u', which is k (age - t0)."""
@@ -91,7 +93,9 @@ def birthdays(species: Species, profiles: Sequence[Profile]) -> list[Mark]:
     k, t0 = species.growth.k, species.growth.t0
     last = grid.tail_start(max([recruit_u(species), *_class_marks(species).values()]), profiles)
     first = max(math.floor(recruit_u(species) / k + t0 + 1e-9) + 1, 1)
-    return [Mark("age", age) for age in range(first, max(math.ceil(last / k + t0), first) + 1)]
+    return [
+        Mark("age", age) for age in range(first, min(max(math.ceil(last / k + t0), first), _OLDEST_AGE) + 1)
+    ]
 
 
 def _class_marks(species: Species) -> dict[Mark, float]:
@@ -106,7 +110,13 @@ class Life:
     """
 
     def __init__(
-        self, species: Species, stock: Any, cuts: Sequence[Mark], whole: bool, profiles: Sequence[Profile]
+        self,
+        species: Species,
+        stock: Any,
+        cuts: Sequence[Mark],
+        whole: bool,
+        profiles: Sequence[Profile],
+        tail_at_last_cut: bool = False,
     ) -> None:
         assert species.growth
         self.species, self.stock, self.segments = species, stock, len(cuts) + whole
@@ -116,7 +126,14 @@ class Life:
         self.years: list[Expression] = []  # what each point stands for
         self._cuts = [cut.u(species.growth) for cut in cuts]
         self._classes = list(_class_marks(species).values())
-        marks = list(self._marks(cuts, whole, profiles))
+        marks = list(self._marks(cuts, whole))
+        if (
+            whole
+            and profiles
+            and not tail_at_last_cut
+            and (last := grid.tail_start(marks[-1][0], profiles)) > marks[-1][0]
+        ):
+            marks.append((last, last))
         for (low, start), (high, end) in pairwise(marks):
             width = end - start
             for panel in grid.panels(low, high, profiles) if profiles else [grid.Panel(0.0, 1.0, 0)]:
@@ -126,9 +143,7 @@ class Life:
         if whole:
             self._add(marks[-1][0] + 1e-9, marks[-1][1], None, None, 0)
 
-    def _marks(
-        self, cuts: Sequence[Mark], whole: bool, profiles: Sequence[Profile]
-    ) -> Iterator[tuple[float, Expression]]:
+    def _marks(self, cuts: Sequence[Mark], whole: bool) -> Iterator[tuple[float, Expression]]:
         """Each mark's u, as a number and as an expression, in order."""
         species, growth = self.species, self.stock.growth
         born = recruit_length(species) if species.recruit_length is None else self.stock.recruit_length
@@ -138,8 +153,6 @@ class Life:
         for mark, u in sorted(marks.items(), key=lambda item: item[1]):
             if u > at + 1e-12 and (whole or u <= self._cuts[-1]):
                 yield (at := u), mark.u(growth)
-        if whole and profiles and (last := grid.tail_start(at, profiles)) > at:
-            yield last, last
 
     def _add(self, within: float, start: Expression, end: Expression, width: Expression, order: int) -> None:
         growth, first = self.stock.growth, len(self.lengths)

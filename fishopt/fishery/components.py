@@ -26,6 +26,7 @@ from fishopt.fishery.values import (
     Lengths,
     Name,
     NonNegative,
+    Number,
     Positive,
     Years,
     in_order,
@@ -209,6 +210,8 @@ class Fleet(Component):
     """The greatest mesh."""
     cost: Cost | None = None
     """The cost of one of the `effort_units`; "break_even" is what makes rent zero at today's effort."""
+    rent_margin: Annotated[float, Number(-1e6, 1)] = 0.0
+    """With a cost of "break_even": today's rent, as a part of today's revenue."""
     effort_units: Positive = 1.0
     """The days or vessels that an effort of 1 stands for."""
     landing_fee: Fraction = 0.0
@@ -217,6 +220,10 @@ class Fleet(Component):
     """All revenue over that from the species described."""
     sector: Name | None = None
     """Fleets of one sector move by one effort multiplier."""
+    vessels: Positive | None = None
+    """The number of vessels, to classify the fleet by its catch per vessel."""
+    vessel_class: Name | None = None
+    """The vessels' size. Fleets of one class are classified alike."""
 
     def _faults(self) -> Iterator[Fault]:
         yield from _out_of_order(self, "min_effort", "effort", "max_effort")

@@ -50,7 +50,7 @@ class Compiled:
     @property
     def paths(self) -> list[str]:
         """The inputs that can change without a rebuild."""
-        return list(self._slots)
+        return [path for path in self._slots if not self._slots[path].derived]
 
     def solve(
         self,
@@ -193,7 +193,8 @@ class Compiled:
         changes = {
             path: parameters[slot.span].reshape(slot.shape).tolist()
             for path, slot in self._slots.items()
-            if not np.array_equal(parameters[slot.span], self._program.parameters[slot.span])
+            if not slot.derived
+            and not np.array_equal(parameters[slot.span], self._program.parameters[slot.span])
         }
         for path, values in changes.items():
             if self._slots[path].stated_as_number and len(set(values)) == 1:

@@ -28,6 +28,7 @@ class Slot:
         self.span = slice(first, first + self.size)
         self.allowed, self.limits = allowed, allowed.limits
         self.stated_as_number = stated_as_number  # one number stands for every class
+        self.derived = False  # worked out from the other inputs, and not the user's to set
 
 
 class Requirement(NamedTuple):
@@ -73,6 +74,16 @@ class Inputs:
         entries = [parameter[index] for index in values]
         self.add(path, entries, Slot(len(self.parameters), (len(entries),), allowed))
         return entries
+
+    def derived(self, name: str, doc: str, values: Mapping[Any, float]) -> dict[Any, Expression]:
+        """Params that the problem itself sets before a solve. Their path is `_` and their name."""
+        entries = self.array(f"_{name}", name, doc, values, Number(may_be_infinite=True))
+        self.slots[f"_{name}"].derived = True
+        return dict(zip(values, entries, strict=True))
+
+    def bake(self, prefixes: tuple[str, ...]) -> None:
+        """Have a change at these paths rebuild the model, whose shape or constants came from their values."""
+        self.slots = {path: slot for path, slot in self.slots.items() if not path.startswith(prefixes)}
 
     def require(self, margin: Expression, cause: str) -> None:
         if isinstance(margin, float):
@@ -163,7 +174,7 @@ class View:
 
 
 class Stated:
-    """Reads as a View does, but gives plain numbers; or gives them for some `keys`, and else a View's Params."""
+    """Reads as a View does, but gives plain numbers: for all keys, or for `keys` in place of a view's."""
 
     def __init__(self, owner: Component, view: Any = None, keys: Container[str] = ()) -> None:
         self._owner, self._view, self._keys = owner, view, keys

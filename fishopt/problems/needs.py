@@ -40,7 +40,7 @@ def by_length(problem: FisheryProblem, species: Species, *ways: str) -> Iterator
             yield Fault(f"must be below linf, {linf:g}", f"{species.path}.recruit_length")
         labels = species.lengths or ()
         if past := [label for label, (low, _) in zip(labels, edges(labels), strict=True) if low >= linf]:
-            cause = f"{listing(past)} would lie past linf, {linf:g}; the last class runs to linf, so leave these out"
+            cause = f"{listing(past)} would lie past linf, {linf:g}; leave them out, as the last runs to linf"
             yield Fault(cause, f"{species.path}.lengths")
         for place in overlaps(labels):
             yield Fault(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import ClassVar
 
 import numpy as np
@@ -28,9 +28,30 @@ class OnGrid(FisheryProblem):
     _needs_own_solve: ClassVar[bool] = True
     _met: tuple[grid.Record, ...] = PrivateAttr(default=())
 
-    def _optimise(self, instance: Instance, solver: str | Solver, settings: Settings, warm: bool) -> Solution:
+    def _optimise(
+        self, compiled: Compiled, instance: Instance, solver: str | Solver, settings: Settings, warm: bool
+    ) -> Solution:
         """Solve on one grid. `warm` says that the start is the answer on a coarser one."""
         return solve_instance(solver, instance, settings)
+
+    def _derived(
+        self, compiled: Compiled, parameters: Floats, settings: Settings
+    ) -> dict[str, Sequence[float]]:
+        """The values, under these parameters, of the Params that the problem sets for itself."""
+        return {}
+
+    def _on_one_grid(
+        self, compiled: Compiled, instance: Instance, solver: str | Solver, settings: Settings, warm: bool
+    ) -> Solution:
+        parameters = with_derived(
+            compiled, instance.parameters, self._derived(compiled, instance.parameters, settings)
+        )
+        if np.array_equal(parameters, instance.parameters):
+            return self._optimise(compiled, instance, solver, settings, warm)
+        revised = Instance(instance.program, parameters, instance.start * instance.unit)
+        revised.evaluations = instance.evaluations
+        solution = self._optimise(compiled, revised, solver, settings, warm)
+        return solution._replace(revised=solution.revised or (instance.program, parameters))
 
     def _profiles_met(self, species: Species) -> list[grid.Profile]:
         """The situations that earlier grids turned out too coarse for."""
@@ -40,22 +61,25 @@ class OnGrid(FisheryProblem):
     def _solve(
         self, compiled: Compiled, instance: Instance, solver: str | Solver, settings: Settings
     ) -> Solution:
-        solution = self._optimise(instance, solver, settings, False)
-        stated, parameters, met = compiled._program, instance.parameters, self._met
-        program = stated
+        stated, met = instance.parameters, self._met
+        solution = self._on_one_grid(compiled, instance, solver, settings, False)
         for _ in range(_MOST_REFINEMENTS):
-            if not (coarse := too_coarse(program, solution.x, parameters)) or settings.seconds_left <= 0:
+            revised = solution.revised or (compiled._program, stated)
+            if not (coarse := too_coarse(*revised, solution.x)) or settings.seconds_left <= 0:
                 break
-            problem = compiled._problem_at(instance.parameters).model_copy()
+            problem = compiled._problem_at(stated).model_copy()
             problem._met = met = (*met, *map(_usable, coarse))
-            program = Compiled(problem)._program
-            finer = Instance(program, parameters := program.parameters, solution.x)
-            finer.evaluations, steps = instance.evaluations, solution.steps
-            solution = self._optimise(finer, solver, settings, True)
-            renamed = tuple(step._replace(purpose="on a finer grid") for step in solution.steps)
-            solution = solution._replace(steps=steps + renamed, revised=(program, parameters))
+            finer, steps = Compiled(problem), solution.steps
+            alike = finer._program.variable_names == revised[0].variable_names and finer._program.sign
+            onward = Instance(finer._program, start=solution.x if alike else None)
+            onward.evaluations = instance.evaluations
+            solution = problem._on_one_grid(finer, onward, solver, settings, True)
+            solution = solution._replace(
+                steps=steps + tuple(step._replace(purpose="on a finer grid") for step in solution.steps),
+                revised=solution.revised or (finer._program, onward.parameters),
+            )
         else:
-            coarse = too_coarse(program, solution.x, parameters)
+            coarse = too_coarse(*(solution.revised or revised), solution.x)
         if coarse and solution.solved:
             name = list(self.fishery.species)[coarse[0].species]
             message = f"the integrals over the life of {name} are good only to {coarse[0].error:.0e}"
@@ -65,7 +89,16 @@ class OnGrid(FisheryProblem):
         return solution
 
 
-def too_coarse(program: Program, x: Floats, parameters: Floats) -> Sequence[grid.Record]:
+def with_derived(
+    compiled: Compiled, parameters: Floats, values: Mapping[str, Sequence[float] | Floats]
+) -> Floats:
+    parameters = parameters.copy()
+    for name, numbers in values.items():
+        parameters[compiled._slots[f"_{name}"].span] = numbers
+    return parameters
+
+
+def too_coarse(program: Program, parameters: Floats, x: Floats) -> Sequence[grid.Record]:
     if not program.output_rows["_grids"].size or not np.isfinite(x).all():
         return []
     with np.errstate(all="ignore"):

@@ -9,10 +9,9 @@ from functools import cached_property
 import numpy as np
 
 from fishopt.dynamics.life import Mark, recruit_u
-from fishopt.errors import Fault, listing, suggestion
+from fishopt.errors import Fault, listing
 from fishopt.fishery.components import Species
 from fishopt.fishery.lengths import edges, overlaps
-from fishopt.tables.cells import heading, spelling
 from fishopt.tables.table import Table
 
 
@@ -27,14 +26,7 @@ class Composition:
     @cached_property
     def columns(self) -> dict[str, int]:
         """Each fleet's column."""
-        found = ((self._fleet_of(name), place) for place, name in enumerate(self.table.columns))
-        return {fleet: place for fleet, place in found if fleet is not None}
-
-    def _fleet_of(self, column: str) -> str | None:
-        for same in (str, spelling, heading):
-            if len(matches := [fleet for fleet in self._fleets if same(fleet) == same(column)]) == 1:
-                return matches[0]
-        return None
+        return {fleet: k for k, fleet in enumerate(self.table.headed_by(self._fleets).columns)}
 
     def u(self, value: float) -> float:
         if self.table.axis == "length" and value >= self.growth.linf:
@@ -74,22 +66,14 @@ class Composition:
     def faults(self) -> Iterator[Fault]:
         table = self.table
         table.without_repeats().filled()
-        for place, name in enumerate(table.columns):
-            if (fleet := self._fleet_of(name)) is None:
-                cause = f"matches no fleet that takes {self.species.name}{suggestion(name, self._fleets)}"
-                yield table.fault(cause, column=place)
-            elif self.columns[fleet] != place:
-                yield table.fault(f"fleet '{fleet}' has two columns", column=place)
-            elif not self.counts[:, place].any():
-                yield table.fault(
-                    f"fleet '{fleet}' has no landings, so it has no shares to fit", column=place
-                )
+        for fleet, place in self.columns.items():
+            if not self.counts[:, place].any():
+                yield table.fault(f"fleet '{fleet}' has no landings, so no shares to fit", column=place)
         if len(table.labels) < 2:
             yield table.fault("has one class only, which says nothing of sizes")
-        touching = overlaps(table.labels) if table.axis == "length" else self._open_too_soon()
-        for place in touching:
+        for place in overlaps(table.labels) if table.axis == "length" else self._open_too_soon():
             first, second = table.labels[place : place + 2]
-            yield table.fault(f"the classes {first} and {second} overlap", [place, place + 1])
+            yield table.fault(f"'{first}' and '{second}' overlap", [place, place + 1])
         yield from self._outside_life()
 
     def _open_too_soon(self) -> list[int]:
@@ -105,5 +89,6 @@ class Composition:
         if past and table.axis == "length":
             last = max((low for _, (low, _) in spans if low < linf), default=0.0)
             classes = f"class{'es' * (len(past) > 1)} {listing(table.labels[k] for k in past)}"
-            cause = f"the {classes} would pass linf, {linf:g}; add them up as a plus group, '{last:g}+', or raise linf"
+            cause = f"the {classes} would pass linf, {linf:g}; "
+            cause += f"add them up as a plus group, '{last:g}+', or raise linf"
             yield table.fault(cause, past)

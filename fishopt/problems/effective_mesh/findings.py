@@ -55,12 +55,10 @@ def findings(problem: EffectiveMesh, outcome: Outcome) -> Findings:
         for path, value in estimates.items()
     ]
     found.tables = {"fleets": fleets, "estimates": rows, **tables}
-    if len(paths) == len(meshes := problem._free_meshes()):
-        found.answer = f"Effective mesh size: {listing(f'{k} {v:.4g}' for k, v in zip(meshes, estimates.values(), strict=True))}."
-    else:
-        found.answer = (
-            f"The best fit has {listing(f'{path} {value:.4g}' for path, value in estimates.items())}."
-        )
+    only_meshes = len(paths) == len(problem._free_meshes())
+    names = problem._free_meshes() if only_meshes else paths
+    each = listing(f"{name} {value:.4g}" for name, value in zip(names, estimates.values(), strict=True))
+    found.answer = f"Effective mesh size: {each}." if only_meshes else f"The best fit has {each}."
     return found
 
 

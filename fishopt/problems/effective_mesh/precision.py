@@ -19,7 +19,7 @@ _CONFOUNDED = 0.995
 
 
 class Precision:
-    """`sums` is how many times the shares are made to add up to 1, each of which costs a degree of freedom."""
+    """`sums` counts the sets of shares that add up to 1. Each costs a degree of freedom."""
 
     def __init__(self, outcome: Outcome, sums: int) -> None:
         from scipy.linalg import null_space
@@ -61,10 +61,10 @@ class Precision:
     def warnings(self, paths: Sequence[str]) -> Iterator[str]:
         names = np.array(paths)
         if self._on_bound.any():
-            yield f"{listing(names[self._on_bound])}: at the end of the range searched, so the data give no estimate"
+            yield f"{listing(names[self._on_bound])}: on a bound, so this is no estimate"
         if (flat := names[self._flat & ~self._on_bound]).size:
             verb = "separate" if flat.size > 1 else "fix"
-            yield f"the data can't {verb} {listing(flat)}: other values fit just as well; estimate fewer things"
+            yield f"the data can't {verb} {listing(flat)}: other values fit just as well"
         linked = nx.Graph()
         for i, j in np.argwhere(np.triu(np.abs(self._correlation) > _CONFOUNDED, 1)).tolist():
             # A curve's own l50 and l75 move together, and so do the parts of one F.
@@ -72,7 +72,8 @@ class Precision:
             if first != second and not key == other == "f_max" and not self._flat[[i, j]].any():
                 linked.add_edge(i, j)
         for group in nx.connected_components(linked):
-            yield f"the data can't separate {listing(names[sorted(group)])} well: they are correlated above {_CONFOUNDED}"
+            confounded = listing(names[sorted(group)])
+            yield f"the data can't separate {confounded} well: they are correlated above {_CONFOUNDED}"
         if (vague := names[self.standard_errors > 0.5 * self._sizes]).size:
             yield f"the data barely fix {listing(vague)}: the standard error is of the estimate's own size"
         if self.dof <= 0:

@@ -15,6 +15,7 @@ from fishopt.fishery.components import Harvest
 from fishopt.fishery.curves import CURVES, Ogive
 from fishopt.fishery.schema import within
 from fishopt.fishery.values import Either, Kind, Name, TableBy, is_list
+from fishopt.modelling.compiled import Compiled
 from fishopt.modelling.inputs import Inputs
 from fishopt.modelling.result import Findings
 from fishopt.modelling.statement import Outcome
@@ -69,7 +70,9 @@ class EffectiveMesh(OnGrid):
     def _formulate(self, _: Expression, inputs: Inputs) -> dict[str, Expression]:
         return model.formulate(self, inputs)
 
-    def _optimise(self, instance: Instance, solver: str | Solver, settings: Settings, warm: bool) -> Solution:
+    def _optimise(
+        self, compiled: Compiled, instance: Instance, solver: str | Solver, settings: Settings, warm: bool
+    ) -> Solution:
         return fitting.fit(instance, solver, settings, several_starts=bool(self._free_curves()) and not warm)
 
     def _findings(self, outcome: Outcome) -> Findings:
@@ -196,5 +199,6 @@ class EffectiveMesh(OnGrid):
         if self._harvests("f_split") and not splits:
             yield Fault("f_split needs two fleets that take one species", "free")
         elif not groups:
-            cause = 'nothing is to be estimated: a mesh needs a selection of { factor, l75_ratio }; or free "selection"'
+            cause = "no selection has { factor, l75_ratio }, so there is no mesh to estimate; "
+            cause += 'to estimate l50 and l75, give free = ["selection"]'
             yield Fault(cause, "free")

@@ -25,7 +25,7 @@ _SHORTEST, _LONGEST = 0.02, 1.5  # the range of an estimated l50, against the lo
 
 
 class Unknowns:
-    """The variables, in the gears. Their bounds, and the starts that aren't stated, come from the landings."""
+    """The variables, in the gears. Their bounds, and any unstated starts, come from the landings."""
 
     def __init__(
         self, problem: EffectiveMesh, inputs: Inputs, compositions: Mapping[str, Composition]
