@@ -90,7 +90,8 @@ class _Layout:
 
     def _shared(self) -> list[int]:
         """The nodes that become defined variables, in the format's order."""
-        shared, depths, nodes = [], [], self.tape.nodes
+        shared, nodes = [], self.tape.nodes
+        depths: list[int] = []
         for place, (node, uses) in enumerate(zip(nodes, self.tape.uses(), strict=True)):
             deeper = (depths[i] + (node.operation != "+" or nodes[i].operation != "+") for i in node.operands)
             depths.append(max(deeper, default=0))

@@ -43,6 +43,7 @@ class Instance:
         self.unit: Floats = _power_of_two(np.where(usable, typical, 1.0))
         self.lower, self.upper = lower / self.unit, upper / self.unit
         self.start = self.clip((stated_start if start is None else start) / self.unit)
+        self.origin = self.clip(stated_start / self.unit)  # the model's own start, whatever the restarts
 
     def clip(self, x: Floats) -> Floats:
         return np.minimum(np.maximum(x, self.lower), self.upper)
@@ -64,11 +65,18 @@ class Instance:
         return bool((self.free & self.program.integer).any())
 
     def movable_bounds(self) -> tuple[Floats, Floats]:
-        """The constraints' bounds, lifted from those that would only make the Jacobian singular."""
-        movable = self.movable
-        return np.where(movable, self.constraint_lower, -np.inf), np.where(
-            movable, self.constraint_upper, np.inf
-        )
+        """The constraints' bounds as Ipopt and its kin need them.
+
+        They are lifted from constraints that would only make the Jacobian singular. Equations that leave
+        no freedom become very thin ranges, or else they are refused, or the objective is ignored.
+        """
+        lower = np.where(self.movable, self.constraint_lower, -np.inf)
+        upper = np.where(self.movable, self.constraint_upper, np.inf)
+        equal = lower == upper
+        if equal.sum() + bool(self.program.sign) <= self.free.sum():
+            return lower, upper
+        width = np.where(equal, 1e-13 * np.maximum(np.abs(lower), 1.0), 0.0)
+        return lower - width, upper + width
 
     def restarted(self, start: Floats, lower: Floats | None = None, upper: Floats | None = None) -> Instance:
         """The same problem from another start, perhaps in other bounds. Its scales are measured afresh."""
@@ -78,6 +86,14 @@ class Instance:
         other.lower = self.lower if lower is None else lower
         other.upper = self.upper if upper is None else upper
         other.start = other.clip(start)
+        return other
+
+    def rescaled(self, factors: Floats) -> Instance:
+        """The same problem, with each variable's unit multiplied by a power of two near its factor."""
+        factors, other = _power_of_two(factors), self.restarted(self.start)
+        other.unit = self.unit * factors
+        for name in ("start", "origin", "lower", "upper"):
+            setattr(other, name, getattr(self, name) / factors)
         return other
 
     @cached_property
@@ -170,8 +186,18 @@ class Instance:
         """
         values = self._evaluate("constraints", x)
         floor = np.where(self.row_slopes > 0, np.minimum(self.row_slopes, 1.0), 1.0)
-        size = self._evaluate("magnitudes", x) + floor
-        return np.array([values - self._row_bounds[0], self._row_bounds[1] - values]) / size
+        inside = np.array([values - self._row_bounds[0], self._row_bounds[1] - values])
+        return inside / (self.magnitudes(x) + np.where(inside < 0, np.minimum(floor, self._strictest), floor))
+
+    def magnitudes(self, x: Floats) -> Floats:
+        """The size of each unscaled constraint's terms."""
+        return self._evaluate("magnitudes", x)
+
+    @cached_property
+    def _strictest(self) -> Floats:
+        """A tiny bound is a scale too: x >= 2e-9 is not met by 1e-9."""
+        stated = (self._row_bounds != 0) & (not self.program.is_square_system)
+        return np.where(stated, np.maximum(1e5 * np.abs(self._row_bounds), 1e-6), np.inf)
 
     def stated_objective(self, x: Floats) -> float:
         """The objective in the model's own units and sense."""

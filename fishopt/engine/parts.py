@@ -40,11 +40,14 @@ def _find(program: Program) -> list[Part]:
     groups = sorted(sorted(group) for group in linked.to_sets())
     owner = {variable: k for k, group in enumerate(groups) for variable in group}
     # A row without variables must still hold, so the first part takes it.
-    owners = [np.array([owner[row[0]] if row else 0 for row in rows]) for rows in incidences]
-    return [
-        Part(np.array(group), *(np.flatnonzero(of_rows == k) for of_rows in owners))
-        for k, group in enumerate(groups)
+    owners = [np.array([owner[row[0]] if row else 0 for row in rows], dtype=int) for rows in incidences]
+    owned = [
+        np.split(
+            np.argsort(of_rows, kind="stable"), np.bincount(of_rows, minlength=len(groups)).cumsum()[:-1]
+        )
+        for of_rows in owners
     ]
+    return [Part(np.array(group), *rows) for group, *rows in zip(groups, *owned, strict=False)]
 
 
 def _incidence(column: Symbolic, x: Symbolic) -> list[list[int]]:

@@ -85,6 +85,11 @@ class Program:
         return bool(self.affine(self.objective).all() and self.linear_rows.all())
 
     @cached_property
+    def operations(self) -> int:
+        """How many steps it takes to evaluate the objective and the constraints."""
+        return ca.Function("f", [self.x, self.p], [self.objective, self.graph.constraints]).n_instructions()
+
+    @cached_property
     def linear_rows(self) -> Mask:
         return self.affine(self.graph.constraints)
 

@@ -46,14 +46,15 @@ class Tape:
         for (operation, reads, value), needed in zip(steps, always, strict=True):
             arguments = [terms[i] for i in reads]
             inherited = [fault for fault in dict.fromkeys(faults[i] for i in reads) if fault]
+            own: list[_Term] = []
             if operation == ca.OP_INPUT:
-                term, own = self.add("variable", value=value), []
+                term = self.add("variable", value=value)
             elif operation == ca.OP_CONST:
                 finite = needed or math.isfinite(value)
-                term, own = self.number(value if finite else math.copysign(1e150, value)), []
+                term = self.number(value if finite else math.copysign(1e150, value))
                 own = [self.number(1)] if math.isnan(value) and not needed else []
             elif operation == ca.OP_IF_ELSE_ZERO:
-                term, own = arguments[0] * arguments[1], []
+                term = arguments[0] * arguments[1]
                 of_condition, of_branch = (faults[i] for i in reads)
                 inherited = list(filter(None, [of_condition, of_branch and arguments[0] * of_branch]))
             else:
@@ -215,7 +216,8 @@ _Step = tuple[int, list[int], float]
 def _steps(function: Any) -> tuple[list[_Step], list[int]]:
     """CasADi's instructions, reading earlier steps in place of registers, and the step of each output."""
     steps: list[_Step] = []
-    ends, latest = [0] * function.nnz_out(0), {}
+    ends = [0] * function.nnz_out(0)
+    latest: dict[int, int] = {}
     for k in range(function.n_instructions()):
         operation = function.instruction_id(k)
         reads, writes = function.instruction_input(k), function.instruction_output(k)

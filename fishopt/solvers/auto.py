@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -11,16 +12,28 @@ from fishopt.engine.instance import Instance
 from fishopt.engine.parts import Part, independent_parts, program_of
 from fishopt.solvers.descent import best_of as best_of
 from fishopt.solvers.descent import descend as descend
-from fishopt.solvers.descent import solve_locally
+from fishopt.solvers.descent import is_final, solve_locally
 from fishopt.solvers.integers import Strategy, solve_integer
 from fishopt.solvers.interface import Settings
+from fishopt.solvers.ipopt import checked_options
 from fishopt.solvers.run import Solution
+from fishopt.solvers.search import solve_globally
+from fishopt.solvers.search.polish import polish
+
+_MANY_PARTS = 50  # one sparse solve then costs less than a solve for each
+_MOST_FOR_STARTS, _MOST_STEPS_FOR_STARTS = 20, 20_000  # variables, and operations in the model
+_MOST_FOR_SEARCH = 100
 
 
 def solve_auto(instance: Instance, settings: Settings, solve_part: Strategy | None = None) -> Solution:
     """Each independent part by `solve_part`, or else by the method that suits it."""
-    program, solve_part = instance.program, solve_part or solve_whole
-    parts = independent_parts(program)
+    program, parts = instance.program, independent_parts(instance.program)
+    if solve_part is None:
+        solve_part = partial(solve_whole, several_starts=instance.free.sum() <= _MOST_FOR_STARTS)
+        if len(parts) > _MANY_PARTS and program.sign and not instance.has_choices:
+            together = descend(instance, settings)
+            if together.solved or (together.status == "limit" and is_final(instance, together, settings)):
+                return together
     if len(parts) < 2:
         return solve_part(instance, settings)
     solutions = []
@@ -34,10 +47,45 @@ def solve_auto(instance: Instance, settings: Settings, solve_part: Strategy | No
     return _joined(instance, parts, solutions)
 
 
-def solve_whole(instance: Instance, settings: Settings) -> Solution:
+def solve_whole(instance: Instance, settings: Settings, several_starts: bool = True) -> Solution:
+    checked_options(settings.options)  # they are Ipopt's, even if it turns out not to be needed
     if instance.has_choices:
-        return solve_integer(instance, settings)
-    return solve_locally(instance, settings)
+        return solve_integer(instance, settings, partial(solve_whole, several_starts=False))
+    program, size = instance.program, instance.free.sum()
+    boxed = bool(program.sign and size and np.isfinite([instance.lower, instance.upper]).all())
+    cheap = several_starts and boxed and size <= _MOST_FOR_STARTS and not settings.max_iterations
+    if cheap and program.operations <= _MOST_STEPS_FOR_STARTS and not _looks_convex(instance):
+        return solve_globally(instance, settings)
+    tried = [solve_locally(instance, settings)]
+    if program.has_kinks and tried[0].feasible and not is_final(instance, tried[0], settings):
+        tried.append(polish(instance.restarted(tried[0].x / instance.unit), settings))
+    searchable = boxed and size <= _MOST_FOR_SEARCH and not (program.equality & instance.movable).any()
+    if searchable and not is_final(instance, tried[-1], settings):
+        tried.append(solve_globally(instance, settings))
+    return best_of(instance, tried)
+
+
+def _looks_convex(instance: Instance) -> bool:
+    """At some points in the bounds. That is no proof: it only decides whether to try several starts."""
+    program, curved = instance.program, ~instance.program.linear_rows & instance.movable
+    if program.is_linear:
+        return True
+    above, below = np.isfinite([instance.constraint_upper, instance.constraint_lower]) & curved
+    if program.has_kinks or (above & below).any():
+        return False
+    n, random = instance.start.size, np.random.default_rng(0)
+    shares, (rows, columns) = random.random((12, n)), instance.hessian_pattern()
+    for x in (instance.start, *(instance.lower + (instance.upper - instance.lower) * shares)):
+        for weight, multipliers in [(1.0, 0.0 * curved), *[(0.0, 1.0 * above - below)] * int(curved.any())]:
+            hessian = np.zeros((n, n))
+            with np.errstate(all="ignore"):
+                hessian[rows, columns] = instance.hessian_entries(x, multipliers, weight)
+            if not np.isfinite(hessian).all():
+                return False
+            bends = np.linalg.eigvalsh(hessian[np.ix_(instance.free, instance.free)])
+            if bends[0] < -1e-10 * bends[-1]:
+                return False
+    return True
 
 
 def _joined(instance: Instance, parts: Sequence[Part], solutions: Sequence[Solution]) -> Solution:
@@ -52,7 +100,7 @@ def _joined(instance: Instance, parts: Sequence[Part], solutions: Sequence[Solut
     order = ("infeasible", "failed", "limit", "unbounded", "solved")
     return Solution(
         status=min(solutions, key=lambda solution: order.index(solution.status)).status,
-        message="; ".join(dict.fromkeys(s.message for s in unsolved or solutions if s.message)),
+        message=_message(unsolved or solutions),
         solver=", ".join(dict.fromkeys(solution.solver for solution in solutions)),
         x=x,
         objective=instance.stated_objective(x / instance.unit) if instance.program.sign else math.nan,
@@ -60,6 +108,15 @@ def _joined(instance: Instance, parts: Sequence[Part], solutions: Sequence[Solut
         optimality=float(np.max([solution.optimality for solution in solutions])),
         shadow_prices=prices,
         steps=tuple(step for solution in solutions for step in solution.steps),
+        history=[row for solution in solutions for row in solution.history],
         feasible=all(solution.feasible for solution in solutions),
         settled=settled,
     )
+
+
+def _message(solutions: Sequence[Solution]) -> str:
+    """What is said of the parts. Where only some have 'the optimum', the whole has not."""
+    messages = list(dict.fromkeys(solution.message for solution in solutions if solution.message))
+    messages = [message for message in messages if message != "the optimum"] or messages
+    more = [f"and {len(messages) - 5} more parts"] * (len(messages) > 5)
+    return "; ".join([*messages[:5], *more])

@@ -12,6 +12,7 @@ from fishopt.engine.arrays import Floats
 from fishopt.engine.instance import Instance
 from fishopt.errors import listing
 from fishopt.solvers.bonmin import BONMIN
+from fishopt.solvers.check import check
 from fishopt.solvers.descent import best_of, solve_locally
 from fishopt.solvers.interface import Settings
 from fishopt.solvers.optimality import FEASIBLE
@@ -20,7 +21,7 @@ from fishopt.solvers.run import Solution, run
 Strategy = Callable[[Instance, Settings], Solution]
 
 MOST_ENUMERATED = 64
-_MOST_NODES = 20_000
+_MOST_NODES, _MOST_MENDS = 20_000, 30
 
 
 def solve_integer(instance: Instance, settings: Settings, solve_fixed: Strategy = solve_locally) -> Solution:
@@ -163,13 +164,41 @@ def _best_choice(instance: Instance, tried: Sequence[Solution]) -> Solution:
 
 def _branched(instance: Instance, settings: Settings, solve_fixed: Strategy) -> Solution:
     tried = [run(BONMIN, instance, replace(settings, options={}))]
-    first = tried[0]
-    if first.status == "failed" and first.steps[0].claim in ("solved", "unbounded"):
-        tried.append(solve_fixed(with_integers_fixed(instance, first.x), settings))
-    best = best_of(instance, [s for s in tried if s is first or s.status != "infeasible"])
+    if tried[0].status == "failed" and tried[0].steps[0].claim == "solved":
+        tried += _mended(instance, settings, solve_fixed, tried[0])
+    if tried[0].status == "failed" and tried[0].steps[0].claim == "unbounded":
+        tried += _without_end(instance, settings, tried[0])
+    best = best_of(instance, tried)
     if not best.solved:
-        return best._replace(message=f"bonmin: {best.message}")
+        return best._replace(message=f"{best.message} (by bonmin)")
     message = "the best that bonmin found by branch and bound, which is not exhaustive"
-    if instance.program.is_linear:
+    if instance.program.is_linear and tried[0].solved:
         message = "the optimum, by bonmin's branch and bound on a linear model"
     return best._replace(message=message, solver="bonmin")
+
+
+def _mended(instance: Instance, settings: Settings, solve_fixed: Strategy, last: Solution) -> list[Solution]:
+    """Go on from Bonmin's choice for as long as the check knows of a better one."""
+    tried = []
+    for _ in range(_MOST_MENDS):
+        x = (last.x if last.onward is None else last.onward) / instance.unit
+        tried.append(fixed := solve_fixed(with_integers_fixed(instance.restarted(x), x), settings))
+        if not fixed.solved:
+            return [solution for solution in tried if solution.status != "infeasible"]
+        verdict = check(instance, fixed.x / instance.unit)
+        if not verdict.objection or verdict.better is None:
+            break
+        last = fixed._replace(
+            status="failed", message=verdict.objection, onward=verdict.better * instance.unit
+        )
+        tried[-1] = last
+    return tried
+
+
+def _without_end(instance: Instance, settings: Settings, last: Solution) -> list[Solution]:
+    """A linear model with any feasible choice is unbounded if it is so without its integers."""
+    if not (last.feasible and instance.program.is_linear):
+        return []
+    relaxed = replace(instance.program, integer=np.zeros_like(instance.program.integer))
+    solution = solve_locally(Instance(relaxed, instance.parameters), settings)
+    return [solution] if solution.status == "unbounded" else []

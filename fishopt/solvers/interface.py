@@ -62,6 +62,7 @@ class Attempt:
     multipliers: Floats | None = None
     backend: str = ""
     history: Sequence[Mapping[str, float]] = ()
+    assurance: str = ""  # how sure a search is, for the message of a point that passes
 
 
 @dataclass(frozen=True)

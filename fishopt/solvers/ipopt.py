@@ -10,6 +10,7 @@ from numbers import Real
 from typing import Any
 
 import casadi as ca
+import numpy as np
 
 from fishopt.engine.arrays import Floats
 from fishopt.engine.instance import Instance
@@ -155,6 +156,20 @@ def run_casadi_ipopt(instance: Instance, settings: Settings) -> Attempt:
 def _run(instance: Instance, settings: Settings) -> Attempt:
     settings = replace(settings, options=checked_options(settings.options))
     return (_run_cyipopt if _cyipopt() else run_casadi_ipopt)(instance, settings)
+
+
+def in_units_of_the_start(solver: Solver, least: float) -> Solver:
+    """The solver, run with each variable measured by its own starting value, if that is above `least`."""
+
+    def run(instance: Instance, settings: Settings) -> Attempt:
+        sizes = np.abs(instance.start)
+        other = instance.rescaled(np.where((sizes > least) & ~instance.program.integer, sizes, 1.0))
+        attempt = solver.run(other, settings)
+        ratio = other.row_scale / instance.row_scale * instance.objective_scale / other.objective_scale
+        multipliers = None if attempt.multipliers is None else attempt.multipliers * ratio
+        return replace(attempt, x=attempt.x * other.unit / instance.unit, multipliers=multipliers)
+
+    return replace(solver, run=run)
 
 
 IPOPT = Solver("ipopt", _run, "Interior point, with exact Hessians", inequalities=True, equalities=True)

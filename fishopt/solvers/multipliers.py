@@ -7,7 +7,9 @@ import numpy as np
 from fishopt.engine.arrays import Floats
 from fishopt.engine.instance import Instance
 from fishopt.solvers.optimality import ACTIVE, Point
+from fishopt.solvers.tangent import Tangent
 
+_MOST_DENSE = 400
 _MOST_ENTRIES = 4_000_000
 _KINK_RADIUS = 1e-6
 
@@ -24,14 +26,27 @@ def with_multipliers(instance: Instance, x: Floats, claimed: Floats | None, tole
     # The second fit weighs each variable by the yardstick that the first one's multipliers give.
     best = point
     for _ in range(2):
-        fitted = _balance(point, [x])
-        if fitted is None:
-            break
-        point = Point(instance, x, fitted[0])
+        fitted = _balance(point, [x]) if x.size <= _MOST_DENSE else None
+        point = Point(instance, x, _projected(point) if fitted is None else fitted[0])
         best = min(point, best, key=lambda p: p.error)
         if best.error <= tolerance:
             break
     return best
+
+
+def _projected(point: Point) -> Floats:
+    """For a large model: sparse least squares, dropping the limits whose multipliers have the wrong sign."""
+    instance, touched = point.instance, point.slacks <= ACTIVE
+    free = point.continuous & (np.minimum(point.x - instance.lower, instance.upper - point.x) > 0)
+    binding = touched[0] | touched[1]
+    for _ in range(5):
+        tangent = Tangent(point, free, binding, np.ones(free.size))
+        multipliers = tangent.solve(point.gradient * point.size)[1]
+        wrong = binding & ~np.where(multipliers > 0, touched[1], touched[0])
+        if not wrong.any():
+            break
+        binding &= ~wrong
+    return multipliers * binding
 
 
 def error_at_kink(point: Point) -> tuple[Floats, float]:
@@ -54,7 +69,7 @@ def _balance(point: Point, samples: list[Floats]) -> tuple[Floats, float] | None
     gradients = np.array([instance.gradient(x) for x in samples])
     normals = [signs[:, None] * instance.jacobian(x)[rows].toarray() for x in samples] if rows.size else []
     held = np.array([point.x - instance.lower, instance.upper - point.x]) <= 1e-7 * point.size
-    held |= instance.program.integer
+    held |= ~point.continuous
     walls = np.concatenate([-np.eye(n)[held[0]], np.eye(n)[held[1]]])
     yardstick = np.maximum(point.yardstick, np.nan_to_num(np.abs(gradients)).max(axis=0))
     yardstick = np.maximum(yardstick, 1e-6 * yardstick.max())

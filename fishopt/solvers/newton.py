@@ -41,7 +41,7 @@ def _improved(instance: Instance, x: Floats) -> Floats | None:
     residual = instance.constraints(x) - instance.constraint_lower
     norm = np.linalg.norm(residual)
     for step in _directions(instance, x, residual):
-        for length in 0.5 ** np.arange(30):
+        for length in 0.5 ** np.arange(50):
             trial = instance.clip(x + length * step)
             if (
                 np.linalg.norm(instance.constraints(trial) - instance.constraint_lower)

@@ -19,6 +19,7 @@ from fishopt.solvers.newton import NEWTON
 from fishopt.solvers.pyomo_solver import PREFIX, pyomo_solver
 from fishopt.solvers.run import Solution, run
 from fishopt.solvers.scipy_local import LBFGSB, LEAST_SQUARES, NELDER_MEAD, SLSQP, TRUST_CONSTR
+from fishopt.solvers.search import SOLVERS as SEARCHES
 from fishopt.solvers.uno import UNO
 
 _ENTRY_POINTS = "fishopt.solvers"
@@ -30,7 +31,7 @@ def known_solvers() -> dict[str, Solver]:
 
 def built_in_solvers() -> dict[str, Solver]:
     local = (IPOPT, NEWTON, LEAST_SQUARES, SLSQP, TRUST_CONSTR, LBFGSB, NELDER_MEAD)
-    return {solver.name: solver for solver in (*local, BONMIN, UNO)}
+    return {solver.name: solver for solver in (*local, *SEARCHES, BONMIN, UNO)}
 
 
 def find_solver(name: str | Solver) -> Solver:

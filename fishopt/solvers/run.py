@@ -5,16 +5,19 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from dataclasses import replace
+from typing import NamedTuple, get_args
 
 import numpy as np
 
 from fishopt.engine.arrays import Floats
 from fishopt.engine.instance import Instance
 from fishopt.engine.program import Program
-from fishopt.errors import InputError
+from fishopt.errors import InputError, listing
 from fishopt.solvers.check import Verdict, check
+from fishopt.solvers.conflict import conflict
 from fishopt.solvers.interface import Attempt, Settings, Solver, Status
+from fishopt.solvers.progress import trace_row
 
 
 class Step(NamedTuple):
@@ -54,12 +57,18 @@ class Solution(NamedTuple):
 def run(solver: Solver, instance: Instance, settings: Settings, purpose: str = "") -> Solution:
     if objection := solver.objection(instance):
         raise InputError(objection)
+    first_rows = [trace_row(instance, settings, instance.start, 0)] if settings.trace else []
     began = time.perf_counter()
     attempt = _attempt(solver, instance, settings)
     seconds = time.perf_counter() - began
+    if first_rows and not attempt.history:
+        last_row = trace_row(instance, settings, attempt.x, attempt.iterations)
+        attempt = replace(attempt, history=[*first_rows, last_row])
     counted = instance.evaluations.copy()
-    verdict = check(instance, np.asarray(attempt.x, dtype=float), attempt.multipliers)
-    status, message = _status(instance, attempt, verdict)
+    stopped = attempt.claim == "limit" and (bool(settings.max_iterations) or settings.seconds_left <= 0)
+    verdict = check(instance, attempt.x, attempt.multipliers, thorough=not stopped)
+    with np.errstate(all="ignore"):
+        status, message = _status(instance, attempt, verdict)
     objective = instance.stated_objective(verdict.x) if instance.program.sign else math.nan
     instance.evaluations.subtract(instance.evaluations - counted)  # the check's are not the solver's
     name = f"{solver.name} ({attempt.backend})" if attempt.backend else solver.name
@@ -93,11 +102,25 @@ def _attempt(solver: Solver, instance: Instance, settings: Settings) -> Attempt:
         return Attempt(instance.start, "limit", "out of time")
     try:
         with np.errstate(all="ignore"):
-            return solver.run(instance, settings)
+            return _well_formed(solver.run(instance, settings), instance)
     except InputError:
         raise
     except Exception as error:  # whatever a solver throws is its way of failing
-        return Attempt(instance.start, "failed", f"{type(error).__name__}: {error}")
+        if settings.seconds_left <= 0:
+            return Attempt(instance.start, "limit", "out of time")
+        return Attempt(instance.start, "failed", f"{type(error).__name__}: {' '.join(str(error).split())}")
+
+
+def _well_formed(attempt: Attempt, instance: Instance) -> Attempt:
+    if not isinstance(attempt, Attempt):
+        raise TypeError(f"a solver must return a fishopt.Attempt, not {attempt!r:.60}")
+    x = np.array(attempt.x, dtype=float).ravel()
+    if x.shape != instance.start.shape:
+        raise ValueError(f"the solver returned {x.size} values for {instance.start.size} variables")
+    if attempt.claim not in get_args(Status):
+        raise ValueError(f"a claim is one of {listing(get_args(Status))}, not {attempt.claim!r:.60}")
+    multipliers = None if attempt.multipliers is None else np.array(attempt.multipliers, dtype=float).ravel()
+    return replace(attempt, x=x, multipliers=multipliers, message=str(attempt.message))
 
 
 def _crossed_bounds(instance: Instance) -> str | None:
@@ -109,31 +132,36 @@ def _crossed_bounds(instance: Instance) -> str | None:
 
 
 def _status(instance: Instance, attempt: Attempt, verdict: Verdict) -> tuple[Status, str]:
-    program = instance.program
-    if not verdict.objection:
-        if program.sign and attempt.claim != "solved" and instance.has_choices:
-            return attempt.claim if attempt.claim == "limit" else "failed", attempt.message
-        return "solved", _assurance(instance, verdict)
-    runaway = verdict.runaway
-    if not runaway and attempt.claim == "unbounded" and verdict.feasible and np.abs(verdict.x).max() > 1e15:
-        runaway = program.variable_names[int(np.abs(verdict.x).argmax())]
-    if runaway:
-        return (
-            "unbounded",
-            f"no finite optimum: the objective improves for ever along {runaway}; it needs a bound",
-        )
     said = attempt.message.rstrip(". ")
-    if attempt.claim == "infeasible" and not verdict.feasible and math.isfinite(verdict.feasibility):
-        if _crossed_bounds(instance) or np.array_equal(instance.lower, instance.upper):
-            return "infeasible", f"{said}: {verdict.objection}"
-        if program.is_linear:
-            return "infeasible", f"the constraints conflict: {verdict.objection}"
-        return (
-            "infeasible",
-            f"locally infeasible, so a solution may lie elsewhere: at best {verdict.objection}",
-        )
     status: Status = "limit" if attempt.claim == "limit" else "failed"
+    if not verdict.objection:
+        if instance.program.sign and attempt.claim != "solved" and instance.has_choices:
+            return status, f"the choice of integers was not settled; the solver said: {said or attempt.claim}"
+        return "solved", "; ".join(filter(None, [_assurance(instance, verdict), attempt.assurance]))
+    if verdict.runaway:
+        return "unbounded", f"no finite optimum: the objective improves for ever {verdict.runaway}"
+    if not verdict.feasible and (reason := _why_infeasible(instance, attempt, verdict)):
+        return "infeasible", reason
     return status, f"{verdict.objection}; the solver said: {said or attempt.claim}"
+
+
+def _why_infeasible(instance: Instance, attempt: Attempt, verdict: Verdict) -> str:
+    """Nothing, unless the model itself bears the claim out."""
+    linear, claimed = instance.program.linear_rows.all(), attempt.claim == "infeasible"
+    if _crossed_bounds(instance):
+        return attempt.message
+    if not math.isfinite(verdict.feasibility) or not (claimed or (linear and attempt.claim != "limit")):
+        return ""
+    if not instance.free.any():
+        return f"no variable is free to change, and {verdict.objection}"
+    if names := conflict(instance, instance.clip(verdict.x)):
+        clash = f"{listing(names)} conflict" if len(names) > 1 else f"{names[0]} cannot be met"
+        if linear:
+            return f"no solution: {clash}"
+        return f"locally infeasible, so a solution may lie elsewhere: {clash}; at best {verdict.objection}"
+    if claimed and instance.has_choices:
+        return f"the solver found no feasible choice of the integers; at its last, {verdict.objection}"
+    return ""
 
 
 def _assurance(instance: Instance, verdict: Verdict) -> str:

@@ -20,7 +20,12 @@ _CLAIMS: dict[str, Status] = {
     "Converged with infeasible stationary point": "infeasible",
     "Terminated with unbounded problem": "unbounded",
 }
-_KINDS = {0: (int, "a whole number"), 1: (float, "a number"), 2: (bool, "true or false"), 3: (str, "a word")}
+_KINDS: dict[int, tuple[Any, str]] = {
+    0: (int, "a whole number"),
+    1: (float, "a number"),
+    2: (bool, "true or false"),
+    3: (str, "a word"),
+}
 
 
 def _run(instance: Instance, settings: Settings) -> Attempt:

@@ -1,0 +1,60 @@
+"""The constraints that cannot hold together, with Farkas's lemma as the proof."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fishopt.engine.arrays import Floats
+from fishopt.engine.instance import Instance
+from fishopt.solvers.optimality import FEASIBLE
+
+
+def conflict(instance: Instance, x: Floats) -> list[str]:
+    """The names in a least set of limits whose linearisations at x contradict each other, if there is one.
+
+    A weighted sum of them is broken at x, and no move changes it: none at all in a linear model, and in
+    any other none within ten times the variables' sizes.
+    """
+    from scipy.optimize import linprog
+    from scipy.sparse import diags_array, eye_array, hstack, vstack
+
+    program, n, size = instance.program, x.size, np.maximum(np.abs(x), 1.0)
+    linear = bool(program.linear_rows.all())
+    normals = vstack([instance.jacobian(x) @ diags_array(size), eye_array(n)]).tocsr()
+    values = np.concatenate([instance.constraints(x), x / size])
+    lower = np.concatenate([instance.constraint_lower, instance.lower / size])
+    upper = np.concatenate([instance.constraint_upper, instance.upper / size])
+    if not (np.isfinite(values).all() and np.isfinite(normals.data).all()):
+        return []
+    breaches = np.array([lower - values, values - upper])
+    lengths = np.maximum(np.abs(normals).sum(axis=1), np.maximum(1e-3 * breaches.max(axis=0), 1e-200))
+    breaches /= lengths
+    worst = breaches.max()
+    if not worst > 0:
+        return []
+    sides, rows = np.nonzero(breaches > -1e9 * worst)
+    pulls = (diags_array((2.0 * sides - 1) / lengths[rows]) @ normals[rows]).T
+    spare = eye_array(n) * (0.0 if linear else 1.0)
+    found = linprog(
+        np.concatenate([np.full(rows.size, 1e-4), np.ones(2 * n)]),
+        A_eq=vstack(
+            [hstack([pulls, spare, -spare]), [np.r_[breaches[sides, rows] / worst, np.zeros(2 * n)]]]
+        ),
+        b_eq=np.r_[np.zeros(n), 1.0],
+        method="highs-ds",
+    )
+    if not found.success:
+        return []
+    weights = found.x[: rows.size]
+    left = np.abs(pulls @ weights).sum()
+    if left > (1e-9 * weights.sum() if linear else 0.1 * worst):
+        return []
+    if worst < 1e-7 * FEASIBLE * weights.sum():  # rounding alone
+        return []
+    m, used = len(program.constraint_names), weights > 1e-7 * weights.max()
+    return [
+        program.constraint_names[row]
+        if row < m
+        else f"the {('lower', 'upper')[side]} bound of {program.variable_names[row - m]}"
+        for row, side in sorted(zip(rows[used].tolist(), sides[used].tolist(), strict=True))
+    ]

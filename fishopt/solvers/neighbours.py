@@ -1,0 +1,156 @@
+"""Looking for a better point beside one that meets the first-order conditions."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from fishopt.engine.arrays import Floats, Mask
+from fishopt.solvers.optimality import ACTIVE, FEASIBLE, Point, violation
+from fishopt.solvers.tangent import Tangent
+
+_MOST_DENSE = 150  # free variables, above which curvature is sampled by Lanczos's method
+_LANCZOS_STEPS = 40
+
+
+class NewtonStep:
+    """Where the optimum would be if the model were quadratic. Close to a true optimum, the step is tiny."""
+
+    def __init__(self, point: Point) -> None:
+        instance, self._point = point.instance, point
+        free = point.continuous & (point.room > 0) & np.isfinite(point.slope)
+        own, (i, j) = point.own_yardstick * point.size, instance.hessian_pattern()
+        scale = max(float(own[free].max(initial=0.0)), 1e-300)
+        binding = instance.program.equality | (point.multipliers != 0)
+        curvature = point.curvature * point.size[i] * point.size[j] / scale
+        self._tangent = Tangent(point, free, binding, 1e-12 * own / scale + 1e-60, curvature)
+        self.move = self._tangent.solve(point.slope * point.size / scale)[0] * point.size
+
+    def better(self) -> Floats | None:
+        """A feasible point along the step that is better by enough to matter."""
+        point, instance = self._point, self._point.instance
+        if not -float(np.where(self.move != 0, point.slope, 0.0) @ self.move) > point.material:
+            return None
+        reach = np.abs(instance.clip(point.x + self.move) - point.x) / np.abs(self.move)
+        longest = min(1.0, 1e3 / np.abs(self.move / point.size).max())
+        blocked = min(longest, reach[reach > 0].min(initial=1.0))
+        values = instance.constraints(point.x)
+        for length in (longest, 0.9 * blocked, 0.1 * blocked, 1e-3 * blocked, 1e-6 * blocked):
+            x = instance.clip(point.x + length * self.move)
+            for _ in range(3 if values.size else 0):
+                back = self._tangent.solve(np.zeros(x.size), values - instance.constraints(x))[0]
+                x = instance.clip(x + back * point.size)
+            gain = min(point.objective - instance.objective(x), point.merit(point.x) - point.merit(x))
+            if gain > point.material and violation(instance, x) <= FEASIBLE:
+                return x
+        return None
+
+
+def better_integer(point: Point) -> Floats | None:
+    """A better point with one integer variable changed by 1, and nothing else."""
+    instance = point.instance
+    choices = np.flatnonzero(instance.free & instance.program.integer)
+    for j in choices[:200].tolist():
+        for step in (1.0, -1.0):
+            x = point.x.copy()
+            x[j] += step
+            if (
+                instance.objective(x) < point.objective - point.material
+                and violation(instance, x) <= FEASIBLE
+            ):
+                return x
+    return None
+
+
+def better_neighbour(point: Point, on_kink: bool) -> Floats | None:
+    """A way down from a stationary point: a saddle, a maximum, an inflection or the top of a kink."""
+    instance = point.instance
+    free = point.continuous & ((point.room > ACTIVE) | (np.abs(point.slope) <= 1e-3 * point.yardstick))
+    if not free.any():
+        return None
+    rows, columns = instance.jacobian_pattern()
+    binding = instance.program.equality.copy()
+    binding[rows[np.abs(point.pulls) > 1e-4 * point.yardstick[columns]]] = True
+    hessian = _hessian(point)
+    if free.sum() <= _MOST_DENSE:
+        tangents = _tangents(point, free, binding)
+    else:
+        tangents = _sampled_tangents(point, free, binding, hessian)
+    bends, directions = np.linalg.eigh(tangents.T @ (hessian @ tangents))
+    directions = tangents @ directions
+    threshold = 1e-6 * max(np.abs(bends).max(initial=0.0), float((point.yardstick * point.size)[free].max()))
+    if bends.size and bends[0] < -threshold and not on_kink:
+        down = directions[:, 0] / np.abs(directions[:, 0] / point.size).max()
+        for step in (1e-2, -1e-2):
+            if _stays_inside(point, step * down):
+                return instance.clip(point.x + step * down)
+    better = _poll(point, directions[:, bends <= threshold], 1e-2)
+    return _poll(point, directions, 1e-4) if better is None and instance.program.has_kinks else better
+
+
+def _hessian(point: Point) -> Any:
+    n, (rows, columns) = point.x.size, point.instance.hessian_pattern()
+    entries = point.curvature / (1 + (rows == columns))
+    if n <= _MOST_DENSE:
+        half: Any = np.zeros((n, n))
+        half[rows, columns] = entries
+    else:
+        from scipy.sparse import csr_array
+
+        half = csr_array((entries, (rows, columns)), shape=(n, n))
+    return half + half.T
+
+
+def _tangents(point: Point, free: Mask, binding: Mask) -> Floats:
+    """A basis of the moves that keep every binding limit binding, in units of each variable's size."""
+    places = np.flatnonzero(free)
+    basis = np.zeros((point.x.size, places.size))
+    basis[places, np.arange(places.size)] = point.size[places]
+    if not binding.any():
+        return basis
+    normals = np.nan_to_num(point.instance.jacobian(point.x)[binding] @ basis)
+    normals /= np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-300)
+    _, strengths, directions = np.linalg.svd(normals, full_matrices=len(normals) < places.size)
+    return basis @ directions[(strengths > 1e-9).sum() :].T
+
+
+def _sampled_tangents(point: Point, free: Mask, binding: Mask, hessian: Any) -> Floats:
+    """A few such moves, among which Lanczos's method finds the extremes of curvature."""
+    tangent = Tangent(point, free, binding, np.ones(free.size))
+    basis = np.zeros((0, free.size))
+    move = np.random.default_rng(0).standard_normal(free.size)
+    for _ in range(_LANCZOS_STEPS):
+        length = np.linalg.norm(move)
+        for _ in range(2):
+            move = tangent.solve(basis.T @ (basis @ move) - move)[0]
+        if not np.linalg.norm(move) > 1e-7 * length:
+            break
+        basis = np.vstack([basis, move / np.linalg.norm(move)])
+        move = point.size * (hessian @ (point.size * basis[-1]))
+    return (basis * point.size).T
+
+
+def _stays_inside(point: Point, move: Floats) -> bool:
+    """Whether a move keeps, to first order, to the limits that are touched but don't bind."""
+    instance, little = point.instance, point.x + 1e-2 * move
+    if (np.abs(instance.clip(little) - little) > 1e-9 * point.size).any():
+        return False
+    rows, columns = instance.jacobian_pattern()
+    change = np.bincount(rows, point.normals * move[columns], point.multipliers.size)
+    touched = point.slacks <= ACTIVE
+    return not ((touched[0] & (change < -1e-8)) | (touched[1] & (change > 1e-8))).any()
+
+
+def _poll(point: Point, directions: Floats, step: float) -> Floats | None:
+    """A feasible point along some mix of the directions that is plainly better."""
+    if not directions.size:
+        return None
+    instance = point.instance
+    mixes = directions @ np.random.default_rng(0).standard_normal((directions.shape[1], 6))
+    margin = 1e-7 * max(float((point.yardstick * point.size).max()), 1e-5 * abs(point.objective))
+    for move in np.concatenate([mixes, -mixes], axis=1).T:
+        x = instance.clip(point.x + step * move / np.abs(move / point.size).max())
+        if instance.objective(x) < point.objective - margin and violation(instance, x) <= FEASIBLE:
+            return x
+    return None
