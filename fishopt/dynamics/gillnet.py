@@ -32,7 +32,12 @@ def gamma(x: Expression, alpha: Expression, beta: Expression) -> Expression:
 
 def skew_normal(length: Expression, mode: Expression, spread: Expression, skew: Expression) -> Expression:
     z = (length - mode) * (1 / spread)
-    return pyo.exp(-0.5 * z**2) * abs(1 - _lean(spread, skew) / 3 * z * (3 - z**2))
+    return pyo.exp(-0.5 * z**2) * abs(skewing(z, spread, skew))
+
+
+def skewing(z: Expression, spread: Expression, skew: Expression) -> Expression:
+    """1 - Q s^1.5 (z - z^3 / 3) / 2"""
+    return 1 - _lean(spread, skew) / 3 * z * (3 - z**2)
 
 
 def _lean(spread: Expression, skew: Expression) -> Expression:
