@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 from fishopt.tables.cells import Label, written
@@ -39,22 +39,12 @@ def _sum(first: float, second: float) -> float:
     return round(first + second, _DIGITS)
 
 
-def _middles(labels: Sequence[Label]) -> list[float]:
-    """An open class is taken to be as wide as the one before it."""
-    finite = sorted({label for label in labels if math.isfinite(label.high)})
-    width = 0.0
-    if finite and (start := next((label.low for label in labels if math.isinf(label.high)), None)):
-        low, high = finite[-1]
-        width = high - low or 2 * max(start - low, 0.0)
-    return [(low + high) / 2 if math.isfinite(high) else low + width / 2 for low, high in labels]
-
-
 def matches(wanted: Sequence[Label], given: Sequence[Label]) -> list[int | None]:
     """The place among the given classes of each wanted one."""
-    by_middle = {round(middle, _DIGITS): k for k, middle in enumerate(_middles(given))}
+    by_middle = {round(middle, _DIGITS): k for k, middle in enumerate(midpoints(given))}
     by_start = {label.low: k for k, label in enumerate(given) if label.low < label.high}
     places: list[int | None] = []
-    for label, middle in zip(wanted, _middles(wanted), strict=True):
+    for label, middle in zip(wanted, midpoints(wanted), strict=True):
         place = by_middle.get(round(middle, _DIGITS))
         if label.low < label.high and (place is None or given[place].low < given[place].high):
             place = by_start.get(label.low)
@@ -66,3 +56,67 @@ def matches(wanted: Sequence[Label], given: Sequence[Label]) -> list[int | None]
 
 def _is_range(label: Label) -> bool:
     return label.low < label.high < math.inf
+
+
+def edges(labels: Sequence[Label]) -> list[tuple[float, float]]:
+    """Each label's two ends. The labels rise, and one may repeat. A class such as 85+ ends at infinity."""
+    distinct = list(dict.fromkeys(labels))
+    if all(label.low == label.high or math.isinf(label.high) for label in distinct):
+        found = _around_midpoints(distinct)
+    else:
+        found = [(low, high) for low, high in closed(distinct)]
+    ends = dict(zip(distinct, found, strict=True))
+    return [ends[label] for label in labels]
+
+
+def midpoints(labels: Sequence[Label]) -> list[float]:
+    """An open class counts as being as wide as the one before it."""
+    spans = edges(labels)
+    width = next((high - low for low, high in reversed(spans) if math.isfinite(high)), 0.0)
+    return [
+        label.low if label.low == label.high else low + (width if math.isinf(high) else high - low) / 2
+        for label, (low, high) in zip(labels, spans, strict=True)
+    ]
+
+
+def overlaps(labels: Sequence[Label]) -> Iterator[int]:
+    """The places of the classes that run into the next."""
+    for place, ((_, high), (low, _)) in enumerate(pairwise(edges(labels))):
+        if high > low and not math.isclose(high, low):
+            yield place
+
+
+def _around_midpoints(labels: Sequence[Label]) -> list[tuple[float, float]]:
+    points = [label.low for label in labels if label.low == label.high]
+    steps = [later - earlier for earlier, later in pairwise(points)]
+    opened = [(label.low, label.high) for label in labels[len(points) :]]
+    if not steps:
+        half = opened[0][0] - points[0] if points and opened else 0.0
+        return [(point - half, point + half) for point in points] + opened
+    width, tiles = min(steps), _tiling(points, steps)
+    if tiles and _runs(tiles) <= max(len(tiles) / 3, 1):
+        spans = tiles
+    elif all(math.isclose(step / width, round(step / width), abs_tol=1e-6) for step in steps):
+        # Even classes, of which some empty ones were left out.
+        spans = [(point - width / 2, point + width / 2) for point in points]
+    else:
+        inner = [(earlier + later) / 2 for earlier, later in pairwise(points)]
+        spans = list(pairwise([points[0] - steps[0] / 2, *inner, points[-1] + steps[-1] / 2]))
+    spans = [(max(round(low, 10), 0.0), round(high, 10)) for low, high in spans]
+    # In 77.5, 82.5, 87.5+ the last label is a midpoint too.
+    return spans + [
+        (spans[-1][1] if math.isclose(low, points[-1] + steps[-1]) else low, high) for low, high in opened
+    ]
+
+
+def _tiling(points: Sequence[float], steps: Sequence[float]) -> list[tuple[float, float]]:
+    """The touching classes that have these midpoints, given that the first two are of one width."""
+    ends = [points[0] - steps[0] / 2]
+    for point in points:
+        ends.append(2 * point - ends[-1])
+    return list(pairwise(ends)) if all(low < high for low, high in pairwise(ends)) else []
+
+
+def _runs(spans: Sequence[tuple[float, float]]) -> int:
+    widths = [high - low for low, high in spans]
+    return 1 + sum(not math.isclose(a, b, rel_tol=1e-6) for a, b in pairwise(widths))
