@@ -18,6 +18,7 @@ from fishopt.errors import Fault, InputError, refuse
 from fishopt.tables import cells, classes
 from fishopt.tables.cells import Label
 from fishopt.tables.headings import ACROSS, AXES
+from fishopt.tables.sheet import MOST_ROWS
 from fishopt.tables.source import labels_of, one_column, whole_table
 from fishopt.tables.table import Table
 
@@ -78,6 +79,8 @@ class ListOf(Kind):
     def read(self, given: Any) -> Any:
         if not is_list(given) or not len(given):
             raise InputError(f"must be {self}, not {given!r:.60}")
+        if len(given) > MOST_ROWS:
+            raise InputError(f"has more than the limit of {MOST_ROWS:,} items")
         faults, numbers = [], []
         for place, item in enumerate(given, 1):
             try:
@@ -104,6 +107,8 @@ class ByClass(Kind):
             given = {"age" if by_age else "length": list(given), "value": list(given.values())}
         if isinstance(given, Mapping | Table) or hasattr(given, "columns") or _has_labels(given):
             return one_column(given, list(AXES), self.each)
+        if isinstance(given, str):
+            raise InputError(f"must be {self}, not {given!r:.60}")
         return ListOf(self.each).read(given) if is_list(given) else self.each.read(given)
 
 
@@ -128,7 +133,7 @@ class AgeList(Kind):
     def read(self, given: Any) -> Any:
         if isinstance(given, Mapping):
             return tuple(int(label.low) for label in labels_of(given, "age"))
-        if is_list(given):
+        if is_list(given) and len(given) <= MOST_ROWS:
             given = [cells.label(age, "age").low if isinstance(age, str) else age for age in given]
         ages = ListOf(Number(0, 10_000, whole=True)).read(given)
         for earlier, later in pairwise(ages):

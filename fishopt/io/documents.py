@@ -3,27 +3,45 @@
 from __future__ import annotations
 
 import os
+import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from fishopt.errors import Fault, InputError, gathering, suggestion
-from fishopt.tables.files import is_file_reference
-from fishopt.tables.text import decoded, read_bytes
+from fishopt.tables.files import Named, is_file_reference
+from fishopt.tables.text import decoded, no_such_file, read_bytes
 
 FORMAT = 1
 MOST_INCLUDE_DEPTH = 20
 _MOST_BYTES = 20_000_000
 _MOST_NESTING = 20
 _KEYS = ("format", "title", "source", "include", "species", "fleet", "harvest", "problem")
+_SLIPS = {
+    r"^[^#]*[\u2018\u2019\u201c\u201d]": "use straight quotes",
+    r"^[^#]*\xa0": "it has a no-break space, where TOML needs a plain one",
+    r'"[^"]*\\': "write a path with /, or in single quotes",
+    r"= *-?\d+,\d+ *(#|$)": "write a number with a decimal point, and no thousands separators",
+    r"[=,[] *-?\.\d": "put a 0 before the decimal point",
+    r"= *(True|False|TRUE|FALSE)\b": "true and false are in lower case",
+    r"= *(?!true|false|inf|nan)[^\W\d]": "put text in quotes",
+}
 
 
 def parsed(text: str, file: str) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(Fault(f"is not valid TOML: {error}", file=file)) from None
+        raise InputError(_syntax_fault(str(error), text, file)) from None
+
+
+def _syntax_fault(said: str, text: str, file: str) -> Fault:
+    if not (found := re.fullmatch(r"(.*) \(at (line (\d+), column \d+)\)", said, re.DOTALL)):
+        return Fault(f"is not valid TOML: {said}", file=file)
+    line = text.split("\n")[int(found[3]) - 1].strip(" \t")[:200]
+    advice = next((f"; {advice}" for slip, advice in _SLIPS.items() if re.search(slip, line)), "")
+    return Fault(f"is not valid TOML: {found[1]}, in {line!r:.100}{advice}", found[2], file)
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -65,8 +83,8 @@ def with_includes(path: Path, faults: list[Fault]) -> dict[Path, dict[str, Any]]
         faults.extend(format_faults(document, _KEYS, str(file)))
         for name in _includes(document, file):
             with gathering(faults):
-                if not os.path.exists(included := beside(file, name)):
-                    raise InputError(Fault(f"no such file: {included}", "include", str(file)))
+                if not os.path.isfile(included := beside(file, name)):
+                    raise InputError(Fault(f"{included}: {no_such_file(included)}", "include", str(file)))
                 visit(included, [*chain, file])
         documents[file] = document
 
@@ -92,7 +110,9 @@ def with_paths_from(file: Path, value: Any, depth: int = 0) -> Any:
     if depth > _MOST_NESTING:
         raise InputError(Fault("has tables nested deeper than any key needs", file=str(file)))
     if is_file_reference(value):
-        return {**value, "file": str(beside(file, value["file"]))}
+        named = Named(value["file"])
+        named.path = str(beside(file, named))
+        return {**value, "file": named}
     if isinstance(value, dict):
         return {key: with_paths_from(file, item, depth + 1) for key, item in value.items()}
     return [with_paths_from(file, item, depth + 1) for item in value] if isinstance(value, list) else value

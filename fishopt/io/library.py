@@ -5,6 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 
 from fishopt.errors import Fault, InputError, suggestion
+from fishopt.tables.text import no_such_file
 
 PROBLEM_FILE = "problem.toml"
 
@@ -36,9 +37,7 @@ def locate(source: str | Path) -> Path:
         return ready[str(source)]
     if is_folder:
         raise InputError(Fault(f"is a folder without a {PROBLEM_FILE}", file=str(source)))
-    hint = (
-        ""
-        if path.suffix or len(path.parts) > 1
-        else f", or problem in the library{suggestion(source, ready)}"
-    )
-    raise InputError(Fault(f"no such file{hint}", file=str(source)))
+    if path.suffix or len(path.parts) > 1:
+        raise InputError(Fault(no_such_file(path), file=str(source)))
+    cause = f"no such file, or problem in the library{suggestion(source, ready)}"
+    raise InputError(Fault(cause, file=str(source)))

@@ -67,11 +67,11 @@ def _lines(keys: Mapping[str, Any], prefix: str = "") -> str:
         if value is None:
             continue
         name = prefix + _key(key)
-        line = f"{name} = {_value(value)}\n"
+        line = f"{name} = {toml_literal(value)}\n"
         if len(line) > _WIDTH and isinstance(value, dict) and value:
             line = _lines(value, f"{name}.")
         elif len(line) > _WIDTH and isinstance(value, list):
-            line = f"{name} = [\n{_filled([f'{_value(item)},' for item in value])}\n]\n"
+            line = f"{name} = [\n{_filled([f'{toml_literal(item)},' for item in value])}\n]\n"
         lines.append(line)
     return "".join(lines)
 
@@ -86,15 +86,15 @@ def _filled(items: list[str]) -> str:
 
 
 def _key(name: str) -> str:
-    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _value(name)
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else toml_literal(name)
 
 
-def _value(value: Any) -> str:
+def toml_literal(value: Any) -> str:
     if isinstance(value, dict):
-        pairs = (f"{_key(key)} = {_value(item)}" for key, item in value.items() if item is not None)
+        pairs = (f"{_key(key)} = {toml_literal(item)}" for key, item in value.items() if item is not None)
         return f"{{ {', '.join(pairs)} }}"
     if isinstance(value, list):
-        return f"[{', '.join(map(_value, value))}]"
+        return f"[{', '.join(map(toml_literal, value))}]"
     if value is None:
         raise InputError("a list with None in it cannot be saved, since TOML has no such value")
     if isinstance(value, float):

@@ -12,7 +12,7 @@ from fishopt.report.wording import WORKINGS, flattened, has_figures, is_text, st
 from fishopt.report.wording import shown as shown
 
 WIDTH = 110
-_MOST_ROWS = 60
+_MOST_ROWS = 40
 _FIRST_ROWS = 20  # of a main table that is too long
 
 
@@ -73,7 +73,7 @@ def _tables(result: Result) -> Iterator[str]:
             left_out.append(f"{shown(name)} ({len(rows):,} row{'s' * (len(rows) > 1)})")
             continue
         heading = shown(name)
-        if len(rows) > 2 * _MOST_ROWS:
+        if len(rows) > 3 * _MOST_ROWS:
             heading, rows = f"{heading} (the first {_FIRST_ROWS} of {len(rows):,} rows)", rows[:_FIRST_ROWS]
         yield f"{heading}\n{textwrap.indent(table_text(rows, WIDTH - 2), '  ')}"
     if left_out:

@@ -35,7 +35,7 @@ def shown(value: Any, missing: str = "-") -> str:
 
 
 def aligned(column: list[Any]) -> list[str]:
-    """With one count of decimals: five figures of the largest number, and more where the smallest needs it."""
+    """With one count of decimals: five figures of the largest number, or more for the smallest's sake."""
     sizes = [abs(value) for value in column if isinstance(value, float) and 1e-5 <= abs(value) < 1e13]
     if not sizes:
         return [shown(value, "") for value in column]

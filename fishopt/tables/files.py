@@ -95,6 +95,12 @@ class Reference:
     class_width: float | None = None
 
 
+class Named(str):
+    """A `file` as it was written, which may yet prove to be some other text, and the `path` that it means."""
+
+    path: str
+
+
 def is_file_reference(value: Any) -> bool:
     return isinstance(value, Mapping) and isinstance(value.get("file"), str | os.PathLike)
 
@@ -113,7 +119,7 @@ def reference_of(given: Mapping[str, Any], known: Collection[str] = KEYS) -> Ref
         for key, value in keys.items()
         if key not in known or not KEYS[key].allows(value)
     )
-    keys["file"] = os.fspath(keys["file"])
+    keys["file"] = keys["file"].path if isinstance(keys["file"], Named) else os.fspath(keys["file"])
     if "column" in keys:
         keys["column"] = str(keys["column"])
     if "years" in keys:

@@ -72,7 +72,8 @@ class Table:
             for simplified in (cells.spelling, cells.heading):
                 same = same or [name for name in names if cells.spelling(name) == simplified(heading)]
             if len(same) != 1:
-                faults.append(self.fault(f"is not a known name{suggestion(heading, names)}", (), column))
+                nearest = suggestion(cells.heading(heading), names)
+                faults.append(self.fault(f"is not a known name{nearest}", (), column))
             elif same[0] in found:
                 faults.append(self.fault(f"is a second column for '{same[0]}'", (), column))
             found += same

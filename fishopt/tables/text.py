@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import codecs
+import difflib
+import os
 import re
 from pathlib import Path
 
@@ -32,11 +34,20 @@ def read_bytes(path: Path, most: int = MOST_BYTES) -> bytes:
     except InputError:
         raise
     except FileNotFoundError:
-        raise InputError(Fault("no such file", file=str(path))) from None
+        raise InputError(Fault(no_such_file(path), file=str(path))) from None
     except (OSError, ValueError) as error:
         raise InputError(
             Fault(f"cannot be read: {getattr(error, 'strerror', error)}", file=str(path))
         ) from None
+
+
+def no_such_file(path: Path) -> str:
+    try:
+        beside = {name.lower(): name for name in os.listdir(path.parent) if name != path.name}
+    except (OSError, ValueError):
+        beside = {}
+    nearest = difflib.get_close_matches(path.name.lower(), beside, n=1, cutoff=0.8)
+    return "no such file" + "".join(f"; did you mean '{beside[name]}'?" for name in nearest)
 
 
 def decoded(content: bytes, file: str) -> str:
