@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from functools import partial, reduce
+from numbers import Real
 
 import casadi as ca
 import numpy as np
@@ -15,13 +15,15 @@ from pyomo.core.base.block import BlockData
 
 from fishopt.engine.arrays import Expression, Symbolic
 from fishopt.engine.program import Graph, Program
-from fishopt.engine.translate import Translator, binary, unary
+from fishopt.engine.translate import Translator, too_large
 from fishopt.errors import Fault, InputError, listing, refuse
 
 _UNDERSTOOD = {
     *(pyo.Block, pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.Param, pyo.Var, pyo.BooleanVar, pyo.Expression),
     *(pyo.Constraint, pyo.Objective, pyo.Suffix, pyo.ExternalFunction, pyo.BuildAction, pyo.BuildCheck),
 }
+
+MOST_UNKNOWNS_AND_ROWS = 2_000_000
 
 # A constraint's constant terms loosen its check only by the rounding that they cause.
 _WEIGHT_OF_CONSTANTS = 1e-6
@@ -48,13 +50,13 @@ def compile_model(
         translate(parameter)
     sign, terms, residuals = _objective(model, translate)
     constraints = list(model.component_data_objects(pyo.Constraint, active=True))
-    rows = [_row(constraint, translate) for constraint in constraints]
+    bodies, magnitudes, *constraint_bounds = _rows(constraints, translate)
     has_kinks = translate.has_kinks
 
     used = {id(variable) for variable in translate.variables}
     declared = {id(v): place for place, v in enumerate(model.component_data_objects(pyo.Var))}
     variables = sorted(translate.variables, key=lambda v: declared.get(id(v), len(declared)))
-    columns = [_column(model, variable, translate) for variable in variables]
+    columns = _columns(model, variables, translate)
 
     reported: list[Symbolic] = []
     output_rows = {}
@@ -69,10 +71,9 @@ def compile_model(
         *map(_value_of, translate.parameters),
         *(math.nan if v.value is None else v.value for v in idle),
     ]
-    bodies, magnitudes, *constraint_bounds = (_stack(row[k] for row in rows) for k in range(4))
     graph = Graph(
-        *(_stack(terms), _stack(residuals), bodies, magnitudes, _stack(reported)),
-        *(_stack(column[k] for column in columns) for k in range(4)),
+        *(terms, residuals, bodies, magnitudes, _stack(reported)),
+        *columns,
         *constraint_bounds,
     )
     program = Program(
@@ -96,6 +97,9 @@ def refuse_unsupported(model: Expression) -> None:
         raise InputError(f"expected a Pyomo ConcreteModel or Block, not {type(model).__name__}")
     if not model.parent_component().is_constructed():
         raise InputError("the model is abstract; call create_instance() first")
+    count = sum(map(len, model.component_objects((pyo.Var, pyo.Constraint), active=True)))
+    if count > MOST_UNKNOWNS_AND_ROWS:
+        raise too_large(f"{count:,} variables and constraints, and the limit is {MOST_UNKNOWNS_AND_ROWS:,}")
     refuse(
         Fault(f"a {component.ctype.__name__} is not supported; transform or deactivate it", component.name)
         for component in model.component_objects(active=True)
@@ -118,28 +122,31 @@ def _naming(component: Expression) -> Iterator[None]:
         raise InputError(Fault(str(error), component.name)) from None
 
 
-def _objective(model: Expression, translate: Translator) -> tuple[float, list[Symbolic], list[Symbolic]]:
+def _objective(model: Expression, translate: Translator) -> tuple[float, Symbolic, Symbolic]:
     """The sign, the terms to minimise, and the residuals if those terms are all squares."""
-    objectives = list(model.component_data_objects(pyo.Objective, active=True))
+    objectives, none = list(model.component_data_objects(pyo.Objective, active=True)), _stack([])
     if len(objectives) > 1:
         raise InputError(f"only one objective may be active, not {listing(o.name for o in objectives)}")
     if not objectives:
-        return 0.0, [], []
+        return 0.0, none, none
     sign = 1.0 if objectives[0].sense == pyo.minimize else -1.0
     with _naming(objectives[0]):
-        parts = [
-            (factor if sign > 0 else unary(ca.OP_NEG, factor), node)
-            for factor, node in translate.terms(objectives[0].expr)
-        ]
-    terms = [binary(ca.OP_MUL, factor, translate(node)) for factor, node in parts]
-    varying = [(factor, node) for factor, node in parts if translate.varies(node)]
+        parts = list(translate.terms(objectives[0].expr))
+    terms = sign * _stack(factor for factor, _ in parts) * _stack(translate(node) for _, node in parts)
+    varying = [(factor, _unnamed(node)) for factor, node in parts if translate.varies(node)]
     if not varying or not all(_is_square(node) for _, node in varying):
-        return sign, terms, []
-    weights = _stack(factor for factor, _ in varying)
+        return sign, terms, none
+    weights = sign * _stack(factor for factor, _ in varying)
     weigh = ca.Function("weights", [_stack(map(translate, translate.parameters))], [weights])
     if not (weigh([_value_of(parameter) for parameter in translate.parameters]).full() >= 0).all():
-        return sign, terms, []
-    return sign, terms, [binary(ca.OP_MUL, unary(ca.OP_SQRT, w), translate(n.args[0])) for w, n in varying]
+        return sign, terms, none
+    return sign, terms, ca.sqrt(weights) * _stack(translate(node.args[0]) for _, node in varying)
+
+
+def _unnamed(node: Expression) -> Expression:
+    while node.is_named_expression_type():
+        node = node.args[0]
+    return node
 
 
 def _is_square(node: Expression) -> bool:
@@ -148,36 +155,49 @@ def _is_square(node: Expression) -> bool:
     return isinstance(node, nodes.ProductExpression) and node.args[0] is node.args[1]
 
 
-def _row(constraint: Expression, translate: Translator) -> tuple[Symbolic, ...]:
-    """A constraint's body, the size of its terms, and its bounds."""
-    with _naming(constraint):
-        try:
-            lower, body, upper = constraint.to_bounded_expression()
-        except ValueError as error:
-            raise InputError(str(error)) from None
-        sizes = []
-        for factor, node in translate.terms(body):
-            size = unary(ca.OP_FABS, binary(ca.OP_MUL, factor, translate(node)))
-            sizes.append(size if translate.varies(node) else size * _WEIGHT_OF_CONSTANTS)
-        bounds = _bounds(lower, upper, translate)
-        if translate.varies(lower) or translate.varies(upper):
-            raise InputError("a ranged constraint may not have a variable in its bounds")
-        return translate(body), reduce(partial(binary, ca.OP_ADD), sizes), *bounds
+def _rows(constraints: Sequence[Expression], translate: Translator) -> tuple[Symbolic, ...]:
+    """The constraints' bodies, the sizes of their terms, and their bounds."""
+    rows, factors, terms, weights, counts = [], [], [], [], [0]
+    for constraint in constraints:
+        with _naming(constraint):
+            try:
+                lower, body, upper = constraint.to_bounded_expression()
+            except ValueError as error:
+                raise InputError(str(error)) from None
+            for factor, node in translate.terms(body):
+                factors.append(factor)
+                terms.append(translate(node))
+                weights.append(1.0 if translate.varies(node) else _WEIGHT_OF_CONSTANTS)
+            rows.append((translate(body), *_bounds(lower, upper, translate)))
+            if translate.varies(lower) or translate.varies(upper):
+                raise InputError("a ranged constraint may not have a variable in its bounds")
+        counts.append(len(terms))
+    owners = ca.DM(ca.Sparsity(len(terms), len(rows), counts, list(range(len(terms)))), weights)
+    magnitudes = ca.densify(ca.mtimes(owners.T, ca.fabs(_stack(factors) * _stack(terms))))
+    bodies, lowers, uppers = (_stack(row[k] for row in rows) for k in range(3))
+    return bodies, magnitudes, lowers, uppers
 
 
 def _bounds(lower: Expression, upper: Expression, translate: Translator) -> tuple[Symbolic, Symbolic]:
     return translate(-math.inf if lower is None else lower), translate(math.inf if upper is None else upper)
 
 
-def _column(model: Expression, variable: Expression, translate: Translator) -> tuple[Symbolic, ...]:
-    """A variable's start, typical size and bounds."""
-    if not (variable.is_continuous() or variable.is_integer()):
-        raise InputError(Fault(f"the domain {variable.domain} is not supported", variable.name))
-    lower, upper = _bounds(variable.lower, variable.upper, translate)
-    factor = _suffix(model, "scaling_factor").get(variable, 1.0)
-    start, typical = _suffix(model, "hints").get(variable, (variable.value or 0.0, 1 / abs(factor)))
-    inside = binary(ca.OP_FMIN, binary(ca.OP_FMAX, translate(start), lower), upper)
-    return inside, translate(typical), lower, upper
+def _columns(
+    model: Expression, variables: Sequence[Expression], translate: Translator
+) -> tuple[Symbolic, ...]:
+    """The variables' starts, typical sizes and bounds."""
+    factors, hints, columns = _suffix(model, "scaling_factor"), _suffix(model, "hints"), []
+    for variable in variables:
+        with _naming(variable):
+            if not (variable.is_continuous() or variable.is_integer()):
+                raise InputError(f"the domain {variable.domain} is not supported")
+            factor = factors.get(variable) or factors.get(variable.parent_component()) or 1.0
+            value = variable.value if variable.value and math.isfinite(variable.value) else 0.0
+            start, typical = hints.get(variable, (value, 1 / abs(factor)))
+            bounds = _bounds(variable.lower, variable.upper, translate)
+            columns.append((translate(start), translate(typical), *bounds))
+    start, typical, lower, upper = (_stack(column[k] for column in columns) for k in range(4))
+    return ca.fmin(ca.fmax(start, lower), upper), typical, lower, upper
 
 
 def _suffix(model: Expression, name: str) -> Expression:
@@ -189,6 +209,8 @@ def _value_of(parameter: Expression) -> float:
     value = parameter(exception=False)
     if value is None:
         raise InputError(Fault("has no value", parameter.name))
+    if not isinstance(value, Real | np.bool_) or math.isnan(value):
+        raise InputError(Fault(f"is not a number, but {value!r:.60}", parameter.name))
     return float(value)
 
 

@@ -82,7 +82,7 @@ class Program:
 
     @cached_property
     def is_linear(self) -> bool:
-        return bool(self.affine(self.objective).all() and self.linear_rows.all())
+        return bool(self.linear_rows.all() and self.affine(self.objective).all())
 
     @cached_property
     def operations(self) -> int:
@@ -98,11 +98,9 @@ class Program:
         if not (column.numel() and self.variable_names):
             return np.ones(column.numel(), dtype=bool)
         flat = ~np.array(ca.which_depends(column, self.x, 2, True), dtype=bool)
-        for row in np.flatnonzero(flat).tolist() if self.has_kinks else ():
-            # A step has no curvature either.
-            function = ca.Function("f", [self.x, self.p], [column[row]])
-            operations = map(function.instruction_id, range(function.n_instructions()))
-            flat[row] = ca.OP_IF_ELSE_ZERO not in operations
+        # A step has no curvature either.
+        if self.has_kinks and _chooses(rows_of(column, rows := np.flatnonzero(flat))):
+            flat[rows] = [not _chooses(column[row]) for row in rows.tolist()]
         return flat
 
     @cached_property
@@ -171,6 +169,11 @@ class Program:
 def rows_of(column: Symbolic, rows: Indices) -> Symbolic:
     """Some rows of a column, still as a column where there are none."""
     return column[rows.tolist(), 0] if rows.size else ca.SX(0, 1)
+
+
+def _chooses(expressions: Symbolic) -> bool:
+    function = ca.Function("f", ca.symvar(expressions), [expressions])
+    return ca.OP_IF_ELSE_ZERO in map(function.instruction_id, range(function.n_instructions()))
 
 
 def _restore(whole: Any, plain: dict[str, Any]) -> Program:

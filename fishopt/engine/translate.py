@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from functools import cache, partial, reduce
-from typing import Any
+from functools import partial, reduce
+from numbers import Real
+from typing import Any, NamedTuple
 
 import casadi as ca
+import numpy as np
 from pyomo.common.numeric_types import native_types
 from pyomo.core import expr as nodes
 from pyomo.core.base.units_container import _PyomoUnit
@@ -18,6 +20,11 @@ from fishopt.errors import InputError
 
 # These two cost a tenth of what CasADi's overloaded operators do.
 unary, binary = ca.SX.unary, ca.SX.binary
+
+# Real models have up to a million or so. Ten times that would need about 20 GB for its derivatives.
+MOST_NODES = 10_000_000
+
+_LONG_SUM = 8
 
 Rule = Callable[[Expression, list[Symbolic]], Symbolic]
 
@@ -35,6 +42,10 @@ def _fold(operation: int) -> Rule:
     return lambda _, arguments: reduce(combine, arguments) if arguments else ca.SX(0)
 
 
+def _pair(operation: int) -> Rule:
+    return lambda _, arguments: binary(operation, *arguments)
+
+
 def _apply(operation: int) -> Rule:
     return lambda _, arguments: unary(operation, arguments[0])
 
@@ -48,8 +59,10 @@ def _function(node: Expression, arguments: list[Symbolic]) -> Symbolic:
     return unary(_FUNCTIONS[name], arguments[0])
 
 
-def _choose(_: Expression, arguments: list[Symbolic]) -> Symbolic:
+def _choose(node: Expression, arguments: list[Symbolic]) -> Symbolic:
     condition, then, otherwise = arguments
+    if not isinstance(node.args[0], nodes.RelationalExpression):
+        condition = binary(ca.OP_NE, condition, ca.SX(0))  # so that every condition is 0 or 1
     return binary(
         ca.OP_ADD,
         binary(ca.OP_IF_ELSE_ZERO, condition, then),
@@ -68,9 +81,9 @@ def _between(node: Expression, arguments: list[Symbolic]) -> Symbolic:
 # A class stands before its bases.
 _RULES: dict[type, Rule] = {
     nodes.SumExpression: _fold(ca.OP_ADD),
-    nodes.ProductExpression: _fold(ca.OP_MUL),
-    nodes.DivisionExpression: _fold(ca.OP_DIV),
-    nodes.PowExpression: _fold(ca.OP_POW),
+    nodes.ProductExpression: _pair(ca.OP_MUL),
+    nodes.DivisionExpression: _pair(ca.OP_DIV),
+    nodes.PowExpression: _pair(ca.OP_POW),
     nodes.NegationExpression: _apply(ca.OP_NEG),
     nodes.AbsExpression: _apply(ca.OP_FABS),
     nodes.UnaryFunctionExpression: _function,
@@ -91,9 +104,33 @@ _RULES: dict[type, Rule] = {
 _MAY_NOT_BE_SMOOTH = (nodes.UnaryFunctionExpression, MaxExpression, MinExpression, nodes.Expr_ifExpression)
 
 
-@cache
-def _rule_for(kind: Any) -> Rule | None:
-    return next((rule for base, rule in _RULES.items() if issubclass(kind, base)), None)
+class _Kind(NamedTuple):
+    """What the walk needs to know of a class of node."""
+
+    rule: Rule | None  # nothing, for a leaf
+    is_sum: bool = False
+    is_named: bool = False
+    may_be_rough: bool = False
+
+
+def _kind_of(node: Expression) -> _Kind:
+    if not node.is_expression_type():
+        return _Kind(None)
+    if node.is_named_expression_type():
+        return _Kind(lambda _, arguments: arguments[0], is_named=True)
+    rule = next((rule for base, rule in _RULES.items() if isinstance(node, base)), None)
+    if rule is None:
+        raise InputError(f"{type(node).__name__} is not supported: it has no exact derivative here")
+    return _Kind(rule, isinstance(node, nodes.SumExpression), False, isinstance(node, _MAY_NOT_BE_SMOOTH))
+
+
+def _whole_list(total: Expression) -> list[Expression]:
+    """The list whose first items are a sum's terms. Its name depends on Pyomo's version."""
+    return getattr(total, "_args", None) or getattr(total, "_args_", None) or total.args
+
+
+def too_large(size: str) -> InputError:
+    return InputError(f"the model is too large: it has {size}")
 
 
 class Translator:
@@ -110,25 +147,72 @@ class Translator:
         self._varying: set[int] = set()
         self._constants: dict[float, Symbolic] = {}
         self._roots: list[Expression] = []  # held, since an id is unique only while its object lives
+        self._kinds: dict[type, _Kind] = {}
+        # Pyomo's running totals are views of one list. For each list: its sums so far, and which vary.
+        self._totals: dict[int, list[tuple[Symbolic, bool]]] = {}
+        self.one = self._constant(1)
 
     def __call__(self, root: Expression) -> Symbolic:
         if root.__class__ in native_types:
             return self._constant(root)
+        done, varying, kinds = self._done, self._varying, self._kinds
+        if id(root) in done:
+            return done[id(root)]
         self._roots.append(root)
-        done, stack = self._done, [root]
+        stack: list[Any] = [root]
         while stack:
-            node = stack[-1]
-            if id(node) in done:
-                stack.pop()
-            elif not node.is_expression_type():
-                done[id(stack.pop())] = self._leaf(node)
-            else:
-                children = node.args
-                if waiting := [c for c in children if c.__class__ not in native_types and id(c) not in done]:
-                    stack.extend(reversed(waiting))
+            node = stack.pop()
+            if node.__class__ is not tuple:
+                if id(node) in done:
+                    continue
+                kind = kinds.get(node.__class__) or kinds.setdefault(node.__class__, _kind_of(node))
+                if kind.rule is None:
+                    done[id(node)] = self._leaf(node)
+                    continue
+                children = self._new_addends(node) if kind.is_sum else node.args
+                stack.append((node, kind, children))
+                for child in reversed(children):
+                    if child.__class__ not in native_types and id(child) not in done:
+                        stack.append(child)
+                continue
+            node, kind, children = node
+            if kind.is_sum and node.nargs() > _LONG_SUM:
+                done[id(node)] = self._running_total(node)
+                continue
+            if kind.is_named and children[0] is None:
+                raise InputError(f"the expression '{node.name}' is empty")
+            arguments, varies = [], False
+            for child in children:
+                if child.__class__ in native_types:
+                    arguments.append(self._constant(child))
                 else:
-                    done[id(stack.pop())] = self._operation(node, children)
+                    arguments.append(done[key := id(child)])
+                    varies = varies or key in varying
+            if varies:
+                varying.add(id(node))
+                if kind.may_be_rough:
+                    self._note_roughness(node)
+            done[id(node)] = kind.rule(node, arguments)
+            if len(done) > MOST_NODES:
+                raise too_large(f"more than {MOST_NODES:,} operations")
         return done[id(root)]
+
+    def _new_addends(self, node: Expression) -> list[Expression]:
+        addends = _whole_list(node)
+        known = len(self._totals.get(id(addends), ())) if node.nargs() > _LONG_SUM else 0
+        return addends[known : node.nargs()]
+
+    def _running_total(self, node: Expression) -> Symbolic:
+        self._roots.append(addends := _whole_list(node))
+        totals = self._totals.setdefault(id(addends), [])
+        total, varies = totals[-1] if totals else (self._constant(0), False)
+        for child in addends[len(totals) : node.nargs()]:
+            total, varies = binary(ca.OP_ADD, total, self(child)), varies or self.varies(child)
+            totals.append((total, varies))
+        total, varies = totals[node.nargs() - 1]
+        if varies:
+            self._varying.add(id(node))
+        return total
 
     def varies(self, node: Expression) -> bool:
         """Whether a node that has been translated depends on a free variable."""
@@ -137,34 +221,39 @@ class Translator:
     def terms(self, root: Expression) -> Iterator[tuple[Symbolic, Expression]]:
         """The expression as a sum of (coefficient, node), where no coefficient holds a variable."""
         self(root)
-        opened: set[int] = set()
-        stack = [(self._constant(1), root)]
+        varying, kinds, opened = self._varying, self._kinds, set()
+        stack = [(self.one, root)]
         while stack:
             factor, node = stack.pop()
-            if not self.varies(node) or not node.is_expression_type() or id(node) in opened:
+            if id(node) not in varying or id(node) in opened or (kind := kinds[node.__class__]).rule is None:
                 yield factor, node
                 continue
             opened.add(id(node))
+            if kind.is_sum or kind.is_named:
+                stack += [(factor, child) for child in reversed(node.args)]
+                continue
             first, last = node.args[0], node.args[-1]
-            if node.is_named_expression_type() or isinstance(node, nodes.SumExpression):
-                stack.extend((factor, child) for child in reversed(node.args))
-            elif isinstance(node, nodes.NegationExpression):
+            is_product = isinstance(node, nodes.ProductExpression)
+            if isinstance(node, nodes.NegationExpression):
                 stack.append((unary(ca.OP_NEG, factor), first))
-            elif isinstance(node, nodes.ProductExpression) and not self.varies(first):
-                stack.append((binary(ca.OP_MUL, factor, self(first)), last))
-            elif isinstance(node, nodes.ProductExpression) and not self.varies(last):
-                stack.append((binary(ca.OP_MUL, factor, self(last)), first))
-            elif isinstance(node, nodes.DivisionExpression) and not self.varies(last):
+            elif is_product and id(first) not in varying:
+                stack.append((self._times(factor, first), last))
+            elif is_product and id(last) not in varying:
+                stack.append((self._times(factor, last), first))
+            elif isinstance(node, nodes.DivisionExpression) and id(last) not in varying:
                 stack.append((binary(ca.OP_DIV, factor, self(last)), first))
             else:
                 yield factor, node
 
+    def _times(self, factor: Symbolic, node: Expression) -> Symbolic:
+        return self(node) if factor is self.one else binary(ca.OP_MUL, factor, self(node))
+
     def _constant(self, number: Any) -> Symbolic:
-        if number is None or isinstance(number, str):
-            raise InputError(f"{number!r} stands where a number is needed")
-        if number not in self._constants:
-            self._constants[number] = ca.SX(float(number))
-        return self._constants[number]
+        if (known := self._constants.get(number)) is not None:
+            return known
+        if not isinstance(number, Real | np.bool_) or number != number:
+            raise InputError(f"{'NaN' if number != number else repr(number)} stands where a number is needed")
+        return self._constants.setdefault(number, ca.SX(float(number)))
 
     def _leaf(self, node: Expression) -> Symbolic:
         if isinstance(node, _PyomoUnit):
@@ -181,18 +270,6 @@ class Translator:
             self.parameters.append(node)
             return ca.SX.sym("p")
         raise InputError(f"{type(node).__name__} is not supported in an expression")
-
-    def _operation(self, node: Expression, children: Any) -> Symbolic:
-        done, varying = self._done, self._varying
-        if not varying.isdisjoint(map(id, children)):
-            varying.add(id(node))
-            if isinstance(node, _MAY_NOT_BE_SMOOTH):
-                self._note_roughness(node)
-        rule = _rule_for(node.__class__)
-        if rule is None and not node.is_named_expression_type():
-            raise InputError(f"{type(node).__name__} is not supported: it has no exact derivative here")
-        arguments = [self._constant(c) if c.__class__ in native_types else done[id(c)] for c in children]
-        return rule(node, arguments) if rule else arguments[0]
 
     def _note_roughness(self, node: Expression) -> None:
         name = node.getname()

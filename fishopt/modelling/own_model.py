@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from numbers import Real
 from typing import Any, Self
 
 import numpy as np
 import pyomo.core as pyo
 
-from fishopt.engine.arrays import Expression
+from fishopt.engine.arrays import Expression, Floats
 from fishopt.engine.compiler import refuse_unsupported
 from fishopt.errors import Fault, refuse, suggestion
-from fishopt.fishery.values import ListOf, Number
+from fishopt.fishery.values import Number
 from fishopt.modelling.compiled import Compiled
 from fishopt.modelling.inputs import Inputs, Slot
 from fishopt.modelling.result import Findings, Result, Rows
@@ -28,22 +28,7 @@ class OwnModel(Statement):
 
     kind = "model"
 
-    def __init__(self, shapes: Mapping[str, tuple[int, ...]]) -> None:
-        self._shapes = shapes
-
     def changed(self, changes: Mapping[str, Any]) -> Self:
-        refuse(
-            Fault(f"there is no such mutable Param{suggestion(path, self._shapes)}", path)
-            for path in changes
-            if path not in self._shapes
-        )
-        refuse(
-            Fault(
-                f"must be {f'a list of {shape[0]} numbers' if shape else 'a number'}, not {value!r:.60}", path
-            )
-            for path, value in changes.items()
-            if not _fits(value, shape := self._shapes[path])
-        )
         return self
 
     def _findings(self, outcome: Outcome) -> Findings:
@@ -56,11 +41,30 @@ class OwnModel(Statement):
         return Findings(answer, {"variables": variables, "constraints": constraint_rows(outcome)})
 
 
-def _fits(value: Any, shape: tuple[int, ...]) -> bool:
+class _CompiledModel(Compiled):
+    """There is nothing to rebuild from, so a change is put in its slot or refused."""
+
+    def _rebuilt(self, changes: Mapping[str, Any]) -> tuple[Compiled, Floats]:
+        parameters, faults = self._program.parameters.copy(), []
+        for path, value in changes.items():
+            if (slot := self._slots.get(path)) is None:
+                faults.append(Fault(f"there is no such mutable Param{suggestion(path, self._slots)}", path))
+            elif (numbers := _numbers(value, slot.shape)) is None:
+                wanted = f"a list of {slot.size} numbers" if slot.shape else "a number"
+                faults.append(Fault(f"must be {wanted}, not {value!r:.60}", path))
+            else:
+                parameters[slot.span] = numbers
+        refuse(faults)
+        return self, parameters
+
+
+def _numbers(value: Any, shape: tuple[int, ...]) -> Floats | None:
     try:
-        return np.shape((ListOf(_ANY) if np.ndim(value) else _ANY).read(value)) in ((), shape)
+        numbers = np.asarray(value)
     except ValueError:
-        return False
+        return None
+    fits = numbers.dtype.kind in "fiu" and numbers.shape in ((), shape) and not np.isnan(numbers).any()
+    return numbers if fits else None
 
 
 def constraint_rows(outcome: Outcome) -> Rows:
@@ -76,6 +80,15 @@ def constraint_rows(outcome: Outcome) -> Rows:
     ]
 
 
+def _variables(model: Expression) -> Iterator[Expression]:
+    """The whole model's, since a constraint may hold one from an inactive block, or from outside its own."""
+    return model.model().component_objects(pyo.Var)
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not math.isnan(value)
+
+
 def _members(component: Expression) -> Expression:
     return list(component.values()) if component.is_indexed() else component
 
@@ -86,14 +99,11 @@ def compile(model: Any) -> Compiled:
     inputs = Inputs(model)
     for parameter in model.component_objects(pyo.Param, active=True):
         entries = list(parameter.values()) if parameter.mutable else []
-        if entries and all(isinstance(entry(exception=False), Real) for entry in entries):
+        if entries and all(_is_number(entry(exception=False)) for entry in entries):
             shape = (len(entries),) if parameter.is_indexed() else ()
             inputs.add(parameter.name, entries, Slot(len(inputs.parameters), shape, _ANY))
-    outputs = {
-        variable.name: _members(variable) for variable in model.component_objects(pyo.Var, active=True)
-    }
-    statement = OwnModel({path: slot.shape for path, slot in inputs.slots.items()})
-    compiled = Compiled(statement, Formulation(inputs, outputs))
+    outputs = {variable.name: _members(variable) for variable in _variables(model)}
+    compiled = _CompiledModel(OwnModel(), Formulation(inputs, outputs))
     compiled._value_names = tuple(outputs)
     return compiled
 
@@ -107,7 +117,7 @@ def solve(model: Any, solver: str | Solver = "auto", *, load: bool = True, **set
 
 
 def _load(model: Expression, result: Result) -> None:
-    for variable in model.component_objects(pyo.Var, active=True):
+    for variable in _variables(model):
         for member, value in zip(
             variable.values(), result.values[variable.name].ravel().tolist(), strict=True
         ):

@@ -22,7 +22,7 @@ _CLAIMS: dict[str, Status] = {
 }
 
 
-def _options(settings: Settings) -> dict[str, Any]:
+def _options(instance: Instance, settings: Settings) -> dict[str, Any]:
     options: dict[str, Any] = {
         "sb": "yes",
         "print_level": 0,
@@ -35,26 +35,28 @@ def _options(settings: Settings) -> dict[str, Any]:
     if math.isfinite(settings.time_limit):
         options["time_limit"] = options["max_wall_time"] = max(settings.seconds_left, 1e-6)
     if settings.max_iterations:
-        options["node_limit"] = options["max_iter"] = settings.max_iterations
+        options["node_limit" if instance.has_choices else "max_iter"] = int(settings.max_iterations)
     return options | dict(settings.options)
 
 
 def _run(instance: Instance, settings: Settings) -> Attempt:
     integer = instance.program.integer
-    options = {"discrete": integer.tolist(), "bonmin": _options(settings)}
+    options = {"discrete": integer.tolist(), "bonmin": _options(instance, settings)}
     x, _, statistics = casadi_nlp.solve_with("bonmin", instance, settings, options)
     said = statistics["return_status"]
     claim, words = _CLAIMS.get(said, "failed"), said.replace("_", " ").lower()
+    if settings.seconds_left <= 0:  # a node that was cut short passes for infeasible
+        claim, words = "limit", "out of time"
+    elif claim != "solved" and settings.max_iterations and not instance.has_choices:
+        claim, words = "limit", f"{words}, within {settings.max_iterations} iterations"
     if claim != "solved":
-        if settings.seconds_left <= 0:
-            claim, words = "limit", "out of time"
         return Attempt(instance.clip(np.nan_to_num(x)), claim, words)
     # Bonmin gives no multipliers, so its own Ipopt solves the chosen node once more.
     x = np.where(integer, np.round(x), x)
     node = instance.restarted(x, *(np.where(integer, x, b) for b in (instance.lower, instance.upper)))
     if not node.free.any():
         return Attempt(x, claim, words)
-    last = run_casadi_ipopt(node, replace(settings, options={}))
+    last = run_casadi_ipopt(node, replace(settings, options={}, max_iterations=None, trace=False))
     assert last.multipliers is not None
     rescale = node.row_scale / instance.row_scale * instance.objective_scale / node.objective_scale
     return replace(last, multipliers=last.multipliers * rescale, backend="")

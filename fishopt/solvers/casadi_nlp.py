@@ -57,10 +57,10 @@ def solve_with(
                 ) from None
             raise RuntimeError(said) from None
         statistics = latest["solver"].stats()
-    if watcher:  # CasADi gives its counts only at the end
-        trials = np.cumsum(statistics.get("iterations", {}).get("ls_trials", []))
-        for row, count in zip(watcher.history[1:], trials[1:].tolist(), strict=False):
-            row["evaluations"] += 1 + count
+    if watcher:  # CasADi gives its count only at the end, so it is spread evenly
+        counts = np.linspace(0, statistics.get("n_call_nlp_f", 0), len(watcher.history))
+        for row, count in zip(watcher.history, counts.tolist(), strict=True):
+            row["evaluations"] += round(count)
     for ours, theirs in _COUNTS.items():
         instance.evaluations[ours] += statistics.get(f"n_call_nlp_{theirs}", 0)
     return found["x"].full().ravel(), found["lam_g"].full().ravel(), statistics

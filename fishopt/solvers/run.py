@@ -68,7 +68,7 @@ def run(solver: Solver, instance: Instance, settings: Settings, purpose: str = "
     stopped = attempt.claim == "limit" and (bool(settings.max_iterations) or settings.seconds_left <= 0)
     verdict = check(instance, attempt.x, attempt.multipliers, thorough=not stopped)
     with np.errstate(all="ignore"):
-        status, message = _status(instance, attempt, verdict)
+        status, message = _status(instance, attempt, verdict, stopped)
     objective = instance.stated_objective(verdict.x) if instance.program.sign else math.nan
     instance.evaluations.subtract(instance.evaluations - counted)  # the check's are not the solver's
     name = f"{solver.name} ({attempt.backend})" if attempt.backend else solver.name
@@ -131,9 +131,11 @@ def _crossed_bounds(instance: Instance) -> str | None:
     return names[int(crossed.argmax())] if crossed.any() else None
 
 
-def _status(instance: Instance, attempt: Attempt, verdict: Verdict) -> tuple[Status, str]:
+def _status(instance: Instance, attempt: Attempt, verdict: Verdict, stopped: bool) -> tuple[Status, str]:
     said = attempt.message.rstrip(". ")
     status: Status = "limit" if attempt.claim == "limit" else "failed"
+    if not (math.isfinite(verdict.feasibility) or stopped):
+        status = "failed"  # more iterations would not help
     if not verdict.objection:
         if instance.program.sign and attempt.claim != "solved" and instance.has_choices:
             return status, f"the choice of integers was not settled; the solver said: {said or attempt.claim}"

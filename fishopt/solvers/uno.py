@@ -41,6 +41,8 @@ def _run(instance: Instance, settings: Settings) -> Attempt:
     options |= {name: _checked(name, value) for name, value in settings.options.items()}
     x, multipliers, statistics = casadi_nlp.solve_with("uno", instance, settings, {"uno": options})
     said, iterations = statistics["return_status"], max(statistics["iter_count"], 0)
+    if settings.options and not statistics["n_call_nlp_f"] and settings.seconds_left > 0:
+        raise InputError(f"uno does not take the options {dict(settings.options)}")
     claim = _CLAIMS.get(said, "failed")
     if claim == "failed" and (iterations >= options["max_iterations"] or settings.seconds_left <= 0):
         claim, said = "limit", "out of time" if settings.seconds_left <= 0 else "out of iterations"
