@@ -1,5 +1,7 @@
 """The cohort equations by an adaptive ODE solver, sharing no code with the package."""
 
+from itertools import pairwise
+
 import numpy as np
 from scipy.integrate import solve_ivp
 from scipy.special import expit
@@ -57,8 +59,7 @@ def landings_by_class(fishery, name, ends, by="length", **more):
     ages = [age_at(fishery.species[name], end) for end in ends] if by == "length" else np.minimum(ends, 400)
     landed = np.maximum(np.diff(follow(fishery, name, ages, **more)[1]), 0)
     labels = [
-        f"{a:g}+" if np.isinf(b) else f"{a:g}-{b:g}" if by == "length" else a
-        for a, b in zip(ends, ends[1:], strict=False)
+        f"{a:g}+" if np.isinf(b) else f"{a:g}-{b:g}" if by == "length" else a for a, b in pairwise(ends)
     ]
     fleets = [h.fleet for h in fishery.harvests if h.species == name]
     return {by: labels} | dict(zip(fleets, (1e6 * landed).tolist(), strict=True))

@@ -10,6 +10,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -183,7 +184,7 @@ class _Yields:
             self._split(
                 brentq(lambda t, near=near: self._split(t, near)[1] - 1, low, high, xtol=1e-14), near
             )[0]
-            for (low, below, near), (high, above, _) in zip(steps, steps[1:], strict=False)
+            for (low, below, near), (high, above, _) in pairwise(steps)
             if (below < 1) != (above < 1)
         ]
 
@@ -197,7 +198,8 @@ class _Yields:
 
     def _out_of_reach(self, total: float, multiple: float) -> Fault:
         asked, name = self._landings.sum(), self._species.name
-        cause = f"{name} cannot yield {asked:.6g}; the most it can is {multiple * asked:.6g}, at an F of {total:.3g}"
+        cause = f"{name} cannot yield {asked:.6g}; the most it can is {multiple * asked:.6g}"
+        cause += f", at an F of {total:.3g}"
         if len(self.paths) == 1:
             return Fault(cause, f"{self.paths[0]}.landings")
         fleets = listing(gear.harvest.fleet for gear in self._unknown)

@@ -36,21 +36,23 @@ def speed():
     counts = fo.load("three-fleets").landings["stock"].array()
     others = counts * np.random.default_rng(0).lognormal(0, 0.1, (10, *counts.shape))
     compiled = fo.load("three-fleets").compile()
-    slow, expected = best_time(lambda: baseline(counts))
-    whole, found = best_time(lambda: fo.load("three-fleets").solve().values["mesh"])
-    print(f"solve_ivp in least_squares  {slow * 1e3:7.1f} ms")
-    gap = np.abs(found - expected).max()
-    print(
-        f"load, build, compile, solve {whole * 1e3:7.1f} ms, {slow / whole:5.1f} times faster, agreeing to {gap:.0e}"
-    )
-    slow, expected = best_time(lambda: [baseline(table) for table in others], repeats=1)
-    refit, found = best_time(
-        lambda: [compiled.solve({"problem.landings.stock": t}).values["mesh"] for t in others]
-    )
-    gap = np.abs(np.subtract(found, expected)).max()
-    print(
-        f"re-fit to new landings      {refit * 100:7.1f} ms, {slow / refit:5.1f} times faster, agreeing to {gap:.0e}"
-    )
+
+    def refit(table):
+        return compiled.solve({"problem.landings.stock": table}).values["mesh"]
+
+    for name, tables, fit in (
+        (
+            "load, build, compile and solve",
+            [counts],
+            lambda _: fo.load("three-fleets").solve().values["mesh"],
+        ),
+        ("re-fit to new landings", others, refit),
+    ):
+        slow, expected = best_time(lambda tables=tables: [baseline(table) for table in tables], repeats=3)
+        ours, found = best_time(lambda tables=tables, fit=fit: [fit(table) for table in tables])
+        each, gap = 1e3 / len(tables), np.abs(np.subtract(found, expected)).max()
+        print(f"{name}: {ours * each:.1f} ms against {slow * each:.0f} ms", end=", ")
+        print(f"{slow / ours:.1f} times faster, agreeing to {gap:.0e}")
 
 
 def growth():

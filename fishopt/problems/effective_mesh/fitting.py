@@ -13,7 +13,7 @@ import numpy as np
 from fishopt.engine.arrays import Floats
 from fishopt.engine.instance import Instance
 from fishopt.solvers.descent import best_of, descend
-from fishopt.solvers.interface import Settings, Solver
+from fishopt.solvers.interface import Attempt, Settings, Solver
 from fishopt.solvers.registry import find_solver
 from fishopt.solvers.run import Solution, run
 
@@ -56,7 +56,29 @@ def _local(instance: Instance, solver: str | Solver, settings: Settings, purpose
         return run(find_solver(solver), instance, settings, purpose)
     if (least_squares := find_solver("least_squares")).objection(instance):
         return descend(instance, settings, purpose)
-    return run(least_squares, instance, replace(settings, options={}), purpose)
+    settings = replace(settings, options={})
+    if not (settings.max_iterations or settings.verbose or settings.trace):
+        quick = run(Solver("least_squares", _unbounded), instance, settings, purpose)
+        if quick.solved:
+            return quick
+    return run(least_squares, instance, settings, purpose)
+
+
+def _unbounded(instance: Instance, _: Settings) -> Attempt:
+    """SciPy's Levenberg-Marquardt loops in C, for a third of the time. The check catches a broken bound."""
+    from scipy.optimize import leastsq
+
+    x, _, counts, said, outcome = leastsq(
+        instance.residuals,
+        instance.start,
+        Dfun=instance.residual_jacobian,
+        full_output=True,
+        ftol=1e-15,
+        xtol=1e-9,
+        maxfev=40,
+        factor=1,
+    )
+    return Attempt(x, "solved" if outcome <= 4 else "failed", said, counts["njev"])
 
 
 def _scan(instance: Instance, x: Floats) -> Floats | None:

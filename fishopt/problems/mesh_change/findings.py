@@ -42,7 +42,9 @@ def findings(problem: MeshChange, outcome: Outcome) -> Findings:
     rows = [{"fleet": k, **_outlook(landings[:, i], discards[:, i])} for i, k in enumerate(fleets)]
     summary = _outlook(landings.sum(axis=1), discards.sum(axis=1))
     each = listing(f"{row['fleet']} {row['change_percent']:+.1f}%" for row in rows if row["landings_before"])
-    answer = f"In the long term, landings go from {summary['landings_before']:.5g} to {summary['landings_after']:.5g}"
+    answer = "In the long term, landings go from {landings_before:.5g} to {landings_after:.5g}".format(
+        **summary
+    )
     tables = {"fleets": rows, "yields": yields, "numbers": _numbers(outcome, species)}
     tables["at_age"] = [
         row for row in _at_age(outcome, species, fleets) if (row["fleet"], row["species"]) in taken
