@@ -9,13 +9,25 @@ from fishopt.io.copying import copy_problem
 from fishopt.io.documents import read_toml
 from fishopt.io.library import library
 from fishopt.report.text import table_text
+from fishopt.studies.collection import collection
 
 _FEATURES = ("bounds", "inequalities", "equalities", "integers")
 
 
 def run_list(_: Namespace) -> int:
-    documents = {name: read_toml(file) for name, file in library().items()}
-    rows = [{"name": n, "kind": d["problem"]["kind"], "title": d.get("title")} for n, d in documents.items()]
+    rows, listed = [], collection()
+    for name, file in library().items():
+        document, entry = read_toml(file), listed.get(name, {})
+        best = entry.get("best_known")
+        rows.append(
+            {
+                "name": name,
+                "kind": document["problem"]["kind"],
+                **{key: entry.get(key) for key in ("class", "variables", "constraints")},
+                "best known": "-" if best is None else f"{entry['sense'][:3]} {best:.9g}",
+                "title": document.get("title"),
+            }
+        )
     print(table_text(rows))
     return 0
 

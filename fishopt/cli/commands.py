@@ -46,6 +46,21 @@ def run_sweep(options: Namespace) -> int:
     return deliver(swept, options)
 
 
+def run_compare(options: Namespace) -> int:
+    def compared() -> Result:
+        from fishopt.studies.comparison.harness import run_study
+        from fishopt.studies.comparison.study import study_of
+
+        keys = {key: getattr(options, key) for key in ("solvers", "seeds", "time_limit", "assisted")}
+        study = study_of(options.problems or None, **keys)
+        if options.workers is not None:  # the harness has processes of its own
+            return run_study(study, options.out, options.workers, None, progress=True)
+        with flags.executor_of(options) as executor:
+            return run_study(study, options.out, 1, executor, progress=True)
+
+    return deliver(compared, options)
+
+
 def run_export(options: Namespace) -> int:
     from fishopt.engine.export import write_nl
 

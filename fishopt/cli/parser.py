@@ -15,6 +15,13 @@ def _path(text: str) -> Path:
     return Path(text)
 
 
+def _seeds(text: str) -> int | list[int]:
+    try:
+        return [int(part) for part in text.rstrip(",").split(",")] if "," in text else int(text)
+    except ValueError:
+        raise ArgumentTypeError(f"expected a count, or a list such as 0,5,7, not {text!r}") from None
+
+
 def _problem_flags() -> ArgumentParser:
     flags = ArgumentParser(add_help=False)
     flags.add_argument("problem", metavar="FILE|NAME", help="a problem file, or a name from the library")
@@ -36,6 +43,17 @@ def _solver_flags() -> ArgumentParser:
     add("--time-limit", type=float, metavar="SECONDS", help="for each solve")
     add("--max-iterations", type=int, metavar="N", help="for each run of the solver")
     add("--option", action="append", default=[], metavar="NAME=VALUE", help="passed to the solver")
+    return flags
+
+
+def _study_flags() -> ArgumentParser:
+    flags = ArgumentParser(add_help=False)
+    add = flags.add_argument
+    add("problems", nargs="*", metavar="FILE|NAME", help="problems, or one study file (default: the library)")
+    add("--solvers", metavar="A,B", help="names from `fishopt solvers` (default: auto and the built-in ones)")
+    add("--seeds", type=_seeds, metavar="N", help="how many starts, or a list such as 0,5,7 (default: 1)")
+    add("--time-limit", type=float, metavar="SECONDS", help="for each run (default: 10)")
+    add("--assisted", action="store_true", default=None, help="give solvers each problem's own strategy")
     return flags
 
 
@@ -85,6 +103,7 @@ def parser() -> ArgumentParser:
         metavar="PATH=START:STOP:COUNT",
         help="or PATH=[V1, V2, ...]; give it twice for a grid",
     )
+    command("compare", "commands", "Compare solvers on the same problems", _study_flags(), run)
     export = command("export", "commands", "Write a problem's model for any solver that reads .nl", problem)
     export.add_argument("file", type=_path, metavar="OUT.nl", help="OUT.row and OUT.col get the names")
     command("solvers", "catalogue", "List the solvers and what each can take")

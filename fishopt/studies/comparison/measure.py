@@ -1,0 +1,162 @@
+"""One run, inside a process that the harness may kill at any moment."""
+
+from __future__ import annotations
+
+import faulthandler
+import math
+import os
+import pickle
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyomo.core as pyo
+
+from fishopt.engine.arrays import Floats
+from fishopt.engine.instance import Instance
+from fishopt.engine.parts import independent_parts
+from fishopt.modelling import own_model
+from fishopt.modelling.compiled import Compiled
+from fishopt.solvers.interface import Settings, Solver
+from fishopt.solvers.optimality import FEASIBLE, violation
+from fishopt.solvers.registry import find_solver
+from fishopt.solvers.run import Solution, run
+
+_TRACE_STEP = 1.03  # of improvements this close together in evaluations, only the last is kept
+_prepared: dict[str, tuple[Compiled, float]] = {}
+
+
+class Order(NamedTuple):
+    """All that a run needs, but for the compiled problem."""
+
+    fingerprint: str
+    solver: str | Solver
+    options: dict[str, Any]
+    seed: int
+    start: Floats
+    time_limit: float
+    assisted: bool
+
+
+def prepare(order: Order, pickled: bytes) -> dict[str, Any]:
+    """Make every derivative now, so that no solver's time depends on which of them came first."""
+    _load_libraries()
+    if order.fingerprint not in _prepared:
+        program = (compiled := pickle.loads(pickled))._program
+        began = time.perf_counter()
+        for name in ("objective", "gradient", "constraints", "magnitudes", "residuals"):
+            program.evaluator(name)
+        _ = program.jacobian(), program.jacobian("residuals"), program.hessian, program.limits
+        _prepared.clear()
+        _prepared[order.fingerprint] = compiled, time.perf_counter() - began
+    compiled, seconds = _prepared[order.fingerprint]
+    instance = Instance(compiled._program, start=order.start)
+    is_bare = order.solver != "auto" and not order.assisted
+    return {
+        "derivative_seconds": seconds,
+        "objection": find_solver(order.solver).objection(instance) if is_bare else "",
+        "start": _point(instance, instance.start),
+    }
+
+
+@cache
+def _load_libraries() -> None:
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(bounds=(0, 3), initialize=2)
+    model.floor = pyo.Constraint(expr=model.x**2 >= 1)
+    model.cost = pyo.Objective(expr=model.x**2)
+    compiled = own_model.compile(model)
+    for solver in ("ipopt", "slsqp"):
+        compiled.solve(solver=solver, strict=False)
+
+
+def measure(order: Order) -> dict[str, Any]:
+    """The run itself, traced."""
+    solution, instance, seconds = _solve(order, trace=True)
+    counts, program = instance.evaluations, instance.program
+    # A solver that was handed the answer has still had to look at it.
+    evaluations = max(
+        counts["objective"], counts["constraints"], int(np.array_equal(solution.x, order.start))
+    )
+    # The rows of a problem that was solved in parts are each of one part.
+    in_parts = (order.solver == "auto" or order.assisted) and len(independent_parts(program)) > 1
+    return {
+        "status": solution.status,
+        "objective": solution.objective,
+        "claim": _claim(solution, order),
+        "feasible": solution.feasible,
+        "feasibility": solution.feasibility,
+        "optimality": solution.optimality,
+        "solve_seconds": seconds,
+        "iterations": sum(step.iterations for step in solution.steps),
+        "evaluations": evaluations,
+        "gradients": max(counts["gradient"], counts["jacobian"]),
+        "hessians": counts["hessian"],
+        "ran": solution.solver,
+        "message": solution.message,
+        "trace": [] if in_parts else _improvements(solution.history, program.sign, evaluations),
+    }
+
+
+def retime(order: Order) -> float:
+    """The same run again, now that the solver has set itself up, and without the cost of a trace."""
+    return _solve(order, trace=False)[2]
+
+
+def _solve(order: Order, trace: bool) -> tuple[Solution, Instance, float]:
+    compiled = _prepared[order.fingerprint][0]
+    instance = Instance(compiled._program, start=order.start)
+    _ = instance.objective_scale, instance.row_scale
+    with _last_resort(2 * order.time_limit + 60):
+        settings = Settings(seed=order.seed, time_limit=order.time_limit, options=order.options, trace=trace)
+        if order.solver != "auto" and not order.assisted:
+            solution = run(find_solver(order.solver), instance, settings)
+            return solution, instance, solution.steps[0].seconds  # without the check, which is the harness's
+        began = time.perf_counter()
+        solution = compiled._problem._solve(compiled, instance, order.solver, settings)
+        return solution, instance, time.perf_counter() - began
+
+
+@contextmanager
+def _last_resort(seconds: float) -> Iterator[None]:
+    """If the harness has itself been killed, a thread in C ends a solver that hangs holding Python's lock."""
+    with open(os.devnull, "w") as nowhere:
+        faulthandler.dump_traceback_later(seconds, exit=True, file=nowhere)
+        try:
+            yield
+        finally:
+            faulthandler.cancel_dump_traceback_later()
+
+
+def _claim(solution: Solution, order: Order) -> str:
+    """What the solver said of the point that was returned. `auto` says only what the check does."""
+    if order.solver == "auto" or not solution.steps:
+        return solution.status
+    same = [step for step in solution.steps if step.objective == solution.objective]
+    return (same or solution.steps)[-1].claim
+
+
+def _point(instance: Instance, x: Floats) -> dict[str, float]:
+    objective = instance.stated_objective(x) if instance.program.sign else math.nan
+    return {"objective": objective, "violation": violation(instance, x)}
+
+
+def _improvements(history: Sequence[Mapping[str, float]], sign: float, most: int) -> list[list[float]]:
+    """Evaluations and value at each new best: a feasible objective, or without one the violation."""
+    kept: list[list[float]] = []
+    best, opened = math.inf, -1.0
+    for row in history:
+        breach, count = row.get("violation", math.nan), row.get("evaluations", math.nan)
+        value = (
+            breach if not sign else row.get("objective", math.nan) if breach <= 100 * FEASIBLE else math.nan
+        )
+        if (sign or 1) * value < best and 0 <= count <= most:
+            best = (sign or 1) * value
+            if count > opened * _TRACE_STEP:
+                kept.append([])
+                opened = count
+            kept[-1] = [float(count), float(value)]
+    return kept
