@@ -91,6 +91,11 @@ def test_a_gap_matters_only_where_it_is_used(saved):
     assert by_age(file, ages=[1, 2], years=2020) == (4, 5)
 
 
+def test_a_title_may_be_in_any_code_page(tmp_path):
+    (tmp_path / "n.dat").write_bytes(BY_YEAR.replace("Title", "Треска").encode("cp1251"))
+    assert by_age(tmp_path / "n.dat", years=2020) == (4, 5, 6)
+
+
 def test_a_short_csv_is_not_taken_for_lowestoft(saved):
     assert by_age(saved("age,weight\n1,2\n3,7\n4,9\n5,\n"), ages=[3, 4]) == (7, 9)
 

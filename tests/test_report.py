@@ -116,6 +116,7 @@ def test_numbers_and_names_line_up():
         "a [2J",
     ]
     assert aligned([1.5, 0.25, None, 1e-12]) == ["1.50", "0.25", "", "1e-12"]
+    assert aligned([354041000.0, 1.4142]) == ["354,041,000", "1.41"]
 
 
 @pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed")

@@ -14,6 +14,7 @@ from fishopt.report.markup import Markup, pairs, tag, titled_table
 from fishopt.tables.table import Table
 
 _MOST_TABLES = 100
+_BELOW = "see below"
 _REST = "All of the inputs are in result.json."
 
 
@@ -30,7 +31,9 @@ def inputs(result: Result) -> Iterator[Markup]:
     if fishery is not None:
         sections = {"Species": fishery.species.values(), "Fleets": fishery.fleets.values()}
         for title, components in {**sections, "Harvests": fishery.harvests}.items():
-            yield titled_table(title, [_row(component, tables) for component in components], _REST)
+            rows = [_row(component, tables) for component in components]
+            if any(len(row) > 1 for row in rows):  # names alone are in the drawing
+                yield titled_table(title, rows, _REST)
         by_class = {f"{name} by {s._axis}": _by_class(fishery, s) for name, s in fishery.species.items()}
         tables = {name: rows for name, rows in by_class.items() if rows} | tables
     for name, rows in list(tables.items())[:_MOST_TABLES]:
@@ -49,7 +52,7 @@ def _row(component: Component, tables: dict[str, Rows]) -> dict[str, Any]:
         if key in ("ages", "lengths"):
             keys[key] = f"{value[0]} to {value[-1]}"
         elif isinstance(value, tuple) and component._kind_by_class(key):
-            keys[key] = "by class"
+            keys[key] = _BELOW
     return dict(_scalars(keys, "", component.path, tables))
 
 
@@ -63,10 +66,10 @@ def _scalars(keys: Mapping[Any, Any], prefix: str, owner: str, tables: dict[str,
         elif isinstance(value, Table):
             columns = value.plain()
             tables[f"{owner}.{name}"] = _rows(columns, len(value.rows))
-            yield name, "a table, below"
+            yield name, _BELOW
         elif isinstance(value, tuple) and value and all(isinstance(item, Schema) for item in value):
             tables[f"{owner}.{name}"] = plain(value)
-            yield name, "a table, below"
+            yield name, _BELOW
         elif callable(value):
             yield name, "Python code"
         elif value is not None and value != ():

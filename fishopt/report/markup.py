@@ -7,7 +7,7 @@ from html import escape
 from typing import Any
 
 from fishopt.modelling.result import columns_of
-from fishopt.report.wording import aligned, is_text, shown
+from fishopt.report.wording import aligned, filled_columns, is_text, shown
 
 MOST_ROWS = 500
 _MOST_CELLS = 10_000
@@ -35,9 +35,9 @@ def tag(name: str, /, *children: str, **attributes: object) -> Markup:
 
 def table(rows: Sequence[Mapping[str, Any]], most: int = MOST_ROWS, rest: str = "") -> Markup:
     """`rest` says where the rows are that do not fit."""
-    names = columns_of(rows)
-    kept = rows[: min(most, max(_MOST_CELLS // max(len(names), 1), 10))]
-    columns = [[row.get(name) for row in kept] for name in names]
+    kept = rows[: min(most, max(_MOST_CELLS // max(len(columns_of(rows[:most])), 1), 10))]
+    filled = filled_columns(kept)
+    names, columns = list(filled), list(filled.values())
     classes = list(map(_class_of, columns))
     head = tag(
         "tr", *(tag("th", shown(n), class_=c, scope="col") for n, c in zip(names, classes, strict=True))
@@ -59,10 +59,12 @@ def _class_of(column: list[Any]) -> str | None:
     return "text long" if any(len(shown(value)) > _LONGEST_ON_A_LINE for value in column) else "text"
 
 
-def titled_table(title: str, rows: Sequence[Mapping[str, Any]], rest: str = "", fold: bool = False) -> Markup:
-    """A long table is folded away."""
-    if not fold and len(rows) <= _MOST_OPEN_ROWS:
-        return joined([tag("h3", title), table(rows)])
+def titled_table(
+    title: str, rows: Sequence[Mapping[str, Any]], rest: str = "", fold: bool | None = None
+) -> Markup:
+    """Unless `fold` says, a table is folded away if it is long."""
+    if not (len(rows) > _MOST_OPEN_ROWS if fold is None else fold):
+        return joined([tag("h3", title), table(rows, rest=rest)])
     count = tag("span", f" {len(rows):,} row{'s' * (len(rows) != 1)}", class_="note")
     return tag("details", tag("summary", title, count), table(rows, rest=rest))
 

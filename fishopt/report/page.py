@@ -98,21 +98,23 @@ def _answer(result: Result, sections: Iterable[str]) -> Iterator[Markup]:
 
 def _results(result: Result) -> Iterator[Markup]:
     summary = dict(flattened(result.summary))
-    if result.objective is not None and result.objective not in summary.values():
+    if result.objective is not None and shown(result.objective) not in map(shown, summary.values()):
         summary = {"objective": result.objective} | summary
     is_short = len(summary) <= _MOST_TILES and all(len(shown(value)) <= 24 for value in summary.values())
     yield pairs(summary.items(), "tiles" if is_short else "pairs")
-    tables = list(_tables(result, [name for name in result._findings.tables if name not in WORKINGS]))
-    yield from tables[:1]
+    names = [
+        name for name, rows in result._findings.tables.items() if name not in WORKINGS and has_figures(rows)
+    ]
+    yield from _tables(result, names[:1], fold=False)
     try:
         plots = Markup(drawn._repr_html_()) if (drawn := Plots.of(result)) else Markup()
     except Exception as error:  # the figures of a long solve must not be lost for the sake of a picture
         plots = tag("p", f"The plots could not be drawn: {error!r}", class_="failure")
     yield plots
-    yield from tables[1:]
+    yield from _tables(result, names[1:])
 
 
-def _tables(result: Result, names: list[str], fold: bool = False) -> Iterator[Markup]:
+def _tables(result: Result, names: list[str], fold: bool | None = None) -> Iterator[Markup]:
     tables = result._findings.tables
     csv_files = file_names(tables)
     for name in names:
@@ -139,7 +141,7 @@ def _check(result: Result) -> Iterator[Markup]:
     }
     yield pairs((rounded | ({"solver": result.solver} if result.solver else {}) | asked).items())
     names = [name for name in result._findings.tables if name in WORKINGS]
-    yield from _tables(result, names, fold=result.status == "solved")
+    yield from _tables(result, names, fold=result.status == "solved" or None)
 
 
 def _warnings(result: Result) -> Markup:

@@ -7,8 +7,17 @@ import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from fishopt.modelling.result import Result, columns_of
-from fishopt.report.wording import WORKINGS, flattened, has_figures, is_text, standing, title_of
+from fishopt.modelling.result import Result
+from fishopt.report.wording import (
+    WORKINGS,
+    aligned,
+    filled_columns,
+    flattened,
+    has_figures,
+    is_text,
+    standing,
+    title_of,
+)
 from fishopt.report.wording import shown as shown
 
 WIDTH = 110
@@ -19,9 +28,8 @@ _FIRST_ROWS = 20  # of a main table that is too long
 def table_text(rows: Sequence[Mapping[str, Any]], width: int | None = None) -> str:
     """A table wider than `width` is cut into blocks, each of which repeats the columns that name the rows."""
     columns, keys = [], 0
-    for place, name in enumerate(columns_of(rows)):
-        values = [row.get(name) for row in rows]
-        cells = [shown(name), *map(shown, values)]
+    for place, (name, values) in enumerate(filled_columns(rows).items()):
+        cells = [shown(name), *aligned(values, "-")]
         columns.append(_padded(cells, is_text(values)))
         if keys == place and (not place or (place < 3 and not any(isinstance(v, float) for v in values))):
             keys += 1

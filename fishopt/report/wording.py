@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from fishopt.modelling.result import Result, builtin
+from fishopt.modelling.result import Result, builtin, columns_of
 
 # Tables about the solving, and not about the fishery.
-WORKINGS = ("steps", "history", "starts")
+WORKINGS = ("steps", "history", "starts", "performance_profiles", "data_profiles", "traces")
 _MOST_ITEMS = 12
 
 
@@ -34,11 +34,12 @@ def shown(value: Any, missing: str = "-") -> str:
     return f"{value + 0.0:.5g}" if abs(value) < 100 else f"{value:.6g}"
 
 
-def aligned(column: list[Any]) -> list[str]:
+def aligned(column: list[Any], missing: str = "") -> list[str]:
     """With one count of decimals: five figures of the largest number, or more for the smallest's sake."""
+    column = builtin(column)
     sizes = [abs(value) for value in column if isinstance(value, float) and 1e-5 <= abs(value) < 1e13]
     if not sizes:
-        return [shown(value, "") for value in column]
+        return [shown(value, missing) for value in column]
     decimals = 4 - math.floor(math.log10(max(sizes)))
     decimals = max(0, decimals, min(2 - math.floor(math.log10(min(sizes))), decimals + 2))
     while decimals and all(round(size, decimals) == round(size, decimals - 1) for size in sizes):
@@ -47,8 +48,10 @@ def aligned(column: list[Any]) -> list[str]:
 
     def text(value: Any) -> str:
         if not isinstance(value, float) or not abs(value) < 1e13:
-            return shown(value, "")
-        return f"{value:.2g}" if 0 < abs(value) < 10**-decimals else f"{value + 0.0:{grouping}.{decimals}f}"
+            return shown(value, missing)
+        if abs(value) < 10 ** (2 - decimals) and not math.isclose(round(value, decimals), value):
+            return f"{value:.3g}"
+        return f"{value + 0.0:{grouping}.{decimals}f}"
 
     return list(map(text, column))
 
@@ -60,6 +63,12 @@ def flattened(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str
             yield from flattened(value, f"{prefix}{key}.")
         elif value is not None and value != [] and value == value:
             yield f"{prefix}{key}", value
+
+
+def filled_columns(rows: Sequence[Mapping[str, Any]]) -> dict[str, list[Any]]:
+    """The columns that have anything in them."""
+    columns = {name: [row.get(name) for row in rows] for name in columns_of(rows)}
+    return {name: cells for name, cells in columns.items() if any(shown(cell, "") for cell in cells)}
 
 
 def is_text(column: list[Any]) -> bool:

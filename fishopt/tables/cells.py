@@ -71,9 +71,13 @@ def spelling(name: str) -> str:
     return re.sub(r"[\s_]+", "_", unicodedata.normalize("NFKC", tidy(name)).casefold())
 
 
+def without_units(cell: str) -> str:
+    return _BRACKETED.sub("", tidy(cell)) or cell
+
+
 def heading(cell: str) -> str:
     """The spelling of a heading without its units."""
-    return _UNIT_SUFFIX.sub("", spelling(_BRACKETED.sub("", tidy(cell)) or cell))
+    return _UNIT_SUFFIX.sub("", spelling(without_units(cell)))
 
 
 def is_missing(cell: str) -> bool:

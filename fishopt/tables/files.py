@@ -18,6 +18,7 @@ from fishopt.tables.text import decoded, read_bytes
 from fishopt.tables.workbook import read_workbook
 
 _MOST_BYTES_REMEMBERED = 2_000_000
+_FIRST_CALENDAR_YEAR = 1000
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
@@ -150,8 +151,16 @@ def _parsed(
         raise InputError(Fault(cause, file=file))
     if sheet is not None:
         raise InputError(Fault("is not an xlsx workbook, so it has no `sheet`", file=file))
-    text = decoded(content, file)
+    try:
+        text = decoded(content, file)
+    except InputError:
+        # A Lowestoft file's only words are its title and comments, so its code page does not matter.
+        text = content.decode("latin-1").replace("\r\n", "\n").replace("\r", "\n")
+        if not (head := head_of(text)) or head.years.start < _FIRST_CALENDAR_YEAR:
+            raise
     # Three short rows of a CSV file can look like years, ages and a layout, but not like calendar years.
-    if (head := head_of(text)) and (head.years.start >= 1000 or not delimiter_of(text, landmarks)):
+    if (head := head_of(text)) and (
+        head.years.start >= _FIRST_CALENDAR_YEAR or not delimiter_of(text, landmarks)
+    ):
         return read_lowestoft(text, head, file)
     return read_delimited(text, file, landmarks, decimal)

@@ -53,7 +53,8 @@ class Sheet:
 
     def column(self, name: str) -> int:
         if (found := self.find(name)) is None:
-            raise InputError(self.fault(f"has no column '{name}'{suggestion(name, self.headings)}"))
+            choices = [cells.without_units(heading) for heading in self.headings]
+            raise InputError(self.fault(f"has no column '{name}'{suggestion(name, choices)}"))
         return found
 
     def distinct(self, column: int) -> list[str]:

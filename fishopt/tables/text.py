@@ -19,7 +19,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_NOT_WESTERN = re.compile(r"[\xa1-\xff]{4}|\ufffd")
+_NOT_WESTERN = re.compile(r"[\xa1-\xff]{4}|\ufffd|([\u0192\u201a]).\1")  # the last is how kana come out
 
 
 def read_bytes(path: Path, most: int = MOST_BYTES) -> bytes:
