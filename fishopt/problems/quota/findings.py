@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from fishopt.errors import listing
 from fishopt.fishery.components import Fleet
@@ -57,9 +57,9 @@ def _limit(fleet: Fleet, needs: dict[str, float], rule: str, wish: float) -> str
     return (max if rule == "max" else min)(needs, key=needs.__getitem__, default="effort")
 
 
-def over_quota(taken: float, quota: float) -> float:
+def over_quota(taken: Any, quota: Any) -> Any:
     """Negative for an undershoot, and exactly 0 where the quota was taken."""
-    return 0.0 if abs(taken - quota) <= 1e-9 * quota else taken - quota
+    return (taken - quota) * (abs(taken - quota) > 1e-9 * quota) + 0.0
 
 
 def _catches(problem: Quota, outcome: Outcome) -> Rows:

@@ -66,7 +66,7 @@ class Fleets:
         price = self.inputs.of(harvest).price or self.inputs.of(self.fishery.species[s]).price
         return [landed * each for landed, each in zip(self.takes[k, s].lands, price, strict=True)]
 
-    def by_species(self, values: Mapping[Pair, Expression], absent: float = 0.0) -> list[list[Expression]]:
+    def by_species(self, values: Mapping[Pair, Expression], absent: Any = 0.0) -> list[list[Expression]]:
         """As an output: a row a fleet and a column a species."""
         return [[values.get((k, s), absent) for s in self.fishery.species] for k in self.fishery.fleets]
 

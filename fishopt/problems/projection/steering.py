@@ -1,0 +1,240 @@
+"""From one year's quotas, targets and limits to the effort that each fleet needs.
+
+At given mortalities every quantity is a sum over fleets of effort times a slope, so the effort that reaches
+an amount is a division, as it is for a quota. In order, with the later having its way:
+
+    values and quotas  ->  a species' limits  ->  the fleet's rule  ->  its own limits  ->  its caps
+
+A species with neither a value nor a quota has its limits applied after the rule. Among limits, those that
+hold fishing down come last.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+from fishopt.dynamics.functions import greatest, least, total, where
+from fishopt.engine.arrays import Expression
+from fishopt.modelling.inputs import named
+from fishopt.problems.projection.keys import SIDES
+from fishopt.problems.projection.plan import Aim, Plan
+from fishopt.problems.quota.system import chosen, need, share_of
+
+if TYPE_CHECKING:
+    from fishopt.problems.projection.equations import Year
+    from fishopt.problems.projection.problem import Projection
+
+CAPS = ("max_effort", "max_f")
+
+
+class Reason(NamedTuple):
+    """What can stop a fleet. The model's output `_why` holds places in the list of these."""
+
+    label: str
+    aim: Aim | None = None
+
+
+def reasons_of(problem: Projection, aims: Sequence[Aim]) -> list[Reason]:
+    plain = ("effort", "min_effort", *CAPS, "value", *problem.fishery.species)
+    return [*map(Reason, plain), *(Reason(aim.label(side), aim) for aim in aims for side in SIDES)]
+
+
+class Need(NamedTuple):
+    effort: Expression
+    why: Expression
+
+    def held(self, limit: Need, lowers: bool) -> Need:
+        binds = limit.effort < self.effort if lowers else limit.effort > self.effort
+        return Need(where(binds, limit.effort, self.effort), where(binds, limit.why, self.why))
+
+
+class Steering:
+    """`stops` has each fleet's effort as an expression of everyone's, and `quotas` what each may take."""
+
+    def __init__(self, year: Year, plan: Plan) -> None:
+        self._year, self._plan, self._fleets = year, plan, year.fleets
+        self._problem, self._steps = year.problem, 0
+        self._rate = year.rates[self._problem.quota_on]
+        self._bounds = {k: list(self._own_limits(k)) for k in year.effort}
+        self._deficits: dict[str, list[Expression]] = {k: [] for k in year.effort}
+        self._needs: dict[str | None, dict[str, Need]] = {s: {} for s in (None, *year.numbers)}
+        self.quotas = dict(year.quotas)
+        for aim in plan.values:
+            if aim.fleet:
+                self._needs[aim.species] |= self._reaching(aim, {aim.fleet: 1.0})
+        unquoted = [s for s in year.numbers if not self._share_out(s)]
+        wishes = {k: self._by_rule(k) for k in year.effort}
+        free = {s: [k for k in self._fleets.takers[s] if plan.is_free(k, s)] for s in unquoted}
+        for lowers in (False, True):
+            for s, movers in free.items():
+                wishes |= self._limited(s, {k: wishes[k] for k in movers}, dict.fromkeys(movers, 1.0), lowers)
+        self.stops = {k: self._stop(k, wish) for k, wish in wishes.items()}
+
+    def _why(self, label: str, aim: Aim | None = None) -> float:
+        return self._year.codes[label, aim and (aim.number, aim.fleet)]
+
+    def _named(self, k: str, found: Need) -> Need:
+        self._steps += 1
+        index = (self._year.label, k, self._steps)
+        doc = "The effort that a quota, target or limit needs at these mortalities; by year, fleet and step"
+        return found._replace(effort=named(self._fleets.inputs.model, "need", doc, {index: found.effort})[0])
+
+    def _own_limits(self, k: str) -> Iterator[tuple[Need, bool]]:
+        """Each with whether it lowers the effort, in the order in which they apply."""
+        for lowers in (False, True):
+            for aim, side in self._limits(lowers):
+                if aim.fleet == k:
+                    effort = greatest([self._level(aim, side, {k: 1.0}), 0.0])
+                    yield self._named(k, Need(effort, self._why(aim.label(side), aim))), lowers
+        fleet, most = self._fleets.given[k], self._year.greatest_effort.get(k)
+        for key, effort in (
+            ("max_f", most),
+            ("min_effort", fleet.min_effort),
+            ("max_effort", fleet.max_effort),
+        ):
+            if effort is not None and not (key == "max_f" and k in self._plan.standing):
+                yield Need(effort, self._why(key)), key in CAPS
+
+    def _limits(self, lowers: bool) -> Iterator[tuple[Aim, str]]:
+        for aim in self._plan.aims:
+            side = "max" if lowers != (aim.target.quantity == "ssb") else "min"
+            if getattr(aim.target, side) is not None:
+                yield aim, side
+
+    def _bounded(self, k: str, wish: Need) -> Need:
+        for limit, lowers in self._bounds[k]:
+            wish = self._named(k, wish.held(limit, lowers))
+        return wish
+
+    def _level(self, aim: Aim, side: str, direction: Mapping[str, Expression]) -> Expression:
+        """The multiple of these efforts at which the aim is met, with every other fleet as it is."""
+        year, goal = self._year, self._year.goals[aim.number, aim.fleet][side]
+        slopes = year.slopes(aim)
+        if aim.target.quantity == "ssb":
+            # Not a sum over fleets, but this has the same root: where next year's SSB is the goal.
+            amount = year.measure(aim) - goal + total(year.effort[k] * slopes[k] for k in direction)
+        else:
+            amount = goal - total(year.effort[k] * slopes[k] for k in slopes if k not in direction)
+        if aim.fleet or not any(self._bounds[k] for k in direction):
+            return need(amount, total(direction[k] * slopes[k] for k in direction))
+        return self._level_within_bounds(amount, direction, slopes)
+
+    def _level_within_bounds(
+        self, amount: Expression, direction: Mapping[str, Expression], slopes: Mapping[str, Expression]
+    ) -> Expression:
+        """Fleets that meet their own bounds stay there, and the rest make up the difference."""
+        far = {k: 2 * self._fleets.ceiling[k] for k in direction}
+        low = {k: self._bounded(k, Need(0.0, 0)).effort for k in direction}
+        high = {k: self._bounded(k, Need(far[k], 0)).effort for k in direction}
+
+        def amount_when(k: str, effort: Expression) -> Expression:
+            level = need(effort, direction[k])
+            return total(
+                least([greatest([level * direction[j], low[j]]), high[j]]) * slopes[j] for j in direction
+            )
+
+        held, moving = [], []
+        for k, part in direction.items():
+            if not self._bounds[k]:
+                moving.append(part * slopes[k])
+                continue
+            at_low, at_high = amount < amount_when(k, low[k]), amount > amount_when(k, high[k])
+            held.append(slopes[k] * where(at_high, high[k], where(at_low, low[k], 0.0)))
+            moving.append(where(at_high, 0.0, where(at_low, 0.0, part * slopes[k])))
+        return need(amount - total(held), total(moving))
+
+    def _reaching(self, aim: Aim, direction: Mapping[str, Expression]) -> dict[str, Need]:
+        level, why = self._level(aim, "value", direction), self._why(aim.label("value"), aim)
+        needs = {k: self._named(k, Need(level * part, why)) for k, part in direction.items()}
+        if aim.target.quantity != "ssb" and self._year.slopes(aim).keys() <= direction.keys():
+            if aim.fleet and aim.species and aim.target.quantity == self._problem.quota_on:
+                self.quotas[aim.fleet, aim.species] = self._year.goals[aim.number, aim.fleet]["value"]
+            return needs
+        for k, found in needs.items():
+            if self._problem._rule(k) == aim.species or self._problem._rule(k) not in self._year.numbers:
+                self._deficits[k].append(found.effort)
+        return {k: self._named(k, Need(greatest([found.effort, 0.0]), why)) for k, found in needs.items()}
+
+    def _direction(self, s: str, movers: Sequence[str], aim: Aim | None) -> dict[str, Expression]:
+        """The proportions in which a species' fleets move."""
+        fishery, inputs = self._problem.fishery, self._fleets.inputs
+        harvests = {h.fleet: h for h in fishery._in_use(fishery.species[s]) if h.fleet in movers}
+        by_weight = aim is None or aim.target.quantity in ("landings", "catch")
+        split = aim and aim.target.split
+        if split == "effort" or any(h.share is None for h in harvests.values()) or not (split or by_weight):
+            return dict.fromkeys(movers, 1.0)
+        rate = self._year.rates[aim.target.quantity] if aim and by_weight else self._rate
+        return {k: need(share_of(inputs, harvest), rate[k, s]) for k, harvest in harvests.items()}
+
+    def _share_out(self, s: str) -> bool:
+        """Find what the species' value or its quotas need of its fleets, if it has either."""
+        aim = next((aim for aim in self._plan.values if not aim.fleet and aim.species == s), None)
+        needs = {
+            k: self._named(k, Need(need(quota, self._rate[k, s]), self._why(s)))
+            for (k, species), quota in self._year.quotas.items()
+            if species == s and self._plan.is_free(k, s)
+        }
+        movers = self._plan.movers(aim) if aim else list(needs)
+        if not movers:
+            return False
+        limited = any(
+            limit.species == s and not limit.fleet for side in (0, 1) for limit, _ in self._limits(bool(side))
+        )
+        if aim or limited:
+            direction = self._direction(s, movers, aim)
+            moved = self._reaching(aim, direction) if aim else needs
+            for lowers in (False, True):
+                moved = self._limited(s, moved, direction, lowers)
+            needs |= moved
+            self.quotas |= {(k, s): self._implied(k, s, found, bool(aim)) for k, found in moved.items()}
+        self._needs[s] |= needs
+        return True
+
+    def _implied(self, k: str, s: str, found: Need, from_target: bool) -> Expression:
+        """The quota that a need stands for."""
+        implied = self._bounded(k, found).effort * self._rate[k, s]
+        return implied if from_target else where(found.why == self._why(s), self.quotas[k, s], implied)
+
+    def _limited(
+        self, s: str, needs: dict[str, Need], from_rest: Mapping[str, Expression], lowers: bool
+    ) -> dict[str, Need]:
+        """The needs, scaled together to within the species' limits."""
+        for aim, side in self._limits(lowers):
+            if aim.species != s or aim.fleet or not needs:
+                continue
+            moving = total(found.effort for found in needs.values())
+            # A multiple of no effort goes nowhere. Dividing by the sum keeps a hopeless need finite.
+            direction = {
+                k: where(moving > 0, found.effort / where(moving > 0, moving, 1.0), from_rest[k])
+                for k, found in needs.items()
+            }
+            level, why = greatest([self._level(aim, side, direction), 0.0]), self._why(aim.label(side), aim)
+            needs = {
+                k: self._named(k, found.held(Need(level * direction[k], why), lowers))
+                for k, found in needs.items()
+            }
+        return needs
+
+    def _by_rule(self, k: str) -> Need:
+        if k in self._needs[None]:
+            return self._needs[None][k]
+        needs = {str(s): of_species[k] for s, of_species in self._needs.items() if k in of_species}
+        if not needs:
+            stated = self._fleets.given[k].effort
+            return Need(1.0 if stated is None else stated, self._why("effort"))
+        rule = self._problem._rule(k)
+        effort = chosen(k, {s: found.effort for s, found in needs.items()}, rule, self._year.rates["value"])
+        wish = self._named(k, Need(effort, self._why("value")))
+        if rule in needs or len(needs) == 1:
+            return wish._replace(why=needs.get(rule, next(iter(needs.values()))).why)
+        for found in reversed(needs.values()) if rule != "value" else ():
+            wish = wish._replace(why=where(found.effort == wish.effort, found.why, wish.why))
+        return wish
+
+    def _stop(self, k: str, wish: Need) -> Need:
+        stop = self._bounded(k, wish)
+        if not self._deficits[k]:
+            return stop
+        # A value that even no fishing overshoots needs an effort below 0, so the system has no solution.
+        return stop._replace(effort=where(stop.effort > 0, stop.effort, least([*self._deficits[k], 0.0])))

@@ -1,0 +1,5 @@
+"""A closed loop is drawn as a projection with replicates is."""
+
+from fishopt.report.plots.projection import figures
+
+__all__ = ["figures"]

@@ -1,0 +1,88 @@
+"""The usual loop of a management-strategy evaluation: observe, set the TACs, fish, and age the stocks."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Mapping
+from concurrent.futures import Executor
+from typing import Any
+
+from fishopt.errors import Fault, InputError
+from fishopt.io.problem_file import load
+from fishopt.modelling.result import Result
+from fishopt.problems.projection import Projection
+from fishopt.problems.projection.keys import of_year
+from fishopt.problems.projection.plan import species_of
+from fishopt.problems.projection.simulation import Manager, Observation, simulate
+from fishopt.problems.quota import Quota
+from fishopt.solvers.interface import Settings
+
+_REPLICATES, _MAX_F = 100, 5.0
+
+
+def closed_loop(
+    problem: Projection | Quota | str | os.PathLike[str],
+    rule: Callable[[Observation], Any] | None = None,
+    *,
+    years: int | None = None,
+    replicates: int | None = None,
+    observation_error: float | None = None,
+    ssb_limit: float | Mapping[str, float] | None = None,
+    max_f: float | None = None,
+    seed: int = 0,
+    executor: Executor | None = None,
+) -> Result:
+    """Run a harvest rule on replicates of a fishery, and report risk, yield, its variability and rent.
+
+    `rule` is called each year with an observation of a block of replicates. It gives the TACs: a dict by
+    species of arrays by replicate, or the array alone for one species. Without it, the problem's own
+    `harvest_rule`, TACs and targets apply. The other arguments take the place of the projection's keys;
+    where it states none, there are 100 replicates, and fleets give up at an F of 5.
+    """
+    problem = load(problem) if isinstance(problem, str | os.PathLike) else problem
+    if not isinstance(problem, Projection | Quota):
+        raise InputError(Fault(f"must be a Projection or a Quota, not {type(problem).__name__}", "problem"))
+    if problem._hooks:
+        raise InputError(Fault("a closed loop can't run a problem that a hook extends", "problem"))
+    if rule is not None and not callable(rule):
+        raise InputError(Fault(f"must be a function from an observation to TACs, not {rule!r:.60}", "rule"))
+    settings = Settings(seed, executor=executor)
+    if ssb_limit is not None and not isinstance(ssb_limit, Mapping):
+        ssb_limit = dict.fromkeys(problem.fishery.species, ssb_limit)
+    given: dict[str, Any] = {"years": years, "replicates": replicates, "max_f": max_f}
+    given |= {"observation_error": observation_error, "ssb_limit": ssb_limit}
+    keys: dict[str, Any] = {
+        "replicates": _REPLICATES,
+        "max_f": _MAX_F,
+        "observation_error": 0.0,
+    } | problem._stated()
+    keys |= {"catch_options": None, "scenarios": None} | {k: v for k, v in given.items() if v is not None}
+    manager = None
+    if rule is not None:
+        manager, keys = _handed_over(problem, rule, keys)
+    compiled = Projection(**keys).compile()
+    return simulate(compiled, compiled._program.parameters, "auto", settings, manager, "closed_loop")
+
+
+def _handed_over(
+    problem: Any, rule: Callable[[Observation], Any], keys: dict[str, Any]
+) -> tuple[Manager, dict[str, Any]]:
+    """The keys with a TAC in every year for the rule to set, and nothing that would set it aside."""
+    shared = [h.species for h in problem.fishery._in_use() if problem._shares_tac(h)]
+    ruled = list(dict.fromkeys([*problem.tac, *keys.get("harvest_rule", ())] or shared))
+    if not ruled:
+        raise InputError(Fault("no harvest has a `share`, so a TAC would reach no fleet", "problem"))
+    years, tacs = keys.get("years"), {}
+    for s in ruled:
+        tacs[s] = stated = problem.tac.get(s, 0.0)
+        if isinstance(stated, tuple) and isinstance(years, int):
+            tacs[s] = (stated + stated[-1:] * years)[:years]
+    targets = []
+    for target in keys.get("targets", ()):
+        overrules = not target.fleet and species_of(problem, target) in (None, *ruled)
+        if not overrules:
+            targets.append(target)
+        elif (target.min, target.max) != (None, None):
+            targets.append(target._with(value=None))
+    first = {s: of_year(problem.tac.get(s), 0) for s in ruled}
+    return Manager(rule, first), keys | {"tac": tacs, "harvest_rule": None, "targets": targets}
