@@ -15,15 +15,24 @@ def _size(file):
 
 
 # The smallest library problem of each kind.
-KINDS = {
+SMALLEST = {
     read_toml(file)["problem"]["kind"]: name
     for name, file in sorted(library().items(), key=lambda entry: -_size(entry[1]))
 }
 
 
+STUDIES = {
+    "sweep": lambda: fo.sweep(fo.load("cod-4tvn"), {"problem.tac.cod": [1e3, 1e4, 1e7]}),
+    "comparison": lambda: fo.compare(["cod-4tvn"], ["newton", "slsqp"]),
+    "closed_loop": lambda: fo.closed_loop("cod-projection", years=3, replicates=5),
+    "bootstrap": lambda: fo.bootstrap(fo.Gillnet(catch=fo.load("walleye-wedged").catch), 5),
+}
+KINDS = [*SMALLEST, *STUDIES]
+
+
 @cache
 def solved(kind):
-    return fo.load(KINDS[kind]).solve()
+    return STUDIES[kind]() if kind in STUDIES else fo.load(SMALLEST[kind]).solve()
 
 
 @cache

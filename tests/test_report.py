@@ -38,8 +38,10 @@ def drawings(html):
 def test_every_kind_has_a_whole_page(kind):
     result = results.solved(kind)
     html = page(result)
-    assert words(html).startswith(f"{result.problem.title} {result.answer} solved")
-    assert re.findall(r"<h2>(.*?)</h2>", html) == ["Results", "Check", "Warnings", "Inputs"]
+    title = getattr(result.problem, "title", "") or kind.capitalize()
+    assert words(html).startswith(f"{title} {result.answer} solved")
+    sections = ["Results", "Check", "Warnings"] + ["Inputs"] * (kind != "comparison")
+    assert re.findall(r"<h2>(.*?)</h2>", html) == sections
     assert "<img" in html and "could not be drawn" not in html
     assert ('class="graph"' in html) == hasattr(result.problem, "fishery")
     assert all(link.startswith(("#", "data:")) for link in re.findall(r'(?:src|href)="([^"]*)"', html))
@@ -99,7 +101,9 @@ def test_a_crowded_plot_is_a_bitmap_and_a_failed_one_loses_nothing_else(monkeypa
 def test_text_flattens_a_summary_and_cuts_a_wide_table():
     summary = {"rent": {"a": 1.5, "b": None}, "years": (1, 2), "lost": np.nan}
     row = {"fleet": "a"} | {f"column_{k}": k / 3 for k in range(20)}
-    lines = result_text(results.made_up(summary=summary, tables={"wide": [row]})).splitlines()
+    tables = {"wide": [row], "lesser": [{"n": k} | row for k in range(6)]}
+    lines = result_text(results.made_up(summary=summary, tables=tables)).splitlines()
+    assert lines[-1].startswith("  (with --out or --json, also column_")
     assert lines[2:5] == ["rent.a  1.5", "years   1, 2", ""]
     headers = [line.split() for line in lines if line.startswith("  fleet")]
     assert [name for header in headers for name in header[1:]] == list(row)[1:]

@@ -7,6 +7,7 @@ import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from fishopt.errors import listing
 from fishopt.modelling.result import Result
 from fishopt.report.wording import (
     WORKINGS,
@@ -22,26 +23,29 @@ from fishopt.report.wording import shown as shown
 
 WIDTH = 110
 _MOST_ROWS = 40
+_FEW_ROWS = 5
 _FIRST_ROWS = 20  # of a main table that is too long
 
 
-def table_text(rows: Sequence[Mapping[str, Any]], width: int | None = None) -> str:
-    """A table wider than `width` is cut into blocks, each of which repeats the columns that name the rows."""
-    columns, keys = [], 0
-    for place, (name, values) in enumerate(filled_columns(rows).items()):
-        cells = [shown(name), *aligned(values, "-")]
-        columns.append(_padded(cells, is_text(values)))
-        if keys == place and (not place or (place < 3 and not any(isinstance(v, float) for v in values))):
-            keys += 1
+def table_text(rows: Sequence[Mapping[str, Any]], width: int | None = None, whole: bool = True) -> str:
+    """A table wider than `width` is cut into blocks, each of which repeats the columns that name the rows.
+
+    Unless it is wanted `whole`, only the first block is shown.
+    """
+    filled = filled_columns(rows)
+    columns = [_padded([shown(name), *aligned(cells, "-")], is_text(cells)) for name, cells in filled.items()]
+    keys = next((k for k in (1, 2, 3) if len(set(zip(*columns[:k], strict=True))) > len(rows)), 1)
     blocks = [columns[:keys]]
     for column in columns[keys:]:
         is_full = width and sum(_width(each[0]) + 2 for each in (*blocks[-1], column)) - 2 > width
         if is_full and len(blocks[-1]) > keys:
             blocks.append(columns[:keys])
         blocks[-1].append(column)
-    return "\n\n".join(
-        "\n".join("  ".join(line).rstrip() for line in zip(*block, strict=True)) for block in blocks
-    )
+    texts = ["\n".join("  ".join(line).rstrip() for line in zip(*block, strict=True)) for block in blocks]
+    if whole or len(blocks) == 1:
+        return "\n\n".join(texts)
+    others = listing(map(shown, list(filled)[len(blocks[0]) :]), most=4)
+    return f"{texts[0]}\n(with --out or --json, also {others})"
 
 
 def _padded(cells: list[str], to_the_left: bool) -> list[str]:
@@ -83,6 +87,7 @@ def _tables(result: Result) -> Iterator[str]:
         heading = shown(name)
         if len(rows) > 3 * _MOST_ROWS:
             heading, rows = f"{heading} (the first {_FIRST_ROWS} of {len(rows):,} rows)", rows[:_FIRST_ROWS]
-        yield f"{heading}\n{textwrap.indent(table_text(rows, WIDTH - 2), '  ')}"
+        text = table_text(rows, WIDTH - 2, whole=not place or len(rows) <= _FEW_ROWS)
+        yield f"{heading}\n{textwrap.indent(text, '  ')}"
     if left_out:
         yield f"With --out or --json, also: {', '.join(left_out)}"

@@ -82,7 +82,7 @@ def has_figures(rows: list[dict[str, Any]]) -> bool:
 
 
 def title_of(result: Result) -> str:
-    return shown(getattr(result.problem, "title", "") or "", "")
+    return shown(getattr(result.problem, "title", "") or result.settings.get("title") or "", "")
 
 
 def standing(result: Result) -> str:
