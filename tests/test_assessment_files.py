@@ -131,7 +131,7 @@ def test_figures_read_off_the_public_files(public):
 
 def test_flr(public):
     file = public / "flquant/stk1_n.csv"
-    frame = pd.read_csv(file, float_precision="round_trip").query("iter == 2")
+    frame = pd.read_csv(file, converters={"data": float}).query("iter == 2")
     expected = frame.pivot(index="age", columns="year", values="data")
     np.testing.assert_array_equal(history(file, where={"iter": 2}).array(), expected)
     mean = expected[[2007, 2008, 2009]].mean(axis=1).tolist()

@@ -240,6 +240,13 @@ def test_rows_are_chosen_by_where(saved):
     assert "no row whose fleet is 'C'" in refusal(fo.Species, "a", numbers=saved(table, where={"fleet": "C"}))
 
 
+def test_the_columns_that_chose_the_rows_are_not_fleets(saved):
+    table = saved(
+        "year,area,length,a\n1990,4,20,1\n1991,4,20,2\n1991,7,20,3\n", years=1991, where={"area": 4}
+    )
+    assert catch(table, "fleet").plain() == {"length": [20], "a": [2]}
+
+
 def test_two_species_are_not_pooled(saved):
     assert "holds pike and perch" in refusal(catch, saved("species,length,mesh\npike,20,30\nperch,20,32\n"))
 

@@ -21,8 +21,10 @@ HAULS = ("haul", "haul_id", "set", "set_id", "experiment", "station", "site", "s
 SPECIES = ("species", "stock")
 # Columns that describe a fish or a haul, and so are not counts.
 DETAILS = (
+    *AXES["age"],
+    *AXES["length"],
     *HAULS,
     *SPECIES,
-    *("id", "fish_id", "tag", "sex", "weight", "girth", "maturity", "age", "length", "date", "year"),
+    *("id", "fish_id", "tag", "sex", "weight", "girth", "maturity", "date", "year"),
     *("month", "day", "depth", "area", "lake", "net", "note", "notes", "comment", "comments", "remarks"),
 )

@@ -89,7 +89,7 @@ def _whole(sheet: Sheet, reference: Reference, axes: Sequence[str], allowed: Any
     if stated := [key for key in ("column", *_FOR_CATCHES) if getattr(reference, key)]:
         needs = f"`{stated[0]}` is for a table in long form, and this has no column '{across}'"
         raise InputError(sheet.fault(needs if across else f"`{stated[0]}` has no meaning for a whole table"))
-    others = value_columns(sheet, labels, numbered=across in ("year", "mesh"))
+    others = _values(sheet, reference, labels, numbered=across in ("year", "mesh"))
     if not others:
         raise InputError(sheet.fault(f"has no columns of numbers beside '{sheet.headings[labels]}'"))
     if across == "mesh":
@@ -99,6 +99,12 @@ def _whole(sheet: Sheet, reference: Reference, axes: Sequence[str], allowed: Any
         refuse_missing_years(sheet, reference.years, list(map(int, columns)))
         columns = {str(y): columns[str(y)] for y in reference.years or sorted(map(int, columns))}
     return by_row(sheet, axis, labels, columns, allowed)
+
+
+def _values(sheet: Sheet, reference: Reference, labels: int, numbered: bool = False) -> list[int]:
+    """The columns of values, which are not those that chose the rows."""
+    choosing = {sheet.find(*ACROSS["year"]), *(sheet.find(str(name)) for name in reference.where)}
+    return [column for column in value_columns(sheet, labels, numbered) if column not in choosing]
 
 
 def _spread(sheet: Sheet, labels: int, across: str, reference: Reference) -> int | None:
@@ -131,7 +137,7 @@ def _column(sheet: Sheet, reference: Reference, axes: Sequence[str], allowed: An
     sheet = sheet.data(labels)
     if reference.column is not None:
         columns = [_year_column(sheet, reference.column)]
-    elif len(columns := value_columns(sheet, labels)) != 1:
+    elif len(columns := _values(sheet, reference, labels)) != 1:
         if columns and all(_is_year(sheet.headings[k]) for k in columns):
             return _mean_of_years(_whole(sheet, reference, axes, allowed, "year"), False)
         choices = [heading for k, heading in enumerate(sheet.headings) if k != labels]
