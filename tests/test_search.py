@@ -126,6 +126,14 @@ def test_montecarlo_names_what_it_cannot_take():
         run(MONTECARLO, instance_of(lambda x: x**2, [(0, None)]), Settings())
 
 
+def test_multistart_stops_at_the_first_root():
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(initialize=1)
+    model.root = pyo.Constraint(expr=model.x**2 == 2)
+    found = fo.solve(model, "multistart")
+    assert found.values["x"] == pytest.approx(2**0.5) and "from start 1" in found.message
+
+
 def test_starts_that_agree_need_no_search():
     found = solve_globally(on_a_disc(), Settings())
     assert found.solved and "6 of 6 starts agreed" in found.message

@@ -41,9 +41,8 @@ def of_the_estimates(
         yield f"the fit is on the bound of the constraint {constraint}; what that holds has no standard error"
     if uncertainty.on_kink:
         yield "the optimum is on a kink, where curvature gives no standard errors; the bootstrap does"
-    for places in uncertainty.flat_directions():
-        what = listing(said[j] for j in places) + " apart" * (len(places) > 1)
-        yield f"the data do not fix {what}: the likelihood is flat that way, so there is no standard error"
+    if unfixed := listing(said[j] for j in uncertainty.unfixed()):
+        yield f"the data do not fix {unfixed}: the likelihood is flat that way, and gives no standard error"
     for i, j, correlation in uncertainty.confounded(_CONFOUNDED):
         yield f"the data barely tell {said[i]} from {said[j]}: their correlation is {correlation:.3f}"
     if (folded := fitted.folded_share(outcome.values["expected"])) > _MUCH_FOLDED:
@@ -81,8 +80,8 @@ def of_the_fit(survey: Survey, summary: Mapping[str, Any], tables: Mapping[str, 
     ratio, dof = summary["overdispersion"], summary["dof"]
     if ratio > _OVERDISPERSED and ratio > 1 + 2 * math.sqrt(2 / dof):
         yield (
-            f"the counts are overdispersed, or the curve does not suit them: the deviance is {ratio:.3g} "
-            f"times its dof. Standard errors assume Poisson counts; multiply them by {math.sqrt(ratio):.2g}"
+            f"the counts are overdispersed, or the curve does not suit them: the deviance is {ratio:.1f} "
+            f"times its dof. Standard errors assume Poisson counts; multiply them by {math.sqrt(ratio):.1f}"
         )
     worst = max(tables["residuals"], key=lambda row: abs(row["residual"]))
     if worst["residual"] ** 2 > max(25, summary["deviance"] / 4):

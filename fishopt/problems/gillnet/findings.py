@@ -51,7 +51,8 @@ def findings(problem: Gillnet, outcome: Outcome) -> Findings:
         tables["targets"] = [
             {"length": t, "mesh": fitted.mesh_for(t)} for t in np.ravel(problem.target).tolist()
         ]
-    summary = _summary(survey, float(values["deviance"]), uncertainty.parameters)
+    deviance = max(float(values["deviance"]), 0.0)  # a perfect fit may round to below 0
+    summary = _summary(survey, deviance, uncertainty.parameters)
     summary |= {"curve": problem._label, "selection": fitted.selection()}
     more = {
         "population": _population(survey, values["_log_exposure"]),

@@ -53,7 +53,7 @@ class Fitted:
             lengths = self._window(mesh)
         else:
             around = [
-                mode + spread * np.linspace(-3, 3, 61) for mode, spread in curves.peaks(self._curve, mesh)
+                mode + width * np.linspace(-4, 4, 61) for mode, width in curves.features(self._curve, mesh)
             ]
             lengths = np.unique(np.maximum(around, 0.0))
         for _ in range(8):

@@ -91,6 +91,7 @@ def _catch(inputs: Inputs, survey: Survey) -> list[list[Expression]]:
     inputs.add("problem.catch", [count for row in catch for count in row], slot)
     unset = total(catch[i][j] for i, j in np.argwhere(~survey.fished).tolist())
     inputs.require(-unset, f"problem.catch: {IN_A_MESH_NOT_SET}")
+    inputs.require(total(map(total, catch)) - 1e-300, "problem.catch: has no fish in it")
     return catch
 
 

@@ -43,8 +43,9 @@ def called(
     try:
         selection = curve(length, mesh, **parameters)
     except Exception as error:
+        said = str(error).strip().partition("\n")[0].rstrip(".")
         cause = (
-            f"failed {where} with {type(error).__name__}: {str(error).strip().partition(chr(10))[0]}. Its "
+            f"failed {where} with {type(error).__name__}: {said}. Its "
             "parameters are Pyomo expressions, so use Pyomo's exp, log and sqrt, and Expr_if for `if`"
         )
         raise InputError(Fault(cause, "problem.curve")) from error

@@ -10,7 +10,7 @@ import numpy as np
 
 from fishopt.engine.arrays import Floats
 from fishopt.errors import Fault, InputError
-from fishopt.fishery.lengths import edges, midpoints
+from fishopt.tables.classes import edges, midpoints
 from fishopt.tables.table import Table
 
 IN_A_MESH_NOT_SET = "has fish in a mesh that was not set"

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 _LEAST_SPREAD, _GREATEST_SPREAD = 0.02, 0.5  # of the range of lengths
 _HEIGHTS = (1e-3, 1e3)
-_WIDTHS = (0.005, 5.0)
+_WIDTHS = (0.005, 3.0)
 _LEAST_WEIGHT = 1e-6
 
 

@@ -59,7 +59,7 @@ def _run(instance: Instance, settings: Settings) -> Attempt:
     state = "converged in" if found.success else "was still spread after"
     said = f"the population {state} {found.nit} generations"
     if not wants_polish or settings.seconds_left <= 0 or (settings.max_iterations and not found.success):
-        return Attempt(found.x, "limit", said, found.nit, history=history)
+        return Attempt(found.x, "limit", said, found.nit, history=history, assurance=said)
     best = polish(instance.restarted(found.x), replace(settings, options={}, max_iterations=None))
     best = best._replace(history=[*history, *best.history])
     return as_attempt(instance, best, f"{said}; it is not proven global", found.nit, "polished by")

@@ -16,7 +16,7 @@ from fishopt.solvers.search.montecarlo import how_sure, polished
 from fishopt.solvers.search.multistart import from_start, starts_of
 from fishopt.solvers.search.options import whole_number, without
 from fishopt.solvers.search.polish import polish
-from fishopt.solvers.search.tally import agreeing, from_each, winner
+from fishopt.solvers.search.tally import agreeing, concluded, from_each, winner
 
 _STARTS, _LEAST_SEEDED = 6, 3
 _STARTS_IN_PLACE_OF_A_SEARCH = 24
@@ -48,7 +48,7 @@ def solve_globally(instance: Instance, settings: Settings, starts: Sequence[Floa
     else:
         search, finished = _searched(instance, settings, local, f"fall back: {why}")
     rescued = _rescued(instance, local, [*first, *search, *finished])
-    best = winner(instance, [*first, *search, *finished, *rescued])
+    best = concluded(instance, settings, [*first, *search, *finished, *rescued])
     if not best.solved:
         return _told(best, "")
     said = f"{agreeing(instance, best, first)} of {len(first)} starts agreed"

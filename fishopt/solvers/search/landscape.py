@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from typing import Any
 
-import casadi as ca
 import numpy as np
 
 from fishopt.engine.arrays import Floats
@@ -32,7 +31,7 @@ class Landscape:
     @property
     def cost(self) -> int:
         """The operations that scoring one point takes."""
-        return self._program.once("operations", lambda: _operations(self._program))
+        return self._program.operations
 
     def breach(self, points: Floats) -> Floats:
         """How far each point is outside the constraints: 0 inside, and infinite where they have no value."""
@@ -63,7 +62,3 @@ def _with_data_folded(instance: Instance) -> Program:
         latest.clear()
         latest[key] = program
     return program
-
-
-def _operations(program: Program) -> int:
-    return ca.n_nodes(ca.vertcat(program.objective, program.graph.constraints))

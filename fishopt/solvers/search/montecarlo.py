@@ -9,13 +9,12 @@ import numpy as np
 
 from fishopt.engine.arrays import Floats
 from fishopt.engine.instance import Instance
-from fishopt.solvers.descent import best_of
 from fishopt.solvers.interface import Attempt, Settings, Solver, refuse_unknown_options
 from fishopt.solvers.run import Solution
 from fishopt.solvers.search import stages
 from fishopt.solvers.search.options import whole_number
 from fishopt.solvers.search.polish import polish
-from fishopt.solvers.search.tally import agreeing, as_attempt, from_each, winner
+from fishopt.solvers.search.tally import agreeing, as_attempt, concluded, from_each, winner
 
 _POLISHED = 8
 _CONFIRMED = 3  # polished points at the best optimum; with fewer, more are polished
@@ -58,9 +57,10 @@ def _run(instance: Instance, settings: Settings) -> Attempt:
     done = len(ends.history)
     if ends.stopped or not batch:
         said = ends.stopped or f"the search ended after {done} stages, and was not polished"
-        return Attempt(ends.points[0], "limit", said, done, history=ends.history)
+        return Attempt(ends.points[0], "limit", said, done, history=ends.history, assurance=said)
     tried = polished(instance, replace(settings, options={}, max_iterations=None), list(ends.points), batch)
-    best = winner(instance, tried)._replace(history=[*ends.history, *best_of(instance, tried).history])
+    best = concluded(instance, settings, tried)
+    best = best._replace(history=[*ends.history, *best.history])
     return as_attempt(
         instance, best, how_sure(agreeing(instance, best, tried), len(tried)), done, "polished by"
     )

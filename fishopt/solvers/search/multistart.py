@@ -17,7 +17,7 @@ from fishopt.solvers.run import Solution, run
 from fishopt.solvers.search.landscape import box
 from fishopt.solvers.search.options import whole_number, without
 from fishopt.solvers.search.polish import polish
-from fishopt.solvers.search.tally import Task, agreeing, as_attempt, from_each, winner
+from fishopt.solvers.search.tally import Task, agreeing, as_attempt, concluded, from_each
 
 _STARTS = 20
 _DRAWS = 20  # for each seeded start, which is the best of them
@@ -68,10 +68,25 @@ def _all_the_way(instance: Instance, settings: Settings, purpose: str) -> Soluti
     return best_of(instance, [first, polish(instance.restarted(first.x / instance.unit), settings)])
 
 
+def _any_solution(instance: Instance, settings: Settings, starts: Sequence[Task]) -> Attempt:
+    """Without an objective one solution is as good as another, so the first will do."""
+    tried: list[Solution] = []
+    for start in starts:
+        tried += from_each(_all_the_way, instance, settings, [start])
+        if tried[-1].solved or settings.seconds_left <= 0:
+            break
+    best = concluded(instance, settings, tried)
+    iterations = sum(step.iterations for step in best.steps)
+    return as_attempt(instance, best, f"from start {len(tried)}", iterations, "with")
+
+
 def _run(instance: Instance, settings: Settings) -> Attempt:
     starts = starts_of(instance, settings.seed, whole_number(settings, "starts", _STARTS, most=100_000))
-    tried = from_each(_all_the_way, instance, without(settings, ["starts"]), starts)
-    best = winner(instance, tried)
+    settings = without(settings, ["starts"])
+    if not instance.program.sign:
+        return _any_solution(instance, settings, starts)
+    tried = from_each(_all_the_way, instance, settings, starts)
+    best = concluded(instance, settings, tried)
     assurance = f"{agreeing(instance, best, tried)} of {len(tried)} starts agreed; it is not proven global"
     return as_attempt(instance, best, assurance, sum(step.iterations for step in best.steps), "with")
 

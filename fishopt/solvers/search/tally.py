@@ -19,7 +19,7 @@ from fishopt.workers.spread import spread
 Method = Callable[[Instance, Settings, str], Solution]
 Task = tuple[Floats, str]  # a start in scaled units, and its purpose
 
-_SAME_OBJECTIVE, _SAME_POINT, _NO_OBJECTIVE = 1e-6, 1e-5, 1e-12
+_SAME_OBJECTIVE, _SAME_POINT, _NO_OBJECTIVE = 1e-6, 1e-5, 1e-10
 _PLAINLY_BETTER = 100  # times the gap within which two objectives are the same
 
 
@@ -60,6 +60,13 @@ def _gap(instance: Instance, best: Solution) -> float:
     return _SAME_OBJECTIVE * abs(best.objective) + _NO_OBJECTIVE / instance.objective_scale
 
 
+def concluded(instance: Instance, settings: Settings, tried: Sequence[Solution]) -> Solution:
+    """The winner. To run into one of our own caps on iterations, and not the user's limits, is to fail."""
+    best = winner(instance, tried)
+    is_ours = best.status == "limit" and not settings.max_iterations and settings.seconds_left > 0
+    return best._replace(status="failed") if is_ours else best
+
+
 def winner(instance: Instance, tried: Sequence[Solution]) -> Solution:
     """As `best_of`, but a local optimum is no answer where a plainly better point is known."""
     best, sign = best_of(instance, tried), instance.program.sign
@@ -77,5 +84,5 @@ def winner(instance: Instance, tried: Sequence[Solution]) -> Solution:
 def as_attempt(instance: Instance, best: Solution, assurance: str, iterations: int, how: str) -> Attempt:
     """What several solves came to, as one solver's attempt."""
     x, backend = best.x / instance.unit, f"{how} {best.solver}"
-    said = assurance if best.solved else best.message.partition("the solver said: ")[2] or best.message
-    return Attempt(x, best.status, said, iterations, None, backend, best.history)
+    said = best.message.partition("the solver said: ")[2] or best.message
+    return Attempt(x, best.status, said, iterations, None, backend, best.history, assurance)
