@@ -26,7 +26,7 @@ def _stationary(instance, place):
 
 
 def _late(instance, settings):
-    time.sleep(settings.time_limit + 0.05)
+    time.sleep(settings.time_limit + 0.1)
     return _stationary(instance, 0)
 
 

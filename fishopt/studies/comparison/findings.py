@@ -50,7 +50,7 @@ def result_of(
         summary["resumed"] = resumed
     findings = Findings(_answer(solvers), tables, summary, _warnings(standards, rows, runs))
     findings.settings = _settings(study, entrants, runs)
-    return Result("comparison", "solved", study.title, "", None, {}, lambda: findings)
+    return Result("comparison", "solved", "", "", None, {}, lambda: findings)
 
 
 class _Grid:
@@ -86,7 +86,9 @@ def _standing(solver: str, rows: Rows, study: Study) -> dict[str, Any]:
     count = Counter(row["outcome"] for row in rows)
     claims = sum(row["claim"] == "solved" for row in rows)
     is_best, is_taken = np.array([[r["outcome"] == "best", r["outcome"] != "unsupported"] for r in rows]).T
-    seconds = np.where(is_best, [row["solve_seconds"] for row in rows], study.time_limit)
+    seconds = np.where(
+        is_best, [min(row["solve_seconds"], study.time_limit) for row in rows], study.time_limit
+    )
     work = np.array([row["work"] for row in rows])
     return {
         "solver": solver,
@@ -161,6 +163,7 @@ def _settings(study: Study, entrants: list[Entrant], runs: list[Record]) -> dict
     found = {key: _distinct(runs, key) for key in ("processor", "cores", "system", "threads")}
     found["workers"] = list(dict.fromkeys(run["workers"] for run in runs))
     return {
+        "title": study.title,
         "solvers": [entrant.name for entrant in entrants],
         "options": {entrant.name: entrant.options for entrant in entrants if entrant.options},
         "seeds": list(study.seeds),

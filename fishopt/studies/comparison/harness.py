@@ -20,7 +20,8 @@ from fishopt.workers.local import Processes, refuse_unless_count
 from fishopt.workers.process import OutOfTime, Process, WorkerLost
 from fishopt.workers.spread import as_finished
 
-_PREPARING_SECONDS = 600.0
+_PREPARING_SECONDS, _CHECKING_SECONDS = 600.0, 1.0
+_GRACE = 1.1  # a solver that heeds its limit still has to finish the step that it is in
 _WORTH_REPEATING = 2.0  # seconds; in a longer run, setting up and tracing are lost in the rest
 
 
@@ -98,8 +99,7 @@ def _run(processes: Processes, task: _Task) -> Record:
 
 def _measured(process: Process, task: _Task) -> Record:
     limit = task.order.time_limit
-    # Time for a solver that heeds its limit to stop, and for the check of its last point.
-    allowed = 1.1 * limit + 1.0
+    allowed = _GRACE * limit + _CHECKING_SECONDS
     try:
         record = process.call(measure.measure, task.order, seconds=allowed)
     except OutOfTime:
@@ -110,11 +110,11 @@ def _measured(process: Process, task: _Task) -> Record:
     except (Exception, SystemExit) as error:
         return _ended("crashed", _said(error))
     first = record["first_seconds"] = record["solve_seconds"]
-    if first >= limit and record["status"] == "solved":
+    if first > _GRACE * limit and record["status"] == "solved":
         record |= {"status": "limit", "message": f"its answer came after the time limit of {limit:g} s"}
-    if first >= limit or (record["status"] == "limit" and first >= 0.95 * limit):
-        return record | {"ending": "timed out"}
-    if task.repeats and first < _WORTH_REPEATING:
+    if record["status"] != "solved" and first >= (0.95 * limit if record["status"] == "limit" else limit):
+        return record | {"status": "limit", "ending": "timed out"}
+    if task.repeats and first < min(_WORTH_REPEATING, limit):
         with suppress(Exception, SystemExit):  # the answer stands, and so does its first timing
             again = [process.call(measure.retime, task.order, seconds=allowed) for _ in range(task.repeats)]
             record["solve_seconds"] = min(first, *again)

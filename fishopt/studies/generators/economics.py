@@ -56,8 +56,8 @@ def _by_biomass(name: str, random: Generator) -> _Stock:
 
 def _steady(
     size: int, random: Generator, choosing: int, in_sectors: bool
-) -> tuple[Fishery, Floats, float, float]:
-    """The fishery, its best efforts, its rent there, and its rent at today's efforts of 1.
+) -> tuple[Fishery, Floats, float, Floats]:
+    """The fishery, its best efforts, its rent there, and each fleet's rent at today's effort of 1.
 
     A species' revenue depends on its total F alone and is concave as far as the fleets can take it, so the
     efforts at which each cost equals the marginal revenue are the global optimum.
@@ -85,10 +85,11 @@ def _steady(
             for s in np.flatnonzero(parts[:, k])
         ]
 
-    def total_rent(x: Floats) -> float:
-        return float(sum(s.revenue(np.array(f)) for s, f in zip(stocks, parts @ x, strict=True)) - costs @ x)
+    def rents(x: Floats) -> Floats:
+        per_f = [stock.revenue(np.array(f)) / f for stock, f in zip(stocks, parts @ x, strict=True)]
+        return (np.array(per_f) @ parts - costs) * x
 
-    return Fishery(components), effort, total_rent(effort), total_rent(np.ones(size))
+    return Fishery(components), effort, float(rents(effort).sum()), rents(np.ones(size))
 
 
 def rent(size: int, seed: int, random: Generator) -> Planted:
@@ -100,9 +101,8 @@ def rent(size: int, seed: int, random: Generator) -> Planted:
 def bargaining(size: int, _: int, random: Generator) -> Planted:
     """With side payments the sectors make the joint rent greatest, and share the gain equally."""
     fishery, effort, best, today = _steady(size, random, 0, in_sectors=True)
-    return Planted(
-        {"fishery": fishery}, {"sectors.effort": effort, "sectors.gain": np.full(size, (best - today) / size)}
-    )
+    payoff = today + (best - today.sum()) / size
+    return Planted({"fishery": fishery}, {"sectors.effort": effort, "sectors.payoff": payoff}, best)
 
 
 def wealth(size: int, _: int, random: Generator) -> Planted:
