@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
-from fishopt.dynamics.by_age import Mortality
-from fishopt.dynamics.functions import greatest, least, total, where
+from fishopt.dynamics.by_age import Mortality, summed
+from fishopt.dynamics.functions import greatest, least, where
 from fishopt.engine.arrays import Expression, Floats
 
 _REPLICATES_IN_A_STREAM = 2500
@@ -40,16 +40,18 @@ def steady_numbers(stock: Any, mortality: Mortality, recruits: Expression) -> li
     return numbers
 
 
+def spawning_weights(stock: Any, mortality: Mortality) -> list[Expression]:
+    """What each fish at the start of the year adds to SSB."""
+    weight = stock.stock_weight or stock.weight
+    f_before, m_before = stock.f_before_spawning, stock.m_before_spawning
+    return [
+        stock.maturity[a] * weight[a] * pyo.exp(-(f * f_before[a] + m * m_before[a]))
+        for a, (f, m) in enumerate(zip(mortality.fishing, mortality.natural, strict=True))
+    ]
+
+
 def spawning_biomass(stock: Any, numbers: Sequence[Expression], mortality: Mortality) -> Expression:
-    weight, f_before, m_before = (
-        stock.stock_weight or stock.weight,
-        stock.f_before_spawning,
-        stock.m_before_spawning,
-    )
-    return total(
-        n * stock.maturity[a] * weight[a] * pyo.exp(-f * f_before[a] - m * m_before[a])
-        for a, (n, f, m) in enumerate(zip(numbers, mortality.fishing, mortality.natural, strict=True))
-    )
+    return summed(spawning_weights(stock, mortality), numbers)
 
 
 def recruits_of(recruitment: Any, ssb: Expression) -> Expression:

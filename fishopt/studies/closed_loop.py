@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
+from numbers import Integral
 from typing import Any
 
 from fishopt.errors import Fault, InputError
@@ -12,8 +13,9 @@ from fishopt.io.problem_file import load
 from fishopt.modelling.result import Result
 from fishopt.problems.projection import Projection
 from fishopt.problems.projection.keys import of_year
-from fishopt.problems.projection.plan import species_of
-from fishopt.problems.projection.simulation import Manager, Observation, simulate
+from fishopt.problems.projection.management import Manager, Observation
+from fishopt.problems.projection.plan import distinct_years, species_of
+from fishopt.problems.projection.simulation import simulate
 from fishopt.problems.quota import Quota
 from fishopt.solvers.interface import Settings
 
@@ -60,8 +62,9 @@ def closed_loop(
     manager = None
     if rule is not None:
         manager, keys = _handed_over(problem, rule, keys)
-    compiled = Projection(**keys).compile()
-    return simulate(compiled, compiled._program.parameters, "auto", settings, manager, "closed_loop")
+    whole = Projection(**keys)
+    compiled = whole._with(years=distinct_years(whole)).compile()
+    return simulate(whole, compiled, compiled._program.parameters, "auto", settings, manager, "closed_loop")
 
 
 def _handed_over(
@@ -75,8 +78,8 @@ def _handed_over(
     years, tacs = keys.get("years"), {}
     for s in ruled:
         tacs[s] = stated = problem.tac.get(s, 0.0)
-        if isinstance(stated, tuple) and isinstance(years, int):
-            tacs[s] = (stated + stated[-1:] * years)[:years]
+        if isinstance(stated, tuple) and isinstance(years, Integral):
+            tacs[s] = stated[0] if len(stated) == 1 else (stated + stated[-1:] * int(years))[: int(years)]
     targets = []
     for target in keys.get("targets", ()):
         overrules = not target.fleet and species_of(problem, target) in (None, *ruled)

@@ -47,7 +47,7 @@ class CompiledProjection(Compiled):
     ) -> Result:
         if self._problem.replicates == 1:
             return super()._result(solution, parameters, solver, settings)
-        return simulate(self, parameters, solver, settings)
+        return simulate(self._problem_at(parameters), self, parameters, solver, settings)
 
 
 class Marched:
@@ -86,7 +86,7 @@ class Marched:
 
     def message(self, replicate: int) -> str:
         problem, whole = self._compiled._problem, self._compiled._program
-        parameters = self._march(range(replicate, replicate + 1)).parameters_of(0)
+        parameters = self._march(range(replicate, replicate + 1)).parameters[:, 0]
         return (
             self._replicates.fault(replicate)
             or march(problem, whole, parameters, self._solver, Settings()).message

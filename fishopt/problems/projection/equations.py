@@ -10,7 +10,7 @@ from pyomo.core.expr import NPV_PowExpression
 
 from fishopt.dynamics.by_age import Mortality, summed
 from fishopt.dynamics.functions import greatest, least, total, where
-from fishopt.dynamics.stock import aged, lognormal, recruits_in, spawning_biomass
+from fishopt.dynamics.stock import aged, lognormal, recruits_in, spawning_weights
 from fishopt.engine.arrays import Expression
 from fishopt.engine.compiler import hint
 from fishopt.modelling.inputs import Inputs, named
@@ -99,7 +99,10 @@ class Year:
         return dict.fromkeys(self._given.stocks, UNKNOWN) | dict(zip(spawning, terms, strict=True))
 
     def _ssb(self, s: str, numbers: Sequence[Expression], mortality: Mortality | None = None) -> Expression:
-        return spawning_biomass(self._given.stocks[s], numbers, mortality or self.mortality[s])
+        mortality, known = mortality or self.mortality[s], self._given.spawning_weights
+        if mortality not in known:
+            known[mortality] = spawning_weights(self._given.stocks[s], mortality)
+        return summed(known[mortality], numbers)
 
     def _recruits(self, s: str, t: int, older: Sequence[Expression], mortality: Mortality) -> Expression:
         stock, noise = self._given.stocks[s], self._given.noise.get(("recruitment", s))

@@ -57,6 +57,8 @@ class Given:
             if problem.max_f is not None and taken and fishery.fleets[k].max_effort is None
         }
 
+        self.spawning_weights: dict[Mortality, list[Expression]] = {}
+
         whole = range(problem.years)
         require_shares(problem, inputs, list(fishery._fished))
         self.tac = {s: self._by_year("tac", (s,), amounts, whole) for s, amounts in problem.tac.items()}

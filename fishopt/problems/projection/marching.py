@@ -116,15 +116,23 @@ def _explanation(problem: Projection, whole: Program, year: int, state: Floats, 
 
 
 class March:
-    """Replicates side by side, a column each. One that is not solved has NaN from that year on."""
+    """Replicates side by side, a column each. One that is not solved has NaN from that year on.
+
+    It may go on past the model's last year, whose equations then serve for every later one.
+    """
 
     def __init__(self, problem: Projection, whole: Program, free: Sequence[int], columns: Floats) -> None:
         self._problem, self._whole, self._size = problem, whole, whole.x.numel()
         self._free = tuple(free)
         self.state = np.empty((self._size + whole.parameters.size, columns.shape[1]))
         self.parameters = self.state[self._size :]
+        self.parameters[:] = whole.parameters[:, None]
         self.parameters[list(free)] = columns
         self.codes = np.full(columns.shape[1], SOLVED, dtype=np.int8)
+
+    def place(self, year: int) -> int:
+        """The model's year that stands for this one."""
+        return min(year, self._problem.years - 1)
 
     def _folded(self, names: tuple[str, ...]) -> list[stages.Stage]:
         """The stages of some outputs, or with no names, of the equations."""
@@ -138,22 +146,15 @@ class March:
             found = kept[names, self._free] = stages.with_constants_folded(whole, cut, varies)
         return found
 
-    def _inputs(self, rows: np.ndarray) -> Floats:
-        """Parameters that are the same in all replicates are written only once they are read."""
-        shared = rows[rows >= self._size]
-        shared = shared[~np.isin(shared - self._size, self._free)]
-        self.state[shared] = self._whole.parameters[shared - self._size, None]
-        return self.state[rows]
-
-    def parameters_of(self, replicate: int) -> Floats:
-        parameters = self._whole.parameters.copy()
-        parameters[list(self._free)] = self.parameters[list(self._free), replicate]
-        return parameters
+    def why_not(self, year: int, replicate: int, solver: str | Solver, settings: Settings) -> str:
+        """For a replicate that this year's `efforts` did not solve."""
+        state = self.state[:, replicate].copy()
+        return _solve_year(self._problem, self._whole, self.place(year), state, solver, settings).message
 
     def efforts(self, year: int, solver: str | Solver, settings: Settings) -> Floats:
         """Solve one year."""
-        program, rows = self._folded(())[year]
-        inputs, going = self._inputs(rows), self.codes == SOLVED
+        program, rows = self._folded(())[self.place(year)]
+        inputs, going = self.state[rows], self.codes == SOLVED
         effort = np.full((program.x.numel(), going.size), np.nan)
         missed = np.flatnonzero(going)
         if solver in ("auto", "newton") and missed.size and (fast := fast_newton(program)):
@@ -174,17 +175,23 @@ class March:
 
     def advance(self, year: int, effort: Floats, names: tuple[str, ...] = ()) -> dict[str, Floats]:
         """Fish at these efforts and age the stocks, and give some of the year's outputs."""
-        self.state[stages.efforts_in(self._whole, year)] = effort
+        place, count = self.place(year), self._whole.output_rows["effort"].size
+        self.state[stages.efforts_in(self._whole, place)] = effort
         found = self.outputs(year, ("_following", *names))
         following = found.pop("_following")
-        if year + 1 < self._problem.years:
-            self.state[stages.numbers_after(self._whole, year)] = following
+        if place + 1 < self._problem.years:
+            self.state[stages.numbers_after(self._whole, place)] = following
+        elif place:
+            # Every year moves back one place, to make room for the next.
+            efforts, numbers = self.state[:count], self.state[count : self._size]
+            efforts[: -len(effort)] = efforts[len(effort) :]
+            numbers[: -len(following)], numbers[-len(following) :] = numbers[len(following) :], following
         return found
 
     def outputs(self, year: int, names: tuple[str, ...]) -> dict[str, Floats]:
         """With the replicate as their last axis."""
-        (program, rows), count = self._folded(names)[year], self.codes.size
-        flat = program.kernel("outputs")(np.empty((0, count)), self._inputs(rows))
+        (program, rows), count = self._folded(names)[self.place(year)], self.codes.size
+        flat = program.kernel("outputs")(np.empty((0, count)), self.state[rows])
         shapes = [self._whole.output_rows[name].shape[1:] for name in names]
         pieces = np.split(flat, np.cumsum([math.prod(shape) for shape in shapes])[:-1])
         return {

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
+from fishopt.dynamics.stock import recruitment_lag
 from fishopt.errors import Fault, listing
 from fishopt.fishery.components import Harvest
 from fishopt.problems.projection.keys import SIDES, Target, of_year
@@ -69,6 +70,21 @@ def years_of(problem: Projection, target: Target) -> range:
     start = earliest_year(problem, target) if first is None else first - problem.first_year
     stop = start + (target._length or problem.years) if last is None else last - problem.first_year + 1
     return range(start, min(stop, problem.years))
+
+
+def distinct_years(problem: Projection) -> int:
+    """How many years a model needs for its last to stand for all that follow, reading only variables."""
+    recruitments = [species for species in problem.fishery.species.values() if species.recruitment]
+    if any(s.recruitment and s.recruitment.series for s in recruitments) or any(
+        isinstance(target.relative_to, int) for target in problem.targets
+    ):
+        return problem.years
+    amounts = [*problem.tac.values(), *(v for held in problem.quotas.values() for v in held.values())]
+    changes = [len(each) for each in amounts if isinstance(each, tuple)]
+    for aim in aims_of(problem):
+        is_open = aim.years.stop == problem.years and not aim.target._length
+        changes.append(aim.years.start if is_open else aim.years.stop)
+    return min(max([2, *changes, *map(recruitment_lag, recruitments)]) + 1, problem.years)
 
 
 class Plan:

@@ -6,7 +6,7 @@ The `state` that they read is the model's variables and then its parameters, a r
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -17,6 +17,8 @@ from fishopt.engine.arrays import Indices, Mask, Symbolic
 from fishopt.engine.program import Graph, Program, rows_of
 
 _OF_ROWS = ("constraints", "magnitudes", "constraint_lower", "constraint_upper", "lower", "upper", "typical")
+
+Cut = tuple[Symbolic, dict[str, Symbolic]]  # the unknowns, and columns of the graph by name
 
 
 class Stage(NamedTuple):
@@ -38,20 +40,27 @@ def numbers_after(whole: Program, year: int) -> slice:
 def systems(whole: Program) -> list[Stage]:
     """Each year's equations, for its efforts."""
 
-    def cut(year: int) -> tuple[Symbolic, dict[str, Symbolic]]:
-        rows = np.arange(whole.x.numel())[efforts_in(whole, year)]
-        return rows_of(whole.x, rows), {name: rows_of(getattr(whole.graph, name), rows) for name in _OF_ROWS}
+    def cut(year: Program) -> Cut:
+        columns = {name: getattr(year.graph, name) for name in _OF_ROWS}
+        # What a fleet needs when nobody fishes is close to what it ends up with.
+        start, usual = ca.SX.zeros(year.x.numel()), year.graph.typical
+        rough = ca.substitute(year.graph.constraint_lower - year.graph.constraints, year.x, start)
+        typical = ca.fmin(ca.fmax(rough, 1e-4 * usual), 1e3 * usual)
+        return year.x, columns | {"start": start, "typical": typical}
 
-    return whole.once("systems", lambda: _stages(whole, map(cut, _years(whole)), {}))
+    return whole.once("systems", lambda: _of_each_year(whole, cut, {}))
 
 
 def outputs(whole: Program, names: tuple[str, ...]) -> list[Stage]:
     """Each year's part of some outputs, end to end as the output `all`."""
 
     def make() -> list[Stage]:
-        rows = np.hstack([whole.output_rows[name].reshape(len(_years(whole)), -1) for name in names])
-        cuts = ((ca.SX(0, 1), {"outputs": rows_of(whole.graph.outputs, of_year)}) for of_year in rows)
-        return _stages(whole, cuts, {"all": np.arange(rows.shape[1])})
+        rows = np.concatenate([_years(whole)[0].program.output_rows[name] for name in names])
+        return _of_each_year(
+            whole,
+            lambda year: (ca.SX(0, 1), {"outputs": rows_of(year.graph.outputs, rows)}),
+            {"all": np.arange(rows.size)},
+        )
 
     return whole.once(("outputs by year", names), make)
 
@@ -67,56 +76,73 @@ def with_constants_folded(whole: Program, stages: Sequence[Stage], varies: Mask)
     return [Stage(folded[program][0], rows[folded[program][1]]) for program, rows in stages]
 
 
-def _years(whole: Program) -> range:
-    return range(len(whole.output_rows["effort"]))
+def _years(whole: Program) -> list[Stage]:
+    """Everything of each year. The large graph is walked this once, and the rest is cut from these."""
+
+    def make() -> list[Stage]:
+        count, everything = len(whole.output_rows["effort"]), np.arange(whole.x.numel())
+        by_year = {
+            name: rows.reshape(count, -1) for name, rows in whole.output_rows.items() if name != "_margins"
+        }
+        ends = np.cumsum([rows.shape[1] for rows in by_year.values()])
+        cutter = _Cutter(whole, dict(zip(by_year, np.split(np.arange(ends[-1]), ends[:-1]), strict=True)))
+        row_of, stages = _rows_by_symbol(whole), []
+        for year, reported in enumerate(np.hstack(list(by_year.values()))):
+            own = everything[efforts_in(whole, year)]
+            columns = {name: rows_of(getattr(whole.graph, name), own) for name in _OF_ROWS}
+            columns["outputs"] = rows_of(whole.graph.outputs, reported)
+            stages.append(cutter.stage(rows_of(whole.x, own), columns, row_of))
+        return stages
+
+    return whole.once("years", make)
 
 
-def _stages(
-    whole: Program, cuts: Iterable[tuple[Symbolic, dict[str, Symbolic]]], output_rows: dict[str, Indices]
+def _of_each_year(
+    whole: Program, cut: Callable[[Program], Cut], output_rows: dict[str, Indices]
 ) -> list[Stage]:
-    row_of = whole.once(
-        "state rows",
-        lambda: {
-            symbol.element_hash(): row for row, symbol in enumerate(ca.vertcat(whole.x, whole.p).nonzeros())
-        },
-    )
-    programs: dict[str, Program] = {}
-    stages = []
-    for unknowns, columns in cuts:
-        own = {symbol.element_hash() for symbol in unknowns.nonzeros()}
-        read = [s for s in ca.symvar(ca.vcat(list(columns.values()))) if s.element_hash() not in own]
-        function = ca.Function("year", [unknowns, ca.vcat([ca.SX(0, 1), *read])], list(columns.values()))
-        x, p = ca.SX.sym("x", unknowns.numel()), ca.SX.sym("p", len(read))
-        anonymous = function.call([x, p])
-        likeness = ca.Function("year", [x, p], anonymous).serialize()
-        if likeness not in programs:
-            programs[likeness] = _program(
-                whole, x, p, dict(zip(columns, anonymous, strict=True)), output_rows
-            )
-        rows = np.array([row_of[symbol.element_hash()] for symbol in read], dtype=np.intp)
-        stages.append(Stage(programs[likeness], rows))
-    return stages
+    cutter, everything, years = _Cutter(whole, output_rows), np.arange(whole.x.numel()), _years(whole)
+    kinds = dict.fromkeys(program for program, _ in years)
+    pieces = {program: cutter.stage(*cut(program), _rows_by_symbol(program)) for program in kinds}
+    return [
+        Stage(pieces[program].program, np.r_[everything[efforts_in(whole, year)], rows][pieces[program].rows])
+        for year, (program, rows) in enumerate(years)
+    ]
 
 
-def _program(
-    whole: Program, x: Symbolic, p: Symbolic, columns: dict[str, Symbolic], output_rows: dict[str, Indices]
-) -> Program:
-    size = x.numel()
-    if size:
-        # What a fleet needs when nobody fishes is close to what it ends up with.
-        start, usual = ca.SX.zeros(size), columns["typical"]
-        rough = ca.substitute(columns["constraint_lower"] - columns["constraints"], x, start)
-        columns |= {"start": start, "typical": ca.fmin(ca.fmax(rough, 1e-4 * usual), 1e3 * usual)}
-    fleets = [name.partition(",")[2].removesuffix("]") for name in whole.variable_names[:size]]
-    return replace(
-        whole,
-        x=x,
-        p=p,
-        graph=Graph(**{name: columns.get(name, ca.SX(0, 1)) for name in Graph._fields}),
-        parameters=np.zeros(p.numel()),
-        variable_names=tuple(f"effort[{k}]" for k in fleets),
-        constraint_names=tuple(f"stops[{k}]" for k in fleets),
-        integer=whole.integer[:size],
-        equality=whole.equality[:size],
-        output_rows=output_rows,
-    )
+def _rows_by_symbol(program: Program) -> dict[int, int]:
+    return {
+        symbol.element_hash(): row for row, symbol in enumerate(ca.vertcat(program.x, program.p).nonzeros())
+    }
+
+
+class _Cutter:
+    """Makes programs of some expressions, one for all that are alike but for the symbols that they read."""
+
+    def __init__(self, whole: Program, output_rows: dict[str, Indices]) -> None:
+        self._whole, self._output_rows = whole, output_rows
+        self._programs: dict[str, Program] = {}
+
+    def stage(self, unknowns: Symbolic, columns: dict[str, Symbolic], row_of: dict[int, int]) -> Stage:
+        function = ca.Function("year", [unknowns], list(columns.values()), {"allow_free": True})
+        read, likeness = function.free_sx(), function.serialize()
+        if likeness not in self._programs:
+            self._programs[likeness] = self._program(unknowns, ca.vcat([ca.SX(0, 1), *read]), columns)
+        return Stage(
+            self._programs[likeness], np.array([row_of[s.element_hash()] for s in read], dtype=np.intp)
+        )
+
+    def _program(self, x: Symbolic, p: Symbolic, columns: dict[str, Symbolic]) -> Program:
+        whole, size = self._whole, x.numel()
+        fleets = [name.partition(",")[2].removesuffix("]") for name in whole.variable_names[:size]]
+        return replace(
+            whole,
+            x=x,
+            p=p,
+            graph=Graph(**{name: columns.get(name, ca.SX(0, 1)) for name in Graph._fields}),
+            parameters=np.zeros(p.numel()),
+            variable_names=tuple(f"effort[{k}]" for k in fleets),
+            constraint_names=tuple(f"stops[{k}]" for k in fleets),
+            integer=whole.integer[:size],
+            equality=whole.equality[:size],
+            output_rows=self._output_rows,
+        )

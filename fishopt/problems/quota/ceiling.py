@@ -56,14 +56,20 @@ def reach_many(program: Program, parameters: Floats, heights: Floats | float = 1
         for height, rounds in _TRIES:
             left = columns[:, missed]
             starts = height * capped.kernel("upper")(effort[:, missed], left)
-            # Sinclair's own substitution is slow but sure, so it brings Newton closer.
-            for count in range(rounds):
-                needs = np.abs(starts - capped.kernel("constraints")(starts, left))
-                starts = needs if count < 8 else (needs + starts) / 2  # limits can make it swing
-            effort[:, missed] = fast.solve_many(left, starts)
+            effort[:, missed] = fast.solve_many(left, _substituted(capped, starts, left, rounds))
             if not (missed := missed[np.isnan(effort[0, missed])]).size:
                 break
     return _judged(program, parameters, effort, capped.kernel("upper")(effort, columns))
+
+
+def _substituted(capped: Program, effort: Floats, parameters: Floats, rounds: int) -> Floats:
+    """Sinclair's own method, which is slow but sure. Where limits make an effort swing, its step is halved."""
+    step, before = np.ones_like(effort), np.zeros_like(effort)
+    for _ in range(rounds):
+        excess = capped.kernel("constraints")(effort, parameters)
+        step = np.where(excess * before < 0, step / 2, np.minimum(1.2 * step, 1.0))
+        effort, before = np.abs(effort - step * excess), excess
+    return effort
 
 
 def reach_one(program: Program, parameters: Floats, heights: Floats | float = 1.0) -> Reach:
