@@ -9,13 +9,14 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 from gillnets import LENGTHS, MESHES, TRUTHS, abundance, deviance, drawn, means, selection, table
+from scipy.integrate import cumulative_trapezoid
 from scipy.optimize import minimize
 
 import fishopt as fo
 from fishopt.dynamics import gillnet as curves
 from fishopt.fishery.gillnet_curve import GillnetCurve
 
-QUICK = {"options": {"chains": 24}}
+QUICK = {"options": {"chains": 16}}
 
 
 def estimates(result):
@@ -158,6 +159,16 @@ def test_bounds_are_flagged_and_equal_ends_fix_an_estimate(fit):
     assert fixed.summary["dof"] == held.summary["dof"] + 1 and not warned(fixed, "bound")
 
 
+def test_bounds_mean_what_the_tables_report():
+    mixed = fo.Gillnet(table(means("binormal")), curve="binormal", bounds={"weight": [0.2, 0.2]}).solve(
+        **QUICK
+    )
+    assert estimates(mixed)["weight"] == pytest.approx(0.2)
+    keys = {"curve": "skew_normal", "height": "quadratic", "bounds": {"height": [3, 3]}}
+    heights = fo.Gillnet(table(means("skew_normal")), **keys).solve(**QUICK).values["height"]
+    assert heights[[0, -1]] == pytest.approx([1, 3]) and np.diff(heights).min() >= -1e-7
+
+
 def test_a_direction_that_the_data_do_not_fix():
     """With one spread for all meshes, an exponential height is the same as a shift of every mode."""
     bounds = {"skew": [0, 0], "spread": [4, 4]}
@@ -174,6 +185,37 @@ def test_the_height_may_fall_only_when_allowed(height):
     assert np.diff(problem.solve(**QUICK).values["height"]).min() >= -1e-7
     assert problem.changed({"problem.rising": ["mode"]}).solve(**QUICK).values["height"] == pytest.approx(
         falling, 1e-3
+    )
+
+
+def test_a_catch_in_the_lobe_that_abs_makes():
+    leaning = selection("skew_normal", LENGTHS[:, None], MESHES, 40, **TRUTHS["skew_normal"] | {"skew": 0.9})
+    problem = fo.Gillnet(table(100 * leaning), curve="skew_normal", bounds={"skew": [0.9, 0.9]})
+    assert warned(problem.solve(options={"chains": 64}), "second lobe")
+
+
+@pytest.mark.parametrize("curve", ["gamma", "bilognormal", "skew_normal"])
+def test_the_curve_as_a_harvests_selection(curve):
+    growth, weight = {"linf": 50, "k": 0.3, "t0": 0}, {"a": 1e-5, "b": 3}
+    fishery = fo.Fishery(
+        fo.Species("perch", natural_mortality=0.4, growth=growth, length_weight=weight, recruits=1000),
+        fo.Fleet("nets", mesh=45),
+        fo.Harvest(
+            "nets", "perch", f_max=1.5, selection={"curve": curve, "reference_mesh": 40, **TRUTHS[curve]}
+        ),
+    )
+
+    def landings(mesh):
+        age = np.linspace(1e-6, 60, 200_001)
+        length = 50 * (1 - np.exp(-0.3 * age))
+        s = selection(curve, length, mesh, 40, **TRUTHS[curve])
+        f = 1.5 * s / (s.max() if curve == "skew_normal" else 1)
+        numbers = 1000 * np.exp(-cumulative_trapezoid(0.4 + f, age, initial=0))
+        return np.trapezoid(f * numbers * 1e-5 * length**3, age)
+
+    summary = fo.MeshChange(fishery, new_mesh={"nets": 65}, years=1).solve().summary
+    assert [summary["landings_before"], summary["landings_after"]] == pytest.approx(
+        [landings(45), landings(65)], 1e-5
     )
 
 
@@ -272,6 +314,7 @@ GOOD = {"length": [10, 12, 14], "20": [9, 5, 1], "30": [1, 6, 7]}
         ({"bounds": {"mode": [5, 2]}}, "5 is above 2"),
         ({"bounds": {"width": [0, 2]}}, "problem.bounds.width: must lie above 0"),
         ({"bounds": {"skew": [0, 1]}}, "has no such estimate"),
+        ({"curve": "skew_normal", "bounds": {"height": [0.5, 2]}}, "to let it fall"),
         ({"curve": own_normal}, "the least and the greatest value of k and s"),
         ({"curve": own_normal, "bounds": {"k": [1, 2]}}, "missing a required argument: 's'"),
         ({"curve": lambda _, m, k: math.exp(k), "bounds": {"k": [1, 2]}}, "use Pyomo's exp"),

@@ -22,7 +22,8 @@ HEIGHTS = ("linear", "quadratic", "exponential")
 @pytest.mark.parametrize("height", HEIGHTS)
 @pytest.mark.parametrize("case", BEST_KNOWN)
 def test_the_papers_data(case, height):
-    result = fo.load(case).changed({"problem.height": height}).solve()
+    options = {} if case == "walleye-tangled" else {"chains": 32}  # fewer than the default, to be quick
+    result = fo.load(case).changed({"problem.height": height}).solve(options=options)
     assert result.summary["log_likelihood"] >= BEST_KNOWN[case][HEIGHTS.index(height)] - 0.02
 
     # The reported curves have that likelihood, and keep to the paper's constraints.
@@ -47,7 +48,9 @@ def best_known(public, data):
 
 
 def fit(public, data, curve, power):
-    return fo.Gillnet({"file": public / "gillnet" / f"{data}.csv"}, curve=curve, power=power).solve()
+    return fo.Gillnet({"file": public / "gillnet" / f"{data}.csv"}, curve=curve, power=power).solve(
+        options={"chains": 32}
+    )
 
 
 @pytest.mark.parametrize("data", ["sockeye", "tilapia", "trammel", "pike"])

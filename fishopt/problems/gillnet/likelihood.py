@@ -128,8 +128,7 @@ def _by_mesh(
             outputs[name + suffix] = named(model, name + suffix, f"The peak's {name}, by mesh", by_mesh)
     heights = {mesh: unknowns.height_of(problem.height, sizes, estimate, mesh) for mesh in sizes}
     outputs["height"] = named(model, "height", "The curve's height, relative to the smallest mesh's", heights)
-    if family == "skew_normal":
-        unknowns.constrain(model, problem, sizes)
+    unknowns.constrain(model, problem, sizes)
     return outputs
 
 

@@ -157,6 +157,10 @@ class Gillnet(Problem):
                 yield Fault(cause, f"bounds.{name}")
             elif name == "weight" and not 0 < low <= high < 1:
                 yield Fault("must lie above 0 and below 1", "bounds.weight")
+            elif name == "height" and low < 1 and "height" in self.rising:
+                yield Fault(
+                    'is below 1, the smallest mesh\'s; to let it fall, set rising = ["mode"]', "bounds.height"
+                )
             elif name != "skew" and low <= 0 and (name, self.curve) != ("mode", "skew_normal"):
                 yield Fault("must lie above 0", f"bounds.{name}")
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from fishopt.engine.arrays import Floats, Mask
 from fishopt.engine.instance import Instance
+from fishopt.solvers.optimality import ACTIVE
 from fishopt.solvers.run import Solution
 
-_ON_A_LIMIT = 1e-6
 _FLAT = 1.0  # a standard deviation this large, on the variables' scales, is a factor of e or the whole range
 _STEP = 1e-5
 _NO_FISH = 1e-4
@@ -26,10 +26,8 @@ class Uncertainty:
         instance = self._instance
         self.on_kink = "on a kink" in solution.message
         self.free: Mask = instance.free
-        self.at_lower, self.at_upper = self.free & (
-            np.abs(x - [instance.lower, instance.upper]) <= _ON_A_LIMIT
-        )
-        touched = (instance.slacks(x) <= _ON_A_LIMIT).any(axis=0) & instance.movable
+        self.at_lower, self.at_upper = self.free & (np.abs(x - [instance.lower, instance.upper]) <= ACTIVE)
+        touched = (instance.slacks(x) <= ACTIVE).any(axis=0) & instance.movable
         normals = np.zeros((touched.size, x.size))
         normals[instance.jacobian_pattern()] = instance.jacobian_entries(x)
         binding = touched & ~program.equality

@@ -73,6 +73,8 @@ def unknowns_of(problem: Gillnet, survey: Survey) -> dict[str, Unknown]:
     )
     for name, unknown in found.items():
         low, high = problem.bounds.get(unknown.bounded_by, (unknown.low, unknown.high))
+        if name == "middle_height":  # it lies on the way from 1 to the last
+            low, high = min(low, unknown.low), max(high, 1.0)
         found[name] = unknown._replace(start=min(max(unknown.start, low), high), low=low, high=high)
     return found
 
@@ -175,9 +177,13 @@ def height_of(form: str, sizes: list[float], estimate: Mapping[str, Expression],
 
 
 def constrain(model: Expression, problem: Gillnet, sizes: list[float]) -> None:
-    """Those of the paper's constraints that the bounds don't already hold."""
+    """The limits that are no bounds on one variable."""
     estimate, height = model.estimate, model.height
-    if "mode" in problem.rising:
+    if "weight" in problem.bounds:
+        model.peaks_in_order = pyo.Constraint(
+            expr=estimate["mode2"] - estimate["mode"] >= 0, doc="The bounded weight is the first peak's"
+        )
+    if problem.curve == "skew_normal" and "mode" in problem.rising:
         model.mode_rises = pyo.Constraint(
             expr=estimate["last_mode"] - estimate["mode"] >= 0, doc="The mode does not fall with mesh"
         )
