@@ -63,7 +63,7 @@ def reach_many(program: Program, parameters: Floats, heights: Floats | float = 1
 
 
 def _substituted(capped: Program, effort: Floats, parameters: Floats, rounds: int) -> Floats:
-    """Sinclair's own method, which is slow but sure. Where limits make an effort swing, its step is halved."""
+    """Sinclair's own method, which is slow but sure. An effort that swings has its step halved."""
     step, before = np.ones_like(effort), np.zeros_like(effort)
     for _ in range(rounds):
         excess = capped.kernel("constraints")(effort, parameters)
