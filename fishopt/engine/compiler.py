@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -45,6 +46,18 @@ def compile_model(
     first in the program's vector, in that order.
     """
     refuse_unsupported(model)
+    collecting = gc.isenabled()
+    gc.disable()  # it would scan the growing graph again and again
+    try:
+        return _compiled(model, outputs, inputs)
+    finally:
+        if collecting:
+            gc.enable()
+
+
+def _compiled(
+    model: Expression, outputs: Mapping[str, Expression] | None, inputs: Sequence[Expression]
+) -> tuple[Program, list[Expression]]:
     translate = Translator()
     for parameter in inputs:
         translate(parameter)

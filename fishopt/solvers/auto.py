@@ -12,7 +12,7 @@ from fishopt.engine.instance import Instance
 from fishopt.engine.parts import Part, independent_parts, program_of
 from fishopt.solvers.descent import best_of as best_of
 from fishopt.solvers.descent import descend as descend
-from fishopt.solvers.descent import is_final, solve_locally
+from fishopt.solvers.descent import is_final, solve_locally, without_optimum
 from fishopt.solvers.integers import Strategy, solve_integer
 from fishopt.solvers.interface import Settings
 from fishopt.solvers.ipopt import checked_options
@@ -30,9 +30,9 @@ def solve_auto(instance: Instance, settings: Settings, solve_part: Strategy | No
     program, parts = instance.program, independent_parts(instance.program)
     if solve_part is None:
         solve_part = partial(solve_whole, several_starts=instance.free.sum() <= _MOST_FOR_STARTS)
-        if len(parts) > _MANY_PARTS and program.sign and not instance.has_choices:
+        if len(parts) > _MANY_PARTS and not (program.is_square_system or instance.has_choices):
             together = descend(instance, settings)
-            if together.solved or (together.status == "limit" and is_final(instance, together, settings)):
+            if is_final(instance, together, settings):
                 return together
     if len(parts) < 2:
         return solve_part(instance, settings)
@@ -57,6 +57,8 @@ def solve_whole(instance: Instance, settings: Settings, several_starts: bool = T
     if cheap and program.operations <= _MOST_STEPS_FOR_STARTS and not _looks_convex(instance):
         return solve_globally(instance, settings)
     tried = [solve_locally(instance, settings)]
+    if tried[0].status in ("failed", "limit") and (endless := without_optimum(instance, settings)):
+        return best_of(instance, [*tried, endless])
     if program.has_kinks and tried[0].feasible and not is_final(instance, tried[0], settings):
         tried.append(polish(instance.restarted(tried[0].x / instance.unit), settings))
     searchable = boxed and size <= _MOST_FOR_SEARCH and not (program.equality & instance.movable).any()

@@ -30,6 +30,7 @@ def _options(instance: Instance, settings: Settings) -> dict[str, Any]:
         "bound_relax_factor": 0.0,
         "check_derivatives_for_naninf": "yes",
         "nlp_failure_behavior": "fathom",
+        "node_limit": 20_000,  # or it may branch for ever on an integer without bounds
         "cutoff_decr": 1e-9,  # by default it passes over a choice that is better by less than 1e-5
     }
     if math.isfinite(settings.time_limit):

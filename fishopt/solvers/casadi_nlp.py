@@ -44,7 +44,9 @@ def solve_with(
         try:
             if latest.get("options") != options:
                 problem = scaled_problem(program)
-                latest.update(solver=ca.nlpsol(plugin, plugin, problem, _PLAIN | options), options=options)
+                made = {"cache": latest["solver"].cache()} if latest else {}  # the derivatives
+                solver = ca.nlpsol(plugin, plugin, problem, _PLAIN | made | options)
+                latest.update(solver=solver, options=options)
             found = latest["solver"](p=scaled_parameters(instance), **arguments)
         except (RuntimeError, NotImplementedError) as error:
             said = str(error).strip().splitlines()[-1].split(": ", 1)[-1]

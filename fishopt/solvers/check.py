@@ -88,9 +88,8 @@ def _judge_optimality(point: Point, verdict: Verdict, thorough: bool) -> Verdict
         if error <= OPTIMAL:
             verdict = replace(verdict, optimality=error, multipliers=at_kink, on_kink=True)
     stationary, newton = verdict.optimality <= OPTIMAL, NewtonStep(point)
-    move = newton.move * (not verdict.on_kink)
-    if (j := runaway(point, move, thorough or stationary)) is not None:
-        way = f"along {names[j]}; it needs a bound, or a cost"
+    if (j := runaway(point, None if verdict.on_kink else newton, thorough or stationary)) is not None:
+        way = f"along {names[j]}"
         return replace(verdict, runaway=way, objection=f"the objective improves for ever along {names[j]}")
     if not stationary:
         name = names[int(point.imbalance.argmax())]

@@ -9,29 +9,31 @@ from fishopt.engine.instance import Instance
 from fishopt.solvers.optimality import FEASIBLE
 
 
-def conflict(instance: Instance, x: Floats) -> list[str]:
+def conflict(instance: Instance, x: Floats, linear_only: bool = False) -> list[str]:
     """The names in a least set of limits whose linearisations at x contradict each other, if there is one.
 
     A weighted sum of them is broken at x, and no move changes it: none at all in a linear model, and in
     any other none within ten times the variables' sizes.
     """
+    program, n, size = instance.program, x.size, np.maximum(np.abs(x), 1.0)
+    linear = linear_only or bool(program.linear_rows.all())
+    kept = np.flatnonzero(np.r_[program.linear_rows | (not linear), np.ones(n, dtype=bool)])
+    values = np.concatenate([instance.constraints(x), x / size])[kept]
+    lower = np.concatenate([instance.constraint_lower, instance.lower / size])[kept]
+    upper = np.concatenate([instance.constraint_upper, instance.upper / size])[kept]
+    if not (np.isfinite(values).all() and ((values < lower) | (values > upper)).any()):
+        return []
+
     from scipy.optimize import linprog
     from scipy.sparse import diags_array, eye_array, hstack, vstack
 
-    program, n, size = instance.program, x.size, np.maximum(np.abs(x), 1.0)
-    linear = bool(program.linear_rows.all())
-    normals = vstack([instance.jacobian(x) @ diags_array(size), eye_array(n)]).tocsr()
-    values = np.concatenate([instance.constraints(x), x / size])
-    lower = np.concatenate([instance.constraint_lower, instance.lower / size])
-    upper = np.concatenate([instance.constraint_upper, instance.upper / size])
-    if not (np.isfinite(values).all() and np.isfinite(normals.data).all()):
+    normals = vstack([instance.jacobian(x) @ diags_array(size), eye_array(n)]).tocsr()[kept]
+    if not np.isfinite(normals.data).all():
         return []
     breaches = np.array([lower - values, values - upper])
     lengths = np.maximum(np.abs(normals).sum(axis=1), np.maximum(1e-3 * breaches.max(axis=0), 1e-200))
     breaches /= lengths
     worst = breaches.max()
-    if not worst > 0:
-        return []
     sides, rows = np.nonzero(breaches > -1e9 * worst)
     pulls = (diags_array((2.0 * sides - 1) / lengths[rows]) @ normals[rows]).T
     spare = eye_array(n) * (0.0 if linear else 1.0)
@@ -56,5 +58,5 @@ def conflict(instance: Instance, x: Floats) -> list[str]:
         program.constraint_names[row]
         if row < m
         else f"the {('lower', 'upper')[side]} bound of {program.variable_names[row - m]}"
-        for row, side in sorted(zip(rows[used].tolist(), sides[used].tolist(), strict=True))
+        for row, side in sorted(zip(kept[rows[used]].tolist(), sides[used].tolist(), strict=True))
     ]

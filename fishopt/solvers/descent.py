@@ -10,8 +10,9 @@ import numpy as np
 
 from fishopt.engine.arrays import Floats
 from fishopt.engine.instance import Instance
-from fishopt.solvers.interface import Settings, Solver
+from fishopt.solvers.interface import Attempt, Settings, Solver
 from fishopt.solvers.ipopt import IPOPT, POLISH, in_units_of_the_start
+from fishopt.solvers.linear import along_ray, any_point
 from fishopt.solvers.newton import NEWTON
 from fishopt.solvers.optimality import violation
 from fishopt.solvers.run import Solution, run
@@ -31,6 +32,18 @@ def solve_locally(instance: Instance, settings: Settings) -> Solution:
     while not is_final(instance, tried[-1], settings) and (start := next(starts, None)) is not None:
         tried.append(descend(instance.restarted(start), settings, "another start"))
     return best_of(instance, tried)
+
+
+def without_optimum(instance: Instance, settings: Settings) -> Solution | None:
+    """For a linear model that improves along a ray: unbounded if any point is feasible, or infeasible."""
+    if not instance.program.is_linear or settings.seconds_left <= 0 or along_ray(instance) is None:
+        return None
+    x = any_point(instance, settings.seconds_left)
+    if x is True:
+        return None
+    attempt = Attempt(instance.start, "infeasible") if x is False else Attempt(x, "unbounded")
+    highs = Solver("highs", lambda *_: attempt, inequalities=True, equalities=True, integers=True)
+    return run(highs, instance, settings, "look for any feasible point")
 
 
 def is_final(instance: Instance, solution: Solution, settings: Settings) -> bool:

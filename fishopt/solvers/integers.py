@@ -13,7 +13,7 @@ from fishopt.engine.instance import Instance
 from fishopt.errors import listing
 from fishopt.solvers.bonmin import BONMIN
 from fishopt.solvers.check import check
-from fishopt.solvers.descent import best_of, solve_locally
+from fishopt.solvers.descent import best_of, solve_locally, without_optimum
 from fishopt.solvers.interface import Settings
 from fishopt.solvers.optimality import FEASIBLE
 from fishopt.solvers.run import Solution, run
@@ -163,11 +163,11 @@ def _best_choice(instance: Instance, tried: Sequence[Solution]) -> Solution:
 
 
 def _branched(instance: Instance, settings: Settings, solve_fixed: Strategy) -> Solution:
+    if endless := without_optimum(instance, settings):  # Bonmin might branch for ever
+        return endless
     tried = [run(BONMIN, instance, replace(settings, options={}))]
     if tried[0].status == "failed" and tried[0].steps[0].claim == "solved":
         tried += _mended(instance, settings, solve_fixed, tried[0])
-    if tried[0].status == "failed" and tried[0].steps[0].claim == "unbounded":
-        tried += _without_end(instance, settings, tried[0])
     best = best_of(instance, tried)
     if not best.solved:
         return best._replace(message=f"{best.message} (by bonmin)")
@@ -193,12 +193,3 @@ def _mended(instance: Instance, settings: Settings, solve_fixed: Strategy, last:
         )
         tried[-1] = last
     return tried
-
-
-def _without_end(instance: Instance, settings: Settings, last: Solution) -> list[Solution]:
-    """A linear model with any feasible choice is unbounded if it is so without its integers."""
-    if not (last.feasible and instance.program.is_linear):
-        return []
-    relaxed = replace(instance.program, integer=np.zeros_like(instance.program.integer))
-    solution = solve_locally(Instance(relaxed, instance.parameters), settings)
-    return [solution] if solution.status == "unbounded" else []

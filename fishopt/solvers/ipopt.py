@@ -98,8 +98,8 @@ def _run_cyipopt(instance: Instance, settings: Settings) -> Attempt:
         for name, value in _options(instance, settings).items():
             _add_option(problem, name, value)
         x, info = problem.solve(instance.start)
-    claim = _OUTCOMES.get(info["status"], ("", "failed"))[1]
-    return progress.attempt(x, claim, info["status_msg"].decode(), info["mult_g"], "cyipopt")
+    said, claim = _OUTCOMES.get(info["status"], (info["status_msg"].decode().split(";")[0], "failed"))
+    return progress.attempt(x, claim, said.replace("_", " "), info["mult_g"], "cyipopt")
 
 
 def _add_option(problem: Any, name: str, value: Any) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -17,9 +18,10 @@ _LANCZOS_STEPS = 40
 class NewtonStep:
     """Where the optimum would be if the model were quadratic. Close to a true optimum, the step is tiny."""
 
-    def __init__(self, point: Point) -> None:
+    def __init__(self, point: Point, held: Mask | None = None) -> None:
         instance, self._point = point.instance, point
-        free = point.continuous & (point.room > 0) & np.isfinite(point.slope)
+        self._held = (point.room == 0) if held is None else held
+        free = point.continuous & ~self._held & np.isfinite(point.slope)
         own, (i, j) = point.own_yardstick * point.size, instance.hessian_pattern()
         scale = max(float(own[free].max(initial=0.0)), 1e-300)
         binding = instance.program.equality | (point.multipliers != 0)
@@ -27,24 +29,61 @@ class NewtonStep:
         self._tangent = Tangent(point, free, binding, 1e-12 * own / scale + 1e-60, curvature)
         self.move = self._tangent.solve(point.slope * point.size / scale)[0] * point.size
 
-    def better(self) -> Floats | None:
+    @property
+    def _predicted_gain(self) -> float:
+        return -float(np.where(self.move != 0, self._point.slope, 0.0) @ self.move)
+
+    @property
+    def has_curvature(self) -> bool:
+        """Whether the model sets the step's length. Along a flat direction, rounding does."""
+        i, j = self._point.instance.hessian_pattern()
+        bend = self._point.curvature * (1 + (i != j)) @ (self.move[i] * self.move[j])
+        return bool(bend > 0.5 * self._predicted_gain > 0)
+
+    def better(self, retries: int = 2) -> Floats | None:
         """A feasible point along the step that is better by enough to matter."""
         point, instance = self._point, self._point.instance
-        if not -float(np.where(self.move != 0, point.slope, 0.0) @ self.move) > point.material:
+        gain, length = self._predicted_gain, np.abs(self.move / point.size).max()
+        if gain < 0 and length > 1e-3:  # it leads up to a saddle, in a variable whose true size is far larger
+            return self._first_better(-1.0, -30.0, -1e3)
+        if not gain > point.material:
             return None
         reach = np.abs(instance.clip(point.x + self.move) - point.x) / np.abs(self.move)
-        longest = min(1.0, 1e3 / np.abs(self.move / point.size).max())
+        longest = min(1.0, 1e3 / length)
         blocked = min(longest, reach[reach > 0].min(initial=1.0))
-        values = instance.constraints(point.x)
-        for length in (longest, 0.9 * blocked, 0.1 * blocked, 1e-3 * blocked, 1e-6 * blocked):
-            x = instance.clip(point.x + length * self.move)
-            for _ in range(3 if values.size else 0):
-                back = self._tangent.solve(np.zeros(x.size), values - instance.constraints(x))[0]
-                x = instance.clip(x + back * point.size)
-            gain = min(point.objective - instance.objective(x), point.merit(point.x) - point.merit(x))
-            if gain > point.material and violation(instance, x) <= FEASIBLE:
+        better = self._first_better(longest, *(blocked * share for share in (0.9, 0.1, 1e-3, 1e-6)))
+        if better is None and retries and (reach < 0.5).any():
+            first = reach <= 10 * np.nanmin(reach)
+            return NewtonStep(point, self._held | first).better(retries - 1)
+        return better
+
+    def _first_better(self, *lengths: float) -> Floats | None:
+        point = self._point
+        for length in lengths:
+            x = _restored(point, self._tangent, point.x + length * self.move)
+            if _gain(point, x) > point.material:
                 return x
         return None
+
+
+def _restored(point: Point, tangent: Tangent, x: Floats) -> Floats:
+    """Back within the bounds, and onto the constraints that bind."""
+    instance = point.instance
+    x = instance.clip(x)
+    for _ in range(4 if tangent.is_constrained else 0):
+        back = tangent.solve(np.zeros(x.size), point.values - instance.constraints(x))[0]
+        x = instance.clip(x + back * point.size)
+        if np.abs(back).max() < 1e-10:
+            break
+    return x
+
+
+def _gain(point: Point, x: Floats) -> float:
+    """At a feasible point, less whatever comes from breaking a constraint within the tolerance."""
+    gain = point.objective - point.instance.objective(x)
+    if not (gain > 0 and violation(point.instance, x) <= FEASIBLE):
+        return 0.0
+    return min(gain, point.objective - point.merit(x))
 
 
 def better_integer(point: Point) -> Floats | None:
@@ -72,11 +111,11 @@ def better_neighbour(point: Point, on_kink: bool) -> Floats | None:
     rows, columns = instance.jacobian_pattern()
     binding = instance.program.equality.copy()
     binding[rows[np.abs(point.pulls) > 1e-4 * point.yardstick[columns]]] = True
-    hessian = _hessian(point)
+    hessian, tangent = _hessian(point), cache(lambda: Tangent(point, free, binding, np.ones(free.size)))
     if free.sum() <= _MOST_DENSE:
         tangents = _tangents(point, free, binding)
     else:
-        tangents = _sampled_tangents(point, free, binding, hessian)
+        tangents = _sampled_tangents(point, tangent(), hessian)
     bends, directions = np.linalg.eigh(tangents.T @ (hessian @ tangents))
     directions = tangents @ directions
     threshold = 1e-6 * max(np.abs(bends).max(initial=0.0), float((point.yardstick * point.size)[free].max()))
@@ -85,8 +124,13 @@ def better_neighbour(point: Point, on_kink: bool) -> Floats | None:
         for step in (1e-2, -1e-2):
             if _stays_inside(point, step * down):
                 return instance.clip(point.x + step * down)
-    better = _poll(point, directions[:, bends <= threshold], 1e-2)
-    return _poll(point, directions, 1e-4) if better is None and instance.program.has_kinks else better
+    better = None
+    if (weak := directions[:, bends <= 1e3 * threshold]).size:
+        weak = weak * np.fmin(np.abs(threshold / bends[: weak.shape[1]]), 1.0)  # the weakest count most
+        better = _poll(point, weak, 1e-2, tangent() if binding.any() else None)
+    if better is None and instance.program.has_kinks:
+        better = _poll(point, directions, 1e-4, None)
+    return better
 
 
 def _hessian(point: Point) -> Any:
@@ -115,11 +159,10 @@ def _tangents(point: Point, free: Mask, binding: Mask) -> Floats:
     return basis @ directions[(strengths > 1e-9).sum() :].T
 
 
-def _sampled_tangents(point: Point, free: Mask, binding: Mask, hessian: Any) -> Floats:
+def _sampled_tangents(point: Point, tangent: Tangent, hessian: Any) -> Floats:
     """A few such moves, among which Lanczos's method finds the extremes of curvature."""
-    tangent = Tangent(point, free, binding, np.ones(free.size))
-    basis = np.zeros((0, free.size))
-    move = np.random.default_rng(0).standard_normal(free.size)
+    basis = np.zeros((0, point.x.size))
+    move = np.random.default_rng(0).standard_normal(point.x.size)
     for _ in range(_LANCZOS_STEPS):
         length = np.linalg.norm(move)
         for _ in range(2):
@@ -142,15 +185,17 @@ def _stays_inside(point: Point, move: Floats) -> bool:
     return not ((touched[0] & (change < -1e-8)) | (touched[1] & (change > 1e-8))).any()
 
 
-def _poll(point: Point, directions: Floats, step: float) -> Floats | None:
+def _poll(point: Point, directions: Floats, step: float, tangent: Tangent | None) -> Floats | None:
     """A feasible point along some mix of the directions that is plainly better."""
     if not directions.size:
         return None
-    instance = point.instance
-    mixes = directions @ np.random.default_rng(0).standard_normal((directions.shape[1], 6))
+    count = directions.shape[1]
+    mixes = directions @ np.random.default_rng(0).standard_normal((count, 1 if count == 1 else 6))
     margin = 1e-7 * max(float((point.yardstick * point.size).max()), 1e-5 * abs(point.objective))
+    margin = min(margin, point.material)
     for move in np.concatenate([mixes, -mixes], axis=1).T:
-        x = instance.clip(point.x + step * move / np.abs(move / point.size).max())
-        if instance.objective(x) < point.objective - margin and violation(instance, x) <= FEASIBLE:
+        x = point.instance.clip(point.x + step * move / np.abs(move / point.size).max())
+        x = x if tangent is None else _restored(point, tangent, x)
+        if _gain(point, x) > margin:
             return x
     return None

@@ -40,6 +40,10 @@ class Point:
         return self.instance.objective(self.x)
 
     @cached_property
+    def values(self) -> Floats:
+        return self.instance.constraints(self.x)
+
+    @cached_property
     def slacks(self) -> Floats:
         return self.instance.slacks(self.x)
 
@@ -120,7 +124,7 @@ class Point:
         instance, used = self.instance, self.multipliers != 0
         if not used.any():
             return instance.objective(x)
-        change = instance.constraints(x) - instance.constraints(self.x)
+        change = instance.constraints(x) - self.values
         return instance.objective(x) + float(self.multipliers[used] @ change[used])
 
     @cached_property

@@ -67,8 +67,15 @@ def run(solver: Solver, instance: Instance, settings: Settings, purpose: str = "
     counted = instance.evaluations.copy()
     stopped = attempt.claim == "limit" and (bool(settings.max_iterations) or settings.seconds_left <= 0)
     verdict = check(instance, attempt.x, attempt.multipliers, thorough=not stopped)
+    status: Status
     with np.errstate(all="ignore"):
-        status, message = _status(instance, attempt, verdict, stopped)
+        # Far out, a sum of huge terms is met to rounding even where it cannot be met.
+        far = (np.abs(verdict.x) > 1e6 * np.maximum(np.abs(instance.origin), 1.0)).any()
+        if far and (names := conflict(instance, instance.origin, linear_only=True)):
+            verdict = Verdict(verdict.x, verdict.feasibility, objection=_clash(names), feasible=False)
+            status, message = "infeasible", f"no solution: {verdict.objection}"
+        else:
+            status, message = _status(instance, attempt, verdict, stopped)
     objective = instance.stated_objective(verdict.x) if instance.program.sign else math.nan
     instance.evaluations.subtract(instance.evaluations - counted)  # the check's are not the solver's
     name = f"{solver.name} ({attempt.backend})" if attempt.backend else solver.name
@@ -141,23 +148,28 @@ def _status(instance: Instance, attempt: Attempt, verdict: Verdict, stopped: boo
             return status, f"the choice of integers was not settled; the solver said: {said or attempt.claim}"
         return "solved", "; ".join(filter(None, [_assurance(instance, verdict), attempt.assurance]))
     if verdict.runaway:
-        return "unbounded", f"no finite optimum: the objective improves for ever {verdict.runaway}"
-    if not verdict.feasible and (reason := _why_infeasible(instance, attempt, verdict)):
+        remedy = "it needs a cost, or a tighter bound"
+        return "unbounded", f"no finite optimum: the objective improves for ever {verdict.runaway}; {remedy}"
+    if not verdict.feasible and (reason := _why_infeasible(instance, attempt, verdict, stopped)):
         return "infeasible", reason
     return status, f"{verdict.objection}; the solver said: {said or attempt.claim}"
 
 
-def _why_infeasible(instance: Instance, attempt: Attempt, verdict: Verdict) -> str:
+def _clash(names: Sequence[str]) -> str:
+    return f"{listing(names)} conflict" if len(names) > 1 else f"{names[0]} cannot be met"
+
+
+def _why_infeasible(instance: Instance, attempt: Attempt, verdict: Verdict, stopped: bool) -> str:
     """Nothing, unless the model itself bears the claim out."""
     linear, claimed = instance.program.linear_rows.all(), attempt.claim == "infeasible"
     if _crossed_bounds(instance):
         return attempt.message
-    if not math.isfinite(verdict.feasibility) or not (claimed or (linear and attempt.claim != "limit")):
+    if not math.isfinite(verdict.feasibility) or not (claimed or (linear and not stopped)):
         return ""
     if not instance.free.any():
         return f"no variable is free to change, and {verdict.objection}"
     if names := conflict(instance, instance.clip(verdict.x)):
-        clash = f"{listing(names)} conflict" if len(names) > 1 else f"{names[0]} cannot be met"
+        clash = _clash(names)
         if linear:
             return f"no solution: {clash}"
         return f"locally infeasible, so a solution may lie elsewhere: {clash}; at best {verdict.objection}"

@@ -10,12 +10,14 @@ from fishopt.engine.arrays import Floats
 from fishopt.engine.instance import Instance
 from fishopt.solvers.interface import Settings
 from fishopt.solvers.ipopt import IPOPT, in_units_of_the_start
+from fishopt.solvers.linear import along_ray
+from fishopt.solvers.neighbours import NewtonStep
 from fishopt.solvers.optimality import FEASIBLE, OPTIMAL, Point, violation
 
 _MOST_TRIED = 20
 
 
-def runaway(point: Point, newton_move: Floats, thorough: bool) -> int | None:
+def runaway(point: Point, newton: NewtonStep | None, thorough: bool) -> int | None:
     """A variable that can grow for ever, feasibly, while the objective never gets worse.
 
     Straight lines are tried first. A `thorough` test also follows curves, by solving for the other variables.
@@ -23,6 +25,8 @@ def runaway(point: Point, newton_move: Floats, thorough: bool) -> int | None:
     instance = point.instance
     if (np.isfinite(instance.lower) & np.isfinite(instance.upper)).all():
         return None
+    if instance.program.is_linear:
+        return along_ray(instance) if point.error > OPTIMAL or instance.has_choices else None
     for j in _unlimited(point, -point.slope, point.size * (point.imbalance > OPTIMAL), _MOST_TRIED):
         matters = not instance.objective(point.moved(j, -1.0)) <= point.objective + point.noise
         if matters and _never_worsens(point, point.moved(j, 1.0) - point.x):
@@ -38,9 +42,11 @@ def runaway(point: Point, newton_move: Floats, thorough: bool) -> int | None:
     for j in _unlimited(point, travel, distance * (distance > 1e6), 2):
         if _profile_never_worsens(point, j, travel, unsettled=False):
             return j
-    steps = np.abs(newton_move) / point.size
-    for j in _unlimited(point, newton_move, steps * (steps > 1e-3), 2):
-        if _profile_never_worsens(point, j, newton_move, unsettled=True):
+    if newton is None:
+        return None
+    steps = np.abs(newton.move) / point.size
+    for j in _unlimited(point, newton.move, steps * (steps > 1e-3), 2):
+        if _profile_never_worsens(point, j, newton.move, unsettled=newton.has_curvature):
             return j
     return None
 
@@ -94,7 +100,7 @@ def _on_asymptote(point: Point, j: int, travel: float) -> bool:
     Going back, the objective worsens. On an asymptote each thousandfold fall of that loss takes about as
     long as the one before, while at the edge of a true plateau it takes far less.
     """
-    way, level = np.zeros(point.x.size), point.merit(point.x)
+    way, level = np.zeros(point.x.size), point.objective
     way[j] = travel
 
     def loss(back: float) -> float:
@@ -117,12 +123,12 @@ def _profile_never_worsens(point: Point, j: int, direction: Floats, unsettled: b
 
     The objective must improve as well; or, if Newton's step is `unsettled`, be worse on the way back.
     """
-    best, step = point.objective, direction * (point.size[j] / abs(direction[j]))
+    values, step = [point.objective], direction * (point.size[j] / abs(direction[j]))
     for value in _profile(point, j, step, (1.0, 30.0, 1e3, 1e6, 1e9)):
-        if not value <= best + max(1e-10 * abs(best), point.floor):
+        if not value <= (best := min(values)) + max(1e-10 * abs(best), point.floor):
             return False
-        best = min(best, value)
-    if best < point.objective - point.material:
+        values.append(value)
+    if min(values[:3]) < point.objective - point.material:  # farther out, a gain may be the tolerance's
         return True
     return unsettled and point.objective + point.material < next(_profile(point, j, step, (-0.9,))) < np.inf
 

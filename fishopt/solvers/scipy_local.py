@@ -12,12 +12,18 @@ from fishopt.engine.arrays import Floats
 from fishopt.engine.instance import Instance
 from fishopt.errors import InputError
 from fishopt.solvers.interface import Attempt, Settings, Solver, Status, refuse_unknown_options
+from fishopt.solvers.newton import TOLERANCE
+from fishopt.solvers.optimality import violation
 from fishopt.solvers.progress import Progress
 from fishopt.solvers.quiet import muffled
 
 
 class _Exhausted(Exception):
     pass
+
+
+class _Feasible(Exception):
+    """Which is all that is asked, where there is no objective."""
 
 
 class _View:
@@ -29,6 +35,7 @@ class _View:
         self.start, self.lower, self.upper = (
             v[self.free] for v in (instance.start, instance.lower, instance.upper)
         )
+        self.in_place_of_nan = np.inf
         self.row_lower = instance.constraint_lower[self.rows]
         self.row_upper = instance.constraint_upper[self.rows]
 
@@ -41,7 +48,7 @@ class _View:
 
     def objective(self, z: Floats) -> float:
         value = self.instance.objective(self.whole(z))
-        return np.inf if np.isnan(value) else value
+        return value if value < np.inf else self.in_place_of_nan
 
     def gradient(self, z: Floats) -> Floats:
         return self.instance.gradient(self.whole(z))[self.free]
@@ -65,6 +72,8 @@ class _View:
         self.progress.reached(self.whole(z))
         if self.progress.exhausted:
             raise _Exhausted
+        if not self.instance.program.sign and violation(self.instance, self.progress.x) <= TOLERANCE:
+            raise _Feasible
 
     def minimize(
         self, method: str, defaults: dict[str, Any], start: Floats | None = None, **more: Any
@@ -120,8 +129,7 @@ def _nelder_mead(view: _View) -> Attempt:
 def _lbfgsb(view: _View) -> Attempt:
     """Begun afresh until that gains nothing, since its line search gives up where the model has no value."""
     z, best = view.start, view.objective(view.start)
-    plain, ceiling = view.objective, best + 10 * (1 + abs(best))
-    view.objective = lambda z: value if (value := plain(z)) < np.inf else ceiling  # type: ignore[method-assign]
+    view.in_place_of_nan = best + 10 * (1 + abs(best))
     for _ in range(5):
         options = {"ftol": 1e-16, "gtol": 1e-11, "maxls": 50}
         found = view.minimize("L-BFGS-B", options, z, jac=lambda z: np.nan_to_num(view.gradient(z)))
@@ -189,14 +197,18 @@ def _run(
     name = method.__name__.lstrip("_")
     refuse_unknown_options(name, settings.options, options)
     view = _View(instance, settings)
+    if method is not _nelder_mead and not np.isfinite(instance.stated_objective(instance.start)):
+        return view.progress.attempt(instance.start, "failed", "the objective has no value at the start")
     try:
         with muffled(settings.verbose):
             return method(view)
+    except _Feasible:
+        return view.progress.attempt(view.progress.x, "solved", "every constraint holds")
     except _Exhausted:
         return view.progress.attempt(view.progress.x, "limit", view.progress.exhausted)
     except (TypeError, ValueError, ArithmeticError) as error:
         if not settings.options or "finite" in str(error) or "NaN" in str(error):
-            raise
+            return view.progress.attempt(view.progress.x, "failed", str(error))
         raise InputError(f"{name} does not take the options {dict(settings.options)}: {error}") from None
 
 

@@ -29,6 +29,7 @@ class Tangent:
         lengths = np.bincount(rows, np.abs(normals), binding.size)
         self._lengths = np.where(lengths > 0, lengths, 1.0)
         self._kept = np.concatenate([free, lengths > 0])
+        self.is_constrained = bool(lengths.any())
         self._n, everything = n, np.arange(order)
         # Half of the diagonal, since the two triangles are added. The corner copes with repeated rows.
         corner = np.where(self._kept, np.concatenate([diagonal, np.full(binding.size, -1e-15)]), 1.0)
@@ -49,7 +50,9 @@ class Tangent:
         used = entries != 0
         lower = csc_array((entries[used], (rows[used], columns[used])), shape=(order, order))
         try:
-            self._solve = splu((lower + lower.T).tocsc()).solve
+            self._solve = splu(
+                (lower + lower.T).tocsc(), "MMD_AT_PLUS_A", 1e-3, options={"SymmetricMode": True}
+            ).solve
         except RuntimeError:
             self._solve = partial(np.full_like, fill_value=np.nan)
 

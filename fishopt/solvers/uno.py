@@ -14,6 +14,7 @@ from fishopt.engine.instance import Instance
 from fishopt.errors import InputError
 from fishopt.solvers import casadi_nlp
 from fishopt.solvers.interface import Attempt, Settings, Solver, Status
+from fishopt.solvers.optimality import violation
 
 _CLAIMS: dict[str, Status] = {
     "Converged with feasible KKT point": "solved",
@@ -41,7 +42,8 @@ def _run(instance: Instance, settings: Settings) -> Attempt:
     options |= {name: _checked(name, value) for name, value in settings.options.items()}
     x, multipliers, statistics = casadi_nlp.solve_with("uno", instance, settings, {"uno": options})
     said, iterations = statistics["return_status"], max(statistics["iter_count"], 0)
-    if settings.options and not statistics["n_call_nlp_f"] and settings.seconds_left > 0:
+    never_began = not statistics["n_call_nlp_grad_f"] and settings.seconds_left > 0
+    if settings.options and never_began and math.isfinite(instance.objective(x) + violation(instance, x)):
         raise InputError(f"uno does not take the options {dict(settings.options)}")
     claim = _CLAIMS.get(said, "failed")
     if claim == "failed" and (iterations >= options["max_iterations"] or settings.seconds_left <= 0):
