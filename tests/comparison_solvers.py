@@ -54,5 +54,6 @@ QUITTER = fo.Solver("quitter", lambda instance, _: fo.Attempt(instance.start, "f
 HANGS = fo.Solver("hangs", lambda *_: sum(range(10**15)))  # in C, holding Python's lock
 LATE = fo.Solver("late", _late)
 SEGFAULT = fo.Solver("segfault", _segfault)
+RAISES = fo.Solver("raises", lambda *_: 1 / 0)
 EXITS = fo.Solver("exits", lambda *_: sys.exit(3))
 INTERRUPTS = fo.Solver("interrupts", _interrupt)

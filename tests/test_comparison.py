@@ -17,6 +17,7 @@ from comparison_solvers import (
     NEAREST,
     ORACLE,
     QUITTER,
+    RAISES,
     SEGFAULT,
     two_wells,
 )
@@ -46,7 +47,7 @@ def workers_alive():
 
 @pytest.fixture(scope="module")
 def rogues():
-    solvers = [ORACLE, NEAREST, LIAR, MODEST, QUITTER, EXITS, "newton", LATE, SEGFAULT, HANGS]
+    solvers = [ORACLE, NEAREST, LIAR, MODEST, QUITTER, RAISES, EXITS, "newton", LATE, SEGFAULT, HANGS]
     return fo.compare(two_wells(), solvers, time_limit=0.5)
 
 
@@ -70,6 +71,7 @@ def test_the_answer_is_scored_and_not_the_claim(rogues):
 @pytest.mark.parametrize(
     ("solver", "status", "outcome", "said"),
     [
+        ("raises", "failed", "crashed", "ZeroDivisionError"),
         ("exits", "failed", "crashed", "SystemExit: 3"),
         ("segfault", "failed", "crashed", "Segmentation fault"),
         ("hangs", "limit", "timed out", "killed"),

@@ -9,6 +9,7 @@ import pickle
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -20,7 +21,7 @@ from fishopt.engine.instance import Instance
 from fishopt.engine.parts import independent_parts
 from fishopt.modelling import own_model
 from fishopt.modelling.compiled import Compiled
-from fishopt.solvers.interface import Settings, Solver
+from fishopt.solvers.interface import Attempt, Settings, Solver
 from fishopt.solvers.optimality import FEASIBLE, violation
 from fishopt.solvers.registry import find_solver
 from fishopt.solvers.run import Solution, run
@@ -113,11 +114,28 @@ def _solve(order: Order, trace: bool) -> tuple[Solution, Instance, float]:
     with _last_resort(2 * order.time_limit + 60):
         settings = Settings(seed=order.seed, time_limit=order.time_limit, options=order.options, trace=trace)
         if order.solver != "auto" and not order.assisted:
-            solution = run(find_solver(order.solver), instance, settings)
+            solution = _bare(find_solver(order.solver), instance, settings)
             return solution, instance, solution.steps[0].seconds  # without the check, which is the harness's
         began = time.perf_counter()
         solution = compiled._problem._solve(compiled, instance, order.solver, settings)
         return solution, instance, time.perf_counter() - began
+
+
+def _bare(solver: Solver, instance: Instance, settings: Settings) -> Solution:
+    """An ordinary solve takes an exception for a failure at the start. Here it is a crash."""
+    thrown: list[Exception] = []
+
+    def watched(instance: Instance, settings: Settings) -> Attempt:
+        try:
+            return solver.run(instance, settings)
+        except Exception as error:
+            thrown.append(error)
+            raise
+
+    solution = run(replace(solver, run=watched), instance, settings)
+    if thrown and solution.steps[0].claim != "limit":
+        raise thrown[0]
+    return solution
 
 
 @contextmanager

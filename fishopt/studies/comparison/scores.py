@@ -84,7 +84,7 @@ class Standard:
         n = self.case.facts["variables"]
         counts = [run.get(key, 0) for key in ("evaluations", "gradients", "hessians")]
         work = counts[0] + n * counts[1] + n * (n + 1) // 2 * counts[2]
-        return float(work) if work or not n else math.nan
+        return float(work) or math.nan
 
     def _best_of(self, objectives: Sequence[float]) -> float:
         finite = filter(math.isfinite, objectives)
