@@ -66,6 +66,11 @@ def suggestion(name: object, known: Iterable[object]) -> str:
     return f"; choose from {listing(by_lower_case.values(), most=30)}" if by_lower_case else ""
 
 
+def figure(number: float) -> str:
+    """For a sentence: seven figures, or the whole number with separators where it is large."""
+    return f"{number:,.0f}" if 1e6 <= abs(number) < 1e15 else f"{number:,.7g}"
+
+
 def listing(names: Iterable[object], most: int = 8) -> str:
     """Names as 'a, b and c', cut short where there are many."""
     words = [str(name) for name in names]

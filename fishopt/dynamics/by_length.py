@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 
 import pyomo.core as pyo
 
-from fishopt.dynamics.functions import mean_survival, total
+from fishopt.dynamics.functions import greatest, mean_survival, total
 from fishopt.dynamics.gear import Feature, Gear, Logistic, in_class
 from fishopt.dynamics.grid import gauss
 from fishopt.dynamics.life import Life
@@ -69,6 +69,8 @@ class LengthTake:
 
     @cached_property
     def discards(self) -> list[Expression]:
+        if self.gear.harvest.landed == 1 and "retention" not in self.gear.curves:
+            return [0.0] * len(self.f)
         stated = self.gear.given.discard_weight
         return times(self.numbers_discarded, self._weights if stated is None else self._by_point(stated))
 
@@ -82,7 +84,10 @@ class LengthTake:
 
 
 class Cohort:
-    """`groups` are the gears by the effort that they share. `index` tells its components from another's."""
+    """`groups` are the gears by the effort that they share. `index` tells its components from another's.
+
+    With `any_effort`, it stays sane at efforts far above those that its grid was chosen for.
+    """
 
     def __init__(
         self,
@@ -90,8 +95,9 @@ class Cohort:
         life: Life,
         groups: Mapping[Hashable, Sequence[Gear]],
         index: tuple[Hashable, ...],
+        any_effort: bool = False,
     ) -> None:
-        self._model, self.life, self._index = model, life, index
+        self._model, self.life, self._index, self._any_effort = model, life, index, any_effort
         self.lengths = self.named("length", "Length at each point of life", (), life.lengths)
         self.takes = {
             gear.harvest.path: LengthTake(self, gear, (gear.harvest.fleet, gear.harvest.gear or ""))
@@ -157,7 +163,11 @@ class Cohort:
             elif group is None:
                 hazard.at_points.extend(so_far + point * whole for point in points)
             else:
-                hazard.at_points.extend(so_far + span.years * _dot(row, here) for row in partial)
+                parts = [_dot(row, here) for row in partial]
+                if self._any_effort:
+                    # Some weights are negative. Where the grid is too coarse, fish must not rise from the dead.
+                    parts = [greatest([p, 0.1 * w * f]) for p, w, f in zip(parts, weights, here, strict=True)]
+                hazard.at_points.extend(so_far + span.years * part for part in parts)
             doc = "The integral of M, or of one group's F, from the start of the segment"
             (so_far,) = self._named(
                 "hazard", doc, {("M" if group is None else f"F {group}", k): so_far + whole}
@@ -198,7 +208,9 @@ class Cohort:
         """The integral over each segment, for one fish at its start."""
         terms: list[list[Expression]] = [[] for _ in range(self.life.segments)]
         for span in self.life.spans:
-            terms[span.segment] += (per_fish[point] * passage.alive[point] for point in span.points)
+            terms[span.segment] += (
+                per_fish[p] * passage.alive[p] for p in span.points if not _is_zero(per_fish[p])
+            )
         return [total(of_segment) for of_segment in terms]
 
     def steady_total(self, per_fish: Sequence[Expression], passage: Passage) -> Expression:
@@ -242,6 +254,10 @@ def times(first: Sequence[Expression], *others: Sequence[Expression]) -> list[Ex
     for factors in others:
         products = [product * factor for product, factor in zip(products, factors, strict=True)]
     return products
+
+
+def _is_zero(rate: Expression) -> bool:
+    return isinstance(rate, float) and rate == 0
 
 
 def _dot(weights: Sequence[float], values: Sequence[Expression]) -> Expression:

@@ -6,13 +6,16 @@ import math
 from collections.abc import Callable, Sequence
 
 import pyomo.core as pyo
-from pyomo.core.expr import Expr_if
+from pyomo.core.expr import Expr_if, NPV_SumExpression
 
 from fishopt.engine.arrays import Expression
 
 _SERIES_BELOW = 0.01
 
 total, where = pyo.quicksum, Expr_if
+
+# NaN, for an output that the inputs don't give. The engine takes a bare NaN for a slip in the data.
+UNKNOWN = NPV_SumExpression([math.inf, -math.inf])
 
 
 def mean_survival(z: Expression, least: Expression) -> Expression:

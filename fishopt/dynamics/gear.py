@@ -92,7 +92,7 @@ class Gear:
         return f
 
     def kept(self, length: Expression, place: int) -> Expression:
-        landed = in_class(self.given.landed, place)
+        landed = 1.0 if self.harvest.landed == 1 else in_class(self.given.landed, place)
         return landed * self.curves["retention"](length) if "retention" in self.curves else landed
 
     def features(self) -> list[Feature]:

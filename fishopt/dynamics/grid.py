@@ -24,6 +24,7 @@ _GAUSS_ERROR = np.array(
     [math.factorial(n) ** 4 / ((2 * n + 1) * math.factorial(2 * n) ** 3) for n in range(_ORDERS[-1] + 1)]
 )
 OLDEST = 25.0  # by this u, length is linf to 11 figures
+_ALL_DEAD = 25.0  # the hazard after which even a fleet that has yet to begin has nothing left to catch
 _SHRINKING = 0.8 ** np.arange(70)
 
 
@@ -64,7 +65,7 @@ class Profile:
     @cached_property
     def _hazard_when_all_fish(self) -> float:
         last = min(self._centres[self.features[:, 1] > 0].max(initial=0.0), 0.99 * self.linf)
-        return float(np.interp(-math.log1p(-last / self.linf), self.u, self.hazard))
+        return min(float(np.interp(-math.log1p(-last / self.linf), self.u, self.hazard)), _ALL_DEAD)
 
     def _length(self, u: Floats | float) -> Floats:
         return -self.linf * np.expm1(-u)

@@ -19,7 +19,7 @@ from fishopt.dynamics.gear import Gear, in_class
 from fishopt.dynamics.grid import Profile
 from fishopt.engine.arrays import Expression
 from fishopt.fishery.components import Species
-from fishopt.fishery.lengths import edges
+from fishopt.tables.classes import edges
 
 _OLDEST_AGE = 500
 

@@ -98,6 +98,8 @@ class Compiled:
         """
         if isinstance(changes, Mapping):
             changes = self._problem._by_slot(changes)
+            if (quick := self._problem._batch(self, changes, solver)) is not None:
+                return quick
         return solve_replicates(self, changes, solver, Settings(seed, executor=executor))
 
     def functions(self, changes: Mapping[str, Any] | None = None) -> Functions:
@@ -180,6 +182,10 @@ class Compiled:
             self._problem.kind, solution.status, solution.message, solution.solver, objective, values, find
         )
 
+    def _outputs(self, solution: Solution, parameters: Floats) -> Lazy[Floats]:
+        """The private ones too."""
+        return Lazy(tuple(self._program.output_rows), partial(self._output, solution, parameters))
+
     def _output(self, solution: Solution, parameters: Floats, name: str) -> Floats:
         program, parameters = solution.revised or (self._program, parameters)
         if solution.status == "solved":
@@ -209,7 +215,7 @@ class Compiled:
         settings: Settings,
     ) -> Findings:
         problem = self._problem_at(parameters)
-        values = Lazy(tuple(self._program.output_rows), partial(self._output, solution, parameters))
+        values = self._outputs(solution, parameters)
         findings = problem._findings(Outcome(solution, values, self, parameters, solver, settings))
         if not solution.solved:
             findings.answer = ""
@@ -238,7 +244,7 @@ def _placed(value: Any, slot: Slot, parameters: Floats) -> bool:
     """Put a plain, allowed value in its slot. Anything else is left to the schema, to read or to refuse."""
     low, high = slot.limits
     if isinstance(value, float) or type(value) is int or isinstance(value, np.integer | np.floating):
-        if not low <= value <= high:
+        if not low <= (value if type(value) is int else float(value)) <= high:
             return False
     else:
         if type(value) is not np.ndarray:

@@ -21,6 +21,8 @@ from fishopt.modelling.result import Result
 from fishopt.modelling.statement import Formulation, Statement
 from fishopt.solvers.interface import Solver
 
+MOST_CELLS = 1_000_000
+
 
 class Problem(Schema, Statement):
     section = "problem"
@@ -98,11 +100,20 @@ class FisheryProblem(Problem):
                 "has no harvest; a fishery needs a species, a fleet, and a harvest that joins them", "fishery"
             )
             return
+        classes = sum(len(self.fishery.species[h.species]._labels) or 1 for h in self.fishery.harvests)
+        if (cells := classes * self._periods()) > MOST_CELLS:
+            size = f"{cells:,} cells (harvests x classes x years x scenarios)"
+            yield Fault(f"would make a model of {size}, and the limit is {MOST_CELLS:,}")
+            return
         faults: list[Fault] = []
         with gathering(faults):
             faults += self._fishery_faults()
         own = [within(self.section, fault) for fault in self._key_faults()]
         refuse(faults + own)
+
+    def _periods(self) -> int:
+        """How many times the model holds the fishery."""
+        return getattr(self, "years", 1)
 
     def _fishery_faults(self) -> Iterator[Fault]:
         """What this problem needs of the fishery and doesn't find, each under its whole path."""

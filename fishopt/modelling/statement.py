@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 from fishopt.engine.arrays import Expression, Floats, Mask
 from fishopt.engine.instance import Instance
 from fishopt.modelling.inputs import Inputs
-from fishopt.modelling.result import Findings, Lazy
+from fishopt.modelling.result import Findings, Lazy, Rows
 from fishopt.solvers.interface import Settings, Solver
 from fishopt.solvers.registry import solve_instance
 from fishopt.solvers.run import Solution
 
 if TYPE_CHECKING:
+    from fishopt.modelling.batch import Batch
     from fishopt.modelling.compiled import Compiled
 
 
@@ -61,6 +62,16 @@ class Statement:
         self, compiled: Compiled, instance: Instance, solver: str | Solver, settings: Settings
     ) -> Solution:
         return solve_instance(solver, instance, settings)
+
+    def _batch(self, compiled: Compiled, changes: Mapping[str, Any], solver: str | Solver) -> Batch | None:
+        """A batch by some quicker way than the general one, where there is one."""
+        return None
+
+    def _point(self, values: Mapping[str, Floats], find: Callable[[], Findings]) -> Rows:
+        """What a sweep keeps of one solve: a row a fleet. `values` has every output, and is the cheaper."""
+        findings = find()
+        scalars = {key: value for key, value in findings.summary.items() if isinstance(value, int | float)}
+        return [row | scalars | row for row in findings.tables.get("fleets") or [{}]]
 
     def _triage(self, compiled: Compiled, free: Sequence[int], parameters: Floats) -> Triage | None:
         return None

@@ -130,7 +130,7 @@ class _Yields:
             for f in (0.0, 1.0, 4.0, 16.0)
         ]
         points = life.Life(species, Stated(species), [], True, profiles)
-        cohort = Cohort(model, points, {gear.harvest.path: [gear] for gear in gears}, ())
+        cohort = Cohort(model, points, {gear.harvest.path: [gear] for gear in gears}, (), any_effort=True)
         model.f = pyo.Var(self.paths, within=pyo.NonNegativeReals, doc="f_max")
         model.lands = pyo.Constraint(self.paths, doc="The harvest's steady yield is its landings")
         passage = cohort.under(

@@ -8,8 +8,8 @@ from fishopt.dynamics.gear import follows_mesh
 from fishopt.errors import Fault, listing
 from fishopt.fishery.components import Species
 from fishopt.fishery.fishery import Fishery
-from fishopt.fishery.lengths import edges, overlaps
 from fishopt.modelling.problem import FisheryProblem
+from fishopt.tables.classes import edges, overlaps
 
 
 def one_gear_each(fishery: Fishery) -> Iterator[Fault]:

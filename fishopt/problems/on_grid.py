@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import ClassVar
+from dataclasses import replace
+from typing import ClassVar, Self
 
 import numpy as np
 from pydantic import PrivateAttr
@@ -19,7 +20,7 @@ from fishopt.solvers.interface import Settings, Solver
 from fishopt.solvers.registry import solve_instance
 from fishopt.solvers.run import Solution
 
-_MOST_REFINEMENTS = 8
+MOST_REFINEMENTS = 8
 
 
 class OnGrid(FisheryProblem):
@@ -54,21 +55,27 @@ class OnGrid(FisheryProblem):
         return solution._replace(revised=solution.revised or (instance.program, parameters))
 
     def _profiles_met(self, species: Species) -> list[grid.Profile]:
-        """The situations that earlier grids turned out too coarse for."""
+        """The situations that earlier grids turned out too coarse for, and the same at three times the mortality."""
         place = list(self.fishery.species).index(species.name)
-        return [record.profile for record in self._met if record.species == place]
+        met = [record.profile for record in self._met if record.species == place]
+        return [*met, *(replace(profile, hazard=3 * profile.hazard) for profile in met)]
+
+    def _refined(self, changed: Self, coarse: Sequence[grid.Record]) -> Self:
+        """The changed problem, on a grid that serves all that this one's did and these situations too."""
+        finer = changed.model_copy()
+        finer._met = (*self._met, *map(_usable, coarse))
+        return finer
 
     def _solve(
         self, compiled: Compiled, instance: Instance, solver: str | Solver, settings: Settings
     ) -> Solution:
-        stated, met = instance.parameters, self._met
+        stated, problem = instance.parameters, self
         solution = self._on_one_grid(compiled, instance, solver, settings, False)
-        for _ in range(_MOST_REFINEMENTS):
+        for _ in range(MOST_REFINEMENTS):
             revised = solution.revised or (compiled._program, stated)
             if not (coarse := too_coarse(*revised, solution.x)) or settings.seconds_left <= 0:
                 break
-            problem = compiled._problem_at(stated).model_copy()
-            problem._met = met = (*met, *map(_usable, coarse))
+            problem = problem._refined(compiled._problem_at(stated), coarse)
             finer, steps = Compiled(problem), solution.steps
             alike = finer._program.variable_names == revised[0].variable_names and finer._program.sign
             onward = Instance(finer._program, start=solution.x if alike else None)

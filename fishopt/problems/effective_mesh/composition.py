@@ -11,7 +11,7 @@ import numpy as np
 from fishopt.dynamics.life import Mark, recruit_u
 from fishopt.errors import Fault, listing
 from fishopt.fishery.components import Species
-from fishopt.fishery.lengths import edges, overlaps
+from fishopt.tables.classes import edges, overlaps
 from fishopt.tables.table import Table
 
 

@@ -12,12 +12,13 @@ import numpy as np
 
 from fishopt.engine.arrays import Floats
 from fishopt.engine.instance import Instance
-from fishopt.solvers.descent import best_of, descend
+from fishopt.problems.scanning import best_known, scan
+from fishopt.solvers.descent import descend
 from fishopt.solvers.interface import Attempt, Settings, Solver
 from fishopt.solvers.registry import find_solver
 from fishopt.solvers.run import Solution, run
 
-_MOST_ROUNDS, _STARTS = 5, 8
+_MOST_ROUNDS, _STARTS, _MARGIN = 5, 8, 1e-3
 _ALONG = np.linspace(0.02, 0.8, 16)
 
 
@@ -30,10 +31,7 @@ def fit(instance: Instance, solver: str | Solver, settings: Settings, several_st
                 if settings.seconds_left > 0:
                     tried += _from(instance.restarted(start * factors), solver, settings, "another start")
             noise = noise[::-1]
-    best = best_of(instance, tried)
-    lowest = min((s for s in tried if s.feasible), key=lambda s: s.objective, default=best)
-    if best.solved and lowest.objective < best.objective * (1 - 1e-3) - 1e-14:
-        return lowest._replace(steps=best.steps)  # what passed the check is known not to be the best fit
+    best = best_known(instance, tried, _MARGIN)
     if best.solved:
         return best._replace(message="a local optimum, with no better fit along any one unknown's range")
     return best
@@ -82,17 +80,12 @@ def _unbounded(instance: Instance, _: Settings) -> Attempt:
 
 
 def _scan(instance: Instance, x: Floats) -> Floats | None:
-    """Of the variables that have both bounds. A constraint is left for the solver to restore."""
-    x = np.where(np.isfinite(x), x, instance.start)
-    objective = instance.program.evaluator("objective")
-    point, moved = x * instance.unit, False
-    best = np.nan_to_num(objective(point, instance.parameters)[0], nan=np.inf)
-    lower, upper = instance.lower * instance.unit, instance.upper * instance.unit
+    """A constraint that this breaks is left for the solver to restore."""
+    objective, ranges = instance.program.evaluator("objective"), instance.upper - instance.lower
     in_split = np.char.startswith(instance.program.variable_names, "f_max")
-    for j in np.flatnonzero(np.isfinite(upper - lower) & ~in_split):
-        trial = point.copy()
-        for value in lower[j] + _ALONG * (upper[j] - lower[j]):
-            trial[j] = value
-            if (found := objective(trial, instance.parameters)[0]) < best * (1 - 1e-3) - 1e-14:
-                point, best, moved = trial.copy(), found, True
-    return point / instance.unit if moved else None
+    along = {
+        j: instance.lower[j] + _ALONG * ranges[j]
+        for j in np.flatnonzero(np.isfinite(ranges) & ~in_split).tolist()
+    }
+    x = np.where(np.isfinite(x), x, instance.start)
+    return scan(lambda trial: objective(trial * instance.unit, instance.parameters)[0], x, along, _MARGIN)

@@ -7,7 +7,6 @@ The sums are over a fleet's classes (eqs. 16 and 17 of the paper), or over all f
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
@@ -15,7 +14,7 @@ import pyomo.core as pyo
 
 from fishopt.dynamics import life
 from fishopt.dynamics.by_length import Cohort, times
-from fishopt.dynamics.functions import total
+from fishopt.dynamics.functions import UNKNOWN, total
 from fishopt.engine.arrays import Expression
 from fishopt.fishery.values import NON_NEGATIVE
 from fishopt.modelling.inputs import Inputs
@@ -48,7 +47,7 @@ def formulate(problem: EffectiveMesh, inputs: Inputs) -> dict[str, Expression]:
         model, "ssd", "A fleet's sum of squared deviations", {k: total(v) for k, v in squares.items()}
     )
     model.objective = pyo.Objective(expr=total(ssd), doc="The sum of squared deviations of the shares")
-    meshes = [math.nan if mesh is None else mesh for mesh in unknowns.mesh.values()]
+    meshes = [UNKNOWN if mesh is None else mesh for mesh in unknowns.mesh.values()]
     return outputs | {"mesh": meshes, "ssd": ssd, "_estimates": list(unknowns.estimates.values())}
 
 

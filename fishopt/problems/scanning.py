@@ -1,0 +1,47 @@
+"""Looking beyond a local optimum, by trying points along each variable's range."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+
+import numpy as np
+
+from fishopt.engine.arrays import Floats
+from fishopt.engine.instance import Instance
+from fishopt.solvers.descent import best_of
+from fishopt.solvers.run import Solution
+
+
+def is_better(value: float, than: float, margin: float) -> bool:
+    """Of what is minimised. Anything finite beats what isn't."""
+    return bool(np.isfinite(value) and not value >= than - margin * abs(than) - 1e-14)
+
+
+def scan(
+    score: Callable[[Floats], float],
+    x: Floats,
+    along: Mapping[int, Iterable[float]],
+    margin: float,
+    others: Iterable[Floats] = (),
+) -> Floats | None:
+    """A point that scores lower than x: one of the `others`, or moved along one variable after another."""
+    best, lowest = x, score(x)
+    for trial in others:
+        if is_better(value := score(trial), lowest, margin):
+            best, lowest = trial, value
+    for j, values in along.items():
+        for place in values:
+            trial = best.copy()
+            trial[j] = place
+            if is_better(value := score(trial), lowest, margin):
+                best, lowest = trial, value
+    return None if best is x else best
+
+
+def best_known(instance: Instance, tried: Sequence[Solution], margin: float) -> Solution:
+    """The best that passed the check, unless one that didn't shows that it is not the optimum."""
+    best, sign = best_of(instance, tried), instance.program.sign
+    lowest = min((s for s in tried if s.feasible), key=lambda s: sign * s.objective, default=best)
+    if is_better(sign * lowest.objective, sign * best.objective, margin):
+        return lowest._replace(steps=best.steps, history=best.history)
+    return best

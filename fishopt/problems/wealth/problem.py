@@ -1,0 +1,80 @@
+"""The keys of a wealth problem."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Annotated, Any, ClassVar, Literal
+
+from fishopt.engine.arrays import Expression, Floats
+from fishopt.errors import Fault
+from fishopt.fishery.components import Species
+from fishopt.fishery.values import NonNegative, Number
+from fishopt.modelling.compiled import Compiled
+from fishopt.modelling.inputs import Inputs
+from fishopt.modelling.result import Findings, Rows
+from fishopt.modelling.statement import Outcome
+from fishopt.problems.exploitation.problem import Exploitation
+from fishopt.problems.wealth import findings, model
+from fishopt.solvers.interface import Settings
+
+
+class Wealth(Exploitation):
+    """The efforts, year by year, that give the greatest sum of discounted rents."""
+
+    kind: ClassVar[str] = "wealth"
+
+    years: Annotated[int, Number(1, 5000, whole=True)]
+    """The horizon. Rent is summed over years 0 to `years` - 1."""
+    discount_rate: Annotated[float, Number(-0.5, 100)]
+    """A year; 0.05 is 5%."""
+    effort_by: Literal["year", "fleet"] = "year"
+    """Whether effort may change each year, or is one constant fleet size."""
+    scenarios: Annotated[int, Number(1, 10_000, whole=True)] | None = None
+    """The random futures whose mean is maximised. Without it, 20 where anything is random."""
+    price_sigma: NonNegative = 0.0
+    """The standard deviation of lognormal deviations in each species' price, each year."""
+    limits_from: Annotated[int, Number(0, 5000, whole=True)] = 0
+    """The first year in which the floors and caps hold. The stocks of year 0 are given, and have no floor."""
+
+    def _random_recruitment(self) -> list[str]:
+        fished = self.fishery._fished.items()
+        return [
+            s
+            for s, species in fished
+            if species.recruitment and species.recruitment.sigma and not species.production
+        ]
+
+    def _scenarios(self) -> int:
+        return (self.scenarios or 20) if self.price_sigma or self._random_recruitment() else 1
+
+    def _periods(self) -> int:
+        return self.years * self._scenarios()
+
+    def _formulate(self, _: Expression, inputs: Inputs) -> dict[str, Expression]:
+        return model.formulate(self, inputs)
+
+    def _derived(
+        self, compiled: Compiled, parameters: Floats, settings: Settings
+    ) -> dict[str, Sequence[float]]:
+        derived = super()._derived(compiled, parameters, settings)
+        if "_noise" in compiled._slots:
+            derived["noise"] = list(model.draws(self, settings.seed).values())
+        return derived
+
+    def _findings(self, outcome: Outcome) -> Findings:
+        return findings.findings(self, outcome)
+
+    def _point(self, values: Mapping[str, Any], _: Any) -> Rows:
+        return findings.totals(self, values)
+
+    def _needs_recruits(self, species: Species) -> bool:
+        return super()._needs_recruits(species) and not (
+            species.numbers and species.recruitment and species.recruitment.series
+        )
+
+    def _species_faults(self, species: Species) -> Iterator[Fault]:
+        yield from super()._species_faults(species)
+        if species._structure == "length" and species.numbers is not None:
+            yield Fault(
+                "has no place here: a species by length starts in its steady state", f"{species.path}.numbers"
+            )

@@ -1,0 +1,80 @@
+"""The steady states that a path of effort is judged against."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+from fishopt.errors import InputError
+from fishopt.fishery.paths import changed_fishery
+from fishopt.modelling.compiled import Compiled
+from fishopt.modelling.result import Findings, Result, Rows
+from fishopt.modelling.statement import Outcome
+from fishopt.problems.calibration import calibrated
+from fishopt.problems.rent import Rent
+from fishopt.problems.rent.findings import gear_mixes, main_gear
+
+if TYPE_CHECKING:
+    from fishopt.problems.wealth.problem import Wealth
+
+_MULTIPLES = [2.0**power for power in range(-20, 15)]
+
+
+def reference_points(problem: Wealth, outcome: Outcome) -> Rows:
+    """Of greatest sustainable yield and rent, and of open access; with the gears and meshes that were chosen."""
+    fishery, values = problem.fishery, outcome.values
+    chosen: dict[str, Any] = {}
+    mixes = gear_mixes(fishery, values["_use"]).values()
+    for fleet, mix, mesh, cost in zip(
+        fishery.fleets.values(), mixes, values["mesh"], values["_cost_of_effort"], strict=True
+    ):
+        keys = {"gear": main_gear(mix), "mesh": mesh if mesh > 0 else None, "cost": cost / fleet.effort_units}
+        keys |= dict.fromkeys(("min_mesh", "max_mesh", "min_effort", "max_effort"))
+        chosen |= {f"{fleet.path}.{key}": value for key, value in keys.items()}
+    try:
+        steady = Rent(changed_fishery(calibrated(fishery), chosen), effort=problem.effort)
+    except InputError:
+        return []  # recruits that come as a series have no steady state
+    found = {
+        "sustainable_yield": steady._with(maximise="yield").solve(strict=False),
+        "sustainable_rent": steady.solve(strict=False),
+    }
+    if free := [
+        s
+        for s, fleets in steady._sectors().items()
+        if s not in steady.effort and any(f.effort is None for f in fleets)
+    ]:
+        held = steady._with(effort=steady.effort | dict.fromkeys(free, 1.0)).compile()
+        found["open_access"] = _open_access(held, free)
+    return [
+        {"point": point, "fleet": k, "status": result.status}
+        | {
+            "effort": result.values["effort"][i],
+            "landings": result.values["landings"][i].sum(),
+            "rent": result.values["rent"][i],
+        }
+        for point, result in found.items()
+        for i, k in enumerate(fishery.fleets)
+    ]
+
+
+def _open_access(held: Compiled, free: list[str]) -> Result:
+    """All free efforts grow as one, until those fleets' rent together is gone."""
+    from scipy.optimize import brentq
+
+    problem: Any = held._problem
+    fleets = [list(problem.fishery.fleets).index(k) for sector in free for k in problem._fleets_in(sector)]
+
+    def at(effort: float) -> Result:
+        return held.solve({f"problem.effort.{sector}": effort for sector in free}, strict=False)
+
+    def rent_per_effort(effort: float) -> float:
+        return float(at(effort).values["rent"][fleets].sum()) / effort
+
+    last = None
+    for effort in _MULTIPLES:
+        if not rent_per_effort(effort) > 0:
+            return at(0.0 if last is None else brentq(rent_per_effort, last, effort, xtol=1e-14))
+        last = effort
+    nothing = {name: value * math.nan for name, value in at(1.0).values.items()}
+    return Result("rent", "unbounded", "rent stays positive at any effort", "", None, nothing, Findings)
