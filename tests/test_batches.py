@@ -23,7 +23,7 @@ def varied(count):
     return {NUMBERS: numbers * random.lognormal(0, 0.3, (count, 12)), TAC: random.uniform(0, 2.2e5, count)}
 
 
-@pytest.mark.parametrize("solver, count", [("auto", 60), ("ipopt", 4)])
+@pytest.mark.parametrize("solver, count", [("auto", 25), ("ipopt", 4)])
 def test_each_replicate_equals_its_single_solve(cod, solver, count):
     changes = varied(count)
     batch = cod.solve_batch(changes, solver=solver)

@@ -293,6 +293,23 @@ def test_catch_options(model):
     assert (table["effort"]["status quo"], table["fbar"]["Fpa"]) == approx((1, 0.4))
 
 
+def test_a_stock_that_never_dies_has_no_reference_points():
+    changes = {"species.s0.natural_mortality": 0, "harvest.f0.s0.weight": 1, "harvest.f1.s0.weight": 1}
+    result = projection(
+        SEA, changes | {"harvest.f0.s0.landed": 1, "harvest.f1.s0.landed": 1}, catch_options=True
+    )
+    assert result.solve().tables["catch_options"].set_index("option")["fbar"][["F0.1", "Fmax"]].isna().all()
+
+
+def test_a_capped_fleet_blends_two_targets_without_a_jump():
+    sea = sea_of(fleets=1, species=2, seed=27)
+    targets = [{"quantity": "fbar", "species": s, "value": 0.05} for s in sea.species]
+    problem = projection(sea, {"fleet.f0.max_effort": 1}, targets=targets, rule="value", years=1)
+    batch = problem.compile().solve_batch({"problem.targets.1.value": np.linspace(0, 0.5, 200)})
+    steps = np.diff(batch.values["effort"].ravel())
+    assert batch.solved.all() and 0 <= steps.min() < steps.max() < 0.05
+
+
 def test_a_flat_topped_yield_has_no_fmax():
     sea = sea_of()
     sea.weight[:], sea.landed[:] = 1, 1

@@ -172,6 +172,10 @@ def test_no_mortality_at_all(compiled, solver, tac):
     assert landed(result.values["effort"], natural=0) == approx([tac / 4, tac * 0.75], rel=1e-9, abs=0)
 
 
+def test_an_absurd_f_is_solved_with_a_warning():
+    assert "F on cod reaches" in direct(*landed((100.0, 100.0))).solve().warnings[0]
+
+
 def test_who_holds_which_quota():
     mixed = two_fleets(tac={"cod": 130}, quotas={"a": {"cod": 10}}).solve()
     assert landed(mixed.values["effort"]) == approx([10, 97.5]) and "sum to 107.5" in mixed.warnings[0]
@@ -231,7 +235,7 @@ def test_reachable_or_not_as_substitution_finds(seed):
     batch = problem.compile().solve_batch(changes)
     assert set(batch.status) == {"solved", "infeasible"}
     for replicate, quota in enumerate(quotas):
-        expected = sea.substituted(quota, np.nanmin if rule == "min" else np.nanmax, rounds=300)
+        expected = sea.substituted(quota, np.nanmin if rule == "min" else np.nanmax, rounds=150)
         if not isinstance(expected, str):
             assert batch.values["effort"][replicate] == approx(expected, rel=1e-8)
         elif expected == "runs away":

@@ -131,7 +131,7 @@ def _numbers(path: str, value: Any) -> np.ndarray:
 
 def _by_replicate(path: str, array: np.ndarray, slot: Slot) -> np.ndarray:
     """With a row a replicate, or one row for all; and a column a class, or one column for all."""
-    if array.ndim == 0 or (array.ndim == 1 and (slot.stated_as_number or not slot.shape)):
+    if array.ndim == 0 or (array.ndim == 1 and (slot.stated_as_number or slot.size == 1)):
         return array.reshape(-1, 1)
     if slot.shape in (array.shape, array.shape[1:]) or array.shape[1:] == (1,):
         return array.reshape(-1, slot.size if array.shape[1:] != (1,) else 1)

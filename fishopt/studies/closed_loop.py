@@ -50,7 +50,8 @@ def closed_loop(
         raise InputError(Fault(f"must be a function from an observation to TACs, not {rule!r:.60}", "rule"))
     settings = Settings(seed, executor=executor)
     if ssb_limit is not None and not isinstance(ssb_limit, Mapping):
-        ssb_limit = dict.fromkeys(problem.fishery.species, ssb_limit)
+        mature = [s for s, species in problem.fishery.species.items() if species.maturity is not None]
+        ssb_limit = dict.fromkeys(mature or problem.fishery.species, ssb_limit)
     given: dict[str, Any] = {"years": years, "replicates": replicates, "max_f": max_f}
     given |= {"observation_error": observation_error, "ssb_limit": ssb_limit}
     keys: dict[str, Any] = {

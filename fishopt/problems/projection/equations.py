@@ -243,6 +243,11 @@ class Year:
             "tac": each(self.tac),
             **{f"numbers.{s}": self.numbers[s] for s in stocks},
             **{f"f.{s}": self.mortality[s].fishing for s in stocks},
+            "_at_age": [
+                [n, f]
+                for s in stocks
+                for n, f in zip(self.numbers[s], self.mortality[s].fishing, strict=True)
+            ],
             "_taken": fleets.by_species(taken(self.problem.quota_on)),
             "_why": [stop.why for stop in steering.stops.values()],
             "_following": [n for s in stocks for n in self.following[s][given.spawned_this_year(s) :]],

@@ -19,7 +19,7 @@ from fishopt.problems.projection.keys import SIDES
 from fishopt.problems.projection.performance import BAND, Performance, mean, quantiles
 from fishopt.problems.projection.plan import aims_of
 from fishopt.problems.projection.steering import reasons_of
-from fishopt.problems.quota.findings import over_quota
+from fishopt.problems.quota.findings import implausible, over_quota
 from fishopt.solvers.interface import Settings, Solver
 
 if TYPE_CHECKING:
@@ -40,11 +40,11 @@ def of_one_run(problem: Projection, outcome: Outcome) -> Findings:
     tables = trajectories(problem, arrays)
     if problem.targets:
         tables["targets"] = list(_targets(problem, values["_goals"]))
+    ages = [(s, age) for s, species in problem.fishery.species.items() for age in species._classes]
     tables["at_age"] = [
         {"year": problem.first_year + t, "species": s, "age": age, "numbers": n, "f": f}
-        for t in range(problem.years)
-        for s, species in problem.fishery.species.items()
-        for age, n, f in zip(species._classes, values[f"numbers.{s}"][t], values[f"f.{s}"][t], strict=True)
+        for t, of_year in enumerate(values["_at_age"].tolist())
+        for (s, age), (n, f) in zip(ages, of_year, strict=True)
     ]
     summary = Performance(problem, arrays, np.zeros(1)).summary()
     last = [row for row in tables["stocks"] if row["year"] == problem.first_year + problem.years - 1]
@@ -54,6 +54,10 @@ def of_one_run(problem: Projection, outcome: Outcome) -> Findings:
     answer += f"; {'SSB' if size == 'ssb' else size} in year {last[0]['year']}: {sizes}." if sizes else "."
     found = Findings(answer, tables, summary if outcome.solution.solved else {})
     found.warnings = [*_missed(problem, tables.get("targets", [])), *_overshoots(tables["catches"])]
+    greatest_f = dict.fromkeys(problem.fishery.species, 0.0)
+    for row in tables["at_age"]:
+        greatest_f[row["species"]] = max(greatest_f[row["species"]], row["f"])
+    found.warnings += implausible(greatest_f, "state max_f or max_effort")
     return _with_advice(problem, found, outcome.solver)
 
 
@@ -74,7 +78,8 @@ def of_replicates(
     risk = (
         "" if summary["risk"] is None else f", and SSB is below its limit in {summary['risk']:.1%} of years"
     )
-    answer = f"Over {codes.size:,} replicates, landings average {summary['mean_yield']:,.6g} a year{risk}."
+    over = f"{codes.size:,} replicate{'s' * (codes.size > 1)}"
+    answer = f"Over {over}, landings average {summary['mean_yield']:,.6g} a year{risk}."
     found = Findings("" if codes.all() else answer, tables, summary | counts, fishery=problem.fishery)
     if message:
         found.warnings.append(

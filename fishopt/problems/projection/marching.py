@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from functools import partial
 from typing import TYPE_CHECKING
@@ -30,37 +31,36 @@ _MOST_FOLDINGS = 64
 
 
 def march(
-    problem: Projection, whole: Program, parameters: Floats, solver: str | Solver, settings: Settings
+    problem: Projection,
+    whole: Program,
+    parameters: Floats,
+    solver: str | Solver,
+    settings: Settings,
+    evaluations: Counter[str] | None = None,
 ) -> Solution:
     """One replicate. The years before one that is not solved keep their answers."""
-    size, years = whole.x.numel(), []
+    size, years, counted = whole.x.numel(), [], Counter[str]()
     state = np.r_[np.full(size, np.nan), parameters]
     for year, (program, rows) in enumerate(stages.outputs(whole, ("_following",))):
-        years.append(last := _solve_year(problem, whole, year, state, solver, settings))
+        years.append(last := _solve_year(problem, whole, year, state, solver, settings, counted))
         if not last.solved:
             break
         state[stages.efforts_in(whole, year)] = last.x
         if year + 1 < problem.years:
             state[stages.numbers_after(whole, year)] = program.output("all", _NO_UNKNOWNS, state[rows])
+    if evaluations is not None:
+        # One evaluation of every year is one of the whole model.
+        evaluations.update({name: math.ceil(count / problem.years) for name, count in counted.items()})
     steps = [step for solution in years for step in solution.steps]
-    seconds = math.fsum(step.seconds for step in steps)
+    iterations, seconds = sum(step.iterations for step in steps), math.fsum(step.seconds for step in steps)
     names = ", ".join(dict.fromkeys(solution.solver for solution in years))
     return last._replace(
         message="" if last.solved else f"in year {problem.first_year + year}, {last.message}",
         solver=names,
         x=state[:size],
         feasibility=max(solution.feasibility for solution in years),
-        steps=(
-            Step(
-                names,
-                "year by year",
-                last.status,
-                last.status,
-                math.nan,
-                sum(s.iterations for s in steps),
-                seconds,
-            ),
-        ),
+        steps=(Step(names, "year by year", last.status, last.status, math.nan, iterations, seconds),),
+        history=(),
         shadow_prices=None,
         settled=state[:size],
         revised=(whole, parameters),
@@ -68,17 +68,27 @@ def march(
 
 
 def _solve_year(
-    problem: Projection, whole: Program, year: int, state: Floats, solver: str | Solver, settings: Settings
+    problem: Projection,
+    whole: Program,
+    year: int,
+    state: Floats,
+    solver: str | Solver,
+    settings: Settings,
+    evaluations: Counter[str],
 ) -> Solution:
     program, rows = stages.systems(whole)[year]
-    watched = settings.verbose or settings.max_iterations or settings.options or settings.trace
+    watched = settings.verbose or settings.max_iterations or settings.options
     fast = None if watched or settings.seconds_left <= 0 else fast_newton(program)
     if fast and solver in ("auto", "newton") and (found := fast.solve_one(state[rows])):
         x, error, iterations = found
+        evaluations.update(constraints=iterations + 1, jacobian=iterations)
         step = Step("newton", "", "solved", "solved", math.nan, iterations, math.nan)
         return Solution("solved", "", "newton", x, math.nan, error, 0.0, None, (step,), (), True)
-    explain = partial(_explanation, problem, whole, year, state.copy())
-    return solve_or_explain(Instance(program, state[rows]), solver, settings, explain)
+    instance = Instance(program, state[rows])
+    instance.evaluations = evaluations
+    return solve_or_explain(
+        instance, solver, settings, partial(_explanation, problem, whole, year, state.copy())
+    )
 
 
 def _explanation(problem: Projection, whole: Program, year: int, state: Floats, found: Reach) -> str:
@@ -90,13 +100,17 @@ def _explanation(problem: Projection, whole: Program, year: int, state: Floats, 
     aims, fishery = aims_of(problem), problem.fishery
     reasons = reasons_of(problem, aims)
     why = [reasons[int(code)] for code in output("_why", found.effort)]
+    goals = dict(zip(aims, output("_goals", found.effort).reshape(-1, 4), strict=True))
     sentences = []
-    for reason, more, stuck in zip(why, found.wants_more, found.stuck, strict=True):
-        if stuck and (aim := reason.aim):
-            value, low, high, had = output("_goals", found.effort).reshape(-1, 4)[aims.index(aim)]
+    for k, reason, stuck in zip(fishery.fleets, why, found.stuck, strict=True):
+        # The rule "value" blends its needs, so any of the fleet's targets may be to blame.
+        blended = [aim for aim in aims if reason.label == "value" and aim.fleet in (k, None)]
+        for aim in ([reason.aim] if reason.aim else blended) if stuck else ():
+            value, low, high, had = goals[aim]
             goal = {"min": low, "max": high}.get(reason.label[:3], value)
-            end = "most" if more != (aim.target.quantity == "ssb") else "least"
-            sentences.append(f"{aim} asks for {goal:.6g}, and the {end} that can be had is {had:.6g}")
+            if abs(had - goal) > 1e-9 * goal:
+                end = "most" if had < goal else "least"
+                sentences.append(f"{aim} asks for {goal:.6g}, and the {end} that can be had is {had:.6g}")
     if sentences:
         return "; ".join(dict.fromkeys(sentences))
     held = np.flatnonzero(~np.isnan(output("_quota", found.effort)))
@@ -149,7 +163,8 @@ class March:
     def why_not(self, year: int, replicate: int, solver: str | Solver, settings: Settings) -> str:
         """For a replicate that this year's `efforts` did not solve."""
         state = self.state[:, replicate].copy()
-        return _solve_year(self._problem, self._whole, self.place(year), state, solver, settings).message
+        place = self.place(year)
+        return _solve_year(self._problem, self._whole, place, state, solver, settings, Counter()).message
 
     def efforts(self, year: int, solver: str | Solver, settings: Settings) -> Floats:
         """Solve one year."""

@@ -78,7 +78,7 @@ class Projection(QuotaKeys):
         drawn = noise(self, settings.seed, range(1))[:, 0]
         parameters[: drawn.size] = drawn
         if not self._hooks:
-            return march(self, whole, parameters, solver, settings)
+            return march(self, whole, parameters, solver, settings, instance.evaluations)
         # A hook may tie the years together, so its model is solved whole, from the answer without it.
         plain = whole.once("without hooks", lambda: self._with().compile()._program)
         own, shared = plain.parameters.copy(), min(plain.parameters.size, parameters.size)

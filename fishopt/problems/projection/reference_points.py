@@ -46,9 +46,9 @@ def reference_points(fishery: Fishery, s: str) -> dict[str, float]:
         parameters = np.repeat(program.parameters[:, None], _GRID.size, axis=1)
         yields = program.kernel("constraints")(_GRID[None], parameters)[curve]
         best = int(np.nan_to_num(yields).argmax())
-        if not yields[best] > yields[-1] * (1 + 1e-9):
+        if not (yields[best] > max(yields[0], yields[-1]) * (1 + 1e-6)):
             return math.nan
-        return _last(lambda fbar: slope(curve, fbar) > 0, _GRID[max(best - 1, 0)], _GRID[best + 1])
+        return _last(lambda fbar: slope(curve, fbar) > 0, _GRID[best - 1], _GRID[best + 1])
 
     tenth = slope(_PER_RECRUIT, 0.0) / 10
     past = next((fbar for fbar in _GRID[1:] if slope(_PER_RECRUIT, fbar) < tenth), None)

@@ -142,7 +142,14 @@ class Steering:
             at_low, at_high = amount < amount_when(k, low[k]), amount > amount_when(k, high[k])
             held.append(slopes[k] * where(at_high, high[k], where(at_low, low[k], 0.0)))
             moving.append(where(at_high, 0.0, where(at_low, 0.0, part * slopes[k])))
-        return need(amount - total(held), total(moving))
+        rest, slope = amount - total(held), total(moving)
+        if not all(self._bounds[k] for k in direction):
+            return need(rest, slope)
+        # Once all are held the level goes on from where the last stopped, since a jump could leave no root.
+        top = greatest([where(part > 0, need(high[k], part), 0.0) for k, part in direction.items()])
+        bottom = least([need(low[k], part) for k, part in direction.items()])
+        beyond = need(rest, total(part * slopes[k] for k, part in direction.items()))
+        return where(slope > 0, need(rest, slope), where(rest > 0, top, bottom) + beyond)
 
     def _reaching(self, aim: Aim, direction: Mapping[str, Expression]) -> dict[str, Need]:
         level, why = self._level(aim, "value", direction), self._why(aim.label("value"), aim)

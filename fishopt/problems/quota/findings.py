@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 from fishopt.errors import listing
@@ -13,6 +14,8 @@ from fishopt.modelling.statement import Outcome
 
 if TYPE_CHECKING:
     from fishopt.problems.quota.problem import Quota
+
+_IMPLAUSIBLE_F = 10.0
 
 
 def findings(problem: Quota, outcome: Outcome) -> Findings:
@@ -33,12 +36,16 @@ def findings(problem: Quota, outcome: Outcome) -> Findings:
                     row["limited_by"] if math.isclose(row["effort"], wish, rel_tol=1e-6) else None
                 )
     catches = _catches(problem, outcome)
+    at_age = _at_age(problem, outcome)
     each = listing(f"{row['fleet']} {row['effort']:.5g}" for row in fleets)
     return Findings(
         answer=f"Effort, as a multiple of each fleet's stated F: {each}.",
-        tables={"fleets": fleets, "catches": catches, "at_age": list(_at_age(problem, outcome))},
+        tables={"fleets": fleets, "catches": catches, "at_age": at_age},
         summary={name: math.fsum(row[name] for row in catches) for name in ("landings", "discards")},
-        warnings=list(_warnings(problem, catches)),
+        warnings=[
+            *_warnings(problem, catches),
+            *implausible(_greatest_f(at_age), "give its fleets a max_effort"),
+        ],
     )
 
 
@@ -62,6 +69,12 @@ def over_quota(taken: Any, quota: Any) -> Any:
     return (taken - quota) * (abs(taken - quota) > 1e-9 * quota) + 0.0
 
 
+def implausible(greatest_f: Mapping[str, float], remedy: str) -> Iterator[str]:
+    for s, f in greatest_f.items():
+        if f > _IMPLAUSIBLE_F:
+            yield f"F on {s} reaches {f:.3g}, which leaves next to none of that age; to stop sooner, {remedy}"
+
+
 def _catches(problem: Quota, outcome: Outcome) -> Rows:
     fishery, values = problem.fishery, outcome.values
     paths = [harvest.path for harvest in problem._harvests_with_quota()]
@@ -81,12 +94,25 @@ def _catches(problem: Quota, outcome: Outcome) -> Rows:
     return rows
 
 
-def _at_age(problem: Quota, outcome: Outcome) -> Iterator[dict[str, object]]:
-    for s, species in problem.fishery._fished.items():
-        mean_numbers = outcome.values[f"_mean_numbers.{s}"]
-        for harvest, by_age in zip(problem.fishery._in_use(species), outcome.values[f"_f.{s}"], strict=True):
-            for age, f, mean in zip(species._classes, by_age, mean_numbers, strict=True):
-                yield {"fleet": harvest.fleet, "species": s, "age": age, "f": f, "catch": f * mean}
+def _at_age(problem: Quota, outcome: Outcome) -> Rows:
+    fishery = problem.fishery
+    labels = (
+        {"fleet": harvest.fleet, "species": s, "age": age}
+        for s, species in fishery._fished.items()
+        for harvest in fishery._in_use(species)
+        for age in species._classes
+    )
+    amounts = zip(
+        labels, outcome.values["_f"].tolist(), outcome.values["_mean_numbers"].tolist(), strict=True
+    )
+    return [label | {"f": f, "catch": f * mean} for label, f, mean in amounts]
+
+
+def _greatest_f(at_age: Rows) -> dict[str, float]:
+    total: dict[str, Counter[int]] = defaultdict(Counter)
+    for row in at_age:
+        total[row["species"]][row["age"]] += row["f"]
+    return {s: max(by_age.values()) for s, by_age in total.items()}
 
 
 def _warnings(problem: Quota, catches: Rows) -> Iterator[str]:

@@ -147,14 +147,14 @@ def formulate(problem: Quota, inputs: Inputs) -> dict[str, Expression]:
         "discards": fleets.by_species(discards),
         "_quota": list(quotas.values()),
         "_taken": [effort[k] * rate[k, s] for k, s in quotas],
+        "_f": [effort[k] * f for s in numbers for k in fleets.takers[s] for f in fleets.takes[k, s].pattern],
+        "_mean_numbers": [n for s in numbers for _ in fleets.takers[s] for n in mean_numbers[s]],
         "_need": list(needs.values()),
         "_wish": [wishes.get(k, 1.0) for k in fishery.fleets],
     }
     for s, year in mortality.items():
         outputs[f"total_mortality.{s}"] = year.total
         outputs[f"survivors.{s}"] = [n * part for n, part in zip(numbers[s], year.survival, strict=True)]
-        outputs[f"_f.{s}"] = [[effort[k] * f for f in fleets.takes[k, s].pattern] for k in fleets.takers[s]]
-        outputs[f"_mean_numbers.{s}"] = mean_numbers[s]
     return outputs
 
 
