@@ -121,6 +121,13 @@ def test_out_holds_what_was_printed(cli, tmp_path):
     assert written >= {"report.html", *(f"{name}.csv" for name in saved["tables"])}
 
 
+def test_a_sweep_gives_the_same_numbers_on_workers(cli):
+    line = ["sweep", "cod-4tvn", "--json", "--vary", "problem.tac.cod=1000:13000:3", "--time-limit", 60]
+    (code, here, _), (_, there, _) = cli(*line), cli(*line, "--workers", 2)
+    assert (code, here) == (0, there)
+    assert strict(here)["tables"]["points"][-1]["effort"] == pytest.approx(0.26745, abs=5e-6)
+
+
 def test_export_writes_the_model_with_its_names(cli, tmp_path):
     assert cli("export", "cod-4tvn", tmp_path / "new" / "cod.nl")[0] == 0
     assert (tmp_path / "new" / "cod.nl").read_text().startswith("g")

@@ -24,7 +24,7 @@ def run_solve(options: Namespace) -> int:
     def solved() -> Result:
         settings, problem = flags.settings_of(options), flags.problem_of(options)
         with flags.executor_of(options) as executor:
-            result = problem.solve(strict=False, verbose=options.verbose, executor=executor, **settings)
+            result = problem.solve(strict=False, executor=executor, **settings)
             result.to_dict()  # the tables may need the workers too
         return result
 

@@ -30,8 +30,8 @@ def problem_of(options: Namespace) -> Any:
 
 def settings_of(options: Namespace) -> dict[str, Any]:
     passed = {name: toml_value(text) for name, text in _assignments(options.option, "--option", "NAME=VALUE")}
-    limits = {"time_limit": options.time_limit, "max_iterations": options.max_iterations}
-    given = {name: limit for name, limit in limits.items() if limit is not None}
+    optional = {name: getattr(options, name, None) for name in ("time_limit", "max_iterations", "verbose")}
+    given = {name: value for name, value in optional.items() if value is not None}
     return {"solver": options.solver, "seed": options.seed, "options": passed, **given}
 
 

@@ -41,7 +41,6 @@ def _solver_flags() -> ArgumentParser:
     add("--solver", default="auto", metavar="S", help="a name from `fishopt solvers` (default: auto)")
     add("--seed", type=int, default=0, metavar="N", help="for random starts and searches (default: 0)")
     add("--time-limit", type=float, metavar="SECONDS", help="for each solve")
-    add("--max-iterations", type=int, metavar="N", help="for each run of the solver")
     add("--option", action="append", default=[], metavar="NAME=VALUE", help="passed to the solver")
     return flags
 
@@ -94,6 +93,7 @@ def parser() -> ArgumentParser:
     new.add_argument("folder", type=_path, metavar="DIR", help="where to put it; nothing is overwritten")
     command("check", "commands", "Read a problem and report its faults, without solving it", problem)
     solve = command("solve", "commands", "Solve a problem", problem, solver, run)
+    solve.add_argument("--max-iterations", type=int, metavar="N", help="for each run of the solver")
     solve.add_argument("--verbose", action="store_true", help="let the solver print its progress")
     sweep = command("sweep", "commands", "Solve a problem over a range of its inputs", problem, solver, run)
     sweep.add_argument(

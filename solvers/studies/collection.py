@@ -6,6 +6,7 @@ With --out, the runs and the whole report are kept there, and a stopped study re
 """
 
 import argparse
+import os
 import re
 import time
 from pathlib import Path
@@ -30,7 +31,7 @@ COLUMNS = {
 }
 
 
-def section(result: fo.Result) -> str:
+def section(result: fo.Result, busy: bool) -> str:
     settings, summary, problems = result.settings, result.summary, result.tables["problems"]
     rows = [
         [form.format(row[key]) if row[key] == row[key] else "-" for key, form in COLUMNS.values()]
@@ -50,7 +51,7 @@ def section(result: fo.Result) -> str:
             f"![Performance profiles above, and data profiles below]({PICTURE.name})",
             "",
             f"Measured on {settings['processor']} ({settings['cores']} cores, {settings['workers']} in use) "
-            f"with {versions}.",
+            f"with {versions}." + " The machine was busy, so the times and time-outs are overstated." * busy,
         ]
     )
 
@@ -65,7 +66,8 @@ def main() -> None:
     result = fo.compare(STUDY, progress=True, **vars(parser.parse_args()))
     profiles(result).savefig(PICTURE, dpi=100)
     marked = re.compile(r"(?<=<!-- results -->\n).*?(?=<!-- end of results -->)", re.DOTALL)
-    text = section(result)
+    busy = hasattr(os, "getloadavg") and os.getloadavg()[1] > result.settings["cores"]
+    text = section(result, busy)
     PAGE.write_text(marked.sub(lambda _: f"{text}\n", PAGE.read_text("utf-8")), "utf-8")
     print(text, *result.warnings, f"It took {time.monotonic() - began:.0f} s.", sep="\n")
 

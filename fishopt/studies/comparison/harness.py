@@ -22,7 +22,7 @@ from fishopt.workers.spread import as_finished
 
 _PREPARING_SECONDS, _CHECKING_SECONDS = 600.0, 1.0
 _GRACE = 1.1  # a solver that heeds its limit still has to finish the step that it is in
-_WORTH_REPEATING = 2.0  # seconds; in a longer run, setting up and tracing are lost in the rest
+_WORTH_REPEATING = 1.0  # seconds; in a longer run, setting up and tracing are lost in the rest
 
 
 class _Task(NamedTuple):
@@ -115,8 +115,10 @@ def _measured(process: Process, task: _Task) -> Record:
     if record["status"] != "solved" and first >= (0.95 * limit if record["status"] == "limit" else limit):
         return record | {"status": "limit", "ending": "timed out"}
     if task.repeats and first < min(_WORTH_REPEATING, limit):
+        # Untraced, a strategy may take a faster path, which it has yet to set up.
+        repeats = task.repeats + (not task.order.is_bare)
         with suppress(Exception, SystemExit):  # the answer stands, and so does its first timing
-            again = [process.call(measure.retime, task.order, seconds=allowed) for _ in range(task.repeats)]
+            again = [process.call(measure.retime, task.order, seconds=allowed) for _ in range(repeats)]
             record["solve_seconds"] = min(first, *again)
     return record
 

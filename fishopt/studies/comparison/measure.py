@@ -8,7 +8,7 @@ import os
 import pickle
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import cache
 from typing import Any, NamedTuple
@@ -23,7 +23,7 @@ from fishopt.modelling import own_model
 from fishopt.modelling.compiled import Compiled
 from fishopt.solvers.interface import Attempt, Settings, Solver
 from fishopt.solvers.optimality import FEASIBLE, violation
-from fishopt.solvers.registry import find_solver
+from fishopt.solvers.registry import _presets, built_in_solvers, find_solver
 from fishopt.solvers.run import Solution, run
 
 _TRACE_STEP = 1.03  # of improvements this close together in evaluations, only the last is kept
@@ -41,6 +41,11 @@ class Order(NamedTuple):
     time_limit: float
     assisted: bool
 
+    @property
+    def is_bare(self) -> bool:
+        """Whether it is one run of one solver, without the problem's own strategy."""
+        return self.solver != "auto" and not self.assisted
+
 
 def prepare(order: Order, pickled: bytes) -> dict[str, Any]:
     """Make every derivative now, so that no solver's time depends on which of them came first."""
@@ -55,12 +60,23 @@ def prepare(order: Order, pickled: bytes) -> dict[str, Any]:
         _prepared[order.fingerprint] = compiled, time.perf_counter() - began
     compiled, seconds = _prepared[order.fingerprint]
     instance = Instance(compiled._program, start=order.start)
-    is_bare = order.solver != "auto" and not order.assisted
+    objection = find_solver(order.solver).objection(instance) if order.is_bare else ""
+    if isinstance(order.solver, str) and not objection:
+        seconds += compiled._program.once(("set up", order.solver), lambda: _set_up(order.solver, instance))
     return {
         "derivative_seconds": seconds,
-        "objection": find_solver(order.solver).objection(instance) if is_bare else "",
+        "objection": objection,
         "start": _point(instance, instance.start),
     }
+
+
+def _set_up(name: Any, instance: Instance) -> float:
+    """The solvers in CasADi make derivatives of their own on first use, which is compiling too."""
+    began = time.perf_counter()
+    if name.partition("_")[0] in ("bonmin", "uno") and name in built_in_solvers() | _presets():
+        with suppress(Exception):  # the run will tell
+            find_solver(name).run(instance, Settings(time_limit=1e-3, max_iterations=1))
+    return time.perf_counter() - began
 
 
 @cache
@@ -83,7 +99,7 @@ def measure(order: Order) -> dict[str, Any]:
         counts["objective"], counts["constraints"], int(np.array_equal(solution.x, order.start))
     )
     # The rows of a problem that was solved in parts are each of one part.
-    in_parts = (order.solver == "auto" or order.assisted) and len(independent_parts(program)) > 1
+    in_parts = not order.is_bare and len(independent_parts(program)) > 1
     return {
         "status": solution.status,
         "objective": solution.objective,
@@ -113,7 +129,7 @@ def _solve(order: Order, trace: bool) -> tuple[Solution, Instance, float]:
     _ = instance.objective_scale, instance.row_scale
     with _last_resort(2 * order.time_limit + 60):
         settings = Settings(seed=order.seed, time_limit=order.time_limit, options=order.options, trace=trace)
-        if order.solver != "auto" and not order.assisted:
+        if order.is_bare:
             solution = _bare(find_solver(order.solver), instance, settings)
             return solution, instance, solution.steps[0].seconds  # without the check, which is the harness's
         began = time.perf_counter()
