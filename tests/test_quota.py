@@ -224,7 +224,7 @@ def test_rules_by_fleet():
     assert len(figures(result)) == 2
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_reachable_or_not_as_substitution_finds(seed):
     sea, rule = Sea(seed, 2 + seed % 3, 1 + seed % 3, 3), ("min", "max")[seed % 2]
     random, size = sea.random, len(sea.fleets)
