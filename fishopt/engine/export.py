@@ -26,6 +26,9 @@ _CODES = {
     **{"cos": 46, "atan": 49, "asin": 51, "acos": 53},
 }
 _SUM = 54
+# ASL takes a row's terms apart for its Hessian, and gets the derivatives wrong where that splits a defined
+# variable which is also used whole. A factor of exp(0) keeps such a row in one piece.
+_TIMES_ONE = "o2\no44\nn0"
 _MOST_DEPTH = 100  # readers recurse, so a deeper expression is cut into defined variables
 _IN_CONSTRAINTS, _IN_OBJECTIVE = 1, 2
 
@@ -77,6 +80,11 @@ class _Layout:
         self.column_of = np.argsort(self.columns)
         self.rows = np.argsort(~self.curved[:-1], kind="stable")
         self.defined = {place: n + k for k, place in enumerate(self._shared())}
+        self._reads_defined: list[bool] = []
+        for place, node in enumerate(self.tape.nodes):
+            self._reads_defined.append(
+                place in self.defined or any(self._reads_defined[i] for i in node.operands)
+            )
 
     def _users(self) -> list[int]:
         """For each node, whether constraints read it, or the objective, or both."""
@@ -134,6 +142,8 @@ class _Layout:
 
     def _written(self, root: int, defining: int = -1) -> Iterator[str]:
         stack, nodes = [root], self.tape.nodes
+        if defining < 0 and self._reads_defined[root]:
+            yield _TIMES_ONE
         while stack:
             node = nodes[place := stack.pop()]
             if place in self.defined and place != defining:

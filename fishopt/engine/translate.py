@@ -253,7 +253,7 @@ class Translator:
             return known
         if not isinstance(number, Real | np.bool_) or number != number:
             raise InputError(f"{'NaN' if number != number else repr(number)} stands where a number is needed")
-        return self._constants.setdefault(number, ca.SX(float(number)))
+        return self._constants.setdefault(float(number), ca.SX(float(number)))
 
     def _leaf(self, node: Expression) -> Symbolic:
         if isinstance(node, _PyomoUnit):

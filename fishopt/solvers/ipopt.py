@@ -98,7 +98,8 @@ def _run_cyipopt(instance: Instance, settings: Settings) -> Attempt:
         for name, value in _options(instance, settings).items():
             _add_option(problem, name, value)
         x, info = problem.solve(instance.start)
-    said, claim = _OUTCOMES.get(info["status"], (info["status_msg"].decode().split(";")[0], "failed"))
+    failure: tuple[str, Status] = info["status_msg"].decode().split(";")[0], "failed"
+    said, claim = _OUTCOMES.get(info["status"], failure)
     return progress.attempt(x, claim, said.replace("_", " "), info["mult_g"], "cyipopt")
 
 

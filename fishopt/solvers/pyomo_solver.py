@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import logging
 import math
 import operator
@@ -85,7 +86,7 @@ def _run(name: str, instance: Instance, settings: Settings) -> Attempt:
     if math.isfinite(settings.time_limit):
         arguments["timelimit"] = max(math.ceil(settings.seconds_left), 1)  # some take only whole seconds
     with _found(name, settings.verbose) as solver:
-        results = solver.solve(model, **arguments)
+        results = solver.solve(model, **_accepted(name, solver.solve, arguments))
         condition, said = str(results.solver.termination_condition), results.solver.message
         if len(results.solution) and str(results.solver.status) != "error":
             model.solutions.load_from(results)
@@ -95,6 +96,15 @@ def _run(name: str, instance: Instance, settings: Settings) -> Attempt:
         duals[row] = model.dual.get(constraint, 0.0)
     words = said.replace("\\x3a", ":") if isinstance(said, str) and said else condition
     return Attempt(x, _CLAIMS.get(condition, "failed"), words, multipliers=-duals)
+
+
+def _accepted(name: str, solve: Callable[..., Any], arguments: dict[str, Any]) -> dict[str, Any]:
+    known = inspect.signature(solve).parameters
+    if any(parameter.kind is parameter.VAR_KEYWORD for parameter in known.values()):
+        return arguments
+    if "options" in arguments and "options" not in known:
+        raise InputError(f"{PREFIX}{name} takes no options")
+    return {key: value for key, value in arguments.items() if key in known}
 
 
 def _model_of(instance: Instance) -> Expression:
