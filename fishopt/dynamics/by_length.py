@@ -165,7 +165,7 @@ class Cohort:
             else:
                 parts = [_dot(row, here) for row in partial]
                 if self._any_effort:
-                    # Some weights are negative. Where the grid is too coarse, fish must not rise from the dead.
+                    # Some weights are negative. On too coarse a grid, fish must not rise from the dead.
                     parts = [greatest([p, 0.1 * w * f]) for p, w, f in zip(parts, weights, here, strict=True)]
                 hazard.at_points.extend(so_far + span.years * part for part in parts)
             doc = "The integral of M, or of one group's F, from the start of the segment"

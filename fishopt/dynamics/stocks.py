@@ -182,7 +182,7 @@ class LengthStock:
 
 
 def across_meshes(harvest: Harvest, fleet: Fleet) -> list[tuple[float, float]]:
-    """Features that have a grid resolve a selection at any mesh the fleet may choose, as far as that is cheap."""
+    """Features for a grid to resolve the selection at any mesh allowed, as far as that is cheap."""
     if not (follows_mesh(harvest) and fleet.min_mesh and fleet.max_mesh):
         return []
     spacing = math.log(fleet.max_mesh / fleet.min_mesh) / 16

@@ -55,7 +55,7 @@ class OnGrid(FisheryProblem):
         return solution._replace(revised=solution.revised or (instance.program, parameters))
 
     def _profiles_met(self, species: Species) -> list[grid.Profile]:
-        """The situations that earlier grids turned out too coarse for, and the same at three times the mortality."""
+        """The situations that earlier grids were too coarse for, and the same at thrice the mortality."""
         place = list(self.fishery.species).index(species.name)
         met = [record.profile for record in self._met if record.species == place]
         return [*met, *(replace(profile, hazard=3 * profile.hazard) for profile in met)]

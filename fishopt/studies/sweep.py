@@ -76,7 +76,7 @@ def sweep(
     executor: Executor | None = None,
     progress: bool = True,
 ) -> Result:
-    """Solve at each value of one path, or each pair of values of two. A point that isn't solved gets its status.
+    """Solve at each value of one path, or each pair of values of two. Every point gets a status.
 
     `time_limit` is for each point. The bar of `progress` is shown only on a terminal.
     """

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from fishopt.modelling.result import Rows
 
-_EXACT, _ROUGH = 1e-11, 1e-4  # of the value; the second for where a fleet merely stops
+_EXACT, _ROUGH = 1e-9, 1e-3  # of the value; the second for where a fleet merely stops
 
 
 class End(NamedTuple):
@@ -27,7 +27,7 @@ class End(NamedTuple):
 def switches(
     solve: Callable[[float], Rows], first: End, second: End, size: float
 ) -> Iterator[dict[str, Any]]:
-    """By bisection, with every gear open at each step, so that a third that is best in between is found too."""
+    """By bisection, with every gear open at each step, so that a third one in between is found too."""
     if first.gears == second.gears:
         return
     changed = [fleet for fleet, gear in first.gears.items() if second.gears.get(fleet, gear) != gear]
@@ -35,6 +35,8 @@ def switches(
     tolerance = _EXACT * max(abs(middle), 1e-3 * size) if changed else _ROUGH * size
     if abs(second.value - first.value) > tolerance:
         between = End(middle, solve(middle))
+        if changed and not between.gears:  # a point that wasn't solved must not hide the switch
+            between = End(other := 0.7 * first.value + 0.3 * second.value, solve(other))
         yield from switches(solve, first, between, size)
         yield from switches(solve, between, second, size)
         return

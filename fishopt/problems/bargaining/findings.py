@@ -63,7 +63,8 @@ def findings(problem: Bargaining, outcome: Outcome) -> Findings:
         "greatest revenue": economy.best(on_cost=0.0),
         "greatest rent": (most := economy.best()),
     }
-    reach = 1.3 * np.nanmax([state.effort[:2] for state in optima.values()], axis=0)
+    reach = np.fmax(most.effort, 1.0)[:2]
+    reach = 1.3 * np.fmax(reach, np.minimum(optima["greatest revenue"].effort[:2], 2 * reach))
     found.tables |= {
         "optima": [{"point": name} | row for name, state in optima.items() for row in _rows(economy, state)],
         "sensitivity": list(_sensitivity(economy, problem.sensitivity, today, most)),
@@ -88,7 +89,8 @@ def _answer(sectors: Rows, rent: float) -> str:
     payments = listing(
         f"{row['sector']} pays {figure(-row['payment'])}" for row in sectors if row["payment"] < 0
     )
-    return f"The sectors agree on efforts of {efforts}, for a rent of {figure(rent)}{'; ' * bool(payments)}{payments}."
+    agreement = f"The sectors agree on efforts of {efforts}, for a rent of {figure(rent)}"
+    return f"{agreement}; {payments}." if payments else f"{agreement}."
 
 
 def _rows(economy: Economy, state: State) -> Iterator[dict[str, Any]]:

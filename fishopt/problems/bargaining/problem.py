@@ -77,24 +77,30 @@ class Bargaining(Exploitation):
         self, compiled: Compiled, instance: Instance, solver: str | Solver, settings: Settings, warm: bool
     ) -> Solution:
         start = instance.start * instance.unit
-        threat = instance.program.output("_sectors", start, instance.parameters)[
-            model.COLUMNS.index("threat")
-        ]
+        columns = dict(
+            zip(model.COLUMNS, instance.program.output("_sectors", start, instance.parameters), strict=True)
+        )
+        threat, negligible = columns["threat"], 1e-6 * columns["revenue_today"].sum()
         if np.isnan(threat).any():
             message = "the sectors' best replies to one another settle on no non-cooperative equilibrium"
             return Solution("failed", message, "best replies", start)
         solution = super()._optimise(compiled, instance, solver, settings, warm)
-        if self.side_payments or solution.status == "limit" or (solution.solved and solution.objective > 0):
+        if (
+            self.side_payments
+            or solution.status == "limit"
+            or (solution.solved and solution.objective > negligible)
+        ):
             return solution
         economy = Economy(
             compiled._problem_at(instance.parameters), instance.program, instance.parameters, settings
         )
         for place, sector in enumerate(economy.sectors):
             most = economy.best_for(place, np.where(np.arange(threat.size) == place, -np.inf, threat))
-            if most.rent[place] <= threat[place] + 1e-6 * most.revenue.sum():
+            if most.rent[place] <= threat[place] + 3 * negligible:
                 message = (
-                    f"without side payments, no efforts were found at which every sector gains: '{sector}' can "
-                    f"have {most.rent[place]:.6g} while the others lose nothing, and has {threat[place]:.6g} anyway"
+                    f"without side payments, no efforts were found at which every sector gains: "
+                    f"'{sector}' can have {most.rent[place]:.6g} while the others lose nothing, "
+                    f"and has {threat[place]:.6g} anyway"
                 )
                 return solution._replace(status="infeasible", message=message, settled=None)
         return solution

@@ -141,7 +141,7 @@ def _calibration_rows(fishery: Fishery) -> Iterator[dict[str, Any]]:
 
 
 def _curves(problem: Rent, outcome: Outcome) -> Iterator[dict[str, Any]]:
-    """The fishery's totals as one sector's effort changes, for each gear of its first fleet that has a choice."""
+    """The totals as one sector's effort changes, for each gear of its first fleet with a choice."""
     program, parameters = outcome.solution.revised or (outcome.compiled._program, outcome.parameters)
     instance, efforts = (
         Instance(program, parameters, scaled=False),
@@ -160,5 +160,5 @@ def _curves(problem: Rent, outcome: Outcome) -> Iterator[dict[str, Any]]:
             x[list(uses.values())] = [name == gear for name in uses]
             for x[j] in np.linspace(0, 1, _ALONG_A_CURVE) ** 1.5 * reach:
                 totals = dict(zip(COLUMNS, program.output("_fleets", x, parameters).sum(axis=1), strict=True))
-                row = {"sector": sector, "gear": gear, "effort": float(x[j])}
+                row = {"sector": sector, "gear": gear, "effort": float(x[j]), "chosen": outcome.solution.x[j]}
                 yield row | {column: totals[column] for column in ("landings", "revenue", "rent")}

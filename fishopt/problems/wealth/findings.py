@@ -72,7 +72,8 @@ def findings(problem: Wealth, outcome: Outcome) -> Findings:
         found.summary |= {f"{row['point']}_effort": row["effort"] for row in references}
     efforts = listing(f"{row['fleet']} {row['effort']:.5g}" for row in found.tables["totals"])
     kind = "constant" if constant else "mean"
-    found.answer = f"The greatest wealth over {problem.years} years is {figure(outcome.solution.objective)}, with a {kind} effort of {efforts}."
+    found.answer = f"The greatest wealth over {problem.years} years is {figure(outcome.solution.objective)}"
+    found.answer += f"; the {kind} effort is: {efforts}."
     return found
 
 

@@ -21,7 +21,7 @@ _MULTIPLES = [2.0**power for power in range(-20, 15)]
 
 
 def reference_points(problem: Wealth, outcome: Outcome) -> Rows:
-    """Of greatest sustainable yield and rent, and of open access; with the gears and meshes that were chosen."""
+    """Of greatest sustainable yield and rent, and of open access; with the chosen gears and meshes."""
     fishery, values = problem.fishery, outcome.values
     chosen: dict[str, Any] = {}
     mixes = gear_mixes(fishery, values["_use"]).values()

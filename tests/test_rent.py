@@ -1,0 +1,322 @@
+import itertools
+import math
+
+import numpy as np
+import ode
+import pyomo.environ as pyo
+import pytest
+from pytest import approx
+from scipy.optimize import minimize, minimize_scalar
+
+import fishopt as fo
+
+COST = "fleet.fleet.cost"
+
+
+@pytest.fixture(scope="module", params=["blend", "one"])
+def two_ages(request):
+    return fo.load("two-ages").changed({"fleet.fleet.gear_choice": request.param}).compile()
+
+
+@pytest.mark.parametrize(
+    ("cost", "gear", "effort", "rent"),
+    [(1, "selective", math.log(3), 0.901388), (1.8, "unselective", 0.302206, 0.295214)],
+)
+def test_two_ages(two_ages, cost, gear, effort, rent):
+    result = two_ages.solve({COST: cost})
+    (row,) = result.tables["fleets"].to_dict("records")
+    assert (row["gear"], row["effort"], result.objective) == (
+        gear,
+        approx(effort, abs=5e-7),
+        approx(rent, abs=5e-7),
+    )
+
+
+@pytest.mark.parametrize(("cost", "gear"), [(1.73340, "selective"), (1.73341, "unselective")])
+def test_the_better_of_two_nearly_equal_optima(two_ages, cost, gear):
+    assert two_ages.solve({COST: cost}).tables["fleets"]["gear"][0] == gear
+
+
+@pytest.mark.parametrize("cost", [4, 4.5, 400])
+def test_stopping_is_best_at_a_high_cost(two_ages, cost):
+    result = two_ages.solve({COST: cost})
+    assert result.values["effort"] == [0] and result.objective == 0
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {COST: 0},
+        {"problem.maximise": "revenue"},
+        {"problem.maximise": "yield", "species.fish.natural_mortality": 0.2},
+    ],
+)
+def test_an_optimum_at_infinite_effort_is_unbounded(two_ages, changes):
+    result = two_ages.solve(changes, strict=False)
+    assert (
+        result.status == "unbounded" and "effort[fleet]" in result.message and "max_effort" in result.message
+    )
+    assert two_ages.solve(changes | {"fleet.fleet.max_effort": 2}).values["effort"] == approx([2])
+
+
+@pytest.mark.parametrize("solver", ["ipopt", "bonmin", "slsqp"])
+def test_a_named_solver_chooses_the_gear_too(solver):
+    assert fo.load("nephrops").solve(solver).values["effort"] == approx([1.6284], abs=5e-5)
+
+
+def test_nephrops_catches_today():
+    today = fo.load("nephrops").changed({"fleet.trawlers.effort": 1, "fleet.trawlers.gear": "current"})
+    for weights, tonnes in (([0.0139, 0], 4067), ([0, 0.0432], 1721)):
+        result = today.changed({"species.nephrops.weight": weights}).solve()
+        assert (result.summary["landings"] + result.summary["discards"]) / 1000 == approx(tonnes, abs=0.5)
+
+
+def mixed(random, fleets=2, gears=2):
+    ages = np.arange(1, 7)
+    return fo.Fishery(
+        [
+            fo.Species(
+                s,
+                ages=ages,
+                recruits=random.uniform(500, 2000),
+                natural_mortality=random.uniform(0.1, 0.3),
+                weight=0.2 * ages**1.5,
+                price=1 + 0.3 * ages,
+                plus_group=True,
+                maturity=(ages > 2) * 1.0,
+            )
+            for s in "ab"
+        ],
+        [fo.Fleet(f"f{k}", cost=random.uniform(300, 1500), landing_fee=0.05) for k in range(fleets)],
+        [
+            fo.Harvest(
+                f"f{k}",
+                s,
+                gear=f"g{g}",
+                f_at_age=random.uniform(0.1, 0.5) / (1 + np.exp(random.uniform(1, 4) - ages)),
+                landed=[0.3, 0.8, 1, 1, 1, 1],
+            )
+            for k in range(fleets)
+            for s in "ab"
+            for g in range(gears)
+        ],
+    )
+
+
+def rent_by_numpy(fishery, efforts, gears):
+    rent = -sum(effort * fleet.cost for effort, fleet in zip(efforts, fishery.fleets.values(), strict=True))
+    for s, species in fishery.species.items():
+        used = [h for h in fishery.harvests if h.species == s and h.gear == gears[int(h.fleet[1:])]]
+        f = np.array([effort * np.array(h.f_at_age) for effort, h in zip(efforts, used, strict=True)])
+        z = species.natural_mortality + f.sum(axis=0)
+        numbers = species.recruits * np.exp(-np.append(0, np.cumsum(z[:-1])))
+        numbers[-1] /= 1 - np.exp(-z[-1])
+        rent += (
+            0.95 * (f * used[0].landed * species.weight * species.price * numbers * -np.expm1(-z) / z).sum()
+        )
+    return rent
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_random_fisheries_against_numpy(seed):
+    fishery = mixed(np.random.default_rng(seed))
+    best = -min(
+        minimize(
+            lambda x, gears=gears: -rent_by_numpy(fishery, x, gears), start, bounds=[(0, 20)] * 2, tol=1e-12
+        ).fun
+        for gears in itertools.product(["g0", "g1"], repeat=2)
+        for start in ([1, 0.1], [0.1, 1])
+    )
+    result = fo.Rent(fishery).solve()
+    assert result.objective == approx(best, rel=1e-7) and "enumeration" in result.message
+    assert fo.Rent(result.fishery).solve().objective == approx(best, rel=1e-7)
+
+
+def test_many_choices_go_to_bonmin():
+    fishery = mixed(np.random.default_rng(0), fleets=7)
+    result = fo.Rent(fishery).solve()
+    assert "bonmin" in result.message and "not exhaustive" in result.message
+    assert result.objective == approx(
+        rent_by_numpy(fishery, result.values["effort"], list(result.tables["fleets"]["gear"]))
+    )
+
+
+@pytest.fixture(scope="module")
+def plain():
+    return fo.Rent(mixed(np.random.default_rng(1), gears=1))
+
+
+@pytest.mark.parametrize(
+    ("key", "name", "sign"),
+    [("min_ssb", "a", -1), ("min_rent", "f1", -1), ("max_landings", "b", 1), ("max_discards", "f0", 1)],
+)
+def test_shadow_prices_against_finite_differences(plain, key, name, sign):
+    free = plain.solve()
+    bound = {
+        "min_ssb": 1.3 * free.values["ssb"][0],
+        "min_rent": free.values["rent"][1] + 200,
+        "max_landings": 0.8 * free.values["landings"][:, 1].sum(),
+        "max_discards": 0.5 * free.values["discards"][0].sum(),
+    }[key]
+    compiled, step = plain.changed({f"problem.{key}.{name}": bound}).compile(), 1e-4 * bound
+    (row,) = compiled.solve().tables["limits"].to_dict("records")
+    above, below = (compiled.solve({f"problem.{key}.{name}": bound + d}).objective for d in (step, -step))
+    assert (row["limit"], row["binds"], row["value"]) == (f"{key}[{name}]", True, approx(bound))
+    assert (
+        row["shadow_price"] == approx((above - below) / (2 * step), rel=1e-4)
+        and sign * row["shadow_price"] > 0
+    )
+
+
+def test_a_limit_added_in_pyomo_has_a_shadow_price():
+    def capped(most):
+        def hook(model):
+            model.days = pyo.Constraint(expr=model.effort["fleet"] <= most)
+
+        return fo.load("two-ages").extended(hook).solve()
+
+    assert capped(0.8).tables["limits"].set_index("limit")["shadow_price"]["days"] == approx(
+        3 * math.exp(-0.8) - 1
+    )
+
+
+def test_limits_that_conflict_are_named(plain):
+    limits = {
+        "problem.min_ssb.a": 2.2 * plain.solve().values["ssb"][0],
+        "problem.min_rent.f1": 0.9 * plain.solve().objective,
+        "problem.max_discards.b": 1e6,
+    }
+    result = plain.changed(limits).solve(strict=False)
+    assert result.status == "infeasible" and "min_rent[f1] and min_ssb[a] conflict" in result.message
+    assert "max_discards" not in result.message
+    unfished = plain.changed({"fleet.f0.effort": 0, "fleet.f1.effort": 0}).solve().values["ssb"][0]
+    assert (
+        f"the most that min_ssb[a] can be is {unfished:.6g}"
+        in plain.changed({"problem.min_ssb.a": 1e9}).solve(strict=False).message
+    )
+
+
+def test_only_the_named_fleets_count(plain):
+    result = plain.changed({"problem.fleets": ["f0"]}).solve()
+    alone = minimize_scalar(lambda e: -rent_by_numpy(plain.fishery, [e, 0], ["g0", "g0"]), bounds=(0, 20))
+    assert result.values["effort"][1] == 0 and result.objective == approx(-alone.fun)
+
+
+def test_break_even_is_zero_rent_at_an_effort_of_one(plain):
+    compiled = plain.changed(
+        {"fleet.f0.cost": "break_even", "fleet.f0.effort": 1, "fleet.f1.effort": 1}
+    ).compile()
+    assert compiled.solve({"species.a.recruits": 77}).values["rent"][0] == approx(0, abs=1e-9)
+    with_margin = compiled.solve({"fleet.f0.rent_margin": 0.1}).values
+    assert with_margin["rent"][0] == approx(0.1 * with_margin["revenue"][0])
+
+
+def test_biomass():
+    steady = fo.Rent(fo.load("schaefer").fishery)
+    assert steady.solve().values["effort"] == approx([0.757953], abs=5e-7)
+    assert steady.changed({"problem.maximise": "yield"}).solve().values["effort"] == approx(
+        [0.892574], abs=5e-7
+    )
+
+
+def by_length(**changes):
+    fishery = fo.Fishery(
+        fo.Species(
+            "cod",
+            natural_mortality=0.2,
+            growth={"linf": 120, "k": 0.15},
+            length_weight={"a": 1e-5, "b": 3.05},
+            recruits=1000,
+            price=2,
+        ),
+        fo.Fleet("trawl", cost=500, mesh=10, min_mesh=8, max_mesh=30),
+        fo.Harvest(
+            "trawl",
+            "cod",
+            f_max=0.5,
+            selection={"factor": 3.5, "l75_ratio": 1.1},
+            retention={"l50": 40, "l75": 41},
+        ),
+    )
+    return fo.Rent(fishery).changed(changes)
+
+
+@pytest.mark.parametrize("ratio", [1.1, 1.004])
+def test_mesh_and_effort_against_an_ode_solver(ratio):
+    result = by_length(**{"harvest.trawl.cod.selection.l75_ratio": ratio}).solve()
+    (effort,), (mesh,) = result.values["effort"], result.values["mesh"]
+
+    def rent(effort, mesh):
+        fishery = (
+            fo.Rent(result.fishery).changed({"fleet.trawl.mesh": mesh, "fleet.trawl.effort": effort}).fishery
+        )
+        return 2000 * ode.follow(fishery, "cod", [0, 150])[2][0, -1] - 500 * effort
+
+    assert result.objective == approx(rent(effort, mesh), rel=1e-6)
+    assert all(
+        rent(effort * a, mesh * b) < result.objective for a, b in [(1.01, 1), (0.99, 1), (1, 1.01), (1, 0.99)]
+    )
+
+
+def test_fish_that_recruit_past_their_prime_are_best_taken_at_once():
+    late = {"species.cod.recruit_length": 100, "fleet.trawl.min_mesh": None, "fleet.trawl.max_mesh": None}
+    assert by_length(**late, **{"problem.maximise": "yield"}).solve(strict=False).status == "unbounded"
+
+
+def test_a_fitted_gillnet_curve_is_a_selection():
+    curve = {"curve": "normal_scale", "mu": 50.0, "sigma": 6.0, "reference_mesh": 10.0}
+    changes = {
+        "harvest.trawl.cod.selection": curve,
+        "harvest.trawl.cod.retention": None,
+        "fleet.trawl.effort": 1,
+    }
+    result = by_length(**changes).solve()
+    age = np.linspace(0, 150, 300_001)
+    length = 120 * -np.expm1(-0.15 * age)
+    f = 0.5 * np.exp(-((length * 10 / result.values["mesh"][0] - 50) ** 2) / 72)
+    alive = np.exp(-0.2 * age - (np.cumsum(f) - f / 2) * age[1])
+    assert result.summary["landings"] == approx(
+        1000 * (f * alive * 1e-5 * length**3.05).sum() * age[1], rel=1e-6
+    )
+
+
+def test_hake_by_thompson_and_bell(public):
+    file = public / "hake" / "classes.csv"
+    fishery = fo.Fishery(
+        fo.Species(
+            "hake",
+            growth={"linf": 130, "k": 0.1},
+            natural_mortality=0.28,
+            length_weight={"a": 1e-5},
+            recruits=98919.3,
+            recruit_length=6,
+            price={"file": file, "column": "meanValue"},
+        ),
+        fo.Fleet("all"),
+        fo.Harvest("all", "hake", f_at_length={"file": file, "column": "FM"}),
+    )
+    compiled = fo.Rent(fishery, maximise="revenue").compile()
+    today, best = compiled.solve({"fleet.all.effort": 1}).summary, compiled.solve()
+    assert (today["landings"], today["revenue"]) == approx((13489.08, 25454.54), abs=0.005)
+    assert best.objective == approx(51808.86, abs=0.005) and best.values["effort"] == approx(
+        [0.30037], abs=5e-6
+    )
+    assert compiled.solve({"fleet.all.effort": 10}).values["biomass"] > 0
+
+
+@pytest.mark.parametrize(
+    ("changes", "said"),
+    [
+        ({"species.a.price": None}, "species.a.price: is required"),
+        ({"fleet.f1.cost": None}, "fleet.f1.cost: is required"),
+        ({"fleet.f1.cost": "breakeven"}, "break_even"),
+        ({"problem.min_ssb.c": 1}, "min_ssb.c: there is no fished species"),
+        ({"problem.min_ssb.a": 1, "species.a.maturity": None}, "needs the species' maturity"),
+        ({"problem.fleets": ["f7"]}, "no fleet or sector 'f7'"),
+        ({"fleet.f0.min_mesh": 3}, "give both"),
+        ({"species.a.recruits": None}, "recruits: is required"),
+    ],
+)
+def test_bad_input(plain, changes, said):
+    with pytest.raises(fo.InputError, match=said):
+        plain.changed(changes)
