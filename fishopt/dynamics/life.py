@@ -19,6 +19,7 @@ from fishopt.dynamics.gear import Gear, in_class
 from fishopt.dynamics.grid import Profile
 from fishopt.engine.arrays import Expression
 from fishopt.fishery.components import Species
+from fishopt.modelling.inputs import Stated
 from fishopt.tables.classes import edges
 
 _OLDEST_AGE = 500
@@ -78,12 +79,12 @@ def profile(species: Species, fishing: Sequence[tuple[float, Gear]], more: Seque
     lengths = np.concatenate([np.linspace(0, linf, 25), lows, near, [recruit_length(species)]])
     lengths = np.unique(lengths[(lengths >= recruit_length(species)) & (lengths < linf)])
     u = np.append(-np.log1p(-lengths / linf), 3 * grid.OLDEST)
-    natural, rates = np.atleast_1d(species.natural_mortality).tolist(), []
+    natural, rates = Stated(species).natural_mortality, []
     for length in (-linf * np.expm1(-(u[1:] + u[:-1]) / 2)).tolist():
         place = bisect.bisect(lows, length) - 1
         fished = sum(effort * gear.caught(length, place) for effort, gear in gears if effort)
         rates.append(in_class(natural, place) + fished)
-    hazard = np.append(0.0, np.cumsum(rates * np.diff(u) / species.growth.k))
+    hazard = np.append(0.0, np.cumsum(np.multiply(rates, np.diff(u)) / species.growth.k))
     return Profile(linf, np.array([*features, *more], dtype=float).reshape(-1, 2), u, hazard)
 
 

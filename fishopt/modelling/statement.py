@@ -71,7 +71,8 @@ class Statement:
         """What a sweep keeps of one solve: a row a fleet. `values` has every output, and is the cheaper."""
         findings = find()
         scalars = {key: value for key, value in findings.summary.items() if isinstance(value, int | float)}
-        return [row | scalars | row for row in findings.tables.get("fleets") or [{}]]
+        beside_fleets = {f"summary.{key}": value for key, value in scalars.items()}
+        return [row | beside_fleets for row in findings.tables.get("fleets", [])] or [scalars]
 
     def _triage(self, compiled: Compiled, free: Sequence[int], parameters: Floats) -> Triage | None:
         return None

@@ -20,7 +20,7 @@ class Term(ExpressionData):
 
 
 # Pyomo otherwise spells a shared expression out at each use: gigabytes, for a cohort's integrals.
-getattr(getattr(visitor, "_ToStringVisitor", None), "_leaf_node_types", set()).add(Term)
+getattr(getattr(visitor, "_ToStringVisitor", None), "_leaf_node_types", set[type]()).add(Term)
 
 
 def named(block: Expression, name: str, doc: str, expressions: Mapping[Any, Expression]) -> list[Expression]:

@@ -104,7 +104,7 @@ def _recruits(species: Species) -> float:
     past, growth = species.recruits_from, species.growth
     assert past and growth
     cut, born = life.Mark("length", past.first_capture), life.recruit_u(species)
-    begins, natural = max(cut.u(growth), born), float(np.max(species.natural_mortality))
+    begins, natural = max(cut.u(growth), born), max(Stated(species).natural_mortality)
     u = np.array([born, begins, 3 * OLDEST])
     hazard = np.append(0.0, np.cumsum(np.diff(u) * [natural, natural + past.f] / growth.k))
     profile = Profile(growth.linf, np.array([[past.first_capture, growth.linf]]), u, hazard)

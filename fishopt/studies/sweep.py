@@ -191,7 +191,7 @@ def _brackets(
     for axis, (path, values) in enumerate(axes.items()):
         if _numeric(values) and not path.endswith((".years", ".scenarios")):
             lines = np.moveaxis(places, axis, -1)
-            for i, j in zip(lines[..., :-1].flat, lines[..., 1:].flat, strict=True):
+            for i, j in zip(lines[..., :-1].ravel().tolist(), lines[..., 1:].ravel().tolist(), strict=True):
                 first, second = (End(grid[k][axis], points[k].rows) for k in (i, j))
                 if first.gears != second.gears:
                     yield _Bracket(axis, grid[i], first, second, abs(second.value - first.value))

@@ -41,6 +41,4 @@ if __name__ == "__main__":
         built = time.perf_counter()
         result = compiled.solve()
         seconds, iterations = time.perf_counter() - began, result._findings.tables["steps"][0]["iterations"]
-        print(
-            f"{years:3} years: {seconds:5.1f} s, of which {built - began:.1f} s compiling; {iterations} iterations"
-        )
+        print(f"{years:3} years: {seconds:5.1f} s ({built - began:.1f} s compiling), {iterations} iterations")

@@ -130,7 +130,8 @@ class Bargaining(Exploitation):
         for name in (name for name in (*self.weights, *sectors) if not sectors.get(name)):
             key = f"weights.{name}" if name in self.weights else "classify"
             yield Fault(
-                f"the sector '{name}' has no fleets{suggestion(name, filter(sectors.get, sectors))}", key
+                f"the sector '{name}' has no fleets{suggestion(name, (s for s in sectors if sectors[s]))}",
+                key,
             )
         if len(sectors) < 2:
             yield Fault(f"bargaining needs two sectors or more, and every fleet is in {listing(sectors)}")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import lru_cache
+from typing import Any
 
 from fishopt.fishery.fishery import Fishery
 from fishopt.fishery.paths import changed_fishery
@@ -54,5 +55,5 @@ def classified(fleets: Rows) -> Rows:
     return [row | {"sector": "small" if leaning[_kin(row)] >= 0 else "large"} for row in rows]
 
 
-def _kin(row: dict[str, str]) -> tuple[str, str]:
+def _kin(row: dict[str, Any]) -> tuple[str, str]:
     return ("class", row["vessel_class"]) if row["vessel_class"] else ("fleet", row["fleet"])

@@ -80,7 +80,7 @@ class Composition:
         return [place for place, (_, high) in enumerate(self.spans[:-1]) if math.isinf(high)]
 
     def _outside_life(self) -> Iterator[Fault]:
-        table, linf, landed = self.table, self.growth.linf, self.counts.any(axis=1)
+        table, linf, landed = self.table, self.growth.linf, self.counts.sum(axis=1) > 0
         spans = list(enumerate(self.spans))
         if early := [k for k, (_, high) in spans if landed[k] and self.u(high) <= recruit_u(self.species)]:
             classes = listing(table.labels[k] for k in early)

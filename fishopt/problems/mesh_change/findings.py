@@ -37,7 +37,8 @@ def findings(problem: MeshChange, outcome: Outcome) -> Findings:
     ]
     longest = max(values[f"_ages.{s}"].size for s in species)
     landings, discards = (
-        sum(_transition(outcome, s, name, longest) for s in species) for name in ("landings", "discards")
+        np.sum([_transition(outcome, s, name, longest) for s in species], axis=0)
+        for name in ("landings", "discards")
     )
     rows = [{"fleet": k, **_outlook(landings[:, i], discards[:, i])} for i, k in enumerate(fleets)]
     summary = _outlook(landings.sum(axis=1), discards.sum(axis=1))

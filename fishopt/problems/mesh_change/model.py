@@ -81,7 +81,8 @@ class Regime:
     def __init__(self, problem: MeshChange, inputs: Inputs, name: str, fishery: Fishery) -> None:
         self.inputs, self.name, self.fishery, given = inputs, name, fishery, inputs.of(problem)
         self._original = {component.path: component for component in problem._before()}
-        self._mesh, self._effort, self._changed = given.old_mesh, {}, {}
+        self._mesh, self._effort = given.old_mesh, dict[str, Expression]()
+        self._changed: dict[str, set[str]] = {}
         if name == "after":
             self._mesh, self._effort = given.old_mesh | given.new_mesh, given.new_effort
             for path in problem.changes:

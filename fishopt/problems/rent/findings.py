@@ -129,7 +129,8 @@ def _calibration_rows(fishery: Fishery) -> Iterator[dict[str, Any]]:
     for s, found in calibrations(fishery).items():
         other = math.nan if found.other is None else found.other
         harvests = [h for h in fishery._in_use(fishery.species[s]) if h.path in found.f]
-        for fleet, f in [(h.fleet, found.f[h.path]) for h in harvests] or [(None, math.nan)]:
+        by_fleet: dict[str | None, float] = {h.fleet: found.f[h.path] for h in harvests}
+        for fleet, f in (by_fleet or {None: math.nan}).items():
             yield {
                 "species": s,
                 "fleet": fleet,
