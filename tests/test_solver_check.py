@@ -96,6 +96,10 @@ AWKWARD = {
     "from a constrained maximum": (toy(lambda x, y: (x + y, x**2 + y**2 == 2), [1, 1]), -2),
     "from where there is no value": (toy(lambda x: x - log(x - 5), [0]), 6),
     "from a steep wall": (toy(lambda x: cosh(x), [300]), 1),
+    "a weak slope at a bound": (
+        toy(lambda x, y: (1 + 1e-4 * x - 1e-6 * x**2 - x * y + x - x**2, x + y == 1), [0.5, 0.5], 0, 1),
+        1,
+    ),
     "kink": (toy(lambda x, y: (abs(x) + 2 * abs(y), x + y == 1), [3, 3]), 1),
     "kink of a maximum": (toy(lambda x, y: greatest([x**2 + y**2, (x - 2) ** 2 + y**2]), [0, 3]), 1),
     "infinite slope": (toy(lambda x: 1 + sqrt(x), [1], 0), 1),

@@ -65,6 +65,8 @@ def solve_with(
             row["evaluations"] += round(count)
     for ours, theirs in _COUNTS.items():
         instance.evaluations[ours] += statistics.get(f"n_call_nlp_{theirs}", 0)
+    for name in ("gradient", "jacobian"):  # a Hessian-vector product costs about one of each
+        instance.evaluations[name] += statistics.get("n_call_fwd1_nlp_grad_l", 0)
     return found["x"].full().ravel(), found["lam_g"].full().ravel(), statistics
 
 

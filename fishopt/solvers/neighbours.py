@@ -121,9 +121,11 @@ def better_neighbour(point: Point, on_kink: bool) -> Floats | None:
     threshold = 1e-6 * max(np.abs(bends).max(initial=0.0), float((point.yardstick * point.size)[free].max()))
     if bends.size and bends[0] < -threshold and not on_kink:
         down = directions[:, 0] / np.abs(directions[:, 0] / point.size).max()
-        for step in (1e-2, -1e-2):
-            if _stays_inside(point, step * down):
-                return instance.clip(point.x + step * down)
+        for step in (1e-2, -1e-2, 1e-4, -1e-4):
+            x = instance.clip(point.x + step * down)
+            x = _restored(point, tangent(), x) if binding.any() else x
+            if _gain(point, x) > 1e-14 * abs(point.objective) + 0.1 * step**2 * threshold:
+                return x
     better = None
     if (weak := directions[:, bends <= 1e3 * threshold]).size:
         weak = weak * np.fmin(np.abs(threshold / bends[: weak.shape[1]]), 1.0)  # the weakest count most
@@ -172,17 +174,6 @@ def _sampled_tangents(point: Point, tangent: Tangent, hessian: Any) -> Floats:
         basis = np.vstack([basis, move / np.linalg.norm(move)])
         move = point.size * (hessian @ (point.size * basis[-1]))
     return (basis * point.size).T
-
-
-def _stays_inside(point: Point, move: Floats) -> bool:
-    """Whether a move keeps, to first order, to the limits that are touched but don't bind."""
-    instance, little = point.instance, point.x + 1e-2 * move
-    if (np.abs(instance.clip(little) - little) > 1e-9 * point.size).any():
-        return False
-    rows, columns = instance.jacobian_pattern()
-    change = np.bincount(rows, point.normals * move[columns], point.multipliers.size)
-    touched = point.slacks <= ACTIVE
-    return not ((touched[0] & (change < -1e-8)) | (touched[1] & (change > 1e-8))).any()
 
 
 def _poll(point: Point, directions: Floats, step: float, tangent: Tangent | None) -> Floats | None:

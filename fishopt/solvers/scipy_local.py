@@ -22,8 +22,8 @@ class _Exhausted(Exception):
     pass
 
 
-class _Feasible(Exception):
-    """Which is all that is asked, where there is no objective."""
+class _Finished(Exception):
+    """With the claim and the message, where SciPy would go on to no purpose."""
 
 
 class _View:
@@ -35,7 +35,7 @@ class _View:
         self.start, self.lower, self.upper = (
             v[self.free] for v in (instance.start, instance.lower, instance.upper)
         )
-        self.in_place_of_nan = np.inf
+        self.in_place_of_nan, self.patience, self._idle = np.inf, np.inf, 0
         self.row_lower = instance.constraint_lower[self.rows]
         self.row_upper = instance.constraint_upper[self.rows]
 
@@ -69,11 +69,15 @@ class _View:
         return np.bincount(self.rows, multipliers, self.instance.row_scale.size) * 1.0
 
     def reached(self, z: Floats, *_: Any) -> None:
-        self.progress.reached(self.whole(z))
+        x = self.whole(z)
+        self._idle = self._idle + 1 if np.allclose(x, self.progress.x, rtol=1e-9, atol=1e-12) else 0
+        self.progress.reached(x)
         if self.progress.exhausted:
             raise _Exhausted
         if not self.instance.program.sign and violation(self.instance, self.progress.x) <= TOLERANCE:
-            raise _Feasible
+            raise _Finished("solved", "every constraint holds")
+        if self._idle > self.patience:
+            raise _Finished("failed", "the iterates have stopped moving")
 
     def minimize(
         self, method: str, defaults: dict[str, Any], start: Floats | None = None, **more: Any
@@ -109,6 +113,8 @@ def _least_squares(view: _View) -> Attempt:
     options = {"ftol": 1e-15, "xtol": 1e-14, "gtol": 1e-15, "max_nfev": 2000 + 100 * view.start.size}
     options |= {"verbose": 2 * view.settings.verbose, **view.settings.options}
     found = least_squares(residuals, view.start, jacobian, (view.lower, view.upper), **options)
+    if is_system and found.success and np.abs(found.fun).max(initial=0.0) > 1e-8:
+        return view.progress.attempt(view.whole(found.x), "failed", "a least residual, but no root")
     return view.attempt(found, "solved" if found.success else "limit" if found.status == 0 else "failed")
 
 
@@ -140,6 +146,7 @@ def _lbfgsb(view: _View) -> Attempt:
 
 
 def _slsqp(view: _View) -> Attempt:
+    view.patience = 10  # its own test is on sums, which rounding can keep above the tolerance
     equal = view.row_lower == view.row_upper
     bounds = np.array([view.row_lower, view.row_upper])
     sides, rows = np.nonzero(np.isfinite(bounds) & ~equal)
@@ -202,8 +209,8 @@ def _run(
     try:
         with muffled(settings.verbose):
             return method(view)
-    except _Feasible:
-        return view.progress.attempt(view.progress.x, "solved", "every constraint holds")
+    except _Finished as finish:
+        return view.progress.attempt(view.progress.x, *finish.args)
     except _Exhausted:
         return view.progress.attempt(view.progress.x, "limit", view.progress.exhausted)
     except (TypeError, ValueError, ArithmeticError) as error:
