@@ -16,7 +16,8 @@ from fishopt.dynamics.functions import mean_survival, total
 from fishopt.engine.arrays import Expression
 from fishopt.fishery.components import Harvest, Species
 from fishopt.fishery.fishery import Fishery
-from fishopt.modelling.inputs import Inputs, named
+from fishopt.modelling.inputs import Inputs
+from fishopt.modelling.terms import named
 
 
 class Take:

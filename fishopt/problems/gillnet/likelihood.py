@@ -20,7 +20,8 @@ from fishopt.dynamics.functions import total, where
 from fishopt.engine.arrays import Expression
 from fishopt.fishery.gillnet_curve import KEYS_OF
 from fishopt.fishery.values import NON_NEGATIVE
-from fishopt.modelling.inputs import Inputs, Slot, named
+from fishopt.modelling.inputs import Inputs, Slot
+from fishopt.modelling.terms import named
 from fishopt.problems.gillnet import unknowns
 from fishopt.problems.gillnet.logs import Term, added, terms_of
 from fishopt.problems.gillnet.own_curve import called, refuse_unused

@@ -12,7 +12,7 @@ from pyomo.core import expr as nodes
 from fishopt.dynamics.functions import total
 from fishopt.dynamics.gillnet import smooth_max
 from fishopt.engine.arrays import Expression
-from fishopt.modelling.inputs import named
+from fishopt.modelling.terms import named
 
 _LEAST_FACTOR = 1e-100  # so that no fish in a cell where the curve is 0 costs nothing
 _MOST_TERMS = 8

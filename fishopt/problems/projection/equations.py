@@ -13,7 +13,8 @@ from fishopt.dynamics.functions import greatest, least, total, where
 from fishopt.dynamics.stock import aged, lognormal, recruits_in, spawning_weights
 from fishopt.engine.arrays import Expression
 from fishopt.engine.compiler import hint
-from fishopt.modelling.inputs import Inputs, named
+from fishopt.modelling.inputs import Inputs
+from fishopt.modelling.terms import named
 from fishopt.problems.projection.given import Given
 from fishopt.problems.projection.keys import SIDES, of_year
 from fishopt.problems.projection.plan import Aim, Plan

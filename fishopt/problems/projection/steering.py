@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from fishopt.dynamics.functions import greatest, least, total, where
 from fishopt.engine.arrays import Expression
-from fishopt.modelling.inputs import named
+from fishopt.modelling.terms import named
 from fishopt.problems.projection.keys import SIDES
 from fishopt.problems.projection.plan import Aim, Plan
 from fishopt.problems.quota.system import chosen, need, share_of

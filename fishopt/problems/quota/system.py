@@ -20,7 +20,8 @@ from fishopt.engine.arrays import Expression
 from fishopt.engine.compiler import hint
 from fishopt.fishery.components import Harvest
 from fishopt.fishery.fishery import SHARE_ROUNDING, Fishery
-from fishopt.modelling.inputs import Inputs, named
+from fishopt.modelling.inputs import Inputs
+from fishopt.modelling.terms import named
 
 if TYPE_CHECKING:
     from fishopt.problems.quota.keys import QuotaKeys
