@@ -9,7 +9,6 @@ from toy_models import EXPRESSIONS, POINTS, reference, toy
 
 import fishopt as fo
 from fishopt.engine.export import write_nl
-from fishopt.io.library import library
 
 QUIET = {"print_time": False, "ipopt": {"print_level": 0, "sb": "yes", "tol": 1e-10, "bound_relax_factor": 0}}
 
@@ -85,9 +84,7 @@ def test_the_cod_quota(tmp_path):
     assert efforts == pytest.approx({"effort[fixed]": 0.98193, "effort[mobile]": 0.26745}, abs=5e-6)
 
 
-@pytest.mark.parametrize(
-    "name", [name for name in ("three-fleets", "roach", "nephrops") if name in library()]
-)
+@pytest.mark.parametrize("name", ["three-fleets", "roach", "nephrops"])
 def test_a_library_problem_has_the_same_values(name, tmp_path):
     problem = fo.load(name)
     back, functions = ReadBack(problem.model(), tmp_path), problem.compile().functions()

@@ -21,7 +21,7 @@ from fishopt.errors import InputError
 # These two cost a tenth of what CasADi's overloaded operators do.
 unary, binary = ca.SX.unary, ca.SX.binary
 
-# Real models have up to a million or so. Ten times that would need about 20 GB for its derivatives.
+# Large real models have about half a million, and their Hessians ten times as many.
 MOST_NODES = 10_000_000
 
 _LONG_SUM = 8
