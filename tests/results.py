@@ -28,11 +28,12 @@ STUDIES = {
     "bootstrap": lambda: fo.bootstrap(fo.Gillnet(catch=fo.load("walleye-wedged").catch), 5),
 }
 KINDS = [*SMALLEST, *STUDIES]
+loaded = cache(fo.load)
 
 
 @cache
 def solved(kind):
-    return STUDIES[kind]() if kind in STUDIES else fo.load(SMALLEST[kind]).solve()
+    return STUDIES[kind]() if kind in STUDIES else loaded(SMALLEST[kind]).solve()
 
 
 @cache

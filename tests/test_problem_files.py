@@ -3,6 +3,7 @@
 import shutil
 
 import pytest
+import results
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -131,7 +132,7 @@ def test_new_overwrites_nothing(write, cli, tmp_path):
 @pytest.mark.parametrize("name", library())
 def test_a_copy_stands_alone(cli, tmp_path, name):
     assert cli("new", name, tmp_path / "copy")[0] == 0
-    assert fo.load(tmp_path / "copy") == fo.load(name)
+    assert fo.load(tmp_path / "copy") == results.loaded(name)
 
 
 VALUES = ["0", "-1", "1e400", "nan", "true", '""', '"cod"', "[]", "[[]]", "[1, 'a']", "{}", "1979-05-27"]

@@ -39,7 +39,7 @@ def test_every_kind_has_a_whole_page(kind):
     result = results.solved(kind)
     html = page(result)
     title = getattr(result.problem, "title", "") or kind.capitalize()
-    assert words(html).startswith(f"{title} {result.answer} solved")
+    assert words(html).startswith(f"{title} {result.answer} {result.status}")
     sections = ["Results", "Check", "Warnings"] + ["Inputs"] * (kind != "comparison")
     assert re.findall(r"<h2>(.*?)</h2>", html) == sections
     assert "<img" in html and "could not be drawn" not in html
@@ -65,6 +65,11 @@ def test_an_unsolved_result_says_so_first():
     assert words(html).startswith(f"{result.problem.title} There is no solution: {result.message}")
     assert "No answer passed the check" in html and "could not be drawn" not in html
     assert result_text(result).splitlines()[1] == f"infeasible: {result.message}"
+
+
+def test_a_study_that_was_partly_solved_keeps_its_figures():
+    html = page(results.solved("sweep"))
+    assert "Not every solve passed the check" in html and "<h3>Points</h3>" in html
 
 
 def test_names_stay_text():

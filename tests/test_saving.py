@@ -52,7 +52,7 @@ def through_json(result):
 
 @pytest.mark.parametrize("name", library())
 def test_every_library_problem_loads_back_equal(tmp_path, name):
-    problem = fo.load(name)
+    problem = results.loaded(name)
     problem.save(tmp_path / "saved.toml")
     assert fo.load(tmp_path / "saved.toml") == problem
 

@@ -34,6 +34,7 @@ def inputs(result: Result) -> Iterator[Markup]:
             rows = [_row(component, tables) for component in components]
             if any(len(row) > 1 for row in rows):  # names alone are in the drawing
                 yield titled_table(title, rows, _REST)
+        yield tag("p", "A key that is not shown has its default.", class_="note")
         by_class = {f"{name} by {s._axis}": _by_class(fishery, s) for name, s in fishery.species.items()}
         tables = {name: rows for name, rows in by_class.items() if rows} | tables
     for name, rows in list(tables.items())[:_MOST_TABLES]:

@@ -127,7 +127,8 @@ def _tables(result: Result, names: list[str], fold: bool | None = None) -> Itera
 def _check(result: Result) -> Iterator[Markup]:
     errors = dict(flattened(result.check))
     if result.status != "solved":
-        yield tag("p", f"No answer passed the check. The status is '{result.status}'.")
+        which = "No answer" if result.answer == result.message else "Not every solve"
+        yield tag("p", f"{which} passed the check. The status is '{result.status}'.")
     elif errors:
         yield tag(
             "p", "fishopt checked the solver's answer for itself. These are the relative errors it found."

@@ -23,6 +23,8 @@ from fishopt.report.wording import shown as shown
 
 WIDTH = 110
 _MOST_ROWS = 40
+_MOST_MAIN_ROWS = 120  # of the first table, and of the fleets'
+_FOR_PLOTS = ("curves", "surface", "frontier", "fleet_size")
 _FEW_ROWS = 5
 _FIRST_ROWS = 20  # of a main table that is too long
 
@@ -80,12 +82,12 @@ def _tables(result: Result) -> Iterator[str]:
     if result.status == "solved" and len(tables.get("steps", ())) == 1:
         del tables["steps"]
     for place, (name, rows) in enumerate(tables.items()):
-        is_aside = name in WORKINGS and result.status == "solved"
-        if is_aside or (place and len(rows) > _MOST_ROWS):
+        is_aside = name in (*WORKINGS, *_FOR_PLOTS) and result.status == "solved"
+        if is_aside or (place and len(rows) > (_MOST_MAIN_ROWS if name == "fleets" else _MOST_ROWS)):
             left_out.append(f"{shown(name)} ({len(rows):,} row{'s' * (len(rows) > 1)})")
             continue
         heading = shown(name)
-        if len(rows) > 3 * _MOST_ROWS:
+        if len(rows) > _MOST_MAIN_ROWS:
             heading, rows = f"{heading} (the first {_FIRST_ROWS} of {len(rows):,} rows)", rows[:_FIRST_ROWS]
         text = table_text(rows, WIDTH - 2, whole=not place or len(rows) <= _FEW_ROWS)
         yield f"{heading}\n{textwrap.indent(text, '  ')}"

@@ -44,11 +44,14 @@ def aligned(column: list[Any], missing: str = "") -> list[str]:
     decimals = max(0, decimals, min(2 - math.floor(math.log10(min(sizes))), decimals + 2))
     while decimals and all(round(size, decimals) == round(size, decimals - 1) for size in sizes):
         decimals -= 1
+    rounding_error = 1e-14 * max(sizes)
     grouping = "," if max(sizes) >= 1e4 else ""
 
     def text(value: Any) -> str:
         if not isinstance(value, float) or not abs(value) < 1e13:
             return shown(value, missing)
+        if abs(value) < rounding_error:
+            value = 0.0
         if abs(value) < 10 ** (2 - decimals) and not math.isclose(round(value, decimals), value):
             return f"{value:.3g}"
         return f"{value + 0.0:{grouping}.{decimals}f}"
