@@ -25,6 +25,7 @@ from comparison_solvers import (
 import fishopt as fo
 from fishopt.engine.instance import Instance
 from fishopt.report.plots import figures
+from fishopt.solvers.newton import NEWTON
 from fishopt.studies.comparison.journal import journal_in
 from fishopt.studies.comparison.starts import start_of
 
@@ -47,7 +48,7 @@ def workers_alive():
 
 @pytest.fixture(scope="module")
 def rogues():
-    solvers = [ORACLE, NEAREST, LIAR, MODEST, QUITTER, RAISES, EXITS, "newton", LATE, SEGFAULT, HANGS]
+    solvers = [ORACLE, NEAREST, LIAR, MODEST, QUITTER, RAISES, EXITS, NEWTON, LATE, SEGFAULT, HANGS]
     return fo.compare(two_wells(), solvers, time_limit=0.5)
 
 

@@ -49,7 +49,9 @@ class Order(NamedTuple):
 
 def prepare(order: Order, pickled: bytes) -> dict[str, Any]:
     """Make every derivative now, so that no solver's time depends on which of them came first."""
-    _load_libraries()
+    _load_library("slsqp")
+    if isinstance(order.solver, str) or order.assisted:
+        _load_library("ipopt")
     if order.fingerprint not in _prepared:
         program = (compiled := pickle.loads(pickled))._program
         began = time.perf_counter()
@@ -80,14 +82,13 @@ def _set_up(name: Any, instance: Instance) -> float:
 
 
 @cache
-def _load_libraries() -> None:
+def _load_library(solver: str) -> None:
+    """By a first solve, so that no run pays for an import."""
     model = pyo.ConcreteModel()
     model.x = pyo.Var(bounds=(0, 3), initialize=2)
     model.floor = pyo.Constraint(expr=model.x**2 >= 1)
     model.cost = pyo.Objective(expr=model.x**2)
-    compiled = own_model.compile(model)
-    for solver in ("ipopt", "slsqp"):
-        compiled.solve(solver=solver, strict=False)
+    own_model.solve(model, solver, strict=False)
 
 
 def measure(order: Order) -> dict[str, Any]:
