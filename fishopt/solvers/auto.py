@@ -10,9 +10,7 @@ import numpy as np
 
 from fishopt.engine.instance import Instance
 from fishopt.engine.parts import Part, independent_parts, program_of
-from fishopt.solvers.descent import best_of as best_of
-from fishopt.solvers.descent import descend as descend
-from fishopt.solvers.descent import is_final, solve_locally, without_optimum
+from fishopt.solvers.descent import best_of, descend, is_final, solve_locally, without_optimum
 from fishopt.solvers.integers import Strategy, solve_integer
 from fishopt.solvers.interface import Settings
 from fishopt.solvers.ipopt import checked_options
