@@ -20,7 +20,11 @@ class NewtonStep:
 
     def __init__(self, point: Point, held: Mask | None = None) -> None:
         instance, self._point = point.instance, point
-        self._held = (point.room == 0) if held is None else held
+        # An interior-point method stops a hair short of each bound, and the rest of the way gains nothing.
+        all_but_there = (point.room < ACTIVE) & (
+            np.abs(point.slope) * point.size * point.room < 1e-3 * point.material
+        )
+        self._held = (point.room == 0) | all_but_there if held is None else held
         free = point.continuous & ~self._held & np.isfinite(point.slope)
         own, (i, j) = point.own_yardstick * point.size, instance.hessian_pattern()
         scale = max(float(own[free].max(initial=0.0)), 1e-300)
