@@ -93,7 +93,7 @@ def birthdays(species: Species, profiles: Sequence[Profile]) -> list[Mark]:
     assert species.growth
     k, t0 = species.growth.k, species.growth.t0
     last = grid.tail_start(max([recruit_u(species), *_class_marks(species).values()]), profiles)
-    first = max(math.floor(recruit_u(species) / k + t0 + 1e-9) + 1, 1)
+    first = math.floor(recruit_u(species) / k + t0 + 1e-9) + 1  # below 1 if they recruit before age 0
     return [
         Mark("age", age) for age in range(first, min(max(math.ceil(last / k + t0), first), _OLDEST_AGE) + 1)
     ]

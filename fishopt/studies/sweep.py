@@ -19,10 +19,10 @@ from fishopt.errors import Fault, InputError, listing, refuse
 from fishopt.fishery.values import is_list
 from fishopt.modelling.compiled import Compiled, recorded
 from fishopt.modelling.problem import Problem
-from fishopt.modelling.result import Findings, Result, Rows
+from fishopt.modelling.result import Findings, Headed, Result, Rows
 from fishopt.solvers.interface import Settings, Solver
 from fishopt.solvers.registry import find_solver
-from fishopt.studies.switches import End, switches
+from fishopt.studies.switches import COLUMNS, End, switches
 from fishopt.workers.spread import spread
 
 MOST_POINTS = 1_000_000
@@ -193,8 +193,11 @@ def _brackets(
             lines = np.moveaxis(places, axis, -1)
             for i, j in zip(lines[..., :-1].ravel().tolist(), lines[..., 1:].ravel().tolist(), strict=True):
                 first, second = (End(grid[k][axis], points[k].rows) for k in (i, j))
-                if first.gears != second.gears:
-                    yield _Bracket(axis, grid[i], first, second, abs(second.value - first.value))
+                if first.differs_from(second):
+                    sizes = (second.value - first.value, first.value, second.value)
+                    yield _Bracket(
+                        axis, grid[i], first, second, min(map(abs, filter(None, sizes)), default=0)
+                    )
 
 
 def _switches(plan: _Plan, bracket: _Bracket) -> Rows:
@@ -238,7 +241,7 @@ def _result(
         message = f"{len(missed):,} of {len(points):,} points were not solved; at {where}: {point.message}"
     findings = Findings(
         f"{answer}.",
-        {"points": rows, "switches": found},
+        {"points": rows, "switches": Headed(COLUMNS, found)},
         {"swept": problem.kind, "paths": list(plan.paths), "points": len(points), **counts},
         fishery=getattr(problem, "fishery", None),
         problem=problem,

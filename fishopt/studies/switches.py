@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from fishopt.modelling.result import Rows
 
+COLUMNS = ("value", "fleet", "from_gear", "to_gear", "effort_before", "effort_after")
 _EXACT, _ROUGH = 1e-9, 1e-3  # of the value; the second for where a fleet merely stops
 
 
@@ -23,17 +24,22 @@ class End(NamedTuple):
     def gears(self) -> dict[str, str]:
         return {fleet: row["gear"] for fleet, row in self.fishing.items()}
 
+    def differs_from(self, other: End) -> bool:
+        """Between a point that has no answer and one where all have stopped, there may be fishing."""
+        solved = [any(row.get("effort", -1) >= 0 for row in end.rows) for end in (self, other)]
+        return self.gears != other.gears or solved[0] != solved[1]
+
 
 def switches(
     solve: Callable[[float], Rows], first: End, second: End, size: float
 ) -> Iterator[dict[str, Any]]:
     """By bisection, with every gear open at each step, so that a third one in between is found too."""
-    if first.gears == second.gears:
+    if not first.differs_from(second):
         return
     changed = [fleet for fleet, gear in first.gears.items() if second.gears.get(fleet, gear) != gear]
     middle = (first.value + second.value) / 2
     tolerance = _EXACT * max(abs(middle), 1e-3 * size) if changed else _ROUGH * size
-    if abs(second.value - first.value) > tolerance:
+    if abs(second.value - first.value) > max(tolerance, _EXACT * abs(middle)):
         between = End(middle, solve(middle))
         if changed and not between.gears:  # a point that wasn't solved must not hide the switch
             between = End(other := 0.7 * first.value + 0.3 * second.value, solve(other))

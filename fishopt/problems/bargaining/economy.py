@@ -14,14 +14,14 @@ from fishopt.engine.program import Program, rows_of
 from fishopt.modelling.compiled import Compiled
 from fishopt.problems.exploitation.limits import is_limit
 from fishopt.problems.exploitation.search import optimum
-from fishopt.problems.exploitation.strategy import unless_endless, variables_in, without
+from fishopt.problems.exploitation.strategy import at_its_ends, variables_in, without
 from fishopt.problems.on_grid import MOST_REFINEMENTS, too_coarse
 from fishopt.solvers.interface import Settings
 
 if TYPE_CHECKING:
     from fishopt.problems.bargaining.problem import Bargaining
 
-_MOST_ROUNDS = 200
+_MOST_ROUNDS, _TIE = 200, 1e-7
 
 
 class State(NamedTuple):
@@ -73,7 +73,7 @@ class Economy:
                 limits = [i for i, name in enumerate(self._program.constraint_names) if is_limit(name)]
                 instance = without(instance.restarted(instance.start, *bounds), limits)
             solution = optimum(instance, "auto", self._settings)
-            solution = unless_endless(instance, solution) if solution.feasible else solution
+            solution = at_its_ends(instance, solution) if solution.feasible else solution
             if self._resolves(solution.x):
                 accounts = self._program.output("_accounts", solution.x, aim)
                 return State(
@@ -84,8 +84,8 @@ class Economy:
     def best_for(
         self, place: int, floors: Floats | float = -np.inf, start: Floats | None = None, alone: bool = False
     ) -> State:
-        """The greatest rent of one sector."""
-        only = np.eye(len(self.sectors))[place]
+        """The greatest rent of one sector. Unless it acts alone, the others' rents settle a tie."""
+        only = np.maximum(np.eye(len(self.sectors))[place], 0.0 if alone else _TIE)
         return self.best(only, only, floors, start, self.sectors[place] if alone else None)
 
     def equilibrium(self) -> State:

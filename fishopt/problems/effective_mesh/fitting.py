@@ -18,18 +18,23 @@ from fishopt.solvers.interface import Attempt, Settings, Solver
 from fishopt.solvers.registry import find_solver
 from fishopt.solvers.run import Solution, run
 
-_MOST_ROUNDS, _STARTS, _MARGIN = 5, 8, 1e-3
-_ALONG = np.linspace(0.02, 0.8, 16)
+_MOST_ROUNDS, _STARTS, _MARGIN = 8, 8, 1e-3
+_COARSE, _FINE = np.linspace(0.02, 0.8, 16), np.linspace(0.005, 0.8, 160)  # parts of an unknown's range
 
 
-def fit(instance: Instance, solver: str | Solver, settings: Settings, several_starts: bool) -> Solution:
-    tried = _from(instance, solver, settings, "")
+def fit(
+    instance: Instance, solver: str | Solver, settings: Settings, several_starts: bool, rugged: bool
+) -> Solution:
+    """`rugged` says that local optima may lie close together."""
+    along = _FINE if rugged else _COARSE
+    tried = _from(instance, solver, settings, along, "")
     if several_starts and solver == "auto":
         noise = np.random.default_rng(settings.seed).uniform(0.6, 1.5, (_STARTS, instance.start.size))
         for start in (instance.start, tried[-1].x / instance.unit):
             for factors in noise[: _STARTS // 2]:
                 if settings.seconds_left > 0:
-                    tried += _from(instance.restarted(start * factors), solver, settings, "another start")
+                    other = instance.restarted(start * factors)
+                    tried += _from(other, solver, settings, _COARSE, "another start")
             noise = noise[::-1]
     best = best_known(instance, tried, _MARGIN)
     if best.solved:
@@ -37,15 +42,20 @@ def fit(instance: Instance, solver: str | Solver, settings: Settings, several_st
     return best
 
 
-def _from(instance: Instance, solver: str | Solver, settings: Settings, purpose: str) -> list[Solution]:
+def _from(
+    instance: Instance, solver: str | Solver, settings: Settings, along: Floats, purpose: str
+) -> list[Solution]:
     tried = [_local(instance, solver, settings, purpose)]
     while len(tried) < _MOST_ROUNDS and not (settings.max_iterations or settings.seconds_left <= 0):
-        if (better := _scan(instance, tried[-1].x / instance.unit)) is None:
+        if (better := _scan(instance, tried[-1].x / instance.unit, along)) is None:
             break
         tried.append(_local(instance.restarted(better), solver, settings, "from a better point"))
     last = tried[-1]
     if solver == "auto" and last.status == "failed" and not last.solver.startswith("ipopt"):
         tried.append(descend(instance.restarted(last.x / instance.unit), settings, "fall back"))
+    elif last.status == "failed" and last.feasible:
+        # The scales came from the start. Taken afresh here, they may let the solver finish.
+        tried.append(_local(instance.restarted(last.x / instance.unit), solver, settings, "go on"))
     return tried
 
 
@@ -79,12 +89,12 @@ def _unbounded(instance: Instance, _: Settings) -> Attempt:
     return Attempt(x, "solved" if outcome <= 4 else "failed", said, counts["njev"])
 
 
-def _scan(instance: Instance, x: Floats) -> Floats | None:
+def _scan(instance: Instance, x: Floats, parts: Floats) -> Floats | None:
     """A constraint that this breaks is left for the solver to restore."""
     objective, ranges = instance.program.evaluator("objective"), instance.upper - instance.lower
     in_split = np.char.startswith(instance.program.variable_names, "f_max")
     along = {
-        j: instance.lower[j] + _ALONG * ranges[j]
+        j: instance.lower[j] + parts * ranges[j]
         for j in np.flatnonzero(np.isfinite(ranges) & ~in_split).tolist()
     }
     x = np.where(np.isfinite(x), x, instance.start)

@@ -12,7 +12,7 @@ from fishopt.engine.arrays import Expression
 from fishopt.engine.instance import Instance
 from fishopt.errors import Fault, InputError, gathering, suggestion
 from fishopt.fishery.components import Harvest
-from fishopt.fishery.curves import CURVES, Ogive
+from fishopt.fishery.curves import CURVES, MeshOgive, Ogive
 from fishopt.fishery.schema import within
 from fishopt.fishery.values import Either, Kind, Name, TableBy, is_list
 from fishopt.modelling.compiled import Compiled
@@ -28,6 +28,7 @@ from fishopt.solvers.run import Solution
 from fishopt.tables.table import Table
 
 _CHOICES = ("mesh", "f_split", *CURVES, *(f"{curve}.l50" for curve in CURVES))
+_STEEP = 0.05  # from l50 to l75, over l50
 
 
 class _Choices(Kind):
@@ -73,7 +74,17 @@ class EffectiveMesh(OnGrid):
     def _optimise(
         self, compiled: Compiled, instance: Instance, solver: str | Solver, settings: Settings, warm: bool
     ) -> Solution:
-        return fitting.fit(instance, solver, settings, several_starts=bool(self._free_curves()) and not warm)
+        several_starts = bool(self._free_curves()) and not warm
+        return fitting.fit(instance, solver, settings, several_starts, self._is_rugged())
+
+    def _is_rugged(self) -> bool:
+        """The fit has a dip for each class that is wider than a curve, as a year of growth usually is."""
+        curves = [getattr(harvest, key) for harvest in self.fishery._in_use() for key in CURVES]
+        return any(table.axis == "age" for table in self.landings.values()) or any(
+            (isinstance(curve, MeshOgive) and abs(curve.l75_ratio - 1) < _STEEP)
+            or (isinstance(curve, Ogive) and abs(curve.l75 - curve.l50) < _STEEP * curve.l50)
+            for curve in curves
+        )
 
     def _findings(self, outcome: Outcome) -> Findings:
         return findings.findings(self, outcome)
@@ -198,6 +209,8 @@ class EffectiveMesh(OnGrid):
             yield Fault(f"f_split needs {harvest.path}.f_max", "free")
         if self._harvests("f_split") and not splits:
             yield Fault("f_split needs two fleets that take one species", "free")
+        elif not any(map(self._asks, self.fishery.fleets)):
+            yield Fault("names nothing to estimate; leave it out to estimate the mesh", "free")
         elif not groups:
             cause = "no selection has { factor, l75_ratio }, so there is no mesh to estimate; "
             cause += 'to estimate l50 and l75, give free = ["selection"]'

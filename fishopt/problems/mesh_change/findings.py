@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fishopt.dynamics.by_length import following
+from fishopt.dynamics.gear import follows_mesh
 from fishopt.engine.arrays import Floats
 from fishopt.errors import listing
+from fishopt.fishery.fishery import Fishery
 from fishopt.modelling.result import Findings, Rows
 from fishopt.modelling.statement import Outcome
 
@@ -50,7 +52,16 @@ def findings(problem: MeshChange, outcome: Outcome) -> Findings:
     tables["at_age"] = [
         row for row in _at_age(outcome, species, fleets) if (row["fleet"], row["species"]) in taken
     ]
-    return Findings(f"{answer}{': ' * bool(each)}{each}.", tables, summary, fishery=after)
+    warnings = list(_unheeded(problem, after))
+    return Findings(f"{answer}{': ' * bool(each)}{each}.", tables, summary, warnings=warnings, fishery=after)
+
+
+def _unheeded(problem: MeshChange, after: Fishery) -> Iterator[str]:
+    for k in problem.new_mesh:
+        if not any(map(follows_mesh, after._in_use(after.fleets[k]))):
+            yield f"the new mesh of {k} changes nothing, as no selection of its has {{ factor, l75_ratio }}"
+    if varying := [s for s, species in after._fished.items() if species.recruitment]:
+        yield f"the `recruitment` of {listing(varying)} is not used: `recruits` join every year"
 
 
 def _transition(outcome: Outcome, s: str, amount: str, years: int) -> Any:

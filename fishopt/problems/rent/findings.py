@@ -118,8 +118,11 @@ def add_shared(
         )
     changes: dict[str, Any] = {f"fleet.{k}.effort": effort for k, effort in efforts.items()}
     changes |= {f"fleet.{k}.gear": main_gear(mix) for k, mix in mixes.items() if len(mix) > 1}
-    for fleet, mesh in zip(fishery.fleets.values(), outcome.values["mesh"].tolist(), strict=True):
+    meshes, costs = (outcome.values[name].tolist() for name in ("mesh", "_cost_of_effort"))
+    for fleet, mesh, cost in zip(fishery.fleets.values(), meshes, costs, strict=True):
         changes |= {f"{fleet.path}.mesh": mesh} if problem._chooses_mesh(fleet) else {}
+        if fleet.cost == "break_even" and math.isfinite(cost):  # "today" moves with the gear and the mesh
+            changes[f"{fleet.path}.cost"] = cost / fleet.effort_units
         if fleet.name in efforts and problem.effort:
             changes |= {f"{fleet.path}.{cap}": None for cap in ("min_effort", "max_effort")}
     return changed_fishery(calibrated(fishery), changes)

@@ -47,6 +47,7 @@ def steady_state(books: Books) -> dict[str, Expression]:
         "revenue": list(revenue.values()),
         "cost": list(cost.values()),
         "rent": list(rent.values()),
+        "_cost_of_effort": list(books.cost_of_effort.values()),
         "biomass": [biomass.get(s, UNKNOWN) for s in fishery.species],
         "ssb": [ssb.get(s, UNKNOWN) for s in fishery.species],
     }

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Annotated, Any, ClassVar, Literal
 
 from fishopt.engine.arrays import Expression, Floats
+from fishopt.engine.instance import Instance
 from fishopt.errors import Fault
 from fishopt.fishery.components import Species
 from fishopt.fishery.values import NonNegative, Number
@@ -15,7 +16,9 @@ from fishopt.modelling.result import Findings, Rows
 from fishopt.modelling.statement import Outcome
 from fishopt.problems.exploitation.problem import Exploitation
 from fishopt.problems.wealth import findings, model
-from fishopt.solvers.interface import Settings
+from fishopt.problems.wealth.far_years import with_far_years_solved
+from fishopt.solvers.interface import Settings, Solver
+from fishopt.solvers.run import Solution
 
 
 class Wealth(Exploitation):
@@ -52,6 +55,15 @@ class Wealth(Exploitation):
 
     def _formulate(self, _: Expression, inputs: Inputs) -> dict[str, Expression]:
         return model.formulate(self, inputs)
+
+    def _optimise(
+        self, compiled: Compiled, instance: Instance, solver: str | Solver, settings: Settings, warm: bool
+    ) -> Solution:
+        solution = super()._optimise(compiled, instance, solver, settings, warm)
+        if not solution.solved or self.effort_by == "fleet":
+            return solution
+        (rate,) = instance.parameters[compiled._slots["problem.discount_rate"].span]
+        return with_far_years_solved(instance, solution, rate, settings)
 
     def _derived(
         self, compiled: Compiled, parameters: Floats, settings: Settings

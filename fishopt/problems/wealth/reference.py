@@ -17,7 +17,7 @@ from fishopt.problems.rent.findings import gear_mixes, main_gear
 if TYPE_CHECKING:
     from fishopt.problems.wealth.problem import Wealth
 
-_MULTIPLES = [2.0**power for power in range(-20, 15)]
+_MULTIPLES = [4.0**power for power in range(-10, 8)]
 
 
 def reference_points(problem: Wealth, outcome: Outcome) -> Rows:
@@ -45,7 +45,7 @@ def reference_points(problem: Wealth, outcome: Outcome) -> Rows:
         if s not in steady.effort and any(f.effort is None for f in fleets)
     ]:
         held = steady._with(effort=steady.effort | dict.fromkeys(free, 1.0)).compile()
-        found["open_access"] = _open_access(held, free)
+        found["open_access"] = _open_access(held, free, values["_effort_for_unit_f"].min())
     return [
         {"point": point, "fleet": k, "status": result.status}
         | {
@@ -58,9 +58,9 @@ def reference_points(problem: Wealth, outcome: Outcome) -> Rows:
     ]
 
 
-def _open_access(held: Compiled, free: list[str]) -> Result:
+def _open_access(held: Compiled, free: list[str], typical: float) -> Result:
     """All free efforts grow as one, until those fleets' rent together is gone."""
-    from scipy.optimize import brentq
+    from scipy.optimize import bisect
 
     problem: Any = held._problem
     fleets = [list(problem.fishery.fleets).index(k) for sector in free for k in problem._fleets_in(sector)]
@@ -68,13 +68,14 @@ def _open_access(held: Compiled, free: list[str]) -> Result:
     def at(effort: float) -> Result:
         return held.solve({f"problem.effort.{sector}": effort for sector in free}, strict=False)
 
-    def rent_per_effort(effort: float) -> float:
-        return float(at(effort).values["rent"][fleets].sum()) / effort
+    def profit(effort: float) -> float:
+        """Only its sign, since without a cost rent stays at 0 beyond the stock's collapse."""
+        return 1.0 if at(effort).values["rent"][fleets].sum() > 0 else -1.0
 
     last = None
-    for effort in _MULTIPLES:
-        if not rent_per_effort(effort) > 0:
-            return at(0.0 if last is None else brentq(rent_per_effort, last, effort, xtol=1e-14))
+    for effort in (typical * multiple for multiple in _MULTIPLES):
+        if profit(effort) < 0:
+            return at(0.0 if last is None else bisect(profit, last, effort, xtol=1e-12 * last))
         last = effort
     nothing = {name: value * math.nan for name, value in at(1.0).values.items()}
     return Result("rent", "unbounded", "rent stays positive at any effort", "", None, nothing, Findings)
