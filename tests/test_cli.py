@@ -182,3 +182,15 @@ def test_bad_input_exits_2_with_its_cause(cli, tmp_path, monkeypatch, line, said
     assert (code, out) == (2, "")
     assert said in err
     assert [file.name for file in tmp_path.iterdir()] == ["taken"]
+
+
+def test_set_may_change_the_kind_and_supply_what_the_file_lacks(cli, tmp_path):
+    needs = ["--set", "problem.years=1", "--set", "species.cod.recruits=70000", "--json"]
+    cli("new", "cod-4tvn", tmp_path / "cod")
+    file = tmp_path / "cod" / "problem.toml"
+    file.write_text(file.read_text().replace('"quota"', '"projection"'))
+    assert cli("check", file)[0] == 2
+    for arguments in (["cod-4tvn", "--set", "problem.kind=projection"], [file]):
+        result = strict(cli("solve", *arguments, *needs)[1])
+        assert result["kind"] == "projection"
+        assert result["tables"]["fleets"][0]["effort"] == pytest.approx(0.98193, abs=1e-5)

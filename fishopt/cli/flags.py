@@ -8,24 +8,18 @@ from concurrent.futures import Executor
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
-from fishopt.errors import Fault, InputError, gathering, refuse
+from fishopt.errors import Fault, InputError, refuse
 from fishopt.io.documents import toml_value
-from fishopt.io.library import locate
 
 _MOST_POINTS = 1_000_000
 
 
 def problem_of(options: Namespace) -> Any:
     """The problem, with `--set` applied. Of two values for one path, the later holds."""
-    from fishopt.io.problem_file import load
+    from fishopt.io.problem_file import load_changed
 
     changes = {path: toml_value(text) for path, text in _assignments(options.set, "--set", "PATH=VALUE")}
-    problem = load(options.problem)
-    faults: list[Fault] = []
-    with gathering(faults, f"{locate(options.problem)} with --set"):
-        problem = problem.changed(changes) if changes else problem
-    refuse(faults)
-    return problem
+    return load_changed(options.problem, changes)
 
 
 def settings_of(options: Namespace) -> dict[str, Any]:

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from fishopt.errors import Fault, InputError, gathering, refuse, suggestion
 from fishopt.fishery.fishery import Fishery
+from fishopt.fishery.paths import changed_fishery, with_value
 from fishopt.io.components import Components
 from fishopt.io.documents import with_includes, with_paths_from
 from fishopt.io.library import locate
@@ -28,6 +30,22 @@ def load(source: str | os.PathLike[str]) -> Any:
     return problem_of(with_includes(path, faults), path, faults)
 
 
+def load_changed(source: str, changes: Mapping[str, Any]) -> Problem:
+    """The problem with other values at some paths. They may choose its kind, or supply what it lacks."""
+    path = locate(source)
+    faults: list[Fault] = []
+    documents = with_includes(path, faults)
+    problem = None
+    if changes and "problem.kind" not in changes:
+        with suppress(InputError):
+            problem = problem_of(documents, path, list(faults))
+    if problem is None:
+        return problem_of(documents, path, faults, changes)
+    with gathering(faults, f"{path} with --set"):  # the file is sound, so any fault is the changes'
+        return problem.changed(changes)
+    raise InputError(*faults)
+
+
 def save(problem: Problem, path: str | os.PathLike[str]) -> None:
     """One file, with its tables inside it."""
     write_atomically(Path(path), toml_text(problem_document(problem)))
@@ -40,21 +58,28 @@ def fishery_of(document: Mapping[str, Any], path: Path) -> Fishery:
     return fishery
 
 
-def problem_of(documents: Mapping[Path, Mapping[str, Any]], path: Path, faults: list[Fault]) -> Problem:
+def problem_of(
+    documents: Mapping[Path, Mapping[str, Any]],
+    path: Path,
+    faults: list[Fault],
+    changes: Mapping[str, Any] = {},
+) -> Problem:
     components = Components(documents, path, faults)
     fishery = components.fishery()
     found: list[Fault] = []
     if not faults:
         with gathering(found):
-            return _problem(documents[path], path, fishery)
+            if others := {name: value for name, value in changes.items() if not _is_the_problems(name)}:
+                fishery = changed_fishery(fishery, others)
+            return _problem(documents[path], path, changes, fishery)
     else:
         # Without the whole fishery, only the problem's own keys can be judged, and the names in them.
         with gathering(found):
-            _problem(documents[path], path, None)
+            _problem(documents[path], path, changes, None)
         found = [fault for fault in found if fault.key != "problem.fishery"]
         if not found and components.all_named:
             with gathering(found):
-                _problem(documents[path], path, components.outline())
+                _problem(documents[path], path, changes, components.outline())
             found = [fault for fault in found if fault.cause.startswith(_UNKNOWN_NAME)]
     faults += map(components.placed, found)
     if (untold := len(faults) - _MOST_FAULTS) > 0:
@@ -62,11 +87,20 @@ def problem_of(documents: Mapping[Path, Mapping[str, Any]], path: Path, faults: 
     raise InputError(*faults)
 
 
-def _problem(document: Mapping[str, Any], path: Path, fishery: Fishery | None) -> Problem:
+def _is_the_problems(path: str) -> bool:
+    return path.startswith("problem.")
+
+
+def _problem(
+    document: Mapping[str, Any], path: Path, changes: Mapping[str, Any], fishery: Fishery | None
+) -> Problem:
     keys = document.get("problem")
     if not isinstance(keys, dict):
         raise InputError(Fault("the file needs one [problem] table", "problem"))
     keys = with_paths_from(path, keys)
+    names = (*fishery.species, *fishery.fleets) if fishery else ()
+    for name in filter(_is_the_problems, changes):
+        keys = with_value(keys, name.removeprefix("problem."), changes[name], names)
     kind = keys.pop("kind", None)
     if not isinstance(kind, str) or kind not in KINDS:
         cause = "is required" if kind is None else f"{kind!r} is not a kind of problem"
