@@ -330,3 +330,9 @@ def test_bad_input(keys, said):
 def test_a_harvests_curve_names_its_missing_and_foreign_keys():
     with pytest.raises(fo.InputError, match=r"(?s)mu: is no key of the curve 'gamma'.*beta: is required"):
         fo.Harvest("nets", "perch", selection={"curve": "gamma", "reference_mesh": 4, "alpha": 9, "mu": 1})
+
+
+def test_classes_that_overlap_are_told(fit):
+    catch = {"length": ["20-26", "24-28", "28-32", "32-36"], "30": [9, 20, 8, 1], "36": [1, 9, 21, 7]}
+    assert warned(fo.Gillnet(catch).solve(), "overlap (20-26 with 24-28)")
+    assert not warned(fit, "overlap")

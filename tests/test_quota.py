@@ -275,3 +275,8 @@ def test_a_hook_can_add_a_constraint():
     compiled = two_fleets().extended(cap).compile()
     assert landed(compiled.solve({"problem.tac.cod": 100}).values["effort"]) == approx([25, 75], rel=1e-6)
     assert compiled.solve({"problem.tac.cod": 300}, strict=False).status == "infeasible"
+
+
+def test_a_gap_in_the_ages_is_told():
+    assert not two_fleets().solve().warnings
+    assert "jump from 4 to 6" in two_fleets({"species.cod.ages": [3, 4, 6]}).solve().warnings[0]

@@ -15,6 +15,7 @@ from fishopt.problems.gillnet.fitted import Fitted
 from fishopt.problems.gillnet.survey import Survey
 from fishopt.problems.gillnet.uncertainty import Uncertainty
 from fishopt.problems.gillnet.unknowns import unknowns_of
+from fishopt.tables.classes import overlaps
 
 if TYPE_CHECKING:
     from fishopt.problems.gillnet.problem import Gillnet
@@ -75,6 +76,9 @@ def _words(problem: Gillnet, survey: Survey, estimates: Mapping[str, float]) -> 
 def of_the_fit(survey: Survey, summary: Mapping[str, Any], tables: Mapping[str, Rows]) -> Iterator[str]:
     if unset := [f"{mesh:g}" for j, mesh in enumerate(survey.meshes) if j not in survey.columns]:
         yield f"mesh {listing(unset)} was never set, and is left out"
+    labels = list(dict.fromkeys(survey.table.labels))
+    if pairs := [f"{labels[k]} with {labels[k + 1]}" for k in overlaps(labels)]:
+        yield f"length classes overlap ({listing(pairs, most=3)}); each row counts at its own midpoint"
     if (survey.counts % 1).any():
         yield "some counts are not whole numbers; standard errors and AIC hold only for counts of fish"
     ratio, dof = summary["overdispersion"], summary["dof"]

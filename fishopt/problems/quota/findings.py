@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 from fishopt.errors import listing
@@ -116,6 +117,9 @@ def _greatest_f(at_age: Rows) -> dict[str, float]:
 
 
 def _warnings(problem: Quota, catches: Rows) -> Iterator[str]:
+    for s, species in problem.fishery._fished.items():
+        if gaps := [f"from {a} to {b}" for a, b in pairwise(species.ages or ()) if b - a > 1]:
+            yield f"the ages of {s} jump {listing(gaps)}, so no fish between are caught; is a row missing?"
     for row in catches:
         if row["over_quota"] > 0:
             yield f"fleet '{row['fleet']}' is {row['over_quota']:.6g} over its quota of {row['species']}"
