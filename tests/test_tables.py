@@ -100,6 +100,8 @@ CATCHES = {
     "intervals": 'length,2.5,38\n"[20,25)",2,0\n"[25,30)",1,3\n"[30,35)",0,1',
     "units": "Length (cm);2,5 mm;38mm\n20 - 25 cm;2;0\n25 to 30;1;3\n30-34,9;0;1",
     "from R": CATCH.replace("2.5,38", "X2.5,X38"),
+    "units from R": CATCH.replace("length", "Length..cm."),
+    "in words": "length,2.5-mm,38 mesh,Row total\n20-25,2,0,2\n25-30,1,3,4\n30-35,0,1,1\nAll lengths,3,4,7",
     "corner": CATCH.replace("length", "Length / mesh"),
     "spanning heading": CATCH.replace("length,2.5,38", "Length,Mesh size (mm),\n,2.5,38"),
     "totals": "length,2.5,38,Total,notes\n30-35,0,1,1,\n20-25,2,0,2,torn\n25-30,1,3,4,\nTOTAL,3,4,7,",
@@ -114,6 +116,22 @@ CATCHES = {
 def test_a_catch_table_however_shaped(saved, way):
     expected = {"length": ["20-25", "25-30", "30-35"], "2.5": [2, 1, 0], "38": [0, 3, 1]}
     assert catch(saved(CATCHES[way])).plain() == expected
+
+
+def test_half_units_that_stop_a_decimal_short(saved):
+    table = catch(saved("length,2,3\n7.5-7.9,1,0\n8-8.4,2,1\n8.5-8.9,0,2\n9-9.4,0,1"))
+    assert table.plain()["length"] == ["7.5-8", "8-8.5", "8.5-9", "9-9.5"]
+
+
+@pytest.mark.parametrize("way", [CATCH.replace("2,0", "2,-"), "length,mesh,n\n20,38,-\n21,38,4"])
+def test_a_dash_in_a_gillnet_catch_is_not_guessed(saved, way):
+    said = refusal(catch, saved(way))
+    assert "row 2" in said and "'-' could mean no fish" in said
+
+
+def test_numbered_fish_in_any_order_are_counted(saved):
+    rows = "".join(f"{100 + k * 5 % 12},7,{20 + k % 2},38\n" for k in range(12))
+    assert catch(saved(f"fish,Net ID,length,mesh\n{rows}")).rows == ((6,), (6,))
 
 
 def test_single_fish_are_put_into_classes(saved):

@@ -8,10 +8,12 @@ import unicodedata
 from collections.abc import Collection
 from typing import NamedTuple
 
-_MISSING = {"", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "-", "\u2013", "\u2014"}
+DASHES = ("-", "\u2013", "\u2014")
+_MISSING = {"", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", *DASHES}
 _BRACKETED = re.compile(r" ?[(\[][^()\[\]]*[)\]]$")
-_UNIT_SUFFIX = re.compile(r"(?<=[^_,]),?_(in_)?(mm|cm|in|inch|inches|g|kg|yr|yrs)$")
-_TOTAL = re.compile(r"(grand_|sub_?)?totals?([_:].*)?|sum:?")
+# R writes "Length (cm)" as "Length..cm.".
+_UNIT_SUFFIX = re.compile(r"(?<=[^_,.])(,?_|\.\.?)(in_)?(mm|cm|in|inch|inches|g|kg|yr|yrs)\.?$")
+_TOTAL = re.compile(r"((grand|row|column)_|sub_?)?totals?([_:].*)?|sum:?|all_(meshes|lengths|ages|years)")
 _PLAIN = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?", re.ASCII | re.IGNORECASE)
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}({re.escape(mark)}\d{{3}})+", re.ASCII) for mark in ".,' "}
 _MONTH = r"(jan|feb|m[aä]r|mrz|apr|ma[yi]|ju[nl]|aug|sep|o[ck]t|nov|de[cz])[a-z]*"
@@ -28,7 +30,7 @@ _STATED_UNIT = re.compile(rf"(?<=[\d+])[ _]?[(\[]?({_UNIT})[)\]]?$", re.I)
 # R puts an X before a heading that is a number.
 _PREFIXES = {
     "age": re.compile(r"^(ages?|a|x)[ _.]?(?=\d)", re.I),
-    "mesh": re.compile(r"^(mesh([ _]?size)?|net|m|x)[ _.]?(?=\d)", re.I),
+    "mesh": re.compile(r"^(mesh([ _]?size)?|net|m|x)[ _.]?(?=\d)|[ _](mesh|net)$|(?<=\d)-(?=[a-z])", re.I),
     "year": re.compile(r"^(year|y|x)[ _.]?(?=\d)", re.I),
 }
 _LOOKALIKES = {0x2019: "'"} | {code + 0xFEE0: chr(code) for code in b"0123456789.,+-"}  # full-width

@@ -16,9 +16,10 @@ def closed(labels: Sequence[Label]) -> tuple[Label, ...]:
     distinct = sorted(set(labels))
     starts, ends = map(set, zip(*distinct, strict=True)) if distinct else (set(), set())
     true = {label: _rounded(label, starts, ends) if _is_range(label) else label for label in distinct}
-    ranges = {label: whole for label, whole in true.items() if _is_range(label)}
-    step = min((_sum(b.low, -a.high) for a, b in pairwise(true.values()) if _is_range(a)), default=0.0)
-    if step in (1, 0.5, 0.1) and all(_sum(high, -low) >= step for low, high in ranges.values()):
+    # In 7.5-7.9, 8-8.4 only the first is known by its own digits, and the rest by the gaps after them.
+    ranges = {label: whole for label, whole in true.items() if _is_range(label) and whole.high == label.high}
+    step = min((_sum(true[b].low, -a.high) for a, b in pairwise(distinct) if a in ranges), default=0.0)
+    if step in (1, 0.5, 0.1, 0.01) and all(_sum(high, -low) >= step for low, high in ranges.values()):
         true |= {label: Label(low, _sum(high, step)) for label, (low, high) in ranges.items()}
     return tuple(true[label] for label in labels)
 

@@ -15,7 +15,7 @@ from fishopt.tables.files import Reference
 from fishopt.tables.headings import ACROSS, AMOUNTS, DETAILS, HAULS
 from fishopt.tables.sheet import Row, Sheet, refuse_if_too_large
 from fishopt.tables.table import Table
-from fishopt.tables.wide import Reading, advice, name_of, refuse_mixed_units, value_columns
+from fishopt.tables.wide import Reading, advice, name_of, refuse_dashes, refuse_mixed_units, value_columns
 
 _FLR_DIMENSIONS = ("unit", "season", "area", "iter")
 Place = tuple[Label, Any]  # a row of the wide table: its label, and its haul
@@ -35,6 +35,7 @@ class Long:
         sheet, amount = self._sheet, self._amount(reference)
         if self._across == "mesh":
             refuse_mixed_units(sheet, sheet.distinct(self._spread))
+            refuse_dashes(sheet, [] if amount is None else [amount])
         reading = Reading(sheet)
         labels = reading.labels(self._labels, self._axis)
         names = reading.column(self._spread, name_of(self._across, sheet.decimal))
@@ -86,9 +87,11 @@ class Long:
         raise InputError(sheet.fault(f"say which `column` holds the numbers{choices}{fish}"))
 
     def _is_serial(self, column: int) -> bool:
-        """Whether it only numbers the rows."""
-        rows = self._sheet.rows
-        return len(rows) > 9 and all(row.cells[column] == str(k) for k, row in enumerate(rows, 1))
+        """Whether it only numbers the rows, which may since have been sorted."""
+        count = len(self._sheet.rows)
+        numbers = {int(cell) for cell in self._sheet.distinct(column) if cell.isdecimal() and len(cell) < 19}
+        is_run = count > 9 and len(numbers) == count == max(numbers) - min(numbers) + 1
+        return is_run or cells.heading(self._sheet.headings[column]).endswith("_id")
 
     def _counted(
         self, labels: Sequence[Label], names: list[str], width: float | None

@@ -24,6 +24,7 @@ from fishopt.tables.wide import (
     by_year,
     in_years,
     name_of,
+    refuse_dashes,
     refuse_missing_years,
     refuse_mixed_units,
     value_columns,
@@ -94,6 +95,7 @@ def _whole(sheet: Sheet, reference: Reference, axes: Sequence[str], allowed: Any
         raise InputError(sheet.fault(f"has no columns of numbers beside '{sheet.headings[labels]}'"))
     if across == "mesh":
         refuse_mixed_units(sheet, [sheet.headings[k] for k in others])
+        refuse_dashes(sheet, others)
     columns = Reading(sheet).headings(others, name_of(across, sheet.decimal))
     if across == "year":
         refuse_missing_years(sheet, reference.years, list(map(int, columns)))

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import islice
 from typing import Any, TypeVar
 
 from fishopt.errors import Fault, InputError, listing, refuse
@@ -88,6 +89,13 @@ def refuse_mixed_units(sheet: Sheet, written: Sequence[str]) -> None:
     by_unit = {cells.unit(cell): cell for cell in written}
     if len(examples := [cells.quoted(cell) for unit, cell in by_unit.items() if unit]) > 1:
         raise InputError(sheet.fault(f"mixes units, as in {listing(examples)}"))
+
+
+def refuse_dashes(sheet: Sheet, columns: Sequence[int]) -> None:
+    """Printed tables put a dash for no fish, and others for a mesh that was not set. The fits differ."""
+    cause = "could mean no fish, or a mesh that was not set; put 0, or leave the cell empty"
+    found = ((line, k, row[k]) for line, row in sheet.rows for k in columns if row[k] in cells.DASHES)
+    refuse(sheet.fault(f"'{cell}' {cause}", line, k) for line, k, cell in islice(found, MOST_FAULTS))
 
 
 def name_of(across: str, decimal: str) -> Callable[[str], str]:
