@@ -68,3 +68,9 @@ def test_a_model_that_is_too_large_is_refused_before_it_is_built():
         fo.load("schaefer").changed(
             {"problem.years": 5000, "problem.price_sigma": 1, "problem.scenarios": 999}
         )
+
+
+def test_one_seed_gives_one_result():
+    compiled = fo.load("two-ages").compile()
+    assert compiled.solve(seed=4).to_dict() == compiled.solve(seed=4).to_dict()
+    assert (compiled.solve(trace=True).tables["steps"]["seconds"] > 0).all()

@@ -51,11 +51,13 @@ Cost = Annotated[
 
 
 class Component(Schema):
-    identity: ClassVar[tuple[str, ...]] = ("name",)
+    _identity: ClassVar[tuple[str, ...]] = ("name",)
 
     @classmethod
     def _path_of(cls, keys: Mapping[str, Any]) -> str:
-        return ".".join([cls.section, *(str(keys[key]) for key in cls.identity if keys.get(key) is not None)])
+        return ".".join(
+            [cls._section, *(str(keys[key]) for key in cls._identity if keys.get(key) is not None)]
+        )
 
     @property
     def path(self) -> str:
@@ -92,7 +94,7 @@ class Component(Schema):
 class Species(Component):
     """A stock of fish."""
 
-    section = "species"
+    _section: ClassVar[str] = "species"
 
     name: Name = Field(kw_only=False)
     """What the harvests and the results call it."""
@@ -133,7 +135,7 @@ class Species(Component):
     length_weight: LengthWeight | None = None
     """Weight from length."""
     recruit_length: NonNegative | None = None
-    """The length at which the recruits join. Without it, the start of the first class, or else 0."""
+    """The length at which recruits join. Without it, 0; or the first class, with `f_at_length`."""
     recruits_from: PastYield | None = None
     """In place of `recruits`: a yield that they gave."""
     overfished: StrictBool = False
@@ -188,7 +190,7 @@ class Species(Component):
 class Fleet(Component):
     """Vessels that fish together, at one effort."""
 
-    section = "fleet"
+    _section: ClassVar[str] = "fleet"
 
     name: Name = Field(kw_only=False)
     """What the harvests and the results call it."""
@@ -233,8 +235,8 @@ class Fleet(Component):
 class Harvest(Component):
     """One fleet takes one species, with one gear."""
 
-    section = "harvest"
-    identity = ("fleet", "species", "gear")
+    _section: ClassVar[str] = "harvest"
+    _identity: ClassVar[tuple[str, ...]] = ("fleet", "species", "gear")
 
     fleet: Name = Field(kw_only=False)
     """The fleet's name."""

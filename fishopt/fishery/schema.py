@@ -35,7 +35,7 @@ class Schema(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", use_attribute_docstrings=True, defer_build=True)
 
-    section: ClassVar[str] = ""
+    _section: ClassVar[str] = ""
 
     def __init__(self, /, *positional: Any, **keys: Any) -> None:
         kind = type(self)
@@ -60,7 +60,7 @@ class Schema(BaseModel):
 
     @classmethod
     def _path_of(cls, keys: Mapping[str, Any]) -> str:
-        return cls.section
+        return cls._section
 
     def _faults(self) -> Iterator[Fault]:
         """What is wrong between keys that are each right on their own."""

@@ -46,7 +46,7 @@ Every key of a problem file. In Python, the arguments of the components and prob
 def reference() -> str:
     problems: dict[str, type[Schema]] = {f'`kind = "{kind}"`': problem_class(kind) for kind in KINDS}
     components: dict[str, type[Schema]] = {
-        f"`[[{schema.section}]]`": schema for schema in (Species, Fleet, Harvest)
+        f"`[[{schema._section}]]`": schema for schema in (Species, Fleet, Harvest)
     }
     inner = {each for schema in (*components.values(), *problems.values()) for each in _within(schema)}
     nested = {_title(schema): schema for schema in sorted(inner, key=_title)}

@@ -21,7 +21,7 @@ _WIDTH = 100
 def fishery_document(fishery: Fishery) -> dict[str, Any]:
     document: dict[str, Any] = {}
     for component in fishery:
-        document.setdefault(component.section, []).append(keys := plain(component))
+        document.setdefault(component._section, []).append(keys := plain(component))
         refuse(_unsavable(keys, component.path))
     return document
 

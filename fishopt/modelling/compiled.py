@@ -221,9 +221,15 @@ class Compiled:
             findings.answer = ""
         findings.problem = findings.problem or (problem if hasattr(problem, "model") else None)
         findings.fishery = findings.fishery or getattr(problem, "fishery", None)
-        findings.tables["steps"] = [step._asdict() for step in solution.steps]
-        if solution.history:
-            findings.tables["history"] = [dict(row) for row in solution.history]
+        for name, rows in (
+            ("steps", [step._asdict() for step in solution.steps]),
+            ("history", solution.history),
+        ):
+            # Times are left out unless asked for, so that one seed gives one result.
+            if rows or name == "steps":
+                findings.tables[name] = [
+                    {k: v for k, v in row.items() if settings.trace or k != "seconds"} for row in rows
+                ]
         findings.check = {"feasibility": solution.feasibility, "optimality": solution.optimality}
         findings.settings = recorded(solver, settings)
         return findings

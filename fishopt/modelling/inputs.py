@@ -52,7 +52,7 @@ class Inputs:
 
     def of(self, owner: Schema) -> Any:
         """The component or problem, with Params in place of its numbers."""
-        path = owner.path if isinstance(owner, Component) else owner.section
+        path = owner.path if isinstance(owner, Component) else owner._section
         if path not in self._views:
             self._views[path] = View(self, owner, path, self._block(owner), "", self._classes(owner))
         return self._views[path]
@@ -94,12 +94,12 @@ class Inputs:
     def _block(self, owner: Schema) -> Expression:
         if not isinstance(owner, Component):
             return self.model
-        if self.model.component(owner.section) is None:
+        if self.model.component(owner._section) is None:
             self.model.add_component(
-                owner.section, pyo.Block(pyo.Any, doc=f"The inputs of each {owner.section}")
+                owner._section, pyo.Block(pyo.Any, doc=f"The inputs of each {owner._section}")
             )
-        index = tuple(name for key in owner.identity if (name := getattr(owner, key)))
-        return self.model.component(owner.section)[index]
+        index = tuple(name for key in owner._identity if (name := getattr(owner, key)))
+        return self.model.component(owner._section)[index]
 
     def _classes(self, owner: Schema) -> list[Any]:
         if isinstance(owner, Harvest) and self._fishery:

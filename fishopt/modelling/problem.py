@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import pyomo.core as pyo
 from pydantic import Field, InstanceOf, PrivateAttr
@@ -25,7 +25,7 @@ MOST_CELLS = 1_000_000
 
 
 class Problem(Schema, Statement):
-    section = "problem"
+    _section: ClassVar[str] = "problem"
 
     title: str = ""
     """What the problem is, for its report."""
@@ -108,7 +108,7 @@ class FisheryProblem(Problem):
         faults: list[Fault] = []
         with gathering(faults):
             faults += self._fishery_faults()
-        own = [within(self.section, fault) for fault in self._key_faults()]
+        own = [within(self._section, fault) for fault in self._key_faults()]
         refuse(faults + own)
 
     def _periods(self) -> int:

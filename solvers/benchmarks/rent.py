@@ -20,7 +20,7 @@ def numpy_rent(fishery):
         growth, harvests = species.growth, [h for h in fishery.harvests if h.species == species.name]
         steep = any(h.deselection or h.selection.l75 < 1.05 * h.selection.l50 for h in harvests)
         born = -np.log(1 - species.recruit_length / growth.linf)
-        ends = np.r_[np.linspace(born, 2.6, 100 if steep else 25), np.geomspace(2.6, 18, 10)[1:]]
+        ends = np.r_[np.linspace(born, 2.6, 200 if steep else 25), np.geomspace(2.6, 80, 16)[1:]]
         years = np.diff(ends)[:, None] / growth.k
         u = ends[:-1, None] + np.diff(ends)[:, None] * (points + 1) / 2
         length, f = growth.linf * -np.expm1(-u), np.zeros((2, *u.shape))

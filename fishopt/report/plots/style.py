@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#999999")
 MOST_PANELS = 12
+_LONGEST = 60  # characters; a longer label would leave its axes no room
 
 
 def colour(place: int) -> str:
@@ -18,7 +19,8 @@ def colour(place: int) -> str:
 
 def literal(name: object) -> str:
     """A user's name as text: matplotlib reads $ as maths, and hides a label that starts with _."""
-    text = str(name).replace("$", r"\$")
+    text = str(name) if len(str(name)) <= _LONGEST else f"{str(name)[: _LONGEST - 1]}\u2026"
+    text = text.replace("$", r"\$")
     return f" {text}" if text.startswith("_") else text
 
 

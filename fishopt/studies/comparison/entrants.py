@@ -9,7 +9,7 @@ import time
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, ClassVar, TypeVar
 
 import numpy as np
 
@@ -68,7 +68,7 @@ class Entrant:
 
 
 class _Recipe(Schema):
-    section = "problems"
+    _section: ClassVar[str] = "problems"
 
     generate: Name
     size: Annotated[int, Number(1, whole=True)]
@@ -76,7 +76,7 @@ class _Recipe(Schema):
 
 
 class _Variant(Schema):
-    section = "solvers"
+    _section: ClassVar[str] = "solvers"
 
     name: Name
     solver: Any

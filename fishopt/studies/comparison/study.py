@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 from pydantic import StrictBool
 
@@ -29,7 +29,7 @@ class _Seeds(Kind):
 
 
 class Study(Schema):
-    section = "study"
+    _section: ClassVar[str] = "study"
 
     title: str = ""
     """What the study is, for its report."""
