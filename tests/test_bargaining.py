@@ -276,3 +276,21 @@ def test_classifying_gives_the_sectors(rivals):
 def test_bad_input(rivals, changes, said):
     with pytest.raises(fo.InputError, match=said):
         rivals.changed(changes)
+
+
+def apart(price):
+    return fo.Fishery(
+        [fo.Species(name, production={"r": 0.5, "capacity": 100}, price=price) for name in "ab"],
+        [fo.Fleet(name, cost="break_even") for name in "xy"],
+        [fo.Harvest(fleet, species, catchability=0.3) for fleet, species in ("xa", "yb")],
+    )
+
+
+def test_the_frontier_of_sectors_that_share_no_fish_is_one_point():
+    result = fo.Bargaining(apart(1), points=2).solve()
+    assert list(result.tables["frontier"]["rent"]) == approx([result.objective / 2] * 32)
+
+
+def test_without_any_revenue_nobody_can_gain():
+    result = fo.Bargaining(apart(0), side_payments=False).solve(strict=False)
+    assert result.status == "infeasible" and "every sector gains" in result.message

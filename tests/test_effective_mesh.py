@@ -223,3 +223,15 @@ def test_bad_input(problem, compiled, changes, said):
         problem.changed(changes)
     with pytest.raises(fo.InputError):
         compiled.solve(changes)
+
+
+def test_a_steep_curve_fitted_to_ages_has_a_dip_in_each_year():
+    fishery = fo.Fishery(
+        fo.Species("cod", natural_mortality=0.13, growth={"linf": 73, "k": 0.3, "t0": -0.3}),
+        fo.Fleet("a", mesh=10),
+        fo.Harvest("a", "cod", f_max=0.9, selection={"factor": 6.2, "l75_ratio": 1.003}),
+    )
+    landings = ode.landings_by_class(fishery, "cod", [*range(12), np.inf], "age")
+    compiled = fo.EffectiveMesh(fishery, landings={"cod": landings}).compile()
+    for start in (5, 8.5, 9.4, 11, 20):
+        assert compiled.solve({"fleet.a.mesh": start}).values["mesh"] == approx([10], abs=1e-4)

@@ -117,3 +117,19 @@ def test_ipopt_agrees(compiled):
 def test_bad_input(problem, changes, said):
     with pytest.raises(fo.InputError, match=said):
         problem.changed(changes)
+
+
+def test_fish_that_recruit_years_before_age_0_still_age_by_the_year():
+    problem = fo.load("three-fleets-change").changed({"problem.years": 2})
+    early = problem.changed({"species.stock.growth.t0": -3})
+    assert early.solve().values["landings"] == approx(problem.solve().values["landings"], rel=1e-6)
+
+
+def test_inputs_that_change_nothing_get_a_warning():
+    changes = {
+        "problem.years": 1,
+        "harvest.fleet_1.stock.selection": {"l50": 30, "l75": 33},
+        "species.stock.recruitment": {"model": "ricker", "a": 1, "b": 1},
+    }
+    mesh, recruitment = fo.load("three-fleets-change").changed(changes).solve().warnings
+    assert "new mesh of fleet_1 changes nothing" in mesh and "`recruitment` of stock" in recruitment

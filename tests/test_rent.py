@@ -320,3 +320,86 @@ def test_hake_by_thompson_and_bell(public):
 def test_bad_input(plain, changes, said):
     with pytest.raises(fo.InputError, match=said):
         plain.changed(changes)
+
+
+@pytest.mark.parametrize("choice", ["one", "blend"])
+def test_bonmin_by_name_finds_the_better_gear_near_the_switch(choice):
+    problem = fo.load("two-ages").changed({COST: 1.7, "fleet.fleet.gear_choice": choice})
+    (row,) = problem.solve("bonmin").tables["fleets"].to_dict("records")
+    assert (row["gear"], row["effort"]) == ("selective", approx(math.log(3 / 1.7)))
+
+
+def test_a_cap_may_be_met_on_the_far_side_of_the_dome():
+    fishery = fo.Fishery(
+        fo.Species("weak", production={"r": 0.35, "capacity": 7, "shape": 2}, price=1.8),
+        fo.Species("strong", ages=[1], recruits=9, natural_mortality=0, weight=1, price=1),
+        fo.Fleet("fleet", cost=4.9),
+        fo.Harvest("fleet", "weak", catchability=0.4),
+        fo.Harvest("fleet", "strong", f_at_age=1),
+    )
+    effort = np.linspace(0, 1, 1_000_001)
+    weak = 7 * np.sqrt(np.maximum(1 - 2 / 0.35 * np.expm1(0.4 * effort), 0)) * np.expm1(0.4 * effort)
+    rent = np.where(weak <= 0.1, 1.8 * weak - 9 * np.expm1(-effort) - 4.9 * effort, -np.inf)
+    result = fo.Rent(fishery, max_landings={"weak": 0.1}).solve()
+    assert result.values["effort"] == approx([effort[rent.argmax()]], abs=2e-6)
+
+
+def test_a_blend_keeps_the_best_pure_gear_where_a_stock_could_collapse():
+    by_age = {"ages": [1, 2], "natural_mortality": 0.19}
+    fishery = fo.Fishery(
+        fo.Species("a", recruits=3.86, weight=[0.616, 0.763], price=[0.362, 1.32], **by_age),
+        fo.Species("b", recruits=2.81, weight=[0.607, 1.4], price=[0.567, 1.375], plus_group=True, **by_age),
+        fo.Species("c", production={"r": 0.316, "capacity": 24.07}, price=0.59),
+        [fo.Fleet("x"), fo.Fleet("y", max_effort=1.08, gear_choice="blend"), fo.Fleet("z", min_effort=0.155)],
+        fo.Harvest("x", "a", f_at_age=[0.09, 0.311], landed=[0.3, 1]),
+        fo.Harvest("x", "b", f_at_age=[0.046, 0.103]),
+        fo.Harvest("x", "c", catchability=0.122),
+        fo.Harvest("y", "a", gear="1", f_at_age=[0.149, 0.211]),
+        fo.Harvest("y", "a", gear="2", f_at_age=[0.16, 0.541]),
+        fo.Harvest("y", "c", gear="2", catchability=0.529),
+        fo.Harvest("y", "b", gear="3", f_at_age=[0.155, 0.236]),
+        fo.Harvest("z", "c", catchability=0.108),
+    )
+    problem = fo.Rent(fishery, maximise="revenue").changed({"species.b.natural_mortality": 0.279})
+    assert problem.solve().objective >= problem.changed({"fleet.y.gear": "3"}).solve().objective
+
+
+def test_an_effort_on_a_plateau_goes_to_an_end(two_ages):
+    assert two_ages.solve({COST: 0, "species.fish.price": 0}).values["effort"] == [0]
+    assert two_ages.solve({COST: 0, "fleet.fleet.max_effort": 50}).values["effort"] == [50]
+
+
+def test_the_results_fishery_keeps_todays_break_even_cost():
+    result = fo.load("two-ages").changed({COST: "break_even"}).solve()
+    assert fo.Rent(result.fishery).solve().objective == approx(result.objective)
+
+
+def one_cohort(l50=100, **species):
+    growth = {"growth": {"linf": 120, "k": 0.15}, "length_weight": {"a": 1e-5}}
+    return fo.Fishery(
+        fo.Species("cod", natural_mortality=0.2, recruits=1000, **growth, **species),
+        fo.Fleet("fleet"),
+        fo.Harvest("fleet", "cod", f_max=0.3, selection={"l50": l50, "l75": l50 + 1}),
+    )
+
+
+def test_a_price_by_length_does_not_move_recruitment():
+    plain, by_length = (
+        fo.Rent(one_cohort(l50=40, **keys), maximise="revenue").solve().objective
+        for keys in ({"price": 2}, {"lengths": ["20-50", "50+"], "price": [2, 2]})
+    )
+    assert by_length == approx(plain, rel=1e-6)
+
+
+def test_the_grid_soon_follows_a_knife_edge_to_endless_effort():
+    result = fo.Rent(one_cohort(), maximise="yield").solve(strict=False)
+    assert result.status == "unbounded" and len(result.tables["steps"]) <= 6
+
+
+def test_a_cap_that_only_collapse_can_meet_is_not_unbounded():
+    fishery = fo.Fishery(
+        fo.Species("fish", production={"r": 0.5, "capacity": 100}),
+        fo.Fleet("fleet", min_effort=0.1),
+        fo.Harvest("fleet", "fish", catchability=1),
+    )
+    assert fo.Rent(fishery, maximise="yield", max_landings={"fish": 0}).solve().objective == 0

@@ -101,3 +101,15 @@ def test_values_that_are_not_numbers():
 def test_bad_input(cli, vary, said):
     code, _, error = cli("sweep", "nephrops", "--vary", vary)
     assert code == 2 and said in error
+
+
+@pytest.mark.parametrize("costs", [(1, 1e6), (0, 5)])
+def test_a_switch_between_ends_that_have_stopped_or_have_no_optimum(costs):
+    problem = fo.load("two-ages").changed({"fleet.fleet.gear_choice": "one"})
+    switches = fo.sweep(problem, {"fleet.fleet.cost": costs}).tables["switches"]
+    assert list(switches["value"]) == approx([1.733402], abs=5e-7)
+
+
+def test_no_switches_still_have_their_columns():
+    switches = fo.sweep(fo.load("two-ages"), {"fleet.fleet.cost": [1]}).tables["switches"]
+    assert switches.empty and list(switches)[:4] == ["value", "fleet", "from_gear", "to_gear"]

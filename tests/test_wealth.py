@@ -150,3 +150,32 @@ def test_a_gear_is_chosen_for_all_years():
     result = fo.Wealth(fo.load("nephrops").fishery, years=15, discount_rate=0.03).solve()
     assert result.tables["totals"]["gear"][0] == "selective" and "enumeration" in result.message
     assert result.values["effort"][7, 0] == approx(1.6284, abs=1e-4)
+
+
+def test_years_that_are_discounted_to_nothing_keep_the_golden_rule(schaefer):
+    effort = schaefer.changed({"problem.discount_rate": 1, "problem.years": 45}).solve().values["effort"]
+
+    def yearly_gain(left):
+        grown = left + 0.5 * left * (1 - left / 1e5)
+        return (1000 * grown - 2e7 * np.log(grown)) / 2 - (1000 * left - 2e7 * np.log(left))
+
+    left = minimize_scalar(lambda s: -yearly_gain(s), bounds=(2e4, 5e4), options={"xatol": 1e-6}).x
+    assert effort[10:40, 0] == approx(4 * np.log(1.5 - left / 2e5), abs=1e-5)
+
+
+def test_open_access_in_any_unit_of_effort_and_without_a_cost(schaefer):
+    days = {"harvest.fleet.fish.catchability": 0.25e-5, "fleet.fleet.cost": 50, "fleet.fleet.max_effort": 3e5}
+    for changes, effort in ((days, 139246.8), ({"fleet.fleet.cost": 0}, 4 * np.log(1.5))):
+        summary = schaefer.changed(changes | {"problem.years": 3}).solve().summary
+        assert summary["open_access_effort"] == approx(effort)
+
+
+def test_a_floor_out_of_reach_gives_the_year_and_what_can_be_had():
+    fishery = fo.Fishery(
+        fo.Species("cod, north", production={"r": 0.5, "capacity": 100}, biomass=20, price=1),
+        fo.Fleet("fleet", cost=5),
+        fo.Harvest("fleet", "cod, north", catchability=0.25),
+    )
+    result = fo.Wealth(fishery, years=4, discount_rate=0, min_ssb={"cod, north": 60}).solve(strict=False)
+    assert result.status == "infeasible"
+    assert "min_ssb['cod, north']: the most that min_ssb['cod, north',1] can be is 28" in result.message

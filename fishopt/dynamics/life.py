@@ -19,6 +19,7 @@ from fishopt.dynamics.gear import Gear, in_class
 from fishopt.dynamics.grid import Profile
 from fishopt.engine.arrays import Expression
 from fishopt.fishery.components import Species
+from fishopt.fishery.fishery import Fishery
 from fishopt.modelling.inputs import Stated
 from fishopt.tables.classes import edges
 
@@ -57,10 +58,17 @@ def class_edges(species: Species) -> list[tuple[float, float]]:
     return [(low, high) for (low, _), high in zip(spans, ends, strict=False)]
 
 
+def as_recruited(fishery: Fishery, name: str) -> Species:
+    """Recruits join at length 0; but where F is given by class, at the first, as in Thompson and Bell."""
+    species = fishery.species[name]
+    by_class = any(harvest.f_at_length is not None for harvest in fishery._harvests_of(species))
+    if species.recruit_length is None and species.growth and species.lengths and by_class:
+        return species.model_copy(update={"recruit_length": float(class_edges(species)[0][0])})
+    return species
+
+
 def recruit_length(species: Species) -> float:
-    if species.recruit_length is not None:
-        return species.recruit_length
-    return class_edges(species)[0][0] if species.lengths else 0.0
+    return species.recruit_length or 0.0
 
 
 def recruit_u(species: Species) -> float:
@@ -147,7 +155,7 @@ class Life:
     def _marks(self, cuts: Sequence[Mark], whole: bool) -> Iterator[tuple[float, Expression]]:
         """Each mark's u, as a number and as an expression, in order."""
         species, growth = self.species, self.stock.growth
-        born = recruit_length(species) if species.recruit_length is None else self.stock.recruit_length
+        born = recruit_length(species) if self.stock.recruit_length is None else self.stock.recruit_length
         at = recruit_u(species)
         yield at, Mark("length", born).u(growth)
         marks = _class_marks(species) | dict(zip(cuts, self._cuts, strict=True))

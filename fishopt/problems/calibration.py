@@ -52,7 +52,8 @@ def calibrations(fishery: Fishery) -> dict[str, Calibration]:
                 for h in harvests
             )
             with gathering(faults):
-                found[name] = _calibration(species.model_copy(update={"price": None}), fishing)
+                unpriced = life.as_recruited(fishery, name).model_copy(update={"price": None})
+                found[name] = _calibration(unpriced, fishing)
     refuse(faults)
     return found
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import ClassVar, Self
 
@@ -21,6 +21,7 @@ from fishopt.solvers.registry import solve_instance
 from fishopt.solvers.run import Solution
 
 MOST_REFINEMENTS = 8
+_LETHAL = 25.0  # a panel's hazard
 
 
 class OnGrid(FisheryProblem):
@@ -55,10 +56,10 @@ class OnGrid(FisheryProblem):
         return solution._replace(revised=solution.revised or (instance.program, parameters))
 
     def _profiles_met(self, species: Species) -> list[grid.Profile]:
-        """The situations that earlier grids were too coarse for, and the same at thrice the mortality."""
+        """The situations that earlier grids were too coarse for, and others like them."""
         place = list(self.fishery.species).index(species.name)
         met = [record.profile for record in self._met if record.species == place]
-        return [*met, *(replace(profile, hazard=3 * profile.hazard) for profile in met)]
+        return [replace(profile, hazard=hazard) for profile in met for hazard in _like(profile.hazard)]
 
     def _refined(self, changed: Self, coarse: Sequence[grid.Record]) -> Self:
         """The changed problem, on a grid that serves all that this one's did and these situations too."""
@@ -111,6 +112,14 @@ def too_coarse(program: Program, parameters: Floats, x: Floats) -> Sequence[grid
     with np.errstate(all="ignore"):
         found = grid.records(program.output("_grids", x, parameters))
         return [record for record in found if record.error > grid.ACCEPTED]
+
+
+def _like(hazard: Floats) -> Iterator[Floats]:
+    yield hazard
+    yield 3 * hazard
+    if (lethal := np.diff(hazard) > _LETHAL)[:-1].any():
+        # Where in a panel the fish all die is not known, so have the whole of it divided.
+        yield np.append(0.0, np.cumsum(np.where(lethal, _LETHAL, np.diff(hazard))))
 
 
 def _usable(record: grid.Record) -> grid.Record:

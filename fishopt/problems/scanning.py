@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -10,6 +12,8 @@ from fishopt.engine.arrays import Floats
 from fishopt.engine.instance import Instance
 from fishopt.solvers.descent import best_of
 from fishopt.solvers.run import Solution
+
+_HALVINGS = 10
 
 
 def is_better(value: float, than: float, margin: float) -> bool:
@@ -30,12 +34,29 @@ def scan(
         if is_better(value := score(trial), lowest, margin):
             best, lowest = trial, value
     for j, values in along.items():
-        for place in values:
-            trial = best.copy()
-            trial[j] = place
-            if is_better(value := score(trial), lowest, margin):
+        for trial, value in _line(score, best, j, values):
+            if is_better(value, lowest, margin):
                 best, lowest = trial, value
     return None if best is x else best
+
+
+def _line(
+    score: Callable[[Floats], float], x: Floats, j: int, values: Iterable[float]
+) -> Iterator[tuple[Floats, float]]:
+    """Points with their scores. Where a limit cuts the line, close in on its edge, which may be the best."""
+
+    def at(place: float) -> tuple[Floats, float]:
+        trial = x.copy()
+        trial[j] = place
+        return trial, score(trial)
+
+    points = [at(place) for place in values]
+    yield from points
+    for pair in pairwise(points):
+        ends = {math.isfinite(value): trial[j] for trial, value in pair}
+        for _ in range(_HALVINGS if len(ends) == 2 else 0):
+            yield (point := at(middle := (ends[True] + ends[False]) / 2))
+            ends[math.isfinite(point[1])] = middle
 
 
 def best_known(instance: Instance, tried: Sequence[Solution], margin: float) -> Solution:

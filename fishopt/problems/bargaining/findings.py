@@ -86,9 +86,8 @@ def findings(problem: Bargaining, outcome: Outcome) -> Findings:
 
 def _answer(sectors: Rows, rent: float) -> str:
     efforts = listing(f"{row['sector']} {row['effort']:.4g}" for row in sectors)
-    payments = listing(
-        f"{row['sector']} pays {figure(-row['payment'])}" for row in sectors if row["payment"] < 0
-    )
+    payers = [row for row in sectors if row["payment"] < -1e-9 * row["revenue"]]
+    payments = listing(f"{row['sector']} pays {figure(-row['payment'])}" for row in payers)
     agreement = f"The sectors agree on efforts of {efforts}, for a rent of {figure(rent)}"
     return f"{agreement}; {payments}." if payments else f"{agreement}."
 

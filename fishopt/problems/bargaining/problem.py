@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
@@ -84,26 +85,31 @@ class Bargaining(Exploitation):
         if np.isnan(threat).any():
             message = "the sectors' best replies to one another settle on no non-cooperative equilibrium"
             return Solution("failed", message, "best replies", start)
+        asks = partial(self._who_cannot_gain, compiled, instance, threat, negligible, settings)
+        # Where nothing is earned today, Nash's product has no scale, and a solver would flounder.
+        if not (self.side_payments or negligible) and (message := asks()):
+            return Solution("infeasible", message, "best replies", start)
         solution = super()._optimise(compiled, instance, solver, settings, warm)
-        if (
-            self.side_payments
-            or solution.status == "limit"
-            or (solution.solved and solution.objective > negligible)
-        ):
-            return solution
+        agreed = self.side_payments or (solution.solved and solution.objective > negligible)
+        if not agreed and solution.status != "limit" and (message := asks()):
+            return solution._replace(status="infeasible", message=message, settled=None)
+        return solution
+
+    def _who_cannot_gain(
+        self, compiled: Compiled, instance: Instance, threat: Floats, negligible: float, settings: Settings
+    ) -> str:
         economy = Economy(
             compiled._problem_at(instance.parameters), instance.program, instance.parameters, settings
         )
         for place, sector in enumerate(economy.sectors):
             most = economy.best_for(place, np.where(np.arange(threat.size) == place, -np.inf, threat))
             if most.rent[place] <= threat[place] + 3 * negligible:
-                message = (
+                return (
                     f"without side payments, no efforts were found at which every sector gains: "
                     f"'{sector}' can have {most.rent[place]:.6g} while the others lose nothing, "
                     f"and has {threat[place]:.6g} anyway"
                 )
-                return solution._replace(status="infeasible", message=message, settled=None)
-        return solution
+        return ""
 
     def _findings(self, outcome: Outcome) -> Findings:
         return findings.findings(self, outcome)

@@ -8,6 +8,7 @@ from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 import numpy as np
 
 from fishopt.dynamics.gear import follows_mesh
+from fishopt.dynamics.life import as_recruited
 from fishopt.engine.arrays import Expression
 from fishopt.engine.instance import Instance
 from fishopt.errors import Fault, InputError, gathering, suggestion
@@ -92,7 +93,9 @@ class EffectiveMesh(OnGrid):
     def _compositions(self) -> dict[str, Composition]:
         fishery = self.fishery
         return {
-            s: Composition(fishery.species[s], table, [h.fleet for h in fishery._in_use(fishery.species[s])])
+            s: Composition(
+                as_recruited(fishery, s), table, [h.fleet for h in fishery._in_use(fishery.species[s])]
+            )
             for s, table in self.landings.items()
         }
 

@@ -17,7 +17,7 @@ from fishopt.dynamics.by_length import Cohort, following, standing
 from fishopt.dynamics.gear import Gear
 from fishopt.engine.arrays import Expression
 from fishopt.engine.compiler import hint
-from fishopt.fishery.components import Component
+from fishopt.fishery.components import Component, Species
 from fishopt.fishery.fishery import Fishery
 from fishopt.modelling.inputs import Inputs, Stated
 from fishopt.modelling.terms import named
@@ -97,6 +97,9 @@ class Regime:
         view = self.inputs.of(self._original[component.path])
         return Stated(component, view, self._changed.get(component.path, ()))
 
+    def species(self, s: str) -> Species:
+        return life.as_recruited(self.fishery, s)
+
     def fishing(self, s: str) -> list[tuple[Expression, Gear]]:
         found = []
         for harvest in self.fishery._in_use(self.fishery.species[s]):
@@ -112,12 +115,12 @@ class Regime:
     def profiles(self, s: str, met: list[Any]) -> list[Any]:
         fishing = [(pyo.value(effort), gear) for effort, gear in self.fishing(s)]
         return [
-            *(life.profile(self.fishery.species[s], [(x * e, g) for e, g in fishing]) for x in (0, 1.5)),
+            *(life.profile(self.species(s), [(x * e, g) for e, g in fishing]) for x in (0, 1.5)),
             *met,
         ]
 
     def birthdays(self, s: str, met: list[Any]) -> list[int]:
-        return [mark.value for mark in life.birthdays(self.fishery.species[s], self.profiles(s, met))]
+        return [mark.value for mark in life.birthdays(self.species(s), self.profiles(s, met))]
 
 
 class Year:
@@ -132,7 +135,9 @@ class Year:
             keep_sloping(inputs, (gear for _, gear in fishing))
             keep_in_life(inputs, species)
         cuts = [life.Mark("age", age) for age in ages[1:]]
-        points = life.Life(species, stock, cuts, True, regime.profiles(s, met), tail_at_last_cut=True)
+        points = life.Life(
+            regime.species(s), stock, cuts, True, regime.profiles(s, met), tail_at_last_cut=True
+        )
         cohort = Cohort(inputs.model, points, {gear.harvest.fleet: [gear] for _, gear in fishing}, index)
         passage = cohort.under({gear.harvest.fleet: effort for effort, gear in fishing}, yearly=True)
         grids += cohort.record(list(regime.fishery.species).index(s), passage)
