@@ -235,3 +235,16 @@ def test_a_steep_curve_fitted_to_ages_has_a_dip_in_each_year():
     compiled = fo.EffectiveMesh(fishery, landings={"cod": landings}).compile()
     for start in (5, 8.5, 9.4, 11, 20):
         assert compiled.solve({"fleet.a.mesh": start}).values["mesh"] == approx([10], abs=1e-4)
+
+
+def test_an_exact_fit_is_solved_though_one_mesh_hardly_matters():
+    fishery = fo.Fishery(
+        fo.Species("cod", natural_mortality=0.2, growth={"linf": 110, "k": 0.2}),
+        [fo.Fleet("a", mesh=9), fo.Fleet("b", mesh=12)],
+        fo.Harvest("a", "cod", f_max=0.5, selection={"factor": 3, "l75_ratio": 1.003}),
+        fo.Harvest("b", "cod", f_max=0.5, selection={"factor": 3, "l75_ratio": 1.1}),
+    )
+    ends = [*np.arange(27.5, 80, 5), np.inf]
+    problem = fo.EffectiveMesh(fishery, landings={"cod": ode.landings_by_class(fishery, "cod", ends)})
+    for solver in ("auto", "least_squares", "nelder_mead"):
+        assert problem.solve(solver).values["mesh"][1] == approx(12, abs=1e-4)

@@ -403,3 +403,16 @@ def test_a_cap_that_only_collapse_can_meet_is_not_unbounded():
         fo.Harvest("fleet", "fish", catchability=1),
     )
     assert fo.Rent(fishery, maximise="yield", max_landings={"fish": 0}).solve().objective == 0
+
+
+def test_under_a_cap_one_fleet_may_have_to_stop_for_another():
+    f = {"x": (0.563, 0.446), "y": (0.104, 0.335), "z": (0.563, 0.572)}
+    fishery = fo.Fishery(
+        fo.Species("a", production={"r": 0.814, "capacity": 18.17}, price=0.924),
+        fo.Species("b", production={"r": 0.831, "capacity": 6.568, "shape": 0.5}, price=0.74),
+        [fo.Fleet("x", cost=1.42), fo.Fleet("y", cost=0.597), fo.Fleet("z", cost=0.299)],
+        [fo.Harvest(k, s, catchability=q) for k in f for s, q in zip("ab", f[k], strict=True)],
+    )
+    problem = fo.Rent(fishery, max_landings={"a": 1.843})
+    alone = problem.changed({"fleet.x.effort": 0, "fleet.y.effort": 0}).solve()
+    assert alone.values["effort"][2] > 0.9 and problem.solve().objective == approx(alone.objective)

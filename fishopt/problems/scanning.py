@@ -10,8 +10,10 @@ import numpy as np
 
 from fishopt.engine.arrays import Floats
 from fishopt.engine.instance import Instance
-from fishopt.solvers.descent import best_of
-from fishopt.solvers.run import Solution
+from fishopt.solvers.descent import best_of, descend
+from fishopt.solvers.interface import Settings, Solver
+from fishopt.solvers.registry import find_solver
+from fishopt.solvers.run import Solution, run
 
 _HALVINGS = 10
 
@@ -57,6 +59,14 @@ def _line(
         for _ in range(_HALVINGS if len(ends) == 2 else 0):
             yield (point := at(middle := (ends[True] + ends[False]) / 2))
             ends[math.isfinite(point[1])] = middle
+
+
+def gone_on(instance: Instance, last: Solution, solver: str | Solver, settings: Settings) -> Solution:
+    """A named solver again, from where it stopped short, and with the scales taken afresh there."""
+    onward = instance.restarted(last.x / instance.unit)
+    if solver == "ipopt":
+        return descend(onward, settings, "go on")
+    return run(find_solver(solver), onward, settings, "go on")
 
 
 def best_known(instance: Instance, tried: Sequence[Solution], margin: float) -> Solution:
