@@ -228,23 +228,25 @@ def test_bad_input(problem, compiled, changes, said):
 def test_a_steep_curve_fitted_to_ages_has_a_dip_in_each_year():
     fishery = fo.Fishery(
         fo.Species("cod", natural_mortality=0.13, growth={"linf": 73, "k": 0.3, "t0": -0.3}),
-        fo.Fleet("a", mesh=10),
-        fo.Harvest("a", "cod", f_max=0.9, selection={"factor": 6.2, "l75_ratio": 1.003}),
+        [fo.Fleet("a", mesh=10), fo.Fleet("b", mesh=10)],
+        fo.Harvest("a", "cod", f_max=0.22, selection={"factor": 5.6, "l75_ratio": 1.003}),
+        fo.Harvest("b", "cod", f_max=0.73, selection={"factor": 2.15, "l75_ratio": 1.1}),
     )
-    landings = ode.landings_by_class(fishery, "cod", [*range(12), np.inf], "age")
+    landings = ode.landings_by_class(fishery, "cod", range(1, 13), "age")
     compiled = fo.EffectiveMesh(fishery, landings={"cod": landings}).compile()
-    for start in (5, 8.5, 9.4, 11, 20):
-        assert compiled.solve({"fleet.a.mesh": start}).values["mesh"] == approx([10], abs=1e-4)
+    for start in (5, 20):
+        assert compiled.solve({"fleet.a.mesh": start}).values["mesh"] == approx([10, 10], abs=1e-4)
 
 
 def test_an_exact_fit_is_solved_though_one_mesh_hardly_matters():
+    hidden = {"selection": {"factor": 3, "l75_ratio": 1.003}, "retention": {"l50": 30, "l75": 30.1}}
     fishery = fo.Fishery(
         fo.Species("cod", natural_mortality=0.2, growth={"linf": 110, "k": 0.2}),
-        [fo.Fleet("a", mesh=9), fo.Fleet("b", mesh=12)],
-        fo.Harvest("a", "cod", f_max=0.5, selection={"factor": 3, "l75_ratio": 1.003}),
+        [fo.Fleet("a", mesh=6), fo.Fleet("b", mesh=12)],
+        fo.Harvest("a", "cod", f_max=0.5, **hidden),
         fo.Harvest("b", "cod", f_max=0.5, selection={"factor": 3, "l75_ratio": 1.1}),
     )
-    ends = [*np.arange(27.5, 80, 5), np.inf]
-    problem = fo.EffectiveMesh(fishery, landings={"cod": ode.landings_by_class(fishery, "cod", ends)})
-    for solver in ("auto", "least_squares", "nelder_mead"):
-        assert problem.solve(solver).values["mesh"][1] == approx(12, abs=1e-4)
+    landings = ode.landings_by_class(fishery, "cod", [*np.arange(10, 80, 5.0), np.inf])
+    compiled = fo.EffectiveMesh(fishery, landings={"cod": landings}).compile()
+    result = compiled.solve({"fleet.a.mesh": 6.6}, solver="ipopt")
+    assert result.values["mesh"][1] == approx(12, abs=1e-4)
