@@ -416,3 +416,12 @@ def test_under_a_cap_one_fleet_may_have_to_stop_for_another():
     problem = fo.Rent(fishery, max_landings={"a": 1.843})
     alone = problem.changed({"fleet.x.effort": 0, "fleet.y.effort": 0}).solve()
     assert alone.values["effort"][2] > 0.9 and problem.solve().objective == approx(alone.objective)
+
+
+@pytest.mark.parametrize("solver", ["uno", "lbfgsb", "nelder_mead"])
+def test_fixed_gears_bar_no_solver_and_none_prints(solver, capfd):
+    compiled = fo.load("nephrops").compile()
+    compiled.solve(solver=solver, verbose=True)
+    capfd.readouterr()
+    assert compiled.solve(solver=solver).values["effort"] == approx([1.6284], abs=5e-5)
+    assert capfd.readouterr() == ("", "")

@@ -292,3 +292,12 @@ def test_auto_falls_back_to_the_search_where_ipopt_fails():
     result = fo.solve(toy(narrow, [0.1] * 22, 0, 1))
     assert result.values["x"] == pytest.approx([0.7, *[0.5] * 21], abs=1e-6)
     assert "montecarlo" in list(result.tables["steps"]["solver"])
+
+
+@pytest.mark.parametrize(("weight", "status"), [(1e-9, "solved"), (1e-3, "failed")])
+def test_an_exact_fit_passes_whatever_its_slope(weight, status):
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var([0, 1], initialize=1, bounds=(-9, 9))
+    model.fit = pyo.Objective(expr=(model.x[0] - 1) ** 2 + (weight * (model.x[1] - 5)) ** 2)
+    stays = fo.Solver("stays", lambda instance, _: fo.Attempt(instance.start, "solved"))
+    assert fo.solve(model, stays, strict=False).status == status

@@ -21,7 +21,7 @@ from fishopt.dynamics.gear import Feature, Gear, Logistic, in_class
 from fishopt.dynamics.grid import gauss
 from fishopt.dynamics.life import Life
 from fishopt.engine.arrays import Expression
-from fishopt.modelling.inputs import named
+from fishopt.modelling.terms import named
 
 _NEVER_ZERO = 1e-12  # keeps the years that an unfished, undying tail lives finite
 

@@ -15,7 +15,6 @@ from fishopt.fishery.components import Component, Fleet, Harvest, Species
 from fishopt.fishery.fishery import Fishery
 from fishopt.fishery.schema import Schema, parts_of
 from fishopt.fishery.values import ByClass, Either, ListOf, Number
-from fishopt.modelling.terms import named as named
 
 
 class Slot:

@@ -91,6 +91,8 @@ def _judge_optimality(point: Point, verdict: Verdict, thorough: bool) -> Verdict
     if (j := runaway(point, None if verdict.on_kink else newton, thorough or stationary)) is not None:
         way = f"along {names[j]}"
         return replace(verdict, runaway=way, objection=f"the objective improves for ever along {names[j]}")
+    if not stationary and _is_exact_fit(point):
+        return replace(verdict, optimality=0.0)
     if not stationary:
         name = names[int(point.imbalance.argmax())]
         return replace(verdict, objection=f"not optimal in {name} (relative error {point.error:.1e})")
@@ -102,6 +104,15 @@ def _judge_optimality(point: Point, verdict: Verdict, thorough: bool) -> Verdict
     if (better := better_neighbour(point, verdict.on_kink)) is not None:
         return replace(verdict, better=better, objection="a stationary point, but with better ones close by")
     return verdict
+
+
+def _is_exact_fit(point: Point) -> bool:
+    """Nothing beats a sum of squares of 0, though along a flat variable the slope there is all rounding."""
+    instance = point.instance
+    return (
+        instance.program.is_least_squares
+        and float((instance.residuals(point.x) ** 2).sum()) <= 1e-5 * point.floor
+    )
 
 
 def _breaches(instance: Instance, x: Floats) -> str:

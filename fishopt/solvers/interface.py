@@ -86,12 +86,13 @@ class Solver:
         program = instance.program
         finite = np.isfinite([instance.lower, instance.upper])
         variables, constraints = program.variable_names, program.constraint_names
+        equalities = program.equality & instance.movable
         solves_equations = self.needs == "least squares" and program.is_square_system
         for able, what, names, present in (
             (self.integers, "integer variables", variables, program.integer & instance.free),
             (self.bounds, "bounds", variables, finite.any(axis=0)),
-            (self.equalities or solves_equations, "equality constraints", constraints, program.equality),
-            (self.inequalities, "inequality constraints", constraints, ~program.equality),
+            (self.equalities or solves_equations, "equality constraints", constraints, equalities),
+            (self.inequalities, "inequality constraints", constraints, instance.movable & ~equalities),
             (self.needs != "finite bounds", "variables without both bounds", variables, ~finite.all(axis=0)),
         ):
             if not able and present.any():

@@ -15,6 +15,7 @@ from fishopt.errors import InputError
 from fishopt.solvers import casadi_nlp
 from fishopt.solvers.interface import Attempt, Settings, Solver, Status
 from fishopt.solvers.optimality import violation
+from fishopt.solvers.quiet import muffled
 
 _CLAIMS: dict[str, Status] = {
     "Converged with feasible KKT point": "solved",
@@ -40,6 +41,9 @@ def _run(instance: Instance, settings: Settings) -> Attempt:
     if math.isfinite(settings.time_limit):
         options["time_limit"] = max(settings.seconds_left, 1e-6)
     options |= {name: _checked(name, value) for name, value in settings.options.items()}
+    if options["logger"] == "SILENT":
+        with muffled():
+            _silencer()()
     x, multipliers, statistics = casadi_nlp.solve_with("uno", instance, settings, {"uno": options})
     said, iterations = statistics["return_status"], max(statistics["iter_count"], 0)
     never_began = not statistics["n_call_nlp_grad_f"] and settings.seconds_left > 0
@@ -49,6 +53,15 @@ def _run(instance: Instance, settings: Settings) -> Attempt:
     if claim == "failed" and (iterations >= options["max_iterations"] or settings.seconds_left <= 0):
         claim, said = "limit", "out of time" if settings.seconds_left <= 0 else "out of iterations"
     return Attempt(x, claim, said, iterations, multipliers)
+
+
+@cache
+def _silencer() -> Any:
+    """Uno comments on a model before it reads `logger`, at the level that its last solve left behind."""
+    x = ca.SX.sym("x")
+    return ca.nlpsol(
+        "silencer", "uno", {"x": x, "f": x**2}, {"print_time": False, "uno": {"logger": "SILENT"}}
+    )
 
 
 def _checked(name: str, value: Any) -> Any:

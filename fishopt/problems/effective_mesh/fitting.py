@@ -10,7 +10,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from fishopt.dynamics import grid
 from fishopt.engine.arrays import Floats
 from fishopt.engine.instance import Instance
 from fishopt.problems.scanning import best_known, gone_on, scan
@@ -52,21 +51,11 @@ def _from(
             break
         tried.append(_local(instance.restarted(better), solver, settings, "from a better point"))
     last = tried[-1]
-    if last.status == "failed" and _is_exact(instance, last):
-        return [*tried[:-1], last._replace(status="solved")]
     if solver == "auto" and last.status == "failed" and not last.solver.startswith("ipopt"):
         tried.append(descend(instance.restarted(last.x / instance.unit), settings, "fall back"))
     elif solver != "auto" and last.status == "failed" and last.feasible:
         tried.append(gone_on(instance, last, solver, settings))
     return tried
-
-
-def _is_exact(instance: Instance, solution: Solution) -> bool:
-    """Nothing beats a sum of squares of 0, though along a flat unknown the slope there is all rounding."""
-    if not (solution.feasible and instance.program.is_least_squares):
-        return False
-    residuals = instance.program.evaluator("residuals")(solution.x, instance.parameters)
-    return bool(np.abs(residuals).max() <= grid.CHOSEN)
 
 
 def _local(instance: Instance, solver: str | Solver, settings: Settings, purpose: str) -> Solution:
