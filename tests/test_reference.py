@@ -1,8 +1,11 @@
 """The reference page is the schema's own account of itself."""
 
 import re
+from pathlib import Path
 
-from fishopt.io.reference import PAGE, reference
+from fishopt.io.reference import reference
+
+PAGE = Path(__file__).parents[1] / "docs" / "reference.md"
 
 
 def test_the_page_is_current():
