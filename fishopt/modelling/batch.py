@@ -103,7 +103,7 @@ class Solved:
     def __init__(self, replicates: Replicates, solver: str | Solver, settings: Settings) -> None:
         self._replicates, compiled, valid = replicates, replicates.compiled, replicates.valid()
         self.codes = np.where(valid, SOLVED, FAILED).astype(np.int8)
-        quick = solver in ("auto", "newton") and not getattr(compiled._problem, "_needs_own_solve", False)
+        quick = solver in ("auto", "newton") and not compiled._problem._needs_own_solve
         if quick and valid.any() and fast_newton(replicates.program):
             self._x, infeasible = self._together(valid, settings.executor)
             self.codes[infeasible] = INFEASIBLE
@@ -184,8 +184,8 @@ def _on_its_own(shared: tuple[Compiled, tuple[int, ...], str | Solver, Settings]
         return Single("failed", str(error))
     if not solution.solved:
         return Single(solution.status, solution.message)
-    if (revised := getattr(solution, "revised", None)) is None:
+    if solution.revised is None:
         return Single("solved", "", solution.x)
-    program, parameters = revised
+    program, parameters = solution.revised
     outputs = {name: program.output(name, solution.x, parameters) for name in compiled._value_names}
     return Single("solved", "", revised=outputs, objective=solution.objective)

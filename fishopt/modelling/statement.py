@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 from fishopt.engine.arrays import Expression, Floats, Mask
 from fishopt.engine.instance import Instance
+from fishopt.engine.program import Program
 from fishopt.modelling.inputs import Inputs
 from fishopt.modelling.result import Findings, Lazy, Rows
 from fishopt.solvers.interface import Settings, Solver
@@ -32,6 +33,11 @@ class Outcome(NamedTuple):
     parameters: Floats
     solver: str | Solver
     settings: Settings
+
+    @property
+    def solved_on(self) -> tuple[Program, Floats]:
+        """The program and parameters that the solution belongs to, which the problem may have revised."""
+        return self.solution.revised or (self.compiled._program, self.parameters)
 
 
 class Triage(NamedTuple):

@@ -32,3 +32,10 @@ def named(block: Expression, name: str, doc: str, expressions: Mapping[Any, Expr
     for index, expression in expressions.items():
         component[index] = expression
     return [component[index] for index in expressions]
+
+
+def named_by_key(
+    block: Expression, name: str, doc: str, expressions: Mapping[Any, Expression]
+) -> dict[Any, Expression]:
+    """As `named`, but under the same keys."""
+    return dict(zip(expressions, named(block, name, doc, expressions), strict=True))

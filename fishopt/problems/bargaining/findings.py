@@ -48,7 +48,7 @@ def findings(problem: Bargaining, outcome: Outcome) -> Findings:
     column = dict(zip(COLUMNS, outcome.values["_sectors"], strict=True))
     economy = Economy(
         problem,
-        *(outcome.solution.revised or (outcome.compiled._program, outcome.parameters)),
+        *outcome.solved_on,
         outcome.settings,
     )
     today = State(

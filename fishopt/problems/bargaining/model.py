@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from functools import partial
 from typing import TYPE_CHECKING
 
 import pyomo.core as pyo
@@ -16,7 +17,7 @@ from fishopt.dynamics.functions import total
 from fishopt.engine.arrays import Expression
 from fishopt.engine.compiler import hint
 from fishopt.modelling.inputs import Inputs
-from fishopt.modelling.terms import named
+from fishopt.modelling.terms import named_by_key
 from fishopt.problems.exploitation.books import Books
 from fishopt.problems.rent.model import steady_state
 
@@ -33,8 +34,7 @@ def formulate(problem: Bargaining, inputs: Inputs) -> dict[str, Expression]:
     def by_sector(by_fleet: Mapping[str, Expression]) -> dict[str, Expression]:
         return {name: total(by_fleet[fleet.name] for fleet in fleets) for name, fleets in sectors.items()}
 
-    def name(component: str, doc: str, expressions: Mapping[str, Expression]) -> dict[str, Expression]:
-        return dict(zip(expressions, named(model, component, doc, expressions), strict=True))
+    name = partial(named_by_key, model)
 
     revenue, cost, revenue_today = map(by_sector, (model.revenue, model.cost, books.today.revenue))
     rent = name("sector_rent", "The sum over the sector's fleets", by_sector(model.rent))

@@ -24,7 +24,7 @@ class Precision:
     def __init__(self, outcome: Outcome, sums: int) -> None:
         from scipy.linalg import null_space
 
-        program, parameters = outcome.solution.revised or (outcome.compiled._program, outcome.parameters)
+        program, parameters = outcome.solved_on
         instance = Instance(program, parameters)
         x = outcome.solution.x / instance.unit
         slopes = program.once(

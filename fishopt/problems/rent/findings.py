@@ -146,7 +146,7 @@ def _calibration_rows(fishery: Fishery) -> Iterator[dict[str, Any]]:
 
 def _curves(problem: Rent, outcome: Outcome) -> Iterator[dict[str, Any]]:
     """The totals as one sector's effort changes, for each gear of its first fleet with a choice."""
-    program, parameters = outcome.solution.revised or (outcome.compiled._program, outcome.parameters)
+    program, parameters = outcome.solved_on
     instance, efforts = (
         Instance(program, parameters, scaled=False),
         set(variables_in(program, "_efforts").values()),

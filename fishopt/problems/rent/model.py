@@ -6,12 +6,11 @@ rent(fleet) = revenue(fleet) - effort(sector) cost_of_effort(fleet)
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any
+from functools import partial
 
 from fishopt.dynamics.functions import UNKNOWN, total
 from fishopt.engine.arrays import Expression
-from fishopt.modelling.terms import named
+from fishopt.modelling.terms import named_by_key
 from fishopt.problems.exploitation.books import Accounts, Books
 from fishopt.problems.exploitation.limits import add_limit, add_limits
 
@@ -22,8 +21,7 @@ def steady_state(books: Books) -> dict[str, Expression]:
     """Writes all but the objective into the model, and gives the outputs."""
     model, fishery, decisions = books.inputs.model, books.fishery, books.decisions
 
-    def name(component: str, doc: str, expressions: Mapping[Any, Expression]) -> dict[Any, Expression]:
-        return dict(zip(expressions, named(model, component, doc, expressions), strict=True))
+    name = partial(named_by_key, model)
 
     efforts = decisions.efforts()
     standings = {s: books.standing(s, efforts, ()) for s in books.stocks}

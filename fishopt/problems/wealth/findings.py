@@ -79,7 +79,7 @@ def findings(problem: Wealth, outcome: Outcome) -> Findings:
 
 def _by_fleet_size(outcome: Outcome) -> Iterator[dict[str, Any]]:
     """Wealth where every free effort is held at one value, with gear and mesh as chosen, and no limits."""
-    program, parameters = outcome.solution.revised or (outcome.compiled._program, outcome.parameters)
+    program, parameters = outcome.solved_on
     instance, x = Instance(program, parameters, scaled=False), outcome.solution.x.copy()
     if (efforts := places(program, "effort[")).size:
         reach = min(max(2.5 * x[efforts].mean(), 1.0), instance.upper[efforts].max())
