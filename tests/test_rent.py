@@ -301,6 +301,9 @@ def test_hake_by_thompson_and_bell(public):
     assert best.objective == approx(51808.86, abs=0.005) and best.values["effort"] == approx(
         [0.30037], abs=5e-6
     )
+    midpoints = np.append(np.arange(9, 87, 6), (84 + 130) / 2)
+    by_midpoint = compiled.solve({"fleet.all.effort": 1, "species.hake.weight": 1e-5 * midpoints**3})
+    assert by_midpoint.summary["landings"] == approx(13334.03, abs=0.005)
     assert compiled.solve({"fleet.all.effort": 10}).values["biomass"] > 0
 
 

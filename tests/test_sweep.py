@@ -113,3 +113,10 @@ def test_a_switch_between_ends_that_have_stopped_or_have_no_optimum(costs):
 def test_no_switches_still_have_their_columns():
     switches = fo.sweep(fo.load("two-ages"), {"fleet.fleet.cost": [1]}).tables["switches"]
     assert switches.empty and list(switches)[:4] == ["value", "fleet", "from_gear", "to_gear"]
+
+
+def test_nephrops_with_other_revenue_held_constant():
+    problem = fo.load("nephrops").changed({"fleet.trawlers.revenue_factor": 1})
+    tables = fo.sweep(problem, {FUEL: [225, 225 * 25]}).tables
+    assert tables["points"]["effort"][0] == approx(1.328, abs=5e-4)
+    assert list(tables["switches"]["value"] / 225) == approx([23.25], abs=0.005)
