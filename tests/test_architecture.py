@@ -9,7 +9,7 @@ ROOT = Path(__file__).parents[1]
 
 def test_imports_point_the_way_that_the_manual_says():
     rows = re.findall(r"^\| (`.+?) \|", (ROOT / "docs" / "architecture.md").read_text(), re.M)
-    order = ["errors", "version", *re.findall(r"`(\w+)`", " ".join(rows))]
+    order = ["errors", "version", "writing", *re.findall(r"`(\w+)`", " ".join(rows))]
     upwards = [
         (file.relative_to(ROOT).as_posix(), node.module)
         for file in (ROOT / "fishopt").glob("*/**/*.py")

@@ -8,8 +8,8 @@ from fishopt.cli import flags
 from fishopt.cli.output import deliver
 from fishopt.errors import Fault, InputError
 from fishopt.io.library import locate
-from fishopt.io.writing import refuse_unless_folder
 from fishopt.modelling.result import Result
+from fishopt.writing import refuse_unless_folder
 
 
 def run_check(options: Namespace) -> int:

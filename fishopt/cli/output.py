@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, redirect_stdout, suppress
 from typing import TYPE_CHECKING
 
-from fishopt.io.writing import refuse_unless_folder
+from fishopt.writing import refuse_unless_folder
 
 if TYPE_CHECKING:
     from fishopt.modelling.result import Result

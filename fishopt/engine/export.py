@@ -3,10 +3,7 @@
 from __future__ import annotations
 
 import math
-import os
-import secrets
-from collections.abc import Iterator, Mapping
-from contextlib import suppress
+from collections.abc import Iterator
 from pathlib import Path
 
 import casadi as ca
@@ -19,6 +16,7 @@ from fishopt.engine.instance import Instance
 from fishopt.engine.program import Program, rows_of
 from fishopt.engine.tape import Tape
 from fishopt.errors import Fault, InputError
+from fishopt.writing import write_together
 
 _CODES = {
     **{"+": 0, "-": 1, "*": 2, "/": 3, "**": 5, "floor": 13, "ceil": 14, "abs": 15, "neg": 16},
@@ -50,7 +48,7 @@ def write_nl(model: Expression, path: str | Path) -> list[Path]:
         path.with_suffix(".col"): [" ".join(name.splitlines()) for name in columns],
         path: [*layout.header(rows, columns), *layout.expressions(), *layout.limits(), *layout.slopes()],
     }
-    _write_together({file: "\n".join([*lines, ""]) for file, lines in files.items()})
+    write_together({file: "\n".join([*lines, ""]) for file, lines in files.items()})
     return [path, *list(files)[:2]]
 
 
@@ -203,25 +201,3 @@ def _text(number: float | Floats) -> str:
     if not math.isfinite(number):
         raise InputError(f"the model holds the number {number}, which an .nl file cannot")
     return repr(float(number) + 0.0)
-
-
-def _write_together(contents: Mapping[Path, str]) -> None:
-    """No file is replaced until all have been written."""
-    drafts = {path: path.parent / f".{secrets.token_hex(6)}.part" for path in contents}
-    try:
-        for path, draft in drafts.items():
-            if path.is_dir():
-                raise InputError(Fault("cannot be written: it is a folder", file=str(path)))
-            path.parent.mkdir(parents=True, exist_ok=True)
-            with draft.open("xb") as file:
-                file.write(contents[path].encode())
-                file.flush()
-                os.fsync(file.fileno())
-        for path, draft in drafts.items():
-            draft.replace(path)
-    except OSError as error:
-        raise InputError(Fault(f"cannot be written: {error.strerror}", file=str(path))) from None
-    finally:
-        for draft in drafts.values():
-            with suppress(OSError):
-                draft.unlink()

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from fishopt.errors import Fault, InputError, refuse, suggestion
 from fishopt.io.library import PROBLEM_FILE, library
-from fishopt.io.writing import refuse_unless_folder, write_together
+from fishopt.writing import refuse_unless_folder, write_together
 
 _IN_ANOTHER_ENTRY = re.compile(r'"\.\./([^"/]+)/([^"/]+)"')
 

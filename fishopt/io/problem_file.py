@@ -15,9 +15,9 @@ from fishopt.io.components import Components
 from fishopt.io.documents import with_includes, with_paths_from
 from fishopt.io.library import locate
 from fishopt.io.stating import problem_document, toml_text
-from fishopt.io.writing import write_atomically
 from fishopt.modelling.problem import FisheryProblem, Problem
 from fishopt.problems.kinds import KINDS, problem_class
+from fishopt.writing import write_atomically
 
 _MOST_FAULTS = 200
 _UNKNOWN_NAME = ("there is no species", "there is no fleet")

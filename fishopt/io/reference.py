@@ -17,10 +17,10 @@ from fishopt.fishery.schema import Schema, parts_of, plain
 from fishopt.fishery.values import Either, Kind
 from fishopt.io.documents import FORMAT
 from fishopt.io.stating import toml_literal
-from fishopt.io.writing import write_atomically
 from fishopt.modelling.problem import Problem
 from fishopt.problems.kinds import KINDS, problem_class
 from fishopt.tables.files import KEYS
+from fishopt.writing import write_atomically
 
 PAGE = Path(__file__).resolve().parents[2] / "docs" / "reference.md"
 _PLAIN_TYPES = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}

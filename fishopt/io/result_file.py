@@ -15,9 +15,9 @@ from typing import Any
 
 from fishopt.errors import Fault, InputError, refuse
 from fishopt.io.result_record import record_of, result_of
-from fishopt.io.writing import refuse_unless_folder, write_together
 from fishopt.modelling.result import Result, Rows, builtin, columns_of
 from fishopt.tables.text import decoded, read_bytes
+from fishopt.writing import refuse_unless_folder, write_together
 
 RESULT_FILE, REPORT_FILE = "result.json", "report.html"
 _MOST_BYTES = 2_000_000_000

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import IO, Any
 
 from fishopt.errors import Fault, InputError, listing
-from fishopt.io.writing import refuse_unless_folder
 from fishopt.modelling.result import strict
+from fishopt.writing import refuse_unless_folder
 
 FILE = "runs.jsonl"
 Record = dict[str, Any]

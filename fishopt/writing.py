@@ -22,7 +22,8 @@ def write_together(contents: Mapping[Path, str | bytes]) -> None:
     try:
         for path, content in contents.items():
             if path.exists() and not path.is_file():
-                raise InputError(Fault("cannot be written: it is not a regular file", file=str(path)))
+                what = "a folder, not a regular file" if path.is_dir() else "not a regular file"
+                raise InputError(Fault(f"cannot be written: it is {what}", file=str(path)))
             path.parent.mkdir(parents=True, exist_ok=True)
             staged[path] = path.parent / f".{secrets.token_hex(6)}.part"
             with staged[path].open("xb") as file:
