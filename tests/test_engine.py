@@ -2,7 +2,7 @@
 
 import math
 import pickle
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 
 import numpy as np
 import pyomo.environ as pyo
@@ -14,6 +14,7 @@ from toy_models import EXPRESSIONS, POINTS, reference, toy
 
 import fishopt as fo
 from fishopt.engine import translate
+from fishopt.engine.building import building
 from fishopt.engine.compiler import compile_model
 
 
@@ -296,3 +297,14 @@ def test_a_model_past_the_size_limit_is_refused(monkeypatch):
     monkeypatch.setattr(translate, "MOST_NODES", 30)
     with pytest.raises(fo.InputError, match=r"too large: .* more than 30"):
         fo.compile(PROBLEMS["hs100"][0]())
+
+
+def test_threads_take_turns_at_building_but_not_at_evaluating():
+    fresh, warm = (fo.load("cod-4tvn").compile() for _ in range(2))
+    warm.solve()
+    with ThreadPoolExecutor(2) as threads:
+        with building():
+            first = threads.submit(fresh.solve)
+            assert threads.submit(warm.solve).result(timeout=30).status == "solved"
+            assert not wait([first], timeout=0.3).done
+        assert first.result(timeout=30).status == "solved"

@@ -15,6 +15,7 @@ from pyomo.core import expr as nodes
 from pyomo.core.base.block import BlockData
 
 from fishopt.engine.arrays import Expression, Symbolic
+from fishopt.engine.building import building
 from fishopt.engine.program import Graph, Program
 from fishopt.engine.translate import Translator, too_large
 from fishopt.errors import Fault, InputError, listing, refuse
@@ -37,6 +38,7 @@ def hint(model: Expression, variable: Expression, start: Expression, typical: Ex
     model.hints[variable] = (start, typical)
 
 
+@building()
 def compile_model(
     model: Expression, outputs: Mapping[str, Expression] | None = None, inputs: Sequence[Expression] = ()
 ) -> tuple[Program, list[Expression]]:

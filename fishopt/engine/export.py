@@ -11,6 +11,7 @@ import numpy as np
 import pyomo.core as pyo
 
 from fishopt.engine.arrays import Expression, Floats
+from fishopt.engine.building import building
 from fishopt.engine.compiler import compile_model
 from fishopt.engine.instance import Instance
 from fishopt.engine.program import Program, rows_of
@@ -31,6 +32,7 @@ _MOST_DEPTH = 100  # readers recurse, so a deeper expression is cut into defined
 _IN_CONSTRAINTS, _IN_OBJECTIVE = 1, 2
 
 
+@building()
 def write_nl(model: Expression, path: str | Path) -> list[Path]:
     """Write the model, with its parameters' present values, and the names of its rows and columns."""
     path = Path(path)

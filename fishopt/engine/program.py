@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, fields, replace
-from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
 import casadi as ca
 import numpy as np
 
 from fishopt.engine.arrays import Floats, Indices, Mask, Symbolic
+from fishopt.engine.building import building, built_once
 from fishopt.engine.evaluator import Evaluator
 from fishopt.engine.kernel import Kernel
 
@@ -67,32 +67,35 @@ class Program:
     def once(self, key: Hashable, make: Callable[[], T]) -> T:
         """Something derived from this program, made on first use and kept with it."""
         if key not in self._made:
-            self._made[key] = make()
+            with building():
+                if key not in self._made:
+                    self._made[key] = make()
         return self._made[key]
 
-    @cached_property
+    @built_once
     def is_square_system(self) -> bool:
         """As many equations as continuous unknowns, and nothing to optimise."""
         square = len(self.variable_names) == len(self.constraint_names)
         return square and not self.sign and bool(self.equality.all()) and not self.integer.any()
 
-    @cached_property
+    @built_once
     def is_least_squares(self) -> bool:
         return bool(self.graph.residuals.numel())
 
-    @cached_property
+    @built_once
     def is_linear(self) -> bool:
         return bool(self.linear_rows.all() and self.affine(self.objective).all())
 
-    @cached_property
+    @built_once
     def operations(self) -> int:
         """How many steps it takes to evaluate the objective and the constraints."""
         return ca.Function("f", [self.x, self.p], [self.objective, self.graph.constraints]).n_instructions()
 
-    @cached_property
+    @built_once
     def linear_rows(self) -> Mask:
         return self.affine(self.graph.constraints)
 
+    @building()
     def affine(self, column: Symbolic) -> Mask:
         """Which of the expressions are linear in x."""
         if not (column.numel() and self.variable_names):
@@ -103,7 +106,7 @@ class Program:
             flat[rows] = [not _chooses(column[row]) for row in rows.tolist()]
         return flat
 
-    @cached_property
+    @built_once
     def objective(self) -> Symbolic:
         return ca.densify(ca.sum1(self.graph.terms))
 
@@ -119,14 +122,14 @@ class Program:
         """The derivative of `constraints` or `residuals`, as a function of (x, p)."""
         return self.once(("jacobian", name), lambda: self._sparse(ca.jacobian(self._column(name), self.x)))
 
-    @cached_property
+    @built_once
     def hessian(self) -> Sparse:
         """The Lagrangian's lower triangle, as a function of (x, p, objective's weight, multipliers)."""
         weight, multipliers = ca.SX.sym("w"), ca.SX.sym("y", len(self.constraint_names))
         lagrangian = weight * self.objective + ca.dot(multipliers, self.graph.constraints)
         return self._sparse(ca.tril(ca.hessian(lagrangian, self.x)[0]), weight, multipliers)
 
-    @cached_property
+    @built_once
     def limits(self) -> Evaluator:
         """Start, typical size and the bounds, end to end, as a function of p."""
         return Evaluator([self.p], ca.vcat(self.graph[Graph._fields.index("start") :]))
@@ -140,6 +143,7 @@ class Program:
         kernel = self.once(("output kernel", name), lambda: Kernel([self.x, self.p], self._output(name)))
         return kernel(x, parameters).T.reshape(x.shape[1], *self.output_rows[name].shape)
 
+    @building()
     def specialised(self, free: Sequence[int], parameters: Floats | None = None) -> Program:
         """With every parameter but the `free` ones folded in as a constant."""
         values = self.parameters if parameters is None else parameters
@@ -149,7 +153,7 @@ class Program:
         graph = Graph(*self._whole.call([self.x, mixed]))
         return replace(self, p=symbols, graph=graph, parameters=values[list(free)])
 
-    @cached_property
+    @built_once
     def _whole(self) -> Any:
         return ca.Function("graph", [self.x, self.p], list(self.graph))
 
@@ -176,6 +180,7 @@ def _chooses(expressions: Symbolic) -> bool:
     return ca.OP_IF_ELSE_ZERO in map(function.instruction_id, range(function.n_instructions()))
 
 
+@building()
 def _restore(whole: Any, plain: dict[str, Any]) -> Program:
     x, p = whole.sx_in()
     return Program(x, p, Graph(*whole.call([x, p])), **plain)

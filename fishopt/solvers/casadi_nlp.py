@@ -8,6 +8,7 @@ import casadi as ca
 import numpy as np
 
 from fishopt.engine.arrays import Floats
+from fishopt.engine.building import building
 from fishopt.engine.instance import Instance
 from fishopt.engine.program import Program
 from fishopt.errors import InputError
@@ -45,8 +46,9 @@ def solve_with(
             if latest.get("options") != options:
                 problem = scaled_problem(program)
                 made = {"cache": latest["solver"].cache()} if latest else {}  # the derivatives
-                solver = ca.nlpsol(plugin, plugin, problem, _PLAIN | made | options)
-                latest.update(solver=solver, options=options)
+                with building():
+                    solver = ca.nlpsol(plugin, plugin, problem, _PLAIN | made | options)
+                    latest.update(solver=solver, options=options)
             found = latest["solver"](p=scaled_parameters(instance), **arguments)
         except (RuntimeError, NotImplementedError) as error:
             said = str(error).strip().splitlines()[-1].split(": ", 1)[-1]

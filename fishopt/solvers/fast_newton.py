@@ -6,12 +6,11 @@ which is stricter than the general check; whatever misses goes to the safeguarde
 
 from __future__ import annotations
 
-from functools import cached_property
-
 import casadi as ca
 import numpy as np
 
 from fishopt.engine.arrays import Floats, Indices, Symbolic
+from fishopt.engine.building import built_once
 from fishopt.engine.evaluator import Evaluator
 from fishopt.engine.kernel import WIDTH, Kernel
 from fishopt.engine.parts import independent_parts
@@ -116,25 +115,25 @@ class FastNewton:
         ahead[np.abs(ahead) < 1e-14 * typical] = 0.0  # pivoting leaves rounding where the root is exactly 0
         return np.clip(ahead, lower, upper), found[-1]
 
-    @cached_property
+    @built_once
     def _first(self) -> Symbolic:
         """The first step, taken symbolically: from a constant start most of it folds away."""
         start = self._program.graph.start
         return start if self._next is None else ca.substitute(self._next, self._program.x, start)
 
-    @cached_property
+    @built_once
     def _begin(self) -> Kernel:
         return Kernel([self._program.p], self._first)
 
-    @cached_property
+    @built_once
     def _begin_one(self) -> Evaluator:
         return Evaluator([self._program.p], ca.cse(ca.densify(self._first)))
 
-    @cached_property
+    @built_once
     def _advance_one(self) -> Evaluator:
         return Evaluator(self._inputs, ca.cse(ca.densify(ca.vertcat(self._next, self._error))))
 
-    @cached_property
+    @built_once
     def _advance_many(self) -> Kernel:
         graph = self._program.graph
         pieces = [self._residual, graph.lower, graph.upper, graph.typical, ca.vec(self._jacobian.nz[:])]
@@ -142,11 +141,11 @@ class FastNewton:
             self._inputs, ca.vertcat(*(pieces if self._next is None else [self._next]), self._error)
         )
 
-    @cached_property
+    @built_once
     def _errors(self) -> Kernel:
         return Kernel(self._inputs, self._error)
 
-    @cached_property
+    @built_once
     def _blocks(self) -> list[tuple[Indices, Indices, Indices, Indices]]:
         """For each part: its variables, its equations, its Jacobian entries, and their dense places."""
         rows, columns = (np.array(index) for index in self._jacobian.sparsity().get_triplet())

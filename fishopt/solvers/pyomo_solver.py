@@ -17,6 +17,7 @@ import numpy as np
 import pyomo.core as pyo
 
 from fishopt.engine.arrays import Expression
+from fishopt.engine.building import building
 from fishopt.engine.instance import Instance
 from fishopt.engine.tape import FUNCTIONS, Tape
 from fishopt.errors import InputError
@@ -111,8 +112,9 @@ def _model_of(instance: Instance) -> Expression:
     """In the instance's units, with its parameters as numbers and its shared parts as named expressions."""
     program, problem = instance.program, scaled_problem(instance.program)
     rows = np.flatnonzero(instance.movable).tolist()
-    bodies = ca.vertcat(problem["f"], *(problem["g"][row] for row in rows))
-    tape = Tape(problem["x"], ca.substitute(bodies, problem["p"], ca.SX(scaled_parameters(instance))))
+    with building():
+        bodies = ca.vertcat(problem["f"], *(problem["g"][row] for row in rows))
+        tape = Tape(problem["x"], ca.substitute(bodies, problem["p"], ca.SX(scaled_parameters(instance))))
 
     model = pyo.ConcreteModel()
     model.x = pyo.Var(program.variable_names)

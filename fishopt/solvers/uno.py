@@ -10,6 +10,7 @@ from typing import Any
 
 import casadi as ca
 
+from fishopt.engine.building import building
 from fishopt.engine.instance import Instance
 from fishopt.errors import InputError
 from fishopt.solvers import casadi_nlp
@@ -56,6 +57,7 @@ def _run(instance: Instance, settings: Settings) -> Attempt:
 
 
 @cache
+@building()
 def _silencer() -> Any:
     """Uno comments on a model before it reads `logger`, at the level that its last solve left behind."""
     x = ca.SX.sym("x")

@@ -9,6 +9,7 @@ import casadi as ca
 import numpy as np
 
 from fishopt.engine.arrays import Floats
+from fishopt.engine.building import building
 from fishopt.engine.instance import Instance
 from fishopt.engine.program import Program, rows_of
 from fishopt.modelling.compiled import Compiled
@@ -116,6 +117,7 @@ class Economy:
         return None
 
 
+@building()
 def _with_free_aim(program: Program, sectors: list[str]) -> Program:
     """Without Nash's product. The parameters are the weights on revenue and on cost, and floors on rent."""
     n, graph, rows = len(sectors), program.graph, program.output_rows["_accounts"]
