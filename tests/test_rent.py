@@ -5,6 +5,7 @@ import numpy as np
 import ode
 import pyomo.environ as pyo
 import pytest
+from installed import skip_if_missing
 from pytest import approx
 from scipy.optimize import minimize, minimize_scalar
 
@@ -423,6 +424,7 @@ def test_under_a_cap_one_fleet_may_have_to_stop_for_another():
 
 @pytest.mark.parametrize("solver", ["uno", "lbfgsb", "nelder_mead"])
 def test_fixed_gears_bar_no_solver_and_none_prints(solver, capfd):
+    skip_if_missing(solver)
     compiled = fo.load("nephrops").compile()
     compiled.solve(solver=solver, verbose=True)
     capfd.readouterr()
