@@ -21,6 +21,16 @@ def toy(statement, start, lower=None, upper=None, sense=pyo.minimize, integer=()
     return model
 
 
+def knapsack():
+    sizes, worths = [12, 7, 11, 8, 9, 13, 5, 17], [24, 13, 23, 15, 16, 27, 9, 33]
+
+    def statement(*x):
+        worth = sum(a * v - 0.1 * v**2 for a, v in zip(worths, x, strict=True))
+        return worth, sum(a * v for a, v in zip(sizes, x, strict=True)) <= 101
+
+    return toy(statement, [0] * 8, 0, 5, pyo.maximize, integer=range(8))
+
+
 def _choice(condition):
     return lambda x, y: pyo.Expr_if(condition(x, y), x**2 * y, pyo.exp(x) - y)
 

@@ -2,16 +2,27 @@
 
 from __future__ import annotations
 
+import ctypes
 import math
+import os
+import signal
+import tempfile
+from collections.abc import Iterator
+from contextlib import chdir, contextmanager, suppress
 from dataclasses import replace
+from functools import cache
+from pathlib import Path
 from typing import Any
 
+import casadi as ca
 import numpy as np
 
+from fishopt.engine.arrays import Floats
 from fishopt.engine.instance import Instance
 from fishopt.solvers import casadi_nlp
 from fishopt.solvers.interface import Attempt, Settings, Solver, Status
 from fishopt.solvers.ipopt import run_casadi_ipopt
+from fishopt.solvers.quiet import ONE_AT_A_TIME
 
 _CLAIMS: dict[str, Status] = {
     "SUCCESS": "solved",
@@ -40,10 +51,47 @@ def _options(instance: Instance, settings: Settings) -> dict[str, Any]:
     return options | dict(settings.options)
 
 
+@contextmanager
+def _away_from_option_file() -> Iterator[None]:
+    """Bonmin reads a bonmin.opt in the working folder as it begins, and no option tells it not to."""
+    if not os.path.exists("bonmin.opt"):
+        yield
+        return
+    empty = tempfile.mkdtemp()
+    try:
+        with chdir(empty):
+            yield
+    finally:
+        with suppress(OSError):  # whatever was written there meanwhile is not ours to delete
+            os.rmdir(empty)
+
+
+@cache
+def _abort_flag() -> ctypes.c_bool:
+    """Set by Bonmin's own handler of SIGINT, and never cleared: each later solve would stop at once."""
+    for file in sorted(Path(ca.__file__).parent.glob("libbonmin*")):
+        with suppress(OSError, ValueError):
+            return ctypes.c_bool.in_dll(ctypes.CDLL(str(file)), "BonminAbortAll")
+    return ctypes.c_bool()
+
+
+def _branch_and_bound(instance: Instance, settings: Settings) -> tuple[Floats, dict[str, Any]]:
+    options = {"discrete": instance.program.integer.tolist(), "bonmin": _options(instance, settings)}
+    with ONE_AT_A_TIME:
+        try:
+            x, _, statistics = casadi_nlp.solve_with(
+                "bonmin", instance, settings, options, outset=_away_from_option_file()
+            )
+        finally:
+            if _abort_flag():  # the signal came in the moment before Bonmin's handler was displaced
+                _abort_flag().value = False
+                signal.raise_signal(signal.SIGINT)
+    return x, statistics
+
+
 def _run(instance: Instance, settings: Settings) -> Attempt:
     integer = instance.program.integer
-    options = {"discrete": integer.tolist(), "bonmin": _options(instance, settings)}
-    x, _, statistics = casadi_nlp.solve_with("bonmin", instance, settings, options)
+    x, statistics = _branch_and_bound(instance, settings)
     said = statistics["return_status"]
     claim, words = _CLAIMS.get(said, "failed"), said.replace("_", " ").lower()
     if settings.seconds_left <= 0:  # a node that was cut short passes for infeasible

@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable
+from contextlib import AbstractContextManager, ExitStack, nullcontext
+from functools import partial
 from typing import Any
 
 import casadi as ca
@@ -13,6 +17,7 @@ from fishopt.engine.instance import Instance
 from fishopt.engine.program import Program
 from fishopt.errors import InputError
 from fishopt.solvers.interface import Settings
+from fishopt.solvers.interrupts import interrupted, interruptible, native_handler
 from fishopt.solvers.progress import Progress
 from fishopt.solvers.quiet import muffled
 
@@ -32,8 +37,12 @@ def solve_with(
     settings: Settings,
     options: dict[str, Any],
     watcher: Progress | None = None,
+    outset: AbstractContextManager[object] | None = None,
 ) -> tuple[Floats, Floats, dict[str, Any]]:
-    """The last point, its multipliers, and CasADi's statistics. A `watcher` is told of each iterate."""
+    """The last point, its multipliers, and CasADi's statistics. A `watcher` is told of each iterate.
+
+    The context `outset` lasts from the call of the solver until it first asks for a derivative.
+    """
     program = instance.program
     arguments = dict(zip(("lbg", "ubg"), instance.movable_bounds(), strict=True))
     arguments |= {"x0": instance.start, "lbx": instance.lower, "ubx": instance.upper}
@@ -44,12 +53,20 @@ def solve_with(
         latest = program.once(("nlpsol", plugin), dict[str, Any])
         try:
             if latest.get("options") != options:
-                problem = scaled_problem(program)
-                made = {"cache": latest["solver"].cache()} if latest else {}  # the derivatives
+                make = partial(ca.nlpsol, plugin, plugin, scaled_problem(program))
                 with building():
-                    solver = ca.nlpsol(plugin, plugin, problem, _PLAIN | made | options)
-                    latest.update(solver=solver, options=options)
-            found = latest["solver"](p=scaled_parameters(instance), **arguments)
+                    if latest:
+                        gate, derivatives = latest["gate"], latest["solver"].cache()
+                    else:
+                        gate = _Gate()
+                        derivatives = gate.fitted(make(_PLAIN | options))
+                    solver = make(_PLAIN | {"cache": derivatives} | options)
+                    latest.update(solver=solver, options=options, gate=gate)
+            with interruptible(defer=True), ExitStack() as at_first, ExitStack() as at_last:
+                reinstate = at_last.callback(native_handler())
+                at_first.enter_context(outset or nullcontext())
+                latest["gate"].calls = reinstate, at_first.close
+                found = latest["solver"](p=scaled_parameters(instance), **arguments)
         except (RuntimeError, NotImplementedError) as error:
             said = str(error).strip().splitlines()[-1].split(": ", 1)[-1]
             blamed = isinstance(error, NotImplementedError) or any(
@@ -70,6 +87,38 @@ def solve_with(
     for name in ("gradient", "jacobian"):  # a Hessian-vector product costs about one of each
         instance.evaluations[name] += statistics.get("n_call_fwd1_nlp_grad_l", 0)
     return found["x"].full().ravel(), found["lam_g"].full().ravel(), statistics
+
+
+class _Gate(ca.Callback):
+    """A factor on the first derivatives: 1, or after an interrupt NaN, at which any solver gives up.
+
+    It gives Python a turn in all of them, where Bonmin would never call an iteration callback.
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.calls: tuple[Callable[[], object], ...] = ()
+        self.construct("gate", {})
+
+    def fitted(self, solver: Any) -> dict[str, Any]:
+        """The solver's functions, with this gate in them."""
+        functions = solver.cache()
+        for name in ("nlp_grad_f", "nlp_jac_g"):
+            plain = solver.get_function(name)
+            inputs = plain.mx_in()
+            *values, derivative = plain.call(inputs)
+            outputs = [*values, derivative * self(inputs[0][0])]
+            functions[name] = ca.Function(name, inputs, outputs, plain.name_in(), plain.name_out())
+        return functions
+
+    def has_eval_buffer(self) -> bool:
+        return True
+
+    def eval_buffer(self, arguments: Any, results: Any) -> int:
+        for call in self.calls:
+            call()
+        results[0].cast("d")[0] = math.nan if interrupted() else 1.0
+        return 0
 
 
 class _Callback(ca.Callback):

@@ -17,6 +17,7 @@ from fishopt.engine.instance import Instance
 from fishopt.errors import InputError
 from fishopt.solvers import casadi_nlp
 from fishopt.solvers.interface import Attempt, Settings, Solver, Status
+from fishopt.solvers.interrupts import interrupted, interruptible
 from fishopt.solvers.progress import Progress
 from fishopt.solvers.quiet import ONE_AT_A_TIME, muffled
 
@@ -81,7 +82,7 @@ class _Callbacks:
     def intermediate(self, _mode: int, iteration: int, *_: Floats) -> bool:
         if iteration > self._progress.iterations:
             self._progress.reached(self._x)
-        return True
+        return not interrupted()
 
 
 def _run_cyipopt(instance: Instance, settings: Settings) -> Attempt:
@@ -97,7 +98,8 @@ def _run_cyipopt(instance: Instance, settings: Settings) -> Attempt:
     with ONE_AT_A_TIME:
         for name, value in _options(instance, settings).items():
             _add_option(problem, name, value)
-        x, info = problem.solve(instance.start)
+        with interruptible(defer=True):  # after an exception, cyipopt goes on with arrays left unfilled
+            x, info = problem.solve(instance.start)
     failure: tuple[str, Status] = info["status_msg"].decode().split(";")[0], "failed"
     said, claim = _OUTCOMES.get(info["status"], failure)
     return progress.attempt(x, claim, said.replace("_", " "), info["mult_g"], "cyipopt")

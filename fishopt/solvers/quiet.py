@@ -9,6 +9,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from fishopt.solvers.interrupts import interruptible
+
 # The linear solver under Ipopt keeps global state, as do Python's streams and warning filters.
 ONE_AT_A_TIME = threading.RLock()
 
@@ -34,7 +36,7 @@ class _Sieve:
 @contextmanager
 def muffled(verbose: bool = False) -> Iterator[None]:
     """Run one solver at a time, and drop its warnings and what it writes to Python's streams."""
-    with ONE_AT_A_TIME, warnings.catch_warnings():
+    with interruptible(), ONE_AT_A_TIME, warnings.catch_warnings():
         streams = sys.stdout, sys.stderr
         if not verbose:
             warnings.simplefilter("ignore")
