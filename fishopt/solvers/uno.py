@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import ctypes
 import math
+import re
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -15,6 +17,7 @@ from fishopt.engine.instance import Instance
 from fishopt.errors import InputError
 from fishopt.solvers import casadi_nlp
 from fishopt.solvers.interface import Attempt, Settings, Solver, Status
+from fishopt.solvers.interrupts import interruptible
 from fishopt.solvers.optimality import violation
 from fishopt.solvers.quiet import muffled
 
@@ -29,6 +32,12 @@ _KINDS: dict[int, tuple[Any, str]] = {
     2: (bool, "true or false"),
     3: (str, "a word"),
 }
+_WRITER = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p, ctypes.c_int32, ctypes.c_void_p)
+# Before the first iteration it has lines of its own. Later it is the status in an otherwise empty last row.
+_EXCEPTION = re.compile(
+    r"^An error occurred at the initial iterate: (.+(?:\nThe following .+)?)|^(?: +-)+ +(\w.*)\n─",
+    re.M,
+)
 
 
 def _run(instance: Instance, settings: Settings) -> Attempt:
@@ -45,15 +54,50 @@ def _run(instance: Instance, settings: Settings) -> Attempt:
     if options["logger"] == "SILENT":
         with muffled():
             _silencer()()
-    x, multipliers, statistics = casadi_nlp.solve_with("uno", instance, settings, {"uno": options})
+    try:
+        x, multipliers, statistics = casadi_nlp.solve_with("uno", instance, settings, {"uno": options})
+    except RuntimeError as error:
+        raise RuntimeError(_complaint(instance, settings, options) or str(error)) from None
     said, iterations = statistics["return_status"], max(statistics["iter_count"], 0)
     never_began = not statistics["n_call_nlp_grad_f"] and settings.seconds_left > 0
-    if settings.options and never_began and math.isfinite(instance.objective(x) + violation(instance, x)):
-        raise InputError(f"uno does not take the options {dict(settings.options)}")
+    if never_began:
+        said = _complaint(instance, settings, options) or said
+        if settings.options and math.isfinite(instance.objective(x) + violation(instance, x)):
+            raise InputError(f"uno does not take the options {dict(settings.options)}: {said}")
     claim = _CLAIMS.get(said, "failed")
     if claim == "failed" and (iterations >= options["max_iterations"] or settings.seconds_left <= 0):
         claim, said = "limit", "out of time" if settings.seconds_left <= 0 else "out of iterations"
     return Attempt(x, claim, said, iterations, multipliers)
+
+
+def _complaint(instance: Instance, settings: Settings, options: dict[str, Any]) -> str:
+    """The text of the exception that ended a run.
+
+    Uno only logs it, and only with every iteration. So that no other run pays for that, this one is repeated.
+    """
+    if (library := _library()) is None or settings.seconds_left <= 0:
+        return ""
+    log = bytearray()
+
+    @_WRITER
+    def write(text: int, length: int, _: int) -> int:
+        log.extend(ctypes.string_at(text, length))
+        return length
+
+    options = options | {"logger": "INFO"}
+    if math.isfinite(settings.time_limit):
+        options["time_limit"] = max(settings.seconds_left, 1e-6)
+    counted = instance.evaluations.copy()
+    with muffled(), interruptible(defer=True):
+        library.uno_set_logger_stream_callback(write, None)
+        try:
+            with suppress(RuntimeError):
+                casadi_nlp.solve_with("uno", instance, settings, {"uno": options})
+        finally:
+            library.uno_reset_logger_stream()
+    instance.evaluations.subtract(instance.evaluations - counted)
+    said = _EXCEPTION.search(log.decode(errors="replace"))
+    return "; ".join((said[1] or said[2]).strip().splitlines()) if said else ""
 
 
 @cache
