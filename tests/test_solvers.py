@@ -3,18 +3,20 @@
 import sys
 import threading
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 import pyomo.environ as pyo
 import pytest
 from hock_schittkowski import PROBLEMS
+from installed import skip_if_missing
 from pyomo.opt import SolverResults, TerminationCondition
-from toy_models import toy
+from toy_models import knapsack, toy
 
 import fishopt as fo
 from fishopt.engine.compiler import compile_model
 from fishopt.engine.instance import Instance
-from fishopt.solvers import ipopt
+from fishopt.solvers import ipopt, pyomo_solver
 from fishopt.solvers.interface import Settings
 from fishopt.solvers.quiet import muffled
 from fishopt.solvers.registry import find_solver, known_solvers, solve_instance
@@ -44,6 +46,7 @@ class StandIn:
 @pytest.fixture
 def solver(request, monkeypatch, capfd):
     """A solver's name. Whatever the test does with it must print nothing."""
+    skip_if_missing(request.param)
     pyo.SolverFactory.register("stand_in")(StandIn)
     if request.param == "casadi's ipopt":
         monkeypatch.setattr(ipopt, "_cyipopt", lambda: None)
@@ -261,3 +264,68 @@ def test_silencing_a_solver_leaves_other_threads_heard(capsys):
         (other := threading.Thread(target=lambda: sys.stdout.write("program"))).start()
         other.join()
     assert capsys.readouterr().out == "program"
+
+
+@over(["auto", "bonmin"])
+def test_a_stray_option_file_changes_nothing(solver, tmp_path, monkeypatch):
+    best = fo.solve(knapsack(), solver).objective
+    (tmp_path / "bonmin.opt").write_text("bonmin.allowable_fraction_gap 0.5\n")
+    monkeypatch.chdir(tmp_path)
+    assert fo.solve(knapsack(), solver).objective == pytest.approx(best)
+    with pytest.raises(fo.InputError):
+        fo.solve(knapsack(), "bonmin", options={"algorithm": "x"})
+    assert Path.cwd() == tmp_path
+
+
+@over(["ipopt", "casadi's ipopt", "bonmin", "uno", "uno_interior"])
+def test_no_solver_reads_any_option_file(solver, tmp_path, monkeypatch):
+    for name in ("ipopt.opt", "bonmin.opt", "couenne.opt"):
+        (tmp_path / name).write_text("max_iter 1\nprint_level 5\n")
+    for name in ("uno.opt", "uno.options"):
+        (tmp_path / name).write_text("max_iterations 1\nlogger INFO\n")
+    monkeypatch.chdir(tmp_path)
+    assert fo.solve(valley(), solver).values["x"] == pytest.approx([1, 1])
+    (tmp_path / "bonmin.opt").unlink()
+    assert fo.solve(valley(), solver).values["x"] == pytest.approx([1, 1])
+
+
+@over(["uno"])
+def test_unos_exceptions_keep_their_text(solver):
+    with pytest.raises(fo.InputError, match="Hessian model x does not exist"):
+        fo.solve(valley(), solver, options={"hessian_model": "x"})
+    instance = Instance(compile_model(toy(abs, [1.3]))[0])
+    with pytest.raises(RuntimeError, match=r"^Small radius$"):
+        find_solver(solver).run(instance, Settings())
+
+
+def shares():
+    return toy(lambda x, y: (3 * x + 2 * y, x + y <= 4, x <= 3), [0, 0], 0, sense=pyo.maximize)
+
+
+@over(["pyomo:stand_in"])
+@pytest.mark.parametrize(
+    ("refusal", "runs"), [(NotImplementedError(), 3), (RuntimeError("no valid duals for this model"), 4)]
+)
+def test_a_pyomo_solver_need_not_give_duals(solver, refusal, runs, monkeypatch):
+    solve, models = StandIn.solve, []
+
+    def without_duals(self, model, **settings):
+        models.append(model)
+        if hasattr(model, "dual"):
+            raise refusal
+        return solve(self, model, **settings)
+
+    monkeypatch.setattr(StandIn, "solve", without_duals)
+    monkeypatch.setattr(pyomo_solver, "_WITHOUT_DUALS", set())
+    for _ in range(2):
+        assert fo.solve(shares(), solver).tables["constraints"]["shadow_price"].tolist() == pytest.approx(
+            [2, 1]
+        )
+    assert len(models) == runs
+
+
+@pytest.mark.parametrize("name", ["pyomo:scip_direct", "pyomo:highs", "pyomo:appsi_highs"])
+def test_pyomos_real_solvers(name):
+    if why := pyomo_solver.pyomo_solver(name.removeprefix("pyomo:")).missing():
+        pytest.skip(why)
+    assert fo.solve(shares(), name).tables["constraints"]["shadow_price"].tolist() == pytest.approx([2, 1])

@@ -7,6 +7,7 @@ import logging
 import math
 import operator
 import re
+import signal
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -23,6 +24,7 @@ from fishopt.engine.tape import FUNCTIONS, Tape
 from fishopt.errors import InputError
 from fishopt.solvers.casadi_nlp import scaled_parameters, scaled_problem
 from fishopt.solvers.interface import Attempt, Settings, Solver, Status
+from fishopt.solvers.interrupts import interrupted, native_handler
 from fishopt.solvers.quiet import muffled
 
 PREFIX = "pyomo:"
@@ -38,6 +40,7 @@ _CLAIMS: dict[str, Status] = {
     "infeasible": "infeasible",
     "unbounded": "unbounded",
 }
+_WITHOUT_DUALS: set[str] = set()  # so that only their first model is solved twice
 
 
 def pyomo_solver(name: str) -> Solver:
@@ -80,23 +83,52 @@ def _missing(name: str) -> str:
 
 
 def _run(name: str, instance: Instance, settings: Settings) -> Attempt:
+    """Pyomo cannot say whether a solver gives duals, and to ask one that doesn't loses its whole answer."""
     model = _model_of(instance)
+    if instance.has_choices or name in _WITHOUT_DUALS:
+        return _solve(name, model, instance, settings)
+    model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    try:
+        return _solve(name, model, instance, settings)
+    except InputError:
+        raise
+    except Exception as error:
+        never = isinstance(error, NotImplementedError)
+        if not (never or re.search("dual|suffix", f"{type(error).__name__} {error}", re.I)):
+            raise
+    model.del_component("dual")
+    attempt = _solve(name, model, instance, settings)
+    if never:
+        _WITHOUT_DUALS.add(name)
+    return attempt
+
+
+def _solve(name: str, model: Expression, instance: Instance, settings: Settings) -> Attempt:
     arguments: dict[str, Any] = {"load_solutions": False, "tee": settings.verbose}
     if settings.options:
         arguments["options"] = dict(settings.options)
     if math.isfinite(settings.time_limit):
         arguments["timelimit"] = max(math.ceil(settings.seconds_left), 1)  # some take only whole seconds
     with _found(name, settings.verbose) as solver:
-        results = solver.solve(model, **_accepted(name, solver.solve, arguments))
+        reinstate = native_handler()
+        try:
+            results = solver.solve(model, **_accepted(name, solver.solve, arguments))
+        finally:
+            reinstate()
         condition, said = str(results.solver.termination_condition), results.solver.message
+        # SCIP and others catch Ctrl-C themselves. In Pyomo's older interfaces the same word means a limit.
+        if condition == "resourceInterrupt" and hasattr(solver, "config") and not interrupted():
+            signal.raise_signal(signal.SIGINT)
         if len(results.solution) and str(results.solver.status) != "error":
             model.solutions.load_from(results)
     x = np.array([variable.value for variable in model.x.values()], dtype=float)
-    duals = np.zeros(instance.row_scale.size)
-    for row, constraint in model.limit.items():
-        duals[row] = model.dual.get(constraint, 0.0)
+    multipliers = None
+    if duals := model.component("dual"):
+        multipliers = np.zeros(instance.row_scale.size)
+        for row, constraint in model.limit.items():
+            multipliers[row] = -duals.get(constraint, 0.0)
     words = said.replace("\\x3a", ":") if isinstance(said, str) and said else condition
-    return Attempt(x, _CLAIMS.get(condition, "failed"), words, multipliers=-duals)
+    return Attempt(x, _CLAIMS.get(condition, "failed"), words, multipliers=multipliers)
 
 
 def _accepted(name: str, solve: Callable[..., Any], arguments: dict[str, Any]) -> dict[str, Any]:
@@ -142,5 +174,4 @@ def _model_of(instance: Instance) -> Expression:
         lower, upper = float(instance.constraint_lower[row]), float(instance.constraint_upper[row])
         if not isinstance(body, int | float) and (math.isfinite(lower) or math.isfinite(upper)):
             model.limit[row] = (body, lower) if lower == upper else (lower, body, upper)
-    model.dual = pyo.Suffix(direction=pyo.Suffix.LOCAL if instance.has_choices else pyo.Suffix.IMPORT)
     return model
