@@ -308,3 +308,46 @@ def test_threads_take_turns_at_building_but_not_at_evaluating():
             assert threads.submit(warm.solve).result(timeout=30).status == "solved"
             assert not wait([first], timeout=0.3).done
         assert first.result(timeout=30).status == "solved"
+
+
+def test_scaling_factors_are_found_by_pyomos_rules():
+    model = pyo.ConcreteModel()
+    model.part, model.off = pyo.Block(), pyo.Block()
+    model.part.x, model.part.y, model.off.z = pyo.Var(range(3)), pyo.Var(), pyo.Var()
+    model.objective = pyo.Objective(expr=sum(v**2 for v in model.component_data_objects(pyo.Var)))
+    for block in (model, model.part, model.off):
+        block.scaling_factor = pyo.Suffix()
+    x = model.part.x
+    model.scaling_factor.update([(x[0], 1 / 2), (None, 1 / 3)])
+    model.part.scaling_factor.update([(x[0], 1 / 4), (x[1], 1 / 5), (None, 1 / 6)])
+    model.part.scaling_factor.set_value(x, 1 / 7, expand=False)
+    model.off.scaling_factor[model.off.z] = 1 / 8
+    model.off.scaling_factor.deactivate()
+
+    def sizes():
+        program, _ = compile_model(model)
+        return program.evaluator("typical")(np.zeros(5), program.parameters)
+
+    assert sizes() == pytest.approx([2, 5, 7, 6, 3])
+    model.scaling_factor.deactivate()
+    assert sizes()[:4] == pytest.approx([4, 5, 7, 6])
+
+
+def test_a_variable_fixed_outside_its_bounds_is_named_in_a_warning():
+    model = toy(lambda x, y, z: (x - y - z) ** 2, [0, 0, 0], 0, 9)
+    model.most = pyo.Param(initialize=5, mutable=True)
+    model.open = pyo.Var(domain=pyo.Binary)
+    model.x[1].fix(0)
+    model.x[2].fix(4)
+    model.x[2].setub(model.most)
+    compiled = fo.compile(model)
+    assert compiled.solve().warnings == []
+    assert compiled.solve({"most": 3}).warnings == ["x[2] is fixed at 4, above its upper bound of 3"]
+    model.x[1].fix(-1, skip_validation=True)
+    model.open.fix(2, skip_validation=True)
+    result = fo.solve(model)
+    assert result.values["x"] == pytest.approx([3, -1, 4])
+    assert result.warnings == [
+        "x[1] is fixed at -1, below its lower bound of 0",
+        "open is fixed at 2, above its upper bound of 1",
+    ]

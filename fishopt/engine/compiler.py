@@ -13,6 +13,7 @@ import numpy as np
 import pyomo.core as pyo
 from pyomo.core import expr as nodes
 from pyomo.core.base.block import BlockData
+from pyomo.core.base.suffix import SuffixFinder
 
 from fishopt.engine.arrays import Expression, Symbolic
 from fishopt.engine.building import building
@@ -201,12 +202,12 @@ def _columns(
     model: Expression, variables: Sequence[Expression], translate: Translator
 ) -> tuple[Symbolic, ...]:
     """The variables' starts, typical sizes and bounds."""
-    factors, hints, columns = _suffix(model, "scaling_factor"), _suffix(model, "hints"), []
+    factors, hints, columns = SuffixFinder("scaling_factor", context=model), _suffix(model, "hints"), []
     for variable in variables:
         with _naming(variable):
             if not (variable.is_continuous() or variable.is_integer()):
                 raise InputError(f"the domain {variable.domain} is not supported")
-            factor = factors.get(variable) or factors.get(variable.parent_component()) or 1.0
+            factor = factors.find(variable) or 1.0
             value = variable.value if variable.value and math.isfinite(variable.value) else 0.0
             start, typical = hints.get(variable, (value, 1 / abs(factor)))
             bounds = _bounds(variable.lower, variable.upper, translate)

@@ -16,11 +16,13 @@ from fishopt.engine.compiler import compile_model
 from fishopt.engine.instance import Instance
 from fishopt.errors import InputError, SolveError
 from fishopt.modelling.batch import Batch, solve_replicates
+from fishopt.modelling.fixed import breaches, suspects
 from fishopt.modelling.inputs import Slot
 from fishopt.modelling.result import Findings, Lazy, Result, versions
 from fishopt.modelling.statement import Formulation, Outcome, Statement
 from fishopt.solvers.fast_newton import fast_newton
 from fishopt.solvers.interface import Settings, Solver
+from fishopt.solvers.interrupts import interruptible
 from fishopt.solvers.run import Solution, Step
 
 if TYPE_CHECKING:
@@ -36,8 +38,11 @@ class Compiled:
     def __init__(self, problem: Statement, formulation: Formulation | None = None) -> None:
         inputs, outputs = formulation or problem._formulation()
         margins = {"_margins": [requirement.margin for requirement in inputs.requirements]}
-        self._problem = problem
-        self._program, _ = compile_model(inputs.model, {**outputs, **margins}, inputs.parameters)
+        if fixed := suspects(inputs.model):
+            margins["_fixed"] = list(fixed.values())
+        self._problem, self._fixed_names = problem, tuple(fixed)
+        with interruptible():
+            self._program, _ = compile_model(inputs.model, {**outputs, **margins}, inputs.parameters)
         self._slots = inputs.slots
         self._causes = [requirement.cause for requirement in inputs.requirements]
         self._guarded = frozenset(path for requirement in inputs.requirements for path in requirement.paths)
@@ -119,7 +124,8 @@ class Compiled:
             x, error, iterations = found
             step = Step("newton", "", "solved", "solved", math.nan, iterations, math.nan)
             return Solution("solved", "", "newton", x, math.nan, error, 0.0, None, (step,), (), True)
-        return self._problem._solve(self, Instance(self._program, parameters, start), solver, settings)
+        with interruptible():
+            return self._problem._solve(self, Instance(self._program, parameters, start), solver, settings)
 
     def _bound(self, changes: Mapping[str, Any]) -> tuple[Compiled, Floats]:
         """The compiled form that suits the changes, and its parameters with them in place."""
@@ -219,6 +225,9 @@ class Compiled:
         findings = problem._findings(Outcome(solution, values, self, parameters, solver, settings))
         if not solution.solved:
             findings.answer = ""
+        if self._fixed_names:
+            fixed = self._program.output("_fixed", np.zeros(self._program.x.numel()), parameters)
+            findings.warnings += breaches(self._fixed_names, fixed)
         findings.problem = findings.problem or (problem if hasattr(problem, "model") else None)
         findings.fishery = findings.fishery or getattr(problem, "fishery", None)
         for name, rows in (
