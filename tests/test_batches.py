@@ -8,6 +8,8 @@ from pytest import approx
 
 import fishopt as fo
 from fishopt.modelling import batch as batches
+from fishopt.problems.quota.ceiling import Reach
+from fishopt.solvers.fast_newton import FastNewton
 
 NUMBERS, TAC = "species.cod.numbers", "problem.tac.cod"
 
@@ -112,3 +114,16 @@ def test_the_same_numbers_on_any_workers(cod, monkeypatch, pool, workers):
             here, there = (compiled.solve_batch(changes, solver=solver, executor=e) for e in (None, executor))
             assert here.status.tolist() == there.status.tolist()
             assert np.array_equal(here.values["effort"], there.values["effort"], equal_nan=True)
+
+
+@pytest.mark.parametrize("name", ["cod-4tvn", "cod-projection"])
+def test_an_unsolved_replicate_has_a_message_even_if_it_passes_on_its_own(name, monkeypatch):
+    """At the edge of what can be had, rounding makes the two differ. Here the batch's Newton misses all."""
+    compiled = fo.load(name).compile()
+    numbers = np.array(fo.load(name).fishery.species["cod"].numbers)
+    with monkeypatch.context() as patch:
+        patch.setattr(FastNewton, "solve_many", lambda self, p, *_: np.full((2, p.shape[1]), np.nan))
+        patch.setattr(Reach, "stuck", property(lambda self: np.isnan(self.effort)))
+        batch = compiled.solve_batch({NUMBERS: np.array([numbers, numbers])})
+    assert batch.status[0] == "infeasible"
+    assert "solved on its own" in batch.message(0)

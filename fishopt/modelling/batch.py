@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 
 STATUSES: tuple[Status, ...] = get_args(Status)
 SOLVED, INFEASIBLE, FAILED = (STATUSES.index(status) for status in ("solved", "infeasible", "failed"))
+# A message is worked out by solving one replicate again, whose rounding is not that of the many.
+ON_THE_EDGE = "it lies at the very edge of what can be met: solved on its own, it just passes"
 _A_WORKERS_SHARE = 65_536
 
 
@@ -70,7 +72,7 @@ class Batch:
     def message(self, replicate: int) -> str:
         """Why a replicate was not solved."""
         replicate = range(len(self))[replicate]
-        return "" if self._codes[replicate] == SOLVED else self._answers.message(replicate)
+        return "" if self._codes[replicate] == SOLVED else self._answers.message(replicate) or ON_THE_EDGE
 
 
 def _where_solved(answers: Answers, name: str) -> Floats:

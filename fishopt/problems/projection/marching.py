@@ -13,7 +13,7 @@ import numpy as np
 from fishopt.engine.arrays import Floats
 from fishopt.engine.instance import Instance
 from fishopt.engine.program import Program
-from fishopt.modelling.batch import INFEASIBLE, SOLVED, STATUSES
+from fishopt.modelling.batch import INFEASIBLE, ON_THE_EDGE, SOLVED, STATUSES
 from fishopt.problems.projection import stages
 from fishopt.problems.projection.plan import aims_of
 from fishopt.problems.projection.steering import reasons_of
@@ -164,7 +164,8 @@ class March:
         """For a replicate that this year's `efforts` did not solve."""
         state = self.state[:, replicate].copy()
         place = self.place(year)
-        return _solve_year(self._problem, self._whole, place, state, solver, settings, Counter()).message
+        alone = _solve_year(self._problem, self._whole, place, state, solver, settings, Counter())
+        return alone.message or ON_THE_EDGE
 
     def efforts(self, year: int, solver: str | Solver, settings: Settings) -> Floats:
         """Solve one year."""
