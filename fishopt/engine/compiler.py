@@ -17,7 +17,7 @@ from pyomo.core.base.suffix import SuffixFinder
 
 from fishopt.engine.arrays import Expression, Symbolic
 from fishopt.engine.building import building
-from fishopt.engine.program import Graph, Program
+from fishopt.engine.program import UNSTATED, Graph, Program
 from fishopt.engine.translate import Translator, too_large
 from fishopt.errors import Fault, InputError, listing, refuse
 
@@ -207,9 +207,9 @@ def _columns(
         with _naming(variable):
             if not (variable.is_continuous() or variable.is_integer()):
                 raise InputError(f"the domain {variable.domain} is not supported")
-            factor = factors.find(variable) or 1.0
+            factor = factors.find(variable)
             value = variable.value if variable.value and math.isfinite(variable.value) else 0.0
-            start, typical = hints.get(variable, (value, 1 / abs(factor)))
+            start, typical = hints.get(variable, (value, 1 / abs(factor) if factor else UNSTATED))
             bounds = _bounds(variable.lower, variable.upper, translate)
             columns.append((translate(start), translate(typical), *bounds))
     start, typical, lower, upper = (_stack(column[k] for column in columns) for k in range(4))

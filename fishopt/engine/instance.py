@@ -10,10 +10,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fishopt.engine.arrays import Floats, Indices, Mask
-from fishopt.engine.program import Program, Sparse
+from fishopt.engine.program import UNSTATED, Program, Sparse
+from fishopt.engine.units import typical_sizes
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
+
+_VANISHED = 1e-4  # of its typical size: a variable below this counts as this large in a constraint
 
 
 class Instance:
@@ -38,12 +41,23 @@ class Instance:
         limits = program.limits(self.parameters)
         stated_start, typical, lower, upper = limits[: 4 * n].reshape(4, n)
         self._row_bounds = limits[4 * n :].reshape(2, m)
-        usable = np.isfinite(typical) & (typical > 0) & ~program.integer & scaled
-        # Powers of two scale without rounding, so a variable on its bound is exactly on it in both units.
-        self.unit: Floats = _power_of_two(np.where(usable, typical, 1.0))
+        self._resizable = ~program.integer & scaled
+        sizes, unstated = typical, (typical == UNSTATED) & self._resizable
+        self.has_stated_units = not unstated.any()
+        if not self.has_stated_units:
+            found = typical_sizes(
+                program, self.parameters, stated_start, np.array([lower, upper]), self._row_bounds
+            )
+            sizes = np.where(unstated, found, typical)
+        self.unit: Floats = self._units(sizes, 1.0)
+        self.stated_unit: Floats = self._units(typical, 1.0)
         self.lower, self.upper = lower / self.unit, upper / self.unit
         self.start = self.clip((stated_start if start is None else start) / self.unit)
         self.origin = self.clip(stated_start / self.unit)  # the model's own start, whatever the restarts
+
+    def _units(self, sizes: Floats, otherwise: Floats | float) -> Floats:
+        # Powers of two scale without rounding, so a variable on its bound is exactly on it in both units.
+        return _power_of_two(np.where(np.isfinite(sizes) & (sizes > 0) & self._resizable, sizes, otherwise))
 
     def clip(self, x: Floats) -> Floats:
         return np.minimum(np.maximum(x, self.lower), self.upper)
@@ -81,20 +95,38 @@ class Instance:
     def restarted(self, start: Floats, lower: Floats | None = None, upper: Floats | None = None) -> Instance:
         """The same problem from another start, perhaps in other bounds. Its scales are measured afresh."""
         other = copy.copy(self)
-        for name in ("objective_scale", "row_slopes", "row_scale", "constraint_lower", "constraint_upper"):
+        for name in ("objective_scale", "row_scale", "constraint_lower", "constraint_upper"):
             other.__dict__.pop(name, None)
         other.lower = self.lower if lower is None else lower
         other.upper = self.upper if upper is None else upper
         other.start = other.clip(start)
         return other
 
-    def rescaled(self, factors: Floats) -> Instance:
-        """The same problem, with each variable's unit multiplied by a power of two near its factor."""
-        factors, other = _power_of_two(factors), self.restarted(self.start)
-        other.unit = self.unit * factors
+    def in_units(self, sizes: Floats) -> Instance:
+        """The same problem, with each variable's unit a power of two near its size, where that is above 0."""
+        other = self.restarted(self.start)
+        other.unit = self._units(sizes, self.unit)
         for name in ("start", "origin", "lower", "upper"):
-            setattr(other, name, getattr(self, name) / factors)
+            setattr(other, name, getattr(self, name) * self.unit / other.unit)
         return other
+
+    def remeasured(self) -> Instance:
+        """In the units that suit its start, however far that is from the model's own."""
+        bounds = np.array([self.lower, self.upper]) * self.unit
+        x = self.start * self.unit
+        return self.in_units(typical_sizes(self.program, self.parameters, x, bounds, self._row_bounds))
+
+    def as_written(self) -> Instance:
+        """With nothing scaled."""
+        other = self.in_units(np.ones(self.unit.size))
+        other._scaled = False
+        return other
+
+    def part(self, program: Program, variables: Indices) -> Instance:
+        """The instance of a program that holds only some of these variables."""
+        piece = Instance(program, self.parameters).in_units(self.unit[variables])
+        piece.evaluations = self.evaluations
+        return piece.restarted(self.start[variables], self.lower[variables], self.upper[variables])
 
     @cached_property
     def objective_scale(self) -> float:
@@ -107,16 +139,21 @@ class Instance:
         return float(_reciprocal(sizes[np.isfinite(sizes)].max(initial=0.0, keepdims=True))[0])
 
     @cached_property
-    def row_slopes(self) -> Floats:
-        """How much each unscaled constraint moves at the start when the variables move by one unit."""
+    def row_scale(self) -> Floats:
+        if not self._scaled:
+            return np.ones(self._row_bounds.shape[1])
         pattern = self.program.jacobian()
-        return np.bincount(
+        slopes = np.bincount(
             pattern.rows, np.abs(self._entries(pattern, self.start)), self._row_bounds.shape[1]
         )
-
-    @cached_property
-    def row_scale(self) -> Floats:
-        return _reciprocal(self.row_slopes) if self._scaled else np.ones(self._row_bounds.shape[1])
+        # A row may be flat at the start, as x * y >= 1 is at 0.
+        values = self._evaluate("constraints", self.start)
+        away = (
+            np.abs(self._evaluate("constraints", self.clip(self.start + 1.0)) - values)
+            if not slopes.all()
+            else 0
+        )
+        return _reciprocal(np.where(slopes > 0, slopes, away))
 
     @cached_property
     def constraint_lower(self) -> Floats:
@@ -180,24 +217,33 @@ class Instance:
         return matrix
 
     def slacks(self, x: Floats) -> Floats:
-        """How far each constraint is inside its lower and its upper bound, relative to its terms' size.
+        """How far each constraint is inside its lower and its upper bound. Negative is a violation.
 
-        Negative is a violation. Where all the terms vanish, the size is the constraint's slope, at most 1.
+        It is relative to the size of the constraint's terms, plus how far it moves with its variables.
         """
-        values = self._evaluate("constraints", x)
-        floor = np.where(self.row_slopes > 0, np.minimum(self.row_slopes, 1.0), 1.0)
+        if not self._row_bounds.size:
+            return self._row_bounds
+        values, pattern = self._evaluate("constraints", x), self.program.jacobian()
         inside = np.array([values - self._row_bounds[0], self._row_bounds[1] - values])
-        return inside / (self.magnitudes(x) + np.where(inside < 0, np.minimum(floor, self._strictest), floor))
+        slopes = np.abs(self._entries(pattern, x))
+        slopes[~np.isfinite(slopes)] = 0.0
+        room, span, rounding = (
+            np.bincount(pattern.rows, slopes * moves[pattern.columns], values.size)
+            for moves in (np.ones(x.size), np.clip(np.abs(x), _VANISHED, 1.0), 1e-6 * np.abs(x))
+        )
+        # A tiny bound is a scale too: x >= 2e-9 is not met by 1e-9.
+        span = np.where(
+            self._row_bounds != 0, np.clip(1e2 * np.abs(self._row_bounds), 1e-6 * span, span), span
+        )
+        return inside / (self.magnitudes(x) + np.where(inside < 0, span + rounding, room) + 1e-300)
 
     def magnitudes(self, x: Floats) -> Floats:
         """The size of each unscaled constraint's terms."""
         return self._evaluate("magnitudes", x)
 
-    @cached_property
-    def _strictest(self) -> Floats:
-        """A tiny bound is a scale too: x >= 2e-9 is not met by 1e-9."""
-        stated = (self._row_bounds != 0) & (not self.program.is_square_system)
-        return np.where(stated, np.maximum(1e5 * np.abs(self._row_bounds), 1e-6), np.inf)
+    def objective_magnitude(self, x: Floats) -> float:
+        """The size of the scaled objective's terms."""
+        return float(np.abs(self._evaluate("terms", x)).sum()) * self.objective_scale
 
     def stated_objective(self, x: Floats) -> float:
         """The objective in the model's own units and sense."""

@@ -15,6 +15,7 @@ from fishopt.engine.evaluator import Evaluator
 from fishopt.engine.kernel import Kernel
 
 T = TypeVar("T")
+UNSTATED = -1.0  # in place of a typical size
 
 
 class Graph(NamedTuple):

@@ -11,6 +11,7 @@ import numpy as np
 from fishopt.engine.instance import Instance
 from fishopt.engine.parts import Part, independent_parts, program_of
 from fishopt.solvers.descent import best_of, descend, is_final, solve_locally, without_optimum
+from fishopt.solvers.feasibility import feasible_elsewhere
 from fishopt.solvers.integers import Strategy, solve_integer
 from fishopt.solvers.interface import Settings
 from fishopt.solvers.ipopt import checked_options
@@ -34,14 +35,7 @@ def solve_auto(instance: Instance, settings: Settings, solve_part: Strategy | No
                 return together
     if len(parts) < 2:
         return solve_part(instance, settings)
-    solutions = []
-    for part in parts:
-        piece = Instance(program_of(program, part), instance.parameters)
-        piece = piece.restarted(
-            *(v[part.variables] for v in (instance.start, instance.lower, instance.upper))
-        )
-        piece.evaluations = instance.evaluations
-        solutions.append(solve_part(piece, settings))
+    solutions = [solve_part(instance.part(program_of(program, p), p.variables), settings) for p in parts]
     return _joined(instance, parts, solutions)
 
 
@@ -53,7 +47,8 @@ def solve_whole(instance: Instance, settings: Settings, several_starts: bool = T
     boxed = bool(program.sign and size and np.isfinite([instance.lower, instance.upper]).all())
     cheap = several_starts and boxed and size <= _MOST_FOR_STARTS and not settings.max_iterations
     if cheap and program.operations <= _MOST_STEPS_FOR_STARTS and not _looks_convex(instance):
-        return solve_globally(instance, settings)
+        best = solve_globally(instance, settings)
+        return feasible_elsewhere(instance, best, settings) or best
     tried = [solve_locally(instance, settings)]
     if tried[0].status in ("failed", "limit") and (endless := without_optimum(instance, settings)):
         return best_of(instance, [*tried, endless])
@@ -62,7 +57,8 @@ def solve_whole(instance: Instance, settings: Settings, several_starts: bool = T
     searchable = boxed and size <= _MOST_FOR_SEARCH and not (program.equality & instance.movable).any()
     if searchable and not is_final(instance, tried[-1], settings):
         tried.append(solve_globally(instance, settings))
-    return best_of(instance, tried)
+    best = best_of(instance, tried)
+    return feasible_elsewhere(instance, best, settings) or best
 
 
 def _looks_convex(instance: Instance) -> bool:

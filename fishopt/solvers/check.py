@@ -1,4 +1,7 @@
-"""No solver is believed: this check of its last point decides the status."""
+"""No solver is believed: this check of its last point decides the status.
+
+Each test compares the model's numbers with others of its own, so none depends on the units.
+"""
 
 from __future__ import annotations
 
@@ -10,13 +13,16 @@ import numpy as np
 from fishopt.engine.arrays import Floats
 from fishopt.engine.instance import Instance
 from fishopt.errors import listing
+from fishopt.solvers.interface import Settings
 from fishopt.solvers.multipliers import error_at_kink, with_multipliers
-from fishopt.solvers.neighbours import NewtonStep, better_integer, better_neighbour
+from fishopt.solvers.neighbours import MOST_DENSE, Ground, NewtonStep, better_integer
 from fishopt.solvers.optimality import FEASIBLE, OPTIMAL, Point, violation
-from fishopt.solvers.runaway import pole, root_at_infinity, runaway
+from fishopt.solvers.second_opinion import gone_on, is_same_optimum, may_be_same_optimum
+from fishopt.solvers.unboundedness import Escape, escape, pole, root_at_infinity
 
 # Equations are the whole of a square system's answer, so they are held to more.
 SYSTEM_FEASIBLE = 1e-10
+OUT_OF_TIME = "time ran out before the check could tell whether the last point is an optimum"
 
 
 @dataclass(frozen=True)
@@ -26,29 +32,33 @@ class Verdict:
     optimality: float = math.nan
     objection: str = ""  # empty where the point passes
     multipliers: Floats | None = None
-    runaway: str = ""  # how the objective improves for ever, if it does
+    escape: Escape | None = None  # how the objective improves for ever, if it does
     better: Floats | None = None
     on_kink: bool = False
     feasible: bool = True
 
 
-def check(instance: Instance, x: Floats, multipliers: Floats | None = None, thorough: bool = True) -> Verdict:
+def check(
+    instance: Instance,
+    x: Floats,
+    multipliers: Floats | None = None,
+    settings: Settings | None = None,
+    converged: bool = True,
+) -> Verdict:
     """Judge a point. Variables a rounding away from a bound or an integer are put on it, if that passes.
 
-    Unless `thorough`, a point that is not optimal gets only a quick test of whether any optimum exists.
+    A point at which its solver had not `converged` passes only if other methods can't better it.
     """
+    judge = _Judge(instance, multipliers, settings or Settings(), converged)
     with np.errstate(all="ignore"):
         snapped = _snapped(instance, x)
         if not np.array_equal(snapped, x, equal_nan=True):
-            verdict = _judge(instance, snapped, multipliers, False)
+            verdict = judge.verdict(snapped, explain=False)
             if not verdict.objection:
                 return verdict
-            if not verdict.feasible and (j := pole(instance, x, snapped)) is not None:
-                name = instance.program.variable_names[j]
-                return Verdict(
-                    x, violation(instance, x), runaway=f"as {name} nears its bound", objection=name
-                )
-        return _judge(instance, x, multipliers, thorough)
+            if not verdict.feasible and (way := pole(instance, x, snapped)):
+                return Verdict(x, violation(instance, x), escape=way, objection=way.words)
+        return judge.verdict(x, explain=True)
 
 
 def _snapped(instance: Instance, x: Floats) -> Floats:
@@ -59,65 +69,111 @@ def _snapped(instance: Instance, x: Floats) -> Floats:
     return x
 
 
-def _judge(instance: Instance, x: Floats, multipliers: Floats | None, thorough: bool) -> Verdict:
-    program = instance.program
-    fractional = np.abs(x - np.round(x))[program.integer].max(initial=0.0)
-    feasibility = max(violation(instance, x), float(fractional))
-    if not (np.isfinite(x).all() and np.isfinite(feasibility) and np.isfinite(instance.objective(x))):
-        return Verdict(
-            x, math.inf, objection="the model has no finite value at the last point", feasible=False
-        )
-    if feasibility > (SYSTEM_FEASIBLE if program.is_square_system else FEASIBLE):
-        objection = f"{_breaches(instance, x)} not met (relative error {feasibility:.1e})"
-        return Verdict(x, feasibility, objection=objection, feasible=False)
-    if not program.sign or not x.size:
-        if (j := root_at_infinity(instance, x)) is not None:
+@dataclass(frozen=True)
+class _Judge:
+    instance: Instance
+    multipliers: Floats | None
+    settings: Settings
+    converged: bool
+
+    @property
+    def _out_of_time(self) -> bool:
+        """The tests of a small model take a moment, and are made even so."""
+        return self.settings.seconds_left <= 0 and self.instance.start.size > MOST_DENSE
+
+    def verdict(self, x: Floats, explain: bool) -> Verdict:
+        """Only to `explain` why a point fails is it asked whether any optimum exists."""
+        instance, program = self.instance, self.instance.program
+        fractional = np.abs(x - np.round(x))[program.integer].max(initial=0.0)
+        feasibility = max(violation(instance, x), float(fractional))
+        if not (np.isfinite(x).all() and np.isfinite(feasibility) and np.isfinite(instance.objective(x))):
+            return Verdict(
+                x, math.inf, objection="the model has no finite value at the last point", feasible=False
+            )
+        breached = feasibility > (SYSTEM_FEASIBLE if program.is_square_system else FEASIBLE)
+        if not program.sign and (j := root_at_infinity(instance, x)) is not None:
             objection = f"the equations hold only in the limit, as {program.variable_names[j]} grows for ever"
+            return Verdict(x, math.inf, objection=objection, feasible=False)
+        if breached:
+            objection = f"{_breaches(instance, x)} not met (relative error {feasibility:.1e})"
             return Verdict(x, feasibility, objection=objection, feasible=False)
-        return Verdict(x, feasibility, 0.0, multipliers=np.zeros(len(program.constraint_names)))
-    point = with_multipliers(instance, x, multipliers, OPTIMAL)
-    return _judge_optimality(
-        point, Verdict(x, feasibility, point.error, multipliers=point.multipliers), thorough
-    )
+        if not program.sign or not x.size:
+            return Verdict(x, feasibility, 0.0, multipliers=np.zeros(len(program.constraint_names)))
+        if self._out_of_time:
+            return Verdict(x, feasibility, objection=OUT_OF_TIME)
+        point = with_multipliers(instance, x, self.multipliers, OPTIMAL)
+        verdict = Verdict(x, feasibility, point.error, multipliers=point.multipliers)
+        if point.error > OPTIMAL and program.has_kinks:
+            at_kink, error = error_at_kink(point)
+            if error <= OPTIMAL:
+                verdict = replace(verdict, optimality=error, multipliers=at_kink, on_kink=True)
+        return self._of_optimality(point, verdict, explain)
+
+    def _of_optimality(self, point: Point, verdict: Verdict, explain: bool) -> Verdict:
+        program, newton = self.instance.program, NewtonStep(point)
+        stationary = verdict.optimality <= OPTIMAL
+        if stationary:
+            verdict = self._of_surroundings(point, newton, verdict)
+        else:
+            name = program.variable_names[int(point.imbalance.argmax())]
+            verdict = replace(verdict, objection=f"not optimal in {name} (relative error {point.error:.1e})")
+        if (verdict.objection and not explain) or self._out_of_time:
+            return replace(verdict, objection=verdict.objection or OUT_OF_TIME)
+        stopped = not self.converged and bool(self.settings.max_iterations)
+        way = escape(
+            point, None if verdict.on_kink or (stopped and not stationary) else newton, self.settings
+        )
+        if way is None:
+            return verdict
+        if program.is_least_squares:  # it has a floor, and a better fit may well lie elsewhere
+            objection = f"the fit is level as far as can be seen {way.words}, so this may be no optimum"
+            return replace(verdict, objection=verdict.objection or objection)
+        return replace(verdict, escape=way, objection=f"the objective improves for ever {way.words}")
+
+    def _of_surroundings(self, point: Point, newton: NewtonStep, verdict: Verdict) -> Verdict:
+        """Whether a stationary point is the best around."""
+        if (better := better_integer(point)) is not None:
+            name = self.instance.program.variable_names[int(np.abs(better - point.x).argmax())]
+            return replace(
+                verdict, better=better, objection=f"not optimal: a change of 1 in {name} is better"
+            )
+        if self.instance.program.is_linear and _duality_gap(point) <= point.material:
+            return verdict
+        better, objection = newton.better(), "not optimal: a Newton step finds a better point"
+        doubtful = not self.converged or newton.predicted_gain > point.material
+        if (better is None or may_be_same_optimum(point, better)) and not self._out_of_time:
+            ground = Ground(point)
+            if (lower := ground.way_down(verdict.on_kink)) is not None:
+                better, objection = lower, "a stationary point, but with better ones close by"
+            # Kantorovich's condition: Newton's step must be short beside the weakest curvature.
+            is_small = ground.bends.size and point.x.size <= MOST_DENSE
+            doubtful |= bool(is_small and newton.length + 1e-12 > 1e-2 * ground.bends[0])
+        if better is not None and not may_be_same_optimum(point, better):
+            return replace(verdict, better=better, objection=objection)
+        if better is None and (verdict.on_kink or not (doubtful or _duality_gap(point) > point.material)):
+            return verdict
+        if self.settings.seconds_left <= 0:
+            return replace(verdict, objection=OUT_OF_TIME)
+        best = gone_on(point, point.x if better is None else better, self.settings, self.converged)
+        if is_same_optimum(point, best):
+            return verdict if self.settings.seconds_left > 0 else replace(verdict, objection=OUT_OF_TIME)
+        objection = objection if better is not None else "not optimal: another method finds a better point"
+        return replace(verdict, better=best, objection=objection)
 
 
-def _judge_optimality(point: Point, verdict: Verdict, thorough: bool) -> Verdict:
-    names = point.instance.program.variable_names
-    if point.error > OPTIMAL and point.instance.program.has_kinks:
-        at_kink, error = error_at_kink(point)
-        if error <= OPTIMAL:
-            verdict = replace(verdict, optimality=error, multipliers=at_kink, on_kink=True)
-    stationary, newton = verdict.optimality <= OPTIMAL, NewtonStep(point)
-    if (j := runaway(point, None if verdict.on_kink else newton, thorough or stationary)) is not None:
-        way = f"along {names[j]}"
-        return replace(verdict, runaway=way, objection=f"the objective improves for ever along {names[j]}")
-    if not stationary and _is_exact_fit(point):
-        return replace(verdict, optimality=0.0)
-    if not stationary:
-        name = names[int(point.imbalance.argmax())]
-        return replace(verdict, objection=f"not optimal in {name} (relative error {point.error:.1e})")
-    if (better := better_integer(point)) is not None:
-        name = names[int(np.abs(better - point.x).argmax())]
-        return replace(verdict, better=better, objection=f"not optimal: a change of 1 in {name} is better")
-    if (better := newton.better()) is not None:
-        return replace(verdict, better=better, objection="not optimal: a Newton step finds a better point")
-    if (better := better_neighbour(point, verdict.on_kink)) is not None:
-        return replace(verdict, better=better, objection="a stationary point, but with better ones close by")
-    return verdict
-
-
-def _is_exact_fit(point: Point) -> bool:
-    """Nothing beats a sum of squares of 0, though along a flat variable the slope there is all rounding."""
-    instance = point.instance
-    return (
-        instance.program.is_least_squares
-        and float((instance.residuals(point.x) ** 2).sum()) <= 1e-5 * point.floor
-    )
+def _duality_gap(point: Point) -> float:
+    """What the objective would gain, to first order, if each limit that is all but reached were reached."""
+    instance, used = point.instance, point.multipliers != 0
+    bounds = np.where(point.multipliers > 0, instance.constraint_upper, instance.constraint_lower)
+    of_rows = np.abs(point.multipliers * (bounds - point.values))[used].sum()
+    near = point.room < (np.inf if instance.program.is_linear else 1e-5)
+    return float(of_rows + np.nan_to_num(np.abs(point.slope) * point.room * point.size)[near].sum())
 
 
 def _breaches(instance: Instance, x: Floats) -> str:
     program, worst = instance.program, instance.slacks(x).min(axis=0)
-    names = [program.constraint_names[i] for i in np.argsort(worst) if worst[i] < min(1e-3 * worst.min(), 0)]
+    broken = np.flatnonzero(worst < min(1e-3 * worst.min(initial=0.0), 0))
+    names = [program.constraint_names[i] for i in broken[np.argsort(worst[broken])]]
     if not names or worst.min() > -SYSTEM_FEASIBLE:
         outside = (instance.clip(x) != x) | (program.integer & (x != np.round(x)))
         names = [f"the domain of {program.variable_names[j]}" for j in np.flatnonzero(outside)]

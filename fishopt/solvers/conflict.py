@@ -6,10 +6,13 @@ import numpy as np
 
 from fishopt.engine.arrays import Floats
 from fishopt.engine.instance import Instance
+from fishopt.solvers.interface import Settings
 from fishopt.solvers.optimality import FEASIBLE
 
+_ROUNDING = 1e-12
 
-def conflict(instance: Instance, x: Floats, linear_only: bool = False) -> list[str]:
+
+def conflict(instance: Instance, x: Floats, settings: Settings, linear_only: bool = False) -> list[str]:
     """The names in a least set of limits whose linearisations at x contradict each other, if there is one.
 
     A weighted sum of them is broken at x, and no move changes it: none at all in a linear model, and in
@@ -31,7 +34,8 @@ def conflict(instance: Instance, x: Floats, linear_only: bool = False) -> list[s
     if not np.isfinite(normals.data).all():
         return []
     breaches = np.array([lower - values, values - upper])
-    lengths = np.maximum(np.abs(normals).sum(axis=1), np.maximum(1e-3 * breaches.max(axis=0), 1e-200))
+    lengths = np.abs(normals).sum(axis=1)
+    lengths = np.maximum(lengths, 1e-200 if linear else np.maximum(1e-3 * breaches.max(axis=0), 1e-200))
     breaches /= lengths
     worst = breaches.max()
     sides, rows = np.nonzero(breaches > -1e9 * worst)
@@ -44,14 +48,22 @@ def conflict(instance: Instance, x: Floats, linear_only: bool = False) -> list[s
         ),
         b_eq=np.r_[np.zeros(n), 1.0],
         method="highs-ds",
+        options={"time_limit": min(max(settings.seconds_left, 0.1), 1e9)},
     )
     if not found.success:
         return []
-    weights = found.x[: rows.size]
-    left = np.abs(pulls @ weights).sum()
-    if left > (1e-9 * weights.sum() if linear else 0.1 * worst):
+    # HiGHS drops small coefficients and has absolute tolerances, so its weights are tried on the model itself.
+    weights = np.maximum(found.x[: rows.size], 0.0)
+    left = np.abs(pulls @ weights)
+    if linear:
+        # What is left of a variable's terms must be rounding, unless its bounds keep it from mattering.
+        stray = left > _ROUNDING * (abs(pulls) @ weights)
+        if left[stray] @ ((instance.upper - instance.lower) / size)[stray] > 0.1 * worst:
+            return []
+    elif left.sum() > 0.1 * worst:
         return []
-    if worst < 1e-7 * FEASIBLE * weights.sum():  # rounding alone
+    terms = np.concatenate([instance.magnitudes(x) * instance.row_scale, np.abs(x) / size])[kept] / lengths
+    if weights @ breaches[sides, rows] <= 1e-5 * FEASIBLE * (weights @ terms[rows]):  # rounding alone
         return []
     m, used = len(program.constraint_names), weights > 1e-7 * weights.max()
     return [

@@ -3,42 +3,58 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from fishopt.engine.arrays import Floats
 from fishopt.engine.instance import Instance
-from fishopt.solvers.interface import Attempt, Settings, Solver
-from fishopt.solvers.ipopt import IPOPT, POLISH, in_units_of_the_start
+from fishopt.solvers.interface import Attempt, Settings, Solver, seeing
+from fishopt.solvers.ipopt import AS_IT_COMES, IPOPT, POLISH
 from fishopt.solvers.linear import along_ray, any_point
 from fishopt.solvers.newton import NEWTON
-from fishopt.solvers.optimality import violation
+from fishopt.solvers.optimality import OPTIMAL, violation
 from fishopt.solvers.run import Solution, run
+from fishopt.solvers.scipy_local import LEAST_SQUARES, suits_least_squares
 
 _BEST_FIRST = ("solved", "unbounded", "infeasible", "limit", "failed")
 _MOST_RUNS = 12
 
 
 def solve_locally(instance: Instance, settings: Settings) -> Solution:
-    """Newton for a square system, then Ipopt, and then Ipopt from other starts until one passes."""
+    """The method made for the model if there is one, then Ipopt, and then other starts until one passes."""
     tried = []
-    if instance.program.is_square_system:
-        tried.append(run(NEWTON, instance, replace(settings, options={})))
-    if not (tried and tried[-1].solved):
-        tried.append(descend(instance, settings, "fall back" if tried else ""))
-    starts = _other_starts(instance, settings.seed)
-    while not is_final(instance, tried[-1], settings) and (start := next(starts, None)) is not None:
-        tried.append(descend(instance.restarted(start), settings, "another start"))
+    for way in _ways(instance, settings):
+        tried.append(way())
+        if is_final(instance, best_of(instance, tried), settings):
+            break
     return best_of(instance, tried)
+
+
+def _ways(instance: Instance, settings: Settings) -> Iterator[Callable[[], Solution]]:
+    special = NEWTON if instance.program.is_square_system else None
+    if suits_least_squares(instance) and not settings.options:  # they would be Ipopt's
+        special = LEAST_SQUARES
+    own = replace(settings, options={})
+    if special:
+        yield partial(descend, instance, own, solver=special)
+    yield partial(descend, instance, settings, "fall back" if special else "")
+    if not instance.has_stated_units:
+        yield partial(descend, instance, settings, "unscaled", first=AS_IT_COMES)
+    for start in _other_starts(instance, settings.seed, 8 if special is LEAST_SQUARES else 3):
+        if special is LEAST_SQUARES:
+            yield partial(descend, instance.restarted(start), own, "another start", special)
+        else:
+            yield partial(descend, instance.restarted(start), settings, "another start")
 
 
 def without_optimum(instance: Instance, settings: Settings) -> Solution | None:
     """For a linear model that improves along a ray: unbounded if any point is feasible, or infeasible."""
-    if not instance.program.is_linear or settings.seconds_left <= 0 or along_ray(instance) is None:
+    if not instance.program.is_linear or settings.seconds_left <= 0 or along_ray(instance, settings) is None:
         return None
-    x = any_point(instance, settings.seconds_left)
+    x = any_point(instance, settings)
     if x is True:
         return None
     attempt = Attempt(instance.start, "infeasible") if x is False else Attempt(x, "unbounded")
@@ -52,24 +68,42 @@ def is_final(instance: Instance, solution: Solution, settings: Settings) -> bool
         return True
     if solution.status == "limit" and settings.max_iterations:
         return True
-    return solution.status in ("solved", "unbounded") or settings.seconds_left <= 0
+    # Beside an asymptote there may be a true optimum, and a better one.
+    endless = solution.status == "unbounded" and solution.limit == -math.inf
+    return solution.solved or endless or settings.seconds_left <= 0
 
 
-def descend(instance: Instance, settings: Settings, purpose: str = "") -> Solution:
-    """Ipopt, going on from where it stops for as long as the check objects and there is progress."""
-    tried = [run(IPOPT, instance, settings, purpose)]
+def descend(
+    instance: Instance,
+    settings: Settings,
+    purpose: str = "",
+    solver: Solver = IPOPT,
+    first: Solver | None = None,
+) -> Solution:
+    """A local solver, going on from where it stops for as long as the check objects and there is progress.
+
+    Its tolerances are relative to the scales at its start, so each run has them measured afresh.
+    """
+    tried = [run(first or solver, instance, settings, purpose)]
+    afresh = seeing(solver, Instance.remeasured)
     while (
         (last := tried[-1]).status == "failed" and len(tried) < _MOST_RUNS and math.isfinite(last.feasibility)
     ):
         purposes = [solution.steps[0].purpose for solution in tried[1:]]
         gained = len(tried) > 1 and _gain(instance, tried[-2], last) > 1e-3
         onward = instance.restarted((last.x if last.onward is None else last.onward) / instance.unit)
+        is_near = last.feasibility < 1e-4 or last.steps[0].claim == "solved"
         if last.onward is not None and ("go on" not in purposes or gained):
-            tried.append(run(IPOPT, onward, settings, "go on"))
-        elif last.feasibility < 1e-4 and ("polish" not in purposes or gained):
-            tried.append(_polished(IPOPT, onward, settings, "polish"))
-        elif last.feasibility < 1e-4 and "rescale" not in purposes:
-            tried.append(_polished(in_units_of_the_start(IPOPT, least=1e-30), onward, settings, "rescale"))
+            tried.append(run(afresh, onward, settings, "go on"))
+        elif (
+            is_near
+            and solver is IPOPT
+            and ("polish" not in purposes or (gained and purposes[-1] == "polish"))
+        ):
+            tried.append(_polished(solver, onward, settings, "polish"))
+        elif is_near and ("rescale" not in purposes or gained):
+            again = _polished if solver is IPOPT else run
+            tried.append(again(afresh, onward, settings, "rescale"))
         else:
             break
     return best_of(instance, tried)
@@ -91,9 +125,15 @@ def _gain(instance: Instance, before: Solution, after: Solution) -> float:
 def best_of(instance: Instance, tried: Sequence[Solution]) -> Solution:
     """The best solution, carrying the steps and history of them all."""
     sign = instance.program.sign
-    if any(solution.feasible for solution in tried):
-        candidates = [solution for solution in tried if solution.feasible]
+    if candidates := [solution for solution in tried if solution.feasible]:
         best = min(candidates, key=lambda s: (_BEST_FIRST.index(s.status), sign * s.objective if sign else 0))
+        if endless := [solution for solution in candidates if solution.status == "unbounded"]:
+            # An asymptote is the answer only where no point is known that is better than its limit.
+            lowest = min(endless, key=lambda solution: solution.limit)
+            bar = lowest.limit - OPTIMAL * abs(lowest.limit)
+            rivals = [s for s in candidates if s.status != "unbounded" and sign * s.objective < bar]
+            is_matched = best.solved and sign * best.objective <= lowest.limit
+            best = best_of(instance, rivals) if rivals else best if is_matched else lowest
     else:
         best = min(tried, key=lambda s: (_BEST_FIRST.index(s.status), s.feasibility))
     return best._replace(
@@ -102,10 +142,10 @@ def best_of(instance: Instance, tried: Sequence[Solution]) -> Solution:
     )
 
 
-def _other_starts(instance: Instance, seed: int) -> Iterator[Floats]:
-    """Three, farther and farther from the first, and farther still where the model has no value."""
+def _other_starts(instance: Instance, seed: int, count: int) -> Iterator[Floats]:
+    """Farther and farther from the first, and farther still where the model has no value."""
     random, size = np.random.default_rng(seed), np.maximum(np.abs(instance.start), 1.0)
-    for spread in () if instance.program.is_linear else (0.3, 1.0, 3.0):
+    for spread in () if instance.program.is_linear else np.geomspace(0.3, 3.0, count):
         for widening in 1.25 ** np.arange(60):
             x = instance.clip(instance.start + spread * widening * size * random.standard_normal(size.size))
             with np.errstate(all="ignore"):

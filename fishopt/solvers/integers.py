@@ -185,7 +185,7 @@ def _mended(instance: Instance, settings: Settings, solve_fixed: Strategy, last:
         tried.append(fixed := solve_fixed(with_integers_fixed(instance.restarted(x), x), settings))
         if not fixed.solved:
             return [solution for solution in tried if solution.status != "infeasible"]
-        verdict = check(instance, fixed.x / instance.unit)
+        verdict = check(instance, fixed.x / instance.unit, settings=settings)
         if not verdict.objection or verdict.better is None:
             break
         last = fixed._replace(

@@ -6,9 +6,10 @@ import math
 import time
 from collections.abc import Callable, Collection, Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from numbers import Integral, Real
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import numpy as np
 
@@ -102,6 +103,38 @@ class Solver:
         if self.needs == "least squares" and not (program.is_least_squares or program.is_square_system):
             return f"{self.name} needs an objective that is a sum of squares, or a square system"
         return ""
+
+
+def seeing(solver: Solver, view: Callable[[Instance], Instance]) -> Solver:
+    """The solver, shown each instance in other units. Its attempt comes back in the instance's own."""
+    return replace(solver, run=partial(_run_on_view, solver.run, view))
+
+
+def _run_on_view(
+    run: Callable[[Instance, Settings], Attempt],
+    view: Callable[[Instance], Instance],
+    instance: Instance,
+    settings: Settings,
+) -> Attempt:
+    other = view(instance)
+    attempt = well_formed(run(other, settings), other)
+    multipliers = attempt.multipliers
+    if multipliers is not None and multipliers.shape == instance.row_scale.shape:
+        multipliers = multipliers * other.row_scale / instance.row_scale
+        multipliers *= instance.objective_scale / other.objective_scale
+    return replace(attempt, x=attempt.x * other.unit / instance.unit, multipliers=multipliers)
+
+
+def well_formed(attempt: Attempt, instance: Instance) -> Attempt:
+    if not isinstance(attempt, Attempt):
+        raise TypeError(f"a solver must return a fishopt.Attempt, not {attempt!r:.60}")
+    x = np.array(attempt.x, dtype=float).ravel()
+    if x.shape != instance.start.shape:
+        raise ValueError(f"the solver returned {x.size} values for {instance.start.size} variables")
+    if attempt.claim not in get_args(Status):
+        raise ValueError(f"a claim is one of {listing(get_args(Status))}, not {attempt.claim!r:.60}")
+    multipliers = None if attempt.multipliers is None else np.array(attempt.multipliers, dtype=float).ravel()
+    return replace(attempt, x=x, multipliers=multipliers, message=str(attempt.message))
 
 
 def refuse_unknown_options(solver: str, options: Mapping[str, Any], known: Collection[str]) -> None:

@@ -10,13 +10,12 @@ from numbers import Real
 from typing import Any
 
 import casadi as ca
-import numpy as np
 
 from fishopt.engine.arrays import Floats
 from fishopt.engine.instance import Instance
 from fishopt.errors import InputError
 from fishopt.solvers import casadi_nlp
-from fishopt.solvers.interface import Attempt, Settings, Solver, Status
+from fishopt.solvers.interface import Attempt, Settings, Solver, Status, seeing
 from fishopt.solvers.interrupts import interrupted, interruptible
 from fishopt.solvers.progress import Progress
 from fishopt.solvers.quiet import ONE_AT_A_TIME, muffled
@@ -37,6 +36,12 @@ _KINDS: dict[str, tuple[Any, str]] = {"is_int": (int, "a whole number"), "is_dou
 _LINEAR = ("ma27", "ma57", "ma77", "ma86", "ma97", "pardiso", "pardisomkl", "spral", "wsmp")
 # For going on from a point that is nearly right.
 POLISH = {"tol": 1e-20, "acceptable_tol": 1e-18, "mu_init": 1e-6, "bound_push": 1e-9, "bound_frac": 1e-9}
+# For staying in a valley. Ipopt's usual barrier would push the point well off its bounds, and into another.
+NEARBY = {"mu_strategy": "monotone", "mu_init": 1e-8, "bound_push": 1e-8, "bound_frac": 1e-8}
+NEARBY |= {"slack_bound_push": 1e-8, "slack_bound_frac": 1e-8, "bound_mult_init_method": "mu-based"}
+# Ipopt's defaults, for those options of ours that change its path.
+_ITS_OWN = {"mu_strategy": "monotone", "nlp_scaling_method": "gradient-based", "bound_relax_factor": 1e-8}
+_ITS_OWN |= {"honor_original_bounds": "yes", "tol": 1e-8, "constr_viol_tol": 1e-4}
 
 
 @cache
@@ -116,7 +121,7 @@ def checked_options(options: Mapping[str, Any]) -> dict[str, Any]:
     """Each in Ipopt's own type. CasADi's build is asked, since cyipopt's prints its complaints."""
     checked = {}
     for name, value in options.items():
-        if name in POLISH and POLISH[name] == value:
+        if any(ours.get(name, ours) == value for ours in (POLISH, NEARBY, _ITS_OWN)):
             checked[name] = value
             continue
         complaint = "" if name == "output_file" else _complaint(name, "?")
@@ -161,18 +166,10 @@ def _run(instance: Instance, settings: Settings) -> Attempt:
     return (_run_cyipopt if _cyipopt() else run_casadi_ipopt)(instance, settings)
 
 
-def in_units_of_the_start(solver: Solver, least: float) -> Solver:
-    """The solver, run with each variable measured by its own starting value, if that is above `least`."""
-
-    def run(instance: Instance, settings: Settings) -> Attempt:
-        sizes = np.abs(instance.start)
-        other = instance.rescaled(np.where((sizes > least) & ~instance.program.integer, sizes, 1.0))
-        attempt = solver.run(other, settings)
-        ratio = other.row_scale / instance.row_scale * instance.objective_scale / other.objective_scale
-        multipliers = None if attempt.multipliers is None else attempt.multipliers * ratio
-        return replace(attempt, x=attempt.x * other.unit / instance.unit, multipliers=multipliers)
-
-    return replace(solver, run=run)
+def _as_it_comes(instance: Instance, settings: Settings) -> Attempt:
+    options, most = {**_ITS_OWN, **settings.options}, settings.max_iterations or 3000
+    return _run(instance, replace(settings, options=options, max_iterations=most))
 
 
 IPOPT = Solver("ipopt", _run, "Interior point, with exact Hessians", inequalities=True, equalities=True)
+AS_IT_COMES = seeing(replace(IPOPT, run=_as_it_comes), Instance.as_written)

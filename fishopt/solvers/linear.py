@@ -8,11 +8,12 @@ import numpy as np
 
 from fishopt.engine.arrays import Floats
 from fishopt.engine.instance import Instance
+from fishopt.solvers.interface import Settings
 
 _MOST_SECONDS = 60.0
 
 
-def along_ray(instance: Instance) -> int | None:
+def along_ray(instance: Instance, settings: Settings) -> int | None:
     """The variable that gains most along a ray which improves the objective and breaks no limit."""
     if not instance.program.sign or np.isfinite([instance.lower, instance.upper]).all():
         return None
@@ -20,17 +21,21 @@ def along_ray(instance: Instance) -> int | None:
     if not np.isfinite(costs).all() or np.isnan(rows).any():
         return None
     box = np.array([[-1.0], [1.0]]) * np.isinf([instance.lower, instance.upper])
-    ray = _least(instance, costs, np.where(np.isinf(rows), rows, 0.0), box, _MOST_SECONDS)
-    if not (ray.success and ray.fun < -1e-6 * np.abs(costs * ray.x).sum()):
+    rows = np.where(np.isinf(rows), rows, 0.0)
+    found = _least(instance, costs, rows, box, settings)
+    if not found.success:
         return None
-    return int((costs * ray.x).argmin())
+    # HiGHS drops small coefficients and has absolute tolerances, so its ray is tried on the model itself.
+    ray, matrix = np.clip(found.x, *box), instance.jacobian(instance.start)
+    change, rounding = matrix @ ray, 1e-12 * (abs(matrix) @ np.abs(ray))
+    holds = ((change >= rows[0] - rounding) & (change <= rows[1] + rounding)).all()
+    return int((costs * ray).argmin()) if holds and costs @ ray < -1e-6 * np.abs(costs * ray).sum() else None
 
 
-def any_point(instance: Instance, seconds: float) -> Floats | bool:
+def any_point(instance: Instance, settings: Settings) -> Floats | bool:
     """A feasible point; or else whether there may still be one."""
     zero, box = np.zeros(instance.start.size), np.array([instance.lower, instance.upper])
-    seconds = min(max(seconds, 1e-3), _MOST_SECONDS)
-    found = _least(instance, zero, _row_bounds(instance), box, seconds, instance.program.integer)
+    found = _least(instance, zero, _row_bounds(instance), box, settings, instance.program.integer)
     return found.x if found.success else found.status != 2
 
 
@@ -40,10 +45,10 @@ def _row_bounds(instance: Instance) -> Floats:
 
 
 def _least(
-    instance: Instance, costs: Floats, rows: Floats, box: Floats, seconds: float, integer: Any = None
+    instance: Instance, costs: Floats, rows: Floats, box: Floats, settings: Settings, integer: Any = None
 ) -> Any:
     from scipy.optimize import milp
 
     constraints = (instance.jacobian(instance.start), *rows) if rows.size else None
-    options = {"time_limit": seconds}
+    options = {"time_limit": min(max(settings.seconds_left, 1e-3), _MOST_SECONDS)}
     return milp(costs, integrality=integer, bounds=tuple(box), constraints=constraints, options=options)

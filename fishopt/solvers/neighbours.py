@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from functools import cache
+from collections.abc import Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,30 +12,48 @@ from fishopt.engine.arrays import Floats, Mask
 from fishopt.solvers.optimality import ACTIVE, FEASIBLE, Point, violation
 from fishopt.solvers.tangent import Tangent
 
-_MOST_DENSE = 150  # free variables, above which curvature is sampled by Lanczos's method
-_LANCZOS_STEPS = 40
+MOST_DENSE = 150  # variables, above which curvature is sampled by Lanczos's method
+_LANCZOS_STEPS = 30
+_WEAK = 1e-4  # a curvature, relative to that of the variables taken singly
+_MOST_WALKS = 20
 
 
 class NewtonStep:
     """Where the optimum would be if the model were quadratic. Close to a true optimum, the step is tiny."""
 
     def __init__(self, point: Point, held: Mask | None = None) -> None:
-        instance, self._point = point.instance, point
+        self._point = point
         # An interior-point method stops a hair short of each bound, and the rest of the way gains nothing.
         all_but_there = (point.room < ACTIVE) & (
             np.abs(point.slope) * point.size * point.room < 1e-3 * point.material
         )
         self._held = (point.room == 0) | all_but_there if held is None else held
-        free = point.continuous & ~self._held & np.isfinite(point.slope)
-        own, (i, j) = point.own_yardstick * point.size, instance.hessian_pattern()
-        scale = max(float(own[free].max(initial=0.0)), 1e-300)
-        binding = instance.program.equality | (point.multipliers != 0)
-        curvature = point.curvature * point.size[i] * point.size[j] / scale
-        self._tangent = Tangent(point, free, binding, 1e-12 * own / scale + 1e-60, curvature)
-        self.move = self._tangent.solve(point.slope * point.size / scale)[0] * point.size
+        self._free = point.continuous & ~self._held & np.isfinite(point.slope)
+        self._scale = max(float(point.influence[self._free].max(initial=0.0)), 1e-300)
+
+    @cached_property
+    def _tangent(self) -> Tangent:
+        point, (i, j) = self._point, self._point.instance.hessian_pattern()
+        binding = point.instance.program.equality | (point.multipliers != 0)
+        curvature = point.curvature * point.size[i] * point.size[j] / self._scale
+        return Tangent(point, self._free, binding, 1e-12 * point.influence / self._scale + 1e-60, curvature)
+
+    @cached_property
+    def move(self) -> Floats:
+        point = self._point
+        if point.x.size > MOST_DENSE:
+            # Where the Hessian's diagonal dominates, that bounds the gain, and saves a factorisation.
+            slope, margin = point.slope[self._free], dominance(point, self._free)[self._free]
+            if (margin > 0).all() and slope**2 @ (1 / margin) <= 1e-3 * point.material:
+                return np.zeros(point.x.size)
+        return self._tangent.solve(point.slope * point.size / self._scale)[0] * point.size
 
     @property
-    def _predicted_gain(self) -> float:
+    def length(self) -> float:
+        return float(np.abs(self.move / self._point.size).max())
+
+    @property
+    def predicted_gain(self) -> float:
         return -float(np.where(self.move != 0, self._point.slope, 0.0) @ self.move)
 
     @property
@@ -42,52 +61,41 @@ class NewtonStep:
         """Whether the model sets the step's length. Along a flat direction, rounding does."""
         i, j = self._point.instance.hessian_pattern()
         bend = self._point.curvature * (1 + (i != j)) @ (self.move[i] * self.move[j])
-        return bool(bend > 0.5 * self._predicted_gain > 0)
+        return bool(bend > 0.5 * self.predicted_gain > 0)
 
-    def better(self, retries: int = 2) -> Floats | None:
+    def better(self) -> Floats | None:
         """A feasible point along the step that is better by enough to matter."""
         point, instance = self._point, self._point.instance
-        gain, length = self._predicted_gain, np.abs(self.move / point.size).max()
-        if gain < 0 and length > 1e-3:  # it leads up to a saddle, in a variable whose true size is far larger
-            return self._first_better(-1.0, -30.0, -1e3)
-        if not gain > point.material:
+        if not self.predicted_gain > point.material:
             return None
         reach = np.abs(instance.clip(point.x + self.move) - point.x) / np.abs(self.move)
-        longest = min(1.0, 1e3 / length)
+        longest = min(1.0, 1e3 / self.length)
         blocked = min(longest, reach[reach > 0].min(initial=1.0))
-        better = self._first_better(longest, *(blocked * share for share in (0.9, 0.1, 1e-3, 1e-6)))
-        if better is None and retries and (reach < 0.5).any():
-            first = reach <= 10 * np.nanmin(reach)
-            return NewtonStep(point, self._held | first).better(retries - 1)
-        return better
-
-    def _first_better(self, *lengths: float) -> Floats | None:
-        point = self._point
-        for length in lengths:
+        for length in (longest, *(blocked * share for share in (0.9, 0.1, 1e-3, 1e-6))):
             x = _restored(point, self._tangent, point.x + length * self.move)
-            if _gain(point, x) > point.material:
+            if point.gain(x) > point.material:
                 return x
         return None
+
+
+def dominance(point: Point, free: Mask) -> Floats:
+    """By how much each diagonal entry of the Hessian exceeds the rest of its row, among the free variables."""
+    (i, j), n = point.instance.hessian_pattern(), point.x.size
+    entries = point.curvature * (free[i] & free[j])
+    signed = np.where(i == j, entries / 2, -np.abs(entries))
+    return np.bincount(i, signed, n) + np.bincount(j, signed, n)
 
 
 def _restored(point: Point, tangent: Tangent, x: Floats) -> Floats:
     """Back within the bounds, and onto the constraints that bind."""
     instance = point.instance
     x = instance.clip(x)
-    for _ in range(4 if tangent.is_constrained else 0):
+    for _ in range(6 if tangent.is_constrained else 0):
         back = tangent.solve(np.zeros(x.size), point.values - instance.constraints(x))[0]
         x = instance.clip(x + back * point.size)
-        if np.abs(back).max() < 1e-10:
+        if not 1e-10 < np.abs(back).max() < 1e3:
             break
     return x
-
-
-def _gain(point: Point, x: Floats) -> float:
-    """At a feasible point, less whatever comes from breaking a constraint within the tolerance."""
-    gain = point.objective - point.instance.objective(x)
-    if not (gain > 0 and violation(point.instance, x) <= FEASIBLE):
-        return 0.0
-    return min(gain, point.objective - point.merit(x))
 
 
 def better_integer(point: Point) -> Floats | None:
@@ -106,43 +114,152 @@ def better_integer(point: Point) -> Floats | None:
     return None
 
 
-def better_neighbour(point: Point, on_kink: bool) -> Floats | None:
-    """A way down from a stationary point: a saddle, a maximum, an inflection or the top of a kink."""
-    instance = point.instance
-    free = point.continuous & ((point.room > ACTIVE) | (np.abs(point.slope) <= 1e-3 * point.yardstick))
-    if not free.any():
-        return None
-    rows, columns = instance.jacobian_pattern()
-    binding = instance.program.equality.copy()
-    binding[rows[np.abs(point.pulls) > 1e-4 * point.yardstick[columns]]] = True
-    hessian, tangent = _hessian(point), cache(lambda: Tangent(point, free, binding, np.ones(free.size)))
-    if free.sum() <= _MOST_DENSE:
-        tangents = _tangents(point, free, binding)
-    else:
-        tangents = _sampled_tangents(point, tangent(), hessian)
-    bends, directions = np.linalg.eigh(tangents.T @ (hessian @ tangents))
-    directions = tangents @ directions
-    threshold = 1e-6 * max(np.abs(bends).max(initial=0.0), float((point.yardstick * point.size)[free].max()))
-    if bends.size and bends[0] < -threshold and not on_kink:
-        down = directions[:, 0] / np.abs(directions[:, 0] / point.size).max()
-        for step in (1e-2, -1e-2, 1e-4, -1e-4):
-            x = instance.clip(point.x + step * down)
-            x = _restored(point, tangent(), x) if binding.any() else x
-            if _gain(point, x) > 1e-14 * abs(point.objective) + 0.1 * step**2 * threshold:
+class Ground:
+    """The shape of the objective around a stationary point, along the constraints that bind."""
+
+    def __init__(self, point: Point) -> None:
+        self._point, instance = point, point.instance
+        rows, columns = instance.jacobian_pattern()
+        self._binding = instance.program.equality.copy()
+        self._binding[rows[np.abs(point.pulls) > 1e-4 * point.yardstick[columns]]] = True
+        # Variables that seem to do nothing, as on a plateau.
+        self._idle = point.continuous & (point.influence <= 1e-2 * point.material)
+        loose = (point.room > ACTIVE) | (np.abs(point.slope) <= 1e-3 * point.yardstick)
+        tied = np.bincount(columns, self._binding[rows] & (point.normals != 0), point.x.size) > 0
+        self._free = point.continuous & loose & (tied | (point.influence > 0))
+        # In these lengths each variable's own curvature is about 1, whatever its unit.
+        top = max(float(point.influence.max()), 1e-300)
+        self._lengths = point.size / np.sqrt(np.maximum(point.influence, 1e-12 * top)) * self._free
+        self.bends, self._axes = self._curvatures()
+
+    @cached_property
+    def _tangent(self) -> Tangent:
+        return Tangent(self._point, self._free, self._binding, np.ones(self._free.size))
+
+    def _curvatures(self) -> tuple[Floats, Floats]:
+        """The least first, each with its direction."""
+        point, free = self._point, self._free
+        is_large = free.sum() > MOST_DENSE
+        if not free.any() or (is_large and (dominance(point, free) >= -1e-9 * point.own_yardstick).all()):
+            return np.zeros(0), np.zeros((free.size, 0))
+        hessian = _hessian(point)
+        tangents = self._sampled_tangents(hessian) if is_large else self._tangents()
+        bends, axes = np.linalg.eigh(tangents.T @ (hessian @ tangents))
+        return bends, tangents @ axes
+
+    def _tangents(self) -> Floats:
+        """A basis of the moves that keep every binding limit binding."""
+        point, places = self._point, np.flatnonzero(self._free)
+        basis = np.zeros((point.x.size, places.size))
+        basis[places, np.arange(places.size)] = point.size[places]
+        if self._binding.any():
+            normals = np.nan_to_num(point.instance.jacobian(point.x)[self._binding] @ basis)
+            normals /= np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-300)
+            _, strengths, directions = np.linalg.svd(normals, full_matrices=len(normals) < places.size)
+            basis = basis @ directions[(strengths > 1e-9).sum() :].T
+        return self._orthonormal(basis)
+
+    def _sampled_tangents(self, hessian: Any) -> Floats:
+        """A few such moves, among which Lanczos's method finds the extremes of curvature."""
+        point, basis = self._point, np.zeros((0, self._free.size))
+        move = np.random.default_rng(0).standard_normal(point.x.size)
+        for _ in range(_LANCZOS_STEPS):
+            length = np.linalg.norm(move)
+            for _ in range(2):
+                move = (move - basis.T @ (basis @ move)) * self._free
+                move = self._tangent.solve(-move)[0] if self._binding.any() else move
+            if not np.linalg.norm(move) > 1e-7 * length:
+                break
+            basis = np.vstack([basis, move / np.linalg.norm(move)])
+            move = point.size * (hessian @ (point.size * basis[-1]))
+        return self._orthonormal((basis * point.size).T)
+
+    def _orthonormal(self, basis: Floats) -> Floats:
+        lengths, found = self._lengths[self._free, None], np.zeros_like(basis)
+        found[self._free] = np.linalg.qr(basis[self._free] / lengths)[0] * lengths
+        return found
+
+    def way_down(self, on_kink: bool) -> Floats | None:
+        """A better point, if this is a saddle, a maximum, an inflection, a plateau or the top of a kink."""
+        point = self._point
+        if self.bends.size and self.bends[0] < -1e-6 and not on_kink:
+            margin = min(point.material, max(10 * point.rounding, 1e-9 * float(point.influence.max())))
+            for sign in (1, -1):
+                if (x := self._walk(sign * self._axes[:, 0], margin)) is not None:
+                    return x
+        for direction in self._doubtful_directions():
+            for sign in (1, -1):
+                if (x := self._walk(sign * direction, point.material)) is not None:
+                    return x
+        return self._across_kinks() if point.instance.program.has_kinks else None
+
+    def _doubtful_directions(self) -> Iterator[Floats]:
+        """Those along which slope and curvature say nothing."""
+        point, is_large = self._point, self._point.x.size > MOST_DENSE
+        idle = np.flatnonzero(self._idle)
+        for j in idle[: 2 if is_large else _MOST_WALKS].tolist():
+            yield np.arange(point.x.size) == j
+        if idle.size > 1:
+            yield self._idle * (point.instance.origin - point.x)
+            yield from self._idle * point.size * np.random.default_rng(0).standard_normal((2, point.x.size))
+        weak = self._axes[:, self.bends < _WEAK]
+        yield from weak.T[: 1 if is_large else 3]
+        if weak.shape[1] > 1:
+            yield from (
+                np.random.default_rng(0).standard_normal((1 if is_large else 3, weak.shape[1])) @ weak.T
+            )
+
+    def _walk(self, direction: Floats, margin: float) -> Floats | None:
+        """Go out in ever longer strides until the objective changes. If its first change is a fall, the point."""
+        point, instance = self._point, self._point.instance
+        if not (extent := np.abs(direction / point.size).max()) > 0:
+            return None
+
+        def reached(length: float) -> tuple[Floats, int]:
+            """The point, and whether it is lower (-1), level (0), or higher or out of bounds (1)."""
+            x = instance.clip(point.x + length / extent * direction)
+            if self._binding.any() and violation(instance, x) > 1e-3 * FEASIBLE:
+                x = _restored(point, self._tangent, x)
+            if point.gain(x) > margin:
+                return x, -1
+            return x, int(
+                not (point.merit(x) <= point.objective + margin and violation(instance, x) <= FEASIBLE)
+            )
+
+        near, last, is_large = 0.0, point.x, point.x.size > MOST_DENSE
+        for far in 10.0 ** (np.arange(-4, 3, 2) if is_large else np.arange(-10, 13)):
+            x, change = reached(far)
+            if change:
+                break
+            if np.array_equal(x, last) and far >= 1:
+                return None
+            near, last = far, x
+        # A dip may lie at the foot of the rise.
+        for _ in range(0 if is_large or change < 1 or near < 1e-2 else 12):
+            x, change = reached(middle := (near + far) / 2)
+            if change < 0:
+                break
+            near, far = (near, middle) if change else (middle, far)
+        return x if change < 0 else None
+
+    def _across_kinks(self) -> Floats | None:
+        """Curvature can't see a kink, so a few short steps are tried."""
+        point = self._point
+        if not self._axes.size:
+            return None
+        mixes = self._axes @ np.random.default_rng(0).standard_normal((self._axes.shape[1], 6))
+        margin = min(point.material, 1e-7 * max(float(point.influence.max()), 1e-5 * abs(point.objective)))
+        for move in np.concatenate([mixes, -mixes], axis=1).T:
+            x = point.instance.clip(point.x + 1e-4 * move / np.abs(move / point.size).max())
+            if point.gain(x) > max(margin, point.rounding):
                 return x
-    better = None
-    if (weak := directions[:, bends <= 1e3 * threshold]).size:
-        weak = weak * np.fmin(np.abs(threshold / bends[: weak.shape[1]]), 1.0)  # the weakest count most
-        better = _poll(point, weak, 1e-2, tangent() if binding.any() else None)
-    if better is None and instance.program.has_kinks:
-        better = _poll(point, directions, 1e-4, None)
-    return better
+        return None
 
 
 def _hessian(point: Point) -> Any:
     n, (rows, columns) = point.x.size, point.instance.hessian_pattern()
     entries = point.curvature / (1 + (rows == columns))
-    if n <= _MOST_DENSE:
+    if n <= MOST_DENSE:
         half: Any = np.zeros((n, n))
         half[rows, columns] = entries
     else:
@@ -150,47 +267,3 @@ def _hessian(point: Point) -> Any:
 
         half = csr_array((entries, (rows, columns)), shape=(n, n))
     return half + half.T
-
-
-def _tangents(point: Point, free: Mask, binding: Mask) -> Floats:
-    """A basis of the moves that keep every binding limit binding, in units of each variable's size."""
-    places = np.flatnonzero(free)
-    basis = np.zeros((point.x.size, places.size))
-    basis[places, np.arange(places.size)] = point.size[places]
-    if not binding.any():
-        return basis
-    normals = np.nan_to_num(point.instance.jacobian(point.x)[binding] @ basis)
-    normals /= np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-300)
-    _, strengths, directions = np.linalg.svd(normals, full_matrices=len(normals) < places.size)
-    return basis @ directions[(strengths > 1e-9).sum() :].T
-
-
-def _sampled_tangents(point: Point, tangent: Tangent, hessian: Any) -> Floats:
-    """A few such moves, among which Lanczos's method finds the extremes of curvature."""
-    basis = np.zeros((0, point.x.size))
-    move = np.random.default_rng(0).standard_normal(point.x.size)
-    for _ in range(_LANCZOS_STEPS):
-        length = np.linalg.norm(move)
-        for _ in range(2):
-            move = tangent.solve(basis.T @ (basis @ move) - move)[0]
-        if not np.linalg.norm(move) > 1e-7 * length:
-            break
-        basis = np.vstack([basis, move / np.linalg.norm(move)])
-        move = point.size * (hessian @ (point.size * basis[-1]))
-    return (basis * point.size).T
-
-
-def _poll(point: Point, directions: Floats, step: float, tangent: Tangent | None) -> Floats | None:
-    """A feasible point along some mix of the directions that is plainly better."""
-    if not directions.size:
-        return None
-    count = directions.shape[1]
-    mixes = directions @ np.random.default_rng(0).standard_normal((count, 1 if count == 1 else 6))
-    margin = 1e-7 * max(float((point.yardstick * point.size).max()), 1e-5 * abs(point.objective))
-    margin = min(margin, point.material)
-    for move in np.concatenate([mixes, -mixes], axis=1).T:
-        x = point.instance.clip(point.x + step * move / np.abs(move / point.size).max())
-        x = x if tangent is None else _restored(point, tangent, x)
-        if _gain(point, x) > margin:
-            return x
-    return None

@@ -105,19 +105,37 @@ class Point:
         return np.where(np.isnan(relative) | np.isnan(self.slope), np.inf, relative)
 
     @cached_property
-    def noise(self) -> float:
-        """A change of the objective that is too small to count."""
-        return _NEGLIGIBLE * min(float((self.yardstick * self.size).max()), abs(self.objective))
+    def rounding(self) -> float:
+        """What arithmetic may have done to the objective, through its terms and through x."""
+        (rows, columns), x = self.instance.hessian_pattern(), np.abs(self.x)
+        first = np.nan_to_num((np.abs(self.gradient) + self._by_variable(np.abs(self.pulls))) * x, posinf=0.0)
+        second = float(np.abs(self.curvature) @ (x[rows] * x[columns]))
+        terms = (
+            self.instance.objective_magnitude(self.x) + first.sum() + np.sqrt(abs(self.objective) * second)
+        )
+        return 1e-14 * terms + 1e-22 * second
 
     @cached_property
-    def floor(self) -> float:
-        """The least change that counts in an objective near 0: at most 1e-9 in the model's own units."""
-        return _NEGLIGIBLE * min(float((self.yardstick * self.size).max()), self.instance.objective_scale)
+    def noise(self) -> float:
+        """A change of the objective that is too small to count."""
+        return max(_NEGLIGIBLE * min(float(self.influence.max()), abs(self.objective)), 0.1 * self.rounding)
 
     @cached_property
     def material(self) -> float:
         """A gain in the objective that shows this point not to be the optimum."""
-        return max(OPTIMAL * abs(self.objective), self.floor)
+        return max(OPTIMAL * abs(self.objective), self.rounding)
+
+    @cached_property
+    def influence(self) -> Floats:
+        """What each variable could do to the objective, to second order, by moving its own size."""
+        return self.own_yardstick * self.size
+
+    def gain(self, x: Floats) -> float:
+        """At a feasible point, less whatever comes from breaking a constraint within the tolerance."""
+        gain = self.objective - self.instance.objective(x)
+        if not (gain > 0 and violation(self.instance, x) <= FEASIBLE):
+            return 0.0
+        return min(gain, self.objective - self.merit(x))
 
     def merit(self, x: Floats) -> float:
         """The Lagrangian, less a constant."""

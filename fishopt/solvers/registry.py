@@ -13,8 +13,10 @@ from fishopt.engine.instance import Instance
 from fishopt.errors import InputError, suggestion
 from fishopt.solvers.auto import solve_auto
 from fishopt.solvers.bonmin import BONMIN
-from fishopt.solvers.interface import Attempt, Settings, Solver
-from fishopt.solvers.ipopt import IPOPT
+from fishopt.solvers.descent import best_of, descend, is_final
+from fishopt.solvers.feasibility import feasible_elsewhere
+from fishopt.solvers.interface import Attempt, Settings, Solver, seeing
+from fishopt.solvers.ipopt import AS_IT_COMES, IPOPT
 from fishopt.solvers.newton import NEWTON
 from fishopt.solvers.pyomo_solver import PREFIX, pyomo_solver
 from fishopt.solvers.run import Solution, run
@@ -23,6 +25,7 @@ from fishopt.solvers.search import SOLVERS as SEARCHES
 from fishopt.solvers.uno import UNO
 
 _ENTRY_POINTS = "fishopt.solvers"
+_LOCAL = (IPOPT, NEWTON, LEAST_SQUARES, SLSQP, TRUST_CONSTR, LBFGSB, NELDER_MEAD)
 
 
 def known_solvers() -> dict[str, Solver]:
@@ -30,8 +33,7 @@ def known_solvers() -> dict[str, Solver]:
 
 
 def built_in_solvers() -> dict[str, Solver]:
-    local = (IPOPT, NEWTON, LEAST_SQUARES, SLSQP, TRUST_CONSTR, LBFGSB, NELDER_MEAD)
-    return {solver.name: solver for solver in (*local, *SEARCHES, BONMIN, UNO)}
+    return {solver.name: solver for solver in (*_LOCAL, *SEARCHES, BONMIN, UNO)}
 
 
 def find_solver(name: str | Solver) -> Solver:
@@ -48,9 +50,34 @@ def find_solver(name: str | Solver) -> Solver:
 
 
 def solve_instance(solver: str | Solver, instance: Instance, settings: Settings) -> Solution:
-    return (
-        solve_auto(instance, settings) if solver == "auto" else run(find_solver(solver), instance, settings)
-    )
+    if solver == "auto":
+        return solve_auto(instance, settings)
+    solution = _by_named_solver(find_solver(solver), instance, settings)
+    if found := feasible_elsewhere(instance, solution, settings):
+        message = f"{solution.solver} found no feasible point from its start, but there is one; try auto"
+        return solution._replace(status="failed", message=message, steps=found.steps)
+    return solution
+
+
+def _by_named_solver(solver: Solver, instance: Instance, settings: Settings) -> Solution:
+    """Our scaling must not count against a solver, so it goes on where that may have stopped it short."""
+    if solver is IPOPT and not instance.has_stated_units:
+        tried = [descend(instance, settings, first=AS_IT_COMES)]
+        if not is_final(instance, tried[0], settings):
+            tried.append(descend(instance, settings, "scaled"))
+        return best_of(instance, tried)
+    if solver in _LOCAL and not settings.options:
+        return descend(instance, settings, solver=solver)
+    if solver not in (*built_in_solvers().values(), *_presets().values()) and not solver.name.startswith(
+        PREFIX
+    ):
+        solver = seeing(solver, _in_stated_units)
+    return run(solver, instance, settings)
+
+
+def _in_stated_units(instance: Instance) -> Instance:
+    """Other people's solvers are promised each variable in its own unit, unless the model gives another."""
+    return instance.in_units(instance.stated_unit)
 
 
 @cache

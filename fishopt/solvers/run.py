@@ -6,7 +6,7 @@ import math
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple, get_args
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,9 +14,10 @@ from fishopt.engine.arrays import Floats
 from fishopt.engine.instance import Instance
 from fishopt.engine.program import Program
 from fishopt.errors import InputError, listing
-from fishopt.solvers.check import Verdict, check
+from fishopt.solvers.check import OUT_OF_TIME, SYSTEM_FEASIBLE, Verdict, check
 from fishopt.solvers.conflict import conflict
-from fishopt.solvers.interface import Attempt, Settings, Solver, Status
+from fishopt.solvers.interface import Attempt, Settings, Solver, Status, well_formed
+from fishopt.solvers.optimality import violation
 from fishopt.solvers.progress import trace_row
 
 
@@ -48,6 +49,7 @@ class Solution(NamedTuple):
     settled: Floats | None = None  # x where its part passed and NaN elsewhere, if only some parts did
     # The program and parameters that x belongs to, where a problem refined its model.
     revised: tuple[Program, Floats] | None = None
+    limit: float = -math.inf  # what the minimised objective tends to, if the status is 'unbounded'
 
     @property
     def solved(self) -> bool:
@@ -66,16 +68,14 @@ def run(solver: Solver, instance: Instance, settings: Settings, purpose: str = "
         attempt = replace(attempt, history=[*first_rows, last_row])
     counted = instance.evaluations.copy()
     stopped = attempt.claim == "limit" and (bool(settings.max_iterations) or settings.seconds_left <= 0)
-    verdict = check(instance, attempt.x, attempt.multipliers, thorough=not stopped)
+    verdict = check(instance, attempt.x, attempt.multipliers, settings, attempt.claim == "solved")
     status: Status
     with np.errstate(all="ignore"):
-        # Far out, a sum of huge terms is met to rounding even where it cannot be met.
-        far = (np.abs(verdict.x) > 1e6 * np.maximum(np.abs(instance.origin), 1.0)).any()
-        if far and (names := conflict(instance, instance.origin, linear_only=True)):
+        if names := _hidden_conflict(instance, verdict.x, settings):
             verdict = Verdict(verdict.x, verdict.feasibility, objection=_clash(names), feasible=False)
             status, message = "infeasible", f"no solution: {verdict.objection}"
         else:
-            status, message = _status(instance, attempt, verdict, stopped)
+            status, message = _status(instance, attempt, verdict, settings, stopped)
     objective = instance.stated_objective(verdict.x) if instance.program.sign else math.nan
     instance.evaluations.subtract(instance.evaluations - counted)  # the check's are not the solver's
     name = f"{solver.name} ({attempt.backend})" if attempt.backend else solver.name
@@ -97,6 +97,7 @@ def run(solver: Solver, instance: Instance, settings: Settings, purpose: str = "
         attempt.history,
         verdict.feasible,
         None if verdict.better is None else verdict.better * instance.unit,
+        limit=verdict.escape.limit / instance.objective_scale if verdict.escape else -math.inf,
     )
 
 
@@ -109,25 +110,13 @@ def _attempt(solver: Solver, instance: Instance, settings: Settings) -> Attempt:
         return Attempt(instance.start, "limit", "out of time")
     try:
         with np.errstate(all="ignore"):
-            return _well_formed(solver.run(instance, settings), instance)
+            return well_formed(solver.run(instance, settings), instance)
     except InputError:
         raise
     except Exception as error:  # whatever a solver throws is its way of failing
         if settings.seconds_left <= 0:
             return Attempt(instance.start, "limit", "out of time")
         return Attempt(instance.start, "failed", f"{type(error).__name__}: {' '.join(str(error).split())}")
-
-
-def _well_formed(attempt: Attempt, instance: Instance) -> Attempt:
-    if not isinstance(attempt, Attempt):
-        raise TypeError(f"a solver must return a fishopt.Attempt, not {attempt!r:.60}")
-    x = np.array(attempt.x, dtype=float).ravel()
-    if x.shape != instance.start.shape:
-        raise ValueError(f"the solver returned {x.size} values for {instance.start.size} variables")
-    if attempt.claim not in get_args(Status):
-        raise ValueError(f"a claim is one of {listing(get_args(Status))}, not {attempt.claim!r:.60}")
-    multipliers = None if attempt.multipliers is None else np.array(attempt.multipliers, dtype=float).ravel()
-    return replace(attempt, x=x, multipliers=multipliers, message=str(attempt.message))
 
 
 def _crossed_bounds(instance: Instance) -> str | None:
@@ -138,19 +127,32 @@ def _crossed_bounds(instance: Instance) -> str | None:
     return names[int(crossed.argmax())] if crossed.any() else None
 
 
-def _status(instance: Instance, attempt: Attempt, verdict: Verdict, stopped: bool) -> tuple[Status, str]:
+def _hidden_conflict(instance: Instance, x: Floats, settings: Settings) -> list[str]:
+    """Far out, a sum of huge terms is met to within the tolerance even where it cannot be met."""
+    if not (np.abs(x) > 1e6 * np.maximum(np.abs(instance.origin), 1.0)).any():
+        return []
+    is_met = (instance.slacks(x)[:, instance.program.linear_rows] >= 0).all()
+    return [] if is_met else conflict(instance, instance.origin, settings, linear_only=True)
+
+
+def _status(
+    instance: Instance, attempt: Attempt, verdict: Verdict, settings: Settings, stopped: bool
+) -> tuple[Status, str]:
     said = attempt.message.rstrip(". ")
-    status: Status = "limit" if attempt.claim == "limit" else "failed"
+    status: Status = "limit" if attempt.claim == "limit" or verdict.objection == OUT_OF_TIME else "failed"
     if not (math.isfinite(verdict.feasibility) or stopped):
         status = "failed"  # more iterations would not help
     if not verdict.objection:
         if instance.program.sign and attempt.claim != "solved" and instance.has_choices:
             return status, f"the choice of integers was not settled; the solver said: {said or attempt.claim}"
         return "solved", "; ".join(filter(None, [_assurance(instance, verdict), attempt.assurance]))
-    if verdict.runaway:
+    if verdict.escape:
         remedy = "it needs a cost, or a tighter bound"
-        return "unbounded", f"no finite optimum: the objective improves for ever {verdict.runaway}; {remedy}"
-    if not verdict.feasible and (reason := _why_infeasible(instance, attempt, verdict, stopped)):
+        return (
+            "unbounded",
+            f"no finite optimum: the objective improves for ever {verdict.escape.words}; {remedy}",
+        )
+    if not verdict.feasible and (reason := _why_infeasible(instance, attempt, verdict, settings, stopped)):
         return "infeasible", reason
     return status, f"{verdict.objection}; the solver said: {said or attempt.claim}"
 
@@ -159,7 +161,9 @@ def _clash(names: Sequence[str]) -> str:
     return f"{listing(names)} conflict" if len(names) > 1 else f"{names[0]} cannot be met"
 
 
-def _why_infeasible(instance: Instance, attempt: Attempt, verdict: Verdict, stopped: bool) -> str:
+def _why_infeasible(
+    instance: Instance, attempt: Attempt, verdict: Verdict, settings: Settings, stopped: bool
+) -> str:
     """Nothing, unless the model itself bears the claim out."""
     linear, claimed = instance.program.linear_rows.all(), attempt.claim == "infeasible"
     if _crossed_bounds(instance):
@@ -168,7 +172,9 @@ def _why_infeasible(instance: Instance, attempt: Attempt, verdict: Verdict, stop
         return ""
     if not instance.free.any():
         return f"no variable is free to change, and {verdict.objection}"
-    if names := conflict(instance, instance.clip(verdict.x)):
+    if any(_is_feasible(instance, x) for x in (instance.start, instance.origin)):
+        return ""
+    if names := conflict(instance, instance.clip(verdict.x), settings):
         clash = _clash(names)
         if linear:
             return f"no solution: {clash}"
@@ -176,6 +182,11 @@ def _why_infeasible(instance: Instance, attempt: Attempt, verdict: Verdict, stop
     if claimed and instance.has_choices:
         return f"the solver found no feasible choice of the integers; at its last, {verdict.objection}"
     return ""
+
+
+def _is_feasible(instance: Instance, x: Floats) -> bool:
+    whole = (x == np.round(x))[instance.program.integer].all()
+    return bool(whole and violation(instance, x) <= SYSTEM_FEASIBLE)
 
 
 def _assurance(instance: Instance, verdict: Verdict) -> str:

@@ -118,6 +118,12 @@ def _least_squares(view: _View) -> Attempt:
     return view.attempt(found, "solved" if found.success else "limit" if found.status == 0 else "failed")
 
 
+def suits_least_squares(instance: Instance) -> bool:
+    """Whether it is a sum of squares within bounds, and small enough for a dense Jacobian."""
+    work = instance.program.graph.residuals.numel() * instance.start.size**2
+    return 0 < work <= 1e8 and not LEAST_SQUARES.objection(instance)
+
+
 def _nelder_mead(view: _View) -> Attempt:
     """Begun afresh until that gains nothing, since a simplex can collapse short of the optimum."""
     n, z, best = view.start.size, view.start, np.inf

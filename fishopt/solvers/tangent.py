@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from fishopt.engine.arrays import Floats, Indices, Mask
 from fishopt.solvers.optimality import Point
 
 _MOST_DENSE = 200
+_DENSE_ROW, _MOST_BORDER = 100, 30_000_000  # in entries
 
 
 class Tangent:
@@ -45,14 +48,11 @@ class Tangent:
             self._solve = partial(np.linalg.solve, half + half.T)
             return
         from scipy.sparse import csc_array
-        from scipy.sparse.linalg import splu
 
         used = entries != 0
         lower = csc_array((entries[used], (rows[used], columns[used])), shape=(order, order))
         try:
-            self._solve = splu(
-                (lower + lower.T).tocsc(), "MMD_AT_PLUS_A", 1e-3, options={"SymmetricMode": True}
-            ).solve
+            self._solve = _bordered((lower + lower.T).tocsc(), self._n)
         except RuntimeError:
             self._solve = partial(np.full_like, fill_value=np.nan)
 
@@ -66,3 +66,31 @@ class Tangent:
             found = np.zeros_like(right)
         found = found if np.isfinite(found).all() else np.zeros_like(right)
         return found[: self._n], found[self._n :] / self._lengths
+
+
+def _bordered(matrix: Any, variables: int) -> Callable[[Floats], Floats]:
+    """Sparse LU, with any dense rows kept out of it by a Schur complement, since they would fill it in."""
+    from scipy.sparse import diags_array
+    from scipy.sparse.linalg import splu
+
+    counts = np.diff(matrix.indptr)
+    dense = counts > max(_DENSE_ROW, 10 * counts.mean())
+    if not 0 < dense.sum() * dense.size <= _MOST_BORDER:
+        return splu(matrix).solve
+    # The rest may be singular without those rows. A shift mends that, and refinement undoes the shift.
+    shift = diags_array(np.where(np.arange(dense.size) < variables, 1e-10, -1e-10) * abs(matrix).sum(axis=0))
+    inner = splu((matrix + shift)[~dense][:, ~dense].tocsc())
+    border = matrix[~dense][:, dense].toarray()
+    spread = inner.solve(border)
+    complement = np.linalg.pinv(matrix[dense][:, dense].toarray() - border.T @ spread)
+
+    def solve(right: Floats) -> Floats:
+        found = np.zeros(right.size)
+        for _ in range(3):
+            left = right - matrix @ found
+            step = inner.solve(left[~dense])
+            found[dense] += (edge := complement @ (left[dense] - border.T @ step))
+            found[~dense] += step - spread @ edge
+        return found
+
+    return solve

@@ -7,13 +7,10 @@ from dataclasses import replace
 from fishopt.engine.instance import Instance
 from fishopt.solvers.descent import best_of, descend
 from fishopt.solvers.interface import Settings
-from fishopt.solvers.ipopt import IPOPT
+from fishopt.solvers.ipopt import IPOPT, NEARBY
 from fishopt.solvers.run import Solution, run
 from fishopt.solvers.search.kinks import ONTO_KINKS
 
-# Ipopt's usual barrier would push the point well off its bounds, and into another valley.
-_NEARBY = {"mu_strategy": "monotone", "mu_init": 1e-8, "bound_push": 1e-8, "bound_frac": 1e-8}
-_NEARBY |= {"slack_bound_push": 1e-8, "slack_bound_frac": 1e-8, "bound_mult_init_method": "mu-based"}
 _MOST_ITERATIONS = 100
 _MOST_DENSE = 200  # variables, for SLSQP
 
@@ -21,7 +18,7 @@ _MOST_DENSE = 200  # variables, for SLSQP
 def polish(instance: Instance, settings: Settings, purpose: str = "polish") -> Solution:
     """From the instance's start: Ipopt, or on kinks SLSQP, and then the other if the check objects."""
     most = min(settings.max_iterations or _MOST_ITERATIONS, _MOST_ITERATIONS)
-    nearby = replace(settings, options={**_NEARBY, **settings.options}, max_iterations=most)
+    nearby = replace(settings, options={**NEARBY, **settings.options}, max_iterations=most)
     if instance.start.size > _MOST_DENSE:
         return descend(instance, replace(nearby, max_iterations=settings.max_iterations), purpose)
     methods = [(IPOPT, nearby), (ONTO_KINKS, settings)]
