@@ -167,7 +167,7 @@ HS71 = [1, 4.74299963, 3.82114998, 1.37940829]
         (toy(lambda x: x**2, [1], 1), liar([0]), "the domain of x[0] is not met"),
         (toy(lambda x: x**4 - x**2, [1]), liar([0]), "better ones close by"),
         (toy(lambda x: -abs(x), [1], -1, 1), liar([0]), "better ones close by"),
-        (toy(lambda x, y: 1e9 * (x - y) ** 2 + (x - 1) ** 2, [0, 0]), liar([0, 0]), "Newton step"),
+        (toy(lambda x, y: 1e9 * (x - y) ** 2 + (x - 1) ** 2, [1, 1]), liar([0, 0]), "Newton step"),
         (toy(lambda n: (n - 2.6) ** 2, [0], integer=[0]), liar([2.6]), "the domain of x[0] is not met"),
         (toy(lambda n: (n - 2.6) ** 2, [0], integer=[0]), liar([2]), "a change of 1 in x[0] is better"),
     ],
@@ -287,15 +287,15 @@ def test_several_starts_are_tried_only_where_the_model_is_not_convex():
 
 def test_auto_falls_back_to_the_search_where_ipopt_fails():
     def narrow(x, *others):
-        return x * sum((y - 0.5) ** 2 for y in others) - sqrt(1e-6 - (x - 0.7) ** 2)
+        return x * sum((y - 0.5) ** 2 for y in others) - sqrt(1e-8 - (x - 0.7) ** 2)
 
     result = fo.solve(toy(narrow, [0.1] * 22, 0, 1))
     assert result.values["x"] == pytest.approx([0.7, *[0.5] * 21], abs=1e-6)
     assert "montecarlo" in list(result.tables["steps"]["solver"])
 
 
-@pytest.mark.parametrize(("weight", "status"), [(1e-9, "solved"), (1e-3, "failed")])
-def test_an_exact_fit_passes_whatever_its_slope(weight, status):
+@pytest.mark.parametrize(("weight", "status"), [(1e-13, "solved"), (1e-9, "failed"), (1e-3, "failed")])
+def test_a_fit_is_exact_only_where_its_misfit_is_rounding(weight, status):
     model = pyo.ConcreteModel()
     model.x = pyo.Var([0, 1], initialize=1, bounds=(-9, 9))
     model.fit = pyo.Objective(expr=(model.x[0] - 1) ** 2 + (weight * (model.x[1] - 5)) ** 2)

@@ -1,6 +1,7 @@
 """Small Pyomo models in one line each."""
 
 import pyomo.environ as pyo
+from pyomo.core.expr import replace_expressions
 from pyomo.core.expr.numeric_expr import Expr_ifExpression, MaxExpression, MinExpression
 from pyomo.core.expr.relational_expr import NotEqualExpression
 
@@ -78,3 +79,34 @@ def reference(expression, point):
     if isinstance(node, Expr_ifExpression):
         node = node.args[1 if pyo.value(node.args[0]) else 2]
     return pyo.value(node)
+
+
+def rescaled(model, random, decades=8):
+    """The same problem with each variable, constraint and the objective in another unit; and those units."""
+    old = list(model.component_data_objects(pyo.Var))
+    constraints = list(model.component_data_objects(pyo.Constraint, active=True))
+    units, row_units, (unit,) = (
+        (10 ** random.uniform(-decades, decades, size)).tolist() for size in (len(old), len(constraints), 1)
+    )
+    other = pyo.ConcreteModel()
+    other.x = pyo.Var(range(len(old)))
+    for j, (was, now) in enumerate(zip(old, other.x.values(), strict=True)):
+        units[j] = 1.0 if was.is_integer() else units[j]
+        now.domain = pyo.Integers if was.is_integer() else pyo.Reals
+        now.bounds = [None if bound is None else bound * units[j] for bound in was.bounds]
+        now.set_value((was.value or 0) * units[j], skip_validation=True)
+        now.fixed = was.fixed
+    swaps = {id(was): now / u for was, now, u in zip(old, other.x.values(), units, strict=True)}
+
+    def limit(_, i):
+        lower, body, upper = constraints[i].to_bounded_expression(evaluate_bounds=True)
+        body, u = row_units[i] * replace_expressions(body, swaps), row_units[i]
+        lower, upper = (None if bound is None else u * bound for bound in (lower, upper))
+        return body == lower if constraints[i].equality else (lower, body, upper)
+
+    other.limit = pyo.Constraint(range(len(constraints)), rule=limit)
+    for objective in model.component_data_objects(pyo.Objective, active=True):
+        other.objective = pyo.Objective(
+            expr=unit * replace_expressions(objective.expr, swaps), sense=objective.sense
+        )
+    return other, units, unit

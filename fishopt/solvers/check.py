@@ -137,6 +137,8 @@ class _Judge:
             return replace(
                 verdict, better=better, objection=f"not optimal: a change of 1 in {name} is better"
             )
+        if doubt := _beyond_arithmetic(point):
+            return replace(verdict, objection=f"the check cannot tell whether this is an optimum: {doubt}")
         if self.instance.program.is_linear and _duality_gap(point) <= point.material:
             return verdict
         better, objection = newton.better(), "not optimal: a Newton step finds a better point"
@@ -159,6 +161,17 @@ class _Judge:
             return verdict if self.settings.seconds_left > 0 else replace(verdict, objection=OUT_OF_TIME)
         objection = objection if better is not None else "not optimal: another method finds a better point"
         return replace(verdict, better=best, objection=objection)
+
+
+def _beyond_arithmetic(point: Point) -> str:
+    """Why the objective at this point can't be trusted, if it can't."""
+    instance, size = point.instance, abs(point.objective)
+    if point.material < point.owed_to_breaches(point.x) < 1e-2 * size:
+        return "the objective hangs on breaches of the constraints that are within the tolerance"
+    is_far = (np.abs(point.x) > 1e6 * np.maximum(np.abs(instance.origin), 1.0)).any()
+    if is_far and point.rounding > 1e-3 * size > 1e-3 * abs(instance.objective(instance.origin)):
+        return "so far out, rounding swamps the objective"
+    return ""
 
 
 def _duality_gap(point: Point) -> float:

@@ -52,7 +52,7 @@ def conflict(instance: Instance, x: Floats, settings: Settings, linear_only: boo
     )
     if not found.success:
         return []
-    # HiGHS drops small coefficients and has absolute tolerances, so its weights are tried on the model itself.
+    # HiGHS drops small coefficients and has absolute tolerances, so its weights are tried on the model.
     weights = np.maximum(found.x[: rows.size], 0.0)
     left = np.abs(pulls @ weights)
     if linear:

@@ -12,7 +12,7 @@ import numpy as np
 from fishopt.engine.arrays import Floats
 from fishopt.engine.instance import Instance
 from fishopt.solvers.interface import Attempt, Settings, Solver, seeing
-from fishopt.solvers.ipopt import AS_IT_COMES, IPOPT, POLISH
+from fishopt.solvers.ipopt import AS_IT_COMES, IPOPT, NEARBY, POLISH
 from fishopt.solvers.linear import along_ray, any_point
 from fishopt.solvers.newton import NEWTON
 from fishopt.solvers.optimality import OPTIMAL, violation
@@ -48,6 +48,20 @@ def _ways(instance: Instance, settings: Settings) -> Iterator[Callable[[], Solut
             yield partial(descend, instance.restarted(start), own, "another start", special)
         else:
             yield partial(descend, instance.restarted(start), settings, "another start")
+
+
+def from_as_it_comes(instance: Instance, settings: Settings) -> Solution:
+    """Ipopt on the model as written, so that it does no worse than alone; and then scaled, if need be."""
+    first = descend(instance, settings, first=AS_IT_COMES)
+    if not is_final(instance, first, settings):
+        return best_of(instance, [first, descend(instance, settings, "scaled")])
+    if not first.solved or settings.options or max(first.feasibility, first.optimality) <= 1e-9:
+        return first
+    # Its own tolerances leave the last digits wrong.
+    here = instance.restarted(first.x / instance.unit)
+    last = _polished(IPOPT, here, replace(settings, options=NEARBY), "polish")
+    both = best_of(instance, [first, last])
+    return last._replace(steps=both.steps, history=both.history) if last.solved else both
 
 
 def without_optimum(instance: Instance, settings: Settings) -> Solution | None:

@@ -79,7 +79,7 @@ class NewtonStep:
 
 
 def dominance(point: Point, free: Mask) -> Floats:
-    """By how much each diagonal entry of the Hessian exceeds the rest of its row, among the free variables."""
+    """How far each diagonal entry of the Hessian exceeds the rest of its row, among the free variables."""
     (i, j), n = point.instance.hessian_pattern(), point.x.size
     entries = point.curvature * (free[i] & free[j])
     signed = np.where(i == j, entries / 2, -np.abs(entries))
@@ -210,7 +210,7 @@ class Ground:
             )
 
     def _walk(self, direction: Floats, margin: float) -> Floats | None:
-        """Go out in ever longer strides until the objective changes. If its first change is a fall, the point."""
+        """Go out in ever longer strides until the objective changes. If it first falls, the point."""
         point, instance = self._point, self._point.instance
         if not (extent := np.abs(direction / point.size).max()) > 0:
             return None
@@ -235,7 +235,7 @@ class Ground:
                 return None
             near, last = far, x
         # A dip may lie at the foot of the rise.
-        for _ in range(0 if is_large or change < 1 or near < 1e-2 else 12):
+        for _ in range(0 if is_large or change < 1 or near < 1e-2 else 45 if near >= 0.1 else 8):
             x, change = reached(middle := (near + far) / 2)
             if change < 0:
                 break

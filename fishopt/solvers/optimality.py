@@ -107,7 +107,7 @@ class Point:
     @cached_property
     def rounding(self) -> float:
         """What arithmetic may have done to the objective, through its terms and through x."""
-        (rows, columns), x = self.instance.hessian_pattern(), np.abs(self.x)
+        (rows, columns), x = self.instance.hessian_pattern(), np.abs(self.x) * self.continuous
         first = np.nan_to_num((np.abs(self.gradient) + self._by_variable(np.abs(self.pulls))) * x, posinf=0.0)
         second = float(np.abs(self.curvature) @ (x[rows] * x[columns]))
         terms = (
@@ -135,7 +135,13 @@ class Point:
         gain = self.objective - self.instance.objective(x)
         if not (gain > 0 and violation(self.instance, x) <= FEASIBLE):
             return 0.0
-        return min(gain, self.objective - self.merit(x))
+        return gain - max(self.owed_to_breaches(x) - self.owed_to_breaches(self.x), 0.0)
+
+    def owed_to_breaches(self, x: Floats) -> float:
+        """How much of the objective at x comes from breaking constraints."""
+        instance, values = self.instance, self.instance.constraints(x)
+        breaches = values - np.clip(values, instance.constraint_lower, instance.constraint_upper)
+        return float(np.abs(self.multipliers * breaches).sum())
 
     def merit(self, x: Floats) -> float:
         """The Lagrangian, less a constant."""

@@ -13,10 +13,10 @@ from fishopt.engine.instance import Instance
 from fishopt.errors import InputError, suggestion
 from fishopt.solvers.auto import solve_auto
 from fishopt.solvers.bonmin import BONMIN
-from fishopt.solvers.descent import best_of, descend, is_final
+from fishopt.solvers.descent import descend, from_as_it_comes
 from fishopt.solvers.feasibility import feasible_elsewhere
 from fishopt.solvers.interface import Attempt, Settings, Solver, seeing
-from fishopt.solvers.ipopt import AS_IT_COMES, IPOPT
+from fishopt.solvers.ipopt import IPOPT
 from fishopt.solvers.newton import NEWTON
 from fishopt.solvers.pyomo_solver import PREFIX, pyomo_solver
 from fishopt.solvers.run import Solution, run
@@ -62,10 +62,7 @@ def solve_instance(solver: str | Solver, instance: Instance, settings: Settings)
 def _by_named_solver(solver: Solver, instance: Instance, settings: Settings) -> Solution:
     """Our scaling must not count against a solver, so it goes on where that may have stopped it short."""
     if solver is IPOPT and not instance.has_stated_units:
-        tried = [descend(instance, settings, first=AS_IT_COMES)]
-        if not is_final(instance, tried[0], settings):
-            tried.append(descend(instance, settings, "scaled"))
-        return best_of(instance, tried)
+        return from_as_it_comes(instance, settings)
     if solver in _LOCAL and not settings.options:
         return descend(instance, settings, solver=solver)
     if solver not in (*built_in_solvers().values(), *_presets().values()) and not solver.name.startswith(

@@ -131,8 +131,7 @@ def _hidden_conflict(instance: Instance, x: Floats, settings: Settings) -> list[
     """Far out, a sum of huge terms is met to within the tolerance even where it cannot be met."""
     if not (np.abs(x) > 1e6 * np.maximum(np.abs(instance.origin), 1.0)).any():
         return []
-    is_met = (instance.slacks(x)[:, instance.program.linear_rows] >= 0).all()
-    return [] if is_met else conflict(instance, instance.origin, settings, linear_only=True)
+    return conflict(instance, instance.origin, settings, linear_only=True)
 
 
 def _status(

@@ -45,7 +45,7 @@ def escape(point: Point, newton: NewtonStep | None, settings: Settings) -> Escap
 def _ways_out(
     point: Point, newton: NewtonStep | None, settings: Settings
 ) -> Iterator[tuple[int, list[float]]]:
-    """Each variable that is tried, with the objective ever farther out; or with nothing, if that way is shut."""
+    """Each variable tried, with the objective ever farther out; or with nothing, if that way is shut."""
     instance = point.instance
     if instance.program.is_linear:
         if (point.error > OPTIMAL or instance.has_choices) and (
@@ -126,12 +126,15 @@ def _along_asymptote(point: Point, j: int, travel: float) -> list[float]:
     long as the one before, while at the edge of a true plateau it takes far less.
     """
     way, level = np.zeros(point.x.size), point.objective
-    way[j] = travel
 
     def loss(back: float) -> float:
         return point.merit(point.instance.clip(point.x - back * way)) - level
 
-    if not point.material < (whole := loss(1.0)) < np.inf or not (values := _along_line(point, way)):
+    for length in (abs(travel), point.size[j], 3 * point.size[j]):
+        way[j] = np.copysign(length, travel)
+        if not (whole := loss(1.0)) <= point.material:
+            break
+    if not point.material < whole < np.inf or not (values := _along_line(point, way)):
         return []
     if not point.instance.program.has_kinks:  # a smooth function has no true plateau
         return values

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,10 +17,11 @@ from fishopt.solvers.search.montecarlo import how_sure, polished
 from fishopt.solvers.search.multistart import from_start, starts_of
 from fishopt.solvers.search.options import whole_number, without
 from fishopt.solvers.search.polish import polish
-from fishopt.solvers.search.tally import agreeing, concluded, from_each, winner
+from fishopt.solvers.search.tally import agreeing, concluded, from_each, is_plainly_better, winner
 
 _STARTS, _LEAST_SEEDED = 6, 3
 _STARTS_IN_PLACE_OF_A_SEARCH = 24
+_BRIEF_SEARCH = {"chains": 256, "stages": 6, "points": 8}
 
 
 def solve_globally(instance: Instance, settings: Settings, starts: Sequence[Floats] = ()) -> Solution:
@@ -31,10 +33,18 @@ def solve_globally(instance: Instance, settings: Settings, starts: Sequence[Floa
     first = from_each(from_start, instance, local, starts_of(instance, settings.seed, count, starts))
     best = winner(instance, first)
     agreed = agreeing(instance, best, first)
-    if agreed == len(first):
-        said = f"{agreed} of {agreed} starts agreed, so it is likely global, but not proven so"
-        return _told(best, said if agreed > 1 else "it is from one start, and not proven global")
-    if best.status == "unbounded" or settings.seconds_left <= 0:
+    if agreed == len(first) == 1:
+        return _told(best, "it is from one start, and not proven global")
+    if agreed == len(first) and not program.equality.any() and settings.seconds_left > 0:
+        # Starts can agree on a wide valley and all miss a deeper one.
+        ends = stages.search(instance, replace(settings, options=_BRIEF_SEARCH, verbose=False))
+        if not is_plainly_better(instance, best, ends.values[0]):
+            said = f"{agreed} of {agreed} starts agreed, and a brief search found nothing better"
+            return _told(best, f"{said}; it is not proven global")
+        first += from_each(polish, instance, local, [(ends.points[0], "polish a better point")])
+    elif agreed == len(first):
+        return _told(best, f"{agreed} of {agreed} starts agreed; it is not proven global")
+    if (best.status == "unbounded" and best.limit == -np.inf) or settings.seconds_left <= 0:
         return _told(best, f"{agreed} of {len(first)} starts agreed before time ran out" * best.solved)
 
     failed = sum(not solution.solved for solution in first)

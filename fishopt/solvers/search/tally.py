@@ -13,13 +13,14 @@ from fishopt.engine.arrays import Floats
 from fishopt.engine.instance import Instance
 from fishopt.solvers.descent import best_of
 from fishopt.solvers.interface import Attempt, Settings
+from fishopt.solvers.optimality import Point
 from fishopt.solvers.run import Solution
 from fishopt.workers.spread import spread
 
 Method = Callable[[Instance, Settings, str], Solution]
 Task = tuple[Floats, str]  # a start in scaled units, and its purpose
 
-_SAME_OBJECTIVE, _SAME_POINT, _NO_OBJECTIVE = 1e-6, 1e-5, 1e-10
+_SAME_OBJECTIVE, _SAME_POINT, _NO_OBJECTIVE = 1e-6, 1e-5, 1e-14
 _PLAINLY_BETTER = 100  # times the gap within which two objectives are the same
 
 
@@ -45,11 +46,11 @@ def _from_one(shared: tuple[Method, Instance, Settings, float], task: Task) -> t
 
 def agreeing(instance: Instance, best: Solution, tried: Sequence[Solution]) -> int:
     """How many passed the check at the same optimum, or at another that is just as good."""
-    size = np.maximum(np.abs(best.x), instance.unit)
+    size, gap = np.maximum(np.abs(best.x), instance.unit), _gap(instance, best)
     return sum(
         solution.solved
         and (
-            not abs(solution.objective - best.objective) > _gap(instance, best)
+            not abs(solution.objective - best.objective) > gap
             or bool((np.abs(solution.x - best.x) <= _SAME_POINT * size).all())
         )
         for solution in tried
@@ -57,7 +58,16 @@ def agreeing(instance: Instance, best: Solution, tried: Sequence[Solution]) -> i
 
 
 def _gap(instance: Instance, best: Solution) -> float:
-    return _SAME_OBJECTIVE * abs(best.objective) + _NO_OBJECTIVE / instance.objective_scale
+    """Within which two objectives are the same. Near 0, that is what the last digits of x could do."""
+    x = best.x / instance.unit
+    point = Point(instance, x, np.zeros(instance.row_scale.size))
+    with np.errstate(all="ignore"):
+        near_zero = _NO_OBJECTIVE * float(np.nan_to_num(point.influence).max(initial=0.0))
+    return _SAME_OBJECTIVE * abs(best.objective) + near_zero / instance.objective_scale
+
+
+def is_plainly_better(instance: Instance, best: Solution, minimised: float) -> bool:
+    return minimised < instance.program.sign * best.objective - _PLAINLY_BETTER * _gap(instance, best)
 
 
 def concluded(instance: Instance, settings: Settings, tried: Sequence[Solution]) -> Solution:
@@ -73,7 +83,7 @@ def winner(instance: Instance, tried: Sequence[Solution]) -> Solution:
     if not (best.solved and sign):
         return best
     bar = sign * best.objective - _PLAINLY_BETTER * _gap(instance, best)
-    rivals = [s for s in tried if s.status == "unbounded" or (s.feasible and sign * s.objective < bar)]
+    rivals = [s for s in tried if s.feasible and sign * s.objective < bar]
     if not rivals:
         return best
     rival = best_of(instance, rivals)
