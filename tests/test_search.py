@@ -163,7 +163,7 @@ def test_starts_that_all_fail_fall_back_to_the_search(monkeypatch):
 
 def test_a_given_start_is_in_the_models_units():
     instance = instance_of(lambda x: -pyo.exp(-((x - 7e3) ** 2)) + 1e-9 * x, [(0, 1e6)])
-    instance.unit, instance.upper = instance.unit * 1024, instance.upper / 1024
+    instance = instance.in_units(np.array([1024.0]))
     assert solve_globally(instance, Settings(options=QUICK), [[7000.5]]).x == pytest.approx([7e3])
 
 

@@ -66,7 +66,7 @@ def _compiled(
         translate(parameter)
     sign, terms, residuals = _objective(model, translate)
     constraints = list(model.component_data_objects(pyo.Constraint, active=True))
-    bodies, magnitudes, *constraint_bounds = _rows(constraints, translate)
+    bodies, magnitudes, constants, *constraint_bounds = _rows(constraints, translate)
     has_kinks = translate.has_kinks
 
     used = {id(variable) for variable in translate.variables}
@@ -88,7 +88,7 @@ def _compiled(
         *(math.nan if v.value is None else v.value for v in idle),
     ]
     graph = Graph(
-        *(terms, residuals, bodies, magnitudes, _stack(reported)),
+        *(terms, residuals, bodies, magnitudes, constants, _stack(reported)),
         *columns,
         *constraint_bounds,
     )
@@ -172,8 +172,8 @@ def _is_square(node: Expression) -> bool:
 
 
 def _rows(constraints: Sequence[Expression], translate: Translator) -> tuple[Symbolic, ...]:
-    """The constraints' bodies, the sizes of their terms, and their bounds."""
-    rows, factors, terms, weights, counts = [], [], [], [], [0]
+    """The constraints' bodies, the sizes of all their terms and of the constant ones, and their bounds."""
+    rows, factors, terms, varying, counts = [], [], [], [], [0]
     for constraint in constraints:
         with _naming(constraint):
             try:
@@ -183,15 +183,16 @@ def _rows(constraints: Sequence[Expression], translate: Translator) -> tuple[Sym
             for factor, node in translate.terms(body):
                 factors.append(factor)
                 terms.append(translate(node))
-                weights.append(1.0 if translate.varies(node) else _WEIGHT_OF_CONSTANTS)
+                varying.append(float(translate.varies(node)))
             rows.append((translate(body), *_bounds(lower, upper, translate)))
             if translate.varies(lower) or translate.varies(upper):
                 raise InputError("a ranged constraint may not have a variable in its bounds")
         counts.append(len(terms))
-    owners = ca.DM(ca.Sparsity(len(terms), len(rows), counts, list(range(len(terms)))), weights)
-    magnitudes = ca.densify(ca.mtimes(owners.T, ca.fabs(_stack(factors) * _stack(terms))))
+    owners = ca.DM(ca.Sparsity(len(terms), len(rows), counts, list(range(len(terms)))), 1.0).T
+    sizes, varies = ca.fabs(_stack(factors) * _stack(terms)), ca.DM(varying).reshape((len(terms), 1))
+    moving, constants = (ca.densify(ca.mtimes(owners, sizes * which)) for which in (varies, 1 - varies))
     bodies, lowers, uppers = (_stack(row[k] for row in rows) for k in range(3))
-    return bodies, magnitudes, lowers, uppers
+    return bodies, moving + _WEIGHT_OF_CONSTANTS * constants, constants, lowers, uppers
 
 
 def _bounds(lower: Expression, upper: Expression, translate: Translator) -> tuple[Symbolic, Symbolic]:

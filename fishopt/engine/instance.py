@@ -231,10 +231,9 @@ class Instance:
             np.bincount(pattern.rows, slopes * moves[pattern.columns], values.size)
             for moves in (np.ones(x.size), np.clip(np.abs(x), _VANISHED, 1.0), 1e-6 * np.abs(x))
         )
-        # A tiny bound is a scale too: x >= 2e-9 is not met by 1e-9.
-        span = np.where(
-            self._row_bounds != 0, np.clip(1e2 * np.abs(self._row_bounds), 1e-6 * span, span), span
-        )
+        # A constant is a scale too: x >= 2e-9 is not met by 1e-9.
+        stated = np.abs(self._row_bounds) + self._evaluate("constants", x)
+        span = np.where(stated > 0, np.clip(1e2 * stated, 1e-6 * span, span), span)
         return inside / (self.magnitudes(x) + np.where(inside < 0, span + rounding, room) + 1e-300)
 
     def magnitudes(self, x: Floats) -> Floats:

@@ -64,7 +64,8 @@ def _extract(program: Program, part: Part) -> Program:
         "residuals": part.residuals,
         "outputs": part.terms[:0],
         **dict.fromkeys(
-            ("constraints", "magnitudes", "constraint_lower", "constraint_upper"), part.constraints
+            ("constraints", "magnitudes", "constants", "constraint_lower", "constraint_upper"),
+            part.constraints,
         ),
         **dict.fromkeys(("start", "typical", "lower", "upper"), part.variables),
     }

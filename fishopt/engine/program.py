@@ -25,6 +25,7 @@ class Graph(NamedTuple):
     residuals: Symbolic  # not empty where that sum is a sum of their squares, plus a constant
     constraints: Symbolic
     magnitudes: Symbolic  # the size of each constraint's terms, against which its violation is judged
+    constants: Symbolic  # the size of its terms that hold no variable
     outputs: Symbolic
     # The rest depend on parameters alone.
     start: Symbolic
@@ -85,7 +86,7 @@ class Program:
 
     @built_once
     def is_linear(self) -> bool:
-        return bool(self.linear_rows.all() and self.affine(self.objective).all())
+        return bool(self.affine(self.objective).all() and self.linear_rows.all())
 
     @built_once
     def operations(self) -> int:

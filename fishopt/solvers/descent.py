@@ -21,6 +21,7 @@ from fishopt.solvers.scipy_local import LEAST_SQUARES, suits_least_squares
 
 _BEST_FIRST = ("solved", "unbounded", "infeasible", "limit", "failed")
 _MOST_RUNS = 12
+_DRAWS = 20  # for each other start
 
 
 def solve_locally(instance: Instance, settings: Settings) -> Solution:
@@ -157,13 +158,22 @@ def best_of(instance: Instance, tried: Sequence[Solution]) -> Solution:
 
 
 def _other_starts(instance: Instance, seed: int, count: int) -> Iterator[Floats]:
-    """Farther and farther from the first, and farther still where the model has no value."""
+    """Farther and farther from the first, each the best of some draws; and farther where none has a value."""
     random, size = np.random.default_rng(seed), np.maximum(np.abs(instance.start), 1.0)
+    draws = _DRAWS if size.size <= 100 else 1
     for spread in () if instance.program.is_linear else np.geomspace(0.3, 3.0, count):
         for widening in 1.25 ** np.arange(60):
-            x = instance.clip(instance.start + spread * widening * size * random.standard_normal(size.size))
-            with np.errstate(all="ignore"):
-                has_value = math.isfinite(instance.objective(x) + violation(instance, x))
-            if has_value:
+            moves = spread * widening * size * random.standard_normal((draws, size.size))
+            x = min(instance.clip(instance.start + moves), key=partial(badness, instance))
+            if math.isfinite(badness(instance, x)[0]):
                 yield x
                 break
+
+
+def badness(instance: Instance, x: Floats) -> tuple[float, float]:
+    """For ranking starts. Off its equations an objective means little, so any point with a value will do."""
+    with np.errstate(all="ignore"):
+        value, breach = instance.objective(x), violation(instance, x)
+    if not math.isfinite(value + breach):
+        return math.inf, math.inf
+    return (0.0, 0.0) if instance.program.equality.any() else (breach, value)

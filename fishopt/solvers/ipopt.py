@@ -163,7 +163,9 @@ def run_casadi_ipopt(instance: Instance, settings: Settings) -> Attempt:
 
 def _run(instance: Instance, settings: Settings) -> Attempt:
     settings = replace(settings, options=checked_options(settings.options))
-    return (_run_cyipopt if _cyipopt() else run_casadi_ipopt)(instance, settings)
+    # cyipopt refuses constraints of which none holds a variable.
+    is_hollow = instance.row_scale.size and not instance.jacobian_pattern()[0].size
+    return (_run_cyipopt if _cyipopt() and not is_hollow else run_casadi_ipopt)(instance, settings)
 
 
 def _as_it_comes(instance: Instance, settings: Settings) -> Attempt:

@@ -13,7 +13,7 @@ from fishopt.solvers.optimality import ACTIVE, FEASIBLE, Point, violation
 from fishopt.solvers.tangent import Tangent
 
 MOST_DENSE = 150  # variables, above which curvature is sampled by Lanczos's method
-_LANCZOS_STEPS = 30
+_LANCZOS_STEPS = 20
 _WEAK = 1e-4  # a curvature, relative to that of the variables taken singly
 _MOST_WALKS = 20
 
@@ -21,14 +21,12 @@ _MOST_WALKS = 20
 class NewtonStep:
     """Where the optimum would be if the model were quadratic. Close to a true optimum, the step is tiny."""
 
-    def __init__(self, point: Point, held: Mask | None = None) -> None:
-        self._point = point
-        # An interior-point method stops a hair short of each bound, and the rest of the way gains nothing.
-        all_but_there = (point.room < ACTIVE) & (
-            np.abs(point.slope) * point.size * point.room < 1e-3 * point.material
-        )
-        self._held = (point.room == 0) | all_but_there if held is None else held
-        self._free = point.continuous & ~self._held & np.isfinite(point.slope)
+    def __init__(self, point: Point) -> None:
+        self._point, instance = point, point.instance
+        # A bound that is near holds its variable back, as in an interior-point method.
+        gap = np.where(point.slope > 0, point.x - instance.lower, instance.upper - point.x)
+        self._free = point.continuous & (point.room > 1e-14) & np.isfinite(point.slope)
+        self._barrier = np.where(self._free, np.abs(point.slope) / gap, 0.0)
         self._scale = max(float(point.influence[self._free].max(initial=0.0)), 1e-300)
 
     @cached_property
@@ -36,14 +34,18 @@ class NewtonStep:
         point, (i, j) = self._point, self._point.instance.hessian_pattern()
         binding = point.instance.program.equality | (point.multipliers != 0)
         curvature = point.curvature * point.size[i] * point.size[j] / self._scale
-        return Tangent(point, self._free, binding, 1e-12 * point.influence / self._scale + 1e-60, curvature)
+        diagonal = (self._barrier * point.size**2 + 1e-12 * point.influence) / self._scale + 1e-60
+        return Tangent(point, self._free, binding, diagonal, curvature)
 
     @cached_property
     def move(self) -> Floats:
         point = self._point
         if point.x.size > MOST_DENSE:
             # Where the Hessian's diagonal dominates, that bounds the gain, and saves a factorisation.
-            slope, margin = point.slope[self._free], dominance(point, self._free)[self._free]
+            slope, margin = (
+                point.slope[self._free],
+                (dominance(point, self._free) + self._barrier)[self._free],
+            )
             if (margin > 0).all() and slope**2 @ (1 / margin) <= 1e-3 * point.material:
                 return np.zeros(point.x.size)
         return self._tangent.solve(point.slope * point.size / self._scale)[0] * point.size
@@ -79,11 +81,15 @@ class NewtonStep:
 
 
 def dominance(point: Point, free: Mask) -> Floats:
-    """How far each diagonal entry of the Hessian exceeds the rest of its row, among the free variables."""
+    """What is left of each diagonal entry of the Hessian, once it has paid for the rest of its row.
+
+    Among the free variables, the Hessian is at least this diagonal.
+    """
     (i, j), n = point.instance.hessian_pattern(), point.x.size
     entries = point.curvature * (free[i] & free[j])
-    signed = np.where(i == j, entries / 2, -np.abs(entries))
-    return np.bincount(i, signed, n) + np.bincount(j, signed, n)
+    diagonal, across = np.bincount(i, entries * (i == j), n), np.abs(entries) * (i != j)
+    ratio = np.sqrt((np.abs(diagonal[i]) + 1e-100) / (np.abs(diagonal[j]) + 1e-100))
+    return diagonal - np.bincount(i, across * ratio, n) - np.bincount(j, across / ratio, n)
 
 
 def _restored(point: Point, tangent: Tangent, x: Floats) -> Floats:
@@ -140,7 +146,9 @@ class Ground:
         """The least first, each with its direction."""
         point, free = self._point, self._free
         is_large = free.sum() > MOST_DENSE
-        if not free.any() or (is_large and (dominance(point, free) >= -1e-9 * point.own_yardstick).all()):
+        if not free.any() or (
+            is_large and (dominance(point, free) * point.size >= -1e-9 * point.own_yardstick).all()
+        ):
             return np.zeros(0), np.zeros((free.size, 0))
         hessian = _hessian(point)
         tangents = self._sampled_tangents(hessian) if is_large else self._tangents()

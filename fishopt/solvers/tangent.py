@@ -88,6 +88,8 @@ def _bordered(matrix: Any, variables: int) -> Callable[[Floats], Floats]:
         found = np.zeros(right.size)
         for _ in range(3):
             left = right - matrix @ found
+            if np.abs(left).max() <= 1e-9 * np.abs(right).max():
+                break
             step = inner.solve(left[~dense])
             found[dense] += (edge := complement @ (left[dense] - border.T @ step))
             found[~dense] += step - spread @ edge

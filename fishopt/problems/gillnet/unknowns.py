@@ -15,6 +15,7 @@ import numpy as np
 import pyomo.core as pyo
 
 from fishopt.engine.arrays import Expression
+from fishopt.engine.compiler import hint
 from fishopt.fishery.gillnet_curve import KEYS_OF
 from fishopt.problems.gillnet.survey import Survey
 
@@ -138,6 +139,7 @@ def declare(model: Expression, unknowns: Mapping[str, Unknown]) -> dict[str, Exp
     for name, (_, start, low, high, scale) in unknowns.items():
         model.unknown[name].bounds = scale.forth(low), scale.forth(high)
         model.unknown[name].value = scale.forth(start)
+        hint(model, model.unknown[name], scale.forth(start))
         model.estimate[name] = scale.back(model.unknown[name])
     return dict(model.estimate.items())
 

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from fishopt.engine.arrays import Floats
 from fishopt.engine.instance import Instance
-from fishopt.solvers.descent import best_of, descend
+from fishopt.solvers.descent import badness, best_of, descend
 from fishopt.solvers.interface import Attempt, Settings, Solver
 from fishopt.solvers.ipopt import IPOPT
 from fishopt.solvers.optimality import violation
@@ -28,22 +29,10 @@ def starts_of(instance: Instance, seed: int, count: int, given: Sequence[Floats]
     """The instance's own, then those given, then seeded ones to make up the count."""
     starts = [instance.start, *(instance.clip(np.asarray(x) / instance.unit) for x in given)]
     lower, upper = box(instance)
-    random, has_equations = np.random.default_rng([seed, 0]), instance.program.equality.any()
-
-    def badness(x: Floats) -> tuple[float, float]:
-        value = instance.objective(x)
-        if not np.isfinite(value):
-            return np.inf, np.inf
-        # Off its equations an objective means little, so any point that has a value will do.
-        return (
-            (float(np.isinf(violation(instance, x))), 0.0)
-            if has_equations
-            else (violation(instance, x), value)
-        )
-
-    with np.errstate(all="ignore"):
-        while len(starts) < count:
-            starts.append(min(lower + (upper - lower) * random.random((_DRAWS, lower.size)), key=badness))
+    random = np.random.default_rng([seed, 0])
+    while len(starts) < count:
+        draws = lower + (upper - lower) * random.random((_DRAWS, lower.size))
+        starts.append(min(draws, key=partial(badness, instance)))
     return [(x, f"start {place}") for place, x in enumerate(starts, 1)]
 
 
