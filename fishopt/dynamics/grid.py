@@ -19,7 +19,8 @@ import numpy as np
 from fishopt.engine.arrays import Floats
 
 CHOSEN, ACCEPTED = 1e-8, 1e-6  # a panel's estimated relative error: aimed for, and passed at a solution
-_ORDERS = np.arange(2, 8)
+HIGHEST_ORDER = 7
+_ORDERS = np.arange(2, HIGHEST_ORDER + 1)
 _GAUSS_ERROR = np.array(
     [math.factorial(n) ** 4 / ((2 * n + 1) * math.factorial(2 * n) ** 3) for n in range(_ORDERS[-1] + 1)]
 )

@@ -7,7 +7,8 @@ from __future__ import annotations
 
 import bisect
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
+from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -15,15 +16,19 @@ import numpy as np
 import pyomo.core as pyo
 
 from fishopt.dynamics import grid
+from fishopt.dynamics.functions import greatest, least
 from fishopt.dynamics.gear import Gear, in_class
 from fishopt.dynamics.grid import Profile
 from fishopt.engine.arrays import Expression
 from fishopt.fishery.components import Species
 from fishopt.fishery.fishery import Fishery
 from fishopt.modelling.inputs import Stated
+from fishopt.modelling.terms import named
 from fishopt.tables.classes import edges
 
 _OLDEST_AGE = 500
+# In scales from l50. Between these, panels of the highest order resolve an ogive; beyond them it is flat.
+_ACROSS_AN_EDGE = (-18, -7, -2, 2, 7, 18)
 
 
 class Mark(NamedTuple):
@@ -48,6 +53,40 @@ class Span(NamedTuple):
     years: Expression
     order: int
     points: range
+
+
+class Edge(NamedTuple):
+    """A steep ogive that moves with a decision, and the range of its l50."""
+
+    l50: Expression
+    scale: Expression
+    shortest: float
+    longest: float
+
+
+class Breaks:
+    """Breaks in the integrals that move with some edges, so that the sums are smooth in where those are."""
+
+    def __init__(self, model: Expression, index: tuple[Hashable, ...], edges: Sequence[Edge]) -> None:
+        self._model, self._index, self._edges, self._count = model, index, edges, 0
+
+    def among(self, ends: list[Expression], lengths: Sequence[float], growth: Any) -> list[Expression]:
+        """The ends of the panels between two lengths, in order, with the breaks that can reach there."""
+        for edge in self._edges:
+            for step in _ACROSS_AN_EDGE:
+                shift = 1 + step * pyo.value(edge.scale / edge.l50)
+                if edge.shortest * shift < lengths[1] and edge.longest * shift > lengths[0]:
+                    length = least([edge.l50 + step * edge.scale, growth.linf * (1 - 1e-12)])
+                    (u,) = self._named([Mark("length", length).u(growth)])
+                    # Holding u within each panel in turn gives the old inner ends and u itself, sorted.
+                    inner = [least([greatest([u, start]), end]) for start, end in pairwise(ends)]
+                    ends = [ends[0], *self._named(inner), ends[-1]]
+        return ends
+
+    def _named(self, breaks: Sequence[Expression]) -> list[Expression]:
+        items = {(*self._index, k): u for k, u in enumerate(breaks, self._count)}
+        self._count += len(breaks)
+        return named(self._model, "panel_end", "k (age - t0) at a break that moves with the mesh", items)
 
 
 def class_edges(species: Species) -> list[tuple[float, float]]:
@@ -75,8 +114,16 @@ def recruit_u(species: Species) -> float:
     return Mark("length", recruit_length(species)).u(species.growth)
 
 
-def profile(species: Species, fishing: Sequence[tuple[float, Gear]], more: Sequence[Any] = ()) -> Profile:
-    """The situation under some efforts, roughly, to choose a grid from. `more` are further features."""
+def profile(
+    species: Species,
+    fishing: Sequence[tuple[float, Gear]],
+    more: Sequence[Any] = (),
+    moving: Sequence[Edge] = (),
+) -> Profile:
+    """The situation under some efforts, roughly, to choose a grid from. `more` are further features.
+
+    The `moving` edges bring their own breaks, and need nothing of the grid.
+    """
     assert species.growth
     linf, lows = species.growth.linf, [low for low, _ in class_edges(species)]
     gears = [(effort, gear.in_numbers()) for effort, gear in fishing]
@@ -93,6 +140,8 @@ def profile(species: Species, fishing: Sequence[tuple[float, Gear]], more: Seque
         fished = sum(effort * gear.caught(length, place) for effort, gear in gears if effort)
         rates.append(in_class(natural, place) + fished)
     hazard = np.append(0.0, np.cumsum(np.multiply(rates, np.diff(u)) / species.growth.k))
+    for edge in moving:
+        features.remove(min(features, key=partial(math.dist, [pyo.value(edge.l50), pyo.value(edge.scale)])))
     return Profile(linf, np.array([*features, *more], dtype=float).reshape(-1, 2), u, hazard)
 
 
@@ -126,6 +175,7 @@ class Life:
         whole: bool,
         profiles: Sequence[Profile],
         tail_at_last_cut: bool = False,
+        breaks: Breaks | None = None,
     ) -> None:
         assert species.growth
         self.species, self.stock, self.segments = species, stock, len(cuts) + whole
@@ -145,9 +195,15 @@ class Life:
             marks.append((last, last))
         for (low, start), (high, end) in pairwise(marks):
             width = end - start
-            for panel in grid.panels(low, high, profiles) if profiles else [grid.Panel(0.0, 1.0, 0)]:
-                ends = start + panel.start * width, end if panel.end == 1 else start + panel.end * width
-                self._add((low + high) / 2, *ends, (panel.end - panel.start) * width, panel.order)
+            panels = list(grid.panels(low, high, profiles)) if profiles else [grid.Panel(0.0, 1.0, 0)]
+            ends = [*(start + panel.start * width for panel in panels), end]
+            sizes = [((panel.end - panel.start) * width, panel.order) for panel in panels]
+            if breaks:
+                lengths = [-species.growth.linf * math.expm1(-u) for u in (low, high)]
+                if len(ends := breaks.among(ends, lengths, stock.growth)) > len(panels) + 1:
+                    sizes = [(b - a, grid.HIGHEST_ORDER) for a, b in pairwise(ends)]
+            for pair, size in zip(pairwise(ends), sizes, strict=True):
+                self._add((low + high) / 2, *pair, *size)
         self.start = marks[0][1]
         if whole:
             self._add(marks[-1][0] + 1e-9, marks[-1][1], None, None, 0)

@@ -15,7 +15,8 @@ import numpy as np
 import pyomo.core as pyo
 
 from fishopt.dynamics.by_age import Mortality, summed
-from fishopt.dynamics.functions import greatest, least, where
+from fishopt.dynamics.corners import Regime, by_margin
+from fishopt.dynamics.functions import greatest, where
 from fishopt.engine.arrays import Expression, Floats
 
 _REPLICATES_IN_A_STREAM = 2500
@@ -54,19 +55,21 @@ def spawning_biomass(stock: Any, numbers: Sequence[Expression], mortality: Morta
     return summed(spawning_weights(stock, mortality), numbers)
 
 
-def recruits_of(recruitment: Any, ssb: Expression) -> Expression:
+def recruits_of(recruitment: Any, ssb: Expression, regime: Regime = by_margin) -> Expression:
     """The mean recruits from a spawning biomass."""
     a, b = recruitment.a, recruitment.b
     if recruitment.model == "beverton_holt":
         return a * ssb / (b + ssb)
-    return a * ssb * pyo.exp(-b * ssb) if recruitment.model == "ricker" else a * least([ssb, b])
+    if recruitment.model == "ricker":
+        return a * ssb * pyo.exp(-b * ssb)
+    return a * where(regime(ssb / b - 1), b, ssb)
 
 
-def steady_recruits(recruitment: Any, ssb_per_recruit: Expression) -> Expression:
+def steady_recruits(recruitment: Any, ssb_per_recruit: Expression, regime: Regime = by_margin) -> Expression:
     """The recruits that replace themselves, or 0 where the stock dies out."""
     a, b, each = recruitment.a, recruitment.b, ssb_per_recruit + 1e-100
     if recruitment.model == "hockey_stick":
-        return where(a * each >= 1, a * b, 0.0)
+        return where(regime(a * each - 1), a * b, 0.0)
     recruits = a - b / each if recruitment.model == "beverton_holt" else pyo.log(a * each) / (b * each)
     return greatest([recruits, 0.0])
 
@@ -77,7 +80,9 @@ def recruitment_lag(stock: Any) -> int:
     return stated if stated is not None else stock.ages[0] if stock.ages else 1
 
 
-def recruits_in(stock: Any, year: int, ssb: Sequence[Expression], noise: Expression = None) -> Expression:
+def recruits_in(
+    stock: Any, year: int, ssb: Sequence[Expression], noise: Expression = None, regime: Regime = by_margin
+) -> Expression:
     """The recruits of a year after year 0. `ssb` runs from year 0, at least as far as `year` less the lag.
 
     `noise` is the year's draw from `standard_normals`; without it, the recruits are the mean.
@@ -87,7 +92,9 @@ def recruits_in(stock: Any, year: int, ssb: Sequence[Expression], noise: Express
         return stock.recruits
     if recruitment.model:
         past = recruitment.past_ssb or []
-        mean = recruits_of(recruitment, [*past, *ssb][max(len(past) + year - recruitment_lag(stock), 0)])
+        mean = recruits_of(
+            recruitment, [*past, *ssb][max(len(past) + year - recruitment_lag(stock), 0)], regime
+        )
     elif recruitment.series:
         mean = recruitment.series[min(year, len(recruitment.series)) - 1]
     else:

@@ -12,17 +12,21 @@ import pyomo.core as pyo
 from fishopt.dynamics import by_biomass, by_length, life
 from fishopt.dynamics.by_age import Mortality, Take, summed
 from fishopt.dynamics.by_length import Cohort, times
+from fishopt.dynamics.corners import Regime, by_margin
 from fishopt.dynamics.functions import UNKNOWN, mean_survival, total
 from fishopt.dynamics.gear import Gear, follows_mesh, in_class
 from fishopt.dynamics.grid import Profile
 from fishopt.dynamics.stock import aged, spawning_biomass, steady_numbers, steady_recruits
 from fishopt.engine.arrays import Expression
 from fishopt.fishery.components import Fleet, Harvest, Species
+from fishopt.fishery.curves import MeshOgive
 from fishopt.fishery.fishery import Fishery
 from fishopt.modelling.inputs import Inputs, Stated
 
 Efforts = Mapping[Hashable, Expression]
 Numbers = Sequence[Expression]
+
+_STEEP = 0.02  # l75 over l50, less 1
 
 
 class Standing(NamedTuple):
@@ -43,13 +47,21 @@ class Stock(Protocol):
     def by_point(self, by_class: Numbers) -> Numbers:
         """A value by class, laid out as the takes' rates are."""
 
-    def under(self, efforts: Efforts, when: tuple[Any, ...], numbers: Numbers | None = None) -> Standing:
+    def under(
+        self,
+        efforts: Efforts,
+        when: tuple[Any, ...],
+        numbers: Numbers | None = None,
+        regime: Regime = by_margin,
+    ) -> Standing:
         """Without numbers, the steady state."""
 
 
-def _recruits(stock: Any, constant: Expression, ssb_per_recruit: Callable[[], Expression]) -> Expression:
+def _recruits(
+    stock: Any, constant: Expression, ssb_per_recruit: Callable[[], Expression], regime: Regime
+) -> Expression:
     if stock.recruitment is not None and stock.recruitment.model:
-        return steady_recruits(stock.recruitment, ssb_per_recruit())
+        return steady_recruits(stock.recruitment, ssb_per_recruit(), regime)
     return constant
 
 
@@ -66,7 +78,13 @@ class AgeStock:
     def by_point(self, by_class: Numbers) -> Numbers:
         return by_class
 
-    def under(self, efforts: Efforts, when: tuple[Any, ...], numbers: Numbers | None = None) -> Standing:
+    def under(
+        self,
+        efforts: Efforts,
+        when: tuple[Any, ...],
+        numbers: Numbers | None = None,
+        regime: Regime = by_margin,
+    ) -> Standing:
         stock, fishing = (
             self._inputs.of(self._species),
             [(efforts[self._groups[p]], t) for p, t in self.takes.items()],
@@ -75,7 +93,7 @@ class AgeStock:
         if numbers is None:
             per_recruit = steady_numbers(stock, mortality, 1.0)
             recruits = _recruits(
-                stock, stock.recruits, lambda: spawning_biomass(stock, per_recruit, mortality)
+                stock, stock.recruits, lambda: spawning_biomass(stock, per_recruit, mortality), regime
             )
             numbers = mortality.named(
                 "steady_numbers", "Numbers at the start of the year", [recruits * n for n in per_recruit]
@@ -113,7 +131,13 @@ class BiomassStock:
     def by_point(self, by_class: Numbers) -> Numbers:
         return by_class
 
-    def under(self, efforts: Efforts, when: tuple[Any, ...], numbers: Numbers | None = None) -> Standing:
+    def under(
+        self,
+        efforts: Efforts,
+        when: tuple[Any, ...],
+        numbers: Numbers | None = None,
+        regime: Regime = by_margin,
+    ) -> Standing:
         f = total(efforts[self._groups[path]] * take.kills for path, take in self.takes.items())
         (biomass,) = numbers or [by_biomass.steady_biomass(self._production, f)]
         mean = biomass * mean_survival(f, 0.0)
@@ -138,6 +162,7 @@ class LengthStock:
         profiles: Sequence[Profile],
         yearly: bool,
         name: str,
+        edges: Sequence[life.Edge] = (),
     ) -> None:
         self._stock, self.recruits, self._yearly = inputs.of(species), recruits, yearly
         gears = [gear for of_group in groups.values() for gear in of_group]
@@ -145,12 +170,10 @@ class LengthStock:
         exact = not species.maturity_ogive and all(
             g.harvest.f_at_length is not None and not g.curves for g in gears
         )
-        points = life.Life(
-            species, self._stock, cuts, True, [] if exact else profiles, tail_at_last_cut=yearly
-        )
-        self._cohort = Cohort(
-            inputs.model, points, groups, (*filter(None, [name]), species.name), any_effort=True
-        )
+        index = (*filter(None, [name]), species.name)
+        breaks = life.Breaks(inputs.model, index, edges)
+        points = life.Life(species, self._stock, cuts, True, [] if exact else profiles, yearly, breaks)
+        self._cohort = Cohort(inputs.model, points, groups, index, any_effort=True)
         self.takes: Mapping[str, Any] = self._cohort.takes
         self.classes: Sequence[Any] = [cuts[0].value - 1, *(cut.value for cut in cuts)] if cuts else ["all"]
         self._matures = species.maturity is not None or species.maturity_ogive is not None
@@ -158,13 +181,22 @@ class LengthStock:
     def by_point(self, by_class: Numbers) -> Numbers:
         return [in_class(by_class, place) for place in self._cohort.life.places]
 
-    def under(self, efforts: Efforts, when: tuple[Any, ...], numbers: Numbers | None = None) -> Standing:
+    def under(
+        self,
+        efforts: Efforts,
+        when: tuple[Any, ...],
+        numbers: Numbers | None = None,
+        regime: Regime = by_margin,
+    ) -> Standing:
         cohort = self._cohort
         passage = cohort.under(efforts, " ".join(map(str, when)), self._yearly)
         if numbers is None:
             each = by_length.standing(passage.survival, 1.0) if self._yearly else [1.0]
             recruits = _recruits(
-                self._stock, self.recruits, lambda: summed(cohort.by_segment(cohort.spawners, passage), each)
+                self._stock,
+                self.recruits,
+                lambda: summed(cohort.by_segment(cohort.spawners, passage), each),
+                regime,
             )
             numbers = [recruits * n for n in each]
 
@@ -179,6 +211,17 @@ class LengthStock:
             lambda recruits: by_length.following(numbers, passage.survival, recruits),
             lambda place: cohort.record(place, passage),
         )
+
+
+def moving_edge(gear: Gear, fleet: Fleet) -> life.Edge | None:
+    """A selection that is too steep for any fixed grid to resolve at every mesh that may be chosen."""
+    stated = gear.harvest.selection
+    if not (isinstance(stated, MeshOgive) and abs(stated.l75_ratio - 1) < _STEEP):
+        return None
+    if not (fleet.min_mesh and fleet.max_mesh and pyo.is_potentially_variable(gear.mesh)):
+        return None
+    ((l50, scale),) = gear.curves["selection"].features()
+    return life.Edge(l50, scale, stated.factor * fleet.min_mesh, stated.factor * fleet.max_mesh)
 
 
 def across_meshes(harvest: Harvest, fleet: Fleet) -> list[tuple[float, float]]:

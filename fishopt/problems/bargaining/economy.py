@@ -14,7 +14,7 @@ from fishopt.engine.instance import Instance
 from fishopt.engine.program import Program, rows_of
 from fishopt.modelling.compiled import Compiled
 from fishopt.problems.exploitation.limits import is_limit
-from fishopt.problems.exploitation.search import optimum
+from fishopt.problems.exploitation.search import corners_of, optimum
 from fishopt.problems.exploitation.strategy import at_its_ends, variables_in, without
 from fishopt.problems.on_grid import MOST_REFINEMENTS, too_coarse
 from fishopt.solvers.interface import Settings
@@ -43,14 +43,15 @@ class Economy:
     def __init__(self, problem: Bargaining, program: Program, parameters: Floats, settings: Settings) -> None:
         self._problem, self.sectors = problem, list(problem._sectors())
         self._settings = replace(settings, options={}, verbose=False, max_iterations=None, trace=False)
-        self._program = _with_free_aim(program.specialised([], parameters), self.sectors)
+        self._program = _with_free_aim(program, parameters, self.sectors)
 
     def _resolves(self, *points: Floats) -> bool:
         """Whether the grid was fine enough at these points. If it wasn't, it has now been refined."""
         coarse = [record for x in points for record in too_coarse(self._program, self._program.parameters, x)]
         if coarse:
             self._problem = self._problem._refined(self._problem, coarse)
-            self._program = _with_free_aim(Compiled(self._problem)._program.specialised([]), self.sectors)
+            finer = Compiled(self._problem)._program
+            self._program = _with_free_aim(finer, finer.parameters, self.sectors)
         return not coarse
 
     def best(
@@ -65,6 +66,7 @@ class Economy:
         aim = np.concatenate(
             [np.broadcast_to(part, len(self.sectors)) for part in (on_revenue, on_cost, floors)]
         )
+        aim = np.append(aim, self._program.parameters[aim.size :])
         for _ in range(MOST_REFINEMENTS):
             instance = Instance(self._program, aim, start)
             if mover is not None:
@@ -118,8 +120,10 @@ class Economy:
 
 
 @building()
-def _with_free_aim(program: Program, sectors: list[str]) -> Program:
-    """Without Nash's product. The parameters are the weights on revenue and on cost, and floors on rent."""
+def _with_free_aim(program: Program, parameters: Floats, sectors: list[str]) -> Program:
+    """Without Nash's product. The parameters are the weights on revenue and on cost, floors on rent, and
+    the regimes."""
+    program = program.specialised(corners_of(program).held.tolist(), parameters)
     n, graph, rows = len(sectors), program.graph, program.output_rows["_accounts"]
     aim = ca.SX.sym("aim", 3 * n)
     revenue, cost = rows_of(graph.outputs, rows[1]), rows_of(graph.outputs, rows[2])
@@ -140,9 +144,9 @@ def _with_free_aim(program: Program, sectors: list[str]) -> Program:
     return replace(
         program,
         x=rows_of(program.x, variables),
-        p=aim,
+        p=ca.vertcat(aim, program.p),
         graph=graph,
-        parameters=np.repeat([1.0, 1.0, -np.inf], n),
+        parameters=np.append(np.repeat([1.0, 1.0, -np.inf], n), program.parameters),
         variable_names=tuple(program.variable_names[j] for j in variables),
         constraint_names=(*(program.constraint_names[i] for i in kept), *(f"floor[{s}]" for s in sectors)),
         integer=program.integer[variables],

@@ -24,7 +24,7 @@ def steady_state(books: Books) -> dict[str, Expression]:
     name = partial(named_by_key, model)
 
     efforts = decisions.efforts()
-    standings = {s: books.standing(s, efforts, ()) for s in books.stocks}
+    standings = {s: books.standing(s, efforts, (), regime=books.regimes.of(s)) for s in books.stocks}
     accounts = Accounts(books, efforts, standings)
     effort = {k: decisions.effort(k) for k in fishery.fleets}
     landings = name("landings", "Weight landed, by fleet and species", accounts.landings)
@@ -40,15 +40,19 @@ def steady_state(books: Books) -> dict[str, Expression]:
     for s in books.problem.min_ssb:
         add_limit(books, "min_ssb", s, ssb[s])
 
-    outputs = decisions.outputs | {
-        "effort": list(effort.values()),
-        "revenue": list(revenue.values()),
-        "cost": list(cost.values()),
-        "rent": list(rent.values()),
-        "_cost_of_effort": list(books.cost_of_effort.values()),
-        "biomass": [biomass.get(s, UNKNOWN) for s in fishery.species],
-        "ssb": [ssb.get(s, UNKNOWN) for s in fishery.species],
-    }
+    outputs = (
+        decisions.outputs
+        | books.regimes.outputs
+        | {
+            "effort": list(effort.values()),
+            "revenue": list(revenue.values()),
+            "cost": list(cost.values()),
+            "rent": list(rent.values()),
+            "_cost_of_effort": list(books.cost_of_effort.values()),
+            "biomass": [biomass.get(s, UNKNOWN) for s in fishery.species],
+            "ssb": [ssb.get(s, UNKNOWN) for s in fishery.species],
+        }
+    )
     by_fleet = dict(outputs)
     for amount, values in (("landings", landings), ("discards", discards)):
         outputs[amount] = [[values.get((k, s), 0.0) for s in fishery.species] for k in fishery.fleets]

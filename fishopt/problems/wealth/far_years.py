@@ -8,13 +8,15 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import casadi as ca
 import numpy as np
 
 from fishopt.engine.instance import Instance
 from fishopt.engine.program import Program, rows_of
-from fishopt.problems.exploitation.search import moved, places
+from fishopt.problems.exploitation.regimes import across_corners
+from fishopt.problems.exploitation.search import corners_of, moved, places
 from fishopt.problems.exploitation.strategy import variables_in
 from fishopt.solvers.descent import descend
 from fishopt.solvers.interface import Settings
@@ -36,11 +38,13 @@ def with_far_years_solved(
     for row, j in variables_in(program, "_efforts").items():
         year_of[j] = row % years.size
     weighted, x = program.once("with free weights", lambda: _with_free_weights(program)), solution.x
+    corners = corners_of(weighted).within(weighted)
+    downhill = partial(descend, settings=replace(settings, options={}), purpose="far years")
     for first in years[stride::stride]:
         weights = np.where(years < first, 0.0, (1 + rate) ** -np.maximum(years - first, 0.0))
         rest = Instance(weighted, np.append(instance.parameters, weights), x)
         bounds = (np.where(year_of < first, rest.start, bound) for bound in (rest.lower, rest.upper))
-        found = descend(rest.restarted(rest.start, *bounds), replace(settings, options={}), "far years")
+        found = across_corners(rest.restarted(rest.start, *bounds), corners, downhill, settings)
         solution = solution._replace(steps=solution.steps + found.steps)
         if not found.solved:
             doubt = f"from year {first} on, rent counts for so little that the efforts are not settled"

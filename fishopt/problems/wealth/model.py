@@ -81,7 +81,7 @@ def formulate(problem: Wealth, inputs: Inputs) -> dict[str, Expression]:
         [[f.series["biomass"][y].get(s, UNKNOWN) for s in species] for y in years] for f in futures
     ]
     outputs["_cost_of_effort"] = list(books.cost_of_effort.values())
-    return outputs | books.decisions.outputs | {"_grids": books.grids}
+    return outputs | books.decisions.outputs | books.regimes.outputs | {"_grids": books.grids}
 
 
 class Future:
@@ -160,7 +160,8 @@ class Future:
         if species.recruitment and species.recruitment.model and recruitment_lag(stock) == 0:
             efforts, when = books.decisions.efforts(year), (*self._when(year), "spawning")
             ssb.append(books.stocks[s].under(efforts, when, [0.0, *numbers[1:]]).ssb())
-        return recruits_in(stock, year, ssb, self._noise.get(("recruitment", s, year, self._scenario)))
+        noise = self._noise.get(("recruitment", s, year, self._scenario))
+        return recruits_in(stock, year, ssb, noise, books.regimes.of((s, *self._when(year))))
 
 
 def _typical(books: Books, species: Species, first: Numbers) -> Numbers:

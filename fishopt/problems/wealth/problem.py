@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from typing import Annotated, Any, ClassVar, Literal
+
+import numpy as np
 
 from fishopt.engine.arrays import Expression, Floats
 from fishopt.engine.instance import Instance
@@ -15,8 +18,11 @@ from fishopt.modelling.inputs import Inputs
 from fishopt.modelling.result import Findings, Rows
 from fishopt.modelling.statement import Outcome
 from fishopt.problems.exploitation.problem import Exploitation
+from fishopt.problems.exploitation.search import nearby_optimum, score
+from fishopt.problems.exploitation.strategy import variables_in
 from fishopt.problems.wealth import findings, model
 from fishopt.problems.wealth.far_years import with_far_years_solved
+from fishopt.problems.wealth.pulses import with_other_timings
 from fishopt.solvers.interface import Settings, Solver
 from fishopt.solvers.run import Solution
 
@@ -62,8 +68,25 @@ class Wealth(Exploitation):
         solution = super()._optimise(compiled, instance, solver, settings, warm)
         if not solution.solved or self.effort_by == "fleet":
             return solution
+        solution = self._retimed(instance, solution, solver, settings)
         (rate,) = instance.parameters[compiled._slots["problem.discount_rate"].span]
         return with_far_years_solved(instance, solution, rate, settings)
+
+    def _retimed(
+        self, instance: Instance, solution: Solution, solver: str | Solver, settings: Settings
+    ) -> Solution:
+        efforts = variables_in(instance.program, "_efforts")
+        rows = np.arange(instance.program.output_rows["_efforts"].size).reshape(-1, self.years).tolist()
+        paths = [[efforts[row] for row in path] for path in rows if efforts.keys() >= set(path)]
+        if not paths or self.years < 3 or settings.max_iterations:
+            return solution
+
+        def solve(x: Floats) -> Solution:
+            return nearby_optimum(instance.restarted(x), solver, settings, "another timing")
+
+        # A path that breaks a limit may still be a good start, since the solver can trim its pulses.
+        simulate = partial(score, instance, tolerance=np.inf)
+        return with_other_timings(instance, solution, np.array(paths), simulate, solve, settings)
 
     def _derived(
         self, compiled: Compiled, parameters: Floats, settings: Settings

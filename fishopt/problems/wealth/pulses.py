@@ -1,0 +1,176 @@
+"""Other timings of the pulses.
+
+Where it pays to fish hard and then let the stock rebuild, each timing of the pulses is a local optimum of its
+own. So other timings are simulated, and the solver goes on from the most promising. The work is bounded by
+counts, not by the clock, so that one input gives one answer.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from itertools import combinations_with_replacement, product
+
+import numpy as np
+
+from fishopt.engine.arrays import Floats, Indices
+from fishopt.engine.instance import Instance
+from fishopt.problems.scanning import is_better
+from fishopt.solvers.interface import Settings
+from fishopt.solvers.run import Solution
+
+_MARGIN = 1e-7
+_MOST_SIMULATIONS, _STEPS_FOR_SIMULATIONS = 2500, 6e8  # a step is one operation of the model
+_MOST_SOLVES, _STEPS_FOR_SOLVES = 24, 4e5
+_SOLVES_A_ROUND, _LONGEST_CYCLE = 6, 20
+_HOPELESS = 0.1  # a simulation this far behind is not worth a solve
+
+
+def with_other_timings(
+    instance: Instance,
+    solution: Solution,
+    paths: Indices,
+    simulate: Callable[[Floats], float],
+    solve: Callable[[Floats], Solution],
+    settings: Settings,
+) -> Solution:
+    """`paths` are the places of the efforts, a row a sector and a column a year.
+
+    `simulate` gives what is minimised under a point's efforts, and `solve` goes downhill from them.
+    """
+    operations, sign = instance.program.operations, instance.program.sign
+    trials = _Trials(instance, paths, simulate, settings)
+    solves = int(min(_MOST_SOLVES, _STEPS_FOR_SOLVES // operations))
+    best, steps, fruitless, used = solution, solution.steps, 0, 0
+    while fruitless < 2 and used <= solves and settings.seconds_left > 0:
+        x, reached, fruitless = best.x / instance.unit, sign * best.objective, fruitless + 1
+        pulsed = _pulses(x[paths] - instance.lower[paths]).size > 1
+        for value, start in trials.promising(x, pulsed)[:_SOLVES_A_ROUND]:
+            hopeful = pulsed and used < solves and value < reached + _HOPELESS * abs(reached)
+            if used > solves or settings.seconds_left <= 0:
+                break
+            if not (hopeful or is_better(value, sign * best.objective, _MARGIN)):
+                break
+            found, used = solve(start), used + 1
+            trials.forget(start)
+            steps += found.steps
+            if found.solved and is_better(sign * found.objective, sign * best.objective, _MARGIN):
+                best, fruitless = found._replace(message=solution.message, history=solution.history), 0
+    return best._replace(steps=steps)
+
+
+class _Trials:
+    """The paths that have been simulated, and not yet solved from."""
+
+    def __init__(
+        self, instance: Instance, paths: Indices, simulate: Callable[[Floats], float], settings: Settings
+    ) -> None:
+        self._instance, self._paths, self._simulate, self._settings = instance, paths, simulate, settings
+        cost = instance.program.operations * paths.shape[1]
+        self._left = int(min(_MOST_SIMULATIONS, _STEPS_FOR_SIMULATIONS // cost))
+        self._seen: set[bytes] = set()
+        self._open: dict[bytes, tuple[float, Floats]] = {}  # the best of each timing
+        self._solved: set[bytes] = set()
+
+    def promising(self, x: Floats, pulsed: bool) -> list[tuple[float, Floats]]:
+        """The best first, and one of each timing."""
+        self.forget(x)
+        lower = self._instance.lower[self._paths]
+        first = not self._seen
+        starts = [(self._simulate(x), x)] if pulsed else []
+        if first:
+            trains = self._tried(x, _trains(x[self._paths] - lower, pulsed), self._left // 3)
+            starts += [train for train in trains[:2] if pulsed or train[0] < self._simulate(x)]
+        for value, at in starts:
+            while moves := self._tried(at, _moves(at[self._paths] - lower), self._left // 3):
+                if not is_better(moves[0][0], value, _MARGIN):
+                    break
+                value, at = moves[0]
+        return sorted(self._open.values(), key=lambda trial: trial[0])
+
+    def forget(self, x: Floats) -> None:
+        self._solved.add(timing := self._timing(x))
+        self._open.pop(timing, None)
+
+    def _timing(self, x: Floats) -> bytes:
+        above = x[self._paths] - self._instance.lower[self._paths]
+        return (above > 0.2 * above.mean(axis=1, keepdims=True) + 1e-6).tobytes()
+
+    def _tried(self, x: Floats, efforts: Iterable[Floats], most: int) -> list[tuple[float, Floats]]:
+        instance, paths, tried = self._instance, self._paths, list[tuple[float, Floats]]()
+        for above in efforts:
+            if len(tried) >= most or self._settings.seconds_left <= 0:
+                break
+            trial = x.copy()
+            trial[paths] = instance.lower[paths] + above
+            trial = instance.clip(trial)
+            if (key := trial[paths].round(4).tobytes()) in self._seen:
+                continue
+            self._seen.add(key)
+            self._left -= 1
+            value, timing = float(np.nan_to_num(self._simulate(trial), nan=np.inf)), self._timing(trial)
+            tried.append((value, trial))
+            if timing not in self._solved and value < self._open.get(timing, (np.inf,))[0]:
+                self._open[timing] = value, trial
+        return sorted(tried, key=lambda trial: trial[0])
+
+
+def _pulses(efforts: Floats) -> Indices:
+    """The years in which the sectors' effort together peaks, well above the troughs on either side."""
+    from scipy.signal import find_peaks
+
+    together = np.pad(efforts.sum(axis=0), 1)
+    return find_peaks(together, prominence=0.5 * together.mean() + 1e-6)[0] - 1
+
+
+def _trains(efforts: Floats, pulsed: bool) -> Iterator[Floats]:
+    """Evenly spaced pulses up to the last year. Cycles like the present one come first."""
+    years, peaks = efforts.shape[1], _pulses(efforts)
+    now = float(np.diff(peaks).mean()) if pulsed else 2.0
+    counts = range(max(years // _LONGEST_CYCLE, 1), years // 2 + 2)
+    highest = np.median(efforts[:, peaks], axis=1) if pulsed else efforts.max(axis=1)
+    spacings = [
+        (abs(np.log(cycle / now)), count, first, cycle)
+        for count in counts
+        for first in range(min(years - 1, 3 * years // (2 * count) + 1))
+        if 1.5 <= (cycle := (years - 1 - first) / count) <= _LONGEST_CYCLE
+    ]
+    for _, count, first, cycle in sorted(spacings, key=lambda s: (s[2] > 0 and not pulsed, s[0])):
+        at = np.linspace(first, years - 1, count + 1).round().astype(int)
+        # As much effort in all as now: in one year, or spread over those that it takes at today's peak.
+        whole = efforts.mean(axis=1) * cycle
+        for height in (highest, whole):
+            train = np.zeros_like(efforts)
+            for back in range(int(cycle)):
+                part = height if height is highest and not back else np.clip(whole - back * height, 0, height)
+                train[:, np.maximum(at - back, 0)] += part[:, None]
+            yield train
+
+
+def _moves(efforts: Floats) -> Iterator[Floats]:
+    """A run of pulses a year sooner or later; one pulse fewer or more. For all sectors, and then for each."""
+    sectors, years = efforts.shape
+    for rows in (slice(None), *(slice(k, k + 1) for k in range(sectors if sectors > 1 else 0))):
+        own, peaks = efforts[rows], _pulses(efforts[rows])
+        together = own.sum(axis=0)
+        bounds = [0, *peaks.tolist(), years - 1]
+        rests = [a + _middle_of_least(together[a : b + 1]) for a, b in zip(bounds, bounds[1:], strict=False)]
+        runs = sorted(combinations_with_replacement(range(peaks.size), 2), key=lambda run: run[1] - run[0])
+        changed = []
+        for (first, last), later in product(runs[: 6 * peaks.size], (True, False)):
+            before, after = rests[first], rests[last + 1]
+            order = np.arange(years)
+            order[before : after + 1] = np.roll(order[before : after + 1], 1 if later else -1)
+            changed.append(own[:, order])
+        for k, peak in enumerate(peaks):
+            fewer, more = own.copy(), own.copy()
+            fewer[:, rests[k] : rests[k + 1] + 1], more[:, rests[k]] = 0.0, own[:, peak]
+            changed += [fewer, more]
+        for rows_changed in changed:
+            moved = efforts.copy()
+            moved[rows] = rows_changed
+            yield moved
+
+
+def _middle_of_least(values: Floats) -> int:
+    least = np.flatnonzero(values <= values.min() + 1e-6)
+    return int(least[least.size // 2])
