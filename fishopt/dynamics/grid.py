@@ -26,7 +26,8 @@ _GAUSS_ERROR = np.array(
 )
 OLDEST = 25.0  # by this u, length is linf to 11 figures
 _ALL_DEAD = 25.0  # the hazard after which even a fleet that has yet to begin has nothing left to catch
-_SHRINKING = 0.8 ** np.arange(70)
+_SHRINKING = 0.8 ** np.arange(140)
+_STEEPEST = 1e-10  # of linf. What a steeper curve does within so short a length can't be seen in any sum
 
 
 class Panel(NamedTuple):
@@ -61,7 +62,7 @@ class Profile:
 
     @cached_property
     def _scales(self) -> Floats:
-        return np.abs(self.features[:, 1])
+        return np.maximum(np.abs(self.features[:, 1]), _STEEPEST * self.linf)
 
     @cached_property
     def _hazard_when_all_fish(self) -> float:
@@ -110,7 +111,7 @@ def panels(start: float, end: float, profiles: Sequence[Profile]) -> Iterator[Pa
     at = start
     while True:
         ends = at + (end - at) * _SHRINKING
-        for tried in (ends[:1], ends):  # narrow classes are met by the first alone
+        for tried in (ends[:1], ends[:70], ends):  # narrow classes are met by the first alone
             errors = [p.errors(np.full(tried.size, at), tried, _ORDERS[:, None]) for p in profiles]
             enough = np.max(errors, axis=0) <= CHOSEN
             if enough[-1].any():

@@ -8,7 +8,7 @@ stepped upwards, split at each step so that every harvest lands the same multipl
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
@@ -20,18 +20,21 @@ from fishopt.dynamics import life
 from fishopt.dynamics.by_length import Cohort
 from fishopt.dynamics.gear import Gear
 from fishopt.dynamics.grid import OLDEST, Profile
-from fishopt.engine.arrays import Floats
+from fishopt.dynamics.stock import steady_recruits
+from fishopt.engine.arrays import Expression, Floats
 from fishopt.engine.compiler import compile_model, hint
 from fishopt.engine.instance import Instance
 from fishopt.errors import Fault, InputError, gathering, listing, refuse
 from fishopt.fishery.components import Harvest, Species
 from fishopt.fishery.fishery import Fishery
 from fishopt.modelling.inputs import Stated
+from fishopt.problems.quoting import attainable
 from fishopt.solvers.descent import solve_locally
 from fishopt.solvers.interface import Settings
 
 GREATEST_F = 100.0
 _STEP = 1.4
+_USUAL_F = (0.0, 1.0, 4.0, 16.0)
 
 
 class Calibration(NamedTuple):
@@ -93,8 +96,12 @@ def _calibration(species: Species, fishing: tuple[tuple[Harvest, float | None, b
     f = {gear.harvest.path: 0.0 for gear in gears if gear.harvest.landings == 0}
     if not any(gear.harvest.landings for gear in gears):
         return Calibration(recruits, f, None)
-    yields = _Yields(species, gears, recruits)
+    yields = _Yields(species, gears, recruits, _USUAL_F)
     roots = yields.roots()
+    if not roots:  # the most that can be had may lie at a great F, which needs a finer grid
+        yields = _Yields(species, gears, recruits, (*_USUAL_F, 50.0, GREATEST_F * _STEP))
+        if not (roots := yields.roots()):
+            raise InputError(yields.out_of_reach())
     chosen = roots.pop(-1 if species.overfished else 0)
     f |= dict(zip(yields.paths, yields.exactly(chosen).tolist(), strict=True))
     return Calibration(recruits, f, float(roots[0 if species.overfished else -1].sum()) if roots else None)
@@ -118,17 +125,27 @@ def _recruits(species: Species) -> float:
     return past.landings / per_recruit
 
 
+def _highest(curve: Callable[[float], float], low: float, high: float) -> float:
+    """Where a dome peaks, or the last point before it falls off a cliff to nothing."""
+    while high - low > 1e-10 * high and high > 1e-12:
+        left, right = low + 0.4 * (high - low), low + 0.6 * (high - low)
+        low, high = (low, right) if curve(left) >= curve(right) else (left, high)
+    return low
+
+
 class _Yields:
     """One species' yields, as a Pyomo model in the F of the harvests that give their landings."""
 
-    def __init__(self, species: Species, gears: Sequence[Gear], recruits: float) -> None:
+    def __init__(
+        self, species: Species, gears: Sequence[Gear], recruits: float, resolved: Sequence[float]
+    ) -> None:
         self._species, model = species, pyo.ConcreteModel(name="calibration")
         self._unknown = [gear for gear in gears if gear.harvest.landings]
         self.paths = [gear.harvest.path for gear in self._unknown]
         self._landings = np.array([gear.harvest.landings for gear in self._unknown])
         profiles = [
             life.profile(species, [(f if gear.harvest.landings else 1.0, gear) for gear in gears])
-            for f in (0.0, 1.0, 4.0, 16.0)
+            for f in resolved
         ]
         points = life.Life(species, Stated(species), [], True, profiles)
         cohort = Cohort(model, points, {gear.harvest.path: [gear] for gear in gears}, (), any_effort=True)
@@ -138,13 +155,19 @@ class _Yields:
             dict.fromkeys(cohort.takes, 1.0) | {path: model.f[path] for path in self.paths}
         )
         rates = [recruits * cohort.steady_total(cohort.takes[path].lands, passage) for path in self.paths]
+        left: Expression = 1.0  # the steady recruits, as a part of the stated ones
+        if species.recruitment and species.recruitment.model:
+            left = (
+                steady_recruits(species.recruitment, cohort.steady_total(cohort.spawners, passage)) / recruits
+            )
         for path, rate, landings in zip(self.paths, rates, self._landings.tolist(), strict=True):
-            model.lands[path] = model.f[path] * rate / landings == 1
+            model.lands[path] = model.f[path] * rate * left / landings == 1
             hint(model, model.f[path], 0.0)
-        self._program, _ = compile_model(model, {"rates": rates})
+        self._program, _ = compile_model(model, {"rates": rates, "left": left})
+        self._top = (0.0, 0.0)
 
     def _needs(self, f: Floats) -> Floats:
-        """The F that would take each harvest's landings from the stock as it is under f."""
+        """The F that would take each harvest's landings from the stock as it is under f, at the stated recruits."""
         return self._landings / np.maximum(self._program.output("rates", f, self._program.parameters), 1e-250)
 
     def _split(self, total: float, near: Floats) -> tuple[Floats, float]:
@@ -161,14 +184,18 @@ class _Yields:
 
         logs = np.log(near[1:] / near[0])
         f = split(root(imbalance, logs, options={"xtol": 1e-10}).x if logs.size else logs)
-        return f, float((f / self._needs(f)).min())
+        return f, float(
+            (f / self._needs(f)).min() * self._program.output("left", f, self._program.parameters)
+        )
 
     def roots(self) -> list[Floats]:
         """Every answer, roughly, the lowest first."""
-        from scipy.optimize import brentq, minimize_scalar
+        from scipy.optimize import brentq
 
         f = self._needs(np.zeros(len(self.paths)))
         steps, total = [], min(0.9 * f.sum(), 0.02)
+        while self._split(total, f)[1] >= 1:  # a stock may have more recruits than the stated ones
+            total /= 4
         while total < GREATEST_F * _STEP:
             f, multiple = self._split(total, f)
             steps.append((total, multiple, f))
@@ -176,18 +203,19 @@ class _Yields:
         peak = max(range(len(steps)), key=lambda k: steps[k][1])
         if steps[peak][1] < 1:
             ends, near = (steps[max(peak - 1, 0)][0], steps[min(peak + 1, len(steps) - 1)][0]), steps[peak][2]
-            top = minimize_scalar(lambda t: -self._split(t, near)[1], bounds=ends, options={"xatol": 1e-8}).x
+            top = _highest(lambda t: self._split(t, near)[1], ends[0] if peak else 0.0, ends[1])
             f, multiple = self._split(top, near)
             if multiple < 1:
-                raise InputError(self._out_of_reach(top, multiple))
+                self._top = top, multiple
+                return []
             steps = sorted([*steps, (top, multiple, f)], key=lambda step: step[0])
-        return [
-            self._split(
-                brentq(lambda t, near=near: self._split(t, near)[1] - 1, low, high, xtol=1e-14), near
-            )[0]
+        crossings = [
+            self._split(brentq(lambda t, near=near: self._split(t, near)[1] - 1, low, high, xtol=1e-14), near)
             for (low, below, near), (high, above, _) in pairwise(steps)
             if (below < 1) != (above < 1)
         ]
+        # Where a hockey stick collapses, the yield jumps past the landings.
+        return [f for f, multiple in crossings if abs(multiple - 1) < 1e-6]
 
     def exactly(self, near: Floats) -> Floats:
         solution = solve_locally(Instance(self._program, start=near), Settings())
@@ -197,9 +225,12 @@ class _Yields:
             )
         return solution.x
 
-    def _out_of_reach(self, total: float, multiple: float) -> Fault:
+    def out_of_reach(self) -> Fault:
+        total, multiple = self._top
         asked, name = self._landings.sum(), self._species.name
-        cause = f"{name} cannot yield {asked:.6g}; the most it can is {multiple * asked:.6g}"
+        cause = (
+            f"{name} cannot yield {asked:.6g}; the most it can is {attainable(multiple * asked, most=True)}"
+        )
         cause += f", at an F of {total:.3g}"
         if len(self.paths) == 1:
             return Fault(cause, f"{self.paths[0]}.landings")

@@ -88,7 +88,7 @@ class OnGrid(FisheryProblem):
             )
         else:
             coarse = too_coarse(*(solution.revised or revised), solution.x)
-        if coarse and solution.solved:
+        if coarse and solution.feasible:
             name = list(self.fishery.species)[coarse[0].species]
             message = f"the integrals over the life of {name} are good only to {coarse[0].error:.0e}"
             return solution._replace(
