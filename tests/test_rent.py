@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 import pytest
 from installed import skip_if_missing
 from pytest import approx
-from scipy.optimize import minimize, minimize_scalar
+from scipy.optimize import brentq, minimize, minimize_scalar
 
 import fishopt as fo
 
@@ -430,3 +430,138 @@ def test_fixed_gears_bar_no_solver_and_none_prints(solver, capfd):
     capfd.readouterr()
     assert compiled.solve(solver=solver).values["effort"] == approx([1.6284], abs=5e-5)
     assert capfd.readouterr() == ("", "")
+
+
+WEIGHT, MATURITY = np.array([0.2, 0.8, 1.6, 2.4]), np.array([0, 0.5, 1, 1])
+
+
+def hockey_stick(name="s", a=0.25, b=4000, price=1):
+    keys = {"natural_mortality": 0.2, "weight": WEIGHT, "maturity": MATURITY, "price": price}
+    recruitment = {"model": "hockey_stick", "a": a, "b": b}
+    return fo.Species(name, ages=[1, 2, 3, 4], plus_group=True, recruitment=recruitment, **keys)
+
+
+def on_a_hockey_stick(unit=1, gears=(), **first):
+    others = [fo.Harvest("a", "s", gear=gear, f_at_age=[0, 0, 0.2, 0.2]) for gear in gears[1:]]
+    return fo.Fishery(
+        hockey_stick(b=4000 * unit),
+        [fo.Fleet("a", cost=40 * unit, **first), fo.Fleet("b", cost=20 * unit)],
+        [fo.Harvest("a", "s", gear=gears[0] if gears else None, f_at_age=[0.1, 0.2, 0.2, 0.2]), *others],
+        fo.Harvest("b", "s", f_at_age=[0, 0.1, 0.3, 0.3]),
+    )
+
+
+def per_recruit(f):
+    """Yield and SSB."""
+    z = f + 0.2
+    numbers = np.cumprod(np.r_[1, np.exp(-z[:-1])]) / np.r_[1, 1, 1, -np.expm1(-z[-1])]
+    return numbers * f / z * -np.expm1(-z) @ WEIGHT, numbers @ (WEIGHT * MATURITY)
+
+
+def at_the_corner(pattern, cost, a=0.25):
+    """One fleet's rent, from 1000 recruits, at the effort where they just replace themselves."""
+    effort = brentq(lambda e: a * per_recruit(e * np.array(pattern))[1] - 1, 0, 20, xtol=1e-13)
+    return 1000 * per_recruit(effort * np.array(pattern))[0] - cost * effort
+
+
+@pytest.mark.parametrize(("limits", "rent"), [({}, 744.17), ({"min_rent": {"a": 5}}, 742.61)])
+def test_rent_at_the_corner_of_a_hockey_stick(limits, rent):
+    assert fo.Rent(on_a_hockey_stick(), **limits).solve().objective == approx(rent, abs=0.02)
+
+
+@pytest.mark.parametrize(("unit", "solver"), [(1e-7, "auto"), (1e8, "auto"), (1, "ipopt"), (1, "slsqp")])
+def test_a_corner_in_any_unit_and_by_other_solvers(unit, solver):
+    result = fo.Rent(on_a_hockey_stick(unit)).solve(solver=solver)
+    assert result.objective / unit == approx(at_the_corner([0, 0.1, 0.3, 0.3], 20), rel=1e-6)
+    assert fo.Rent(result.fishery).solve().objective == approx(result.objective)
+
+
+@pytest.mark.parametrize(("choice", "solver"), [("one", "auto"), ("blend", "auto"), ("one", "bonmin")])
+def test_a_choice_of_gear_at_a_corner(choice, solver):
+    fishery = on_a_hockey_stick(gears=("fine", "coarse"), gear_choice=choice)
+    result = fo.Rent(fishery, effort={"b": 0}).solve(solver=solver)
+    assert result.objective == approx(at_the_corner([0, 0, 0.2, 0.2], 40), rel=1e-6)
+
+
+@pytest.mark.parametrize(("price", "is_kept"), [(1, True), (0.05, False)])
+def test_a_weak_stock_is_kept_only_if_it_is_worth_it(price, is_kept):
+    pattern = np.array([0.1, 0.2, 0.2, 0.2])
+    fishery = fo.Fishery(
+        [hockey_stick("strong", 0.25, 4000), hockey_stick("weak", 0.2, 5000, price), fo.Fleet("a", cost=40)],
+        [fo.Harvest("a", s, f_at_age=pattern) for s in ("strong", "weak")],
+    )
+    kept = (1 + price) * at_the_corner(pattern, 40 / (1 + price), a=0.2)
+    result = fo.Rent(fishery).solve()
+    assert result.objective == approx(max(kept, at_the_corner(pattern, 40)), rel=1e-6)
+    assert (result.values["ssb"][1] > 0) == is_kept
+
+
+def test_sectors_bargain_up_to_a_corner():
+    result = fo.Bargaining(on_a_hockey_stick(), points=2, sensitivity=0).solve()
+    assert result.objective == approx(at_the_corner([0, 0.1, 0.3, 0.3], 20), rel=1e-6)
+    assert result.summary["rent_lost_today"] == approx(result.objective + 60)
+
+
+def test_the_rent_that_a_refusal_quotes_can_be_had():
+    refused = fo.Rent(on_a_hockey_stick(), min_rent={"a": 900}).solve(strict=False)
+    most = float(refused.message.rpartition("can be is ")[2])
+    assert most == approx(at_the_corner([0.1, 0.2, 0.2, 0.2], 40), abs=2e-3)
+    assert fo.Rent(on_a_hockey_stick(), min_rent={"a": most}).solve().values["rent"][0] >= most - 1e-6
+
+
+def knife_edged(ratio=1.00001, fleet=None, species=None, **harvest):
+    keys = {"natural_mortality": 0.2, "recruits": 1000, "price": 1} | (species or {})
+    return fo.Fishery(
+        fo.Species("s", growth={"linf": 100, "k": 0.2}, length_weight={"a": 1e-5}, **keys),
+        fo.Fleet("a", cost=200, **fleet or {"mesh": 10, "min_mesh": 3, "max_mesh": 30}),
+        fo.Harvest("a", "s", selection={"factor": 3, "l75_ratio": ratio}, **harvest or {"f_max": 0.5}),
+    )
+
+
+def biomass_above(length, f, caught_from):
+    """Of 1000 recruits a year, by Beverton and Holt's closed form."""
+    age, first = -np.log1p(-np.array([length, caught_from]) / 100) / 0.2
+    terms = [w * np.exp(-0.2 * n * age) / (f + 0.2 + 0.2 * n) for n, w in enumerate((1, -3, 3, -1))]
+    return 1e4 * np.exp(-0.2 * age - f * (age - first)) * sum(terms)
+
+
+def knife_edged_rent(effort, mesh, kept_from=0):
+    return effort * (0.5 * biomass_above(max(3 * mesh, kept_from), 0.5 * effort, 3 * mesh) - 200)
+
+
+@pytest.mark.parametrize("ratio", [1.00001, 1 + 1e-12])
+def test_a_knife_edged_mesh(ratio):
+    best = minimize(lambda x: -knife_edged_rent(*x), [1, 20], method="Nelder-Mead", tol=1e-9)
+    result = fo.Rent(knife_edged(ratio)).solve()
+    assert result.objective == approx(801.42, abs=0.1) and result.objective == approx(-best.fun, rel=1e-7)
+    assert [*result.values["effort"], *result.values["mesh"]] == approx(best.x, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("keys", "mesh"),
+    [
+        ({"f_max": 0.5, "retention": {"l50": 70, "l75": 70 + 1e-9}}, 70 / 3),
+        ({"species": {"lengths": ["0-70", "70+"], "price": [0, 1]}}, 70 / 3),
+        ({"fleet": {"mesh": 15}, "f_max": 0.5, "retention": {"l50": 70, "l75": 70 + 1e-9}}, 15),
+    ],
+)
+def test_knife_edges_where_only_long_fish_earn(keys, mesh):
+    best = minimize_scalar(lambda effort: -knife_edged_rent(effort, mesh, 70), bounds=(0, 3))
+    result = fo.Rent(knife_edged(1 + 1e-9, **keys)).solve()
+    assert result.objective == approx(-best.fun, rel=1e-6) and result.values["mesh"] == approx([mesh])
+
+
+def test_calibration_knows_where_a_hockey_stick_collapses():
+    recruitment = {"model": "hockey_stick", "a": 0.2, "b": 5000}
+    species = {"recruits": 500, "recruitment": recruitment, "maturity_ogive": {"l50": 60, "l75": 60.000001}}
+
+    def landed(landings):
+        fishery = knife_edged(fleet={"mesh": 15, "effort": 1}, species=species, landings=landings)
+        return fo.Rent(fishery).solve().values["landings"].sum()
+
+    with pytest.raises(fo.InputError, match="the most it can is") as refusal:
+        landed(5000)
+    most = float(str(refusal.value).partition("it can is ")[2].partition(",")[0])
+    f = brentq(lambda f: biomass_above(60, f, 45) - 5000, 0, 1)
+    assert most == approx(f * biomass_above(45, f, 45), rel=2e-6)
+    assert [landed(most), landed(most / 2)] == approx([most, most / 2], rel=2e-6)

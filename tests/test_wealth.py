@@ -179,3 +179,58 @@ def test_a_floor_out_of_reach_gives_the_year_and_what_can_be_had():
     result = fo.Wealth(fishery, years=4, discount_rate=0, min_ssb={"cod, north": 60}).solve(strict=False)
     assert result.status == "infeasible"
     assert "min_ssb['cod, north']: the most that min_ssb['cod, north',1] can be is 28" in result.message
+
+
+WEIGHT, MATURITY = np.array([0.1, 0.5, 1.2, 2, 2.7, 3.2]), np.array([0, 0.3, 0.8, 1, 1, 1])
+START, PATTERN = np.array([1000, 600, 300, 120, 40, 20.0]), np.array([0.2, 0.4, 0.4, 0.4, 0.4, 0.4])
+
+
+def six_ages(corner=None, cap=10):
+    stick = corner and {"model": "hockey_stick", "a": 1000 / corner, "b": corner}
+    keys = {"natural_mortality": 0.2, "weight": WEIGHT, "maturity": MATURITY, "price": 1, "recruits": 1000}
+    return fo.Fishery(
+        fo.Species("s", ages=[1, 2, 3, 4, 5, 6], numbers=START, plus_group=True, recruitment=stick, **keys),
+        fo.Fleet("a", cost=20, max_effort=cap),
+        fo.Harvest("a", "s", f_at_age=PATTERN),
+    )
+
+
+def wealth_of_six_ages(paths, rate, corner=None):
+    """Of each row of efforts."""
+    numbers, wealth = np.tile(START, (len(paths), 1)), 0.0
+    for year, efforts in enumerate(np.transpose(paths)):
+        f = np.outer(efforts, PATTERN)
+        left = numbers * np.exp(-f - 0.2)
+        wealth += ((f / (f + 0.2) * (numbers - left)) @ WEIGHT - 20 * efforts) / (1 + rate) ** year
+        recruits = 1000 * np.minimum(numbers @ (WEIGHT * MATURITY) / (corner or 1e-9), 1)
+        numbers = np.c_[recruits, left[:, :-2], left[:, -2:].sum(axis=1)]
+    return wealth
+
+
+def test_wealth_finds_the_better_pulses():
+    (pulsed,) = wealth_of_six_ages([10 * np.isin(range(20), (5, 12, 19))], 0.02)
+    assert fo.Wealth(six_ages(), years=20, discount_rate=0.02).solve().objective >= pulsed * (1 - 1e-6)
+
+
+@pytest.mark.parametrize(("years", "rate", "cap"), [(14, 0.0, 5), (16, 0.1, 10), (15, 0.05, 20)])
+def test_no_choice_of_open_years_beats_the_pulses(years, rate, cap):
+    paths = cap * (np.arange(2**years)[:, None] >> np.arange(years) & 1)
+    result = fo.Wealth(six_ages(cap=cap), years=years, discount_rate=rate).solve()
+    assert result.objective >= wealth_of_six_ages(paths, rate).max() * (1 - 1e-7)
+    assert [result.objective] == approx(wealth_of_six_ages(result.values["effort"].T, rate))
+
+
+def test_wealth_along_the_corner_of_a_hockey_stick():
+    result = fo.Wealth(six_ages(3000, cap=1), years=16, discount_rate=0.05).solve()
+    efforts = result.values["effort"].T
+    assert np.isclose(result.values["ssb"], 3000, rtol=1e-6).sum() >= 3
+    assert [result.objective] == approx(wealth_of_six_ages(efforts, 0.05, 3000))
+    nearby = np.clip(efforts + 1e-3 * np.r_[np.eye(16), -np.eye(16)], 0, 1)
+    assert wealth_of_six_ages(nearby, 0.05, 3000).max() <= result.objective * (1 + 1e-7)
+
+
+def test_open_access_leaves_no_rent_on_a_hockey_stick():
+    points = fo.Wealth(six_ages(3000), years=2, discount_rate=0.05).solve().tables["reference_points"]
+    most, _, open_access = points.to_dict("records")
+    assert open_access["effort"] == approx(most["effort"], rel=1e-5)
+    assert open_access["landings"] == approx(20 * open_access["effort"])

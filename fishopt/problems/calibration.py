@@ -28,7 +28,6 @@ from fishopt.errors import Fault, InputError, gathering, listing, refuse
 from fishopt.fishery.components import Harvest, Species
 from fishopt.fishery.fishery import Fishery
 from fishopt.modelling.inputs import Stated
-from fishopt.problems.quoting import attainable
 from fishopt.solvers.descent import solve_locally
 from fishopt.solvers.interface import Settings
 
@@ -101,7 +100,8 @@ def _calibration(species: Species, fishing: tuple[tuple[Harvest, float | None, b
     if not roots:  # the most that can be had may lie at a great F, which needs a finer grid
         yields = _Yields(species, gears, recruits, (*_USUAL_F, 50.0, GREATEST_F * _STEP))
         if not (roots := yields.roots()):
-            raise InputError(yields.out_of_reach())
+            at_peak = yields.at_peak().tolist()
+            return Calibration(recruits, f | dict(zip(yields.paths, at_peak, strict=True)), None)
     chosen = roots.pop(-1 if species.overfished else 0)
     f |= dict(zip(yields.paths, yields.exactly(chosen).tolist(), strict=True))
     return Calibration(recruits, f, float(roots[0 if species.overfished else -1].sum()) if roots else None)
@@ -126,11 +126,11 @@ def _recruits(species: Species) -> float:
 
 
 def _highest(curve: Callable[[float], float], low: float, high: float) -> float:
-    """Where a dome peaks, or the last point before it falls off a cliff to nothing."""
+    """Where a dome peaks, or a point just before it falls off a cliff to nothing."""
     while high - low > 1e-10 * high and high > 1e-12:
         left, right = low + 0.4 * (high - low), low + 0.6 * (high - low)
         low, high = (low, right) if curve(left) >= curve(right) else (left, high)
-    return low
+    return low * (1 - 2e-7)  # clear of the cliff on any other grid too
 
 
 class _Yields:
@@ -164,10 +164,10 @@ class _Yields:
             model.lands[path] = model.f[path] * rate * left / landings == 1
             hint(model, model.f[path], 0.0)
         self._program, _ = compile_model(model, {"rates": rates, "left": left})
-        self._top = (0.0, 0.0)
+        self._peak = np.zeros(0), 0.0
 
     def _needs(self, f: Floats) -> Floats:
-        """The F that would take each harvest's landings from the stock as it is under f, at the stated recruits."""
+        """The F that would take each harvest's landings from the stated recruits, as they fare under f."""
         return self._landings / np.maximum(self._program.output("rates", f, self._program.parameters), 1e-250)
 
     def _split(self, total: float, near: Floats) -> tuple[Floats, float]:
@@ -206,7 +206,7 @@ class _Yields:
             top = _highest(lambda t: self._split(t, near)[1], ends[0] if peak else 0.0, ends[1])
             f, multiple = self._split(top, near)
             if multiple < 1:
-                self._top = top, multiple
+                self._peak = f, multiple
                 return []
             steps = sorted([*steps, (top, multiple, f)], key=lambda step: step[0])
         crossings = [
@@ -225,12 +225,16 @@ class _Yields:
             )
         return solution.x
 
-    def out_of_reach(self) -> Fault:
-        total, multiple = self._top
+    def at_peak(self) -> Floats:
+        """Where there is no root, the landings may still be the greatest yield, as a message rounds it."""
+        (f, multiple), asked = self._peak, self._landings.sum()
+        if f"{multiple * asked:.6g}" != f"{asked:.6g}":
+            raise InputError(self._out_of_reach(f.sum(), multiple))
+        return f
+
+    def _out_of_reach(self, total: float, multiple: float) -> Fault:
         asked, name = self._landings.sum(), self._species.name
-        cause = (
-            f"{name} cannot yield {asked:.6g}; the most it can is {attainable(multiple * asked, most=True)}"
-        )
+        cause = f"{name} cannot yield {asked:.6g}; the most it can is {multiple * asked:.6g}"
         cause += f", at an F of {total:.3g}"
         if len(self.paths) == 1:
             return Fault(cause, f"{self.paths[0]}.landings")

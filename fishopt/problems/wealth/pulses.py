@@ -8,7 +8,7 @@ counts, not by the clock, so that one input gives one answer.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
-from itertools import combinations_with_replacement, product
+from itertools import combinations_with_replacement, pairwise, product
 
 import numpy as np
 
@@ -20,9 +20,10 @@ from fishopt.solvers.run import Solution
 
 _MARGIN = 1e-7
 _MOST_SIMULATIONS, _STEPS_FOR_SIMULATIONS = 2500, 6e8  # a step is one operation of the model
-_MOST_SOLVES, _STEPS_FOR_SOLVES = 24, 4e5
-_SOLVES_A_ROUND, _LONGEST_CYCLE = 6, 20
-_HOPELESS = 0.1  # a simulation this far behind is not worth a solve
+_MOST_SOLVES, _STEPS_FOR_SOLVES = 24, 2.5e5
+_SOLVES_A_ROUND, _CYCLES = 6, np.geomspace(2, 20, 40).tolist()
+_TRAINS_IF_STEADY, _ENDING = 24, 3  # in the last years, the horizon makes any path mine the stock
+_ALIKE, _HOPELESS = 1e-4, 0.1  # a simulation that is behind by less, or by more, is not worth a solve
 
 
 def with_other_timings(
@@ -43,9 +44,17 @@ def with_other_timings(
     best, steps, fruitless, used = solution, solution.steps, 0, 0
     while fruitless < 2 and used <= solves and settings.seconds_left > 0:
         x, reached, fruitless = best.x / instance.unit, sign * best.objective, fruitless + 1
-        pulsed = _pulses(x[paths] - instance.lower[paths]).size > 1
-        for value, start in trials.promising(x, pulsed)[:_SOLVES_A_ROUND]:
-            hopeful = pulsed and used < solves and value < reached + _HOPELESS * abs(reached)
+        pulsed = _is_pulsed(x[paths] - instance.lower[paths])
+        behind = reached + _ALIKE * abs(reached)
+        starts = [
+            (value, start)
+            for value, start in trials.promising(x, pulsed)
+            if value > behind or is_better(value, reached, _MARGIN)
+        ]
+        for value, start in starts[:_SOLVES_A_ROUND]:
+            hopeful = used < (solves if pulsed else solves // 12) and value < reached + _HOPELESS * abs(
+                reached
+            )
             if used > solves or settings.seconds_left <= 0:
                 break
             if not (hopeful or is_better(value, sign * best.objective, _MARGIN)):
@@ -78,7 +87,8 @@ class _Trials:
         first = not self._seen
         starts = [(self._simulate(x), x)] if pulsed else []
         if first:
-            trains = self._tried(x, _trains(x[self._paths] - lower, pulsed), self._left // 3)
+            most = self._left // 3 if pulsed else min(self._left // 3, _TRAINS_IF_STEADY)
+            trains = self._tried(x, _trains(x[self._paths] - lower, pulsed), most)
             starts += [train for train in trains[:2] if pulsed or train[0] < self._simulate(x)]
         for value, at in starts:
             while moves := self._tried(at, _moves(at[self._paths] - lower), self._left // 3):
@@ -93,7 +103,7 @@ class _Trials:
 
     def _timing(self, x: Floats) -> bytes:
         above = x[self._paths] - self._instance.lower[self._paths]
-        return (above > 0.2 * above.mean(axis=1, keepdims=True) + 1e-6).tobytes()
+        return (above > 0.2 * _usual(above)[:, None] + 1e-6).tobytes()
 
     def _tried(self, x: Floats, efforts: Iterable[Floats], most: int) -> list[tuple[float, Floats]]:
         instance, paths, tried = self._instance, self._paths, list[tuple[float, Floats]]()
@@ -114,36 +124,48 @@ class _Trials:
         return sorted(tried, key=lambda trial: trial[0])
 
 
-def _pulses(efforts: Floats) -> Indices:
-    """The years in which the sectors' effort together peaks, well above the troughs on either side."""
-    from scipy.signal import find_peaks
+def _usual(efforts: Floats) -> Floats:
+    return efforts[..., : max(efforts.shape[-1] - _ENDING, _ENDING)].mean(axis=-1)
 
-    together = np.pad(efforts.sum(axis=0), 1)
-    return find_peaks(together, prominence=0.5 * together.mean() + 1e-6)[0] - 1
+
+def _pulses(efforts: Floats) -> Indices:
+    """The peak year of each spell of fishing. Years of less than half the mean effort part the spells."""
+    together = efforts.sum(axis=0)
+    fishing = np.flatnonzero(together > 0.5 * _usual(together) + 1e-6)
+    spells = np.split(fishing, np.flatnonzero(np.diff(fishing) > 1) + 1)
+    return np.array([spell[together[spell].argmax()] for spell in spells if spell.size], dtype=np.intp)
+
+
+def _is_pulsed(efforts: Floats) -> bool:
+    """One long spell and a last fling are a steady path."""
+    together = efforts.sum(axis=0)
+    return _pulses(efforts).size > 1 + (np.mean(together > 0.5 * _usual(together)) > 0.6)
 
 
 def _trains(efforts: Floats, pulsed: bool) -> Iterator[Floats]:
     """Evenly spaced pulses up to the last year. Cycles like the present one come first."""
     years, peaks = efforts.shape[1], _pulses(efforts)
-    now = float(np.diff(peaks).mean()) if pulsed else 2.0
-    counts = range(max(years // _LONGEST_CYCLE, 1), years // 2 + 2)
+    now = float(np.diff(peaks).mean()) if pulsed else 3.0
     highest = np.median(efforts[:, peaks], axis=1) if pulsed else efforts.max(axis=1)
     spacings = [
-        (abs(np.log(cycle / now)), count, first, cycle)
-        for count in counts
+        (first > 0 and not pulsed, abs(np.log(cycle / now)), count, first, cycle)
+        for count in {round((years - 1) / cycle) or 1 for cycle in _CYCLES[:: 1 if pulsed else 5]}
         for first in range(min(years - 1, 3 * years // (2 * count) + 1))
-        if 1.5 <= (cycle := (years - 1 - first) / count) <= _LONGEST_CYCLE
+        if (cycle := (years - 1 - first) / count) >= 1.5
     ]
-    for _, count, first, cycle in sorted(spacings, key=lambda s: (s[2] > 0 and not pulsed, s[0])):
+    for *_, count, first, cycle in sorted(spacings):
         at = np.linspace(first, years - 1, count + 1).round().astype(int)
-        # As much effort in all as now: in one year, or spread over those that it takes at today's peak.
-        whole = efforts.mean(axis=1) * cycle
-        for height in (highest, whole):
-            train = np.zeros_like(efforts)
-            for back in range(int(cycle)):
-                part = height if height is highest and not back else np.clip(whole - back * height, 0, height)
-                train[:, np.maximum(at - back, 0)] += part[:, None]
-            yield train
+        # As much effort as now: over the years that it takes at today's peak, and then in one year.
+        effort = efforts.mean(axis=1) * cycle
+        spread, single, within = np.zeros((3, *efforts.shape))
+        for back in range(int(cycle)):
+            part = np.clip(effort - back * highest, 0, highest) if back else highest
+            spread[:, np.maximum(at - back, 0)] += part[:, None]
+        single[:, at] = effort[:, None]
+        # Or each cycle's own effort in one year, which keeps the rebuilding at first and the mining at last.
+        within[:, at] = np.add.reduceat(efforts, np.append(0, (at[:-1] + at[1:]) // 2 + 1), axis=1)
+        within[:, -_ENDING:] = efforts[:, -_ENDING:]
+        yield from (spread, single, within)
 
 
 def _moves(efforts: Floats) -> Iterator[Floats]:
@@ -153,7 +175,7 @@ def _moves(efforts: Floats) -> Iterator[Floats]:
         own, peaks = efforts[rows], _pulses(efforts[rows])
         together = own.sum(axis=0)
         bounds = [0, *peaks.tolist(), years - 1]
-        rests = [a + _middle_of_least(together[a : b + 1]) for a, b in zip(bounds, bounds[1:], strict=False)]
+        rests = [a + _middle_of_least(together[a : b + 1]) for a, b in pairwise(bounds)]
         runs = sorted(combinations_with_replacement(range(peaks.size), 2), key=lambda run: run[1] - run[0])
         changed = []
         for (first, last), later in product(runs[: 6 * peaks.size], (True, False)):

@@ -75,7 +75,19 @@ def _open_access(held: Compiled, free: list[str], typical: float) -> Result:
     last = None
     for effort in (typical * multiple for multiple in _MULTIPLES):
         if profit(effort) < 0:
-            return at(0.0 if last is None else bisect(profit, last, effort, xtol=1e-12 * last))
+            if last is None:
+                return at(0.0)
+            gone = bisect(profit, last, effort, xtol=1e-12 * last)
+            return _without_rent(at(gone * (1 - 1e-11)), at(gone * (1 + 1e-11)), fleets)
         last = effort
     nothing = {name: value * math.nan for name, value in at(1.0).values.items()}
     return Result("rent", "unbounded", "rent stays positive at any effort", "", None, nothing, Findings)
+
+
+def _without_rent(before: Result, after: Result, fleets: list[int]) -> Result:
+    """Rent jumps past 0 where a hockey stick collapses. At that effort any fewer recruits replace themselves
+    too, so the stock rests between the two states, where the rent is gone."""
+    won, lost = (result.values["rent"][fleets].sum() for result in (before, after))
+    part = lost / (lost - won) if won > 0 >= lost else 0.0
+    values = {name: part * value + (1 - part) * after.values[name] for name, value in before.values.items()}
+    return Result("rent", after.status, after.message, "", None, values, Findings)
