@@ -133,3 +133,17 @@ def test_inputs_that_change_nothing_get_a_warning():
     }
     mesh, recruitment = fo.load("three-fleets-change").changed(changes).solve().warnings
     assert "new mesh of fleet_1 changes nothing" in mesh and "`recruitment` of stock" in recruitment
+
+
+def test_calibration_keeps_the_recruits_constant_too():
+    def landings(**species):
+        keys = {"growth": {"linf": 100, "k": 0.2}, "length_weight": {"a": 1e-5}, "recruits": 1000}
+        fishery = fo.Fishery(
+            fo.Species("s", natural_mortality=0.2, **keys, **species),
+            fo.Fleet("a", mesh=15),
+            fo.Harvest("a", "s", landings=500, selection={"factor": 3, "l75_ratio": 1.1}),
+        )
+        return fo.MeshChange(fishery, new_mesh={"a": 18}, years=2).solve().values["landings"]
+
+    stick = {"model": "hockey_stick", "a": 0.5, "b": 5000}
+    assert landings(recruitment=stick, maturity=1) == pytest.approx(landings())

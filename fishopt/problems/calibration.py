@@ -42,9 +42,10 @@ class Calibration(NamedTuple):
     other: float | None  # the total F of the other answer, where there is one
 
 
-def calibrations(fishery: Fishery) -> dict[str, Calibration]:
+def calibrations(fishery: Fishery, constant_recruits: bool = False) -> dict[str, Calibration]:
     """Of each species that gives `recruits_from`, or has a harvest that gives `landings`."""
     found, faults = {}, list[Fault]()
+    unused = ["price", "recruitment"] if constant_recruits else ["price"]
     for name, species in fishery._fished.items():
         harvests = fishery._in_use(species)
         if species.recruits_from or any(harvest.landings is not None for harvest in harvests):
@@ -54,7 +55,7 @@ def calibrations(fishery: Fishery) -> dict[str, Calibration]:
                 for h in harvests
             )
             with gathering(faults):
-                unpriced = life.as_recruited(fishery, name).model_copy(update={"price": None})
+                unpriced = life.as_recruited(fishery, name).model_copy(update=dict.fromkeys(unused))
                 found[name] = _calibration(unpriced, fishing)
     refuse(faults)
     return found
@@ -65,9 +66,9 @@ def is_todays(fishery: Fishery, harvest: Harvest) -> bool:
     return harvest.gear is None or harvest.gear == fishery._gears(fishery.fleets[harvest.fleet])[0]
 
 
-def calibrated(fishery: Fishery) -> Fishery:
+def calibrated(fishery: Fishery, constant_recruits: bool = False) -> Fishery:
     """With `recruits` and `f_max` in place of what they were found from."""
-    found = calibrations(fishery)
+    found = calibrations(fishery, constant_recruits)
     f = {path: value for calibration in found.values() for path, value in calibration.f.items()}
     return Fishery(
         [
@@ -154,12 +155,13 @@ class _Yields:
         passage = cohort.under(
             dict.fromkeys(cohort.takes, 1.0) | {path: model.f[path] for path in self.paths}
         )
-        rates = [recruits * cohort.steady_total(cohort.takes[path].lands, passage) for path in self.paths]
-        left: Expression = 1.0  # the steady recruits, as a part of the stated ones
+        left: Expression = 1.0  # a factor on `recruits`
         if species.recruitment and species.recruitment.model:
-            left = (
-                steady_recruits(species.recruitment, cohort.steady_total(cohort.spawners, passage)) / recruits
+            recruits, left = (
+                1.0,
+                steady_recruits(species.recruitment, cohort.steady_total(cohort.spawners, passage)),
             )
+        rates = [recruits * cohort.steady_total(cohort.takes[path].lands, passage) for path in self.paths]
         for path, rate, landings in zip(self.paths, rates, self._landings.tolist(), strict=True):
             model.lands[path] = model.f[path] * rate * left / landings == 1
             hint(model, model.f[path], 0.0)
@@ -167,7 +169,7 @@ class _Yields:
         self._peak = np.zeros(0), 0.0
 
     def _needs(self, f: Floats) -> Floats:
-        """The F that would take each harvest's landings from the stated recruits, as they fare under f."""
+        """The F that would take each harvest's landings from constant recruits, as they fare under f."""
         return self._landings / np.maximum(self._program.output("rates", f, self._program.parameters), 1e-250)
 
     def _split(self, total: float, near: Floats) -> tuple[Floats, float]:
@@ -194,7 +196,7 @@ class _Yields:
 
         f = self._needs(np.zeros(len(self.paths)))
         steps, total = [], min(0.9 * f.sum(), 0.02)
-        while self._split(total, f)[1] >= 1:  # a stock may have more recruits than the stated ones
+        while self._split(total, f)[1] >= 1:  # `_needs` knows nothing of a recruitment model
             total /= 4
         while total < GREATEST_F * _STEP:
             f, multiple = self._split(total, f)
@@ -208,7 +210,7 @@ class _Yields:
             if multiple < 1:
                 self._peak = f, multiple
                 return []
-            steps = sorted([*steps, (top, multiple, f)], key=lambda step: step[0])
+            steps = sorted([(1e-12 * top, 0.0, f), *steps, (top, multiple, f)], key=lambda step: step[0])
         crossings = [
             self._split(brentq(lambda t, near=near: self._split(t, near)[1] - 1, low, high, xtol=1e-14), near)
             for (low, below, near), (high, above, _) in pairwise(steps)

@@ -82,7 +82,7 @@ class MeshChange(OnGrid):
         return changed_fishery(self.fishery, {f"fleet.{k}.mesh": mesh for k, mesh in self.old_mesh.items()})
 
     def _before(self) -> Fishery:
-        return calibrated(self._with_old_mesh())
+        return calibrated(self._with_old_mesh(), constant_recruits=True)
 
     def _after(self, before: Fishery) -> Fishery:
         changes = {f"fleet.{k}.mesh": mesh for k, mesh in self.new_mesh.items()}

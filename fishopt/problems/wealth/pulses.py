@@ -85,11 +85,11 @@ class _Trials:
         self.forget(x)
         lower = self._instance.lower[self._paths]
         first = not self._seen
-        starts = [(self._simulate(x), x)] if pulsed else []
+        starts = [(self._simulate(x), x)]
         if first:
             most = self._left // 3 if pulsed else min(self._left // 3, _TRAINS_IF_STEADY)
             trains = self._tried(x, _trains(x[self._paths] - lower, pulsed), most)
-            starts += [train for train in trains[:2] if pulsed or train[0] < self._simulate(x)]
+            starts += [train for train in trains[:2] if pulsed or train[0] < starts[0][0]]
         for value, at in starts:
             while moves := self._tried(at, _moves(at[self._paths] - lower), self._left // 3):
                 if not is_better(moves[0][0], value, _MARGIN):
@@ -182,6 +182,8 @@ def _moves(efforts: Floats) -> Iterator[Floats]:
             before, after = rests[first], rests[last + 1]
             order = np.arange(years)
             order[before : after + 1] = np.roll(order[before : after + 1], 1 if later else -1)
+            if later:  # a pulse that is put off past the horizon is gone
+                order[before] = before
             changed.append(own[:, order])
         for k, peak in enumerate(peaks):
             fewer, more = own.copy(), own.copy()
