@@ -132,6 +132,7 @@ def _with_free_aim(program: Program, parameters: Floats, sectors: list[str]) -> 
     floors = {
         "constraints": revenue - cost,
         "magnitudes": ca.fabs(revenue) + ca.fabs(cost),
+        "constants": ca.SX.zeros(n),
         "constraint_lower": aim[2 * n :],
         "constraint_upper": ca.SX(np.full(n, np.inf)),
     }

@@ -16,7 +16,16 @@ import numpy as np
 from fishopt.engine.arrays import Indices, Mask, Symbolic
 from fishopt.engine.program import Graph, Program, rows_of
 
-_OF_ROWS = ("constraints", "magnitudes", "constraint_lower", "constraint_upper", "lower", "upper", "typical")
+_OF_ROWS = (
+    "constraints",
+    "magnitudes",
+    "constants",
+    "constraint_lower",
+    "constraint_upper",
+    "lower",
+    "upper",
+    "typical",
+)
 
 Cut = tuple[Symbolic, dict[str, Symbolic]]  # the unknowns, and columns of the graph by name
 
