@@ -6,7 +6,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import casadi as ca
-import networkx as nx
 import numpy as np
 
 from fishopt.engine.arrays import Indices, Symbolic
@@ -32,30 +31,44 @@ def program_of(program: Program, part: Part) -> Program:
 
 def _find(program: Program) -> list[Part]:
     columns = program.graph.constraints, program.graph.terms, program.graph.residuals
-    incidences = [_incidence(column, program.x) for column in columns]
-    linked = nx.utils.UnionFind(range(len(program.variable_names)))
-    for rows in incidences:
-        for variables in rows:
-            linked.union(*variables)
-    groups = sorted(sorted(group) for group in linked.to_sets())
-    owner = {variable: k for k, group in enumerate(groups) for variable in group}
-    # A row without variables must still hold, so the first part takes it.
-    owners = [np.array([owner[row[0]] if row else 0 for row in rows], dtype=int) for rows in incidences]
-    owned = [
-        np.split(
-            np.argsort(of_rows, kind="stable"), np.bincount(of_rows, minlength=len(groups)).cumsum()[:-1]
-        )
-        for of_rows in owners
+    incidences = [
+        np.array(program.jacobian()[:2]),
+        *(_incidence(column, program.x) for column in columns[1:]),
     ]
-    return [Part(np.array(group), *rows) for group, *rows in zip(groups, *owned, strict=False)]
+    labels = _components(len(program.variable_names), incidences)
+    count = int(labels.max(initial=-1)) + 1
+    owners = [labels]
+    for column, (rows, variables) in zip(columns, incidences, strict=True):
+        # A row without variables must still hold, so the first part takes it.
+        owners.append(np.zeros(column.numel(), dtype=int))
+        owners[-1][rows] = labels[variables]
+    owned = [
+        np.split(np.argsort(owner, kind="stable"), np.bincount(owner, minlength=count).cumsum()[:-1])
+        for owner in owners
+    ]
+    return [Part(*pieces) for pieces in zip(*owned, strict=True)][:count]
 
 
-def _incidence(column: Symbolic, x: Symbolic) -> list[list[int]]:
-    found: list[list[int]] = [[] for _ in range(column.numel())]
-    if found and x.numel():
-        for row, variable in zip(*ca.jacobian_sparsity(column, x).get_triplet(), strict=True):
-            found[row].append(variable)
-    return found
+def _components(size: int, incidences: list[Indices]) -> Indices:
+    """Each variable's group. Groups are numbered in the order of their first variables."""
+    links = []
+    for rows, variables in incidences:
+        first = np.full(rows.max(initial=0) + 1, size)
+        np.minimum.at(first, rows, variables)
+        links.append([first[rows], variables])
+    ends, roots = np.concatenate(links, axis=1), np.arange(size)
+    while (roots[ends[0]] != roots[ends[1]]).any():
+        np.minimum.at(roots, roots[ends].max(axis=0), roots[ends].min(axis=0))
+        while (roots[roots] != roots).any():
+            roots = roots[roots]
+    return np.unique(roots, return_inverse=True)[1]
+
+
+def _incidence(column: Symbolic, x: Symbolic) -> Indices:
+    """The rows and the variables of the derivative's entries."""
+    if not (column.numel() and x.numel()):
+        return np.zeros((2, 0), dtype=np.intp)
+    return np.array(ca.jacobian_sparsity(column, x).get_triplet(), dtype=np.intp)
 
 
 def _extract(program: Program, part: Part) -> Program:

@@ -3,10 +3,12 @@
 import math
 import sys
 import time
+from unittest import mock
 
 import pyomo.environ as pyo
 
 import fishopt as fo
+from fishopt.solvers import run
 
 
 def poisson_control(side, dense_rows=0, coupled=False):
@@ -38,15 +40,32 @@ def poisson_control(side, dense_rows=0, coupled=False):
     return model
 
 
+def timed_solve(compiled):
+    """The result, the seconds that it took, and those of them that went on the check."""
+    check, spent = run.check, []
+
+    def timed_check(*arguments):
+        began = time.perf_counter()
+        verdict = check(*arguments)
+        spent.append(time.perf_counter() - began)
+        return verdict
+
+    with mock.patch.object(run, "check", timed_check):
+        began = time.perf_counter()
+        result = compiled.solve(strict=False, trace=True)
+        return result, time.perf_counter() - began, sum(spent)
+
+
 if __name__ == "__main__":
-    print("variables  dense rows  coupled  solver, s  the rest, s  status")
+    print("variables  dense rows  coupled  solver, s  check, s  the rest, s  status")
     for side in map(int, sys.argv[1:] or (71, 224)):
         for dense_rows, coupled in ((0, False), (3, False), (3, True)):
             compiled = fo.compile(poisson_control(side, dense_rows, coupled))
             compiled.functions().hessian([0] * 2 * side**2)
-            began = time.perf_counter()
-            result = compiled.solve(strict=False, trace=True)
-            whole, solver = time.perf_counter() - began, result.tables["steps"]["seconds"].sum()
+            result, whole, check = timed_solve(compiled)
+            solver = result.tables["steps"]["seconds"].sum()
             print(
-                f"{2 * side**2:9,}  {dense_rows:10}  {coupled!s:>7}  {solver:9.2f}  {whole - solver:11.2f}  {result.status}"
+                f"{2 * side**2:9,}  {dense_rows:10}  {coupled!s:>7}  {solver:9.2f}  {check:8.2f}  "
+                f"{whole - solver - check:11.2f}  {result.status}",
+                flush=True,
             )
