@@ -1,6 +1,7 @@
 """Verdicts on models written outside fishopt, in any units."""
 
 import math
+from itertools import pairwise
 
 import hock_schittkowski
 import nist
@@ -8,7 +9,7 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 import standard_models
-from pyomo.environ import exp, sin
+from pyomo.environ import exp, log, sin, sqrt
 from test_solver_check import AWKWARD, INFEASIBLE, UNBOUNDED
 from toy_models import rescaled, toy
 
@@ -22,7 +23,7 @@ STAYS = fo.Solver(
 def fit(curve, x, y, start):
     m = pyo.ConcreteModel()
     m.b = pyo.Var(range(len(start)), initialize=dict(enumerate(start)))
-    m.o = pyo.Objective(expr=sum((v - curve(m.b, u)) ** 2 for u, v in zip(x, y)))
+    m.o = pyo.Objective(expr=sum((v - curve(m.b, u)) ** 2 for u, v in zip(x, y, strict=True)))
     return m
 
 
@@ -47,7 +48,7 @@ def test_a_plateau_is_not_an_optimum():
     n = [pyo.exp(x) for x in m.x.values()]
     m.o = pyo.Objective(expr=sum(n[j] * (energy[j] + m.x[j] - pyo.log(sum(n))) for j in range(10)))
     m.c = pyo.Constraint(
-        range(3), rule=lambda _, i: sum(a * e for a, e in zip(atoms[i], n) if a) == (2, 1, 1)[i]
+        range(3), rule=lambda _, i: sum(a * e for a, e in zip(atoms[i], n, strict=True) if a) == (2, 1, 1)[i]
     )
     assert fo.solve(m).objective == pytest.approx(-47.76109, abs=1e-4)
 
@@ -108,11 +109,7 @@ def test_standard_models_end_at_a_known_minimum(name):
 
 KNOWN = {
     **{name: (build, "solved", least) for name, (build, least) in hock_schittkowski.PROBLEMS.items()},
-    **{
-        name: (model.clone, "solved", least)
-        for name, (model, least) in AWKWARD.items()
-        if "huge c" not in name
-    },
+    **{name: (model.clone, "solved", least) for name, (model, least) in AWKWARD.items()},
     **{name: (model.clone, "unbounded", None) for name, model in UNBOUNDED.items()},
     **{f"conflict {k}": (model.clone, "infeasible", None) for k, (model, _) in enumerate(INFEASIBLE)},
 }
@@ -207,3 +204,88 @@ def test_a_dense_row_in_a_large_model(spread, status):
 
     start = 1 + spread * np.repeat([1, -1], 300)
     assert fo.solve(toy(statement, start.tolist()), STAYS, strict=False).status == status
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        toy(lambda x, y, z: (-x * y * z, x + y + z <= 3), [0, 0, 0], 0),
+        toy(lambda x, y: (y - x**2) * (y - 2 * x**2), [0, 0], -1, 1),
+        toy(lambda x: -1 / x**2, [1e-16], -1, 1),
+        toy(lambda x: (x, sin(x) >= 2), [1e15], 1e15),
+        toy(lambda x: x - 1e15 * log(x), [1], 1e-9),
+        toy(lambda x, y: (-y, y <= x, log(x) <= 32), [1, 1], 1),
+        toy(
+            lambda *x: (x[0] - 1) ** 2 / 4 + sum((b - 2 * a**2 + 1) ** 2 for a, b in pairwise(x)),
+            [-1] + [1] * 19,
+        ),
+    ],
+    ids=["product", "curved saddle", "pole", "huge sine", "far minimum", "far limit", "Nesterov's valley"],
+)
+def test_no_verdict_is_given_where_none_is_true(model):
+    solver = "least_squares" if len(model.x) == 20 else STAYS
+    assert fo.solve(model, solver, strict=False).status == "failed"
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        toy(lambda mean, spread: log(spread) + (mean - 1) ** 2 / spread**2, [0, 1], [None, 0]),
+        toy(lambda x, y: (x + y, x * y >= 1, y <= 0), [1, 1], 0),
+        toy(lambda x, y: (-x, (x - y) ** 2 <= 1, x - y >= 2), [0, 0], 0),
+    ],
+    ids=["a likelihood with a pole", "feasible only in the limit", "feasible only beside huge terms"],
+)
+def test_the_tolerances_do_not_make_a_solution(model):
+    assert fo.solve(model, "ipopt", strict=False, max_iterations=300).status in (
+        "failed",
+        "limit",
+        "infeasible",
+    )
+
+
+def test_a_conflict_between_huge_variables():
+    result = fo.solve(toy(lambda x, y: (x, x - y >= 1, x - y <= 0, x >= 1e9), [0, 0]), strict=False)
+    assert result.message == "no solution: limit[0] and limit[1] conflict"
+
+
+def test_a_fit_that_runs_off_along_a_valley_has_no_optimum_there():
+    """As the growth rate nears 0 from below, the curve tends to a line. The best fit has a positive rate."""
+    ages = list(range(1, 15))
+    lengths = [-100 * math.expm1(-0.2 * (age + 0.5)) + math.sin(7 * age**2) for age in ages]
+    model = fit(lambda b, age: b[0] * (1 - exp(-b[1] * (age - b[2]))), ages, lengths, [-1e5, -5e-5, -8])
+    result = fo.solve(model, "least_squares", strict=False)
+    assert result.status != "solved" or result.objective < 14
+
+
+def test_a_solver_that_leaps_back_onto_a_plateau_has_not_solved():
+    result = fo.solve(toy(lambda x, y: -exp(-((x - 30) ** 2) - (y - 1) ** 2), [0, 0]), "slsqp", strict=False)
+    assert result.status == "failed" or result.objective == pytest.approx(-1)
+
+
+@pytest.mark.parametrize(
+    ("model", "solver", "least"),
+    [
+        (toy(lambda x, y: ((x - 1) ** 2 + (y - 1) ** 2, x * y == 0), [0, 0], 0), "ipopt", 1),
+        (toy(lambda x, y: 1 + sqrt((x - 1) ** 2 + (y - 2) ** 2), [3, 5]), "auto", 1),
+        (
+            toy(lambda *x: (x[6], x[0] >= 1, *(b >= 100 * a for a, b in pairwise(x))), [0] * 7, 0),
+            "auto",
+            1e12,
+        ),
+    ],
+    ids=["complementarity", "cone", "compound growth"],
+)
+def test_an_optimum_that_ipopt_alone_misses(model, solver, least):
+    assert fo.solve(model, solver).objective == pytest.approx(least, rel=1e-6)
+
+
+@pytest.mark.parametrize("solver", ["auto", "bonmin"])
+def test_a_big_m_does_not_make_a_model_infeasible(solver):
+    def statement(*v):
+        opened, made = v[:8], v[8:]
+        limits = [x <= 1e7 * b for x, b in zip(made, opened, strict=True)]
+        return 10 * sum(opened) + sum(made), *limits, *(x >= 1 for x in made), sum(made) <= 100
+
+    model = toy(statement, [0] * 16, 0, [1] * 8 + [None] * 8, integer=range(8))
+    assert fo.solve(model, solver).objective == pytest.approx(88)

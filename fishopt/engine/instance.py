@@ -240,6 +240,13 @@ class Instance:
         """The size of each unscaled constraint's terms."""
         return self._evaluate("magnitudes", x)
 
+    def glaring_breaches(self, x: Floats) -> Floats:
+        """Each unscaled constraint's breach, where that is over a hundredth of the constants in it."""
+        values = self._evaluate("constraints", x)
+        breaches = np.array([self._row_bounds[0] - values, values - self._row_bounds[1]])
+        stated = np.abs(self._row_bounds) + self._evaluate("constants", x)
+        return np.where((stated > 0) & (breaches > 1e-2 * stated), breaches, 0.0).max(axis=0)
+
     def objective_magnitude(self, x: Floats) -> float:
         """The size of the scaled objective's terms."""
         return float(np.abs(self._evaluate("terms", x)).sum()) * self.objective_scale

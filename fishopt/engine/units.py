@@ -12,6 +12,7 @@ from fishopt.engine.arrays import Floats
 from fishopt.engine.program import Program
 
 _AS_GOOD_AS_ZERO = 1e-6  # of the distance over which a variable makes a difference
+_MOST_CUTS = 20
 _ROUNDS = 3  # sizes drift as they pass from row to row
 
 
@@ -25,8 +26,8 @@ def typical_sizes(program: Program, parameters: Floats, x: Floats, bounds: Float
         is_informative = (own > 0) & ~on_bound
         pattern = program.jacobian()
         slopes = np.abs(pattern.values(x, parameters))
-        demand = np.abs(program.evaluator("constraints")(x, parameters))
-        demand = demand + np.where(np.isfinite(rows), np.abs(rows), 0.0).max(axis=0)
+        values = program.evaluator("constraints")(x, parameters)
+        demand = np.abs(values) + np.where(np.isfinite(rows), np.abs(rows), 0.0).max(axis=0)
         demand = demand + program.evaluator("magnitudes")(x, parameters)
         reach = _positive(np.abs(bounds).max(axis=0))
         if program.sign:
@@ -34,6 +35,16 @@ def typical_sizes(program: Program, parameters: Floats, x: Floats, bounds: Float
         np.fmin.at(reach, pattern.columns, _positive(demand[pattern.rows] / slopes))
         stands = is_informative & ~(own < _AS_GOOD_AS_ZERO * reach)
         sizes = _positive(np.where(stands, own, np.fmax(own, reach)))
+        # A tangent overstates the move that a convex row asks for: x * y >= 1e16 needs 1e8, from 3.
+        raised = is_informative & ~stands & np.isfinite(sizes)
+        for _ in range(_MOST_CUTS if raised[pattern.columns].any() else 0):
+            move = np.where(raised, np.copysign(sizes, x), 0.0)
+            change = np.abs(program.evaluator("constraints")(x + move, parameters) - values)
+            linear = np.bincount(pattern.rows, slopes * np.abs(move[pattern.columns]), demand.size)
+            over = pattern.columns[((change > 1e2 * np.maximum(linear, demand)) & (demand > 0))[pattern.rows]]
+            if not (over := over[(raised & (sizes > 10 * own))[over]]).size:
+                break
+            sizes[over] /= 10
         for _ in range(_ROUNDS if np.isnan(sizes).any() else 0):
             moves = np.bincount(pattern.rows, np.nan_to_num(slopes * sizes[pattern.columns]), demand.size)
             np.fmin.at(reach, pattern.columns, _positive(moves[pattern.rows] / slopes))

@@ -4,24 +4,26 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from fishopt.engine.instance import Instance
 from fishopt.engine.parts import Part, independent_parts, program_of
-from fishopt.solvers.descent import best_of, descend, is_final, solve_locally, without_optimum
+from fishopt.solvers.descent import best_of, by_simplex, descend, is_final, solve_locally, without_optimum
 from fishopt.solvers.feasibility import feasible_elsewhere
 from fishopt.solvers.integers import Strategy, solve_integer
 from fishopt.solvers.interface import Settings
 from fishopt.solvers.ipopt import checked_options
-from fishopt.solvers.run import Solution
+from fishopt.solvers.run import Solution, run
+from fishopt.solvers.scipy_local import NELDER_MEAD
 from fishopt.solvers.search import solve_globally
 from fishopt.solvers.search.polish import polish
 
 _MANY_PARTS = 50  # one sparse solve then costs less than a solve for each
 _MOST_FOR_STARTS, _MOST_STEPS_FOR_STARTS = 20, 20_000  # variables, and operations in the model
-_MOST_FOR_SEARCH = 100
+_MOST_FOR_SEARCH, _MOST_FOR_SIMPLEX = 100, 6
 
 
 def solve_auto(instance: Instance, settings: Settings, solve_part: Strategy | None = None) -> Solution:
@@ -50,15 +52,33 @@ def solve_whole(instance: Instance, settings: Settings, several_starts: bool = T
         best = solve_globally(instance, settings)
         return feasible_elsewhere(instance, best, settings) or best
     tried = [solve_locally(instance, settings)]
-    if tried[0].status in ("failed", "limit") and (endless := without_optimum(instance, settings)):
-        return best_of(instance, [*tried, endless])
+    if tried[0].status in ("failed", "limit"):
+        if endless := without_optimum(instance, settings):
+            return best_of(instance, [*tried, endless])
+        if not settings.max_iterations and (vertex := by_simplex(instance, settings)):
+            return best_of(instance, [*tried, vertex])
     if program.has_kinks and tried[0].feasible and not is_final(instance, tried[0], settings):
         tried.append(polish(instance.restarted(tried[0].x / instance.unit), settings))
+    if _suits_simplex_search(instance, tried[-1]) and not is_final(instance, tried[-1], settings):
+        tried.append(
+            run(
+                NELDER_MEAD,
+                instance.restarted(tried[-1].x / instance.unit),
+                replace(settings, options={}),
+                "fall back",
+            )
+        )
     searchable = boxed and size <= _MOST_FOR_SEARCH and not (program.equality & instance.movable).any()
     if searchable and not is_final(instance, tried[-1], settings):
         tried.append(solve_globally(instance, settings))
     best = best_of(instance, tried)
     return feasible_elsewhere(instance, best, settings) or best
+
+
+def _suits_simplex_search(instance: Instance, last: Solution) -> bool:
+    """Derivatives fail at a corner that the model does not declare, such as the tip of a cone."""
+    is_small = 0 < instance.free.sum() <= _MOST_FOR_SIMPLEX and not instance.program.is_least_squares
+    return is_small and last.feasible and last.status != "unbounded" and not NELDER_MEAD.objection(instance)
 
 
 def _looks_convex(instance: Instance) -> bool:

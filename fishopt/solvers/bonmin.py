@@ -92,6 +92,10 @@ def _branch_and_bound(instance: Instance, settings: Settings) -> tuple[Floats, d
 def _run(instance: Instance, settings: Settings) -> Attempt:
     integer = instance.program.integer
     x, statistics = _branch_and_bound(instance, settings)
+    if statistics["return_status"] == "INFEASIBLE" and instance.has_choices and settings.seconds_left > 0:
+        # With x <= 1e7 * b, it takes b = 1e-7 for 0, and drops the node when that proves infeasible.
+        strict = replace(settings, options={"integer_tolerance": 1e-13, **settings.options})
+        x, statistics = _branch_and_bound(instance, strict)
     said = statistics["return_status"]
     claim, words = _CLAIMS.get(said, "failed"), said.replace("_", " ").lower()
     if settings.seconds_left <= 0:  # a node that was cut short passes for infeasible

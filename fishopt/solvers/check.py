@@ -15,13 +15,15 @@ from fishopt.engine.instance import Instance
 from fishopt.errors import listing
 from fishopt.solvers.interface import Settings
 from fishopt.solvers.multipliers import error_at_kink, with_multipliers
-from fishopt.solvers.neighbours import MOST_DENSE, Ground, NewtonStep, better_integer
-from fishopt.solvers.optimality import FEASIBLE, OPTIMAL, Point, violation
+from fishopt.solvers.neighbours import MOST_DENSE, Ground, NewtonStep, better_integer, is_offset
+from fishopt.solvers.optimality import FEASIBLE, OPTIMAL, Point, is_far, violation
+from fishopt.solvers.scipy_local import suits_least_squares
 from fishopt.solvers.second_opinion import gone_on, is_same_optimum, may_be_same_optimum
 from fishopt.solvers.unboundedness import Escape, escape, pole, root_at_infinity
 
 # Equations are the whole of a square system's answer, so they are held to more.
 SYSTEM_FEASIBLE = 1e-10
+_CANNOT_TELL = "the check cannot tell whether this is an optimum"
 OUT_OF_TIME = "time ran out before the check could tell whether the last point is an optimum"
 
 
@@ -51,14 +53,26 @@ def check(
     """
     judge = _Judge(instance, multipliers, settings or Settings(), converged)
     with np.errstate(all="ignore"):
-        snapped = _snapped(instance, x)
+        snapped, on_bounds = _snapped(instance, x), None
         if not np.array_equal(snapped, x, equal_nan=True):
-            verdict = judge.verdict(snapped, explain=False)
-            if not verdict.objection:
-                return verdict
-            if not verdict.feasible and (way := pole(instance, x, snapped)):
+            on_bounds = judge.verdict(snapped, explain=False)
+            if not on_bounds.objection:
+                return on_bounds
+            if not on_bounds.feasible and (way := pole(instance, x, snapped)):
                 return Verdict(x, violation(instance, x), escape=way, objection=way.words)
-        return judge.verdict(x, explain=True)
+        verdict = judge.verdict(x, explain=True)
+        if verdict.objection or on_bounds is None or on_bounds.better is None:
+            return verdict
+        return on_bounds if _is_out_of_corner(instance, x, on_bounds.better) else verdict
+
+
+def _is_out_of_corner(instance: Instance, x: Floats, better: Floats) -> bool:
+    """A rounding away from a corner such as that of x * y = 0, huge multipliers can balance any slope."""
+    point = Point(instance, x, np.zeros(instance.row_scale.size))
+    return bool(
+        np.abs((better - x) / point.size).max() > 1e-4
+        and point.gain(better) > max(point.material, 1e-6 * point.influence.max())
+    )
 
 
 def _snapped(instance: Instance, x: Floats) -> Floats:
@@ -115,7 +129,9 @@ class _Judge:
         if stationary:
             verdict = self._of_surroundings(point, newton, verdict)
         else:
-            name = program.variable_names[int(point.imbalance.argmax())]
+            name = program.variable_names[j := int(point.imbalance.argmax())]
+            if not explain and point.gain(nudged := point.moved(j, 1e-3)) > point.material:
+                verdict = replace(verdict, better=nudged)
             verdict = replace(verdict, objection=f"not optimal in {name} (relative error {point.error:.1e})")
         if (verdict.objection and not explain) or self._out_of_time:
             return replace(verdict, objection=verdict.objection or OUT_OF_TIME)
@@ -138,7 +154,7 @@ class _Judge:
                 verdict, better=better, objection=f"not optimal: a change of 1 in {name} is better"
             )
         if doubt := _beyond_arithmetic(point):
-            return replace(verdict, objection=f"the check cannot tell whether this is an optimum: {doubt}")
+            return replace(verdict, objection=f"{_CANNOT_TELL}: {doubt}")
         if self.instance.program.is_linear and _duality_gap(point) <= point.material:
             return verdict
         better, objection = newton.better(), "not optimal: a Newton step finds a better point"
@@ -147,6 +163,8 @@ class _Judge:
             ground = Ground(point)
             if (lower := ground.way_down(verdict.on_kink)) is not None:
                 better, objection = lower, "a stationary point, but with better ones close by"
+            elif better is None and not verdict.on_kink and (doubt := _unresolved(point, ground)):
+                return replace(verdict, objection=f"{_CANNOT_TELL}: {doubt}")
             # Kantorovich's condition: Newton's step must be short beside the weakest curvature.
             is_small = ground.bends.size and point.x.size <= MOST_DENSE
             doubtful |= bool(is_small and newton.length + 1e-12 > 1e-2 * ground.bends[0])
@@ -166,11 +184,22 @@ class _Judge:
 def _beyond_arithmetic(point: Point) -> str:
     """Why the objective at this point can't be trusted, if it can't."""
     instance, size = point.instance, abs(point.objective)
-    if point.material < point.owed_to_breaches(point.x) < 1e-2 * size:
+    far = is_far(instance, point.x)
+    if point.material < point.owed_to_breaches(point.x) < (math.inf if far else 1e-2 * size):
         return "the objective hangs on breaches of the constraints that are within the tolerance"
-    is_far = (np.abs(point.x) > 1e6 * np.maximum(np.abs(instance.origin), 1.0)).any()
-    if is_far and point.rounding > 1e-3 * size > 1e-3 * abs(instance.objective(instance.origin)):
+    if far and point.rounding > 1e-3 * size > 1e-3 * abs(instance.objective(instance.origin)):
         return "so far out, rounding swamps the objective"
+    return ""
+
+
+def _unresolved(point: Point, ground: Ground) -> str:
+    """Why finding no better point close by shows nothing, if that is so."""
+    instance, least = point.instance, ground.bends.min(initial=1.0)
+    size = max(abs(point.objective), abs(instance.objective(instance.origin))) if least < -1e-2 else 0.0
+    if point.rounding > 1e-3 * size > 0:
+        return "the objective curves down, and rounding swamps it"
+    if least < 1e-6 and suits_least_squares(instance) and not instance.program.has_kinks and is_offset(point):
+        return "the fit is flat to rounding, along a way that still leads to a much better one"
     return ""
 
 

@@ -13,7 +13,7 @@ from fishopt.engine.arrays import Floats
 from fishopt.engine.instance import Instance
 from fishopt.solvers.interface import Attempt, Settings, Solver, seeing
 from fishopt.solvers.ipopt import AS_IT_COMES, IPOPT, NEARBY, POLISH
-from fishopt.solvers.linear import along_ray, any_point
+from fishopt.solvers.linear import along_ray, any_point, best_point
 from fishopt.solvers.newton import NEWTON
 from fishopt.solvers.optimality import OPTIMAL, violation
 from fishopt.solvers.run import Solution, run
@@ -73,8 +73,19 @@ def without_optimum(instance: Instance, settings: Settings) -> Solution | None:
     if x is True:
         return None
     attempt = Attempt(instance.start, "infeasible") if x is False else Attempt(x, "unbounded")
-    highs = Solver("highs", lambda *_: attempt, inequalities=True, equalities=True, integers=True)
-    return run(highs, instance, settings, "look for any feasible point")
+    return run(_highs(attempt), instance, settings, "look for any feasible point")
+
+
+def by_simplex(instance: Instance, settings: Settings) -> Solution | None:
+    """HiGHS's optimum of a linear model, checked."""
+    if not instance.program.is_linear or (x := best_point(instance, settings)) is None:
+        return None
+    there = instance.restarted(x).remeasured()
+    return run(_highs(Attempt(there.start, "solved")), there, settings, "fall back")
+
+
+def _highs(attempt: Attempt) -> Solver:
+    return Solver("highs", lambda *_: attempt, inequalities=True, equalities=True, integers=True)
 
 
 def is_final(instance: Instance, solution: Solution, settings: Settings) -> bool:
@@ -101,14 +112,16 @@ def descend(
     """
     tried = [run(first or solver, instance, settings, purpose)]
     afresh = seeing(solver, Instance.remeasured)
-    while (
-        (last := tried[-1]).status == "failed" and len(tried) < _MOST_RUNS and math.isfinite(last.feasibility)
-    ):
+    while _may_go_on(instance, last := tried[-1], settings) and len(tried) < _MOST_RUNS:
         purposes = [solution.steps[0].purpose for solution in tried[1:]]
         gained = len(tried) > 1 and _gain(instance, tried[-2], last) > 1e-3
         onward = instance.restarted((last.x if last.onward is None else last.onward) / instance.unit)
         is_near = last.feasibility < 1e-4 or last.steps[0].claim == "solved"
-        if last.onward is not None and ("go on" not in purposes or gained):
+        if last.status == "limit":
+            if "rescale" in purposes:
+                break
+            tried.append(run(afresh, onward, replace(settings, max_iterations=200), "rescale"))
+        elif last.onward is not None and ("go on" not in purposes or gained):
             tried.append(run(afresh, onward, settings, "go on"))
         elif (
             is_near
@@ -121,7 +134,19 @@ def descend(
             tried.append(again(afresh, onward, settings, "rescale"))
         else:
             break
+        # From a better point on the edge of a plateau, a solver may leap back onto it, and out of sight.
+        refuted = [s for s in tried if s.onward is not None and s.objective == tried[-1].objective]
+        if tried[-1].solved and refuted:
+            step = tried[-1].steps[0]._replace(status="failed")
+            tried[-1] = refuted[0]._replace(steps=(step,), history=tried[-1].history)
     return best_of(instance, tried)
+
+
+def _may_go_on(instance: Instance, last: Solution, settings: Settings) -> bool:
+    """After a failure; or after a crawl to our own limit on iterations, in units that it has outgrown."""
+    if last.status == "limit" and not settings.max_iterations and settings.seconds_left > 0:
+        return last.feasible and bool(np.abs(last.x / instance.unit).max(initial=0.0) > 1e3)
+    return last.status == "failed" and math.isfinite(last.feasibility)
 
 
 def _polished(solver: Solver, instance: Instance, settings: Settings, purpose: str) -> Solution:

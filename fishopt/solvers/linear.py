@@ -39,6 +39,21 @@ def any_point(instance: Instance, settings: Settings) -> Floats | bool:
     return found.x if found.success else found.status != 2
 
 
+def best_point(instance: Instance, settings: Settings) -> Floats | None:
+    """The optimum as HiGHS has it, if it has one."""
+    for view in (instance, instance.as_written()):
+        costs, box = view.gradient(np.zeros(view.start.size)), np.array([view.lower, view.upper])
+        rows = _row_bounds(view)
+        if not np.isfinite(costs).all() or np.isnan(rows).any() or settings.seconds_left <= 0:
+            break
+        found = _least(view, costs, rows, box, settings, view.program.integer)
+        if found.success:
+            return instance.clip(found.x * view.unit / instance.unit)
+        if found.status == 1:  # out of time
+            break
+    return None
+
+
 def _row_bounds(instance: Instance) -> Floats:
     constants = instance.constraints(np.zeros(instance.start.size))
     return np.array([instance.constraint_lower, instance.constraint_upper]) - constants
@@ -50,5 +65,5 @@ def _least(
     from scipy.optimize import milp
 
     constraints = (instance.jacobian(instance.start), *rows) if rows.size else None
-    options = {"time_limit": min(max(settings.seconds_left, 1e-3), _MOST_SECONDS)}
+    options = {"time_limit": min(max(settings.seconds_left, 1e-3), _MOST_SECONDS), "mip_rel_gap": 1e-9}
     return milp(costs, integrality=integer, bounds=tuple(box), constraints=constraints, options=options)

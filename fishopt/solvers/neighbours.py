@@ -104,6 +104,27 @@ def _restored(point: Point, tangent: Tangent, x: Floats) -> Floats:
     return x
 
 
+def is_offset(point: Point) -> bool:
+    """Whether much of a fit's residual lies along a way that the Jacobian resolves and curvature does not.
+
+    The Jacobian's condition is the square root of the Hessian's, so it sees down a far flatter valley.
+    """
+    instance, x = point.instance, point.x
+    residuals, jacobian = instance.residuals(x), instance.residual_jacobian(x)
+    lengths = np.linalg.norm(jacobian, axis=0)
+    free = (
+        point.continuous & (point.room > ACTIVE) & (x > instance.lower) & (x < instance.upper) & (lengths > 0)
+    )
+    if not (free.any() and np.isfinite(lengths).all()):
+        return False
+    images, strengths, ways = np.linalg.svd(jacobian[:, free] / lengths[free], full_matrices=False)
+    moves = np.zeros((x.size, strengths.size))
+    moves[free] = ways.T / lengths[free, None]
+    bends = (moves * (_hessian(point) @ moves)).sum(axis=0)
+    least = max(1e-3 * residuals @ residuals, point.material, 1e-12 * float(np.square(lengths * x).sum()))
+    return bool((((residuals @ images) ** 2 > least) & (strengths > 1e-13) & (np.abs(bends) < _WEAK)).any())
+
+
 def better_integer(point: Point) -> Floats | None:
     """A better point with one integer variable changed by 1, and nothing else."""
     instance = point.instance
@@ -197,7 +218,7 @@ class Ground:
                     return x
         for direction in self._doubtful_directions():
             for sign in (1, -1):
-                if (x := self._walk(sign * direction, point.material)) is not None:
+                if (x := self._walk(sign * direction, point.material, curved=not on_kink)) is not None:
                     return x
         return self._across_kinks() if point.instance.program.has_kinks else None
 
@@ -207,6 +228,10 @@ class Ground:
         idle = np.flatnonzero(self._idle)
         for j in idle[: 2 if is_large else _MOST_WALKS].tolist():
             yield np.arange(point.x.size) == j
+        # A product of variables that are all on their bounds grows only if every one of them leaves.
+        inward = (point.x == point.instance.lower) * 1.0 - (point.x == point.instance.upper)
+        if np.count_nonzero(inward := inward * (self._idle | self._free)) > 1:
+            yield inward * point.size
         if idle.size > 1:
             yield self._idle * (point.instance.origin - point.x)
             yield from self._idle * point.size * np.random.default_rng(0).standard_normal((2, point.x.size))
@@ -217,7 +242,7 @@ class Ground:
                 np.random.default_rng(0).standard_normal((1 if is_large else 3, weak.shape[1])) @ weak.T
             )
 
-    def _walk(self, direction: Floats, margin: float) -> Floats | None:
+    def _walk(self, direction: Floats, margin: float, curved: bool = False) -> Floats | None:
         """Go out in ever longer strides until the objective changes. If it first falls, the point."""
         point, instance = self._point, self._point.instance
         if not (extent := np.abs(direction / point.size).max()) > 0:
@@ -226,6 +251,8 @@ class Ground:
         def reached(length: float) -> tuple[Floats, int]:
             """The point, and whether it is lower (-1), level (0), or higher or out of bounds (1)."""
             x = instance.clip(point.x + length / extent * direction)
+            if curved and length <= 1:
+                x = self._on_floor(x, margin)
             if self._binding.any() and violation(instance, x) > 1e-3 * FEASIBLE:
                 x = _restored(point, self._tangent, x)
             if point.gain(x) > margin:
@@ -235,7 +262,11 @@ class Ground:
             )
 
         near, last, is_large = 0.0, point.x, point.x.size > MOST_DENSE
-        for far in 10.0 ** (np.arange(-4, 3, 2) if is_large else np.arange(-10, 13)):
+        strides = 10.0 ** (np.arange(-4, 3, 2) if is_large else np.arange(-10, 13))
+        # A pole at 0 or at a bound may be nearer than the shortest of those.
+        j = np.abs(direction / point.size).argmax()
+        gap = np.abs(point.x[j] - np.array([0.0, instance.lower[j], instance.upper[j]])).min() / point.size[j]
+        for far in [gap / 2] * int(0 < gap < 1e-9) + strides.tolist():
             x, change = reached(far)
             if change:
                 break
@@ -249,6 +280,20 @@ class Ground:
                 break
             near, far = (near, middle) if change else (middle, far)
         return x if change < 0 else None
+
+    def _on_floor(self, x: Floats, margin: float) -> Floats:
+        """A straight step climbs the wall of a curved valley. Newton's steps across it come back down."""
+        point, steep = self._point, self.bends >= _WEAK
+        for _ in range(3 if steep.any() and x.size <= MOST_DENSE else 0):
+            if not (height := point.merit(x)) > point.objective + margin:
+                break
+            axes = self._axes[:, steep]
+            slope = np.where(self._free, point.slope_at(x), 0.0)
+            lower = point.instance.clip(x - axes @ (slope @ axes / self.bends[steep]))
+            if not point.merit(lower) < height:
+                break
+            x = lower
+        return x
 
     def _across_kinks(self) -> Floats | None:
         """Curvature can't see a kink, so a few short steps are tried."""

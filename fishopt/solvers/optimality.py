@@ -23,6 +23,10 @@ def violation(instance: Instance, x: Floats) -> float:
     return np.inf if np.isnan(worst) else float(worst) + 0.0
 
 
+def is_far(instance: Instance, x: Floats) -> bool:
+    return bool((np.abs(x) > 1e6 * np.maximum(np.abs(instance.origin), 1.0)).any())
+
+
 @dataclass
 class Point:
     """A feasible point with candidate multipliers."""
@@ -167,7 +171,7 @@ class Point:
 
     def _error_at_flat_minimum(self, j: int) -> float:
         """Curvature vanishes at the minimum of x^4. If one is bracketed, use the secant's in its place."""
-        near, far = (self._slope_at(self.moved(j, step))[j] for step in (1e-2, 1.0))
+        near, far = (self.slope_at(self.moved(j, step))[j] for step in (1e-2, 1.0))
         return abs(self.slope[j] / far) if near * self.slope[j] < 0 and 0 < abs(far) < np.inf else np.inf
 
     def moved(self, j: int, step: float) -> Floats:
@@ -183,6 +187,6 @@ class Point:
         weights = self.multipliers[self.instance.jacobian_pattern()[0]]
         return np.where(weights != 0, weights * normals, 0.0)
 
-    def _slope_at(self, x: Floats) -> Floats:
+    def slope_at(self, x: Floats) -> Floats:
         pulls = self._weighted(self.instance.jacobian_entries(x))
         return self.instance.gradient(x) + self._by_variable(pulls)

@@ -17,8 +17,11 @@ from fishopt.errors import InputError, listing
 from fishopt.solvers.check import OUT_OF_TIME, SYSTEM_FEASIBLE, Verdict, check
 from fishopt.solvers.conflict import conflict
 from fishopt.solvers.interface import Attempt, Settings, Solver, Status, well_formed
-from fishopt.solvers.optimality import violation
+from fishopt.solvers.ipopt import IPOPT
+from fishopt.solvers.optimality import FEASIBLE, is_far, violation
 from fishopt.solvers.progress import trace_row
+
+_ROUNDING = 1e-12  # of the terms of a constraint
 
 
 class Step(NamedTuple):
@@ -71,9 +74,9 @@ def run(solver: Solver, instance: Instance, settings: Settings, purpose: str = "
     verdict = check(instance, attempt.x, attempt.multipliers, settings, attempt.claim == "solved")
     status: Status
     with np.errstate(all="ignore"):
-        if names := _hidden_conflict(instance, verdict.x, settings):
-            verdict = Verdict(verdict.x, verdict.feasibility, objection=_clash(names), feasible=False)
-            status, message = "infeasible", f"no solution: {verdict.objection}"
+        if refutation := _false_feasibility(instance, verdict, settings):
+            status, message = refutation
+            verdict = Verdict(verdict.x, verdict.feasibility, objection=message, feasible=False)
         else:
             status, message = _status(instance, attempt, verdict, settings, stopped)
     objective = instance.stated_objective(verdict.x) if instance.program.sign else math.nan
@@ -127,11 +130,33 @@ def _crossed_bounds(instance: Instance) -> str | None:
     return names[int(crossed.argmax())] if crossed.any() else None
 
 
-def _hidden_conflict(instance: Instance, x: Floats, settings: Settings) -> list[str]:
-    """Far out, a sum of huge terms is met to within the tolerance even where it cannot be met."""
-    if not (np.abs(x) > 1e6 * np.maximum(np.abs(instance.origin), 1.0)).any():
-        return []
-    return conflict(instance, instance.origin, settings, linear_only=True)
+def _false_feasibility(instance: Instance, verdict: Verdict, settings: Settings) -> tuple[Status, str] | None:
+    """Huge terms meet a constraint to within the tolerance even where nothing can meet it."""
+    x, far = verdict.x, is_far(instance, verdict.x)
+    if not instance.row_scale.size:
+        return None
+    glaring = verdict.feasible and _glares(instance, x, 0.0 if far else _ROUNDING)
+    for place in [instance.origin] * far + [x] * (far or glaring):
+        if names := conflict(instance, place, settings, linear_only=True):
+            return "infeasible", f"no solution: {_clash(names)}"
+    if not glaring or (verdict.objection and not verdict.escape):
+        return None
+    aimless = instance.restarted(instance.origin)
+    aimless.objective_scale = 0.0
+    brief = Settings(time_limit=settings.time_limit, max_iterations=200, began=settings.began)
+    near = _attempt(IPOPT, aimless, brief).x
+    if violation(instance, near) <= FEASIBLE and not _glares(instance, near, _ROUNDING):
+        return None
+    name = instance.program.constraint_names[int(instance.glaring_breaches(x).argmax())]
+    return (
+        "failed",
+        f"{name} is met only beside the huge size of its variables, and no point was found that meets it",
+    )
+
+
+def _glares(instance: Instance, x: Floats, rounding: float) -> bool:
+    breaches = instance.glaring_breaches(x)
+    return bool(breaches.any() and (breaches > rounding * instance.magnitudes(x)).any())
 
 
 def _status(

@@ -58,10 +58,11 @@ def is_same_optimum(point: Point, best: Floats) -> bool:
     # A variable whose limit is 0 has no size of its own.
     vanishes = np.abs(best) <= np.maximum(1e-2 * np.abs(step), 1e-12)
     length = np.abs(step / np.where(vanishes, point.size, best)).max()
-    if length <= 1e-9:
-        return True
-    if abs(least := instance.objective(best)) > 1e-3 * gain or length > 1e-2:
+    least = instance.objective(best)
+    rise = instance.objective(instance.clip(best + step / length)) - least
+    if length <= 1e-9:  # beside a pole, the last digits are all that matters
+        return not gain > 1e-3 * rise > 0
+    if abs(least) > 1e-3 * gain or length > 1e-2:
         return False
     # At a flat minimum, such as that of x^4, the objective is right long before x is.
-    rise = instance.objective(instance.clip(best + step / length)) - least
     return bool(length <= OPTIMAL or gain <= OPTIMAL**2 * rise)

@@ -45,7 +45,7 @@ class Tangent:
     def _factorise(self, order: int, entries: Floats, rows: Indices, columns: Indices) -> None:
         if order <= _MOST_DENSE:
             half = np.bincount(rows * order + columns, entries, order**2).reshape(order, order)
-            self._solve = partial(np.linalg.solve, half + half.T)
+            self._solve: Callable[[Floats], Floats] = partial(np.linalg.solve, half + half.T)
             return
         from scipy.sparse import csc_array
 

@@ -12,12 +12,14 @@ from fishopt.engine.instance import Instance
 from fishopt.solvers.interface import Settings, seeing
 from fishopt.solvers.ipopt import IPOPT
 from fishopt.solvers.linear import along_ray
+from fishopt.solvers.multipliers import with_multipliers
 from fishopt.solvers.neighbours import MOST_DENSE, NewtonStep
 from fishopt.solvers.optimality import FEASIBLE, OPTIMAL, Point, violation
 
 _MOST_TRIED = 20
 _ALONG_A_LINE = (0.1, 1.0, 10.0, 1e2, *10.0 ** np.arange(3, 13, 2), *10.0 ** np.arange(12, 100, 4))
 _ALONG_A_CURVE = (1.0, 30.0, 1e3, 1e6, 1e9)
+_BEYOND = (1e4, 1e8, 1e14)  # times the last of those
 
 
 class Escape(NamedTuple):
@@ -162,7 +164,7 @@ def _along_profile(
             return []
         values.append(value)
         points.append(x)
-    if _nears_a_limit(instance, points[-3:]):
+    if _nears_a_limit(instance, points[-3:]) or _turns_back(point, j, points[-2:], settings):
         return []
     if min(values[:3]) < point.objective - point.material:  # farther out, a gain may be the tolerance's
         return values
@@ -170,15 +172,35 @@ def _along_profile(
     return values if point.objective + point.material < back < np.inf else []
 
 
+def _turns_back(point: Point, j: int, points: list[Floats], settings: Settings) -> bool:
+    """Whether the objective rises again still farther out. Solvers fail there, so only an optimum counts."""
+    instance = point.instance
+    end = Point(instance, points[1], point.multipliers)
+    step = (end.x - points[0]) * (end.size[j] / abs(end.x[j] - points[0][j]))
+    for x, value in _profile(end, j, step, _BEYOND, settings):
+        if not np.isfinite(value):
+            break
+        if value > max(point.objective, end.objective) + point.material:
+            there = with_multipliers(_holding(instance, j, x), x, None, OPTIMAL)
+            rise = (value - end.objective) * there.instance.objective_scale / instance.objective_scale
+            return rise > 1e2 * there.rounding and there.error <= OPTIMAL
+    return False
+
+
+def _holding(instance: Instance, j: int, x: Floats) -> Instance:
+    held = (np.arange(x.size) == j) | instance.program.integer
+    return instance.restarted(x, np.where(held, x, instance.lower), np.where(held, x, instance.upper))
+
+
 def _nears_a_limit(instance: Instance, points: list[Floats]) -> bool:
-    """Whether the room inside some limit is being used up ever faster, however much of it is left."""
+    """Whether the room inside some limit is being used up without slowing, however much of it is left."""
     values = np.array([np.r_[instance.constraints(x), x] for x in points])
     lower = np.r_[instance.constraint_lower, instance.lower]
     upper = np.r_[instance.constraint_upper, instance.upper]
     room = np.concatenate([values - lower, upper - values], axis=1)
     before, latest = np.diff(np.concatenate([-values, values], axis=1), axis=0)
     ample = np.isfinite(room[-1]) & (room[-1] > latest) & np.tile(lower < upper, 2)
-    return bool((ample & (latest > 100 * before) & (before > 1e-6)).any())
+    return bool((ample & (latest > 0.9 * before) & (before > 1e-6)).any())
 
 
 def _profile(
@@ -193,7 +215,7 @@ def _profile(
         growth = np.abs(ahead[j] / last[j]) if last[j] else 1.0
         guesses = [ahead, *(np.where(held, ahead, last * growth**power) for power in (0, 1, 2, -1))]
         x = min(map(instance.clip, guesses), key=lambda x: _standing(instance, x))
-        piece = instance.restarted(x, np.where(held, x, instance.lower), np.where(held, x, instance.upper))
+        piece = _holding(instance, j, x)
         if piece.free.any():
             solved = seeing(IPOPT, _by_size).run(piece, brief).x
             x = min(x, solved, key=lambda x: _standing(instance, x))
