@@ -1,6 +1,7 @@
 """Verdicts on models written outside fishopt, in any units."""
 
 import math
+from dataclasses import replace
 from itertools import pairwise
 
 import hock_schittkowski
@@ -14,6 +15,7 @@ from test_solver_check import AWKWARD, INFEASIBLE, UNBOUNDED
 from toy_models import rescaled, toy
 
 import fishopt as fo
+from fishopt.solvers import integers
 
 STAYS = fo.Solver(
     "stays", lambda instance, _: fo.Attempt(instance.start, "solved"), inequalities=True, equalities=True
@@ -211,7 +213,6 @@ def test_a_dense_row_in_a_large_model(spread, status):
     [
         toy(lambda x, y, z: (-x * y * z, x + y + z <= 3), [0, 0, 0], 0),
         toy(lambda x, y: (y - x**2) * (y - 2 * x**2), [0, 0], -1, 1),
-        toy(lambda x: -1 / x**2, [1e-16], -1, 1),
         toy(lambda x: (x, sin(x) >= 2), [1e15], 1e15),
         toy(lambda x: x - 1e15 * log(x), [1], 1e-9),
         toy(lambda x, y: (-y, y <= x, log(x) <= 32), [1, 1], 1),
@@ -220,7 +221,7 @@ def test_a_dense_row_in_a_large_model(spread, status):
             [-1] + [1] * 19,
         ),
     ],
-    ids=["product", "curved saddle", "pole", "huge sine", "far minimum", "far limit", "Nesterov's valley"],
+    ids=["product", "curved saddle", "huge sine", "far minimum", "far limit", "Nesterov's valley"],
 )
 def test_no_verdict_is_given_where_none_is_true(model):
     solver = "least_squares" if len(model.x) == 20 else STAYS
@@ -231,10 +232,10 @@ def test_no_verdict_is_given_where_none_is_true(model):
     "model",
     [
         toy(lambda mean, spread: log(spread) + (mean - 1) ** 2 / spread**2, [0, 1], [None, 0]),
-        toy(lambda x, y: (x + y, x * y >= 1, y <= 0), [1, 1], 0),
+        toy(lambda x: -1 / x**2, [1]),
         toy(lambda x, y: (-x, (x - y) ** 2 <= 1, x - y >= 2), [0, 0], 0),
     ],
-    ids=["a likelihood with a pole", "feasible only in the limit", "feasible only beside huge terms"],
+    ids=["a likelihood with a pole", "a pole", "feasible only beside huge terms"],
 )
 def test_the_tolerances_do_not_make_a_solution(model):
     assert fo.solve(model, "ipopt", strict=False, max_iterations=300).status in (
@@ -280,12 +281,40 @@ def test_an_optimum_that_ipopt_alone_misses(model, solver, least):
     assert fo.solve(model, solver).objective == pytest.approx(least, rel=1e-6)
 
 
-@pytest.mark.parametrize("solver", ["auto", "bonmin"])
-def test_a_big_m_does_not_make_a_model_infeasible(solver):
+def fixed_charges(big):
     def statement(*v):
         opened, made = v[:8], v[8:]
-        limits = [x <= 1e7 * b for x, b in zip(made, opened, strict=True)]
+        limits = [x <= big * b for x, b in zip(made, opened, strict=True)]
         return 10 * sum(opened) + sum(made), *limits, *(x >= 1 for x in made), sum(made) <= 100
 
-    model = toy(statement, [0] * 16, 0, [1] * 8 + [None] * 8, integer=range(8))
-    assert fo.solve(model, solver).objective == pytest.approx(88)
+    return toy(statement, [0] * 16, 0, [1] * 8 + [None] * 8, integer=range(8))
+
+
+def test_a_big_m_does_not_make_a_model_infeasible():
+    assert fo.solve(fixed_charges(1e7), "bonmin").objective == pytest.approx(88)
+    assert fo.solve(fixed_charges(1e15), "bonmin", strict=False).status != "infeasible"
+
+
+def test_highs_takes_a_linear_model_that_bonmin_calls_infeasible(monkeypatch):
+    denies = replace(integers.BONMIN, run=lambda instance, _: fo.Attempt(instance.start, "infeasible"))
+    monkeypatch.setattr(integers, "BONMIN", denies)
+    result = fo.solve(fixed_charges(10))
+    assert result.objective == pytest.approx(88) and "HiGHS" in result.message
+
+
+@pytest.mark.parametrize("start", [[1, 1], [2, 1 - 1e-10], [1e10, 1 - 1e-10]])
+def test_a_breach_within_the_tolerance_does_not_make_a_model_unbounded(start):
+    model = toy(lambda x, y: ((x - 1) * (y - 1), x >= 1, y >= 1), start)
+    assert fo.solve(model, "auto" if start == [1, 1] else STAYS, strict=False).status != "unbounded"
+
+
+def test_a_fit_from_an_amplitude_that_is_far_too_small():
+    ages = np.linspace(0, 5, 25)
+    weights = 5e4 * np.exp(-6 * np.exp(-0.9 * ages))
+    model = fit(lambda b, age: b[0] * exp(-b[1] * exp(-b[2] * age)), ages.tolist(), weights.tolist(), [1] * 3)
+    assert fo.solve(model).values["b"] == pytest.approx([5e4, 6, 0.9])
+
+
+def test_a_point_that_is_feasible_only_in_the_limit_is_no_optimum():
+    model = toy(lambda x, y: (x + y, x * y >= 1, y <= 0), [1, 1], 0)
+    assert fo.solve(model, "ipopt", strict=False).status != "solved"

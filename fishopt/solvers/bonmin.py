@@ -22,6 +22,7 @@ from fishopt.engine.instance import Instance
 from fishopt.solvers import casadi_nlp
 from fishopt.solvers.interface import Attempt, Settings, Solver, Status
 from fishopt.solvers.ipopt import run_casadi_ipopt
+from fishopt.solvers.optimality import FEASIBLE, violation
 from fishopt.solvers.quiet import ONE_AT_A_TIME
 
 _CLAIMS: dict[str, Status] = {
@@ -89,13 +90,38 @@ def _branch_and_bound(instance: Instance, settings: Settings) -> tuple[Floats, d
     return x, statistics
 
 
+def _node(instance: Instance, choice: Floats, x: Floats) -> Instance:
+    """With the integers held as in `choice`, and the rest starting from x."""
+    vectors = (x, instance.lower, instance.upper)
+    return instance.restarted(*(np.where(instance.program.integer, choice, vector) for vector in vectors))
+
+
+def _rounded(instance: Instance, settings: Settings) -> Floats | None:
+    """A feasible point from rounding the relaxation's optimum, if that gives one."""
+    brief = Settings(time_limit=settings.time_limit, max_iterations=200, began=settings.began)
+    relaxed = run_casadi_ipopt(instance, brief).x
+    for rounding in (np.round, np.ceil, np.floor) if violation(instance, relaxed) <= FEASIBLE else ():
+        node = _node(instance, rounding(relaxed), relaxed)
+        x = run_casadi_ipopt(node, brief).x if node.free.any() else node.start
+        if violation(instance, x) <= FEASIBLE:
+            return x
+    return None
+
+
 def _run(instance: Instance, settings: Settings) -> Attempt:
-    integer = instance.program.integer
+    attempt = _attempt(instance, settings)
+    if attempt.claim == "infeasible" and instance.has_choices and settings.seconds_left > 0:
+        # With x <= 1e7 * b, it takes b = 1e-7 for 0, and that choice then proves infeasible.
+        attempt = _attempt(
+            instance, replace(settings, options={"integer_tolerance": 1e-13, **settings.options})
+        )
+        if attempt.claim == "infeasible" and (x := _rounded(instance, settings)) is not None:
+            return Attempt(x, "failed", "infeasible, which is untrue; a big M may be too big for it")
+    return attempt
+
+
+def _attempt(instance: Instance, settings: Settings) -> Attempt:
     x, statistics = _branch_and_bound(instance, settings)
-    if statistics["return_status"] == "INFEASIBLE" and instance.has_choices and settings.seconds_left > 0:
-        # With x <= 1e7 * b, it takes b = 1e-7 for 0, and drops the node when that proves infeasible.
-        strict = replace(settings, options={"integer_tolerance": 1e-13, **settings.options})
-        x, statistics = _branch_and_bound(instance, strict)
     said = statistics["return_status"]
     claim, words = _CLAIMS.get(said, "failed"), said.replace("_", " ").lower()
     if settings.seconds_left <= 0:  # a node that was cut short passes for infeasible
@@ -105,10 +131,9 @@ def _run(instance: Instance, settings: Settings) -> Attempt:
     if claim != "solved":
         return Attempt(instance.clip(np.nan_to_num(x)), claim, words)
     # Bonmin gives no multipliers, so its own Ipopt solves the chosen node once more.
-    x = np.where(integer, np.round(x), x)
-    node = instance.restarted(x, *(np.where(integer, x, b) for b in (instance.lower, instance.upper)))
+    node = _node(instance, np.round(x), x)
     if not node.free.any():
-        return Attempt(x, claim, words)
+        return Attempt(node.start, claim, words)
     last = run_casadi_ipopt(node, replace(settings, options={}, max_iterations=None, trace=False))
     assert last.multipliers is not None
     rescale = node.row_scale / instance.row_scale * instance.objective_scale / node.objective_scale

@@ -24,6 +24,7 @@ from fishopt.solvers.unboundedness import Escape, escape, pole, root_at_infinity
 # Equations are the whole of a square system's answer, so they are held to more.
 SYSTEM_FEASIBLE = 1e-10
 _CANNOT_TELL = "the check cannot tell whether this is an optimum"
+_OWED = "the objective hangs on breaches of the constraints that are within the tolerance"
 OUT_OF_TIME = "time ran out before the check could tell whether the last point is an optimum"
 
 
@@ -141,6 +142,9 @@ class _Judge:
         )
         if way is None:
             return verdict
+        progress = abs(point.objective - self.instance.objective(self.instance.origin))
+        if point.owed_to_breaches(point.x) > max(0.1 * progress, point.material):
+            return replace(verdict, objection=f"{_CANNOT_TELL}: {_OWED}")
         if program.is_least_squares:  # it has a floor, and a better fit may well lie elsewhere
             objection = f"the fit is level as far as can be seen {way.words}, so this may be no optimum"
             return replace(verdict, objection=verdict.objection or objection)
@@ -186,7 +190,7 @@ def _beyond_arithmetic(point: Point) -> str:
     instance, size = point.instance, abs(point.objective)
     far = is_far(instance, point.x)
     if point.material < point.owed_to_breaches(point.x) < (math.inf if far else 1e-2 * size):
-        return "the objective hangs on breaches of the constraints that are within the tolerance"
+        return _OWED
     if far and point.rounding > 1e-3 * size > 1e-3 * abs(instance.objective(instance.origin)):
         return "so far out, rounding swamps the objective"
     return ""

@@ -20,7 +20,7 @@ from fishopt.solvers.run import Solution, run
 from fishopt.solvers.scipy_local import LEAST_SQUARES, suits_least_squares
 
 _BEST_FIRST = ("solved", "unbounded", "infeasible", "limit", "failed")
-_MOST_RUNS = 12
+_MOST_RUNS, _MOST_COEFFICIENTS = 12, 100
 _DRAWS = 20  # for each other start
 
 
@@ -41,6 +41,8 @@ def _ways(instance: Instance, settings: Settings) -> Iterator[Callable[[], Solut
     own = replace(settings, options={})
     if special:
         yield partial(descend, instance, own, solver=special)
+    if special is LEAST_SQUARES and (start := _with_coefficients_fitted(instance)) is not None:
+        yield partial(descend, instance.restarted(start).remeasured(), own, "another start", special)
     yield partial(descend, instance, settings, "fall back" if special else "")
     if not instance.has_stated_units:
         yield partial(descend, instance, settings, "unscaled", first=AS_IT_COMES)
@@ -49,6 +51,27 @@ def _ways(instance: Instance, settings: Settings) -> Iterator[Callable[[], Solut
             yield partial(descend, instance.restarted(start), own, "another start", special)
         else:
             yield partial(descend, instance.restarted(start), settings, "another start")
+
+
+def _with_coefficients_fitted(instance: Instance) -> Floats | None:
+    """The start of a nonlinear fit, with the parameters that enter linearly at their best.
+
+    From an amplitude that is far too small, a fit bends the curve's shape to make up for it.
+    """
+    x, linear = instance.start, np.zeros(instance.start.size, dtype=bool)
+    with np.errstate(all="ignore"):
+        residuals, jacobian = instance.residuals(x), instance.residual_jacobian(x)
+        if x.size > _MOST_COEFFICIENTS or not (np.isfinite(residuals).all() and np.isfinite(jacobian).all()):
+            return None
+        for j in np.flatnonzero(instance.free & jacobian.any(axis=0)):
+            linear[j] = True
+            moved = instance.residual_jacobian(x + 0.1 * linear * np.maximum(np.abs(x), 1.0))
+            linear[j] = np.allclose(moved[:, linear], jacobian[:, linear], rtol=1e-12, atol=0)
+    if not 0 < linear.sum() < instance.free.sum():
+        return None
+    step = np.zeros(x.size)
+    step[linear] = np.linalg.lstsq(jacobian[:, linear], residuals, rcond=None)[0]
+    return x - step
 
 
 def from_as_it_comes(instance: Instance, settings: Settings) -> Solution:

@@ -169,13 +169,10 @@ def _branched(instance: Instance, settings: Settings, solve_fixed: Strategy) -> 
     if tried[0].status == "failed" and tried[0].steps[0].claim == "solved":
         tried += _mended(instance, settings, solve_fixed, tried[0])
     best = best_of(instance, tried)
-    # Bonmin's tolerances can cut off the best choice of a linear model, or every choice.
-    if not settings.max_iterations and (rival := by_simplex(instance, settings)) and rival.solved:
-        gain = instance.program.sign * (best.objective - rival.objective)
-        if not best.solved or gain > 1e-7 * abs(best.objective):
-            message = "the optimum, by HiGHS's branch and bound on a linear model"
-            return rival._replace(message=message, steps=(*best.steps, *rival.steps), history=best.history)
     if not best.solved:
+        if not settings.max_iterations and (rival := by_simplex(instance, settings)) and rival.solved:
+            message = "the optimum, by HiGHS's branch and bound on a linear model"
+            return best_of(instance, [best, rival])._replace(message=message)
         return best._replace(message=f"{best.message} (by bonmin)")
     message = "the best that bonmin found by branch and bound, which is not exhaustive"
     if instance.program.is_linear and tried[0].solved:

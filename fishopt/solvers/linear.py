@@ -41,7 +41,8 @@ def any_point(instance: Instance, settings: Settings) -> Floats | bool:
 
 def best_point(instance: Instance, settings: Settings) -> Floats | None:
     """The optimum as HiGHS has it, if it has one."""
-    for view in (instance, instance.as_written()):
+    # With integers, HiGHS prints complaints of a badly scaled model, whatever its options.
+    for view in (instance,) if instance.has_choices else (instance, instance.as_written()):
         costs, box = view.gradient(np.zeros(view.start.size)), np.array([view.lower, view.upper])
         rows = _row_bounds(view)
         if not np.isfinite(costs).all() or np.isnan(rows).any() or settings.seconds_left <= 0:

@@ -117,8 +117,19 @@ def _along_line(point: Point, direction: Floats) -> list[float]:
             return []
         if value == -np.inf:
             return [value]
+        if step == 1e5 and _is_owed_to_breaches(point, int(np.abs(direction / point.size).argmax()), x):
+            return []
         values.append(value)
     return values
+
+
+def _is_owed_to_breaches(point: Point, j: int, x: Floats) -> bool:
+    """Far out, a breach within the tolerance can be worth any amount, as that of y >= 0 is to x * y."""
+    instance, gain = point.instance, point.objective - point.instance.objective(x)
+    if not (gain > point.material and violation(instance, x) > 0):
+        return False
+    there = with_multipliers(_holding(instance, j, x), x, None, OPTIMAL)
+    return there.owed_to_breaches(x) / there.instance.objective_scale > 0.1 * gain / instance.objective_scale
 
 
 def _along_asymptote(point: Point, j: int, travel: float) -> list[float]:
@@ -164,7 +175,9 @@ def _along_profile(
             return []
         values.append(value)
         points.append(x)
-    if _nears_a_limit(instance, points[-3:]) or _turns_back(point, j, points[-2:], settings):
+    if _nears_a_limit(instance, points[-3:]) or _is_owed_to_breaches(point, j, points[-1]):
+        return []
+    if _turns_back(point, j, points[-2:], settings):
         return []
     if min(values[:3]) < point.objective - point.material:  # farther out, a gain may be the tolerance's
         return values
