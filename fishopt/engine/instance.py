@@ -234,7 +234,8 @@ class Instance:
         # A constant is a scale too: x >= 2e-9 is not met by 1e-9.
         stated = np.abs(self._row_bounds) + self._evaluate("constants", x)
         span = np.where(stated > 0, np.clip(1e2 * stated, 1e-6 * span, span), span)
-        return inside / (self.magnitudes(x) + np.where(inside < 0, span + rounding, room) + 1e-300)
+        with np.errstate(over="ignore"):  # a row with no terms left is infinitely far from its bound
+            return inside / (self.magnitudes(x) + np.where(inside < 0, span + rounding, room) + 1e-300)
 
     def magnitudes(self, x: Floats) -> Floats:
         """The size of each unscaled constraint's terms."""
