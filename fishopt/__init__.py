@@ -6,18 +6,27 @@ from typing import TYPE_CHECKING, Any
 from fishopt.version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from fishopt.equations.terms import Equation as Equation
+    from fishopt.errors import Fault as Fault
     from fishopt.errors import InputError as InputError
     from fishopt.errors import SolveError as SolveError
     from fishopt.fishery.components import Fleet as Fleet
     from fishopt.fishery.components import Harvest as Harvest
     from fishopt.fishery.components import Species as Species
     from fishopt.fishery.fishery import Fishery as Fishery
+    from fishopt.fishery.own_curves import register_recruitment as register_recruitment
+    from fishopt.fishery.own_curves import register_selection as register_selection
     from fishopt.io.problem_file import load as load
     from fishopt.io.result_file import load_result as load_result
     from fishopt.modelling.batch import Batch as Batch
+    from fishopt.modelling.builder import Builder as Builder
     from fishopt.modelling.compiled import Compiled as Compiled
     from fishopt.modelling.own_model import compile as compile
     from fishopt.modelling.own_model import solve as solve
+    from fishopt.modelling.problem import ByFleet as ByFleet
+    from fishopt.modelling.problem import BySpecies as BySpecies
+    from fishopt.modelling.problem import Problem as Problem
+    from fishopt.modelling.result import Answer as Answer
     from fishopt.modelling.result import Result as Result
     from fishopt.problems.bargaining import Bargaining as Bargaining
     from fishopt.problems.effective_mesh import EffectiveMesh as EffectiveMesh
@@ -29,6 +38,7 @@ if TYPE_CHECKING:
     from fishopt.problems.wealth import Wealth as Wealth
     from fishopt.solvers.interface import Attempt as Attempt
     from fishopt.solvers.interface import Solver as Solver
+    from fishopt.strategies.protocol import Strategy as Strategy
     from fishopt.studies.bootstrap import bootstrap as bootstrap
     from fishopt.studies.closed_loop import closed_loop as closed_loop
     from fishopt.studies.comparison import compare as compare
@@ -37,7 +47,12 @@ if TYPE_CHECKING:
 
 # Imported on first use, since the numerical libraries take a second to load.
 _HOMES = {
-    "errors": ["InputError", "SolveError"],
+    "errors": ["Fault", "InputError", "SolveError"],
+    "equations.terms": ["Equation"],
+    "fishery.own_curves": ["register_recruitment", "register_selection"],
+    "modelling.builder": ["Builder"],
+    "modelling.problem": ["ByFleet", "BySpecies", "Problem"],
+    "strategies.protocol": ["Strategy"],
     "fishery.components": ["Fleet", "Harvest", "Species"],
     "fishery.fishery": ["Fishery"],
     "io.problem_file": ["load"],
@@ -45,7 +60,7 @@ _HOMES = {
     "modelling.batch": ["Batch"],
     "modelling.compiled": ["Compiled"],
     "modelling.own_model": ["compile", "solve"],
-    "modelling.result": ["Result"],
+    "modelling.result": ["Answer", "Result"],
     "problems.bargaining": ["Bargaining"],
     "problems.effective_mesh": ["EffectiveMesh"],
     "problems.gillnet": ["Gillnet"],

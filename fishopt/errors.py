@@ -32,6 +32,18 @@ class InputError(ValueError):
         return "\n".join(map(str, self.faults))
 
 
+class UnknownIndex(InputError, KeyError):
+    """A component of a model was asked for a member that it lacks."""
+
+    def __init__(self, component: str, index: object, known: Iterable[object] = ()) -> None:
+        self.asked = component, index, list(known)
+        choices = listing(map(repr, self.asked[2]), most=12) or "none"
+        super().__init__(Fault(f"has no member {index!r}; its members are {choices}", component))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return UnknownIndex, self.asked
+
+
 class SolveError(RuntimeError):
     """The problem was not solved. `result` holds the status and the reason."""
 

@@ -5,7 +5,7 @@ from functools import cache
 import fishopt as fo
 from fishopt.io.documents import read_toml
 from fishopt.io.library import library
-from fishopt.modelling.result import Findings, Result
+from fishopt.modelling.result import Answer, Result
 
 AWKWARD = ["=1+1", "<script>alert(1)</script>", "$x_{$", "../../up", "_a \"b\" & 'c'", "鱈"]
 
@@ -32,8 +32,14 @@ loaded = cache(fo.load)
 
 
 @cache
+def compiled_and_solved(name):
+    compiled = loaded(name).compile()
+    return compiled, compiled.solve()
+
+
+@cache
 def solved(kind):
-    return STUDIES[kind]() if kind in STUDIES else loaded(SMALLEST[kind]).solve()
+    return STUDIES[kind]() if kind in STUDIES else compiled_and_solved(SMALLEST[kind])[1]
 
 
 @cache
@@ -51,4 +57,4 @@ def awkwardly_named():
 
 
 def made_up(values=None, kind="study", **findings):
-    return Result(kind, "solved", "", "newton", None, values or {}, lambda: Findings(**findings))
+    return Result(kind, "solved", "", "newton", None, values or {}, lambda: Answer(**findings))

@@ -6,9 +6,9 @@ from scipy.integrate import quad
 from scipy.optimize import brentq, minimize_scalar
 
 import fishopt as fo
-from fishopt.problems.bargaining.model import shared_out
+from fishopt.modelling.calibration import calibrated
+from fishopt.problems.bargaining.problem import shared_out
 from fishopt.problems.bargaining.scale import classified
-from fishopt.problems.calibration import calibrated
 
 
 def test_the_papers_accounting():

@@ -9,8 +9,8 @@ from scipy.optimize import fsolve
 from test_projection import MATURITY, MODELS, SEA, WEIGHT, projection, replayed, sea_of
 
 import fishopt as fo
-from fishopt.problems.projection import simulation
 from fishopt.report.plots import figures
+from fishopt.strategies import march
 
 KEYS, CURVE = MODELS["beverton_holt"]
 LIVING = {"species.s0.recruitment": {"model": "beverton_holt", "sigma": 0.5} | KEYS}
@@ -160,7 +160,7 @@ def test_a_harvest_rule_in_a_file(cli, tmp_path):
 
 
 def test_the_same_numbers_in_one_process_on_threads_and_on_dask(monkeypatch, dask_executor):  # noqa: F811
-    monkeypatch.setattr(simulation, "_MOST_IN_A_BLOCK", 30)
+    monkeypatch.setattr(march, "_MOST_IN_A_BLOCK", 30)
     problem = projection(SEA, LIVING, tac={"s0": 100})
 
     def loop(executor):

@@ -4,6 +4,7 @@ import pytest
 
 import fishopt as fo
 from fishopt.io.library import library
+from fishopt.modelling.compiled import built_of
 from fishopt.studies.collection import collection, description
 from fishopt.studies.comparison.study import study_of
 
@@ -29,7 +30,7 @@ def test_the_collection_is_the_library():
 @pytest.mark.parametrize("name", collection())
 def test_an_entry_says_what_the_library_gives(name):
     entry, compiled = collection()[name], fo.load(name).compile()
-    found = description(compiled._program)
+    found = description(built_of(compiled).program)
     assert {key: entry.get(key) for key in found} == found
     assert ("best_known" in entry) == ("basis" in entry) == bool(found["sense"])
     if found["sense"]:

@@ -24,6 +24,7 @@ from comparison_solvers import (
 
 import fishopt as fo
 from fishopt.engine.instance import Instance
+from fishopt.modelling.compiled import built_of
 from fishopt.report.plots import figures
 from fishopt.solvers.newton import NEWTON
 from fishopt.studies.comparison.journal import journal_in
@@ -180,7 +181,7 @@ def test_starts_keep_to_bounds_integers_and_where_the_model_has_a_value():
     model.y = pyo.Var(bounds=(0, 1), initialize=1)
     model.n = pyo.Var(domain=pyo.Integers, bounds=(0, 5), initialize=2)
     model.cost = pyo.Objective(expr=model.y + model.n - pyo.log(model.x))
-    instance = Instance(fo.compile(model)._program)
+    instance = Instance(built_of(fo.compile(model)).program)
     x, y, n = np.array([start_of(instance, seed, 3.0) * instance.unit for seed in range(40)]).T
     assert (x[0], y[0], n[0]) == (0.01, 1, 2)
     assert x.min() > 0 and len(set(x)) == 40

@@ -16,6 +16,7 @@ import fishopt as fo
 from fishopt.engine import translate
 from fishopt.engine.building import building
 from fishopt.engine.compiler import compile_model
+from fishopt.modelling.compiled import built_of
 
 
 def differences(function, x, step=1e-6):
@@ -27,7 +28,7 @@ def differences(function, x, step=1e-6):
 @pytest.mark.parametrize("name", EXPRESSIONS)
 def test_each_kind_of_node_has_pyomos_value_and_true_derivatives(name):
     compiled = fo.compile(toy(lambda x, y: (EXPRESSIONS[name](x, y), x * y <= 1), [0.5, 0.5]))
-    functions, program = compiled.functions(), compiled._program
+    functions, program = compiled.functions(), built_of(compiled).program
     for x in np.array(POINTS):
         assert functions.objective(x) == pytest.approx(reference(EXPRESSIONS[name], x), rel=1e-13)
         assert functions.gradient(x) == pytest.approx(differences(functions.objective, x), abs=1e-7)

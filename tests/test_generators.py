@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import fishopt as fo
-from fishopt.problems.kinds import KINDS
+from fishopt.modelling.kinds import KINDS
 
 CASES = [
     *(("quota", size, seed) for size, seed in [(1, 0), (3, 1), (12, 2)]),

@@ -13,7 +13,7 @@ from scipy.integrate import cumulative_trapezoid
 from scipy.optimize import minimize
 
 import fishopt as fo
-from fishopt.dynamics import gillnet as curves
+from fishopt.equations import gillnet as curves
 from fishopt.fishery.gillnet_curve import GillnetCurve
 
 QUICK = {"options": {"chains": 16}}
@@ -245,7 +245,7 @@ def test_other_catches_need_no_rebuild(monkeypatch):
     catches[:, 0, 3] = 0
     stated = np.where(np.arange(68).reshape(17, 4) == 3, np.nan, catches[0])
     compiled, fresh = fo.Gillnet(table(stated)).compile(), fo.Gillnet(table(catches[1] + 0 * stated)).solve()
-    monkeypatch.setattr(fo.Gillnet, "_formulate", None)
+    monkeypatch.setattr(fo.Gillnet, "build", None)
     assert compiled.solve({"problem.catch": catches[1]}).summary["log_likelihood"] == pytest.approx(
         fresh.summary["log_likelihood"]
     )

@@ -3,13 +3,14 @@
 import re
 from pathlib import Path
 
-from fishopt.io.reference import reference
+from fishopt.io.reference import equations, reference
 
 PAGE = Path(__file__).parents[1] / "docs" / "reference.md"
 
 
 def test_the_page_is_current():
     assert PAGE.read_text(encoding="utf-8") == reference(), "run: python -m fishopt.io.reference"
+    assert PAGE.with_name("equations.md").read_text(encoding="utf-8") == equations()
 
 
 def test_every_key_has_a_meaning_and_every_link_a_heading():

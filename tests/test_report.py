@@ -43,7 +43,7 @@ def test_every_kind_has_a_whole_page(kind):
     sections = ["Results", "Check", "Warnings"] + ["Inputs"] * (kind != "comparison")
     assert re.findall(r"<h2>(.*?)</h2>", html) == sections
     assert "<img" in html and "could not be drawn" not in html
-    assert ('class="graph"' in html) == hasattr(result.problem, "fishery")
+    assert ('class="graph"' in html) == (getattr(result.problem, "fishery", None) is not None)
     assert all(link.startswith(("#", "data:")) for link in re.findall(r'(?:src|href)="([^"]*)"', html))
     assert not re.search(r"\b(nan|None(?!\.)|np\.float64)\b", words(html) + result_text(result))
     assert result.answer in result_text(result) and result.answer in words(result._repr_html_())
@@ -99,7 +99,7 @@ def test_a_crowded_plot_is_a_bitmap_and_a_failed_one_loses_nothing_else(monkeypa
     monkeypatch.setattr(images, "figures", lambda _: {"Cloud": figure})
     assert "data:image/png" in page(results.made_up())
     monkeypatch.setattr(images, "figures", lambda _: 1 / 0)
-    html = page(results.made_up(answer="Forty-two."))
+    html = page(results.made_up(text="Forty-two."))
     assert "could not be drawn: ZeroDivisionError" in html and "Forty-two." in html
 
 

@@ -11,6 +11,7 @@ from pyomo.core.expr.numeric_expr import MaxExpression
 
 import fishopt as fo
 from fishopt.engine.instance import Instance
+from fishopt.modelling.compiled import built_of
 from fishopt.solvers.interface import Settings
 from fishopt.solvers.run import Solution, run
 from fishopt.solvers.search import SOLVERS, fallback, solve_globally, stages
@@ -31,7 +32,7 @@ def instance_of(objective, bounds, start=None, constraints=lambda *x: (), sense=
     model.limits = pyo.ConstraintList()
     for constraint in constraints(*model.x.values()):
         model.limits.add(constraint)
-    return Instance(fo.compile(model)._program)
+    return Instance(built_of(fo.compile(model)).program)
 
 
 def rastrigin():

@@ -11,9 +11,9 @@ from scipy.optimize import linprog
 from toy_models import toy
 
 import fishopt as fo
-from fishopt.dynamics.functions import greatest
 from fishopt.engine.compiler import compile_model
 from fishopt.engine.instance import Instance
+from fishopt.equations.algebra import greatest
 from fishopt.solvers.auto import solve_auto
 from fishopt.solvers.descent import descend
 from fishopt.solvers.integers import integer_choices

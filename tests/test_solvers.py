@@ -16,6 +16,7 @@ from toy_models import knapsack, toy
 import fishopt as fo
 from fishopt.engine.compiler import compile_model
 from fishopt.engine.instance import Instance
+from fishopt.modelling.compiled import built_of
 from fishopt.solvers import ipopt, pyomo_solver
 from fishopt.solvers.interface import Settings
 from fishopt.solvers.quiet import muffled
@@ -128,7 +129,7 @@ def slow():
 
 @over([name for name in ALL if name != "pyomo:stand_in"])
 def test_time_limit(solver, slow):
-    instance, settings = Instance(slow[solver == "newton"]._program), Settings(time_limit=1e-9)
+    instance, settings = Instance(built_of(slow[solver == "newton"]).program), Settings(time_limit=1e-9)
     assert solve_instance(solver, instance, settings).status == "limit"
     if solver != "auto":  # and the solver stops by itself, once it has begun
         assert find_solver(solver).run(instance, settings).claim == "limit"

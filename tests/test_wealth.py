@@ -4,7 +4,7 @@ from pytest import approx
 from scipy.optimize import minimize, minimize_scalar
 
 import fishopt as fo
-from fishopt.dynamics.stock import standard_normals
+from fishopt.equations.noise import standard_normals
 
 
 @pytest.fixture(scope="module")

@@ -13,8 +13,10 @@ from fishopt.writing import refuse_unless_folder
 
 
 def run_check(options: Namespace) -> int:
+    from fishopt.modelling.compiled import built_of
+
     problem = flags.problem_of(options)
-    program = problem.compile()._program
+    program = built_of(problem.compile()).program
     size = f"variables: {len(program.variable_names)}, constraints: {len(program.constraint_names)}"
     print(f"{locate(options.problem)}: no faults ({problem.kind}; {size})")
     return 0

@@ -30,9 +30,7 @@ def deliver(make: Callable[[], Result], options: Namespace) -> int:
             result = make()
             text = json.dumps(result.to_dict(), allow_nan=False) if options.json else result_text(result)
             if options.out:
-                from fishopt.io.result_file import save_result
-
-                save_result(result, options.out)
+                result.save(options.out)
     finally:
         if text:
             options.printed = True

@@ -18,6 +18,7 @@ from pyomo.core.base.suffix import SuffixFinder
 from fishopt.engine.arrays import Expression, Symbolic
 from fishopt.engine.building import building
 from fishopt.engine.program import UNSTATED, Graph, Program
+from fishopt.engine.roles import Role, marks_of
 from fishopt.engine.translate import Translator, too_large
 from fishopt.errors import Fault, InputError, listing, refuse
 
@@ -30,13 +31,6 @@ MOST_UNKNOWNS_AND_ROWS = 2_000_000
 
 # A constraint's constant terms loosen its check only by the rounding that they cause.
 _WEIGHT_OF_CONSTANTS = 1e-6
-
-
-def hint(model: Expression, variable: Expression, start: Expression, typical: Expression = 1.0) -> None:
-    """Give a variable a starting value and a typical size, which may follow the parameters."""
-    if model.component("hints") is None:
-        model.hints = pyo.Suffix(direction=pyo.Suffix.LOCAL, datatype=None, doc="Start and typical size")
-    model.hints[variable] = (start, typical)
 
 
 @building()
@@ -74,6 +68,7 @@ def _compiled(
     variables = sorted(translate.variables, key=lambda v: declared.get(id(v), len(declared)))
     columns = _columns(model, variables, translate)
 
+    translate.allow_missing()
     reported: list[Symbolic] = []
     output_rows = {}
     for name, expressions in (outputs or {}).items():
@@ -92,6 +87,7 @@ def _compiled(
         *columns,
         *constraint_bounds,
     )
+    roles, none = marks_of(model).roles, Role()
     program = Program(
         x=_stack(map(translate, variables)),
         p=_stack(map(translate, [*translate.parameters, *idle])),
@@ -99,13 +95,25 @@ def _compiled(
         parameters=np.array(values, dtype=float),
         variable_names=tuple(variable.name for variable in variables),
         constraint_names=tuple(constraint.name for constraint in constraints),
+        variable_roles=tuple(roles.get(variable, none) for variable in variables),
+        constraint_roles=tuple(roles.get(constraint, none) for constraint in constraints),
         integer=np.array([variable.is_integer() for variable in variables], dtype=bool),
         equality=np.array([constraint.equality for constraint in constraints], dtype=bool),
         output_rows=output_rows,
+        output_labels={},
         sign=sign,
         has_kinks=has_kinks,
     )
     return program, variables
+
+
+@building()
+def refuse_missing(model: Expression) -> None:
+    """Raise what compiling would, if the objective or a constraint holds a number that is not known."""
+    translate = Translator()
+    for part in model.component_data_objects((pyo.Objective, pyo.Constraint), active=True):
+        with _naming(part):
+            translate(part.expr)
 
 
 def refuse_unsupported(model: Expression) -> None:
@@ -135,6 +143,9 @@ def _naming(component: Expression) -> Iterator[None]:
     try:
         yield
     except InputError as error:
+        if error.faults[0].key:  # it is an input that is at fault
+            cause, key = error.faults[0].cause, error.faults[0].key
+            raise InputError(Fault(f"{cause}, which {component.name} needs", key)) from None
         raise InputError(Fault(str(error), component.name)) from None
 
 
@@ -203,7 +214,7 @@ def _columns(
     model: Expression, variables: Sequence[Expression], translate: Translator
 ) -> tuple[Symbolic, ...]:
     """The variables' starts, typical sizes and bounds."""
-    factors, hints, columns = SuffixFinder("scaling_factor", context=model), _suffix(model, "hints"), []
+    factors, hints, columns = SuffixFinder("scaling_factor", context=model), marks_of(model).hints, []
     for variable in variables:
         with _naming(variable):
             if not (variable.is_continuous() or variable.is_integer()):
@@ -215,11 +226,6 @@ def _columns(
             columns.append((translate(start), translate(typical), *bounds))
     start, typical, lower, upper = (_stack(column[k] for column in columns) for k in range(4))
     return ca.fmin(ca.fmax(start, lower), upper), typical, lower, upper
-
-
-def _suffix(model: Expression, name: str) -> Expression:
-    found = model.component(name)
-    return found if isinstance(found, pyo.Suffix) else pyo.ComponentMap()
 
 
 def _value_of(parameter: Expression) -> float:

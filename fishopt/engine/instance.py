@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections import Counter
+from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -40,13 +41,13 @@ class Instance:
         n, m = len(program.variable_names), len(program.constraint_names)
         limits = program.limits(self.parameters)
         stated_start, typical, lower, upper = limits[: 4 * n].reshape(4, n)
-        self._row_bounds = limits[4 * n :].reshape(2, m)
+        self.row_bounds = limits[4 * n :].reshape(2, m)
         self._resizable = ~program.integer & scaled
         sizes, unstated = typical, (typical == UNSTATED) & self._resizable
         self.has_stated_units = not unstated.any()
         if not self.has_stated_units:
             found = typical_sizes(
-                program, self.parameters, stated_start, np.array([lower, upper]), self._row_bounds
+                program, self.parameters, stated_start, np.array([lower, upper]), self.row_bounds
             )
             sizes = np.where(unstated, found, typical)
         self.unit: Floats = self._units(sizes, 1.0)
@@ -71,7 +72,7 @@ class Instance:
     def movable(self) -> Mask:
         """The constraints that hold a free variable. No solver can do anything about the others."""
         rows, columns = self.jacobian_pattern()
-        return np.bincount(rows, self.free[columns], self._row_bounds.shape[1]) > 0
+        return np.bincount(rows, self.free[columns], self.row_bounds.shape[1]) > 0
 
     @property
     def has_choices(self) -> bool:
@@ -102,6 +103,18 @@ class Instance:
         other.start = other.clip(start)
         return other
 
+    def with_row_bounds(self, bounds: Floats) -> Instance:
+        """The same problem, with other lower and upper bounds on its constraints, in the model's units."""
+        other = self.restarted(self.start)
+        other.row_bounds = bounds
+        return other
+
+    def without(self, rows: Sequence[int] | Indices) -> Instance:
+        """The same problem, with some constraints lifted."""
+        bounds = self.row_bounds.copy()
+        bounds[:, rows] = [[-np.inf], [np.inf]]
+        return self.with_row_bounds(bounds)
+
     def in_units(self, sizes: Floats) -> Instance:
         """The same problem, with each variable's unit a power of two near its size, where that is above 0."""
         other = self.restarted(self.start)
@@ -114,7 +127,7 @@ class Instance:
         """In the units that suit its start, however far that is from the model's own."""
         bounds = np.array([self.lower, self.upper]) * self.unit
         x = self.start * self.unit
-        return self.in_units(typical_sizes(self.program, self.parameters, x, bounds, self._row_bounds))
+        return self.in_units(typical_sizes(self.program, self.parameters, x, bounds, self.row_bounds))
 
     def as_written(self) -> Instance:
         """With nothing scaled."""
@@ -134,17 +147,17 @@ class Instance:
             return 1.0
         # Curvature counts too, since the slope alone vanishes at a warm start.
         slope = self._evaluate("gradient", self.start) * self.unit
-        curvature = self._hessian(self.start, 1.0, np.zeros(self._row_bounds.shape[1]))
+        curvature = self._hessian(self.start, 1.0, np.zeros(self.row_bounds.shape[1]))
         sizes = np.abs(np.concatenate([slope, curvature]))
         return float(_reciprocal(sizes[np.isfinite(sizes)].max(initial=0.0, keepdims=True))[0])
 
     @cached_property
     def row_scale(self) -> Floats:
         if not self._scaled:
-            return np.ones(self._row_bounds.shape[1])
+            return np.ones(self.row_bounds.shape[1])
         pattern = self.program.jacobian()
         slopes = np.bincount(
-            pattern.rows, np.abs(self._entries(pattern, self.start)), self._row_bounds.shape[1]
+            pattern.rows, np.abs(self._entries(pattern, self.start)), self.row_bounds.shape[1]
         )
         # A row may be flat at the start, as x * y >= 1 is at 0.
         values = self._evaluate("constraints", self.start)
@@ -157,11 +170,11 @@ class Instance:
 
     @cached_property
     def constraint_lower(self) -> Floats:
-        return self._row_bounds[0] * self.row_scale
+        return self.row_bounds[0] * self.row_scale
 
     @cached_property
     def constraint_upper(self) -> Floats:
-        return self._row_bounds[1] * self.row_scale
+        return self.row_bounds[1] * self.row_scale
 
     def objective(self, x: Floats) -> float:
         self.evaluations["objective"] += 1
@@ -221,10 +234,10 @@ class Instance:
 
         It is relative to the size of the constraint's terms, plus how far it moves with its variables.
         """
-        if not self._row_bounds.size:
-            return self._row_bounds
+        if not self.row_bounds.size:
+            return self.row_bounds
         values, pattern = self._evaluate("constraints", x), self.program.jacobian()
-        inside = np.array([values - self._row_bounds[0], self._row_bounds[1] - values])
+        inside = np.array([values - self.row_bounds[0], self.row_bounds[1] - values])
         slopes = np.abs(self._entries(pattern, x))
         slopes[~np.isfinite(slopes)] = 0.0
         room, span, rounding = (
@@ -232,7 +245,7 @@ class Instance:
             for moves in (np.ones(x.size), np.clip(np.abs(x), _VANISHED, 1.0), 1e-6 * np.abs(x))
         )
         # A constant is a scale too: x >= 2e-9 is not met by 1e-9.
-        stated = np.abs(self._row_bounds) + self._evaluate("constants", x)
+        stated = np.abs(self.row_bounds) + self._evaluate("constants", x)
         span = np.where(stated > 0, np.clip(1e2 * stated, 1e-6 * span, span), span)
         with np.errstate(over="ignore"):  # a row with no terms left is infinitely far from its bound
             return inside / (self.magnitudes(x) + np.where(inside < 0, span + rounding, room) + 1e-300)
@@ -244,8 +257,8 @@ class Instance:
     def glaring_breaches(self, x: Floats) -> Floats:
         """Each unscaled constraint's breach, where that is over a hundredth of the constants in it."""
         values = self._evaluate("constraints", x)
-        breaches = np.array([self._row_bounds[0] - values, values - self._row_bounds[1]])
-        stated = np.abs(self._row_bounds) + self._evaluate("constants", x)
+        breaches = np.array([self.row_bounds[0] - values, values - self.row_bounds[1]])
+        stated = np.abs(self.row_bounds) + self._evaluate("constants", x)
         return np.where((stated > 0) & (breaches > 1e-2 * stated), breaches, 0.0).max(axis=0)
 
     def objective_magnitude(self, x: Floats) -> float:

@@ -9,7 +9,8 @@ import casadi as ca
 import numpy as np
 
 from fishopt.engine.arrays import Indices, Symbolic
-from fishopt.engine.program import Graph, Program, rows_of
+from fishopt.engine.derived import restricted
+from fishopt.engine.program import Program, rows_of
 
 
 class Part(NamedTuple):
@@ -72,29 +73,15 @@ def _incidence(column: Symbolic, x: Symbolic) -> Indices:
 
 
 def _extract(program: Program, part: Part) -> Program:
-    kept = {
-        "terms": part.terms,
-        "residuals": part.residuals,
-        "outputs": part.terms[:0],
-        **dict.fromkeys(
-            ("constraints", "magnitudes", "constants", "constraint_lower", "constraint_upper"),
-            part.constraints,
-        ),
-        **dict.fromkeys(("start", "typical", "lower", "upper"), part.variables),
-    }
-    x = rows_of(program.x, part.variables)
-    graph = Graph(**{name: rows_of(getattr(program.graph, name), rows) for name, rows in kept.items()})
+    piece = restricted(program, part.variables, part.constraints)
     # A term that cancels out of its constraint, as 0 * y does, still counts towards that one's magnitude.
     others = np.setdiff1d(np.arange(program.x.numel()), part.variables)
-    magnitudes = ca.substitute(graph.magnitudes, rows_of(program.x, others), ca.SX.zeros(others.size))
-    return replace(
-        program,
-        x=x,
-        graph=graph._replace(magnitudes=magnitudes),
-        variable_names=tuple(program.variable_names[j] for j in part.variables),
-        constraint_names=tuple(program.constraint_names[i] for i in part.constraints),
-        integer=program.integer[part.variables],
-        equality=program.equality[part.constraints],
-        output_rows={},
-        sign=program.sign if part.terms.size else 0.0,
+    graph = piece.graph._replace(
+        terms=rows_of(program.graph.terms, part.terms),
+        residuals=rows_of(program.graph.residuals, part.residuals),
+        outputs=ca.SX(0, 1),
+        magnitudes=ca.substitute(
+            piece.graph.magnitudes, rows_of(program.x, others), ca.SX.zeros(others.size)
+        ),
     )
+    return replace(piece, graph=graph, output_rows={}, sign=program.sign if part.terms.size else 0.0)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, NamedTuple, TypeVar
 
@@ -13,6 +13,7 @@ from fishopt.engine.arrays import Floats, Indices, Mask, Symbolic
 from fishopt.engine.building import building, built_once
 from fishopt.engine.evaluator import Evaluator
 from fishopt.engine.kernel import Kernel
+from fishopt.engine.roles import Role
 
 T = TypeVar("T")
 UNSTATED = -1.0  # in place of a typical size
@@ -36,6 +37,10 @@ class Graph(NamedTuple):
     constraint_upper: Symbolic
 
 
+BY_ROW = ("constraints", "magnitudes", "constants", "constraint_lower", "constraint_upper")
+BY_VARIABLE = ("start", "typical", "lower", "upper")
+
+
 class Sparse(NamedTuple):
     """A sparse matrix's pattern, and the function that gives its entries."""
 
@@ -54,9 +59,12 @@ class Program:
     parameters: Floats  # the values that the model held
     variable_names: tuple[str, ...]
     constraint_names: tuple[str, ...]
+    variable_roles: tuple[Role, ...]
+    constraint_roles: tuple[Role, ...]
     integer: Mask
     equality: Mask
     output_rows: dict[str, Indices]  # each named output's rows of graph.outputs, in its own shape
+    output_labels: Mapping[str, Any]  # what those rows stand for, where the model's author has said
     sign: float  # the model's objective is this times what is minimised; 0 where it has none
     has_kinks: bool
     _made: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
@@ -73,6 +81,11 @@ class Program:
                 if key not in self._made:
                     self._made[key] = make()
         return self._made[key]
+
+    def places(self, kind: str) -> Indices:
+        """Of the variables that have this kind of role."""
+        roles = self.variable_roles
+        return self.once(("places", kind), lambda: np.flatnonzero([role.kind == kind for role in roles]))
 
     @built_once
     def is_square_system(self) -> bool:
@@ -137,12 +150,24 @@ class Program:
         return Evaluator([self.p], ca.vcat(self.graph[Graph._fields.index("start") :]))
 
     def output(self, name: str, x: Floats, parameters: Floats) -> Floats:
-        evaluate = self.once(("output", name), lambda: Evaluator([self.x, self.p], self._output(name)))
+        evaluate = self.once(
+            ("output", name), lambda: Evaluator([self.x, self.p], self.symbolic_output(name))
+        )
         return evaluate(x, parameters).reshape(self.output_rows[name].shape)
+
+    def output_slopes(self, name: str, x: Floats, parameters: Floats) -> Floats:
+        """An output's derivatives, with the variable as their last axis."""
+
+        def make() -> Evaluator:
+            return Evaluator([self.x, self.p], ca.densify(ca.jacobian(self.symbolic_output(name), self.x).T))
+
+        return self.once(("slopes", name), make)(x, parameters).reshape(*self.output_rows[name].shape, x.size)
 
     def output_batch(self, name: str, x: Floats, parameters: Floats) -> Floats:
         """An output at many points, which are columns in the arguments and the first axis in the result."""
-        kernel = self.once(("output kernel", name), lambda: Kernel([self.x, self.p], self._output(name)))
+        kernel = self.once(
+            ("output kernel", name), lambda: Kernel([self.x, self.p], self.symbolic_output(name))
+        )
         return kernel(x, parameters).T.reshape(x.shape[1], *self.output_rows[name].shape)
 
     @building()
@@ -164,7 +189,8 @@ class Program:
             return ca.densify(ca.gradient(self.objective, self.x))
         return self.objective if name == "objective" else getattr(self.graph, name)
 
-    def _output(self, name: str) -> Symbolic:
+    @building()
+    def symbolic_output(self, name: str) -> Symbolic:
         return rows_of(self.graph.outputs, self.output_rows[name].ravel())
 
     def _sparse(self, matrix: Symbolic, *more_inputs: Symbolic) -> Sparse:

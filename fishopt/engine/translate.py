@@ -16,6 +16,7 @@ from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 from pyomo.core.expr.relational_expr import NotEqualExpression
 
 from fishopt.engine.arrays import Expression, Symbolic
+from fishopt.engine.nodes import Missing, Procedure
 from fishopt.errors import InputError
 
 # These two cost a tenth of what CasADi's overloaded operators do.
@@ -114,7 +115,7 @@ class _Kind(NamedTuple):
 
 
 def _kind_of(node: Expression) -> _Kind:
-    if not node.is_expression_type():
+    if not node.is_expression_type() or isinstance(node, Procedure):
         return _Kind(None)
     if node.is_named_expression_type():
         return _Kind(lambda _, arguments: arguments[0], is_named=True)
@@ -151,6 +152,11 @@ class Translator:
         # Pyomo's running totals are views of one list. For each list: its sums so far, and which vary.
         self._totals: dict[int, list[tuple[Symbolic, bool]]] = {}
         self.one = self._constant(1)
+        self._nan: Symbolic | None = None
+
+    def allow_missing(self) -> None:
+        """From now on, a number that is not known is NaN, and no fault."""
+        self._nan = ca.SX(np.nan)
 
     def __call__(self, root: Expression) -> Symbolic:
         if root.__class__ in native_types:
@@ -256,6 +262,15 @@ class Translator:
         return self._constants.setdefault(float(number), ca.SX(float(number)))
 
     def _leaf(self, node: Expression) -> Symbolic:
+        if isinstance(node, Missing):
+            if self._nan is None:
+                raise InputError(node.fault)
+            return self._nan
+        if isinstance(node, Procedure):
+            written_out = self(steps := node.steps(*node.args))
+            if self.varies(steps):
+                self._varying.add(id(node))
+            return written_out
         if isinstance(node, _PyomoUnit):
             return self._constant(1)
         if node.is_constant():

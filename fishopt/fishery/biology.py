@@ -30,7 +30,7 @@ class LengthWeight(Schema):
     b: Positive = 3.0
     """The power of length."""
 
-    def _faults(self) -> Iterator[Fault]:
+    def faults(self) -> Iterator[Fault]:
         if (self.a is None) == (self.winf is None):
             yield Fault("give one of a and winf")
 

@@ -51,40 +51,38 @@ Cost = Annotated[
 
 
 class Component(Schema):
-    _identity: ClassVar[tuple[str, ...]] = ("name",)
+    identity: ClassVar[tuple[str, ...]] = ("name",)
 
     @classmethod
-    def _path_of(cls, keys: Mapping[str, Any]) -> str:
-        return ".".join(
-            [cls._section, *(str(keys[key]) for key in cls._identity if keys.get(key) is not None)]
-        )
+    def path_of(cls, keys: Mapping[str, Any]) -> str:
+        return ".".join([cls.section, *(str(keys[key]) for key in cls.identity if keys.get(key) is not None)])
 
     @property
     def path(self) -> str:
         """How the paths of its inputs begin."""
-        return self._path_of(self.__dict__)
+        return self.path_of(self.__dict__)
 
-    def _classes_in_tables(self) -> dict[str, Any]:
+    def classes_in_tables(self) -> dict[str, Any]:
         """The `ages` or `lengths` that its first table by class has, for a species that states neither."""
-        for key, value in self._stated().items():
-            if isinstance(value, Table) and self._kind_by_class(key) and key != "carryover":
+        for key, value in self.stated().items():
+            if isinstance(value, Table) and self.kind_by_class(key) and key != "carryover":
                 ages = tuple(int(label.low) for label in value.labels)
                 return {"ages": ages} if value.axis == "age" else {"lengths": value.labels}
         return {}
 
-    def _kind_by_class(self, key: str) -> ByClass | None:
+    def kind_by_class(self, key: str) -> ByClass | None:
         field = type(self).model_fields[key]
         return next(
             (k for k in (*field.metadata, *parts_of(field.annotation)) if isinstance(k, ByClass)), None
         )
 
-    def _by_class(self, species: Species) -> dict[str, Any]:
+    def by_class(self, species: Species) -> dict[str, Any]:
         """Its values by class, in the order of the species' classes."""
         faults, ordered = [], {}
-        for key, value in self._stated().items():
-            if kind := self._kind_by_class(key):
+        for key, value in self.stated().items():
+            if kind := self.kind_by_class(key):
                 try:
-                    ordered[key] = in_order(value, species._axis, species._labels, kind.short_by)
+                    ordered[key] = in_order(value, species.axis, species.labels, kind.short_by)
                 except InputError as error:
                     faults += [within(key, fault) for fault in error.faults]
         refuse(faults)
@@ -94,7 +92,7 @@ class Component(Schema):
 class Species(Component):
     """A stock of fish."""
 
-    _section: ClassVar[str] = "species"
+    section: ClassVar[str] = "species"
 
     name: Name = Field(kw_only=False)
     """What the harvests and the results call it."""
@@ -152,45 +150,54 @@ class Species(Component):
     """The first and last year of the history to average, or else each year. Without it, all of `total_f`."""
 
     @property
-    def _axis(self) -> str:
+    def axis(self) -> str:
+        """What its classes are of: 'age' or 'length'."""
         return "length" if self.lengths else "age"
 
     @property
-    def _structure(self) -> str:
+    def structure(self) -> str:
         """How its dynamics are written: by 'age', 'length' or 'biomass'."""
         return "biomass" if self.production else "length" if self.growth and not self.ages else "age"
 
     @property
-    def _labels(self) -> tuple[Label, ...]:
+    def labels(self) -> tuple[Label, ...]:
         return self.lengths or tuple(Label(age, age) for age in self.ages or ())
 
     @property
-    def _classes(self) -> list[Any]:
+    def classes(self) -> list[Any]:
         """The classes as they index the model and label the results."""
-        return list(self.ages or map(str, self._labels))
+        return list(self.ages or map(str, self.labels))
 
-    def _faults(self) -> Iterator[Fault]:
+    def faults(self) -> Iterator[Fault]:
         for keys in (("ages", "lengths"), ("recruits", "recruits_from"), ("maturity", "maturity_ogive")):
             yield from _at_most_one(self, *keys)
         yield from _at_most_one(self, "production", "growth")
         yield from _at_most_one(self, "production", "ages")
-        if not self._labels:
-            self.__dict__.update(self._classes_in_tables())
+        if not self.labels:
+            self.__dict__.update(self.classes_in_tables())
         if self.fbar_ages and (len(self.fbar_ages) > 2 or not set(self.fbar_ages) <= set(self.ages or ())):
             yield Fault(f"must be the first and last of some `ages`, not {list(self.fbar_ages)}", "fbar_ages")
         try:
-            self.__dict__.update(self._by_class(self))
+            self.__dict__.update(self.by_class(self))
         except InputError as error:
             yield from error.faults
         years = self.reference_years or ()
         if list(years) != sorted(years):
             yield Fault(f"must run from first to last, not {list(years)}", "reference_years")
 
+    @property
+    def has_ssb(self) -> bool:
+        """Whether it states all that its spawning biomass needs."""
+        weighed = self.structure != "age" or (self.stock_weight, self.weight) != (None, None)
+        return self.structure == "biomass" or (
+            weighed and (self.maturity, self.maturity_ogive) != (None, None)
+        )
+
 
 class Fleet(Component):
     """Vessels that fish together, at one effort."""
 
-    _section: ClassVar[str] = "fleet"
+    section: ClassVar[str] = "fleet"
 
     name: Name = Field(kw_only=False)
     """What the harvests and the results call it."""
@@ -227,7 +234,7 @@ class Fleet(Component):
     vessel_class: Name | None = None
     """The vessels' size. Fleets of one class are classified alike."""
 
-    def _faults(self) -> Iterator[Fault]:
+    def faults(self) -> Iterator[Fault]:
         yield from _out_of_order(self, "min_effort", "effort", "max_effort")
         yield from _out_of_order(self, "min_mesh", "max_mesh")
 
@@ -235,8 +242,8 @@ class Fleet(Component):
 class Harvest(Component):
     """One fleet takes one species, with one gear."""
 
-    _section: ClassVar[str] = "harvest"
-    _identity: ClassVar[tuple[str, ...]] = ("fleet", "species", "gear")
+    section: ClassVar[str] = "harvest"
+    identity: ClassVar[tuple[str, ...]] = ("fleet", "species", "gear")
 
     fleet: Name = Field(kw_only=False)
     """The fleet's name."""
@@ -279,7 +286,7 @@ class Harvest(Component):
     discard_survival: FractionByClass = 0.0
     """The part of the discards that lives."""
 
-    def _faults(self) -> Iterator[Fault]:
+    def faults(self) -> Iterator[Fault]:
         ways = ("f_at_age", "catch_at_age", "f_max", "f_at_length", "landings", "catchability")
         yield from _at_most_one(self, *ways)
 

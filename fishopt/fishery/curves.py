@@ -5,10 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, TypeAlias
 
-from fishopt.errors import Fault
+from pydantic import ConfigDict, PrivateAttr
+
+from fishopt.errors import Fault, suggestion
 from fishopt.fishery.gillnet_curve import GillnetCurve
+from fishopt.fishery.own_curves import BUILT_IN, OwnCurve, curve_names, own_curve
 from fishopt.fishery.schema import Schema
-from fishopt.fishery.values import AnyNumber, Either, Positive
+from fishopt.fishery.values import AnyNumber, Either, Name, Positive
 
 
 class Ogive(Schema):
@@ -19,7 +22,7 @@ class Ogive(Schema):
     l75: AnyNumber
     """The length at which it is three quarters."""
 
-    def _faults(self) -> Iterator[Fault]:
+    def faults(self) -> Iterator[Fault]:
         if self.l75 == self.l50:
             yield Fault(f"equals l50, {self.l50:g}; for a knife edge, put it a little above", "l75")
 
@@ -32,19 +35,52 @@ class MeshOgive(Schema):
     l75_ratio: Positive
     """l75 over l50."""
 
-    def _faults(self) -> Iterator[Fault]:
+    def faults(self) -> Iterator[Fault]:
         if self.l75_ratio == 1:
             yield Fault("is 1, so l75 equals l50; for a knife edge, put it a little above", "l75_ratio")
 
 
+class OwnSelection(Schema):
+    """A curve that a user has registered. Its parameters are further keys."""
+
+    model_config = ConfigDict(extra="allow")
+    curve: Name
+    """The name that it was registered by."""
+
+    _function: Any = PrivateAttr(default=None)
+
+    def faults(self) -> Iterator[Fault]:
+        self._function = own_curve("selection", self.curve)
+        if self._function is None:
+            yield Fault(
+                f"there is no curve '{self.curve}'{suggestion(self.curve, curve_names('selection'))}", "curve"
+            )
+            return
+        self.__pydantic_extra__, faults = self._function.read(self.model_extra, supplied=("mesh",))
+        yield from faults
+
+    @property
+    def function(self) -> OwnCurve:
+        return self._function
+
+
 def _kind_of_selection(given: Any) -> type[Schema]:
-    if isinstance(given, Ogive | MeshOgive | GillnetCurve):
+    if isinstance(given, Ogive | MeshOgive | GillnetCurve | OwnSelection):
         return type(given)
     keys = set(given) if isinstance(given, Mapping) else set()
-    return GillnetCurve if "curve" in keys else MeshOgive if keys & set(MeshOgive.model_fields) else Ogive
+    if "curve" in keys:
+        is_ours = given["curve"] in BUILT_IN["selection"] or not isinstance(given["curve"], str)
+        return GillnetCurve if is_ours else OwnSelection
+    return MeshOgive if keys & set(MeshOgive.model_fields) else Ogive
+
+
+def follows_mesh(selection: Any) -> bool:
+    is_own = isinstance(selection, OwnSelection)
+    return "mesh" in selection.function.keys if is_own else isinstance(selection, MeshOgive | GillnetCurve)
 
 
 Selection: TypeAlias = Annotated[
-    Any, Either(_kind_of_selection, "{ l50, l75 }, { factor, l75_ratio }, or a fitted gillnet curve")
+    Any,
+    Either(_kind_of_selection, "{ l50, l75 }, { factor, l75_ratio }, a fitted gillnet curve, or your own"),
 ]
 CURVES = ("selection", "deselection", "availability", "emigration", "retention")

@@ -5,12 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import networkx as nx
 
 from fishopt.errors import Fault, InputError, gathering, listing, refuse, suggestion
 from fishopt.fishery.components import Component, Fleet, Harvest, Species
+from fishopt.fishery.curves import follows_mesh
 from fishopt.fishery.history import partition
 from fishopt.fishery.schema import FrozenDict, within
 
@@ -32,9 +34,9 @@ class Fishery:
         species = {c.name: c for c in _distinct((c for c in given if isinstance(c, Species)), faults)}
         fleets = {c.name: c for c in _distinct((c for c in given if isinstance(c, Fleet)), faults)}
         for harvest in given:
-            if isinstance(harvest, Harvest) and (stock := species.get(harvest.species)) and not stock._labels:
+            if isinstance(harvest, Harvest) and (stock := species.get(harvest.species)) and not stock.labels:
                 with gathering(faults):
-                    species[stock.name] = stock._with(**harvest._classes_in_tables())
+                    species[stock.name] = stock.replaced(**harvest.classes_in_tables())
         joined = []
         for harvest in given:
             if isinstance(harvest, Harvest):
@@ -43,19 +45,15 @@ class Fishery:
         harvests = tuple(_distinct(joined, faults))
         self.__dict__.update(species=FrozenDict(species), fleets=FrozenDict(fleets), harvests=harvests)
 
-        edges: dict[str, list[Harvest]] = {c.path: [] for c in (*species.values(), *fleets.values())}
-        for harvest in harvests:
-            edges[species[harvest.species].path].append(harvest)
-            edges[fleets[harvest.fleet].path].append(harvest)
         patterns = {harvest.path: harvest.f_at_age for harvest in harvests}
         for stock in species.values():
             with gathering(faults):
-                patterns |= partition(stock, edges[stock.path])
-            faults += _share_faults(stock, edges[stock.path])
+                patterns |= partition(stock, self.harvests_of(stock))
+            faults += _share_faults(stock, self.harvests_of(stock))
         for fleet in fleets.values():
-            faults += _gear_faults(fleet, edges[fleet.path])
+            faults += _gear_faults(fleet, self.harvests_of(fleet))
         refuse(faults)
-        self.__dict__.update(_edges=edges, _patterns=patterns)
+        self.__dict__.update(_patterns=patterns)
 
     def __iter__(self) -> Iterator[Component]:
         yield from (*self.species.values(), *self.fleets.values(), *self.harvests)
@@ -67,7 +65,10 @@ class Fishery:
         species, fleets = listing(self.species) or "no species", listing(self.fleets) or "no fleet"
         return f"<Fishery of {species}, taken by {fleets}>"
 
-    @property
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name not in ("graph", "_edges")}
+
+    @cached_property
     def graph(self) -> nx.MultiGraph:
         """A frozen view: species and fleets are nodes, and harvests are edges keyed by their gear.
 
@@ -96,25 +97,62 @@ class Fishery:
             for paths in groups
         ]
 
-    def _harvests_of(self, node: Species | Fleet) -> list[Harvest]:
-        return self.__dict__["_edges"][node.path]
+    @cached_property
+    def _edges(self) -> dict[str, list[Harvest]]:
+        """Each node's edges in the graph, by its path, in the order in which they were stated."""
+        graph, place = self.graph, {harvest.path: k for k, harvest in enumerate(self.harvests)}
+        return {
+            component.path: sorted(
+                (h for *_, h in graph.edges(node, "component")), key=lambda h: place[h.path]
+            )
+            for node, component in graph.nodes("component")
+        }
 
-    def _in_use(self, node: Species | Fleet | None = None) -> list[Harvest]:
+    def harvests_of(self, node: Species | Fleet) -> list[Harvest]:
+        """The harvests of one species, or by one fleet."""
+        return list(self._edges[node.path])
+
+    def in_use(self, node: Species | Fleet | None = None) -> list[Harvest]:
         """The harvests, of one node or of all, less those of gears that their fleet has ruled out."""
-        harvests = self.harvests if node is None else self._harvests_of(node)
+        harvests = self.harvests if node is None else self._edges[node.path]
         return [h for h in harvests if h.gear is None or self.fleets[h.fleet].gear in (None, h.gear)]
 
-    @property
-    def _fished(self) -> dict[str, Species]:
-        return {name: species for name, species in self.species.items() if self._in_use(species)}
+    @cached_property
+    def fished(self) -> Mapping[str, Species]:
+        """The species that some fleet takes."""
+        return FrozenDict({name: species for name, species in self.species.items() if self.in_use(species)})
 
-    def _pattern(self, harvest: Harvest) -> Any:
+    def takers(self, species: str) -> list[str]:
+        """The fleets that take a species."""
+        return list(dict.fromkeys(harvest.fleet for harvest in self.in_use(self.species[species])))
+
+    def taken_by(self, fleet: str) -> list[str]:
+        """The species that a fleet takes."""
+        return list(dict.fromkeys(harvest.species for harvest in self.in_use(self.fleets[fleet])))
+
+    def sectors(self) -> dict[str, list[Fleet]]:
+        """A fleet that names no sector is one by itself."""
+        sectors: dict[str, list[Fleet]] = {}
+        for fleet in self.fleets.values():
+            sectors.setdefault(fleet.sector or fleet.name, []).append(fleet)
+        return sectors
+
+    def pattern(self, harvest: Harvest) -> Any:
         """F at age for an effort of 1, as stated or from history."""
         return self.__dict__["_patterns"][harvest.path]
 
-    def _gears(self, fleet: Fleet) -> list[str]:
-        """The gears that the fleet may choose among."""
-        return [fleet.gear] if fleet.gear else _gears(self._harvests_of(fleet))
+    def gears(self, fleet: Fleet) -> list[str]:
+        """The gears that the fleet may choose among. The first is today's."""
+        return [fleet.gear] if fleet.gear else _gears(self._edges[fleet.path])
+
+    def is_todays(self, harvest: Harvest) -> bool:
+        """Whether a harvest goes on today, when a fleet uses the first of its gears."""
+        return harvest.gear is None or harvest.gear == self.gears(self.fleets[harvest.fleet])[0]
+
+    def chooses_mesh(self, fleet: Fleet) -> bool:
+        """Whether the fleet has a range of meshes, and a selection that follows its mesh."""
+        has_range = fleet.min_mesh is not None and fleet.max_mesh is not None
+        return has_range and any(follows_mesh(harvest.selection) for harvest in self.in_use(fleet))
 
 
 def _flattened(items: Iterable[Any]) -> Iterator[Component]:
@@ -144,7 +182,7 @@ def _joined(harvest: Harvest, species: Mapping[str, Species], fleets: Mapping[st
         if name not in known
     )
     try:
-        return harvest.model_copy(update=harvest._by_class(species[harvest.species]))
+        return harvest.model_copy(update=harvest.by_class(species[harvest.species]))
     except InputError as error:
         raise InputError(*(within(harvest.path, fault) for fault in error.faults)) from None
 

@@ -57,7 +57,7 @@ class GillnetCurve(Schema):
     scale: Positive = 1.0
     """Multiplies the curve. A fit sets it so that the higher of two peaks is 1."""
 
-    def _faults(self) -> Iterator[Fault]:
+    def faults(self) -> Iterator[Fault]:
         needed = KEYS_OF[self.curve]
         for key in dict.fromkeys(key for keys in KEYS_OF.values() for key in keys):
             if key in needed and getattr(self, key) is None:

@@ -48,7 +48,7 @@ def _block(table: Table, species: Species, years: Sequence[int], path: str) -> n
         columns = {int(year): column for column, year in enumerate(table.columns)}
         if missing := [year for year in years if year not in columns]:
             raise InputError(table.fault(f"has no column for the reference year {listing(missing)}"))
-        rows = table.without_repeats().at(species._labels)
+        rows = table.without_repeats().at(species.labels)
         return rows.keeping([columns[year] for year in years]).filled().array()
     except InputError as error:
         raise InputError(*(within(path, fault) for fault in error.faults)) from None

@@ -10,7 +10,7 @@ from fishopt.fishery.components import Component, Harvest
 from fishopt.fishery.fishery import Fishery
 from fishopt.fishery.schema import Schema
 
-_SECTIONS = ("species", "fleet", "harvest", "problem")
+SECTIONS = ("species", "fleet", "harvest", "problem")
 
 
 def changed_fishery(fishery: Fishery, changes: Mapping[str, Any]) -> Fishery:
@@ -24,14 +24,14 @@ def changed_fishery(fishery: Fishery, changes: Mapping[str, Any]) -> Fishery:
             owner = _owner(path, components)
             if isinstance(owner, Harvest) and owner.catch_at_age and path == f"{owner.path}.f_at_age":
                 # The fleets' histories share a denominator, so each keeps the F that its own gave.
-                for other in fishery._harvests_of(fishery.species[owner.species]):
+                for other in fishery.harvests_of(fishery.species[owner.species]):
                     if (
                         other.catch_at_age
-                        and (stated := keys.setdefault(other.path, other._stated()))["catch_at_age"]
+                        and (stated := keys.setdefault(other.path, other.stated()))["catch_at_age"]
                     ):
-                        stated.update(catch_at_age=None, f_at_age=fishery._pattern(other))
+                        stated.update(catch_at_age=None, f_at_age=fishery.pattern(other))
             rest = path.removeprefix(f"{owner.path}.")
-            keys[owner.path] = with_value(keys.get(owner.path) or owner._stated(), rest, value)
+            keys[owner.path] = with_value(keys.get(owner.path) or owner.stated(), rest, value)
     for path, stated in keys.items():
         with gathering(faults):
             components[path] = type(components[path])(**stated)
@@ -49,11 +49,7 @@ def with_value(holder: Any, path: str, value: Any, names: tuple[str, ...] = ()) 
         items = {str(place): item for place, item in enumerate(holder, 1)}
         return tuple(with_value(items, path, value, names).values())
     keys = (
-        holder._stated()
-        if isinstance(holder, Schema)
-        else dict(holder)
-        if isinstance(holder, Mapping)
-        else {}
+        holder.stated() if isinstance(holder, Schema) else dict(holder) if isinstance(holder, Mapping) else {}
     )
     known = [key for key in (*keys, *names) if f"{path}.".startswith(f"{key}.")]
     key = max(known, key=len, default=path.partition(".")[0])
@@ -66,8 +62,8 @@ def _owner(path: str, components: Mapping[str, Component]) -> Component:
         if path[end] == "." and path[:end] in components:
             return components[path[:end]]
     section = path.partition(".")[0]
-    if section not in _SECTIONS:
-        raise InputError(Fault(f"a path starts with a section{suggestion(section, _SECTIONS)}", path))
+    if section not in SECTIONS:
+        raise InputError(Fault(f"a path starts with a section{suggestion(section, SECTIONS)}", path))
     if path.rstrip(".") in components:
         raise InputError(Fault("names a component; add one of its keys", path))
     head = ".".join(path.split(".")[1 : 3 if section == "harvest" else 2])

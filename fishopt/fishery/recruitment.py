@@ -3,18 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Annotated, Literal
+from typing import Annotated, Any
 
-from fishopt.errors import Fault
+from pydantic import ConfigDict, PrivateAttr
+
+from fishopt.errors import Fault, suggestion
+from fishopt.fishery.own_curves import OwnCurve, curve_names, own_curve
 from fishopt.fishery.schema import Schema
-from fishopt.fishery.values import NON_NEGATIVE, ListOf, NonNegative, Number, Positive
+from fishopt.fishery.values import NON_NEGATIVE, ListOf, Name, NonNegative, Number, Positive
 
 
 class Recruitment(Schema):
     """Recruits from the spawning biomass S, from a series, or else the species' constant `recruits`."""
 
-    model: Literal["beverton_holt", "ricker", "hockey_stick"] | None = None
-    """a S / (b + S), a S exp(-b S), or a min(S, b)."""
+    model_config = ConfigDict(extra="allow")
+    model: Name | None = None
+    """`beverton_holt` is a S / (b + S), `ricker` a S exp(-b S), and `hockey_stick` a min(S, b). One that you
+    have registered takes its own parameters as keys."""
     a: Positive | None = None
     """The model's first parameter."""
     b: Positive | None = None
@@ -28,11 +33,31 @@ class Recruitment(Schema):
     sigma: NonNegative = 0.0
     """The standard deviation of the logarithm of random deviations, which have a mean of 1."""
 
-    def _faults(self) -> Iterator[Fault]:
+    _curve: Any = PrivateAttr(default=None)
+
+    @property
+    def curve(self) -> OwnCurve | None:
+        """The model, if it is a user's own."""
+        return self._curve
+
+    def faults(self) -> Iterator[Fault]:
         if self.model and self.series:
             yield Fault("give one of model and series")
+        self._curve, more = own_curve("recruitment", self.model), self.model_extra or {}
+        if self._curve:
+            stated = {key: getattr(self, key) for key in ("a", "b") if getattr(self, key) is not None}
+            found, faults = self._curve.read(stated | more)
+            vars(self).update({key: found.pop(key) for key in ("a", "b") if key in found})
+            self.__pydantic_extra__ = found
+            yield from faults
+            return
+        if self.model and self.model not in (known := curve_names("recruitment")):
+            yield Fault(f"there is no model '{self.model}'{suggestion(self.model, known)}", "model")
+            return
+        for key in more:
+            yield Fault(f"unknown key{suggestion(key, type(self).model_fields)}", key)
         for key in ("a", "b"):
-            if self.model and getattr(self, key) is None:
+            if self.model and not more and getattr(self, key) is None:
                 yield Fault("is required with a model", key)
         for key in ("a", "b", "lag", "past_ssb"):
             if not self.model and getattr(self, key) is not None:

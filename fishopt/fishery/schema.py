@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, ClassVar, NoReturn, Self, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError, field_validator
@@ -35,7 +35,7 @@ class Schema(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", use_attribute_docstrings=True, defer_build=True)
 
-    _section: ClassVar[str] = ""
+    section: ClassVar[str] = ""
 
     def __init__(self, /, *positional: Any, **keys: Any) -> None:
         kind = type(self)
@@ -49,9 +49,13 @@ class Schema(BaseModel):
             super().__init__(**keys)
         except ValidationError as error:
             found = [fault for detail in error.errors() for fault in _faults_of(kind, detail)]
-        else:
-            found = list(self._faults())
-        refuse(within(kind._path_of(keys), fault) for fault in found)
+            refuse(within(kind.path_of(keys), fault) for fault in found)
+        self.verify()
+
+    def verify(self) -> None:
+        """Raise all that is wrong, each fault under its whole path."""
+        path = self.path_of(vars(self))
+        refuse(within(path, fault) for fault in self.faults())
 
     @field_validator("*")
     @classmethod
@@ -59,23 +63,26 @@ class Schema(BaseModel):
         return frozen(value)
 
     @classmethod
-    def _path_of(cls, keys: Mapping[str, Any]) -> str:
-        return cls._section
+    def path_of(cls, keys: Mapping[str, Any]) -> str:
+        return cls.section
 
-    def _faults(self) -> Iterator[Fault]:
+    def faults(self) -> Iterable[Fault]:
         """What is wrong between keys that are each right on their own."""
         yield from ()
 
-    def _stated(self) -> dict[str, Any]:
+    def stated(self) -> dict[str, Any]:
+        """The keys that are not at their defaults."""
         fields = type(self).model_fields
         values = {name: getattr(self, name) for name in fields}
-        return {name: value for name, value in values.items() if value != fields[name].default}
+        stated = {name: value for name, value in values.items() if value != fields[name].default}
+        return stated | (self.model_extra or {})
 
-    def _with(self, **changes: Any) -> Self:
-        return type(self)(**(self._stated() | changes))
+    def replaced(self, **changes: Any) -> Self:
+        """A copy with other values of some keys."""
+        return type(self)(**(self.stated() | changes))
 
     def __repr_args__(self) -> Any:
-        return self._stated().items()
+        return self.stated().items()
 
 
 def within(path: str, fault: Fault) -> Fault:
@@ -89,7 +96,7 @@ def within(path: str, fault: Fault) -> Fault:
 def plain(value: Any) -> Any:
     """As the numbers, text, lists and dictionaries that a file can hold."""
     if isinstance(value, Schema):
-        return plain(value._stated())
+        return plain(value.stated())
     if isinstance(value, Table):
         return value.plain()
     if isinstance(value, Mapping):

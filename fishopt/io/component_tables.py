@@ -24,7 +24,7 @@ def component_rows(
     reference: Reference, kind: type[Component], faults: list[Fault]
 ) -> Iterator[tuple[str, int, dict[str, Any]]]:
     """Each row's file, number and keys. An empty cell leaves its key out, and so does one with a fault."""
-    sheet = read_sheet(reference, kind._identity[:2])
+    sheet = read_sheet(reference, kind.identity[:2])
     if len(sheet.rows) > MOST_COMPONENTS:
         raise InputError(sheet.fault(f"has more than the limit of {MOST_COMPONENTS:,} components"))
     keys = _keys(sheet, kind, reference, faults)
@@ -37,7 +37,7 @@ def component_rows(
             cell, is_text = row[column], _is_text(key, kind)
             try:
                 # "none" may be a gear's name, but NA is how R leaves a cell empty.
-                if is_text and cell and (cell != "NA" or key in kind._identity[:2]):
+                if is_text and cell and (cell != "NA" or key in kind.identity[:2]):
                     stated = with_value(stated, key, cell)
                 elif not is_text and not cells.is_missing(cell):
                     stated = with_value(stated, key, _value(cell, sheet.decimal))

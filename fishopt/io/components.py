@@ -30,19 +30,19 @@ class Components:
             for kind in (Species, Fleet, Harvest):
                 with gathering(faults, str(file)):
                     was_whole, self.all_named = self.all_named, False
-                    self.all_named = self._read(file, kind, document.get(kind._section, [])) and was_whole
+                    self.all_named = self._read(file, kind, document.get(kind.section, [])) and was_whole
 
     def _read(self, file: Path, kind: type[Component], section: Any) -> bool:
         """Whether every component has a name."""
         all_named = True
         for origin, row, keys in _entries(file, kind, section, self._faults):
-            self._origins[kind._path_of(keys)] = origin, row
+            self._origins[kind.path_of(keys)] = origin, row
             try:
                 self._sound.append(kind(**keys))
             except InputError as error:
                 self._faults += map(self.placed, error.faults)
                 try:
-                    self._bare[kind._path_of(keys)] = kind(**{key: keys.get(key) for key in kind._identity})
+                    self._bare[kind.path_of(keys)] = kind(**{key: keys.get(key) for key in kind.identity})
                 except InputError:
                     all_named &= kind is Harvest
         return all_named
@@ -81,7 +81,7 @@ class Components:
 
 
 def _bare(component: Component) -> Component:
-    return type(component)(**{key: getattr(component, key) for key in component._identity})
+    return type(component)(**{key: getattr(component, key) for key in component.identity})
 
 
 def _joined_up(components: list[Component]) -> list[Component]:
@@ -105,11 +105,11 @@ def _entries(
             for table, line, keys in component_rows(reference, kind, faults):
                 yield table, f"row {line}", with_paths_from(Path(reference.file), keys)
         except InputError as error:
-            raise InputError(*(within(kind._section, under_its_key(f)) for f in error.faults)) from None
+            raise InputError(*(within(kind.section, under_its_key(f)) for f in error.faults)) from None
     elif isinstance(section, list) and all(isinstance(keys, dict) for keys in section):
         for place, keys in enumerate(section, 1):
-            is_named = all(key in keys for key in kind._identity[:2])
-            yield str(file), "" if is_named else f"[[{kind._section}]] {place}", with_paths_from(file, keys)
+            is_named = all(key in keys for key in kind.identity[:2])
+            yield str(file), "" if is_named else f"[[{kind.section}]] {place}", with_paths_from(file, keys)
     else:
-        cause = f"must be [[{kind._section}]] tables, in double brackets, or the name of a table's file"
-        raise InputError(Fault(cause, kind._section))
+        cause = f"must be [[{kind.section}]] tables, in double brackets, or the name of a table's file"
+        raise InputError(Fault(cause, kind.section))

@@ -15,8 +15,8 @@ from fishopt.io.components import Components
 from fishopt.io.documents import with_includes, with_paths_from
 from fishopt.io.library import locate
 from fishopt.io.stating import problem_document, toml_text
-from fishopt.modelling.problem import FisheryProblem, Problem
-from fishopt.problems.kinds import KINDS, problem_class
+from fishopt.modelling.kinds import known_kinds, problem_class
+from fishopt.modelling.problem import Problem
 from fishopt.writing import write_atomically
 
 _MOST_FAULTS = 200
@@ -102,9 +102,9 @@ def _problem(
     for name in filter(_is_the_problems, changes):
         keys = with_value(keys, name.removeprefix("problem."), changes[name], names)
     kind = keys.pop("kind", None)
-    if not isinstance(kind, str) or kind not in KINDS:
+    if not isinstance(kind, str) or problem_class(kind) is None:
         cause = "is required" if kind is None else f"{kind!r} is not a kind of problem"
-        raise InputError(Fault(cause + suggestion(kind or "", KINDS), "problem.kind"))
+        raise InputError(Fault(cause + suggestion(kind or "", known_kinds()), "problem.kind"))
     if "fishery" in keys:
         raise InputError(Fault("has no key `fishery`; bring one in with `include`", "problem"))
     refuse(
@@ -113,6 +113,6 @@ def _problem(
         if key in keys and key not in problem_class(kind).model_fields
     )
     keys = {key: document[key] for key in ("title", "source") if key in document} | keys
-    if issubclass(problem_class(kind), FisheryProblem):
+    if "fishery" in problem_class(kind).model_fields:
         keys["fishery"] = fishery
     return problem_class(kind)(**keys)

@@ -8,14 +8,14 @@ import io
 import json
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from fishopt.errors import Fault, InputError, refuse
 from fishopt.io.result_record import record_of, result_of
-from fishopt.modelling.result import Result, Rows, builtin, columns_of
+from fishopt.modelling.result import Result, Rows, builtin, columns_of, contents
 from fishopt.tables.text import decoded, read_bytes
 from fishopt.writing import refuse_unless_folder, write_together
 
@@ -24,12 +24,10 @@ _MOST_BYTES = 2_000_000_000
 _DEVICES = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)  # which Windows allows no file to be
 
 
-def save_result(result: Result, folder: str | os.PathLike[str]) -> None:
+def save_result(result: Result, folder: str | os.PathLike[str], page: Callable[[Result], str]) -> None:
     """Replaces an earlier result in the folder, and no other table."""
-    from fishopt.report.page import page
-
     refuse_unless_folder(folder := Path(folder))
-    tables = result._findings.tables
+    tables = contents(result).tables
     files = {
         file: csv_text(tables[name]).encode(errors="replace") for name, file in file_names(tables).items()
     }
@@ -42,8 +40,8 @@ def save_result(result: Result, folder: str | os.PathLike[str]) -> None:
         and _digest_of(path) != _digest(content)
     )
     record = record_of(result) | {"files": {file: _digest(content) for file, content in files.items()}}
-    contents: dict[str, Any] = {**files, REPORT_FILE: page(result), RESULT_FILE: _json_text(record)}
-    write_together({folder / file: content for file, content in contents.items()})
+    texts: dict[str, Any] = {**files, REPORT_FILE: page(result), RESULT_FILE: _json_text(record)}
+    write_together({folder / file: content for file, content in texts.items()})
     # One that was left would pass for part of this result. One that the user has changed is theirs.
     for file, digest in earlier.items():
         if file.lower() not in map(str.lower, files) and _digest_of(folder / file) == digest:

@@ -14,8 +14,18 @@ from fishopt.errors import Fault, InputError, refuse
 from fishopt.io.documents import format_faults
 from fishopt.io.problem_file import fishery_of, problem_of
 from fishopt.io.stating import fishery_document, problem_document
+from fishopt.modelling.kinds import problem_class
 from fishopt.modelling.problem import Problem
-from fishopt.modelling.result import Findings, Headed, Result, builtin, columns_of, strict
+from fishopt.modelling.result import (
+    Answer,
+    Headed,
+    Result,
+    builtin,
+    columns_of,
+    contents,
+    strict,
+    whole_record,
+)
 
 FORMAT = 1
 _TYPES: dict[str, Any] = {
@@ -30,8 +40,8 @@ _DTYPES = {"f": "float", "i": "int", "u": "int", "b": "bool", "U": "str"}
 
 
 def record_of(result: Result) -> dict[str, Any]:
-    record = builtin(result._record())
-    record["columns"] = {name: columns_of(rows) for name, rows in result._findings.tables.items()}
+    record = builtin(whole_record(result))
+    record["columns"] = {name: columns_of(rows) for name, rows in contents(result).tables.items()}
     record |= {"problem": None, "fishery": None}
     # Python code cannot be saved, and a problem without its hook would be another problem.
     with suppress(InputError):
@@ -94,8 +104,8 @@ def _restored(record: dict[str, Any], file: Path) -> Result:
             holder = holder[step]
         holder[last] = float(entry["value"])
     columns = record.get("columns", {})
-    found = Findings(
-        answer=record.get("answer", ""),
+    found = Answer(
+        text=record.get("answer", ""),
         tables={
             name: Headed(columns.get(name, ()), map(dict, rows)) for name, rows in record["tables"].items()
         },
@@ -104,7 +114,10 @@ def _restored(record: dict[str, Any], file: Path) -> Result:
         check=record.get("check", {}),
         settings=record.get("settings", {}),
     )
-    if document := record.get("problem"):
+    if (document := record.get("problem")) and problem_class(kind := document["problem"]["kind"]) is None:
+        found.warnings.append(f"no problem of the kind '{kind}' is defined here, so `result.problem` is None")
+        found.fishery = fishery_of(document, file)
+    elif document:
         found.problem = problem_of(
             {file: document}, file, list(format_faults(document, (*document,), str(file)))
         )

@@ -12,8 +12,8 @@ from fishopt.errors import Fault, InputError, refuse
 from fishopt.fishery.fishery import Fishery
 from fishopt.fishery.schema import plain
 from fishopt.io.documents import FORMAT
+from fishopt.modelling.kinds import problem_class
 from fishopt.modelling.problem import Problem
-from fishopt.problems.kinds import KINDS
 
 _WIDTH = 100
 
@@ -21,20 +21,23 @@ _WIDTH = 100
 def fishery_document(fishery: Fishery) -> dict[str, Any]:
     document: dict[str, Any] = {}
     for component in fishery:
-        document.setdefault(component._section, []).append(keys := plain(component))
+        document.setdefault(component.section, []).append(keys := plain(component))
         refuse(_unsavable(keys, component.path))
     return document
 
 
 def problem_document(problem: Problem) -> dict[str, Any]:
-    if problem._hooks:
+    if problem.is_extended:
         raise InputError(
             "a problem with a Python hook cannot be saved, since a file never holds code; "
             "save it before `extended`, and add the hook again after loading"
         )
-    if problem.kind not in KINDS:
-        raise InputError(f"a problem of your own kind, '{problem.kind}', cannot be saved")
-    keys = problem._stated()
+    if problem_class(problem.kind) is None:
+        cause = (
+            f"no file could name it, since '{problem.kind}' is not the kind that its class was declared with"
+        )
+        raise InputError(f"this problem cannot be saved: {cause}")
+    keys = problem.stated()
     top: dict[str, Any] = {key: keys.pop(key) for key in ("title", "source") if key in keys}
     components = fishery_document(keys.pop("fishery", Fishery()))
     refuse(_unsavable(keys := plain(keys), "problem"))

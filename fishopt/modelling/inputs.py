@@ -3,26 +3,40 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Container, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from itertools import pairwise
-from typing import Any, NamedTuple
+from numbers import Real
+from typing import Any, NamedTuple, overload
 
 import pyomo.core as pyo
 from pyomo.core.expr import identify_mutable_parameters
 
-from fishopt.engine.arrays import Expression
+from fishopt.equations.algebra import Expr
+from fishopt.equations.inputs import FleetInputs, HarvestInputs, SpeciesInputs
+from fishopt.equations.terms import (
+    Blocks,
+    Equation,
+    Model,
+    Parameters,
+    add,
+    free_name,
+    growing_set,
+    ours,
+    parameters,
+)
+from fishopt.errors import InputError, UnknownIndex, suggestion
 from fishopt.fishery.components import Component, Fleet, Harvest, Species
 from fishopt.fishery.fishery import Fishery
 from fishopt.fishery.schema import Schema, parts_of
 from fishopt.fishery.values import ByClass, Either, ListOf, Number
 
+ANY_NUMBER = Number(may_be_infinite=True)
+
 
 class Slot:
     """Where one input lies in the vector of parameters, and what it may be."""
 
-    def __init__(
-        self, first: int, shape: tuple[int, ...], allowed: Number, stated_as_number: bool = False
-    ) -> None:
+    def __init__(self, first: int, shape: tuple[int, ...], allowed: Number, stated_as_number: bool) -> None:
         self.shape, self.size = shape, math.prod(shape)
         self.span = slice(first, first + self.size)
         self.allowed, self.limits = allowed, allowed.limits
@@ -33,153 +47,209 @@ class Slot:
 class Requirement(NamedTuple):
     """Something that must hold between inputs, however they are changed."""
 
-    margin: Expression  # 0 or more where it holds
+    margin: Expr  # 0 or more where it holds
     cause: str
     paths: frozenset[str]
 
 
-class Inputs:
-    """Makes an input a Param on first use: `species.cod.numbers` is `model.species["cod"].numbers`."""
+class Slots:
+    """The Params that can change without a rebuild, in the order of the compiled model's vector."""
 
-    def __init__(self, model: Expression, fishery: Fishery | None = None) -> None:
-        self.model, self._fishery = model, fishery
-        self.parameters: list[Expression] = []
-        self.slots: dict[str, Slot] = {}
+    def __init__(self) -> None:
+        self.parameters: list[Any] = []
+        self.by_path: dict[str, Slot] = {}
         self.requirements: list[Requirement] = []
         self._path_of: dict[int, str] = {}
+
+    def add(
+        self,
+        path: str,
+        members: Sequence[Any],
+        shape: tuple[int, ...],
+        allowed: Number = ANY_NUMBER,
+        stated_as_number: bool = False,
+    ) -> Slot:
+        slot = self.by_path[path] = Slot(len(self.parameters), shape, allowed, stated_as_number)
+        self.parameters += members
+        self._path_of.update((id(member), path) for member in members)
+        return slot
+
+    def adopt(self, parameter: Any) -> bool:
+        """Make a user's own Param a path, under its name, if it is mutable and holds numbers."""
+        members = list(parameter.values()) if parameter.mutable else []
+        values = (member(exception=False) for member in members)
+        if not members or not all(isinstance(value, Real) and not math.isnan(value) for value in values):
+            return False
+        self.add(parameter.name, members, (len(members),) if parameter.is_indexed() else ())
+        return True
+
+    def require(self, margin: Expr, cause: str) -> None:
+        if not isinstance(margin, float | int) and (found := list(identify_mutable_parameters(margin))):
+            self.requirements.append(
+                Requirement(margin, cause, frozenset(self._path_of[id(p)] for p in found))
+            )
+
+
+class Inputs(Slots):
+    """Makes an input a Param on first use: `species.cod.numbers` is `model.species["cod"].numbers`."""
+
+    def __init__(self, model: Model, fishery: Fishery) -> None:
+        super().__init__()
+        self.model, self.fishery = model, fishery
         self._views: dict[str, View] = {}
 
+    @overload
+    def of(self, owner: Species) -> SpeciesInputs: ...
+    @overload
+    def of(self, owner: Fleet) -> FleetInputs: ...
+    @overload
+    def of(self, owner: Harvest) -> HarvestInputs: ...
+    @overload
+    def of(self, owner: Schema) -> Any: ...
     def of(self, owner: Schema) -> Any:
         """The component or problem, with Params in place of its numbers."""
-        path = owner.path if isinstance(owner, Component) else owner._section
+        if not isinstance(owner, Schema):
+            raise InputError(f"expected a Species, a Fleet or a Harvest, not {owner!r:.60}")
+        path = owner.path if isinstance(owner, Component) else owner.section
         if path not in self._views:
-            self._views[path] = View(self, owner, path, self._block(owner), "", self._classes(owner))
+            species = self.fishery.species[owner.species] if isinstance(owner, Harvest) else owner
+            classes = species.classes if isinstance(species, Species) else []
+            worked_out = {"f_at_age": self.fishery.pattern(owner)} if isinstance(owner, Harvest) else {}
+            self._views[path] = View(self, owner, path, self._block(owner), "", classes, worked_out)
         return self._views[path]
 
-    def add(self, path: str, parameters: Sequence[Expression], slot: Slot) -> None:
-        self.slots[path] = slot
-        self.parameters += parameters
-        self._path_of.update((id(parameter), path) for parameter in parameters)
-
-    def array(
-        self, path: str, name: str, doc: str, values: Mapping[Any, float], allowed: Number
-    ) -> list[Expression]:
-        """Params for numbers that no single key holds, such as one column of a table."""
-        if self.model.component(name) is None:
-            self.model.add_component(name, pyo.Param(pyo.Any, mutable=True, within=pyo.Reals, doc=doc))
-        parameter = self.model.component(name)
-        for index, value in values.items():
-            parameter[index] = value
-        entries = [parameter[index] for index in values]
-        self.add(path, entries, Slot(len(self.parameters), (len(entries),), allowed))
-        return entries
-
-    def derived(self, name: str, doc: str, values: Mapping[Any, float]) -> dict[Any, Expression]:
-        """Params that the problem itself sets before a solve. Their path is `_` and their name."""
-        entries = self.array(f"_{name}", name, doc, values, Number(may_be_infinite=True))
-        self.slots[f"_{name}"].derived = True
-        return dict(zip(values, entries, strict=True))
-
-    def bake(self, prefixes: tuple[str, ...]) -> None:
-        """Have a change at these paths rebuild the model, whose shape or constants came from their values."""
-        self.slots = {path: slot for path, slot in self.slots.items() if not path.startswith(prefixes)}
-
-    def require(self, margin: Expression, cause: str) -> None:
-        if isinstance(margin, float):
-            return
-        if paths := frozenset(self._path_of[id(p)] for p in identify_mutable_parameters(margin)):
-            self.requirements.append(Requirement(margin, cause, paths))
-
-    def _block(self, owner: Schema) -> Expression:
-        if not isinstance(owner, Component):
-            return self.model
-        if self.model.component(owner._section) is None:
-            self.model.add_component(
-                owner._section, pyo.Block(pyo.Any, doc=f"The inputs of each {owner._section}")
-            )
-        index = tuple(name for key in owner._identity if (name := getattr(owner, key)))
-        return self.model.component(owner._section)[index]
-
-    def _classes(self, owner: Schema) -> list[Any]:
-        if isinstance(owner, Harvest) and self._fishery:
-            owner = self._fishery.species[owner.species]
-        return owner._classes if isinstance(owner, Species) else []
-
-    def fleet(self, fleet: Fleet) -> Any:
-        """A fleet's view, whose efforts are required to stay in order."""
-        view = self.of(fleet)
+    def capped(self, fleet: Fleet) -> FleetInputs:
+        """A fleet's inputs, whose efforts are required to stay in order."""
+        given = self.of(fleet)
         stated = [key for key in ("min_effort", "effort", "max_effort") if getattr(fleet, key) is not None]
         for lesser, greater in pairwise(stated):
             self.require(
-                getattr(view, greater) - getattr(view, lesser), f"{fleet.path}.{lesser} is above {greater}"
+                getattr(given, greater) - getattr(given, lesser), f"{fleet.path}.{lesser} is above {greater}"
             )
-        return view
+        return given
+
+    def derived(self, path: str, equation: Equation, values: Mapping[Any, float]) -> dict[Any, Expr]:
+        """Params that a strategy sets before a solve."""
+        members = parameters(self.model, equation, values)
+        self.add(path, list(members.values()), (len(members),)).derived = True
+        return members
+
+    def show_all(self) -> None:
+        """Give every input a Param, for a hook. The model may hold the number itself, so none is a slot."""
+        slots = dict(self.by_path)
+        for component in self.fishery:
+            self.of(component).show_all()
+        self.by_path = slots
+
+    def _block(self, owner: Schema) -> Any:
+        if not isinstance(owner, Component):
+            return add(self.model, owner.section, pyo.Block(doc="The problem's own inputs"))
+        if (blocks := ours(self.model, owner.section)) is None:
+            members, indices = growing_set(owner.section)
+            blocks = add(
+                self.model, owner.section, Blocks(members, doc=f"The inputs of each {owner.section}")
+            )
+            blocks.indices = indices
+        index = tuple(name for key in owner.identity if (name := getattr(owner, key)))
+        blocks.indices[index[0] if len(index) == 1 else index] = None
+        return blocks[index[0] if len(index) == 1 else index]
+
+
+class _Table(dict[Any, Any]):
+    """The Params of a key that holds a table."""
+
+    def __init__(self, path: str, members: Mapping[Any, Any]) -> None:
+        super().__init__(members)
+        self._path = path
+
+    def __missing__(self, name: Any) -> Any:
+        raise UnknownIndex(self._path, name, self)
 
 
 class View:
     """Reads as what it wraps does, but a number is a Param, and a value by class is a list of them."""
 
     def __init__(
-        self, inputs: Inputs, owner: Schema, path: str, block: Expression, prefix: str, classes: list[Any]
-    ):
-        self._inputs, self._owner, self._path = inputs, owner, path
+        self,
+        slots: Slots,
+        owner: Schema,
+        path: str,
+        block: Any,
+        prefix: str = "",
+        classes: Sequence[Hashable] = (),
+        worked_out: Mapping[str, Any] = {},
+    ) -> None:
+        self._slots, self._owner, self._path, self._worked_out = slots, owner, path, worked_out
         self._block, self._prefix, self._classes = block, prefix, classes
+        self._indexed: dict[str, Any] = {}
 
     def __getattr__(self, key: str) -> Any:
-        return self.given(key, getattr(self._owner, key))
+        keys = [*type(self._owner).model_fields, *(self._owner.model_extra or ())]
+        if key not in keys:
+            if key.startswith("_") or hasattr(self._owner, key):
+                return getattr(self._owner, key)
+            raise AttributeError(f"{self._path} has no key '{key}'{suggestion(key, keys)}")
+        found = vars(self)[key] = self._parameters(
+            key, (), self._worked_out.get(key, getattr(self._owner, key))
+        )
+        return found
 
-    def given(self, key: str, value: Any) -> Any:
-        """The key's Params, starting from a value that was worked out and not stated."""
-        if key not in self.__dict__:
-            self.__dict__[key] = self._parameters(key, key, value)
-        return self.__dict__[key]
+    def show_all(self) -> None:
+        for key in type(self._owner).model_fields:
+            if isinstance(inner := getattr(self, key), View):
+                inner.show_all()
 
-    def _parameters(self, key: str, route: str, value: Any) -> Any:
-        path, name = f"{self._path}.{route}", self._prefix + route.replace(".", "_")
+    def _parameters(self, key: str, route: tuple[Hashable, ...], value: Any) -> Any:
+        path = ".".join([self._path, key, *map(str, route)])
         if isinstance(value, Schema):
-            return View(self._inputs, value, path, self._block, f"{name}_", self._classes)
+            prefix = "_".join([self._prefix + key, *map(str, route), ""])
+            return View(self._slots, value, path, self._block, prefix, self._classes)
         if isinstance(value, Mapping):
-            return {item: self._parameters(key, f"{route}.{item}", inner) for item, inner in value.items()}
-        if not isinstance(value, float) and not (isinstance(value, tuple) and isinstance(value[0], float)):
+            return _Table(
+                path, {name: self._parameters(key, (*route, name), item) for name, item in value.items()}
+            )
+        is_list = isinstance(value, tuple | list) and bool(value)
+        if is_list and isinstance(value[0], Schema):
+            return [self._parameters(key, (*route, place), item) for place, item in enumerate(value, 1)]
+        if not isinstance(value[0] if is_list else value, float):
             return value
-        field = type(self._owner).model_fields[key]
-        kinds = [part for annotation in (*field.metadata, field.annotation) for part in parts_of(annotation)]
-        kinds += [part.numbers for part in kinds if isinstance(part, Either)]
-        kind = next(part for part in kinds if isinstance(part, Number | ByClass | ListOf))
-        allowed = kind if isinstance(kind, Number) else kind.each
-        first = len(self._inputs.parameters)
-        while self._block.component(name) is not None or hasattr(self._block, name):
-            name += "_"
-        if isinstance(value, float) and not (isinstance(kind, ByClass) and self._classes):
-            parameter = pyo.Param(initialize=value, mutable=True, within=pyo.Reals, doc=field.description)
-            self._block.add_component(name, parameter)
-            self._inputs.add(path, [parameter], Slot(first, (), allowed))
-            return [parameter] if isinstance(kind, ByClass) else parameter
-        by_class = isinstance(kind, ByClass)
-        numbers = (
-            value
-            if isinstance(value, tuple)
-            else (value,) * (len(self._classes) - getattr(kind, "short_by", 0))
-        )
-        labels = self._classes[: len(numbers)] if by_class else list(range(len(numbers)))
-        initial = dict(zip(labels, numbers, strict=True))
-        parameter = pyo.Param(
-            labels, initialize=initial, mutable=True, within=pyo.Reals, doc=field.description
-        )
-        self._block.add_component(name, parameter)
-        entries = [parameter[label] for label in labels]
-        self._inputs.add(path, entries, Slot(first, (len(entries),), allowed, isinstance(value, float)))
-        return entries
+        kind = self._kind(key)
+        allowed, by_class = kind if isinstance(kind, Number) else kind.each, isinstance(kind, ByClass)
+        if not is_list and not (by_class and self._classes):
+            (parameter,) = self._members(key, {route: value}, "name") if route else [self._scalar(key, value)]
+            self._slots.add(path, [parameter], (), allowed)
+            return [parameter] if by_class else parameter
+        numbers = value if is_list else (value,) * (len(self._classes) - getattr(kind, "short_by", 0))
+        labels = self._classes if by_class else range(len(numbers))
+        values = {(*route, label): number for label, number in zip(labels, numbers, strict=False)}
+        members = self._members(key, values, "class" if by_class else "place")
+        self._slots.add(path, members, (len(members),), allowed, not is_list)
+        return members
 
+    def _kind(self, key: str) -> Number | ByClass | ListOf:
+        field = type(self._owner).model_fields.get(key)
+        parts = [
+            part for each in ((*field.metadata, field.annotation) if field else ()) for part in parts_of(each)
+        ]
+        parts += [part.numbers for part in parts if isinstance(part, Either)]
+        return next((part for part in parts if isinstance(part, Number | ByClass | ListOf)), Number())
 
-class Stated:
-    """Reads as a View does, but gives plain numbers: for all keys, or for `keys` in place of a view's."""
+    def _added(self, key: str, kind: Any, *index: Any, **keys: Any) -> Any:
+        field = type(self._owner).model_fields.get(key)
+        parameter = kind(*index, mutable=True, within=pyo.Reals, doc=field and field.description, **keys)
+        self._block.add_component(free_name(self._block, self._prefix + key), parameter)
+        return parameter
 
-    def __init__(self, owner: Component, view: Any = None, keys: Container[str] = ()) -> None:
-        self._owner, self._view, self._keys = owner, view, keys
+    def _scalar(self, key: str, value: float) -> Any:
+        return self._added(key, pyo.Param, initialize=value)
 
-    def __getattr__(self, key: str) -> Any:
-        if self._view is not None and key not in self._keys:
-            return getattr(self._view, key)
-        value = getattr(self._owner, key)
-        return [value] if isinstance(value, float) and self._owner._kind_by_class(key) else value
+    def _members(self, key: str, values: Mapping[tuple[Hashable, ...], float], over: str) -> list[Any]:
+        if key not in self._indexed:
+            members, indices = growing_set(over)
+            self._indexed[key] = self._added(key, Parameters, members), indices
+        (parameter, indices), made = self._indexed[key], []
+        for route, value in values.items():
+            indices[index := route[0] if len(route) == 1 else route] = None
+            parameter[index] = value
+            made.append(parameter[index])
+        return made

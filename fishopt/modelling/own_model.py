@@ -4,75 +4,47 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
-from numbers import Real
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
 
-from fishopt.engine.arrays import Expression, Floats
+from fishopt.engine.arrays import Expression
 from fishopt.engine.compiler import refuse_unsupported
-from fishopt.errors import Fault, refuse, suggestion
-from fishopt.fishery.values import Number
+from fishopt.modelling.built import Built
 from fishopt.modelling.compiled import Compiled
-from fishopt.modelling.inputs import Inputs, Slot
-from fishopt.modelling.result import Findings, Result, Rows
-from fishopt.modelling.statement import Formulation, Outcome, Statement
+from fishopt.modelling.formulation import Formulation
+from fishopt.modelling.inputs import Slots
+from fishopt.modelling.outcome import Outcome
+from fishopt.modelling.result import Answer, Result, Rows, contents
 from fishopt.solvers.interface import Solver
+from fishopt.strategies.newton import Newton
 
-_ANY = Number(may_be_infinite=True)
 
+class OwnModel:
+    """Stands for the problem. It holds no Pyomo objects, so it pickles whatever rules built the model."""
 
-class OwnModel(Statement):
-    """Holds no Pyomo objects, so that the compiled form pickles whatever rules built the model."""
+    kind, fishery, is_extended, strategy = "model", None, False, Newton
 
-    kind = "model"
+    def spelt_out(self, changes: Mapping[str, Any]) -> Mapping[str, Any]:
+        return changes
 
-    def changed(self, changes: Mapping[str, Any]) -> Self:
-        return self
-
-    def _findings(self, outcome: Outcome) -> Findings:
-        solution, program = outcome.solution, outcome.compiled._program
+    def answer(self, outcome: Outcome) -> Answer:
+        solution, program = outcome.solution, outcome.job.program
         x = solution.x if solution.solved else np.full_like(solution.x, np.nan)
         variables = [
             {"variable": name, "value": value} for name, value in zip(program.variable_names, x, strict=True)
         ]
         answer = f"The objective is {solution.objective:.8g}." if program.sign else "Every constraint holds."
-        return Findings(answer, {"variables": variables, "constraints": constraint_rows(outcome)})
-
-
-class _CompiledModel(Compiled):
-    """There is nothing to rebuild from, so a change is put in its slot or refused."""
-
-    def _rebuilt(self, changes: Mapping[str, Any]) -> tuple[Compiled, Floats]:
-        parameters, faults = self._program.parameters.copy(), []
-        for path, value in changes.items():
-            if (slot := self._slots.get(path)) is None:
-                faults.append(Fault(f"there is no such mutable Param{suggestion(path, self._slots)}", path))
-            elif (numbers := _numbers(value, slot.shape)) is None:
-                wanted = f"a list of {slot.size} numbers" if slot.shape else "a number"
-                faults.append(Fault(f"must be {wanted}, not {value!r:.60}", path))
-            else:
-                parameters[slot.span] = numbers
-        refuse(faults)
-        return self, parameters
-
-
-def _numbers(value: Any, shape: tuple[int, ...]) -> Floats | None:
-    try:
-        numbers = np.asarray(value)
-    except ValueError:
-        return None
-    fits = numbers.dtype.kind in "fiu" and numbers.shape in ((), shape) and not np.isnan(numbers).any()
-    return numbers if fits else None
+        return Answer(answer, {"variables": variables, "constraints": constraint_rows(outcome)})
 
 
 def constraint_rows(outcome: Outcome) -> Rows:
     """Each constraint's value, and the objective's change for a unit rise in its bound."""
-    solution, program = outcome.solution, outcome.compiled._program
+    solution, program = outcome.solution, outcome.job.program
     if not solution.solved:
         return []
-    values = program.evaluator("constraints")(solution.x, outcome.parameters)
+    values = program.evaluator("constraints")(solution.x, outcome.job.parameters)
     prices = np.zeros_like(values) if solution.shadow_prices is None else solution.shadow_prices
     return [
         {"constraint": name, "value": value, "shadow_price": price}
@@ -85,10 +57,6 @@ def _variables(model: Expression) -> Iterator[Expression]:
     return model.model().component_objects(pyo.Var)
 
 
-def _is_number(value: Any) -> bool:
-    return isinstance(value, Real) and not math.isnan(value)
-
-
 def _members(component: Expression) -> Expression:
     return list(component.values()) if component.is_indexed() else component
 
@@ -96,16 +64,11 @@ def _members(component: Expression) -> Expression:
 def compile(model: Any) -> Compiled:
     """Compile any smooth Pyomo model. Its mutable Params are the paths, and its Vars are the `values`."""
     refuse_unsupported(model)
-    inputs = Inputs(model)
+    slots = Slots()
     for parameter in model.component_objects(pyo.Param, active=True):
-        entries = list(parameter.values()) if parameter.mutable else []
-        if entries and all(_is_number(entry(exception=False)) for entry in entries):
-            shape = (len(entries),) if parameter.is_indexed() else ()
-            inputs.add(parameter.name, entries, Slot(len(inputs.parameters), shape, _ANY))
+        slots.adopt(parameter)
     outputs = {variable.name: _members(variable) for variable in _variables(model)}
-    compiled = _CompiledModel(OwnModel(), Formulation(inputs, outputs))
-    compiled._value_names = tuple(outputs)
-    return compiled
+    return Compiled(Built(OwnModel(), Formulation(model, slots, outputs, {}, tuple(outputs))))
 
 
 def solve(model: Any, solver: str | Solver = "auto", *, load: bool = True, **settings: Any) -> Result:
@@ -126,5 +89,5 @@ def _load(model: Expression, result: Result) -> None:
     duals = model.component("dual")
     if isinstance(duals, pyo.Suffix) and duals.import_enabled():
         constraints = model.component_data_objects(pyo.Constraint, active=True)
-        for constraint, row in zip(constraints, result._findings.tables["constraints"], strict=True):
+        for constraint, row in zip(constraints, contents(result).tables["constraints"], strict=True):
             duals[constraint] = float(row["shadow_price"])

@@ -1,46 +1,132 @@
-"""The base of every problem that a user states."""
+"""The base of every problem: its keys, its maths, and a strategy."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import Any, ClassVar, Self
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self, TypeAlias
 
-import pyomo.core as pyo
 from pydantic import Field, InstanceOf, PrivateAttr
 
-from fishopt.engine.arrays import Expression
-from fishopt.errors import Fault, InputError, gathering, refuse, suggestion
-from fishopt.fishery.components import Component
+from fishopt.engine.compiler import refuse_missing
+from fishopt.equations.quadrature import Record
+from fishopt.equations.terms import Model
+from fishopt.errors import Fault, InputError, gathering, refuse
 from fishopt.fishery.fishery import Fishery
-from fishopt.fishery.paths import changed_fishery, with_value
-from fishopt.fishery.schema import Schema, within
+from fishopt.fishery.paths import SECTIONS, changed_fishery, with_value
+from fishopt.fishery.schema import Schema, parts_of, within
+from fishopt.fishery.values import AnyNumber, Name
+from fishopt.modelling import kinds
+from fishopt.modelling.builder import Builder
+from fishopt.modelling.built import Built
 from fishopt.modelling.compiled import Compiled
-from fishopt.modelling.inputs import Inputs
-from fishopt.modelling.result import Result
-from fishopt.modelling.statement import Formulation, Statement
+from fishopt.modelling.formulation import Formulation, finished
+from fishopt.modelling.labels import Values
+from fishopt.modelling.latex import equations_of
+from fishopt.modelling.needs import Needs
+from fishopt.modelling.outcome import Outcome
+from fishopt.modelling.result import Answer, Result, Rows
+from fishopt.modelling.tables import plain_answer
 from fishopt.solvers.interface import Solver
+from fishopt.strategies.protocol import Strategy
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 MOST_CELLS = 1_000_000
 
 
-class Problem(Schema, Statement):
-    _section: ClassVar[str] = "problem"
+@dataclass(frozen=True)
+class Names:
+    """Marks a table whose names must be those of the fishery's species, or of its fleets."""
 
+    section: str
+
+
+BySpecies: TypeAlias = Annotated[dict[Name, AnyNumber], Names("species")]
+ByFleet: TypeAlias = Annotated[dict[Name, AnyNumber], Names("fleet")]
+
+
+class Problem(Schema):
+    """Subclass it with a `kind`, declare the keys as documented fields, and write `build`.
+
+    A problem that is not over a fishery declares `fishery: ClassVar[None] = None`.
+    """
+
+    section: ClassVar[str] = "problem"
+    kind: ClassVar[str] = ""
+
+    fishery: InstanceOf[Fishery] = Field(kw_only=False)
     title: str = ""
     """What the problem is, for its report."""
     source: str = ""
     """Where its data come from."""
 
     _hooks: tuple[Callable[[Any], object], ...] = PrivateAttr(default=())
+    _hook_inputs: dict[str, Any] = PrivateAttr(default={})
+
+    def __init_subclass__(cls, kind: str | None = None, **keys: Any) -> None:
+        super().__init_subclass__(**keys)
+        if kind is not None:
+            kinds.register(kind, cls)
+            cls.kind = kind
+
+    # What a kind of problem writes
+
+    def build(self, b: Builder[Any]) -> None:
+        """Write the maths into `b.model`, and say what to report."""
+        raise InputError(f"{type(self).__name__} has no `build`, so it states no problem")
+
+    def faults(self) -> Iterable[Fault]:
+        """What is wrong with the problem's own keys, each fault under its key."""
+        return ()
+
+    def fishery_faults(self, needs: Needs) -> Iterable[Fault]:
+        """What it needs of the fishery and doesn't find, each fault under its whole path."""
+        return ()
+
+    def strategy(self) -> Strategy | None:
+        """How to solve it. Without one, the roles of its variables decide."""
+        return None
+
+    def answer(self, outcome: Outcome) -> Answer:
+        """The answer in a sentence, with its tables, summary and warnings."""
+        return plain_answer(outcome, self.fishery)
+
+    def sweep_rows(self, values: Values) -> Rows | None:
+        """What a sweep keeps of each point, where that is cheaper than the whole answer."""
+        return None
+
+    @classmethod
+    def plots(cls, result: Result) -> dict[str, Figure] | None:
+        """The report's figures by title, from the result's tables. Without them, those tables are drawn."""
+        return None
+
+    def spelt_out(self, changes: Mapping[str, Any]) -> Mapping[str, Any]:
+        """The same changes, under the paths that the model has Params for."""
+        return changes
+
+    def periods(self) -> int:
+        """How many times the model holds the fishery."""
+        years = getattr(self, "years", 1)
+        return years if isinstance(years, int) else 1
+
+    # What every problem then has
 
     def model(self) -> Any:
         """A new Pyomo model of the problem."""
-        return self._formulation().inputs.model
+        model = _formulation(self).model
+        refuse_missing(model)
+        return model
+
+    def equations(self) -> str:
+        """The model's named equations, as Markdown with a line of LaTeX for each."""
+        return equations_of(_formulation(self).model)
 
     def compile(self) -> Compiled:
         """Build and differentiate the model once, to solve it many times."""
-        return Compiled(self)
+        return Compiled(built(self))
 
     def solve(self, solver: str | Solver = "auto", **settings: Any) -> Result:
         """The checked answer. Raises SolveError unless solved; `Compiled.solve` lists the settings."""
@@ -54,82 +140,76 @@ class Problem(Schema, Statement):
 
     def changed(self, changes: Mapping[str, Any]) -> Self:
         """A copy with other values at some paths."""
-        keys = self._stated()
-        fishery = keys.get("fishery") or Fishery()
-        ours = {path: value for path, value in changes.items() if str(path).startswith("problem.")}
-        fishery = changed_fishery(fishery, {str(p): value for p, value in changes.items() if p not in ours})
+        keys, changes = self.stated(), {str(path): value for path, value in changes.items()}
+        of_hooks = {
+            p: changes.pop(p) for p in list(changes) if self._hooks and p.partition(".")[0] not in SECTIONS
+        }
+        ours = {path: changes.pop(path) for path in list(changes) if path.startswith("problem.")}
+        fishery = changed_fishery(self.fishery or Fishery(), changes)
         if "fishery" in keys:
             keys["fishery"] = fishery
         for path, value in ours.items():
             keys = with_value(keys, path.removeprefix("problem."), value, (*fishery.species, *fishery.fleets))
         other = type(self)(**keys)
-        other._hooks = self._hooks
+        other._hooks, other._hook_inputs = self._hooks, self._hook_inputs | of_hooks
         return other
 
     def extended(self, hook: Callable[[Any], object]) -> Self:
-        """A copy whose Pyomo model is handed to `hook`, to add constraints or replace the objective."""
+        """A copy whose Pyomo model is handed to `hook`, to add constraints or replace the objective.
+
+        A mutable Param that the hook adds becomes a path, under its name.
+        """
         if not callable(hook):
             raise InputError(f"a hook is a function that takes the Pyomo model, not {hook!r:.60}")
         other = self.model_copy()
         other._hooks = (*self._hooks, hook)
         return other
 
-    def _formulation(self) -> Formulation:
-        inputs = self._new_inputs()
-        outputs = self._formulate(inputs.model, inputs)
-        for hook in self._hooks:
-            hook(inputs.model)
-        return Formulation(inputs, outputs)
+    @property
+    def is_extended(self) -> bool:
+        """Whether a hook has its model."""
+        return bool(self._hooks)
 
-    def _new_inputs(self) -> Inputs:
-        return Inputs(
-            pyo.ConcreteModel(name=self.kind, doc=self.title or None), getattr(self, "fishery", None)
-        )
+    def verify(self) -> None:
+        if not self.kind:
+            raise InputError(f'{type(self).__name__} needs a kind, as in class Mine(fo.Problem, kind="NAME")')
+        faults: list[Fault] = []
+        if self.fishery is not None:
+            refuse(within(self.section, fault) for fault in self._size_faults())
+            with gathering(faults):
+                faults += self.fishery_faults(Needs(self.fishery, self.kind))
+        own = list(self._name_faults()) or [Fault(f) if isinstance(f, str) else f for f in self.faults()]
+        refuse(faults + [within(self.section, fault) for fault in own])
 
-    def _formulate(self, model: Expression, inputs: Inputs) -> dict[str, Expression]:
-        """Write the problem into the model, and name the expressions to report."""
-        raise NotImplementedError
-
-
-class FisheryProblem(Problem):
-    fishery: InstanceOf[Fishery] = Field(kw_only=False)
-
-    def _faults(self) -> Iterator[Fault]:
-        if not self.fishery.harvests:
+    def _size_faults(self) -> Iterator[Fault]:
+        fishery = self.fishery
+        if not fishery.harvests:
             yield Fault(
                 "has no harvest; a fishery needs a species, a fleet, and a harvest that joins them", "fishery"
             )
-            return
-        classes = sum(len(self.fishery.species[h.species]._labels) or 1 for h in self.fishery.harvests)
-        if (cells := classes * self._periods()) > MOST_CELLS:
+        elif (
+            cells := sum(len(fishery.species[h.species].labels) or 1 for h in fishery.harvests)
+            * self.periods()
+        ) > MOST_CELLS:
             size = f"{cells:,} cells (harvests x classes x years x scenarios)"
             yield Fault(f"would make a model of {size}, and the limit is {MOST_CELLS:,}")
-            return
-        faults: list[Fault] = []
-        with gathering(faults):
-            faults += self._fishery_faults()
-        own = [within(self._section, fault) for fault in self._key_faults()]
-        refuse(faults + own)
 
-    def _periods(self) -> int:
-        """How many times the model holds the fishery."""
-        return getattr(self, "years", 1)
+    def _name_faults(self) -> Iterator[Fault]:
+        needs = Needs(self.fishery or Fishery(), self.kind)
+        for key, field in type(self).model_fields.items():
+            for names in (*field.metadata, *parts_of(field.annotation)):
+                if isinstance(names, Names):
+                    yield from needs.names(names.section, getattr(self, key) or (), f"{key}.")
 
-    def _fishery_faults(self) -> Iterator[Fault]:
-        """What this problem needs of the fishery and doesn't find, each under its whole path."""
-        yield from ()
 
-    def _key_faults(self) -> Iterator[Fault]:
-        """What is wrong with this problem's own keys, given the fishery."""
-        yield from ()
+def _formulation(problem: Problem, coarse: Sequence[Record] = ()) -> Formulation:
+    b = Builder(
+        problem, problem.fishery or Fishery(), Model(name=problem.kind, doc=problem.title or None), coarse
+    )
+    problem.build(b)
+    return finished(b, problem._hooks, problem._hook_inputs)
 
-    def _unknown(self, section: str, names: Iterable[str], key: str) -> Iterator[Fault]:
-        known = self.fishery.species if section == "species" else self.fishery.fleets
-        for name in names:
-            if name not in known:
-                yield Fault(f"there is no {section} '{name}'{suggestion(name, known)}", key)
 
-    def _lacking(self, component: Component, *keys: str) -> Iterator[Fault]:
-        for key in keys:
-            if getattr(component, key) is None:
-                yield Fault(f"is required for a problem of kind '{self.kind}'", f"{component.path}.{key}")
+def built(problem: Problem, coarse: Sequence[Record] = ()) -> Built:
+    """`coarse` are the situations that earlier grids were too coarse for."""
+    return Built(problem, _formulation(problem, coarse), built, coarse)

@@ -63,10 +63,10 @@ class Lazy(Mapping[str, T], Generic[T]):
 
 
 @dataclass
-class Findings:
-    """What a problem makes of its solution."""
+class Answer:
+    """What a problem makes of its solution: a sentence, tables as lists of rows, a summary and warnings."""
 
-    answer: str = ""
+    text: str = ""
     tables: dict[str, Rows] = field(default_factory=dict)
     summary: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
@@ -88,13 +88,13 @@ class Result:
         solver: str,
         objective: float | None,
         values: Mapping[str, np.ndarray],
-        find: Callable[[], Findings],
+        find: Callable[[], Answer],
     ) -> None:
         self.kind, self.status, self.message, self.solver = kind, status, message, solver
         self.objective, self.values, self._find = objective, values, find
 
     @cached_property
-    def _findings(self) -> Findings:
+    def _answer(self) -> Answer:
         found = self._find()
         # In Python's own types, which is how they come back from a file.
         found.summary, found.check, found.settings = map(
@@ -103,7 +103,7 @@ class Result:
         return found
 
     def __getstate__(self) -> dict[str, Any]:
-        state = self.__dict__ | {"_findings": self._findings}
+        state = self.__dict__ | {"_answer": self._answer}
         return {name: value for name, value in state.items() if name not in ("_find", "tables")}
 
     def __repr__(self) -> str:
@@ -117,50 +117,51 @@ class Result:
     @property
     def answer(self) -> str:
         """The answer in a sentence, or the reason why there is none."""
-        return self._findings.answer or self.message
+        return self._answer.text or self.message
 
     @cached_property
     def tables(self) -> Mapping[str, pd.DataFrame]:
         """DataFrames by name."""
-        return Lazy(list(self._findings.tables), lambda name: frame_of(self._findings.tables[name]))
+        return Lazy(list(self._answer.tables), lambda name: frame_of(self._answer.tables[name]))
 
     @property
     def summary(self) -> dict[str, Any]:
-        return self._findings.summary
+        return self._answer.summary
 
     @property
     def warnings(self) -> list[str]:
-        return self._findings.warnings
+        return self._answer.warnings
 
     @property
     def check(self) -> dict[str, float]:
         """The relative errors in `feasibility` and `optimality` that the check measured."""
-        return self._findings.check
+        return self._answer.check
 
     @property
     def settings(self) -> dict[str, Any]:
         """The solver asked for, the seed, the options, and the versions of the software."""
-        return self._findings.settings
+        return self._answer.settings
 
     @property
     def problem(self) -> Any:
         """The problem that was solved, with any changes in place."""
-        return self._findings.problem
+        return self._answer.problem
 
     @property
     def fishery(self) -> Fishery | None:
         """The fishery, with a fit's estimates in place."""
-        return self._findings.fishery
+        return self._answer.fishery
 
     def to_dict(self) -> dict[str, Any]:
         """As strict JSON holds it: what is not a finite number is None."""
-        return strict(self._record())
+        return strict(whole_record(self))
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write result.json, which `fishopt.load_result` reads back, a CSV a table, and report.html."""
         from fishopt.io.result_file import save_result
+        from fishopt.report.page import page
 
-        save_result(self, folder)
+        save_result(self, folder, page)
 
     def plot(self) -> dict[str, Figure]:
         """The report's plots by title, as Matplotlib figures. A notebook shows them, together or singly."""
@@ -168,10 +169,17 @@ class Result:
 
         return Plots.of(self)
 
-    def _record(self) -> dict[str, Any]:
-        head = ("kind", "status", "message", "solver", "objective", "answer", "summary", "warnings")
-        found = {name: getattr(self, name) for name in head}
-        return found | {"tables": self._findings.tables, "check": self.check, "settings": self.settings}
+
+def contents(result: Result) -> Answer:
+    """With its tables as rows."""
+    return result._answer
+
+
+def whole_record(result: Result) -> dict[str, Any]:
+    """All that `to_dict` gives, with the numbers as they are."""
+    head = ("kind", "status", "message", "solver", "objective", "answer", "summary", "warnings")
+    found = {name: getattr(result, name) for name in head}
+    return found | {"tables": contents(result).tables, "check": result.check, "settings": result.settings}
 
 
 def builtin(value: Any, not_finite: Callable[[float], Any] = float) -> Any:

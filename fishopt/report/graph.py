@@ -20,7 +20,7 @@ def drawing(fishery: Fishery) -> Markup:
     if len(fishery.harvests) > _MOST_HARVESTS:
         return tag("p", f"With {len(fishery.harvests):,} harvests, the graph is too large to draw.")
     fleets = {name: place for place, name in enumerate(fishery.fleets)}
-    takers = {name: [fleets[h.fleet] for h in fishery._harvests_of(s)] for name, s in fishery.species.items()}
+    takers = {name: [fleets[h.fleet] for h in fishery.harvests_of(s)] for name, s in fishery.species.items()}
     # With each species near the middle of its fleets, few lines cross.
     species = sorted(takers, key=lambda name: fmean(takers[name] or [len(fleets)]))
     count = max(len(fleets), len(species))
@@ -31,7 +31,7 @@ def drawing(fishery: Fishery) -> Markup:
         {name: _TOP + height * (place + 0.5) / len(names) for place, name in enumerate(names)}
         for names in (fleets, species)
     )
-    lines, labels, in_use = [], [], {harvest.path for harvest in fishery._in_use()}
+    lines, labels, in_use = [], [], {harvest.path for harvest in fishery.in_use()}
     drawn: Counter[tuple[str, str]] = Counter()
     for harvest in fishery.harvests:
         pair = harvest.fleet, harvest.species

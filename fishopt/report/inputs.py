@@ -35,7 +35,7 @@ def inputs(result: Result) -> Iterator[Markup]:
             if any(len(row) > 1 for row in rows):  # names alone are in the drawing
                 yield titled_table(title, rows, _REST)
         yield tag("p", "A key that is not shown has its default.", class_="note")
-        by_class = {f"{name} by {s._axis}": _by_class(fishery, s) for name, s in fishery.species.items()}
+        by_class = {f"{name} by {s.axis}": _by_class(fishery, s) for name, s in fishery.species.items()}
         tables = {name: rows for name, rows in by_class.items() if rows} | tables
     for name, rows in list(tables.items())[:_MOST_TABLES]:
         yield titled_table(name, rows, _REST, fold=True)
@@ -48,11 +48,11 @@ def _with_defaults(problem: Schema) -> dict[str, Any]:
 
 
 def _row(component: Component, tables: dict[str, Rows]) -> dict[str, Any]:
-    keys = component._stated()
+    keys = component.stated()
     for key, value in keys.items():
         if key in ("ages", "lengths"):
             keys[key] = f"{value[0]} to {value[-1]}"
-        elif isinstance(value, tuple) and component._kind_by_class(key):
+        elif isinstance(value, tuple) and component.kind_by_class(key):
             keys[key] = _BELOW
     return dict(_scalars(keys, "", component.path, tables))
 
@@ -61,7 +61,7 @@ def _scalars(keys: Mapping[Any, Any], prefix: str, owner: str, tables: dict[str,
     """Dotted keys and their values. What makes a table of its own is put among the `tables`."""
     for key, value in keys.items():
         name = f"{prefix}{key}"
-        value = value._stated() if isinstance(value, Schema) else value
+        value = value.stated() if isinstance(value, Schema) else value
         if isinstance(value, Mapping):
             yield from _scalars(value, f"{name}.", owner, tables)
         elif isinstance(value, Table):
@@ -79,12 +79,12 @@ def _scalars(keys: Mapping[Any, Any], prefix: str, owner: str, tables: dict[str,
 
 def _by_class(fishery: Fishery, species: Species) -> Rows:
     columns: dict[str, Sequence[Any]] = {}
-    for component in (species, *fishery._harvests_of(species)):
+    for component in (species, *fishery.harvests_of(species)):
         owner = [getattr(component, key, None) for key in ("fleet", "gear")]
-        for key, value in component._by_class(species).items():
+        for key, value in component.by_class(species).items():
             if isinstance(value, tuple):
                 columns[" ".join(filter(None, [*owner, key]))] = value
-    return _rows({species._axis: species._classes, **columns}, len(species._labels)) if columns else []
+    return _rows({species.axis: species.classes, **columns}, len(species.labels)) if columns else []
 
 
 def _rows(columns: Mapping[str, Sequence[Any]], count: int) -> Rows:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from importlib.resources import files
 
 from fishopt.io.result_file import file_names
-from fishopt.modelling.result import Result
+from fishopt.modelling.result import Result, contents
 from fishopt.report.images import Plots
 from fishopt.report.inputs import inputs
 from fishopt.report.markup import Markup, joined, pairs, table, tag, titled_table
@@ -49,7 +49,7 @@ def page(result: Result) -> str:
 
 def fragment(result: Result) -> str:
     """It brings no style, and so takes the notebook's."""
-    tables = {name: rows for name, rows in result._findings.tables.items() if has_figures(rows)}
+    tables = {name: rows for name, rows in contents(result).tables.items() if has_figures(rows)}
     main = next((name for name in tables if name not in WORKINGS), None)
     pieces = [
         tag("p", tag("strong", _sentence(result))),
@@ -57,7 +57,7 @@ def fragment(result: Result) -> str:
         table([summary]) if (summary := dict(flattened(result.summary))) else "",
         "" if main is None else table(tables[main], _NOTEBOOK_ROWS),
         _warnings(result),
-        tag("p", "Tables: ", tag("code", ", ".join(result._findings.tables))),
+        tag("p", "Tables: ", tag("code", ", ".join(contents(result).tables))),
     ]
     # Notebooks would set the text between two dollar signs as mathematics.
     return str(tag("div", *pieces, class_="tex2jax_ignore mathjax_ignore"))
@@ -103,7 +103,7 @@ def _results(result: Result) -> Iterator[Markup]:
     is_short = len(summary) <= _MOST_TILES and all(len(shown(value)) <= 24 for value in summary.values())
     yield pairs(summary.items(), "tiles" if is_short else "pairs")
     names = [
-        name for name, rows in result._findings.tables.items() if name not in WORKINGS and has_figures(rows)
+        name for name, rows in contents(result).tables.items() if name not in WORKINGS and has_figures(rows)
     ]
     yield from _tables(result, names[:1], fold=False)
     try:
@@ -115,7 +115,7 @@ def _results(result: Result) -> Iterator[Markup]:
 
 
 def _tables(result: Result, names: list[str], fold: bool | None = None) -> Iterator[Markup]:
-    tables = result._findings.tables
+    tables = contents(result).tables
     csv_files = file_names(tables)
     for name in names:
         if has_figures(tables[name]):
@@ -141,7 +141,7 @@ def _check(result: Result) -> Iterator[Markup]:
         key: f"{value:.1e}" if isinstance(value, float) and value else value for key, value in errors.items()
     }
     yield pairs((rounded | ({"solver": result.solver} if result.solver else {}) | asked).items())
-    names = [name for name in result._findings.tables if name in WORKINGS]
+    names = [name for name in contents(result).tables if name in WORKINGS]
     yield from _tables(result, names, fold=result.status == "solved" or None)
 
 

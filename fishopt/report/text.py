@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from fishopt.errors import listing
-from fishopt.modelling.result import Result
+from fishopt.modelling.result import Result, contents
 from fishopt.report.wording import (
     WORKINGS,
     aligned,
@@ -78,7 +78,7 @@ def result_text(result: Result) -> str:
 
 def _tables(result: Result) -> Iterator[str]:
     left_out = []
-    tables = {name: rows for name, rows in result._findings.tables.items() if has_figures(rows)}
+    tables = {name: rows for name, rows in contents(result).tables.items() if has_figures(rows)}
     if result.status == "solved" and len(tables.get("steps", ())) == 1:
         del tables["steps"]
     for place, (name, rows) in enumerate(tables.items()):

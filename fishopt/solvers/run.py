@@ -53,6 +53,7 @@ class Solution(NamedTuple):
     # The program and parameters that x belongs to, where a problem refined its model.
     revised: tuple[Program, Floats] | None = None
     limit: float = -math.inf  # what the minimised objective tends to, if the status is 'unbounded'
+    values: Mapping[str, Floats] | None = None  # the outputs, where they are of many runs and not of x
 
     @property
     def solved(self) -> bool:

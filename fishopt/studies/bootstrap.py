@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from fishopt.errors import Fault, InputError, SolveError
-from fishopt.modelling.compiled import recorded
-from fishopt.modelling.result import Findings, Result, Rows
+from fishopt.modelling.built import recorded
+from fishopt.modelling.result import Answer, Result, Rows, contents
 from fishopt.problems.gillnet import Gillnet
-from fishopt.problems.gillnet.resampling import REPLICATES, Refits, Resample, refits
+from fishopt.problems.gillnet.keys import REPLICATES, Resample, label_of
+from fishopt.problems.gillnet.resampling import Refits, refits
 from fishopt.solvers.interface import Settings
 
 _LEAST_SOLVED = 0.9  # with more of the re-fits missing, the rest say too little about the tails
@@ -43,20 +44,21 @@ def bootstrap(
     problem = problem.changed({"problem.resample": resample}) if resample is not None else problem
     if isinstance(fit, Result) and fit.status != "solved":
         raise SolveError(fit)
-    outcome = getattr(fit._findings, "outcome", None) if isinstance(fit, Result) else None
+    outcome = getattr(contents(fit), "outcome", None) if isinstance(fit, Result) else None
     if outcome is None:
         alone: Any = problem.changed({"problem.ranking": False, "problem.bootstrap": None})
         fit_seed = fit.settings.get("seed", seed) if isinstance(fit, Result) else seed
-        outcome = alone.solve(seed=fit_seed, executor=executor)._findings.outcome
+        outcome = getattr(contents(alone.solve(seed=fit_seed, executor=executor)), "outcome", None)
+        assert outcome is not None
     found = refits(problem, outcome, replicates, seed, executor)
 
     solved = int(found.solved.sum())
     status = "solved" if solved >= _LEAST_SOLVED * replicates else "failed"
     message = f"{solved:,} of {replicates:,} re-fits passed the check, each a local optimum near the estimate"
 
-    def findings() -> Findings:
-        return Findings(
-            answer=f"{level:.0%} intervals of {problem._label}, resampling the {problem.resample}."
+    def findings() -> Answer:
+        return Answer(
+            text=f"{level:.0%} intervals of {label_of(problem)}, resampling the {problem.resample}."
             * (status == "solved"),
             tables={"bootstrap": found.intervals(level), "replicates": _replicates(found)},
             summary={

@@ -8,16 +8,23 @@ from concurrent.futures import Executor
 from numbers import Integral
 from typing import Any
 
+from fishopt.equations.algebra import value
+from fishopt.equations.quotas import standing_effort
 from fishopt.errors import Fault, InputError
+from fishopt.fishery.stated import Stated
 from fishopt.io.problem_file import load
+from fishopt.modelling.problem import built
 from fishopt.modelling.result import Result
 from fishopt.problems.projection import Projection
 from fishopt.problems.projection.keys import of_year
-from fishopt.problems.projection.management import Manager, Observation
 from fishopt.problems.projection.plan import distinct_years, species_of
-from fishopt.problems.projection.simulation import simulate
+from fishopt.problems.projection.year import SIMULATED
 from fishopt.problems.quota import Quota
+from fishopt.problems.quota.keys import Holdings
 from fishopt.solvers.interface import Settings
+from fishopt.strategies.management import Manager, Observation
+from fishopt.strategies.simulation import Simulation
+from fishopt.strategies.year_by_year import YearByYear
 
 _REPLICATES, _MAX_F = 100, 5.0
 
@@ -44,7 +51,7 @@ def closed_loop(
     problem = load(problem) if isinstance(problem, str | os.PathLike) else problem
     if not isinstance(problem, Projection | Quota):
         raise InputError(Fault(f"must be a Projection or a Quota, not {type(problem).__name__}", "problem"))
-    if problem._hooks:
+    if problem.is_extended:
         raise InputError(Fault("a closed loop can't run a problem that a hook extends", "problem"))
     if rule is not None and not callable(rule):
         raise InputError(Fault(f"must be a function from an observation to TACs, not {rule!r:.60}", "rule"))
@@ -58,21 +65,25 @@ def closed_loop(
         "replicates": _REPLICATES,
         "max_f": _MAX_F,
         "observation_error": 0.0,
-    } | problem._stated()
+    } | problem.stated()
     keys |= {"catch_options": None, "scenarios": None} | {k: v for k, v in given.items() if v is not None}
     manager = None
     if rule is not None:
         manager, keys = _handed_over(problem, rule, keys)
     whole = Projection(**keys)
-    compiled = whole._with(years=distinct_years(whole)).compile()
-    return simulate(whole, compiled, compiled._program.parameters, "auto", settings, manager, "closed_loop")
+    model = built(first := whole.replaced(years=distinct_years(whole), replicates=1))
+    by_year = first.strategy()
+    assert isinstance(by_year, YearByYear)
+    job = model.job(model.program.parameters, "auto", settings)
+    solution = Simulation(by_year, whole.replicates, whole.years, SIMULATED, manager).solve(job)
+    return model.result(job, solution, whole, "closed_loop")
 
 
 def _handed_over(
     problem: Any, rule: Callable[[Observation], Any], keys: dict[str, Any]
 ) -> tuple[Manager, dict[str, Any]]:
     """The keys with a TAC in every year for the rule to set, and nothing that would set it aside."""
-    shared = [h.species for h in problem.fishery._in_use() if problem._shares_tac(h)]
+    shared = [h.species for h in problem.fishery.in_use() if Holdings(problem).shares_tac(h)]
     ruled = list(dict.fromkeys([*problem.tac, *keys.get("harvest_rule", ())] or shared))
     if not ruled:
         raise InputError(Fault("no harvest has a `share`, so a TAC would reach no fleet", "problem"))
@@ -87,6 +98,8 @@ def _handed_over(
         if not overrules:
             targets.append(target)
         elif (target.min, target.max) != (None, None):
-            targets.append(target._with(value=None))
+            targets.append(target.replaced(value=None))
     first = {s: of_year(problem.tac.get(s), 0) for s in ruled}
-    return Manager(rule, first), keys | {"tac": tacs, "harvest_rule": None, "targets": targets}
+    efforts = [value(standing_effort(Stated(fleet))) for fleet in problem.fishery.fleets.values()]
+    manager = Manager(rule, first, list(problem.fishery.species), keys.get("first_year", 0), efforts)
+    return manager, keys | {"tac": tacs, "harvest_rule": None, "targets": targets}

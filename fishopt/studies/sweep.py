@@ -17,11 +17,14 @@ import numpy as np
 from fishopt.engine.arrays import Floats
 from fishopt.errors import Fault, InputError, listing, refuse
 from fishopt.fishery.values import is_list
-from fishopt.modelling.compiled import Compiled, recorded
-from fishopt.modelling.problem import Problem
-from fishopt.modelling.result import Findings, Headed, Result, Rows
+from fishopt.modelling.built import Built, recorded
+from fishopt.modelling.labels import Values
+from fishopt.modelling.problem import Problem, built
+from fishopt.modelling.replicates import replicates_of
+from fishopt.modelling.result import Answer, Headed, Lazy, Result, Rows, contents
 from fishopt.solvers.interface import Settings, Solver
 from fishopt.solvers.registry import find_solver
+from fishopt.strategies.protocol import SOLVED
 from fishopt.studies.switches import COLUMNS, End, switches
 from fishopt.workers.spread import spread
 
@@ -38,7 +41,7 @@ class Point(NamedTuple):
 
 
 class _Plan(NamedTuple):
-    compiled: Compiled
+    model: Built
     paths: tuple[str, ...]
     solver: str | Solver
     settings: Settings
@@ -47,22 +50,31 @@ class _Plan(NamedTuple):
         """The point, and its variables for the next to start from."""
         settings = replace(self.settings, began=time.monotonic())
         try:
-            compiled, parameters = self.compiled._bound(dict(zip(self.paths, values, strict=True)))
-            warm = start is not None and start.size == len(compiled._program.variable_names)
-            solution = compiled._solution(parameters, self.solver, settings, start if warm else None)
+            model, parameters = self.model.at(dict(zip(self.paths, values, strict=True)))
+            warm = start is not None and start.size == len(model.program.variable_names)
+            solution = model.solve(
+                job := model.job(parameters, self.solver, settings, start if warm else None)
+            )
             if warm and not solution.solved:
-                solution = compiled._solution(
-                    parameters, self.solver, replace(settings, began=time.monotonic())
+                solution = model.solve(
+                    job := model.job(parameters, self.solver, replace(settings, began=time.monotonic()))
                 )
         except InputError as error:
             return Point("failed", str(error)), None
-        result = compiled._result(solution, parameters, self.solver, settings)
-        rows = compiled._problem._point(compiled._outputs(solution, parameters), lambda: result._findings)
+        result, rows = model.result(job, solution), model.problem.sweep_rows(model.values(job, solution))
+        rows = _rows_of(contents(result)) if rows is None else rows
         message = "" if solution.solved else solution.message
         objective = math.nan if result.objective is None else result.objective
         return Point(
             solution.status, message, objective, rows, solution.solver
         ), solution.x if solution.solved else None
+
+
+def _rows_of(answer: Answer) -> Rows:
+    """A row a fleet, with the summary's numbers beside it."""
+    scalars = {key: value for key, value in answer.summary.items() if isinstance(value, int | float)}
+    beside_fleets = {f"summary.{key}": value for key, value in scalars.items()}
+    return [row | beside_fleets for row in answer.tables.get("fleets", [])] or [scalars]
 
 
 def sweep(
@@ -123,12 +135,12 @@ def _numeric(values: Sequence[Any]) -> bool:
     return all(isinstance(value, Real) and not isinstance(value, bool) for value in values)
 
 
-def _compiled(problem: Problem, axes: Mapping[str, list[Any]]) -> Compiled:
+def _compiled(problem: Problem, axes: Mapping[str, list[Any]]) -> Built:
     """At the first point. A value that its key can never take is refused here, before any work is done."""
     first = {path: values[0] for path, values in axes.items()}
-    compiled = problem.changed(first).compile()
+    compiled = built(problem.changed(first))
     for path, values in axes.items():
-        if (slot := compiled._slots.get(path)) and _numeric(values):
+        if (slot := compiled.slots.get(path)) and _numeric(values):
             refuse(Fault(f"{cause}, not {v:g}", path) for v in values if (cause := slot.allowed.objection(v)))
         else:
             for value in values[1:]:
@@ -138,30 +150,29 @@ def _compiled(problem: Problem, axes: Mapping[str, list[Any]]) -> Compiled:
 
 def _evaluated(plan: _Plan, grid: Sequence[tuple[Any, ...]]) -> list[Point] | None:
     """All points at once, where the problem leaves nothing to solve for."""
-    problem, columns = plan.compiled._problem, dict(zip(plan.paths, zip(*grid, strict=True), strict=True))
-    if not all(path in plan.compiled._slots and _numeric(values) for path, values in columns.items()):
+    model, columns = plan.model, dict(zip(plan.paths, zip(*grid, strict=True), strict=True))
+    has_own_rows = type(model.problem).sweep_rows is not Problem.sweep_rows
+    if model.program.variable_names or not has_own_rows:
+        return None
+    if not all(path in model.slots and _numeric(values) for path, values in columns.items()):
         return None
     arrays = {
-        path: np.array(values, dtype=float)[:, None]
-        if plan.compiled._slots[path].shape
-        else np.array(values, dtype=float)
-        for path, values in columns.items()
+        p: np.array(v, dtype=float).reshape(-1, *[1] * bool(model.slots[p].shape)) for p, v in columns.items()
     }
-    if (batch := problem._batch(plan.compiled, arrays, plan.solver)) is None or batch.objective is None:
+    replicates = replicates_of(model, arrays, plan.solver)
+    answers = model.strategy.solve_many(replicates.jobs(plan.solver, plan.settings))
+    if answers is None or (objectives := answers.objective()) is None:
         return None
-    outputs = {name: batch._answers.output(name) for name in ("_fleets", "_use")}
-    return [
-        Point(
-            "solved",
-            "",
-            objective,
-            problem._point({name: v[k] for name, v in outputs.items()}, Findings),
-            "evaluation",
-        )
-        if batch.solved[k]
-        else Point("failed", batch.message(k))
-        for k, objective in enumerate(batch.objective.tolist())
-    ]
+    names, labels = tuple(model.program.output_rows), model.program.output_labels
+    outputs = Lazy(names, answers.output)
+
+    def point(k: int) -> Point:
+        if answers.codes[k] != SOLVED:
+            return Point("failed", replicates.fault(k) or "the model has no finite value here")
+        rows = model.problem.sweep_rows(Values(names, lambda name: outputs[name][k], labels))
+        return Point("solved", "", float(objectives[k]), rows, "evaluation")
+
+    return list(map(point, range(len(grid))))
 
 
 def _run(plan: _Plan, run: Sequence[tuple[Any, ...]]) -> list[Point]:
@@ -185,7 +196,7 @@ def _brackets(
 ) -> Iterator[_Bracket]:
     """Neighbours, along either path, at which the gears differ."""
     fishery = getattr(problem, "fishery", None)
-    if fishery is None or all(len(fishery._gears(fleet)) < 2 for fleet in fishery.fleets.values()):
+    if fishery is None or all(len(fishery.gears(fleet)) < 2 for fleet in fishery.fleets.values()):
         return
     places = np.arange(len(grid)).reshape([len(values) for values in axes.values()])
     for axis, (path, values) in enumerate(axes.items()):
@@ -239,7 +250,7 @@ def _result(
         values, point = next(miss for miss in missed if miss[1].status == status)
         where = listing(f"{path} = {value}" for path, value in zip(plan.paths, values, strict=True))
         message = f"{len(missed):,} of {len(points):,} points were not solved; at {where}: {point.message}"
-    findings = Findings(
+    findings = Answer(
         f"{answer}.",
         {"points": rows, "switches": Headed(COLUMNS, found)},
         {"swept": problem.kind, "paths": list(plan.paths), "points": len(points), **counts},

@@ -7,7 +7,7 @@ from scipy.optimize import fsolve
 from timing import best_time, in_fresh_process, peak_mib
 
 import fishopt as fo
-from fishopt.dynamics.stock import standard_normals
+from fishopt.equations.noise import standard_normals
 
 YEARS, REPLICATES, BY_HAND = 50, 10_000, 100
 SIGMA, ERROR, SEED = 0.5, 0.2, 1

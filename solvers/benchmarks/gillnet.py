@@ -9,6 +9,7 @@ from timing import best_time
 
 import fishopt as fo
 from fishopt.engine.instance import Instance
+from fishopt.modelling.compiled import built_of
 from fishopt.problems.gillnet.resampling import drawn
 from fishopt.problems.gillnet.survey import Survey
 from fishopt.solvers.interface import Settings
@@ -76,7 +77,7 @@ def scoring(name):
 
     def searched():
         """With the time to make the kernel, to draw the points and to reject the infeasible."""
-        instance = Instance(problem.compile()._program)
+        instance = Instance(built_of(problem.compile()).program)
         return best_time(lambda: search(instance, Settings()), repeats=1)[0], instance
 
     seconds = min(searched()[0] for _ in range(2))

@@ -5,6 +5,7 @@ import time
 import numpy as np
 
 import fishopt as fo
+from fishopt.modelling.result import contents
 
 
 def fishery():
@@ -40,5 +41,5 @@ if __name__ == "__main__":
         compiled = fo.Wealth(fishery(), years=years, discount_rate=0.05).compile()
         built = time.perf_counter()
         result = compiled.solve()
-        seconds, iterations = time.perf_counter() - began, result._findings.tables["steps"][0]["iterations"]
+        seconds, iterations = time.perf_counter() - began, contents(result).tables["steps"][0]["iterations"]
         print(f"{years:3} years: {seconds:5.1f} s ({built - began:.1f} s compiling), {iterations} iterations")

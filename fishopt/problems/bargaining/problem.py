@@ -1,35 +1,61 @@
-"""The keys of a bargaining problem."""
+"""Nash's bargaining solution: the greatest product of the sectors' gains over their threat points.
+
+With side payments that is the greatest total rent, and each sector's payoff is its threat and its weight's
+share of the whole gain. Without them, each sector keeps its own rent.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
-from functools import partial
-from typing import Annotated, Any, ClassVar, Literal
+import math
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Literal, Self
 
-import numpy as np
 from pydantic import StrictBool
 
-from fishopt.engine.arrays import Expression, Floats
-from fishopt.engine.instance import Instance
+from fishopt.equations.algebra import (
+    Expr,
+    total,
+)
+from fishopt.equations.terms import Equation, Keyed
 from fishopt.errors import Fault, listing, suggestion
-from fishopt.fishery.components import Fleet
-from fishopt.fishery.values import Fraction, Name, Number, Positive
-from fishopt.modelling.compiled import Compiled
-from fishopt.modelling.inputs import Inputs
-from fishopt.modelling.result import Findings, Rows
-from fishopt.modelling.statement import Outcome
-from fishopt.problems.bargaining import findings, model, scale
-from fishopt.problems.bargaining.economy import Economy
-from fishopt.problems.exploitation.problem import Exploitation
-from fishopt.problems.on_grid import with_derived
-from fishopt.solvers.interface import Settings, Solver
-from fishopt.solvers.run import Solution
+from fishopt.fishery.values import (
+    Fraction,
+    Name,
+    Number,
+    Positive,
+)
+from fishopt.modelling.builder import Builder
+from fishopt.modelling.labels import Values
+from fishopt.modelling.needs import Needs
+from fishopt.modelling.outcome import Outcome
+from fishopt.modelling.result import Answer, Rows
+from fishopt.problems.bargaining import scale, tables
+from fishopt.problems.exploitation import Exploitation, Sectors, report_decisions
+from fishopt.strategies.best_replies import MutualGain, NonCooperative
+from fishopt.strategies.protocol import Strategy
+
+SECTOR_RENT = Equation(
+    "sector_rent", "sector", "The sum over the sector's fleets", r"\Pi_j = \sum_{k \in j} \pi_k"
+)
+RENT_TODAY = Equation(
+    "rent_today", "sector", "A sector's rent at an effort of 1", r"T_j = \Pi_j \big|_{x = 1}"
+)
+EQUILIBRIUM_RENT = Equation("equilibrium_rent", "sector", "A sector's rent where each serves itself")
+GAIN = Equation("gain", "sector", "Rent above the threat point")
+GAINS = Equation("gains", "sector", "A sector gains only through its own rent", r"g_j = \Pi_j - T_j")
+PAYOFF = Equation(
+    "payoff",
+    "sector",
+    "Rent, and any payment received",
+    r"\Pi_j \text{, or with payments } T_j + w_j \sum_i (\Pi_i - T_i)",
+)
+TOTAL_RENT = Equation("objective", "", "The total rent", r"\max \sum_j \Pi_j")
+NASH_PRODUCT = Equation("objective", "", "Nash's product of the gains", r"\max \prod_j g_j^{w_j}")
+_EQUILIBRIUM = "_equilibrium_rent"  # its path
 
 
-class Bargaining(Exploitation):
+class Bargaining(Exploitation, kind="bargaining"):
     """The efforts on which the sectors would agree, and what one would pay another for it."""
-
-    kind: ClassVar[str] = "bargaining"
 
     side_payments: StrictBool = True
     """Whether a sector may pay another."""
@@ -44,100 +70,90 @@ class Bargaining(Exploitation):
     points: Annotated[int, Number(2, 1000, whole=True)] = 41
     """The points along each side of the table `surface`."""
 
-    def _sectors(self) -> dict[str, list[Fleet]]:
-        fleets = self.fishery.fleets
-        if not self.classify or any(fleet.vessels is None for fleet in fleets.values()):
-            return super()._sectors()
-        sector = {row["fleet"]: row["sector"] for row in scale.ranking(self.fishery)}
-        return {
-            size: [fleet for k, fleet in fleets.items() if sector[k] == size] for size in ("small", "large")
+    def build(self, b: Builder[Self]) -> None:
+        sectors = _sectors(self)
+        effort = b.effort(fixed=b.keys.effort, sectors=sectors.members)
+        steady = b.steady_state(effort)
+        sectors.limit(b, steady)
+
+        def by_sector(by_fleet: Mapping[str, Expr]) -> Keyed[str]:
+            return Keyed(
+                GAIN, {j: total(by_fleet[f.name] for f in fleets) for j, fleets in sectors.members.items()}
+            )
+
+        revenue_today, cost_today = by_sector(steady.today.revenue), by_sector(steady.cost_of_effort)
+        rent = b.define(SECTOR_RENT, by_sector(steady.rent))
+        threat = today = b.define(RENT_TODAY, {j: revenue_today[j] - cost_today[j] for j in rent})
+        if self.threat == "non_cooperative":
+            threat = Keyed(GAIN, b.inputs.derived(_EQUILIBRIUM, EQUILIBRIUM_RENT, dict.fromkeys(rent, 0.0)))
+        weight = {
+            j: b.keys.weights.get(j, 1.0) / total(b.keys.weights.get(i, 1.0) for i in rent) for j in rent
         }
 
-    def _needs_today(self) -> bool:
-        return True
+        if self.side_payments:
+            b.maximise(TOTAL_RENT, total(rent.values()))
+        else:
+            sizes = {j: 0.1 * (revenue_today[j] + cost_today[j]) for j in rent}
+            gain = b.follows(GAIN, GAINS, {j: rent[j] - threat[j] for j in rent}, sizes, least=0.0)
+            b.maximise(NASH_PRODUCT, math.prod(gain[j] ** weight[j] for j in rent))
+        payoff = b.define(PAYOFF, shared_out(rent, threat, weight) if self.side_payments else rent)
 
-    def _formulate(self, _: Expression, inputs: Inputs) -> dict[str, Expression]:
-        outputs = model.formulate(self, inputs)
+        moving = {
+            j: [f for f in fleets if f.effort is None] or fleets for j, fleets in sectors.members.items()
+        }
+        mean_effort = {j: total(effort[f.name] for f in fleets) / len(fleets) for j, fleets in moving.items()}
+        payment = {j: payoff[j] - rent[j] if self.side_payments else 0.0 for j in rent}
+        report_decisions(b, steady)
+        b.report(effort, steady.revenue, steady.cost, steady.rent)
+        b.report(steady.biomass, steady.ssb, steady.landings, steady.discards)
+        b.report(sector_effort=Keyed(GAIN, mean_effort), payment=Keyed(GAIN, payment), payoff=payoff)
+        b.record(rent, today, threat=threat, revenue_today=revenue_today)
+        b.record(sector_revenue=by_sector(steady.revenue), sector_cost=by_sector(steady.cost))
         if self.classify:
-            inputs.bake(("species.", "harvest.", "fleet."))
-        return outputs
+            b.rebuild_on("species.", "harvest.", "fleet.")
 
-    def _derived(
-        self, compiled: Compiled, parameters: Floats, settings: Settings
-    ) -> dict[str, Sequence[float]]:
-        derived = super()._derived(compiled, parameters, settings)
-        if self.threat == "non_cooperative":
-            now = with_derived(compiled, parameters, derived)
-            found = Economy(compiled._problem_at(parameters), compiled._program, now, settings).equilibrium()
-            derived["equilibrium_rent"] = (
-                found.rent if found.status == "solved" else found.rent * np.nan
-            ).tolist()
-        return derived
+    def strategy(self) -> Strategy:
+        agreed = super().strategy() if self.side_payments else MutualGain(super().strategy())
+        return NonCooperative(agreed, _EQUILIBRIUM) if self.threat == "non_cooperative" else agreed
 
-    def _optimise(
-        self, compiled: Compiled, instance: Instance, solver: str | Solver, settings: Settings, warm: bool
-    ) -> Solution:
-        start = instance.start * instance.unit
-        columns = dict(
-            zip(model.COLUMNS, instance.program.output("_sectors", start, instance.parameters), strict=True)
-        )
-        threat, negligible = columns["threat"], 1e-6 * columns["revenue_today"].sum()
-        if np.isnan(threat).any():
-            message = "the sectors' best replies to one another settle on no non-cooperative equilibrium"
-            return Solution("failed", message, "best replies", start)
-        asks = partial(self._who_cannot_gain, compiled, instance, threat, negligible, settings)
-        # Where nothing is earned today, Nash's product has no scale, and a solver would flounder.
-        if not (self.side_payments or negligible) and (message := asks()):
-            return Solution("infeasible", message, "best replies", start)
-        solution = super()._optimise(compiled, instance, solver, settings, warm)
-        agreed = self.side_payments or (solution.solved and solution.objective > negligible)
-        if not agreed and solution.status != "limit" and (message := asks()):
-            return solution._replace(status="infeasible", message=message, settled=None)
-        return solution
+    def answer(self, outcome: Outcome) -> Answer:
+        ranking = scale.ranking(self.fishery) if self.classify else None
+        return tables.answer(self, outcome, ranking, self.sensitivity, self.points)
 
-    def _who_cannot_gain(
-        self, compiled: Compiled, instance: Instance, threat: Floats, negligible: float, settings: Settings
-    ) -> str:
-        economy = Economy(
-            compiled._problem_at(instance.parameters), instance.program, instance.parameters, settings
-        )
-        for place, sector in enumerate(economy.sectors):
-            most = economy.best_for(place, np.where(np.arange(threat.size) == place, -np.inf, threat))
-            if most.rent[place] <= threat[place] + 3 * negligible:
-                return (
-                    f"without side payments, no efforts were found at which every sector gains: "
-                    f"'{sector}' can have {most.rent[place]:.6g} while the others lose nothing, "
-                    f"and has {threat[place]:.6g} anyway"
-                )
-        return ""
+    def sweep_rows(self, values: Values) -> Rows:
+        return tables.fleets_with_sectors(self.fishery, _sectors(self).members, values)
 
-    def _findings(self, outcome: Outcome) -> Findings:
-        return findings.findings(self, outcome)
-
-    def _point(self, values: Mapping[str, Any], _: Any) -> Rows:
-        return findings.fleets_with_sectors(self, values)
-
-    def _fishery_faults(self) -> Iterator[Fault]:
-        faults = list(self.model_copy(update={"classify": False})._stated_faults())
+    def fishery_faults(self, needs: Needs) -> Iterator[Fault]:
+        fleets = self.fishery.fleets
+        yield from Sectors(self).fishery_faults(needs, needs.steady_state, fleets, fleets, today=True)
         if self.classify:
-            faults += [
-                fault for fleet in self.fishery.fleets.values() for fault in self._lacking(fleet, "vessels")
-            ]
-        yield from faults
+            yield from (fault for fleet in fleets.values() for fault in needs.keys(fleet, "vessels"))
 
-    def _stated_faults(self) -> Iterator[Fault]:
-        return super()._fishery_faults()
-
-    def _key_faults(self) -> Iterator[Fault]:
-        if self.classify and any(self._fishery_faults()):
+    def faults(self) -> Iterator[Fault]:
+        if self.classify and any(self.fishery_faults(Needs(self.fishery, self.kind))):
             return
-        yield from super()._key_faults()
-        sectors = self._sectors()
-        for name in (name for name in (*self.weights, *sectors) if not sectors.get(name)):
-            key = f"weights.{name}" if name in self.weights else "classify"
-            yield Fault(
-                f"the sector '{name}' has no fleets{suggestion(name, (s for s in sectors if sectors[s]))}",
-                key,
-            )
-        if len(sectors) < 2:
-            yield Fault(f"bargaining needs two sectors or more, and every fleet is in {listing(sectors)}")
+        yield from (sectors := _sectors(self)).faults()
+        members = sectors.members
+        for name in (name for name in (*self.weights, *members) if not members.get(name)):
+            cause = f"the sector '{name}' has no fleets{suggestion(name, (j for j in members if members[j]))}"
+            yield Fault(cause, f"weights.{name}" if name in self.weights else "classify")
+        if len(members) < 2:
+            yield Fault(f"bargaining needs two sectors or more, and every fleet is in {listing(members)}")
+
+
+def shared_out(
+    rent: Mapping[str, Expr], threat: Mapping[str, Expr], weight: Mapping[str, Expr]
+) -> dict[str, Expr]:
+    """Each sector's payoff, with side payments."""
+    gain = total(rent.values()) - total(threat.values())
+    return {j: threat[j] + weight[j] * gain for j in rent}
+
+
+def _sectors(problem: Bargaining) -> Sectors:
+    if not problem.classify:
+        return Sectors(problem)
+    fleets, size = (
+        problem.fishery.fleets,
+        {row["fleet"]: row["sector"] for row in scale.ranking(problem.fishery)},
+    )
+    return Sectors(problem, {j: [f for k, f in fleets.items() if size[k] == j] for j in ("small", "large")})

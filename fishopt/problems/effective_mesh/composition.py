@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fishopt.dynamics.life import Mark, recruit_u
+from fishopt.equations.life import Mark, recruit_u
 from fishopt.errors import Fault, listing
 from fishopt.fishery.components import Species
 from fishopt.tables.classes import edges, overlaps
@@ -31,7 +31,7 @@ class Composition:
     def u(self, value: float) -> float:
         if self.table.axis == "length" and value >= self.growth.linf:
             return math.inf
-        return Mark(self.table.axis, value).u(self.growth)
+        return Mark(self.table.axis, value).stated_u(self.growth)
 
     @cached_property
     def cuts(self) -> list[Mark]:

@@ -4,15 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
-import casadi as ca
 import networkx as nx
 import numpy as np
 
 from fishopt.engine.arrays import Floats
-from fishopt.engine.evaluator import Evaluator
 from fishopt.engine.instance import Instance
 from fishopt.errors import listing
-from fishopt.modelling.statement import Outcome
+from fishopt.modelling.outcome import Outcome
 
 _FLAT = 1e-6  # the shares' change, when unknowns change by their own size, that is lost in quadrature error
 _CONFOUNDED = 0.995
@@ -27,13 +25,7 @@ class Precision:
         program, parameters = outcome.solved_on
         instance = Instance(program, parameters)
         x = outcome.solution.x / instance.unit
-        slopes = program.once(
-            "slopes of estimates",
-            lambda: Evaluator(
-                [program.x, program.p], ca.densify(ca.jacobian(program._output("_estimates"), program.x))
-            ),
-        )
-        of_x = slopes(outcome.solution.x, parameters).reshape(x.size, -1).T * instance.unit
+        of_x = program.output_slopes("estimates", outcome.solution.x, parameters) * instance.unit
         self._sizes = np.abs(of_x).sum(axis=1)
         held = np.minimum(x - instance.lower, instance.upper - x) <= 1e-6
         self._on_bound = np.abs(of_x[:, held]).sum(axis=1) > 0

@@ -1,141 +1,95 @@
-"""The keys of an effective-mesh problem, and what it estimates."""
+"""Effective mesh size, after Hoydal, Rørvik and Sparre (1982).
+
+Least squares between the observed and the predicted shares of landings by class. The shares are of each
+fleet's landings (eqs. 16 and 17 of the paper), or of all fleets' (eq. 15).
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 
-from fishopt.dynamics.gear import follows_mesh
-from fishopt.dynamics.life import as_recruited
-from fishopt.engine.arrays import Expression
-from fishopt.engine.instance import Instance
-from fishopt.errors import Fault, InputError, gathering, suggestion
-from fishopt.fishery.components import Harvest
-from fishopt.fishery.curves import CURVES, MeshOgive, Ogive
-from fishopt.fishery.schema import within
-from fishopt.fishery.values import Either, Kind, Name, TableBy, is_list
-from fishopt.modelling.compiled import Compiled
-from fishopt.modelling.inputs import Inputs
-from fishopt.modelling.result import Findings
-from fishopt.modelling.statement import Outcome
-from fishopt.problems import needs
-from fishopt.problems.effective_mesh import findings, fitting, model
+from fishopt.equations import life
+from fishopt.equations.algebra import (
+    ByClass,
+    Expr,
+    guarded,
+    times,
+    total,
+    value,
+)
+from fishopt.equations.cohort import Cohort
+from fishopt.equations.terms import Equation, Keyed, Period
+from fishopt.errors import Fault
+from fishopt.fishery.values import (
+    NON_NEGATIVE,
+)
+from fishopt.modelling.builder import Builder
+from fishopt.modelling.decisions import MESH
+from fishopt.modelling.needs import Needs
+from fishopt.modelling.outcome import Outcome
+from fishopt.modelling.result import Answer
+from fishopt.problems.effective_mesh import tables
 from fishopt.problems.effective_mesh.composition import Composition
-from fishopt.problems.on_grid import OnGrid
-from fishopt.solvers.interface import Settings, Solver
-from fishopt.solvers.run import Solution
-from fishopt.tables.table import Table
+from fishopt.problems.effective_mesh.keys import Estimated, MeshKeys
+from fishopt.problems.effective_mesh.unknowns import Unknowns
+from fishopt.strategies.fitting import Fitting
+from fishopt.strategies.protocol import Strategy
 
-_CHOICES = ("mesh", "f_split", *CURVES, *(f"{curve}.l50" for curve in CURVES))
-_STEEP = 0.05  # from l50 to l75, over l50
-
-
-class _Choices(Kind):
-    def read(self, given: Any) -> Any:
-        names = tuple(given) if is_list(given) else (given,)
-        for name in names:
-            if name not in _CHOICES:
-                raise InputError(f"{name!r:.60} is nothing that can be estimated{suggestion(name, _CHOICES)}")
-        return tuple(dict.fromkeys(names))
-
-
-_Listed = Annotated[tuple[str, ...], _Choices()]
-Free = Annotated[
-    Any,
-    Either(
-        lambda given: dict[Name, _Listed] if isinstance(given, Mapping) else _Listed,
-        'a list of "mesh", "f_split", a curve\'s name, or a curve\'s name and ".l50"; or such lists by fleet',
-    ),
-]
+LANDED = Equation(
+    "landed",
+    "species fleet class",
+    "Numbers landed in each class, for one recruit",
+    r"C_{s,k,j} = \int_j r_k(L) \, x_k P_k(L) \, N(t) \, dt",
+)
+OBSERVED = Equation("landings", "species fleet class", "Numbers landed, as observed")
+WHOLE = Equation("whole", "species fleet", "What the shares are of")
+SSD = Equation(
+    "ssd",
+    "fleet",
+    "A fleet's sum of squared deviations",
+    r"\text{SSD}_k = \sum_{s,j} \left(\frac{C_{s,k,j}}{\sum C} - \frac{\hat C_{s,k,j}}{\sum \hat C}\right)^2",
+)
+TOTAL_SSD = Equation(
+    "objective", "", "The sum of squared deviations of the shares", r"\min \sum_k \text{SSD}_k"
+)
+ByFleet: TypeAlias = Mapping[str, ByClass]
 
 
-class FreeCurve(NamedTuple):
-    harvest: Harvest
-    key: str
-    keeps_width: bool
-
-
-class EffectiveMesh(OnGrid):
+class EffectiveMesh(MeshKeys, kind="effective_mesh"):
     """The mesh sizes with which the fleets would land the sizes or ages of fish that they do land."""
 
-    kind: ClassVar[str] = "effective_mesh"
+    def build(self, b: Builder[Self]) -> None:
+        compositions = (estimated := Estimated(self)).compositions()
+        unknowns = Unknowns(b, estimated, compositions)
+        squares: dict[str, list[Expr]] = {k: [] for k in self.fishery.fleets}
+        for s, composition in compositions.items():
+            landed, observed = _landed(b, composition, unknowns), _observed(b, composition)
+            fitted = _shares(b, Period("fitted"), s, landed, self.relative_to)
+            seen = _shares(b, Period("observed"), s, observed, self.relative_to)
+            for k in fitted:
+                squares[k] += [(ours - theirs) ** 2 for ours, theirs in zip(fitted[k], seen[k], strict=True)]
+            unknowns.split_as_landed(s, landed, observed)
+            b.report(**{f"fitted.{s}": list(fitted.values())})
+            b.record(**{f"observed.{s}": list(seen.values())})
+        ssd = b.define(SSD, {k: total(terms) for k, terms in squares.items()})
+        b.minimise(TOTAL_SSD, total(ssd.values()))
+        b.report(Keyed(MESH, {k: mesh for k, mesh in unknowns.mesh.items() if mesh is not None}), ssd)
+        b.record(estimates=Keyed(Equation("", "path", ""), unknowns.estimates))
 
-    landings: dict[Name, Annotated[Table, TableBy(("length", "age"), "a fleet")]]
-    """Numbers landed, in any unit, by species."""
-    relative_to: Literal["fleet", "total"] = "fleet"
-    """Whether shares are of each fleet's landings of the species, or of all fleets'."""
-    free: Free = ("mesh",)
-    """What to estimate. A curve's name frees its l50 and l75; with ".l50" it slides and keeps its width."""
+    def strategy(self) -> Strategy:
+        estimated = Estimated(self)
+        return Fitting(several_starts=bool(estimated.free_curves()), rugged=estimated.is_rugged())
 
-    def _formulate(self, _: Expression, inputs: Inputs) -> dict[str, Expression]:
-        return model.formulate(self, inputs)
+    def answer(self, outcome: Outcome) -> Answer:
+        return tables.answer(self, outcome)
 
-    def _optimise(
-        self, compiled: Compiled, instance: Instance, solver: str | Solver, settings: Settings, warm: bool
-    ) -> Solution:
-        several_starts = bool(self._free_curves()) and not warm
-        return fitting.fit(instance, solver, settings, several_starts, self._is_rugged())
-
-    def _is_rugged(self) -> bool:
-        """The fit has a dip for each class that is wider than a curve, as a year of growth usually is."""
-        curves = [getattr(harvest, key) for harvest in self.fishery._in_use() for key in CURVES]
-        return any(table.axis == "age" for table in self.landings.values()) or any(
-            (isinstance(curve, MeshOgive) and abs(curve.l75_ratio - 1) < _STEEP)
-            or (isinstance(curve, Ogive) and abs(curve.l75 - curve.l50) < _STEEP * curve.l50)
-            for curve in curves
-        )
-
-    def _findings(self, outcome: Outcome) -> Findings:
-        return findings.findings(self, outcome)
-
-    def _compositions(self) -> dict[str, Composition]:
-        fishery = self.fishery
-        return {
-            s: Composition(
-                as_recruited(fishery, s), table, [h.fleet for h in fishery._in_use(fishery.species[s])]
-            )
-            for s, table in self.landings.items()
-        }
-
-    def _asks(self, fleet: str) -> tuple[str, ...]:
-        return self.free.get(fleet, ()) if isinstance(self.free, Mapping) else self.free
-
-    def _harvests(self, asking: str) -> list[Harvest]:
-        """Of the species with landings, those whose fleet is to have this estimated."""
-        return [
-            h for h in self.fishery._in_use() if h.species in self.landings and asking in self._asks(h.fleet)
-        ]
-
-    def _free_meshes(self) -> dict[str, list[Harvest]]:
-        """By fleet, the harvests that tell of its mesh."""
-        found: dict[str, list[Harvest]] = {}
-        for harvest in self._harvests("mesh"):
-            if follows_mesh(harvest) and not {"selection", "selection.l50"} & set(self._asks(harvest.fleet)):
-                found.setdefault(harvest.fleet, []).append(harvest)
-        return {fleet: found[fleet] for fleet in self.fishery.fleets if fleet in found}
-
-    def _free_curves(self) -> list[FreeCurve]:
-        """Asked of all fleets, a curve is estimated where it is stated; if that is nowhere, everywhere."""
-        found: dict[tuple[str, str], FreeCurve] = {}
-        for key in CURVES:
-            for asking in (f"{key}.l50", key):
-                harvests = self._harvests(asking)
-                if not isinstance(self.free, Mapping):
-                    harvests = [h for h in harvests if getattr(h, key) is not None] or harvests
-                found |= {(h.path, key): FreeCurve(h, key, asking != key) for h in harvests}
-        return list(found.values())
-
-    def _free_splits(self) -> dict[str, list[Harvest]]:
-        """By species, the harvests among which F is to be split."""
-        splits = {s: [h for h in self._harvests("f_split") if h.species == s] for s in self.landings}
-        return {s: harvests for s, harvests in splits.items() if len(harvests) > 1}
-
-    def _by_slot(self, changes: Mapping[str, Any]) -> Mapping[str, Any]:
+    def spelt_out(self, changes: Mapping[str, Any]) -> Mapping[str, Any]:
         """An array for a whole table has a row a class and a column a fleet, as the table has."""
         respelt = dict(changes)
-        for s, composition in self._compositions().items():
+        for s, composition in Estimated(self).compositions().items():
             value = changes.get(path := f"problem.landings.{s}")
             if isinstance(value, np.ndarray) and value.shape[-2:] == composition.counts.shape:
                 del respelt[path]
@@ -144,8 +98,8 @@ class EffectiveMesh(OnGrid):
 
     def changed(self, changes: Mapping[str, Any]) -> Self:
         """A copy with other values at some paths. `problem.landings.SPECIES.FLEET` is one column."""
-        changes = dict(self._by_slot(changes))
-        for s, composition in self._compositions().items():
+        changes = dict(self.spelt_out(changes))
+        for s, composition in Estimated(self).compositions().items():
             table = composition.table
             columns = {
                 table.columns[k]: changes.pop(path)
@@ -156,65 +110,50 @@ class EffectiveMesh(OnGrid):
                 changes[f"problem.landings.{s}"] = table.plain() | columns
         return super().changed(changes)
 
-    def _fishery_faults(self) -> Iterator[Fault]:
-        yield from needs.one_gear_each(self.fishery)
-        for s in self.landings.keys() & self.fishery.species.keys():
-            yield from needs.by_length(self, self.fishery.species[s])
-        fitted = {
-            k
-            for k, harvests in self._free_meshes().items()
-            if not any(hasattr(h.selection, "curve") for h in harvests)
-        }
-        unseen = self.fishery.fleets.keys() - {
-            h.fleet for h in self.fishery._in_use() if h.species in self.landings
-        }
-        yield from needs.meshes(self.fishery, fitted | unseen)
+    def fishery_faults(self, needs: Needs) -> Iterator[Fault]:
+        return Estimated(self).fishery_faults(needs)
 
-    def _key_faults(self) -> Iterator[Fault]:
-        for s in self.landings:
-            yield from self._unknown("species", [s], f"landings.{s}")
-        yield from self._unknown("fleet", self.free if isinstance(self.free, Mapping) else (), "free")
-        if not self.landings:
-            yield Fault("needs a table for at least one species", "landings")
-        elif all(s in self.fishery.species and self.fishery.species[s].growth for s in self.landings):
-            faults: list[Fault] = []
-            for s, composition in self._compositions().items():
-                found: list[Fault] = []
-                with gathering(found):
-                    found += composition.faults()
-                faults += [within(f"landings.{s}", fault) for fault in found]
-            yield from faults or self._free_faults()
+    def faults(self) -> Iterator[Fault]:
+        return Estimated(self).faults()
 
-    def _free_faults(self) -> Iterator[Fault]:
-        seen = {(k, s) for s, composition in self._compositions().items() for k in composition.columns}
-        meshes, curves, splits = self._free_meshes(), self._free_curves(), self._free_splits()
-        groups = [
-            *meshes.values(),
-            *([c.harvest] for c in curves),
-            *([h] for hs in splits.values() for h in hs),
-        ]
-        for harvests in groups:
-            if not any((h.fleet, h.species) in seen for h in harvests):
-                cause = (
-                    f"fleet '{harvests[0].fleet}' has no landings; add its column, or leave it out of `free`"
-                )
-                yield Fault(cause, f"landings.{harvests[0].species}")
-        for harvest in self.fishery._in_use():
-            closed = self.fishery.fleets[harvest.fleet].effort == 0
-            if (harvest.fleet, harvest.species) in seen and (closed or harvest.f_max == 0):
-                yield Fault(f"fleet '{harvest.fleet}' has landings, but no F", f"landings.{harvest.species}")
-        for harvest, key, keeps_width in curves:
-            if not isinstance(getattr(harvest, key), Ogive) and (keeps_width or getattr(harvest, key)):
-                yield Fault(
-                    f"{harvest.path}.{key} must be stated as {{ l50, l75 }} for that to be estimated", "free"
-                )
-        for harvest in (h for harvests in splits.values() for h in harvests if h.f_max is None):
-            yield Fault(f"f_split needs {harvest.path}.f_max", "free")
-        if self._harvests("f_split") and not splits:
-            yield Fault("f_split needs two fleets that take one species", "free")
-        elif not any(map(self._asks, self.fishery.fleets)):
-            yield Fault("names nothing to estimate; leave it out to estimate the mesh", "free")
-        elif not groups:
-            cause = "no selection has { factor, l75_ratio }, so there is no mesh to estimate; "
-            cause += 'to estimate l50 and l75, give free = ["selection"]'
-            yield Fault(cause, "free")
+
+def _landed(b: Builder[Any], composition: Composition, unknowns: Unknowns) -> ByFleet:
+    """The numbers that each fleet lands in each class, for one recruit."""
+    species, harvests = composition.species, b.fishery.in_use(composition.species)
+    gears = [unknowns.gear(harvest) for harvest in harvests]
+    b.stocks.keep_sound(
+        species, gears, [value(cut.value) for cut in composition.cuts if cut.axis == "length"]
+    )
+    expected = life.profile(
+        species, [(1.0, unknowns.likely(gear)) for gear in gears], unknowns.ranges[species.name]
+    )
+    profiles = [expected, *b.stocks.profiles_met(species)]
+    points = life.Life(species, b.of(species), composition.cuts, composition.is_open, profiles)
+    cohort = Cohort(b.model, points, {"F": gears})
+    b.stocks.watch(cohort, passage := cohort.under({"F": 1.0}))
+    numbers, landed = cohort.steady_numbers(passage, 1.0), {}
+    for harvest in (h for h in harvests if h.fleet in composition.columns):
+        by_segment = times(numbers, cohort.by_segment(cohort.takes[harvest.path].numbers_landed, passage))
+        by_class = {
+            (species.name, harvest.fleet, str(label)): 0.0 if segment is None else by_segment[segment]
+            for label, segment in zip(composition.table.labels, composition.segments, strict=True)
+        }
+        landed[harvest.fleet] = list(b.define(LANDED, by_class).values())
+    return {fleet: landed[fleet] for fleet in composition.columns}
+
+
+def _observed(b: Builder[Any], composition: Composition) -> ByFleet:
+    s, observed = composition.species.name, {}
+    for k, column in composition.columns.items():
+        counts = zip(composition.table.labels, composition.counts[:, column].tolist(), strict=True)
+        path, values = f"problem.landings.{s}.{k}", {(s, k, str(label)): count for label, count in counts}
+        observed[k] = list(b.input(path, OBSERVED, values, NON_NEGATIVE).values())
+        b.require(total(observed[k]) - 1e-300, f"{path}: fleet '{k}' has no landings")
+    return observed
+
+
+def _shares(b: Builder[Any], period: Period, s: str, counts: ByFleet, relative_to: str) -> ByFleet:
+    sums, by_fleet = {(s, k): total(by_class) for k, by_class in counts.items()}, relative_to == "fleet"
+    wholes = b.define(WHOLE, sums if by_fleet else {(s, "all"): total(sums.values())}, period)
+    divisors = {key: guarded(whole + 1e-300, "{0}", whole) for key, whole in wholes.items()}
+    return {k: [count / divisors[s, k if by_fleet else "all"] for count in counts[k]] for k in counts}

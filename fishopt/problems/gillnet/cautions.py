@@ -4,21 +4,19 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from fishopt.errors import listing
+from fishopt.modelling.outcome import Outcome
 from fishopt.modelling.result import Rows
-from fishopt.modelling.statement import Outcome
 from fishopt.problems.gillnet.fitted import Fitted
+from fishopt.problems.gillnet.keys import GillnetKeys
 from fishopt.problems.gillnet.survey import Survey
 from fishopt.problems.gillnet.uncertainty import Uncertainty
 from fishopt.problems.gillnet.unknowns import unknowns_of
 from fishopt.tables.classes import overlaps
-
-if TYPE_CHECKING:
-    from fishopt.problems.gillnet.problem import Gillnet
 
 _CONFOUNDED = 0.95
 _OVERDISPERSED = 1.5
@@ -27,10 +25,11 @@ _HARDLY_SELECTED, _MUCH_OF_THE_POPULATION = 0.01, 0.1
 
 
 def of_the_estimates(
-    problem: Gillnet, survey: Survey, fitted: Fitted, outcome: Outcome, uncertainty: Uncertainty
+    problem: GillnetKeys, survey: Survey, fitted: Fitted, outcome: Outcome, uncertainty: Uncertainty
 ) -> Iterator[str]:
     unknowns, words = unknowns_of(problem, survey), _words(problem, survey, fitted.estimates)
-    names = [name.removeprefix("unknown[").rstrip("]").strip("'") for name in _variables(outcome)]
+    variables = zip(outcome.job.program.variable_roles, outcome.job.program.variable_names, strict=True)
+    names = [role.key[1] if isinstance(role.key, tuple) else name for role, name in variables]
     said = [words.get(name, name) for name in names]
     without = "it has no standard error, and the others take it as known"
     for end, places in (("lower", uncertainty.at_lower), ("upper", uncertainty.at_upper)):
@@ -53,11 +52,7 @@ def of_the_estimates(
         )
 
 
-def _variables(outcome: Outcome) -> tuple[str, ...]:
-    return outcome.compiled._program.variable_names
-
-
-def _words(problem: Gillnet, survey: Survey, estimates: Mapping[str, float]) -> dict[str, str]:
+def _words(problem: GillnetKeys, survey: Survey, estimates: Mapping[str, float]) -> dict[str, str]:
     first, last = survey.sizes[0], survey.sizes[-1]
     if problem.curve == "skew_normal":
         words = {name: f"the {name} at mesh {first:g}" for name in ("mode", "spread")}

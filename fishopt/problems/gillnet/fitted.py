@@ -4,27 +4,26 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from fishopt.dynamics import gillnet as curves
 from fishopt.engine.arrays import Floats
+from fishopt.equations import gillnet as curves
+from fishopt.equations.algebra import value
 from fishopt.fishery.gillnet_curve import KEYS_OF
 from fishopt.problems.gillnet import unknowns
+from fishopt.problems.gillnet.keys import GillnetKeys
 from fishopt.problems.gillnet.survey import Survey
-
-if TYPE_CHECKING:
-    from fishopt.problems.gillnet.problem import Gillnet
 
 _BEYOND_THE_MESHES = 10.0  # the factor past those fished at which the look for a target's mesh ends
 
 
 class Fitted:
-    def __init__(self, problem: Gillnet, survey: Survey, values: Mapping[str, Floats]) -> None:
+    def __init__(self, problem: GillnetKeys, survey: Survey, values: Mapping[str, Floats]) -> None:
         self._problem, self._survey = problem, survey
         names = unknowns.unknowns_of(problem, survey)
-        self.estimates = dict(zip(names, values["_estimates"].tolist(), strict=True))
+        self.estimates = dict(zip(names, values["estimates"].tolist(), strict=True))
         self.is_own = callable(problem.curve)
         self.keys = tuple(problem.bounds) if self.is_own else KEYS_OF[problem.curve]
         if not self.is_own:
@@ -43,7 +42,7 @@ class Fitted:
         try:
             if self.is_own:
                 return float(self._problem.curve(length, mesh, **self.estimates))
-            return float(curves.shape(self._curve, length, mesh))
+            return value(curves.shape(self._curve, length, mesh))
         except (ArithmeticError, ValueError, TypeError):  # outside the data a curve may have no value
             return math.nan
 
@@ -108,6 +107,6 @@ class Fitted:
         survey, folded = self._survey, 0.0
         for j, mesh in zip(survey.columns, survey.sizes, strict=True):
             mode, spread = curves.peaks(self._curve, mesh)[0]
-            is_folded = curves.skewing((survey.lengths - mode) / spread, spread, self._curve.skew) < 0
-            folded += expected[is_folded, j].sum()
+            skewing = curves.skewing((survey.lengths - mode) / spread, spread, self._curve.skew)
+            folded += expected[np.asarray(skewing) < 0, j].sum()
         return folded / expected.sum()

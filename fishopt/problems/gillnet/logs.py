@@ -9,13 +9,14 @@ from typing import NamedTuple
 import pyomo.core as pyo
 from pyomo.core import expr as nodes
 
-from fishopt.dynamics.functions import total
-from fishopt.dynamics.gillnet import smooth_max
 from fishopt.engine.arrays import Expression
-from fishopt.modelling.terms import named
+from fishopt.equations.algebra import total
+from fishopt.equations.gillnet import smooth_max
+from fishopt.equations.terms import Equation, Model, named, ours
 
 _LEAST_FACTOR = 1e-100  # so that no fish in a cell where the curve is 0 costs nothing
 _MOST_TERMS = 8
+SHIFT = Equation("shift", "place", "Taken out of a sum of exponentials, against underflow")
 
 
 class Term(NamedTuple):
@@ -57,7 +58,7 @@ def _is_zero(exponent: Expression) -> bool:
     return isinstance(exponent, int | float) and exponent == 0
 
 
-def added(model: Expression, terms: Sequence[Term]) -> Term:
+def added(model: Model, terms: Sequence[Term]) -> Term:
     """The sum as one term, with about the greatest exponent taken out. Whatever is taken out cancels."""
     if len(terms) == 1:
         return terms[0]
@@ -65,10 +66,10 @@ def added(model: Expression, terms: Sequence[Term]) -> Term:
     return Term(shift, total(term.factor * pyo.exp(term.exponent - shift) for term in terms))
 
 
-def _greatest(model: Expression, exponents: Sequence[Expression]) -> Expression:
+def _greatest(model: Model, exponents: Sequence[Expression]) -> Expression:
     if len(exponents) == 1:
         return exponents[0]
     half = len(exponents) // 2
     greater = smooth_max(*map(partial(_greatest, model), (exponents[:half], exponents[half:])))
-    place = len(model.shift) if model.component("shift") is not None else 0
-    return named(model, "shift", "Taken out of a sum of exponentials, against underflow", {place: greater})[0]
+    place = 0 if ours(model, SHIFT.name) is None else len(ours(model, SHIFT.name))
+    return named(model, SHIFT, {place: greater})[place]

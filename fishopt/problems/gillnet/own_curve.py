@@ -57,8 +57,8 @@ def called(
     return selection
 
 
-def refuse_unused(model: Expression, expressions: Iterable[Expression]) -> None:
-    unused = {id(variable): name for name, variable in model.unknown.items()}
+def refuse_unused(variables: Mapping[str, Expression], expressions: Iterable[Expression]) -> None:
+    unused = {id(variable): name for name, variable in variables.items()}
     for expression in expressions:
         for variable in identify_variables(expression):
             unused.pop(id(variable), None)

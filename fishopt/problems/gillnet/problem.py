@@ -1,97 +1,30 @@
-"""The keys of a gillnet fit."""
+"""A gillnet fit, and what may be wrong with its keys."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self, get_args
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
-from pydantic import Field
 
-from fishopt.engine.arrays import Expression
-from fishopt.engine.instance import Instance
-from fishopt.errors import Fault, InputError, listing, suggestion
-from fishopt.fishery.gillnet_curve import CurveName
-from fishopt.fishery.values import POSITIVE, Either, Kind, ListOf, Name, Number, TableBy, is_list
-from fishopt.modelling.compiled import Compiled
-from fishopt.modelling.inputs import Inputs
-from fishopt.modelling.problem import Problem
-from fishopt.modelling.result import Findings, Result, frame_of
-from fishopt.modelling.statement import Outcome
-from fishopt.problems.gillnet import findings, likelihood, ranking, unknowns
-from fishopt.problems.gillnet.own_curve import name_of, signature_faults
-from fishopt.problems.gillnet.resampling import REPLICATES, Resample
+from fishopt.errors import Fault, listing, suggestion
+from fishopt.modelling.builder import Builder
+from fishopt.modelling.outcome import Outcome
+from fishopt.modelling.result import Answer, Result, frame_of
+from fishopt.problems.gillnet import likelihood, ranking, tables, unknowns
+from fishopt.problems.gillnet.keys import GillnetKeys, label_of
+from fishopt.problems.gillnet.own_curve import signature_faults
 from fishopt.problems.gillnet.survey import Survey
-from fishopt.solvers.integers import solve_integer
-from fishopt.solvers.interface import Settings, Solver
-from fishopt.solvers.run import Solution
-from fishopt.solvers.search import solve_globally
-from fishopt.tables.table import Table
+from fishopt.solvers.interface import Solver
+from fishopt.strategies.protocol import Strategy
+from fishopt.strategies.whole_model import Globally
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-class _Ends(Kind):
-    def __str__(self) -> str:
-        return "[least, greatest]"
-
-    def read(self, given: Any) -> Any:
-        if not is_list(given) or len(given) != 2:
-            raise InputError(f"must be {self}, not {given!r:.60}")
-        low, high = ListOf(Number()).read(given)
-        if low > high:
-            raise InputError(f"must be {self}, but {low:g} is above {high:g}")
-        return low, high
-
-
-_Positives = Annotated[tuple[float, ...], ListOf(POSITIVE)]
-_Curve = Either(
-    lambda given: Callable[..., Any] if callable(given) else CurveName,
-    f"{', '.join(get_args(CurveName))}; or, from Python, a function",
-)
-_Power = Either(
-    lambda given: _Positives if is_list(given) else Literal["equal", "mesh"],
-    '"equal", "mesh", or a list of numbers above 0',
-    POSITIVE,
-)
-_Target = Either(
-    lambda given: _Positives if is_list(given) else Annotated[float, POSITIVE], "a length, or a list of them"
-)
-_Ranking = Either(
-    lambda given: tuple[CurveName, ...] if is_list(given) else Annotated[bool, Field(strict=True)],
-    "true, or a list of curves",
-)
-
-
-class Gillnet(Problem):
+class Gillnet(GillnetKeys, kind="gillnet"):
     """The selection curves of a gang of gillnets, from each mesh's catch at length."""
-
-    kind: ClassVar[str] = "gillnet"
-
-    catch: Annotated[Table, TableBy(("length",), "a mesh")] = Field(kw_only=False)
-    """The fish caught. An empty cell is a mesh that was not set; a length may repeat, one row a haul."""
-    curve: Annotated[Any, _Curve] = "lognormal"
-    """The family of curves. A function is called with a length, a mesh and the parameters in `bounds`."""
-    height: Literal["constant", "linear", "quadratic", "exponential"] = "constant"
-    """How the height of a `skew_normal` curve follows the mesh. The other curves have one height."""
-    power: Annotated[Any, _Power] = "equal"
-    """Fishing power: equal, in proportion to mesh, or a number for each column of the catch."""
-    effort: _Positives | None = None
-    """How much each mesh was fished: a number for each column of the catch."""
-    bounds: dict[Name, Annotated[tuple[float, float], _Ends()]] = {}
-    """The least and greatest `mode`, `width` and `weight`, or for `skew_normal` `mode`, `spread`, `skew` and
-    `height`, in place of those from the data. Equal ends fix an estimate."""
-    rising: tuple[Literal["mode", "height"], ...] = ("mode", "height")
-    """What may not fall with mesh, for `skew_normal`."""
-    target: Annotated[Any, _Target] | None = None
-    """Lengths for which to find the mesh whose curve peaks there."""
-    ranking: Annotated[Any, _Ranking] = False
-    """Adds the table `ranking`, of all the curves or of those listed, by AIC."""
-    bootstrap: Annotated[int, REPLICATES] | None = None
-    """Adds the table `bootstrap`, of standard errors and intervals from this many re-fits."""
-    resample: Resample = "model"
-    """What the bootstrap draws: counts from the fitted model, the fish caught, or whole rows."""
 
     def solve(self, solver: str | Solver = "auto", **settings: Any) -> Result:
         """The checked answer. Raises SolveError unless solved; `Compiled.solve` lists the settings."""
@@ -114,27 +47,16 @@ class Gillnet(Problem):
             changes = {**changes, "problem.catch": Survey(self.catch).with_counts(counts)}
         return super().changed(changes)
 
-    def _formulate(self, model: Expression, inputs: Inputs) -> dict[str, Expression]:
-        return likelihood.formulate(self, inputs)
+    def build(self, b: Builder[Self]) -> None:
+        likelihood.build(b, self)
 
-    def _solve(
-        self, compiled: Compiled, instance: Instance, solver: str | Solver, settings: Settings
-    ) -> Solution:
-        if solver != "auto":
-            return super()._solve(compiled, instance, solver, settings)
-        if instance.has_choices:
-            return solve_integer(instance, settings, solve_globally)
-        return solve_globally(instance, settings)
+    def strategy(self) -> Strategy:
+        return Globally()
 
-    def _findings(self, outcome: Outcome) -> Findings:
-        return findings.findings(self, outcome)
+    def answer(self, outcome: Outcome) -> Answer:
+        return tables.answer(self, outcome)
 
-    @property
-    def _label(self) -> str:
-        is_skew = self.curve == "skew_normal"
-        return f"skew_normal with {self.height} height" if is_skew else name_of(self.curve)
-
-    def _faults(self) -> Iterator[Fault]:
+    def faults(self) -> Iterator[Fault]:
         survey = Survey(self.catch)
         faults = [_under_catch(fault) for fault in survey.faults()]
         for key in ("power", "effort"):
@@ -169,7 +91,7 @@ class Gillnet(Problem):
         room = min(survey.contrasts - 1, survey.distinct_contrasts)
         if count > room:
             yield Fault(
-                f"{self._label} has {count} parameters, and these data can bear at most {room}; choose a "
+                f"{label_of(self)} has {count} parameters, and these data can bear at most {room}; choose a "
                 "simpler curve, or give more meshes or lengths",
                 "curve",
             )

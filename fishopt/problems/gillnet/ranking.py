@@ -4,23 +4,24 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any, get_args
+from typing import Any, get_args
 
 from fishopt.errors import InputError
 from fishopt.fishery.gillnet_curve import KEYS_OF
 from fishopt.modelling.result import Headed, Rows
+from fishopt.problems.gillnet.keys import GillnetKeys
 from fishopt.problems.gillnet.own_curve import name_of
 from fishopt.problems.gillnet.unknowns import bounded_names
 from fishopt.solvers.interface import Settings, Solver
-
-if TYPE_CHECKING:
-    from fishopt.problems.gillnet.problem import Gillnet
 
 _FIGURES = ("parameters", "log_likelihood", "deviance", "dof", "aic")
 
 
 def ranked(
-    problem: Gillnet, solver: str | Solver, settings: Mapping[str, Any], own: Mapping[str, Any] | None = None
+    problem: GillnetKeys,
+    solver: str | Solver,
+    settings: Mapping[str, Any],
+    own: Mapping[str, Any] | None = None,
 ) -> Rows:
     """`own` is the summary of the problem's own fit, where that has been made already."""
     rows: Rows = []
@@ -53,7 +54,7 @@ def keywords(settings: Settings) -> dict[str, Any]:
     return {name: getattr(settings, name) for name in names}
 
 
-def _candidates(problem: Gillnet) -> Iterator[tuple[Any, str | None]]:
+def _candidates(problem: GillnetKeys) -> Iterator[tuple[Any, str | None]]:
     heights = get_args(type(problem).model_fields["height"].annotation)
     if callable(problem.curve):
         yield problem.curve, None
@@ -61,7 +62,7 @@ def _candidates(problem: Gillnet) -> Iterator[tuple[Any, str | None]]:
         yield from ((curve, height) for height in (heights if curve == "skew_normal" else [None]))
 
 
-def _with_curve(problem: Gillnet, curve: Any, height: str | None) -> Gillnet:
+def _with_curve(problem: GillnetKeys, curve: Any, height: str | None) -> GillnetKeys:
     """The user's bounds go only to the curves for which their names mean the same."""
     bounds = dict(problem.bounds)
     if curve != problem.curve:

@@ -4,22 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from concurrent.futures import Executor
-from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
 from fishopt.engine.arrays import Floats, Mask
-from fishopt.fishery.values import Number
+from fishopt.modelling.outcome import Outcome
 from fishopt.modelling.result import Rows
-from fishopt.modelling.statement import Outcome
+from fishopt.problems.gillnet.keys import GillnetKeys, Resample
 from fishopt.problems.gillnet.survey import Survey
 from fishopt.solvers.search.refit import refit
 
-if TYPE_CHECKING:
-    from fishopt.problems.gillnet.problem import Gillnet
-
-Resample: TypeAlias = Literal["model", "fish", "rows"]
-REPLICATES = Number(2, 100_000, whole=True)
 _BY_MESH = ("mode", "spread", "height", "mode2", "spread2")
 
 
@@ -53,14 +48,15 @@ class Refits(NamedTuple):
             yield f"{failed} of the bootstrap's {self.solved.size} re-fits failed the check, and are left out"
 
 
-def refits(problem: Gillnet, outcome: Outcome, count: int, seed: int, executor: Executor | None) -> Refits:
-    survey, compiled, values = Survey(problem.catch), outcome.compiled, outcome.values
+def refits(
+    problem: GillnetKeys, outcome: Outcome, count: int, seed: int, executor: Executor | None
+) -> Refits:
+    survey, program, values = Survey(problem.catch), outcome.job.program, outcome.values
     catches = drawn(survey, values["expected"], problem.resample, count, seed)
-    span = compiled._slots["problem.catch"].span
+    span = outcome.job.source.span("problem.catch")
     columns = np.ascontiguousarray(catches.reshape(count, -1).T, dtype=float)
-    program = compiled._program
     x = refit(
-        program, outcome.parameters, range(span.start, span.stop), columns, outcome.solution.x, executor
+        program, outcome.job.parameters, range(span.start, span.stop), columns, outcome.solution.x, executor
     )
     solved = np.isfinite(x.sum(axis=0)) & (columns.sum(axis=0) > 0)
     x[:, ~solved] = np.nan
@@ -68,7 +64,7 @@ def refits(problem: Gillnet, outcome: Outcome, count: int, seed: int, executor: 
     names = [name for name in values if name.startswith("estimate.")]
     names += [name for name in _BY_MESH if name in values and (name != "height" or varies)]
     # None of these depends on the catch, but through the estimates.
-    parameters = np.broadcast_to(outcome.parameters[:, None], (outcome.parameters.size, count))
+    parameters = np.broadcast_to(outcome.job.parameters[:, None], (outcome.job.parameters.size, count))
     found = {name: program.output_batch(name, x, parameters) for name in names}
     for replicates in found.values():
         replicates[~solved] = np.nan

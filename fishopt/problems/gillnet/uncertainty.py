@@ -57,7 +57,7 @@ class Uncertainty:
     def _expected_information(self) -> Floats:
         """Fisher's, without the cells on the kink. It serves only to show what the data don't fix."""
         expected = self._output("expected", self._x)
-        slopes = self._slopes("_log_share")[expected > _NO_FISH]
+        slopes = self._slopes("log_share")[expected > _NO_FISH]
         return slopes.T * expected[expected > _NO_FISH] @ slopes
 
     def _output(self, name: str, x: Floats) -> Floats:

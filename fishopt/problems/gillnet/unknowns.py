@@ -7,32 +7,36 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from itertools import pairwise
 from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.core as pyo
 
-from fishopt.engine.arrays import Expression
-from fishopt.engine.compiler import hint
+from fishopt.equations.algebra import Expr, exp, log
+from fishopt.equations.terms import Equation
 from fishopt.fishery.gillnet_curve import KEYS_OF
+from fishopt.modelling.builder import Builder
+from fishopt.problems.gillnet.keys import GillnetKeys
 from fishopt.problems.gillnet.survey import Survey
-
-if TYPE_CHECKING:
-    from fishopt.problems.gillnet.problem import Gillnet
 
 _LEAST_SPREAD, _GREATEST_SPREAD = 0.02, 0.5  # of the range of lengths
 _HEIGHTS = (1e-3, 1e3)
 _WIDTHS = (0.005, 3.0)
 _LEAST_WEIGHT = 1e-6
+UNKNOWN = Equation("unknown", "name", "An estimate, on a scale without units")
+ESTIMATE = Equation("estimate", "name", "An estimate, in its own units")
+PEAKS_IN_ORDER = Equation("peaks_in_order", "", "The bounded weight is the first peak's", r"m_2 \ge m_1")
+MODE_RISES = Equation("mode_rises", "", "The mode does not fall with mesh", r"m_{\text{last}} \ge m_1")
+HEIGHT_RISES = Equation("height_rises", "mesh", "The height does not fall with mesh", r"h_{j+1} \ge h_j")
+HEIGHT_POSITIVE = Equation("height_positive", "mesh", "The parabola stays above 0 at every mesh", r"h_j > 0")
 
 
 class Scale(NamedTuple):
     """From a value to the variable that stands for it, and back."""
 
     forth: Callable[[float], float]
-    back: Callable[[Expression], Expression]
+    back: Callable[[Expr], Expr]
 
 
 def _linear(origin: float, unit: float) -> Scale:
@@ -40,14 +44,14 @@ def _linear(origin: float, unit: float) -> Scale:
 
 
 def _logarithmic(unit: float = 1.0) -> Scale:
-    return Scale(lambda value: math.log(value / unit), lambda x: unit * pyo.exp(x))
+    return Scale(lambda value: math.log(value / unit), lambda x: unit * exp(x))
 
 
 def _logarithmic_both_ways(unit: float) -> Scale:
     return Scale(lambda value: math.asinh(value / unit), lambda x: unit * pyo.sinh(x))
 
 
-_LOGIT = Scale(lambda value: math.log(value / (1 - value)), lambda x: 1 / (1 + pyo.exp(-x)))
+_LOGIT = Scale(lambda value: math.log(value / (1 - value)), lambda x: 1 / (1 + exp(-x)))
 
 
 class Unknown(NamedTuple):
@@ -65,7 +69,7 @@ def bounded_names(family: str) -> tuple[str, ...]:
     return ("mode", "width", "weight") if "weight" in KEYS_OF[family] else ("mode", "width")
 
 
-def unknowns_of(problem: Gillnet, survey: Survey) -> dict[str, Unknown]:
+def unknowns_of(problem: GillnetKeys, survey: Survey) -> dict[str, Unknown]:
     """By name. Each has the user's bounds where there are any, and starts inside them."""
     if callable(problem.curve):
         return {name: _of_own_curve(name, *ends) for name, ends in problem.bounds.items()}
@@ -86,7 +90,7 @@ def _of_own_curve(name: str, low: float, high: float) -> Unknown:
     return Unknown(name, (low + high) / 2, low, high, _linear(low, high - low or 1.0))
 
 
-def _of_select(problem: Gillnet, survey: Survey) -> dict[str, Unknown]:
+def _of_select(problem: GillnetKeys, survey: Survey) -> dict[str, Unknown]:
     """A peak's mode at the smallest mesh, and its width relative to that."""
     ratios, (shortest, longest) = survey.meshes / survey.sizes[0], survey.observed
     mean, deviation = survey.moments(survey.lengths[:, None] / ratios)
@@ -104,7 +108,7 @@ def _of_select(problem: Gillnet, survey: Survey) -> dict[str, Unknown]:
     }
 
 
-def _of_skew_normal(problem: Gillnet, survey: Survey) -> dict[str, Unknown]:
+def _of_skew_normal(problem: GillnetKeys, survey: Survey) -> dict[str, Unknown]:
     """Mode and spread at the smallest and the largest mesh, so that the paper's limits are bounds."""
     shortest, longest = survey.observed
     span, by_mesh = longest - shortest, survey.counts.sum(axis=0)
@@ -132,21 +136,20 @@ def _of_skew_normal(problem: Gillnet, survey: Survey) -> dict[str, Unknown]:
     return found if problem.height == "constant" else found | {"last_height": height}
 
 
-def declare(model: Expression, unknowns: Mapping[str, Unknown]) -> dict[str, Expression]:
+def declare(b: Builder[Any], unknowns: Mapping[str, Unknown]) -> tuple[dict[str, Expr], dict[str, Expr]]:
     """The variables, and the estimate that each one stands for."""
-    model.unknown = pyo.Var(list(unknowns), doc="An estimate, on a scale without units")
-    model.estimate = pyo.Expression(list(unknowns), doc="An estimate, in its own units")
-    for name, (_, start, low, high, scale) in unknowns.items():
-        model.unknown[name].bounds = scale.forth(low), scale.forth(high)
-        model.unknown[name].value = scale.forth(start)
-        hint(model, model.unknown[name], scale.forth(start))
-        model.estimate[name] = scale.back(model.unknown[name])
-    return dict(model.estimate.items())
+    variables = {
+        name: b.unknown(UNKNOWN, name, scale.forth(start), bounds=(scale.forth(low), scale.forth(high)))
+        for name, (_, start, low, high, scale) in unknowns.items()
+    }
+    return variables, b.define(
+        ESTIMATE, {name: unknowns[name].scale.back(x) for name, x in variables.items()}
+    )
 
 
-def curve_of(family: str, sizes: list[float], estimate: Mapping[str, Expression]) -> Any:
+def curve_of(family: str, sizes: list[float], estimate: Mapping[str, Expr]) -> Any:
     """The keys of a GillnetCurve, from the estimates."""
-    keys: dict[str, Expression] = {}
+    keys: dict[str, Expr] = {}
     if family == "skew_normal":
         for name in ("mode", "spread"):
             slope = (estimate[f"last_{name}"] - estimate[name]) / (sizes[-1] - sizes[0])
@@ -158,7 +161,7 @@ def curve_of(family: str, sizes: list[float], estimate: Mapping[str, Expression]
             if family == "gamma":
                 keys |= {"alpha": 1 + 1 / width**2, "beta": mode * width**2}
             elif family.endswith("lognormal"):
-                keys |= {f"mu{peak}": pyo.log(mode) + width**2, f"sigma{peak}": width}
+                keys |= {f"mu{peak}": log(mode) + width**2, f"sigma{peak}": width}
             else:
                 keys |= {f"mu{peak}": mode, f"sigma{peak}": mode * width}
         if "weight" in estimate:
@@ -166,7 +169,7 @@ def curve_of(family: str, sizes: list[float], estimate: Mapping[str, Expression]
     return SimpleNamespace(curve=family, reference_mesh=sizes[0], **keys)
 
 
-def height_of(form: str, sizes: list[float], estimate: Mapping[str, Expression], mesh: float) -> Expression:
+def height_of(form: str, sizes: list[float], estimate: Mapping[str, Expr], mesh: float) -> Expr:
     """h(mesh), which is 1 at the smallest mesh since only its ratios can be estimated."""
     way = (mesh - sizes[0]) / (sizes[-1] - sizes[0])
     if "last_height" not in estimate or not way:
@@ -178,27 +181,22 @@ def height_of(form: str, sizes: list[float], estimate: Mapping[str, Expression],
     return 1 + (last - 1) * way + bulge * (4 * way * (1 - way))
 
 
-def constrain(model: Expression, problem: Gillnet, sizes: list[float]) -> None:
+def constrain(
+    b: Builder[Any], problem: GillnetKeys, estimate: Mapping[str, Expr], height: Mapping[float, Expr]
+) -> None:
     """The limits that are no bounds on one variable."""
-    estimate, height = model.estimate, model.height
+    sizes = list(height)
     if "weight" in problem.bounds:
-        model.peaks_in_order = pyo.Constraint(
-            expr=estimate["mode2"] - estimate["mode"] >= 0, doc="The bounded weight is the first peak's"
-        )
+        b.constrain(PEAKS_IN_ORDER, {(): estimate["mode2"] - estimate["mode"] >= 0})
     if problem.curve == "skew_normal" and "mode" in problem.rising:
-        model.mode_rises = pyo.Constraint(
-            expr=estimate["last_mode"] - estimate["mode"] >= 0, doc="The mode does not fall with mesh"
-        )
-    if "last_height" not in estimate:
+        b.constrain(MODE_RISES, {(): estimate["last_mode"] - estimate["mode"] >= 0})
+    if "last_height" not in estimate or problem.height != "quadratic":
         return
     if "height" in problem.rising:
         # A parabola that rises over the first and the last step rises over them all.
-        steps = list(pairwise(sizes))
-        steps = [steps[0], steps[-1]] if problem.height == "quadratic" else []
-        model.height_rises = pyo.Constraint(pyo.Any, doc="The height does not fall from one mesh to the next")
-        for smaller, larger in steps:
-            model.height_rises[larger] = height[larger] - height[smaller] >= 0
-    elif problem.height == "quadratic":
-        model.height_positive = pyo.Constraint(sizes[1:-1], doc="The parabola stays above 0 at every mesh")
-        for mesh in sizes[1:-1]:
-            model.height_positive[mesh] = height[mesh] >= _HEIGHTS[0]
+        steps = (sizes[:2], sizes[-2:])
+        b.constrain(
+            HEIGHT_RISES, {larger: height[larger] - height[smaller] >= 0 for smaller, larger in steps}
+        )
+    else:
+        b.constrain(HEIGHT_POSITIVE, {mesh: height[mesh] >= _HEIGHTS[0] for mesh in sizes[1:-1]})

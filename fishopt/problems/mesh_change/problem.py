@@ -1,120 +1,107 @@
-"""The keys of a mesh-change problem, and the fishery before and after."""
+"""The effects of a change of gear, after Hoydal, Rørvik and Sparre (1982).
+
+From the old steady state, each age group goes on under the new gear. Year 0 is before the change.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from typing import Annotated, Any, ClassVar
+from collections.abc import Iterator
+from typing import Self
 
-from fishopt.engine.arrays import Expression
-from fishopt.engine.instance import Instance
-from fishopt.errors import Fault, InputError, gathering
+from fishopt.equations.algebra import (
+    Expr,
+    summed,
+)
+from fishopt.equations.cohort import following
+from fishopt.equations.terms import Equation
+from fishopt.errors import Fault, gathering
 from fishopt.fishery.fishery import Fishery
-from fishopt.fishery.paths import changed_fishery
-from fishopt.fishery.schema import FrozenDict
-from fishopt.fishery.values import Kind, Name, NonNegative, Number, Positive, is_list
-from fishopt.modelling.compiled import Compiled
-from fishopt.modelling.inputs import Inputs
-from fishopt.modelling.result import Findings
-from fishopt.modelling.statement import Outcome
-from fishopt.problems import needs
-from fishopt.problems.calibration import calibrated
-from fishopt.problems.mesh_change import findings, model
-from fishopt.problems.on_grid import OnGrid
-from fishopt.solvers.descent import solve_locally
-from fishopt.solvers.interface import Settings, Solver
-from fishopt.solvers.run import Solution
-from fishopt.tables.source import is_file_reference, one_column
+from fishopt.modelling.builder import Builder
+from fishopt.modelling.needs import Needs
+from fishopt.modelling.outcome import Outcome
+from fishopt.modelling.result import Answer
+from fishopt.problems.mesh_change import tables
+from fishopt.problems.mesh_change.keys import ChangeKeys, fishery_after, fishery_before, with_old_mesh
+from fishopt.problems.mesh_change.regimes import Regime, Year
+from fishopt.strategies.protocol import Strategy
+from fishopt.strategies.whole_model import Together
+
+NUMBERS = Equation(
+    "numbers",
+    "species year age",
+    "Fish at the start of a year",
+    r"N_{s,t+1,a+1} = N_{s,t,a} \, s^{\text{after}}_{s,a}",
+)
+WEIGHT = Equation("", "year fleet species", "Weight by year, fleet and species", absent=0.0)
+BY_AGE = Equation(
+    "", "year fleet species", "The sum over the age groups", r"Y_{t,k,s} = \sum_a N_{s,t,a} \, y_{s,k,a}"
+)
 
 
-class _Changes(Kind):
-    def __str__(self) -> str:
-        return "a table of paths and their new values"
-
-    def read(self, given: Any) -> Any:
-        if not isinstance(given, Mapping):
-            raise InputError(f'must be {self}, as in {{ "fleet.a.effort" = 0.5 }}, not {given!r:.60}')
-        return FrozenDict(self._by_path(given, ""))
-
-    def _by_path(self, given: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
-        """TOML reads a path without quotes as nested tables."""
-        for key, value in given.items():
-            if is_file_reference(value) or (isinstance(value, Mapping) and "length" in value):
-                yield f"{prefix}{key}", one_column(value, ["length"], Number())
-            elif isinstance(value, Mapping):
-                yield from self._by_path(value, f"{prefix}{key}.")
-            else:
-                yield f"{prefix}{key}", tuple(value) if is_list(value) else value
-
-
-class MeshChange(OnGrid):
+class MeshChange(ChangeKeys, kind="mesh_change"):
     """What each fleet lands and discards, year by year, after a change to a fishery in its steady state."""
 
-    kind: ClassVar[str] = "mesh_change"
+    def build(self, b: Builder[Self]) -> None:
+        before = Regime(self, b, "before", fishery_before(self))
+        after = Regime(self, b, "after", fishery_after(self, before.fishery))
+        yields: dict[str, dict[tuple[int, str, str], Expr]] = {"landings": {}, "discards": {}}
+        for s in (s for s in self.fishery.species if s in before.fishery.fished or s in after.fishery.fished):
+            birthdays = {age for regime in (before, after) for age in regime.birthdays(s)}
+            ages = list(range(min(birthdays) - 1, max(birthdays) + 1))
+            old, new = Year(before, s, ages), Year(after, s, ages)
+            numbers = [old.numbers, old.numbers]
+            for year in range(2, self.years + 1):
+                aged = following(numbers[-1], new.survival, new.recruits)
+                by_age = {(s, year, age): n for age, n in zip(ages, aged, strict=True)}
+                numbers.append(list(b.define(NUMBERS, by_age).values()))
+            for year, in_sea in enumerate(numbers):
+                for amount, by_key in yields.items():
+                    for k, per_fish in (new if year else old).per_fish[amount].items():
+                        by_key[year, k, s] = summed(per_fish, in_sea)
+            b.record(**{f"ages.{s}": ages})
+            for when, regime in (("before", old), ("after", new)):
+                b.record(**{f"numbers_{when}.{s}": regime.numbers, f"survival_{when}.{s}": regime.survival})
+                for amount, by_fleet in regime.per_fish.items():
+                    b.record(
+                        **{
+                            f"{amount}_{when}.{s}": [
+                                by_fleet.get(k, [0.0] * len(ages)) for k in self.fishery.fleets
+                            ]
+                        }
+                    )
+        for amount, by_key in yields.items():
+            b.report(
+                b.follows(
+                    WEIGHT._replace(name=amount), BY_AGE._replace(name=f"{amount}_by_age"), by_key, by_key
+                )
+            )
+        b.rebuild_on(*after.changed_paths)
+        if before.fishery != with_old_mesh(self):
+            b.rebuild_on("species.", "harvest.", "fleet.", "problem.old_mesh.")  # the calibration used them
 
-    old_mesh: dict[Name, Positive] = {}
-    """The mesh before, by fleet. Without it, the fleet's `mesh`."""
-    new_mesh: dict[Name, Positive] = {}
-    """The mesh after, by fleet."""
-    new_effort: dict[Name, NonNegative] = {}
-    """The effort after, by fleet; 0 closes it."""
-    changes: Annotated[Any, _Changes()] = FrozenDict()
-    """Any other input after the change, by its path."""
-    years: Annotated[int, Number(1, 1000, whole=True)] = 20
-    """How many years to report."""
+    def strategy(self) -> Strategy:
+        return Together()
 
-    def _formulate(self, _: Expression, inputs: Inputs) -> dict[str, Expression]:
-        return model.formulate(self, inputs)
+    def answer(self, outcome: Outcome) -> Answer:
+        return tables.answer(self, outcome)
 
-    def _optimise(
-        self, compiled: Compiled, instance: Instance, solver: str | Solver, settings: Settings, warm: bool
-    ) -> Solution:
-        # Every equation stands alone, so there is nothing to gain by solving them apart.
-        return (
-            solve_locally(instance, settings)
-            if solver == "auto"
-            else super()._optimise(compiled, instance, solver, settings, warm)
-        )
-
-    def _findings(self, outcome: Outcome) -> Findings:
-        return findings.findings(self, outcome)
-
-    def _with_old_mesh(self) -> Fishery:
-        return changed_fishery(self.fishery, {f"fleet.{k}.mesh": mesh for k, mesh in self.old_mesh.items()})
-
-    def _before(self) -> Fishery:
-        return calibrated(self._with_old_mesh(), constant_recruits=True)
-
-    def _after(self, before: Fishery) -> Fishery:
-        changes = {f"fleet.{k}.mesh": mesh for k, mesh in self.new_mesh.items()}
-        changes |= {f"fleet.{k}.effort": effort for k, effort in self.new_effort.items()}
-        for path, value in self.changes.items():
-            if path in changes:
-                raise InputError(Fault("is changed twice", path))
-            # A selection's keys are one of several sets, and the new set replaces the old.
-            curve = path.rpartition(".")[0]
-            keys = {p.rpartition(".")[2]: v for p, v in self.changes.items() if p.startswith(f"{curve}.")}
-            changes |= {curve: keys} if curve.endswith(".selection") and len(keys) > 1 else {path: value}
-        return changed_fishery(before, changes)
+    def fishery_faults(self, needs: Needs) -> Iterator[Fault]:
+        return self._needs_of(self.fishery, "landings")
 
     def _needs_of(self, fishery: Fishery, *ways: str) -> Iterator[Fault]:
-        problem = self.model_copy(update={"fishery": fishery})
-        yield from needs.one_gear_each(fishery)
-        yield from needs.meshes(fishery, self.old_mesh)
-        for species in fishery._fished.values():
-            yield from needs.by_length(problem, species, *ways)
-            yield from needs.weights_and_recruits(problem, species)
+        needs = Needs(fishery, self.kind)
+        yield from needs.one_gear_each()
+        yield from needs.meshes(self.old_mesh)
+        for species in fishery.fished.values():
+            yield from needs.by_length(species, *ways)
+            yield from needs.weights_and_recruits(species)
 
-    def _fishery_faults(self) -> Iterator[Fault]:
-        yield from self._needs_of(self.fishery, "landings")
-
-    def _key_faults(self) -> Iterator[Fault]:
-        keys = ("old_mesh", "new_mesh", "new_effort")
-        faults = [
-            f for key in keys for k in getattr(self, key) for f in self._unknown("fleet", [k], f"{key}.{k}")
-        ]
+    def faults(self) -> Iterator[Fault]:
+        needs, keys = Needs(self.fishery, self.kind), ("old_mesh", "new_mesh", "new_effort")
+        faults = [fault for key in keys for fault in needs.names("fleet", getattr(self, key), f"{key}.")]
         yield from faults
-        if not faults and not any(self._fishery_faults()):
-            before = self._before()
+        if not faults and not any(self.fishery_faults(needs)):
+            before = fishery_before(self)
             with gathering(faults):
-                faults += self._needs_of(self._after(before))
+                faults += self._needs_of(fishery_after(self, before))
             yield from (Fault(fault.cause, f"changes.{fault.key}", fault.file) for fault in faults)

@@ -7,35 +7,37 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from fishopt.engine.arrays import Floats
+from fishopt.equations.algebra import (
+    value,
+)
+from fishopt.equations.quotas import standing_effort
 from fishopt.errors import InputError
 from fishopt.fishery.components import Fleet
 from fishopt.fishery.fishery import Fishery
-from fishopt.modelling.result import Headed, Rows
-from fishopt.problems.projection.findings import standing_effort
-from fishopt.problems.projection.keys import CatchOptions, of_year
+from fishopt.fishery.stated import Stated
+from fishopt.modelling.result import Headed, Rows, contents
+from fishopt.problems.projection.keys import CatchOptions, ProjectionKeys, of_year
+from fishopt.problems.projection.plan import holdings
 from fishopt.problems.projection.reference_points import GREATEST_FBAR, reference_points
 from fishopt.solvers.interface import Solver
-
-if TYPE_CHECKING:
-    from fishopt.problems.projection.problem import Projection
 
 TAC_CHANGE = 0.15
 _OPTION = ("fbar", "effort", "landings", "discards", "ssb", "next_ssb", "ssb_change", "tac_change")
 
 
-def _without_chance(problem: Projection) -> Projection:
+def _without_chance(problem: ProjectionKeys) -> ProjectionKeys:
     calm = {f"{s.path}.recruitment.sigma": 0.0 for s in problem.fishery.species.values() if s.recruitment}
     dropped = ("replicates", "observation_error", "catch_options", "scenarios")
     return problem.changed(calm | {f"problem.{key}": None for key in dropped})
 
 
-def scenarios(problem: Projection, solver: str | Solver, warnings: list[str]) -> dict[str, Rows]:
-    calm, held = _without_chance(problem), {s for _, s in problem._held()}
+def scenarios(problem: ProjectionKeys, solver: str | Solver, warnings: list[str]) -> dict[str, Rows]:
+    calm, held = _without_chance(problem), {s for _, s in holdings(problem).held}
     rules = ["min", "max", *(s for s in problem.fishery.species if s in held), "status_quo", "value"]
     tables: dict[str, Rows] = {"scenarios": [], "scenario_stocks": []}
     for rule in rules:
@@ -46,7 +48,7 @@ def scenarios(problem: Projection, solver: str | Solver, warnings: list[str]) ->
             continue
         if result.status != "solved":
             warnings.append(f"scenario '{rule}' is {result.status}: {result.message}")
-        found = result._findings.tables
+        found = contents(result).tables
         fleets = {(row["year"], row["fleet"]): row for row in found["fleets"]}
         for row in found["catches"]:
             own = {key: fleets[row["year"], row["fleet"]][key] for key in ("effort", "limited_by")}
@@ -55,7 +57,7 @@ def scenarios(problem: Projection, solver: str | Solver, warnings: list[str]) ->
     return tables
 
 
-def catch_options(problem: Projection, solver: str | Solver, warnings: list[str]) -> Rows:
+def catch_options(problem: ProjectionKeys, solver: str | Solver, warnings: list[str]) -> Rows:
     options = problem.catch_options if isinstance(problem.catch_options, CatchOptions) else CatchOptions()
     year = min(1, problem.years - 1) if options.year is None else options.year - problem.first_year
     run = _without_chance(problem).solve(solver, strict=False)
@@ -65,7 +67,7 @@ def catch_options(problem: Projection, solver: str | Solver, warnings: list[str]
             f"there are no catch options, since a year before them is {run.status}: {run.message}"
         )
         return rows
-    for s in [options.species] if options.species else problem.fishery._fished:
+    for s in [options.species] if options.species else problem.fishery.fished:
         rows += _Options(run.problem, run.values, s, year, solver).rows(options)
     return rows
 
@@ -74,20 +76,20 @@ class _Options:
     """One species alone: fished as it was until the advice year, then at a multiple of today's effort."""
 
     def __init__(
-        self, problem: Projection, values: Mapping[str, Floats], s: str, year: int, solver: str | Solver
+        self, problem: ProjectionKeys, values: Mapping[str, Floats], s: str, year: int, solver: str | Solver
     ) -> None:
         self._problem, self._values, self._s, self._year, self._solver = problem, values, s, year, solver
         fishery = problem.fishery
-        harvests = fishery._in_use(fishery.species[s])
-        today = {h.fleet: standing_effort(fishery.fleets[h.fleet]) for h in harvests}
+        harvests = fishery.in_use(fishery.species[s])
+        today = {h.fleet: value(standing_effort(Stated(fishery.fleets[h.fleet]))) for h in harvests}
         # Today's effort goes into the pattern, so that the fleets are free of their own caps and fixings.
         unit = {k: effort or 1.0 for k, effort in today.items()}
         self._fishery = Fishery(
             fishery.species[s],
             [Fleet(k, effort=None if effort else 0.0) for k, effort in today.items()],
             [
-                h._with(
-                    gear=None, catch_at_age=None, f_at_age=np.multiply(fishery._pattern(h), unit[h.fleet])
+                h.replaced(
+                    gear=None, catch_at_age=None, f_at_age=np.multiply(fishery.pattern(h), unit[h.fleet])
                 )
                 for h in harvests
             ],

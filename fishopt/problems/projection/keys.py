@@ -1,13 +1,16 @@
-"""The tables of keys within a projection."""
+"""The keys of a projection, and the tables of keys within it."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, Literal, TypeAlias
 
+from pydantic import StrictBool
+
 from fishopt.errors import Fault
 from fishopt.fishery.schema import Schema
-from fishopt.fishery.values import NON_NEGATIVE, Either, ListOf, Name, NonNegative, Number, is_list
+from fishopt.fishery.values import NON_NEGATIVE, Either, ListOf, Name, NonNegative, Number, Positive, is_list
+from fishopt.problems.quota.keys import QuotaKeys
 
 SIDES = ("value", "min", "max")
 
@@ -56,7 +59,7 @@ class Target(Schema):
     """Whether a species' fleets keep to their `share`, or move by one multiplier on effort. Without it, by
     share for landings or catch where every fleet has one."""
 
-    def _faults(self) -> Iterator[Fault]:
+    def faults(self) -> Iterator[Fault]:
         stated = {side: getattr(self, side) for side in SIDES if getattr(self, side) is not None}
         if not stated:
             yield Fault("needs a value, a min or a max")
@@ -77,7 +80,7 @@ class Target(Schema):
             yield Fault("is for a target that a species' fleets meet together", "split")
 
     @property
-    def _length(self) -> int | None:
+    def length(self) -> int | None:
         """Of its lists."""
         return next((len(v) for side in SIDES if isinstance(v := getattr(self, side), tuple)), None)
 
@@ -92,7 +95,7 @@ class HarvestRule(Schema):
     closure: NonNegative = 0.0
     """The SSB at which F reaches 0."""
 
-    def _faults(self) -> Iterator[Fault]:
+    def faults(self) -> Iterator[Fault]:
         if self.trigger and self.closure > self.trigger:
             yield Fault(f"{self.closure:g} is above trigger, {self.trigger:g}", "closure")
 
@@ -122,3 +125,30 @@ def of_year(amounts: Any, place: int) -> Any:
     if isinstance(amounts, tuple | list):
         return amounts[place] if place < len(amounts) else None
     return amounts
+
+
+class ProjectionKeys(QuotaKeys):
+    years: Annotated[int, Number(1, 5000, whole=True)]
+    """How many years to project."""
+    first_year: Year = 0
+    """What the first year is called, in the targets and the results."""
+    tac: dict[Name, ByYear] = {}
+    """The TAC by species, for every year or as a list from the first, split by each harvest's `share`."""
+    quotas: dict[Name, dict[Name, ByYear]] = {}
+    """Quotas by fleet and then species, likewise. One takes the place of that fleet's share of the TAC."""
+    targets: tuple[Target, ...] = ()
+    """Values to reach and limits to keep. A value for a species takes the place of its TAC."""
+    harvest_rule: dict[Name, HarvestRule] = {}
+    """By species: sets the TAC in the years that `tac` and `targets` leave open."""
+    observation_error: NonNegative | None = None
+    """The standard deviation of the logarithm of the error in the stock that a harvest rule sees."""
+    max_f: Positive | None = None
+    """The F, at its most fished age, at which a fleet without `max_effort` gives up on its quota."""
+    replicates: Annotated[int, Number(1, 10_000_000, whole=True)] = 1
+    """How many runs, each with random deviations of its own."""
+    ssb_limit: dict[Name, NonNegative] = {}
+    """By species: the SSB for which the risk of falling below is reported."""
+    catch_options: Options = False
+    """Adds the table `catch_options`, as on an advice sheet."""
+    scenarios: StrictBool = False
+    """Adds the tables `scenarios` and `scenario_stocks`: the same projection under each `rule`."""

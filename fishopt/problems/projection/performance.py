@@ -6,18 +6,15 @@ Every array here is by replicate, then year, then fleet or species, with NaN onc
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from fishopt.engine.arrays import Floats, Mask
-from fishopt.modelling.batch import STATUSES
 from fishopt.modelling.result import Rows
-from fishopt.problems.projection.plan import aims_of
-from fishopt.problems.projection.steering import CAPS, reasons_of
-
-if TYPE_CHECKING:
-    from fishopt.problems.projection.problem import Projection
+from fishopt.problems.projection.keys import ProjectionKeys
+from fishopt.problems.projection.plan import CAPS, reasons_of
+from fishopt.strategies.protocol import STATUSES
 
 COLLAPSED_BELOW = 0.01  # of the first year's SSB
 BAND = (0.05, 0.95)
@@ -46,7 +43,7 @@ def _variability(landings: Floats) -> Floats:
 
 
 class Performance:
-    def __init__(self, problem: Projection, arrays: Mapping[str, Floats], codes: np.ndarray) -> None:
+    def __init__(self, problem: ProjectionKeys, arrays: Mapping[str, Floats], codes: np.ndarray) -> None:
         self._problem, self._arrays = problem, arrays
         self._going = ~np.isnan(arrays["effort"][..., 0])
         self._landings = np.where(self._going[..., None], arrays["landings"].sum(axis=2), np.nan)
@@ -62,11 +59,9 @@ class Performance:
 
     def _find_events(self) -> dict[str, Mask]:
         """By replicate and year, the gravest first."""
-        arrays, reasons = self._arrays, reasons_of(self._problem, aims_of(self._problem))
+        arrays, reasons = self._arrays, reasons_of(self._problem)
         size = np.where(np.isnan(arrays["ssb"]), arrays["biomass"], arrays["ssb"])
-        capped = np.isin(
-            arrays["_why"], [code for code, reason in enumerate(reasons) if reason.label in CAPS]
-        )
+        capped = np.isin(arrays["why"], [code for code, reason in enumerate(reasons) if reason.label in CAPS])
         events = {
             "collapsed": (size <= COLLAPSED_BELOW * size[:, :1]).any(axis=2),
             "unreachable": capped.any(axis=2),

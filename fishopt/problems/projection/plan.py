@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
-from fishopt.dynamics.stock import recruitment_lag
+from fishopt.equations.recruitment import recruitment_lag
 from fishopt.errors import Fault, listing
 from fishopt.fishery.components import Harvest
-from fishopt.problems.projection.keys import SIDES, Target, of_year
-
-if TYPE_CHECKING:
-    from fishopt.problems.projection.problem import Projection
+from fishopt.fishery.stated import Stated
+from fishopt.modelling.needs import Needs
+from fishopt.problems.projection.keys import SIDES, ProjectionKeys, Target, of_year
+from fishopt.problems.quota.keys import Holdings
 
 
 class Aim(NamedTuple):
@@ -38,25 +38,48 @@ class Aim(NamedTuple):
         return f"target {self.number} ({self.target.quantity}{of}{by})"
 
 
-def aims_of(problem: Projection) -> list[Aim]:
+class Reason(NamedTuple):
+    """What can stop a fleet. The model's output `why` holds places in the list of these."""
+
+    label: str
+    aim: Aim | None = None
+
+
+CAPS = ("max_effort", "max_f")
+
+
+def reasons_of(problem: ProjectionKeys) -> list[Reason]:
+    plain = ("effort", "min_effort", *CAPS, "value", *problem.fishery.species)
+    return [
+        *map(Reason, plain),
+        *(Reason(aim.label(side), aim) for aim in aims_of(problem) for side in SIDES),
+    ]
+
+
+def holdings(problem: ProjectionKeys) -> Holdings:
+    aimed = ((t.fleet, species_of(problem, t)) for t in problem.targets if t.quantity != "effort")
+    return Holdings(problem, problem.harvest_rule, aimed)
+
+
+def aims_of(problem: ProjectionKeys) -> list[Aim]:
     fishery, aims = problem.fishery, []
     for number, target in enumerate(problem.targets, 1):
         years = years_of(problem, target)
         if target.quantity != "effort":
             aims.append(Aim(number, target, target.fleet, species_of(problem, target), years))
             continue
-        takers = [h.fleet for h in fishery._in_use() if target.species in (None, h.species)]
+        takers = [h.fleet for h in fishery.in_use() if target.species in (None, h.species)]
         fleets = [target.fleet] if target.fleet else [k for k in fishery.fleets if k in takers]
         aims += [Aim(number, target, k, None, years) for k in fleets]
     return aims
 
 
-def species_of(problem: Projection, target: Target) -> str | None:
-    taken = {h.species for h in problem.fishery._in_use() if target.fleet in (None, h.fleet)}
+def species_of(problem: ProjectionKeys, target: Target) -> str | None:
+    taken = {h.species for h in problem.fishery.in_use() if target.fleet in (None, h.fleet)}
     return target.species or (taken.pop() if len(taken) == 1 else None)
 
 
-def earliest_year(problem: Projection, target: Target) -> int:
+def earliest_year(problem: ProjectionKeys, target: Target) -> int:
     """The first in which what the target is relative to is known, counted from 0."""
     if target.relative_to is None:
         return 0
@@ -65,14 +88,14 @@ def earliest_year(problem: Projection, target: Target) -> int:
     return max(target.relative_to - problem.first_year + (target.quantity != "ssb"), 0)
 
 
-def years_of(problem: Projection, target: Target) -> range:
+def years_of(problem: ProjectionKeys, target: Target) -> range:
     first, last = (target.first_year, target.last_year) if target.year is None else (target.year,) * 2
     start = earliest_year(problem, target) if first is None else first - problem.first_year
-    stop = start + (target._length or problem.years) if last is None else last - problem.first_year + 1
+    stop = start + (target.length or problem.years) if last is None else last - problem.first_year + 1
     return range(start, min(stop, problem.years))
 
 
-def distinct_years(problem: Projection) -> int:
+def distinct_years(problem: ProjectionKeys) -> int:
     """How many years a model needs for its last to stand for all that follow, reading only variables."""
     recruitments = [species for species in problem.fishery.species.values() if species.recruitment]
     if any(s.recruitment and s.recruitment.series for s in recruitments) or any(
@@ -82,15 +105,18 @@ def distinct_years(problem: Projection) -> int:
     amounts = [*problem.tac.values(), *(v for held in problem.quotas.values() for v in held.values())]
     changes = [len(each) for each in amounts if isinstance(each, tuple)]
     for aim in aims_of(problem):
-        is_open = aim.years.stop == problem.years and not aim.target._length
+        is_open = aim.years.stop == problem.years and not aim.target.length
         changes.append(aim.years.start if is_open else aim.years.stop)
-    return min(max([2, *changes, *map(recruitment_lag, recruitments)]) + 1, problem.years)
+    return min(
+        max([2, *changes, *(recruitment_lag(Stated(each)) for each in recruitments)]) + 1, problem.years
+    )
 
 
 class Plan:
     """One year's instructions."""
 
-    def __init__(self, problem: Projection, aims: list[Aim], year: int) -> None:
+    def __init__(self, problem: ProjectionKeys, held: Holdings, aims: list[Aim], year: int) -> None:
+        self._held = held
         self._problem, self.year, fishery = problem, year, problem.fishery
         active = [aim for aim in aims if year in aim.years]
         named = {aim.fleet for aim in active if aim.target.fleet and aim.target.value is not None}
@@ -98,7 +124,7 @@ class Plan:
         self.standing = {
             k
             for k, fleet in fishery.fleets.items()
-            if k not in named and (fleet.effort is not None or problem._rule(k) == "status_quo")
+            if k not in named and (fleet.effort is not None or held.rule(k) == "status_quo")
         }
         self.aims = [aim for aim in active if aim.target.fleet or aim.fleet not in self.standing]
         self.values = [
@@ -126,7 +152,7 @@ class Plan:
         """The fleets that move to reach a value."""
         if aim.fleet:
             return [aim.fleet]
-        harvests = self._problem.fishery._in_use(self._problem.fishery.species[str(aim.species)])
+        harvests = self._problem.fishery.in_use(self._problem.fishery.species[str(aim.species)])
         return [h.fleet for h in harvests if self.is_free(h.fleet, h.species) and not self.direct_quota(h)]
 
     def faults(self) -> Iterator[Fault]:
@@ -136,22 +162,22 @@ class Plan:
                 whole = aim.fleet and None in (aim.species, other.species)
                 if aim.fleet == other.fleet and (aim.species == other.species or whole):
                     yield Fault(f"sets a value in {when}, as {other} does; give them other years", aim.key)
-            harvests = {h.fleet: h for h in problem.fishery._in_use() if h.species == aim.species}
+            harvests = {h.fleet: h for h in problem.fishery.in_use() if h.species == aim.species}
             if not (movers := self.movers(aim)):
                 cause = f"no fleet is free to meet it in {when}: each has its own effort, target or quota"
                 yield Fault(cause, aim.key)
             if aim.target.split == "share" and (bare := [k for k in movers if harvests[k].share is None]):
                 yield Fault(f"the harvest by {listing(bare)} has no `share`", f"{aim.key}.split")
         for s, amounts in problem.tac.items():
-            takers = [h for h in problem.fishery._in_use() if h.species == s]
+            takers = [h for h in problem.fishery.in_use() if h.species == s]
             adrift = any(self.is_free(h.fleet, s) and not self.direct_quota(h) for h in takers)
             if adrift and not self.has_tac(s) and s not in self.aimed:
                 yield Fault(f"has {len(amounts)} values, and no target takes over in {when}", f"tac.{s}")
-        for harvest in problem._harvests_with_quota():
+        for harvest in self._held.quotas.values():
             k, s = harvest.fleet, harvest.species
-            taken_over = s in self.aimed or (self.has_tac(s) and problem._shares_tac(harvest))
+            taken_over = s in self.aimed or (self.has_tac(s) and self._held.shares_tac(harvest))
             if (
-                problem._is_direct(harvest)
+                self._held.is_direct(harvest)
                 and self.is_free(k, s)
                 and not (self.direct_quota(harvest) or taken_over)
             ):
@@ -159,7 +185,7 @@ class Plan:
                 yield Fault(f"has {count} values, and no target takes over in {when}", f"quotas.{k}.{s}")
 
 
-def target_faults(problem: Projection) -> Iterator[Fault]:
+def target_faults(problem: ProjectionKeys) -> Iterator[Fault]:
     """Each target on its own; and where all are sound, the first year in which each clashes with another."""
     faults = [
         Fault(cause, ".".join(filter(None, ["targets", str(number), key])))
@@ -170,9 +196,9 @@ def target_faults(problem: Projection) -> Iterator[Fault]:
         yield from faults
         return
     aims, first = aims_of(problem), dict[str, Fault]()
-    heeded = set()
+    held, heeded = holdings(problem), set()
     for year in range(problem.years):
-        plan = Plan(problem, aims, year)
+        plan = Plan(problem, held, aims, year)
         heeded |= {aim.number for aim in plan.aims}
         for fault in plan.faults():
             first.setdefault(fault.key, fault)
@@ -181,26 +207,28 @@ def target_faults(problem: Projection) -> Iterator[Fault]:
         yield Fault("moves no fleet, since each has a fixed effort; name a `fleet`", f"targets.{number}")
 
 
-def _name_faults(problem: Projection, target: Target) -> Iterator[tuple[str, str]]:
+def _name_faults(problem: ProjectionKeys, target: Target) -> Iterator[tuple[str, str]]:
     fishery, k = problem.fishery, target.fleet
     unknown = [
         fault
         for section in ("fleet", "species")
-        for fault in problem._unknown(section, filter(None, [getattr(target, section)]), section)
+        for fault in Needs(fishery, problem.kind).names(
+            section, filter(None, [getattr(target, section)]), section
+        )
     ]
     yield from ((fault.key, fault.cause) for fault in unknown)
     if unknown:
         return
     s = species_of(problem, target)
-    if not any(k in (None, h.fleet) and s in (None, h.species) for h in fishery._in_use()):
+    if not any(k in (None, h.fleet) and s in (None, h.species) for h in fishery.in_use()):
         yield "", f"fleet '{k}' has no harvest{f' of {s}' * bool(s)}" if k else f"no fleet takes {s}"
     elif s is None and target.quantity != "effort" and not (k and target.quantity in ("landings", "catch")):
         yield "species", "is required, since there are several"
-    elif s and target.quantity == "ssb" and not problem._has_ssb(s):
+    elif s and target.quantity == "ssb" and not fishery.species[s].has_ssb:
         yield "", f"a target on SSB needs species.{s}.maturity, and a weight"
 
 
-def _year_faults(problem: Projection, target: Target) -> Iterator[tuple[str, str]]:
+def _year_faults(problem: ProjectionKeys, target: Target) -> Iterator[tuple[str, str]]:
     years, first = years_of(problem, target), problem.first_year
     span = f"the projection runs from year {first} to {first + problem.years - 1}"
     key = next((key for key in ("year", "first_year", "last_year") if getattr(target, key) is not None), "")
@@ -218,6 +246,6 @@ def _year_faults(problem: Projection, target: Target) -> Iterator[tuple[str, str
             "relative_to",
             known if reference == "previous" else f"must be before year {first + years.start}",
         )
-    elif target._length and target._length < len(years):
+    elif target.length and target.length < len(years):
         side = next(side for side in SIDES if isinstance(getattr(target, side), tuple))
-        yield side, f"has {target._length} values for {len(years)} years"
+        yield side, f"has {target.length} values for {len(years)} years"

@@ -4,56 +4,75 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from typing import ClassVar, Self
 
 import numpy as np
-import pyomo.core as pyo
 
-from fishopt.dynamics.functions import total
-from fishopt.dynamics.stock import spawning_biomass, steady_numbers, steady_recruits
-from fishopt.engine.compiler import compile_model
+from fishopt.engine.program import Program
+from fishopt.equations.algebra import (
+    ratio,
+    total,
+)
+from fishopt.equations.baranov import Take, fbar
+from fishopt.equations.terms import Equation
 from fishopt.fishery.fishery import Fishery
-from fishopt.modelling.inputs import Inputs
-from fishopt.problems.projection.given import fbar_of
-from fishopt.problems.quota.system import Fleets, need, rates_from
+from fishopt.fishery.paths import changed_fishery
+from fishopt.modelling.builder import Builder
+from fishopt.modelling.problem import Problem, built
 
 GREATEST_FBAR = 10.0
 _GRID = np.geomspace(1e-9, GREATEST_FBAR, 600)
-_PER_RECRUIT, _IN_ALL = 0, 1
+FBAR = Equation("fbar", "species", "The mean F, as all the fleets' efforts move together")
+
+
+class _SteadyYield(Problem):
+    """Of a fishery's one species, at any Fbar."""
+
+    kind: ClassVar[str] = "projection"
+
+    def build(self, b: Builder[Self]) -> None:
+        ((s, species),) = self.fishery.species.items()
+        takers, mean_f = b.takers(s), b.unknown(FBAR, s, start=0.1)
+        kills = [Take(b.of(harvest), b.of(species)).kills for harvest in self.fishery.in_use()]
+        effort = ratio(mean_f, total(fbar(b.of(species), each) for each in kills))
+        steady = b.steady_state(dict.fromkeys(self.fishery.fleets, effort))
+        b.maximise(
+            Equation("objective", "", "Yield"), landings := total(steady.landings[k, s] for k in takers)
+        )
+        b.record(landings=landings)
 
 
 def reference_points(fishery: Fishery, s: str) -> dict[str, float]:
     """Each as an Fbar, for landings at the stated pattern; NaN where there is none below GREATEST_FBAR."""
-    model = pyo.ConcreteModel(name="steady yield")
-    fleets = Fleets(inputs := Inputs(model, fishery), fishery)
-    stock, takers = inputs.of(fishery.species[s]), fleets.takers[s]
-    model.fbar = pyo.Var(initialize=0.1)
-    effort = need(model.fbar, total(fbar_of(stock, fleets.takes[k, s].kills) for k in takers))
-    mortality = fleets.mortality(s, dict.fromkeys(takers, effort))
-    numbers = steady_numbers(stock, mortality, 1.0)
-    rates = rates_from(fleets, {s: mortality.mean_numbers(numbers)})
-    per_recruit, recruits = effort * total(rates["landings"][k, s] for k in takers), 1.0
-    if stock.recruitment and stock.recruitment.model:
-        recruits = steady_recruits(stock.recruitment, spawning_biomass(stock, numbers, mortality))
-    # As constraints, so that the engine gives their exact slopes.
-    model.yields = pyo.Constraint([0, 1], rule=lambda _, row: (per_recruit, per_recruit * recruits)[row] >= 0)
-    program, _ = compile_model(model)
-    rows, _, entries = program.jacobian()
+    species = fishery.species[s]
+    constant = changed_fishery(
+        fishery, {f"{species.path}.recruits": 1.0, f"{species.path}.recruitment": None}
+    )
+    if species.plus_group and not np.ravel(species.natural_mortality or 0)[-1]:
+        return dict.fromkeys(("F0.1", "Fmax", "FMSY"), math.nan)  # an undying plus group has no steady state
+    per_recruit = built(_SteadyYield(constant)).program
+    in_all = (
+        built(_SteadyYield(fishery)).program
+        if species.recruitment and species.recruitment.model
+        else per_recruit
+    )
 
-    def slope(curve: int, fbar: float) -> float:
-        return float(entries(np.array([fbar]), program.parameters)[rows == curve].sum())
+    def slope(curve: Program, at: float) -> float:
+        return float(curve.output_slopes("landings", np.array([at]), curve.parameters).sum())
 
-    def peak(curve: int) -> float:
-        parameters = np.repeat(program.parameters[:, None], _GRID.size, axis=1)
-        yields = program.kernel("constraints")(_GRID[None], parameters)[curve]
+    def peak(curve: Program) -> float:
+        yields = curve.output_batch(
+            "landings", _GRID[None], np.repeat(curve.parameters[:, None], _GRID.size, axis=1)
+        )
         best = int(np.nan_to_num(yields).argmax())
         if not (yields[best] > max(yields[0], yields[-1]) * (1 + 1e-6)):
             return math.nan
-        return _last(lambda fbar: slope(curve, fbar) > 0, _GRID[best - 1], _GRID[best + 1])
+        return _last(lambda at: slope(curve, at) > 0, _GRID[best - 1], _GRID[best + 1])
 
-    tenth = slope(_PER_RECRUIT, 0.0) / 10
-    past = next((fbar for fbar in _GRID[1:] if slope(_PER_RECRUIT, fbar) < tenth), None)
-    f01 = math.nan if past is None else _last(lambda fbar: slope(_PER_RECRUIT, fbar) > tenth, 0.0, past)
-    return {"F0.1": f01, "Fmax": peak(_PER_RECRUIT), "FMSY": peak(_IN_ALL)}
+    tenth = slope(per_recruit, 0.0) / 10
+    past = next((at for at in _GRID[1:] if slope(per_recruit, at) < tenth), None)
+    f01 = math.nan if past is None else _last(lambda at: slope(per_recruit, at) > tenth, 0.0, past)
+    return {"F0.1": f01, "Fmax": peak(per_recruit), "FMSY": peak(in_all)}
 
 
 def _last(holds: Callable[[float], bool], low: float, high: float) -> float:

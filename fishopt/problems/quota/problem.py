@@ -1,62 +1,93 @@
-"""The quota problem: one year, with an unknown effort for each fleet that a quota drives."""
+"""Fleet-specific F from quotas, after Sinclair (1993).
+
+Every fleet fishes the same stocks for one year, so what a unit of its effort lands depends on everyone's
+effort, through Z. Each fleet's effort is the one that takes its quota at that rate, and all are found
+together.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import partial
-from typing import ClassVar
+from typing import Self
 
-from fishopt.engine.arrays import Expression, Floats
-from fishopt.engine.instance import Instance
+from fishopt.equations.algebra import ratio, times
+from fishopt.equations.quotas import chosen, within_caps
+from fishopt.equations.terms import Equation, Keyed
 from fishopt.errors import Fault
-from fishopt.modelling.compiled import Compiled
-from fishopt.modelling.inputs import Inputs
-from fishopt.modelling.replicates import specialised
-from fishopt.modelling.result import Findings
-from fishopt.modelling.statement import Outcome, Triage
-from fishopt.problems import needs
-from fishopt.problems.quota import findings, reach, system
-from fishopt.problems.quota.ceiling import reach_many
-from fishopt.problems.quota.keys import QuotaKeys
-from fishopt.solvers.interface import Settings, Solver
-from fishopt.solvers.run import Solution
+from fishopt.modelling.builder import Builder
+from fishopt.modelling.needs import Needs
+from fishopt.modelling.outcome import Outcome
+from fishopt.modelling.result import Answer
+from fishopt.problems.quota import tables
+from fishopt.problems.quota.keys import Holdings, QuotaKeys, share_of
+from fishopt.strategies.protocol import Strategy
+from fishopt.strategies.quotas import Quotas
+
+QUOTA = Equation(
+    "quota",
+    "fleet species",
+    "A fleet's share of the TAC, or its own quota",
+    r"Q_{k,s} = h_{k,s} \, \text{TAC}_s",
+)
+NEED = Equation(
+    "need",
+    "fleet species",
+    "The effort that would take the quota, at these mortalities",
+    r"n_{k,s} = Q_{k,s} / U_{k,s}",
+)
+STOPS = Equation(
+    "stops",
+    "fleet",
+    "The fleet stops where its rule says, at the least need or another, within its caps",
+    r"x_k = \min\left(\max\left(\operatorname{rule}_s n_{k,s},\ x^{\min}_k\right),\ x^{\max}_k\right)",
+)
 
 
-class Quota(QuotaKeys):
+class Quota(QuotaKeys, kind="quota"):
     """The effort with which each fleet takes its quota, while all of them fish the same stocks."""
 
-    kind: ClassVar[str] = "quota"
+    def build(self, b: Builder[Self]) -> None:
+        held, fleets = Holdings(self), self.fishery.fleets
+        effort = b.effort_to_find(held.limiting)
+        year = b.one_year(effort)
+        rate = partial(year.per_effort, self.quota_on)
 
-    def _formulate(self, model: Expression, inputs: Inputs) -> dict[str, Expression]:
-        return system.formulate(self, inputs)
-
-    def _solve(
-        self, compiled: Compiled, instance: Instance, solver: str | Solver, settings: Settings
-    ) -> Solution:
-        if self._hooks or not instance.start.size:
-            return super()._solve(compiled, instance, solver, settings)
-        return reach.solve_or_explain(instance, solver, settings, partial(reach.explanation, self, instance))
-
-    def _triage(self, compiled: Compiled, free: Sequence[int], parameters: Floats) -> Triage | None:
-        if self._hooks:
-            return None
-        found = reach_many(specialised(compiled._program, tuple(free)), parameters)
-        return Triage(found.stuck.sum(axis=0) > 0, found.effort)
-
-    def _findings(self, outcome: Outcome) -> Findings:
-        return findings.findings(self, outcome)
-
-    def _species_limiting(self) -> dict[str, list[str]]:
-        """For each fleet whose effort is to be found, the species on which it has a quota."""
-        limiting = {
-            name: [harvest.species for harvest in self.fishery._in_use(fleet) if self._has_quota(harvest)]
-            for name, fleet in self.fishery.fleets.items()
-            if fleet.effort is None and self._rule(name) != "status_quo"
+        held.require_shares(b, self.tac)
+        quota = b.define(
+            QUOTA,
+            {
+                (k, s): b.keys.quotas[k][s]
+                if held.is_direct(harvest)
+                else share_of(b, harvest) * b.keys.tac[s]
+                for (k, s), harvest in held.quotas.items()
+            },
+        )
+        need = b.define(
+            NEED, {(k, s): ratio(quota[k, s], rate(k, s)) for k, s in quota if k in held.limiting}
+        )
+        wish = {
+            k: chosen(held.rule(k), {s: need[k, s] for s in species}, partial(year.per_effort, "value", k))
+            for k, species in held.limiting.items()
         }
-        return {name: species for name, species in limiting.items() if species}
+        b.stop(STOPS, effort, {k: within_caps(b.of(fleets[k]), wish[k]) for k in wish})
 
-    def _fishery_faults(self) -> Iterator[Fault]:
-        yield from needs.one_gear_each(self.fishery)
-        for species in self.fishery._fished.values():
-            yield from needs.by_age(self, species)
-            yield from self._lacking(species, "numbers")
+        b.report(effort, year.landings, year.discards)
+        for s in self.fishery.fished:
+            mortality = year.by_age(s).mortality
+            survivors = times(year.numbers(s), mortality.survival)
+            b.report(**{f"total_mortality.{s}": mortality.total, f"survivors.{s}": survivors})
+        taken = Keyed(QUOTA, {(k, s): effort[k] * rate(k, s) for k, s in quota})
+        b.record(quota, need, year.f, year.catch, taken=taken, wish=Keyed(STOPS, wish))
+
+    def strategy(self) -> Strategy:
+        return Quotas(Holdings(self).shortfall)
+
+    def answer(self, outcome: Outcome) -> Answer:
+        return tables.answer(self, outcome)
+
+    def fishery_faults(self, needs: Needs) -> Iterator[Fault]:
+        yield from needs.one_gear_each()
+        for species in self.fishery.fished.values():
+            yield from needs.by_age(species)
+            yield from needs.keys(species, "numbers")

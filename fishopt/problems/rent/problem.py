@@ -1,69 +1,76 @@
-"""The keys of a rent problem."""
+"""The greatest sustainable rent, with a choice of gear, after Macher and Boncoeur (2010).
+
+The fleets choose their efforts, and their gears and meshes where they have a choice. The stocks settle under
+that fishing. The rent of that steady state is to be greatest, within any limits.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, ClassVar, Literal
+from collections.abc import Iterator, Sequence
+from typing import Literal, Self
 
-import pyomo.core as pyo
-
-from fishopt.dynamics.functions import total
-from fishopt.engine.arrays import Expression
+from fishopt.equations.algebra import total
+from fishopt.equations.terms import Equation
 from fishopt.errors import Fault
 from fishopt.fishery.values import Name
-from fishopt.modelling.batch import Batch
-from fishopt.modelling.compiled import Compiled
-from fishopt.modelling.inputs import Inputs
-from fishopt.modelling.result import Findings, Rows
-from fishopt.modelling.statement import Outcome
-from fishopt.problems.exploitation.books import Books
-from fishopt.problems.exploitation.problem import Exploitation
-from fishopt.problems.rent import findings, surface
-from fishopt.problems.rent.model import steady_state
-from fishopt.solvers.interface import Solver
+from fishopt.modelling.builder import Builder
+from fishopt.modelling.labels import Values
+from fishopt.modelling.needs import Needs, unknown_names
+from fishopt.modelling.outcome import Outcome
+from fishopt.modelling.result import Answer, Rows
+from fishopt.problems.exploitation import Exploitation, Sectors, report_decisions
+from fishopt.problems.rent import tables
+
+TOTALS = {
+    "rent": Equation("objective", "", "The total rent", r"\max \sum_k \pi_k"),
+    "revenue": Equation("objective", "", "The total revenue", r"\max \sum_k V_k"),
+    "yield": Equation("objective", "", "The total yield", r"\max \sum_k \sum_s Y_{k,s}"),
+}
 
 
-class Rent(Exploitation):
+class Rent(Exploitation, kind="rent"):
     """The efforts, gears and meshes that give the greatest rent, year after year."""
-
-    kind: ClassVar[str] = "rent"
 
     maximise: Literal["rent", "revenue", "yield"] = "rent"
     """What is to be greatest. Yield is the weight landed."""
     fleets: tuple[Name, ...] | None = None
     """The fleets or sectors that count towards it. Without this, all."""
 
-    def _formulate(self, model: Expression, inputs: Inputs) -> dict[str, Expression]:
-        outputs, counted = steady_state(Books(self, inputs)), self._beneficiaries()
+    def build(self, b: Builder[Self]) -> None:
+        sectors = Sectors(self)
+        effort = b.effort(fixed=b.keys.effort)
+        steady = b.steady_state(effort)
+        sectors.limit(b, steady)
+
+        counted = sectors.fleets_in(*self.fleets or self.fishery.fleets)
         if self.maximise == "yield":
-            terms = [landings for (k, _), landings in model.landings.items() if k in counted]
+            terms = [landings for (k, _), landings in steady.landings.items() if k in counted]
         else:
-            terms = [model.component(self.maximise)[k] for k in counted]
-        model.objective = pyo.Objective(
-            expr=total(terms), sense=pyo.maximize, doc=f"The total {self.maximise}"
+            terms = [(steady.rent if self.maximise == "rent" else steady.revenue)[k] for k in counted]
+        b.maximise(TOTALS[self.maximise], total(terms))
+
+        report_decisions(b, steady)
+        b.report(effort, steady.revenue, steady.cost, steady.rent)
+        b.report(steady.biomass, steady.ssb, steady.landings, steady.discards)
+
+    def answer(self, outcome: Outcome) -> Answer:
+        return tables.answer(self, outcome, self.maximise)
+
+    def sweep_rows(self, values: Values) -> Rows:
+        return tables.fleet_rows(self.fishery, values)
+
+    def fishery_faults(self, needs: Needs) -> Iterator[Fault]:
+        sectors = Sectors(self)
+        counted: Sequence[str] = sectors.fleets_in(*self.fleets or self.fishery.fleets)
+        earning, paying = (
+            counted if self.maximise != "yield" else (),
+            counted if self.maximise == "rent" else (),
         )
-        return outputs
+        return sectors.fishery_faults(needs, needs.steady_state, earning, paying)
 
-    def _findings(self, outcome: Outcome) -> Findings:
-        return findings.findings(self, outcome)
-
-    def _point(self, values: Mapping[str, Any], _: Any) -> Rows:
-        return findings.fleet_rows(self, values)
-
-    def _batch(self, compiled: Compiled, changes: Mapping[str, Any], solver: str | Solver) -> Batch | None:
-        return surface.evaluated(compiled, changes, solver)
-
-    def _beneficiaries(self) -> list[str]:
-        named = {fleet for name in self.fleets or self.fishery.fleets for fleet in self._fleets_in(name)}
-        return [name for name in self.fishery.fleets if name in named]
-
-    def _counted(self) -> tuple[Sequence[str], Sequence[str]]:
-        counted = self._beneficiaries()
-        return counted * (self.maximise != "yield"), counted * (self.maximise == "rent")
-
-    def _key_faults(self) -> Iterator[Fault]:
-        yield from super()._key_faults()
+    def faults(self) -> Iterator[Fault]:
+        yield from Sectors(self).faults()
         if self.fleets == ():
             yield Fault("names no fleet; leave it out to count all", "fleets")
-        elif self.fleets:
-            yield from self._no_such("fleets", [*self._sectors(), *self.fishery.fleets], "fleet or sector")
+        known = [*self.fishery.sectors(), *self.fishery.fleets]
+        yield from unknown_names(self.fleets or (), known, "fleet or sector", "fleets.")

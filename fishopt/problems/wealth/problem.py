@@ -1,36 +1,61 @@
-"""The keys of a wealth problem."""
+"""The greatest discounted rent, after Gates (1988).
+
+The efforts are decided now, so they are the same in every scenario of random recruitment and prices.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from functools import partial
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Literal, Self
 
-import numpy as np
-
-from fishopt.engine.arrays import Expression, Floats
-from fishopt.engine.instance import Instance
+from fishopt.equations.algebra import (
+    Expr,
+    total,
+)
+from fishopt.equations.terms import Equation
 from fishopt.errors import Fault
-from fishopt.fishery.components import Species
-from fishopt.fishery.values import NonNegative, Number
-from fishopt.modelling.compiled import Compiled
-from fishopt.modelling.inputs import Inputs
-from fishopt.modelling.result import Findings, Rows
-from fishopt.modelling.statement import Outcome
-from fishopt.problems.exploitation.problem import Exploitation
-from fishopt.problems.exploitation.search import nearby_optimum, score
-from fishopt.problems.exploitation.strategy import variables_in
-from fishopt.problems.wealth import findings, model
-from fishopt.problems.wealth.far_years import with_far_years_solved
-from fishopt.problems.wealth.pulses import with_other_timings
-from fishopt.solvers.interface import Settings, Solver
-from fishopt.solvers.run import Solution
+from fishopt.fishery.fishery import Fishery
+from fishopt.fishery.values import (
+    NonNegative,
+    Number,
+)
+from fishopt.modelling.builder import Builder
+from fishopt.modelling.course import Course
+from fishopt.modelling.labels import Values
+from fishopt.modelling.needs import Needs
+from fishopt.modelling.outcome import Outcome
+from fishopt.modelling.result import Answer, Rows
+from fishopt.problems.exploitation import Exploitation, Sectors, report_decisions
+from fishopt.problems.wealth import tables
+from fishopt.strategies.far_years import FarYears
+from fishopt.strategies.protocol import Strategy
+from fishopt.strategies.pulses import Pulses
+
+_MEAN = "by year; the mean of the scenarios"
+MEANS = (
+    Equation("revenue", "year fleet", f"A fleet's revenue, {_MEAN}"),
+    Equation(
+        "rent",
+        "year fleet",
+        f"A fleet's revenue less its cost, {_MEAN}",
+        r"\bar\pi_{t,k} = \frac1n \sum_j \pi_{t,j,k}",
+    ),
+    Equation("landings", "year species", f"The weight of a species landed, {_MEAN}"),
+    Equation("biomass", "year species", f"A stock's biomass, {_MEAN}"),
+    Equation("ssb", "year species", f"A stock's spawning biomass, {_MEAN}"),
+)
+WEALTH = Equation(
+    "wealth",
+    "fleet",
+    "The net present value of a fleet's rents",
+    r"W_k = \sum_t \bar\pi_{t,k} / (1 + \delta)^t",
+)
+TOTAL_WEALTH = Equation("objective", "", "Wealth", r"\max \sum_k W_k")
 
 
-class Wealth(Exploitation):
+class Wealth(Exploitation, kind="wealth"):
     """The efforts, year by year, that give the greatest sum of discounted rents."""
-
-    kind: ClassVar[str] = "wealth"
 
     years: Annotated[int, Number(1, 5000, whole=True)]
     """The horizon. Rent is summed over years 0 to `years` - 1."""
@@ -45,71 +70,88 @@ class Wealth(Exploitation):
     limits_from: Annotated[int, Number(0, 5000, whole=True)] = 0
     """The first year in which the floors and caps hold. The stocks of year 0 are given, and have no floor."""
 
-    def _random_recruitment(self) -> list[str]:
-        fished = self.fishery._fished.items()
-        return [
-            s
-            for s, species in fished
-            if species.recruitment and species.recruitment.sigma and not species.production
+    def build(self, b: Builder[Self]) -> None:
+        sectors, count, by_year = Sectors(self), _scenarios(self), self.effort_by == "year"
+        effort = b.effort(self.years if by_year else None, fixed=b.keys.effort)
+        random, prices = _random_recruitment(self.fishery), b.keys.price_sigma if self.price_sigma else None
+        futures = [
+            b.over_years(
+                effort,
+                None if by_year else self.years,
+                random=random,
+                price_sigma=prices,
+                scenario=(j, count),
+            )
+            for j in range(count)
         ]
+        for j, future in enumerate(futures):
+            scenario = (j,) if random or self.price_sigma else ()
+            for t in range(self.limits_from, self.years):
+                sectors.limit(b, future.years[t], (t, *scenario), ssb=t > 0)
+            sectors.keep_spawners(b, partial(future.next_ssb, self.years - 1), (self.years, *scenario))
 
-    def _scenarios(self) -> int:
-        return (self.scenarios or 20) if self.price_sigma or self._random_recruitment() else 1
+        mean = {}
+        for equation in MEANS:
+            each = [_series(future, equation.name, self.fishery) for future in futures]
+            mean[equation.name] = b.define(
+                equation, {key: total(one[key] for one in each) / count for key in each[0]}
+            )
+        discount = [(1 + b.keys.discount_rate) ** -t for t in range(self.years)]
+        wealth = b.define(
+            WEALTH,
+            {
+                k: total(factor * mean["rent"][t, k] for t, factor in enumerate(discount))
+                for k in self.fishery.fleets
+            },
+        )
+        b.maximise(TOTAL_WEALTH, total(wealth.values()))
 
-    def _periods(self) -> int:
-        return self.years * self._scenarios()
-
-    def _formulate(self, _: Expression, inputs: Inputs) -> dict[str, Expression]:
-        return model.formulate(self, inputs)
-
-    def _optimise(
-        self, compiled: Compiled, instance: Instance, solver: str | Solver, settings: Settings, warm: bool
-    ) -> Solution:
-        solution = super()._optimise(compiled, instance, solver, settings, warm)
-        if not solution.solved or self.effort_by == "fleet":
-            return solution
-        solution = self._retimed(instance, solution, solver, settings)
-        (rate,) = instance.parameters[compiled._slots["problem.discount_rate"].span]
-        return with_far_years_solved(instance, solution, rate, settings)
-
-    def _retimed(
-        self, instance: Instance, solution: Solution, solver: str | Solver, settings: Settings
-    ) -> Solution:
-        efforts = variables_in(instance.program, "_efforts")
-        rows = np.arange(instance.program.output_rows["_efforts"].size).reshape(-1, self.years).tolist()
-        paths = [[efforts[row] for row in path] for path in rows if efforts.keys() >= set(path)]
-        if not paths or self.years < 3 or settings.max_iterations:
-            return solution
-
-        def solve(x: Floats) -> Solution:
-            return nearby_optimum(instance.restarted(x), solver, settings, "another timing")
-
-        # A path that breaks a limit may still be a good start, since the solver can trim its pulses.
-        simulate = partial(score, instance, tolerance=np.inf)
-        return with_other_timings(instance, solution, np.array(paths), simulate, solve, settings)
-
-    def _derived(
-        self, compiled: Compiled, parameters: Floats, settings: Settings
-    ) -> dict[str, Sequence[float]]:
-        derived = super()._derived(compiled, parameters, settings)
-        if "_noise" in compiled._slots:
-            derived["noise"] = list(model.draws(self, settings.seed).values())
-        return derived
-
-    def _findings(self, outcome: Outcome) -> Findings:
-        return findings.findings(self, outcome)
-
-    def _point(self, values: Mapping[str, Any], _: Any) -> Rows:
-        return findings.totals(self, values)
-
-    def _needs_recruits(self, species: Species) -> bool:
-        return super()._needs_recruits(species) and not (
-            species.numbers and species.recruitment and species.recruitment.series
+        b.report(futures[0].effort, *mean.values(), wealth)
+        report_decisions(b, futures[0].years[0])
+        b.record(
+            scenario_wealth=[
+                total(discount[t] * rent for (t, _), rent in each.rent.items()) for each in futures
+            ],
+            scenario_biomass=[[list(year.biomass.values()) for year in each.years] for each in futures],
+            unit_effort=[b.stocks.decisions.unit_effort(fleets) for fleets in sectors.members.values()],
         )
 
-    def _species_faults(self, species: Species) -> Iterator[Fault]:
-        yield from super()._species_faults(species)
-        if species._structure == "length" and species.numbers is not None:
-            yield Fault(
-                "has no place here: a species by length starts in its steady state", f"{species.path}.numbers"
-            )
+    def strategy(self) -> Strategy:
+        if self.effort_by == "fleet":
+            return super().strategy()
+        return FarYears(Pulses(super().strategy()), rents="rent", rate="problem.discount_rate")
+
+    def answer(self, outcome: Outcome) -> Answer:
+        return tables.answer(self, outcome, constant=self.effort_by == "fleet")
+
+    def sweep_rows(self, values: Values) -> Rows:
+        return tables.totals(self.fishery, values)
+
+    def periods(self) -> int:
+        return self.years * _scenarios(self)
+
+    def fishery_faults(self, needs: Needs) -> Iterator[Fault]:
+        return Sectors(self).fishery_faults(needs, needs.over_years, self.fishery.fleets, self.fishery.fleets)
+
+    def faults(self) -> Iterator[Fault]:
+        return Sectors(self).faults()
+
+
+def _random_recruitment(fishery: Fishery) -> list[str]:
+    return [
+        s
+        for s, each in fishery.fished.items()
+        if each.recruitment and each.recruitment.sigma and not each.production
+    ]
+
+
+def _scenarios(problem: Wealth) -> int:
+    return (problem.scenarios or 20) if problem.price_sigma or _random_recruitment(problem.fishery) else 1
+
+
+def _series(future: Course, quantity: str, fishery: Fishery) -> Mapping[tuple[int, str], Expr]:
+    """By year, and by fleet or species. Landings are of all fleets together."""
+    if quantity != "landings":
+        return getattr(future, quantity)
+    takers = {s: fishery.takers(s) for s in fishery.fished}
+    return {(t, s): total(future.landings[t, k, s] for k in takers[s]) for t in future.labels for s in takers}

@@ -3,30 +3,27 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from fishopt.errors import InputError
 from fishopt.fishery.paths import changed_fishery
-from fishopt.modelling.compiled import Compiled
-from fishopt.modelling.result import Findings, Result, Rows
-from fishopt.modelling.statement import Outcome
-from fishopt.problems.calibration import calibrated
+from fishopt.modelling.calibration import calibrated
+from fishopt.modelling.outcome import Outcome
+from fishopt.modelling.result import Answer, Result, Rows
+from fishopt.problems.exploitation import Exploitation, Sectors
 from fishopt.problems.rent import Rent
-from fishopt.problems.rent.findings import gear_mixes, main_gear
-
-if TYPE_CHECKING:
-    from fishopt.problems.wealth.problem import Wealth
+from fishopt.problems.rent.tables import gear_mixes, main_gear
 
 _MULTIPLES = [4.0**power for power in range(-10, 8)]
 
 
-def reference_points(problem: Wealth, outcome: Outcome) -> Rows:
+def reference_points(problem: Exploitation, outcome: Outcome) -> Rows:
     """Of greatest sustainable yield and rent, and of open access; with the chosen gears and meshes."""
     fishery, values = problem.fishery, outcome.values
     chosen: dict[str, Any] = {}
-    mixes = gear_mixes(fishery, values["_use"]).values()
+    mixes = gear_mixes(fishery, values).values()
     for fleet, mix, mesh, cost in zip(
-        fishery.fleets.values(), mixes, values["mesh"], values["_cost_of_effort"], strict=True
+        fishery.fleets.values(), mixes, values["mesh"], values["cost_of_effort"], strict=True
     ):
         keys = {"gear": main_gear(mix), "mesh": mesh if mesh > 0 else None, "cost": cost / fleet.effort_units}
         keys |= dict.fromkeys(("min_mesh", "max_mesh", "min_effort", "max_effort"))
@@ -36,16 +33,16 @@ def reference_points(problem: Wealth, outcome: Outcome) -> Rows:
     except InputError:
         return []  # recruits that come as a series have no steady state
     found = {
-        "sustainable_yield": steady._with(maximise="yield").solve(strict=False),
+        "sustainable_yield": steady.replaced(maximise="yield").solve(strict=False),
         "sustainable_rent": steady.solve(strict=False),
     }
     if free := [
         s
-        for s, fleets in steady._sectors().items()
+        for s, fleets in fishery.sectors().items()
         if s not in steady.effort and any(f.effort is None for f in fleets)
     ]:
-        held = steady._with(effort=steady.effort | dict.fromkeys(free, 1.0)).compile()
-        found["open_access"] = _open_access(held, free, values["_effort_for_unit_f"].min())
+        held = steady.replaced(effort=steady.effort | dict.fromkeys(free, 1.0))
+        found["open_access"] = _open_access(held, free, values["unit_effort"].min())
     return [
         {"point": point, "fleet": k, "status": result.status}
         | {
@@ -58,12 +55,12 @@ def reference_points(problem: Wealth, outcome: Outcome) -> Rows:
     ]
 
 
-def _open_access(held: Compiled, free: list[str], typical: float) -> Result:
+def _open_access(problem: Rent, free: list[str], typical: float) -> Result:
     """All free efforts grow as one, until those fleets' rent together is gone."""
     from scipy.optimize import bisect
 
-    problem: Any = held._problem
-    fleets = [list(problem.fishery.fleets).index(k) for sector in free for k in problem._fleets_in(sector)]
+    held = problem.compile()
+    fleets = [list(problem.fishery.fleets).index(k) for k in Sectors(problem).fleets_in(*free)]
 
     def at(effort: float) -> Result:
         return held.solve({f"problem.effort.{sector}": effort for sector in free}, strict=False)
@@ -81,7 +78,7 @@ def _open_access(held: Compiled, free: list[str], typical: float) -> Result:
             return _without_rent(at(gone * (1 - 1e-11)), at(gone * (1 + 1e-11)), fleets)
         last = effort
     nothing = {name: value * math.nan for name, value in at(1.0).values.items()}
-    return Result("rent", "unbounded", "rent stays positive at any effort", "", None, nothing, Findings)
+    return Result("rent", "unbounded", "rent stays positive at any effort", "", None, nothing, Answer)
 
 
 def _without_rent(before: Result, after: Result, fleets: list[int]) -> Result:
@@ -90,4 +87,4 @@ def _without_rent(before: Result, after: Result, fleets: list[int]) -> Result:
     won, lost = (result.values["rent"][fleets].sum() for result in (before, after))
     part = lost / (lost - won) if won > 0 >= lost else 0.0
     values = {name: part * value + (1 - part) * after.values[name] for name, value in before.values.items()}
-    return Result("rent", after.status, after.message, "", None, values, Findings)
+    return Result("rent", after.status, after.message, "", None, values, Answer)

@@ -6,6 +6,8 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
+from fishopt.modelling.kinds import KINDS, STUDIES, problem_class
+
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
@@ -13,5 +15,10 @@ if TYPE_CHECKING:
 
 
 def figures(result: Result) -> dict[str, Figure]:
-    module = f"{__name__}.{result.kind}"
-    return import_module(module).figures(result) if find_spec(module) else {}
+    """A kind of a user's own draws its own, or else has its tables drawn."""
+    if result.kind in (*KINDS, *STUDIES):
+        module = f"{__name__}.{result.kind}"
+        return import_module(module).figures(result) if find_spec(module) else {}
+    own = type(result.problem) if result.problem else problem_class(result.kind)
+    drawn = own.plots(result) if own else None
+    return import_module(f"{__name__}.any_tables").figures(result) if drawn is None else drawn

@@ -21,7 +21,7 @@ from fishopt.fishery.values import Name, Number
 from fishopt.io.library import library, locate
 from fishopt.io.problem_file import load
 from fishopt.modelling import own_model
-from fishopt.modelling.compiled import Compiled
+from fishopt.modelling.compiled import Compiled, built_of
 from fishopt.modelling.problem import Problem
 from fishopt.solvers.interface import Solver
 from fishopt.solvers.registry import built_in_solvers, find_solver
@@ -68,7 +68,7 @@ class Entrant:
 
 
 class _Recipe(Schema):
-    _section: ClassVar[str] = "problems"
+    section: ClassVar[str] = "problems"
 
     generate: Name
     size: Annotated[int, Number(1, whole=True)]
@@ -76,7 +76,7 @@ class _Recipe(Schema):
 
 
 class _Variant(Schema):
-    _section: ClassVar[str] = "solvers"
+    section: ClassVar[str] = "solvers"
 
     name: Name
     solver: Any
@@ -163,7 +163,7 @@ def _problem(name: str, source: Any) -> tuple[str, Any, float | None]:
     if isinstance(source, Generated):
         return name or source.problem.title, source.problem, source.objective
     if isinstance(source, Problem | Compiled):
-        stated: Any = getattr(source, "_problem", source)
+        stated: Any = source if isinstance(source, Problem) else built_of(source).problem
         return name or getattr(stated, "title", "") or stated.kind, source, None
     if _is_model(source):
         return name or ("model" if source.name == "unknown" else source.name.strip("'")), source, None
@@ -182,15 +182,15 @@ def _case(name: str, problem: Any, best_known: float | None, study: Study) -> Ca
         compiled, seconds = _timed(build)
         if study.repeats and seconds < _WORTH_REPEATING:  # the first of a kind pays for imports
             seconds = min(seconds, _timed(build)[1])
-    instance = Instance(compiled._program)
+    instance = Instance(built_of(compiled).program)
     return Case(
         name,
-        {"kind": compiled._problem.kind, **description(compiled._program)},
+        {"kind": built_of(compiled).problem.kind, **description(built_of(compiled).program)},
         packed(compiled, "the problem"),
         seconds,
         {seed: start_of(instance, seed, study.perturbation) * instance.unit for seed in study.seeds},
         instance.stated_objective(instance.start),
-        math.nan if best_known is None or not compiled._program.sign else best_known,
+        math.nan if best_known is None or not built_of(compiled).program.sign else best_known,
         _fingerprint(instance),
     )
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from fishopt.engine.arrays import Floats
 from fishopt.errors import listing
-from fishopt.modelling.result import Findings, Headed, Result, Rows, versions
+from fishopt.modelling.result import Answer, Headed, Result, Rows, versions
 from fishopt.studies.comparison.entrants import Case, Entrant
 from fishopt.studies.comparison.journal import Record
 from fishopt.studies.comparison.profiles import data_profiles, performance_profiles, shifted_geometric_mean
@@ -48,7 +48,7 @@ def result_of(
     summary = {"problems": len(cases), "solvers": len(names), "seeds": len(study.seeds), "runs": len(rows)}
     if resumed:
         summary["resumed"] = resumed
-    findings = Findings(_answer(solvers), tables, summary, _warnings(standards, rows, runs))
+    findings = Answer(_answer(solvers), tables, summary, _warnings(standards, rows, runs))
     findings.settings = _settings(study, entrants, runs)
     return Result("comparison", "solved", "", "", None, {}, lambda: findings)
 

@@ -20,14 +20,15 @@ from fishopt.engine.arrays import Floats
 from fishopt.engine.instance import Instance
 from fishopt.engine.parts import independent_parts
 from fishopt.modelling import own_model
-from fishopt.modelling.compiled import Compiled
+from fishopt.modelling.built import Built
+from fishopt.modelling.compiled import built_of
 from fishopt.solvers.interface import Attempt, Settings, Solver
 from fishopt.solvers.optimality import FEASIBLE, violation
-from fishopt.solvers.registry import _presets, built_in_solvers, find_solver
+from fishopt.solvers.registry import find_solver, known_solvers
 from fishopt.solvers.run import Solution, run
 
 _TRACE_STEP = 1.03  # of improvements this close together in evaluations, only the last is kept
-_prepared: dict[str, tuple[Compiled, float]] = {}
+_prepared: dict[str, tuple[Built, float]] = {}
 
 
 class Order(NamedTuple):
@@ -53,7 +54,7 @@ def prepare(order: Order, pickled: bytes) -> dict[str, Any]:
     if isinstance(order.solver, str) or order.assisted:
         _load_library("ipopt")
     if order.fingerprint not in _prepared:
-        program = (compiled := pickle.loads(pickled))._program
+        program = (compiled := built_of(pickle.loads(pickled))).program
         began = time.perf_counter()
         for name in ("objective", "gradient", "constraints", "magnitudes", "residuals"):
             program.evaluator(name)
@@ -61,10 +62,10 @@ def prepare(order: Order, pickled: bytes) -> dict[str, Any]:
         _prepared.clear()
         _prepared[order.fingerprint] = compiled, time.perf_counter() - began
     compiled, seconds = _prepared[order.fingerprint]
-    instance = Instance(compiled._program, start=order.start)
+    instance = Instance(compiled.program, start=order.start)
     objection = find_solver(order.solver).objection(instance) if order.is_bare else ""
     if isinstance(order.solver, str) and not objection:
-        seconds += compiled._program.once(("set up", order.solver), lambda: _set_up(order.solver, instance))
+        seconds += compiled.program.once(("set up", order.solver), lambda: _set_up(order.solver, instance))
     return {
         "derivative_seconds": seconds,
         "objection": objection,
@@ -75,7 +76,7 @@ def prepare(order: Order, pickled: bytes) -> dict[str, Any]:
 def _set_up(name: Any, instance: Instance) -> float:
     """The solvers in CasADi make derivatives of their own on first use, which is compiling too."""
     began = time.perf_counter()
-    if name.partition("_")[0] in ("bonmin", "uno") and name in built_in_solvers() | _presets():
+    if name.partition("_")[0] in ("bonmin", "uno") and name in known_solvers():
         with suppress(Exception):  # the run will tell
             find_solver(name).run(instance, Settings(time_limit=1e-3, max_iterations=1))
     return time.perf_counter() - began
@@ -126,7 +127,7 @@ def retime(order: Order) -> float:
 
 def _solve(order: Order, trace: bool) -> tuple[Solution, Instance, float]:
     compiled = _prepared[order.fingerprint][0]
-    instance = Instance(compiled._program, start=order.start)
+    instance = Instance(compiled.program, start=order.start)
     _ = instance.objective_scale, instance.row_scale
     with _last_resort(2 * order.time_limit + 60):
         settings = Settings(seed=order.seed, time_limit=order.time_limit, options=order.options, trace=trace)
@@ -134,7 +135,9 @@ def _solve(order: Order, trace: bool) -> tuple[Solution, Instance, float]:
             solution = _bare(find_solver(order.solver), instance, settings)
             return solution, instance, solution.steps[0].seconds  # without the check, which is the harness's
         began = time.perf_counter()
-        solution = compiled._problem._solve(compiled, instance, order.solver, settings)
+        solution = compiled.solve(
+            compiled.job(instance.parameters, order.solver, settings, order.start).on(instance)
+        )
         return solution, instance, time.perf_counter() - began
 
 

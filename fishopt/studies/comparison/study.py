@@ -29,7 +29,7 @@ class _Seeds(Kind):
 
 
 class Study(Schema):
-    _section: ClassVar[str] = "study"
+    section: ClassVar[str] = "study"
 
     title: str = ""
     """What the study is, for its report."""

@@ -13,7 +13,7 @@ import numpy as np
 from fishopt.engine.arrays import Floats
 from fishopt.errors import Fault, InputError, refuse, suggestion
 from fishopt.fishery.values import Number
-from fishopt.problems.kinds import problem_class
+from fishopt.modelling.kinds import problem_class
 from fishopt.studies.generators import economics, gillnets, meshes, quotas
 
 # Each kind's maker, what its size counts, and the least and the most of those.

@@ -1,0 +1,69 @@
+"""Two nodes that Pyomo's expressions lack, and the engine knows."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from pyomo.core.expr.numeric_expr import NumericExpression, NumericValue
+
+from fishopt.errors import Fault
+
+
+class Missing(NumericValue):
+    """A number that the inputs don't give. It is NaN in what is reported, and a fault in what is solved."""
+
+    __slots__ = ("fault",)
+
+    def __init__(self, fault: Fault | None = None) -> None:
+        self.fault = fault or Fault("is not known")
+
+    def __call__(self, exception: bool = True) -> float:
+        return math.nan
+
+    def __str__(self) -> str:
+        return self.getname()
+
+    def getname(self, *_: Any, **__: Any) -> str:
+        return f"missing({self.fault.key})"
+
+    def __bool__(self) -> bool:
+        return True
+
+    def is_fixed(self) -> bool:
+        return True
+
+    def is_potentially_variable(self) -> bool:
+        return False
+
+    def _compute_polynomial_degree(self, _: Any) -> int:
+        return 0
+
+
+class Procedure(NumericExpression):
+    """A function whose steps reuse one another so often that Pyomo, which shares nothing, would never finish.
+
+    Pyomo evaluates it on numbers, and the engine writes its steps out once.
+    """
+
+    __slots__ = ("args", "label", "steps")
+    PRECEDENCE = None
+
+    def __init__(self, args: Sequence[Any], label: str, steps: Callable[..., Any]) -> None:
+        self.args, self.label, self.steps = tuple(args), label, steps
+
+    def nargs(self) -> int:
+        return len(self.args)
+
+    def getname(self, *_: Any, **__: Any) -> str:
+        return self.label
+
+    def create_node_with_local_data(self, args: Sequence[Any], classtype: Any = None) -> Procedure:
+        return Procedure(args, self.label, self.steps)
+
+    def _apply_operation(self, result: Sequence[float]) -> float:
+        return self.steps(*result)
+
+    def _to_string(self, values: Sequence[str], *_: Any) -> str:
+        return f"{self.label}({', '.join(values)})"

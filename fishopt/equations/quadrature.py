@@ -1,0 +1,181 @@
+"""Where to put the Gauss points along a cohort's life, and whether they suffice at a solution.
+
+Life is measured in u = k (age - t0), so that length = linf (1 - exp(-u)). Two things limit a panel of n
+points. An ogive has poles at l50 +/- i pi scale, and the error falls as rho^(-2n), where rho is the size of
+the largest ellipse around the panel that is free of them. And numbers fall as exp(-z), for which the
+error of Gauss's rule is known. Each counts in proportion to the fish that are still alive.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cache, cached_property
+from typing import Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from fishopt.engine.arrays import Floats
+
+T = TypeVar("T")
+CHOSEN, ACCEPTED = 1e-8, 1e-6  # a panel's estimated relative error: aimed for, and passed at a solution
+HIGHEST_ORDER = 7
+_ORDERS = np.arange(2, HIGHEST_ORDER + 1)
+_GAUSS_ERROR = np.array(
+    [math.factorial(n) ** 4 / ((2 * n + 1) * math.factorial(2 * n) ** 3) for n in range(_ORDERS[-1] + 1)]
+)
+OLDEST = 25.0  # by this u, length is linf to 11 figures
+_ALL_DEAD = 25.0  # the hazard after which even a fleet that has yet to begin has nothing left to catch
+_SHRINKING = 0.8 ** np.arange(140)
+_STEEPEST = 1e-10  # of linf. What a steeper curve does within so short a length can't be seen in any sum
+
+
+class Panel(NamedTuple):
+    """A part of the stretch between two marks, which run from 0 to 1."""
+
+    start: float
+    end: float
+    order: int
+
+
+@cache
+def gauss(order: int) -> tuple[list[float], list[float], list[list[float]]]:
+    """On [0, 1]: the points, their weights, and the weights that integrate from 0 to each point."""
+    points, weights = np.polynomial.legendre.leggauss(order)
+    points, powers = (points + 1) / 2, np.arange(1, order + 1)
+    partial = (points[:, None] ** powers / powers) @ np.linalg.inv(points[:, None] ** (powers - 1))
+    return points.tolist(), (weights / 2).tolist(), partial.tolist()
+
+
+@dataclass(frozen=True)
+class Profile:
+    """One situation that a grid must resolve."""
+
+    linf: float
+    features: Floats = field(repr=False)  # a row a curve: its length and its scale
+    u: Floats = field(repr=False)
+    hazard: Floats = field(repr=False)  # the integral of Z up to each u
+
+    @cached_property
+    def _centres(self) -> Floats:
+        return np.clip(self.features[:, 0], self._length(self.u[0]), self.linf)
+
+    @cached_property
+    def _scales(self) -> Floats:
+        return np.maximum(np.abs(self.features[:, 1]), _STEEPEST * self.linf)
+
+    @cached_property
+    def _hazard_when_all_fish(self) -> float:
+        last = min(self._centres[self.features[:, 1] > 0].max(initial=0.0), 0.99 * self.linf)
+        return min(float(np.interp(-math.log1p(-last / self.linf), self.u, self.hazard)), _ALL_DEAD)
+
+    def _length(self, u: Floats | float) -> Floats:
+        return -self.linf * np.expm1(-u)
+
+    def _importance(self, u: Floats) -> Floats:
+        """The survivors since the last fleet began to fish, allowing for their gain in weight."""
+        lost = np.interp(u, self.u, self.hazard) - self._hazard_when_all_fish
+        return np.exp(np.minimum(math.log(30) - lost, 0.0))
+
+    def _nearness(self, shortest: Floats, longest: Floats | float) -> Floats:
+        """How far each curve is from being constant over some lengths: a row a span, a column a curve."""
+        away = np.maximum(shortest[:, None] - self._centres, self._centres - np.asarray(longest)[..., None])
+        return np.exp(-np.maximum(away, 0.0) / self._scales)
+
+    def errors(self, starts: Floats, ends: Floats, orders: Floats) -> Floats:
+        """Of panels, each with its own order; or, for a column of orders, a row an order."""
+        decay = np.interp(ends, self.u, self.hazard) - np.interp(starts, self.u, self.hazard)
+        decay = np.abs(decay) + (ends - starts) * np.where(starts < 3, 3.0, 1.0)
+        error = np.minimum(_GAUSS_ERROR[orders] * np.minimum(decay, 100.0) ** (2 * orders), 1.0)
+        if self.features.size:
+            poles = -np.log(1 - (self._centres + 1j * math.pi * self._scales) / self.linf)
+            half = np.maximum(ends - starts, 1e-100)[:, None] / 2
+            axis = (np.abs(poles - starts[:, None]) + np.abs(poles - ends[:, None])) / (2 * half)
+            log_rho = np.arccosh(np.maximum(axis, 1.0))
+            nearness = self._nearness(self._length(starts), self._length(ends))
+            error = np.maximum(
+                error, np.minimum(np.exp(-2 * orders[..., None] * log_rho), nearness).max(axis=-1)
+            )
+        return error * self._importance(starts)
+
+    def tail_errors(self, u: Floats) -> Floats:
+        """Of taking every rate as constant from u on."""
+        to_grow = np.exp(-u)
+        moving = np.minimum(self.linf * to_grow[:, None] / self._scales, 1.0)
+        change = 3 * to_grow + (moving * self._nearness(self._length(u), self.linf)).sum(axis=1)
+        return np.minimum(change, 1.0) * self._importance(u)
+
+
+def panels(start: float, end: float, profiles: Sequence[Profile]) -> Iterator[Panel]:
+    """From the left, each as wide as it may be, with as few points as it needs."""
+    at = start
+    while True:
+        ends = at + (end - at) * _SHRINKING
+        for tried in (ends[:1], ends[:70], ends):  # narrow classes are met by the first alone
+            errors = [p.errors(np.full(tried.size, at), tried, _ORDERS[:, None]) for p in profiles]
+            enough = np.max(errors, axis=0) <= CHOSEN
+            if enough[-1].any():
+                break
+        widest = int(enough[-1].argmax()) if enough[-1].any() else ends.size - 1
+        order = _ORDERS[enough[:, widest].argmax() if enough[-1, widest] else -1]
+        reached = 1.0 if widest == 0 else (ends[widest] - start) / (end - start)
+        yield Panel((at - start) / (end - start), float(reached), int(order))
+        if widest == 0:
+            return
+        at = float(ends[widest])
+
+
+def tail_start(earliest: float, profiles: Sequence[Profile]) -> float:
+    """The u from which the rest of life is one exponential decay."""
+    candidates = earliest + np.arange(0.0, OLDEST, 0.05)
+    too_soon = np.max([profile.tail_errors(candidates) for profile in profiles], axis=0) > 10 * CHOSEN
+    return float(candidates[min(np.flatnonzero(too_soon).max(initial=-1) + 1, candidates.size - 1)])
+
+
+class Record(NamedTuple):
+    """A grid as it stands at a solution."""
+
+    species: str
+    has_tail: bool
+    orders: Floats  # 0 for a panel that is exact
+    profile: Profile
+
+    @property
+    def error(self) -> float:
+        u = self.profile.u
+        if not (np.diff(u) >= -1e-12).all():
+            return math.inf
+        errors = self.profile.errors(u[:-1], u[1:], self.orders)[self.orders > 0]
+        tail = self.profile.tail_errors(u[-1:])[0] if self.has_tail else 0.0
+        return float(np.nan_to_num(np.append(errors, tail), nan=math.inf).max())
+
+
+@dataclass(frozen=True)
+class Grid(Generic[T]):
+    """A cohort's panels under some efforts: as expressions, or as the places of those in an output."""
+
+    species: str
+    has_tail: bool
+    orders: Sequence[int]
+    linf: T
+    u: Sequence[T]
+    hazard: Sequence[T]
+    features: Sequence[tuple[T, T]]
+
+    def placed(self, column: list[T]) -> Grid[int]:
+        """Adds its expressions to the column, and gives their places."""
+
+        def put(item: T) -> int:
+            column.append(item)
+            return len(column) - 1
+
+        u, hazard = list(map(put, self.u)), list(map(put, self.hazard))
+        features = [(put(centre), put(scale)) for centre, scale in self.features]
+        return Grid(self.species, self.has_tail, self.orders, put(self.linf), u, hazard, features)
+
+
+def record_of(grid: Grid[int], column: Floats) -> Record:
+    features, u, hazard = (column[np.array(at, dtype=int)] for at in (grid.features, grid.u, grid.hazard))
+    profile = Profile(float(column[grid.linf]), features.reshape(-1, 2), u, hazard)
+    return Record(grid.species, grid.has_tail, np.array(grid.orders, dtype=int), profile)

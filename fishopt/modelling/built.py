@@ -1,0 +1,266 @@
+"""A problem built and differentiated once: its program, its paths, and the strategy that solves it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from fishopt.engine.arrays import Floats
+from fishopt.engine.compiler import compile_model
+from fishopt.equations.quadrature import Record
+from fishopt.errors import InputError
+from fishopt.modelling.calibration import calibrated_values
+from fishopt.modelling.fixed import breaches, suspects
+from fishopt.modelling.formulation import Formulation, numbers_for
+from fishopt.modelling.inputs import Slot
+from fishopt.modelling.labels import Values
+from fishopt.modelling.outcome import Outcome
+from fishopt.modelling.result import Answer, Lazy, Result, versions
+from fishopt.modelling.stocks import CALIBRATION
+from fishopt.solvers.interface import Settings, Solver
+from fishopt.solvers.interrupts import interruptible
+from fishopt.solvers.run import Solution
+from fishopt.strategies import roles
+from fishopt.strategies.derived import Calibrated, Drawn
+from fishopt.strategies.exploitation import best_exploitation
+from fishopt.strategies.grid_refinement import GridRefinement
+from fishopt.strategies.newton import Newton
+from fishopt.strategies.protocol import Job, Strategy
+
+MARGINS, _FIXED = "_margins", "_fixed"
+_MOST_VARIANTS = 16
+
+
+class Built:
+    """`anew` builds a changed problem. A user's own Pyomo model has none, and nothing to rebuild from."""
+
+    def __init__(
+        self,
+        problem: Any,
+        formulation: Formulation,
+        anew: Callable[[Any, Sequence[Record]], Built] | None = None,
+        coarse: Sequence[Record] = (),
+    ) -> None:
+        model, slots, outputs, labels, self.reported, self.draws = formulation
+        self.problem, self.is_extended, self._anew, self._coarse = problem, problem.is_extended, anew, coarse
+        outputs = {**outputs, MARGINS: [requirement.margin for requirement in slots.requirements]}
+        if fixed := suspects(model):
+            outputs[_FIXED] = list(fixed.values())
+        with interruptible():
+            self.program = replace(compile_model(model, outputs, slots.parameters)[0], output_labels=labels)
+        self.slots, self._fixed_names = slots.by_path, tuple(fixed)
+        self.causes = [requirement.cause for requirement in slots.requirements]
+        self.guarded = frozenset(path for requirement in slots.requirements for path in requirement.paths)
+        self.on_its_grid = self._with_derived(problem.strategy() or self._by_roles())
+        self.strategy = GridRefinement(_on_its_grid) if roles.GRIDS in labels else self.on_its_grid
+
+    def _by_roles(self) -> Strategy:
+        return (
+            best_exploitation() if self.program.sign and self.program.places(roles.EFFORT).size else Newton()
+        )
+
+    def _with_derived(self, strategy: Strategy) -> Strategy:
+        """What the builder wrote is kept true, whatever strategy the problem names."""
+        strategy = Drawn(strategy) if self.draws else strategy
+        return Calibrated(strategy, CALIBRATION, self._calibration) if CALIBRATION in self.slots else strategy
+
+    def _calibration(self, parameters: Floats) -> list[float]:
+        return list(calibrated_values(self.problem_at(parameters).fishery).values())
+
+    # As a strategy's source
+
+    def span(self, path: str) -> slice:
+        return self.slots[path].span
+
+    def refined(self, parameters: Floats, coarse: Sequence[Record]) -> Built:
+        assert self._anew
+        return self._anew(self.problem_at(parameters), (*self._coarse, *coarse))
+
+    def unextended(self, parameters: Floats) -> tuple[Built, Floats]:
+        anew = self._anew
+        assert anew
+        plain = self.program.once("unextended", lambda: anew(self.problem.replaced(), self._coarse))
+        own = plain.program.parameters.copy()
+        for path in plain.slots.keys() & self.slots.keys():
+            own[plain.span(path)] = parameters[self.span(path)]
+        return plain, own
+
+    # Other inputs
+
+    def at(self, changes: Mapping[str, Any]) -> tuple[Built, Floats]:
+        """The form that suits the changes, and its parameters with them in place."""
+        if not isinstance(changes, Mapping):
+            raise InputError(
+                f"changes map paths to values, as in {{'problem.tac.cod': 120}}, not {changes!r:.60}"
+            )
+        parameters = self.program.parameters.copy()
+        for path, value in changes.items():
+            slot = self.slots.get(path)
+            if slot is None or not _placed(value, slot, parameters):
+                return self._rebuilt(changes)
+        if not self.guarded.isdisjoint(changes):
+            margins = self.program.output(MARGINS, np.zeros(self.program.x.numel()), parameters)
+            if (margins < 0).any():
+                raise InputError(
+                    *(cause for cause, margin in zip(self.causes, margins, strict=True) if margin < 0)
+                )
+        return self, parameters
+
+    def _rebuilt(self, changes: Mapping[str, Any]) -> tuple[Built, Floats]:
+        """For a path that the model has no parameter for, or a value that needs the full reader."""
+        if self._anew is None:
+            parameters = self.program.parameters.copy()
+            for path, numbers in numbers_for(changes, self.slots).items():
+                parameters[self.span(path)] = numbers
+            return self, parameters
+        if (respelt := self.problem.spelt_out(changes)).keys() != changes.keys():
+            return self.at(respelt)
+        new = {path: value for path, value in changes.items() if path not in self.slots}
+        if (variant := self.known_variant(new)) is not None:
+            return variant.at(changes)
+        other = self.changed(changes)
+        if new and all(path in other.slots for path in new):
+            self.remember(new, other if len(new) == len(changes) else None)
+        return other, other.program.parameters
+
+    def changed(self, changes: Mapping[str, Any]) -> Built:
+        if self._anew is None:
+            numbers_for(changes, self.slots)
+            return self
+        return self._anew(self.problem.changed(changes), ())
+
+    def known_variant(self, new: Mapping[str, Any]) -> Built | None:
+        return self.program.once("variants", dict[frozenset[str], Built]).get(frozenset(new))
+
+    def remember(self, new: Mapping[str, Any], other: Built | None) -> None:
+        """Keep a form that has parameters at these new paths, and otherwise the values that this one has."""
+        variants = self.program.once("variants", dict[frozenset[str], Built])
+        if len(variants) >= _MOST_VARIANTS:
+            variants.clear()
+        try:
+            variants[frozenset(new)] = other or self.changed(new)
+        except InputError:
+            return  # the new paths are right only together with the other changes
+
+    def problem_at(self, parameters: Floats) -> Any:
+        """The problem whose inputs have these values."""
+        changes = {
+            path: parameters[slot.span].reshape(slot.shape).tolist()
+            for path, slot in self.slots.items()
+            if not slot.derived
+            and not np.array_equal(parameters[slot.span], self.program.parameters[slot.span])
+        }
+        for path, values in changes.items():
+            if self.slots[path].stated_as_number and len(set(values)) == 1:
+                changes[path] = values[0]
+        return self.problem.changed(changes) if changes and self._anew else self.problem
+
+    # Solving
+
+    def job(
+        self, parameters: Floats, solver: str | Solver, settings: Settings, start: Floats | None = None
+    ) -> Job:
+        return Job(self, self.program, parameters, solver, settings, start)
+
+    def solve(self, job: Job) -> Solution:
+        # A system is solved in microseconds, and its slower ways see to Ctrl-C themselves.
+        with nullcontext() if self.program.is_square_system else interruptible():
+            return self.strategy.solve(job)
+
+    def values(self, job: Job, solution: Solution) -> Values:
+        """All of the outputs."""
+        program = (solution.revised or (self.program,))[0]
+        names = tuple(program.output_rows if solution.values is None else solution.values)
+        return Values(names, partial(_output, job, solution), program.output_labels)
+
+    def result(self, job: Job, solution: Solution, problem: Any = None, kind: str = "") -> Result:
+        """`problem` and `kind` take the place of its own, for a study that runs the model further."""
+        solved, objective = solution.status == "solved", solution.objective
+        names = (
+            self.reported if solution.values is None else [n for n in self.reported if n in solution.values]
+        )
+        return Result(
+            kind or self.problem.kind,
+            solution.status,
+            solution.message,
+            solution.solver,
+            objective if solved and objective == objective else None,
+            Lazy(names, partial(_output, job, solution)),
+            partial(self._answer, job, solution, problem),
+        )
+
+    def _answer(self, job: Job, solution: Solution, problem: Any) -> Answer:
+        problem, settings = problem or self.problem_at(job.parameters), job.settings
+        answer = problem.answer(Outcome(solution, self.values(job, solution), self.reported, job))
+        if not isinstance(answer, Answer):
+            raise InputError(f"`answer` must give a fishopt.Answer, not {answer!r:.60}")
+        answer.text *= solution.solved
+        answer.problem = answer.problem or (problem if self._anew else None)
+        answer.fishery, answer.settings = answer.fishery or problem.fishery, recorded(job.solver, settings)
+        if self._fixed_names:
+            fixed = self.program.output(_FIXED, np.zeros(self.program.x.numel()), job.parameters)
+            answer.warnings += breaches(self._fixed_names, fixed)
+        if solution.values is None:
+            answer.check = {"feasibility": solution.feasibility, "optimality": solution.optimality}
+            for name, rows in (
+                ("steps", [step._asdict() for step in solution.steps]),
+                ("history", solution.history),
+            ):
+                # Times are left out unless asked for, so that one seed gives one result.
+                if rows or name == "steps":
+                    answer.tables[name] = [
+                        {k: v for k, v in row.items() if settings.trace or k != "seconds"} for row in rows
+                    ]
+        return answer
+
+
+def _on_its_grid(source: Built) -> Strategy:
+    return source.on_its_grid
+
+
+def _output(job: Job, solution: Solution, name: str) -> Floats:
+    if solution.values is not None:
+        return solution.values[name]
+    program, parameters = solution.revised or (job.program, job.parameters)
+    x = solution.x if solution.status == "solved" else solution.settled
+    return program.output(name, np.full_like(solution.x, np.nan) if x is None else x, parameters)
+
+
+def recorded(solver: str | Solver, settings: Settings) -> dict[str, Any]:
+    return {
+        "solver": getattr(solver, "name", solver),
+        "seed": settings.seed,
+        "time_limit": settings.time_limit if math.isfinite(settings.time_limit) else None,
+        "max_iterations": settings.max_iterations,
+        "options": dict(settings.options),
+        "versions": versions(),
+    }
+
+
+def _placed(value: Any, slot: Slot, parameters: Floats) -> bool:
+    """Put a plain, allowed value in its slot. Anything else is left to the schema, to read or to refuse."""
+    low, high = slot.limits
+    if isinstance(value, float) or type(value) is int or isinstance(value, np.integer | np.floating):
+        if not low <= (value if type(value) is int else float(value)) <= high:
+            return False
+    else:
+        if type(value) is not np.ndarray:
+            if not isinstance(value, list | tuple) or not all(
+                isinstance(v, float) or type(v) is int for v in value
+            ):
+                return False
+            value = np.array(value)
+        if value.shape != slot.shape or value.dtype.kind not in "fiu":
+            return False
+        # Python beats NumPy at this size. A NaN can hide from min and max, but not from the sum.
+        numbers = value.ravel().tolist()
+        if numbers and not (low <= min(numbers) and max(numbers) <= high and sum(numbers) > -math.inf):
+            return False
+    parameters[slot.span] = value.ravel() if len(slot.shape) > 1 and np.ndim(value) else value
+    return True

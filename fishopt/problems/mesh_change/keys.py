@@ -1,0 +1,76 @@
+"""The keys of a mesh-change problem, and the fishery before and after."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any
+
+from fishopt.errors import Fault, InputError
+from fishopt.fishery.fishery import Fishery
+from fishopt.fishery.paths import changed_fishery
+from fishopt.fishery.schema import FrozenDict
+from fishopt.fishery.values import (
+    Kind,
+    Name,
+    NonNegative,
+    Number,
+    Positive,
+    is_list,
+)
+from fishopt.modelling.calibration import calibrated
+from fishopt.modelling.problem import Problem
+from fishopt.tables.source import is_file_reference, one_column
+
+
+class _Changes(Kind):
+    def __str__(self) -> str:
+        return "a table of paths and their new values"
+
+    def read(self, given: Any) -> Any:
+        if not isinstance(given, Mapping):
+            raise InputError(f'must be {self}, as in {{ "fleet.a.effort" = 0.5 }}, not {given!r:.60}')
+        return FrozenDict(self._by_path(given, ""))
+
+    def _by_path(self, given: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
+        """TOML reads a path without quotes as nested tables."""
+        for key, value in given.items():
+            if is_file_reference(value) or (isinstance(value, Mapping) and "length" in value):
+                yield f"{prefix}{key}", one_column(value, ["length"], Number())
+            elif isinstance(value, Mapping):
+                yield from self._by_path(value, f"{prefix}{key}.")
+            else:
+                yield f"{prefix}{key}", tuple(value) if is_list(value) else value
+
+
+class ChangeKeys(Problem):
+    old_mesh: dict[Name, Positive] = {}
+    """The mesh before, by fleet. Without it, the fleet's `mesh`."""
+    new_mesh: dict[Name, Positive] = {}
+    """The mesh after, by fleet."""
+    new_effort: dict[Name, NonNegative] = {}
+    """The effort after, by fleet; 0 closes it."""
+    changes: Annotated[Any, _Changes()] = FrozenDict()
+    """Any other input after the change, by its path."""
+    years: Annotated[int, Number(1, 1000, whole=True)] = 20
+    """How many years to report."""
+
+
+def with_old_mesh(keys: ChangeKeys) -> Fishery:
+    return changed_fishery(keys.fishery, {f"fleet.{k}.mesh": mesh for k, mesh in keys.old_mesh.items()})
+
+
+def fishery_before(keys: ChangeKeys) -> Fishery:
+    return calibrated(with_old_mesh(keys), constant_recruits=True)
+
+
+def fishery_after(keys: ChangeKeys, before: Fishery) -> Fishery:
+    changes = {f"fleet.{k}.mesh": mesh for k, mesh in keys.new_mesh.items()}
+    changes |= {f"fleet.{k}.effort": effort for k, effort in keys.new_effort.items()}
+    for path, value in keys.changes.items():
+        if path in changes:
+            raise InputError(Fault("is changed twice", path))
+        # A selection's keys are one of several sets, and the new set replaces the old.
+        curve = path.rpartition(".")[0]
+        of_curve = {p.rpartition(".")[2]: v for p, v in keys.changes.items() if p.startswith(f"{curve}.")}
+        changes |= {curve: of_curve} if curve.endswith(".selection") and len(of_curve) > 1 else {path: value}
+    return changed_fishery(before, changes)

@@ -1,0 +1,102 @@
+"""Finding the best fit from any start.
+
+A mesh far too small or too large changes the shares hardly at all, so a local solver can stall there. After
+each solve, every unknown in turn is tried over its whole range, and the solver goes on from anything better.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from fishopt.engine.arrays import Floats
+from fishopt.engine.instance import Instance
+from fishopt.solvers.descent import descend
+from fishopt.solvers.interface import Attempt, Settings, Solver
+from fishopt.solvers.registry import find_solver
+from fishopt.solvers.run import Solution, run
+from fishopt.strategies import roles
+from fishopt.strategies.lines import best_known, gone_on, scan
+from fishopt.strategies.protocol import Job, Strategy
+
+_MOST_ROUNDS, _STARTS, _MARGIN = 8, 8, 1e-3
+_COARSE, _FINE = np.linspace(0.02, 0.8, 16), np.linspace(0.005, 0.8, 160)  # parts of an unknown's range
+
+
+class Fitting(Strategy):
+    """For least squares. `rugged` says that local optima may lie close together."""
+
+    def __init__(self, several_starts: bool = False, rugged: bool = False) -> None:
+        self._several_starts, self._along = several_starts, _FINE if rugged else _COARSE
+
+    def solve(self, job: Job) -> Solution:
+        instance, solver, settings = job.instance, job.solver, job.settings
+        tried = _from(instance, solver, settings, self._along, "")
+        if self._several_starts and solver == "auto" and not job.is_warm:
+            noise = np.random.default_rng(settings.seed).uniform(0.6, 1.5, (_STARTS, instance.start.size))
+            for start in (instance.start, tried[-1].x / instance.unit):
+                for factors in noise[: _STARTS // 2]:
+                    if settings.seconds_left > 0:
+                        other = instance.restarted(start * factors)
+                        tried += _from(other, solver, settings, _COARSE, "another start")
+                noise = noise[::-1]
+        best = best_known(instance, tried, _MARGIN)
+        if best.solved:
+            return best._replace(message="a local optimum, with no better fit along any one unknown's range")
+        return best
+
+
+def _from(
+    instance: Instance, solver: str | Solver, settings: Settings, along: Floats, purpose: str
+) -> list[Solution]:
+    tried = [_local(instance, solver, settings, purpose)]
+    while len(tried) < _MOST_ROUNDS and not (settings.max_iterations or settings.seconds_left <= 0):
+        if (better := _scan(instance, tried[-1].x / instance.unit, along)) is None:
+            break
+        tried.append(_local(instance.restarted(better), solver, settings, "from a better point"))
+    last = tried[-1]
+    if solver == "auto" and last.status == "failed" and not last.solver.startswith("ipopt"):
+        tried.append(descend(instance.restarted(last.x / instance.unit), settings, "fall back"))
+    elif solver != "auto" and last.status == "failed" and last.feasible:
+        tried.append(gone_on(instance, last, solver, settings))
+    return tried
+
+
+def _local(instance: Instance, solver: str | Solver, settings: Settings, purpose: str) -> Solution:
+    if solver != "auto":
+        return run(find_solver(solver), instance, settings, purpose)
+    if (least_squares := find_solver("least_squares")).objection(instance):
+        return descend(instance, settings, purpose)
+    settings = replace(settings, options={})
+    if not (settings.max_iterations or settings.verbose or settings.trace):
+        quick = run(Solver("least_squares", _unbounded), instance, settings, purpose)
+        if quick.solved:
+            return quick
+    return run(least_squares, instance, settings, purpose)
+
+
+def _unbounded(instance: Instance, _: Settings) -> Attempt:
+    """SciPy's Levenberg-Marquardt loops in C, for a third of the time. The check catches a broken bound."""
+    from scipy.optimize import leastsq
+
+    x, _, counts, said, outcome = leastsq(
+        instance.residuals,
+        instance.start,
+        Dfun=instance.residual_jacobian,
+        full_output=True,
+        ftol=1e-15,
+        xtol=1e-9,
+        maxfev=40,
+        factor=1,
+    )
+    return Attempt(x, "solved" if outcome <= 4 else "failed", said, counts["njev"])
+
+
+def _scan(instance: Instance, x: Floats, parts: Floats) -> Floats | None:
+    """A constraint that this breaks is left for the solver to restore."""
+    objective, ranges = instance.program.evaluator("objective"), instance.upper - instance.lower
+    scanned = [j for j in instance.program.places(roles.ESTIMATE).tolist() if np.isfinite(ranges[j])]
+    along = {j: instance.lower[j] + parts * ranges[j] for j in scanned}
+    x = np.where(np.isfinite(x), x, instance.start)
+    return scan(lambda trial: objective(trial * instance.unit, instance.parameters)[0], x, along, _MARGIN)

@@ -1,0 +1,27 @@
+"""Strategies that change only what `auto` does with the model as a whole."""
+
+from __future__ import annotations
+
+from fishopt.solvers.descent import solve_locally
+from fishopt.solvers.integers import solve_integer
+from fishopt.solvers.run import Solution
+from fishopt.solvers.search import solve_globally
+from fishopt.strategies.protocol import Job, Strategy
+
+
+class Globally(Strategy):
+    """Several starts, and the Monte Carlo search if they disagree: for a model with many local optima."""
+
+    def solve(self, job: Job) -> Solution:
+        if job.solver != "auto":
+            return super().solve(job)
+        if job.instance.has_choices:
+            return solve_integer(job.instance, job.settings, solve_globally)
+        return solve_globally(job.instance, job.settings)
+
+
+class Together(Strategy):
+    """One local solve, where each equation stands alone and there is nothing to gain by parting them."""
+
+    def solve(self, job: Job) -> Solution:
+        return solve_locally(job.instance, job.settings) if job.solver == "auto" else super().solve(job)

@@ -1,0 +1,244 @@
+"""A kind of problem that a user writes gets all that fishopt's own have."""
+
+import io
+import math
+import pickle
+from typing import ClassVar
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from own_problems import LeastCost, Recovery, Shares
+from scipy.optimize import minimize, minimize_scalar
+
+import fishopt as fo
+
+M, WEIGHT, MATURITY = 0.2, np.array([0.2, 0.8, 1.7, 2.6, 3.5]), np.array([0, 0.2, 0.7, 1, 1])
+PATTERNS = {"trawl": np.array([0.1, 0.2, 0.2, 0.2, 0.2]), "line": np.array([0, 0.02, 0.1, 0.2, 0.2])}
+COSTS = {"trawl": 30.0, "line": 45.0}
+
+
+def two_fleets(**keys):
+    keys = {"maturity": MATURITY, "recruits": 1000, **keys}
+    cod = fo.Species("cod", ages=range(1, 6), weight=WEIGHT, natural_mortality=M, plus_group=False, **keys)
+    fleets = [fo.Fleet(k, cost=cost) for k, cost in COSTS.items()]
+    return fo.Fishery([cod], fleets, [fo.Harvest(k, "cod", f_at_age=f) for k, f in PATTERNS.items()])
+
+
+def per_recruit(effort):
+    f = sum(x * pattern for x, pattern in zip(effort, PATTERNS.values(), strict=True))
+    numbers = np.exp(-np.r_[0, np.cumsum(f + M)[:-1]])
+    return (numbers * WEIGHT * f / (f + M) * -np.expm1(-f - M)).sum(), (numbers * WEIGHT * MATURITY).sum()
+
+
+def schaefer(**keys):
+    cod = fo.Species("cod", production={"r": 1.0, "capacity": 2000}, **keys)
+    return fo.Fishery([cod], [fo.Fleet("boats", cost=40)], [fo.Harvest("boats", "cod", catchability=0.5)])
+
+
+@pytest.mark.parametrize("floor", [0, 2500])
+def test_least_cost_against_scipy(floor):
+    limits = {"type": "ineq", "fun": lambda x: np.array(per_recruit(x)) - [0.5, floor / 1000]}
+    costs = np.array(list(COSTS.values()))
+    best = minimize(costs.dot, [1, 1], bounds=[(0, None)] * 2, constraints=limits, tol=1e-10)
+    result = LeastCost(two_fleets(), demand={"cod": 500}, min_ssb={"cod": floor}).solve()
+    assert best.success and result.objective == pytest.approx(best.fun, rel=1e-6)
+    assert result.values["effort"] == pytest.approx(best.x, abs=1e-5)
+    assert list(result.values) == ["effort", "cost", "landings", "ssb"]
+    assert result.tables["limits"]["binds"].tolist() == [True, bool(floor)]
+
+
+def test_it_checks_its_names():
+    with pytest.raises(fo.InputError, match=r"problem\.demand\.cdo.*did you mean 'cod'"):
+        LeastCost(two_fleets(), demand={"cdo": 1})
+    with pytest.raises(fo.InputError, match=r"problem\.landings\.line: is required"):
+        Shares(two_fleets(numbers=100), landings={"trawl": 1})
+    with pytest.raises(fo.InputError, match="did you mean 'demand'"):
+        LeastCost(two_fleets(), demnad={})
+
+
+def test_a_quantity_that_the_data_lack_is_refused_only_where_it_counts():
+    fishery = two_fleets(maturity=None)
+    with pytest.raises(fo.InputError, match=r"species\.cod\.maturity.*ssb_floor"):
+        LeastCost(fishery, min_ssb={"cod": 1}).solve()
+    assert LeastCost(fishery, demand={"cod": 400}).solve().warnings == ["the data do not give ssb"]
+
+
+def test_a_demand_out_of_reach_is_infeasible_and_named():
+    result = LeastCost(schaefer(), demand={"cod": 600}).solve(strict=False)
+    assert result.status == "infeasible" and "meets_demand[cod]" in result.message
+
+
+def test_batches_and_sweeps_against_a_closed_form():
+    demands = np.array([100.0, 320, 480])
+    efforts = 2 * np.log1p(0.5 - np.sqrt(0.25 - demands / 2000))
+    problem = LeastCost(schaefer(), demand={"cod": 1})
+    batch = problem.compile().solve_batch({"problem.demand.cod": demands})
+    assert batch.values["effort"][:, 0] == pytest.approx(efforts, rel=1e-6)
+    swept = fo.sweep(problem, {"problem.demand.cod": demands})
+    assert swept.tables["points"]["objective"].to_numpy() == pytest.approx(40 * efforts, rel=1e-6)
+
+
+def test_it_saves_loads_pickles_and_reports(tmp_path, cli):
+    problem = LeastCost(two_fleets(), demand={"cod": 500}, title="Cheap fish")
+    problem.save(tmp_path / "cheap.toml")
+    assert fo.load(tmp_path / "cheap.toml") == problem
+    result = pickle.loads(pickle.dumps(problem.compile())).solve()
+    result.save(tmp_path / "out")
+    back = fo.load_result(tmp_path / "out")
+    assert back.to_dict() == result.to_dict() and back.problem == problem
+    assert list(back.plot()) == ["Fleets", "Catches", "Stocks"]
+    assert (tmp_path / "out" / "report.html").read_text().count("<img") >= 3
+    code, out, _ = cli("solve", tmp_path / "cheap.toml", "--set", "problem.demand.cod=450")
+    assert code == 0 and "450" in out
+
+
+def test_a_result_opens_where_its_kind_is_unknown(tmp_path):
+    result = LeastCost(schaefer(), demand={"cod": 320}).solve()
+    result.save(tmp_path)
+    file = tmp_path / "result.json"
+    file.write_text(file.read_text().replace("least_cost", "never_heard_of"))
+    back = fo.load_result(tmp_path)
+    assert back.answer == result.answer and back.tables["fleets"].equals(result.tables["fleets"])
+    assert "Fleets" in back.plot()
+
+
+def test_it_is_compared():
+    runs = fo.compare([LeastCost(schaefer(), demand={"cod": 320})], ["ipopt", "slsqp"]).tables["runs"]
+    assert runs["objective"].to_numpy() == pytest.approx(80 * math.log(1.2), rel=1e-6)
+
+
+def test_a_problem_over_years():
+    def path(efforts):
+        biomass, landed = 600.0, 0.0
+        for effort in efforts:
+            left = biomass * math.exp(-0.5 * effort)
+            landed, biomass = landed + biomass - left - 40 * effort, left * (2 - left / 2000)
+        return landed, biomass
+
+    limit = {"type": "ineq", "fun": lambda x: path(x)[1] - 1200}
+    best = minimize(lambda x: -path(x)[0], [0.3] * 3, bounds=[(0, 9)] * 3, constraints=limit, tol=1e-12)
+    result = Recovery(schaefer(biomass=600), final_biomass={"cod": 1200}).solve()
+    assert result.objective == pytest.approx(-best.fun, rel=1e-7)
+    assert result.values["biomass"].shape == (4, 1) and "total" in result.summary
+    assert list(result.tables["stocks_by_year"]) == ["year", "species", "biomass"] and result.plot()
+
+
+def test_a_system_without_an_objective_agrees_with_quota():
+    fishery, landings = two_fleets(numbers=[900, 700, 400, 200, 90]), {"trawl": 150, "line": 90}
+    quota = fo.Quota(fishery, quotas={k: {"cod": weight} for k, weight in landings.items()})
+    found = Shares(fishery, landings=landings).solve()
+    assert found.values["effort"] == pytest.approx(quota.solve().values["effort"], rel=1e-8)
+
+
+def test_its_own_answer_strategy_and_no_fishery():
+    class Counted(fo.Strategy):
+        calls = 0
+
+        def solve(self, job):
+            Counted.calls += 1
+            return super().solve(job)
+
+    class Nearest(fo.Problem, kind="nearest"):
+        fishery: ClassVar[None] = None
+        to: float = 3.0
+
+        def build(self, b):
+            b.model.x = pyo.Var(bounds=(0, 2))
+            b.minimise(fo.Equation("gap", "", "The gap", r"\min (x - c)^2"), (b.model.x - b.keys.to) ** 2)
+            b.report(b.model.x)
+
+        def strategy(self):
+            return Counted()
+
+        def answer(self, outcome):
+            return fo.Answer(f"It is {outcome.values['x']:.3f}.")
+
+    assert Nearest().solve().answer == "It is 2.000." and Counted.calls == 1
+    assert Nearest().compile().solve({"problem.to": 1.5}).answer == "It is 1.500."
+    assert r"\min (x - c)^2" in Nearest().equations()
+
+
+def test_a_kind_is_required_and_ours_are_taken():
+    with pytest.raises(fo.InputError, match="fishopt's own"):
+        type("Mine", (fo.Problem,), {"__module__": __name__}, kind="rent")
+    with pytest.raises(fo.InputError, match="needs a kind"):
+        type("Mine", (fo.Problem,), {"__module__": __name__})(schaefer())
+
+
+def test_the_printed_model_is_short_and_named():
+    fo.load("cod-4tvn").model().pprint(ostream=(printed := io.StringIO()))
+    text = printed.getvalue()
+    assert len(text) < 15_000 and "Expr_if" not in text and "guarded" not in text
+    assert "species[cod].natural_mortality[a] + F[cod,a]" in text and "catch : Catch in numbers" in text
+
+
+def test_a_users_equations_are_typeset():
+    text = LeastCost(two_fleets(), demand={"cod": 500}).equations()
+    assert "`meets_demand`: Landings meet the demand." in text and r"\min" in text and "Z_{s,a}" in text
+
+
+def shepherd(ssb, a, b, c=1.0):
+    return a * ssb / (1 + (ssb / b) ** c)
+
+
+def test_a_registered_recruitment_in_the_steady_state(tmp_path):
+    fo.register_recruitment("shepherd", shepherd)
+    fishery = two_fleets(recruits=None, recruitment={"model": "shepherd", "a": 2.0, "b": 900, "c": 1.6})
+
+    def loss(effort, c=1.6):
+        each, ssb = per_recruit([effort, 0])
+        return -each * 900 * max(2 * ssb - 1, 0) ** (1 / c) / ssb
+
+    problem = fo.Rent(fishery, maximise="yield", effort={"line": 0})
+    problem.save(tmp_path / "shepherd.toml")
+    compiled = fo.load(tmp_path / "shepherd.toml").compile()
+    for c in (1.6, 0.8):
+        best = minimize_scalar(loss, bounds=(0, 3), args=(c,), options={"xatol": 1e-10})
+        assert compiled.solve({"species.cod.recruitment.c": c}).objective == pytest.approx(
+            -best.fun, rel=1e-8
+        )
+    with pytest.raises(fo.InputError, match=r"recruitment\.b: is required by 'shepherd'"):
+        two_fleets(recruits=None, recruitment={"model": "shepherd", "a": 2.0})
+
+
+def test_a_registered_recruitment_over_years_is_the_built_in_one():
+    fo.register_recruitment("mine", lambda ssb, top, half: top * ssb / (half + ssb))
+    mine, ours = (
+        fo.load("cod-projection").changed({"species.cod.recruitment": keys}).solve().values["ssb"]
+        for keys in (
+            {"model": "mine", "top": 9e4, "half": 5e4},
+            {"model": "beverton_holt", "a": 9e4, "b": 5e4},
+        )
+    )
+    assert mine == pytest.approx(ours, rel=1e-10)
+
+
+def test_a_registered_selection_is_the_built_in_one():
+    def ogive(length, mesh, factor, ratio):
+        return 1 / (1 + pyo.exp(-math.log(3) * (length - factor * mesh) / (factor * mesh * (ratio - 1))))
+
+    def best(selection):
+        growth, weight = {"linf": 100, "k": 0.2, "t0": 0}, {"a": 1e-5, "b": 3}
+        cod = fo.Species("cod", growth=growth, length_weight=weight, natural_mortality=0.2, recruits=1000)
+        fleet = fo.Fleet("trawl", min_mesh=6, max_mesh=25, max_effort=2)
+        fishery = fo.Fishery([cod], [fleet], [fo.Harvest("trawl", "cod", f_max=0.4, selection=selection)])
+        return fo.Rent(fishery, maximise="yield").solve()
+
+    fo.register_selection("ogive", ogive)
+    mine, ours = (
+        best({"curve": "ogive", "factor": 3.5, "ratio": 1.15}),
+        best({"factor": 3.5, "l75_ratio": 1.15}),
+    )
+    assert mine.objective == pytest.approx(ours.objective, rel=1e-6)
+    assert mine.values["mesh"] == pytest.approx(ours.values["mesh"], rel=1e-4)
+
+
+def test_a_curve_that_cannot_be_traced_says_why():
+    fo.register_recruitment("branching", lambda ssb, a: a if ssb > 1 else 0)
+    with pytest.raises(fo.InputError, match=r"'branching' failed.*Expr_if"):
+        fo.Rent(
+            two_fleets(recruits=None, recruitment={"model": "branching", "a": 9}), maximise="yield"
+        ).solve()
+    with pytest.raises(fo.InputError, match="did you mean 'ricker'"):
+        two_fleets(recruits=None, recruitment={"model": "rickker", "a": 9, "b": 1})
