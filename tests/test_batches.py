@@ -8,6 +8,7 @@ from pytest import approx
 
 import fishopt as fo
 from fishopt.solvers.fast_newton import FastNewton
+from fishopt.strategies import march
 from fishopt.strategies import newton as batches
 from fishopt.strategies.capped_efforts import Capped
 
@@ -123,7 +124,8 @@ def test_an_unsolved_replicate_has_a_message_even_if_it_passes_on_its_own(name, 
     numbers = np.array(fo.load(name).fishery.species["cod"].numbers)
     with monkeypatch.context() as patch:
         patch.setattr(FastNewton, "solve_many", lambda self, p, *_: np.full((2, p.shape[1]), np.nan))
-        patch.setattr(Capped, "stuck", property(lambda self: np.isnan(self.effort)))
+        patch.setattr(march, "fast_newton", lambda _: None)
+        patch.setattr(Capped, "stuck", property(lambda self: self.effort > -1))
         batch = compiled.solve_batch({NUMBERS: np.array([numbers, numbers])})
     assert batch.status[0] == "infeasible"
     assert "solved on its own" in batch.message(0)

@@ -1,132 +1,114 @@
-"""A symbolic function replayed as NumPy ufuncs over many points at once."""
+"""Expressions evaluated at many points at once: by NumPy, or as native code where the job repays it."""
 
 from __future__ import annotations
 
-import threading
-from collections.abc import Callable, Sequence
-from typing import Any
+import os
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache, cached_property, partial
+from typing import Any, NamedTuple
 
 import casadi as ca
 import numpy as np
 
-from fishopt.engine.arrays import Floats, Symbolic
+from fishopt.engine.arrays import Floats, Indices, Symbolic
+from fishopt.engine.building import building
+from fishopt.engine.replay import Replay
+from fishopt.engine.routine import Loop, routine_of
+from fishopt.errors import InputError
 
-# Wide enough to hide the cost of calling a ufunc, and narrow enough for the registers to stay in cache.
-WIDTH = 8192
-_MOST_BYTES = 64 << 20
+# In points times operations.
+_REPAYS_NATIVE, _REPAYS_A_THREAD, _BETWEEN_INTERRUPTS = 500_000, 5_000_000, 200_000_000
 
 
-def _with_out(function: np.ufunc) -> Callable[..., Any]:
-    return lambda a, b, out: function(a, b, out=out)
+class Kernels(NamedTuple):
+    """How a job's kernels run. Native ones round otherwise than NumPy's, so one choice serves a whole job."""
+
+    native: bool = False
+    threads: bool = False
+
+    @classmethod
+    def for_work(cls, work: float) -> Kernels:
+        """`work` is the job's points times its model's operations."""
+        asked = os.environ.get("FISHOPT_KERNELS", "")
+        if asked not in ("", "auto", "native", "numpy"):
+            raise InputError(f"FISHOPT_KERNELS must be auto, native or numpy, not {asked!r:.60}")
+        wanted = asked == "native" or (asked != "numpy" and work >= _REPAYS_NATIVE)
+        return cls(wanted and _native() is not None, True)
+
+    @property
+    def name(self) -> str:
+        return "native" if self.native else "numpy"
+
+    @property
+    def in_a_worker(self) -> Kernels:
+        return self._replace(threads=False)
 
 
-_UFUNCS: dict[int, Callable[..., Any]] = {
-    ca.OP_ASSIGN: np.positive,
-    ca.OP_ADD: np.add,
-    ca.OP_SUB: np.subtract,
-    ca.OP_MUL: np.multiply,
-    ca.OP_DIV: np.divide,
-    ca.OP_NEG: np.negative,
-    ca.OP_INV: np.reciprocal,
-    ca.OP_TWICE: lambda a, out: np.add(a, a, out),
-    ca.OP_SQ: np.square,
-    ca.OP_SQRT: np.sqrt,
-    ca.OP_POW: np.power,
-    ca.OP_CONSTPOW: np.power,
-    ca.OP_EXP: np.exp,
-    ca.OP_EXPM1: np.expm1,
-    ca.OP_LOG: np.log,
-    ca.OP_LOG1P: np.log1p,
-    ca.OP_SIN: np.sin,
-    ca.OP_COS: np.cos,
-    ca.OP_TAN: np.tan,
-    ca.OP_ASIN: np.arcsin,
-    ca.OP_ACOS: np.arccos,
-    ca.OP_ATAN: np.arctan,
-    ca.OP_SINH: np.sinh,
-    ca.OP_COSH: np.cosh,
-    ca.OP_TANH: np.tanh,
-    ca.OP_ASINH: np.arcsinh,
-    ca.OP_ACOSH: np.arccosh,
-    ca.OP_ATANH: np.arctanh,
-    ca.OP_FLOOR: np.floor,
-    ca.OP_CEIL: np.ceil,
-    ca.OP_FABS: np.absolute,
-    ca.OP_SIGN: np.sign,
-    ca.OP_COPYSIGN: np.copysign,
-    ca.OP_FMIN: _with_out(np.fmin),
-    ca.OP_FMAX: _with_out(np.fmax),
-    ca.OP_LT: np.less,
-    ca.OP_LE: np.less_equal,
-    ca.OP_EQ: np.equal,
-    ca.OP_NE: np.not_equal,
-    ca.OP_NOT: np.logical_not,
-    ca.OP_AND: np.logical_and,
-    ca.OP_OR: np.logical_or,
-    ca.OP_IF_ELSE_ZERO: lambda condition, a, out: np.copyto(out, np.where(condition != 0, a, 0.0)),
-}
+NUMPY = Kernels()
 
 
 class Kernel:
-    """Evaluates a column of expressions. Arrays have a row a symbol and a column a point."""
+    """Evaluates a column of expressions, after a `loop` if it has one. Arrays have a column a point."""
 
-    def __init__(self, inputs: Sequence[Symbolic], outputs: Symbolic) -> None:
-        function = ca.Function("f", [ca.vcat(list(inputs))], [ca.cse(ca.densify(outputs))])
-        self._inputs, self._outputs, self._registers = (
-            function.nnz_in(0),
-            function.nnz_out(0),
-            function.sz_w(),
+    @building()
+    def __init__(self, inputs: Sequence[Symbolic], outputs: Symbolic, loop: Loop | None = None) -> None:
+        self._routine = routine_of(ca.vcat([ca.SX(0, 1), *inputs]), outputs, loop)
+
+    def __call__(self, *inputs: Floats, by: Kernels = NUMPY) -> Floats:
+        outputs = np.empty((self._routine.outputs.size, inputs[0].shape[1]))
+        rows, count = np.arange(self._routine.inputs + len(outputs))[None], self._routine.inputs
+        self.run(
+            [*(np.asarray(each, float) for each in inputs), outputs], rows[:, :count], rows[:, count:], by
         )
-        self._constants: list[Floats] = []
-        self._steps: list[tuple[Callable[..., Any], int, int, int]] = []
-        self._record(function)
-        self._width = int(np.clip(_MOST_BYTES // (8 * self._registers + 1), 64, WIDTH))
-        self._local = threading.local()
-
-    def _record(self, function: Any) -> None:
-        """Steps address one list of slots: inputs, outputs, registers, then constants.
-
-        Inputs and constants are read where they lie, so loading one into a register costs no step.
-        """
-        first_register = self._inputs + self._outputs
-        first_constant = first_register + self._registers
-        slot_of: dict[int, int] = {}
-        for k in range(function.n_instructions()):
-            operation = function.instruction_id(k)
-            reads, writes = function.instruction_input(k), function.instruction_output(k)
-            if operation == ca.OP_INPUT:
-                slot_of[writes[0]] = reads[1]
-            elif operation == ca.OP_CONST:
-                slot_of[writes[0]] = first_constant + len(self._constants)
-                self._constants.append(np.array(function.instruction_constant(k)))
-            elif operation == ca.OP_OUTPUT:
-                self._steps.append((np.positive, slot_of[reads[0]], -1, self._inputs + writes[1]))
-            else:
-                left, right = slot_of[reads[0]], slot_of[reads[1]] if len(reads) > 1 else -1
-                slot_of[writes[0]] = first_register + writes[0]
-                self._steps.append((_UFUNCS[operation], left, right, slot_of[writes[0]]))
-
-    def __call__(self, *inputs: Floats) -> Floats:
-        points = inputs[0].shape[1]
-        outputs = np.empty((self._outputs, points))
-        registers = self._workspace()
-        with np.errstate(all="ignore"):
-            for first in range(0, points, self._width):
-                span = slice(first, first + self._width)
-                slots = [row for array in (*inputs, outputs) for row in array[:, span]]
-                slots += [*registers[:, : min(self._width, points - first)], *self._constants]
-                for ufunc, left, right, out in self._steps:
-                    if right < 0:
-                        ufunc(slots[left], slots[out])
-                    else:
-                        ufunc(slots[left], slots[right], slots[out])
         return outputs
 
-    def _workspace(self) -> Floats:
-        """This thread's registers. Each starts on a cache line, and they are staggered across cache sets."""
-        if not hasattr(self._local, "registers"):
-            stride = self._width // 8 * 8 + 72
-            memory = np.empty(self._registers * stride + 8)
-            aligned = memory[-memory.ctypes.data % 64 // 8 :][: self._registers * stride]
-            self._local.registers = aligned.reshape(self._registers, stride)
-        return self._local.registers
+    def run(self, arrays: Sequence[Floats], reads: Indices, writes: Indices, by: Kernels) -> None:
+        """One pass after another, each a row of `reads` and of `writes`, which number the arrays' rows."""
+        routine, count = self._routine, arrays[-1].shape[1]
+        if reads.shape[1] != routine.inputs or any(array.shape[1] != count for array in arrays):
+            raise ValueError(f"a kernel of {routine.inputs} inputs was given {[a.shape for a in arrays]}")
+        if not (count and writes.size):
+            return
+        if not by.native:
+            return self._replay.run(arrays, reads, writes, range(count))
+        work = count * len(reads) * (routine.steps + reads.shape[1] + writes.shape[1])
+        run = partial(self._machine.ready_for(count * len(reads)), arrays, reads, writes)
+        threads = min(cores(), 1 + work // _REPAYS_A_THREAD) if by.threads else 1
+        size = -(-count // (32 * threads * (1 + work // (threads * _BETWEEN_INTERRUPTS)))) * 32
+        spans = [range(count)[first : first + size] for first in range(0, count, size)]
+        if threads == 1:
+            for span in spans:
+                run(span)
+            return
+        with ThreadPoolExecutor(threads) as pool:
+            list(pool.map(run, spans))
+
+    @cached_property
+    def _replay(self) -> Replay:
+        return Replay(self._routine)
+
+    @cached_property
+    def _machine(self) -> Any:
+        if (native := _native()) is None:
+            raise InputError("this worker needs llvmlite, which the process that sent the job has")
+        return native(self._routine)
+
+
+def cores() -> int:
+    """Those that this process may use, or fewer where OMP_NUM_THREADS says so."""
+    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    asked = os.environ.get("OMP_NUM_THREADS", "")
+    return max(min(count, int(asked)), 1) if asked.isdecimal() else count
+
+
+@cache
+def _native() -> Any:
+    """Nothing where llvmlite is missing, or the system forbids running generated code."""
+    try:
+        from fishopt.engine.native.machine import Machine, prepare
+
+        prepare()
+    except (ImportError, OSError, RuntimeError):
+        return None
+    return Machine

@@ -12,7 +12,7 @@ import numpy as np
 from fishopt.engine.arrays import Floats, Indices, Mask, Symbolic
 from fishopt.engine.building import building, built_once
 from fishopt.engine.evaluator import Evaluator
-from fishopt.engine.kernel import Kernel
+from fishopt.engine.kernel import NUMPY, Kernel, Kernels
 from fishopt.engine.roles import Role
 
 T = TypeVar("T")
@@ -163,12 +163,18 @@ class Program:
 
         return self.once(("slopes", name), make)(x, parameters).reshape(*self.output_rows[name].shape, x.size)
 
-    def output_batch(self, name: str, x: Floats, parameters: Floats) -> Floats:
+    def output_kernel(self, names: Sequence[str]) -> Kernel:
+        """Of some outputs, end to end."""
+
+        def make() -> Kernel:
+            return Kernel([self.x, self.p], ca.vcat([self.symbolic_output(name) for name in names]))
+
+        return self.once(("output kernel", *names), make)
+
+    def output_batch(self, name: str, x: Floats, parameters: Floats, by: Kernels = NUMPY) -> Floats:
         """An output at many points, which are columns in the arguments and the first axis in the result."""
-        kernel = self.once(
-            ("output kernel", name), lambda: Kernel([self.x, self.p], self.symbolic_output(name))
-        )
-        return kernel(x, parameters).T.reshape(x.shape[1], *self.output_rows[name].shape)
+        found = self.output_kernel([name])(x, parameters, by=by)
+        return found.T.reshape(x.shape[1], *self.output_rows[name].shape)
 
     @building()
     def specialised(self, free: Sequence[int], parameters: Floats | None = None) -> Program:

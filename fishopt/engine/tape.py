@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import casadi as ca
 
 from fishopt.engine.arrays import Symbolic
+from fishopt.engine.routine import Instruction, instructions
 
 FUNCTIONS = (
     *("exp", "log", "sqrt", "ceil", "floor", "abs", "sin", "cos", "tan"),
@@ -38,7 +39,7 @@ class Tape:
     def __init__(self, x: Symbolic, outputs: Symbolic) -> None:
         self.nodes: list[Node] = []
         self._places: dict[Node, int] = {}
-        steps, ends = _steps(ca.Function("f", [x], [ca.densify(outputs)]))
+        steps, ends = instructions(ca.Function("f", [x], [ca.densify(outputs)]))
         always = _always_needed(steps, ends)
         terms: list[_Term] = []
         # For a step inside a branch: a count that is above 0 where it has no value in truth.
@@ -210,31 +211,7 @@ def _total(terms: list[_Term]) -> _Term | None:
     return sum(terms[1:], terms[0]) if terms else None
 
 
-_Step = tuple[int, list[int], float]
-
-
-def _steps(function: Any) -> tuple[list[_Step], list[int]]:
-    """CasADi's instructions, reading earlier steps in place of registers, and the step of each output."""
-    steps: list[_Step] = []
-    ends = [0] * function.nnz_out(0)
-    latest: dict[int, int] = {}
-    for k in range(function.n_instructions()):
-        operation = function.instruction_id(k)
-        reads, writes = function.instruction_input(k), function.instruction_output(k)
-        if operation == ca.OP_OUTPUT:
-            ends[writes[1]] = latest[reads[0]]
-            continue
-        if operation == ca.OP_INPUT:
-            steps.append((operation, [], reads[1]))
-        elif operation == ca.OP_CONST:
-            steps.append((operation, [], function.instruction_constant(k)))
-        else:
-            steps.append((operation, [latest[register] for register in reads], 0.0))
-        latest[writes[0]] = len(steps) - 1
-    return steps, ends
-
-
-def _always_needed(steps: list[_Step], ends: list[int]) -> list[bool]:
+def _always_needed(steps: list[Instruction], ends: list[int]) -> list[bool]:
     """The steps that an output reads whichever way the conditions fall."""
     needed = [False] * len(steps)
     for end in ends:

@@ -20,10 +20,13 @@ from fishopt.workers.spread import spread
 
 
 class Batch:
-    """Arrays whose first axis is the replicate. One that was not solved has NaN in all of its `values`."""
+    """Arrays whose first axis is the replicate. One that was not solved has NaN in all of its `values`.
+
+    `kernels` says which ran: "native" or "numpy".
+    """
 
     def __init__(self, answers: Solved) -> None:
-        self._answers, self._codes = answers, answers.codes
+        self._answers, self._codes, self.kernels = answers, answers.codes, answers.kernels
         self.values: Mapping[str, np.ndarray] = Lazy(answers.reported, answers.output)
 
     def __len__(self) -> int:
@@ -78,6 +81,7 @@ class Solved:
         self._replicates, built, jobs = replicates, replicates.built, replicates.jobs(solver, settings)
         self._answers = answers = built.strategy.solve_many(jobs) or _all_open(jobs)
         self.reported, self.codes, self._singles = built.reported, answers.codes, dict[int, _Single]()
+        self.kernels = jobs.kernels.name
         if not self.codes.any():
             return
         missed = np.flatnonzero(self.codes == OPEN).tolist()

@@ -38,8 +38,11 @@ NOISE = Equation("noise", "purpose species year scenario", "Standard normal draw
 class Builder(Generic[P]):
     """`model` is the Pyomo model, with the Sets FLEETS, SPECIES and HARVESTS. Add to it as to any other."""
 
-    def __init__(self, problem: P, fishery: Fishery, model: Model, coarse: Sequence[Record] = ()) -> None:
-        self.model, self.fishery, self._problem = model, fishery, problem
+    def __init__(
+        self, problem: P, fishery: Fishery, model: Model, coarse: Sequence[Record], whole: bool
+    ) -> None:
+        self.model, self.fishery, self._problem, self._whole = model, fishery, problem, whole
+        self.horizon = 0
         if fishery.harvests:
             pairs = list(dict.fromkeys((harvest.fleet, harvest.species) for harvest in fishery.in_use()))
             for name, members in (
@@ -80,10 +83,14 @@ class Builder(Generic[P]):
         allowed: Number = ANY_NUMBER,
         shape: tuple[int, ...] | None = None,
         stated_as_number: bool = False,
+        by_year: bool = False,
     ) -> dict[K, Expr]:
         """Params at a path of the problem's choosing, such as one column of a table."""
         members = terms.parameters(self.model, equation, values)
-        self.inputs.add(path, list(members.values()), shape or (len(members),), allowed, stated_as_number)
+        slot = self.inputs.add(
+            path, list(members.values()), shape or (len(members),), allowed, stated_as_number
+        )
+        slot.by_year = by_year
         return members
 
     def require(self, margin: Expr, cause: str) -> None:
@@ -103,8 +110,17 @@ class Builder(Generic[P]):
             rows = enumerate(draws.drawn(0).tolist())
             values = {(purpose, species, t, j): draw for t, row in rows for j, draw in enumerate(row)}
             members = self.inputs.derived(path, NOISE, values)
+            self.inputs.by_path[path].by_year = True
             self.drawn[purpose, species] = draws._replace(span=self.inputs.by_path[path].span), members
         return [self.drawn[purpose, species][1][purpose, species, t, scenario] for t in range(years)]
+
+    def years_to_write(self, years: int, distinct: int) -> int:
+        """For a model that is solved year by year, whose `distinct`th year can stand for all the later ones.
+
+        A hook, and whoever asks for the model itself, gets every year.
+        """
+        self.horizon = years
+        return years if self._whole else distinct
 
     # The decisions
 
@@ -221,7 +237,7 @@ class Builder(Generic[P]):
             )
 
         def draws(purpose: str, s: str) -> ByClass:
-            return self.draws(purpose, s, count + 1, *(scenario or ()))
+            return self.draws(purpose, s, (self.horizon or count) + 1, *(scenario or ()))
 
         deviations = {s: draws("recruitment", s) for s in random}
         priced = () if price_sigma is None else self.fishery.fished

@@ -44,7 +44,7 @@ class Built:
         self,
         problem: Any,
         formulation: Formulation,
-        anew: Callable[[Any, Sequence[Record]], Built] | None = None,
+        anew: Callable[..., Built] | None = None,
         coarse: Sequence[Record] = (),
     ) -> None:
         model, slots, outputs, labels, self.reported, self.draws = formulation
@@ -73,7 +73,24 @@ class Built:
     def _calibration(self, parameters: Floats) -> list[float]:
         return list(calibrated_values(self.problem_at(parameters).fishery).values())
 
+    @property
+    def _repeats(self) -> float:
+        """How many times its years stand for those that are written."""
+        horizon = self.program.output_labels.get(roles.HORIZON)
+        return horizon.years / len(self.program.output_rows[roles.FOLLOWING]) if horizon else 1
+
+    @property
+    def whole(self) -> Built:
+        """With every year written out."""
+        if self._repeats == 1 or not (anew := self._anew):
+            return self
+        return self.program.once("whole", lambda: anew(self.problem, self._coarse, whole=True))
+
     # As a strategy's source
+
+    @property
+    def work(self) -> float:
+        return self.program.operations * self._repeats
 
     def span(self, path: str) -> slice:
         return self.slots[path].span
@@ -85,7 +102,9 @@ class Built:
     def unextended(self, parameters: Floats) -> tuple[Built, Floats]:
         anew = self._anew
         assert anew
-        plain = self.program.once("unextended", lambda: anew(self.problem.replaced(), self._coarse))
+        plain = self.program.once(
+            "unextended", lambda: anew(self.problem.replaced(), self._coarse, whole=True)
+        )
         own = plain.program.parameters.copy()
         for path in plain.slots.keys() & self.slots.keys():
             own[plain.span(path)] = parameters[self.span(path)]
@@ -179,8 +198,8 @@ class Built:
         names = tuple(program.output_rows if solution.values is None else solution.values)
         return Values(names, partial(_output, job, solution), program.output_labels)
 
-    def result(self, job: Job, solution: Solution, problem: Any = None, kind: str = "") -> Result:
-        """`problem` and `kind` take the place of its own, for a study that runs the model further."""
+    def result(self, job: Job, solution: Solution, kind: str = "") -> Result:
+        """`kind` takes the place of its own, for a study."""
         solved, objective = solution.status == "solved", solution.objective
         names = (
             self.reported if solution.values is None else [n for n in self.reported if n in solution.values]
@@ -192,11 +211,11 @@ class Built:
             solution.solver,
             objective if solved and objective == objective else None,
             Lazy(names, partial(_output, job, solution)),
-            partial(self._answer, job, solution, problem),
+            partial(self._answer, job, solution),
         )
 
-    def _answer(self, job: Job, solution: Solution, problem: Any) -> Answer:
-        problem, settings = problem or self.problem_at(job.parameters), job.settings
+    def _answer(self, job: Job, solution: Solution) -> Answer:
+        problem, settings = self.problem_at(job.parameters), job.settings
         answer = problem.answer(Outcome(solution, self.values(job, solution), self.reported, job))
         if not isinstance(answer, Answer):
             raise InputError(f"`answer` must give a fishopt.Answer, not {answer!r:.60}")
@@ -206,7 +225,9 @@ class Built:
         if self._fixed_names:
             fixed = self.program.output(_FIXED, np.zeros(self.program.x.numel()), job.parameters)
             answer.warnings += breaches(self._fixed_names, fixed)
-        if solution.values is None:
+        if solution.kernels:
+            answer.settings["kernels"] = solution.kernels
+        else:
             answer.check = {"feasibility": solution.feasibility, "optimality": solution.optimality}
             for name, rows in (
                 ("steps", [step._asdict() for step in solution.steps]),

@@ -81,9 +81,9 @@ class Compiled:
 
     def functions(self, changes: Mapping[str, Any] | None = None) -> Functions:
         """The model's objective, constraints and exact derivatives, as NumPy callables."""
-        built, parameters = self._built.at(changes or {})
+        built, parameters = self._built.whole.at(changes or {})
         return Functions(built.program, parameters)
 
 
 def built_of(compiled: Compiled) -> Built:
-    return compiled._built
+    return compiled._built.whole

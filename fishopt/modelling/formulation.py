@@ -40,6 +40,9 @@ def finished(
         labels[roles.GRIDS], outputs[roles.GRIDS] = [grid.placed(column) for grid in b.stocks.grids], column
     if b.stocks.regimes.held:
         outputs |= {roles.REGIMES: b.stocks.regimes.held, roles.REGIME_MARGINS: b.stocks.regimes.margins}
+    if b.horizon:
+        series = tuple(slot.span for slot in b.inputs.by_path.values() if slot.by_year)
+        labels[roles.HORIZON] = roles.Horizon(b.horizon, series)
     draws = tuple(draws for draws, _ in b.drawn.values())
     return Formulation(b.model, b.inputs, outputs, labels, tuple(b.reported), draws)
 

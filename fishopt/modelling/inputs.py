@@ -42,6 +42,7 @@ class Slot:
         self.allowed, self.limits = allowed, allowed.limits
         self.stated_as_number = stated_as_number  # one number stands for every class
         self.derived = False  # worked out from the other inputs, and not the user's to set
+        self.by_year = False
 
 
 class Requirement(NamedTuple):
@@ -223,7 +224,7 @@ class View:
         labels = self._classes if by_class else range(len(numbers))
         values = {(*route, label): number for label, number in zip(labels, numbers, strict=False)}
         members = self._members(key, values, "class" if by_class else "place")
-        self._slots.add(path, members, (len(members),), allowed, not is_list)
+        self._slots.add(path, members, (len(members),), allowed, not is_list).by_year = key == "series"
         return members
 
     def _kind(self, key: str) -> Number | ByClass | ListOf:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self, TypeAlias
 
 from pydantic import Field, InstanceOf, PrivateAttr
@@ -122,7 +123,7 @@ class Problem(Schema):
 
     def equations(self) -> str:
         """The model's named equations, as Markdown with a line of LaTeX for each."""
-        return equations_of(_formulation(self).model)
+        return equations_of(_formulation(self, whole=False).model)
 
     def compile(self) -> Compiled:
         """Build and differentiate the model once, to solve it many times."""
@@ -202,14 +203,14 @@ class Problem(Schema):
                     yield from needs.names(names.section, getattr(self, key) or (), f"{key}.")
 
 
-def _formulation(problem: Problem, coarse: Sequence[Record] = ()) -> Formulation:
-    b = Builder(
-        problem, problem.fishery or Fishery(), Model(name=problem.kind, doc=problem.title or None), coarse
+def _formulation(problem: Problem, coarse: Sequence[Record] = (), whole: bool = True) -> Formulation:
+    model = Model(name=problem.kind, doc=problem.title or None)
+    problem.build(
+        b := Builder(problem, problem.fishery or Fishery(), model, coarse, whole or problem.is_extended)
     )
-    problem.build(b)
     return finished(b, problem._hooks, problem._hook_inputs)
 
 
-def built(problem: Problem, coarse: Sequence[Record] = ()) -> Built:
-    """`coarse` are the situations that earlier grids were too coarse for."""
-    return Built(problem, _formulation(problem, coarse), built, coarse)
+def built(problem: Problem, coarse: Sequence[Record] = (), whole: bool = False) -> Built:
+    """`coarse` are the situations that earlier grids were too coarse for, and `whole` asks for every year."""
+    return Built(problem, _formulation(problem, coarse, whole), partial(built, whole=whole), coarse)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from fishopt.engine.arrays import Floats, Mask
+from fishopt.engine.kernel import Kernels
 from fishopt.errors import Fault, InputError, listing
 from fishopt.modelling.built import MARGINS, Built
 from fishopt.modelling.inputs import Slot
@@ -41,7 +42,8 @@ class Replicates:
                 rows[:, begin : begin + _CACHEFUL] = source[begin : begin + _CACHEFUL].T
 
     def jobs(self, solver: str | Solver, settings: Settings) -> Jobs:
-        return Jobs(self.built, tuple(self.slots), self.columns, self._valid(), solver, settings)
+        by = Kernels.for_work(self.columns.shape[1] * self.built.work)
+        return Jobs(self.built, tuple(self.slots), self.columns, self._valid(), solver, settings, by)
 
     def _valid(self) -> Mask:
         valid = np.ones(self.columns.shape[1], dtype=bool)

@@ -71,6 +71,7 @@ class Answer:
     summary: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     fishery: Fishery | None = None
+    later: Callable[[], dict[str, Rows]] | None = None  # more tables, made only if any is asked for
     # Filled in for every problem alike:
     problem: Any = None
     check: dict[str, float] = field(default_factory=dict)
@@ -103,7 +104,7 @@ class Result:
         return found
 
     def __getstate__(self) -> dict[str, Any]:
-        state = self.__dict__ | {"_answer": self._answer}
+        state = self.__dict__ | {"_answer": contents(self)}
         return {name: value for name, value in state.items() if name not in ("_find", "tables")}
 
     def __repr__(self) -> str:
@@ -122,7 +123,7 @@ class Result:
     @cached_property
     def tables(self) -> Mapping[str, pd.DataFrame]:
         """DataFrames by name."""
-        return Lazy(list(self._answer.tables), lambda name: frame_of(self._answer.tables[name]))
+        return Lazy(list(tables := contents(self).tables), lambda name: frame_of(tables[name]))
 
     @property
     def summary(self) -> dict[str, Any]:
@@ -172,7 +173,9 @@ class Result:
 
 def contents(result: Result) -> Answer:
     """With its tables as rows."""
-    return result._answer
+    if later := (answer := result._answer).later:
+        answer.tables, answer.later = answer.tables | later(), None
+    return answer
 
 
 def whole_record(result: Result) -> dict[str, Any]:

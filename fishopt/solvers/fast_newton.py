@@ -1,37 +1,35 @@
-"""Full Newton steps generated from the model, for one replicate in microseconds or for many at once.
+"""Newton's steps generated from the model, for one replicate in microseconds or for many at once.
 
-There is no safeguard here. A point counts only when every equation holds relative to its own terms,
-which is stricter than the general check; whatever misses goes to the safeguarded solvers.
+A point counts only when every equation holds relative to its own terms, which is stricter than the general
+check. Whatever misses goes to the other solvers.
 """
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import casadi as ca
 import numpy as np
 
-from fishopt.engine.arrays import Floats, Indices, Symbolic
+from fishopt.engine import elimination
+from fishopt.engine.arrays import Floats, Symbolic
 from fishopt.engine.building import built_once
 from fishopt.engine.evaluator import Evaluator
-from fishopt.engine.kernel import WIDTH, Kernel
-from fishopt.engine.parts import independent_parts
+from fishopt.engine.kernel import Kernel, Kernels
 from fishopt.engine.program import Program
-from fishopt.engine.translate import binary
+from fishopt.engine.routine import Loop
 from fishopt.solvers.newton import TOLERANCE
 
-_MOST_STEPS = 30
-_MOST_SYMBOLIC = 10  # unknowns in one part, above which LAPACK beats elimination written into the kernel
-_MOST_DENSE = 200
+_FULL_STEPS, _GUARDED_STEPS = 16, 150
+_MOST_PRODUCTS, _MOST_PRODUCTS_FOR_ONE = 400_000, 3000  # in the factorisation
 
 
 def fast_newton(program: Program) -> FastNewton | None:
     """The fast path for a program, if it has one."""
 
     def make() -> FastNewton | None:
-        if not program.is_square_system:
-            return None
-        parts = independent_parts(program)
-        usable = parts and all(p.variables.size == p.constraints.size <= _MOST_DENSE for p in parts)
-        return FastNewton(program) if usable else None
+        found = FastNewton(program) if program.is_square_system and program.variable_names else None
+        return found if found and found.products <= _MOST_PRODUCTS else None
 
     return program.once("fast newton", make)
 
@@ -39,91 +37,80 @@ def fast_newton(program: Program) -> FastNewton | None:
 class FastNewton:
     def __init__(self, program: Program) -> None:
         self._program, graph = program, program.graph
-        self._inputs = [program.x, program.p]
-        self._residual = graph.constraints - graph.constraint_lower
-        self._jacobian = ca.jacobian(self._residual, program.x)
+        residual = graph.constraints - graph.constraint_lower
         # A sum, since CasADi's maximum would pass over a NaN.
-        self._error = ca.sum1(ca.fabs(self._residual) / (graph.magnitudes + 1e-300))
+        self._error = ca.sum1(ca.fabs(residual) / (graph.magnitudes + 1e-300))
         self._tolerance = TOLERANCE * max(1.0, program.x.numel() / 100)
-        small = all(part.variables.size <= _MOST_SYMBOLIC for part in independent_parts(program))
-        step = _eliminate(self._jacobian, self._residual) if small else None
-        self._next = None if step is None else ca.fmin(ca.fmax(program.x - step, graph.lower), graph.upper)
+        jacobian = ca.jacobian(residual, program.x)
+        rows = _matched(program, jacobian)
+        self._residual, self._jacobian = residual[rows], jacobian[rows, :]
+        self.products = elimination.cost(self._jacobian)
 
     def solve_one(self, parameters: Floats) -> tuple[Floats, float, int] | None:
         """The root, its error and the number of steps; or nothing, for a miss."""
-        if self._next is None:
+        if self.products > _MOST_PRODUCTS_FOR_ONE:
             return None
         (start_parameters,), start, begin = self._begin_one.buffers()
         (x, step_parameters), stepped, advance = self._advance_one.buffers()
         start_parameters[:] = step_parameters[:] = parameters
         begin()
         x[:], ahead = start, stepped[:-1]
-        for steps in range(1, _MOST_STEPS):
+        for steps in range(1, 2 * _FULL_STEPS):
             advance()
             if (error := stepped.item(-1)) <= self._tolerance:
                 return x.copy(), error, steps
             x[:] = ahead
         return None
 
-    def solve_many(self, parameters: Floats, starts: Floats | None = None) -> Floats:
+    def solve_many(self, parameters: Floats, by: Kernels) -> Floats:
         """A column of roots for each column of parameters, with NaN for a miss."""
-        roots = np.empty((self._program.x.numel(), parameters.shape[1]))
-        width = WIDTH if self._next is not None else int(np.clip(4e6 // roots.shape[0] ** 2, 16, WIDTH))
-        with np.errstate(all="ignore"):
-            for first in range(0, roots.shape[1], width):
-                span = slice(first, first + width)
-                x = self._begin(parameters[:, span]) if starts is None else starts[:, span]
-                self._iterate(x, parameters[:, span], roots[:, span])
-        return roots
+        return self.kernel(())(parameters, by=by)
 
-    def _iterate(self, x: Floats, parameters: Floats, roots: Floats) -> None:
-        """Each root is the first iterate that passes, so it doesn't depend on its neighbours."""
-        roots[:] = np.nan
-        places, waiting = np.arange(x.shape[1]), np.ones(x.shape[1], dtype=bool)
-        nearly_there = False
-        for _ in range(_MOST_STEPS):
-            ahead, error = (
-                (None, self._errors(x, parameters)[0]) if nearly_there else self._advance(x, parameters)
-            )
-            passed = (error <= self._tolerance) & waiting
-            if passed.any():
-                _store(roots, places, x, passed)
-                waiting &= ~passed
-            left = np.count_nonzero(waiting)
-            if not left:
-                return
-            if left < 0.7 * waiting.size:
-                kept = np.flatnonzero(waiting)
-                x, parameters, places, error = x[:, kept], parameters[:, kept], places[kept], error[kept]
-                ahead, waiting = None if ahead is None else ahead[:, kept], np.ones(left, dtype=bool)
-            x = self._advance(x, parameters)[0] if ahead is None else ahead
-            # Convergence is quadratic, so most of these will pass next time: don't pay for their Jacobians.
-            nearly_there = ahead is not None and bool(np.count_nonzero(error < 1e-6) > 0.6 * error.size)
+    def kernel(self, outputs: Sequence[str]) -> Kernel:
+        """From the parameters to the root by full steps, and then some outputs there. A miss has NaN."""
+        program = self._program
 
-    def _advance(self, x: Floats, parameters: Floats) -> tuple[Floats, Floats]:
-        """The next iterates, and the errors of these."""
-        found = self._advance_many(x, parameters)
-        if self._next is not None:
-            return found[:-1], found[-1]
-        residual, lower, upper, typical = found[: 4 * len(x)].reshape(4, *x.shape)
-        ahead = x.copy()
-        for variables, constraints, entries, places in self._blocks:
-            matrices: Floats = np.zeros((x.shape[1], variables.size**2))
-            matrices[:, places] = found[4 * len(x) + entries].T
-            matrices = matrices.reshape(-1, variables.size, variables.size)
-            ahead[variables] -= _solve_each(matrices, residual[constraints].T).T
-        ahead[np.abs(ahead) < 1e-14 * typical] = 0.0  # pivoting leaves rounding where the root is exactly 0
-        return np.clip(ahead, lower, upper), found[-1]
+        def make() -> Kernel:
+            # One that has no value stops too, and keeps no other waiting.
+            done = ca.logic_not(self._error > self._tolerance)
+            loop = Loop(program.x, self._first, done, self._next, _FULL_STEPS)
+            return Kernel([program.p], ca.vertcat(self._root, *map(program.symbolic_output, outputs)), loop)
+
+        return program.once(("newton kernel", *outputs), make)
+
+    @built_once
+    def guarded(self) -> Kernel:
+        """From a start and the parameters to the root, by steps that are halved until they gain."""
+        x = self._program.x
+        start, base, step = (ca.SX.sym("s", x.numel()) for _ in range(3))
+        least, merit = ca.SX.sym("least"), self._error
+        gains = ca.logic_or(merit < least, ca.sum1(ca.fabs(step)) <= 1e-3 * ca.sum1(ca.fabs(base)))
+        kept = ca.if_else(gains, ca.vertcat(x, x - self._next, merit), ca.vertcat(base, step / 2, least))
+        following = ca.vertcat(kept[: x.numel()] - kept[x.numel() : -1], kept)
+        first = ca.vertcat(start, start, 0 * start, np.inf)
+        loop = Loop(
+            ca.vertcat(x, base, step, least), first, self._error <= self._tolerance, following, _GUARDED_STEPS
+        )
+        return Kernel([start, self._program.p], self._root, loop)
+
+    @built_once
+    def _root(self) -> Symbolic:
+        return ca.if_else(self._error <= self._tolerance, self._program.x, np.nan)
+
+    @built_once
+    def _next(self) -> Symbolic:
+        x, graph = self._program.x, self._program.graph
+        step = elimination.Factors(self._jacobian, elimination.sparse_order(self._jacobian)).solve(
+            self._residual
+        )
+        return ca.fmin(ca.fmax(x - step, graph.lower), graph.upper)
 
     @built_once
     def _first(self) -> Symbolic:
-        """The first step, taken symbolically: from a constant start most of it folds away."""
+        """The first step, taken symbolically where that is cheap: from a constant start much folds away."""
         start = self._program.graph.start
-        return start if self._next is None else ca.substitute(self._next, self._program.x, start)
-
-    @built_once
-    def _begin(self) -> Kernel:
-        return Kernel([self._program.p], self._first)
+        is_cheap = self.products <= _MOST_PRODUCTS_FOR_ONE and self._program.operations <= 5000
+        return ca.substitute(self._next, self._program.x, start) if is_cheap else start
 
     @built_once
     def _begin_one(self) -> Evaluator:
@@ -131,72 +118,24 @@ class FastNewton:
 
     @built_once
     def _advance_one(self) -> Evaluator:
-        return Evaluator(self._inputs, ca.cse(ca.densify(ca.vertcat(self._next, self._error))))
-
-    @built_once
-    def _advance_many(self) -> Kernel:
-        graph = self._program.graph
-        pieces = [self._residual, graph.lower, graph.upper, graph.typical, ca.vec(self._jacobian.nz[:])]
-        return Kernel(
-            self._inputs, ca.vertcat(*(pieces if self._next is None else [self._next]), self._error)
-        )
-
-    @built_once
-    def _errors(self) -> Kernel:
-        return Kernel(self._inputs, self._error)
-
-    @built_once
-    def _blocks(self) -> list[tuple[Indices, Indices, Indices, Indices]]:
-        """For each part: its variables, its equations, its Jacobian entries, and their dense places."""
-        rows, columns = (np.array(index) for index in self._jacobian.sparsity().get_triplet())
-        blocks = []
-        for variables, constraints, *_ in independent_parts(self._program):
-            entries = np.flatnonzero(np.isin(columns, variables))
-            row, column = (
-                np.searchsorted(constraints, rows[entries]),
-                np.searchsorted(variables, columns[entries]),
-            )
-            blocks.append((variables, constraints, entries, row * variables.size + column))
-        return blocks
+        stepped = ca.cse(ca.densify(ca.vertcat(self._next, self._error)))
+        return Evaluator([self._program.x, self._program.p], stepped)
 
 
-def _store(roots: Floats, places: Indices, x: Floats, passed: np.ndarray) -> None:
-    if places.size == roots.shape[1]:
-        np.copyto(roots, x, where=passed)
-    else:
-        roots[:, places[passed]] = x[:, passed]
+def _matched(program: Program, jacobian: Symbolic) -> list[int]:
+    """An equation for each variable: its own where it has one, or else so that the pivots start large."""
+    n = program.x.numel()
+    if jacobian.sparsity().intersect(ca.Sparsity.diag(n)).nnz() == n:
+        return list(range(n))
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 
-
-def _solve_each(matrices: Floats, right: Floats) -> Floats:
+    start = program.evaluator("start")(np.zeros(n), program.parameters)
+    rows, columns, entries = program.jacobian()
+    sizes = np.nan_to_num(np.abs(entries(start, program.parameters))).clip(1e-100, 1e100)
     try:
-        return np.linalg.solve(matrices, right[..., None])[..., 0]
-    except np.linalg.LinAlgError:
-        # One singular matrix must not stop the others.
-        singular = ~(np.abs(np.linalg.slogdet(matrices).sign) > 0)
-        matrices[singular], right = np.eye(right.shape[1]), np.where(singular[:, None], np.nan, right)
-        return np.linalg.solve(matrices, right[..., None])[..., 0]
-
-
-def _eliminate(matrix: Symbolic, right: Symbolic) -> Symbolic | None:
-    """Gaussian elimination down the diagonal, in symbols; nothing where the diagonal has a hole."""
-    n, zero = right.numel(), ca.SX(0)
-    rows: list[dict[int, Symbolic]] = [{n: entry} for entry in ca.vertsplit(ca.densify(right))]
-    below: list[set[int]] = [set() for _ in range(n + 1)]
-    for i, j, entry in zip(*matrix.sparsity().get_triplet(), matrix.nonzeros(), strict=True):
-        rows[i][j] = entry
-        below[j].add(i)
-    for k in range(n):
-        if (pivot := rows[k].pop(k, None)) is None:
-            return None
-        rows[k] = {j: binary(ca.OP_DIV, entry, pivot) for j, entry in rows[k].items()}
-        for i in sorted(i for i in below[k] if i > k):
-            factor = rows[i].pop(k)
-            for j, entry in rows[k].items():
-                rows[i][j] = binary(ca.OP_SUB, rows[i].get(j, zero), binary(ca.OP_MUL, factor, entry))
-                below[j].add(i)
-    solution = {}
-    for k in reversed(range(n)):
-        solution[k] = rows[k].pop(n)
-        for j, entry in rows[k].items():
-            solution[k] = binary(ca.OP_SUB, solution[k], binary(ca.OP_MUL, entry, solution[j]))
-    return ca.vcat([solution[k] for k in range(n)])
+        return min_weight_full_bipartite_matching(coo_array((300 - np.log(sizes), (columns, rows)), (n, n)))[
+            1
+        ].tolist()
+    except ValueError:  # the system is singular everywhere, and every step will miss
+        return list(range(n))

@@ -53,7 +53,8 @@ class Solution(NamedTuple):
     # The program and parameters that x belongs to, where a problem refined its model.
     revised: tuple[Program, Floats] | None = None
     limit: float = -math.inf  # what the minimised objective tends to, if the status is 'unbounded'
-    values: Mapping[str, Floats] | None = None  # the outputs, where they are of many runs and not of x
+    values: Mapping[str, Floats] | None = None  # the outputs, where they are not of x alone
+    kernels: str = ""  # those that ran, where it is of many replicates
 
     @property
     def solved(self) -> bool:

@@ -16,6 +16,7 @@ import numpy as np
 from fishopt.engine.arrays import Floats, Mask
 from fishopt.engine.derived import restricted
 from fishopt.engine.instance import Instance
+from fishopt.engine.kernel import NUMPY, Kernels
 from fishopt.engine.program import Program
 from fishopt.solvers.auto import solve_auto
 from fishopt.solvers.fast_newton import fast_newton
@@ -23,18 +24,7 @@ from fishopt.solvers.interface import Settings
 from fishopt.strategies import roles
 
 # Where to start, as a part of the ceiling, and how many rounds of substitution come before Newton's steps.
-_TRIES = (
-    (1, 0),
-    (1, 4),
-    (1e-9, 8),
-    (1, 16),
-    (1e-7, 8),
-    (1e-5, 40),
-    (1e-3, 40),
-    (1, 256),
-    (1e-6, 400),
-    (0, 400),
-)
+_TRIES = ((1, 0), (1e-9, 8), (1, 32), (1e-5, 40), (0, 400))
 
 
 class Capped(NamedTuple):
@@ -65,26 +55,26 @@ def system_of_efforts(program: Program) -> Program:
     return program.once("system of efforts", make)
 
 
-def capped_many(program: Program, parameters: Floats, heights: Floats | float = 1.0) -> Capped:
+def capped_many(
+    program: Program, parameters: Floats, heights: Floats | float = 1.0, by: Kernels = NUMPY
+) -> Capped:
     """For each column of parameters. `heights` are factors on the fleets' ceilings."""
     capped, columns = _capped(program), _with_heights(program, parameters, heights)
     effort = np.full((program.x.numel(), columns.shape[1]), np.nan)
-    if fast := fast_newton(capped):
-        missed = np.arange(columns.shape[1])
-        for height, rounds in _TRIES:
-            left = columns[:, missed]
-            starts = height * capped.kernel("upper")(effort[:, missed], left)
-            effort[:, missed] = fast.solve_many(left, _substituted(capped, starts, left, rounds))
-            if not (missed := missed[np.isnan(effort[0, missed])]).size:
-                break
-    return _judged(program, parameters, effort, capped.kernel("upper")(effort, columns))
+    ceiling, missed = capped.kernel("upper")(effort, columns, by=by), np.arange(columns.shape[1])
+    for height, rounds in _TRIES if (fast := fast_newton(capped)) else ():
+        starts = _substituted(capped, height * ceiling[:, missed], left := columns[:, missed], rounds, by)
+        effort[:, missed] = fast.guarded(starts, left, by=by)
+        if not (missed := missed[np.isnan(effort[0, missed])]).size:
+            break
+    return _judged(program, parameters, effort, ceiling, by)
 
 
-def _substituted(capped: Program, effort: Floats, parameters: Floats, rounds: int) -> Floats:
+def _substituted(capped: Program, effort: Floats, parameters: Floats, rounds: int, by: Kernels) -> Floats:
     """Sinclair's own method, which is slow but sure. An effort that swings has its step halved."""
     step, before = np.ones_like(effort), np.zeros_like(effort)
     for _ in range(rounds):
-        excess = capped.kernel("constraints")(effort, parameters)
+        excess = capped.kernel("constraints")(effort, parameters, by=by)
         step = np.where(excess * before < 0, step / 2, np.minimum(1.2 * step, 1.0))
         effort, before = np.abs(effort - step * excess), excess
     return effort
@@ -97,14 +87,16 @@ def capped_one(program: Program, parameters: Floats, heights: Floats | float = 1
         instance = Instance(_capped(program), _with_heights(program, parameters[:, None], heights)[:, 0])
         if (solution := solve_auto(instance, Settings())).solved:
             ceiling = instance.upper * instance.unit
-            found = _judged(program, parameters[:, None], solution.x[:, None], ceiling[:, None])
+            found = _judged(program, parameters[:, None], solution.x[:, None], ceiling[:, None], NUMPY)
     return Capped(*(column[:, 0] for column in found))
 
 
-def _judged(program: Program, parameters: Floats, effort: Floats, ceiling: Floats) -> Capped:
-    excess = program.kernel("constraints")(effort, parameters)
-    excess -= program.kernel("constraint_lower")(effort, parameters)
-    rounding = 1e-10 * program.kernel("typical")(effort, parameters)
+def _judged(program: Program, parameters: Floats, effort: Floats, ceiling: Floats, by: Kernels) -> Capped:
+    body, bound, typical = (
+        program.kernel(name)(effort, parameters, by=by)
+        for name in ("constraints", "constraint_lower", "typical")
+    )
+    excess, rounding = body - bound, 1e-10 * typical
     return Capped(
         effort, (effort >= ceiling * (1 - 1e-9)) & (excess < 0), (effort == 0) & (excess > rounding)
     )

@@ -42,10 +42,10 @@ class Manager(NamedTuple):
 class Management:
     """Shows the stocks to the rule, and puts the TACs that it gives into the model."""
 
-    def __init__(self, manager: Manager, source: Source, run: March, block: range) -> None:
-        self._manager, self._run, self._block = manager, run, block
-        self._tacs = {s: run.parameters[span] for s, span in manager.spans(source).items()}
-        self._stated = {s: by_year.copy() for s, by_year in self._tacs.items()}
+    def __init__(self, manager: Manager, tacs: Mapping[str, Floats], run: March, block: range) -> None:
+        """`tacs` are the rows that the march reads, by year."""
+        self._manager, self._tacs, self._run, self._block = manager, tacs, run, block
+        self._stated = {s: by_year[:, :1].copy() for s, by_year in tacs.items()}
         self._last: dict[str, Floats] = {}
 
     def set_tacs(self, year: int, landings: Floats | None) -> dict[int, str]:
@@ -53,28 +53,26 @@ class Management:
         observation = self._observation(year, self._landings_today() if landings is None else landings)
         with np.errstate(all="ignore"):
             given = self._by_species(self._manager.rule(observation))
-        (low, high), place, codes, refused = NON_NEGATIVE.limits, self._run.place(year), self._run.codes, {}
+        (low, high), codes, refused = NON_NEGATIVE.limits, self._run.codes, {}
         for s, by_year in self._tacs.items():
-            tac = self._numbers(s, given.get(s, self._stated[s][place]))
+            tac = self._numbers(s, given.get(s, self._stated[s][year]))
             for replicate in np.flatnonzero(~((tac >= low) & (tac <= high)) & (codes == SOLVED)).tolist():
                 codes[replicate], refused[replicate] = (
                     FAILED,
                     f"the rule gave {s} a TAC of {tac[replicate]:g}",
                 )
-            by_year[place] = self._last[s] = np.where(codes == SOLVED, tac, np.nan)
+            by_year[year] = self._last[s] = np.where(codes == SOLVED, tac, np.nan)
         return refused
 
     def _landings_today(self) -> Floats:
         """What today's efforts would land in the first year, which stands in for the year before's."""
-        return self._run.advance(0, np.array(self._manager.efforts_today)[:, None], ("landings",))["landings"]
+        return self._run.outputs(0, ("landings",), np.array(self._manager.efforts_today)[:, None])["landings"]
 
     def _observation(self, year: int, landings: Floats) -> Observation:
         species = self._manager.species
         seen = self._run.outputs(year, ("seen_ssb", "seen_biomass", *(f"seen.{s}" for s in species)))
         landed = dict(zip(species, landings.sum(axis=0), strict=True))
-        first = {
-            s: landed[s] if tac is None else self._stated[s][0] for s, tac in self._manager.stated.items()
-        }
+        first = {s: landed[s] if tac is None else self._tacs[s][0] for s, tac in self._manager.stated.items()}
         return Observation(
             year=self._manager.first_year + year,
             replicates=self._block,

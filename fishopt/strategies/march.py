@@ -3,22 +3,21 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from itertools import pairwise
+from collections.abc import Callable, Sequence
+from itertools import groupby, pairwise
 
 import numpy as np
 
-from fishopt.engine.arrays import Floats
-from fishopt.strategies import roles, stages
-from fishopt.strategies.protocol import (
-    OPEN,
-    SOLVED,
-    STATUSES,
-    Job,
-)
+from fishopt.engine.arrays import Floats, Indices
+from fishopt.engine.kernel import Kernel, Kernels
+from fishopt.engine.program import Program
+from fishopt.solvers.fast_newton import fast_newton
+from fishopt.strategies import roles
+from fishopt.strategies.protocol import LIMIT, OPEN, SOLVED, STATUSES, Job
 from fishopt.strategies.quotas import Quotas
+from fishopt.strategies.years import Years, years_of
 
-_MOST_FOLDINGS, _MOST_IN_A_BLOCK = 64, 5000
+_MOST_IN_A_BLOCK = 5000
 
 
 def blocks(count: int) -> list[range]:
@@ -27,73 +26,125 @@ def blocks(count: int) -> list[range]:
     return [range(*ends) for ends in pairwise(count * part // parts for part in range(parts + 1))]
 
 
+class Record:
+    """The rows in which a march keeps its efforts and some outputs, and the numbers of its latest years."""
+
+    def __init__(self, years: Years, names: Sequence[str]) -> None:
+        self.names = (roles.FOLLOWING, *(name for name in names if name != "effort"))
+        self.rows, self.size = {"effort": years.efforts}, years.efforts.size
+        for name in self.names:
+            kept, shape = years.written + 1 if name == roles.FOLLOWING else years.count, years.shapes[name]
+            rows = self.size + np.arange(kept * math.prod(shape)).reshape(kept, *shape)
+            self.rows[name], self.size = rows[np.arange(years.count) % kept], self.size + rows.size
+
+    def array(self, memory: Floats, name: str) -> Floats:
+        """A view by year, with the replicate as its last axis."""
+        rows = self.rows[name]
+        first = rows.flat[0] if rows.size else 0
+        return memory[first : first + rows.size].reshape(*rows.shape, memory.shape[1])
+
+
 class March:
     """Replicates side by side, a column each. One that is not solved has NaN from that year on.
 
-    It may go on past the model's last year, whose equations then serve for every later one.
+    `columns` are of the `free` parameters, and `memory` has the rows of the `record`.
     """
 
-    def __init__(self, job: Job, free: Sequence[int], columns: Floats) -> None:
-        """The columns are of the `free` parameters, and the others are the model's own."""
-        self._job, self._whole, self._size = job, (whole := job.program), job.program.x.numel()
-        self._free, self._layout = tuple(free), stages.layout(whole)
-        self.state = np.empty((self._size + whole.parameters.size, columns.shape[1]))
-        self.parameters = self.state[self._size :]
-        self.parameters[:] = whole.parameters[:, None]
-        self.parameters[list(free)] = columns
-        self.codes = np.full(columns.shape[1], SOLVED, dtype=np.int8)
+    def __init__(
+        self, job: Job, free: Sequence[int], columns: Floats, record: Record, memory: Floats, by: Kernels
+    ) -> None:
+        model, years, count = job.program, years_of(job.program), columns.shape[1]
+        self._job, self._record, self._by, self._stages = job, record, by, years.folded(free)
+        self._arrays = (
+            memory,
+            columns,
+            np.broadcast_to(model.parameters[:, None], (model.parameters.size, count)),
+        )
+        parameters = len(memory) + len(columns) + np.arange(model.parameters.size)
+        parameters[list(free)] = len(memory) + np.arange(len(columns))
+        # Where each row of the state lies among the arrays' rows.
+        self._place = np.r_[years.efforts.ravel(), record.rows[roles.FOLLOWING][:-1].ravel(), parameters]
+        self.memory, self.codes = memory, np.full(count, SOLVED, dtype=np.int8)
+        self.trouble: tuple[int, int, Job] | None = (
+            None  # the first year and replicate to stop, and its solve
+        )
 
-    def place(self, year: int) -> int:
-        """The model's year that stands for this one."""
-        return min(year, len(self._layout.efforts) - 1)
-
-    def _folded(self, names: tuple[str, ...]) -> list[stages.Stage]:
-        """The stages of some outputs, or with no names, of the equations."""
-        whole, kept = self._whole, self._whole.once("folded", dict[object, list[stages.Stage]])
-        if (found := kept.get((names, self._free))) is None:
-            varies = np.arange(len(self.state)) < self._size
-            varies[[self._size + row for row in self._free]] = True
-            cut = stages.outputs(whole, names) if names else stages.systems(whole)
-            if len(kept) >= _MOST_FOLDINGS:
-                kept.clear()
-            found = kept[names, self._free] = stages.with_constants_folded(whole, cut, varies)
-        return found
-
-    def efforts(self, year: int) -> Floats:
-        """Solve one year."""
-        program, rows = self._folded(())[self.place(year)]
-        inputs, going, quotas = self.state[rows], self.codes == SOLVED, Quotas(lambda _: "")
-        effort = np.full((program.x.numel(), going.size), np.nan)
-        if self._job.solver in ("auto", "newton") and going.any():
-            live = slice(None) if going.all() else np.flatnonzero(going)
-            self.codes[live], effort[:, live] = quotas.roots(program, inputs[:, live], going[live])
-            going = self.codes == OPEN
-        for replicate in np.flatnonzero(going).tolist():
-            solution = quotas.solve(self._job.of(program, inputs[:, replicate].copy()))
-            self.codes[replicate] = STATUSES.index(solution.status)
-            effort[:, replicate] = solution.x if solution.solved else np.nan
-        return effort
-
-    def advance(self, year: int, effort: Floats, names: tuple[str, ...] = ()) -> dict[str, Floats]:
-        """Fish at these efforts and age the stocks, and give some of the year's outputs."""
-        place, state, (efforts, _, numbers) = self.place(year), self.state, self._layout
-        state[efforts[place]] = effort
-        found = self.outputs(year, (roles.FOLLOWING, *names))
-        if place and place == len(numbers):
-            # Every year moves back one place, to make room for the next.
-            state[efforts[:-1]], state[numbers[:-1]] = state[efforts[1:]], state[numbers[1:]]
-        following = found.pop(roles.FOLLOWING)
-        if len(numbers):
-            state[numbers[min(place, len(numbers) - 1)]] = following
-        return found
-
-    def outputs(self, year: int, names: tuple[str, ...]) -> dict[str, Floats]:
-        """With the replicate as their last axis."""
-        (program, rows), count = self._folded(names)[self.place(year)], self.codes.size
-        flat = program.kernel("outputs")(np.empty((0, count)), self.state[rows])
-        shapes = [self._whole.output_rows[name].shape[1:] for name in names]
-        pieces = np.split(flat, np.cumsum([math.prod(shape) for shape in shapes])[:-1])
-        return {
-            name: piece.reshape(*shape, count)
-            for name, piece, shape in zip(names, pieces, shapes, strict=True)
+    def solve(self, years: range) -> None:
+        """One year, or all from the first. They stay in the kernel, but for the replicates that it misses."""
+        job, names, missed = self._job, self._record.names, np.arange(self.codes.size)
+        fasts = {
+            stage.program: fast_newton(stage.program) for stage in self._stages[years.start : years.stop]
         }
+        if job.settings.seconds_left <= 0:
+            self.codes[self.codes == SOLVED] = LIMIT
+        elif job.solver in ("auto", "newton") and all(fasts.values()):
+            self._through(years, lambda program: fasts[program].kernel(names), ("effort", *names))  # type: ignore[union-attr]
+            efforts = self._record.array(self.memory, "effort")[years.start : years.stop, 0]
+            missed = np.flatnonzero(np.isnan(efforts.sum(axis=0)) | (self.codes != SOLVED))
+        for year in years if missed.size else ():
+            self._mend(year, missed)
+
+    def replay(self, efforts: Floats) -> None:
+        """Fish with the efforts of an earlier march."""
+        self._record.array(self.memory, "effort")[:] = efforts
+        names = self._record.names
+        self._through(range(len(self._stages)), lambda program: program.output_kernel(names), names, True)
+
+    def _through(
+        self, years: range, kernel: Callable[[Program], Kernel], names: Sequence[str], given: bool = False
+    ) -> None:
+        """Years that share a program are passes of one call. `given` efforts are inputs too."""
+        record, stages = self._record, self._stages
+        for program, alike in groupby(years, lambda year: stages[year].program):
+            run = list(alike)
+            reads = self._place[np.array([stages[year].rows for year in run])]
+            reads = np.hstack([record.rows["effort"][run], reads]) if given else reads
+            writes = np.hstack([record.rows[name][run].reshape(len(run), -1) for name in names])
+            kernel(program).run(self._arrays, reads, writes, self._by)
+
+    def outputs(
+        self, year: int, names: tuple[str, ...], effort: Floats | float = math.nan
+    ) -> dict[str, Floats]:
+        """Of the year that comes next, at some efforts, with the replicate as their last axis."""
+        program, inputs = self._stages[year].program, self._inputs(year, slice(None))
+        x = np.broadcast_to(effort, (program.x.numel(), self.codes.size))
+        flat, shapes = program.output_kernel(names)(x, inputs, by=self._by), program.output_rows
+        pieces = np.split(flat, np.cumsum([shapes[name].size for name in names])[:-1])
+        return {name: each.reshape(*shapes[name].shape, -1) for name, each in zip(names, pieces, strict=True)}
+
+    def _inputs(self, year: int, replicates: Indices | slice) -> Floats:
+        rows = self._place[self._stages[year].rows]
+        inputs = np.empty((rows.size, self.codes[replicates].size))
+        for array in self._arrays:
+            here = (rows >= 0) & (rows < len(array))
+            inputs[here] = array[
+                rows[here] if isinstance(replicates, slice) else rows[here, None], replicates
+            ]
+            rows = rows - len(array)
+        return inputs
+
+    def _mend(self, year: int, replicates: Indices) -> None:
+        """One year of some replicates, with every safeguard."""
+        program, inputs, codes = (
+            self._stages[year].program,
+            self._inputs(year, replicates),
+            self.codes[replicates],
+        )
+        effort, quotas = np.full((program.x.numel(), codes.size), np.nan), Quotas(lambda _: "")
+        going = open_ = codes == SOLVED
+        if self._job.solver in ("auto", "newton") and going.any():
+            codes[going], effort[:, going] = quotas.roots(program, inputs[:, going], going[going], self._by)
+            open_ = codes == OPEN
+        for place in np.flatnonzero(open_).tolist():
+            solution = quotas.solve(self._job.of(program, inputs[:, place].copy()))
+            codes[place], effort[:, place] = (
+                STATUSES.index(solution.status),
+                solution.x if solution.solved else np.nan,
+            )
+        if not self.trouble and codes.any():
+            place = int(np.flatnonzero(codes)[0])
+            self.trouble = year, int(replicates[place]), self._job.of(program, inputs[:, place].copy())
+        record, self.codes[replicates] = self._record, codes
+        found = program.output_kernel(record.names)(effort, inputs, by=self._by)
+        rows = np.concatenate([record.rows[name][year].ravel() for name in ("effort", *record.names)])
+        self.memory[rows[:, None], replicates] = np.vstack([effort, found])

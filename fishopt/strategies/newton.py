@@ -1,4 +1,4 @@
-"""Newton's full steps on a square system: for one replicate in microseconds, or for many at once."""
+"""Newton's steps on a square system: for one replicate in microseconds, or for many at once."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from fishopt.engine.arrays import Floats, Mask
+from fishopt.engine.kernel import Kernels
 from fishopt.engine.program import Program
 from fishopt.solvers.fast_newton import fast_newton
 from fishopt.solvers.run import Solution, Step
@@ -45,15 +46,28 @@ class Newton(Strategy):
         found = spread(_roots, (self, jobs.some(slice(0))), tasks, executor)
         return Answers(jobs, *(np.hstack(part) for part in zip(*found, strict=True)))
 
-    def roots(self, program: Program, columns: Floats, wanted: Mask) -> tuple[np.ndarray, Floats]:
+    def roots(
+        self, program: Program, columns: Floats, wanted: Mask, by: Kernels
+    ) -> tuple[np.ndarray, Floats]:
         """A code and a root for each column of parameters that is wanted."""
+        codes, x = self.by_full_steps(program, columns, wanted, by)
+        if (missed := np.flatnonzero(codes == OPEN)).size and (fast := fast_newton(program)):
+            starts = program.kernel("start")(x[:, missed], columns[:, missed], by=by)
+            x[:, missed] = fast.guarded(starts, columns[:, missed], by=by)
+            codes[missed[~np.isnan(x[0, missed])]] = SOLVED
+        return codes, x
+
+    def by_full_steps(
+        self, program: Program, columns: Floats, wanted: Mask, by: Kernels
+    ) -> tuple[np.ndarray, Floats]:
         fast = fast_newton(program)
-        x = fast.solve_many(columns) if fast else np.full((program.x.numel(), wanted.size), np.nan)
-        codes = np.where(np.isnan(x[0]), np.int8(OPEN), np.int8(SOLVED))
-        codes[~wanted] = FAILED
+        x = fast.solve_many(columns, by) if fast else np.full((program.x.numel(), wanted.size), np.nan)
+        codes = np.isnan(x[0]).view(np.int8) * np.int8(OPEN)
+        if not wanted.all():
+            codes[~wanted] = FAILED
         return codes, x
 
 
 def _roots(shared: tuple[Newton, Jobs], task: tuple[Floats, Mask]) -> tuple[np.ndarray, Floats]:
     strategy, jobs = shared
-    return (Newton() if jobs.source.is_extended else strategy).roots(jobs.program, *task)
+    return (Newton() if jobs.source.is_extended else strategy).roots(jobs.program, *task, jobs.kernels)

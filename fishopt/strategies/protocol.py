@@ -12,6 +12,7 @@ import numpy as np
 
 from fishopt.engine.arrays import Floats, Mask
 from fishopt.engine.instance import Instance
+from fishopt.engine.kernel import NUMPY, Kernels
 from fishopt.engine.program import Program
 from fishopt.equations.noise import standard_normals
 from fishopt.equations.quadrature import Record
@@ -36,10 +37,10 @@ class Draws(NamedTuple):
     scenarios: int
     span: slice
 
-    def drawn(self, seed: int, replicates: range | None = None, years: int | None = None) -> Floats:
+    def drawn(self, seed: int, replicates: range | None = None) -> Floats:
         """A row a year, and a column a scenario or else a replicate."""
         columns = range(self.scenarios) if replicates is None else replicates
-        return standard_normals(seed, self.purpose, self.species, range(years or self.years), columns)
+        return standard_normals(seed, self.purpose, self.species, range(self.years), columns)
 
 
 class Source(Protocol):
@@ -48,6 +49,10 @@ class Source(Protocol):
     program: Program
     draws: tuple[Draws, ...]
     is_extended: bool  # whether a hook has had its model, so that the roles may not tell all
+
+    @property
+    def work(self) -> float:
+        """About how many operations it takes to evaluate one replicate."""
 
     def span(self, path: str) -> slice:
         """Where an input lies among the parameters."""
@@ -118,6 +123,7 @@ class Jobs:
     valid: Mask
     solver: str | Solver
     settings: Settings
+    kernels: Kernels = NUMPY
 
     @property
     def free(self) -> tuple[int, ...]:
@@ -143,10 +149,8 @@ class Jobs:
 
     def some(self, replicates: Any) -> Jobs:
         """For a worker."""
-        settings = replace(self.settings, executor=None)
-        return replace(
-            self, columns=self.columns[:, replicates], valid=self.valid[replicates], settings=settings
-        )
+        some = replace(self, columns=self.columns[:, replicates], valid=self.valid[replicates])
+        return replace(some, settings=replace(self.settings, executor=None), kernels=self.kernels.in_a_worker)
 
 
 class Answers:
@@ -157,13 +161,12 @@ class Answers:
 
     def output(self, name: str) -> Floats:
         """With the replicate as its first axis."""
-        return self.jobs.program.output_batch(name, self.x, self.jobs.columns)
+        return self.jobs.program.output_batch(name, self.x, self.jobs.columns, self.jobs.kernels)
 
     def objective(self) -> Floats | None:
-        program = self.jobs.program
-        return (
-            program.sign * program.kernel("objective")(self.x, self.jobs.columns)[0] if program.sign else None
-        )
+        if not (program := self.jobs.program).sign:
+            return None
+        return program.sign * program.kernel("objective")(self.x, self.jobs.columns, by=self.jobs.kernels)[0]
 
     def job(self, replicate: int) -> Job:
         """The solve that would say why a replicate has no answer."""

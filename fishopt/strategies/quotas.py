@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fishopt.engine.arrays import Floats, Mask
+from fishopt.engine.kernel import Kernels
 from fishopt.engine.parts import independent_parts
 from fishopt.engine.program import Program
 from fishopt.solvers.interrupts import interruptible
@@ -16,15 +17,7 @@ from fishopt.solvers.registry import solve_instance
 from fishopt.solvers.run import Solution, Step
 from fishopt.strategies.capped_efforts import Capped, capped_many, capped_one, system_of_efforts
 from fishopt.strategies.newton import Newton
-from fishopt.strategies.protocol import (
-    INFEASIBLE,
-    OPEN,
-    SOLVED,
-    Job,
-    Strategy,
-)
-
-Output = Callable[[str, Floats], Floats]  # by name, at some efforts
+from fishopt.strategies.protocol import INFEASIBLE, OPEN, SOLVED, Job, Strategy
 
 
 class Stuck(NamedTuple):
@@ -33,14 +26,16 @@ class Stuck(NamedTuple):
     program: Program
     parameters: Floats
     found: Capped
-    output: Output
+
+    def output(self, name: str, effort: Floats) -> Floats:
+        return self.program.output(name, effort, self.parameters)
 
 
 class Quotas(Newton):
-    """`explain` puts into words who can't take what. `output` serves where the system has none of its own."""
+    """`explain` puts into words who can't take what."""
 
-    def __init__(self, explain: Callable[[Stuck], str], output: Output | None = None) -> None:
-        self._explain, self._output = explain, output
+    def __init__(self, explain: Callable[[Stuck], str]) -> None:
+        self._explain = explain
 
     def solve(self, job: Job) -> Solution:
         if found := self.shortcut(job):
@@ -71,15 +66,16 @@ class Quotas(Newton):
         for part in independent_parts(job.program):
             if found.stuck[part.variables].any():
                 known[part.variables] = np.nan
-        output = self._output or (lambda name, effort: job.program.output(name, effort, job.parameters))
-        message = self._explain(Stuck(job.program, job.parameters, found, output))
+        message = self._explain(Stuck(job.program, job.parameters, found))
         step = Step("newton", "find what can be had", "infeasible", "infeasible", np.nan, 0, np.nan)
         return first._replace(status="infeasible", message=message, steps=(*first.steps, step), settled=known)
 
-    def roots(self, program: Program, columns: Floats, wanted: Mask) -> tuple[np.ndarray, Floats]:
-        codes, x = super().roots(program, columns, wanted)
+    def roots(
+        self, program: Program, columns: Floats, wanted: Mask, by: Kernels
+    ) -> tuple[np.ndarray, Floats]:
+        codes, x = self.by_full_steps(program, columns, wanted, by)
         if (missed := np.flatnonzero(codes == OPEN)).size:
-            found = capped_many(system_of_efforts(program), columns[:, missed])
+            found = capped_many(system_of_efforts(program), columns[:, missed], by=by)
             stuck, is_known = found.stuck.sum(axis=0) > 0, ~np.isnan(found.effort[0])
             x[:, missed] = np.where(stuck, np.nan, found.effort)
             codes[missed] = np.select([stuck, is_known], [INFEASIBLE, SOLVED], OPEN)

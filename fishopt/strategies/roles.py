@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from fishopt.engine.arrays import Floats, Indices
@@ -26,6 +28,14 @@ GREATEST_F = 1e9
 
 # The outputs that the builder adds.
 GRIDS, REGIMES, REGIME_MARGINS, FOLLOWING = "_grids", "_regimes", "_regime_margins", "_following"
+HORIZON = "_horizon"  # among the labels
+
+
+class Horizon(NamedTuple):
+    """Of a model whose last year stands for the later ones too."""
+
+    years: int
+    series: tuple[slice, ...]  # the parameters that run by year
 
 
 def limits(program: Program) -> Indices:

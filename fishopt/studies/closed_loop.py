@@ -17,14 +17,13 @@ from fishopt.modelling.problem import built
 from fishopt.modelling.result import Result
 from fishopt.problems.projection import Projection
 from fishopt.problems.projection.keys import of_year
-from fishopt.problems.projection.plan import distinct_years, species_of
+from fishopt.problems.projection.plan import species_of
 from fishopt.problems.projection.year import SIMULATED
 from fishopt.problems.quota import Quota
 from fishopt.problems.quota.keys import Holdings
 from fishopt.solvers.interface import Settings
 from fishopt.strategies.management import Manager, Observation
 from fishopt.strategies.simulation import Simulation
-from fishopt.strategies.year_by_year import YearByYear
 
 _REPLICATES, _MAX_F = 100, 5.0
 
@@ -70,13 +69,11 @@ def closed_loop(
     manager = None
     if rule is not None:
         manager, keys = _handed_over(problem, rule, keys)
-    whole = Projection(**keys)
-    model = built(first := whole.replaced(years=distinct_years(whole), replicates=1))
-    by_year = first.strategy()
-    assert isinstance(by_year, YearByYear)
+    projection = Projection(**keys)
+    model, by_year = built(projection), projection.year_by_year()
     job = model.job(model.program.parameters, "auto", settings)
-    solution = Simulation(by_year, whole.replicates, whole.years, SIMULATED, manager).solve(job)
-    return model.result(job, solution, whole, "closed_loop")
+    solution = Simulation(by_year, projection.replicates, SIMULATED, manager).solve(job)
+    return model.result(job, solution, "closed_loop")
 
 
 def _handed_over(

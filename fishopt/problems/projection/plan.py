@@ -98,15 +98,13 @@ def years_of(problem: ProjectionKeys, target: Target) -> range:
 def distinct_years(problem: ProjectionKeys) -> int:
     """How many years a model needs for its last to stand for all that follow, reading only variables."""
     recruitments = [species for species in problem.fishery.species.values() if species.recruitment]
-    if any(s.recruitment and s.recruitment.series for s in recruitments) or any(
-        isinstance(target.relative_to, int) for target in problem.targets
-    ):
+    if any(isinstance(target.relative_to, int) for target in problem.targets):
         return problem.years
     amounts = [*problem.tac.values(), *(v for held in problem.quotas.values() for v in held.values())]
-    changes = [len(each) for each in amounts if isinstance(each, tuple)]
-    for aim in aims_of(problem):
-        is_open = aim.years.stop == problem.years and not aim.target.length
-        changes.append(aim.years.start if is_open else aim.years.stop)
+    changes = [len(each) for each in amounts if isinstance(each, tuple) and len(each) < problem.years]
+    changes += [
+        aim.years.start if aim.years.stop == problem.years else aim.years.stop for aim in aims_of(problem)
+    ]
     return min(
         max([2, *changes, *(recruitment_lag(Stated(each)) for each in recruitments)]) + 1, problem.years
     )

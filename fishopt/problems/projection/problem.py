@@ -18,7 +18,7 @@ from fishopt.problems.projection.keys import CatchOptions, ProjectionKeys
 from fishopt.problems.projection.targets import Targets, shortfall
 from fishopt.problems.projection.year import SIMULATED, Given, Year
 from fishopt.strategies.protocol import Strategy
-from fishopt.strategies.simulation import Simulation
+from fishopt.strategies.simulation import CODES, Simulation
 from fishopt.strategies.year_by_year import YearByYear
 
 STOPS = Equation(
@@ -35,12 +35,13 @@ class Projection(ProjectionKeys, kind="projection"):
     def build(self, b: Builder[Self]) -> None:
         if self.is_extended and self.replicates > 1:
             raise InputError(Fault("must be 1 in a projection that a hook extends", "problem.replicates"))
-        effort = b.effort_to_find(self.fishery.fleets, range(self.first_year, self.first_year + self.years))
+        written = b.years_to_write(self.years, plan.distinct_years(self))
+        effort = b.effort_to_find(self.fishery.fleets, range(self.first_year, self.first_year + written))
         random = [s for s, species in self.fishery.species.items() if species.recruitment]
         given = Given(b, self, b.over_years(effort, random=random, corners=False))
         years: list[Year] = []
         outputs = {}
-        for _ in range(self.years):
+        for _ in range(written):
             years.append(year := Year(given, years))
             targets = Targets(year)
             b.stop(STOPS, effort, {(year.label, k): stop.effort for k, stop in targets.stops.items()})
@@ -49,18 +50,15 @@ class Projection(ProjectionKeys, kind="projection"):
             )
         b.record_by_year(outputs, reported=given.reported)
 
+    def year_by_year(self) -> YearByYear:
+        return YearByYear(partial(shortfall, self), self.first_year)
+
     def strategy(self) -> Strategy:
-        by_year = YearByYear(partial(shortfall, self), self.first_year)
-        return (
-            by_year if self.replicates == 1 else Simulation(by_year, self.replicates, self.years, SIMULATED)
-        )
+        by_year = self.year_by_year()
+        return by_year if self.replicates == 1 else Simulation(by_year, self.replicates, SIMULATED)
 
     def answer(self, outcome: Outcome) -> Answer:
-        found = (
-            tables.of_one_run(self, outcome)
-            if outcome.solution.values is None
-            else tables.of_replicates(self, outcome)
-        )
+        found = (tables.of_replicates if CODES in outcome.values else tables.of_one_run)(self, outcome)
         solver = outcome.job.solver
         if self.scenarios:
             found.tables = advice.scenarios(self, solver, found.warnings) | found.tables

@@ -58,16 +58,19 @@ def of_replicates(problem: ProjectionKeys, outcome: Outcome) -> Answer:
     arrays, codes, message = outcome.values, outcome.values[CODES], outcome.solution.message
     performance = Performance(problem, arrays, codes)
     counts, summary = performance.counts(), performance.summary()
-    tables = {"performance": performance.by_species()} | trajectories(problem, arrays, banded=True)
-    for row, risk in zip(tables["stocks"], mean(performance.below, axis=0).ravel(), strict=True):
-        row |= {"risk": risk} if problem.ssb_limit else {}
-    tables["replicates"] = performance.by_replicate()
+
+    def tables() -> dict[str, Rows]:
+        found = {"performance": performance.by_species()} | trajectories(problem, arrays, banded=True)
+        for row, risk in zip(found["stocks"], mean(performance.below, axis=0).ravel(), strict=True):
+            row |= {"risk": risk} if problem.ssb_limit else {}
+        return found | {"replicates": performance.by_replicate()}
+
     risk = (
         "" if summary["risk"] is None else f", and SSB is below its limit in {summary['risk']:.1%} of years"
     )
     over = f"{codes.size:,} replicate{'s' * (codes.size > 1)}"
     answer = f"Over {over}, landings average {summary['mean_yield']:,.6g} a year{risk}."
-    found = Answer("" if codes.all() else answer, tables, summary | counts, fishery=problem.fishery)
+    found = Answer("" if codes.all() else answer, summary=summary | counts, later=tables)
     if message:
         found.warnings.append(
             "replicates that stopped are left out from that year on, which flatters the figures"

@@ -112,7 +112,9 @@ class Given:
             for t, amount in enumerate(amounts if is_list else [amounts] * len(years))
         }
         equation = Equation(key, "name year", f"The amounts stated in `{key}`, by year")
-        return list(self.b.input(path, equation, values, NON_NEGATIVE, stated_as_number=not is_list).values())
+        return list(
+            self.b.input(path, equation, values, NON_NEGATIVE, None, not is_list, by_year=True).values()
+        )
 
     @cached_property
     def before(self) -> Accounts:

@@ -1,0 +1,1 @@
+"""Routines as vector code for the host, through LLVM."""
