@@ -205,6 +205,27 @@ def test_a_loop_on_a_short_model_is_the_whole_projection(lag):
     keys = {"harvest_rule": {"s0": {"fbar": 0.3, "trigger": 2000}}, "observation_error": 0.3, "max_f": 1}
     changes = LIVING | {"species.s0.recruitment.lag": lag, "species.s0.f_before_spawning": 0.4}
     problem = projection(SEA, changes, targets=targets, years=9, replicates=6, **keys)
-    whole, looped = problem.solve(seed=1).values, fo.closed_loop(problem, seed=1).values
+    # A hook is given every year, and that model is solved as one system.
+    single = problem.changed({"problem.replicates": 1})
+    whole, short = (each.solve(seed=1).values for each in (single.extended(lambda _: None), single))
+    many, looped = problem.solve(seed=1).values, fo.closed_loop(problem, seed=1).values
     for name in whole:
-        assert looped[name] == approx(whole[name], rel=1e-10, nan_ok=True)
+        assert short[name] == approx(whole[name], rel=1e-9, nan_ok=True)
+    for name in looped:
+        assert looped[name] == approx(many[name], rel=1e-10, nan_ok=True)
+        assert looped[name][0] == approx(whole[name], rel=1e-9, nan_ok=True)
+
+
+def test_series_by_year_move_on_with_the_shared_year():
+    tacs, recruits = np.linspace(60, 120, 14), np.linspace(1500, 500, 13)
+    changes = {"species.s0.recruits": None, "species.s0.recruitment": {"series": recruits}}
+    floor = {"quantity": "effort", "fleet": "f0", "min": np.linspace(0, 0.6, 10), "first_year": 4}
+    problem = projection(SEA, changes, tac={"s0": tacs}, targets=[floor], years=14)
+    compiled, whole = problem.compile(), problem.extended(lambda _: None).compile()
+    assert len(problem.model().effort) == 2 * 14 and repr(compiled) != repr(whole)
+    for other in ({}, {"problem.tac.s0": tacs[::-1], "species.s0.recruitment.series": recruits[::-1]}):
+        expected = whole.solve(other).values
+        batch = compiled.solve_batch({"species.s0.natural_mortality": [SEA.natural[0]] * 2, **other})
+        for name, values in compiled.solve(other).values.items():
+            assert values == approx(expected[name], rel=1e-9, nan_ok=True)
+            assert batch.values[name][1] == approx(expected[name], rel=1e-9, nan_ok=True)

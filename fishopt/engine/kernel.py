@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache, cached_property, partial
 from typing import Any, NamedTuple
@@ -93,6 +94,15 @@ class Kernel:
         if (native := _native()) is None:
             raise InputError("this worker needs llvmlite, which the process that sent the job has")
         return native(self._routine)
+
+
+def for_one_point(inputs: Symbolic, outputs: Symbolic, loop: Loop) -> Callable[[Floats], Floats] | None:
+    """Native code that gives the very numbers that CasADi would; or nothing, where it can't be had."""
+    if not Kernels.for_work(math.inf).native:
+        return None
+    with building():
+        routine = routine_of(inputs, outputs, loop, exact=True)
+    return _native()(routine).for_one()
 
 
 def cores() -> int:

@@ -74,12 +74,15 @@ class Program:
         plain = {f.name: getattr(self, f.name) for f in fields(self)[3:] if f.init}
         return _restore, (self._whole, plain)
 
-    def once(self, key: Hashable, make: Callable[[], T]) -> T:
+    def once(self, key: Hashable, make: Callable[..., T], *arguments: Any) -> T:
         """Something derived from this program, made on first use and kept with it."""
-        if key not in self._made:
-            with building():
-                if key not in self._made:
-                    self._made[key] = make()
+        try:
+            return self._made[key]
+        except KeyError:
+            pass
+        with building():
+            if key not in self._made:
+                self._made[key] = make(*arguments)
         return self._made[key]
 
     def places(self, kind: str) -> Indices:
@@ -150,10 +153,21 @@ class Program:
         return Evaluator([self.p], ca.vcat(self.graph[Graph._fields.index("start") :]))
 
     def output(self, name: str, x: Floats, parameters: Floats) -> Floats:
+        if (places := self.once(("variables of", name), self._variables_of, name)) is not None:
+            return x[places]
         evaluate = self.once(
             ("output", name), lambda: Evaluator([self.x, self.p], self.symbolic_output(name))
         )
         return evaluate(x, parameters).reshape(self.output_rows[name].shape)
+
+    def _variables_of(self, name: str) -> Indices | None:
+        """The places in x of an array of outputs that are nothing but variables."""
+        column, shape = self.symbolic_output(name), self.output_rows[name].shape
+        if not (shape and 0 < column.numel() <= self.x.numel() <= 1000 and column.is_valid_input()):
+            return None
+        place_of = {symbol.element_hash(): j for j, symbol in enumerate(self.x.nonzeros())}
+        places = np.array([place_of.get(symbol.element_hash(), -1) for symbol in column.nonzeros()])
+        return places.reshape(shape) if places.min() >= 0 else None
 
     def output_slopes(self, name: str, x: Floats, parameters: Floats) -> Floats:
         """An output's derivatives, with the variable as their last axis."""
@@ -173,6 +187,8 @@ class Program:
 
     def output_batch(self, name: str, x: Floats, parameters: Floats, by: Kernels = NUMPY) -> Floats:
         """An output at many points, which are columns in the arguments and the first axis in the result."""
+        if (places := self.once(("variables of", name), self._variables_of, name)) is not None:
+            return np.moveaxis(x[places], -1, 0)
         found = self.output_kernel([name])(x, parameters, by=by)
         return found.T.reshape(x.shape[1], *self.output_rows[name].shape)
 

@@ -10,6 +10,7 @@ A point that is done keeps its state, so its answer never depends on its neighbo
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -77,18 +78,24 @@ def instructions(function: Any) -> tuple[list[Instruction], list[int]]:
     return found, ends
 
 
-def routine_of(inputs: Symbolic, outputs: Symbolic, loop: Loop | None) -> Routine:
+def routine_of(inputs: Symbolic, outputs: Symbolic, loop: Loop | None, exact: bool = False) -> Routine:
+    """Unless it is to be `exact`, it may round otherwise than the expressions as they are written."""
     state, start, done, following, most = loop or Loop(*[ca.SX(0, 1)] * 4, most=0)
     columns = [start, done, following, outputs]
     function = ca.Function("f", [ca.vertcat(inputs, state)], [ca.cse(ca.densify(ca.vcat(columns)))])
     steps, ends = instructions(function)
+    if not exact:
+        steps, ends = _with_reciprocals(
+            steps, ends, range(start.numel() + done.numel(), len(ends) - outputs.numel())
+        )
     sizes = np.cumsum([column.numel() for column in columns])
     starts, dones, nexts, results = (ends[a:b] for a, b in zip([0, *sizes], sizes, strict=False))
     states = list(range(len(steps), len(steps) + len(starts)))
     steps += [(ca.OP_INPUT, (), inputs.numel() + place) for place in range(len(starts))]
     held = list(range(len(steps), len(steps) + len(starts)))
     steps += [(SELECT, (dones[0], *pair), 0.0) for pair in zip(states, nexts, strict=True)]
-    _fuse(steps, ends)
+    if not exact:
+        _fuse(steps, ends)
     sections = _sections(steps, inputs.numel(), (starts, dones, held, results))
     cell_of, constants, kept = _kept_cells(steps, sections, inputs.numel(), len(starts), [*dones, *results])
     moves = {_BEGIN: starts, _ADVANCE: held}
@@ -102,6 +109,31 @@ def routine_of(inputs: Symbolic, outputs: Symbolic, loop: Loop | None) -> Routin
     places = np.array([cell_of[k] for k in results], dtype=np.intp)
     done_cell = cell_of[dones[0]] if dones else 0
     return Routine(inputs.numel(), constants, kept, cells, tuple(written), places, done_cell, most)
+
+
+def _with_reciprocals(
+    steps: list[Instruction], ends: list[int], rough: range
+) -> tuple[list[Instruction], list[int]]:
+    """What only the `rough` ends need, which are a loop's next guesses, divides once by each divisor."""
+    if not rough:
+        return steps, ends
+    is_exact = [False] * len(steps)
+    for end in (*ends[: rough.start], *ends[rough.stop :]):
+        is_exact[end] = True
+    for k in reversed(range(len(steps))):
+        for read in steps[k][1] if is_exact[k] else ():
+            is_exact[read] = True
+    divisors = Counter(step[1][1] for k, step in enumerate(steps) if step[0] == ca.OP_DIV and not is_exact[k])
+    new, place, reciprocal = list[Instruction](), list[int](), dict[int, int]()
+    for k, (operation, reads, number) in enumerate(steps):
+        moved = tuple([place[read] for read in reads])
+        if operation == ca.OP_DIV and not is_exact[k] and divisors[reads[1]] > 1:
+            if reciprocal.setdefault(reads[1], len(new)) == len(new):
+                new.append((ca.OP_INV, moved[1:], 0.0))
+            operation, moved = ca.OP_MUL, (moved[0], reciprocal[reads[1]])
+        place.append(len(new))
+        new.append((operation, moved, number))
+    return new, [place[end] for end in ends]
 
 
 def _fuse(steps: list[Instruction], ends: Sequence[int]) -> None:

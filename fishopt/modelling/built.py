@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -18,7 +17,6 @@ from fishopt.errors import InputError
 from fishopt.modelling.calibration import calibrated_values
 from fishopt.modelling.fixed import breaches, suspects
 from fishopt.modelling.formulation import Formulation, numbers_for
-from fishopt.modelling.inputs import Slot
 from fishopt.modelling.labels import Values
 from fishopt.modelling.outcome import Outcome
 from fishopt.modelling.result import Answer, Lazy, Result, versions
@@ -57,6 +55,7 @@ class Built:
         self.slots, self._fixed_names = slots.by_path, tuple(fixed)
         self.causes = [requirement.cause for requirement in slots.requirements]
         self.guarded = frozenset(path for requirement in slots.requirements for path in requirement.paths)
+        self._is_a_system = self.program.is_square_system
         self.on_its_grid = self._with_derived(problem.strategy() or self._by_roles())
         self.strategy = GridRefinement(_on_its_grid) if roles.GRIDS in labels else self.on_its_grid
 
@@ -114,14 +113,14 @@ class Built:
 
     def at(self, changes: Mapping[str, Any]) -> tuple[Built, Floats]:
         """The form that suits the changes, and its parameters with them in place."""
-        if not isinstance(changes, Mapping):
+        if type(changes) is not dict and not isinstance(changes, Mapping):
             raise InputError(
                 f"changes map paths to values, as in {{'problem.tac.cod': 120}}, not {changes!r:.60}"
             )
         parameters = self.program.parameters.copy()
         for path, value in changes.items():
             slot = self.slots.get(path)
-            if slot is None or not _placed(value, slot, parameters):
+            if slot is None or not slot.placed(value, parameters):
                 return self._rebuilt(changes)
         if not self.guarded.isdisjoint(changes):
             margins = self.program.output(MARGINS, np.zeros(self.program.x.numel()), parameters)
@@ -188,8 +187,9 @@ class Built:
         return Job(self, self.program, parameters, solver, settings, start)
 
     def solve(self, job: Job) -> Solution:
-        # A system is solved in microseconds, and its slower ways see to Ctrl-C themselves.
-        with nullcontext() if self.program.is_square_system else interruptible():
+        if self._is_a_system:  # which takes microseconds, and whose slower ways see to Ctrl-C themselves
+            return self.strategy.solve(job)
+        with interruptible():
             return self.strategy.solve(job)
 
     def values(self, job: Job, solution: Solution) -> Values:
@@ -262,26 +262,3 @@ def recorded(solver: str | Solver, settings: Settings) -> dict[str, Any]:
         "options": dict(settings.options),
         "versions": versions(),
     }
-
-
-def _placed(value: Any, slot: Slot, parameters: Floats) -> bool:
-    """Put a plain, allowed value in its slot. Anything else is left to the schema, to read or to refuse."""
-    low, high = slot.limits
-    if isinstance(value, float) or type(value) is int or isinstance(value, np.integer | np.floating):
-        if not low <= (value if type(value) is int else float(value)) <= high:
-            return False
-    else:
-        if type(value) is not np.ndarray:
-            if not isinstance(value, list | tuple) or not all(
-                isinstance(v, float) or type(v) is int for v in value
-            ):
-                return False
-            value = np.array(value)
-        if value.shape != slot.shape or value.dtype.kind not in "fiu":
-            return False
-        # Python beats NumPy at this size. A NaN can hide from min and max, but not from the sum.
-        numbers = value.ravel().tolist()
-        if numbers and not (low <= min(numbers) and max(numbers) <= high and sum(numbers) > -math.inf):
-            return False
-    parameters[slot.span] = value.ravel() if len(slot.shape) > 1 and np.ndim(value) else value
-    return True

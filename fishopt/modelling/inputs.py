@@ -8,9 +8,11 @@ from itertools import pairwise
 from numbers import Real
 from typing import Any, NamedTuple, overload
 
+import numpy as np
 import pyomo.core as pyo
 from pyomo.core.expr import identify_mutable_parameters
 
+from fishopt.engine.arrays import Floats
 from fishopt.equations.algebra import Expr
 from fishopt.equations.inputs import FleetInputs, HarvestInputs, SpeciesInputs
 from fishopt.equations.terms import (
@@ -43,6 +45,34 @@ class Slot:
         self.stated_as_number = stated_as_number  # one number stands for every class
         self.derived = False  # worked out from the other inputs, and not the user's to set
         self.by_year = False
+
+    def placed(self, value: Any, parameters: Floats) -> bool:
+        """Put a plain, allowed value in place. Anything else is left to the schema, to read or to refuse."""
+        (low, high), kind = self.limits, type(value)
+        if (
+            kind is float
+            or kind is int
+            or (kind is not np.ndarray and isinstance(value, np.integer | np.floating))
+        ):
+            if not low <= (value if kind is int else float(value)) <= high:
+                return False
+            parameters[self.span.start if self.size == 1 else self.span] = value
+            return True
+        if kind is not np.ndarray:
+            if not isinstance(value, list | tuple) or not all(
+                isinstance(v, float) or type(v) is int for v in value
+            ):
+                return False
+            value = np.array(value)
+        if value.shape != self.shape or value.dtype.kind not in "fiu":
+            return False
+        # Python beats NumPy at this size. A NaN can hide from sorting, but not from the sum.
+        numbers = (flat := value if value.ndim == 1 else value.ravel()).tolist()
+        numbers.sort()
+        if numbers and not (low <= numbers[0] and numbers[-1] <= high and sum(numbers) > -math.inf):
+            return False
+        parameters[self.span] = flat
+        return True
 
 
 class Requirement(NamedTuple):

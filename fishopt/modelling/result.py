@@ -225,7 +225,7 @@ def versions() -> dict[str, str]:
     from importlib.metadata import PackageNotFoundError, version
 
     found = {"fishopt": __version__, "python": platform.python_version()}
-    for package in ("pyomo", "casadi", "numpy", "scipy", "cyipopt", "cyipopt-wheels"):
+    for package in ("pyomo", "casadi", "numpy", "scipy", "llvmlite", "cyipopt", "cyipopt-wheels"):
         try:
             found[package] = version(package)
         except PackageNotFoundError:

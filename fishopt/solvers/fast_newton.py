@@ -6,32 +6,33 @@ check. Whatever misses goes to the other solvers.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import casadi as ca
 import numpy as np
 
 from fishopt.engine import elimination
 from fishopt.engine.arrays import Floats, Symbolic
-from fishopt.engine.building import built_once
+from fishopt.engine.building import building, built_once
 from fishopt.engine.evaluator import Evaluator
-from fishopt.engine.kernel import Kernel, Kernels
+from fishopt.engine.kernel import Kernel, Kernels, for_one_point
 from fishopt.engine.program import Program
 from fishopt.engine.routine import Loop
 from fishopt.solvers.newton import TOLERANCE
 
-_FULL_STEPS, _GUARDED_STEPS = 16, 150
+_FULL_STEPS, _STEPS_FOR_ONE, _GUARDED_STEPS = 16, 30, 150
+_CALLS_THAT_REPAY = 300
 _MOST_PRODUCTS, _MOST_PRODUCTS_FOR_ONE = 400_000, 3000  # in the factorisation
 
 
 def fast_newton(program: Program) -> FastNewton | None:
     """The fast path for a program, if it has one."""
+    return program.once("fast newton", _if_usable, program)
 
-    def make() -> FastNewton | None:
-        found = FastNewton(program) if program.is_square_system and program.variable_names else None
-        return found if found and found.products <= _MOST_PRODUCTS else None
 
-    return program.once("fast newton", make)
+def _if_usable(program: Program) -> FastNewton | None:
+    found = FastNewton(program) if program.is_square_system and program.variable_names else None
+    return found if found and found.products <= _MOST_PRODUCTS else None
 
 
 class FastNewton:
@@ -44,23 +45,41 @@ class FastNewton:
         jacobian = ca.jacobian(residual, program.x)
         rows = _matched(program, jacobian)
         self._residual, self._jacobian = residual[rows], jacobian[rows, :]
+        self._calls = 0
+        self._native_one: Callable[[Floats], Floats] | None = None
         self.products = elimination.cost(self._jacobian)
 
     def solve_one(self, parameters: Floats) -> tuple[Floats, float, int] | None:
         """The root, its error and the number of steps; or nothing, for a miss."""
+        if self._native_one:
+            found = self._native_one(parameters)
+            error = found.item(-1)
+            return (found[:-2], error, int(found.item(-2))) if error <= self._tolerance else None
         if self.products > _MOST_PRODUCTS_FOR_ONE:
             return None
+        self._calls += 1
+        if self._calls == _CALLS_THAT_REPAY:
+            self._native_one = self._compiled_for_one()
         (start_parameters,), start, begin = self._begin_one.buffers()
         (x, step_parameters), stepped, advance = self._advance_one.buffers()
         start_parameters[:] = step_parameters[:] = parameters
         begin()
         x[:], ahead = start, stepped[:-1]
-        for steps in range(1, 2 * _FULL_STEPS):
+        for steps in range(1, _STEPS_FOR_ONE + 1):
             advance()
             if (error := stepped.item(-1)) <= self._tolerance:
                 return x.copy(), error, steps
             x[:] = ahead
         return None
+
+    @building()
+    def _compiled_for_one(self) -> Callable[[Floats], Floats] | None:
+        program, steps = self._program, ca.SX.sym("steps")
+        state, start, following = (
+            ca.vertcat(*pair) for pair in ((program.x, steps), (self._first, 1), (self._next, steps + 1))
+        )
+        loop = Loop(state, start, self._error <= self._tolerance, following, _STEPS_FOR_ONE)
+        return for_one_point(program.p, ca.vertcat(state, self._error), loop)
 
     def solve_many(self, parameters: Floats, by: Kernels) -> Floats:
         """A column of roots for each column of parameters, with NaN for a miss."""

@@ -106,21 +106,21 @@ class March:
         self, year: int, names: tuple[str, ...], effort: Floats | float = math.nan
     ) -> dict[str, Floats]:
         """Of the year that comes next, at some efforts, with the replicate as their last axis."""
-        program, inputs = self._stages[year].program, self._inputs(year, slice(None))
-        x = np.broadcast_to(effort, (program.x.numel(), self.codes.size))
-        flat, shapes = program.output_kernel(names)(x, inputs, by=self._by), program.output_rows
-        pieces = np.split(flat, np.cumsum([shapes[name].size for name in names])[:-1])
-        return {name: each.reshape(*shapes[name].shape, -1) for name, each in zip(names, pieces, strict=True)}
+        (program, rows), efforts = self._stages[year], self._record.rows["effort"][year]
+        shapes = [program.output_rows[name].shape for name in names]
+        ends, self.memory[efforts] = np.cumsum([0, *map(math.prod, shapes)]), effort
+        flat, first = np.empty((ends[-1], self.codes.size)), sum(map(len, self._arrays))
+        reads, writes = np.concatenate([efforts, self._place[rows]]), first + np.arange(len(flat))
+        program.output_kernel(names).run([*self._arrays, flat], reads[None], writes[None], self._by)
+        pieces = zip(names, pairwise(ends), shapes, strict=True)
+        return {name: flat[a:b].reshape(*shape, -1) for name, (a, b), shape in pieces}
 
-    def _inputs(self, year: int, replicates: Indices | slice) -> Floats:
+    def _inputs(self, year: int, replicates: Indices) -> Floats:
         rows = self._place[self._stages[year].rows]
-        inputs = np.empty((rows.size, self.codes[replicates].size))
+        inputs = np.empty((rows.size, replicates.size))
         for array in self._arrays:
             here = (rows >= 0) & (rows < len(array))
-            inputs[here] = array[
-                rows[here] if isinstance(replicates, slice) else rows[here, None], replicates
-            ]
-            rows = rows - len(array)
+            inputs[here], rows = array[rows[here, None], replicates], rows - len(array)
         return inputs
 
     def _mend(self, year: int, replicates: Indices) -> None:

@@ -13,6 +13,7 @@ from fishopt.equations.quotas import standing_effort
 from fishopt.errors import Fault, InputError
 from fishopt.fishery.stated import Stated
 from fishopt.io.problem_file import load
+from fishopt.modelling.built import Built
 from fishopt.modelling.problem import built
 from fishopt.modelling.result import Result
 from fishopt.problems.projection import Projection
@@ -26,6 +27,7 @@ from fishopt.strategies.management import Manager, Observation
 from fishopt.strategies.simulation import Simulation
 
 _REPLICATES, _MAX_F = 100, 5.0
+_latest: list[Built] = []
 
 
 def closed_loop(
@@ -70,10 +72,19 @@ def closed_loop(
     if rule is not None:
         manager, keys = _handed_over(problem, rule, keys)
     projection = Projection(**keys)
-    model, by_year = built(projection), projection.year_by_year()
+    model, by_year = _built(projection), projection.year_by_year()
     job = model.job(model.program.parameters, "auto", settings)
     solution = Simulation(by_year, projection.replicates, SIMULATED, manager).solve(job)
     return model.result(job, solution, "closed_loop")
+
+
+def _built(projection: Projection) -> Built:
+    """One fishery is usually tried with rule after rule, so the latest model is kept."""
+    for model in list(_latest):
+        if model.problem == projection:
+            return model
+    _latest[:] = [model := built(projection)]
+    return model
 
 
 def _handed_over(

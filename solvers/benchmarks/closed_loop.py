@@ -4,7 +4,7 @@ import sys
 
 import numpy as np
 from scipy.optimize import fsolve
-from timing import best_time, in_fresh_process, peak_mib
+from timing import best_time, in_fresh_process, on_one_core, peak_mib
 
 import fishopt as fo
 from fishopt.equations.noise import standard_normals
@@ -23,7 +23,7 @@ def tac_from(ssb):
 
 
 def helper(problem):
-    """From the stated problem to the summary, with the model built and compiled afresh."""
+    """From the stated problem to the summary. The first call builds and compiles the model."""
     keys = {"years": YEARS, "replicates": REPLICATES, "observation_error": ERROR, "seed": SEED}
     result = fo.closed_loop(problem, lambda seen: tac_from(seen.ssb["cod"]), **keys)
     assert result.summary["solved"] == REPLICATES
@@ -84,13 +84,22 @@ def speed():
     looped, expected = best_time(lambda: own_loop(problem, fsolve_each, BY_HAND), repeats=3)
     looped /= BY_HAND * YEARS
     print(f"a loop on fsolve        {looped * 1e6:8.2f} us a solve, over {BY_HAND} replicates")
-    for name, run in (
-        ("fo.closed_loop", lambda: helper(problem)),
-        ("a loop on solve_batch", lambda: own_loop(problem, solve_batch, REPLICATES)),
+    for name, repeats, run in (
+        ("fo.closed_loop, first", 1, lambda: helper(problem)),
+        ("fo.closed_loop", 5, lambda: helper(problem)),
+        ("a loop on solve_batch", 3, lambda: own_loop(problem, solve_batch, REPLICATES)),
     ):
-        seconds, ssb = best_time(run, repeats=3)
+        seconds, ssb = best_time(run, repeats)
         each, gap = seconds / (REPLICATES * YEARS), np.abs(ssb[:BY_HAND] / expected - 1).max()
         print(f"{name:23} {each * 1e6:8.2f} us a solve, {looped / each:6.1f} times faster, within {gap:.0e}")
+
+
+def long_projection():
+    short, long = (
+        best_time(lambda years=years: cod().changed({"problem.years": years}).solve().tables["stocks"])[0]
+        for years in (20, 200)
+    )
+    print(f"200 years built and solved: {long:.2f} s, {long / short:.2f} times 20 years")
 
 
 def re_solves():
@@ -107,6 +116,8 @@ if __name__ == "__main__":
     if len(sys.argv) > 1:
         re_solves()
     else:
+        on_one_core()
         speed()
+        long_projection()
         early, late = in_fresh_process(__file__, "re-solves")
         print(f"memory at the peak: {early:.1f} MiB after 1,000 re-solves, {late:.1f} MiB after 100,000")

@@ -5,7 +5,7 @@ import time
 
 import numpy as np
 from scipy.optimize import fsolve
-from timing import best_time, in_fresh_process, peak_mib
+from timing import best_time, in_fresh_process, on_one_core, peak_mib
 
 import fishopt as fo
 
@@ -87,6 +87,48 @@ def mixed_fishery(species, fleets):
     return fo.Quota(fishery, tac={f"s{s}": random.uniform(200, 400) for s in range(species)})
 
 
+def large_batch():
+    compiled, random = mixed_fishery(50, 40).compile(), np.random.default_rng(3)
+    changes = {f"problem.tac.s{s}": random.uniform(200, 400, 2000) for s in range(50)}
+    for name, repeats in (("first call", 1), ("later", 3)):
+        seconds, batch = best_time(lambda: compiled.solve_batch(changes), repeats)
+        assert batch.solved.all()
+        print(f"50 species and 40 fleets, {name}: {seconds / 2000 * 1e6:.0f} us a solve")
+
+
+def hard_replicates():
+    """Three fleets on three species, with the quotas that known efforts would take."""
+    random, ages = np.random.default_rng(1), np.arange(1, 9)
+    stock = {
+        "ages": ages,
+        "numbers": 1000 * np.exp(-0.4 * ages),
+        "weight": 0.3 * ages,
+        "natural_mortality": 0.2,
+    }
+    patterns = random.uniform(0.02, 0.3, (3, 3, 1)) / (1 + np.exp(random.uniform(1, 4, (3, 3, 1)) - ages))
+    pairs = {(f"f{k}", f"s{s}"): (k, s) for k in range(3) for s in range(3)}
+    fishery = fo.Fishery(
+        [fo.Species(f"s{s}", **stock) for s in range(3)],
+        [fo.Fleet(f"f{k}") for k in range(3)],
+        [fo.Harvest(*names, f_at_age=patterns[place]) for names, place in pairs.items()],
+    )
+    compiled = fo.Quota(
+        fishery, quotas={k: dict.fromkeys(fishery.species, 1) for k in fishery.fleets}
+    ).compile()
+    efforts, slack, times = random.lognormal(0, 0.5, (2000, 3)), random.uniform(1, 1.5, (2000, 3, 3)), []
+    np.put_along_axis(slack, random.integers(3, size=(2000, 3, 1)), 1, axis=2)
+    for factor in (1, 1000):
+        efforts[::20] *= factor
+        f = efforts[:, :, None, None] * patterns
+        z = f.sum(axis=1, keepdims=True) + 0.2
+        quotas = slack * (f * stock["numbers"] * stock["weight"] * -np.expm1(-z) / z).sum(axis=3)
+        changes = {f"problem.quotas.{k}.{s}": quotas[:, i, j] for (k, s), (i, j) in pairs.items()}
+        seconds, batch = best_time(lambda changes=changes: compiled.solve_batch(changes), 30)
+        assert np.allclose(batch.values["effort"], efforts, rtol=1e-5)
+        times.append(seconds)
+    print(f"5% of replicates at an F over 100: {times[1] * 1e3:.1f} ms, {times[1] / times[0]:.1f} times none")
+
+
 def compiling(species, fleets):
     """Up to the first answers, single and batched, since derivatives and kernels are made on first use."""
 
@@ -106,7 +148,10 @@ if __name__ == "__main__":
     if len(sys.argv) > 1:
         {"million": million, "compiling": compiling}[sys.argv[1]](*map(int, sys.argv[2:]))
     else:
+        on_one_core()
         speed()
+        large_batch()
+        hard_replicates()
         print(f"a million replicates: {in_fresh_process(__file__, 'million')[0]:.0f} MiB at the peak")
         for size in ((5, 4), (50, 40)):
             seconds, memory = np.median(

@@ -1,8 +1,14 @@
 """What the benchmarks share."""
 
+import os
 import subprocess
 import sys
 import time
+
+
+def on_one_core():
+    """As the baselines are. Set FISHOPT_KERNELS=numpy to time fishopt without its native kernels."""
+    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
 
 
 def best_time(run, repeats=5):

@@ -14,12 +14,12 @@ import numpy as np
 
 from fishopt.engine.arrays import Floats, Indices
 from fishopt.engine.native import modules
-from fishopt.engine.native.operations import FROM_THE_SYSTEM
+from fishopt.engine.native.operations import SYMBOLS
 from fishopt.engine.routine import Routine
 
 # Compiling a step takes about as long as interpreting it for a million points, and the gain is threefold.
 _POINTS_THAT_REPAY, _MOST_STEPS, _MOST_KEPT = 50_000, 4000, 64
-_RUN = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 3, *[ctypes.c_int64] * 7)
+_ARGUMENTS: list[Any] = [*[ctypes.c_void_p] * 3, *[ctypes.c_int64] * 7]
 _LOCK = threading.RLock()
 
 
@@ -48,7 +48,7 @@ def prepare() -> None:
     llvm.check_jit_execution()
     # Making an engine opens the process's own symbols. One that LLVM then failed to find would be fatal.
     llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target())
-    if not all(map(llvm.address_of_symbol, (*FROM_THE_SYSTEM.values(), "floor", "ceil"))):
+    if not all(map(llvm.address_of_symbol, SYMBOLS)):
         raise OSError("the system's mathematical library was not found")
 
 
@@ -62,7 +62,7 @@ def _built(text: str, lanes: int) -> _Module:
     module.triple = llvm.get_process_triple()
     engine = llvm.create_mcjit_compiler(module, _target())
     engine.finalize_object()
-    return _Module(_RUN(engine.get_function_address("run")), lanes, engine)
+    return _Module(ctypes.CFUNCTYPE(None, *_ARGUMENTS)(engine.get_function_address("run")), lanes, engine)
 
 
 @cache
@@ -92,8 +92,34 @@ class Machine:
         with _LOCK:
             use.points += points
             if not use.module and use.points >= _POINTS_THAT_REPAY and self._routine.steps <= _MOST_STEPS:
-                use.module = _built(modules.compiled(self._routine), modules.COMPILED_LANES)
+                use.module = _built(
+                    modules.compiled(self._routine, modules.COMPILED_LANES), modules.COMPILED_LANES
+                )
             return partial(self._run, use.module or _interpreter())
+
+    def for_one(self) -> Callable[[Floats], Floats] | None:
+        """From one point's inputs to its outputs, with as little as can be between Python and the code."""
+        routine, local = self._routine, threading.local()
+        if routine.steps > 4 * _MOST_STEPS:  # its code is shorter, with no function written out
+            return None
+        with _LOCK:
+            module = _built(modules.compiled(routine, 1), 1)
+
+        def call(inputs: Floats) -> Floats:
+            try:
+                cells, given, run = local.buffers
+            except AttributeError:
+                cells = self._cells(1)[:, 0]
+                arguments = cells.ctypes.data, 0, 0, 1, 0, 0, routine.most, 8 * routine.done, 0, 1
+                run = partial(
+                    module.run, *(kind(each) for kind, each in zip(_ARGUMENTS, arguments, strict=True))
+                )
+                local.buffers = cells, (given := cells[: routine.inputs]), run
+            given[:] = inputs
+            run()
+            return cells[routine.outputs]
+
+        return call
 
     def _run(
         self, module: _Module, arrays: Sequence[Floats], reads: Indices, writes: Indices, points: range

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from fishopt.engine.native.operations import LONG, PLAIN, RULES, arity
+from fishopt.engine.native.operations import EXACT_RULES, LONG, PLAIN, RULES, arity
 from fishopt.engine.native.vectors import Code, Vector
 from fishopt.engine.routine import SECTIONS, Routine
 
@@ -35,7 +35,7 @@ pass:
 test:
   %turn = phi i64 [1, %pass], [%next_turn, %advance]
   call void @test(ptr %cells, ptr %tapes)
-  %flag = load <{n} x double>, ptr %flags, align 64
+  %flag = load <{n} x double>, ptr %flags, align 8
   %is_done = fcmp une <{n} x double> %flag, zeroinitializer
   %mask = bitcast <{n} x i1> %is_done to i{n}
   %all = icmp eq i{n} %mask, -1
@@ -124,23 +124,23 @@ def _module(lanes: int, bodies: Iterable[Code], more: Iterable[str] = ()) -> str
     return "\n".join([*parts, *sorted(declarations)])
 
 
-def compiled(routine: Routine) -> str:
+def compiled(routine: Routine, lanes: int) -> str:
     """Scratch cells become registers. The constants stay in their cells, so other values need no new code."""
 
     def written_out(section: list[list[int]]) -> Code:
-        code, values = Code(COMPILED_LANES), dict[int, Vector]()
+        code, values = Code(lanes), dict[int, Vector]()
 
         def address(cell: int) -> str:
             return code.add(f"getelementptr {code.doubles}, ptr %cells, i64 {cell}")
 
         for operation, out, *reads in section:
             operands = (values.get(cell) or code.load(address(cell)) for cell in reads if cell >= 0)
-            values[out] = RULES[operation](*operands)
+            values[out] = (RULES if lanes > 1 else EXACT_RULES)[operation](*operands)
             if out < routine.kept:
                 code.store(values[out], address(out))
         return code
 
-    return _module(COMPILED_LANES, (written_out(section.tolist()) for section in routine.sections))
+    return _module(lanes, (written_out(section.tolist()) for section in routine.sections))
 
 
 def interpreter() -> str:

@@ -11,6 +11,7 @@ from fishopt.engine.native.vectors import Vector
 from fishopt.engine.routine import FMA, FMS, FNMA, SELECT
 
 Rule = Callable[..., Vector]
+_ELEMENTARY = {getattr(ca, f"OP_{name.upper()}"): name for name in ("exp", "expm1", "log", "log1p", "tanh")}
 
 
 def _intrinsic(name: str) -> Rule:
@@ -55,10 +56,7 @@ LONG: dict[int, Rule] = {
     ca.OP_OR: lambda a, b: a.truth.joined("or", b.truth).number,
     ca.OP_SIGN: lambda a: a.is_("one", 0.0).choose(a.code.intrinsic("copysign", 1.0, a), a.apply("fabs")),
     **{getattr(ca, f"OP_{name.upper()}"): _intrinsic(name) for name in ("sqrt", "floor", "ceil", "copysign")},
-    **{
-        getattr(ca, f"OP_{name.upper()}"): getattr(elementary, name)
-        for name in ("exp", "expm1", "log", "log1p", "tanh")
-    },
+    **{operation: getattr(elementary, name) for operation, name in _ELEMENTARY.items()},
 }
 FROM_THE_SYSTEM = {
     getattr(ca, f"OP_{name.upper()}"): name
@@ -78,6 +76,9 @@ FROM_THE_SYSTEM = {
     )
 } | {ca.OP_CONSTPOW: "pow"}
 RULES = PLAIN | LONG | {operation: _by_lane(name) for operation, name in FROM_THE_SYSTEM.items()}
+# One point at a time, these round as CasADi's own evaluation does.
+EXACT_RULES = RULES | {operation: _by_lane(name) for operation, name in _ELEMENTARY.items()}
+SYMBOLS = (*FROM_THE_SYSTEM.values(), *_ELEMENTARY.values(), "floor", "ceil")
 
 
 def arity(operation: int) -> int:
