@@ -43,7 +43,7 @@ def run_sweep(options: Namespace) -> int:
         from fishopt.studies.sweep import sweep
 
         with flags.executor_of(options) as executor:
-            return sweep(problem, ranges, progress=True, executor=executor, **settings)
+            return sweep(problem, ranges, executor=executor, **settings)
 
     return deliver(swept, options)
 
@@ -56,9 +56,9 @@ def run_compare(options: Namespace) -> int:
         keys = {key: getattr(options, key) for key in ("solvers", "seeds", "time_limit", "assisted")}
         study = study_of(options.problems or None, **keys)
         if options.workers is not None:  # the harness has processes of its own
-            return run_study(study, options.out, options.workers, None, progress=True)
+            return run_study(study, options.out, options.workers, None)
         with flags.executor_of(options) as executor:
-            return run_study(study, options.out, 1, executor, progress=True)
+            return run_study(study, options.out, 1, executor)
 
     return deliver(compared, options)
 

@@ -13,6 +13,7 @@ from fishopt.errors import SolveError
 from fishopt.modelling.batch import Batch, solve_replicates
 from fishopt.modelling.built import Built
 from fishopt.modelling.result import Result
+from fishopt.progress import progress
 from fishopt.solvers.interface import Settings, Solver
 
 _DEFAULTS = Settings()
@@ -60,7 +61,8 @@ class Compiled:
             settings = replace(settings, trace=True)
         built, parameters = self._built.at(changes or {})
         job = built.job(parameters, solver, settings)
-        result = built.result(job, built.solve(job))
+        with progress("" if verbose else "solving"):
+            result = built.result(job, built.solve(job))
         if strict and result.status != "solved":
             raise SolveError(result)
         return result

@@ -17,6 +17,7 @@ from fishopt.modelling.formulation import Formulation
 from fishopt.modelling.inputs import Slots
 from fishopt.modelling.outcome import Outcome
 from fishopt.modelling.result import Answer, Result, Rows, contents
+from fishopt.progress import progress
 from fishopt.solvers.interface import Solver
 from fishopt.strategies.newton import Newton
 
@@ -68,7 +69,8 @@ def compile(model: Any) -> Compiled:
     for parameter in model.component_objects(pyo.Param, active=True):
         slots.adopt(parameter)
     outputs = {variable.name: _members(variable) for variable in _variables(model)}
-    return Compiled(Built(OwnModel(), Formulation(model, slots, outputs, {}, tuple(outputs))))
+    with progress("compiling"):
+        return Compiled(Built(OwnModel(), Formulation(model, slots, outputs, {}, tuple(outputs))))
 
 
 def solve(model: Any, solver: str | Solver = "auto", *, load: bool = True, **settings: Any) -> Result:

@@ -28,6 +28,7 @@ from fishopt.modelling.needs import Needs
 from fishopt.modelling.outcome import Outcome
 from fishopt.modelling.result import Answer, Result, Rows
 from fishopt.modelling.tables import plain_answer
+from fishopt.progress import progress
 from fishopt.solvers.interface import Solver
 from fishopt.strategies.protocol import Strategy
 
@@ -126,7 +127,8 @@ class Problem(Schema):
 
     def compile(self) -> Compiled:
         """Build and differentiate the model once, to solve it many times."""
-        return Compiled(built(self))
+        with progress("compiling"):
+            return Compiled(built(self))
 
     def solve(self, solver: str | Solver = "auto", **settings: Any) -> Result:
         """The checked answer. Raises SolveError unless solved; `Compiled.solve` lists the settings."""

@@ -17,6 +17,8 @@ from typing import IO, Any, TypeVar
 
 import cloudpickle
 
+from fishopt.progress import progress
+
 T = TypeVar("T")
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
@@ -112,7 +114,8 @@ def serve() -> None:
     requests: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(incoming, requests), daemon=True).start()
     while True:
-        reply = _reply(requests.get())
+        with progress(""):  # the terminal is the parent's
+            reply = _reply(requests.get())
         sys.stdout.flush()
         with suppress(BrokenPipeError):
             _send(outgoing, reply)

@@ -13,6 +13,7 @@ from functools import partial
 from typing import Any, Generic, TypeVar
 
 from fishopt.errors import InputError
+from fishopt.progress import progress
 from fishopt.workers import cluster
 from fishopt.workers.local import LocalWorkers
 from fishopt.workers.parcel import Parcel
@@ -28,16 +29,16 @@ def spread(
     shared: Any,
     tasks: Sequence[Any],
     executor: Executor | None = None,
-    progress: str = "",
+    label: str = "solving",
     *,
     if_lost: Callable[[Any, str], T] | None = None,
 ) -> list[T]:
-    """`function(shared, task)` for each task, in order. `progress` labels a bar, shown on a terminal.
+    """`function(shared, task)` for each task, in order. The `label` is for the bar of progress.
 
     A task whose worker dies is run again. If it kills one worker after another, its result is
     `if_lost(task, why)`; without that, WorkerLost is raised.
     """
-    with closing(as_finished(function, shared, tasks, executor, progress, if_lost)) as finished:
+    with closing(as_finished(function, shared, tasks, executor, label, if_lost)) as finished:
         results = dict(finished)
     return [results[place] for place in range(len(tasks))]
 
@@ -47,7 +48,7 @@ def as_finished(
     shared: Any,
     tasks: Sequence[Any],
     executor: Executor | None = None,
-    progress: str = "",
+    label: str = "solving",
     if_lost: Callable[[Any, str], T] | None = None,
 ) -> Generator[tuple[int, T]]:
     """As `spread`, but each task's place and result as soon as it is there. Close it to drop the rest."""
@@ -56,16 +57,10 @@ def as_finished(
         finished = ((place, work(task)) for place, task in enumerate(tasks))
     else:
         finished = _on_executor(work, tasks, _checked(executor), if_lost)
-    with closing(finished):
-        if not progress:
-            yield from finished
-            return
-        from tqdm import tqdm
-
-        with tqdm(desc=progress, total=len(tasks), leave=False, disable=None) as bar:
-            for item in finished:
-                bar.update()
-                yield item
+    with closing(finished), progress(label, len(tasks)) as advance:
+        for item in finished:
+            advance(1)
+            yield item
 
 
 def _checked(executor: Any) -> Executor:

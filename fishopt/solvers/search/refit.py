@@ -51,13 +51,15 @@ def refit(
     """
     task, count = _Task(program, parameters, tuple(varied), optimum), columns.shape[1]
     batches = [columns[:, first : first + _AT_ONCE] for first in range(0, count, _AT_ONCE)]
-    x = np.hstack(spread(_together, task, batches, executor if len(batches) > 1 else None))
+    x = np.hstack(spread(_together, task, batches, executor if len(batches) > 1 else None, "re-fitting"))
     missed = np.flatnonzero(np.isnan(x).any(axis=0))
     groups = [
         missed[first : first + _POLISHED_IN_A_TASK] for first in range(0, missed.size, _POLISHED_IN_A_TASK)
     ]
     if groups:
-        x[:, missed] = np.hstack(spread(_one_by_one, task, [columns[:, group] for group in groups], executor))
+        x[:, missed] = np.hstack(
+            spread(_one_by_one, task, [columns[:, group] for group in groups], executor, "polishing")
+        )
     return x
 
 

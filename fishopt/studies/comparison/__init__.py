@@ -19,7 +19,7 @@ def compare(
     out: str | os.PathLike[str] | None = None,
     workers: int = 1,
     executor: Executor | None = None,
-    progress: bool = False,
+    progress: bool = True,
     **settings: Any,
 ) -> Result:
     """Run every solver on every problem from every seed's start. Table `runs` has a row for each.

@@ -34,7 +34,7 @@ class _Task(NamedTuple):
 
 
 def run_study(
-    study: Study, folder: Path | None, workers: int, executor: Executor | None, progress: bool
+    study: Study, folder: Path | None, workers: int, executor: Executor | None, progress: bool = True
 ) -> Result:
     refuse_unless_count(workers)
     if workers > 1 and executor is not None:
