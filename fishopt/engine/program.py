@@ -124,6 +124,12 @@ class Program:
             flat[rows] = [not _chooses(column[row]) for row in rows.tolist()]
         return flat
 
+    @building()
+    def moves_with_parameters(self, name: str) -> Mask:
+        """Which rows of a field of the graph do."""
+        column = getattr(self.graph, name)
+        return np.isin(np.arange(column.numel()), ca.jacobian_sparsity(column, self.p).row())
+
     @built_once
     def objective(self) -> Symbolic:
         return ca.densify(ca.sum1(self.graph.terms))

@@ -127,8 +127,8 @@ def _calls(section: Indices, spare: int) -> Iterator[Call]:
     for operation, out, a, b, c in section.tolist():
         if operation in (FMA, FMS, FNMA):
             yield np.multiply, spare, a, b, -1
-            pair = (c, spare) if operation == FNMA else (spare, c)
-            yield np.add if operation == FMA else np.subtract, out, *pair, -1
+            a, b = (c, spare) if operation == FNMA else (spare, c)
+            yield np.add if operation == FMA else np.subtract, out, a, b, -1
         else:
             yield _UFUNCS[operation], out, a, b, c
 

@@ -12,7 +12,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property
-from typing import Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -50,61 +50,70 @@ def gauss(order: int) -> tuple[list[float], list[float], list[list[float]]]:
 
 @dataclass(frozen=True)
 class Profile:
-    """One situation that a grid must resolve."""
+    """One situation that a grid must resolve; or many, along a first axis of every field."""
 
-    linf: float
+    linf: Any
     features: Floats = field(repr=False)  # a row a curve: its length and its scale
     u: Floats = field(repr=False)
     hazard: Floats = field(repr=False)  # the integral of Z up to each u
 
     @cached_property
+    def _linf(self) -> Floats:
+        return np.asarray(self.linf)[..., None]
+
+    @cached_property
     def _centres(self) -> Floats:
-        return np.clip(self.features[:, 0], self._length(self.u[0]), self.linf)
+        return np.clip(self.features[..., 0], self._length(self.u[..., :1]), self._linf)[..., None, :]
 
     @cached_property
     def _scales(self) -> Floats:
-        return np.maximum(np.abs(self.features[:, 1]), _STEEPEST * self.linf)
+        return np.maximum(np.abs(self.features[..., 1]), _STEEPEST * self._linf)[..., None, :]
 
     @cached_property
-    def _hazard_when_all_fish(self) -> float:
-        last = min(self._centres[self.features[:, 1] > 0].max(initial=0.0), 0.99 * self.linf)
-        return min(float(np.interp(-math.log1p(-last / self.linf), self.u, self.hazard)), _ALL_DEAD)
+    def _hazard_when_all_fish(self) -> Floats:
+        last = np.where(self.features[..., None, :, 1] > 0, self._centres, 0.0).max(axis=-1, initial=0.0)
+        u, widths = -np.log1p(-np.minimum(last / self._linf, 0.99)), np.maximum(np.diff(self.u), 1e-300)
+        passed = np.clip(u - self.u[..., :-1], 0.0, widths) / widths
+        gained = np.where(passed > 0, passed * np.diff(self.hazard), 0.0).sum(axis=-1, keepdims=True)
+        return np.minimum(self.hazard[..., :1] + gained, _ALL_DEAD)
 
-    def _length(self, u: Floats | float) -> Floats:
-        return -self.linf * np.expm1(-u)
+    def _length(self, u: Floats) -> Floats:
+        return -self._linf * np.expm1(-u)
 
-    def _importance(self, u: Floats) -> Floats:
+    def hazard_at(self, u: Floats) -> Floats:
+        return np.interp(u, self.u, self.hazard)
+
+    def _importance(self, hazard: Floats) -> Floats:
         """The survivors since the last fleet began to fish, allowing for their gain in weight."""
-        lost = np.interp(u, self.u, self.hazard) - self._hazard_when_all_fish
-        return np.exp(np.minimum(math.log(30) - lost, 0.0))
+        return np.exp(np.minimum(math.log(30) - (hazard - self._hazard_when_all_fish), 0.0))
 
-    def _nearness(self, shortest: Floats, longest: Floats | float) -> Floats:
+    def _nearness(self, shortest: Floats, longest: Floats) -> Floats:
         """How far each curve is from being constant over some lengths: a row a span, a column a curve."""
-        away = np.maximum(shortest[:, None] - self._centres, self._centres - np.asarray(longest)[..., None])
+        away = np.maximum(shortest[..., None] - self._centres, self._centres - longest[..., None])
         return np.exp(-np.maximum(away, 0.0) / self._scales)
 
-    def errors(self, starts: Floats, ends: Floats, orders: Floats) -> Floats:
-        """Of panels, each with its own order; or, for a column of orders, a row an order."""
-        decay = np.interp(ends, self.u, self.hazard) - np.interp(starts, self.u, self.hazard)
-        decay = np.abs(decay) + (ends - starts) * np.where(starts < 3, 3.0, 1.0)
+    def errors(self, spans: Sequence[Floats], hazards: Sequence[Floats], orders: Floats) -> Floats:
+        """Of panels, from their starts and ends, each with its own order; or a row for each of a column."""
+        starts, ends = spans
+        decay = np.abs(hazards[1] - hazards[0]) + (ends - starts) * np.where(starts < 3, 3.0, 1.0)
         error = np.minimum(_GAUSS_ERROR[orders] * np.minimum(decay, 100.0) ** (2 * orders), 1.0)
         if self.features.size:
-            poles = -np.log(1 - (self._centres + 1j * math.pi * self._scales) / self.linf)
-            half = np.maximum(ends - starts, 1e-100)[:, None] / 2
-            axis = (np.abs(poles - starts[:, None]) + np.abs(poles - ends[:, None])) / (2 * half)
+            poles = -np.log(1 - (self._centres + 1j * math.pi * self._scales) / self._linf[..., None])
+            half = np.maximum(ends - starts, 1e-100)[..., None] / 2
+            axis = (np.abs(poles - starts[..., None]) + np.abs(poles - ends[..., None])) / (2 * half)
             log_rho = np.arccosh(np.maximum(axis, 1.0))
             nearness = self._nearness(self._length(starts), self._length(ends))
             error = np.maximum(
                 error, np.minimum(np.exp(-2 * orders[..., None] * log_rho), nearness).max(axis=-1)
             )
-        return error * self._importance(starts)
+        return error * self._importance(hazards[0])
 
-    def tail_errors(self, u: Floats) -> Floats:
+    def tail_errors(self, u: Floats, hazard: Floats) -> Floats:
         """Of taking every rate as constant from u on."""
         to_grow = np.exp(-u)
-        moving = np.minimum(self.linf * to_grow[:, None] / self._scales, 1.0)
-        change = 3 * to_grow + (moving * self._nearness(self._length(u), self.linf)).sum(axis=1)
-        return np.minimum(change, 1.0) * self._importance(u)
+        moving = np.minimum((self._linf * to_grow)[..., None] / self._scales, 1.0)
+        change = 3 * to_grow + (moving * self._nearness(self._length(u), self._linf)).sum(axis=-1)
+        return np.minimum(change, 1.0) * self._importance(hazard)
 
 
 def panels(start: float, end: float, profiles: Sequence[Profile]) -> Iterator[Panel]:
@@ -113,7 +122,8 @@ def panels(start: float, end: float, profiles: Sequence[Profile]) -> Iterator[Pa
     while True:
         ends = at + (end - at) * _SHRINKING
         for tried in (ends[:1], ends[:70], ends):  # narrow classes are met by the first alone
-            errors = [p.errors(np.full(tried.size, at), tried, _ORDERS[:, None]) for p in profiles]
+            spans = np.full(tried.size, at), tried
+            errors = [p.errors(spans, list(map(p.hazard_at, spans)), _ORDERS[:, None]) for p in profiles]
             enough = np.max(errors, axis=0) <= CHOSEN
             if enough[-1].any():
                 break
@@ -129,7 +139,9 @@ def panels(start: float, end: float, profiles: Sequence[Profile]) -> Iterator[Pa
 def tail_start(earliest: float, profiles: Sequence[Profile]) -> float:
     """The u from which the rest of life is one exponential decay."""
     candidates = earliest + np.arange(0.0, OLDEST, 0.05)
-    too_soon = np.max([profile.tail_errors(candidates) for profile in profiles], axis=0) > 10 * CHOSEN
+    too_soon = (
+        np.max([p.tail_errors(candidates, p.hazard_at(candidates)) for p in profiles], axis=0) > 10 * CHOSEN
+    )
     return float(candidates[min(np.flatnonzero(too_soon).max(initial=-1) + 1, candidates.size - 1)])
 
 
@@ -142,13 +154,15 @@ class Record(NamedTuple):
     profile: Profile
 
     @property
-    def error(self) -> float:
-        u = self.profile.u
-        if not (np.diff(u) >= -1e-12).all():
-            return math.inf
-        errors = self.profile.errors(u[:-1], u[1:], self.orders)[self.orders > 0]
-        tail = self.profile.tail_errors(u[-1:])[0] if self.has_tail else 0.0
-        return float(np.nan_to_num(np.append(errors, tail), nan=math.inf).max())
+    def error(self) -> Any:
+        """The worst panel's, for each situation."""
+        profile, (u, hazard) = self.profile, (self.profile.u, self.profile.hazard)
+        pairs = [(each[..., :-1], each[..., 1:]) for each in (u, hazard)]
+        errors = np.where(self.orders > 0, profile.errors(pairs[0], pairs[1], self.orders), 0.0)
+        if self.has_tail:
+            errors = np.concatenate([errors, profile.tail_errors(u[..., -1:], hazard[..., -1:])], axis=-1)
+        worst = np.nan_to_num(errors, nan=math.inf).max(axis=-1, initial=0.0)
+        return np.where((np.diff(u) >= -1e-12).all(axis=-1), worst, math.inf)[()]
 
 
 @dataclass(frozen=True)
@@ -176,6 +190,9 @@ class Grid(Generic[T]):
 
 
 def record_of(grid: Grid[int], column: Floats) -> Record:
-    features, u, hazard = (column[np.array(at, dtype=int)] for at in (grid.features, grid.u, grid.hazard))
-    profile = Profile(float(column[grid.linf]), features.reshape(-1, 2), u, hazard)
+    """A first axis of `column` is of many solutions."""
+    features, u, hazard = (
+        column[..., np.array(at, dtype=int)] for at in (grid.features, grid.u, grid.hazard)
+    )
+    profile = Profile(column[..., grid.linf][()], features.reshape(*column.shape[:-1], -1, 2), u, hazard)
     return Record(grid.species, grid.has_tail, np.array(grid.orders, dtype=int), profile)

@@ -21,6 +21,7 @@ from fishopt.modelling.labels import Values
 from fishopt.modelling.outcome import Outcome
 from fishopt.modelling.result import Answer, Lazy, Result, versions
 from fishopt.modelling.stocks import CALIBRATION
+from fishopt.solvers.instances import EVALUATIONS
 from fishopt.solvers.interface import Settings, Solver
 from fishopt.solvers.interrupts import interruptible
 from fishopt.solvers.run import Solution
@@ -55,6 +56,7 @@ class Built:
         self.slots, self._fixed_names = slots.by_path, tuple(fixed)
         self.causes = [requirement.cause for requirement in slots.requirements]
         self.guarded = frozenset(path for requirement in slots.requirements for path in requirement.paths)
+        self._is_optimised = bool(self.program.sign and self.program.variable_names)
         self._is_a_system = self.program.is_square_system
         self.on_its_grid = self._with_derived(problem.strategy() or self._by_roles())
         self.strategy = GridRefinement(_on_its_grid) if roles.GRIDS in labels else self.on_its_grid
@@ -89,7 +91,7 @@ class Built:
 
     @property
     def work(self) -> float:
-        return self.program.operations * self._repeats
+        return self.program.operations * self._repeats * (EVALUATIONS if self._is_optimised else 1)
 
     def span(self, path: str) -> slice:
         return self.slots[path].span

@@ -24,6 +24,7 @@ from fishopt.strategies.derived import solved_with
 from fishopt.strategies.gear_enumeration import GearEnumeration
 from fishopt.strategies.grid_refinement import MOST_REFINEMENTS, too_coarse
 from fishopt.strategies.protocol import (
+    Answers,
     Around,
     Job,
     Jobs,
@@ -83,6 +84,13 @@ class MutualGain(Around):
         if not agreed and solution.status != "limit" and (message := asks()):
             return solution._replace(status="infeasible", message=message, settled=None)
         return solution
+
+    def solve_many(self, jobs: Jobs) -> Answers | None:
+        if answers := self.inner.solve_many(jobs):
+            answers.reopen(
+                np.asarray(answers.objective()) <= 1e-6 * answers.output("revenue_today").sum(axis=1)
+            )
+        return answers
 
 
 def _who_cannot_gain(job: Job, threat: Floats, negligible: float) -> str:

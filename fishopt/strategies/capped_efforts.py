@@ -62,7 +62,9 @@ def capped_many(
     capped, columns = _capped(program), _with_heights(program, parameters, heights)
     effort = np.full((program.x.numel(), columns.shape[1]), np.nan)
     ceiling, missed = capped.kernel("upper")(effort, columns, by=by), np.arange(columns.shape[1])
-    for height, rounds in _TRIES if (fast := fast_newton(capped)) else ():
+    for height, rounds in _TRIES:
+        if not (fast := fast_newton(capped)):
+            break
         starts = _substituted(capped, height * ceiling[:, missed], left := columns[:, missed], rounds, by)
         effort[:, missed] = fast.guarded(starts, left, by=by)
         if not (missed := missed[np.isnan(effort[0, missed])]).size:

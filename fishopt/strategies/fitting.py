@@ -11,14 +11,20 @@ from dataclasses import replace
 import numpy as np
 
 from fishopt.engine.arrays import Floats
+from fishopt.engine.derived import restricted
 from fishopt.engine.instance import Instance
+from fishopt.engine.kernel import Kernel
+from fishopt.engine.program import Program
 from fishopt.solvers.descent import descend
+from fishopt.solvers.instances import Found, Instances, best_found, score_kernel
 from fishopt.solvers.interface import Attempt, Settings, Solver
 from fishopt.solvers.registry import find_solver
 from fishopt.solvers.run import Solution, run
 from fishopt.strategies import roles
+from fishopt.strategies.ladder import on_a_line
 from fishopt.strategies.lines import best_known, gone_on, scan
-from fishopt.strategies.protocol import Job, Strategy
+from fishopt.strategies.protocol import Answers, Job, Jobs, Strategy
+from fishopt.strategies.together import optimised, usual_optimum
 
 _MOST_ROUNDS, _STARTS, _MARGIN = 8, 8, 1e-3
 _COARSE, _FINE = np.linspace(0.02, 0.8, 16), np.linspace(0.005, 0.8, 160)  # parts of an unknown's range
@@ -45,6 +51,41 @@ class Fitting(Strategy):
         if best.solved:
             return best._replace(message="a local optimum, with no better fit along any one unknown's range")
         return best
+
+    def solve_many(self, jobs: Jobs) -> Answers | None:
+        def better(some: Instances, here: Found) -> Floats:
+            program, x, least = some.program, here.x, here.score
+            for j in program.places(roles.ESTIMATE).tolist():
+                values = some.lower[j] + self._along[:, None] * (some.upper[j] - some.lower[j])
+                x, least = on_a_line(
+                    some, program.once("fit kernel", _objective_kernel, program), x, least, j, values, _MARGIN
+                )
+            return np.where(least < here.score, x, np.nan)
+
+        def fit(all_: Instances) -> Found:
+            starts = [all_.clip(x[:, None]) for x in usual_optimum(self, jobs)]
+            if self._several_starts or self._along is _FINE or not starts:
+                noise = np.random.default_rng(jobs.settings.seed).uniform(
+                    0.6, 1.5, (_STARTS // 2, len(all_.start), 1)
+                )
+                starts += [
+                    all_.start,
+                    *(
+                        start * each
+                        for start in (all_.start, *starts)
+                        for each in noise
+                        if self._several_starts
+                    ),
+                ]
+            return best_found(
+                all_.improved(all_.descend(start), better, _MOST_ROUNDS - 1) for start in starts
+            )
+
+        return optimised(jobs, fit)
+
+
+def _objective_kernel(program: Program) -> Kernel:
+    return score_kernel(restricted(program, np.arange(program.x.numel()), np.arange(0)))
 
 
 def _from(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -11,18 +12,18 @@ import numpy as np
 from fishopt.engine.arrays import Floats, Indices
 from fishopt.engine.instance import Instance
 from fishopt.solvers.auto import solve_auto
+from fishopt.solvers.instances import Found, Instances, best_found
 from fishopt.solvers.integers import MOST_ENUMERATED, integer_choices, solve_integer, with_integers_fixed
 from fishopt.solvers.interface import Settings
 from fishopt.solvers.registry import find_solver
 from fishopt.solvers.run import Solution, run
 from fishopt.strategies import roles
 from fishopt.strategies.corners import corners_of, in_its_regimes, verdict_on_start
+from fishopt.strategies.ladder import MARGIN, best_efforts
 from fishopt.strategies.lines import best_known, is_better
-from fishopt.strategies.protocol import (
-    Around,
-    Job,
-)
-from fishopt.strategies.scan import MARGIN, Descent, at_rest
+from fishopt.strategies.protocol import Answers, Around, Job, Jobs
+from fishopt.strategies.scan import Descent, Scan, at_rest
+from fishopt.strategies.together import optimised, usual_optimum
 
 _SWAP_MARGIN, _MOST_GEARS, _MOST_PURE = 1e-9, 60, 32
 
@@ -34,6 +35,32 @@ class GearEnumeration(Around):
         if job.solver == "auto":
             return solve_auto(job.instance, job.settings, lambda part, _: self._of_part(job.on(part)))
         return self._of_part(job)
+
+    def solve_many(self, jobs: Jobs) -> Answers | None:
+        program, seed = jobs.source.program, jobs.settings.seed
+        # Each regime of a hockey stick is a smooth problem of its own, which only single solves go through.
+        if (
+            not isinstance(self.inner, Scan)
+            or roles.REGIMES in program.output_rows
+            or roles.runs_over_years(program)
+        ):
+            return None
+        if not program.variable_names:
+            return self.inner.solve_many(jobs)
+        # The efforts at which everyone gains are too few for a scan to meet by chance.
+        known = partial(usual_optimum, self, jobs) if program.places(roles.STATE).size else list
+
+        def over_blends(all_: Instances) -> Found:
+            tried, fixed = (
+                [best_efforts(all_, seed, known())],
+                with_integers_fixed(Instance(program), all_.start[:, 0]),
+            )
+            for held in _pure_gears(fixed, seed):
+                pure = all_.with_held(held)
+                tried.append(all_.descend(best_efforts(pure, seed, known()).x))
+            return best_found(tried, each_counts=len(tried) > 1)
+
+        return optimised(jobs, over_blends)
 
     def _of_part(self, job: Job) -> Solution:
         part, settings = job.instance, job.settings

@@ -15,13 +15,14 @@ from fishopt.solvers.run import Solution
 from fishopt.strategies import roles
 from fishopt.strategies.derived import leaves_biology
 from fishopt.strategies.protocol import (
+    SOLVED,
     Answers,
     Job,
     Jobs,
     Strategy,
 )
 
-MOST_REFINEMENTS = 8
+MOST_REFINEMENTS, _MOST_BATCH_REFINEMENTS = 8, 3
 _LETHAL = 25.0  # a panel's hazard
 
 
@@ -56,9 +57,33 @@ class GridRefinement(Strategy):
         return solution
 
     def solve_many(self, jobs: Jobs) -> Answers | None:
-        """Only at efforts that are given, whose extremes press the grid hardest."""
-        if jobs.source.program.variable_names or not (leaves_biology(jobs) and jobs.valid.any()):
+        if not jobs.source.program.variable_names and leaves_biology(jobs) and jobs.valid.any():
+            return self._at_given_efforts(jobs)
+        return self._refined(jobs, _MOST_BATCH_REFINEMENTS)
+
+    def _refined(self, jobs: Jobs, refinements: int) -> Answers | None:
+        """Those that the grid is too coarse for are solved again, on one that serves the worst of them."""
+        if (answers := self._on_its_grid(jobs.source).solve_many(jobs)) is None:
             return None
+        columns, grids = answers.output(roles.GRIDS), jobs.source.program.output_labels[roles.GRIDS]
+        with np.errstate(all="ignore"):
+            errors = np.max([quadrature.record_of(grid, columns).error for grid in grids], axis=0)
+        is_coarse = (errors > quadrature.ACCEPTED) & (answers.codes == SOLVED)
+        answers.reopen(is_coarse)
+        if refinements and (places := np.flatnonzero(is_coarse)).size > 1:
+            ranked = places[np.argsort(errors[places], kind="stable")]
+            worst = dict.fromkeys(ranked[[-1, ranked.size * 3 // 4, ranked.size // 2, 0]].tolist())
+            program = jobs.source.program
+            coarse = [r for k in worst for r in too_coarse(program, jobs.job(k).parameters, answers.x[:, k])]
+            finer = jobs.source.refined(program.parameters, coarse)
+            if finer.program.variable_roles == program.variable_roles:
+                again = replace(jobs, source=finer, columns=jobs.columns[:, places], valid=jobs.valid[places])
+                if found := self._refined(again, refinements - 1):
+                    answers.take(places, found)
+        return answers
+
+    def _at_given_efforts(self, jobs: Jobs) -> Answers | None:
+        """Their extremes press the grid hardest."""
         rows = np.where(jobs.valid, [*jobs.columns, jobs.columns.sum(axis=0)], np.nan)
         extremes = sorted({*np.nanargmin(rows, axis=1).tolist(), *np.nanargmax(rows, axis=1).tolist()})
         for _ in range(MOST_REFINEMENTS):

@@ -14,8 +14,7 @@ from fishopt.solvers.descent import best_of, descend
 from fishopt.solvers.interface import Settings, Solver
 from fishopt.solvers.registry import find_solver
 from fishopt.solvers.run import Solution, run
-
-_HALVINGS = 10
+from fishopt.strategies.ladder import HALVINGS
 
 
 def is_better(value: float, than: float, margin: float) -> bool:
@@ -56,7 +55,7 @@ def _line(
     yield from points
     for pair in pairwise(points):
         ends = {math.isfinite(value): trial[j] for trial, value in pair}
-        for _ in range(_HALVINGS if len(ends) == 2 else 0):
+        for _ in range(HALVINGS if len(ends) == 2 else 0):
             yield (point := at(middle := (ends[True] + ends[False]) / 2))
             ends[math.isfinite(point[1])] = middle
 

@@ -12,6 +12,7 @@ from fishopt.engine.program import Program
 from fishopt.solvers.fast_newton import fast_newton
 from fishopt.solvers.run import Solution, Step
 from fishopt.strategies.protocol import FAILED, OPEN, SOLVED, Answers, Job, Jobs, Strategy
+from fishopt.strategies.together import as_auto_would
 from fishopt.workers.spread import spread
 
 _A_WORKERS_SHARE = 65_536
@@ -35,6 +36,8 @@ class Newton(Strategy):
         return Solution("solved", "", "newton", x, math.nan, error, 0.0, None, (step,), (), True)
 
     def solve_many(self, jobs: Jobs) -> Answers | None:
+        if jobs.source.program.sign:
+            return as_auto_would(jobs) or super().solve_many(jobs)
         if jobs.solver not in ("auto", "newton") or not jobs.valid.any() or not fast_newton(jobs.program):
             return super().solve_many(jobs)
         if (executor := jobs.settings.executor) is None:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Protocol, get_args
 
 import numpy as np
 
-from fishopt.engine.arrays import Floats, Mask
+from fishopt.engine.arrays import Floats, Indices, Mask
 from fishopt.engine.instance import Instance
 from fishopt.engine.kernel import NUMPY, Kernels
 from fishopt.engine.program import Program
@@ -156,17 +156,37 @@ class Jobs:
 class Answers:
     """What many solves came to: a place in STATUSES for each, or OPEN; and a column of x."""
 
+    _taken: tuple[tuple[Indices, Mask, Answers], ...] = ()
+
     def __init__(self, jobs: Jobs, codes: np.ndarray, x: Floats) -> None:
         self.jobs, self.codes, self.x = jobs, codes, x
 
+    def reopen(self, replicates: Mask) -> None:
+        """Those of them that were solved are to be solved on their own after all."""
+        self.codes[replicates & (self.codes == SOLVED)] = OPEN
+
+    def take(self, replicates: Indices, other: Answers) -> None:
+        """Those of them that were solved on another program, such as one with a finer grid."""
+        solved = other.codes == SOLVED
+        self.codes[replicates[solved]], self.x[:, replicates[solved]] = SOLVED, other.x[:, solved]
+        self._taken = (*self._taken, (replicates, solved, other))
+
     def output(self, name: str) -> Floats:
         """With the replicate as its first axis."""
-        return self.jobs.program.output_batch(name, self.x, self.jobs.columns, self.jobs.kernels)
+        values = self.jobs.program.output_batch(name, self.x, self.jobs.columns, self.jobs.kernels)
+        for replicates, solved, other in self._taken:
+            values[replicates[solved]] = other.output(name)[solved]
+        return values
 
     def objective(self) -> Floats | None:
         if not (program := self.jobs.program).sign:
             return None
-        return program.sign * program.kernel("objective")(self.x, self.jobs.columns, by=self.jobs.kernels)[0]
+        values = (
+            program.sign * program.kernel("objective")(self.x, self.jobs.columns, by=self.jobs.kernels)[0]
+        )
+        for replicates, solved, other in self._taken:
+            values[replicates[solved]] = np.asarray(other.objective())[solved]
+        return values + 0.0
 
     def job(self, replicate: int) -> Job:
         """The solve that would say why a replicate has no answer."""

@@ -19,6 +19,7 @@ from fishopt.solvers.registry import find_solver
 from fishopt.solvers.run import Solution, run
 from fishopt.strategies import roles
 from fishopt.strategies.corners import across_corners, corners_of, in_other_regimes
+from fishopt.strategies.ladder import LADDER, MARGIN, MESHES, MOST_ROUNDS, ladder_for
 from fishopt.strategies.lines import best_known, gone_on, is_better, scan
 from fishopt.strategies.protocol import (
     Job,
@@ -26,12 +27,7 @@ from fishopt.strategies.protocol import (
 )
 from fishopt.strategies.roles import score, settled
 
-_LADDER = np.array(
-    [0, 0.01, 0.03, 0.1, 0.2, 0.35, 0.6, 1, 1.6, 2.5, 4, 8, 20, 100, 1e3, 1e5]
-)  # typical efforts
-_BETWEEN, _MOST_STEPS_FOR_FINE = np.geomspace(0.05, 12, 30), 20_000  # more rungs, where they cost little
-MARGIN, _MOST_ROUNDS, _MOST_SCANNED = 1e-7, 4, 40
-_ROUNDING = 1e-12
+_MOST_SCANNED, _ROUNDING = 40, 1e-12
 _STAY_CLOSE = {"mu_strategy": "monotone", "mu_init": 1e-7, "bound_push": 1e-6, "bound_frac": 1e-9}
 
 
@@ -72,7 +68,7 @@ class Descent:
             return self.local(instance, "")
         start, tried = scanner.better_than(instance.start, first=True), list[Solution]()
         start = instance.start if start is None else start
-        while start is not None and len(tried) < _MOST_ROUNDS and (not tried or settings.seconds_left > 0):
+        while start is not None and len(tried) < MOST_ROUNDS and (not tried or settings.seconds_left > 0):
             purpose = "from a better point" if tried else ""
             tried.append(self.downhill(instance.restarted(settled(instance, start)), purpose))
             x = tried[-1].x / instance.unit
@@ -138,18 +134,17 @@ class _Scanner:
     @cached_property
     def _along(self) -> dict[int, Floats]:
         lower, upper = self._instance.lower, self._instance.upper
-        along = {j: np.linspace(lower[j], upper[j], 12) for j in self._meshes}
+        along = {j: lower[j] + MESHES * (upper[j] - lower[j]) for j in self._meshes}
         if len(self._efforts) <= _MOST_SCANNED and not roles.runs_over_years(self._instance.program):
-            cheap = self._instance.program.operations * len(self._efforts) <= _MOST_STEPS_FOR_FINE
-            ladder = np.append(_LADDER, _BETWEEN) if cheap else _LADDER
+            ladder = ladder_for(self._instance.program, len(self._efforts))
             along |= {j: np.unique(np.clip(ladder, lower[j], upper[j])) for j in self._efforts}
         return along
 
     def _spread(self, x: Floats, at_random: bool) -> Iterator[Floats]:
         instance, random = self._instance, np.random.default_rng(self._seed)
         count = 12 * len(self._along) if at_random and len(self._along) > 1 else 0
-        together = _LADDER[1:-3:2] if len(self._efforts) > _MOST_SCANNED else _LADDER
-        for efforts in (*together, *random.choice(_LADDER[:-3], (min(count, 120), len(self._efforts)))):
+        together = LADDER[1:-3:2] if len(self._efforts) > _MOST_SCANNED else LADDER
+        for efforts in (*together, *random.choice(LADDER[:-3], (min(count, 120), len(self._efforts)))):
             trial = x.copy()
             trial[self._efforts] = efforts
             if np.ndim(efforts):

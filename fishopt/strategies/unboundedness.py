@@ -6,13 +6,12 @@ import numpy as np
 
 from fishopt.engine.instance import Instance
 from fishopt.errors import listing
+from fishopt.solvers.instances import Instances
 from fishopt.solvers.run import Solution
 from fishopt.strategies import roles
 from fishopt.strategies.corners import moved
-from fishopt.strategies.protocol import (
-    Around,
-    Job,
-)
+from fishopt.strategies.ladder import score_of
+from fishopt.strategies.protocol import Answers, Around, Job, Jobs
 from fishopt.strategies.roles import score, settled
 
 _MOST_TRIED = 24
@@ -27,6 +26,20 @@ class Unboundedness(Around):
             return solution
         solution = _unless_endless(job.instance, solution)
         return _off_plateaus(job, solution) if solution.solved else solution
+
+    def solve_many(self, jobs: Jobs) -> Answers | None:
+        """One that does as well at an endless effort is left open."""
+        answers, program = self.inner.solve_many(jobs), jobs.source.program
+        endless = [j for j in program.places(roles.EFFORT).tolist() if program.variable_roles[j].endless]
+        if answers is None or not (endless and program.sign):
+            return answers
+        all_ = Instances.of(jobs.program, jobs.columns, jobs.kernels)
+        reached = program.sign * np.asarray(answers.objective())
+        for group in (*([j] for j in endless), *[endless] * (len(endless) > 1)):
+            far = answers.x.copy()
+            far[group] = all_.upper[group]
+            answers.reopen(score_of(all_, far) <= reached + 1e-9 * np.abs(reached))
+        return answers
 
 
 def _unless_endless(instance: Instance, solution: Solution) -> Solution:

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from fishopt.solvers.descent import solve_locally
+from fishopt.solvers.instances import Found, Instances
 from fishopt.solvers.integers import solve_integer
 from fishopt.solvers.run import Solution
 from fishopt.solvers.search import solve_globally
-from fishopt.strategies.protocol import Job, Strategy
+from fishopt.strategies.protocol import Answers, Job, Jobs, Strategy
+from fishopt.strategies.together import optimised, usual_optimum
 
 
 class Globally(Strategy):
@@ -18,6 +22,13 @@ class Globally(Strategy):
         if job.instance.has_choices:
             return solve_integer(job.instance, job.settings, solve_globally)
         return solve_globally(job.instance, job.settings)
+
+    def solve_many(self, jobs: Jobs) -> Answers | None:
+        def search(all_: Instances) -> Found:
+            found = all_.search(jobs.settings.seed, usual_optimum(self, jobs))
+            return found._replace(grade=found.grade * np.isfinite(all_.upper - all_.lower).all(axis=0))
+
+        return optimised(jobs, search)
 
 
 class Together(Strategy):

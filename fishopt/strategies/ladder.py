@@ -1,0 +1,142 @@
+"""The efforts and meshes that a scan tries, and that scan for many replicates at once."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import casadi as ca
+import numpy as np
+
+from fishopt.engine.arrays import Floats
+from fishopt.engine.kernel import Kernel
+from fishopt.engine.program import Program, rows_of
+from fishopt.solvers.instances import Found, Instances, is_lower, lowest, score_kernel
+from fishopt.strategies import roles
+
+# In typical efforts. The fine one serves where its rungs cost little.
+LADDER = np.array([0, 0.01, 0.03, 0.1, 0.2, 0.35, 0.6, 1, 1.6, 2.5, 4, 8, 20, 100, 1e3, 1e5])
+_FINE, _MOST_STEPS_FOR_FINE = np.unique([*LADDER, *np.geomspace(0.05, 12, 30)]), 20_000
+MESHES = np.linspace(0, 1, 12)  # parts of a range
+MARGIN, MOST_ROUNDS, HALVINGS = 1e-7, 4, 10
+
+
+def ladder_for(program: Program, efforts: int) -> Floats:
+    return _FINE if program.operations * efforts <= _MOST_STEPS_FOR_FINE else LADDER
+
+
+def best_efforts(all_: Instances, seed: int, known: Sequence[Floats] = ()) -> Found:
+    """From the best point of a scan, and again from any that a scan through the optimum finds better."""
+    scan = _Scan(all_)
+    given = (np.where(scan.moving, all_.clip(x[:, None]), all_.start) for x in known)
+    x, least = lowest(scan.score, all_.start, (*given, *scan.spread(seed)), MARGIN)
+    if roles.limits(all_.program).size and len(scan.efforts) > 1:
+        # Under a limit, one fleet may have to stop before another can start.
+        resting = all_.start.copy()
+        resting[scan.efforts] = all_.lower[scan.efforts]
+        alone = (scan.along(resting, scan.score(resting), LADDER, [j])[0] for j in scan.efforts)
+        x, least = lowest(scan.score, x, alone, MARGIN, least)
+    found = all_.descend(scan.settled(scan.along(x, least, LADDER)[0]))
+
+    def better(some: Instances, here: Found) -> Floats:
+        again = _Scan(some)
+        x, least = again.along(here.x, here.score, ladder_for(some.program, len(again.efforts)))
+        return np.where(is_lower(least, here.score, MARGIN), again.settled(x), np.nan)
+
+    # Where the descent came to nothing, the scan's own point still says that these gears can be had.
+    lost = is_lower(least, found.score, MARGIN)
+    found.put(np.flatnonzero(lost), Found(x[:, lost], least[lost], np.zeros(lost.sum())))
+    return all_.improved(found, better, MOST_ROUNDS - 1)
+
+
+def score_of(all_: Instances, x: Floats) -> Floats:
+    """With the variables that follow from the decisions put right."""
+    return _Scan(all_).score(x)
+
+
+class _Scan:
+    def __init__(self, all_: Instances) -> None:
+        self._all, program, free = all_, all_.program, (all_.lower < all_.upper).any(axis=1)
+        self.efforts, self._meshes = (
+            [j for j in program.places(kind).tolist() if free[j]] for kind in (roles.EFFORT, roles.MESH)
+        )
+        self.moving = ~program.integer[:, None]
+        self._score, self._settle = program.once("scan kernels", _kernels, program)
+
+    def score(self, x: Floats) -> Floats:
+        return self._score(x, self._all.parameters, by=self._all.by)[0]
+
+    def settled(self, x: Floats) -> Floats:
+        return self._settle(x, self._all.parameters, by=self._all.by) if self._settle else x
+
+    def _at(self, j: int, rung: float) -> Floats:
+        lower, upper = self._all.lower[j], self._all.upper[j]
+        if j in self._meshes:
+            return lower + rung * (upper - lower)
+        return np.minimum(np.maximum(rung * self._all.unit[j], lower), upper)
+
+    def spread(self, seed: int) -> Iterator[Floats]:
+        """All efforts up the ladder together, and then at random."""
+        random, places = np.random.default_rng(seed), [*self.efforts, *self._meshes]
+        points = [[rung] * len(self.efforts) for rung in LADDER] if len(self.efforts) > 1 else []
+        for _ in range(min(12 * len(places), 120) if len(places) > 1 else 0):
+            points.append([*random.choice(LADDER[:-3], len(self.efforts)), *random.random(len(self._meshes))])
+        for rungs in points:
+            trial = self._all.start.copy()
+            for j, rung in zip(places, rungs, strict=False):
+                trial[j] = self._at(j, rung)
+            yield trial
+
+    def along(
+        self, x: Floats, least: Floats, ladder: Floats, places: Iterable[int] = ()
+    ) -> tuple[Floats, Floats]:
+        """The lowest point found by moving one variable after another, and its score."""
+        for j in places or (*self._meshes, *self.efforts):
+            values = np.array([self._at(j, rung) for rung in (MESHES if j in self._meshes else ladder)])
+            x, least = on_a_line(self._all, self._score, x, least, j, values, MARGIN)
+        return x, least
+
+
+def on_a_line(
+    all_: Instances, kernel: Kernel, x: Floats, least: Floats, j: int, values: Floats, margin: float
+) -> tuple[Floats, Floats]:
+    """The lowest of x and the points whose variable j has a row of the values, with its score.
+
+    Where a limit cuts the line, close in on its edge, which may be the best.
+    """
+    scores, inputs = np.empty(values.shape), len(x) + len(all_.parameters)
+    reads, rungs = np.tile(np.arange(inputs), (len(values), 1)), np.arange(len(values))
+    reads[:, j] = inputs + rungs
+    kernel.run([x, all_.parameters, values, scores], reads, (inputs + len(values) + rungs)[:, None], all_.by)
+    holds = np.isfinite(scores)
+    rung, column = np.nonzero(holds[1:] != holds[:-1]) if all_.program.constraint_names else (rungs[:0],) * 2
+    if column.size:
+        inner, outer = np.where(holds[rung, column], [rung, rung + 1], [rung + 1, rung])
+        trial, parameters = x[:, column], all_.parameters[:, column]
+        inside, outside = values[inner, column], values[outer, column]
+        for _ in range(HALVINGS):
+            trial[j] = middle = (inside + outside) / 2
+            score = kernel(trial, parameters, by=all_.by)[0]
+            inside, outside = np.where(np.isfinite(score), [middle, outside], [inside, middle])
+            gains = score < scores[inner, column]
+            scores[inner[gains], column[gains]], values[inner[gains], column[gains]] = (
+                score[gains],
+                middle[gains],
+            )
+    column = np.flatnonzero(is_lower(scores.min(axis=0), least, margin))
+    x, least, best = x.copy(), least.copy(), scores[:, column].argmin(axis=0)
+    x[j, column], least[column] = values[best, column], scores[best, column]
+    return x, least
+
+
+def _kernels(program: Program) -> tuple[Kernel, Kernel | None]:
+    variables, rows = roles.rows_for(program, roles.STATE, roles.DEFINITION)
+    if not variables.size:
+        return program.once("score kernel", score_kernel, program), None
+    x, graph = ca.SX(program.x), program.graph
+    errors = ca.substitute(
+        rows_of(graph.constraints - graph.constraint_lower, rows),
+        rows_of(program.x, variables),
+        ca.SX.zeros(variables.size),
+    )
+    x[variables.tolist()] = -errors
+    return score_kernel(program, x), Kernel([program.x, program.p], x)
