@@ -13,7 +13,7 @@ RELEASED = json.loads((Path(__file__).parent / "saved" / "library-answers.json")
 @pytest.mark.parametrize("name", RELEASED)
 def test_a_library_problem_answers_as_it_did(name):
     (compiled, result), released = compiled_and_solved(name), RELEASED[name]
-    assert result.objective == pytest.approx(released["objective"], rel=1e-6, abs=1e-12)
+    assert (result.objective or 0) == pytest.approx(released["objective"] or 0, rel=1e-6, abs=1e-12)
     assert set(released["paths"]) <= set(compiled.paths)
     assert set(released["summary"]) <= set(result.summary)
     for key, (shape, total) in released["values"].items():

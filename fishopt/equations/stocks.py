@@ -8,7 +8,7 @@ from typing import Protocol
 
 from fishopt.engine.nodes import Missing
 from fishopt.equations import ageing, baranov, cohort, life, production
-from fishopt.equations.algebra import ByClass, Expr, exp, mean_survival, summed, times, total
+from fishopt.equations.algebra import ByClass, Expr, exp, mean_survival, ratio, summed, times, total
 from fishopt.equations.corners import Regime
 from fishopt.equations.inputs import HarvestInputs, SpeciesInputs
 from fishopt.equations.quadrature import Profile
@@ -72,6 +72,13 @@ def _recruits(
     return constant
 
 
+def at_the_margin(numbers: ByClass, own: ByClass, whole: ByClass, floor: ByClass) -> list[Expr]:
+    """The slope of effort x mean numbers, for a fleet whose F is `own` where Z is `whole`."""
+    means = [n * mean_survival(z, least) for n, z, least in zip(numbers, whole, floor, strict=True)]
+    cells = zip(numbers, means, own, whole, strict=True)
+    return [mean - ratio(f, z) * (mean - n * exp(-z)) for n, mean, f, z in cells]
+
+
 class AgeStock:
     def __init__(self, model: Model, stock: SpeciesInputs, harvests: Mapping[str, HarvestInputs]) -> None:
         self._model, self._stock = model, stock
@@ -100,6 +107,9 @@ class AgeFishing:
         self.mean_numbers = means = self.mortality.mean_numbers(numbers)
         return lambda rates: summed(rates, means)
 
+    def marginal(self, numbers: ByClass, own: ByClass) -> ByClass:
+        return at_the_margin(numbers, own, self.mortality.total, self.mortality.natural)
+
     def biomass(self, numbers: ByClass) -> Expr:
         weight = self._stock.stock_weight or self._stock.weight
         return summed(weight, numbers) if weight else _missing(self._stock, "weight", "biomass")
@@ -125,8 +135,8 @@ class _BiomassTake:
             harvest.catchability * harvest.landed[0],
             harvest.catchability * (1 - harvest.landed[0]),
         )
-        self.kills = landed + discarded * (1 - harvest.discard_survival[0])
-        self.lands, self.discards = [landed], [discarded]
+        self.kills = [landed + discarded * (1 - harvest.discard_survival[0])]
+        self.pattern, self.lands, self.discards = [harvest.catchability], [landed], [discarded]
 
 
 class BiomassStock:
@@ -141,7 +151,7 @@ class BiomassStock:
 
     def under(self, efforts: Efforts, period: Period) -> _BiomassFishing:
         return _BiomassFishing(
-            self._stock, total(efforts[path] * take.kills for path, take in self.takes.items())
+            self._stock, total(efforts[path] * take.kills[0] for path, take in self.takes.items())
         )
 
 
@@ -155,6 +165,9 @@ class _BiomassFishing:
     def amounts(self, numbers: ByClass) -> Callable[[ByClass], Expr]:
         mean = numbers[0] * mean_survival(self._f, 0.0)
         return lambda rates: rates[0] * mean
+
+    def marginal(self, numbers: ByClass, own: ByClass) -> ByClass:
+        return at_the_margin(numbers, own, [self._f], [0.0])
 
     def biomass(self, numbers: ByClass) -> Expr:
         return numbers[0]

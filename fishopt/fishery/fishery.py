@@ -117,6 +117,10 @@ class Fishery:
         harvests = self.harvests if node is None else self._edges[node.path]
         return [h for h in harvests if h.gear is None or self.fleets[h.fleet].gear in (None, h.gear)]
 
+    def between(self, fleet: str, species: str) -> list[Harvest]:
+        """A fleet's harvests of a species that are in use: one, or one for each gear."""
+        return [harvest for harvest in self.in_use(self.fleets[fleet]) if harvest.species == species]
+
     @cached_property
     def fished(self) -> Mapping[str, Species]:
         """The species that some fleet takes."""

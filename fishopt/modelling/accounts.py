@@ -7,8 +7,8 @@ from functools import cached_property
 from typing import Any, Literal
 
 from fishopt.engine.nodes import Missing
-from fishopt.equations import baranov, economics
-from fishopt.equations.algebra import ByClass, Expr, times, total
+from fishopt.equations import baranov, economics, quotas
+from fishopt.equations.algebra import ByClass, Expr, summed, times, total
 from fishopt.equations.corners import by_margin
 from fishopt.equations.stocks import AgeFishing, Fishing, Stock
 from fishopt.equations.terms import Equation, Keyed, Period, named
@@ -188,7 +188,7 @@ class Accounts:
     def _rate(self, amount: Amount, k: str, s: str) -> Expr:
         if amount == "catch":
             return self.per_effort("landings", k, s) + self.per_effort("discards", k, s)
-        harvests = [h for h in self._fishery.in_use(self._fishery.fleets[k]) if h.species == s]
+        harvests = self._fishery.between(k, s)
         if amount == "value":
             return self._factors.get(s, 1) * total(
                 self._value(harvest, len(harvests)) for harvest in harvests
@@ -199,10 +199,34 @@ class Accounts:
         landed = total(self._use(h) * of(takes[h.path].lands) for h in harvests)
         return named(self._inputs.model, LANDINGS_PER_EFFORT, {(k, s): landed}, self._period)[k, s]
 
+    def kills(self, k: str, s: str) -> ByClass:
+        """The F, class by class, that a unit of a fleet's effort brings. Not of a species by length."""
+        takes: Any = self.stock(s).takes
+        each = [[self._use(h) * f for f in takes[h.path].kills] for h in self._fishery.between(k, s)]
+        return [total(of_class) for of_class in zip(*each, strict=True)]
+
+    def effort_for_profit(self, k: str) -> Expr:
+        """What a fleet's effort equals where its rent is greatest, with the other fleets as they are."""
+        earned, rates = [], []
+        for s in self._fishery.taken_by(k):
+            fishing: Any = self.fishing(s)
+            rates += (kills := self.kills(k, s))
+            numbers = fishing.marginal(self.numbers(s), [self.effort[k] * f for f in kills])
+            for h in self._fishery.between(k, s):
+                values = self._basis.values(self.stock(s), h, self._prices(h) or [])
+                earned.append(self._factors.get(s, 1) * self._use(h) * summed(values, numbers))
+        revenue = economics.revenue(self._inputs.of(self._fishery.fleets[k]), total(earned))
+        marginal = self._named(quotas.MARGINAL_REVENUE, {k: revenue})[k]
+        return quotas.for_profit(
+            self.effort[k], marginal, self.cost_of_effort[k], total(rates) / max(len(rates), 1)
+        )
+
+    def _prices(self, harvest: Harvest) -> ByClass | None:
+        return self._inputs.of(harvest).price or self._inputs.of(self._fishery.species[harvest.species]).price
+
     def _value(self, harvest: Harvest, gears: int) -> Expr:
         k, s = harvest.fleet, harvest.species
-        prices = self._inputs.of(harvest).price or self._inputs.of(self._fishery.species[s]).price
-        if prices is None:
+        if (prices := self._prices(harvest)) is None:
             return Missing(Fault("is required for revenue, here or on each harvest", f"species.{s}.price"))
         if len(prices) == gears == 1:
             return prices[0] * self.per_effort("landings", k, s)

@@ -189,7 +189,10 @@ class Answers:
         return values + 0.0
 
     def job(self, replicate: int) -> Job:
-        """The solve that would say why a replicate has no answer."""
+        """The solve that gave a replicate's answer, or that would say why it has none."""
+        for replicates, solved, other in self._taken:
+            for place in np.flatnonzero((replicates == replicate) & solved).tolist():
+                return other.job(place)
         return self.jobs.job(replicate)
 
 

@@ -22,9 +22,11 @@ from fishopt.modelling.labels import Values
 from fishopt.modelling.problem import Problem, built
 from fishopt.modelling.replicates import replicates_of
 from fishopt.modelling.result import Answer, Headed, Lazy, Result, Rows, contents
+from fishopt.progress import progress as shown
 from fishopt.solvers.interface import Settings, Solver
 from fishopt.solvers.registry import find_solver
-from fishopt.strategies.protocol import SOLVED
+from fishopt.solvers.run import Solution
+from fishopt.strategies.protocol import SOLVED, Job
 from fishopt.studies.switches import COLUMNS, End, switches
 from fishopt.workers.spread import spread
 
@@ -61,13 +63,16 @@ class _Plan(NamedTuple):
                 )
         except InputError as error:
             return Point("failed", str(error)), None
-        result, rows = model.result(job, solution), model.problem.sweep_rows(model.values(job, solution))
-        rows = _rows_of(contents(result)) if rows is None else rows
-        message = "" if solution.solved else solution.message
-        objective = math.nan if result.objective is None else result.objective
-        return Point(
-            solution.status, message, objective, rows, solution.solver
-        ), solution.x if solution.solved else None
+        return _point(model, job, solution), solution.x if solution.solved else None
+
+
+def _point(model: Built, job: Job, solution: Solution) -> Point:
+    result, rows = model.result(job, solution), model.problem.sweep_rows(model.values(job, solution))
+    rows = _rows_of(contents(result)) if rows is None else rows
+    objective = math.nan if result.objective is None else result.objective
+    return Point(
+        solution.status, "" if solution.solved else solution.message, objective, rows, solution.solver
+    )
 
 
 def _rows_of(answer: Answer) -> Rows:
@@ -101,13 +106,20 @@ def sweep(
     )
     plan = _Plan(_compiled(problem, axes), tuple(axes), solver, settings)
     label = "sweep" if progress else ""
-    points = _evaluated(plan, grid)
-    if points is None:
-        runs = [grid[first : first + _IN_A_RUN] for first in range(0, len(grid), _IN_A_RUN)]
-        solved = spread(
-            _run, plan, runs, executor, label, if_lost=lambda run, why: [Point("failed", why)] * len(run)
-        )
-        points = list(itertools.chain(*solved))
+    with shown(label):
+        known = _together(plan, grid)
+    left = [place for place in range(len(grid)) if place not in known]
+    runs = [[grid[k] for k in left[first : first + _IN_A_RUN]] for first in range(0, len(left), _IN_A_RUN)]
+    solved = spread(
+        _run,
+        plan,
+        runs,
+        executor if runs else None,
+        label,
+        if_lost=lambda run, why: [Point("failed", why)] * len(run),
+    )
+    known |= dict(zip(left, itertools.chain(*solved), strict=True))
+    points = [known[place] for place in range(len(grid))]
     found = spread(
         _switches, plan, list(_brackets(problem, axes, grid, points)), executor, label and "switches"
     )
@@ -148,31 +160,34 @@ def _compiled(problem: Problem, axes: Mapping[str, list[Any]]) -> Built:
     return compiled
 
 
-def _evaluated(plan: _Plan, grid: Sequence[tuple[Any, ...]]) -> list[Point] | None:
-    """All points at once, where the problem leaves nothing to solve for."""
+def _together(plan: _Plan, grid: Sequence[tuple[Any, ...]]) -> dict[int, Point]:
+    """By their places, the points that one batch settles."""
     model, columns = plan.model, dict(zip(plan.paths, zip(*grid, strict=True), strict=True))
-    has_own_rows = type(model.problem).sweep_rows is not Problem.sweep_rows
-    if model.program.variable_names or not has_own_rows:
-        return None
-    if not all(path in model.slots and _numeric(values) for path, values in columns.items()):
-        return None
+    is_numeric = all(path in model.slots and _numeric(values) for path, values in columns.items())
+    if not (model.program.sign and is_numeric) or (
+        model.program.variable_names and plan.settings.time_limit < math.inf
+    ):
+        return {}
     arrays = {
-        p: np.array(v, dtype=float).reshape(-1, *[1] * bool(model.slots[p].shape)) for p, v in columns.items()
+        p: np.array(v, dtype=float).reshape(-1, *[1] * len(model.slots[p].shape)) for p, v in columns.items()
     }
-    replicates = replicates_of(model, arrays, plan.solver)
-    answers = model.strategy.solve_many(replicates.jobs(plan.solver, plan.settings))
+    answers = model.strategy.solve_many(
+        replicates_of(model, arrays, plan.solver).jobs(plan.solver, plan.settings)
+    )
     if answers is None or (objectives := answers.objective()) is None:
-        return None
+        return {}
     names, labels = tuple(model.program.output_rows), model.program.output_labels
-    outputs = Lazy(names, answers.output)
+    outputs, solver = Lazy(names, answers.output), "newton" if model.program.variable_names else "evaluation"
 
     def point(k: int) -> Point:
-        if answers.codes[k] != SOLVED:
-            return Point("failed", replicates.fault(k) or "the model has no finite value here")
-        rows = model.problem.sweep_rows(Values(names, lambda name: outputs[name][k], labels))
-        return Point("solved", "", float(objectives[k]), rows, "evaluation")
+        if (
+            rows := model.problem.sweep_rows(Values(names, lambda name: outputs[name][k], labels))
+        ) is not None:
+            return Point("solved", "", float(objectives[k]), rows, solver)
+        job = answers.job(k)
+        return _point(job.source, job, Solution("solved", "", solver, answers.x[:, k], float(objectives[k])))  # type: ignore[arg-type]
 
-    return list(map(point, range(len(grid))))
+    return {k: point(k) for k in np.flatnonzero(answers.codes == SOLVED).tolist()}
 
 
 def _run(plan: _Plan, run: Sequence[tuple[Any, ...]]) -> list[Point]:

@@ -49,7 +49,7 @@ CAPS = ("max_effort", "max_f")
 
 
 def reasons_of(problem: ProjectionKeys) -> list[Reason]:
-    plain = ("effort", "min_effort", *CAPS, "value", *problem.fishery.species)
+    plain = ("effort", "min_effort", *CAPS, "value", "profit", *problem.fishery.species)
     return [
         *map(Reason, plain),
         *(Reason(aim.label(side), aim) for aim in aims_of(problem) for side in SIDES),

@@ -238,10 +238,13 @@ class Targets:
         if k in self._needs[None]:
             return self._needs[None][k]
         needs = {str(s): of_species[k] for s, of_species in self._needs.items() if k in of_species}
+        rule = self._rule(k)
+        if self._given.held.seeks_profit(k):
+            rule, best = "min", self._year.accounts.effort_for_profit(k)
+            needs["profit"] = self._named(k, Need(best, self._why("profit")))
         if not needs:
             stated = self._given.fleets[k].effort
             return Need(1.0 if stated is None else stated, self._why("effort"))
-        rule = self._rule(k)
         effort = chosen(
             rule, {s: found.effort for s, found in needs.items()}, partial(self._year.rate, "value", k)
         )

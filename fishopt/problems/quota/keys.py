@@ -30,7 +30,7 @@ Rule = Annotated[
     Any,
     Either(
         lambda given: dict[Name, Name] if isinstance(given, Mapping) else Name,
-        '"min", "max", "value", "status_quo" or a species\' name; or a table of those by fleet',
+        '"min", "max", "value", "status_quo", "profit" or a species\' name; or a table of those by fleet',
     ),
 ]
 
@@ -42,7 +42,7 @@ class QuotaKeys(Problem):
     """Quotas by fleet and then species. One given here takes the place of that fleet's share of the TAC."""
     rule: Rule = "min"
     """When a fleet with several quotas stops: at the first used up, at the last, at their mean weighted by
-    landed value, at today's effort, or at one species'."""
+    landed value, at today's effort, at one species', or where its rent is greatest if that comes first."""
     quota_on: Literal["landings", "catch"] = "landings"
     """Whether discards count against the quota."""
 
@@ -91,6 +91,10 @@ class Holdings:
         rule = self._keys.rule
         return rule.get(fleet, "min") if isinstance(rule, Mapping) else rule
 
+    def seeks_profit(self, fleet: str) -> bool:
+        is_free = self._fishery.fleets[fleet].effort is None and (fleet, "profit") not in self.held
+        return self.rule(fleet) == "profit" and is_free
+
     @cached_property
     def limiting(self) -> dict[str, list[str]]:
         """For each fleet whose effort its quotas set, the species on which it has one."""
@@ -99,7 +103,7 @@ class Holdings:
             for k, fleet in self._fishery.fleets.items()
             if fleet.effort is None and self.rule(k) != "status_quo"
         }
-        return {k: species for k, species in limiting.items() if species}
+        return {k: species for k, species in limiting.items() if species or self.seeks_profit(k)}
 
     def require_shares(self, b: Builder[Any], species: Iterable[str]) -> None:
         for s in species:
@@ -142,6 +146,14 @@ class Holdings:
                 yield Fault(f"'{rule}' is not {known}{suggestion(rule, choices)}", key)
             if rule == "value" and (unpriced := self._unpriced(k)):
                 yield Fault(f"'value' needs a `price` of {unpriced[0]}", key)
+        for k, fleet in self._fishery.fleets.items():
+            if self.seeks_profit(k):
+                key, species = f"rule.{k}" if k in by_fleet else "rule", self._fishery.species
+                if fleet.cost is None:
+                    yield Fault(f"'profit' needs a `cost` of fleet '{k}'", key)
+                for h in self._fishery.in_use(fleet):
+                    if h.price is None and species[h.species].price is None:
+                        yield Fault(f"'profit' needs a `price` of {h.species}", key)
 
     def _unpriced(self, fleet: str = "") -> list[str]:
         """The species without a price that a fleet, or any, weighs against another."""

@@ -66,9 +66,11 @@ class Quota(QuotaKeys, kind="quota"):
         need = b.define(
             NEED, {(k, s): ratio(quota[k, s], rate(k, s)) for k, s in quota if k in held.limiting}
         )
+        needs = {k: {s: need[k, s] for s in species} for k, species in held.limiting.items()}
+        profit = Keyed(STOPS, {k: year.effort_for_profit(k) for k in needs if held.seeks_profit(k)})
         wish = {
-            k: chosen(held.rule(k), {s: need[k, s] for s in species}, partial(year.per_effort, "value", k))
-            for k, species in held.limiting.items()
+            k: chosen(held.rule(k), needs[k], partial(year.per_effort, "value", k), profit.get(k))
+            for k in needs
         }
         b.stop(STOPS, effort, {k: within_caps(b.of(fleets[k]), wish[k]) for k in wish})
 
@@ -78,7 +80,7 @@ class Quota(QuotaKeys, kind="quota"):
             survivors = times(year.numbers(s), mortality.survival)
             b.report(**{f"total_mortality.{s}": mortality.total, f"survivors.{s}": survivors})
         taken = Keyed(QUOTA, {(k, s): effort[k] * rate(k, s) for k, s in quota})
-        b.record(quota, need, year.f, year.catch, taken=taken, wish=Keyed(STOPS, wish))
+        b.record(quota, need, year.f, year.catch, taken=taken, wish=Keyed(STOPS, wish), profit=profit)
 
     def strategy(self) -> Strategy:
         return Quotas(Holdings(self).shortfall)

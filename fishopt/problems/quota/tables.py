@@ -24,7 +24,9 @@ def answer(problem: QuotaKeys, outcome: Outcome) -> Answer:
     need, wishes, fleets = values.by_key("need"), values.by_key("wish"), values.rows("effort")
     for row in fleets:
         k, needs = row["fleet"], {s: need[row["fleet"], s] for s in held.limiting.get(row["fleet"], ())}
-        row["limited_by"] = _limit(fishery.fleets[k], needs, held.rule(k), wishes[k] if needs else 1.0)
+        rule = "min" if held.seeks_profit(k) else held.rule(k)
+        needs |= {"profit": values.by_key("profit")[k]} if held.seeks_profit(k) else {}
+        row["limited_by"] = _limit(fishery.fleets[k], needs, rule, wishes[k] if needs else 1.0)
         # A hook may have stopped a fleet short of where its rule says.
         if problem.is_extended and row["limited_by"] in (*needs, "value"):
             row["limited_by"] = (
