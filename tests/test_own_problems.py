@@ -3,12 +3,14 @@
 import io
 import math
 import pickle
+import re
 from typing import ClassVar
 
 import numpy as np
 import pyomo.environ as pyo
 import pytest
 from own_problems import LeastCost, Recovery, Shares
+from pydantic import Field
 from scipy.optimize import minimize, minimize_scalar
 
 import fishopt as fo
@@ -242,3 +244,140 @@ def test_a_curve_that_cannot_be_traced_says_why():
         ).solve()
     with pytest.raises(fo.InputError, match="did you mean 'ricker'"):
         two_fleets(recruits=None, recruitment={"model": "rickker", "a": 9, "b": 1})
+
+
+def kind_with(maths, **keys):
+    """The most profit, with whatever `maths` adds. Each key is a type and a default."""
+
+    def build(self, b):
+        effort = b.effort()
+        steady = b.steady_state(effort)
+        maths(self, b, effort["boats"], steady)
+        b.model.aim = pyo.Objective(expr=steady.cost["boats"] - steady.landings["boats", "cod"])
+        b.report(effort)
+
+    members = {key: default for key, (_, default) in keys.items()}
+    types = {key: annotation for key, (annotation, _) in keys.items()}
+    members |= {"build": build, "__module__": __name__, "__annotations__": types}
+    return type("Mine", (fo.Problem,), members, kind="mine")
+
+
+def capped(cap, **keys):
+    def maths(self, b, effort, steady):
+        b.model.cap = pyo.Constraint(expr=effort <= cap(self, b))
+
+    return kind_with(maths, **keys)
+
+
+@pytest.mark.parametrize(
+    "cap, path, value",
+    [
+        (lambda self, b: self.x + 0 * b.keys.x, "problem.x", 0.3),
+        (lambda self, b: b.keys.x if self.x > 0.2 else 0.1, "problem.x", 0.3),
+        (lambda self, b: sum(self.by.values()) + 0 * b.keys.by["cod"], "problem.by.cod", 0.3),
+        (lambda self, b: self.fishery.species["cod"].production.r / 4, "species.cod.production.r", 1.2),
+        (lambda self, b: b.fishery.in_use()[0].catchability / 2, "harvest.boats.cod.catchability", 0.6),
+    ],
+)
+def test_a_number_that_build_reads_plainly_is_never_stale(cap, path, value):
+    problem = capped(cap, x=(float, 0.1), by=(fo.BySpecies, {"cod": 0.1}))(schaefer())
+    assert problem.compile().solve({path: value}).values["effort"] == pytest.approx([0.3])
+
+
+def test_reading_names_and_components_keeps_the_paths():
+    def cap(self, b):
+        return sum(b.keys.by[s] for s in self.by) + b.keys.x / b.of(self.fishery.fleets["boats"]).cost
+
+    paths = capped(cap, x=(float, 1), by=(fo.BySpecies, {"cod": 0.1}))(schaefer()).compile().paths
+    assert {"problem.x", "problem.by.cod", "fleet.boats.cost"} <= set(paths)
+
+
+def test_a_change_keeps_the_rest_of_a_default_table():
+    problem = capped(lambda self, b: 1, w=(dict[str, float], {"a": 1, "b": 2}))(schaefer())
+    assert problem.changed({"problem.w.a": 3}).w == {"a": 3, "b": 2}
+
+
+def test_a_keys_range_holds_after_compiling():
+    kind = capped(lambda self, b: b.keys.x, x=(float, Field(0.1, gt=0, le=0.3)))
+    batch = kind(schaefer()).compile().solve_batch({"problem.x": [0, 0.3, 0.4]})
+    assert batch.solved.tolist() == [False, True, False]
+
+
+def test_keys_are_checked_at_any_depth():
+    kind = capped(lambda self, b: 1, x=(float, 1), by=(dict[str, fo.BySpecies] | None, None))
+    assert kind(schaefer(), by={"boats": {"cod": 1}}).by == {"boats": {"cod": 1}}
+    with pytest.raises(fo.InputError, match=r"problem\.by\.boats\.cdo: there is no species"):
+        kind(schaefer(), by={"boats": {"cdo": 1}})
+    with pytest.raises(fo.InputError, match=r"problem\.x: must be a number"):
+        kind(schaefer(), x=math.nan)
+    with pytest.raises(fo.InputError, match="can't have a key called 'strategy'"):
+        capped(None, strategy=(str, "bold"))
+
+
+@pytest.mark.parametrize("scenario", [None, (0, 1)])
+def test_two_courses_never_share_their_stocks(scenario):
+    def maths(self, b, *_):
+        fished, left = (b.over_years({"boats": x}, 2, scenario=scenario) for x in (1.0, 0.0))
+        b.report(ends=[fished.biomass[1, "cod"], left.biomass[1, "cod"]])
+
+    with pytest.raises(fo.InputError, match="written twice"):
+        kind_with(maths)(schaefer(biomass=500)).solve()
+
+
+def test_no_equation_takes_anothers_place():
+    def maths(self, b, effort, steady):
+        mine = b.define(fo.Equation("cost", "fleet", "Mine"), {"boats": 7 * effort})
+        b.constrain(fo.Equation("band", "", "Both ends"), {"low": effort >= 0.01, "high": effort <= 0.1})
+        b.report(costs=[mine["boats"], steady.cost["boats"]])
+
+    assert kind_with(maths)(schaefer()).solve().values["costs"] == pytest.approx([0.7, 4])
+
+
+@pytest.mark.parametrize(
+    "misuse, message",
+    [
+        (lambda b, x: [b.limit(fo.Equation("cap", "name", ""), "a", x <= c) for c in (1, 2)], "twice"),
+        (lambda b, x: b.effort(fixed={"boat": 1}), "did you mean 'boats'"),
+        (lambda b, x: b.over_years({"boats": x}, 0), "whole number"),
+        (lambda b, x: b.over_years({"boats": x}, 2, random=["cdo"]), "did you mean 'cod'"),
+        (lambda b, x: b.over_years({(0, "boats"): x, (2, "boats"): x}), r"no member \(1, 'boats'\)"),
+        (lambda b, x: b.require(b.of(b.fishery.fleets["boats"]).cost - 50, "too cheap"), "too cheap"),
+        (lambda b, x: b.require(x - 1, "idle"), "inputs alone"),
+        (lambda b, x: b.report(b.model.FLEETS), "no value to report"),
+    ],
+)
+def test_a_misuse_of_the_builder_says_what_is_wrong(misuse, message):
+    with pytest.raises(fo.InputError, match=message):
+        kind_with(lambda self, b, effort, _: misuse(b, effort))(schaefer(biomass=500)).compile()
+
+
+def test_arrays_nested_tables_and_taken_names_are_reported():
+    def maths(self, b, effort, steady):
+        b.model.cap = pyo.Constraint(expr=effort <= 0.1)
+        b.report(a=np.arange(2), b={"boats": {"cod": 3}}, fleet=steady.cost, limits={"x": 1})
+
+    result = kind_with(maths)(schaefer()).solve()
+    assert result.values["a"].tolist() == [0, 1] and result.tables["catches"]["b"].tolist() == [3]
+    assert result.tables["fleets"]["fleet"].tolist() == ["boats"] and "binds" in result.tables["limits"]
+
+
+def test_a_quantity_that_one_species_lacks_is_warned_of():
+    fishery = two_fleets(maturity=None) + fo.Species("ling", production={"r": 1, "capacity": 9})
+    assert LeastCost(fishery, demand={"cod": 400}).solve().warnings == ["the data do not give all of ssb"]
+
+
+def test_an_installed_kind_brings_its_curves(tmp_path, monkeypatch):
+    (tmp_path / "plug_in.py").write_text(
+        "import fishopt as fo\n"
+        "fo.register_recruitment('plugged', lambda ssb, a: a)\n"
+        "class Plugged(fo.Problem, kind='plugged'): pass\n"
+    )
+    (info := tmp_path / "plug_in-1.dist-info").mkdir()
+    (info / "METADATA").write_text("Name: plug_in\nVersion: 1\n")
+    (info / "entry_points.txt").write_text("[fishopt.problems]\nplugged = plug_in:Plugged\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    LeastCost(two_fleets(recruitment={"model": "ricker", "a": 9, "b": 1}, recruits=None)).save(
+        file := tmp_path / "problem.toml"
+    )
+    file.write_text(re.sub(r"least_cost|ricker", "plugged", re.sub(r",? ?\bb = 1\S*", "", file.read_text())))
+    assert fo.load(file).kind == "plugged"

@@ -17,7 +17,7 @@ from pyomo.core.base.param import IndexedParam
 from pyomo.core.base.var import IndexedVar
 
 from fishopt.equations.algebra import Expr, prints_by_itself
-from fishopt.errors import UnknownIndex
+from fishopt.errors import InputError, UnknownIndex
 
 K = TypeVar("K", bound=Hashable)
 _SETS = {("fleet",): "FLEETS", ("species",): "SPECIES", ("fleet", "species"): "HARVESTS"}
@@ -182,13 +182,18 @@ def _name(equation: Equation, period: Period) -> str:
 
 
 def component(model: Model, kind: Any, equation: Equation, period: Period = NOW, **keys: Any) -> Any:
-    """The component of an equation, which is made on first use."""
-    if (found := model._ours.get(name := _name(equation, period))) is None:
-        over = (*period.over, *equation.over.split())
+    """The component of an equation, which is made on first use. Another of the same name has its own."""
+    name, over = _name(equation, period), (*period.over, *equation.over.split())
+    stated = equation._replace(name=name, over=" ".join(over))
+    while (found := model._ours.get(name)) is not None and (
+        type(found) is not kind or found.equation != stated
+    ):
+        name += "_"
+    if found is None:
         shared = model._ours.get(_SETS.get(over, "")) if kind is Expressions else None
         own, indices = growing_set("*".join(over))
         found = add(model, name, kind(own if shared is None else shared, doc=equation.doc, **keys))
-        found.equation, found.indices = equation._replace(name=name, over=" ".join(over)), indices
+        found.equation, found.indices = stated, indices
     return found
 
 
@@ -200,7 +205,9 @@ def _index(period: Period, key: Any) -> Hashable:
 def _put(target: Any, period: Period, members: Mapping[K, Any]) -> dict[K, Any]:
     put = {}
     for key, member in members.items():
-        target.indices[index := _index(period, key)] = None
+        if (index := _index(period, key)) in target.indices:
+            raise InputError(f"{target.local_name}[{index}] is written twice; give one another name or index")
+        target.indices[index] = None
         target[index] = member
         put[key] = target[index]
     return put
@@ -208,16 +215,14 @@ def _put(target: Any, period: Period, members: Mapping[K, Any]) -> dict[K, Any]:
 
 def named(model: Model, equation: Equation, members: Mapping[K, Expr], period: Period = NOW) -> Keyed[K]:
     """Expressions under an equation's name. Wherever they are used, that name is what prints."""
-    target = model._ours.get(_name(equation, period))
-    if target is None:
-        target = component(model, Expressions, equation, period, initialize={})
+    target = component(model, Expressions, equation, period, initialize={})
     return Keyed(equation._replace(name=_name(equation, period)), _put(target, period, members))
 
 
 def constraints(
     model: Model, equation: Equation, relations: Mapping[K, Any], period: Period = NOW
 ) -> dict[K, Any]:
-    if not equation.over:
+    if not equation.over and len(relations) == 1:
         single = add(
             model, equation.name, pyo.Constraint(expr=next(iter(relations.values())), doc=equation.doc)
         )

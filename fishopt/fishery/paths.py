@@ -42,7 +42,7 @@ def changed_fishery(fishery: Fishery, changes: Mapping[str, Any]) -> Fishery:
 def with_value(holder: Any, path: str, value: Any, names: tuple[str, ...] = ()) -> Any:
     """A copy of nested keys with one replaced. A key may hold dots if it is there already, or in `names`."""
     if (
-        isinstance(holder, tuple)
+        isinstance(holder, tuple | list)
         and (head := path.partition(".")[0]).isdigit()
         and 0 < int(head) <= len(holder)
     ):

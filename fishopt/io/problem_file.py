@@ -64,6 +64,10 @@ def problem_of(
     faults: list[Fault],
     changes: Mapping[str, Any] = {},
 ) -> Problem:
+    stated = documents[path].get("problem")
+    if isinstance(stated, dict) and isinstance(kind := changes.get("problem.kind", stated.get("kind")), str):
+        with suppress(InputError):  # its module may register curves that the fishery names
+            problem_class(kind)
     components = Components(documents, path, faults)
     fishery = components.fishery()
     found: list[Fault] = []

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Container, Hashable, Iterable, Mapping, Sequence
 from functools import cached_property
+from numbers import Integral
 from typing import Any, Generic, TypeVar
 
 import pyomo.core as pyo
 from pyomo.core.base.component_namer import index_repr
+from pyomo.core.expr.relational_expr import RelationalExpression
 
 from fishopt.engine.roles import Role, hint, mark, marks_of
 from fishopt.equations import terms
@@ -25,7 +28,7 @@ from fishopt.modelling.course import Course
 from fishopt.modelling.decisions import declare
 from fishopt.modelling.inputs import ANY_NUMBER, Inputs
 from fishopt.modelling.labels import Labels, laid_out, name_of
-from fishopt.modelling.needs import Needs
+from fishopt.modelling.needs import Needs, unknown_names
 from fishopt.modelling.stocks import Stocks
 from fishopt.strategies import roles
 from fishopt.strategies.protocol import Draws
@@ -33,6 +36,12 @@ from fishopt.strategies.protocol import Draws
 P = TypeVar("P", bound=Schema)
 K = TypeVar("K", bound=Hashable)
 NOISE = Equation("noise", "purpose species year scenario", "Standard normal draws, by seed")
+
+
+def _count(years: int) -> int:
+    if not isinstance(years, Integral) or years < 1:
+        raise InputError(f"`years` must be a whole number, 1 or more, not {years!r:.60}")
+    return years
 
 
 class Builder(Generic[P]):
@@ -56,7 +65,7 @@ class Builder(Generic[P]):
         self.accounts: list[Accounts] = []
         self.drawn: dict[tuple[str, str], tuple[Draws, dict[Any, Expr]]] = {}
         self._bases: dict[bool, Basis] = {}
-        self._periods: set[str] = set()
+        self._periods = Counter[int | None]()
 
     # The inputs
 
@@ -87,7 +96,13 @@ class Builder(Generic[P]):
         return members
 
     def require(self, margin: Expr, cause: str) -> None:
-        """Refuse any change of the inputs that makes the margin negative."""
+        """Refuse inputs that make the margin negative, now and after any change."""
+        if pyo.is_potentially_variable(margin) or isinstance(margin, bool | RelationalExpression):
+            raise InputError(
+                f"a margin is an expression of inputs alone, such as `a - b`, not {margin!s:.60}"
+            )
+        if pyo.value(margin) < 0:
+            raise InputError(cause)
         self.inputs.require(margin, cause)
 
     def rebuild_on(self, *prefixes: str) -> None:
@@ -120,7 +135,9 @@ class Builder(Generic[P]):
         a range of meshes, chooses those too.
         """
         refuse(self._needs.decisions())
-        return self.stocks.decisions.effort(sectors or self.fishery.sectors(), fixed, years)
+        sectors = sectors or self.fishery.sectors()
+        refuse(unknown_names(fixed, sectors, "sector, or fleet outside a sector,", "fixed."))
+        return self.stocks.decisions.effort(sectors, fixed, years if years is None else _count(years))
 
     def effort_to_find(self, fleets: Container[str], years: Sequence[int] | None = None) -> Keyed[Any]:
         """Each fleet's effort, where `stop` is to say what that of these fleets is. The others stand."""
@@ -206,12 +223,21 @@ class Builder(Generic[P]):
         `scenario` is one of several futures under the same effort: its place, and how many there are.
         """
         if years is not None:
-            effort = {(t, k): each for t in range(years) for k, each in self._by_fleet(effort).items()}
-        elif not all(isinstance(key, tuple) for key in effort):
+            effort = {
+                (t, k): each for t in range(_count(years)) for k, each in self._by_fleet(effort).items()
+            }
+        elif not effort or not all(isinstance(key, tuple) and isinstance(key[0], Integral) for key in effort):
             raise InputError("over_years needs an effort by year and fleet, or else the number of `years`")
-        count, needs = len({label for label, _ in effort}), self._needs
+        labels, needs, random = [label for label, _ in effort], self._needs, list(random)
+        given = Keyed(Equation("effort", "year fleet", ""), effort)
+        effort = {
+            (t, k): given[t, k] for t in range(min(labels), max(labels) + 1) for k in self.fishery.fleets
+        }
+        count = len(set(labels))
+        refuse(needs.names("species", random, "random."))
         basis = self._basis(True, lambda species: needs.to_follow(species, count))
-        name = "by_scenario" if scenario else self._period().name
+        number = self._period(scenario[0] if scenario else None).name
+        name = "_".join(filter(None, ["by_scenario", number])) if scenario else number
 
         def period(label: int) -> Period:
             return (
@@ -241,10 +267,10 @@ class Builder(Generic[P]):
             self._bases[yearly] = Basis(self.stocks, self._needs, yearly, "2" if self._bases else "")
         return self._bases[yearly]
 
-    def _period(self) -> Period:
+    def _period(self, scenario: int | None = None) -> Period:
         """The first accounts have the plain names, and later ones are numbered."""
-        self._periods.add(name := str(len(self._periods) + 1) if self._periods else "")
-        return Period(name)
+        self._periods[scenario] += 1
+        return Period(str(self._periods[scenario]) if self._periods[scenario] > 1 else "")
 
     def _by_fleet(self, effort: Mapping[str, Expr]) -> Mapping[str, Expr]:
         try:

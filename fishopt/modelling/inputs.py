@@ -29,6 +29,7 @@ from fishopt.fishery.components import Component, Fleet, Harvest, Species
 from fishopt.fishery.fishery import Fishery
 from fishopt.fishery.schema import Schema, parts_of
 from fishopt.fishery.values import ByClass, Either, ListOf, Number
+from fishopt.modelling.watched import unwatched
 
 ANY_NUMBER = Number(may_be_infinite=True)
 
@@ -85,9 +86,8 @@ class Slots:
 
     def require(self, margin: Expr, cause: str) -> None:
         if not isinstance(margin, float | int) and (found := list(identify_mutable_parameters(margin))):
-            self.requirements.append(
-                Requirement(margin, cause, frozenset(self._path_of[id(p)] for p in found))
-            )
+            paths = frozenset(self._path_of[id(p)] for p in found if id(p) in self._path_of)
+            self.requirements.append(Requirement(margin, cause, paths))
 
 
 class Inputs(Slots):
@@ -110,6 +110,7 @@ class Inputs(Slots):
         """The component or problem, with Params in place of its numbers."""
         if not isinstance(owner, Schema):
             raise InputError(f"expected a Species, a Fleet or a Harvest, not {owner!r:.60}")
+        owner = unwatched(owner)
         path = owner.path if isinstance(owner, Component) else owner.section
         if path not in self._views:
             species = self.fishery.species[owner.species] if isinstance(owner, Harvest) else owner
@@ -153,6 +154,20 @@ class Inputs(Slots):
         index = tuple(name for key in owner.identity if (name := getattr(owner, key)))
         blocks.indices[index[0] if len(index) == 1 else index] = None
         return blocks[index[0] if len(index) == 1 else index]
+
+
+def _range_of(parts: Sequence[Any]) -> Number:
+    """As pydantic's `Field(ge=0)` and the like state it."""
+    parts = [*parts, *(each for part in parts for each in getattr(part, "metadata", ()))]
+
+    def ends(key: str, inward: float | None = None) -> list[float]:
+        found = [end for part in parts if isinstance(end := getattr(part, key, None), int | float)]
+        return found if inward is None else [math.nextafter(end, inward) for end in found]
+
+    return Number(
+        max([-math.inf, *ends("ge"), *ends("gt", math.inf)]),
+        min([math.inf, *ends("le"), *ends("lt", -math.inf)]),
+    )
 
 
 class _Table(dict[Any, Any]):
@@ -232,7 +247,8 @@ class View:
             part for each in ((*field.metadata, field.annotation) if field else ()) for part in parts_of(each)
         ]
         parts += [part.numbers for part in parts if isinstance(part, Either)]
-        return next((part for part in parts if isinstance(part, Number | ByClass | ListOf)), Number())
+        ours = (part for part in parts if isinstance(part, Number | ByClass | ListOf))
+        return next(ours, None) or _range_of(parts)
 
     def _added(self, key: str, kind: Any, *index: Any, **keys: Any) -> Any:
         field = type(self._owner).model_fields.get(key)

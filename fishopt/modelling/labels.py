@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence, ValuesView
 from itertools import product
 from typing import Any
 
+import numpy as np
 import pyomo.core as pyo
 
 from fishopt.engine.arrays import Floats
@@ -23,10 +24,14 @@ _WHOLE_AXES = {"year", "scenario", "fleet", "species", "sector"}
 
 def laid_out(quantity: Any, fishery: Fishery | None) -> tuple[Any, Labels]:
     """Nested lists, with every fleet and every species along their axes. Other things are as they come."""
+    if isinstance(quantity, np.ndarray | Iterator | ValuesView):
+        return quantity.tolist() if isinstance(quantity, np.ndarray) else list(quantity), {}
+    if getattr(quantity, "ctype", None) in (pyo.Constraint, pyo.Set, pyo.Block):
+        raise InputError(f"{quantity.name} is a {quantity.ctype.__name__}, which has no value to report")
     if isinstance(quantity, pyo.Component) and quantity.is_indexed():
         members, equation = dict(quantity.items()), getattr(quantity, "equation", None)
     elif isinstance(quantity, Mapping):
-        members, equation = dict(quantity), quantity.equation if isinstance(quantity, Keyed) else None
+        members, equation = dict(_flat(quantity)), quantity.equation if isinstance(quantity, Keyed) else None
     else:
         return quantity, {}
     keys = [key if type(key) is tuple else (key,) for key in members]
@@ -52,6 +57,15 @@ def laid_out(quantity: Any, fishery: Fishery | None) -> tuple[Any, Labels]:
         return [nested((*head, label)) for label in labels[axes[len(head)]]]
 
     return nested(()), dict(labels)
+
+
+def _flat(table: Mapping[Any, Any], head: tuple[Hashable, ...] = ()) -> Iterator[tuple[Any, Any]]:
+    for key, member in table.items():
+        index = (*head, *key) if type(key) is tuple else (*head, key)
+        if isinstance(member, Mapping):
+            yield from _flat(member, index)
+        else:
+            yield index if head else key, member
 
 
 def _axes_of(keys: list[tuple[Hashable, ...]], named: Mapping[str, list[str]], quantity: Any) -> list[str]:
@@ -92,7 +106,8 @@ class Values(Lazy[Floats]):
         """A table of outputs that share their axes: those first, and then a column for each."""
         columns = dict(zip(names, names, strict=True)) | renamed
         first = next(iter(columns.values()))
-        heads = [*" ".join(self.labels[first]).split(), *columns]
+        axes = " ".join(self.labels[first]).split()
+        heads = [*axes, *(name + "_" * (name in axes) for name in columns)]
         cells = zip(
             self._keys(first), *(self[name].ravel().tolist() for name in columns.values()), strict=True
         )

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import inspect
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self, TypeAlias
+from types import UnionType
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self, TypeAlias, Union, get_args, get_origin
 
-from pydantic import Field, InstanceOf, PrivateAttr
+from pydantic import ConfigDict, Field, InstanceOf, PrivateAttr
 
 from fishopt.engine.compiler import refuse_missing
 from fishopt.equations.quadrature import Record
@@ -15,7 +17,7 @@ from fishopt.equations.terms import Model
 from fishopt.errors import Fault, InputError, gathering, refuse
 from fishopt.fishery.fishery import Fishery
 from fishopt.fishery.paths import SECTIONS, changed_fishery, with_value
-from fishopt.fishery.schema import Schema, parts_of, within
+from fishopt.fishery.schema import Schema, within
 from fishopt.fishery.values import AnyNumber, Name
 from fishopt.modelling import kinds
 from fishopt.modelling.builder import Builder
@@ -28,6 +30,7 @@ from fishopt.modelling.needs import Needs
 from fishopt.modelling.outcome import Outcome
 from fishopt.modelling.result import Answer, Result, Rows
 from fishopt.modelling.tables import plain_answer
+from fishopt.modelling.watched import watched
 from fishopt.solvers.interface import Solver
 from fishopt.strategies.protocol import Strategy
 
@@ -54,6 +57,8 @@ class Problem(Schema):
     A problem that is not over a fishery declares `fishery: ClassVar[None] = None`.
     """
 
+    model_config = ConfigDict(validate_default=True)
+
     section: ClassVar[str] = "problem"
     kind: ClassVar[str] = ""
 
@@ -68,6 +73,10 @@ class Problem(Schema):
 
     def __init_subclass__(cls, kind: str | None = None, **keys: Any) -> None:
         super().__init_subclass__(**keys)
+        for key, annotation in vars(cls).get("__annotations__", {}).items():
+            taken = key in ("kind", "section") or inspect.isroutine(vars(Problem).get(key))
+            if taken and "ClassVar" not in str(annotation):
+                raise InputError(f"{cls.__name__} can't have a key called '{key}', which every problem has")
         if kind is not None:
             kinds.register(kind, cls)
             cls.kind = kind
@@ -140,7 +149,7 @@ class Problem(Schema):
 
     def changed(self, changes: Mapping[str, Any]) -> Self:
         """A copy with other values at some paths."""
-        keys, changes = self.stated(), {str(path): value for path, value in changes.items()}
+        keys, changes = dict(self), {str(path): value for path, value in changes.items()}
         of_hooks = {
             p: changes.pop(p) for p in list(changes) if self._hooks and p.partition(".")[0] not in SECTIONS
         }
@@ -197,17 +206,37 @@ class Problem(Schema):
     def _name_faults(self) -> Iterator[Fault]:
         needs = Needs(self.fishery or Fishery(), self.kind)
         for key, field in type(self).model_fields.items():
-            for names in (*field.metadata, *parts_of(field.annotation)):
-                if isinstance(names, Names):
-                    yield from needs.names(names.section, getattr(self, key) or (), f"{key}.")
+            yield from _faults_within(getattr(self, key), (field.annotation, *field.metadata), key, needs)
+
+
+def _faults_within(value: Any, annotations: Iterable[Any], key: str, needs: Needs) -> Iterator[Fault]:
+    """Unknown names and NaNs, at any depth of tables and lists."""
+    if isinstance(value, float) and value != value:
+        yield Fault("must be a number, not nan", key)
+    for annotation in annotations if isinstance(value, Mapping | list | tuple) else ():
+        origin, parts = get_origin(annotation), get_args(annotation)
+        if isinstance(annotation, Names) and isinstance(value, Mapping):
+            yield from needs.names(annotation.section, value, f"{key}.")
+        elif origin in (Annotated, Union, UnionType):
+            yield from _faults_within(value, parts, key, needs)
+        elif parts:
+            for name, item in value.items() if isinstance(value, Mapping) else enumerate(value, 1):
+                yield from _faults_within(item, parts, f"{key}.{name}", needs)
 
 
 def _formulation(problem: Problem, coarse: Sequence[Record] = ()) -> Formulation:
     b = Builder(
         problem, problem.fishery or Fishery(), Model(name=problem.kind, doc=problem.title or None), coarse
     )
-    problem.build(b)
-    return finished(b, problem._hooks, problem._hook_inputs)
+    read: set[str] = set()
+    if type(problem).build.__module__.startswith("fishopt."):
+        problem.build(b)
+    else:
+        b.fishery = watched(b.fishery, "", read)
+        type(problem).build(watched(problem, problem.section, read), b)
+    formulation = finished(b, problem._hooks, problem._hook_inputs)
+    b.inputs.by_path = {path: slot for path, slot in b.inputs.by_path.items() if path not in read}
+    return formulation
 
 
 def built(problem: Problem, coarse: Sequence[Record] = ()) -> Built:

@@ -9,11 +9,13 @@ import numpy as np
 from fishopt.engine.instance import Instance
 from fishopt.errors import figure, listing
 from fishopt.fishery.fishery import Fishery
+from fishopt.modelling.accounts import QUANTITIES
 from fishopt.modelling.outcome import Outcome
 from fishopt.modelling.result import Answer, Rows
 from fishopt.strategies import roles
 
 _TABLES = {"fleet": "fleets", "species": "stocks", "fleet species": "catches"}
+_TAKEN = ("gears", "meshes", "limits", "steps", "history")
 
 
 def plain_answer(outcome: Outcome, fishery: Fishery | None) -> Answer:
@@ -23,22 +25,24 @@ def plain_answer(outcome: Outcome, fishery: Fishery | None) -> Answer:
     for name in outcome.reported:
         if not values[name].ndim:
             found.summary[name] = float(values[name])
-        elif values.labels.get(name):
+        elif values.labels.get(name) and values[name].size:
             alike.setdefault(repr(values.labels[name]), []).append(name)
     for names in alike.values():
         over = " ".join(values.labels[names[0]])
         title = _TABLES.get(over.removeprefix("year "), names[0])
         title += "_by_year" * (over.startswith("year ") and over.removeprefix("year ") in _TABLES)
-        found.tables[names[0] if title in found.tables else title] = _of_the_fishery(
-            values.rows(*names), fishery
-        )
+        title = names[0] if title in found.tables else title
+        while title in (*found.tables, *_TAKEN):
+            title += "_"
+        found.tables[title] = _of_the_fishery(values.rows(*names), fishery)
     if not outcome.solved:
         return found
-    found.tables |= {
-        name: rows for name, rows in _decisions(outcome).items() if rows and name not in found.tables
-    }
+    found.tables |= {name: rows for name, rows in _decisions(outcome).items() if rows}
     found.text = _sentence(outcome, found.tables.get("fleets", []))
-    if unknown := [name for name in outcome.reported if values[name].size and np.isnan(values[name]).all()]:
+    gaps = {name: gap for name in outcome.reported if (gap := np.isnan(values[name])).any()}
+    # A user's own quantity may well be for some fleets or species alone.
+    unknown = [n if gap.all() else f"all of {n}" for n, gap in gaps.items() if gap.all() or n in QUANTITIES]
+    if unknown:
         found.warnings.append(f"the data do not give {listing(unknown)}")
     return found
 
