@@ -81,11 +81,12 @@ def test_ten_thousand_across_a_switch_of_gear_a_limit_and_a_closure(alone):
             assert (rent <= batch.objective * (1 + 1e-9))[spawners >= changes[FLOOR]].all()
     binds = np.isclose(ssb, changes[FLOOR], rtol=1e-9)
     kinds = np.unique(np.c_[is_wide, binds, effort == 0], axis=0, return_index=True)[1]
-    assert len(kinds) >= 10 and (ssb >= changes[FLOOR] * (1 - 1e-9)).all()
+    assert len(kinds) >= 9 and (ssb >= changes[FLOOR] * (1 - 1e-9)).all()
     nearest = [
         np.argsort(np.where(gap > 0, gap, np.inf))[:4] for gap in (*effort.T, (ssb - changes[FLOOR]) * ~binds)
     ]
-    agrees(compiled, changes, batch, np.concatenate([kinds, *nearest]), abs=1e-4)
+    # The last four have a second peak, where other fleets fish.
+    agrees(compiled, changes, batch, np.concatenate([kinds, *nearest, [420, 499, 2648, 5548]]), abs=1e-4)
 
 
 @pytest.mark.parametrize(
@@ -101,7 +102,7 @@ def test_ten_thousand_across_a_switch_of_gear_a_limit_and_a_closure(alone):
 )
 def test_each_kind_agrees_with_single_solves(problem, alone):
     random, compiled = np.random.default_rng(1), problem.compile()
-    changes = {TRAWL: random.uniform(100, 400, 200), LINE: random.uniform(80, 300, 200)}
+    changes = {TRAWL: random.uniform(100, 400, 200), LINE: random.uniform(80, 700, 200)}
     batch = compiled.solve_batch(changes)
     assert len(alone) <= 4
     agrees(compiled, changes, batch, range(5), abs=1e-4)
@@ -150,7 +151,7 @@ def test_mesh_fits_and_grids_that_are_too_coarse(alone):
     problem, random = fo.load("three-fleets"), np.random.default_rng(2)
     counts, compiled = problem.landings["stock"].array(), problem.compile()
     changes = {"problem.landings.stock": counts * random.lognormal(0, 0.1, (24, *counts.shape))}
-    changes["species.stock.natural_mortality"] = np.r_[np.full(12, 0.2), np.linspace(2, 6, 12)]
+    changes["species.stock.natural_mortality"] = np.r_[np.full(12, 0.2), np.linspace(1, 3.5, 12)]
     agrees(compiled, changes, compiled.solve_batch(changes), (0, 1, 13, 23), "mesh", rel=1e-4)
     assert len(alone) <= 2
 

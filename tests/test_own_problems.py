@@ -315,13 +315,15 @@ def test_keys_are_checked_at_any_depth():
 
 
 @pytest.mark.parametrize("scenario", [None, (0, 1)])
-def test_two_courses_never_share_their_stocks(scenario):
+def test_two_courses_have_their_own_stocks(scenario):
     def maths(self, b, *_):
         fished, left = (b.over_years({"boats": x}, 2, scenario=scenario) for x in (1.0, 0.0))
         b.report(ends=[fished.biomass[1, "cod"], left.biomass[1, "cod"]])
 
-    with pytest.raises(fo.InputError, match="written twice"):
-        kind_with(maths)(schaefer(biomass=500)).solve()
+    left = 500 * np.exp([-0.5, 0])
+    assert kind_with(maths)(schaefer(biomass=500)).solve().values["ends"] == pytest.approx(
+        left * (2 - left / 2000)
+    )
 
 
 def test_no_equation_takes_anothers_place():
@@ -381,3 +383,13 @@ def test_an_installed_kind_brings_its_curves(tmp_path, monkeypatch):
     )
     file.write_text(re.sub(r"least_cost|ricker", "plugged", re.sub(r",? ?\bb = 1\S*", "", file.read_text())))
     assert fo.load(file).kind == "plugged"
+
+
+def test_its_faults_hold_after_compiling():
+    class Modest(LeastCost, kind="modest"):
+        def faults(self):
+            if self.demand["cod"] > 400:
+                yield fo.Fault("is greedy", "demand.cod")
+
+    with pytest.raises(fo.InputError, match=r"problem\.demand\.cod: is greedy"):
+        Modest(schaefer(), demand={"cod": 1}).compile().solve({"problem.demand.cod": 450})

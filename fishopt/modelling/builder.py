@@ -268,7 +268,7 @@ class Builder(Generic[P]):
         deviations = {s: draws("recruitment", s) for s in random}
         priced = () if price_sigma is None else self.fishery.fished
         prices = {s: [lognormal(price_sigma, z) for z in draws("price", s)] for s in priced}  # type: ignore[arg-type]
-        course = Course(basis, effort, period, deviations, prices, corners)
+        course = Course(basis, effort, period, number, deviations, prices, corners)
         self.accounts += [] if scenario else course.years
         return course
 

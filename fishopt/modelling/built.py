@@ -56,6 +56,8 @@ class Built:
         self.slots, self._fixed_names = slots.by_path, tuple(fixed)
         self.causes = [requirement.cause for requirement in slots.requirements]
         self.guarded = frozenset(path for requirement in slots.requirements for path in requirement.paths)
+        # Our own kinds say by `require` all that a change of numbers could break.
+        self._has_own_faults = bool(anew) and not type(problem).faults.__module__.startswith("fishopt.")
         self._is_optimised = bool(self.program.sign and self.program.variable_names)
         self._is_a_system = self.program.is_square_system
         self.on_its_grid = self._with_derived(problem.strategy() or self._by_roles())
@@ -124,6 +126,8 @@ class Built:
             slot = self.slots.get(path)
             if slot is None or not slot.placed(value, parameters):
                 return self._rebuilt(changes)
+        if self._has_own_faults and changes:
+            self.problem.changed(changes)
         if not self.guarded.isdisjoint(changes):
             margins = self.program.output(MARGINS, np.zeros(self.program.x.numel()), parameters)
             if (margins < 0).any():

@@ -35,7 +35,8 @@ class Course:
     """One future. `years` has each year's accounts, in order.
 
     `deviations` are standard normal draws of recruitment, and `price_factors` multiply prices; both are by
-    species and then year. With `corners`, a solver may hold each hockey stick to one of its parts.
+    species and then year. With `corners`, a solver may hold each hockey stick to one of its parts. `name`
+    tells its variables from those of a course under other efforts.
     """
 
     def __init__(
@@ -43,6 +44,7 @@ class Course:
         basis: Basis,
         effort: Mapping[tuple[int, str], Expr],
         period: Callable[[int], Period],
+        name: str,
         deviations: Mapping[str, ByClass],
         price_factors: Mapping[str, ByClass],
         corners: bool,
@@ -53,6 +55,7 @@ class Course:
             basis.stocks.fishery,
             basis.stocks.inputs.model,
         )
+        self._name = name
         self.effort = Keyed(EFFORT._replace(over="year fleet"), effort)
         self.labels = list(dict.fromkeys(label for label, _ in effort))
         needs = partial(basis.needs.to_follow, years=len(self.labels))
@@ -124,18 +127,19 @@ class Course:
         )
 
     def _carry(self, t: int, s: str) -> None:
-        model, period, late = self._model, self._period(self.labels[t]), self._spawned_this_year(s)
+        model, late = self._model, self._spawned_this_year(s)
+        period = self._period(self.labels[t])._replace(name=self._name)
         following, keys = self.leaves(t - 1, s), [(s, each) for each in self.years[0].stock(s).classes][late:]
-        numbers = variables(model, NUMBERS, keys, period._replace(name=""))
+        numbers = variables(model, NUMBERS, keys, period)
         relations = {key: numbers[key] == left for key, left in zip(keys, following, strict=True)}
-        rows = constraints(model, AGEING, relations, period._replace(name=""))
+        rows = constraints(model, AGEING, relations, period)
         for key, start, size in zip(
             keys, self._basis.first_numbers(s)[late:], self._typical(s)[late:], strict=True
         ):
             numbers[key].value = None if pyo.is_potentially_variable(start) else value(start)
             hint(model, numbers[key], start, size)
-            mark(model, numbers[key], Role(roles.STATE, (*period.at, *key), year=t))
-            mark(model, rows[key], Role(roles.DEFINITION, (*period.at, *key), year=t))
+            mark(model, numbers[key], Role(roles.STATE, (period, *key), year=t))
+            mark(model, rows[key], Role(roles.DEFINITION, (period, *key), year=t))
         self._carried[t, s] = list(numbers.values())
 
     def _typical(self, s: str) -> ByClass:

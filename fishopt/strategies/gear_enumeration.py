@@ -19,7 +19,7 @@ from fishopt.solvers.registry import find_solver
 from fishopt.solvers.run import Solution, run
 from fishopt.strategies import roles
 from fishopt.strategies.corners import corners_of, in_its_regimes, verdict_on_start
-from fishopt.strategies.ladder import MARGIN, best_efforts
+from fishopt.strategies.ladder import MARGIN, best_efforts, with_idle_held
 from fishopt.strategies.lines import best_known, is_better
 from fishopt.strategies.protocol import Answers, Around, Job, Jobs
 from fishopt.strategies.scan import Descent, Scan, at_rest
@@ -57,7 +57,7 @@ class GearEnumeration(Around):
             )
             for held in _pure_gears(fixed, seed):
                 pure = all_.with_held(held)
-                tried.append(all_.descend(best_efforts(pure, seed, known()).x))
+                tried.append(with_idle_held(all_, all_.descend(best_efforts(pure, seed, known()).x)))
             return best_found(tried, each_counts=len(tried) > 1)
 
         return optimised(jobs, over_blends)

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any
 
 import casadi as ca
 import numpy as np
 
 from fishopt.engine.arrays import Floats
 from fishopt.engine.kernel import Kernel
+from fishopt.engine.optima import STATIONARY
 from fishopt.engine.program import Program, rows_of
-from fishopt.solvers.instances import Found, Instances, is_lower, lowest, score_kernel
+from fishopt.solvers.instances import Found, Instances, best_found, is_lower, lowest, score_kernel
 from fishopt.strategies import roles
 
 # In typical efforts. The fine one serves where its rungs cost little.
@@ -18,24 +21,41 @@ LADDER = np.array([0, 0.01, 0.03, 0.1, 0.2, 0.35, 0.6, 1, 1.6, 2.5, 4, 8, 20, 10
 _FINE, _MOST_STEPS_FOR_FINE = np.unique([*LADDER, *np.geomspace(0.05, 12, 30)]), 20_000
 MESHES = np.linspace(0, 1, 12)  # parts of a range
 MARGIN, MOST_ROUNDS, HALVINGS = 1e-7, 4, 10
+_CLOSE = 0.1  # more than a peak can lose between two rungs
 
 
 def ladder_for(program: Program, efforts: int) -> Floats:
     return _FINE if program.operations * efforts <= _MOST_STEPS_FOR_FINE else LADDER
 
 
+def is_rival(x: Floats, score: Any, best: Floats, least: Any, lower: Floats, efforts: list[int]) -> Any:
+    """Fleets that could replace one another may each have a peak. So a point of the scan is worth a descent
+    if it comes close to the best, with other fleets fishing."""
+    others_fish = ((x > lower) != (best > lower))[efforts].any(axis=0)
+    return others_fish & (score < least + _CLOSE * np.abs(least))
+
+
 def best_efforts(all_: Instances, seed: int, known: Sequence[Floats] = ()) -> Found:
     """From the best point of a scan, and again from any that a scan through the optimum finds better."""
     scan = _Scan(all_)
     given = (np.where(scan.moving, all_.clip(x[:, None]), all_.start) for x in known)
-    x, least = lowest(scan.score, all_.start, (*given, *scan.spread(seed)), MARGIN)
-    if roles.limits(all_.program).size and len(scan.efforts) > 1:
-        # Under a limit, one fleet may have to stop before another can start.
+    rivals = [lowest(scan.score, all_.start, (*given, *scan.spread(seed)), MARGIN)]
+    if len(scan.efforts) > 1:
         resting = all_.start.copy()
         resting[scan.efforts] = all_.lower[scan.efforts]
-        alone = (scan.along(resting, scan.score(resting), LADDER, [j])[0] for j in scan.efforts)
-        x, least = lowest(scan.score, x, alone, MARGIN, least)
-    found = all_.descend(scan.settled(scan.along(x, least, LADDER)[0]))
+        at_rest = scan.score(resting)
+        rivals += [scan.along(resting, at_rest, LADDER, [j]) for j in scan.efforts]
+    x, least, _ = best_found(Found(*rival, 0 * rival[1]) for rival in rivals)
+    if len(scan.efforts) < 2 or scan.meshes or roles.limits(all_.program).size:
+        x, least = scan.along(x, least, LADDER)
+    found = all_.descend(scan.settled(x))
+    for start, score in rivals if len(scan.efforts) > 1 else ():
+        is_other = is_rival(start, score, found.x, found.score, all_.lower, scan.efforts) & (start != x).any(
+            axis=0
+        )
+        if (places := np.flatnonzero(is_other)).size:
+            other = all_.at(places).descend(scan.settled(start)[:, places])
+            found.put(places, best_found([found.at(places), other]))
 
     def better(some: Instances, here: Found) -> Floats:
         again = _Scan(some)
@@ -45,7 +65,26 @@ def best_efforts(all_: Instances, seed: int, known: Sequence[Floats] = ()) -> Fo
     # Where the descent came to nothing, the scan's own point still says that these gears can be had.
     lost = is_lower(least, found.score, MARGIN)
     found.put(np.flatnonzero(lost), Found(x[:, lost], least[lost], np.zeros(lost.sum())))
-    return all_.improved(found, better, MOST_ROUNDS - 1)
+    return with_idle_held(all_, all_.improved(found, better, MOST_ROUNDS - 1))
+
+
+def with_idle_held(all_: Instances, found: Found) -> Found:
+    """The gears and the mesh of a fleet that has stopped change nothing, so they need no curvature."""
+    program, places = all_.program, np.flatnonzero(found.grade == STATIONARY)
+    owners, x = np.array([role.owner for role in program.variable_roles]), found.x[:, places]
+    idle = np.zeros(x.shape, dtype=bool)
+    for j in program.places(roles.EFFORT).tolist():
+        idle[owners == owners[j]] = x[j] == 0
+        idle[j] = False
+    if idle.any():
+        some = all_.at(places)
+        found.put(
+            places,
+            replace(some, lower=np.where(idle, x, some.lower), upper=np.where(idle, x, some.upper)).descend(
+                x
+            ),
+        )
+    return found
 
 
 def score_of(all_: Instances, x: Floats) -> Floats:
@@ -56,7 +95,7 @@ def score_of(all_: Instances, x: Floats) -> Floats:
 class _Scan:
     def __init__(self, all_: Instances) -> None:
         self._all, program, free = all_, all_.program, (all_.lower < all_.upper).any(axis=1)
-        self.efforts, self._meshes = (
+        self.efforts, self.meshes = (
             [j for j in program.places(kind).tolist() if free[j]] for kind in (roles.EFFORT, roles.MESH)
         )
         self.moving = ~program.integer[:, None]
@@ -70,16 +109,16 @@ class _Scan:
 
     def _at(self, j: int, rung: float) -> Floats:
         lower, upper = self._all.lower[j], self._all.upper[j]
-        if j in self._meshes:
+        if j in self.meshes:
             return lower + rung * (upper - lower)
         return np.minimum(np.maximum(rung * self._all.unit[j], lower), upper)
 
     def spread(self, seed: int) -> Iterator[Floats]:
         """All efforts up the ladder together, and then at random."""
-        random, places = np.random.default_rng(seed), [*self.efforts, *self._meshes]
+        random, places = np.random.default_rng(seed), [*self.efforts, *self.meshes]
         points = [[rung] * len(self.efforts) for rung in LADDER] if len(self.efforts) > 1 else []
         for _ in range(min(12 * len(places), 120) if len(places) > 1 else 0):
-            points.append([*random.choice(LADDER[:-3], len(self.efforts)), *random.random(len(self._meshes))])
+            points.append([*random.choice(LADDER[:-3], len(self.efforts)), *random.random(len(self.meshes))])
         for rungs in points:
             trial = self._all.start.copy()
             for j, rung in zip(places, rungs, strict=False):
@@ -90,8 +129,8 @@ class _Scan:
         self, x: Floats, least: Floats, ladder: Floats, places: Iterable[int] = ()
     ) -> tuple[Floats, Floats]:
         """The lowest point found by moving one variable after another, and its score."""
-        for j in places or (*self._meshes, *self.efforts):
-            values = np.array([self._at(j, rung) for rung in (MESHES if j in self._meshes else ladder)])
+        for j in places or (*self.meshes, *self.efforts):
+            values = np.array([self._at(j, rung) for rung in (MESHES if j in self.meshes else ladder)])
             x, least = on_a_line(self._all, self._score, x, least, j, values, MARGIN)
         return x, least
 

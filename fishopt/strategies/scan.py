@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property, partial
@@ -19,7 +18,7 @@ from fishopt.solvers.registry import find_solver
 from fishopt.solvers.run import Solution, run
 from fishopt.strategies import roles
 from fishopt.strategies.corners import across_corners, corners_of, in_other_regimes
-from fishopt.strategies.ladder import LADDER, MARGIN, MESHES, MOST_ROUNDS, ladder_for
+from fishopt.strategies.ladder import LADDER, MARGIN, MESHES, MOST_ROUNDS, is_rival, ladder_for
 from fishopt.strategies.lines import best_known, gone_on, is_better, scan
 from fishopt.strategies.protocol import (
     Job,
@@ -27,7 +26,7 @@ from fishopt.strategies.protocol import (
 )
 from fishopt.strategies.roles import score, settled
 
-_MOST_SCANNED, _ROUNDING = 40, 1e-12
+_MOST_SCANNED, _MOST_RIVALS, _ROUNDING = 40, 3, 1e-12
 _STAY_CLOSE = {"mu_strategy": "monotone", "mu_init": 1e-7, "bound_push": 1e-6, "bound_frac": 1e-9}
 
 
@@ -75,6 +74,10 @@ class Descent:
             start = scanner.better_than(x) if np.isfinite(x).all() else None
             if start is None and self._regimes.held.size and np.isfinite(x).all():
                 start = self._in_better_regimes(instance.restarted(x), len(tried) == 1)
+        for rival in (
+            scanner.rivals_of(tried[-1].x / instance.unit) if start is None and tried[-1].solved else ()
+        ):
+            tried.append(self.downhill(instance.restarted(settled(instance, rival)), "with other fleets"))
         if start is not None and tried[-1].solved:
             known = instance.stated_objective(x := settled(instance, start))
             doubt = f"the solver stopped at a local optimum, though {known:.6g} can be had elsewhere"
@@ -125,7 +128,7 @@ class _Scanner:
     """Efforts along a ladder, together, at random and one at a time; and meshes across their range."""
 
     def __init__(self, instance: Instance, seed: int) -> None:
-        self._instance, self._seed = instance, seed
+        self._instance, self._seed, self._rivals = instance, seed, list[Floats]()
         self._efforts, self._meshes = (
             [j for j in instance.program.places(kind).tolist() if instance.free[j]]
             for kind in (roles.EFFORT, roles.MESH)
@@ -160,17 +163,25 @@ class _Scanner:
             breach = violation(self._instance, settled(self._instance, x))
         tolerance = _ROUNDING + (breach if breach <= FEASIBLE else 0.0)
         scored = partial(score, self._instance, tolerance=tolerance)
-        alone = (
-            self._each_alone(scored, x)
-            if first and self._along and roles.limits(self._instance.program).size
-            else ()
+        if first and self._along and len(self._efforts) > 1:
+            others = self._rivals = [
+                p
+                for p in (scan(scored, x, {}, MARGIN, others), *self._each_alone(scored, x))
+                if p is not None
+            ]
+        return scan(scored, x, self._along, MARGIN, others)
+
+    def rivals_of(self, x: Floats) -> list[Floats]:
+        instance, scored = self._instance, partial(score, self._instance)
+        near = (
+            p for p in self._rivals if is_rival(p, scored(p), x, scored(x), instance.lower, self._efforts)
         )
-        return scan(scored, x, self._along, MARGIN, itertools.chain(others, alone))
+        return sorted(near, key=scored)[:_MOST_RIVALS]
 
     def _each_alone(self, scored: Callable[[Floats], float], x: Floats) -> Iterator[Floats]:
-        """Under a limit, one fleet may have to stop before another can start."""
+        """One fleet may have to stop before another can start."""
         resting = x.copy()
         resting[self._efforts] = self._instance.lower[self._efforts]
-        for j in self._efforts if len(self._efforts) > 1 else ():
+        for j in self._efforts:
             if (best := scan(scored, resting, {j: self._along.get(j, ())}, MARGIN)) is not None:
                 yield best
