@@ -8,6 +8,8 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
+from numpy.polynomial import Chebyshev, Polynomial
+
 from fishopt.engine.native.vectors import Vector, bits_of
 
 # The first has 32 bits, so its product with any exponent is exact.
@@ -16,6 +18,14 @@ _LN2_LOW = 1.9082149292705877e-10
 # Adding this rounds to a whole number n, and leaves the exponent field of 2^n in the lowest bits.
 _ROUNDER = 1.5 * 2**52 + 1023
 _MANTISSA = (1 << 52) - 1
+# (exp(r) - 1 - r) / r^2 for |r| <= ln 2 / 2. Economising Taylor's series saves two of its terms.
+_EXP_SERIES = (
+    Polynomial([1 / math.factorial(k) for k in range(2, 18)])
+    .convert(kind=Chebyshev, domain=[-0.35, 0.35])
+    .truncate(10)
+    .convert(kind=Polynomial)
+    .coef.tolist()
+)
 
 
 def _polynomial(x: Vector, coefficients: Sequence[float]) -> Vector:
@@ -35,7 +45,7 @@ def _reduced(x: Vector, least: float) -> tuple[Vector, Vector]:
     x = x.is_("ogt", 710.0).choose(710.0, x)
     n = x.fma(1 / math.log(2), _ROUNDER) - _ROUNDER
     r = n.fma(-_LN2_LOW, n.fma(-_LN2_HIGH, x))
-    return n, (r * r).fma(_polynomial(r, [1 / math.factorial(k) for k in range(2, 14)]), r)
+    return n, (r * r).fma(_polynomial(r, _EXP_SERIES), r)
 
 
 def _power_of_two(rounded: Vector) -> Vector:
