@@ -42,7 +42,7 @@ class Fitted:
         try:
             if self.is_own:
                 return float(self._problem.curve(length, mesh, **self.estimates))
-            return value(curves.shape(self._curve, length, mesh))
+            return value(curves.shape(self._curve, mesh)(length))
         except (ArithmeticError, ValueError, TypeError):  # outside the data a curve may have no value
             return math.nan
 
@@ -107,6 +107,6 @@ class Fitted:
         survey, folded = self._survey, 0.0
         for j, mesh in zip(survey.columns, survey.sizes, strict=True):
             mode, spread = curves.peaks(self._curve, mesh)[0]
-            skewing = curves.skewing((survey.lengths - mode) / spread, spread, self._curve.skew)
+            skewing = curves.skewing(spread, self._curve.skew)((survey.lengths - mode) / spread)
             folded += expected[np.asarray(skewing) < 0, j].sum()
         return folded / expected.sum()

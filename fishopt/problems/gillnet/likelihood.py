@@ -63,7 +63,9 @@ def build(b: Builder[Any], problem: GillnetKeys) -> None:
     catch, power = _catch(b, survey), _power(b, problem, survey)
     variables, estimate = unknowns.declare(b, unknowns.unknowns_of(problem, survey))
     if is_own:
-        terms = _selection(b, survey, power, partial(called, problem.curve, parameters=estimate))
+        terms = _selection(
+            b, survey, power, lambda mesh: partial(called, problem.curve, mesh=mesh, parameters=estimate)
+        )
         refuse_unused(variables, [part for term in terms.values() for part in term])
     else:
         curve, height = _by_mesh(b, problem, survey, estimate)
@@ -153,13 +155,14 @@ def _by_mesh(
 
 
 def _selection(
-    b: Builder[Any], survey: Survey, lift: Mapping[int, Expr], selection: Callable[[float, float], Expr]
+    b: Builder[Any], survey: Survey, lift: Mapping[int, Expr], selection: Callable[[float], curves.Along]
 ) -> dict[tuple[float, int], Term]:
     """p S for each length and column that was fished. `lift` is the logarithm of the curve's factor."""
     terms = {}
     for j, mesh in zip(survey.columns, survey.sizes, strict=True):
+        along = selection(mesh)
         for length in np.unique(survey.lengths[survey.fished[:, j]]).tolist():
-            exponent, factor = added(b.model, terms_of(selection(length, mesh)))
+            exponent, factor = added(b.model, terms_of(along(length)))
             exponent = b.define(EXPONENT, {(length, mesh): exponent + lift[j]})[length, mesh]
             if not isinstance(factor, float):
                 factor = b.define(FACTOR, {(length, mesh): factor})[length, mesh]
