@@ -2,22 +2,46 @@
 
 from __future__ import annotations
 
-from fishopt.solvers.descent import solve_locally
+from functools import partial
+
+import numpy as np
+
+from fishopt.solvers.descent import descend, solve_locally
 from fishopt.solvers.integers import solve_integer
 from fishopt.solvers.run import Solution
 from fishopt.solvers.search import solve_globally
 from fishopt.strategies.protocol import Job, Strategy
 
+_CLEAR = 0.01  # of a bound, in the variable's typical size
+
 
 class Globally(Strategy):
-    """Several starts, and the Monte Carlo search if they disagree: for a model with many local optima."""
+    """Several starts, and the Monte Carlo search if they disagree: for a likelihood with many optima."""
 
     def solve(self, job: Job) -> Solution:
         if job.solver != "auto":
             return super().solve(job)
+        solve = partial(solve_globally, descents=True)
         if job.instance.has_choices:
-            return solve_integer(job.instance, job.settings, solve_globally)
-        return solve_globally(job.instance, job.settings)
+            return solve_integer(job.instance, job.settings, solve)
+        return solve(job.instance, job.settings)
+
+
+class OneValley(Globally):
+    """For a model that is convex in some smooth change of its variables, and has bounds as its only limits.
+
+    A stationary point is then the global optimum. The bounds need not be convex after that change, so a
+    point that they hold proves nothing, and is searched beyond.
+    """
+
+    def solve(self, job: Job) -> Solution:
+        if job.solver == "auto" and not job.settings.options:
+            instance = job.instance
+            found = descend(instance, job.settings)
+            x = found.x / instance.unit
+            if found.solved and (np.minimum(x - instance.lower, instance.upper - x) > _CLEAR).all():
+                return found._replace(message=f"{found.message}; it is global, as the model has one valley")
+        return super().solve(job)
 
 
 class Together(Strategy):

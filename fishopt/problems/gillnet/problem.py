@@ -17,10 +17,13 @@ from fishopt.problems.gillnet.own_curve import signature_faults
 from fishopt.problems.gillnet.survey import Survey
 from fishopt.solvers.interface import Solver
 from fishopt.strategies.protocol import Strategy
-from fishopt.strategies.whole_model import Globally
+from fishopt.strategies.whole_model import Globally, OneValley
 
 if TYPE_CHECKING:
     import pandas as pd
+
+# ln S is linear in two functions of the estimates, and the deviance is convex in those.
+_LOG_LINEAR = ("normal_location", "normal_scale", "lognormal", "gamma")
 
 
 class Gillnet(GillnetKeys, kind="gillnet"):
@@ -51,7 +54,7 @@ class Gillnet(GillnetKeys, kind="gillnet"):
         likelihood.build(b, self)
 
     def strategy(self) -> Strategy:
-        return Globally()
+        return OneValley() if self.curve in _LOG_LINEAR and not self.is_extended else Globally()
 
     def answer(self, outcome: Outcome) -> Answer:
         return tables.answer(self, outcome)

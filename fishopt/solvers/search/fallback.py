@@ -2,35 +2,49 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from fishopt.engine.arrays import Floats
 from fishopt.engine.instance import Instance
 from fishopt.solvers.descent import solve_locally
-from fishopt.solvers.interface import Attempt, Settings, Solver
-from fishopt.solvers.run import Solution, run
+from fishopt.solvers.interface import Settings
+from fishopt.solvers.optimality import violation
+from fishopt.solvers.run import Solution, Step
 from fishopt.solvers.search import stages
 from fishopt.solvers.search.montecarlo import how_sure, polished
 from fishopt.solvers.search.multistart import from_start, starts_of
 from fishopt.solvers.search.options import whole_number, without
 from fishopt.solvers.search.polish import polish
-from fishopt.solvers.search.tally import agreeing, concluded, from_each, is_plainly_better, winner
+from fishopt.solvers.search.tally import Method, agreeing, concluded, from_each, is_plainly_better, winner
 
 _STARTS, _LEAST_SEEDED = 6, 3
 _STARTS_IN_PLACE_OF_A_SEARCH = 24
 _BRIEF_SEARCH = {"chains": 256, "stages": 6, "points": 8}
+_WITH_DESCENTS = {"stages": 4, "points": 16, "moves": 4, "descent": 60}
 
 
-def solve_globally(instance: Instance, settings: Settings, starts: Sequence[Floats] = ()) -> Solution:
-    """The best local optimum that can be found. `starts` are in the model's own units."""
+def solve_globally(
+    instance: Instance, settings: Settings, starts: Sequence[Floats] = (), descents: bool = False
+) -> Solution:
+    """The best local optimum that can be found. `starts` are in the model's own units.
+
+    With `descents` the search draws few points, and every chain then follows its slope. That suits narrow
+    valleys, and costs less than coaxing a start that has stalled.
+    """
     program, local = instance.program, without(settings, ("starts", *stages.OPTIONS))
     count = whole_number(settings, "starts", max(_STARTS, 1 + len(starts) + _LEAST_SEEDED), most=100_000)
     if not program.sign or not instance.free.any() or program.is_linear:
         return solve_locally(instance, local)
-    first = from_each(from_start, instance, local, starts_of(instance, settings.seed, count, starts))
+    method: Method = from_start
+    if descents and not program.equality.any():
+        method = partial(from_start, briefly=True)
+        settings = replace(settings, options={**_WITH_DESCENTS, **settings.options})
+    first = from_each(method, instance, local, starts_of(instance, settings.seed, count, starts))
     best = winner(instance, first)
     agreed = agreeing(instance, best, first)
     if agreed == len(first) == 1:
@@ -72,16 +86,27 @@ def _searched(
     instance: Instance, settings: Settings, local: Settings, purpose: str
 ) -> tuple[list[Solution], list[Solution]]:
     """The search's own best point, and its best points once polished."""
-    points: list[Floats] = []
-
-    def search(instance: Instance, settings: Settings) -> Attempt:
+    began = time.perf_counter()
+    with np.errstate(all="ignore"):
         ends = stages.search(instance, settings)
-        points.extend(ends.points)
-        said = ends.stopped or "the search reached its last stage"
-        return Attempt(ends.points[0], "limit", said, len(ends.history), history=ends.history)
-
-    raw = run(Solver("montecarlo", search, inequalities=True), instance, settings, purpose)
-    return [raw], polished(instance, local, points) if points and settings.seconds_left > 0 else []
+        x, said = ends.points[0], ends.stopped or "the search's best point is no checked optimum"
+        objective, breach = instance.stated_objective(x), violation(instance, x)
+    step = Step(
+        "montecarlo", purpose, "limit", "limit", objective, len(ends.history), time.perf_counter() - began
+    )
+    # It is never the answer, so it is not checked: it is the mark that the polished points must reach.
+    raw = Solution(
+        "limit",
+        said,
+        step.solver,
+        x * instance.unit,
+        objective,
+        breach,
+        steps=(step,),
+        history=ends.history,
+        feasible=bool(np.isfinite(ends.values[0])),
+    )
+    return [raw], polished(instance, local, list(ends.points)) if settings.seconds_left > 0 else []
 
 
 def _rescued(instance: Instance, settings: Settings, tried: Sequence[Solution]) -> list[Solution]:

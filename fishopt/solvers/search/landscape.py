@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from fishopt.engine.arrays import Floats
+from fishopt.engine.arrays import Floats, Indices
+from fishopt.engine.evaluator import Evaluator
 from fishopt.engine.instance import Instance
 from fishopt.engine.program import Program
+from fishopt.solvers.search.quasi_newton import with_gradient
 
 _REACH = 5.0  # where there is no bound, in multiples of the start or of the typical size
 
@@ -48,6 +50,15 @@ class Landscape:
         self.instance.evaluations["objective"] += points.shape[1]
         values = self._kernel("objective", points)[0]
         return np.where(np.isfinite(values), values, np.inf)
+
+    def slopes(self, rows: Floats, _: Indices) -> tuple[Floats, Floats]:
+        """Values and gradients for a descent, whose points are rows, and are too few to repay a kernel."""
+        program, unit = self._program, self.instance.unit
+        evaluate = program.once("slopes", lambda: Evaluator([program.x], with_gradient(program)))
+        self.instance.evaluations.update(objective=len(rows), gradient=len(rows))
+        found = np.array([evaluate(x) for x in rows * unit])
+        allowed = np.isfinite(found[:, 0]) & (self.breach(rows.T) == 0)
+        return np.where(allowed, found[:, 0], np.inf), found[:, 1:] * unit
 
     def _kernel(self, name: str, points: Floats) -> Floats:
         x = np.multiply(points, self.instance.unit[:, None], order="C")

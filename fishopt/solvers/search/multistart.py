@@ -22,7 +22,7 @@ from fishopt.solvers.search.tally import Task, agreeing, as_attempt, concluded, 
 
 _STARTS = 20
 _DRAWS = 20  # for each seeded start, which is the best of them
-_ITERATIONS_ON_KINKS = 50  # Ipopt would zigzag across one until its own limit
+_FEW_ITERATIONS = 50  # Ipopt would zigzag across a kink until its own limit
 
 
 def starts_of(instance: Instance, seed: int, count: int, given: Sequence[Floats] = ()) -> list[Task]:
@@ -36,9 +36,9 @@ def starts_of(instance: Instance, seed: int, count: int, given: Sequence[Floats]
     return [(x, f"start {place}") for place, x in enumerate(starts, 1)]
 
 
-def from_start(instance: Instance, settings: Settings, purpose: str) -> Solution:
-    if instance.program.has_kinks:
-        most = settings.max_iterations or _ITERATIONS_ON_KINKS + instance.start.size
+def from_start(instance: Instance, settings: Settings, purpose: str, briefly: bool = False) -> Solution:
+    if briefly or instance.program.has_kinks:
+        most = settings.max_iterations or _FEW_ITERATIONS + instance.start.size
         found = run(IPOPT, instance, replace(settings, max_iterations=most), purpose)
     else:
         found = descend(instance, settings, purpose)

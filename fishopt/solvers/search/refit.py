@@ -11,21 +11,20 @@ from collections.abc import Sequence
 from concurrent.futures import Executor
 from typing import NamedTuple
 
-import casadi as ca
 import numpy as np
 
-from fishopt.engine.arrays import Floats, Mask
+from fishopt.engine.arrays import Floats, Indices, Mask
 from fishopt.engine.instance import Instance
 from fishopt.engine.kernel import Kernel
 from fishopt.engine.program import Program
 from fishopt.solvers.interface import Settings
 from fishopt.solvers.optimality import OPTIMAL
 from fishopt.solvers.search.polish import polish
+from fishopt.solvers.search.quasi_newton import descended, imbalance, unheld, with_gradient, within
 from fishopt.workers.spread import spread
 
 _AT_ONCE, _POLISHED_IN_A_TASK = 4000, 10
-_MOST_STEPS = 60
-_LONGEST_STEP = 1.0  # in the variables' typical sizes
+_STEPS = Settings(max_iterations=60)
 _TOLERANCE = OPTIMAL / 100
 _PROBE = 1e-6
 
@@ -79,19 +78,15 @@ class _Slopes:
 
     def __init__(self, instance: Instance, varied: tuple[int, ...], columns: Floats) -> None:
         program, self._unit = instance.program, instance.unit
-        self._kernel = program.once("objective and gradient", lambda: _kernel(program))
+        self._kernel = program.once(
+            "objective and gradient", lambda: Kernel([program.x, program.p], with_gradient(program))
+        )
         self.parameters = np.repeat(instance.parameters[:, None], columns.shape[1], axis=1)
         self.parameters[list(varied)] = columns
 
-    def __call__(self, x: Floats, replicates: Floats) -> tuple[Floats, Floats]:
+    def __call__(self, x: Floats, replicates: Indices) -> tuple[Floats, Floats]:
         found = self._kernel(np.ascontiguousarray((x * self._unit).T), self.parameters.take(replicates, 1))
         return found[0], found[1:].T * self._unit
-
-
-def _kernel(program: Program) -> Kernel:
-    return Kernel(
-        [program.x, program.p], ca.vertcat(program.objective, ca.gradient(program.objective, program.x))
-    )
 
 
 def _together(task: _Task, columns: Floats) -> Floats:
@@ -100,74 +95,23 @@ def _together(task: _Task, columns: Floats) -> Floats:
     if task.program.equality.any() or task.program.integer.any():
         return x.T
     slopes = _Slopes(instance, task.varied, columns)
+    starts = np.tile(instance.start, (len(x), 1))
     with np.errstate(all="ignore"):
-        ends, gradients = _descended(instance, slopes, len(x))
+        ends, _, gradients = descended(instance, slopes, starts, _TOLERANCE / 3, _STEPS)
         passed = _are_minima(instance, slopes, ends, gradients) & _are_feasible(instance, slopes, ends)
     x[passed] = ends[passed] * instance.unit
     return x.T
 
 
-def _descended(instance: Instance, slopes: _Slopes, count: int) -> tuple[Floats, Floats]:
-    """BFGS within the bounds. A step that gains nothing is tried again shorter, in the next round."""
-    n, going = instance.start.size, np.arange(count)
-    triangle = np.zeros((n, n))
-    triangle[instance.hessian_pattern()] = instance.hessian_entries(instance.start, 0 * instance.row_scale)
-    bends, axes = np.linalg.eigh(np.nan_to_num(triangle) / instance.objective_scale, "L")
-    bends = np.maximum(np.abs(bends), 1e-8 * np.abs(bends).max() + 1e-300)
-    curvature = np.tile(axes * bends @ axes.T, (count, 1, 1))
-    x, lengths = np.tile(instance.start, (count, 1)), np.ones(count)
-    values, gradients = slopes(x, going)
-    for _ in range(_MOST_STEPS):
-        moving = _moving(instance, x[going], gradients[going])
-        slope, matrices = gradients[going] * moving, _within(curvature[going], moving)
-        unsettled = (_imbalance(slope, matrices, x[going]) > _TOLERANCE / 3) & (lengths[going] > 1e-6)
-        going, slope, matrices = going[unsettled], slope[unsettled], matrices[unsettled]
-        if not going.size:
-            break
-        step = -np.linalg.solve(matrices, slope[..., None])[..., 0]
-        step *= (lengths[going] * np.minimum(_LONGEST_STEP / np.abs(step).max(axis=1), 1.0))[:, None]
-        trial = instance.clip(x[going] + step)
-        value, gradient = slopes(trial, going)
-        gains = (value <= values[going] + 1e-12 * np.abs(values[going])) & np.isfinite(gradient).all(axis=1)
-        lengths[going] = np.where(gains, np.minimum(4 * lengths[going], 1.0), lengths[going] / 4)
-        moved, trial, gradient = going[gains], trial[gains], gradient[gains]
-        curvature[moved] = _updated(curvature[moved], trial - x[moved], gradient - gradients[moved])
-        x[moved], values[moved], gradients[moved] = trial, value[gains], gradient
-    return x, gradients
-
-
-def _updated(matrices: Floats, step: Floats, change: Floats) -> Floats:
-    pushed = (matrices @ step[..., None])[..., 0]
-    expected, met = (pushed * step).sum(axis=1), (change * step).sum(axis=1)
-    update = np.einsum("r,ri,rj->rij", 1 / met, change, change)
-    update -= np.einsum("r,ri,rj->rij", 1 / expected, pushed, pushed)
-    return np.where(((met > 1e-3 * expected) & (expected > 0))[:, None, None], matrices + update, matrices)
-
-
-def _moving(instance: Instance, x: Floats, gradients: Floats) -> Mask:
-    """The variables that no bound holds against their slope."""
-    return ~(((x <= instance.lower) & (gradients >= 0)) | ((x >= instance.upper) & (gradients <= 0)))
-
-
-def _within(matrices: Floats, moving: Mask) -> Floats:
-    """The matrices with the identity's rows and columns for the variables that are held."""
-    return np.where(moving[:, :, None] & moving[:, None, :], matrices, np.eye(moving.shape[1]))
-
-
-def _imbalance(slopes: Floats, matrices: Floats, x: Floats) -> Floats:
-    reach = (np.abs(matrices) @ np.maximum(np.abs(x), 1.0)[..., None])[..., 0]
-    return (np.abs(slopes) / reach).max(axis=1)
-
-
 def _are_minima(instance: Instance, slopes: _Slopes, x: Floats, gradients: Floats) -> Mask:
     """By the true curvature, from differences of the gradient, and not by the one that BFGS built up."""
-    (count, n), moving = x.shape, _moving(instance, x, gradients)
+    (count, n), moving = x.shape, unheld(instance, x, gradients)
     probes = (x + _PROBE * np.eye(n)[:, None]).reshape(-1, n)
     nearby = slopes(probes, np.tile(np.arange(count), n))[1].reshape(n, count, n)
     matrices = np.swapaxes(nearby - gradients, 0, 1) / _PROBE
-    matrices = _within(np.nan_to_num((matrices + matrices.mT) / 2, posinf=0.0, neginf=0.0), moving)
+    matrices = within(np.nan_to_num((matrices + matrices.mT) / 2, posinf=0.0, neginf=0.0), moving)
     bends = np.linalg.eigvalsh(matrices)
-    return (_imbalance(gradients * moving, matrices, x) <= _TOLERANCE) & (bends[:, 0] > 1e-8 * bends[:, -1])
+    return (imbalance(gradients * moving, matrices, x) <= _TOLERANCE) & (bends[:, 0] > 1e-8 * bends[:, -1])
 
 
 def _are_feasible(instance: Instance, slopes: _Slopes, x: Floats) -> Mask:

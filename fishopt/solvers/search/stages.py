@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 import sys
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -18,8 +19,9 @@ from fishopt.solvers.interface import Settings
 from fishopt.solvers.progress import trace_row
 from fishopt.solvers.search.landscape import Landscape
 from fishopt.solvers.search.options import whole_number
+from fishopt.solvers.search.quasi_newton import descended
 
-OPTIONS = ("stages", "points", "chains")
+OPTIONS = ("stages", "points", "chains", "moves", "descent")
 _STAGES, _POINTS = 10, 200
 _ROUNDS = (2, 16)  # moves of the centre in a stage
 _MOST_AT_ONCE = 1 << 18
@@ -28,6 +30,7 @@ _OPERATIONS = 2e9  # what a search may cost, which sets the number of chains
 _COST_OF_DRAWING = 60  # in operations, for each variable
 _COST_OF_A_CALL = 1000  # of the kernel, in points
 _CHAINS = (8, 256)
+_SETTLED = 1e-7  # a relative slope
 
 
 class Ends(NamedTuple):
@@ -73,6 +76,16 @@ class _Chains:
         self.centres[:, moves] = trials[:, best]
         self.values[moves], self.breaches[moves] = values[best], breaches[best]
 
+    def descend(self, settings: Settings) -> None:
+        """Each feasible chain follows its slope, which a random search does poorly in a narrow valley."""
+        landscape, inside = self._landscape, np.flatnonzero(np.isfinite(self.values))
+        if inside.size:
+            with np.errstate(all="ignore"):
+                ends, values, _ = descended(
+                    landscape.instance, landscape.slopes, self.centres.T[inside], _SETTLED, settings
+                )
+            self.centres[:, inside], self.values[inside] = ends.T, values
+
     def order(self) -> Floats:
         return np.lexsort((self.breaches, self.values))
 
@@ -94,6 +107,7 @@ def search(instance: Instance, settings: Settings) -> Ends:
     count = whole_number(settings, "chains", affordable, most=_MOST_AT_ONCE)
     chains = _Chains(landscape, count, np.random.default_rng([settings.seed, 1]))
     rounds = int(np.clip(_OPERATIONS / (cost * _STAGES * _COST_OF_A_CALL), *_ROUNDS))
+    rounds, steps = whole_number(settings, "moves", rounds), whole_number(settings, "descent", 0, least=0)
     rounds = min(points, max(rounds, math.ceil(points * count / _MOST_AT_ONCE)))
     history, stopped = [], ""
     for stage in range(1, stages + 1):
@@ -112,5 +126,8 @@ def search(instance: Instance, settings: Settings) -> Ends:
             sys.stderr.write(f"montecarlo stage {stage:2d}  objective {history[-1]['objective']:.8g}\n")
         if stopped:
             break
+    if steps and not stopped:
+        chains.descend(replace(settings, max_iterations=steps))
+        stopped = "out of time" * (settings.seconds_left <= 0)
     order = chains.order()
     return Ends(chains.centres.T[order], chains.values[order], history, stopped)
