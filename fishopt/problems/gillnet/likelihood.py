@@ -85,9 +85,9 @@ def build(b: Builder[Any], problem: GillnetKeys) -> None:
             log_sum = added(b.model, [terms[length, j] for j in columns]).log
             sums[length, columns] = b.define(LOG_EXPOSURE, {i: log_sum})[i]
         log_exposure.append(sums[length, columns])
-        fish = total(catch[i][j] for j in columns)
+        fish, back = total(catch[i][j] for j in columns), -log_exposure[i]
         for j in columns:
-            log_share[i, j] = log_terms[length, j] - log_exposure[i]
+            log_share[i, j] = log_terms[length, j] + back
             expected[i][j] = fish * exp(log_share[i, j])
         saturated = total(_x_log_x(catch[i][j]) for j in columns) - _x_log_x(fish)
         deviances[i] = 2 * (saturated - total(catch[i][j] * log_share[i, j] for j in columns))

@@ -63,7 +63,8 @@ def added(model: Model, terms: Sequence[Term]) -> Term:
     if len(terms) == 1:
         return terms[0]
     shift = _greatest(model, [term.exponent for term in terms])
-    return Term(shift, total(term.factor * pyo.exp(term.exponent - shift) for term in terms))
+    back = -shift  # Pyomo would make a node of it in each term
+    return Term(shift, total(term.factor * pyo.exp(term.exponent + back) for term in terms))
 
 
 def _greatest(model: Model, exponents: Sequence[Expression]) -> Expression:
