@@ -82,7 +82,25 @@ def test_the_command_line_shows_the_fallback(cli):
     steps = record["tables"]["steps"]
     assert [step["solver"].split()[0] for step in steps[:7]] == ["ipopt"] * 6 + ["montecarlo"]
     assert steps[7]["purpose"] == "polish point 1" and "of 6 starts agreed" in record["message"]
-    assert len(record["tables"]["history"]) == 10
+    assert len(record["tables"]["history"]) == 4
     # Both ends of the line of modes are on their bounds.
     assert [row["mode_se"] for row in record["tables"]["meshes"]] == [None] * 4
     assert "the mode at mesh 2.5 is on its lower bound, 28" in record["warnings"][0]
+
+
+@pytest.mark.parametrize("curve", ["normal_location", "normal_scale", "lognormal", "gamma"])
+def test_one_peak_needs_one_start_and_a_search_agrees(curve):
+    problem = fo.Gillnet(fo.load("walleye-tangled").catch, curve=curve, power="mesh")
+    result, searched = problem.solve(), problem.solve(options={"starts": 6})
+    assert "it is global" in result.message and len(result.tables["steps"]) == 1
+    assert "not proven global" in searched.message
+    assert result.objective == pytest.approx(searched.objective, rel=1e-12)
+
+
+def test_a_bound_or_a_hook_voids_the_proof_of_one_valley():
+    catch = fo.load("walleye-tangled").catch
+    for problem in (
+        fo.Gillnet(catch, bounds={"width": [0.01, 0.05]}),
+        fo.Gillnet(catch).extended(lambda _: None),
+    ):
+        assert "not proven global" in problem.solve().message

@@ -79,6 +79,21 @@ def test_stages_halve_the_reach_and_score_only_feasible_points(monkeypatch):
     assert np.ptp(scored[-1], axis=1).max() <= 2 * 6 / 2**8
 
 
+def test_descents_take_the_chains_down_a_narrow_valley_and_keep_to_the_constraints():
+    def banana(x, y):
+        return 100 * (y - x**2) ** 2 + (1 - x) ** 2
+
+    short = {"chains": 16, "stages": 2, "points": 8, "moves": 2}
+    free = instance_of(banana, [(-2, 2)] * 2, [-1.2, 1])
+    assert stages.search(free, Settings(options=short)).values[0] > 1e-3
+    ends = stages.search(free, Settings(options=short | {"descent": 100}))
+    assert ends.points * free.unit == pytest.approx(np.ones((16, 2)), abs=1e-3)
+    held = instance_of(banana, [(-2, 2)] * 2, [-1.2, 1], lambda x, y: [x + y <= 1])
+    ends = stages.search(held, Settings(options=short | {"descent": 100}))
+    assert ((ends.points * held.unit).sum(axis=1) <= 1).all()
+    assert ends.values == pytest.approx(banana(*(ends.points * held.unit).T))
+
+
 def test_a_seed_fixes_the_search():
     ends = [stages.search(rastrigin(), Settings(seed, options=QUICK)).points for seed in (1, 1, 2)]
     assert np.array_equal(ends[0], ends[1]) and not np.array_equal(ends[0], ends[2])

@@ -99,6 +99,18 @@ def scoring(name):
     )
 
 
+def built_and_solved():
+    """Only public names are used, so that an earlier release can be timed beside this one."""
+    for curve, repeats in (("lognormal", 7), ("binormal", 2), ("bilognormal", 2)):
+        for name in CASES:
+            catch, times = fo.load(name).catch, []
+            for _ in range(repeats):
+                began = time.process_time()
+                deviance = fo.Gillnet(catch=catch, curve=curve).solve().objective
+                times.append(time.process_time() - began)
+            print(f"{name}, {curve}, built and solved: {min(times) * 1e3:5.0f} ms of CPU to {deviance:.4f}")
+
+
 def default_fits():
     for name in CASES:
         problem = fo.load(name).changed({"problem.height": "quadratic"})
@@ -112,4 +124,5 @@ if __name__ == "__main__":
         bootstrap(case)
     for case in CASES[:2]:
         scoring(case)
+    built_and_solved()
     default_fits()

@@ -24,7 +24,7 @@ from fishopt.solvers.search.quasi_newton import descended, imbalance, unheld, wi
 from fishopt.workers.spread import spread
 
 _AT_ONCE, _POLISHED_IN_A_TASK = 4000, 10
-_STEPS = Settings(max_iterations=60)
+_MOST_STEPS = 60
 _TOLERANCE = OPTIMAL / 100
 _PROBE = 1e-6
 
@@ -97,7 +97,9 @@ def _together(task: _Task, columns: Floats) -> Floats:
     slopes = _Slopes(instance, task.varied, columns)
     starts = np.tile(instance.start, (len(x), 1))
     with np.errstate(all="ignore"):
-        ends, _, gradients = descended(instance, slopes, starts, _TOLERANCE / 3, _STEPS)
+        ends, _, gradients = descended(
+            instance, slopes, starts, _TOLERANCE / 3, Settings(max_iterations=_MOST_STEPS)
+        )
         passed = _are_minima(instance, slopes, ends, gradients) & _are_feasible(instance, slopes, ends)
     x[passed] = ends[passed] * instance.unit
     return x.T
