@@ -1,5 +1,7 @@
 """Optima of many replicates at once, against closed forms, SciPy and single solves."""
 
+import re
+
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -249,3 +251,11 @@ def test_fleets_that_seek_profit(kind):
 def test_profit_needs_prices_and_costs():
     with pytest.raises(fo.InputError, match=r"(?s)'profit' needs a `cost` of fleet 'fixed'.*`price` of cod"):
         fo.load("cod-4tvn").changed({"problem.rule": {"fixed": "profit"}})
+
+
+def test_very_many_starts_descend_together():
+    model = own_model(bounds=(-2, 2))
+    model.aim = pyo.Objective(expr=(model.x**2 - 1) ** 2 + 0.1 * model.x + model.y**2)
+    result = fo.solve(model, "multistart", options={"starts": 300})
+    agreed = int(re.search(r"(\d+) of 300 starts agreed", result.message)[1])
+    assert result.values["x"] == approx(min(np.roots([4, 0, -4, 0.1]))) and 100 < agreed < 300

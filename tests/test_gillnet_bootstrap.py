@@ -60,10 +60,10 @@ def test_refits_on_a_bound_and_one_by_one_agree_with_the_batch(fit, monkeypatch)
     mode = fit.values["mode"][0]
     held = fit.problem.changed({"problem.bounds.mode": [10, mode]}).solve()
     with monkeypatch.context() as patch:
-        patch.setattr(refit, "_one_by_one", None)
+        patch.setattr(refit, "_on_its_own", None)
         together = fo.bootstrap(held, 12).values
     assert 0 < np.isclose(together["mode"][:, 0], mode, rtol=1e-12).sum() < 12
-    monkeypatch.setattr(refit, "_MOST_STEPS", 1)
+    monkeypatch.setattr(refit, "repays", lambda *_: False)
     assert fo.bootstrap(held, 12).values["spread"] == pytest.approx(together["spread"], rel=1e-5)
 
 
@@ -73,8 +73,7 @@ def test_refits_on_kinks_keep_to_the_constraints():
     assert np.diff(result.values["mode"]).min() >= -1e-7 and np.diff(result.values["height"]).min() >= -1e-7
 
 
-def test_a_seed_gives_the_same_numbers_by_every_route(fit, monkeypatch):
-    monkeypatch.setattr(refit, "_AT_ONCE", 16)
+def test_a_seed_gives_the_same_numbers_by_every_route(fit):
     alone = fo.bootstrap(fit, 40, seed=3).tables["bootstrap"]
     with ThreadPoolExecutor(3) as executor:
         assert fo.bootstrap(fit, 40, seed=3, executor=executor).tables["bootstrap"].equals(alone)

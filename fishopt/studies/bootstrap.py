@@ -72,7 +72,7 @@ def bootstrap(
             settings=recorded("auto", settings),
         )
 
-    result = Result("bootstrap", status, message, "bfgs", None, found.values, findings)
+    result = Result("bootstrap", status, message, "newton", None, found.values, findings)
     if status != "solved":
         raise SolveError(result)
     return result

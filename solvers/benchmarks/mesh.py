@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.integrate import solve_ivp
 from scipy.optimize import least_squares
-from timing import best_time
+from timing import best_time, on_one_core
 
 import fishopt as fo
 
@@ -55,6 +55,21 @@ def speed():
         print(f"{slow / ours:.1f} times faster, agreeing to {gap:.0e}")
 
 
+def batch():
+    counts = fo.load("three-fleets").landings["stock"].array()
+    others, compiled = (
+        counts * np.random.default_rng(0).lognormal(0, 0.1, (2000, *counts.shape)),
+        fo.load("three-fleets").compile(),
+    )
+    slow, expected = best_time(lambda: [baseline(table) for table in others[:5]], repeats=2)
+    for name, repeats in (("first call", 1), ("later", 3)):
+        ours, found = best_time(
+            lambda: compiled.solve_batch({"problem.landings.stock": others}).values["mesh"], repeats
+        )
+        each, gap = ours / len(others), np.abs(found[:5] - expected).max()
+        print(f"a batch, {name}: {each * 1e6:.0f} us, {slow / 5 / each:.0f} times faster, within {gap:.0e}")
+
+
 def growth():
     for classes, fleets in ((15, 3), (150, 3), (15, 30)):
         meshes, ends = np.linspace(10, 15, fleets), np.linspace(10, 85, classes + 1)
@@ -76,5 +91,7 @@ def growth():
 
 
 if __name__ == "__main__":
+    on_one_core()
     speed()
+    batch()
     growth()

@@ -55,9 +55,9 @@ def refits(
     catches = drawn(survey, values["expected"], problem.resample, count, seed)
     span = outcome.job.source.span("problem.catch")
     columns = np.ascontiguousarray(catches.reshape(count, -1).T, dtype=float)
-    x = refit(
-        program, outcome.job.parameters, range(span.start, span.stop), columns, outcome.solution.x, executor
-    )
+    free, fixed = range(span.start, span.stop), np.delete(outcome.job.parameters, span)
+    of_catch = program.once(("of catch", fixed.tobytes()), program.specialised, free, outcome.job.parameters)
+    x = refit(of_catch, columns, outcome.solution.x, executor)
     solved = np.isfinite(x.sum(axis=0)) & (columns.sum(axis=0) > 0)
     x[:, ~solved] = np.nan
     varies = problem.curve == "skew_normal" and problem.height != "constant"

@@ -10,7 +10,10 @@ import numpy as np
 
 from fishopt.engine.arrays import Floats
 from fishopt.engine.instance import Instance
+from fishopt.engine.kernel import Kernels
+from fishopt.engine.optima import OPTIMUM
 from fishopt.solvers.descent import badness, best_of, descend
+from fishopt.solvers.instances import EVALUATIONS, Instances, repays
 from fishopt.solvers.interface import Attempt, Settings, Solver
 from fishopt.solvers.ipopt import IPOPT
 from fishopt.solvers.optimality import violation
@@ -20,9 +23,9 @@ from fishopt.solvers.search.options import whole_number, without
 from fishopt.solvers.search.polish import polish
 from fishopt.solvers.search.tally import Task, agreeing, as_attempt, concluded, from_each
 
-_STARTS = 20
+_STARTS, _TOGETHER = 20, 100
 _DRAWS = 20  # for each seeded start, which is the best of them
-_ITERATIONS_ON_KINKS = 50  # Ipopt would zigzag across one until its own limit
+_FEW_ITERATIONS = 50  # Ipopt would zigzag across a kink until its own limit
 
 
 def starts_of(instance: Instance, seed: int, count: int, given: Sequence[Floats] = ()) -> list[Task]:
@@ -36,9 +39,9 @@ def starts_of(instance: Instance, seed: int, count: int, given: Sequence[Floats]
     return [(x, f"start {place}") for place, x in enumerate(starts, 1)]
 
 
-def from_start(instance: Instance, settings: Settings, purpose: str) -> Solution:
-    if instance.program.has_kinks:
-        most = settings.max_iterations or _ITERATIONS_ON_KINKS + instance.start.size
+def from_start(instance: Instance, settings: Settings, purpose: str, briefly: bool = False) -> Solution:
+    if briefly or instance.program.has_kinks:
+        most = settings.max_iterations or _FEW_ITERATIONS + instance.start.size
         found = run(IPOPT, instance, replace(settings, max_iterations=most), purpose)
     else:
         found = descend(instance, settings, purpose)
@@ -69,14 +72,41 @@ def _any_solution(instance: Instance, settings: Settings, starts: Sequence[Task]
     return as_attempt(instance, best, f"from start {len(tried)}", iterations, "with")
 
 
+def _without_repeats(
+    instance: Instance, settings: Settings, starts: list[Task]
+) -> tuple[list[Task], list[int]]:
+    """Very many starts first descend together, and those that reach one optimum go on as one. With counts."""
+    program, count = instance.program, len(starts)
+    is_plain = not (settings.options or settings.max_iterations or settings.trace or program.integer.any())
+    if not (count >= _TOGETHER and is_plain and repays(program, count)):
+        return starts, [1] * count
+    unit, x = instance.unit[:, None], np.transpose([start for start, _ in starts])
+    alike = (
+        instance.parameters,
+        instance.start,
+        instance.lower * instance.unit,
+        instance.upper * instance.unit,
+        instance.unit,
+    )
+    parameters, *vectors = (np.broadcast_to(each[:, None], (each.size, count)) for each in alike)
+    by = Kernels.for_work(count * program.operations * EVALUATIONS)
+    found = Instances(program, parameters, *vectors, by).descend(x * unit)  # type: ignore[call-arg,arg-type]
+    is_there = found.grade == OPTIMUM
+    ends = np.where(is_there, found.x / unit, x)
+    _, firsts, counts = np.unique(np.round(ends, 4), axis=1, return_index=True, return_counts=True)
+    return [(ends[:, k], starts[k][1]) for k in firsts.tolist()], counts.tolist()
+
+
 def _run(instance: Instance, settings: Settings) -> Attempt:
     starts = starts_of(instance, settings.seed, whole_number(settings, "starts", _STARTS, most=100_000))
     settings = without(settings, ["starts"])
     if not instance.program.sign:
         return _any_solution(instance, settings, starts)
+    starts, alike = _without_repeats(instance, settings, starts)
     tried = from_each(_all_the_way, instance, settings, starts)
     best = concluded(instance, settings, tried)
-    assurance = f"{agreeing(instance, best, tried)} of {len(tried)} starts agreed; it is not proven global"
+    agreed = sum(count * agreeing(instance, best, [each]) for each, count in zip(tried, alike, strict=True))
+    assurance = f"{agreed} of {sum(alike)} starts agreed; it is not proven global"
     return as_attempt(instance, best, assurance, sum(step.iterations for step in best.steps), "with")
 
 
