@@ -190,7 +190,8 @@ class _Point:
             self.multipliers * self.row_scale / self.scale,
             ca.fmax((lower - self.x) / unit, -trust),
             ca.fmin((upper - self.x) / unit, trust),
-            *(self._distances(rows_of(bounds, rows), values) for bounds in graph[-2:]),
+            self._distances(rows_of(graph.constraint_lower, rows), values),
+            self._distances(rows_of(graph.constraint_upper, rows), values),
             ca.SX(ca.DM(program.equality[rows] * 1.0)),
         )
         breach, yardstick = (
@@ -254,7 +255,7 @@ def descent_kernel(program: Program) -> Kernel:
     taken = ca.vertcat(point.x, step.move * unit, following, heavier, *marks)
     rest = ca.vertcat(point.multipliers, weights, to_beat, last_length)
     kept, onward = ca.if_else(gains, taken, ca.vertcat(base, way / 4, rest)), ca.SX(program.x)
-    onward[moving.tolist()] = _snapped(*ca.vertsplit(kept[: 2 * moving.size], moving.size), lower, upper)
+    onward[moving.tolist()] = _snapped(kept[: moving.size], kept[moving.size : 2 * moving.size], lower, upper)
     is_stuck = _all(1 - gains, ca.fabs(way) <= 1e-9 * unit)
 
     state = ca.vertcat(program.x, base, way, rest)

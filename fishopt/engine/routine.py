@@ -80,7 +80,7 @@ def instructions(function: Any) -> tuple[list[Instruction], list[int]]:
 
 def routine_of(inputs: Symbolic, outputs: Symbolic, loop: Loop | None, exact: bool = False) -> Routine:
     """Unless it is to be `exact`, it may round otherwise than the expressions as they are written."""
-    state, start, done, following, most = loop or (*[ca.SX(0, 1)] * 4, 0)
+    state, start, done, following, most = loop or Loop(none := ca.SX(0, 1), none, none, none, 0)
     columns = [start, done, following, outputs]
     function = ca.Function("f", [ca.vertcat(inputs, state)], [ca.cse(ca.densify(ca.vcat(columns)))])
     steps, ends = instructions(function)

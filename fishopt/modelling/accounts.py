@@ -207,7 +207,7 @@ class Accounts:
 
     def effort_for_profit(self, k: str) -> Expr:
         """What a fleet's effort equals where its rent is greatest, with the other fleets as they are."""
-        earned, rates = [], []
+        earned, rates = list[Expr](), list[Expr]()
         for s in self._fishery.taken_by(k):
             fishing: Any = self.fishing(s)
             rates += (kills := self.kills(k, s))

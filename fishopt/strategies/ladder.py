@@ -94,7 +94,7 @@ def score_of(all_: Instances, x: Floats) -> Floats:
 
 class _Scan:
     def __init__(self, all_: Instances) -> None:
-        self._all, program, free = all_, all_.program, (all_.lower < all_.upper).any(axis=1)
+        self._all, program, free = all_, all_.program, np.count_nonzero(all_.lower < all_.upper, axis=1)
         self.efforts, self.meshes = (
             [j for j in program.places(kind).tolist() if free[j]] for kind in (roles.EFFORT, roles.MESH)
         )

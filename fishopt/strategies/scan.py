@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property, partial
 
@@ -157,7 +157,7 @@ class _Scanner:
             yield instance.clip(trial)
 
     def better_than(self, x: Floats, first: bool = False) -> Floats | None:
-        others = self._spread(x, first) if first or self._along else ()
+        others: Iterable[Floats] = self._spread(x, first) if first or self._along else ()
         # A point must not win by bending a limit further than x does.
         with np.errstate(all="ignore"):
             breach = violation(self._instance, settled(self._instance, x))

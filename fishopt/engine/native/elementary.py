@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 from numpy.polynomial import Chebyshev, Polynomial
 
@@ -19,7 +20,7 @@ _LN2_LOW = 1.9082149292705877e-10
 _ROUNDER = 1.5 * 2**52 + 1023
 _MANTISSA = (1 << 52) - 1
 # (exp(r) - 1 - r) / r^2 for |r| <= ln 2 / 2. Economising Taylor's series saves two of its terms.
-_EXP_SERIES = (
+_EXP_SERIES: Any = (
     Polynomial([1 / math.factorial(k) for k in range(2, 18)])
     .convert(kind=Chebyshev, domain=[-0.35, 0.35])
     .truncate(10)
