@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import gc
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from numbers import Real
 
@@ -19,6 +19,7 @@ from fishopt.engine.arrays import Expression, Symbolic
 from fishopt.engine.building import building
 from fishopt.engine.program import UNSTATED, Graph, Program
 from fishopt.engine.roles import Role, marks_of
+from fishopt.engine.sketch import Columns, Node, sums
 from fishopt.engine.translate import Translator, too_large
 from fishopt.errors import Fault, InputError, listing, refuse
 
@@ -31,6 +32,9 @@ MOST_UNKNOWNS_AND_ROWS = 2_000_000
 
 # A constraint's constant terms loosen its check only by the rounding that they cause.
 _WEIGHT_OF_CONSTANTS = 1e-6
+
+# Gives fields of the graph, once the whole model has been sketched and made.
+Later = Callable[..., Sequence[Symbolic]]
 
 
 @building()
@@ -58,9 +62,9 @@ def _compiled(
     translate = Translator()
     for parameter in inputs:
         translate(parameter)
-    sign, terms, residuals = _objective(model, translate)
+    sign, objective = _objective(model, translate)
     constraints = list(model.component_data_objects(pyo.Constraint, active=True))
-    bodies, magnitudes, constants, *constraint_bounds = _rows(constraints, translate)
+    rows = _rows(constraints, translate)
     has_kinks = translate.has_kinks
 
     used = {id(variable) for variable in translate.variables}
@@ -69,7 +73,7 @@ def _compiled(
     columns = _columns(model, variables, translate)
 
     translate.allow_missing()
-    reported: list[Symbolic] = []
+    reported: list[Node] = []
     output_rows = {}
     for name, expressions in (outputs or {}).items():
         shape, flat = _flattened(expressions)
@@ -82,15 +86,17 @@ def _compiled(
         *map(_value_of, translate.parameters),
         *(math.nan if v.value is None else v.value for v in idle),
     ]
+    column = translate.sketch.made()
+    p = column(list(map(translate, [*translate.parameters, *idle])))
+    bodies, magnitudes, constants, *row_bounds = rows(column)
+    terms, residuals = objective(column, p, values)
     graph = Graph(
-        *(terms, residuals, bodies, magnitudes, constants, _stack(reported)),
-        *columns,
-        *constraint_bounds,
+        terms, residuals, bodies, magnitudes, constants, column(reported), *columns(column), *row_bounds
     )
     roles, none = marks_of(model).roles, Role()
     program = Program(
-        x=_stack(map(translate, variables)),
-        p=_stack(map(translate, [*translate.parameters, *idle])),
+        x=column(list(map(translate, variables))),
+        p=p,
         graph=graph,
         parameters=np.array(values, dtype=float),
         variable_names=tuple(variable.name for variable in variables),
@@ -107,7 +113,6 @@ def _compiled(
     return program, variables
 
 
-@building()
 def refuse_missing(model: Expression) -> None:
     """Raise what compiling would, if the objective or a constraint holds a number that is not known."""
     translate = Translator()
@@ -149,25 +154,27 @@ def _naming(component: Expression) -> Iterator[None]:
         raise InputError(Fault(str(error), component.name)) from None
 
 
-def _objective(model: Expression, translate: Translator) -> tuple[float, Symbolic, Symbolic]:
-    """The sign, the terms to minimise, and the residuals if those terms are all squares."""
-    objectives, none = list(model.component_data_objects(pyo.Objective, active=True)), _stack([])
+def _objective(model: Expression, translate: Translator) -> tuple[float, Later]:
+    """The sign; and the terms to minimise, and the residuals if those terms are all squares."""
+    objectives = list(model.component_data_objects(pyo.Objective, active=True))
     if len(objectives) > 1:
         raise InputError(f"only one objective may be active, not {listing(o.name for o in objectives)}")
     if not objectives:
-        return 0.0, none, none
+        return 0.0, lambda column, *_: [column([])] * 2
     sign = 1.0 if objectives[0].sense == pyo.minimize else -1.0
     with _naming(objectives[0]):
         parts = list(translate.terms(objectives[0].expr))
-    terms = sign * _stack(factor for factor, _ in parts) * _stack(translate(node) for _, node in parts)
     varying = [(factor, _unnamed(node)) for factor, node in parts if translate.varies(node)]
-    if not varying or not all(_is_square(node) for _, node in varying):
-        return sign, terms, none
-    weights = sign * _stack(factor for factor, _ in varying)
-    weigh = ca.Function("weights", [_stack(map(translate, translate.parameters))], [weights])
-    if not (weigh([_value_of(parameter) for parameter in translate.parameters]).full() >= 0).all():
-        return sign, terms, none
-    return sign, terms, ca.sqrt(weights) * _stack(translate(node.args[0]) for _, node in varying)
+
+    def later(column: Columns, p: Symbolic, values: list[float]) -> Sequence[Symbolic]:
+        terms = sign * column([factor for factor, _ in parts]) * column([translate(n) for _, n in parts])
+        if varying and all(_is_square(node) for _, node in varying):
+            weights = sign * column([factor for factor, _ in varying])
+            if (ca.Function("weights", [p], [weights])(values).full() >= 0).all():
+                return terms, ca.sqrt(weights) * column([translate(node.args[0]) for _, node in varying])
+        return terms, column([])
+
+    return sign, later
 
 
 def _unnamed(node: Expression) -> Expression:
@@ -182,37 +189,38 @@ def _is_square(node: Expression) -> bool:
     return isinstance(node, nodes.ProductExpression) and node.args[0] is node.args[1]
 
 
-def _rows(constraints: Sequence[Expression], translate: Translator) -> tuple[Symbolic, ...]:
+def _rows(constraints: Sequence[Expression], translate: Translator) -> Later:
     """The constraints' bodies, the sizes of all their terms and of the constant ones, and their bounds."""
-    rows, factors, terms, varying, counts = [], [], [], [], [0]
+    rows, factors, terms, counts = [], [], [], []
     for constraint in constraints:
         with _naming(constraint):
             try:
                 lower, body, upper = constraint.to_bounded_expression()
             except ValueError as error:
                 raise InputError(str(error)) from None
-            for factor, node in translate.terms(body):
-                factors.append(factor)
-                terms.append(translate(node))
-                varying.append(float(translate.varies(node)))
+            parts = list(translate.terms(body))
+            factors += [factor for factor, _ in parts]
+            terms += [translate(node) for _, node in parts]
             rows.append((translate(body), *_bounds(lower, upper, translate)))
             if translate.varies(lower) or translate.varies(upper):
                 raise InputError("a ranged constraint may not have a variable in its bounds")
-        counts.append(len(terms))
-    owners = ca.DM(ca.Sparsity(len(terms), len(rows), counts, list(range(len(terms)))), 1.0).T
-    sizes, varies = ca.fabs(_stack(factors) * _stack(terms)), ca.DM(varying).reshape((len(terms), 1))
-    moving, constants = (ca.densify(ca.mtimes(owners, sizes * which)) for which in (varies, 1 - varies))
-    bodies, lowers, uppers = (_stack(row[k] for row in rows) for k in range(3))
-    return bodies, moving + _WEIGHT_OF_CONSTANTS * constants, constants, lowers, uppers
+        counts.append(len(parts))
+
+    def later(column: Columns) -> Sequence[Symbolic]:
+        sizes = ca.fabs(column(factors) * column(terms))
+        varies = ca.DM([float(translate.sketch.varies[term]) for term in terms]).reshape((len(terms), 1))
+        moving, constants = (sums(sizes * which, counts) for which in (varies, 1 - varies))
+        bodies, lowers, uppers = (column([row[k] for row in rows]) for k in range(3))
+        return bodies, moving + _WEIGHT_OF_CONSTANTS * constants, constants, lowers, uppers
+
+    return later
 
 
-def _bounds(lower: Expression, upper: Expression, translate: Translator) -> tuple[Symbolic, Symbolic]:
+def _bounds(lower: Expression, upper: Expression, translate: Translator) -> tuple[Node, Node]:
     return translate(-math.inf if lower is None else lower), translate(math.inf if upper is None else upper)
 
 
-def _columns(
-    model: Expression, variables: Sequence[Expression], translate: Translator
-) -> tuple[Symbolic, ...]:
+def _columns(model: Expression, variables: Sequence[Expression], translate: Translator) -> Later:
     """The variables' starts, typical sizes and bounds."""
     factors, hints, columns = SuffixFinder("scaling_factor", context=model), marks_of(model).hints, []
     for variable in variables:
@@ -224,8 +232,12 @@ def _columns(
             start, typical = hints.get(variable, (value, 1 / abs(factor) if factor else UNSTATED))
             bounds = _bounds(variable.lower, variable.upper, translate)
             columns.append((translate(start), translate(typical), *bounds))
-    start, typical, lower, upper = (_stack(column[k] for column in columns) for k in range(4))
-    return ca.fmin(ca.fmax(start, lower), upper), typical, lower, upper
+
+    def later(column: Columns) -> Sequence[Symbolic]:
+        start, typical, lower, upper = (column([nodes[k] for nodes in columns]) for k in range(4))
+        return ca.fmin(ca.fmax(start, lower), upper), typical, lower, upper
+
+    return later
 
 
 def _value_of(parameter: Expression) -> float:
@@ -242,7 +254,3 @@ def _flattened(nested: Expression) -> tuple[tuple[int, ...], list[Expression]]:
         return (), [nested]
     parts = [_flattened(item) for item in nested]
     return (len(parts), *(parts[0][0] if parts else ())), [item for _, flat in parts for item in flat]
-
-
-def _stack(items: Iterable[Symbolic]) -> Symbolic:
-    return ca.vcat([ca.SX(0, 1), *items])

@@ -15,7 +15,7 @@ from fishopt.engine.evaluator import Evaluator
 from fishopt.engine.kernel import WIDTH, Kernel
 from fishopt.engine.parts import independent_parts
 from fishopt.engine.program import Program
-from fishopt.engine.translate import binary
+from fishopt.engine.sketch import binary
 from fishopt.solvers.newton import TOLERANCE
 
 _MOST_STEPS = 30

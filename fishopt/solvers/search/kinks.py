@@ -15,7 +15,7 @@ from fishopt.engine.arrays import Floats, Indices, Symbolic
 from fishopt.engine.evaluator import Evaluator
 from fishopt.engine.instance import Instance
 from fishopt.engine.program import Program
-from fishopt.engine.translate import binary, unary
+from fishopt.engine.sketch import binary, unary
 from fishopt.solvers.interface import Attempt, Settings, Solver
 from fishopt.solvers.quiet import muffled
 
