@@ -1,25 +1,52 @@
-"""One thread at a time builds CasADi expressions.
+"""One thread at a time builds or frees CasADi expressions.
 
-CasADi lets other threads run during its calls, and two that build at once can crash the process. Evaluating
-what has been built needs no lock.
+CasADi lets other threads run during its calls, and all graphs share one node for each constant. Two threads
+that build at once can crash the process, as can one that frees a constant while another takes it up, even
+where CasADi was compiled with thread-safe symbolics. Evaluating what has been built needs no lock.
 """
 
 from __future__ import annotations
 
 import threading
+from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+import casadi as ca
+
 _LOCK = threading.RLock()
+_DROPPED: deque[Any] = deque()  # CasADi's own objects, that wait for the lock to be freed
 
 
 @contextmanager
 def building() -> Iterator[None]:
     """For a block, or as a decorator. Run no solver inside: they take their own lock first."""
     with _LOCK:
-        yield
+        try:
+            yield
+        finally:
+            _DROPPED.clear()
+
+
+def _free(
+    wrapper: Any, lock: Any = _LOCK, dropped: Any = _DROPPED, threads: Any = threading.active_count
+) -> None:
+    """It never waits, as the collector may call it under any other lock. Its defaults outlive the module."""
+    if threads() == 1:
+        return
+    dropped.append(vars(wrapper).pop("this", None))
+    if lock.acquire(blocking=False):
+        try:
+            dropped.clear()
+        finally:
+            lock.release()
+
+
+# Any thread may drop the last reference, or run the collector, so only a finaliser sees every case.
+for _holder in (ca.SX, ca.SXElem, ca.MX, ca.Function, ca.FunctionBuffer):
+    _holder.__del__ = _free
 
 
 if TYPE_CHECKING:
@@ -30,5 +57,5 @@ else:
         """A cached property that builds expressions."""
 
         def __get__(self, instance: Any, owner: type | None = None) -> Any:
-            with _LOCK:
+            with building():
                 return super().__get__(instance, owner)

@@ -1,0 +1,73 @@
+"""Threads that build, solve and drop models side by side. A crash takes the process, so each has its own."""
+
+import subprocess
+import sys
+
+SIDE_BY_SIDE = """
+import gc, sys, threading
+from concurrent.futures import ThreadPoolExecutor
+
+{work}
+
+def collect():
+    while not finished.wait(0.002):
+        gc.collect()
+
+work(0)
+gc.freeze()
+sys.setswitchinterval(1e-5)
+finished = threading.Event()
+threading.Thread(target=collect).start()
+try:
+    with ThreadPoolExecutor(4) as threads:
+        print(sum(threads.map(work, range({rounds}))))
+finally:
+    finished.set()
+"""
+
+SHARED_CONSTANTS = """
+import casadi as ca
+from fishopt.engine.building import building
+from fishopt.engine.evaluator import Evaluator
+
+numbers = ca.DM([k + 0.5 for k in range(3000)])
+
+def work(_):
+    with building():
+        x = ca.SX.sym("x")
+        terms = ca.SX(numbers) * x
+        evaluate = Evaluator([x], terms)
+    return evaluate(2.0)[-1] == 5999
+"""
+
+PROBLEMS = """
+import numpy as np, pyomo.core as pyo
+import fishopt as fo
+
+def work(k):
+    model = pyo.ConcreteModel()
+    model.x, model.p = pyo.Var(initialize=1), pyo.Param(mutable=True, initialize=2)
+    total = sum((i + 0.5) * pyo.exp(model.x / (i + 3.5)) for i in range(60))
+    model.row = pyo.Constraint(expr=total == 1e3 * model.p)
+    compiled = fo.compile(model)
+    cycle = [compiled]
+    cycle.append(cycle)
+    batch = compiled.solve_batch({"p": np.linspace(2, 2.1, 20)})
+    result = fo.load("cod-4tvn").solve() if k % 2 else compiled.solve()
+    return result.status == "solved" and bool((np.asarray(batch.status) == "solved").all())
+"""
+
+
+def passes(work, rounds):
+    script = SIDE_BY_SIDE.format(work=work, rounds=rounds)
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=300)
+    assert (done.returncode, done.stderr) == (0, "")
+    return int(done.stdout)
+
+
+def test_a_graph_can_be_dropped_while_another_thread_takes_up_its_constants():
+    assert passes(SHARED_CONSTANTS, 300) == 300
+
+
+def test_threads_build_solve_batch_and_drop_problems_while_the_collector_runs():
+    assert passes(PROBLEMS, 16) == 16
