@@ -11,6 +11,7 @@ from numbers import Real
 import casadi as ca
 import numpy as np
 import pyomo.core as pyo
+from pyomo.common import dependencies
 from pyomo.core import expr as nodes
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.suffix import SuffixFinder
@@ -27,6 +28,10 @@ _UNDERSTOOD = {
     *(pyo.Block, pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.Param, pyo.Var, pyo.BooleanVar, pyo.Expression),
     *(pyo.Constraint, pyo.Objective, pyo.Suffix, pyo.ExternalFunction, pyo.BuildAction, pyo.BuildCheck),
 }
+
+# Pyomo would follow any import of SciPy with one of scipy.stats, which takes longer than most solves.
+# It still does so when it wants SciPy itself.
+getattr(getattr(dependencies, "DeferredImportCallbackFinder", None), "_callbacks", {}).pop("scipy", None)
 
 MOST_UNKNOWNS_AND_ROWS = 2_000_000
 
