@@ -83,21 +83,26 @@ class Profile:
         away = np.maximum(shortest[:, None] - self._centres, self._centres - np.asarray(longest)[..., None])
         return np.exp(-np.maximum(away, 0.0) / self._scales)
 
-    def errors(self, starts: Floats, ends: Floats, orders: Floats) -> Floats:
+    def errors(self, starts: Floats, ends: Floats, orders: Floats, of_curves: Floats | None = None) -> Floats:
         """Of panels, each with its own order; or, for a column of orders, a row an order."""
         decay = np.interp(ends, self.u, self.hazard) - np.interp(starts, self.u, self.hazard)
         decay = np.abs(decay) + (ends - starts) * np.where(starts < 3, 3.0, 1.0)
         error = np.minimum(_GAUSS_ERROR[orders] * np.minimum(decay, 100.0) ** (2 * orders), 1.0)
-        if self.features.size:
-            poles = -np.log(1 - (self._centres + 1j * math.pi * self._scales) / self.linf)
-            half = np.maximum(ends - starts, 1e-100)[:, None] / 2
-            axis = (np.abs(poles - starts[:, None]) + np.abs(poles - ends[:, None])) / (2 * half)
-            log_rho = np.arccosh(np.maximum(axis, 1.0))
-            nearness = self._nearness(self._length(starts), self._length(ends))
-            error = np.maximum(
-                error, np.minimum(np.exp(-2 * orders[..., None] * log_rho), nearness).max(axis=-1)
-            )
-        return error * self._importance(starts)
+        of_curves = self.curve_errors(starts, ends, orders) if of_curves is None else of_curves
+        return np.maximum(error, of_curves) * self._importance(starts)
+
+    @cached_property
+    def curves(self) -> tuple[float, bytes, bytes]:
+        """All that `curve_errors` depends on."""
+        return self.linf, self._centres.tobytes(), self._scales.tobytes()
+
+    def curve_errors(self, starts: Floats, ends: Floats, orders: Floats) -> Floats:
+        poles = -np.log(1 - (self._centres + 1j * math.pi * self._scales) / self.linf)
+        half = np.maximum(ends - starts, 1e-100)[:, None] / 2
+        axis = (np.abs(poles - starts[:, None]) + np.abs(poles - ends[:, None])) / (2 * half)
+        log_rho = np.arccosh(np.maximum(axis, 1.0))
+        nearness = self._nearness(self._length(starts), self._length(ends))
+        return np.minimum(np.exp(-2 * orders[..., None] * log_rho), nearness).max(axis=-1, initial=0.0)
 
     def tail_errors(self, u: Floats) -> Floats:
         """Of taking every rate as constant from u on."""
@@ -109,11 +114,13 @@ class Profile:
 
 def panels(start: float, end: float, profiles: Sequence[Profile]) -> Iterator[Panel]:
     """From the left, each as wide as it may be, with as few points as it needs."""
-    at = start
+    at, unlike = start, {profile.curves: profile for profile in profiles}
     while True:
         ends = at + (end - at) * _SHRINKING
-        for tried in (ends[:1], ends[:70], ends):  # narrow classes are met by the first alone
-            errors = [p.errors(np.full(tried.size, at), tried, _ORDERS[:, None]) for p in profiles]
+        for tried in (ends[:1], ends[:70], ends)[at > start :]:  # narrow classes are met by the first alone
+            trials = np.full(tried.size, at), tried, _ORDERS[:, None]
+            of_curves = {curves: p.curve_errors(*trials) for curves, p in unlike.items()}
+            errors = [p.errors(*trials, of_curves[p.curves]) for p in profiles]
             enough = np.max(errors, axis=0) <= CHOSEN
             if enough[-1].any():
                 break
