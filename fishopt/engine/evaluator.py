@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import casadi as ca
 import numpy as np
 
 from fishopt.engine.arrays import Floats, Symbolic
+
+Evaluate = Callable[..., Floats]
+_MOST_REMEMBERED, _MOST_BYTES = 2048, 1 << 20
 
 
 class Evaluator:
@@ -40,3 +43,23 @@ class Evaluator:
             self._local.memory.set_res(0, output.data)
             self._local.buffers = inputs, output, run
             return self._local.buffers
+
+
+def remembering(evaluate: Evaluate) -> Evaluate:
+    """Keeps its values for some first arguments, until a later one changes."""
+    memory: tuple[list[bytes], dict[bytes, Floats]] = [], {}
+
+    def remembered(*arguments: Floats) -> Floats:
+        nonlocal memory
+        point, *setting = [np.asarray(argument, dtype=float).tobytes() for argument in arguments]
+        former, known = memory
+        if setting != former:
+            memory = _, known = setting, {}
+        if (found := known.get(point)) is None:
+            found = evaluate(*arguments)
+            if len(known) >= min(_MOST_REMEMBERED, _MOST_BYTES / (len(point) + found.nbytes + 1)):
+                known.clear()
+            known[point] = found
+        return found.copy()
+
+    return remembered

@@ -236,12 +236,11 @@ class Instance:
         """
         if not self.row_bounds.size:
             return self.row_bounds
-        values, pattern = self._evaluate("constraints", x), self.program.jacobian()
-        inside = np.array([values - self.row_bounds[0], self.row_bounds[1] - values])
+        inside, pattern = self._inside(x), self.program.jacobian()
         slopes = np.abs(self._entries(pattern, x))
         slopes[~np.isfinite(slopes)] = 0.0
         room, span, rounding = (
-            np.bincount(pattern.rows, slopes * moves[pattern.columns], values.size)
+            np.bincount(pattern.rows, slopes * moves[pattern.columns], inside.shape[1])
             for moves in (np.ones(x.size), np.clip(np.abs(x), _VANISHED, 1.0), 1e-6 * np.abs(x))
         )
         # A constant is a scale too: x >= 2e-9 is not met by 1e-9.
@@ -250,14 +249,23 @@ class Instance:
         with np.errstate(over="ignore"):  # a row with no terms left is infinitely far from its bound
             return inside / (self.magnitudes(x) + np.where(inside < 0, span + rounding, room) + 1e-300)
 
+    def meets_rows(self, x: Floats) -> bool:
+        """Whether every constraint holds without any tolerance, which takes no derivatives to tell."""
+        return not self.row_bounds.size or bool(
+            self._inside(x).min() >= 0 and self.magnitudes(x).max() < np.inf
+        )
+
+    def _inside(self, x: Floats) -> Floats:
+        values = self._evaluate("constraints", x)
+        return np.array([values - self.row_bounds[0], self.row_bounds[1] - values])
+
     def magnitudes(self, x: Floats) -> Floats:
         """The size of each unscaled constraint's terms."""
         return self._evaluate("magnitudes", x)
 
     def glaring_breaches(self, x: Floats) -> Floats:
         """Each unscaled constraint's breach, where that is over a hundredth of the constants in it."""
-        values = self._evaluate("constraints", x)
-        breaches = np.array([self.row_bounds[0] - values, values - self.row_bounds[1]])
+        breaches = -self._inside(x)
         stated = np.abs(self.row_bounds) + self._evaluate("constants", x)
         return np.where((stated > 0) & (breaches > 1e-2 * stated), breaches, 0.0).max(axis=0)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
+from itertools import accumulate, pairwise
 from typing import Any, NamedTuple, TypeVar
 
 import casadi as ca
@@ -11,7 +12,7 @@ import numpy as np
 
 from fishopt.engine.arrays import Floats, Indices, Mask, Symbolic
 from fishopt.engine.building import building, built_once
-from fishopt.engine.evaluator import Evaluator
+from fishopt.engine.evaluator import Evaluate, Evaluator, remembering
 from fishopt.engine.kernel import Kernel
 from fishopt.engine.roles import Role
 
@@ -39,6 +40,9 @@ class Graph(NamedTuple):
 
 BY_ROW = ("constraints", "magnitudes", "constants", "constraint_lower", "constraint_upper")
 BY_VARIABLE = ("start", "typical", "lower", "upper")
+_MOVING = Graph._fields.index("start")  # how many fields may hold a variable
+# These share nearly all of their steps, and are wanted at the same points.
+_TOGETHER = ("objective", "terms", "constraints", "magnitudes", "constants")
 
 
 class Sparse(NamedTuple):
@@ -46,7 +50,18 @@ class Sparse(NamedTuple):
 
     rows: Indices
     columns: Indices
-    values: Evaluator
+    values: Evaluate
+
+
+class _Core(NamedTuple):
+    """The graph in terms of x and of inputs that `prepare` gives from the parameters."""
+
+    graph: Graph
+    inputs: Symbolic
+    prepare: Evaluate | None  # nothing, where they are the parameters themselves
+
+    def column(self, name: str) -> Symbolic:
+        return ca.densify(ca.sum1(self.graph.terms)) if name == "objective" else getattr(self.graph, name)
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +114,7 @@ class Program:
 
     @built_once
     def is_linear(self) -> bool:
-        return bool(self.affine(self.objective).all() and self.linear_rows.all())
+        return bool(self.affine(self._core.column("objective")).all() and self.linear_rows.all())
 
     @built_once
     def operations(self) -> int:
@@ -108,7 +123,7 @@ class Program:
 
     @built_once
     def linear_rows(self) -> Mask:
-        return self.affine(self.graph.constraints)
+        return self.affine(self._core.graph.constraints)
 
     @building()
     def affine(self, column: Symbolic) -> Mask:
@@ -125,9 +140,17 @@ class Program:
     def objective(self) -> Symbolic:
         return ca.densify(ca.sum1(self.graph.terms))
 
-    def evaluator(self, name: str) -> Evaluator:
+    def evaluator(self, name: str) -> Evaluate:
         """A function of (x, p): `objective`, `gradient`, or a field of the graph."""
-        return self.once(("evaluator", name), lambda: Evaluator([self.x, self.p], self._column(name)))
+
+        def make() -> Evaluate:
+            if name in _TOGETHER:
+                return self._together[name]
+            if name in Graph._fields[_MOVING:]:
+                return Evaluator([self.x, self.p], self._column(name))
+            return self._evaluator(self._column(name, self._core))
+
+        return self.once(("evaluator", name), make)
 
     def kernel(self, name: str) -> Kernel:
         """As `evaluator`, for many points at once."""
@@ -135,31 +158,33 @@ class Program:
 
     def jacobian(self, name: str = "constraints") -> Sparse:
         """The derivative of `constraints` or `residuals`, as a function of (x, p)."""
-        return self.once(("jacobian", name), lambda: self._sparse(ca.jacobian(self._column(name), self.x)))
+        return self.once(
+            ("jacobian", name), lambda: self._sparse(ca.jacobian(self._core.column(name), self.x))
+        )
 
     @built_once
     def hessian(self) -> Sparse:
         """The Lagrangian's lower triangle, as a function of (x, p, objective's weight, multipliers)."""
         weight, multipliers = ca.SX.sym("w"), ca.SX.sym("y", len(self.constraint_names))
-        lagrangian = weight * self.objective + ca.dot(multipliers, self.graph.constraints)
+        lagrangian = weight * self._core.column("objective") + ca.dot(
+            multipliers, self._core.graph.constraints
+        )
         return self._sparse(ca.tril(ca.hessian(lagrangian, self.x)[0]), weight, multipliers)
 
     @built_once
     def limits(self) -> Evaluator:
         """Start, typical size and the bounds, end to end, as a function of p."""
-        return Evaluator([self.p], ca.vcat(self.graph[Graph._fields.index("start") :]))
+        return Evaluator([self.p], ca.vcat(self.graph[_MOVING:]))
 
     def output(self, name: str, x: Floats, parameters: Floats) -> Floats:
-        evaluate = self.once(
-            ("output", name), lambda: Evaluator([self.x, self.p], self.symbolic_output(name))
-        )
+        evaluate = self.once(("output", name), lambda: self._evaluator(self._output(name)))
         return evaluate(x, parameters).reshape(self.output_rows[name].shape)
 
     def output_slopes(self, name: str, x: Floats, parameters: Floats) -> Floats:
         """An output's derivatives, with the variable as their last axis."""
 
-        def make() -> Evaluator:
-            return Evaluator([self.x, self.p], ca.densify(ca.jacobian(self.symbolic_output(name), self.x).T))
+        def make() -> Evaluate:
+            return self._evaluator(ca.densify(ca.jacobian(self._output(name), self.x).T))
 
         return self.once(("slopes", name), make)(x, parameters).reshape(*self.output_rows[name].shape, x.size)
 
@@ -184,10 +209,43 @@ class Program:
     def _whole(self) -> Any:
         return ca.Function("graph", [self.x, self.p], list(self.graph))
 
-    def _column(self, name: str) -> Symbolic:
-        if name == "gradient":
-            return ca.densify(ca.gradient(self.objective, self.x))
-        return self.objective if name == "objective" else getattr(self.graph, name)
+    @built_once
+    def _core(self) -> _Core:
+        """An optimiser tries many x for one p, so what depends on p alone is worked out ahead.
+
+        Derivatives are then taken of what is left, which may be a small part of the graph.
+        """
+        if not (self.sign and self.x.numel() and self.p.numel()):
+            return _Core(self.graph, self.p, None)
+        moving = self.graph[:_MOVING]
+        whole, symbols, parts = ca.extract_parametric(ca.vcat(moving), self.p, {"extract_trivial": True})
+        pieces = ca.vertsplit(whole, [0, *accumulate(column.numel() for column in moving)])
+        inputs, ahead = (ca.vcat([ca.SX(0, 1), *items]) for items in (symbols, parts))
+        return _Core(Graph(*pieces, *self.graph[_MOVING:]), inputs, remembering(Evaluator([self.p], ahead)))
+
+    @built_once
+    def _together(self) -> dict[str, Evaluate]:
+        columns = list(map(self._core.column, _TOGETHER))
+        evaluate = self._evaluator(ca.vcat(columns), remembered=True)
+        ends = pairwise([0, *accumulate(column.numel() for column in columns)])
+        return {
+            name: lambda x, p, start=start, end=end: evaluate(x, p)[start:end]
+            for name, (start, end) in zip(_TOGETHER, ends, strict=True)
+        }
+
+    def _evaluator(self, of_core: Symbolic, *more_inputs: Symbolic, remembered: bool = False) -> Evaluate:
+        """Scans come back to the same points, even from solves whose bounds differ."""
+        _, inputs, prepare = self._core
+        evaluate: Evaluate = Evaluator([self.x, inputs, *more_inputs], of_core)
+        evaluate = remembering(evaluate) if remembered else evaluate
+        return evaluate if prepare is None else lambda x, p, *more: evaluate(x, prepare(p), *more)
+
+    def _column(self, name: str, core: _Core | None = None) -> Symbolic:
+        column = (core or _Core(self.graph, self.p, None)).column
+        return ca.densify(ca.gradient(column("objective"), self.x)) if name == "gradient" else column(name)
+
+    def _output(self, name: str) -> Symbolic:
+        return rows_of(self._core.graph.outputs, self.output_rows[name].ravel())
 
     @building()
     def symbolic_output(self, name: str) -> Symbolic:
@@ -195,7 +253,7 @@ class Program:
 
     def _sparse(self, matrix: Symbolic, *more_inputs: Symbolic) -> Sparse:
         rows, columns = (np.array(index, dtype=np.intp) for index in matrix.sparsity().get_triplet())
-        return Sparse(rows, columns, Evaluator([self.x, self.p, *more_inputs], matrix))
+        return Sparse(rows, columns, self._evaluator(matrix, *more_inputs, remembered=not more_inputs))
 
 
 def rows_of(column: Symbolic, rows: Indices) -> Symbolic:

@@ -19,7 +19,9 @@ _NEGLIGIBLE = 1e-9
 def violation(instance: Instance, x: Floats) -> float:
     """The largest relative breach of a bound or constraint; infinite where the model has no value."""
     outside = np.maximum(instance.lower - x, x - instance.upper) / np.maximum(np.abs(x), 1.0)
-    worst = np.concatenate([outside, -instance.slacks(x).ravel()]).max(initial=0.0)
+    worst = outside.max(initial=0.0)
+    if not instance.meets_rows(x):
+        worst = np.maximum(worst, -instance.slacks(x).min())
     return np.inf if np.isnan(worst) else float(worst) + 0.0
 
 
