@@ -7,6 +7,7 @@ where CasADi was compiled with thread-safe symbolics. Evaluating what has been b
 
 from __future__ import annotations
 
+import gc
 import threading
 from collections import deque
 from collections.abc import Iterator
@@ -28,6 +29,18 @@ def building() -> Iterator[None]:
             yield
         finally:
             _DROPPED.clear()
+
+
+@contextmanager
+def uncollected() -> Iterator[None]:
+    """Without the garbage collector, which would scan a growing graph again and again."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collecting:
+            gc.enable()
 
 
 def _free(

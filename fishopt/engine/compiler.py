@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import gc
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -17,7 +16,7 @@ from pyomo.core.base.block import BlockData
 from pyomo.core.base.suffix import SuffixFinder
 
 from fishopt.engine.arrays import Expression, Symbolic
-from fishopt.engine.building import building
+from fishopt.engine.building import building, uncollected
 from fishopt.engine.program import UNSTATED, Graph, Program
 from fishopt.engine.roles import Role, marks_of
 from fishopt.engine.sketch import Columns, Node, sums
@@ -43,6 +42,7 @@ Later = Callable[..., Sequence[Symbolic]]
 
 
 @building()
+@uncollected()
 def compile_model(
     model: Expression, outputs: Mapping[str, Expression] | None = None, inputs: Sequence[Expression] = ()
 ) -> tuple[Program, list[Expression]]:
@@ -52,18 +52,6 @@ def compile_model(
     first in the program's vector, in that order.
     """
     refuse_unsupported(model)
-    collecting = gc.isenabled()
-    gc.disable()  # it would scan the growing graph again and again
-    try:
-        return _compiled(model, outputs, inputs)
-    finally:
-        if collecting:
-            gc.enable()
-
-
-def _compiled(
-    model: Expression, outputs: Mapping[str, Expression] | None, inputs: Sequence[Expression]
-) -> tuple[Program, list[Expression]]:
     translate = Translator()
     for parameter in inputs:
         translate(parameter)

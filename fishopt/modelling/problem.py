@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self, TypeAlias
 
 from pydantic import Field, InstanceOf, PrivateAttr
 
+from fishopt.engine.building import uncollected
 from fishopt.engine.compiler import refuse_missing
 from fishopt.equations.quadrature import Record
 from fishopt.equations.terms import Model
@@ -210,6 +211,7 @@ def _formulation(problem: Problem, coarse: Sequence[Record] = ()) -> Formulation
     return finished(b, problem._hooks, problem._hook_inputs)
 
 
+@uncollected()
 def built(problem: Problem, coarse: Sequence[Record] = ()) -> Built:
     """`coarse` are the situations that earlier grids were too coarse for."""
     return Built(problem, _formulation(problem, coarse), built, coarse)
