@@ -12,7 +12,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Mapping, Sequence
 from functools import cached_property
 from itertools import accumulate
-from operator import add
+from operator import add, mul
 from typing import NamedTuple
 
 from fishopt.equations.algebra import (
@@ -281,4 +281,5 @@ def _is_zero(rate: Expr) -> bool:
 
 
 def _dot(weights: Sequence[float], values: ByClass) -> Expr:
-    return total([weight * value for weight, value in zip(weights, values, strict=True)])
+    first, *others = map(mul, weights, values)
+    return sum(others, first)  # for so few terms, `total` costs more than they do
