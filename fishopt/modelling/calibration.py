@@ -183,7 +183,7 @@ class _Yields:
         from scipy.optimize import root
 
         def split(logs: Floats) -> Floats:
-            parts = np.exp(np.append(0.0, np.clip(logs, -300, 300)))
+            parts = np.exp([0.0, *(min(max(log, -300), 300) for log in logs.tolist())])
             return total * parts / parts.sum()
 
         def imbalance(logs: Floats) -> Floats:
