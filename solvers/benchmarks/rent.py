@@ -1,5 +1,7 @@
 """The 21-species rent surface against plain NumPy at each point, and how the optimum's cost grows."""
 
+import resource
+import subprocess
 import sys
 import time
 
@@ -86,11 +88,25 @@ def optimum(copies):
     print(time.perf_counter() - began, peak_mib() - before)
 
 
+def command_line(repeats=3):
+    """The whole of `fishopt solve`, imports and tables too, in CPU time and taking turns."""
+
+    def seconds(name):
+        before = resource.getrusage(resource.RUSAGE_CHILDREN)
+        subprocess.run([sys.executable, "-m", "fishopt", "solve", name], capture_output=True, check=True)
+        after = resource.getrusage(resource.RUSAGE_CHILDREN)
+        return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+
+    small, large = np.min([[seconds("cod-4tvn"), seconds("gulf-of-maine")] for _ in range(repeats)], axis=0)
+    print(f"fishopt solve: gulf-of-maine {large:.1f} s, cod-4tvn {small:.2f} s, ratio {large / small:.1f}")
+
+
 if __name__ == "__main__":
     if len(sys.argv) > 1:
         optimum(int(sys.argv[1]))
     else:
         surface()
+        command_line()
         for copies in (1, 10):
             seconds, memory = in_fresh_process(__file__, copies)
             print(f"the optimum of {21 * copies} species: {seconds:.1f} s, {memory:.0f} MiB")
