@@ -27,7 +27,7 @@ MOST_NODES = 10_000_000
 _LONG_SUM = 8
 _NUMBERS = (float, Real, np.bool_)  # the first is only the quickest to test
 
-# One of CasADi's operations, or what sketches a node from its arguments.
+# One of CasADi's operations that needs no test for smoothness, or what sketches a node from its arguments.
 Rule = int | Callable[[Sketch, Expression, list[Node]], Node]
 
 _FUNCTIONS = {
@@ -78,7 +78,7 @@ _RULES: dict[type, Rule] = {
     nodes.DivisionExpression: ca.OP_DIV,
     nodes.PowExpression: ca.OP_POW,
     nodes.NegationExpression: ca.OP_NEG,
-    nodes.AbsExpression: ca.OP_FABS,
+    nodes.AbsExpression: lambda sketch, _, arguments: sketch.apply(ca.OP_FABS, arguments),
     nodes.UnaryFunctionExpression: _function,
     MaxExpression: _fold(ca.OP_FMAX),
     MinExpression: _fold(ca.OP_FMIN),
