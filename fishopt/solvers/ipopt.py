@@ -12,6 +12,7 @@ from typing import Any
 import casadi as ca
 
 from fishopt.engine.arrays import Floats
+from fishopt.engine.building import building
 from fishopt.engine.instance import Instance
 from fishopt.errors import InputError
 from fishopt.solvers import casadi_nlp
@@ -142,9 +143,9 @@ def checked_options(options: Mapping[str, Any]) -> dict[str, Any]:
 
 @lru_cache(typed=True)
 def _complaint(name: str, value: str | float) -> str:
-    x = ca.SX.sym("x")
     try:
-        with muffled():
+        with muffled(), building():
+            x = ca.SX.sym("x")
             ca.nlpsol("probe", "ipopt", {"x": x, "f": x}, {"ipopt": {name: value}})
     except RuntimeError as error:
         return str(error)
