@@ -12,7 +12,7 @@ import casadi as ca
 import numpy as np
 
 from fishopt.engine.arrays import Symbolic
-from fishopt.engine.translate import binary, unary
+from fishopt.engine.sketch import binary, unary
 
 
 def sparse_order(matrix: Symbolic) -> list[int]:

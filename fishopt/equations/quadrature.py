@@ -92,21 +92,28 @@ class Profile:
         away = np.maximum(shortest[..., None] - self._centres, self._centres - longest[..., None])
         return np.exp(-np.maximum(away, 0.0) / self._scales)
 
-    def errors(self, spans: Sequence[Floats], hazards: Sequence[Floats], orders: Floats) -> Floats:
+    def errors(
+        self, spans: Sequence[Floats], hazards: Sequence[Floats], orders: Floats, of_curves: Floats
+    ) -> Floats:
         """Of panels, from their starts and ends, each with its own order; or a row for each of a column."""
         starts, ends = spans
         decay = np.abs(hazards[1] - hazards[0]) + (ends - starts) * np.where(starts < 3, 3.0, 1.0)
         error = np.minimum(_GAUSS_ERROR[orders] * np.minimum(decay, 100.0) ** (2 * orders), 1.0)
-        if self.features.size:
-            poles = -np.log(1 - (self._centres + 1j * math.pi * self._scales) / self._linf[..., None])
-            half = np.maximum(ends - starts, 1e-100)[..., None] / 2
-            axis = (np.abs(poles - starts[..., None]) + np.abs(poles - ends[..., None])) / (2 * half)
-            log_rho = np.arccosh(np.maximum(axis, 1.0))
-            nearness = self._nearness(self._length(starts), self._length(ends))
-            error = np.maximum(
-                error, np.minimum(np.exp(-2 * orders[..., None] * log_rho), nearness).max(axis=-1)
-            )
-        return error * self._importance(hazards[0])
+        return np.maximum(error, of_curves) * self._importance(hazards[0])
+
+    @cached_property
+    def curves(self) -> tuple[float, bytes, bytes]:
+        """All that `curve_errors` depends on."""
+        return self.linf, self._centres.tobytes(), self._scales.tobytes()
+
+    def curve_errors(self, spans: Sequence[Floats], orders: Floats) -> Floats:
+        starts, ends = spans
+        poles = -np.log(1 - (self._centres + 1j * math.pi * self._scales) / self._linf[..., None])
+        half = np.maximum(ends - starts, 1e-100)[..., None] / 2
+        axis = (np.abs(poles - starts[..., None]) + np.abs(poles - ends[..., None])) / (2 * half)
+        log_rho = np.arccosh(np.maximum(axis, 1.0))
+        nearness = self._nearness(self._length(starts), self._length(ends))
+        return np.minimum(np.exp(-2 * orders[..., None] * log_rho), nearness).max(axis=-1, initial=0.0)
 
     def tail_errors(self, u: Floats, hazard: Floats) -> Floats:
         """Of taking every rate as constant from u on."""
@@ -118,12 +125,15 @@ class Profile:
 
 def panels(start: float, end: float, profiles: Sequence[Profile]) -> Iterator[Panel]:
     """From the left, each as wide as it may be, with as few points as it needs."""
-    at = start
+    at, unlike = start, {profile.curves: profile for profile in profiles}
     while True:
         ends = at + (end - at) * _SHRINKING
-        for tried in (ends[:1], ends[:70], ends):  # narrow classes are met by the first alone
-            spans = np.full(tried.size, at), tried
-            errors = [p.errors(spans, list(map(p.hazard_at, spans)), _ORDERS[:, None]) for p in profiles]
+        for tried in (ends[:1], ends[:70], ends)[at > start :]:  # narrow classes are met by the first alone
+            spans, orders = (np.full(tried.size, at), tried), _ORDERS[:, None]
+            of_curves = {curves: p.curve_errors(spans, orders) for curves, p in unlike.items()}
+            errors = [
+                p.errors(spans, list(map(p.hazard_at, spans)), orders, of_curves[p.curves]) for p in profiles
+            ]
             enough = np.max(errors, axis=0) <= CHOSEN
             if enough[-1].any():
                 break
@@ -158,7 +168,8 @@ class Record(NamedTuple):
         """The worst panel's, for each situation."""
         profile, (u, hazard) = self.profile, (self.profile.u, self.profile.hazard)
         pairs = [(each[..., :-1], each[..., 1:]) for each in (u, hazard)]
-        errors = np.where(self.orders > 0, profile.errors(pairs[0], pairs[1], self.orders), 0.0)
+        of_curves = profile.curve_errors(pairs[0], self.orders)
+        errors = np.where(self.orders > 0, profile.errors(pairs[0], pairs[1], self.orders, of_curves), 0.0)
         if self.has_tail:
             errors = np.concatenate([errors, profile.tail_errors(u[..., -1:], hazard[..., -1:])], axis=-1)
         worst = np.nan_to_num(errors, nan=math.inf).max(axis=-1, initial=0.0)

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self, TypeAlias, Uni
 
 from pydantic import ConfigDict, Field, InstanceOf, PrivateAttr
 
+from fishopt.engine.building import uncollected
 from fishopt.engine.compiler import refuse_missing
 from fishopt.equations.quadrature import Record
 from fishopt.equations.terms import Model
@@ -241,6 +242,7 @@ def _formulation(problem: Problem, coarse: Sequence[Record] = (), whole: bool = 
     return formulation
 
 
+@uncollected()
 def built(problem: Problem, coarse: Sequence[Record] = (), whole: bool = False) -> Built:
     """`coarse` are the situations that earlier grids were too coarse for, and `whole` asks for every year."""
     return Built(problem, _formulation(problem, coarse, whole), partial(built, whole=whole), coarse)
