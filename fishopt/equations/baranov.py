@@ -72,6 +72,8 @@ class Mortality:
 
 def fbar(stock: SpeciesInputs, by_age: ByClass) -> Expr:
     """The mean over the species' `fbar_ages`."""
+    if not stock.ages:
+        return by_age[0]
     ages = stock.fbar_ages or stock.ages
     counted = [f for age, f in zip(stock.ages, by_age, strict=True) if ages[0] <= age <= ages[-1]]
     return total(counted) / len(counted)

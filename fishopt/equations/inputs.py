@@ -71,6 +71,7 @@ class SpeciesInputs(Protocol):
 
 
 class FleetInputs(Protocol):
+    gear: dict[str, Expr]  # of a fleet with métiers
     effort: Expr | None
     min_effort: Expr | None
     max_effort: Expr | None

@@ -96,7 +96,7 @@ class AgeStock:
 class AgeFishing:
     def __init__(self, stock: SpeciesInputs, mortality: baranov.Mortality) -> None:
         self._stock, self.mortality = stock, mortality
-        self.mean_numbers: ByClass = ()
+        self.f, self.mean_numbers = mortality.fishing, list[Expr]()
 
     def steady(self, recruits: Expr, regime: Regime) -> ByClass:
         each = ageing.steady_numbers(self._stock, self.mortality, 1.0)
@@ -119,10 +119,10 @@ class AgeFishing:
             return _missing(self._stock, "maturity", "SSB")
         if not (self._stock.stock_weight or self._stock.weight):
             return _missing(self._stock, "weight", "SSB")
-        return summed(self._spawning_weights, numbers)
+        return summed(self.spawning_weights, numbers)
 
     @cached_property
-    def _spawning_weights(self) -> ByClass:
+    def spawning_weights(self) -> ByClass:
         return ageing.spawning_weights(self._stock, self.mortality)
 
     def following(self, numbers: ByClass, recruits: Expr) -> list[Expr]:
@@ -150,14 +150,14 @@ class BiomassStock:
         return by_class
 
     def under(self, efforts: Efforts, period: Period) -> _BiomassFishing:
-        return _BiomassFishing(
-            self._stock, total(efforts[path] * take.kills[0] for path, take in self.takes.items())
-        )
+        kind = _BiomassFishing if self._stock.production else _FixedAbundance
+        return kind(self._stock, total(efforts[path] * take.kills[0] for path, take in self.takes.items()))
 
 
 class _BiomassFishing:
     def __init__(self, stock: SpeciesInputs, f: Expr) -> None:
-        self._production, self._f = stock.production, f
+        self._stock, self._production, self._f = stock, stock.production, f
+        self.f = [f]
 
     def steady(self, recruits: Expr, regime: Regime) -> ByClass:
         return [production.steady_biomass(self._production, self._f)]
@@ -176,6 +176,22 @@ class _BiomassFishing:
 
     def following(self, numbers: ByClass, recruits: Expr) -> list[Expr]:
         return [production.grown(self._production, numbers[0] * exp(-self._f))]
+
+
+class _FixedAbundance(_BiomassFishing):
+    """catch = biomass x catchability x effort, and the biomass stays as it is."""
+
+    def steady(self, recruits: Expr, regime: Regime) -> ByClass:
+        return [self._stock.biomass]
+
+    def amounts(self, numbers: ByClass) -> Callable[[ByClass], Expr]:
+        return lambda rates: rates[0] * numbers[0]
+
+    def marginal(self, numbers: ByClass, own: ByClass) -> ByClass:
+        return numbers
+
+    def following(self, numbers: ByClass, recruits: Expr) -> list[Expr]:
+        return list(numbers)
 
 
 class LengthStock:

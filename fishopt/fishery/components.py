@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping
 from itertools import pairwise
 from typing import Annotated, Any, ClassVar, Literal
@@ -14,6 +15,7 @@ from fishopt.fishery.curves import Ogive, Selection
 from fishopt.fishery.recruitment import Recruitment
 from fishopt.fishery.schema import Schema, parts_of, within
 from fishopt.fishery.values import (
+    FRACTION,
     NON_NEGATIVE,
     AgeByYear,
     Ages,
@@ -28,8 +30,12 @@ from fishopt.fishery.values import (
     NonNegative,
     Number,
     Positive,
+    WeightByClass,
     Years,
+    ends_with_a_plus,
     in_order,
+    latest,
+    years_of,
 )
 from fishopt.tables.cells import Label
 from fishopt.tables.table import Table
@@ -48,6 +54,15 @@ Cost = Annotated[
         NON_NEGATIVE,
     ),
 ]
+Gears = Annotated[
+    Any,
+    Either(
+        lambda given: dict[Name, Fraction] if isinstance(given, Mapping) else Name,
+        "a name, or a table of parts by name",
+        FRACTION,
+    ),
+]
+PARTS_ROUNDING = 1e-6
 
 
 class Component(Schema):
@@ -64,11 +79,26 @@ class Component(Schema):
 
     def classes_in_tables(self) -> dict[str, Any]:
         """The `ages` or `lengths` that its first table by class has, for a species that states neither."""
-        for key, value in self.stated().items():
-            if isinstance(value, Table) and self.kind_by_class(key) and key != "carryover":
+        for key, value in self._tables().items():
+            if self.kind_by_class(key) and key != "carryover":
                 ages = tuple(int(label.low) for label in value.labels)
                 return {"ages": ages} if value.axis == "age" else {"lengths": value.labels}
         return {}
+
+    def _tables(self) -> dict[str, Table]:
+        return {key: table for key, value in vars(self).items() if isinstance(table := latest(value), Table)}
+
+    def has_plus_at(self, age: int) -> bool:
+        """Whether one of its tables writes that age with a plus."""
+        return any(
+            table.axis == "age" and Label(age, math.inf) in table.labels for table in self._tables().values()
+        )
+
+    @property
+    def yearly(self) -> dict[str, list[int]]:
+        """The years of each key that changes with them."""
+        changing = ((key, years_of(value)) for key, value in vars(self).items() if isinstance(value, Mapping))
+        return {key: list(map(int, years)) for key, years in changing if years and self.kind_by_class(key)}
 
     def kind_by_class(self, key: str) -> ByClass | None:
         field = type(self).model_fields[key]
@@ -101,14 +131,14 @@ class Species(Component):
     lengths: Lengths | None = None
     """In place of `ages`: the length classes, where a value varies by length."""
     plus_group: StrictBool = False
-    """Whether the last age holds all older fish too."""
-    numbers: AmountByClass | None = None
+    """Whether the last age holds all older fish too. Without it, whether a table writes that age as `5+`."""
+    numbers: Annotated[Any, ByClass(NON_NEGATIVE, yearly=False)] | None = None
     """Numbers at the start of the year."""
-    weight: AmountByClass | None = None
+    weight: WeightByClass | None = None
     """The weight of one fish in the catch."""
     natural_mortality: AmountByClass | None = None
     """M, a year."""
-    price: AmountByClass | None = None
+    price: WeightByClass | None = None
     """The price of a unit of weight landed."""
     recruits: NonNegative | None = None
     """The fish that join each year, at the first age or at `recruit_length`."""
@@ -120,7 +150,7 @@ class Species(Component):
     """The part of the fish that spawn."""
     maturity_ogive: Ogive | None = None
     """In place of `maturity`, for a species by length."""
-    stock_weight: AmountByClass | None = None
+    stock_weight: WeightByClass | None = None
     """The weight of one fish in the stock, for SSB. Without it, `weight`."""
     f_before_spawning: FractionByClass = 0.0
     """The part of the year's F that falls before spawning."""
@@ -141,13 +171,37 @@ class Species(Component):
     production: Production | None = None
     """Makes this a species by biomass."""
     biomass: NonNegative | None = None
-    """The biomass at the start, for a species by biomass."""
+    """The biomass at the start. A species with no `production`, ages or growth keeps it, whatever is caught."""
     total_f: AgeByYear | None = None
     """All fleets' past F, to be partitioned by their `catch_at_age`."""
     total_catch: AgeByYear | None = None
     """The past catch in numbers that goes with `total_f`. Without it, the sum over the fleets."""
     reference_years: Years | None = None
     """The first and last year of the history to average, or else each year. Without it, all of `total_f`."""
+
+    def __init__(self, /, *positional: Any, **keys: Any) -> None:
+        if keys.get("plus_group") is None and ends_with_a_plus(keys.get("ages")):
+            keys["plus_group"] = True
+        super().__init__(*positional, **keys)
+
+    def stated(self) -> dict[str, Any]:
+        """A `plus_group` of false is kept, since it overrules the tables' labels."""
+        return super().stated() | (
+            {"plus_group": self.plus_group} if "plus_group" in self.model_fields_set else {}
+        )
+
+    def as_labelled_in(self, *components: Component) -> dict[str, Any]:
+        """What follows from the labels of these components' tables, of the keys that it does not state."""
+        classes = {} if self.labels else next(filter(None, (c.classes_in_tables() for c in components)), {})
+        ages, is_open = (
+            classes.get("ages", self.ages),
+            not (self.plus_group or "plus_group" in self.model_fields_set),
+        )
+        return classes | (
+            {"plus_group": True}
+            if ages and is_open and any(c.has_plus_at(ages[-1]) for c in components)
+            else {}
+        )
 
     @property
     def axis(self) -> str:
@@ -157,7 +211,9 @@ class Species(Component):
     @property
     def structure(self) -> str:
         """How its dynamics are written: by 'age', 'length' or 'biomass'."""
-        return "biomass" if self.production else "length" if self.growth and not self.ages else "age"
+        if self.production or (self.biomass is not None and not (self.labels or self.growth)):
+            return "biomass"
+        return "length" if self.growth and not self.ages else "age"
 
     @property
     def labels(self) -> tuple[Label, ...]:
@@ -173,8 +229,7 @@ class Species(Component):
             yield from _at_most_one(self, *keys)
         yield from _at_most_one(self, "production", "growth")
         yield from _at_most_one(self, "production", "ages")
-        if not self.labels:
-            self.__dict__.update(self.classes_in_tables())
+        self.__dict__.update(self.as_labelled_in(self))
         if self.fbar_ages and (len(self.fbar_ages) > 2 or not set(self.fbar_ages) <= set(self.ages or ())):
             yield Fault(f"must be the first and last of some `ages`, not {list(self.fbar_ages)}", "fbar_ages")
         try:
@@ -207,8 +262,8 @@ class Fleet(Component):
     """The least effort."""
     max_effort: Cap | None = None
     """The greatest effort."""
-    gear: Name | None = None
-    """Fixes the gear, where the fleet's harvests name several."""
+    gear: Gears | None = None
+    """Fixes the gear, where the fleet's harvests name several; or its métiers, each with its part of the effort."""
     gear_choice: Literal["one", "blend"] = "one"
     """Whether the fleet takes one of its gears, or may mix them."""
     mesh: Positive | None = None
@@ -237,6 +292,16 @@ class Fleet(Component):
     def faults(self) -> Iterator[Fault]:
         yield from _out_of_order(self, "min_effort", "effort", "max_effort")
         yield from _out_of_order(self, "min_mesh", "max_mesh")
+        if self.has_metiers and abs((total := math.fsum(self.gear.values())) - 1) > PARTS_ROUNDING:  # type: ignore[union-attr]
+            yield Fault(f"the parts of the effort sum to {total:.7g}, and must sum to 1", "gear")
+
+    @property
+    def has_metiers(self) -> bool:
+        return isinstance(self.gear, Mapping)
+
+    @property
+    def stated_gears(self) -> list[str]:
+        return [self.gear] if isinstance(self.gear, str) else list(self.gear or ())
 
 
 class Harvest(Component):
@@ -257,7 +322,7 @@ class Harvest(Component):
     """Past catch in numbers. In place of `f_at_age`, it gives the fleet its part of `total_f`."""
     f_max: NonNegative | None = None
     """For a species by length: F at an effort of 1, where every curve is 1."""
-    f_at_length: AmountByClass | None = None
+    f_at_length: Annotated[Any, ByClass(NON_NEGATIVE, yearly=False)] | None = None
     """In place of `f_max`: F at an effort of 1 in each length class."""
     landings: NonNegative | None = None
     """In place of `f_max`: the steady yield at today's effort, from which F is found."""
@@ -273,15 +338,15 @@ class Harvest(Component):
     """A falling curve for the part that have not yet left them."""
     retention: Ogive | None = None
     """The part of the catch that is kept, by length."""
-    price: AmountByClass | None = None
+    price: WeightByClass | None = None
     """The price of a unit of weight landed. Without it, the species' price."""
     share: Fraction | None = None
     """The fleet's part of the species' TAC."""
-    weight: AmountByClass | None = None
+    weight: WeightByClass | None = None
     """The weight of one fish landed. Without it, the species' weight."""
     landed: FractionByClass = 1.0
     """The part of the catch, in numbers, that is kept."""
-    discard_weight: AmountByClass | None = None
+    discard_weight: WeightByClass | None = None
     """The weight of one fish discarded. Without it, that of one landed."""
     discard_survival: FractionByClass = 0.0
     """The part of the discards that lives."""

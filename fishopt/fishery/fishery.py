@@ -34,9 +34,10 @@ class Fishery:
         species = {c.name: c for c in _distinct((c for c in given if isinstance(c, Species)), faults)}
         fleets = {c.name: c for c in _distinct((c for c in given if isinstance(c, Fleet)), faults)}
         for harvest in given:
-            if isinstance(harvest, Harvest) and (stock := species.get(harvest.species)) and not stock.labels:
+            if isinstance(harvest, Harvest) and (stock := species.get(harvest.species)):
                 with gathering(faults):
-                    species[stock.name] = stock.replaced(**harvest.classes_in_tables())
+                    labelled = stock.as_labelled_in(harvest)
+                    species[stock.name] = stock.replaced(**labelled) if labelled else stock
         joined = []
         for harvest in given:
             if isinstance(harvest, Harvest):
@@ -50,6 +51,9 @@ class Fishery:
             with gathering(faults):
                 patterns |= partition(stock, self.harvests_of(stock))
             faults += _share_faults(stock, self.harvests_of(stock))
+            for component in (stock, *self.harvests_of(stock)) if stock.structure == "length" else ():
+                cause = "can change with the year only for a species by age or by biomass"
+                faults += [Fault(cause, f"{component.path}.{key}") for key in component.yearly]
         for fleet in fleets.values():
             faults += _gear_faults(fleet, self.harvests_of(fleet))
         refuse(faults)
@@ -66,7 +70,7 @@ class Fishery:
         return f"<Fishery of {species}, taken by {fleets}>"
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name not in ("graph", "_edges")}
+        return {name: value for name, value in vars(self).items() if name not in ("graph", "_edges", "pairs")}
 
     @cached_property
     def graph(self) -> nx.MultiGraph:
@@ -115,11 +119,17 @@ class Fishery:
     def in_use(self, node: Species | Fleet | None = None) -> list[Harvest]:
         """The harvests, of one node or of all, less those of gears that their fleet has ruled out."""
         harvests = self.harvests if node is None else self._edges[node.path]
-        return [h for h in harvests if h.gear is None or self.fleets[h.fleet].gear in (None, h.gear)]
+        return [
+            h for h in harvests if h.gear is None or h.gear in (self.fleets[h.fleet].stated_gears or [h.gear])
+        ]
 
-    def between(self, fleet: str, species: str) -> list[Harvest]:
-        """A fleet's harvests of a species that are in use: one, or one for each gear."""
-        return [harvest for harvest in self.in_use(self.fleets[fleet]) if harvest.species == species]
+    @cached_property
+    def pairs(self) -> Mapping[tuple[str, str], list[Harvest]]:
+        """Each fleet and species that it takes, with those harvests: one, or one for each gear in use."""
+        pairs: dict[tuple[str, str], list[Harvest]] = {}
+        for harvest in self.in_use():
+            pairs.setdefault((harvest.fleet, harvest.species), []).append(harvest)
+        return FrozenDict(pairs)
 
     @cached_property
     def fished(self) -> Mapping[str, Species]:
@@ -134,6 +144,11 @@ class Fishery:
         """The species that a fleet takes."""
         return list(dict.fromkeys(harvest.species for harvest in self.in_use(self.fleets[fleet])))
 
+    def last_year_given(self, species: Species) -> int:
+        """Of its values by year, and its harvests'; or -1."""
+        given = (years[-1] for c in (species, *self.in_use(species)) for years in c.yearly.values())
+        return max(given, default=-1)
+
     def sectors(self) -> dict[str, list[Fleet]]:
         """A fleet that names no sector is one by itself."""
         sectors: dict[str, list[Fleet]] = {}
@@ -146,12 +161,13 @@ class Fishery:
         return self.__dict__["_patterns"][harvest.path]
 
     def gears(self, fleet: Fleet) -> list[str]:
-        """The gears that the fleet may choose among. The first is today's."""
-        return [fleet.gear] if fleet.gear else _gears(self._edges[fleet.path])
+        """The fleet's métiers; or the gears that it may choose among, of which the first is today's."""
+        return fleet.stated_gears or _gears(self._edges[fleet.path])
 
     def is_todays(self, harvest: Harvest) -> bool:
         """Whether a harvest goes on today, when a fleet uses the first of its gears."""
-        return harvest.gear is None or harvest.gear == self.gears(self.fleets[harvest.fleet])[0]
+        fleet = self.fleets[harvest.fleet]
+        return harvest.gear is None or harvest.gear in (fleet.stated_gears or self.gears(fleet)[:1])
 
     def chooses_mesh(self, fleet: Fleet) -> bool:
         """Whether the fleet has a range of meshes, and a selection that follows its mesh."""
@@ -206,10 +222,17 @@ def _gears(harvests: Iterable[Harvest]) -> list[str]:
 
 
 def _gear_faults(fleet: Fleet, harvests: list[Harvest]) -> Iterator[Fault]:
-    if fleet.gear and fleet.gear not in (gears := _gears(harvests)):
-        yield Fault(
-            f"no harvest has the gear '{fleet.gear}'{suggestion(fleet.gear, gears)}", f"{fleet.path}.gear"
-        )
+    gears, shares = _gears(harvests), dict[str, float]()
+    for gear in (gear for gear in fleet.stated_gears if gear not in gears):
+        yield Fault(f"no harvest has the gear '{gear}'{suggestion(gear, gears)}", f"{fleet.path}.gear")
+    for harvest in (h for h in harvests if fleet.has_metiers and h.gear in fleet.stated_gears):
+        if harvest.share is not None and shares.setdefault(harvest.species, harvest.share) != harvest.share:
+            yield Fault(
+                "is the whole fleet's, so its métiers must state the same, or only one of them",
+                f"{harvest.path}.share",
+            )
+        if harvest.landings is not None:
+            yield Fault("can't give the F of a métier; state f_max", f"{harvest.path}.landings")
     with_gear = {harvest.species for harvest in harvests if harvest.gear}
     for harvest in harvests:
         if not harvest.gear and harvest.species in with_gear:

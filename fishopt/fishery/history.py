@@ -9,6 +9,7 @@ import numpy as np
 from fishopt.errors import Fault, InputError, listing, refuse
 from fishopt.fishery.components import Harvest, Species
 from fishopt.fishery.schema import within
+from fishopt.fishery.values import noted
 from fishopt.tables.files import each_year
 from fishopt.tables.table import Table
 
@@ -38,8 +39,24 @@ def partition(species: Species, harvests: Sequence[Harvest]) -> dict[str, tuple[
             )
             for a, y in np.argwhere(summed > 1.02 * total + rounding)[:5]
         )
-    f_per_fish = np.divide(total_f, total, out=np.zeros_like(total), where=total > 0)
-    return {path: tuple((catch * f_per_fish).mean(axis=1).tolist()) for path, catch in catches.items()}
+    if not total.any():
+        return {path: (0.0,) * len(total) for path in catches}
+    # Where nothing was caught, the F is split as in that age's other years, or else as at the nearest age.
+    pooled, ages = total.sum(axis=1), np.arange(len(total))
+    nearest = np.where(pooled > 0, np.abs(ages[:, None] - ages), np.inf).argmin(axis=1)
+    gaps = listing(
+        f"age {species.ages[a]} in {years[y]}" for a, y in np.argwhere((total == 0) & (total_f > 0))
+    )
+    notes = [
+        f"none were caught at {gaps}, so that F is split among the fleets as in other years or at the nearest age"
+    ]
+
+    def pattern(catch: np.ndarray) -> tuple[float, ...]:
+        usual = np.broadcast_to((catch.sum(axis=1)[nearest] / pooled[nearest])[:, None], total.shape)
+        parts = np.divide(catch, total, out=usual.copy(), where=total > 0)
+        return noted((parts * total_f).mean(axis=1).tolist(), notes if gaps else ())
+
+    return {path: pattern(catch) for path, catch in catches.items()}
 
 
 def _block(table: Table, species: Species, years: Sequence[int], path: str) -> np.ndarray:

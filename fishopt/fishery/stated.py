@@ -6,6 +6,7 @@ from collections.abc import Container
 from typing import Any
 
 from fishopt.fishery.components import Component
+from fishopt.fishery.values import latest
 
 
 class Stated:
@@ -17,5 +18,5 @@ class Stated:
     def __getattr__(self, key: str) -> Any:
         if self._view is not None and key not in self._keys:
             return getattr(self._view, key)
-        value = getattr(self._owner, key)
+        value = latest(getattr(self._owner, key))
         return [value] if isinstance(value, float) and self._owner.kind_by_class(key) else value

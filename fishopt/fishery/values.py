@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import cache
 from itertools import pairwise
 from numbers import Real
@@ -14,13 +15,16 @@ import numpy as np
 from pydantic import TypeAdapter
 from pydantic_core import core_schema
 
-from fishopt.errors import Fault, InputError, refuse
+from fishopt.errors import Fault, InputError, listing, refuse
+from fishopt.fishery.schema import frozen, within
 from fishopt.tables import cells, classes
 from fishopt.tables.cells import Label
 from fishopt.tables.headings import ACROSS, AXES
 from fishopt.tables.sheet import MOST_ROWS
-from fishopt.tables.source import labels_of, one_column, whole_table
+from fishopt.tables.source import labels_of, one_column, whole_table, years_in
 from fishopt.tables.table import Table
+
+BY_YEAR = "by_year"
 
 
 class Kind:
@@ -91,25 +95,77 @@ class ListOf(Kind):
         return tuple(numbers)
 
 
+class Noted(tuple[float, ...]):
+    """Numbers from a table, with what a result should say of how they were read."""
+
+    notes: tuple[str, ...] = ()
+
+
+def noted(numbers: Iterable[float], notes: Sequence[str]) -> tuple[float, ...]:
+    if not notes:
+        return tuple(numbers)
+    (found := Noted(numbers)).notes = tuple(notes)
+    return found
+
+
+def years_of(value: Any) -> Mapping[str, Any]:
+    """A value that changes with the year, by its years in order; or else nothing."""
+    return value.get(BY_YEAR, {}) if isinstance(value, Mapping) else {}
+
+
+def latest(value: Any) -> Any:
+    """The last year given goes on."""
+    return [value, *years_of(value).values()][-1]
+
+
 @dataclass(frozen=True)
 class ByClass(Kind):
     """One number for all ages or lengths, a list in their order, or a column matched by its labels."""
 
     each: Number
     short_by: int = 0  # 1 for a value that lies between one class and the next
+    never_zero: bool = False  # a 0 among other years' values then stands for none
+    yearly: bool = True  # whether it may change with the year
 
     def __str__(self) -> str:
-        return f"{self.each}; or by class, as a list or {{ file, column }}"
+        return f"{self.each}; or by class, as a list or {{ file, column }}" + "; or by year" * self.yearly
 
     def read(self, given: Any) -> Any:
+        if isinstance(given, Noted):
+            return given
+        if isinstance(given, Mapping) and (BY_YEAR in given or str(given.get("years")) == "each"):
+            return self._by_year(given)
         if isinstance(given, Mapping) and given and all(str(key)[:1].isdigit() for key in given):
             by_age = all(str(key).removesuffix("+").removesuffix(".0").isdigit() for key in given)
             given = {"age" if by_age else "length": list(given), "value": list(given.values())}
         if isinstance(given, Mapping | Table) or hasattr(given, "columns") or _has_labels(given):
-            return one_column(given, list(AXES), self.each)
+            return one_column(given, list(AXES), self.each, self.never_zero)
         if isinstance(given, str):
             raise InputError(f"must be {self}, not {given!r:.60}")
         return ListOf(self.each).read(given) if is_list(given) else self.each.read(given)
+
+    def _by_year(self, given: Mapping[str, Any]) -> Any:
+        if not self.yearly:
+            raise InputError("can't change with the year")
+        if BY_YEAR not in given:
+            whole = {key: value for key, value in given.items() if key != "years"}
+            given = {BY_YEAR: {year: whole | {"years": year} for year in years_in(whole, list(AXES))}}
+        if len(given) > 1 or not isinstance(stated := given[BY_YEAR], Mapping) or not stated:
+            raise InputError(
+                Fault("must stand alone, as in { by_year = { 2025 = [...], 2026 = [...] } }", BY_YEAR)
+            )
+        found, faults, once = {}, [], replace(self, yearly=False)
+        for year, value in stated.items():
+            try:
+                if not str(year).removesuffix(".0").isdecimal() or len(str(year)) > 8:
+                    raise InputError("is not a year")
+                found[int(float(year))] = once.read(value)
+            except InputError as error:
+                faults += [f if f.file else Fault(f.cause, f"{BY_YEAR}.{year}") for f in error.faults]
+        refuse(faults[:5])
+        if gaps := [a + 1 for a, b in pairwise(sorted(found)) if b > a + 1]:
+            raise InputError(Fault(f"has no value for the year {listing(gaps)}", BY_YEAR))
+        return {BY_YEAR: {str(year): found[year] for year in sorted(found)}}
 
 
 @dataclass(frozen=True)
@@ -140,6 +196,15 @@ class AgeList(Kind):
             if later <= earlier:
                 raise InputError(f"must rise, but {later} follows {earlier}")
         return ages
+
+
+def ends_with_a_plus(ages: Any) -> bool:
+    """Of what is given for `ages`. Whatever is wrong with that is told when it is read."""
+    with suppress(ValueError, IndexError):
+        if isinstance(ages, Mapping):
+            return math.isinf(labels_of(ages, "age")[-1].high)
+        return isinstance(ages, list | tuple) and math.isinf(cells.label(str(ages[-1]), "age").high)
+    return False
 
 
 class LengthList(Kind):
@@ -202,12 +267,20 @@ def in_order(value: Any, axis: str, labels: Sequence[Label], short_by: int = 0) 
     wanted = labels[: len(labels) - short_by]
     if isinstance(value, float):
         return value
+    if years := years_of(value):
+        ordered = {}
+        for year, each in years.items():
+            try:
+                ordered[year] = in_order(each, axis, labels, short_by)
+            except InputError as error:
+                raise InputError(*(within(f"{BY_YEAR}.{year}", fault) for fault in error.faults)) from None
+        return frozen({BY_YEAR: ordered})
     if not labels:
         raise InputError("varies by class, but the species has no `ages` or `lengths`")
     if isinstance(value, Table):
         if value.axis != axis:
             raise InputError(value.fault(f"is by {value.axis}, and the species is by {axis}"))
-        return tuple(value.at(wanted).filled().array()[:, 0].tolist())
+        return noted(value.at(wanted).filled().array()[:, 0].tolist(), value.notes)
     if len(value) != len(wanted):
         gaps = f", so {len(wanted)} between them" * bool(short_by)
         raise InputError(f"has {len(value)} values, and the species has {len(labels)} {axis}s{gaps}")
@@ -222,10 +295,12 @@ AnyNumber: TypeAlias = Annotated[float, Number()]
 NonNegative: TypeAlias = Annotated[float, NON_NEGATIVE]
 Positive: TypeAlias = Annotated[float, POSITIVE]
 Fraction: TypeAlias = Annotated[float, FRACTION]
+Correlation: TypeAlias = Annotated[float, Number(-1, 1)]
 Cap: TypeAlias = Annotated[float, Number(0, may_be_infinite=True)]
 Ages: TypeAlias = Annotated[tuple[int, ...], AgeList()]
 Lengths: TypeAlias = Annotated[tuple[Label, ...], LengthList()]
 Years: TypeAlias = Annotated[tuple[int, ...], ListOf(Number(0, 9999, whole=True))]
 AmountByClass: TypeAlias = Annotated[Any, ByClass(NON_NEGATIVE)]
+WeightByClass: TypeAlias = Annotated[Any, ByClass(NON_NEGATIVE, never_zero=True)]
 FractionByClass: TypeAlias = Annotated[Any, ByClass(FRACTION)]
 AgeByYear: TypeAlias = Annotated[Table, TableBy(("age",), "a year")]

@@ -117,7 +117,9 @@ class Accounts:
         price_factors: Mapping[str, Expr] = {},
         needs: Callable[[Species], Iterable[Fault]] | None = None,
         today: bool = False,
+        place: int = 0,  # of the year, from the first
     ) -> None:
+        self._place = place if basis.yearly else None
         self._basis, self._period, self._start, self._factors, self._today = (
             basis,
             period,
@@ -138,7 +140,7 @@ class Accounts:
         self._ssb: dict[str, Expr] = {}
 
     def _use(self, harvest: Harvest) -> Expr:
-        if self._today or harvest.gear is None:
+        if harvest.gear is None or (self._today and not self._fishery.fleets[harvest.fleet].has_metiers):
             return float(self._fishery.is_todays(harvest))
         return self._basis.stocks.decisions.gears(self._fishery.fleets[harvest.fleet])[harvest.gear]
 
@@ -146,10 +148,10 @@ class Accounts:
         if s not in self._stocks:
             efforts = {}
             for h in self._fishery.in_use(species := self._fishery.species[s]):
-                efforts[h.path] = self._by_gear.setdefault(
-                    (h.fleet, h.gear), self.effort[h.fleet] * self._use(h)
-                )
-            stock = self._basis.stocks.of(species, efforts, self._basis.yearly, self._today)
+                if (h.fleet, h.gear) not in self._by_gear:
+                    self._by_gear[h.fleet, h.gear] = self.effort[h.fleet] * self._use(h)
+                efforts[h.path] = self._by_gear[h.fleet, h.gear]
+            stock = self._basis.stocks.of(species, efforts, self._place, self._today)
             self._stocks[s] = stock, stock.under(efforts, self._period)
         return self._stocks[s]
 
@@ -188,7 +190,7 @@ class Accounts:
     def _rate(self, amount: Amount, k: str, s: str) -> Expr:
         if amount == "catch":
             return self.per_effort("landings", k, s) + self.per_effort("discards", k, s)
-        harvests = self._fishery.between(k, s)
+        harvests = self._fishery.pairs.get((k, s), [])
         if amount == "value":
             return self._factors.get(s, 1) * total(
                 self._value(harvest, len(harvests)) for harvest in harvests
@@ -199,10 +201,21 @@ class Accounts:
         landed = total(self._use(h) * of(takes[h.path].lands) for h in harvests)
         return named(self._inputs.model, LANDINGS_PER_EFFORT, {(k, s): landed}, self._period)[k, s]
 
-    def kills(self, k: str, s: str) -> ByClass:
-        """The F, class by class, that a unit of a fleet's effort brings. Not of a species by length."""
+    def f_of(self, s: str) -> ByClass:
+        """F class by class. This and the next two are not of a species by length."""
+        return self.fishing(s).f  # type: ignore[attr-defined]
+
+    def mean_numbers(self, s: str) -> ByClass:
+        self._amount(s)
+        return getattr(self.fishing(s), "mean_numbers", None) or self.numbers(s)
+
+    def kills(self, k: str, s: str, which: Literal["kills", "pattern"] = "kills") -> ByClass:
+        """The F that a unit of a fleet's effort brings; or as its `pattern`, with the discards that live."""
         takes: Any = self.stock(s).takes
-        each = [[self._use(h) * f for f in takes[h.path].kills] for h in self._fishery.between(k, s)]
+        each = [
+            [self._use(h) * f for f in getattr(takes[h.path], which)]
+            for h in self._fishery.pairs.get((k, s), [])
+        ]
         return [total(of_class) for of_class in zip(*each, strict=True)]
 
     def effort_for_profit(self, k: str) -> Expr:
@@ -212,7 +225,7 @@ class Accounts:
             fishing: Any = self.fishing(s)
             rates += (kills := self.kills(k, s))
             numbers = fishing.marginal(self.numbers(s), [self.effort[k] * f for f in kills])
-            for h in self._fishery.between(k, s):
+            for h in self._fishery.pairs.get((k, s), []):
                 values = self._basis.values(self.stock(s), h, self._prices(h) or [])
                 earned.append(self._factors.get(s, 1) * self._use(h) * summed(values, numbers))
         revenue = economics.revenue(self._inputs.of(self._fishery.fleets[k]), total(earned))
@@ -222,7 +235,8 @@ class Accounts:
         )
 
     def _prices(self, harvest: Harvest) -> ByClass | None:
-        return self._inputs.of(harvest).price or self._inputs.of(self._fishery.species[harvest.species]).price
+        owners = harvest, self._fishery.species[harvest.species]
+        return next(filter(None, (self._inputs.in_year(each, self._place).price for each in owners)), None)
 
     def _value(self, harvest: Harvest, gears: int) -> Expr:
         k, s = harvest.fleet, harvest.species
@@ -235,22 +249,30 @@ class Accounts:
     def _named(self, equation: Equation, members: Mapping[Any, Expr]) -> Keyed[Any]:
         return named(self._inputs.model, equation, members, self._period)
 
-    def _pairs(self) -> Iterable[Pair]:
-        return dict.fromkeys((harvest.fleet, harvest.species) for harvest in self._fishery.in_use())
-
     @cached_property
     def landings(self) -> Keyed[Pair]:
         """The weight landed, by fleet and species."""
         return self._named(
-            LANDINGS, {(k, s): self.effort[k] * self.per_effort("landings", k, s) for k, s in self._pairs()}
+            LANDINGS,
+            {(k, s): self.effort[k] * self.per_effort("landings", k, s) for k, s in self._fishery.pairs},
         )
 
     @cached_property
     def discards(self) -> Keyed[Pair]:
         """The weight discarded, by fleet and species."""
         return self._named(
-            DISCARDS, {(k, s): self.effort[k] * self.per_effort("discards", k, s) for k, s in self._pairs()}
+            DISCARDS,
+            {(k, s): self.effort[k] * self.per_effort("discards", k, s) for k, s in self._fishery.pairs},
         )
+
+    def by_metier(self, amount: Literal["landings", "discards"]) -> Keyed[tuple[str, str, str]]:
+        """By fleet, gear and species, of the fleets that have métiers."""
+        members = {}
+        for h in (h for h in self._fishery.in_use() if self._fishery.fleets[h.fleet].has_metiers):
+            take = self.stock(h.species).takes[h.path]
+            caught = self._amount(h.species)(take.lands if amount == "landings" else take.discards)
+            members[h.fleet, h.gear or "", h.species] = self._by_gear[h.fleet, h.gear] * caught
+        return Keyed(Equation(f"metier_{amount}", "fleet gear species", ""), members)
 
     @cached_property
     def f(self) -> Keyed[tuple[str, str, int]]:
@@ -259,7 +281,9 @@ class Accounts:
         for s, species in self._fishery.fished.items():
             for h in self._fishery.in_use(species) if species.structure == "age" else ():
                 effort = self.effort[h.fleet] * self._use(h)
-                for age, pattern in zip(species.classes, self._inputs.of(h).f_at_age, strict=True):
+                for age, pattern in zip(
+                    species.classes, self._inputs.in_year(h, self._place).f_at_age, strict=True
+                ):
                     members[h.fleet, s, age] = members.get((h.fleet, s, age), 0) + effort * pattern
         return Keyed(baranov.CATCH._replace(name="f", latex=""), members)
 

@@ -53,14 +53,16 @@ class Builder(Generic[P]):
         self.model, self.fishery, self._problem, self._whole = model, fishery, problem, whole
         self.horizon = 0
         if fishery.harvests:
-            pairs = list(dict.fromkeys((harvest.fleet, harvest.species) for harvest in fishery.in_use()))
             for name, members in (
                 ("FLEETS", fishery.fleets),
                 ("SPECIES", fishery.species),
-                ("HARVESTS", pairs),
+                ("HARVESTS", fishery.pairs),
             ):
                 terms.add(model, name, pyo.Set(initialize=list(members)))
-        self.inputs, self._needs = Inputs(model, fishery), Needs(fishery, model.local_name)
+        self.inputs, self._needs = (
+            Inputs(model, fishery, getattr(problem, "first_year", None)),
+            Needs(fishery, model.local_name),
+        )
         self.of, self.stocks = self.inputs.of, Stocks(self.inputs, coarse)
         self.outputs: dict[str, Any] = {}
         self.labels: dict[str, Labels] = {}
@@ -214,12 +216,16 @@ class Builder(Generic[P]):
         return self._kept(Accounts(basis, self._by_fleet(effort), period, settled))
 
     def one_year(
-        self, effort: Mapping[str, Expr], start: Start | None = None, period: Period | None = None
+        self,
+        effort: Mapping[str, Expr],
+        start: Start | None = None,
+        period: Period | None = None,
+        place: int = 0,
     ) -> Accounts:
         """The accounts of the first year, from the species' `numbers` or `biomass`, or from a `start`."""
         basis = self._basis(True, None if start else self._needs.one_year)
         accounts = Accounts(
-            basis, self._by_fleet(effort), period or self._period(), start or basis.first_numbers
+            basis, self._by_fleet(effort), period or self._period(), start or basis.first_numbers, place=place
         )
         return accounts if start else self._kept(accounts)
 

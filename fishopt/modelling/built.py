@@ -14,6 +14,7 @@ from fishopt.engine.arrays import Floats
 from fishopt.engine.compiler import compile_model
 from fishopt.equations.quadrature import Record
 from fishopt.errors import InputError
+from fishopt.fishery.notes import notes_on
 from fishopt.modelling.calibration import calibrated_values
 from fishopt.modelling.fixed import breaches, suspects
 from fishopt.modelling.formulation import Formulation, numbers_for
@@ -228,6 +229,7 @@ class Built:
         answer.text *= solution.solved
         answer.problem = answer.problem or (problem if self._anew else None)
         answer.fishery, answer.settings = answer.fishery or problem.fishery, recorded(job.solver, settings)
+        answer.warnings += dict.fromkeys(notes_on(problem, "problem"))
         if self._fixed_names:
             fixed = self.program.output(_FIXED, np.zeros(self.program.x.numel()), job.parameters)
             answer.warnings += breaches(self._fixed_names, fixed)

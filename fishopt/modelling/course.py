@@ -70,7 +70,7 @@ class Course:
             efforts = {k: effort[label, k] for k in self._fishery.fleets}
             prices = {s: by_year[t] for s, by_year in price_factors.items()}
             self.years.append(
-                Accounts(basis, efforts, period(label), partial(self.numbers, t), prices, needs)
+                Accounts(basis, efforts, period(label), partial(self.numbers, t), prices, needs, place=t)
             )
             for s in species if t + 1 < len(self.labels) else ():
                 self._carry(t + 1, s)
@@ -101,10 +101,17 @@ class Course:
             self._leaves[t, s] = fishing.following(numbers, recruits)[late:]
         return self._leaves[t, s]
 
-    def next_ssb(self, t: int, s: str) -> Expr:
-        """Next year's, if this year's F goes on."""
+    def fishing_in(self, t: int, s: str, effort: Mapping[str, Expr], name: str) -> Fishing:
+        """What other efforts than its own would do to a species, in the year at place t."""
+        period = self._period(self.labels[0] + t)._replace(name=name)
+        return Accounts(self._basis, effort, period, partial(self.numbers, t), place=t).fishing(s)
+
+    def next_ssb(self, t: int, s: str, after: Mapping[str, Expr] | None = None) -> Expr:
+        """Next year's, if this year's effort goes on, or else at the effort `after`."""
         if (t, s) not in self._next_ssb:
             fishing, following = self.years[t].fishing(s), self.leaves(t, s)
+            if after or self._basis.stocks.changes(self._fishery.species[s], t):
+                fishing = self.fishing_in(t + 1, s, after or self.years[t].effort, "next")
             if self._spawned_this_year(s):
                 following = [self._recruits(t + 1, s, following, fishing, "next"), *following]
             members = {s: fishing.ssb(following)}

@@ -10,11 +10,11 @@ import pyomo.core as pyo
 from pyomo.core.expr.numeric_expr import NPV_MaxExpression, NPV_MinExpression
 
 from fishopt.engine.roles import Role, hint, mark
-from fishopt.equations.algebra import Expr, least, total, value, where
+from fishopt.equations.algebra import Expr, least, size, total, value, where
 from fishopt.equations.quotas import standing_effort
 from fishopt.equations.terms import Equation, Keyed, Variables, component, constraints, named, ours, variables
 from fishopt.errors import InputError
-from fishopt.fishery.components import Fleet, Harvest
+from fishopt.fishery.components import PARTS_ROUNDING, Fleet, Harvest
 from fishopt.modelling.inputs import Inputs
 from fishopt.strategies import roles
 
@@ -108,8 +108,9 @@ class Decisions:
 
     def ceiling(self, k: str) -> Expr:
         """The effort beyond which a fleet is not asked to go for its quota."""
-        patterns = (self._inputs.of(h).f_at_age for h in self._fishery.in_use(self._fishery.fleets[k]))
-        return roles.GREATEST_F / (total(f for pattern in patterns for f in pattern or [1.0]) + 1e-15)
+        harvests = self._fishery.in_use(self._fishery.fleets[k])
+        given = (self._inputs.in_year(h, place) for h in harvests for place in (None, *[0] * bool(h.yearly)))
+        return roles.GREATEST_F / (total(f for h in given for f in h.f_at_age or [h.catchability]) + 1e-15)
 
     def _new(self, equation: Equation) -> Any:
         if ours(self._model, equation.name) is not None:
@@ -148,7 +149,11 @@ class Decisions:
 
     def gears(self, fleet: Fleet) -> dict[str, Expr]:
         """The part of a fleet's effort that each of its gears has."""
-        if fleet.name not in self._gears:
+        if fleet.name not in self._gears and fleet.has_metiers:
+            parts = self._gears[fleet.name] = self._inputs.of(fleet).gear
+            margin = PARTS_ROUNDING - size(sum(parts.values()) - 1)
+            self._inputs.require(margin, f"{fleet.path}.gear: the parts of the effort must sum to 1")
+        elif fleet.name not in self._gears:
             gears = self._fishery.gears(fleet)
             self._gears[fleet.name] = (
                 self._choice(fleet, gears) if len(gears) > 1 else dict.fromkeys(gears, 1.0)

@@ -30,10 +30,12 @@ from fishopt.errors import InputError, UnknownIndex, suggestion
 from fishopt.fishery.components import Component, Fleet, Harvest, Species
 from fishopt.fishery.fishery import Fishery
 from fishopt.fishery.schema import Schema, parts_of
-from fishopt.fishery.values import ByClass, Either, ListOf, Number
+from fishopt.fishery.values import BY_YEAR, ByClass, Either, ListOf, Number, latest, years_of
 from fishopt.modelling.watched import unwatched
 
 ANY_NUMBER = Number(may_be_infinite=True)
+# In a large fishery these defaults are plain numbers, which drop out of the model. To state one rebuilds it.
+_USUALLY_UNSTATED, _MOST_CELLS_FOR_DEFAULTS = ("landed", "discard_survival"), 2500
 
 
 class Slot:
@@ -124,9 +126,13 @@ class Slots:
 class Inputs(Slots):
     """Makes an input a Param on first use: `species.cod.numbers` is `model.species["cod"].numbers`."""
 
-    def __init__(self, model: Model, fishery: Fishery) -> None:
+    def __init__(self, model: Model, fishery: Fishery, first_year: int | None) -> None:
         super().__init__()
         self.model, self.fishery = model, fishery
+        starts = (years[0] for component in fishery for years in component.yearly.values())
+        self.first_year = max(starts, default=0) if first_year is None else first_year
+        cells = sum(len(fishery.species[harvest.species].labels) for harvest in fishery.harvests)
+        self._is_large = cells > _MOST_CELLS_FOR_DEFAULTS
         self._views: dict[str, View] = {}
 
     @overload
@@ -148,7 +154,19 @@ class Inputs(Slots):
             classes = species.classes if isinstance(species, Species) else []
             worked_out = {"f_at_age": self.fishery.pattern(owner)} if isinstance(owner, Harvest) else {}
             self._views[path] = View(self, owner, path, self._block(owner), "", classes, worked_out)
+            if self._is_large and isinstance(owner, Harvest):
+                defaults = {
+                    key: getattr(owner, key) for key in _USUALLY_UNSTATED if key not in owner.stated()
+                }
+                vars(self._views[path]).update(
+                    {key: [v] * (len(classes) or 1) for key, v in defaults.items()}
+                )
         return self._views[path]
+
+    def in_year(self, owner: Species | Harvest, place: int | None) -> Any:
+        """As `of`, in the year at this place from the first. Without one, with the values that go on for ever."""
+        view: Any = self.of(owner)
+        return view if place is None or not owner.yearly else _InYear(view, self.first_year + place)
 
     def capped(self, fleet: Fleet) -> FleetInputs:
         """A fleet's inputs, whose efforts are required to stay in order."""
@@ -212,6 +230,14 @@ class _Table(dict[Any, Any]):
         raise UnknownIndex(self._path, name, self)
 
 
+class _InYear:
+    def __init__(self, view: View, year: int) -> None:
+        self._view, self._year = view, year
+
+    def __getattr__(self, key: str) -> Any:
+        return self._view.in_year(key, self._year)
+
+
 class View:
     """Reads as what it wraps does, but a number is a Param, and a value by class is a list of them."""
 
@@ -228,6 +254,7 @@ class View:
         self._slots, self._owner, self._path, self._worked_out = slots, owner, path, worked_out
         self._block, self._prefix, self._classes = block, prefix, classes
         self._indexed: dict[str, Any] = {}
+        self._by_year: dict[str, Mapping[str, Any]] = {}
 
     def __getattr__(self, key: str) -> Any:
         keys = [*type(self._owner).model_fields, *(self._owner.model_extra or ())]
@@ -235,10 +262,17 @@ class View:
             if key.startswith("_") or hasattr(self._owner, key):
                 return getattr(self._owner, key)
             raise AttributeError(f"{self._path} has no key '{key}'{suggestion(key, keys)}")
-        found = vars(self)[key] = self._parameters(
-            key, (), self._worked_out.get(key, getattr(self._owner, key))
-        )
-        return found
+        stated = self._worked_out.get(key, getattr(self._owner, key))
+        found = self._parameters(key, (), stated)
+        if years_of(stated):
+            self._by_year[key] = found[BY_YEAR]
+        vars(self)[key] = latest(found)
+        return vars(self)[key]
+
+    def in_year(self, key: str, year: int) -> Any:
+        """The last year given goes on."""
+        last = getattr(self, key)
+        return self._by_year[key].get(str(year), last) if key in self._by_year else last
 
     def show_all(self) -> None:
         for key in type(self._owner).model_fields:

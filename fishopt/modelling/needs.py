@@ -11,6 +11,7 @@ from fishopt.errors import Fault, gathering, listing, suggestion
 from fishopt.fishery.components import Component, Species
 from fishopt.fishery.curves import follows_mesh
 from fishopt.fishery.fishery import Fishery
+from fishopt.fishery.values import latest
 from fishopt.modelling.calibration import calibrations
 from fishopt.tables.classes import edges, overlaps
 
@@ -39,10 +40,28 @@ class Needs:
             names, self.fishery.species if section == "species" else self.fishery.fleets, section, key
         )
 
-    def one_gear_each(self) -> Iterator[Fault]:
+    def one_gear_each(self, or_metiers: bool = False) -> Iterator[Fault]:
         for fleet in self.fishery.fleets.values():
-            if len(gears := self.fishery.gears(fleet)) > 1:
-                yield Fault(f"is required, to choose among {listing(gears)}", f"{fleet.path}.gear")
+            if len(gears := self.fishery.gears(fleet)) > 1 and not (or_metiers and fleet.has_metiers):
+                cause = (
+                    f"must be one gear in a problem of kind '{self.kind}'" if fleet.gear else "is required"
+                )
+                yield Fault(f"{cause}, to choose among {listing(gears)}", f"{fleet.path}.gear")
+
+    def first_year(self, year: int) -> Iterator[Fault]:
+        for component in self.fishery:
+            for key, years in component.yearly.items():
+                if years[0] > year:
+                    cause = f"has no value for the first year, {year}; it starts in {years[0]}"
+                    yield Fault(cause, f"{component.path}.{key}")
+
+    def numbers_or_biomass(self, species: Species) -> Iterator[Fault]:
+        """For a year's quotas."""
+        if species.structure == "biomass":
+            yield from self.one_year(species)
+        else:
+            yield from self.by_age(species)
+            yield from self.keys(species, "numbers")
 
     def by_age(self, species: Species) -> Iterator[Fault]:
         yield from self.keys(species, "ages", "natural_mortality")
@@ -136,7 +155,7 @@ class Needs:
         if (
             species.plus_group
             and species.natural_mortality is not None
-            and not np.ravel(species.natural_mortality)[-1]
+            and not np.ravel(latest(species.natural_mortality))[-1]
         ):
             cause = "must be above 0 in a plus group, which else has no steady state"
             yield Fault(cause, f"{species.path}.natural_mortality")

@@ -66,15 +66,29 @@ class Stocks:
         # What is missing is named by the accounts.
         return sum(rates, 0.0) / len(rates) if rates and rates[0] is not None else 1.0
 
-    def of(self, species: Species, efforts: Efforts, yearly: bool, today: bool) -> Stock:
-        """The one that suits these efforts. Today's has each fleet's stated mesh."""
-        harvests = self.fishery.in_use(species)
+    def changes(self, species: Species, place: int) -> bool:
+        """Whether any of its inputs, or of its harvests', is another in the year after this one."""
+        return self._last_changes[species.name] > place
+
+    @cached_property
+    def _last_changes(self) -> dict[str, int]:
+        return {
+            s: self.fishery.last_year_given(species) - self.inputs.first_year
+            for s, species in self.fishery.species.items()
+        }
+
+    def of(self, species: Species, efforts: Efforts, place: int | None, today: bool) -> Stock:
+        """The one that suits these efforts, in a year or in the steady state. Today's has the stated meshes."""
+        harvests, yearly = self.fishery.in_use(species), place is not None
         if species.structure != "length":
-            if species.name not in self._made:
+            place = place if place is not None and self.changes(species, place) else None
+            if (species.name, place) not in self._made:
                 kind = AgeStock if species.structure == "age" else BiomassStock
-                given = {harvest.path: self.inputs.of(harvest) for harvest in harvests}
-                self._made[species.name] = kind(self.inputs.model, self.inputs.of(species), given)
-            return self._made[species.name]
+                given = {harvest.path: self.inputs.in_year(harvest, place) for harvest in harvests}
+                self._made[species.name, place] = kind(
+                    self.inputs.model, self.inputs.in_year(species, place), given
+                )
+            return self._made[species.name, place]
         first: dict[Hashable, Expr] = {}
         shared = all(
             _is_same(first.setdefault(self.decisions.group(h), efforts[h.path]), efforts[h.path])

@@ -48,8 +48,11 @@ class Management:
         self._stated = {s: by_year[:, :1].copy() for s, by_year in tacs.items()}
         self._last: dict[str, Floats] = {}
 
-    def set_tacs(self, year: int, landings: Floats | None) -> dict[int, str]:
-        """Gives the replicates that have failed for want of a usable TAC, and why."""
+    def set_tacs(self, year: int, landings: Floats | None, in_force: Floats | None) -> dict[int, str]:
+        """From last year's landings and TACs. Gives the replicates that have no usable TAC, and why."""
+        for s, tac in zip(self._manager.species, in_force, strict=True) if in_force is not None else ():
+            if s in self._last:
+                self._last[s] = np.where(np.isnan(tac), self._last[s], tac)
         observation = self._observation(year, self._landings_today() if landings is None else landings)
         with np.errstate(all="ignore"):
             given = self._by_species(self._manager.rule(observation))

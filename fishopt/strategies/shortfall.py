@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from itertools import product
 
@@ -29,7 +29,7 @@ class Shortfall:
         stuck: Stuck,
         fishery: Fishery,
         rule: Callable[[str], str],
-        verb: str,
+        verbs: Mapping[str, str],
         standing: Mask | bool = False,
     ) -> None:
         self._capped, self._found = partial(capped_one, stuck.program, stuck.parameters), stuck.found
@@ -39,7 +39,7 @@ class Shortfall:
         self._pairs = [everyone[place] for place in held]
         self._takers = {(harvest.fleet, harvest.species) for harvest in fishery.in_use()}
         self._output = lambda name, effort: stuck.output(name, effort).ravel()[held]
-        self._rule, self._verb, self._standing = rule, verb, standing
+        self._rule, self._verbs, self._standing = rule, verbs, standing
 
     def told(self) -> str:
         found = self._found
@@ -85,8 +85,8 @@ class Shortfall:
                 had = f"is {self._output('taken', alone.effort)[row]:.6g} alone, and less beside the others"
             else:
                 had = f"while the others take theirs is {most:.6g}"
-            head = f"fleet '{fleet}' cannot {self._verb} its quota of {quota:.6g} of {s}"
-            yield f"{head}: the most it can {self._verb} {had}"
+            head = f"fleet '{fleet}' cannot {self._verbs[s]} its quota of {quota:.6g} of {s}"
+            yield f"{head}: the most it can {self._verbs[s]} {had}"
 
     def _together(self, ends: Capped, absent: Mask) -> Iterator[str]:
         short = list(self._short(ends, self._fleets[ends.stuck & ~absent].tolist()))
@@ -94,10 +94,10 @@ class Shortfall:
         for species in dict.fromkeys(s for _, _, s, _ in short):
             rivals = listing((repr(k) for k in fishing if (k, species) in self._takers), most=30)
             each = [
-                f"'{k}' has {quota:.6g}, and the most it can {self._verb} while the others take theirs is "
+                f"'{k}' has {quota:.6g}, and the most it can {self._verbs[species]} while the others take theirs is "
                 f"{most:.6g}"
                 for row, k, _, quota in [item for item in short if item[2] == species][:3]
                 if (most := self._most_beside_others(k, row, absent)) is not None
             ]
-            head = f"fleets {rivals} cannot {self._verb} their quotas of {species} together"
+            head = f"fleets {rivals} cannot {self._verbs[species]} their quotas of {species} together"
             yield ": ".join(filter(None, [head, "; ".join(each)]))

@@ -84,8 +84,8 @@ def _run(shared: tuple[Simulation, Job, Kernels, Floats | None], block: range) -
     if manager or job.settings.time_limit < math.inf:
         managed = manager and Management(manager, {s: rows(span) for s, span in tacs.items()}, run, block)
         for year in range(years.count):
-            landings = record.array(memory, "landings")[year - 1] if year else None
-            refused |= managed.set_tacs(year, landings) if managed else {}
+            last = (record.array(memory, name)[year - 1] if year else None for name in ("landings", "tac"))
+            refused |= managed.set_tacs(year, *last) if managed else {}
             run.solve(range(year, year + 1))
     else:
         run.solve(range(years.count))

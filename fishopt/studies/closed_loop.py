@@ -91,7 +91,7 @@ def _handed_over(
     problem: Any, rule: Callable[[Observation], Any], keys: dict[str, Any]
 ) -> tuple[Manager, dict[str, Any]]:
     """The keys with a TAC in every year for the rule to set, and nothing that would set it aside."""
-    shared = [h.species for h in problem.fishery.in_use() if Holdings(problem).shares_tac(h)]
+    shared = [s for k, s in problem.fishery.pairs if Holdings(problem).shares_tac(k, s)]
     ruled = list(dict.fromkeys([*problem.tac, *keys.get("harvest_rule", ())] or shared))
     if not ruled:
         raise InputError(Fault("no harvest has a `share`, so a TAC would reach no fleet", "problem"))

@@ -50,8 +50,8 @@ KEYS = {
     ),
     "column": Key("a heading", "The column of values. It may be left out where there is only one.", _is_word),
     "years": Key(
-        "a year, [first, last], or a longer rising list",
-        "The years to keep of a table, or to average for a value by age.",
+        'a year, [first, last], a longer rising list, or "each"',
+        'The years to keep of a table, or to average for a value by age. "each" gives that a value a year.',
         _are_years,
     ),
     "where": Key(

@@ -43,17 +43,35 @@ def whole_table(given: Any, axes: Sequence[str], allowed: Any, across: str = "")
         return _whole(sheet, reference, axes, allowed, across)
 
 
-def one_column(given: Any, axes: Sequence[str], allowed: Any) -> Table | float:
-    """A value by class: one column, or the mean of some years. FLR's age 'all' gives one number."""
+def one_column(given: Any, axes: Sequence[str], allowed: Any, never_zero: bool = False) -> Table | float:
+    """A value by class: one column, or the mean of some years. FLR's age 'all' gives one number.
+
+    What is `never_zero`, as a weight is, has its zeros left out of a mean.
+    """
     if isinstance(given, Table):
         return given
     with _told_under_its_key():
         sheet, reference = _sheet(given, axes, True, _FOR_VALUES)
         if (age := sheet.find("age")) is not None and {c.lower() for c in sheet.distinct(age)} == {"all"}:
             rows = [Row(line, [*row[:age], "0", *row[age + 1 :]]) for line, row in sheet.rows]
-            table = _column(replace(sheet, rows=rows), reference, axes, allowed)
+            table = _column(replace(sheet, rows=rows), reference, axes, allowed, never_zero)
             return float(table.filled().array()[0, 0])
-        return _column(sheet, reference, axes, allowed)
+        return _column(sheet, reference, axes, allowed, never_zero)
+
+
+def years_in(given: Mapping[str, Any], axes: Sequence[str]) -> list[int]:
+    """Those that a file of values by class has."""
+    with _told_under_its_key():
+        sheet, reference = _sheet(given, axes, True, _FOR_VALUES)
+        if (year := sheet.find(*ACROSS["year"])) is None:
+            found = [cells.year(heading) for heading in sheet.headings if _is_year(heading)]
+        else:
+            reading = Reading(sheet.data(year))
+            found = reading.column(year, cells.year)
+            reading.finish()
+        if not found:
+            raise InputError(sheet.fault("has no column 'year', and no columns headed by years"))
+        return sorted(set(found))
 
 
 def labels_of(given: Any, axis: str) -> tuple[Label, ...]:
@@ -129,19 +147,21 @@ def _refuse_several_species(sheet: Sheet) -> None:
         raise InputError(sheet.fault(f"holds {listing(names.values())}; choose one, as in {fix}"))
 
 
-def _column(sheet: Sheet, reference: Reference, axes: Sequence[str], allowed: Any) -> Table:
+def _column(sheet: Sheet, reference: Reference, axes: Sequence[str], allowed: Any, never_zero: bool) -> Table:
     has_year = sheet.find(*ACROSS["year"]) is not None
     if has_year and not _has_axis(sheet, axes) and _is_year(reference.column or "") and not reference.years:
         reference = replace(reference, column=None, years=(cells.year(reference.column or ""),))
     if has_year or reference.years:
-        return _mean_of_years(_whole(sheet, reference, axes, allowed, "year"), bool(reference.years))
+        return _mean_of_years(
+            _whole(sheet, reference, axes, allowed, "year"), bool(reference.years), never_zero
+        )
     axis, labels = _axis(sheet, axes)
     sheet = sheet.data(labels)
     if reference.column is not None:
         columns = [_year_column(sheet, reference.column)]
     elif len(columns := _values(sheet, reference, labels)) != 1:
         if columns and all(_is_year(sheet.headings[k]) for k in columns):
-            return _mean_of_years(_whole(sheet, reference, axes, allowed, "year"), False)
+            return _mean_of_years(_whole(sheet, reference, axes, allowed, "year"), False, False)
         choices = [heading for k, heading in enumerate(sheet.headings) if k != labels]
         raise InputError(sheet.fault(f"say which `column` to read{suggestion('', choices)}"))
     return _distinct(sheet, axis, labels, {sheet.headings[columns[0]]: columns[0]}, allowed)
@@ -165,14 +185,21 @@ def _distinct(sheet: Sheet, axis: str, labels: int, columns: dict[str, int], all
     return table.without_repeats()
 
 
-def _mean_of_years(table: Table, chosen: bool) -> Table:
+def _mean_of_years(table: Table, chosen: bool, never_zero: bool) -> Table:
     first, last = table.columns[0], table.columns[-1]
     table = table.without_repeats()
     if not chosen and any(len(set(row)) > 1 for row in table.rows):
         example = f"years = {last}, or years = [{first}, {last}] for their mean"
         raise InputError(table.fault(f"varies by year; say which, as in {example}"))
     name = first if first == last else f"{first} to {last}"
-    return replace(table, columns=(name,), rows=tuple((_mean(row),) for row in table.rows))
+    rows: list[Sequence[float | None]] = list(table.rows)
+    if never_zero and (gaps := [k for k, row in enumerate(rows) if 0 in row and any(row)]):
+        where = listing(f"{table.axis} {table.labels[k]} in {table.columns[rows[k].index(0)]}" for k in gaps)
+        table = table.noting(
+            f"a 0, as at {where}, is taken to mean that none was measured, and is left out of the mean"
+        )
+        rows = [[value for value in row if value != 0] or row for row in rows]
+    return replace(table, columns=(name,), rows=tuple((_mean(row),) for row in rows))
 
 
 def _mean(row: Sequence[float | None]) -> float | None:

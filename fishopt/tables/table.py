@@ -26,6 +26,7 @@ class Table:
     rows: tuple[tuple[float | None, ...], ...]
     file: str = field(default="", compare=False)
     lines: tuple[int, ...] = field(default=(), compare=False)
+    notes: tuple[str, ...] = field(default=(), compare=False)  # what a result should warn of
 
     def __repr__(self) -> str:
         return f"<table of {len(self.rows)} {self.axis}s by {listing(self.columns)}>"
@@ -42,6 +43,9 @@ class Table:
             place = [f"{self.axis} {listing(dict.fromkeys(self.labels[k] for k in rows))}"]
         place += [] if column is None else [f"column '{self.columns[column]}'"]
         return under_its_key(Fault(cause, ", ".join(place), self.file))
+
+    def noting(self, note: str) -> Table:
+        return replace(self, notes=(*self.notes, note))
 
     def at(self, labels: Sequence[Label]) -> Table:
         """The rows with these labels, in their order. Other rows are left out."""

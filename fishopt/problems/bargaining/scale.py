@@ -20,7 +20,10 @@ def ranking(fishery: Fishery) -> Rows:
             f"{fleet.path}.{key}": None
             for key in ("min_effort", "max_effort", "min_mesh", "max_mesh", "sector")
         }
-        today |= {f"{fleet.path}.effort": 1.0, f"{fleet.path}.gear": next(iter(fishery.gears(fleet)), None)}
+        today |= {
+            f"{fleet.path}.effort": 1.0,
+            f"{fleet.path}.gear": fleet.gear or next(iter(fishery.gears(fleet)), None),
+        }
     values = Rent(changed_fishery(fishery, today), maximise="revenue").solve().values
     return classified(
         [

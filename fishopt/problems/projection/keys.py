@@ -2,14 +2,25 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator, Mapping
-from typing import Annotated, Any, Literal, TypeAlias
+from typing import Annotated, Any, Literal, Self, TypeAlias
 
 from pydantic import StrictBool
 
 from fishopt.errors import Fault
 from fishopt.fishery.schema import Schema
-from fishopt.fishery.values import NON_NEGATIVE, Either, ListOf, Name, NonNegative, Number, Positive, is_list
+from fishopt.fishery.values import (
+    NON_NEGATIVE,
+    Correlation,
+    Either,
+    ListOf,
+    Name,
+    NonNegative,
+    Number,
+    Positive,
+    is_list,
+)
 from fishopt.problems.quota.keys import QuotaKeys
 
 SIDES = ("value", "min", "max")
@@ -28,13 +39,14 @@ Reference: TypeAlias = Annotated[
     Any,
     Either(lambda given: Literal["previous"] if isinstance(given, str) else Year, 'a year, or "previous"'),
 ]
+After: TypeAlias = Literal["same", "status_quo"]
 
 
 class Target(Schema):
     """A value to reach, limits to stay within, or both; for one fleet, or for a species."""
 
-    quantity: Literal["landings", "catch", "effort", "fbar", "ssb"]
-    """What is aimed at. `ssb` is next year's."""
+    quantity: Literal["landings", "catch", "effort", "fbar", "ssb", "harvest_rate"]
+    """What is aimed at. `ssb` is next year's, and `harvest_rate` is catch over biomass."""
     species: Name | None = None
     """Needed where there are several, but for effort and for a fleet's total landings or catch."""
     fleet: Name | None = None
@@ -58,6 +70,8 @@ class Target(Schema):
     split: Literal["share", "effort"] | None = None
     """Whether a species' fleets keep to their `share`, or move by one multiplier on effort. Without it, by
     share for landings or catch where every fleet has one."""
+    after: After = "same"
+    """For `ssb`: the effort that it assumes next year, where some F falls before spawning."""
 
     def faults(self) -> Iterator[Fault]:
         stated = {side: getattr(self, side) for side in SIDES if getattr(self, side) is not None}
@@ -76,6 +90,8 @@ class Target(Schema):
             yield Fault(f"{self.first_year} is after last_year, {self.last_year}", "first_year")
         if self.before is not None and self.relative_to is None:
             yield Fault("needs `relative_to`", "before")
+        if self.after != "same" and self.quantity != "ssb":
+            yield Fault("is for a target on `ssb`", "after")
         if self.split and (self.fleet or self.quantity == "effort"):
             yield Fault("is for a target that a species' fleets meet together", "split")
 
@@ -94,10 +110,21 @@ class HarvestRule(Schema):
     """The SSB below which F falls, in a straight line."""
     closure: NonNegative = 0.0
     """The SSB at which F reaches 0."""
+    sets: Literal["tac", "effort"] = "tac"
+    """Whether the advice is a TAC, or the effort itself, of all fleets that have no fixed one."""
 
     def faults(self) -> Iterator[Fault]:
         if self.trigger and self.closure > self.trigger:
             yield Fault(f"{self.closure:g} is above trigger, {self.trigger:g}", "closure")
+
+
+class FError(Schema):
+    """The F that happens is the F intended times exp(sigma z), where z is standard normal."""
+
+    sigma: NonNegative
+    """The standard deviation of the logarithm, in any one year."""
+    rho: Correlation = 0.0
+    """The correlation of z from one year to the next."""
 
 
 class CatchOptions(Schema):
@@ -111,13 +138,27 @@ class CatchOptions(Schema):
     """The TAC to compare with. Without it, the year before's TAC or landings; in the first year, its own."""
     fbar: dict[Name, NonNegative] = {}
     """More options by name, each an Fbar."""
+    landings: dict[Name, NonNegative] = {}
+    """More options by name, each a weight landed."""
+    catch: dict[Name, NonNegative] = {}
+    """More options by name, each a weight of landings and discards."""
+    ssb: dict[Name, NonNegative] = {}
+    """More options by name, each an SSB for the next year."""
+    split: Literal["share", "effort"] | None = None
+    """How the fleets move, as for a target."""
+    after: After = "same"
+    """The effort that next year's SSB assumes, where some F falls before spawning: the option's, or today's."""
+
+    def faults(self) -> Iterator[Fault]:
+        names = Counter(name for key in ("fbar", "landings", "catch", "ssb") for name in getattr(self, key))
+        yield from (Fault(f"has two options called '{name}'") for name, count in names.items() if count > 1)
 
 
 def _options(given: Any) -> Any:
     return CatchOptions if isinstance(given, Mapping | CatchOptions) else Literal[True, False]
 
 
-Options: TypeAlias = Annotated[Any, Either(_options, "true, false, or { species, year, tac, fbar }")]
+Options: TypeAlias = Annotated[Any, Either(_options, "true, false, or a table")]
 
 
 def of_year(amounts: Any, place: int) -> Any:
@@ -142,6 +183,12 @@ class ProjectionKeys(QuotaKeys):
     """By species: sets the TAC in the years that `tac` and `targets` leave open."""
     observation_error: NonNegative | None = None
     """The standard deviation of the logarithm of the error in the stock that a harvest rule sees."""
+    data_lag: Annotated[int, Number(0, 100, whole=True)] = 0
+    """A harvest rule sees the stock of this many years ago; or the first year's, before that."""
+    implementation_error: NonNegative | None = None
+    """The standard deviation of the logarithm of the factor, with a mean of 1, by which a fleet misses its quotas."""
+    f_error: FError | None = None
+    """A factor on every fleet's effort, with a median of 1."""
     max_f: Positive | None = None
     """The F, at its most fished age, at which a fleet without `max_effort` gives up on its quota."""
     replicates: Annotated[int, Number(1, 10_000_000, whole=True)] = 1
@@ -151,4 +198,28 @@ class ProjectionKeys(QuotaKeys):
     catch_options: Options = False
     """Adds the table `catch_options`, as on an advice sheet."""
     scenarios: StrictBool = False
-    """Adds the tables `scenarios` and `scenario_stocks`: the same projection under each `rule`."""
+    """Adds the tables of scenarios: the same projection under each `rule`."""
+
+    def spawns_late(self, s: str) -> bool:
+        """Whether some of its F may fall before spawning."""
+        species = self.fishery.species[s]
+        return bool(species.ages) and species.has_ssb and species.f_before_spawning != 0
+
+    @property
+    def _chance(self) -> dict[str, Any]:
+        """The changes that leave nothing to it."""
+        errors = ("observation_error", "implementation_error", "f_error")
+        changes: dict[str, Any] = {f"problem.{key}": None for key in errors if getattr(self, key)}
+        for species in (each for each in self.fishery.species.values() if each.recruitment):
+            random = (key for key in ("sigma", "residuals", "rho") if getattr(species.recruitment, key))
+            changes |= {f"{species.path}.recruitment.{key}": None for key in random}
+        return changes
+
+    @property
+    def is_calm(self) -> bool:
+        return self.replicates == 1 and not self._chance
+
+    def without_chance(self) -> Self:
+        return self.changed(
+            self._chance | {f"problem.{key}": None for key in ("replicates", "catch_options", "scenarios")}
+        )

@@ -1,6 +1,7 @@
 """How replicates fared: their statuses, the risk to each stock, yield and its variability, and rent.
 
-Every array here is by replicate, then year, then fleet or species, with NaN once a replicate has stopped.
+Every array here is by replicate, then year, then fleet or species. Effort is NaN once a replicate has
+stopped.
 """
 
 from __future__ import annotations
@@ -14,7 +15,7 @@ from fishopt.engine.arrays import Floats, Mask
 from fishopt.modelling.result import Rows
 from fishopt.problems.projection.keys import ProjectionKeys
 from fishopt.problems.projection.plan import CAPS, reasons_of
-from fishopt.strategies.protocol import STATUSES
+from fishopt.strategies.protocol import LIMIT, STATUSES
 
 COLLAPSED_BELOW = 0.01  # of the first year's SSB
 BAND = (0.05, 0.95)
@@ -35,6 +36,25 @@ def quantiles(values: Floats, parts: tuple[float, ...]) -> Floats:
     return low + (high - low) * (places % 1)
 
 
+def with_collapses(arrays: Mapping[str, Floats], codes: np.ndarray) -> Mapping[str, Floats]:
+    """A replicate that has stopped has nothing left, and lands nothing. To leave it out would flatter the
+    rest.
+
+    One that only ran out of time says nothing, and is left out.
+    """
+    if not codes.any():
+        return arrays
+    stopped, found = np.isnan(arrays["effort"][..., 0]), dict(arrays)
+    for name in ("ssb", "biomass", "landings", "discards", "revenue", "rent"):
+        values, more = arrays[name], (..., *[None] * (arrays[name].ndim - 2))
+        is_given = ~np.isnan(values[~stopped]).all(axis=0)
+        values = values if name in ("ssb", "biomass") else np.where(stopped[more], np.nan, values)
+        found[name] = np.where(
+            (stopped & (codes != LIMIT)[:, None])[more] & is_given & np.isnan(values), 0.0, values
+        )
+    return found
+
+
 def _variability(landings: Floats) -> Floats:
     """The mean change from one year to the next, over the mean of those years' landings."""
     change, later = (mean(each, axis=1) for each in (np.abs(np.diff(landings, axis=1)), landings[:, 1:]))
@@ -46,7 +66,7 @@ class Performance:
     def __init__(self, problem: ProjectionKeys, arrays: Mapping[str, Floats], codes: np.ndarray) -> None:
         self._problem, self._arrays = problem, arrays
         self._going = ~np.isnan(arrays["effort"][..., 0])
-        self._landings = np.where(self._going[..., None], arrays["landings"].sum(axis=2), np.nan)
+        self._landings = arrays["landings"].sum(axis=2)
         self._yield, rent = self._landings.sum(axis=2), arrays["rent"]
         earns = ~np.isnan(rent).all(axis=(0, 1))
         self._rent = rent[..., earns].sum(axis=2) if earns.any() else np.full(self._going.shape, np.nan)

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 from fishopt.equations.recruitment import recruitment_lag
 from fishopt.errors import Fault, listing
-from fishopt.fishery.components import Harvest
 from fishopt.fishery.stated import Stated
 from fishopt.modelling.needs import Needs
 from fishopt.problems.projection.keys import SIDES, ProjectionKeys, Target, of_year
@@ -49,7 +48,7 @@ CAPS = ("max_effort", "max_f")
 
 
 def reasons_of(problem: ProjectionKeys) -> list[Reason]:
-    plain = ("effort", "min_effort", *CAPS, "value", "profit", *problem.fishery.species)
+    plain = ("effort", "min_effort", *CAPS, "value", "profit", "harvest rule", *problem.fishery.species)
     return [
         *map(Reason, plain),
         *(Reason(aim.label(side), aim) for aim in aims_of(problem) for side in SIDES),
@@ -58,7 +57,16 @@ def reasons_of(problem: ProjectionKeys) -> list[Reason]:
 
 def holdings(problem: ProjectionKeys) -> Holdings:
     aimed = ((t.fleet, species_of(problem, t)) for t in problem.targets if t.quantity != "effort")
-    return Holdings(problem, problem.harvest_rule, aimed)
+    by_effort = [s for s, rule in problem.harvest_rule.items() if rule.sets == "effort"]
+    return Holdings(
+        problem, problem.harvest_rule.keys() - by_effort, (*aimed, *((None, s) for s in by_effort))
+    )
+
+
+def scenarios_of(problem: ProjectionKeys) -> list[str]:
+    held = holdings(problem)
+    species = [s for s in problem.fishery.species if any((k, s) in held.held for k in problem.fishery.fleets)]
+    return ["min", "max", *species, "status_quo", *["value"] * (not held.unpriced())]
 
 
 def aims_of(problem: ProjectionKeys) -> list[Aim]:
@@ -105,9 +113,10 @@ def distinct_years(problem: ProjectionKeys) -> int:
     changes += [
         aim.years.start if aim.years.stop == problem.years else aim.years.stop for aim in aims_of(problem)
     ]
-    return min(
-        max([2, *changes, *(recruitment_lag(Stated(each)) for each in recruitments)]) + 1, problem.years
-    )
+    lag = max([problem.data_lag + 1, *(recruitment_lag(Stated(each)) for each in recruitments)])
+    # What the last year reads of earlier ones must have the values that go on, too.
+    given = max(map(problem.fishery.last_year_given, problem.fishery.species.values())) - problem.first_year
+    return min(max([2, *changes, lag + max(given, 0)]) + 1, problem.years)
 
 
 class Plan:
@@ -134,13 +143,24 @@ class Plan:
         self._own = {(aim.fleet, aim.species) for aim in self.values if aim.fleet}
 
     def has_tac(self, s: str) -> bool:
-        stated = of_year(self._problem.tac.get(s), self.year) is not None
-        return s not in self.aimed and (stated or s in self._problem.harvest_rule)
+        stated, rule = of_year(self._problem.tac.get(s), self.year), self._problem.harvest_rule.get(s)
+        return s not in self.aimed and (stated is not None or (rule is not None and rule.sets == "tac"))
 
-    def direct_quota(self, harvest: Harvest) -> bool:
-        return (
-            of_year(self._problem.quotas.get(harvest.fleet, {}).get(harvest.species), self.year) is not None
-        )
+    def sets_effort(self, s: str) -> bool:
+        """Whether a harvest rule does."""
+        return s in self._problem.harvest_rule and s not in self.aimed and not self.has_tac(s)
+
+    def advised(self, s: str) -> list[str]:
+        """The fleets that a harvest rule moves."""
+        return [k for k in self._free_of(s) if self.sets_effort(s) or self._held.shares_tac(k, s)]
+
+    def direct_quota(self, k: str, s: str) -> bool:
+        return of_year(self._problem.quotas.get(k, {}).get(s), self.year) is not None
+
+    def _free_of(self, s: str) -> list[str]:
+        return [
+            k for k in self._problem.fishery.takers(s) if self.is_free(k, s) and not self.direct_quota(k, s)
+        ]
 
     def is_free(self, k: str, s: str) -> bool:
         """Whether the fleet answers to the species' quotas and targets."""
@@ -148,10 +168,7 @@ class Plan:
 
     def movers(self, aim: Aim) -> list[str]:
         """The fleets that move to reach a value."""
-        if aim.fleet:
-            return [aim.fleet]
-        harvests = self._problem.fishery.in_use(self._problem.fishery.species[str(aim.species)])
-        return [h.fleet for h in harvests if self.is_free(h.fleet, h.species) and not self.direct_quota(h)]
+        return [aim.fleet] if aim.fleet else self._free_of(str(aim.species))
 
     def faults(self) -> Iterator[Fault]:
         problem, when = self._problem, f"year {self._problem.first_year + self.year}"
@@ -160,24 +177,24 @@ class Plan:
                 whole = aim.fleet and None in (aim.species, other.species)
                 if aim.fleet == other.fleet and (aim.species == other.species or whole):
                     yield Fault(f"sets a value in {when}, as {other} does; give them other years", aim.key)
-            harvests = {h.fleet: h for h in problem.fishery.in_use() if h.species == aim.species}
             if not (movers := self.movers(aim)):
                 cause = f"no fleet is free to meet it in {when}: each has its own effort, target or quota"
                 yield Fault(cause, aim.key)
-            if aim.target.split == "share" and (bare := [k for k in movers if harvests[k].share is None]):
+            if aim.target.split == "share" and (
+                bare := [k for k in movers if not self._held.with_share(k, str(aim.species))]
+            ):
                 yield Fault(f"the harvest by {listing(bare)} has no `share`", f"{aim.key}.split")
         for s, amounts in problem.tac.items():
-            takers = [h for h in problem.fishery.in_use() if h.species == s]
-            adrift = any(self.is_free(h.fleet, s) and not self.direct_quota(h) for h in takers)
-            if adrift and not self.has_tac(s) and s not in self.aimed:
+            if self._free_of(s) and not (self.has_tac(s) or self.sets_effort(s)) and s not in self.aimed:
                 yield Fault(f"has {len(amounts)} values, and no target takes over in {when}", f"tac.{s}")
-        for harvest in self._held.quotas.values():
-            k, s = harvest.fleet, harvest.species
-            taken_over = s in self.aimed or (self.has_tac(s) and self._held.shares_tac(harvest))
+        for k, s in self._held.quotas:
+            taken_over = (
+                s in self.aimed or self.sets_effort(s) or (self.has_tac(s) and self._held.shares_tac(k, s))
+            )
             if (
-                self._held.is_direct(harvest)
+                self._held.is_direct(k, s)
                 and self.is_free(k, s)
-                and not (self.direct_quota(harvest) or taken_over)
+                and not (self.direct_quota(k, s) or taken_over)
             ):
                 count = len(problem.quotas[k][s])
                 yield Fault(f"has {count} values, and no target takes over in {when}", f"quotas.{k}.{s}")
@@ -224,6 +241,15 @@ def _name_faults(problem: ProjectionKeys, target: Target) -> Iterator[tuple[str,
         yield "species", "is required, since there are several"
     elif s and target.quantity == "ssb" and not fishery.species[s].has_ssb:
         yield "", f"a target on SSB needs species.{s}.maturity, and a weight"
+    elif target.quantity == "ssb" and problem.f_error:
+        yield "", "a target on SSB can't be combined with `f_error`"
+    elif (
+        s
+        and target.quantity == "harvest_rate"
+        and fishery.species[s].ages
+        and not (fishery.species[s].weight or fishery.species[s].stock_weight)
+    ):
+        yield "", f"a harvest rate needs species.{s}.weight, for the biomass"
 
 
 def _year_faults(problem: ProjectionKeys, target: Target) -> Iterator[tuple[str, str]]:

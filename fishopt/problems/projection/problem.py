@@ -13,10 +13,13 @@ from fishopt.modelling.builder import Builder
 from fishopt.modelling.needs import Needs
 from fishopt.modelling.outcome import Outcome
 from fishopt.modelling.result import Answer
-from fishopt.problems.projection import advice, plan, tables
+from fishopt.problems.projection import plan, tables
+from fishopt.problems.projection.catch_options import catch_options
+from fishopt.problems.projection.given import Given
 from fishopt.problems.projection.keys import CatchOptions, ProjectionKeys
+from fishopt.problems.projection.scenarios import scenarios
 from fishopt.problems.projection.targets import Targets, shortfall
-from fishopt.problems.projection.year import SIMULATED, Given, Year
+from fishopt.problems.projection.year import OF_ANY_RUN, SIMULATED, Year
 from fishopt.strategies.protocol import Strategy
 from fishopt.strategies.simulation import CODES, Simulation
 from fishopt.strategies.year_by_year import YearByYear
@@ -44,11 +47,17 @@ class Projection(ProjectionKeys, kind="projection"):
         for _ in range(written):
             years.append(year := Year(given, years))
             targets = Targets(year)
-            b.stop(STOPS, effort, {(year.label, k): stop.effort for k, stop in targets.stops.items()})
-            outputs[year.label] = year.outputs(
-                targets.quotas, {k: stop.why for k, stop in targets.stops.items()}
+            b.stop(
+                STOPS, effort, {(year.label, k): year.miss * stop.effort for k, stop in targets.stops.items()}
             )
-        b.record_by_year(outputs, reported=given.reported)
+            why = {k: stop.why for k, stop in targets.stops.items()}
+            outputs[year.label] = year.outputs(targets.tac, targets.quotas, why)
+        by_age = (f"{name}.{s}" for name in ("numbers", "f") for s in self.fishery.species)
+        b.record_by_year(outputs, reported=(*OF_ANY_RUN, "next_ssb", *by_age))
+        # A rule is written otherwise once F may fall before spawning.
+        b.rebuild_on(
+            *(f"species.{s}.f_before_spawning" for s in self.harvest_rule if not self.spawns_late(s))
+        )
 
     def year_by_year(self) -> YearByYear:
         return YearByYear(partial(shortfall, self), self.first_year)
@@ -59,20 +68,19 @@ class Projection(ProjectionKeys, kind="projection"):
 
     def answer(self, outcome: Outcome) -> Answer:
         found = (tables.of_replicates if CODES in outcome.values else tables.of_one_run)(self, outcome)
-        solver = outcome.job.solver
         if self.scenarios:
-            found.tables = advice.scenarios(self, solver, found.warnings) | found.tables
+            found.tables = scenarios(self, outcome, found.warnings) | found.tables
         if self.catch_options:
-            found.tables = {
-                "catch_options": advice.catch_options(self, solver, found.warnings)
-            } | found.tables
+            found.tables = catch_options(self, outcome.job.solver, found.warnings) | found.tables
         return found
 
     def fishery_faults(self, needs: Needs) -> Iterator[Fault]:
-        yield from needs.one_gear_each()
+        yield from needs.one_gear_each(or_metiers=True)
+        yield from needs.first_year(self.first_year)
         for species in self.fishery.species.values():
-            yield from needs.by_age(species)
-            yield from needs.keys(species, "numbers")
+            yield from needs.numbers_or_biomass(species)
+            if species.structure == "biomass":
+                continue
             if any(later - earlier != 1 for earlier, later in pairwise(species.ages or ())):
                 yield Fault("must go up by one, for the fish to age", f"{species.path}.ages")
             yield from needs.recruitment(species, self.years)
@@ -93,7 +101,7 @@ class Projection(ProjectionKeys, kind="projection"):
             return
         yield from plan.target_faults(self)
         for s, rule in self.harvest_rule.items():
-            if not any(h.species == s and held.shares_tac(h) for h in self.fishery.in_use()):
+            if not any(rule.sets == "effort" or held.shares_tac(k, s) for k in self.fishery.takers(s)):
                 yield Fault(f"no harvest of {s} has a `share` of its TAC", f"harvest_rule.{s}")
             if isinstance(self.tac.get(s), float):
                 cause = f"never applies, since tac.{s} is for every year; give that as a list"
@@ -114,5 +122,10 @@ class Projection(ProjectionKeys, kind="projection"):
         yield from needs.names("species", filter(None, [options.species]), "catch_options.species")
         if options.species in self.fishery.species and options.species not in self.fishery.fished:
             yield Fault(f"no fleet takes {options.species}", "catch_options.species")
-        if options.tac is not None and not options.species and len(self.fishery.fished) > 1:
-            yield Fault("is required with `tac`, since there are several", "catch_options.species")
+        for key in ("tac", "landings", "catch", "ssb"):
+            if (
+                getattr(options, key) not in (None, {})
+                and not options.species
+                and len(self.fishery.fished) > 1
+            ):
+                yield Fault(f"is required with `{key}`, since there are several", "catch_options.species")

@@ -15,10 +15,10 @@ from fishopt.modelling.labels import Values
 from fishopt.modelling.outcome import Outcome
 from fishopt.modelling.result import Answer, Rows
 from fishopt.problems.projection.keys import SIDES, ProjectionKeys
-from fishopt.problems.projection.performance import BAND, Performance, mean, quantiles
+from fishopt.problems.projection.performance import BAND, Performance, mean, quantiles, with_collapses
 from fishopt.problems.projection.plan import aims_of, reasons_of
 from fishopt.problems.projection.year import SIMULATED
-from fishopt.problems.quota.tables import implausible, over_quota
+from fishopt.problems.quota.tables import beyond_abundance, implausible, over_quota
 from fishopt.strategies.simulation import CODES
 
 _ON_TARGET = 1e-8
@@ -35,10 +35,25 @@ def of_one_run(problem: ProjectionKeys, outcome: Outcome) -> Answer:
         {"year": problem.first_year + t, "species": s, "age": age, "numbers": n, "f": f}
         for t in range(problem.years)
         for s, species in problem.fishery.species.items()
+        if species.ages
         for age, n, f in zip(
             species.classes, *(values[f"{name}.{s}"][t].tolist() for name in ("numbers", "f")), strict=True
         )
     ]
+    if metiers := values.labels["metier_landings"]["fleet gear species"]:
+        amounts = zip(
+            *(values[f"metier_{name}"].ravel().tolist() for name in ("landings", "discards")), strict=True
+        )
+        tables["metiers"] = [
+            dict(
+                zip(
+                    ("year", "fleet", "gear", "species", "landings", "discards"),
+                    (problem.first_year + t, *names, *each),
+                    strict=True,
+                )
+            )  # type: ignore[misc]
+            for (t, names), each in zip(product(range(problem.years), metiers), amounts, strict=True)
+        ]
     summary = Performance(problem, arrays, np.zeros(1)).summary()
     last = [row for row in tables["stocks"] if row["year"] == problem.first_year + problem.years - 1]
     size = "ssb" if all(species.has_ssb for species in problem.fishery.species.values()) else "biomass"
@@ -47,6 +62,11 @@ def of_one_run(problem: ProjectionKeys, outcome: Outcome) -> Answer:
     answer += f"; {'SSB' if size == 'ssb' else size} in year {last[0]['year']}: {sizes}." if sizes else "."
     found = Answer(answer, tables, summary if outcome.solution.solved else {})
     found.warnings = [*_missed(problem, tables.get("targets", [])), *_overshoots(tables["catches"])]
+    found.warnings += [*_undone(problem, values), *beyond_abundance(problem.fishery, tables["catches"])]
+    if not problem.is_calm:
+        found.warnings.append(
+            f"this is one random draw, with the seed {outcome.job.settings.seed}; give `replicates` for the range, or a sigma of 0 for the mean"
+        )
     greatest_f = dict.fromkeys(problem.fishery.species, 0.0)
     for row in tables["at_age"]:
         greatest_f[row["species"]] = max(greatest_f[row["species"]], row["f"])
@@ -55,7 +75,8 @@ def of_one_run(problem: ProjectionKeys, outcome: Outcome) -> Answer:
 
 
 def of_replicates(problem: ProjectionKeys, outcome: Outcome) -> Answer:
-    arrays, codes, message = outcome.values, outcome.values[CODES], outcome.solution.message
+    codes, message = outcome.values[CODES], outcome.solution.message
+    arrays = with_collapses(outcome.values, codes)
     performance = Performance(problem, arrays, codes)
     counts, summary = performance.counts(), performance.summary()
 
@@ -73,7 +94,7 @@ def of_replicates(problem: ProjectionKeys, outcome: Outcome) -> Answer:
     found = Answer("" if codes.all() else answer, summary=summary | counts, later=tables)
     if message:
         found.warnings.append(
-            "replicates that stopped are left out from that year on, which flatters the figures"
+            "replicates that stopped count as collapsed from that year on, with no SSB and no landings"
             + (
                 "; with `max_f`, fleets give up on a quota and go on"
                 if counts["infeasible"] and not problem.max_f
@@ -88,11 +109,11 @@ def trajectories(
 ) -> dict[str, Rows]:
     """From arrays whose first axis is the replicate. `banded` gives medians, each with its band."""
     fishery, years = problem.fishery, range(problem.first_year, problem.first_year + problem.years)
-    # A fleet's nil catch of a species that it doesn't take must not outlive the run.
-    unsolved = np.isnan(arrays["effort"])
-    landings, discards = (
-        np.where(unsolved[..., None], np.nan, arrays[name]) for name in ("landings", "discards")
-    )
+    landings, discards = arrays["landings"], arrays["discards"]
+    if not banded:  # a fleet's nil catch of a species that it doesn't take must not outlive the run
+        landings, discards = (
+            np.where(np.isnan(arrays["effort"])[..., None], np.nan, v) for v in (landings, discards)
+        )
 
     def table(axes: Mapping[str, Sequence[Any]], columns: Mapping[str, Floats]) -> Rows:
         flat: dict[str, list[float]] = {}
@@ -116,9 +137,14 @@ def trajectories(
     by_species |= {"landings": landings.sum(axis=2), "discards": discards.sum(axis=2)}
     if any(target.quantity == "ssb" for target in problem.targets):
         by_species |= _some(arrays, "next_ssb")
+    if any(t.quantity == "harvest_rate" for t in problem.targets) or not all(
+        s.ages for s in fishery.species.values()
+    ):
+        with np.errstate(all="ignore"):
+            by_species["harvest_rate"] = (by_species["landings"] + by_species["discards"]) / arrays["biomass"]
     stocks = table({"year": years, "species": list(fishery.species)}, by_species)
 
-    pairs = [(harvest.fleet, harvest.species) for harvest in fishery.in_use()]
+    pairs = list(fishery.pairs)
     k, s = (
         [list(names).index(pair[side]) for pair in pairs]
         for side, names in enumerate((fishery.fleets, fishery.species))
@@ -174,6 +200,26 @@ def _missed(problem: ProjectionKeys, targets: Rows) -> Iterator[str]:
             and (row["year"] not in limited or row["achieved"] < row["min"] or row["achieved"] > row["max"])
         ]:
             yield f"{aim} is not met in year {listing(years)}; `limited_by` says what stopped each fleet"
+
+
+def _undone(problem: ProjectionKeys, values: Values) -> Iterator[str]:
+    """A target on SSB has to assume next year's F before spawning, which may then turn out otherwise."""
+    for place, aim in enumerate(aims_of(problem)):
+        j = (
+            list(problem.fishery.species).index(aim.species)
+            if aim.target.quantity == "ssb" and aim.species
+            else -1
+        )
+        for t in (t for t in aim.years if j >= 0 and t + 1 < problem.years):
+            aimed, found = values["achieved"][t, place], values["ssb"][t + 1, j]
+            value, low, high = (values[side][t, place] for side in SIDES)
+            breaks = found < low or found > high or not math.isnan(value)
+            if breaks and abs(found - aimed) > 1e-6 * aimed:
+                yield (
+                    f"{aim} reaches {aimed:.6g} at the effort that it assumes for year {problem.first_year + t + 1}, "
+                    f"but that year's own F before spawning leaves {found:.6g}"
+                )
+                break
 
 
 def _overshoots(catches: Rows) -> Iterator[str]:

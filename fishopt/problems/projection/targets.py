@@ -30,7 +30,6 @@ from fishopt.equations.terms import Equation
 from fishopt.problems.projection.keys import SIDES, ProjectionKeys
 from fishopt.problems.projection.plan import CAPS, Aim, aims_of, holdings, reasons_of
 from fishopt.problems.projection.year import Year
-from fishopt.problems.quota.keys import share_of
 from fishopt.strategies.quotas import Stuck
 
 NEED = Equation(
@@ -51,7 +50,7 @@ class Need(NamedTuple):
 
 
 class Targets:
-    """`stops` has each fleet's effort as an expression of everyone's, and `quotas` what each may take."""
+    """`stops` has each fleet's effort as an expression of everyone's, and `quotas` and `tac` are those in force."""
 
     def __init__(self, year: Year) -> None:
         self._year, self._plan, self._given, self._problem = (
@@ -60,15 +59,11 @@ class Targets:
             year.given,
             year.problem,
         )
-        self._rate, self._rule, self._steps = (
-            partial(year.rate, year.problem.quota_on),
-            year.given.held.rule,
-            0,
-        )
+        self._rate, self._rule, self._steps = year.rate, year.given.held.rule, 0
         self._bounds = {k: list(self._own_limits(k)) for k in year.effort}
         self._deficits: dict[str, list[Expr]] = {k: [] for k in year.effort}
         self._needs: dict[str | None, dict[str, Need]] = {s: {} for s in (None, *year.fishery.species)}
-        self.quotas = dict(year.quotas)
+        self.quotas, self.tac = dict(year.quotas), dict(year.tac)
         for aim in plan.values:
             if aim.fleet:
                 self._needs[aim.species] |= self._reaching(aim, {aim.fleet: 1.0})
@@ -95,7 +90,7 @@ class Targets:
                 if aim.fleet == k:
                     level = greatest([self._level(aim, side, {k: 1.0}), 0.0])
                     yield self._named(k, Need(level, self._why(aim.label(side), aim))), lowers
-        fleet, most = self._given.fleets[k], self._given.greatest_effort.get(k)
+        fleet, most = self._given.fleets[k], self._year.greatest_effort(k)
         for key, effort in (
             ("max_f", most),
             ("min_effort", fleet.min_effort),
@@ -163,7 +158,7 @@ class Targets:
         level, why = self._level(aim, "value", direction), self._why(aim.label("value"), aim)
         needs = {k: self._named(k, Need(level * part, why)) for k, part in direction.items()}
         if aim.target.quantity != "ssb" and self._year.slopes(aim).keys() <= direction.keys():
-            if aim.fleet and aim.species and aim.target.quantity == self._problem.quota_on:
+            if aim.fleet and aim.species and aim.target.quantity == self._problem.counted(aim.species):
                 self.quotas[aim.fleet, aim.species] = self._year.goals[aim.number, aim.fleet]["value"]
             return needs
         for k, found in needs.items():
@@ -173,17 +168,13 @@ class Targets:
 
     def _direction(self, s: str, movers: Sequence[str], aim: Aim | None) -> dict[str, Expr]:
         """The proportions in which a species' fleets move."""
-        fishery = self._problem.fishery
-        harvests = {h.fleet: h for h in fishery.in_use(fishery.species[s]) if h.fleet in movers}
         by_weight = aim is None or aim.target.quantity in ("landings", "catch")
-        split = aim and aim.target.split
-        if split == "effort" or any(h.share is None for h in harvests.values()) or not (split or by_weight):
+        split, have_shares = aim and aim.target.split, all(self._given.held.with_share(k, s) for k in movers)
+        if split == "effort" or not have_shares or not (split or by_weight):
             return dict.fromkeys(movers, 1.0)
-        amount: Any = aim.target.quantity if aim and by_weight else self._problem.quota_on
-        return {
-            k: ratio(share_of(self._given.b, harvest), self._year.rate(amount, k, s))
-            for k, harvest in harvests.items()
-        }
+        amount: Any = aim.target.quantity if aim and by_weight else self._problem.counted(s)
+        shares = self._year.shares(s, movers)
+        return {k: ratio(share, self._year.planned.per_effort(amount, k, s)) for k, share in shares.items()}
 
     def _share_out(self, s: str) -> bool:
         """Find what the species' value or its quotas need of its fleets, if it has either."""
@@ -193,21 +184,37 @@ class Targets:
             for (k, species), quota in self._year.quotas.items()
             if species == s and self._plan.is_free(k, s)
         }
-        movers = self._plan.movers(aim) if aim else list(needs)
+        ruled = self._year.advised_efforts(s) if self._plan.sets_effort(s) else {}
+        movers = self._plan.movers(aim) if aim else list(ruled or needs)
         if not movers:
             return False
         limited = any(
             limit.species == s and not limit.fleet for side in (0, 1) for limit, _ in self._limits(bool(side))
         )
-        if aim or limited:
+        by_weight = {*needs, *(movers if aim and aim.target.quantity in ("landings", "catch") else ())}
+        if aim or limited or ruled:
             direction = self._direction(s, movers, aim)
-            moved = self._reaching(aim, direction) if aim else needs
+            moved = {k: Need(effort, self._why("harvest rule")) for k, effort in ruled.items()} or needs
+            moved = self._reaching(aim, direction) if aim else moved
             for lowers in (False, True):
                 moved = self._limited(s, moved, direction, lowers)
+            self._scale_tac(s, moved)
             needs |= moved
-            self.quotas |= {(k, s): self._implied(k, s, found, bool(aim)) for k, found in moved.items()}
-        self._needs[s] |= needs
+            self.quotas |= {
+                (k, s): self._implied(k, s, found, bool(aim or ruled)) for k, found in moved.items()
+            }
+        self._needs[s] |= {
+            k: found._replace(effort=found.effort * self._year.slip(k)) if k in by_weight else found
+            for k, found in needs.items()
+        }
         return True
+
+    def _scale_tac(self, s: str, needs: Mapping[str, Need]) -> None:
+        """A limit that moves the quotas moves the TAC that they are shares of."""
+        if s in self.tac and (sharing := [k for k in needs if not self._plan.direct_quota(k, s)]):
+            allowed = total(needs[k].effort * self._rate(k, s) for k in sharing)
+            in_force = ratio(allowed, total(self._year.shares(s, sharing).values()))
+            self.tac[s] = where(needs[sharing[0]].why == self._why(s), self.tac[s], in_force)
 
     def _implied(self, k: str, s: str, found: Need, from_target: bool) -> Expr:
         """The quota that a need stands for."""
@@ -238,16 +245,33 @@ class Targets:
         if k in self._needs[None]:
             return self._needs[None][k]
         needs = {str(s): of_species[k] for s, of_species in self._needs.items() if k in of_species}
-        rule = self._rule(k)
-        if self._given.held.seeks_profit(k):
-            rule, best = "min", self._year.accounts.effort_for_profit(k)
-            needs["profit"] = self._named(k, Need(best, self._why("profit")))
-        if not needs:
-            stated = self._given.fleets[k].effort
-            return Need(1.0 if stated is None else stated, self._why("effort"))
-        effort = chosen(
-            rule, {s: found.effort for s, found in needs.items()}, partial(self._year.rate, "value", k)
-        )
+        stated, seeks_profit = self._given.fleets[k].effort, self._given.held.seeks_profit(k)
+        wish = today = Need(1.0 if stated is None else stated, self._why("effort"))
+        if seeks_profit:
+            best = self._named(k, Need(self._year.planned.effort_for_profit(k), self._why("profit")))
+            wish = self._chosen(k, "min", needs | {"profit": best})
+        elif needs:
+            wish = self._chosen(k, self._rule(k), needs)
+        if not (self._given.scenarios and (needs or seeks_profit)):
+            return wish
+        by_rule = {
+            rule: self._chosen(k, rule, needs)
+            for rule in ("min", "max", "value")
+            if needs and rule in self._given.scenarios
+        }
+        for place, rule in enumerate(self._given.scenarios, 1):
+            other = (
+                today
+                if rule == "status_quo"
+                else needs.get(rule) or by_rule.get(rule) or by_rule.get("min", today)
+            )
+            is_it = self._given.scenario == place
+            wish = Need(where(is_it, other.effort, wish.effort), where(is_it, other.why, wish.why))
+        return self._named(k, wish)
+
+    def _chosen(self, k: str, rule: str, needs: Mapping[str, Need]) -> Need:
+        efforts = {s: found.effort for s, found in needs.items()}
+        effort = chosen(rule, efforts, partial(self._year.planned.per_effort, "value", k))
         wish = self._named(k, Need(effort, self._why("value")))
         if rule in needs or len(needs) == 1:
             return wish._replace(why=needs.get(rule, next(iter(needs.values()))).why)

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeAlias
 
 from fishopt.engine.arrays import Mask
 from fishopt.equations.algebra import (
-    Expr,
+    size,
     total,
 )
 from fishopt.equations.quotas import RULES
@@ -33,6 +33,14 @@ Rule = Annotated[
         '"min", "max", "value", "status_quo", "profit" or a species\' name; or a table of those by fleet',
     ),
 ]
+Counted: TypeAlias = Literal["landings", "catch"]
+QuotaOn = Annotated[
+    Any,
+    Either(
+        lambda given: dict[Name, Counted] if isinstance(given, Mapping) else Counted,
+        '"landings" or "catch"; or a table of those by species',
+    ),
+]
 
 
 class QuotaKeys(Problem):
@@ -43,16 +51,14 @@ class QuotaKeys(Problem):
     rule: Rule = "min"
     """When a fleet with several quotas stops: at the first used up, at the last, at their mean weighted by
     landed value, at today's effort, at one species', or where its rent is greatest if that comes first."""
-    quota_on: Literal["landings", "catch"] = "landings"
-    """Whether discards count against the quota."""
+    quota_on: QuotaOn = "landings"
+    """Whether discards count against the quota. A species that a table leaves out has `landings`."""
+
+    def counted(self, species: str) -> Counted:
+        return self.quota_on.get(species, "landings") if isinstance(self.quota_on, Mapping) else self.quota_on
 
     def faults(self) -> Iterator[Fault]:
         return Holdings(self).faults()
-
-
-def share_of(b: Builder[Any], harvest: Harvest) -> Expr:
-    share = b.of(harvest).share
-    return 1.0 if share is None else share
 
 
 class Holdings:
@@ -66,25 +72,27 @@ class Holdings:
         aimed: Iterable[tuple[str | None, str | None]] = (),
     ) -> None:
         self._keys, self._fishery, with_tac, aimed = keys, keys.fishery, {*keys.tac, *advised}, set(aimed)
-        harvests = {(harvest.fleet, harvest.species): harvest for harvest in self._fishery.in_use()}
-        self.quotas = {
-            pair: h
-            for pair, h in harvests.items()
-            if self.is_direct(h) or (h.species in with_tac and self.shares_tac(h))
-        }
+        pairs = self._fishery.pairs
+        self.quotas = dict.fromkeys(
+            p for p in pairs if self.is_direct(*p) or (p[1] in with_tac and self.shares_tac(*p))
+        )
         # Each fleet with each species that may stop it.
         self.held = {
-            (k, s) for k, s in harvests if (k, s) in self.quotas or not aimed.isdisjoint({(k, s), (None, s)})
+            (k, s) for k, s in pairs if (k, s) in self.quotas or not aimed.isdisjoint({(k, s), (None, s)})
         }
 
-    def is_direct(self, harvest: Harvest) -> bool:
-        return harvest.species in self._keys.quotas.get(harvest.fleet, {})
+    def is_direct(self, k: str, s: str) -> bool:
+        return s in self._keys.quotas.get(k, {})
 
-    def shares_tac(self, harvest: Harvest) -> bool:
-        return (
-            harvest.share is not None
-            or len(self._fishery.in_use(self._fishery.species[harvest.species])) == 1
-        )
+    def with_share(self, k: str, s: str) -> list[Harvest]:
+        """Any of a fleet's métiers may state the fleet's share."""
+        return [harvest for harvest in self._fishery.pairs[k, s] if harvest.share is not None]
+
+    def shares_tac(self, k: str, s: str) -> bool:
+        return bool(self.with_share(k, s)) or len(self._fishery.takers(s)) == 1
+
+    def share(self, b: Builder[Any], k: str, s: str) -> Any:
+        return next((b.of(harvest).share for harvest in self.with_share(k, s)), 1.0)
 
     def rule(self, fleet: str) -> str:
         """A species' name leaves a fleet without a quota on it to the default."""
@@ -107,18 +115,23 @@ class Holdings:
 
     def require_shares(self, b: Builder[Any], species: Iterable[str]) -> None:
         for s in species:
-            shares = (b.of(harvest).share for harvest in self._fishery.in_use(self._fishery.species[s]))
-            margin = 1 + SHARE_ROUNDING - total(share for share in shares if share is not None)
+            stated = {k: harvests for k in self._fishery.takers(s) if (harvests := self.with_share(k, s))}
+            margin = 1 + SHARE_ROUNDING - total(self.share(b, k, s) for k in stated)
             b.require(margin, f"species.{s}: the harvests' shares sum to over 1")
+            for k, harvest in ((k, harvest) for k, harvests in stated.items() for harvest in harvests[1:]):
+                cause = f"{harvest.path}.share: is the whole fleet's, so its métiers must state the same"
+                b.require(-size(b.of(harvest).share - self.share(b, k, s)), cause)
 
     def shortfall(self, stuck: Stuck, standing: Mask | bool = False) -> str:
-        verb = "catch" if self._keys.quota_on == "catch" else "land"
-        return Shortfall(stuck, self._fishery, self.rule, verb, standing).told()
+        verbs = {s: "catch" if self._keys.counted(s) == "catch" else "land" for s in self._fishery.species}
+        return Shortfall(stuck, self._fishery, self.rule, verbs, standing).told()
 
     def faults(self) -> Iterator[Fault]:
         needs = Needs(self._fishery, self._keys.kind)
-        taken = {(harvest.fleet, harvest.species) for harvest in self._fishery.in_use()}
-        with_quota = {harvest.species for harvest in self.quotas.values()}
+        taken, with_quota = self._fishery.pairs, {s for _, s in self.quotas}
+        yield from needs.names(
+            "species", self._keys.quota_on if isinstance(self._keys.quota_on, Mapping) else (), "quota_on."
+        )
         for s in self._keys.tac:
             yield from needs.names("species", [s], f"tac.{s}")
             if s in self._fishery.species and s not in with_quota:
@@ -144,7 +157,7 @@ class Holdings:
             if rule not in choices and (not k or k in self._fishery.fleets):
                 known = f"{', '.join(RULES)}, or a species with a quota"
                 yield Fault(f"'{rule}' is not {known}{suggestion(rule, choices)}", key)
-            if rule == "value" and (unpriced := self._unpriced(k)):
+            if rule == "value" and (unpriced := self.unpriced(k)):
                 yield Fault(f"'value' needs a `price` of {unpriced[0]}", key)
         for k, fleet in self._fishery.fleets.items():
             if self.seeks_profit(k):
@@ -155,7 +168,7 @@ class Holdings:
                     if h.price is None and species[h.species].price is None:
                         yield Fault(f"'profit' needs a `price` of {h.species}", key)
 
-    def _unpriced(self, fleet: str = "") -> list[str]:
+    def unpriced(self, fleet: str = "") -> list[str]:
         """The species without a price that a fleet, or any, weighs against another."""
         held = self.held
         return [

@@ -20,7 +20,7 @@ from fishopt.modelling.needs import Needs
 from fishopt.modelling.outcome import Outcome
 from fishopt.modelling.result import Answer
 from fishopt.problems.quota import tables
-from fishopt.problems.quota.keys import Holdings, QuotaKeys, share_of
+from fishopt.problems.quota.keys import Holdings, QuotaKeys
 from fishopt.strategies.protocol import Strategy
 from fishopt.strategies.quotas import Quotas
 
@@ -51,20 +51,18 @@ class Quota(QuotaKeys, kind="quota"):
         held, fleets = Holdings(self), self.fishery.fleets
         effort = b.effort_to_find(held.limiting)
         year = b.one_year(effort)
-        rate = partial(year.per_effort, self.quota_on)
+        rate = {(k, s): year.per_effort(self.counted(s), k, s) for k, s in held.quotas}
 
         held.require_shares(b, self.tac)
         quota = b.define(
             QUOTA,
             {
-                (k, s): b.keys.quotas[k][s]
-                if held.is_direct(harvest)
-                else share_of(b, harvest) * b.keys.tac[s]
-                for (k, s), harvest in held.quotas.items()
+                (k, s): b.keys.quotas[k][s] if held.is_direct(k, s) else held.share(b, k, s) * b.keys.tac[s]
+                for k, s in held.quotas
             },
         )
         need = b.define(
-            NEED, {(k, s): ratio(quota[k, s], rate(k, s)) for k, s in quota if k in held.limiting}
+            NEED, {(k, s): ratio(quota[k, s], rate[k, s]) for k, s in quota if k in held.limiting}
         )
         needs = {k: {s: need[k, s] for s in species} for k, species in held.limiting.items()}
         profit = Keyed(STOPS, {k: year.effort_for_profit(k) for k in needs if held.seeks_profit(k)})
@@ -75,11 +73,12 @@ class Quota(QuotaKeys, kind="quota"):
         b.stop(STOPS, effort, {k: within_caps(b.of(fleets[k]), wish[k]) for k in wish})
 
         b.report(effort, year.landings, year.discards)
-        for s in self.fishery.fished:
+        for s in (s for s, species in self.fishery.fished.items() if species.ages):
             mortality = year.by_age(s).mortality
             survivors = times(year.numbers(s), mortality.survival)
             b.report(**{f"total_mortality.{s}": mortality.total, f"survivors.{s}": survivors})
-        taken = Keyed(QUOTA, {(k, s): effort[k] * rate(k, s) for k, s in quota})
+        taken = Keyed(QUOTA, {(k, s): effort[k] * rate[k, s] for k, s in quota})
+        b.record(year.by_metier("landings"), year.by_metier("discards"))
         b.record(quota, need, year.f, year.catch, taken=taken, wish=Keyed(STOPS, wish), profit=profit)
 
     def strategy(self) -> Strategy:
@@ -89,7 +88,6 @@ class Quota(QuotaKeys, kind="quota"):
         return tables.answer(self, outcome)
 
     def fishery_faults(self, needs: Needs) -> Iterator[Fault]:
-        yield from needs.one_gear_each()
+        yield from needs.one_gear_each(or_metiers=True)
         for species in self.fishery.fished.values():
-            yield from needs.by_age(species)
-            yield from needs.keys(species, "numbers")
+            yield from needs.numbers_or_biomass(species)

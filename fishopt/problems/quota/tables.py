@@ -9,7 +9,7 @@ from itertools import pairwise
 from typing import Any
 
 from fishopt.errors import listing
-from fishopt.fishery.components import Fleet
+from fishopt.fishery.components import Fleet, Species
 from fishopt.fishery.fishery import Fishery
 from fishopt.modelling.labels import Values
 from fishopt.modelling.outcome import Outcome
@@ -33,14 +33,17 @@ def answer(problem: QuotaKeys, outcome: Outcome) -> Answer:
                 row["limited_by"] if math.isclose(row["effort"], wishes[k], rel_tol=1e-6) else None
             )
     catches, at_age = _catches(fishery, values), values.rows("f", "catch")
+    metiers = values.rows(landings="metier_landings", discards="metier_discards")
     each = listing(f"{row['fleet']} {row['effort']:.5g}" for row in fleets)
     return Answer(
         text=f"Effort, as a multiple of each fleet's stated F: {each}.",
-        tables={"fleets": fleets, "catches": catches, "at_age": at_age},
+        tables={"fleets": fleets, "catches": catches, "at_age": at_age}
+        | ({"metiers": metiers} if metiers else {}),
         summary={name: math.fsum(row[name] for row in catches) for name in ("landings", "discards")},
         warnings=[
             *_warnings(problem, catches),
             *implausible(_greatest_f(at_age), "give its fleets a max_effort"),
+            *beyond_abundance(fishery, catches),
         ],
     )
 
@@ -71,13 +74,25 @@ def implausible(greatest_f: Mapping[str, float], remedy: str) -> Iterator[str]:
             yield f"F on {s} reaches {f:.3g}, which leaves next to none of that age; to stop sooner, {remedy}"
 
 
+def beyond_abundance(fishery: Fishery, catches: Rows) -> Iterator[str]:
+    caught = Counter[tuple[str, Any]]()
+    for row in catches:
+        caught[row["species"], row.get("year")] += row["landings"] + row["discards"]
+    for s in dict.fromkeys(s for (s, _), catch in caught.items() if catch > _abundance(fishery.species[s])):
+        yield f"more is caught of {s} than its biomass; a fixed abundance sets no limit, so check its units"
+
+
+def _abundance(species: Species) -> float:
+    return species.biomass or 0.0 if species.structure == "biomass" and not species.production else math.inf
+
+
 def _catches(fishery: Fishery, values: Values) -> Rows:
     rows = {
         (row["fleet"], row["species"]): row for row in values.rows("quota", "landings", "discards", "taken")
     }
     for row in rows.values():
         row["over_quota"] = over_quota(row.pop("taken"), row["quota"])
-    return [rows[harvest.fleet, harvest.species] for harvest in fishery.in_use()]
+    return [rows[pair] for pair in fishery.pairs]
 
 
 def _greatest_f(at_age: Rows) -> dict[str, float]:

@@ -109,7 +109,11 @@ def add_shared(
             "`calibration`. The lower is taken, or the higher where a species has `overfished = true`"
         )
     changes: dict[str, Any] = {f"fleet.{k}.effort": effort for k, effort in efforts.items()}
-    changes |= {f"fleet.{k}.gear": main_gear(mix) for k, mix in mixes.items() if len(mix) > 1}
+    changes |= {
+        f"fleet.{k}.gear": main_gear(mix)
+        for k, mix in mixes.items()
+        if len(mix) > 1 and not fishery.fleets[k].gear
+    }
     meshes, costs = (outcome.values[name].tolist() for name in ("mesh", "cost_of_effort"))
     for fleet, mesh, cost in zip(fishery.fleets.values(), meshes, costs, strict=True):
         changes |= {f"{fleet.path}.mesh": mesh} if fishery.chooses_mesh(fleet) else {}
