@@ -28,6 +28,11 @@ def run_solve(options: Namespace) -> int:
         with flags.executor_of(options) as executor:
             result = problem.solve(strict=False, executor=executor, **settings)
             result.to_dict()  # the tables may need the workers too
+        if options.sensitivity and result.status == "solved":
+            try:
+                result.elasticities()
+            except InputError as error:  # the answer stands without them
+                result.warnings.append(str(error))
         return result
 
     return deliver(solved, options)

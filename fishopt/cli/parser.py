@@ -95,6 +95,7 @@ def parser() -> ArgumentParser:
     solve = command("solve", "commands", "Solve a problem", problem, solver, run)
     solve.add_argument("--max-iterations", type=int, metavar="N", help="for each run of the solver")
     solve.add_argument("--verbose", action="store_true", help="let the solver print its progress")
+    solve.add_argument("--sensitivity", action="store_true", help="add the table and plot of elasticities")
     sweep = command("sweep", "commands", "Solve a problem over a range of its inputs", problem, solver, run)
     sweep.add_argument(
         "--vary",

@@ -20,6 +20,7 @@ from fishopt.modelling.formulation import Formulation, numbers_for
 from fishopt.modelling.labels import Values
 from fishopt.modelling.outcome import Outcome
 from fishopt.modelling.result import Answer, Lazy, Result, versions
+from fishopt.modelling.sensitivity import SLOTS, Sensitivities
 from fishopt.modelling.stocks import CALIBRATION
 from fishopt.solvers.instances import EVALUATIONS
 from fishopt.solvers.interface import Settings, Solver
@@ -54,6 +55,7 @@ class Built:
         with interruptible():
             self.program = replace(compile_model(model, outputs, slots.parameters)[0], output_labels=labels)
         self.slots, self._fixed_names = slots.by_path, tuple(fixed)
+        self.program.once(SLOTS, dict, self.slots)
         self.causes = [requirement.cause for requirement in slots.requirements]
         self.guarded = frozenset(path for requirement in slots.requirements for path in requirement.paths)
         self._is_optimised = bool(self.program.sign and self.program.variable_names)
@@ -214,6 +216,7 @@ class Built:
             objective if solved and objective == objective else None,
             Lazy(names, partial(_output, job, solution)),
             partial(self._answer, job, solution),
+            None if kind else partial(Sensitivities, self, job, solution),
         )
 
     def _answer(self, job: Job, solution: Solution) -> Answer:

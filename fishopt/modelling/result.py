@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property
@@ -11,7 +12,7 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import numpy as np
 
-from fishopt.errors import suggestion
+from fishopt.errors import InputError, suggestion
 from fishopt.version import __version__
 
 if TYPE_CHECKING:
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 Rows = list[dict[str, Any]]
+ELASTICITIES = "elasticities"  # the table
 
 
 class Headed(list[dict[str, Any]]):
@@ -62,6 +64,14 @@ class Lazy(Mapping[str, T], Generic[T]):
         return dict, (dict(self),)
 
 
+class Sensitivity(dict[str, np.ndarray]):
+    """Derivatives by name. `one_sided` has a sentence for whatever is not smooth."""
+
+    def __init__(self, arrays: Mapping[str, np.ndarray], one_sided: list[str]) -> None:
+        super().__init__(arrays)
+        self.one_sided = one_sided
+
+
 @dataclass
 class Answer:
     """What a problem makes of its solution: a sentence, tables as lists of rows, a summary and warnings."""
@@ -81,6 +91,8 @@ class Answer:
 class Result:
     """`status` is 'solved' only where the answer passed fishopt's own check; otherwise `message` says why."""
 
+    _linearise: Callable[[], Any] | None = None
+
     def __init__(
         self,
         kind: str,
@@ -90,9 +102,10 @@ class Result:
         objective: float | None,
         values: Mapping[str, np.ndarray],
         find: Callable[[], Answer],
+        linearise: Callable[[], Any] | None = None,
     ) -> None:
         self.kind, self.status, self.message, self.solver = kind, status, message, solver
-        self.objective, self.values, self._find = objective, values, find
+        self.objective, self.values, self._find, self._linearise = objective, values, find, linearise
 
     @cached_property
     def _answer(self) -> Answer:
@@ -105,7 +118,8 @@ class Result:
 
     def __getstate__(self) -> dict[str, Any]:
         state = self.__dict__ | {"_answer": contents(self)}
-        return {name: value for name, value in state.items() if name not in ("_find", "tables")}
+        left_out = ("_find", "tables", "_linearise", "_sensitivities")
+        return {name: value for name, value in state.items() if name not in left_out}
 
     def __repr__(self) -> str:
         return f"<Result of {self.kind}, {self.status}: {self.answer}>"
@@ -152,6 +166,35 @@ class Result:
     def fishery(self) -> Fishery | None:
         """The fishery, with a fit's estimates in place."""
         return self._answer.fishery
+
+    @cached_property
+    def _sensitivities(self) -> Any:
+        if self.status != "solved":
+            raise InputError(f"only a solved result has sensitivities, and the status is '{self.status}'")
+        if self._linearise is None:
+            raise InputError(
+                "this result has no model to differentiate, since it is a study's, or was loaded or "
+                "unpickled: solve the problem itself, and ask that result"
+            )
+        return self._linearise()
+
+    def sensitivity(self, path: str) -> Sensitivity:
+        """The derivative of each of `values`, and of the objective, with respect to one input.
+
+        Each shape is the value's and then the input's. What is not smooth is warned of, and in `one_sided`.
+        """
+        found = self._sensitivities.of(path)
+        if found.one_sided:
+            warnings.warn(" ".join(found.one_sided), stacklevel=2)
+        return found
+
+    def elasticities(self) -> pd.DataFrame:
+        """d ln(quantity) / d ln(input), the largest first. It joins `tables`, to be saved and plotted too."""
+        if ELASTICITIES not in contents(self).tables:
+            self._answer.tables[ELASTICITIES], cautions = self._sensitivities.elasticities()
+            self._answer.warnings += cautions
+            vars(self).pop("tables", None)
+        return self.tables[ELASTICITIES]
 
     def to_dict(self) -> dict[str, Any]:
         """As strict JSON holds it: what is not a finite number is None."""

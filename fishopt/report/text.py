@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from fishopt.errors import listing
-from fishopt.modelling.result import Result, contents
+from fishopt.modelling.result import ELASTICITIES, Result, contents
 from fishopt.report.wording import (
     WORKINGS,
     aligned,
@@ -83,11 +83,12 @@ def _tables(result: Result) -> Iterator[str]:
         del tables["steps"]
     for place, (name, rows) in enumerate(tables.items()):
         is_aside = name in (*WORKINGS, *_FOR_PLOTS) and result.status == "solved"
-        if is_aside or (place and len(rows) > (_MOST_MAIN_ROWS if name == "fleets" else _MOST_ROWS)):
+        is_long = place and len(rows) > (_MOST_MAIN_ROWS if name == "fleets" else _MOST_ROWS)
+        if is_aside or (is_long and name != ELASTICITIES):
             left_out.append(f"{shown(name)} ({len(rows):,} row{'s' * (len(rows) > 1)})")
             continue
         heading = shown(name)
-        if len(rows) > _MOST_MAIN_ROWS:
+        if is_long or len(rows) > _MOST_MAIN_ROWS:
             heading, rows = f"{heading} (the first {_FIRST_ROWS} of {len(rows):,} rows)", rows[:_FIRST_ROWS]
         text = table_text(rows, WIDTH - 2, whole=not place or len(rows) <= _FEW_ROWS)
         yield f"{heading}\n{textwrap.indent(text, '  ')}"

@@ -9,6 +9,7 @@ from functools import partial
 
 import numpy as np
 
+from fishopt.engine.arrays import Floats
 from fishopt.engine.instance import Instance
 from fishopt.engine.parts import Part, independent_parts, program_of
 from fishopt.solvers.descent import best_of, by_simplex, descend, is_final, solve_locally, without_optimum
@@ -127,7 +128,22 @@ def _joined(instance: Instance, parts: Sequence[Part], solutions: Sequence[Solut
         history=[row for solution in solutions for row in solution.history],
         feasible=all(solution.feasible for solution in solutions),
         settled=settled,
+        rivals=_rivals(instance, parts, solutions, x),
     )
+
+
+def _rivals(
+    instance: Instance, parts: Sequence[Part], solutions: Sequence[Solution], x: Floats
+) -> tuple[Floats, ...] | None:
+    """Each part's, with the other parts as they are."""
+    found, choices = [], instance.free & instance.program.integer
+    for part, solution in zip(parts, solutions, strict=True):
+        if solution.rivals is None and choices[part.variables].any():
+            return None
+        for rival in solution.rivals or ():
+            found.append(x.copy())
+            found[-1][part.variables] = rival
+    return tuple(found)
 
 
 def _message(solutions: Sequence[Solution]) -> str:

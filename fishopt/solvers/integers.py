@@ -134,11 +134,22 @@ def _no_choice(instance: Instance) -> Solution:
     )
 
 
+def with_rivals(instance: Instance, best: Solution, tried: Sequence[Solution]) -> Solution:
+    """With the other points that tie with it."""
+    points = [best.x]
+    for other in tried if best.solved else ():
+        if other.solved and not abs(other.objective - best.objective) > 1e-7 * abs(best.objective):
+            for x in (other.x, *(other.rivals or ())):
+                if all((np.abs(x - known) > 1e-3 * instance.unit).any() for known in points):
+                    points.append(x)
+    return best._replace(rivals=tuple(points[1:]))
+
+
 def _best_choice(instance: Instance, tried: Sequence[Solution]) -> Solution:
     sign, steps = instance.program.sign, tuple(step for solution in tried for step in solution.steps)
     if tried[-1].status == "unbounded":
         return tried[-1]._replace(steps=steps, message=f"{tried[-1].message} (found by enumeration)")
-    best = best_of(instance, tried)
+    best = with_rivals(instance, best_of(instance, tried), tried)
     open_choices = [solution for solution in tried if solution.status in ("limit", "failed")]
     every = f"enumeration of all {len(tried)} integer choices"
     if len(tried) == 1:

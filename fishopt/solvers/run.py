@@ -55,6 +55,7 @@ class Solution(NamedTuple):
     limit: float = -math.inf  # what the minimised objective tends to, if the status is 'unbounded'
     values: Mapping[str, Floats] | None = None  # the outputs, where they are not of x alone
     kernels: str = ""  # those that ran, where it is of many replicates
+    rivals: tuple[Floats, ...] | None = None  # the x of other choices that are as good, if any were compared
 
     @property
     def solved(self) -> bool:

@@ -85,7 +85,9 @@ def moved(job: Job, solution: Solution, x: Floats) -> Solution:
     there = verdict_on_start(job.on(with_integers_fixed(job.instance.restarted(x), x)), solution.solver)
     if not there.solved:
         return solution
-    return there._replace(message=solution.message, steps=solution.steps, history=solution.history)
+    return there._replace(
+        message=solution.message, steps=solution.steps, history=solution.history, rivals=solution.rivals
+    )
 
 
 def across_corners(

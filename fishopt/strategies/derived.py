@@ -28,7 +28,11 @@ def solved_with(
 
 def leaves_biology(jobs: Jobs) -> bool:
     """Whether only efforts, prices and costs vary."""
-    return all(_OF_MONEY.intersection(path.split(".")[1:]) for path in jobs.paths)
+    return all(map(is_of_money, jobs.paths))
+
+
+def is_of_money(path: str) -> bool:
+    return not _OF_MONEY.isdisjoint(path.split(".")[1:])
 
 
 class Calibrated(Around):

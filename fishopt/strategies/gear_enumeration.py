@@ -13,7 +13,13 @@ from fishopt.engine.arrays import Floats, Indices
 from fishopt.engine.instance import Instance
 from fishopt.solvers.auto import solve_auto
 from fishopt.solvers.instances import Found, Instances, best_found
-from fishopt.solvers.integers import MOST_ENUMERATED, integer_choices, solve_integer, with_integers_fixed
+from fishopt.solvers.integers import (
+    MOST_ENUMERATED,
+    integer_choices,
+    solve_integer,
+    with_integers_fixed,
+    with_rivals,
+)
 from fishopt.solvers.interface import Settings
 from fishopt.solvers.registry import find_solver
 from fishopt.solvers.run import Solution, run
@@ -97,7 +103,7 @@ class GearEnumeration(Around):
         best = best_known(instance, [*tried, self.inner.solve(job)], MARGIN)
         if best.solved and tried:
             message = f"the best of the local optima from {len(tried)} pure gears and an even blend"
-            return best._replace(message=message)
+            return with_rivals(instance, best, tried)._replace(message=message)
         return best
 
 

@@ -15,6 +15,10 @@ if TYPE_CHECKING:
 
 
 def figures(result: Result) -> dict[str, Figure]:
+    return _of_its_kind(result) | import_module(f"{__name__}.elasticities").figures(result)
+
+
+def _of_its_kind(result: Result) -> dict[str, Figure]:
     """A kind of a user's own draws its own, or else has its tables drawn."""
     if result.kind in (*KINDS, *STUDIES):
         module = f"{__name__}.{result.kind}"

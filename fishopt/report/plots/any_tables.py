@@ -6,7 +6,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from fishopt.modelling.result import Result
+from fishopt.modelling.result import ELASTICITIES, Result
 from fishopt.report.plots.style import MOST_PANELS, colour, literal, panels
 from fishopt.report.wording import WORKINGS
 
@@ -18,7 +18,7 @@ def figures(result: Result) -> dict[str, Figure]:
     for name, table in result.tables.items() if result.status == "solved" else ():
         numbers = table.select_dtypes("float").dropna(axis=1, how="all")
         names = [column for column in table.select_dtypes(exclude=["float", "bool"]) if column != "year"]
-        if name in (*WORKINGS, "limits") or numbers.empty or not (names or "year" in table):
+        if name in (*WORKINGS, "limits", ELASTICITIES) or numbers.empty or not (names or "year" in table):
             continue
         labels = table[names].astype(str).agg(", ".join, axis=1) if names else table["year"].map(lambda _: "")
         columns = [column for column in numbers if column != "year"][:MOST_PANELS]
