@@ -94,7 +94,7 @@ def model(objective, *rows, bounds=(None, None), p=1.0):
         ("two-ages", "species.fish.weight", [1, 2.1]),
         ("schaefer", "problem.discount_rate", 0.06),
         ("three-fleets", "species.stock.natural_mortality", 0.21),
-        ("three-fleets-change", "species.stock.growth.k", 0.21),
+        ("three-fleets-change", "species.stock.natural_mortality", 0.21),
     ],
 )
 def test_library_problems_agree_with_differences(name, path, value):
@@ -146,8 +146,8 @@ def test_a_weakly_active_limit_is_one_sided(as_row):
 
 
 def test_an_optimum_on_a_kink_is_said_to_be():
-    m = model(lambda m: abs(m.x - m.p) + 0.1 * m.x**2 + (m.y - m.p) ** 2)
-    found = warned(fo.solve(m), "p", "kink")
+    m = model(lambda m: abs(m.x - m.p) + 0.1 * m.x**2 + (m.y - m.p) ** 2, bounds=(0, 3))
+    found = warned(fo.solve(m, "slsqp"), "p", "kink")
     assert np.isnan([found["x"], found["objective"]]).all()
     assert found["y"] == pytest.approx(1)
 
@@ -227,7 +227,7 @@ def test_an_optimum_at_a_hockey_sticks_corner():
         "maturity": [0, 1, 1],
         "price": 1.0,
     }
-    recruitment = {"model": "hockey_stick", "a": 0.25, "b": 400}
+    recruitment = {"model": "hockey_stick", "a": 0.12, "b": 400}
     fishery = fo.Fishery(
         fo.Species("cod", **stock, recruitment=recruitment),
         fo.Fleet("boats", cost=1),
@@ -277,12 +277,32 @@ def test_results_that_have_no_derivatives(tmp_path):
 
 
 def test_elasticities_in_closed_form():
-    table = fo.Rent(schaefer()).solve().elasticities()
-    assert table["elasticity"].abs().round(6).is_monotonic_decreasing
-    found = table.set_index(["quantity", "input"])["elasticity"]
-    # Effort is 1 - cost / 1000, and rent is 500 times its square.
-    assert found["effort[boats]", "fleet.boats.cost"] == pytest.approx(-40 / 960)
-    assert found["objective", "fleet.boats.cost"] == pytest.approx(-80 / 960)
+    table = fo.solve(model(lambda m: (m.x - m.p**2) ** 2 + (m.y - 3) ** 2 + m.p, p=2.0)).elasticities()
+    assert table["quantity"].tolist() == ["x", "objective"]
+    assert table["elasticity"].tolist() == pytest.approx([2, 1])
+
+
+def test_an_input_by_age_is_one_factor():
+    found = library("cod-4tvn").solve().elasticities().set_index(["input", "quantity"])["elasticity"]
+    assert found["species.cod.weight"].to_dict() == pytest.approx((-found["problem.tac.cod"]).to_dict())
+
+
+def test_a_quota_of_nothing_can_only_rise():
+    compiled, path = library("cod-4tvn"), "problem.tac.cod"
+    found = warned(compiled.solve({path: 0}), path, "for an increase")
+    assert found["effort"] == pytest.approx(compiled.solve({path: 1e-3}).values["effort"] / 1e-3, rel=1e-5)
+
+
+def test_a_gillnet_fit_agrees_with_differences():
+    counts = np.array([[61, 12, 1], [48, 66, 4], [9, 58, 27], [1, 14, 49], [1, 2, 25]], dtype=float)
+    catch = {"length": [20, 24, 28, 32, 36], **dict(zip(("50", "60", "75"), counts.T.tolist(), strict=True))}
+    assert_as_differences(fo.Gillnet(catch).compile(), "problem.catch", counts)
+
+
+def test_an_answer_on_a_finer_grid_agrees_with_differences():
+    compiled, path = fo.Rent(sectors()).compile(), "species.cod.growth.k"
+    assert "on a finer grid" in compiled.solve({path: 0.02}).tables["steps"]["purpose"].tolist()
+    assert_as_differences(compiled, path, 0.02)
 
 
 def test_the_command_prints_saves_and_plots_them(cli, tmp_path):

@@ -233,7 +233,7 @@ class Linearised:
         """The outputs that other equations in these rows could change, through any further kinks."""
         found = np.zeros(self.values.size, dtype=bool)
         while True:
-            move, more = self._move(self._solver.response(rows)), rows.copy()
+            move, more = self._move(self._solver.response(rows)), rows | self._displaced(rows)
             found |= self._moved_by(move)
             slopes = self._slopes(move)
             for side in (1, -1):
@@ -243,6 +243,16 @@ class Linearised:
             if (more == rows).all():
                 return found
             rows = more
+
+    def _displaced(self, rows: Mask) -> Mask:
+        """A limit that only repeats some that are held can't join them, unless one of those gives way."""
+        found = np.zeros(rows.size, dtype=bool)
+        for row in np.flatnonzero(rows & self._weak):
+            response = self._solver.response(np.arange(rows.size) == row)
+            scaled = np.abs(self._solver.scaled(response))
+            if scaled[: self._n].max() <= 1e-8 * scaled.max():
+                found |= self._equations & (scaled > 1e-8 * scaled.max())
+        return found
 
     def _moved_by(self, move: Floats) -> Mask:
         if (length := self._length(move)) == 0:
@@ -291,6 +301,9 @@ class _Factorised:
             np.abs(found).max(initial=0.0) <= _SINGULAR * np.abs(right).max(initial=0.0)
         )
 
+    def scaled(self, solution: Floats) -> Floats:
+        return solution / self._right
+
     def response(self, rows: Mask) -> Floats:
         """A move of all that these rows decide. Each has its own share, so that none is drowned."""
         parts = list(self._responses(np.flatnonzero(rows)))
@@ -298,7 +311,8 @@ class _Factorised:
 
     def _responses(self, rows: Indices) -> Iterator[Floats]:
         for row in rows:
-            found = self.solve((np.arange(self._left.size) == row) / self._left)[0] / self._right
+            found = self.solve((np.arange(self._left.size) == row) / self._left)[0]
+            found = self.scaled(found)
             yield found * self._random.uniform(0.5, 1.5) / np.abs(found).max()
 
 
