@@ -219,6 +219,12 @@ def test_the_switch_of_gear():
     assert np.isnan(warned(compiled.solve(same), path, "as good")["objective"]).any()
 
 
+def test_the_gear_of_a_fleet_that_is_shut_is_no_tie():
+    path = "fleet.trawlers.cost.fuel"
+    found = library("nephrops").solve({path: 1e12}).sensitivity(path)
+    assert (found["objective"], found["effort"][0]) == (0, 0)
+
+
 def test_an_optimum_at_a_hockey_sticks_corner():
     stock = {
         "ages": [1, 2, 3],
@@ -227,7 +233,7 @@ def test_an_optimum_at_a_hockey_sticks_corner():
         "maturity": [0, 1, 1],
         "price": 1.0,
     }
-    recruitment = {"model": "hockey_stick", "a": 0.12, "b": 400}
+    recruitment = {"model": "hockey_stick", "a": 0.35, "b": 400}
     fishery = fo.Fishery(
         fo.Species("cod", **stock, recruitment=recruitment),
         fo.Fleet("boats", cost=1),

@@ -216,7 +216,7 @@ class Built:
             objective if solved and objective == objective else None,
             Lazy(names, partial(_output, job, solution)),
             partial(self._answer, job, solution),
-            None if kind else partial(Sensitivities, self, job, solution),
+            None if kind else (Sensitivities, self, job, solution),
         )
 
     def _answer(self, job: Job, solution: Solution) -> Answer:

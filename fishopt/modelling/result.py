@@ -91,7 +91,8 @@ class Answer:
 class Result:
     """`status` is 'solved' only where the answer passed fishopt's own check; otherwise `message` says why."""
 
-    _linearise: Callable[[], Any] | None = None
+    # A function and its arguments. A partial would add half a microsecond to every solve.
+    _linearise: tuple[Any, ...] | None = None
 
     def __init__(
         self,
@@ -102,7 +103,7 @@ class Result:
         objective: float | None,
         values: Mapping[str, np.ndarray],
         find: Callable[[], Answer],
-        linearise: Callable[[], Any] | None = None,
+        linearise: tuple[Any, ...] | None = None,
     ) -> None:
         self.kind, self.status, self.message, self.solver = kind, status, message, solver
         self.objective, self.values, self._find, self._linearise = objective, values, find, linearise
@@ -176,7 +177,8 @@ class Result:
                 "this result has no model to differentiate, since it is a study's, or was loaded or "
                 "unpickled: solve the problem itself, and ask that result"
             )
-        return self._linearise()
+        make, *arguments = self._linearise
+        return make(*arguments)
 
     def sensitivity(self, path: str) -> Sensitivity:
         """The derivative of each of `values`, and of the objective, with respect to one input.

@@ -101,10 +101,12 @@ class Sensitivities:
     def _along(self, change: Floats) -> Slopes:
         """Where choices tie, only what they agree on is known."""
         values, marks, causes = self._best.along(change)
+        rate = np.abs(change / np.where(self._parameters == 0, 1.0, self._parameters)).max()
+        rounding = _NEGLIGIBLE * rate * np.abs(self._best.values)
         for rival in self._rivals:
             other = rival.along(change)
             differs = ~np.isclose(rival.values, self._best.values, _ALIKE, 0.0) | self._has_more_rivals
-            differs |= ~np.isclose(other.values, values, _ALIKE, 0.0)
+            differs |= ~(np.abs(other.values - values) <= _ALIKE * np.abs(values) + rounding)
             differs &= np.isfinite(self._best.values)
             values, marks = np.where(differs, np.nan, values), marks | other.one_sided | differs
             causes = ["another choice of gear or of integers is as good", *causes]
