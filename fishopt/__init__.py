@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from fishopt.problems.mesh_change import MeshChange as MeshChange
     from fishopt.problems.projection import Projection as Projection
     from fishopt.problems.quota import Quota as Quota
+    from fishopt.problems.reference_points import ReferencePoints as ReferencePoints
     from fishopt.problems.rent import Rent as Rent
     from fishopt.problems.wealth import Wealth as Wealth
     from fishopt.solvers.interface import Attempt as Attempt
@@ -67,6 +68,7 @@ _HOMES = {
     "problems.mesh_change": ["MeshChange"],
     "problems.projection": ["Projection"],
     "problems.quota": ["Quota"],
+    "problems.reference_points": ["ReferencePoints"],
     "problems.rent": ["Rent"],
     "problems.wealth": ["Wealth"],
     "solvers.interface": ["Attempt", "Solver"],

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
-from fishopt.equations.algebra import ByClass, Expr, exp
+from types import SimpleNamespace
+from typing import Any
+
+from fishopt.equations.algebra import ByClass, Expr, exp, summed
 from fishopt.equations.baranov import Mortality
 from fishopt.equations.inputs import SpeciesInputs
 from fishopt.equations.terms import Equation
@@ -38,6 +41,15 @@ def steady_numbers(stock: SpeciesInputs, mortality: Mortality, recruits: Expr) -
     if stock.plus_group:
         numbers[-1] = numbers[-1] / (1 - mortality.survival[-1])
     return numbers
+
+
+def unfished_ssb(stock: SpeciesInputs) -> Expr:
+    """Per recruit. It is of inputs alone, so its mortality needs no names in the model."""
+    natural = stock.natural_mortality
+    idle: Any = SimpleNamespace(
+        natural=natural, fishing=[0.0] * len(natural), survival=[exp(-m) for m in natural]
+    )
+    return summed(spawning_weights(stock, idle), steady_numbers(stock, idle, 1.0))
 
 
 def spawning_weights(stock: SpeciesInputs, mortality: Mortality) -> list[Expr]:

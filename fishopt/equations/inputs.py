@@ -38,6 +38,9 @@ class RecruitmentInputs(Protocol):
     model: str | None
     a: Expr
     b: Expr
+    by_steepness: bool
+    steepness: Expr
+    unfished_recruits: Expr
     lag: int | None
     past_ssb: ByClass | None
     series: ByClass | None

@@ -18,12 +18,24 @@ from fishopt.equations.noise import lognormal
 _LOG_SSB = [math.log(10) * third / 3 for third in range(-36, 61)]  # where a steady state is looked for
 _HALVINGS, _CHORD_STEPS = 24, 3
 
+Unfished = Callable[[], Expr]  # gives the SSB per recruit without fishing, which few models need
 
-def recruits_of(recruitment: RecruitmentInputs, ssb: Expr, regime: Regime = by_margin) -> Expr:
+
+def _a_and_b(recruitment: RecruitmentInputs, unfished: Unfished) -> tuple[Expr, Expr]:
+    if not recruitment.by_steepness:
+        return recruitment.a, recruitment.b
+    h, recruits, each = recruitment.steepness, recruitment.unfished_recruits, unfished() + 1e-100
+    if recruitment.model == "beverton_holt":
+        # At a steepness of 1, a b of 0 would make 0 / 0 of an empty sea.
+        return 4 * h * recruits / (5 * h - 1), recruits * each * (1 - h) / (5 * h - 1) + 1e-100
+    return (5 * h) ** 1.25 / each, 1.25 * log(5 * h) / (recruits * each)
+
+
+def recruits_of(recruitment: RecruitmentInputs, ssb: Expr, unfished: Unfished, regime: Regime) -> Expr:
     """The mean recruits from a spawning biomass."""
     if curve := recruitment.curve:
         return curve(ssb, *(getattr(recruitment, key) for key in curve.keys))
-    a, b = recruitment.a, recruitment.b
+    a, b = _a_and_b(recruitment, unfished)
     if recruitment.model == "beverton_holt":
         return a * ssb / (b + ssb)
     if recruitment.model == "ricker":
@@ -32,10 +44,10 @@ def recruits_of(recruitment: RecruitmentInputs, ssb: Expr, regime: Regime = by_m
 
 
 def steady_recruits(
-    recruitment: RecruitmentInputs, ssb_per_recruit: Expr, regime: Regime = by_margin
+    recruitment: RecruitmentInputs, ssb_per_recruit: Expr, unfished: Unfished, regime: Regime = by_margin
 ) -> Expr:
     """The recruits that replace themselves, or 0 where the stock dies out."""
-    a, b, each = recruitment.a, recruitment.b, ssb_per_recruit + 1e-100
+    (a, b), each = _a_and_b(recruitment, unfished), ssb_per_recruit + 1e-100
     if curve := recruitment.curve:
         arguments = each, *(getattr(recruitment, key) for key in curve.keys)
         return Procedure(arguments, f"steady_{recruitment.model}", partial(_replacement, curve))
@@ -74,7 +86,13 @@ def recruitment_lag(stock: SpeciesInputs) -> int:
 
 
 def recruits_in(
-    stock: SpeciesInputs, constant: Expr, year: int, ssb: ByClass, noise: Expr | None, regime: Regime
+    stock: SpeciesInputs,
+    constant: Expr,
+    year: int,
+    ssb: ByClass,
+    noise: Expr | None,
+    unfished: Unfished,
+    regime: Regime,
 ) -> Expr:
     """The recruits of a year after year 0. `ssb` runs from year 0, at least as far as `year` less the lag.
 
@@ -85,7 +103,7 @@ def recruits_in(
     if recruitment.model:
         past = recruitment.past_ssb or []
         mean = recruits_of(
-            recruitment, [*past, *ssb][max(len(past) + year - recruitment_lag(stock), 0)], regime
+            recruitment, [*past, *ssb][max(len(past) + year - recruitment_lag(stock), 0)], unfished, regime
         )
     else:
         mean = recruitment.series[min(year, len(recruitment.series)) - 1] if recruitment.series else constant

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Protocol
 
 from fishopt.engine.nodes import Missing
@@ -12,7 +12,7 @@ from fishopt.equations.algebra import ByClass, Expr, exp, mean_survival, ratio, 
 from fishopt.equations.corners import Regime
 from fishopt.equations.inputs import HarvestInputs, SpeciesInputs
 from fishopt.equations.quadrature import Profile
-from fishopt.equations.recruitment import steady_recruits
+from fishopt.equations.recruitment import Unfished, steady_recruits
 from fishopt.equations.selectivity import Gear, in_class
 from fishopt.equations.terms import Model, Period
 from fishopt.errors import Fault
@@ -32,6 +32,9 @@ class Take(Protocol):
 
 class Fishing(Protocol):
     """What a year under some efforts does to a stock, whatever its numbers at the start."""
+
+    def per_recruit(self) -> ByClass:
+        """The steady numbers of one recruit a year."""
 
     def steady(self, recruits: Expr, regime: Regime) -> ByClass:
         """The numbers that it leaves as they are."""
@@ -59,16 +62,23 @@ class Stock(Protocol):
 
     def under(self, efforts: Efforts, period: Period) -> Fishing: ...
 
+    def unfished_ssb(self) -> Expr:
+        """Per recruit."""
+
 
 def _missing(stock: SpeciesInputs, key: str, purpose: str) -> Expr:
     return Missing(Fault(f"is required for {purpose}", f"{stock.path}.{key}"))
 
 
 def _recruits(
-    stock: SpeciesInputs, constant: Expr, ssb_per_recruit: Callable[[], Expr], regime: Regime
+    stock: SpeciesInputs,
+    constant: Expr,
+    ssb_per_recruit: Callable[[], Expr],
+    unfished: Unfished,
+    regime: Regime,
 ) -> Expr:
     if stock.recruitment is not None and stock.recruitment.model:
-        return steady_recruits(stock.recruitment, ssb_per_recruit(), regime)
+        return steady_recruits(stock.recruitment, ssb_per_recruit(), unfished, regime)
     return constant
 
 
@@ -92,15 +102,21 @@ class AgeStock:
         fishing = [(efforts[path], take) for path, take in self.takes.items()]
         return AgeFishing(self._stock, baranov.Mortality(self._model, self._stock, fishing, period))
 
+    def unfished_ssb(self) -> Expr:
+        return ageing.unfished_ssb(self._stock)
+
 
 class AgeFishing:
     def __init__(self, stock: SpeciesInputs, mortality: baranov.Mortality) -> None:
         self._stock, self.mortality = stock, mortality
         self.mean_numbers: ByClass = ()
 
+    def per_recruit(self) -> ByClass:
+        return ageing.steady_numbers(self._stock, self.mortality, 1.0)
+
     def steady(self, recruits: Expr, regime: Regime) -> ByClass:
-        each = ageing.steady_numbers(self._stock, self.mortality, 1.0)
-        recruits = _recruits(self._stock, recruits, lambda: self.ssb(each), regime)
+        each, unfished = self.per_recruit(), partial(ageing.unfished_ssb, self._stock)
+        recruits = _recruits(self._stock, recruits, lambda: self.ssb(each), unfished, regime)
         return self.mortality.named(ageing.STEADY_NUMBERS, [recruits * n for n in each])
 
     def amounts(self, numbers: ByClass) -> Callable[[ByClass], Expr]:
@@ -154,10 +170,16 @@ class BiomassStock:
             self._stock, total(efforts[path] * take.kills[0] for path, take in self.takes.items())
         )
 
+    def unfished_ssb(self) -> Expr:
+        return _missing(self._stock, "ages", "SSB per recruit")
+
 
 class _BiomassFishing:
     def __init__(self, stock: SpeciesInputs, f: Expr) -> None:
         self._production, self._f = stock.production, f
+
+    def per_recruit(self) -> ByClass:
+        return [Missing(Fault("a species by biomass has no recruits"))]
 
     def steady(self, recruits: Expr, regime: Regime) -> ByClass:
         return [production.steady_biomass(self._production, self._f)]
@@ -204,7 +226,7 @@ class LengthStock:
         cuts, breaks = [life.Mark("age", age) for age in ages], life.Breaks(model, species.name, name, edges)
         points = life.Life(species, stock, cuts, True, [] if exact else profiles, yearly, breaks)
         self.cohort = cohort.Cohort(model, points, groups, name, any_effort=True)
-        self.takes = self.cohort.takes
+        self.takes, self._idle = self.cohort.takes, Period(f"unfished{name}")
         self.classes: Sequence[Hashable] = [ages[0] - 1, *ages] if ages else ["all"]
 
     def by_point(self, by_class: ByClass) -> ByClass:
@@ -215,14 +237,26 @@ class LengthStock:
         self._record(self.cohort, passage := self.cohort.under(by_group, period, self.yearly))
         return _LengthFishing(self, passage)
 
+    def unfished_ssb(self) -> Expr:
+        return self._unfished_ssb
+
+    @cached_property
+    def _unfished_ssb(self) -> Expr:
+        fishing = self.under(dict.fromkeys(self.takes, 0.0), self._idle)
+        return fishing.ssb(fishing.per_recruit())
+
 
 class _LengthFishing:
     def __init__(self, of: LengthStock, passage: cohort.Passage) -> None:
         self._stock, self._cohort, self._yearly, self._passage = of.stock, of.cohort, of.yearly, passage
+        self._unfished = of.unfished_ssb
+
+    def per_recruit(self) -> ByClass:
+        return cohort.standing(self._passage.survival, 1.0) if self._yearly else [1.0]
 
     def steady(self, recruits: Expr, regime: Regime) -> ByClass:
-        each = cohort.standing(self._passage.survival, 1.0) if self._yearly else [1.0]
-        recruits = _recruits(self._stock, recruits, lambda: self.ssb(each), regime)
+        each = self.per_recruit()
+        recruits = _recruits(self._stock, recruits, lambda: self.ssb(each), self._unfished, regime)
         return [recruits * n for n in each]
 
     def amounts(self, numbers: ByClass) -> Callable[[ByClass], Expr]:

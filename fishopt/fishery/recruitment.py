@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from typing import Annotated, Any
 
@@ -11,6 +12,8 @@ from fishopt.errors import Fault, suggestion
 from fishopt.fishery.own_curves import OwnCurve, curve_names, own_curve
 from fishopt.fishery.schema import Schema
 from fishopt.fishery.values import NON_NEGATIVE, ListOf, Name, NonNegative, Number, Positive
+
+_USUAL, _BY_STEEPNESS = ("a", "b"), ("steepness", "unfished_recruits")
 
 
 class Recruitment(Schema):
@@ -24,6 +27,11 @@ class Recruitment(Schema):
     """The model's first parameter."""
     b: Positive | None = None
     """The model's second parameter."""
+    steepness: Positive | None = None
+    """With `unfished_recruits`, in place of a and b: the part of those recruits that a fifth of the unfished
+    SSB gives. It is above 0.2, and for `beverton_holt` at most 1."""
+    unfished_recruits: Positive | None = None
+    """The steady recruits without fishing, for `beverton_holt` or `ricker` with `steepness`."""
     lag: Annotated[int, Number(0, 100, whole=True)] | None = None
     """The years from spawning to recruitment. Without it, the first age, or else 1."""
     past_ssb: Annotated[tuple[float, ...], ListOf(NON_NEGATIVE)] | None = None
@@ -40,14 +48,27 @@ class Recruitment(Schema):
         """The model, if it is a user's own."""
         return self._curve
 
+    @property
+    def by_steepness(self) -> bool:
+        """Whether a and b follow from the unfished stock."""
+        return self.steepness is not None and self._curve is None
+
+    def steepness_margins(self, steepness: Any) -> Iterator[tuple[Any, str]]:
+        """Each is 0 or more for a steepness that the model allows."""
+        yield steepness - math.nextafter(0.2, 1), "must be above 0.2"
+        if self.model == "beverton_holt":
+            yield 1 - steepness, "must be at most 1 for beverton_holt"
+
     def faults(self) -> Iterator[Fault]:
         if self.model and self.series:
             yield Fault("give one of model and series")
         self._curve, more = own_curve("recruitment", self.model), self.model_extra or {}
+        stated = {
+            key: given for key in (*_USUAL, *_BY_STEEPNESS) if (given := getattr(self, key)) is not None
+        }
         if self._curve:
-            stated = {key: getattr(self, key) for key in ("a", "b") if getattr(self, key) is not None}
             found, faults = self._curve.read(stated | more)
-            vars(self).update({key: found.pop(key) for key in ("a", "b") if key in found})
+            vars(self).update({key: found.pop(key) for key in (*_USUAL, *_BY_STEEPNESS) if key in found})
             self.__pydantic_extra__ = found
             yield from faults
             return
@@ -56,9 +77,22 @@ class Recruitment(Schema):
             return
         for key in more:
             yield Fault(f"unknown key{suggestion(key, type(self).model_fields)}", key)
-        for key in ("a", "b"):
-            if self.model and not more and getattr(self, key) is None:
-                yield Fault("is required with a model", key)
-        for key in ("a", "b", "lag", "past_ssb"):
+        if self.model and not more:
+            yield from self._parameter_faults(set(stated))
+        for key in (*stated, "lag", "past_ssb"):
             if not self.model and getattr(self, key) is not None:
                 yield Fault("needs a `model`", key)
+
+    def _parameter_faults(self, stated: set[str]) -> Iterator[Fault]:
+        if stated.isdisjoint(_BY_STEEPNESS):
+            yield from (Fault("is required with a model", key) for key in _USUAL if key not in stated)
+        elif self.model == "hockey_stick":
+            yield Fault("a hockey_stick takes a and b, not steepness and unfished_recruits")
+        elif not stated.isdisjoint(_USUAL):
+            yield Fault("give a and b, or else steepness and unfished_recruits")
+        elif len(stated) == 1:
+            yield Fault(f"is required with {min(stated)}", min(set(_BY_STEEPNESS) - stated))
+        else:
+            for margin, cause in self.steepness_margins(self.steepness):
+                if margin < 0:
+                    yield Fault(f"{cause}, not {self.steepness:g}", "steepness")

@@ -213,6 +213,11 @@ class Builder(Generic[P]):
 
         return self._kept(Accounts(basis, self._by_fleet(effort), period, settled))
 
+    def per_recruit(self, effort: Mapping[str, Expr]) -> Accounts:
+        """As `steady_state`, with one recruit a year of each species, whatever its recruitment."""
+        basis, efforts = self._basis(False, self._needs.steady_state), self._by_fleet(effort)
+        return Accounts(basis, efforts, self._period(), lambda _, fishing: fishing.per_recruit())
+
     def one_year(
         self, effort: Mapping[str, Expr], start: Start | None = None, period: Period | None = None
     ) -> Accounts:

@@ -21,6 +21,7 @@ from fishopt.modelling.labels import Values
 from fishopt.modelling.outcome import Outcome
 from fishopt.modelling.result import Answer, Lazy, Result, versions
 from fishopt.modelling.stocks import CALIBRATION
+from fishopt.modelling.today import today_warnings
 from fishopt.solvers.instances import EVALUATIONS
 from fishopt.solvers.interface import Settings, Solver
 from fishopt.solvers.interrupts import interruptible
@@ -228,6 +229,8 @@ class Built:
         answer.text *= solution.solved
         answer.problem = answer.problem or (problem if self._anew else None)
         answer.fishery, answer.settings = answer.fishery or problem.fishery, recorded(job.solver, settings)
+        if problem.fishery and any(fleet.cost == "break_even" for fleet in problem.fishery.fleets.values()):
+            answer.warnings += [w for w in today_warnings(problem.fishery) if w not in answer.warnings]
         if self._fixed_names:
             fixed = self.program.output(_FIXED, np.zeros(self.program.x.numel()), job.parameters)
             answer.warnings += breaches(self._fixed_names, fixed)

@@ -9,7 +9,7 @@ stepped upwards, split at each step so that every harvest lands the same multipl
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -163,9 +163,14 @@ class _Yields:
         )
         left: Expression = 1.0  # a factor on `recruits`
         if species.recruitment and species.recruitment.model:
+            spawned, idle = partial(cohort.steady_total, cohort.spawners), dict.fromkeys(cohort.takes, 0.0)
             recruits, left = (
                 1.0,
-                steady_recruits(Stated(species).recruitment, cohort.steady_total(cohort.spawners, passage)),
+                steady_recruits(
+                    Stated(species).recruitment,
+                    spawned(passage),
+                    lambda: spawned(cohort.under(idle, Period("unfished"))),
+                ),
             )
         rates = [recruits * cohort.steady_total(cohort.takes[path].lands, passage) for path in self.paths]
         for path, rate, landings in zip(self.paths, rates, self._landings.tolist(), strict=True):

@@ -122,9 +122,8 @@ class Course:
             ssb = [*ssb[:t], fishing.ssb([0.0, *older])]
         period = self._period(self.labels[0] + t)
         regime = stocks.regimes.of((period.name, s, *period.at, *more)) if self._corners else by_margin
-        return recruits_in(
-            stock, constant, t, ssb, self._deviations[s][t] if s in self._deviations else None, regime
-        )
+        noise = self._deviations[s][t] if s in self._deviations else None
+        return recruits_in(stock, constant, t, ssb, noise, self.years[0].stock(s).unfished_ssb, regime)
 
     def _carry(self, t: int, s: str) -> None:
         model, late = self._model, self._spawned_this_year(s)

@@ -7,7 +7,17 @@ from typing import Any
 
 from fishopt.errors import InputError
 
-KINDS = ("quota", "projection", "effective_mesh", "mesh_change", "gillnet", "rent", "bargaining", "wealth")
+KINDS = (
+    "quota",
+    "projection",
+    "effective_mesh",
+    "mesh_change",
+    "gillnet",
+    "rent",
+    "bargaining",
+    "wealth",
+    "reference_points",
+)
 STUDIES = ("model", "sweep", "bootstrap", "closed_loop", "comparison")  # the other kinds of result
 _ENTRY_POINTS = "fishopt.problems"
 _defined: dict[str, Any] = {}

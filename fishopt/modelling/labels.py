@@ -19,7 +19,7 @@ from fishopt.modelling.result import Lazy, Rows
 
 # An array's axes, each with its labels. An axis such as "fleet species age" has a tuple for each label.
 Labels = dict[str, Sequence[Hashable]]
-_WHOLE_AXES = {"year", "scenario", "fleet", "species", "sector"}
+_WHOLE_AXES = {"year", "scenario", "fleet", "species", "sector", "point"}
 
 
 def laid_out(quantity: Any, fishery: Fishery | None) -> tuple[Any, Labels]:

@@ -133,6 +133,9 @@ class Needs:
             return
         if not (modelled or (series_will_do and recruitment and recruitment.series)):
             yield from self.keys(species, "recruits")
+        yield from self._mortal(species)
+
+    def _mortal(self, species: Species) -> Iterator[Fault]:
         if (
             species.plus_group
             and species.natural_mortality is not None
@@ -153,6 +156,8 @@ class Needs:
         """Of a species by age that starts from its `numbers`."""
         recruitment, path = species.recruitment, species.path
         if recruitment and recruitment.model:
+            if recruitment.by_steepness:
+                yield from self._mortal(species)
             if not species.has_ssb:
                 yield Fault("needs the species' `maturity` and weight, for SSB", f"{path}.recruitment.model")
             if (

@@ -31,10 +31,15 @@ class Stocks:
 
     def __init__(self, inputs: Inputs, coarse: Sequence[Record]) -> None:
         self.inputs, self.fishery, self._coarse = inputs, inputs.fishery, coarse
-        self.decisions, self.regimes = Decisions(inputs, self._mean_f), Regimes(inputs.model)
+        self.decisions, self.regimes = Decisions(inputs, self.mean_f), Regimes(inputs.model)
         self.grids: list[Grid[Expr]] = []
         self._made: dict[Hashable, Stock] = {}
         self._names: dict[Hashable, str] = {}
+        for species in self.fishery.species.values():
+            if (stated := species.recruitment) and stated.by_steepness:
+                given: Any = inputs.of(species).recruitment
+                for margin, cause in stated.steepness_margins(given.steepness):
+                    inputs.require(margin, f"{species.path}.recruitment.steepness: {cause}")
 
     @cached_property
     def _calibrated(self) -> dict[str, Expr]:
@@ -57,7 +62,8 @@ class Stocks:
         stated = self.inputs.of(species).recruits
         return self._calibrated.get(species.path, stated) if species.structure == "length" else stated
 
-    def _mean_f(self, harvest: Harvest) -> Expr:
+    def mean_f(self, harvest: Harvest) -> Expr:
+        """At an effort of 1: the mean over its classes, or else its f_max."""
         given, structure = self.inputs.of(harvest), self.fishery.species[harvest.species].structure
         if structure == "length":
             rates = given.f_at_length or [self._calibrated.get(harvest.path, given.f_max)]

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from typing import Literal, Self
 
 from fishopt.equations.algebra import total
-from fishopt.equations.terms import Equation
+from fishopt.equations.terms import Equation, Keyed
 from fishopt.errors import Fault
 from fishopt.fishery.values import Name
 from fishopt.modelling.builder import Builder
@@ -19,6 +19,7 @@ from fishopt.modelling.needs import Needs, unknown_names
 from fishopt.modelling.outcome import Outcome
 from fishopt.modelling.result import Answer, Rows
 from fishopt.problems.exploitation import Exploitation, Sectors, report_decisions
+from fishopt.problems.fbar import FBAR, fbar_of
 from fishopt.problems.rent import tables
 
 TOTALS = {
@@ -50,6 +51,7 @@ class Rent(Exploitation, kind="rent"):
         b.maximise(TOTALS[self.maximise], total(terms))
 
         report_decisions(b, steady)
+        b.record(fbar=Keyed(FBAR, {s: fbar_of(b, steady, s, effort) for s in self.fishery.fished}))
         b.report(effort, steady.revenue, steady.cost, steady.rent)
         b.report(steady.biomass, steady.ssb, steady.landings, steady.discards)
 

@@ -17,7 +17,9 @@ from fishopt.modelling.labels import Values
 from fishopt.modelling.outcome import Outcome
 from fishopt.modelling.result import Answer, Rows
 from fishopt.modelling.tables import limit_rows
+from fishopt.modelling.today import today_warnings
 from fishopt.problems.exploitation import Exploitation
+from fishopt.problems.rent.today import beside_today
 from fishopt.strategies import roles
 
 _MOST_CURVES, _ALONG_A_CURVE = 12, 81
@@ -28,6 +30,7 @@ def answer(problem: Exploitation, outcome: Outcome, maximised: str) -> Answer:
     if outcome.solved:
         each = listing(described(row) for row in found.tables["fleets"])
         found.text = f"The greatest {maximised} is {figure(outcome.objective)}, with {each}."
+        found.tables["today"] = beside_today(problem, outcome)
         found.tables["curves"] = list(_curves(problem.fishery, outcome))
     return found
 
@@ -84,6 +87,7 @@ def steady_answer(problem: Exploitation, outcome: Outcome) -> Answer:
     totals = ("revenue", "cost", "rent", "landings", "discards")
     found.summary = {name: math.fsum(row[name] for row in found.tables["fleets"]) for name in totals}
     found.fishery = add_shared(problem, outcome, found, values.by_key("effort"))
+    found.warnings += today_warnings(fishery)
     return found
 
 

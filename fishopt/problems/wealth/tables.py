@@ -14,6 +14,7 @@ from fishopt.fishery.fishery import Fishery
 from fishopt.modelling.labels import Values
 from fishopt.modelling.outcome import Outcome
 from fishopt.modelling.result import Answer, Rows
+from fishopt.modelling.today import today_warnings
 from fishopt.problems.exploitation import Exploitation
 from fishopt.problems.rent.tables import add_shared, gear_mixes, main_gear
 from fishopt.problems.wealth.reference import reference_points
@@ -50,6 +51,8 @@ def answer(problem: Exploitation, outcome: Outcome, constant: bool) -> Answer:
     found.tables["stocks"] = stocks
     first_efforts = dict(zip(fishery.fleets, values["effort"][0].tolist(), strict=True))
     found.fishery = add_shared(problem, outcome, found, first_efforts if constant else {})
+    if any(species.numbers is species.biomass is None for species in fishery.fished.values()):
+        found.warnings += today_warnings(fishery)  # such a stock starts in today's steady state
     references, found.tables["fleet_size"] = reference_points(problem, outcome), list(_by_fleet_size(outcome))
     found.tables["reference_points"] = references
     if len(fishery.fleets) == 1:
