@@ -143,7 +143,7 @@ def test_a_batch_and_a_sweep_give_what_single_solves_do():
         for name, values in single.values.items():
             assert batch.values[name][replicate] == pytest.approx(values, nan_ok=True)
     assert np.isnan(batch.values["effort"][:2, 0, -2:]).tolist() == [[True, False], [False, True]]
-    swept = fo.sweep(problem, {path: [0.5, 0.9]}).tables["sweep"]
+    swept = fo.sweep(problem, {path: [0.5, 0.9]}).tables["points"]
     assert swept["spr"][swept["point"] == "Fcrash"].tolist() == pytest.approx([0.25, 0.1 / 3.6])
 
 

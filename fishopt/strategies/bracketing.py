@@ -41,7 +41,7 @@ class _Sought(NamedTuple):
 
 
 class Bracketing(Strategy):
-    """A point counts as found only between two values on either side of it. Other variables stay at their start."""
+    """A point counts as found only between two values on either side of it."""
 
     def solve(self, job: Job) -> Solution:
         program, parameters = job.program, job.parameters

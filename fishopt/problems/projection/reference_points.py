@@ -1,4 +1,4 @@
-"""F0.1, Fmax and FMSY for the catch options: the reference points of one species, taken out of its fishery."""
+"""F0.1, Fmax and FMSY for the catch options: the points of one species, taken out of its fishery."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ _POINTS = {"F0.1": F01, "Fmax": FMAX, "FMSY": FMSY}
 
 
 def reference_points(fishery: Fishery, s: str) -> dict[str, float]:
-    """Each as an Fbar; NaN where there is none below GREATEST_FBAR. Fixed fleets stay so, and caps don't count."""
+    """Each as an Fbar; NaN where there is none below GREATEST_FBAR. Fixed fleets stay, and caps go."""
     none = dict.fromkeys(_POINTS, math.nan)
     if not fishery.species[s].ages:
         return none
