@@ -27,6 +27,7 @@ from fishopt.solvers.interface import Settings, Solver
 from fishopt.solvers.interrupts import interruptible
 from fishopt.solvers.run import Solution
 from fishopt.strategies import roles
+from fishopt.strategies.bracketing import SOUGHT, search_work
 from fishopt.strategies.derived import Calibrated, Drawn
 from fishopt.strategies.exploitation import best_exploitation
 from fishopt.strategies.grid_refinement import GridRefinement
@@ -94,6 +95,8 @@ class Built:
 
     @property
     def work(self) -> float:
+        if SOUGHT in self.program.output_rows:
+            return search_work(self.program)
         return self.program.operations * self._repeats * (EVALUATIONS if self._is_optimised else 1)
 
     def span(self, path: str) -> slice:

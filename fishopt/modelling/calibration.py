@@ -163,13 +163,13 @@ class _Yields:
         )
         left: Expression = 1.0  # a factor on `recruits`
         if species.recruitment and species.recruitment.model:
-            spawned, idle = partial(cohort.steady_total, cohort.spawners), dict.fromkeys(cohort.takes, 0.0)
+            spawned = partial(cohort.steady_total, cohort.spawners)
             recruits, left = (
                 1.0,
                 steady_recruits(
                     Stated(species).recruitment,
                     spawned(passage),
-                    lambda: spawned(cohort.under(idle, Period("unfished"))),
+                    lambda: spawned(cohort.under(dict.fromkeys(cohort.takes, 0.0), Period("unfished"))),
                 ),
             )
         rates = [recruits * cohort.steady_total(cohort.takes[path].lands, passage) for path in self.paths]

@@ -80,6 +80,11 @@ class Bracketing(Strategy):
         return Answers(jobs, np.where(sound, SOLVED, FAILED).astype(np.int8), x)
 
 
+def search_work(program: Program) -> int:
+    """About how many operations one search takes."""
+    return program.once("search work", lambda: ca.n_nodes(_sought(program).curves) * (_RUNGS + _HALVINGS))
+
+
 def _sought(program: Program) -> _Sought:
     def make() -> _Sought:
         if roles.limits(program).size or program.sign:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -44,10 +45,11 @@ def _decisions(fishery: Fishery, program: Program, x: Floats) -> Floats:
     """An effort of 1, each fleet's first gear, and its stated mesh. Other variables stay as they are."""
     x = x.copy()
     for j, role in enumerate(program.variable_roles):
+        key: Any = role.key
         if role.kind == roles.EFFORT:
             x[j] = 1.0
         elif role.kind == roles.GEAR:
-            x[j] = role.key[1] == fishery.gears(fishery.fleets[role.key[0]])[0]
+            x[j] = key[1] == fishery.gears(fishery.fleets[key[0]])[0]
         elif role.kind == roles.MESH:
-            x[j] = fishery.fleets[role.key].mesh or math.nan
+            x[j] = fishery.fleets[key].mesh or math.nan
     return x
