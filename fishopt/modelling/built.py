@@ -23,11 +23,13 @@ from fishopt.modelling.outcome import Outcome
 from fishopt.modelling.result import Answer, Lazy, Result, versions
 from fishopt.modelling.sensitivity import SLOTS, Sensitivities
 from fishopt.modelling.stocks import CALIBRATION
+from fishopt.modelling.today import today_warnings
 from fishopt.solvers.instances import EVALUATIONS
 from fishopt.solvers.interface import Settings, Solver
 from fishopt.solvers.interrupts import interruptible
 from fishopt.solvers.run import Solution
 from fishopt.strategies import roles
+from fishopt.strategies.bracketing import SOUGHT, search_work
 from fishopt.strategies.derived import Calibrated, Drawn
 from fishopt.strategies.exploitation import best_exploitation
 from fishopt.strategies.grid_refinement import GridRefinement
@@ -96,6 +98,8 @@ class Built:
 
     @property
     def work(self) -> float:
+        if SOUGHT in self.program.output_rows:
+            return search_work(self.program)
         return self.program.operations * self._repeats * (EVALUATIONS if self._is_optimised else 1)
 
     def span(self, path: str) -> slice:
@@ -233,6 +237,8 @@ class Built:
         answer.problem = answer.problem or (problem if self._anew else None)
         answer.fishery, answer.settings = answer.fishery or problem.fishery, recorded(job.solver, settings)
         answer.warnings += dict.fromkeys(notes_on(problem, "problem"))
+        if problem.fishery and any(fleet.cost == "break_even" for fleet in problem.fishery.fleets.values()):
+            answer.warnings += [w for w in today_warnings(problem.fishery) if w not in answer.warnings]
         if self._fixed_names:
             fixed = self.program.output(_FIXED, np.zeros(self.program.x.numel()), job.parameters)
             answer.warnings += breaches(self._fixed_names, fixed)
