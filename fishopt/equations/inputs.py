@@ -45,6 +45,8 @@ class RecruitmentInputs(Protocol):
     past_ssb: ByClass | None
     series: ByClass | None
     sigma: Expr
+    rho: Expr
+    has_residuals: bool
     curve: Any  # a user's own, if the model is one
 
 

@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import zlib
+from collections.abc import Sequence
+from itertools import pairwise
+from statistics import NormalDist
 
 import numpy as np
 
@@ -31,3 +34,19 @@ def standard_normals(seed: int, purpose: str, species: str, years: range, replic
             drawn = np.random.default_rng([label, stream, year, seed]).standard_normal(end - stream * size)
             row[begin - replicates.start : end - replicates.start] = drawn[begin - stream * size :]
     return draws
+
+
+def correlated(draws: Floats, rho: Floats | float, mean: float = 0.0) -> Floats:
+    """z(t) = rho z(t - 1) + sqrt(1 - rho^2) x the year's draw, about their mean. It starts as it goes on."""
+    if not np.any(rho):
+        return draws
+    series, fresh = draws - mean, np.sqrt(1 - np.square(rho))
+    for before, now in pairwise(series):
+        now[:] = rho * before + fresh * now
+    return series + mean
+
+
+def resampled(normals: Floats, residuals: Sequence[float]) -> Floats:
+    """Each residual has an equal chance, and the luckier draw has the higher one."""
+    edges = [NormalDist().inv_cdf(k / len(residuals)) for k in range(1, len(residuals))]
+    return np.sort(residuals)[np.searchsorted(edges, normals)]

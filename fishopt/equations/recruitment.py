@@ -107,4 +107,6 @@ def recruits_in(
         )
     else:
         mean = recruitment.series[min(year, len(recruitment.series)) - 1] if recruitment.series else constant
-    return mean if noise is None else mean * lognormal(recruitment.sigma, noise)
+    if noise is None:
+        return mean
+    return mean * (exp(noise) if recruitment.has_residuals else lognormal(recruitment.sigma, noise))

@@ -18,7 +18,7 @@ BUILT_IN: dict[Family, tuple[str, ...]] = {
         *("normal_location", "normal_scale", "lognormal", "gamma", "binormal", "bilognormal", "skew_normal"),
     ),
 }
-_TAKEN = {"recruitment": ("model", "lag", "past_ssb", "series", "sigma"), "selection": ()}
+_TAKEN = {"recruitment": ("model", "lag", "past_ssb", "series", "sigma", "residuals"), "selection": ()}
 _registered: dict[tuple[Family, str], OwnCurve] = {}
 
 

@@ -11,7 +11,7 @@ from pydantic import ConfigDict, PrivateAttr
 from fishopt.errors import Fault, suggestion
 from fishopt.fishery.own_curves import OwnCurve, curve_names, own_curve
 from fishopt.fishery.schema import Schema
-from fishopt.fishery.values import NON_NEGATIVE, ListOf, Name, NonNegative, Number, Positive
+from fishopt.fishery.values import NON_NEGATIVE, Correlation, ListOf, Name, NonNegative, Number, Positive
 
 _USUAL, _BY_STEEPNESS = ("a", "b"), ("steepness", "unfished_recruits")
 
@@ -40,6 +40,10 @@ class Recruitment(Schema):
     """In place of a model: the recruits of each year after the first."""
     sigma: NonNegative = 0.0
     """The standard deviation of the logarithm of random deviations, which have a mean of 1."""
+    rho: Correlation = 0.0
+    """The correlation of the deviations from one year to the next. `sigma` stays that of any one year."""
+    residuals: Annotated[tuple[float, ...], ListOf(Number(-50, 50))] | None = None
+    """In place of `sigma`: past deviations of the logarithm, which are drawn from as they are."""
 
     _curve: Any = PrivateAttr(default=None)
 
@@ -47,6 +51,10 @@ class Recruitment(Schema):
     def curve(self) -> OwnCurve | None:
         """The model, if it is a user's own."""
         return self._curve
+
+    @property
+    def has_residuals(self) -> bool:
+        return self.residuals is not None
 
     @property
     def by_steepness(self) -> bool:
@@ -62,6 +70,8 @@ class Recruitment(Schema):
     def faults(self) -> Iterator[Fault]:
         if self.model and self.series:
             yield Fault("give one of model and series")
+        if self.sigma and self.residuals:
+            yield Fault("give one of sigma and residuals")
         self._curve, more = own_curve("recruitment", self.model), self.model_extra or {}
         stated = {
             key: given for key in (*_USUAL, *_BY_STEEPNESS) if (given := getattr(self, key)) is not None

@@ -120,11 +120,29 @@ class Builder(Generic[P]):
             p: slot for p, slot in self.inputs.by_path.items() if not p.startswith(prefixes)
         }
 
-    def draws(self, purpose: str, species: str, years: int, scenario: int = 0, scenarios: int = 1) -> ByClass:
-        """Standard normal Params by year, which follow the solve's seed."""
+    def draws(
+        self,
+        purpose: str,
+        species: str,
+        years: int,
+        scenario: int = 0,
+        scenarios: int = 1,
+        *,
+        rho: Any = None,
+        residuals: tuple[float, ...] = (),
+    ) -> ByClass:
+        """Standard normal Params by year, which follow the solve's seed. `rho` is an input that correlates them."""
         if (purpose, species) not in self.drawn:
-            draws, path = Draws(purpose, species, years, scenarios, slice(0)), f"_noise.{purpose}.{species}"
-            rows = enumerate(draws.drawn(0).tolist())
+            place = (
+                None
+                if rho is None
+                else next(j for j, each in enumerate(self.inputs.parameters) if each is rho)
+            )
+            draws, path = (
+                Draws(purpose, species, years, scenarios, slice(0), place, residuals),
+                f"_noise.{purpose}.{species}",
+            )
+            rows = enumerate(draws.drawn(0, {place: rho is not None and rho.value}).tolist())
             values = {(purpose, species, t, j): draw for t, row in rows for j, draw in enumerate(row)}
             members = self.inputs.derived(path, NOISE, values)
             self.inputs.by_path[path].by_year = True
@@ -274,7 +292,17 @@ class Builder(Generic[P]):
             )
 
         def draws(purpose: str, s: str) -> ByClass:
-            return self.draws(purpose, s, (self.horizon or count) + 1, *(scenario or ()))
+            stated: Any = purpose == "recruitment" and self.of(self.fishery.species[s]).recruitment
+            residuals = stated and stated.has_residuals and self.fishery.species[s].recruitment.residuals  # type: ignore[union-attr]
+            at = scenario or (0, 1)
+            return self.draws(
+                purpose,
+                s,
+                (self.horizon or count) + 1,
+                *at,
+                rho=stated.rho if stated else None,
+                residuals=residuals or (),
+            )
 
         deviations = {s: draws("recruitment", s) for s in random}
         priced = () if price_sigma is None else self.fishery.fished

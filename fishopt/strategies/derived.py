@@ -58,7 +58,9 @@ class Drawn(Around):
             return self.inner.solve(job)
         seed = job.settings.seed
         return solved_with(
-            self.inner, job, ((each.span, each.drawn(seed).ravel()) for each in job.source.draws)
+            self.inner,
+            job,
+            ((each.span, each.drawn(seed, job.parameters).ravel()) for each in job.source.draws),
         )
 
     def solve_many(self, jobs: Jobs) -> Answers | None:

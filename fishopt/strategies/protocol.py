@@ -14,7 +14,7 @@ from fishopt.engine.arrays import Floats, Indices, Mask
 from fishopt.engine.instance import Instance
 from fishopt.engine.kernel import NUMPY, Kernels
 from fishopt.engine.program import Program
-from fishopt.equations.noise import standard_normals
+from fishopt.equations.noise import correlated, resampled, standard_normals
 from fishopt.equations.quadrature import Record
 from fishopt.solvers.interface import Settings, Solver, Status
 from fishopt.solvers.interrupts import interruptible
@@ -36,11 +36,19 @@ class Draws(NamedTuple):
     years: int
     scenarios: int
     span: slice
+    rho: int | None = None  # the place of the parameter that correlates the years
+    residuals: tuple[float, ...] = ()  # to be drawn from, in place of the normal
 
-    def drawn(self, seed: int, replicates: range | None = None) -> Floats:
-        """A row a year, and a column a scenario or else a replicate."""
+    def drawn(self, seed: int, parameters: Any, replicates: range | None = None) -> Floats:
+        """A row a year, and a column a scenario or else a replicate. A parameter may have a value for each."""
         columns = range(self.scenarios) if replicates is None else replicates
-        return standard_normals(seed, self.purpose, self.species, range(self.years), columns)
+        draws = standard_normals(seed, self.purpose, self.species, range(self.years), columns)
+        draws = resampled(draws, self.residuals) if self.residuals else draws
+        return (
+            draws
+            if self.rho is None
+            else correlated(draws, parameters[self.rho], float(np.mean(self.residuals or 0)))
+        )
 
 
 class Source(Protocol):

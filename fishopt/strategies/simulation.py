@@ -78,7 +78,7 @@ def _run(shared: tuple[Simulation, Job, Kernels, Floats | None], block: range) -
         return columns[row_of[span.start] : row_of[span.stop - 1] + 1]
 
     for each in job.source.draws:
-        rows(each.span)[:] = each.drawn(job.settings.seed, block)
+        rows(each.span)[:] = each.drawn(job.settings.seed, job.parameters, block)
     memory = np.empty((record.size, len(block))) if memory is None else memory[:, block.start : block.stop]
     run, refused = March(job, np.flatnonzero(varies).tolist(), columns, record, memory, by), dict[int, str]()
     if manager or job.settings.time_limit < math.inf:

@@ -100,7 +100,9 @@ class _Marched(Answers):
     def job(self, replicate: int) -> Job:
         job = self.jobs.job(replicate)
         for each in job.source.draws:
-            job.parameters[each.span] = each.drawn(job.settings.seed, range(replicate, replicate + 1))[:, 0]
+            job.parameters[each.span] = each.drawn(
+                job.settings.seed, job.parameters, range(replicate, replicate + 1)
+            )[:, 0]
         job.is_drawn = True
         return job
 
@@ -112,7 +114,8 @@ def _span(block: range) -> slice:
 def _begun(jobs: Jobs, columns: Floats, block: range, record: Record) -> March:
     source, settings = jobs.source, replace(jobs.settings, executor=None)
     random = [place for each in source.draws for place in range(each.span.start, each.span.stop)]
-    columns = np.vstack([*(each.drawn(settings.seed, block) for each in source.draws), columns])
+    parameters = dict(enumerate(source.program.parameters)) | dict(zip(jobs.free, columns, strict=True))
+    columns = np.vstack([*(each.drawn(settings.seed, parameters, block) for each in source.draws), columns])
     job = Job(source, source.program, source.program.parameters, jobs.solver, settings)
     return March(
         job, (*random, *jobs.free), columns, record, np.empty((record.size, len(block))), jobs.kernels

@@ -11,6 +11,7 @@ import numpy as np
 from fishopt.errors import InputError
 from fishopt.fishery.components import Component, Fleet
 from fishopt.fishery.fishery import Fishery
+from fishopt.fishery.values import latest
 from fishopt.problems.reference_points import ReferencePoints
 from fishopt.problems.reference_points.points import F01, FMAX, FMSY, GREATEST_FBAR, points
 
@@ -42,6 +43,6 @@ def _alone(fishery: Fishery, s: str) -> Iterator[Component]:
         part = (
             gear[harvest.gear] if harvest.gear and isinstance(gear, Mapping) else fishery.is_todays(harvest)
         )
-        pattern = np.multiply(fishery.pattern(harvest), part)
+        pattern = np.multiply(latest(fishery.pattern(harvest)), part)
         yield Fleet(name, effort=fleet.effort)
         yield harvest.replaced(fleet=name, gear=None, share=None, catch_at_age=None, f_at_age=pattern)

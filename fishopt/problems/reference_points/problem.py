@@ -91,7 +91,7 @@ class ReferencePoints(Problem, kind="reference_points"):
 
     def fishery_faults(self, needs: Needs) -> Iterator[Fault]:
         steady = (fault for species in self.fishery.fished.values() for fault in needs.steady_state(species))
-        yield from needs.one_gear_each()
+        yield from needs.one_gear_each(or_metiers=True)
         yield from needs.exploitation(steady, today=True)
 
     def faults(self) -> Iterator[Fault]:

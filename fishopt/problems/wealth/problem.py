@@ -141,7 +141,9 @@ def _random_recruitment(fishery: Fishery) -> list[str]:
     return [
         s
         for s, each in fishery.fished.items()
-        if each.recruitment and each.recruitment.sigma and not each.production
+        if each.recruitment
+        and (each.recruitment.sigma or each.recruitment.residuals)
+        and each.structure != "biomass"
     ]
 
 
