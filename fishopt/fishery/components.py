@@ -171,7 +171,8 @@ class Species(Component):
     production: Production | None = None
     """Makes this a species by biomass."""
     biomass: NonNegative | None = None
-    """The biomass at the start. A species with no `production`, ages or growth keeps it, whatever is caught."""
+    """The biomass at the start. A species with no `production`, ages or growth keeps it, whatever is
+    caught."""
     total_f: AgeByYear | None = None
     """All fleets' past F, to be partitioned by their `catch_at_age`."""
     total_catch: AgeByYear | None = None
@@ -263,7 +264,8 @@ class Fleet(Component):
     max_effort: Cap | None = None
     """The greatest effort."""
     gear: Gears | None = None
-    """Fixes the gear, where the fleet's harvests name several; or its métiers, each with its part of the effort."""
+    """Fixes the gear, where the fleet's harvests name several; or its métiers, each with its part of the
+    effort."""
     gear_choice: Literal["one", "blend"] = "one"
     """Whether the fleet takes one of its gears, or may mix them."""
     mesh: Positive | None = None

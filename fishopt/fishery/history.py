@@ -48,7 +48,8 @@ def partition(species: Species, harvests: Sequence[Harvest]) -> dict[str, tuple[
         f"age {species.ages[a]} in {years[y]}" for a, y in np.argwhere((total == 0) & (total_f > 0))
     )
     notes = [
-        f"none were caught at {gaps}, so that F is split among the fleets as in other years or at the nearest age"
+        f"none were caught at {gaps}, so that F is split among the fleets as in "
+        "other years or at the nearest age"
     ]
 
     def pattern(catch: np.ndarray) -> tuple[float, ...]:

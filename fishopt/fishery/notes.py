@@ -25,7 +25,10 @@ def notes_on(value: Any, path: str) -> Iterator[str]:
     elif isinstance(value, Schema | Mapping):
         if path == "problem" and not hasattr(value, "first_year"):
             for c in getattr(value, "fishery", None) or ():
-                cause = "changes with the year: a single year takes the first that all have, and a steady state the last"
+                cause = (
+                    "changes with the year: a single year takes the first that all "
+                    "have, and a steady state the last"
+                )
                 yield from (f"{c.path}.{key}: {cause}" for key in c.yearly)
         for key, item in (vars(value) if isinstance(value, Schema) else value).items():
             if item is not None and type(item) not in (float, str, tuple, bool):

@@ -131,7 +131,10 @@ class Builder(Generic[P]):
         rho: Any = None,
         residuals: tuple[float, ...] = (),
     ) -> ByClass:
-        """Standard normal Params by year, which follow the solve's seed. `rho` is an input that correlates them."""
+        """Standard normal Params by year, which follow the solve's seed.
+
+        `rho` is an input that correlates them.
+        """
         if (purpose, species) not in self.drawn:
             place = (
                 None

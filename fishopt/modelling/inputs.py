@@ -164,7 +164,10 @@ class Inputs(Slots):
         return self._views[path]
 
     def in_year(self, owner: Species | Harvest, place: int | None) -> Any:
-        """As `of`, in the year at this place from the first. Without one, with the values that go on for ever."""
+        """As `of`, in the year at this place from the first.
+
+        Without one, with the values that go on for ever.
+        """
         view: Any = self.of(owner)
         return view if place is None or not owner.yearly else _InYear(view, self.first_year + place)
 

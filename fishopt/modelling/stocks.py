@@ -84,7 +84,10 @@ class Stocks:
         }
 
     def of(self, species: Species, efforts: Efforts, place: int | None, today: bool) -> Stock:
-        """The one that suits these efforts, in a year or in the steady state. Today's has the stated meshes."""
+        """The one that suits these efforts, in a year or in the steady state.
+
+        Today's has the stated meshes.
+        """
         harvests, yearly = self.fishery.in_use(species), place is not None
         if species.structure != "length":
             place = place if place is not None and self.changes(species, place) else None

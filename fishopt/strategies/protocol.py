@@ -40,7 +40,10 @@ class Draws(NamedTuple):
     residuals: tuple[float, ...] = ()  # to be drawn from, in place of the normal
 
     def drawn(self, seed: int, parameters: Any, replicates: range | None = None) -> Floats:
-        """A row a year, and a column a scenario or else a replicate. A parameter may have a value for each."""
+        """A row a year, and a column a scenario or else a replicate.
+
+        A parameter may have a value for each.
+        """
         columns = range(self.scenarios) if replicates is None else replicates
         draws = standard_normals(seed, self.purpose, self.species, range(self.years), columns)
         draws = resampled(draws, self.residuals) if self.residuals else draws

@@ -94,7 +94,8 @@ class Shortfall:
         for species in dict.fromkeys(s for _, _, s, _ in short):
             rivals = listing((repr(k) for k in fishing if (k, species) in self._takers), most=30)
             each = [
-                f"'{k}' has {quota:.6g}, and the most it can {self._verbs[species]} while the others take theirs is "
+                f"'{k}' has {quota:.6g}, and the most it can {self._verbs[species]} "
+                "while the others take theirs is "
                 f"{most:.6g}"
                 for row, k, _, quota in [item for item in short if item[2] == species][:3]
                 if (most := self._most_beside_others(k, row, absent)) is not None

@@ -62,7 +62,7 @@ def one_column(given: Any, axes: Sequence[str], allowed: Any, never_zero: bool =
 def years_in(given: Mapping[str, Any], axes: Sequence[str]) -> list[int]:
     """Those that a file of values by class has."""
     with _told_under_its_key():
-        sheet, reference = _sheet(given, axes, True, _FOR_VALUES)
+        sheet, _reference = _sheet(given, axes, True, _FOR_VALUES)
         if (year := sheet.find(*ACROSS["year"])) is None:
             found = [cells.year(heading) for heading in sheet.headings if _is_year(heading)]
         else:

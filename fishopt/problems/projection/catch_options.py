@@ -140,7 +140,7 @@ class _Options:
             *(values[name][-1, :, j] for name in ("partial_fbar", "landings", "discards")),
         )
         columns = zip(fishery.fleets, effort, fbar, landed, discarded, landed + discarded, strict=True)
-        rows = [
+        rows: Rows = [
             {"fleet": k} | dict(zip(_BY_FLEET, map(float, row), strict=True))
             for k, *row in columns
             if (k, self._s) in fishery.pairs
@@ -159,7 +159,7 @@ class _Options:
             quantity != "effort" or any(fleet.effort is None for fleet in fleets)
         )
 
-    def _aiming_at(self, quantity: str) -> ProjectionKeys:
+    def _aiming_at(self, quantity: Any) -> ProjectionKeys:
         """The option takes the place of all that the projection says of the species in that year."""
         problem, s, year, options = self._problem, self._s, self._year, self._options
         when: dict[str, Any] = {"species": s, "year": self._label}

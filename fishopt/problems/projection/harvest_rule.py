@@ -12,7 +12,8 @@ from fishopt.equations.terms import Equation
 ADVICE = Equation(
     "advice",
     "species",
-    "A harvest control rule: the multiple of today's effort that gives the advised Fbar, beside the other fleets",
+    "A harvest control rule: the multiple of today's effort that gives the "
+    "advised Fbar, beside the other fleets",
     r"\bar F^*_{t,s} = \bar F^{\text{rule}}_s \min\left(1, \max\left(0, "
     r"\frac{\text{SSB}_{t,s} - \text{closure}}{\text{trigger} - \text{closure}}\right)\right)",
 )
@@ -45,13 +46,15 @@ def advised(rule: Any, fbars: Fbars, ssb: Expr | None) -> Expr:
 
 
 def advised_before_spawning(rule: Any, fbars: Fbars, spawners: ByClass, rates: ByClass) -> Expr:
-    """The multiplier m that the rule gives for the SSB that m itself leaves: the sum of spawners x exp(-m rates)."""
+    """The multiplier m that the rule gives for the SSB that m itself leaves: the sum of spawners x exp(-m
+    rates)."""
     arguments = rule.fbar, rule.trigger, rule.closure, *fbars, *spawners, *rates
     return Procedure(arguments, "advised", _consistent)
 
 
 def _consistent(fbar: Expr, trigger: Expr, closure: Expr, moving: Expr, others: Expr, *by_age: Expr) -> Expr:
-    """The gap between the F taken and the F advised is concave and rising, so Newton's steps climb to its root."""
+    """The gap between the F taken and the F advised is concave and rising, so Newton's steps climb to its
+    root."""
     spawners, rates = by_age[: len(by_age) // 2], by_age[len(by_age) // 2 :]
     most, width = Fbars(moving, others).multiplier(fbar), greatest([trigger - closure, 0.0])
 
@@ -67,5 +70,8 @@ def _consistent(fbar: Expr, trigger: Expr, closure: Expr, moving: Expr, others: 
 
 
 def tac_for(landings: Mapping[str, Expr], shares: Mapping[str, Expr], has_others: bool) -> Expr:
-    """From what the fleets that share it would take. Beside others, it is such that their shares come to that."""
+    """From what the fleets that share it would take.
+
+    Beside others, it is such that their shares come to that.
+    """
     return ratio(total(landings.values()), total(shares.values())) if has_others else total(landings.values())

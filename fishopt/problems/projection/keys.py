@@ -147,7 +147,8 @@ class CatchOptions(Schema):
     split: Literal["share", "effort"] | None = None
     """How the fleets move, as for a target."""
     after: After = "same"
-    """The effort that next year's SSB assumes, where some F falls before spawning: the option's, or today's."""
+    """The effort that next year's SSB assumes, where some F falls before spawning: the option's, or
+    today's."""
 
     def faults(self) -> Iterator[Fault]:
         names = Counter(name for key in ("fbar", "landings", "catch", "ssb") for name in getattr(self, key))
@@ -186,7 +187,8 @@ class ProjectionKeys(QuotaKeys):
     data_lag: Annotated[int, Number(0, 100, whole=True)] = 0
     """A harvest rule sees the stock of this many years ago; or the first year's, before that."""
     implementation_error: NonNegative | None = None
-    """The standard deviation of the logarithm of the factor, with a mean of 1, by which a fleet misses its quotas."""
+    """The standard deviation of the logarithm of the factor, with a mean of 1, by which a fleet misses its
+    quotas."""
     f_error: FError | None = None
     """A factor on every fleet's effort, with a median of 1."""
     max_f: Positive | None = None

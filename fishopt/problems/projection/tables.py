@@ -40,7 +40,8 @@ def of_one_run(problem: ProjectionKeys, outcome: Outcome) -> Answer:
             species.classes, *(values[f"{name}.{s}"][t].tolist() for name in ("numbers", "f")), strict=True
         )
     ]
-    if metiers := values.labels["metier_landings"]["fleet gear species"]:
+    metiers: Sequence[Any] = values.labels["metier_landings"]["fleet gear species"]
+    if metiers:
         amounts = zip(
             *(values[f"metier_{name}"].ravel().tolist() for name in ("landings", "discards")), strict=True
         )
@@ -51,7 +52,7 @@ def of_one_run(problem: ProjectionKeys, outcome: Outcome) -> Answer:
                     (problem.first_year + t, *names, *each),
                     strict=True,
                 )
-            )  # type: ignore[misc]
+            )
             for (t, names), each in zip(product(range(problem.years), metiers), amounts, strict=True)
         ]
     summary = Performance(problem, arrays, np.zeros(1)).summary()
@@ -65,7 +66,8 @@ def of_one_run(problem: ProjectionKeys, outcome: Outcome) -> Answer:
     found.warnings += [*_undone(problem, values), *beyond_abundance(problem.fishery, tables["catches"])]
     if not problem.is_calm:
         found.warnings.append(
-            f"this is one random draw, with the seed {outcome.job.settings.seed}; give `replicates` for the range, or a sigma of 0 for the mean"
+            f"this is one random draw, with the seed {outcome.job.settings.seed}; give `replicates` "
+            "for the range, or a sigma of 0 for the mean"
         )
     greatest_f = dict.fromkeys(problem.fishery.species, 0.0)
     for row in tables["at_age"]:
@@ -216,7 +218,8 @@ def _undone(problem: ProjectionKeys, values: Values) -> Iterator[str]:
             breaks = found < low or found > high or not math.isnan(value)
             if breaks and abs(found - aimed) > 1e-6 * aimed:
                 yield (
-                    f"{aim} reaches {aimed:.6g} at the effort that it assumes for year {problem.first_year + t + 1}, "
+                    f"{aim} reaches {aimed:.6g} at the effort that it assumes for year "
+                    f"{problem.first_year + t + 1}, "
                     f"but that year's own F before spawning leaves {found:.6g}"
                 )
                 break

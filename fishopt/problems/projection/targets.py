@@ -50,7 +50,8 @@ class Need(NamedTuple):
 
 
 class Targets:
-    """`stops` has each fleet's effort as an expression of everyone's, and `quotas` and `tac` are those in force."""
+    """`stops` has each fleet's effort as an expression of everyone's, and `quotas` and `tac` are those in
+    force."""
 
     def __init__(self, year: Year) -> None:
         self._year, self._plan, self._given, self._problem = (
@@ -254,7 +255,7 @@ class Targets:
             wish = self._chosen(k, self._rule(k), needs)
         if not (self._given.scenarios and (needs or seeks_profit)):
             return wish
-        by_rule = {
+        by_rule: dict[str, Need] = {
             rule: self._chosen(k, rule, needs)
             for rule in ("min", "max", "value")
             if needs and rule in self._given.scenarios
@@ -269,7 +270,7 @@ class Targets:
             wish = Need(where(is_it, other.effort, wish.effort), where(is_it, other.why, wish.why))
         return self._named(k, wish)
 
-    def _chosen(self, k: str, rule: str, needs: Mapping[str, Need]) -> Need:
+    def _chosen(self, k: str, rule: str, needs: dict[str, Need]) -> Need:
         efforts = {s: found.effort for s, found in needs.items()}
         effort = chosen(rule, efforts, partial(self._year.planned.per_effort, "value", k))
         wish = self._named(k, Need(effort, self._why("value")))
