@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     from fishopt.problems.quota import Quota as Quota
     from fishopt.problems.reference_points import ReferencePoints as ReferencePoints
     from fishopt.problems.rent import Rent as Rent
+    from fishopt.problems.tuning import Tuning as Tuning
     from fishopt.problems.wealth import Wealth as Wealth
     from fishopt.solvers.interface import Attempt as Attempt
     from fishopt.solvers.interface import Solver as Solver
@@ -70,6 +71,7 @@ _HOMES = {
     "problems.quota": ["Quota"],
     "problems.reference_points": ["ReferencePoints"],
     "problems.rent": ["Rent"],
+    "problems.tuning": ["Tuning"],
     "problems.wealth": ["Wealth"],
     "solvers.interface": ["Attempt", "Solver"],
     "studies.bootstrap": ["bootstrap"],

@@ -6,6 +6,7 @@ import difflib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from numbers import Integral, Real
 from typing import Any
 
 
@@ -89,3 +90,12 @@ def listing(names: Iterable[object], most: int = 8) -> str:
     if len(words) > most:
         words = [*words[:most], f"{len(words) - most} more"]
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def whole(given: Any) -> Any:
+    """A whole number that came as a float, as all do from R, as an int. Anything else stays as it is."""
+    return (
+        int(float(given))
+        if isinstance(given, Real) and not isinstance(given, Integral) and float(given).is_integer()
+        else given
+    )

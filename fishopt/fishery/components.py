@@ -30,6 +30,7 @@ from fishopt.fishery.values import (
     NonNegative,
     Number,
     Positive,
+    UncertainAmount,
     WeightByClass,
     Years,
     ends_with_a_plus,
@@ -140,7 +141,7 @@ class Species(Component):
     """M, a year."""
     price: WeightByClass | None = None
     """The price of a unit of weight landed."""
-    recruits: NonNegative | None = None
+    recruits: UncertainAmount | None = None
     """The fish that join each year, at the first age or at `recruit_length`."""
     recruitment: Recruitment | None = None
     """How recruitment varies, in problems over time."""
@@ -170,7 +171,7 @@ class Species(Component):
     """Whether to take the higher of the two mortalities that give the harvests' `landings`."""
     production: Production | None = None
     """Makes this a species by biomass."""
-    biomass: NonNegative | None = None
+    biomass: UncertainAmount | None = None
     """The biomass at the start. A species with no `production`, ages or growth keeps it, whatever is
     caught."""
     total_f: AgeByYear | None = None

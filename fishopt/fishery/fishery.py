@@ -11,6 +11,7 @@ from typing import Any
 import networkx as nx
 
 from fishopt.errors import Fault, InputError, gathering, listing, refuse, suggestion
+from fishopt.fishery.by_replicate import Varied
 from fishopt.fishery.components import Component, Fleet, Harvest, Species
 from fishopt.fishery.curves import follows_mesh
 from fishopt.fishery.history import partition
@@ -155,6 +156,14 @@ class Fishery:
         for fleet in self.fleets.values():
             sectors.setdefault(fleet.sector or fleet.name, []).append(fleet)
         return sectors
+
+    @property
+    def varied(self) -> dict[str, Any]:
+        """The inputs that differ by replicate, by path."""
+        owners: dict[str, Any] = {component.path: component for component in self}
+        owners |= {f"{s.path}.recruitment": s.recruitment for s in self.species.values() if s.recruitment}
+        keys = ((path, key, value) for path, owner in owners.items() for key, value in vars(owner).items())
+        return {f"{path}.{key}": value for path, key, value in keys if isinstance(value, Varied)}
 
     def pattern(self, harvest: Harvest) -> Any:
         """F at age for an effort of 1, as stated or from history."""

@@ -11,7 +11,7 @@ from pydantic import ConfigDict, PrivateAttr
 from fishopt.errors import Fault, suggestion
 from fishopt.fishery.own_curves import OwnCurve, curve_names, own_curve
 from fishopt.fishery.schema import Schema
-from fishopt.fishery.values import NON_NEGATIVE, Correlation, ListOf, Name, NonNegative, Number, Positive
+from fishopt.fishery.values import NON_NEGATIVE, ListOf, Name, Number, UncertainAmount, UncertainPositive
 
 _USUAL, _BY_STEEPNESS = ("a", "b"), ("steepness", "unfished_recruits")
 
@@ -23,14 +23,14 @@ class Recruitment(Schema):
     model: Name | None = None
     """`beverton_holt` is a S / (b + S), `ricker` a S exp(-b S), and `hockey_stick` a min(S, b). One that you
     have registered takes its own parameters as keys."""
-    a: Positive | None = None
+    a: UncertainPositive | None = None
     """The model's first parameter."""
-    b: Positive | None = None
+    b: UncertainPositive | None = None
     """The model's second parameter."""
-    steepness: Positive | None = None
+    steepness: UncertainPositive | None = None
     """With `unfished_recruits`, in place of a and b: the part of those recruits that a fifth of the unfished
     SSB gives. It is above 0.2, and for `beverton_holt` at most 1."""
-    unfished_recruits: Positive | None = None
+    unfished_recruits: UncertainPositive | None = None
     """The steady recruits without fishing, for `beverton_holt` or `ricker` with `steepness`."""
     lag: Annotated[int, Number(0, 100, whole=True)] | None = None
     """The years from spawning to recruitment. Without it, the first age, or else 1."""
@@ -38,9 +38,9 @@ class Recruitment(Schema):
     """The SSB of the years before the first, oldest first. The earliest known SSB stands for any before."""
     series: Annotated[tuple[float, ...], ListOf(NON_NEGATIVE)] | None = None
     """In place of a model: the recruits of each year after the first."""
-    sigma: NonNegative = 0.0
+    sigma: UncertainAmount = 0.0
     """The standard deviation of the logarithm of random deviations, which have a mean of 1."""
-    rho: Correlation = 0.0
+    rho: Annotated[float, Number(-1, 1, by_replicate=True)] = 0.0
     """The correlation of the deviations from one year to the next. `sigma` stays that of any one year."""
     residuals: Annotated[tuple[float, ...], ListOf(Number(-50, 50))] | None = None
     """In place of `sigma`: past deviations of the logarithm, which are drawn from as they are."""
@@ -103,6 +103,8 @@ class Recruitment(Schema):
         elif len(stated) == 1:
             yield Fault(f"is required with {min(stated)}", min(set(_BY_STEEPNESS) - stated))
         else:
-            for margin, cause in self.steepness_margins(self.steepness):
-                if margin < 0:
-                    yield Fault(f"{cause}, not {self.steepness:g}", "steepness")
+            every = getattr(self.steepness, "replicates", [self.steepness])
+            for steepness in {min(every), max(every)}:
+                for margin, cause in self.steepness_margins(steepness):
+                    if margin < 0:
+                        yield Fault(f"{cause}, not {steepness:g}", "steepness")

@@ -8,6 +8,7 @@ from typing import Any, ClassVar, NoReturn, Self, get_args
 from pydantic import BaseModel, ConfigDict, ValidationError, field_validator
 
 from fishopt.errors import Fault, InputError, refuse, suggestion
+from fishopt.fishery.by_replicate import BY_REPLICATE, Varied
 from fishopt.tables.table import Table
 
 
@@ -97,6 +98,8 @@ def plain(value: Any) -> Any:
     """As the numbers, text, lists and dictionaries that a file can hold."""
     if isinstance(value, Schema):
         return plain(value.stated())
+    if isinstance(value, Varied):
+        return {BY_REPLICATE: plain(value.replicates)}
     if isinstance(value, Table):
         return value.plain()
     if isinstance(value, Mapping):

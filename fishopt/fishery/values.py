@@ -16,12 +16,13 @@ from pydantic import TypeAdapter
 from pydantic_core import core_schema
 
 from fishopt.errors import Fault, InputError, listing, refuse
+from fishopt.fishery.by_replicate import BY_REPLICATE, Varied, varied
 from fishopt.fishery.schema import frozen, within
 from fishopt.tables import cells, classes
 from fishopt.tables.cells import Label
 from fishopt.tables.headings import ACROSS, AXES
 from fishopt.tables.sheet import MOST_ROWS
-from fishopt.tables.source import labels_of, one_column, whole_table, years_in
+from fishopt.tables.source import by_iteration, labels_of, whole_table, years_in
 from fishopt.tables.table import Table
 
 BY_YEAR = "by_year"
@@ -44,6 +45,7 @@ class Number(Kind):
     above: bool = False  # whether `least` itself is barred
     whole: bool = False
     may_be_infinite: bool = False
+    by_replicate: bool = False  # whether it may differ by replicate
 
     def __str__(self) -> str:
         noun = "a whole number" if self.whole else "a number"
@@ -67,10 +69,28 @@ class Number(Kind):
         return "" if low <= value <= high and not (self.whole and value % 1) else f"must be {self}"
 
     def read(self, given: Any) -> Any:
+        if self.by_replicate and isinstance(given, Varied):
+            return given
+        if self.by_replicate and isinstance(given, Mapping) and BY_REPLICATE in given:
+            return varied(_each_replicate(given, replace(self, by_replicate=False).read))
         given = given.item() if isinstance(given, np.ndarray | np.generic) and given.ndim == 0 else given
         if isinstance(given, bool) or not isinstance(given, Real) or self.objection(given):  # type: ignore[arg-type]
             raise InputError(f"must be {self}, not {given!r:.60}")
         return int(float(given)) if self.whole else float(given)
+
+
+def _each_replicate(given: Mapping[str, Any], read: Callable[[Any], Any]) -> tuple[Any, ...]:
+    if len(given) > 1 or not is_list(items := given[BY_REPLICATE]) or len(items) < 2:
+        raise InputError(
+            Fault("must stand alone, and be a list with a value for each of two or more", BY_REPLICATE)
+        )
+    found = []
+    for place, item in enumerate(items, 1):
+        try:
+            found.append(read(item))
+        except InputError as error:
+            raise InputError(*(within(f"{BY_REPLICATE}.{place}", fault) for fault in error.faults)) from None
+    return tuple(found)
 
 
 @dataclass(frozen=True)
@@ -115,6 +135,8 @@ def years_of(value: Any) -> Mapping[str, Any]:
 
 def latest(value: Any) -> Any:
     """The last year given goes on."""
+    if isinstance(value, Mapping) and BY_REPLICATE in value:
+        return value[BY_REPLICATE][-1]
     return [value, *years_of(value).values()][-1]
 
 
@@ -131,18 +153,26 @@ class ByClass(Kind):
         return f"{self.each}; or by class, as a list or {{ file, column }}" + "; or by year" * self.yearly
 
     def read(self, given: Any) -> Any:
-        if isinstance(given, Noted):
+        if isinstance(given, Noted | Varied):
             return given
+        if isinstance(given, Mapping) and BY_REPLICATE in given:
+            return {BY_REPLICATE: _each_replicate(given, replace(self, yearly=False)._once)}
         if isinstance(given, Mapping) and (BY_YEAR in given or str(given.get("years")) == "each"):
             return self._by_year(given)
         if isinstance(given, Mapping) and given and all(str(key)[:1].isdigit() for key in given):
             by_age = all(str(key).removesuffix("+").removesuffix(".0").isdigit() for key in given)
             given = {"age" if by_age else "length": list(given), "value": list(given.values())}
         if isinstance(given, Mapping | Table) or hasattr(given, "columns") or _has_labels(given):
-            return one_column(given, list(AXES), self.each, self.never_zero)
+            found = by_iteration(given, list(AXES), self.each, self.never_zero)
+            return found[0] if len(found) == 1 else {BY_REPLICATE: tuple(found)}
         if isinstance(given, str):
             raise InputError(f"must be {self}, not {given!r:.60}")
         return ListOf(self.each).read(given) if is_list(given) else self.each.read(given)
+
+    def _once(self, given: Any) -> Any:
+        if isinstance(found := self.read(given), Mapping | Varied):
+            raise InputError("differs by replicate, so it can't be the value of one year or replicate")
+        return found
 
     def _by_year(self, given: Mapping[str, Any]) -> Any:
         if not self.yearly:
@@ -159,7 +189,7 @@ class ByClass(Kind):
             try:
                 if not str(year).removesuffix(".0").isdecimal() or len(str(year)) > 8:
                     raise InputError("is not a year")
-                found[int(float(year))] = once.read(value)
+                found[int(float(year))] = once._once(value)
             except InputError as error:
                 faults += [f if f.file else Fault(f.cause, f"{BY_YEAR}.{year}") for f in error.faults]
         refuse(faults[:5])
@@ -267,6 +297,8 @@ def in_order(value: Any, axis: str, labels: Sequence[Label], short_by: int = 0) 
     wanted = labels[: len(labels) - short_by]
     if isinstance(value, float):
         return value
+    if isinstance(value, Mapping) and BY_REPLICATE in value:
+        return varied(_each_replicate(value, lambda each: in_order(each, axis, labels, short_by)))
     if years := years_of(value):
         ordered = {}
         for year, each in years.items():
@@ -296,6 +328,8 @@ NonNegative: TypeAlias = Annotated[float, NON_NEGATIVE]
 Positive: TypeAlias = Annotated[float, POSITIVE]
 Fraction: TypeAlias = Annotated[float, FRACTION]
 Correlation: TypeAlias = Annotated[float, Number(-1, 1)]
+UncertainAmount: TypeAlias = Annotated[float, Number(0, by_replicate=True)]
+UncertainPositive: TypeAlias = Annotated[float, Number(0, above=True, by_replicate=True)]
 Cap: TypeAlias = Annotated[float, Number(0, may_be_infinite=True)]
 Ages: TypeAlias = Annotated[tuple[int, ...], AgeList()]
 Lengths: TypeAlias = Annotated[tuple[Label, ...], LengthList()]

@@ -18,7 +18,7 @@ from fishopt.equations.algebra import ByClass, Expr
 from fishopt.equations.noise import lognormal
 from fishopt.equations.quadrature import Record
 from fishopt.equations.terms import NOW, Equation, Keyed, Model, Period
-from fishopt.errors import Fault, InputError, UnknownIndex, refuse
+from fishopt.errors import Fault, InputError, UnknownIndex, refuse, whole
 from fishopt.fishery.components import Fleet, Species
 from fishopt.fishery.fishery import Fishery
 from fishopt.fishery.schema import Schema
@@ -39,6 +39,7 @@ NOISE = Equation("noise", "purpose species year scenario", "Standard normal draw
 
 
 def _count(years: int) -> int:
+    years = whole(years)
     if not isinstance(years, Integral) or years < 1:
         raise InputError(f"`years` must be a whole number, 1 or more, not {years!r:.60}")
     return years

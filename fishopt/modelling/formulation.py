@@ -15,6 +15,7 @@ from fishopt.errors import Fault, refuse, suggestion
 from fishopt.modelling.accounts import QUANTITIES
 from fishopt.modelling.builder import Builder
 from fishopt.modelling.inputs import Slot, Slots
+from fishopt.modelling.watched import unwatched
 from fishopt.strategies import roles
 from fishopt.strategies.protocol import Draws
 
@@ -43,7 +44,13 @@ def finished(
     if b.horizon:
         series = tuple(slot.span for slot in b.inputs.by_path.values() if slot.by_year)
         labels[roles.HORIZON] = roles.Horizon(b.horizon, series)
-    draws = tuple(draws for draws, _ in b.drawn.values())
+    # These come first, since a draw may be correlated by one. To change one rebuilds the model.
+    given = (
+        Draws(path, "", slot.size, 1, slot.span, given=value.replicates)
+        for path, value in unwatched(b.fishery).varied.items()
+        if (slot := b.inputs.by_path.pop(path, None))
+    )
+    draws = (*given, *(draws for draws, _ in b.drawn.values()))
     return Formulation(b.model, b.inputs, outputs, labels, tuple(b.reported), draws)
 
 

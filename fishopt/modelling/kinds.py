@@ -17,6 +17,7 @@ KINDS = (
     "bargaining",
     "wealth",
     "reference_points",
+    "tuning",
 )
 STUDIES = ("model", "sweep", "bootstrap", "closed_loop", "comparison")  # the other kinds of result
 _ENTRY_POINTS = "fishopt.problems"

@@ -64,6 +64,7 @@ class Problem(Schema):
 
     section: ClassVar[str] = "problem"
     kind: ClassVar[str] = ""
+    takes_replicates: ClassVar[bool] = False  # whether its inputs may differ by replicate
 
     fishery: InstanceOf[Fishery] = Field(kw_only=False)
     title: str = ""
@@ -189,10 +190,20 @@ class Problem(Schema):
         faults: list[Fault] = []
         if self.fishery is not None:
             refuse(within(self.section, fault) for fault in self._size_faults())
+            faults += self._replicate_faults()
             with gathering(faults):
                 faults += self.fishery_faults(Needs(self.fishery, self.kind))
         own = list(self._name_faults()) or [Fault(f) if isinstance(f, str) else f for f in self.faults()]
         refuse(faults + [within(self.section, fault) for fault in own])
+
+    def _replicate_faults(self) -> Iterator[Fault]:
+        counts = {path: len(value.replicates) for path, value in self.fishery.varied.items()}
+        for path, count in counts.items():
+            if not self.takes_replicates:
+                cause = "differs by replicate, which only a projection or a tuning takes; choose one, as in"
+                yield Fault(f'{cause} where = {{ "iter" = "1" }}', path)
+            elif count != counts[first := next(iter(counts))]:
+                yield Fault(f"has {count} replicates, and {first} has {counts[first]}", path)
 
     def _size_faults(self) -> Iterator[Fault]:
         fishery = self.fishery

@@ -38,7 +38,10 @@ class Sensitivities:
 
     def __init__(self, built: Any, job: Job, solution: Solution) -> None:
         if solution.kernels:
-            raise InputError("replicates of a projection have no sensitivities: solve it with replicates = 1")
+            raise InputError(
+                "what is found from random replicates has no sensitivities; solve a "
+                "projection with replicates = 1"
+            )
         self._problem, self._names = built.problem, built.reported
         program, parameters = solution.revised or (job.program, job.parameters)
         slots: Mapping[str, Slot] = built.slots if program is built.program else program.once(SLOTS, dict)

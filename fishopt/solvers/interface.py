@@ -15,7 +15,7 @@ import numpy as np
 
 from fishopt.engine.arrays import Floats
 from fishopt.engine.instance import Instance
-from fishopt.errors import Fault, InputError, listing, refuse, suggestion
+from fishopt.errors import Fault, InputError, listing, refuse, suggestion, whole
 
 Status = Literal["solved", "infeasible", "unbounded", "limit", "failed"]
 
@@ -34,6 +34,7 @@ class Settings:
     began: float = field(default_factory=time.monotonic, compare=False, repr=False)
 
     def __post_init__(self) -> None:
+        vars(self).update(seed=whole(self.seed), max_iterations=whole(self.max_iterations))
         if not isinstance(self.seed, Integral) or self.seed < 0:
             raise InputError(f"the seed must be a whole number, 0 or more, not {self.seed!r}")
         if not isinstance(self.time_limit, Real) or not self.time_limit > 0:

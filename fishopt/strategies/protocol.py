@@ -38,6 +38,7 @@ class Draws(NamedTuple):
     span: slice
     rho: int | None = None  # the place of the parameter that correlates the years
     residuals: tuple[float, ...] = ()  # to be drawn from, in place of the normal
+    given: tuple[Any, ...] = ()  # in place of draws: each replicate's value, taken in turn
 
     def drawn(self, seed: int, parameters: Any, replicates: range | None = None) -> Floats:
         """A row a year, and a column a scenario or else a replicate.
@@ -45,6 +46,9 @@ class Draws(NamedTuple):
         A parameter may have a value for each.
         """
         columns = range(self.scenarios) if replicates is None else replicates
+        if self.given:
+            values = np.array([self.given[column % len(self.given)] for column in columns])
+            return np.broadcast_to(values.reshape(len(columns), -1).T, (self.years, len(columns)))
         draws = standard_normals(seed, self.purpose, self.species, range(self.years), columns)
         draws = resampled(draws, self.residuals) if self.residuals else draws
         return (

@@ -3,25 +3,27 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fishopt.engine.arrays import Floats
 from fishopt.engine.kernel import Kernels
 from fishopt.solvers.run import Solution
-from fishopt.strategies.management import Management, Manager
+from fishopt.strategies.management import Management, Manager, Observation
 from fishopt.strategies.march import March, Record, blocks
 from fishopt.strategies.protocol import ON_THE_EDGE, SOLVED, STATUSES, Answers, Job, Jobs, Strategy
 from fishopt.strategies.year_by_year import YearByYear
 from fishopt.strategies.years import years_of
+from fishopt.workers.memory import refuse_if_too_large
 from fishopt.workers.spread import spread
 
 CODES = "_codes"  # among the values: each replicate's place in STATUSES
 
 
-class _Block(NamedTuple):
+class _Done(NamedTuple):
     memory: Floats
     codes: np.ndarray
     first_trouble: str
@@ -38,6 +40,7 @@ class Simulation(Strategy):
 
     def solve(self, job: Job) -> Solution:
         record, executor = Record(years_of(job.program), self.names), job.settings.executor
+        refuse_if_too_large(self.replicates, record.size)
         memory, by = (
             np.empty((record.size, self.replicates)),
             Kernels.for_work(self.replicates * job.source.work),
@@ -61,38 +64,76 @@ class Simulation(Strategy):
         return self.inner.solve_many(jobs)
 
 
-def _run(shared: tuple[Simulation, Job, Kernels, Floats | None], block: range) -> _Block:
-    (simulation, job, by, memory), years = shared, years_of(shared[1].program)
-    record, manager, varies = (
-        Record(years, simulation.names),
-        simulation.manager,
-        job.parameters != job.program.parameters,
-    )
-    tacs = manager.spans(job.source) if manager else {}
-    for span in (*(each.span for each in job.source.draws), *tacs.values()):
-        varies[span] = True
-    columns, row_of = np.empty((varies.sum(), len(block))), np.cumsum(varies) - 1
-    columns[:] = job.parameters[varies, None]
+class Block:
+    """Some replicates, with the parameters that differ among them: their draws, and whatever is to be set."""
 
-    def rows(span: slice) -> Floats:
-        return columns[row_of[span.start] : row_of[span.stop - 1] + 1]
+    def __init__(self, job: Job, span: range, manager: Manager | None, paths: Sequence[str] = ()) -> None:
+        self.span, self._job, self._manager = span, job, manager
+        source, varies = job.source, job.parameters != job.program.parameters
+        self._tacs = manager.spans(source) if manager else {}
+        for each in (*(each.span for each in source.draws), *self._tacs.values(), *map(source.span, paths)):
+            varies[each] = True
+        self._free, self._row_of = np.flatnonzero(varies).tolist(), np.cumsum(varies) - 1
+        self._columns = np.repeat(job.parameters[varies, None], len(span), axis=1)
+        parameters = dict(enumerate(job.parameters)) | dict(zip(self._free, self._columns, strict=True))
+        for draws in source.draws:
+            self._rows(draws.span, self._columns)[:] = draws.drawn(job.settings.seed, parameters, span)
 
-    for each in job.source.draws:
-        rows(each.span)[:] = each.drawn(job.settings.seed, job.parameters, block)
-    memory = np.empty((record.size, len(block))) if memory is None else memory[:, block.start : block.stop]
-    run, refused = March(job, np.flatnonzero(varies).tolist(), columns, record, memory, by), dict[int, str]()
-    if manager or job.settings.time_limit < math.inf:
-        managed = manager and Management(manager, {s: rows(span) for s, span in tacs.items()}, run, block)
-        for year in range(years.count):
+    def _rows(self, span: slice, columns: Floats) -> Floats:
+        return columns[self._row_of[span.start] : self._row_of[span.stop - 1] + 1]
+
+    def march(
+        self,
+        record: Record,
+        memory: Floats,
+        by: Kernels,
+        values: Mapping[str, float] = {},
+        rule: Callable[[Observation], Any] | None = None,
+    ) -> tuple[March, dict[int, str]]:
+        """With `values` at its paths, and a `rule` in place of its manager's.
+
+        Gives why TACs were refused too.
+        """
+        job, manager, refused = self._job, self._manager, dict[int, str]()
+        columns = self._columns.copy() if values or rule else self._columns
+        for path, value in values.items():
+            self._rows(job.source.span(path), columns)[:] = value
+        run, years = March(job, self._free, columns, record, memory, by), years_of(job.program).count
+        if not manager and job.settings.time_limit == math.inf:
+            run.solve(range(years))
+            return run, refused
+        tacs = {s: self._rows(span, columns) for s, span in self._tacs.items()}
+        managed = manager and Management(manager._replace(rule=rule or manager.rule), tacs, run, self.span)
+        for year in range(years):
             last = (record.array(memory, name)[year - 1] if year else None for name in ("landings", "tac"))
             refused |= managed.set_tacs(year, *last) if managed else {}
             run.solve(range(year, year + 1))
-    else:
-        run.solve(range(years.count))
+        return run, refused
+
+
+def _run(shared: tuple[Simulation, Job, Kernels, Floats | None], span: range) -> _Done:
+    simulation, job, by, memory = shared
+    record = Record(years_of(job.program), simulation.names)
+    memory = np.empty((record.size, len(span))) if memory is None else memory[:, span.start : span.stop]
+    run, refused = Block(job, span, simulation.manager).march(record, memory, by)
     if not run.trouble:
-        return _Block(memory, run.codes, "")
+        return _Done(memory, run.codes, "")
     year, first, again = run.trouble
     why = refused.get(first) or simulation.inner.one_year.solve(again).message or ON_THE_EDGE
-    return _Block(
-        memory, run.codes, f"replicate {block[first]}: in year {simulation.inner.first_year + year}, {why}"
+    return _Done(
+        memory, run.codes, f"replicate {span[first]}: in year {simulation.inner.first_year + year}, {why}"
     )
+
+
+def mean(values: Floats, axis: Any = None) -> Floats:
+    """Of what is known."""
+    known = ~np.isnan(values)
+    with np.errstate(invalid="ignore"):
+        return np.where(known, values, 0.0).sum(axis=axis) / known.sum(axis=axis)
+
+
+def variability(landings: Floats) -> Floats:
+    """By replicate: the mean change from one year to the next, over the mean of those years' landings."""
+    change, later = (mean(each, axis=1) for each in (np.abs(np.diff(landings, axis=1)), landings[:, 1:]))
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return np.where(change == 0, 0.0, change / np.where(later > 0, later, np.nan))

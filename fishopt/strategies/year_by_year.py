@@ -115,7 +115,9 @@ def _begun(jobs: Jobs, columns: Floats, block: range, record: Record) -> March:
     source, settings = jobs.source, replace(jobs.settings, executor=None)
     random = [place for each in source.draws for place in range(each.span.start, each.span.stop)]
     parameters = dict(enumerate(source.program.parameters)) | dict(zip(jobs.free, columns, strict=True))
-    columns = np.vstack([*(each.drawn(settings.seed, parameters, block) for each in source.draws), columns])
+    for each in source.draws:
+        parameters |= enumerate(each.drawn(settings.seed, parameters, block), each.span.start)
+    columns = np.vstack([*(parameters[place] for place in random), columns])
     job = Job(source, source.program, source.program.parameters, jobs.solver, settings)
     return March(
         job, (*random, *jobs.free), columns, record, np.empty((record.size, len(block))), jobs.kernels

@@ -8,25 +8,22 @@ from concurrent.futures import Executor
 from numbers import Integral
 from typing import Any
 
-from fishopt.equations.algebra import value
-from fishopt.equations.quotas import standing_effort
-from fishopt.errors import Fault, InputError
-from fishopt.fishery.stated import Stated
+from fishopt.errors import Fault, InputError, whole
 from fishopt.io.problem_file import load
 from fishopt.modelling.built import Built
 from fishopt.modelling.problem import built
 from fishopt.modelling.result import Result
 from fishopt.problems.projection import Projection
-from fishopt.problems.projection.keys import of_year
+from fishopt.problems.projection.keys import MAX_F, of_year
 from fishopt.problems.projection.plan import species_of
 from fishopt.problems.projection.year import SIMULATED
 from fishopt.problems.quota import Quota
 from fishopt.problems.quota.keys import Holdings
 from fishopt.solvers.interface import Settings
-from fishopt.strategies.management import Manager, Observation
+from fishopt.strategies.management import Observation
 from fishopt.strategies.simulation import Simulation
 
-_REPLICATES, _MAX_F = 100, 5.0
+_REPLICATES = 100
 _latest: list[Built] = []
 
 
@@ -37,6 +34,9 @@ def closed_loop(
     years: int | None = None,
     replicates: int | None = None,
     observation_error: float | None = None,
+    implementation_error: float | None = None,
+    f_error: Mapping[str, float] | None = None,
+    data_lag: int | None = None,
     ssb_limit: float | Mapping[str, float] | None = None,
     max_f: float | None = None,
     seed: int = 0,
@@ -61,17 +61,17 @@ def closed_loop(
         mature = [s for s, species in problem.fishery.species.items() if species.maturity is not None]
         ssb_limit = dict.fromkeys(mature or problem.fishery.species, ssb_limit)
     given: dict[str, Any] = {"years": years, "replicates": replicates, "max_f": max_f}
-    given |= {"observation_error": observation_error, "ssb_limit": ssb_limit}
+    given |= {"observation_error": observation_error, "ssb_limit": ssb_limit, "f_error": f_error}
+    given |= {"implementation_error": implementation_error, "data_lag": data_lag}
     keys: dict[str, Any] = {
-        "replicates": _REPLICATES,
-        "max_f": _MAX_F,
+        "replicates": None if problem.fishery.varied else _REPLICATES,
+        "max_f": MAX_F,
         "observation_error": 0.0,
     } | problem.stated()
     keys |= {"catch_options": None, "scenarios": None} | {k: v for k, v in given.items() if v is not None}
-    manager = None
-    if rule is not None:
-        manager, keys = _handed_over(problem, rule, keys)
+    first, keys = _handed_over(problem, keys) if rule is not None else ({}, keys)
     projection = Projection(**keys)
+    manager = None if rule is None else projection.manager(rule, first)
     model, by_year = _built(projection), projection.year_by_year()
     job = model.job(model.program.parameters, "auto", settings)
     solution = Simulation(by_year, projection.replicates, SIMULATED, manager).solve(job)
@@ -87,15 +87,13 @@ def _built(projection: Projection) -> Built:
     return model
 
 
-def _handed_over(
-    problem: Any, rule: Callable[[Observation], Any], keys: dict[str, Any]
-) -> tuple[Manager, dict[str, Any]]:
-    """The keys with a TAC in every year for the rule to set, and nothing that would set it aside."""
+def _handed_over(problem: Any, keys: dict[str, Any]) -> tuple[dict[str, float | None], dict[str, Any]]:
+    """The first TACs; and the keys with a TAC in every year for a rule to set, and none to set it aside."""
     shared = [s for k, s in problem.fishery.pairs if Holdings(problem).shares_tac(k, s)]
     ruled = list(dict.fromkeys([*problem.tac, *keys.get("harvest_rule", ())] or shared))
     if not ruled:
         raise InputError(Fault("no harvest has a `share`, so a TAC would reach no fleet", "problem"))
-    years, tacs = keys.get("years"), {}
+    years, tacs = whole(keys.get("years")), {}
     for s in ruled:
         tacs[s] = stated = problem.tac.get(s, 0.0)
         if isinstance(stated, tuple) and isinstance(years, Integral):
@@ -108,6 +106,4 @@ def _handed_over(
         elif (target.min, target.max) != (None, None):
             targets.append(target.replaced(value=None))
     first = {s: of_year(problem.tac.get(s), 0) for s in ruled}
-    efforts = [value(standing_effort(Stated(fleet))) for fleet in problem.fishery.fleets.values()]
-    manager = Manager(rule, first, list(problem.fishery.species), keys.get("first_year", 0), efforts)
-    return manager, keys | {"tac": tacs, "harvest_rule": None, "targets": targets}
+    return first, keys | {"tac": tacs, "harvest_rule": None, "targets": targets}

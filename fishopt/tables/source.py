@@ -43,20 +43,32 @@ def whole_table(given: Any, axes: Sequence[str], allowed: Any, across: str = "")
         return _whole(sheet, reference, axes, allowed, across)
 
 
-def one_column(given: Any, axes: Sequence[str], allowed: Any, never_zero: bool = False) -> Table | float:
-    """A value by class: one column, or the mean of some years. FLR's age 'all' gives one number.
+def by_iteration(
+    given: Any, axes: Sequence[str], allowed: Any, never_zero: bool = False
+) -> list[Table | float]:
+    """A value by class for each of FLR's `iter`s, or else just one: a column, or the mean of some years.
 
-    What is `never_zero`, as a weight is, has its zeros left out of a mean.
+    FLR's age 'all' gives one number. What is `never_zero`, as a weight is, has its zeros left out of a mean.
     """
     if isinstance(given, Table):
-        return given
+        return [given]
     with _told_under_its_key():
         sheet, reference = _sheet(given, axes, True, _FOR_VALUES)
-        if (age := sheet.find("age")) is not None and {c.lower() for c in sheet.distinct(age)} == {"all"}:
-            rows = [Row(line, [*row[:age], "0", *row[age + 1 :]]) for line, row in sheet.rows]
+        groups: dict[str, list[Row]] = {}
+        column, age = sheet.find("iter"), sheet.find("age")
+        for row in sheet.rows:
+            groups.setdefault("" if column is None else row.cells[column], []).append(row)
+        is_one = age is not None and {cell.lower() for cell in sheet.distinct(age)} == {"all"}
+        if column is not None and not reference.where.get("iter"):
+            reference = replace(reference, where={**reference.where, "iter": ""})
+        found: list[Table | float] = []
+        for name in sorted(groups, key=lambda name: (len(name), name)) or [""]:
+            rows = groups.get(name, [])
+            if age is not None and is_one:
+                rows = [Row(line, [*row[:age], "0", *row[age + 1 :]]) for line, row in rows]
             table = _column(replace(sheet, rows=rows), reference, axes, allowed, never_zero)
-            return float(table.filled().array()[0, 0])
-        return _column(sheet, reference, axes, allowed, never_zero)
+            found.append(float(table.filled().array()[0, 0]) if is_one else table)
+        return found
 
 
 def years_in(given: Mapping[str, Any], axes: Sequence[str]) -> list[int]:

@@ -10,20 +10,22 @@ from functools import partial
 from numbers import Integral
 from typing import Any, TypeVar
 
-from fishopt.errors import InputError
+from fishopt.errors import InputError, whole
 from fishopt.workers.process import Process, WorkerLost
 
 T = TypeVar("T")
 _MOST_WORKERS = 1024
 
 
-def refuse_unless_count(workers: Any) -> None:
+def count_of(workers: Any) -> int:
+    workers = whole(workers)
     if (
         isinstance(workers, bool)
         or not isinstance(workers, Integral)
         or not 1 <= int(workers) <= _MOST_WORKERS
     ):
         raise InputError(f"workers must be a whole number from 1 to {_MOST_WORKERS}, not {workers!r}")
+    return int(workers)
 
 
 class Processes:
@@ -91,8 +93,7 @@ class LocalWorkers(ThreadPoolExecutor):
     """Each thread hands its tasks to a process. Leaving the `with` block ends them all at once."""
 
     def __init__(self, workers: int) -> None:
-        refuse_unless_count(workers)
-        super().__init__(workers, "fishopt")
+        super().__init__(count_of(workers), "fishopt")
         self._processes = Processes()
 
     def submit(self, function: Callable[..., T], /, *arguments: Any, **keywords: Any) -> Future[T]:

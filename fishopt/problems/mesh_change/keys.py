@@ -19,7 +19,7 @@ from fishopt.fishery.values import (
 )
 from fishopt.modelling.calibration import calibrated
 from fishopt.modelling.problem import Problem
-from fishopt.tables.source import is_file_reference, one_column
+from fishopt.tables.source import by_iteration, is_file_reference
 
 
 class _Changes(Kind):
@@ -35,7 +35,10 @@ class _Changes(Kind):
         """TOML reads a path without quotes as nested tables."""
         for key, value in given.items():
             if is_file_reference(value) or (isinstance(value, Mapping) and "length" in value):
-                yield f"{prefix}{key}", one_column(value, ["length"], Number())
+                column, *more = by_iteration(value, ["length"], Number())
+                if more:
+                    raise InputError('has several of `iter`; choose one, as in where = { "iter" = "1" }')
+                yield f"{prefix}{key}", column
             elif isinstance(value, Mapping):
                 yield from self._by_path(value, f"{prefix}{key}.")
             else:

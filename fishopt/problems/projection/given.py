@@ -21,7 +21,13 @@ SCENARIO = "_scenario"  # the path of a Param: 0 for the stated rules, or a plac
 
 class Given:
     def __init__(self, b: Builder[Any], problem: ProjectionKeys, course: Course) -> None:
-        self.b, self.problem, self.course, self.keys, fishery = b, problem, course, b.keys, problem.fishery
+        self.b, self.problem, self.course, self.keys, fishery = (
+            b,
+            problem,
+            course,
+            b.of(problem),
+            problem.fishery,
+        )
         self.held, self.aims = holdings(problem), aims_of(problem)
         self.codes = {
             (label, aim and (aim.number, aim.fleet)): float(place)

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from typing import Annotated, Any, Literal, Self, TypeAlias
+from typing import Annotated, Any, ClassVar, Literal, Self, TypeAlias
 
 from pydantic import StrictBool
 
 from fishopt.errors import Fault
+from fishopt.fishery.by_replicate import median_of
+from fishopt.fishery.fishery import Fishery
 from fishopt.fishery.schema import Schema
 from fishopt.fishery.values import (
     NON_NEGATIVE,
@@ -23,6 +25,7 @@ from fishopt.fishery.values import (
 )
 from fishopt.problems.quota.keys import QuotaKeys
 
+MAX_F = 5.0  # where a rule sets TACs that may be out of reach, and no `max_f` is stated
 SIDES = ("value", "min", "max")
 
 Year: TypeAlias = Annotated[int, Number(0, 100_000, whole=True)]
@@ -169,7 +172,9 @@ def of_year(amounts: Any, place: int) -> Any:
     return amounts
 
 
-class ProjectionKeys(QuotaKeys):
+class RunKeys(QuotaKeys):
+    """What every run over years takes."""
+
     years: Annotated[int, Number(1, 5000, whole=True)]
     """How many years to project."""
     first_year: Year = 0
@@ -178,29 +183,42 @@ class ProjectionKeys(QuotaKeys):
     """The TAC by species, for every year or as a list from the first, split by each harvest's `share`."""
     quotas: dict[Name, dict[Name, ByYear]] = {}
     """Quotas by fleet and then species, likewise. One takes the place of that fleet's share of the TAC."""
-    targets: tuple[Target, ...] = ()
-    """Values to reach and limits to keep. A value for a species takes the place of its TAC."""
-    harvest_rule: dict[Name, HarvestRule] = {}
-    """By species: sets the TAC in the years that `tac` and `targets` leave open."""
     observation_error: NonNegative | None = None
     """The standard deviation of the logarithm of the error in the stock that a harvest rule sees."""
     data_lag: Annotated[int, Number(0, 100, whole=True)] = 0
     """A harvest rule sees the stock of this many years ago; or the first year's, before that."""
     implementation_error: NonNegative | None = None
     """The standard deviation of the logarithm of the factor, with a mean of 1, by which a fleet misses its
-    quotas."""
+    quotas, or the effort that a harvest rule sets."""
     f_error: FError | None = None
     """A factor on every fleet's effort, with a median of 1."""
     max_f: Positive | None = None
     """The F, at its most fished age, at which a fleet without `max_effort` gives up on its quota."""
     replicates: Annotated[int, Number(1, 10_000_000, whole=True)] = 1
-    """How many runs, each with random deviations of its own."""
+    """How many runs, each with random deviations of its own. Without it, 1, or as many as the inputs have."""
+
+    takes_replicates: ClassVar[bool] = True
+
+
+class ProjectionKeys(RunKeys):
+    targets: tuple[Target, ...] = ()
+    """Values to reach and limits to keep. A value for a species takes the place of its TAC."""
+    harvest_rule: dict[Name, HarvestRule] = {}
+    """By species: sets the TAC in the years that `tac` and `targets` leave open."""
     ssb_limit: dict[Name, NonNegative] = {}
     """By species: the SSB for which the risk of falling below is reported."""
     catch_options: Options = False
     """Adds the table `catch_options`, as on an advice sheet."""
     scenarios: StrictBool = False
     """Adds the tables of scenarios: the same projection under each `rule`."""
+
+    def __init__(self, /, *positional: Any, **keys: Any) -> None:
+        if isinstance(fishery := keys.get("fishery", next(iter(positional), None)), Fishery):
+            counts = [len(value.replicates) for value in fishery.varied.values()]
+            keys["replicates"] = (
+                keys.get("replicates") if keys.get("replicates") is not None else max(counts, default=None)
+            )
+        super().__init__(*positional, **keys)
 
     def spawns_late(self, s: str) -> bool:
         """Whether some of its F may fall before spawning."""
@@ -215,7 +233,8 @@ class ProjectionKeys(QuotaKeys):
         for species in (each for each in self.fishery.species.values() if each.recruitment):
             random = (key for key in ("sigma", "residuals", "rho") if getattr(species.recruitment, key))
             changes |= {f"{species.path}.recruitment.{key}": None for key in random}
-        return changes
+        medians = {path: median_of(value) for path, value in self.fishery.varied.items()}
+        return medians | changes
 
     @property
     def is_calm(self) -> bool:

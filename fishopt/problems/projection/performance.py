@@ -16,16 +16,10 @@ from fishopt.modelling.result import Rows
 from fishopt.problems.projection.keys import ProjectionKeys
 from fishopt.problems.projection.plan import CAPS, reasons_of
 from fishopt.strategies.protocol import LIMIT, STATUSES
+from fishopt.strategies.simulation import mean, variability
 
 COLLAPSED_BELOW = 0.01  # of the first year's SSB
 BAND = (0.05, 0.95)
-
-
-def mean(values: Floats, axis: Any = None) -> Floats:
-    """Of what is known."""
-    known = ~np.isnan(values)
-    with np.errstate(invalid="ignore"):
-        return np.where(known, values, 0.0).sum(axis=axis) / known.sum(axis=axis)
 
 
 def quantiles(values: Floats, parts: tuple[float, ...]) -> Floats:
@@ -53,13 +47,6 @@ def with_collapses(arrays: Mapping[str, Floats], codes: np.ndarray) -> Mapping[s
             (stopped & (codes != LIMIT)[:, None])[more] & is_given & np.isnan(values), 0.0, values
         )
     return found
-
-
-def _variability(landings: Floats) -> Floats:
-    """The mean change from one year to the next, over the mean of those years' landings."""
-    change, later = (mean(each, axis=1) for each in (np.abs(np.diff(landings, axis=1)), landings[:, 1:]))
-    with np.errstate(invalid="ignore", divide="ignore"):
-        return np.where(change == 0, 0.0, change / np.where(later > 0, later, np.nan))
 
 
 class Performance:
@@ -94,7 +81,7 @@ class Performance:
         return {
             "risk": None if np.isnan(risks).all() else float(np.nanmax(risks)),
             "mean_yield": float(mean(self._yield)),
-            "yield_variability": float(mean(_variability(self._yield))),
+            "yield_variability": float(mean(variability(self._yield))),
             "rent": None if np.isnan(self._rent).all() else float(mean(self._rent)),
         }
 
@@ -110,7 +97,7 @@ class Performance:
             "risk_in_worst_year": np.fmax.reduce(mean(self.below, axis=0), axis=0),
             "risk_at_least_once": mean(ever, axis=0),
             "mean_yield": mean(self._landings, axis=(0, 1)),
-            "yield_variability": mean(_variability(self._landings), axis=0),
+            "yield_variability": mean(variability(self._landings), axis=0),
         }
         return _rows({"species": list(self._problem.fishery.species)} | columns)
 
@@ -122,7 +109,7 @@ class Performance:
                 "years_solved": self._going.sum(axis=1),
                 **{f"years_{name}": years.sum(axis=1) for name, years in self._events.items()},
                 "mean_yield": mean(self._yield, axis=1),
-                "yield_variability": _variability(self._yield),
+                "yield_variability": variability(self._yield),
                 "rent": mean(self._rent, axis=1),
             }
         )

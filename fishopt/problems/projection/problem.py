@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Container, Iterator, Mapping
 from functools import partial
 from itertools import pairwise
-from typing import Self
+from typing import Any, Self
 
+from fishopt.equations.algebra import value
+from fishopt.equations.quotas import standing_effort
 from fishopt.equations.terms import Equation
 from fishopt.errors import Fault, InputError
+from fishopt.fishery.stated import Stated
 from fishopt.modelling.builder import Builder
 from fishopt.modelling.needs import Needs
 from fishopt.modelling.outcome import Outcome
@@ -16,10 +19,11 @@ from fishopt.modelling.result import Answer
 from fishopt.problems.projection import plan, tables
 from fishopt.problems.projection.catch_options import catch_options
 from fishopt.problems.projection.given import Given
-from fishopt.problems.projection.keys import CatchOptions, ProjectionKeys
+from fishopt.problems.projection.keys import CatchOptions, ProjectionKeys, RunKeys
 from fishopt.problems.projection.scenarios import scenarios
 from fishopt.problems.projection.targets import Targets, shortfall
 from fishopt.problems.projection.year import OF_ANY_RUN, SIMULATED, Year
+from fishopt.strategies.management import Manager
 from fishopt.strategies.protocol import Strategy
 from fishopt.strategies.simulation import CODES, Simulation
 from fishopt.strategies.year_by_year import YearByYear
@@ -38,6 +42,11 @@ class Projection(ProjectionKeys, kind="projection"):
     def build(self, b: Builder[Self]) -> None:
         if self.is_extended and self.replicates > 1:
             raise InputError(Fault("must be 1 in a projection that a hook extends", "problem.replicates"))
+        by_age = (f"{name}.{s}" for name in ("numbers", "f") for s in self.fishery.species)
+        self.write_years(b, (*OF_ANY_RUN, "next_ssb", *by_age))
+
+    def write_years(self, b: Builder[Any], reported: Container[str]) -> None:
+        """The maths, into this problem's model or that of one which stands on it."""
         written = b.years_to_write(self.years, plan.distinct_years(self))
         effort = b.effort_to_find(self.fishery.fleets, range(self.first_year, self.first_year + written))
         random = [s for s, species in self.fishery.species.items() if species.recruitment]
@@ -52,8 +61,7 @@ class Projection(ProjectionKeys, kind="projection"):
             )
             why = {k: stop.why for k, stop in targets.stops.items()}
             outputs[year.label] = year.outputs(targets.tac, targets.quotas, why)
-        by_age = (f"{name}.{s}" for name in ("numbers", "f") for s in self.fishery.species)
-        b.record_by_year(outputs, reported=(*OF_ANY_RUN, "next_ssb", *by_age))
+        b.record_by_year(outputs, reported)
         # A rule is written otherwise once F may fall before spawning.
         b.rebuild_on(
             *(f"species.{s}.f_before_spawning" for s in self.harvest_rule if not self.spawns_late(s))
@@ -61,6 +69,11 @@ class Projection(ProjectionKeys, kind="projection"):
 
     def year_by_year(self) -> YearByYear:
         return YearByYear(partial(shortfall, self), self.first_year)
+
+    def manager(self, rule: Callable[..., Any], stated: Mapping[str, float | None]) -> Manager:
+        """For a rule in Python, which sets the TACs of the species that are `stated`."""
+        efforts = [value(standing_effort(Stated(fleet))) for fleet in self.fishery.fleets.values()]
+        return Manager(rule, stated, list(self.fishery.species), self.first_year, efforts)
 
     def strategy(self) -> Strategy:
         by_year = self.year_by_year()
@@ -75,20 +88,7 @@ class Projection(ProjectionKeys, kind="projection"):
         return found
 
     def fishery_faults(self, needs: Needs) -> Iterator[Fault]:
-        yield from needs.one_gear_each(or_metiers=True)
-        yield from needs.first_year(self.first_year)
-        for species in self.fishery.species.values():
-            yield from needs.numbers_or_biomass(species)
-            if species.structure == "biomass":
-                continue
-            if any(later - earlier != 1 for earlier, later in pairwise(species.ages or ())):
-                yield Fault("must go up by one, for the fish to age", f"{species.path}.ages")
-            yield from needs.recruitment(species, self.years)
-            if (series := species.recruitment and species.recruitment.series) and len(
-                series
-            ) < self.years - 1:
-                cause = f"has {len(series)} values, for the {self.years - 1} years after the first"
-                yield Fault(cause, f"{species.path}.recruitment.series")
+        return followed(self, needs)
 
     def faults(self) -> Iterator[Fault]:
         needs = Needs(self.fishery, self.kind)
@@ -100,6 +100,8 @@ class Projection(ProjectionKeys, kind="projection"):
         if found:
             return
         yield from plan.target_faults(self)
+        if self.replicates == 1 and (path := next(iter(self.fishery.varied), "")):
+            yield Fault(f"must be above 1, since {path} differs by replicate", "replicates")
         for s, rule in self.harvest_rule.items():
             if not any(rule.sets == "effort" or held.shares_tac(k, s) for k in self.fishery.takers(s)):
                 yield Fault(f"no harvest of {s} has a `share` of its TAC", f"harvest_rule.{s}")
@@ -129,3 +131,19 @@ class Projection(ProjectionKeys, kind="projection"):
                 and len(self.fishery.fished) > 1
             ):
                 yield Fault(f"is required with `{key}`, since there are several", "catch_options.species")
+
+
+def followed(keys: RunKeys, needs: Needs) -> Iterator[Fault]:
+    """What keeps the fishery from being followed over these years."""
+    yield from needs.one_gear_each(or_metiers=True)
+    yield from needs.first_year(keys.first_year)
+    for species in keys.fishery.species.values():
+        yield from needs.numbers_or_biomass(species)
+        if species.structure == "biomass":
+            continue
+        if any(later - earlier != 1 for earlier, later in pairwise(species.ages or ())):
+            yield Fault("must go up by one, for the fish to age", f"{species.path}.ages")
+        yield from needs.recruitment(species, keys.years)
+        if (series := species.recruitment and species.recruitment.series) and len(series) < keys.years - 1:
+            cause = f"has {len(series)} values, for the {keys.years - 1} years after the first"
+            yield Fault(cause, f"{species.path}.recruitment.series")

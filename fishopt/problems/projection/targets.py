@@ -192,7 +192,11 @@ class Targets:
         limited = any(
             limit.species == s and not limit.fleet for side in (0, 1) for limit, _ in self._limits(bool(side))
         )
-        by_weight = {*needs, *(movers if aim and aim.target.quantity in ("landings", "catch") else ())}
+        by_weight = {
+            *needs,
+            *ruled,
+            *(movers if aim and aim.target.quantity in ("landings", "catch") else ()),
+        }
         if aim or limited or ruled:
             direction = self._direction(s, movers, aim)
             moved = {k: Need(effort, self._why("harvest rule")) for k, effort in ruled.items()} or needs

@@ -16,7 +16,7 @@ from fishopt.studies.comparison.findings import result_of
 from fishopt.studies.comparison.journal import Record, journal_in
 from fishopt.studies.comparison.machine import machine
 from fishopt.studies.comparison.study import Study
-from fishopt.workers.local import Processes, refuse_unless_count
+from fishopt.workers.local import Processes, count_of
 from fishopt.workers.process import OutOfTime, Process, WorkerLost
 from fishopt.workers.spread import as_finished
 
@@ -36,7 +36,7 @@ class _Task(NamedTuple):
 def run_study(
     study: Study, folder: Path | None, workers: int, executor: Executor | None, progress: bool = True
 ) -> Result:
-    refuse_unless_count(workers)
+    workers = count_of(workers)
     if workers > 1 and executor is not None:
         raise InputError("give either workers or an executor, not both")
     cases, entrants = entrants_of(study)

@@ -1,0 +1,66 @@
+"""A search over a harvest control rule's parameters, on a projection's compiled year."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Self
+
+from fishopt.engine.nodes import Missing
+from fishopt.errors import Fault, InputError
+from fishopt.modelling.builder import Builder
+from fishopt.modelling.needs import Needs
+from fishopt.modelling.outcome import Outcome
+from fishopt.modelling.result import Answer
+from fishopt.problems.projection.problem import followed
+from fishopt.problems.tuning import tables
+from fishopt.problems.tuning.keys import TuningKeys
+from fishopt.strategies.candidates import Evaluation
+from fishopt.strategies.protocol import Strategy
+from fishopt.strategies.rule_search import RuleSearch
+
+_LAST_YEARS, _GREATEST_FBAR = 50, 2.0
+
+
+class Tuning(TuningKeys, kind="tuning"):
+    """The harvest control rule with the greatest median landings, or rent, whose risk is acceptable."""
+
+    def build(self, b: Builder[Self]) -> None:
+        if self.is_extended:
+            raise InputError("a tuning searches by simulation, so it can't take a hook's constraints")
+        self.projection().write_years(b, reported=())
+        for path in (*self._paths, f"problem.tac.{self.stock}"):
+            if path in b.inputs.by_path and (self.own_rule or path in self._paths):
+                b.inputs.by_path[path].derived = True
+        b.report(parameters=[Missing()] * len(self.ranges), performance=[Missing()] * 2)
+
+    @property
+    def _paths(self) -> tuple[str, ...]:
+        return (
+            () if self.own_rule else tuple(f"problem.harvest_rule.{self.stock}.{key}" for key in self.ranges)
+        )
+
+    def strategy(self) -> Strategy:
+        rule, ranges = self.own_rule, tuple(self.ranges.values())
+        evaluation = Evaluation(
+            self._paths,
+            self.projection().manager(rule, {self.stock: None}) if rule else None,
+            list(self.fishery.species).index(self.stock),
+            self.ssb_limit,
+            self.replicates,
+            self.last_years or min(_LAST_YEARS, self.years),
+            self.maximise == "rent",
+            self.max_variability is not None,
+        )
+        widest = None if rule else (0.0, max(_GREATEST_FBAR, ranges[0][1]))
+        curve = widest if widest and ranges[0][0] == ranges[0][1] else ranges[0]
+        return RuleSearch(evaluation, ranges, curve, widest, self.max_risk, self.max_variability)
+
+    def answer(self, outcome: Outcome) -> Answer:
+        return tables.answer(self, outcome)
+
+    def fishery_faults(self, needs: Needs) -> Iterator[Fault]:
+        return followed(self, needs)
+
+    def verify(self) -> None:
+        super().verify()
+        self.projection()
