@@ -12,6 +12,7 @@ import pytest
 
 import fishopt as fo
 from fishopt.equations.noise import correlated, standard_normals
+from fishopt.report.plots import figures
 
 PROBLEM = fo.load("harvest-rule").replaced(years=40, last_years=20, replicates=200, ssb_limit=2500)
 FISH, PATTERN = PROBLEM.fishery.species["fish"], np.array(PROBLEM.fishery.harvests[0].f_at_age)
@@ -43,7 +44,8 @@ def result():
 
 
 def test_the_curve_and_the_points_are_those_of_a_loop_in_numpy(result):
-    assert len(curve := result.tables["curve"]) == 41
+    curve = result.tables["curve"]
+    assert len(curve) == 41
     for row in (*curve[::8].itertuples(), *result.tables["reference_points"].itertuples()):
         assert (row.landings, row.risk) == pytest.approx(by_hand(row.fbar, 1400), rel=1e-9)
     points = result.tables["reference_points"].set_index("point")
@@ -77,7 +79,7 @@ def test_searching_the_trigger_too_beats_a_grid_of_both():
     landings, risk = by_hand(found.summary["fbar"], found.summary["trigger"])
     grid = [by_hand(f, trigger) for f in np.linspace(0.1, 0.5, 17) for trigger in np.linspace(0, 8000, 9)]
     assert risk <= 0.05 and landings >= 0.998 * max(each for each, at_risk in grid if at_risk <= 0.05)
-    assert len(found.tables["trade_off"]) >= 7 and len(found.figures()) == 2
+    assert len(found.tables["trade_off"]) >= 7 and len(figures(found)) == 2
 
 
 def test_workers_give_the_same_numbers(result):

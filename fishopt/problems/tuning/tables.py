@@ -43,15 +43,16 @@ def answer(problem: TuningKeys, outcome: Outcome) -> Answer:
     errors |= {name: fresh.error(name) for name in ("landings", "risk", "variability")}
     for name, amount in row(fresh, len(names)).items():
         summary |= {name: amount} | ({f"{name}_error": errors[name]} if name in errors else {})
-    rule = " and ".join(
-        f"{name} {x:,.{0 if abs(x) >= 1000 else 3}f}" for name, x in zip(names, fresh.at, strict=True)
-    )
-    amount = f"{fresh.score:,.0f}" if abs(fresh.score) >= 1000 else f"{fresh.score:.4g}"
+    rule = " and ".join(f"{name} {_figure(x)}" for name, x in zip(names, fresh.at, strict=True))
     text = (
         f"The best rule for {problem.stock} has {rule}. On fresh draws it gives median {problem.maximise} of "
-        f"{amount}, at a risk of {fresh.risk:.1%} that SSB is under {problem.ssb_limit:,.6g}."
+        f"{_figure(fresh.score)}, at a risk of {fresh.risk:.1%} that SSB is under {problem.ssb_limit:,.6g}."
     )
     return Answer(text, tables, summary | {"max_risk": problem.max_risk}, list(_warnings(problem, found)))
+
+
+def _figure(amount: float) -> str:
+    return f"{amount:,.0f}" if abs(amount) >= 1000 else f"{amount:.3g}"
 
 
 def _warnings(problem: TuningKeys, found: Found) -> Iterator[str]:
