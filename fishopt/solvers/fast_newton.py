@@ -35,13 +35,18 @@ def _if_usable(program: Program) -> FastNewton | None:
     return found if found and found.products <= _MOST_PRODUCTS else None
 
 
+def relative_error(program: Program) -> tuple[Symbolic, Symbolic, float]:
+    """The residuals, their error, and the most of that which counts as none."""
+    residual = program.graph.constraints - program.graph.constraint_lower
+    # A sum, since CasADi's maximum would pass over a NaN.
+    error = ca.sum1(ca.fabs(residual) / (program.graph.magnitudes + 1e-300))
+    return residual, error, TOLERANCE * max(1.0, program.x.numel() / 100)
+
+
 class FastNewton:
     def __init__(self, program: Program) -> None:
-        self._program, graph = program, program.graph
-        residual = graph.constraints - graph.constraint_lower
-        # A sum, since CasADi's maximum would pass over a NaN.
-        self._error = ca.sum1(ca.fabs(residual) / (graph.magnitudes + 1e-300))
-        self._tolerance = TOLERANCE * max(1.0, program.x.numel() / 100)
+        self._program = program
+        residual, self._error, self._tolerance = relative_error(program)
         jacobian = ca.jacobian(residual, program.x)
         rows = _matched(program, jacobian)
         self._residual, self._jacobian = residual[rows], jacobian[rows, :]

@@ -24,10 +24,13 @@ class Newton(Strategy):
     def solve(self, job: Job) -> Solution:
         return self.shortcut(job) or super().solve(job)
 
+    def root(self, program: Program, parameters: Floats) -> tuple[Floats, float, int] | None:
+        return fast.solve_one(parameters) if (fast := fast_newton(program)) else None
+
     def shortcut(self, job: Job) -> Solution | None:
         if job.solver not in ("auto", "newton") or job.is_watched or job.settings.seconds_left <= 0:
             return None
-        if not ((fast := fast_newton(job.program)) and (found := fast.solve_one(job.parameters))):
+        if not (found := self.root(job.program, job.parameters)):
             return None
         x, error, iterations = found
         if job.evaluations is not None:

@@ -12,12 +12,15 @@ from fishopt.engine.arrays import Floats, Mask
 from fishopt.engine.kernel import Kernels
 from fishopt.engine.parts import independent_parts
 from fishopt.engine.program import Program
+from fishopt.solvers.broyden import broyden
 from fishopt.solvers.interrupts import interruptible
 from fishopt.solvers.registry import solve_instance
 from fishopt.solvers.run import Solution, Step
 from fishopt.strategies.capped_efforts import Capped, capped_many, capped_one, system_of_efforts
 from fishopt.strategies.newton import Newton
 from fishopt.strategies.protocol import INFEASIBLE, OPEN, SOLVED, Job, Strategy
+
+_FLEETS_FOR_SECANTS, _OPERATIONS_FOR_SECANTS = range(20, 1000), 20_000
 
 
 class Stuck(NamedTuple):
@@ -44,6 +47,12 @@ class Quotas(Newton):
             if job.source.is_extended or not job.program.variable_names:
                 return Strategy().solve(job)
             return self._or_explained(job.of(system_of_efforts(job.program), job.parameters, job.start))
+
+    def root(self, program: Program, parameters: Floats) -> tuple[Floats, float, int] | None:
+        is_large = program.x.numel() in _FLEETS_FOR_SECANTS and program.operations > _OPERATIONS_FOR_SECANTS
+        if is_large and program.is_square_system:
+            return broyden(program, parameters)
+        return super().root(program, parameters)
 
     def _or_explained(self, job: Job) -> Solution:
         instance, solver, settings = job.instance, job.solver, job.settings
