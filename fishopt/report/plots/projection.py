@@ -5,9 +5,16 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from fishopt.report.plots.quota import by_species, catch_against_quota, legend_below
+from fishopt.report.plots.quota import (
+    by_species,
+    catch_against_quota,
+    chequered,
+    effort_for_each_quota,
+    legend_below,
+)
 from fishopt.report.plots.style import colour, literal, panels
 
 if TYPE_CHECKING:
@@ -16,7 +23,7 @@ if TYPE_CHECKING:
     from fishopt.modelling.result import Result
 
 _MOST_SPECIES = 8
-_LABELS = {"ssb": "SSB", "fbar": "Fbar"}
+_LABELS = {"ssb": "SSB", "fbar": "Fbar", "next_ssb": "next year's SSB"}
 _BAND = "5% to 95% of replicates"
 
 
@@ -31,14 +38,26 @@ def figures(result: Result) -> dict[str, Figure]:
         drawn["The fleets"] = _fleets(tables["fleets"])
     with_quota = tables["catches"].dropna(subset="quota")
     if len(with_quota):
-        year = with_quota["year"].min()
-        drawn[f"Catch against quota in year {year}"] = catch_against_quota(
-            tables["catches"][tables["catches"]["year"] == year]
+        # An intermediate year at a stated effort says little of the quotas.
+        fleets = tables["fleets"]
+        stopped = fleets["limited_by"].isin([*with_quota["species"], "value"])
+        year = min(
+            fleets["year"][stopped & fleets["year"].isin(with_quota["year"])],
+            default=with_quota["year"].min(),
         )
-        if "scenarios" in tables:
-            drawn[f"Scenarios in year {year}"] = _scenarios(tables["scenarios"], year)
-    if "catch_options" in tables and tables["catch_options"]["landings"].notna().any():
-        drawn["Catch options"] = _options(tables["catch_options"].dropna(subset="landings"))
+        catches = tables["catches"][tables["catches"]["year"] == year]
+        drawn[f"Catch against quota in year {year}"] = catch_against_quota(catches)
+        if efforts := effort_for_each_quota(catches, fleets[fleets["year"] == year]):
+            drawn[f"Effort for each quota in year {year}"] = efforts
+        if "over_quota" in tables.get("scenarios", ()):
+            rows = tables["scenarios"][tables["scenarios"]["year"] == year]
+            drawn[f"Scenarios in year {year}"] = _scenarios(rows)
+            if len(rows := rows.dropna(subset="over_quota")):
+                drawn[f"Over- and undershoot in year {year}"] = _overshoots(rows)
+    if "catch_options" in tables:
+        options = tables["catch_options"].dropna(subset=["fbar", "landings"])
+        for species, rows in list(options.groupby("species", sort=False))[:_MOST_SPECIES]:
+            drawn[f"Catch options for {species}"] = _options(rows)
     return drawn
 
 
@@ -86,22 +105,51 @@ def _fleets(fleets: pd.DataFrame) -> Figure:
     return figure
 
 
-def _scenarios(scenarios: pd.DataFrame, year: int) -> Figure:
-    rows = scenarios[scenarios["year"] == year].groupby(["species", "scenario"], sort=False)
+def _scenarios(scenarios: pd.DataFrame) -> Figure:
+    rows = scenarios.groupby(["species", "scenario"], sort=False)
     return catch_against_quota(
         rows[["quota", "landings", "discards"]].sum(min_count=1).reset_index(), "scenario"
     )
 
 
-def _options(options: pd.DataFrame) -> Figure:
-    figure, grid = by_species(options, size=1.2 + 0.25 * options["species"].value_counts().max())
+def _overshoots(scenarios: pd.DataFrame) -> Figure:
+    """Some fleets may overshoot a stock's quotas while others leave theirs."""
+    over = scenarios["over_quota"]
+    sides = scenarios.assign(overshoot=over.clip(lower=0), undershoot=over.clip(upper=0))
+    sums = sides.groupby(["species", "scenario"], sort=False)[["quota", "overshoot", "undershoot"]].sum()
+    if sums.index.get_level_values("species").nunique() > _MOST_SPECIES:
+        net = 100 * (sums["overshoot"] + sums["undershoot"]) / sums["quota"]
+        cells, label = net.dropna().reset_index(name="net"), "net overshoot, in % of the stock's quotas"
+        return chequered(cells, "scenario", "net", "{:+.0f}", label, cmap="RdBu_r", vmin=-100, vmax=100)[0]
+    figure, grid = by_species(sums.reset_index(), size=1.2 + 0.22 * scenarios["scenario"].nunique())
     for axes, rows in grid:
-        rows = rows.sort_values("landings")
-        bars = axes.barh(range(len(rows)), rows["landings"], 0.6, color=colour(0))
-        changes = ["" if change != change else f"SSB {change:+.0%}" for change in rows["ssb_change"]]
-        axes.bar_label(bars, changes, padding=3, fontsize=8)
-        axes.set_yticks(range(len(rows)), [literal(name) for name in rows["option"]])
-        axes.set(xlabel="landings", ylim=(len(rows) - 0.4, -0.6))
-        axes.margins(x=0.25)
+        for place, side in enumerate(("undershoot", "overshoot")):
+            axes.barh(range(len(rows)), rows[side], 0.6, color=colour(place), label=side)
+        axes.axvline(0, color="black", linewidth=1)
+        axes.set_yticks(range(len(rows)), map(literal, rows["scenario"]))
+        axes.use_sticky_edges = False
+        axes.set(xlabel="weight beyond the quotas", ylim=(len(rows) - 0.4, -0.6))
+        axes.xaxis.set_major_locator(MaxNLocator(4))
         axes.grid(False, axis="y")
+    legend_below(figure)
+    return figure
+
+
+def _options(options: pd.DataFrame) -> Figure:
+    """Options crowd together, so they are numbered, above and below the line in turn."""
+    options = options.sort_values("fbar", kind="stable")
+    columns = [column for column in ("landings", "next_ssb") if options[column].notna().any()]
+    figure, grid = panels(len(columns), across=2)
+    for axes, column in zip(grid, columns, strict=True):
+        axes.plot(options["fbar"], options[column], "o-", ms=4, color=colour(0))
+        for place, point in enumerate(zip(options["fbar"], options[column], strict=True)):
+            offset, line = (0, (12, -14, 24, -26)[place % 4]), {"arrowstyle": "-", "color": "0.6", "lw": 0.5}
+            text = {"textcoords": "offset points", "ha": "center", "va": "center", "size": 8}
+            axes.annotate(str(place + 1), point, offset, arrowprops=line, **text)
+        axes.set(xlabel="Fbar", ylabel=_LABELS.get(column, column))
+        axes.margins(y=0.22)
+    names = [f"{place}  {literal(name)}" for place, name in enumerate(options["option"], 1)]
+    blank = [Line2D([], [], linestyle="")] * len(names)
+    figure.legend(blank, names, loc="outside lower center", ncols=4, frameon=False, handlelength=0)
+    figure.set_figheight(figure.get_figheight() + 0.06 * len(names))
     return figure

@@ -1,10 +1,11 @@
-"""Catch against quota by fleet and species, and F at age."""
+"""Catch against quota by fleet and species, the effort that each quota allows, and F at age."""
 
 from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -21,6 +22,8 @@ _MOST_IN_A_LEGEND = 12
 def figures(result: Result) -> dict[str, Figure]:
     catches, at_age = result.tables["catches"], result.tables["at_age"].dropna(subset="f")
     drawn = {"Catch against quota": catch_against_quota(catches)}
+    if efforts := effort_for_each_quota(catches, result.tables["fleets"]):
+        drawn["Effort for each quota"] = efforts
     if len(at_age):
         drawn["F at age"] = _f_at_age(at_age, list(result.tables["fleets"]["fleet"]))
     return drawn
@@ -66,6 +69,62 @@ def catch_against_quota(catches: pd.DataFrame, by: str = "fleet") -> Figure:
         axes.grid(False, axis="y")
     legend_below(figure)
     return figure
+
+
+def effort_for_each_quota(catches: pd.DataFrame, fleets: pd.DataFrame) -> Figure | None:
+    """At the catch rates of the answer. There is none unless some fleet has several quotas."""
+    rows, effort = catches.dropna(subset="quota"), fleets.set_index("fleet")["effort"]
+    if not rows["fleet"].duplicated().any() or "over_quota" not in rows:
+        return None
+    taken = rows["quota"] + rows["over_quota"]
+    need = rows["fleet"].map(effort) * rows["quota"] / taken.where(taken > 0)
+    rows = rows.assign(need=need.mask(rows["quota"] == 0, 0.0)).dropna(subset="need")
+    if rows.empty:
+        return None
+    rows = rows.assign(chokes=rows["need"] <= rows.groupby("fleet")["need"].transform("min") * (1 + 1e-9))
+    if max(rows["fleet"].nunique(), rows["species"].nunique()) > MOST_PANELS:
+        norm = LogNorm(1 / 8, 8, clip=True)
+        label = "effort that takes the quota; each fleet's choke is boxed"
+        figure, axes = chequered(rows, "fleet", "need", "{:.2g}", label, norm=norm, cmap="RdBu")
+        x, y = (rows[key].factorize()[0][rows["chokes"].to_numpy()] for key in ("species", "fleet"))
+        axes.bar(x, 1, 1, y - 0.5, fill=False, linewidth=1.8)
+        figure.axes[1].set_yticks(ticks := [0.125, 0.25, 0.5, 1, 2, 4, 8], map(str, ticks))
+        figure.axes[1].minorticks_off()
+        return figure
+    figure, grid = panels(rows["fleet"].nunique())
+    for axes, (fleet, own) in zip(grid, rows.groupby("fleet", sort=False), strict=True):
+        places = np.arange(len(own))
+        for chokes, label, hatch in ((True, "choke", "//"), (False, "other quotas", None)):
+            if (these := own["chokes"].to_numpy() == chokes).any():
+                axes.bar(
+                    places[these], own["need"][these], 0.6, color=colour(chokes), hatch=hatch, label=label
+                )
+        axes.axhline(effort[fleet], color="black", linestyle="--", label="the fleet's effort")
+        axes.set_xticks(places, map(literal, own["species"]), rotation=40, ha="right")
+        axes.set(title=literal(fleet), ylabel="effort")
+        axes.grid(False, axis="x")
+    legend_below(figure)
+    return figure
+
+
+def chequered(
+    rows: pd.DataFrame, down: str, column: str, form: str, label: str, **colours: Any
+) -> tuple[Figure, Any]:
+    """A cell for each row, with the species across, where panels would be too many."""
+    (x, species), (y, names) = rows["species"].factorize(), rows[down].factorize()
+    cells = np.full((len(names), len(species)), np.nan)
+    cells[y, x] = rows[column]
+    figure, (axes,) = panels()
+    figure.set_size_inches(max(6.8, 2.5 + 0.42 * len(species)), max(4, 1.5 + 0.24 * len(names)))
+    image = axes.imshow(cells, aspect="auto", alpha=0.6, **colours)
+    figure.colorbar(image, label=label, aspect=40)
+    for across, place, value in zip(x, y, rows[column], strict=True):
+        axes.text(across, place, form.format(value), ha="center", va="center", size=7, in_layout=False)
+    axes.set_xticks(range(len(species)), map(literal, species), rotation=40, ha="right")
+    axes.set_yticks(range(len(names)), map(literal, names))
+    axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())
+    axes.grid(False)
+    return figure, axes
 
 
 def _f_at_age(at_age: pd.DataFrame, fleets: list[str]) -> Figure:
