@@ -268,8 +268,10 @@ def test_catch_options(model):
     result = problem.solve()
     table, today = result.tables["catch_options"].set_index("option"), np.array([0.5, 1])
 
+    fixed, moving = (sea.fishing(np.array(each))[0, 1:3].mean() for each in ([0.5, 0], [0, 1]))
+
     def steady(fbar, with_recruitment):
-        effort = today * fbar / sea.fishing(today)[0, 1:3].mean()
+        effort = np.array([0.5, (fbar - fixed) / moving])
         survival = np.exp(-sea.natural - sea.fishing(effort))[0]
         numbers = np.r_[1, np.cumprod(survival[:-1])] / np.r_[1, 1, 1, 1 - survival[-1]]
         spawn = numbers @ (WEIGHT * MATURITY)
@@ -282,10 +284,12 @@ def test_catch_options(model):
     for name in ("Fmax", "FMSY"):
         best = minimize_scalar(lambda f, n=name: -steady(f, n == "FMSY"), (0.05, 0.1), tol=1e-10).x
         assert table["fbar"][name] == approx(best, rel=1e-6)
-    f01 = table["fbar"]["F0.1"]
-    assert steady(f01 + 1e-7, False) - steady(f01 - 1e-7, False) == approx(steady(2e-7, False) / 10, rel=1e-4)
+    at_f01, at_rest = (
+        steady(f + 1e-7, False) - steady(f - 1e-7, False) for f in (table["fbar"]["F0.1"], fixed)
+    )
+    assert at_f01 == approx(at_rest / 10, rel=1e-4)
     for option in table.itertuples():
-        efforts = [result.values["effort"][0], today * option.effort, today]
+        efforts = [result.values["effort"][0], np.array([0.5, option.effort]), today]
         found = replayed(sea, efforts, lambda ssb, _: curve(ssb[-1][0]))
         expected = found["landings"][1].sum(), found["fbar"][1, 0], found["ssb"][2, 0]
         assert (option.landings, option.fbar, option.next_ssb) == approx(expected, rel=1e-9)

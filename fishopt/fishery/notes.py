@@ -5,9 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import numpy as np
+
+from fishopt.errors import listing
+from fishopt.fishery.components import Component
 from fishopt.fishery.fishery import Fishery
 from fishopt.fishery.schema import Schema
-from fishopt.fishery.values import Noted
+from fishopt.fishery.values import Noted, years_of
 from fishopt.tables.table import Table
 
 
@@ -18,6 +22,7 @@ def notes_on(value: Any, path: str) -> Iterator[str]:
     elif isinstance(value, Fishery):
         for component in value:
             yield from notes_on(component, component.path)
+            yield from _zeros(component)
         for harvest in (harvest for harvest in value.in_use() if harvest.catch_at_age):
             yield from notes_on(value.pattern(harvest), f"species.{harvest.species}.total_f")
             if harvest.gear and value.fleets[harvest.fleet].has_metiers:
@@ -33,3 +38,13 @@ def notes_on(value: Any, path: str) -> Iterator[str]:
         for key, item in (vars(value) if isinstance(value, Schema) else value).items():
             if item is not None and type(item) not in (float, str, tuple, bool):
                 yield from notes_on(item, f"{path}.{key}")
+
+
+def _zeros(component: Component) -> Iterator[str]:
+    """A single year has no mean from which to leave a placeholder out."""
+    for key, years in component.yearly.items():
+        if (kind := component.kind_by_class(key)) and kind.never_zero:
+            given = np.array(np.broadcast_arrays(*map(np.ravel, years_of(getattr(component, key)).values())))
+            if gaps := [year for year, row in zip(years, given, strict=True) if given[:, row == 0].any()]:
+                cause = f"has a 0 in {listing(gaps)} where other years have a value, and it is used as 0"
+                yield f"{component.path}.{key}: {cause}"

@@ -53,6 +53,7 @@ class Needs:
             for key, years in component.yearly.items():
                 if years[0] > year:
                     cause = f"has no value for the first year, {year}; it starts in {years[0]}"
+                    cause += ", so state problem.first_year" * (not year)
                     yield Fault(cause, f"{component.path}.{key}")
 
     def numbers_or_biomass(self, species: Species) -> Iterator[Fault]:

@@ -57,7 +57,7 @@ class _Options:
     ) -> None:
         self._problem, self._options, self._s, self._year, self._solver = problem, options, s, year, solver
         self._place, self._label = list(problem.fishery.species).index(s), problem.first_year + year
-        self._models: dict[str, Built] = {}
+        self._models: dict[tuple[str, bool], Built] = {}
 
     def rows(self, projected: Any) -> Iterator[tuple[dict[str, Any], Rows]]:
         tac = self._last_tac(projected) if self._options.tac is None else self._options.tac
@@ -104,12 +104,14 @@ class _Options:
                 if quantity == "fbar"
                 else "no TAC is known",
             )
+        # A closed fishery stays closed until next year's spawning, as on an advice sheet.
+        key = quantity, self._options.after == "status_quo" and (quantity, amount) != ("effort", 0)
         try:
-            if quantity not in self._models:
-                self._models[quantity] = built(self._aiming_at(quantity))
+            if key not in self._models:
+                self._models[key] = built(self._aiming_at(*key))
         except InputError as error:
             return {}, [], error.faults[0].cause
-        model = self._models[quantity]
+        model = self._models[key]
         is_aimed = "problem.targets.1.value" in model.slots and self._is_aimed(quantity)
         model, parameters = model.at({"problem.targets.1.value": amount} if is_aimed else {})
         solution = model.solve(job := model.job(parameters, self._solver, Settings()))
@@ -159,7 +161,7 @@ class _Options:
             quantity != "effort" or any(fleet.effort is None for fleet in fleets)
         )
 
-    def _aiming_at(self, quantity: Any) -> ProjectionKeys:
+    def _aiming_at(self, quantity: Any, then_status_quo: bool) -> ProjectionKeys:
         """The option takes the place of all that the projection says of the species in that year."""
         problem, s, year, options = self._problem, self._s, self._year, self._options
         when: dict[str, Any] = {"species": s, "year": self._label}
@@ -173,12 +175,14 @@ class _Options:
                     **when,
                 )
             )
-        if options.after == "status_quo" and problem.fishery.species[s].has_ssb:
+        if then_status_quo and problem.fishery.species[s].has_ssb:
             targets.append(Target(quantity="ssb", min=0.0, after=options.after, **when))
         targets += filter(None, (self._kept(target, quantity == _BY_RULE) for target in problem.targets))
         changes: dict[str, Any] = {"problem.years": year + 1, "problem.targets": targets}
-        if isinstance(problem.rule, str) and problem.rule == "status_quo" and not year:
+        if problem.rule == "status_quo":  # which would leave no fleet to move
             changes["problem.rule"] = None
+            if year and any(problem.fishery.fleets[k].effort is None for k, _ in problem.fishery.pairs):
+                targets.append(Target(quantity="effort", value=1.0, last_year=self._label - 1))
 
         def until_then(stated: dict[str, Any]) -> dict[str, Any]:
             earlier = [amount for t in range(year) if (amount := of_year(stated.get(s), t)) is not None]
