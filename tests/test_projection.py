@@ -293,7 +293,8 @@ def test_catch_options(model):
         found = replayed(sea, efforts, lambda ssb, _: curve(ssb[-1][0]))
         expected = found["landings"][1].sum(), found["fbar"][1, 0], found["ssb"][2, 0]
         assert (option.landings, option.fbar, option.next_ssb) == approx(expected, rel=1e-9)
-    assert table["landings"][["zero catch", "TAC -15%", "TAC +15%"]].tolist() == approx([0, 85, 115])
+    assert table["landings"][["TAC -15%", "TAC +15%"]].tolist() == approx([85, 115])
+    assert table["fbar"]["zero catch"] == approx(fixed)
     assert (table["effort"]["status quo"], table["fbar"]["Fpa"]) == approx((1, 0.4))
 
 

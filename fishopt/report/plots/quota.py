@@ -20,11 +20,11 @@ _MOST_IN_A_LEGEND = 12
 
 
 def figures(result: Result) -> dict[str, Figure]:
-    catches, at_age = result.tables["catches"], result.tables["at_age"].dropna(subset="f")
+    catches, at_age = result.tables["catches"], result.tables["at_age"]
     drawn = {"Catch against quota": catch_against_quota(catches)}
     if efforts := effort_for_each_quota(catches, result.tables["fleets"]):
         drawn["Effort for each quota"] = efforts
-    if len(at_age):
+    if len(at_age) and len(at_age := at_age.dropna(subset="f")):
         drawn["F at age"] = _f_at_age(at_age, list(result.tables["fleets"]["fleet"]))
     return drawn
 
