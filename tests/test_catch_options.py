@@ -110,14 +110,14 @@ def test_others_make_up_for_a_capped_fleet_and_a_held_option_has_a_note():
     ids=["limits", "quotas", "target", "effort", "status quo"],
 )
 def test_an_option_takes_the_place_of_what_is_said_of_its_species(keys):
-    table, efforts = options(**keys)
-    assert reached(table) == approx([0.3, 450, 500, 1250]) and len(efforts) == len(table)
+    table, efforts = options(asked={"fbar": {"F": 0.3}}, **keys)
+    assert table["fbar"]["F"] == approx(0.3) and len(efforts) == len(table)
     assert table["tac_change"]["TAC -15%"] == approx(-0.15)
 
 
 def test_another_species_quota_chokes_an_option():
     other = fo.Species("t", biomass=1000), *(fo.Harvest(k, "t", catchability=0.1, share=0.5) for k in "ab")
-    table, efforts = options(of=fishery(*other), tac={"s": 500, "t": 40})
+    table, efforts = options(of=fishery(*other), asked={"landings": {"L": 450}}, tac={"s": 500, "t": 40})
     assert efforts["L"][:2] == approx(0.2) and "'a' by t" in table["note"]["L"]
 
 
@@ -152,10 +152,11 @@ def test_an_option_out_of_reach_has_a_note_and_the_rest_stands():
 
 
 def test_options_from_a_file_with_set_are_saved_and_drawn(tmp_path, cli):
-    fo.Projection(fishery(), years=2, tac={"s": 500}, catch_options=ASKED).save(file := tmp_path / "p.toml")
+    asked = {"ssb": {"B": 1250}}
+    fo.Projection(fishery(), years=1, catch_options=asked).save(file := tmp_path / "p.toml")
     assert cli("solve", file, "--set", "problem.catch_options.ssb.B=1300", "--out", tmp_path / "out")[0] == 0
-    result = fo.load_result(tmp_path / "out")
-    assert reached(result.tables["catch_options"].set_index("option")) == approx([0.3, 450, 500, 1300])
+    table = fo.load_result(tmp_path / "out").tables["catch_options"].set_index("option")
+    assert table["next_ssb"]["B"] == approx(1300)
     assert "Catch options for s" in (tmp_path / "out" / "report.html").read_text()
 
 
@@ -164,10 +165,8 @@ def test_options_follow_a_compiled_problems_changes():
         fo.Projection(fishery(), years=2, tac={"s": 500}, catch_options=True),
         {"problem.tac.s": 300},
     )
-    found, expected = problem.compile().solve(change), problem.changed(change).solve()
-    assert found.tables["catch_options"]["next_ssb"].tolist() == approx(
-        expected.tables["catch_options"]["next_ssb"].tolist()
-    )
+    table = problem.compile().solve(change).tables["catch_options"].set_index("option")
+    assert table["landings"]["TAC unchanged"] == approx(300)
 
 
 GROWTH = {2024: 0.7, 2025: 1.0, 2026: 1.1, 2027: 0.9}

@@ -1,5 +1,7 @@
 """Métiers, stocks without ages and scenarios, against separate arithmetic."""
 
+import json
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -152,7 +154,7 @@ def test_a_fixed_abundance_in_a_rule_options_and_a_closed_loop():
     assert loop.values["landings"][..., 1].sum(axis=2) == approx(50)
 
 
-def test_parts_and_biomass_in_batches_files_and_saved_results(tmp_path, cli):
+def test_parts_and_biomass_in_batches_and_files(tmp_path, cli):
     problem = fo.Projection(fishery(), years=2, tac=TAC, scenarios=True)
     changes = {"fleet.a.gear.otter": [0.7, 0.5, 0.5], "fleet.a.gear.seine": [0.3, 0.5, 0.3]}
     batch = problem.compile().solve_batch(changes | {"species.prawn.biomass": [1000, 2000, 1000]})
@@ -160,12 +162,18 @@ def test_parts_and_biomass_in_batches_files_and_saved_results(tmp_path, cli):
     problem.save(file := tmp_path / "p.toml")
     assert fo.load(file) == problem
     sets = "fleet.a.gear.otter=0.5", "fleet.a.gear.seine=0.5", "species.prawn.biomass=2000"
-    assert (
-        cli("solve", file, *(w for each in sets for w in ("--set", each)), "--out", tmp_path / "out")[0] == 0
-    )
-    saved = fo.load_result(tmp_path / "out")
-    assert saved.values["effort"] == approx(batch.values["effort"][1]) and len(saved.tables["metiers"]) == 6
-    assert "Over- and undershoot in year 0" in (tmp_path / "out" / "report.html").read_text()
+    code, out, _ = cli("solve", file, *(word for each in sets for word in ("--set", each)), "--json")
+    tables = json.loads(out)["tables"]
+    assert code == 0 and len(tables["metiers"]) == 6
+    assert [row["effort"] for row in tables["fleets"]] == approx(batch.values["effort"][1].ravel())
+
+
+def test_the_plot_of_scenarios_has_each_stocks_over_and_undershoot():
+    result = fo.Projection(fishery(), years=1, tac=TAC, scenarios=True).solve()
+    bars = result.plot()["Over- and undershoot in year 0"].axes[0].containers
+    over = year_of([1, 1])[0][:, 0] - 450 * SHARES[:, 0]
+    status_quo = [side[4].get_width() for side in bars]
+    assert status_quo == approx([over.clip(max=0).sum(), over.clip(min=0).sum()])
 
 
 def test_the_plot_of_efforts_marks_each_fleets_choke():
