@@ -77,7 +77,8 @@ def test_single_solves_keep_their_bits_once_they_are_compiled(name, monkeypatch)
     compiled, (s, tac) = problem.compile(), next(iter(problem.tac.items()))
     tacs = np.linspace(0, 1.2 * tac, 30).tolist()
     before = [compiled.solve({f"problem.tac.{s}": tac}) for tac in tacs]
-    compiled.solve()
+    for _ in range(31):  # a year after one that is infeasible was not called above
+        compiled.solve()
     monkeypatch.setattr(
         fast_newton.FastNewton, "_advance_one", property(lambda _: pytest.fail("not compiled"))
     )
@@ -128,3 +129,14 @@ def test_a_users_system_with_its_equations_in_any_order(all_in_the_batch):
     c = np.linspace(0.1, 1, 400)
     x = fo.compile(model).solve_batch({"c": c}).values["x"]
     assert np.arctan(x) + 0.01 * x == approx(np.tile(c[:, None], n), rel=1e-10)
+
+
+@pytest.mark.parametrize("rule", ["min", "max"])
+def test_secant_steps_on_many_fleets_find_newtons_root(rule, monkeypatch):
+    problem = fo.generate("quota", 24).changed({"problem.rule": rule})
+    monkeypatch.setattr(quotas, "_OPERATIONS_FOR_SECANTS", np.inf)
+    expected = problem.solve().values["effort"]
+    monkeypatch.setattr(quotas, "_OPERATIONS_FOR_SECANTS", 0)
+    monkeypatch.setattr(quotas.Quotas, "_or_explained", lambda *_: pytest.fail("missed"))
+    monkeypatch.setattr(fast_newton.FastNewton, "solve_one", lambda *_: pytest.fail("not by secants"))
+    np.testing.assert_allclose(problem.solve().values["effort"], expected, rtol=1e-9)

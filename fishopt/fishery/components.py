@@ -98,7 +98,7 @@ class Component(Schema):
     @property
     def yearly(self) -> dict[str, list[int]]:
         """The years of each key that changes with them."""
-        changing = ((key, years_of(value)) for key, value in vars(self).items() if isinstance(value, Mapping))
+        changing = [(key, years_of(value)) for key, value in vars(self).items() if isinstance(value, dict)]
         return {key: list(map(int, years)) for key, years in changing if years and self.kind_by_class(key)}
 
     def kind_by_class(self, key: str) -> ByClass | None:

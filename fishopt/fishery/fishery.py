@@ -119,10 +119,15 @@ class Fishery:
 
     def in_use(self, node: Species | Fleet | None = None) -> list[Harvest]:
         """The harvests, of one node or of all, less those of gears that their fleet has ruled out."""
-        harvests = self.harvests if node is None else self._edges[node.path]
-        return [
-            h for h in harvests if h.gear is None or h.gear in (self.fleets[h.fleet].stated_gears or [h.gear])
-        ]
+        return list(self._in_use[None if node is None else node.path])
+
+    @cached_property
+    def _in_use(self) -> dict[str | None, list[Harvest]]:
+        gears = {k: fleet.stated_gears for k, fleet in self.fleets.items()}
+        return {
+            path: [h for h in harvests if h.gear is None or h.gear in (gears[h.fleet] or [h.gear])]
+            for path, harvests in {None: self.harvests, **self._edges}.items()
+        }
 
     @cached_property
     def pairs(self) -> Mapping[tuple[str, str], list[Harvest]]:

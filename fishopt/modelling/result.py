@@ -239,7 +239,13 @@ def builtin(value: Any, not_finite: Callable[[float], Any] = float) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         return builtin(value.tolist(), not_finite)
     if isinstance(value, Mapping):
-        return {str(key): builtin(item, not_finite) for key, item in value.items()}
+        # Nearly every cell of a large table is one of these, and needs no call.
+        return {
+            str(key): item
+            if (kind := type(item)) is str or kind is int or (kind is float and item - item == 0)
+            else builtin(item, not_finite)
+            for key, item in value.items()
+        }
     if isinstance(value, list | tuple | range):
         return [builtin(item, not_finite) for item in value]
     return str(value)

@@ -19,7 +19,9 @@ _MOST_STEPS = 60
 def broyden(program: Program, parameters: Floats) -> tuple[Floats, float, int] | None:
     """The root, its error and the number of steps; or nothing, for a miss."""
     (evaluate, tolerance), n = program.once("broyden", _residuals, program), program.x.numel()
-    x, lower, upper = (program.evaluator(name)(np.zeros(n), parameters).copy() for name in ("start", "lower", "upper"))
+    x, lower, upper = (
+        program.evaluator(name)(np.zeros(n), parameters).copy() for name in ("start", "lower", "upper")
+    )
     inverse, step, before = np.eye(n), np.zeros(n), np.zeros(n)
     with np.errstate(all="ignore"):
         for steps in range(1, _MOST_STEPS + 1):

@@ -108,7 +108,9 @@ class _Runner:
             yield block
 
     def trial(self, at: tuple[float, ...], first: int = 0) -> Trial:
-        given, record = self._evaluation, Record(years_of(self._job.program), self._evaluation.names)
+        given, years = self._evaluation, years_of(self._job.program)
+        # A rule in Python sees each year's landings.
+        record = Record(years, given.names, 0 if given.manager else years.count - given.last_years)
         rule = given.manager and partial(_with_parameters, given.manager.rule, at)
         parts, stopped = [], 0
         for block in self._blocks(first):
@@ -136,9 +138,13 @@ def _trials(runner: _Runner, points: Sequence[tuple[float, ...]]) -> list[Trial]
 
 
 def _median(values: Floats) -> Floats:
-    """Along the last axis. NumPy's own takes several times as long as a sort."""
-    ordered, count = np.sort(values), values.shape[-1]
-    return (ordered[..., count // 2] + ordered[..., (count - 1) // 2]) / 2
+    """Along the last axis. NumPy's own takes several times as long."""
+    split = np.partition(values, middle := values.shape[-1] // 2)
+    return (
+        split[..., middle]
+        if values.shape[-1] % 2
+        else (split[..., middle] + split[..., :middle].max(axis=-1)) / 2
+    )
 
 
 def _summarised(given: Evaluation, at: tuple[float, ...], kept: Floats, stopped: int) -> Trial:

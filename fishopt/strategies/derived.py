@@ -54,7 +54,7 @@ class Drawn(Around):
     """Draws the random deviations of the job's seed."""
 
     def solve(self, job: Job) -> Solution:
-        if job.is_drawn:
+        if job.is_drawn or self.inner.draws_its_own:
             return self.inner.solve(job)
         seed = job.settings.seed
         return solved_with(

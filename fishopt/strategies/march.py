@@ -27,9 +27,13 @@ def blocks(count: int) -> list[range]:
 
 
 class Record:
-    """The rows in which a march keeps its efforts and some outputs, and the numbers of its latest years."""
+    """The rows in which a march keeps its efforts and some outputs, and the numbers of its latest years.
 
-    def __init__(self, years: Years, names: Sequence[str]) -> None:
+    The outputs of the years before the `first` are not wanted, and their rows hold nothing of use.
+    """
+
+    def __init__(self, years: Years, names: Sequence[str], first: int = 0) -> None:
+        self.first = first
         self.names = (roles.FOLLOWING, *(name for name in names if name != "effort"))
         self.rows, self.size = {"effort": years.efforts}, years.efforts.size
         for name in self.names:
@@ -78,7 +82,9 @@ class March:
         if job.settings.seconds_left <= 0:
             self.codes[self.codes == SOLVED] = LIMIT
         elif job.solver in ("auto", "newton") and all(fasts.values()):
-            self._through(years, lambda program: fasts[program].kernel(names), ("effort", *names))  # type: ignore[union-attr]
+            early = max(self._record.first - years.start, 0)
+            for span, wanted in ((years[:early], names[:1]), (years[early:], names)):
+                self._through(span, lambda program: fasts[program].kernel(wanted), ("effort", *wanted))  # type: ignore[union-attr]  # noqa: B023
             efforts = self._record.array(self.memory, "effort")[years.start : years.stop, 0]
             missed = np.flatnonzero(np.isnan(efforts.sum(axis=0)) | (self.codes != SOLVED))
         for year in years if missed.size else ():

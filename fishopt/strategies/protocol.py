@@ -214,6 +214,8 @@ class Answers:
 class Strategy:
     """A way of solving. This one hands the model to the solver; most others wrap an inner strategy."""
 
+    draws_its_own = False  # whether it draws the random deviations itself, for many replicates
+
     def solve(self, job: Job) -> Solution:
         with interruptible():
             return solve_instance(job.solver, job.instance, job.settings)

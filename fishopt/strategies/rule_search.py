@@ -104,6 +104,8 @@ class RuleSearch(Strategy):
     max_risk: float
     max_variability: float | None
 
+    draws_its_own = True
+
     def excess(self, trial: Trial) -> float:
         return float(self._excess(trial.risk, trial.variability))
 

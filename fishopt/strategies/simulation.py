@@ -38,6 +38,8 @@ class Simulation(Strategy):
     names: tuple[str, ...]
     manager: Manager | None = None
 
+    draws_its_own = True
+
     def solve(self, job: Job) -> Solution:
         record, executor = Record(years_of(job.program), self.names), job.settings.executor
         refuse_if_too_large(self.replicates, record.size)

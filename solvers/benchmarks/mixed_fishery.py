@@ -74,7 +74,4 @@ if __name__ == "__main__":
         north_sea().save(file := Path(folder) / "north-sea.toml")
         small, (seconds, memory, printed) = min(command("cod-4tvn")[0] for _ in range(3)), command(str(file))
     assert "scenario '" not in printed and "solved" in printed
-    print(
-        f"23 scenarios and the value rule: {seconds:.1f} s, {seconds / small:.1f} "
-        f"times cod-4tvn, {memory:.0f} MiB"
-    )
+    print(f"24 scenarios: {seconds:.1f} s, {seconds / small:.1f} times cod-4tvn, {memory:.0f} MiB")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import Annotated, Any, Literal, TypeAlias
@@ -170,13 +171,13 @@ class Holdings:
 
     def unpriced(self, fleet: str = "") -> list[str]:
         """The species without a price that a fleet, or any, weighs against another."""
-        held = self.held
+        held, counts = self.held, Counter(k for k, _ in self.held)
         return [
             h.species
             for h in self._fishery.in_use()
             if fleet in ("", h.fleet)
             and (h.fleet, h.species) in held
-            and sum(k == h.fleet for k, _ in held) > 1
+            and counts[h.fleet] > 1
             and h.price is None
             and self._fishery.species[h.species].price is None
         ]
