@@ -13,7 +13,7 @@ from pytest import approx
 import fishopt as fo
 from fishopt.modelling import batch as batches
 from fishopt.solvers import fast_newton
-from fishopt.strategies import march, newton
+from fishopt.strategies import march, newton, quotas
 
 pytest.importorskip("llvmlite")
 TAC = "problem.tac.cod"

@@ -38,8 +38,8 @@ def whole_table(given: Any, axes: Sequence[str], allowed: Any, across: str = "")
     """A row an age or length, and a column for each year, mesh or fleet: whichever `across` names."""
     if isinstance(given, Table):
         return given
-    with _told_under_its_key():
-        sheet, reference = _sheet(given, axes, across == "year", _FOR_VALUES if across == "year" else KEYS)
+    with told_under_its_key():
+        sheet, reference = sheet_for(given, axes, across == "year", _FOR_VALUES if across == "year" else KEYS)
         return _whole(sheet, reference, axes, allowed, across)
 
 
@@ -52,8 +52,8 @@ def by_iteration(
     """
     if isinstance(given, Table):
         return [given]
-    with _told_under_its_key():
-        sheet, reference = _sheet(given, axes, True, _FOR_VALUES)
+    with told_under_its_key():
+        sheet, reference = sheet_for(given, axes, True, _FOR_VALUES)
         groups: dict[str, list[Row]] = {}
         column, age = sheet.find("iter"), sheet.find("age")
         for row in sheet.rows:
@@ -73,8 +73,8 @@ def by_iteration(
 
 def years_in(given: Mapping[str, Any], axes: Sequence[str]) -> list[int]:
     """Those that a file of values by class has."""
-    with _told_under_its_key():
-        sheet, _reference = _sheet(given, axes, True, _FOR_VALUES)
+    with told_under_its_key():
+        sheet, _reference = sheet_for(given, axes, True, _FOR_VALUES)
         if (year := sheet.find(*ACROSS["year"])) is None:
             found = [cells.year(heading) for heading in sheet.headings if _is_year(heading)]
         else:
@@ -88,9 +88,9 @@ def years_in(given: Mapping[str, Any], axes: Sequence[str]) -> list[int]:
 
 def labels_of(given: Any, axis: str) -> tuple[Label, ...]:
     """The ages or lengths that a file has."""
-    with _told_under_its_key():
+    with told_under_its_key():
         name = str(given.get("column", "")) if is_file_reference(given) else ""
-        sheet, reference = _sheet(given, [axis], axis == "age", _FOR_VALUES, name)
+        sheet, reference = sheet_for(given, [axis], axis == "age", _FOR_VALUES, name)
         year = sheet.find(*ACROSS["year"])
         if year is not None and axis == "age" and sheet.find(*AXES[axis], name) is None:
             return by_year(sheet, year, reference.years, None).labels
@@ -241,14 +241,14 @@ def _axis(sheet: Sheet, axes: Sequence[str]) -> tuple[str, int]:
 
 
 @contextmanager
-def _told_under_its_key() -> Iterator[None]:
+def told_under_its_key() -> Iterator[None]:
     try:
         yield
     except InputError as error:
         raise InputError(*map(under_its_key, error.faults)) from None
 
 
-def _sheet(
+def sheet_for(
     given: Any, axes: Sequence[str], by_year: bool, keys: Collection[str], landmark: str = ""
 ) -> tuple[Sheet, Reference]:
     if is_file_reference(given):
