@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from fishopt.errors import Fault as Fault
     from fishopt.errors import InputError as InputError
     from fishopt.errors import SolveError as SolveError
+    from fishopt.fishery.columns import Columns as Columns
     from fishopt.fishery.components import Fleet as Fleet
     from fishopt.fishery.components import Harvest as Harvest
     from fishopt.fishery.components import Species as Species
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     from fishopt.modelling.result import Answer as Answer
     from fishopt.modelling.result import Result as Result
     from fishopt.problems.bargaining import Bargaining as Bargaining
+    from fishopt.problems.codend import Codend as Codend
     from fishopt.problems.effective_mesh import EffectiveMesh as EffectiveMesh
     from fishopt.problems.gillnet import Gillnet as Gillnet
     from fishopt.problems.mesh_change import MeshChange as MeshChange
@@ -64,6 +66,8 @@ _HOMES = {
     "modelling.own_model": ["compile", "solve"],
     "modelling.result": ["Answer", "Result"],
     "problems.bargaining": ["Bargaining"],
+    "fishery.columns": ["Columns"],
+    "problems.codend": ["Codend"],
     "problems.effective_mesh": ["EffectiveMesh"],
     "problems.gillnet": ["Gillnet"],
     "problems.mesh_change": ["MeshChange"],

@@ -27,6 +27,7 @@ from fishopt.equations.terms import (
     parameters,
 )
 from fishopt.errors import InputError, UnknownIndex, suggestion
+from fishopt.fishery.columns import Columns
 from fishopt.fishery.components import Component, Fleet, Harvest, Species
 from fishopt.fishery.fishery import Fishery
 from fishopt.fishery.schema import Schema, parts_of
@@ -309,13 +310,13 @@ class View:
         self._slots.add(path, members, (len(members),), allowed, not is_list).by_year = key == "series"
         return members
 
-    def _kind(self, key: str) -> Number | ByClass | ListOf:
+    def _kind(self, key: str) -> Number | ByClass | ListOf | Columns:
         field = type(self._owner).model_fields.get(key)
         parts = [
             part for each in ((*field.metadata, field.annotation) if field else ()) for part in parts_of(each)
         ]
         parts += [part.numbers for part in parts if isinstance(part, Either)]
-        ours = (part for part in parts if isinstance(part, Number | ByClass | ListOf))
+        ours = (part for part in parts if isinstance(part, Number | ByClass | ListOf | Columns))
         return next(ours, None) or _range_of(parts)
 
     def _added(self, key: str, kind: Any, *index: Any, **keys: Any) -> Any:

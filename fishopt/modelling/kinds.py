@@ -18,6 +18,7 @@ KINDS = (
     "wealth",
     "reference_points",
     "tuning",
+    "codend",
 )
 STUDIES = ("model", "sweep", "bootstrap", "closed_loop", "comparison")  # the other kinds of result
 _ENTRY_POINTS = "fishopt.problems"

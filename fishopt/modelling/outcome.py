@@ -28,6 +28,10 @@ class Outcome(NamedTuple):
         return self.solution.objective
 
     @property
+    def seed(self) -> int:
+        return self.job.settings.seed
+
+    @property
     def solved_on(self) -> tuple[Program, Floats]:
         """The program and parameters that the solution belongs to, which a strategy may have revised."""
         return self.solution.revised or (self.job.program, self.job.parameters)

@@ -1,0 +1,39 @@
+"""A key that holds a table of data with named columns."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from fishopt.errors import InputError, listing
+from fishopt.fishery.values import NON_NEGATIVE, Kind, Noted, noted
+from fishopt.tables.headings import AXES
+from fishopt.tables.records import records
+
+
+@dataclass(frozen=True)
+class Columns(Kind):
+    """Annotates a key that takes a table with a row an age or a length: a file, a DataFrame, or lists.
+
+    The first of the `required` columns is "age" or "length". The key holds a tuple for each column that the
+    table has, of numbers that are 0 or more, or of `text`.
+    """
+
+    required: tuple[str, ...]
+    optional: tuple[str, ...] = ()
+    text: tuple[str, ...] = ()
+    each = NON_NEGATIVE
+
+    def __post_init__(self) -> None:
+        if not self.required or self.required[0] not in AXES:
+            raise InputError("the first of the required columns must be 'age' or 'length'")
+
+    def __str__(self) -> str:
+        return f"a table, {{ file }}, with the columns {listing(self.required)}"
+
+    def read(self, given: Any) -> Any:
+        columns, notes = records(given, self.required, (*self.optional, *self.text), self.text, self.each)
+        first = given.get(self.required[0]) if isinstance(given, Mapping) else None
+        notes += first.notes if isinstance(first, Noted) else ()
+        return {name: noted(values, notes * (name == self.required[0])) for name, values in columns.items()}
