@@ -89,7 +89,7 @@ def scoring(name):
     points, values = (np.hstack(part) for part in zip(*scored, strict=True))
     sample = np.ascontiguousarray(points[:, ::10])
     parameters = np.broadcast_to(program.parameters[:, None], (program.parameters.size, sample.shape[1]))
-    estimates = program.output_batch("_estimates", sample, parameters).tolist()
+    estimates = program.output_batch("estimates", sample, parameters).tolist()
     baseline, expected = best_time(lambda: np.array([deviance(*point) for point in estimates]), repeats=2)
     ours, theirs = seconds / values.size, baseline / len(estimates)
     print(
