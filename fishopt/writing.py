@@ -21,17 +21,10 @@ def write_together(contents: Mapping[Path, str | bytes]) -> None:
     staged: dict[Path, Path] = {}
     try:
         for path, content in contents.items():
-            if path.exists() and not path.is_file():
-                what = "a folder, not a regular file" if path.is_dir() else "not a regular file"
-                raise InputError(Fault(f"cannot be written: it is {what}", file=str(path)))
+            refuse_unless_file(path)
             path.parent.mkdir(parents=True, exist_ok=True)
             staged[path] = path.parent / f".{secrets.token_hex(6)}.part"
-            with staged[path].open("xb") as file:
-                file.write(content.encode(errors="replace") if isinstance(content, str) else content)
-                file.flush()
-                os.fsync(file.fileno())
-            if path.exists():
-                shutil.copymode(path, staged[path])
+            write_synced(staged[path], content, like=path)
         for path, temporary in staged.items():
             temporary.replace(path)
     except InputError:
@@ -43,6 +36,22 @@ def write_together(contents: Mapping[Path, str | bytes]) -> None:
         for temporary in staged.values():
             with suppress(OSError, ValueError):
                 temporary.unlink()
+
+
+def write_synced(path: Path, content: str | bytes, like: Path) -> None:
+    """A new file, with the permissions of the one that it is to replace."""
+    with path.open("xb") as file:
+        file.write(content.encode(errors="replace") if isinstance(content, str) else content)
+        file.flush()
+        os.fsync(file.fileno())
+    if like.exists():
+        shutil.copymode(like, path)
+
+
+def refuse_unless_file(path: Path) -> None:
+    if os.path.exists(path) and not path.is_file():
+        what = "a folder, not a regular file" if path.is_dir() else "not a regular file"
+        raise InputError(Fault(f"cannot be written: it is {what}", file=str(path)))
 
 
 def refuse_unless_folder(path: Path) -> None:

@@ -33,7 +33,15 @@ IMPORTS = nx.DiGraph((name, other) for name, tree in TREES.items() for other in 
 def test_imports_point_the_way_that_the_manual_says():
     packages = (ROOT / "docs" / "architecture.md").read_text().partition("\n## ")[0]
     rows = re.findall(r"^\| (`.+?) \|", packages, re.M)
-    order = ["errors", "version", "writing", "progress", *re.findall(r"`(\w+)`", " ".join(rows)), "__main__"]
+    order = [
+        "errors",
+        "version",
+        "writing",
+        "replacing",
+        "progress",
+        *re.findall(r"`(\w+)`", " ".join(rows)),
+        "__main__",
+    ]
     ours = [edge for edge in IMPORTS.edges if all(name.startswith("fishopt.") for name in edge)]
     upwards = [(a, b) for a, b in ours if order.index(b.split(".")[1]) > order.index(a.split(".")[1])]
     assert [edge for edge in upwards if edge[0] not in CONVENIENCES] == []

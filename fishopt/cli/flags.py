@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from argparse import Namespace
 from collections.abc import Iterable
 from concurrent.futures import Executor
@@ -12,6 +13,9 @@ from fishopt.errors import Fault, InputError, refuse
 from fishopt.io.documents import toml_value
 
 _MOST_POINTS = 1_000_000
+_QUOTED = r"""(?<![^.])(?:"(?:[^"\\]|\\.)*"|'[^']*')(?=\.|\s*=|$)"""
+_COMPARISON = r"""[<>]=(?=[^={\["']+=)"""  # as in OTB>=120, whose quotes a shell may have taken
+_ASSIGNMENT = re.compile(rf"(?P<path>(?:{_QUOTED}|{_COMPARISON}|[^=])*+)=(?P<value>.*)", re.DOTALL)
 
 
 def problem_of(options: Namespace) -> Any:
@@ -68,6 +72,19 @@ def _range(path: str, text: str) -> Any:
 
 
 def _assignments(texts: Iterable[str], flag: str, form: str) -> list[tuple[str, str]]:
-    split = {text: [part.strip() for part in text.partition("=")] for text in texts}
-    refuse(Fault(f"expected {form}, not '{text}'", flag) for text, parts in split.items() if not all(parts))
-    return [(split[text][0], split[text][2]) for text in texts]
+    split = [(text, _split(text)) for text in texts]
+    refuse(Fault(f"expected {form}, not '{text}'", flag) for text, parts in split if not all(parts))
+    return [parts for _, parts in split]
+
+
+def _split(text: str) -> tuple[str, str]:
+    """At the first = that is in no name. The path loses the quotes around its names."""
+    if not (found := _ASSIGNMENT.fullmatch(text.strip())):
+        return "", ""
+    path = re.sub(_QUOTED, lambda name: _unquoted(name[0]), found["path"].strip())
+    return path, found["value"].strip()
+
+
+def _unquoted(name: str) -> str:
+    """With TOML's escapes, if they are sound."""
+    return name[1:-1] if (read := toml_value(name)) == name else str(read)

@@ -23,6 +23,12 @@ def deliver(make: Callable[[], Result], options: Namespace) -> int:
 
     if options.out:
         refuse_unless_folder(options.out)
+    if options.out and not options.force:
+        from fishopt.io.result_file import refuse_to_lose
+        from fishopt.report.page import page
+
+        with _to_standard_error() if options.json else nullcontext():
+            refuse_to_lose(options.out, page)
     text = ""
     try:
         # A result's tables are made on first use, which may run a solver again.
@@ -30,7 +36,7 @@ def deliver(make: Callable[[], Result], options: Namespace) -> int:
             result = make()
             text = json.dumps(result.to_dict(), allow_nan=False) if options.json else result_text(result)
             if options.out:
-                result.save(options.out)
+                result.save(options.out, force=options.force)
     finally:
         if text:
             options.printed = True

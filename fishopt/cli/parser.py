@@ -65,6 +65,9 @@ def _run_flags() -> ArgumentParser:
     flags.add_argument(
         "--out", type=_path, metavar="DIR", help="write result.json, a CSV a table, and report.html"
     )
+    flags.add_argument(
+        "--force", action="store_true", help="let --out replace edited files, and others' files"
+    )
     return flags
 
 

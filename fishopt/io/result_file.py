@@ -5,48 +5,144 @@ from __future__ import annotations
 import csv
 import hashlib
 import io
+import itertools
 import json
 import os
 import re
+import warnings
 from collections.abc import Callable, Iterable
-from contextlib import suppress
+from contextlib import nullcontext
+from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
-from fishopt.errors import Fault, InputError, refuse
+from fishopt.errors import Fault, InputError, listing, refuse
 from fishopt.io.result_record import record_of, result_of
 from fishopt.modelling.result import Result, Rows, builtin, columns_of, contents
+from fishopt.replacing import alone_in, replace_files
 from fishopt.tables.text import decoded, read_bytes
-from fishopt.writing import refuse_unless_folder, write_together
+from fishopt.writing import refuse_unless_file, refuse_unless_folder, write_together
 
 RESULT_FILE, REPORT_FILE = "result.json", "report.html"
+_REPORT_SUM, _OWN_SUM = "report_checksum", "checksum"
+_REPORT_END = re.compile(r"Made with [^<]*</p>\s*</footer>\s*</main>\s*</body>\s*</html>\n\Z")
+_IMAGES = re.compile(r"<img [^>]*>")
 _MOST_BYTES = 2_000_000_000
 _DEVICES = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)  # which Windows allows no file to be
 
 
-def save_result(result: Result, folder: str | os.PathLike[str], page: Callable[[Result], str]) -> None:
-    """Replaces an earlier result in the folder, and no other table."""
+def save_result(
+    result: Result, folder: str | os.PathLike[str], page: Callable[[Result], str], force: bool | None = None
+) -> None:
+    """Replaces an earlier result in the folder. `force` is as in `Result.save`."""
     refuse_unless_folder(folder := Path(folder))
+    files = _table_files(result)
+    record = record_of(result) | {"files": {file: _digest(content) for file, content in files.items()}}
+    files[REPORT_FILE] = page(result).encode(errors="replace")
+    record[_REPORT_SUM] = _digest(files[REPORT_FILE])
+    files[RESULT_FILE] = _json_text(record | {_OWN_SUM: _digest(_json_text(record).encode())}).encode()
+    with alone_in(folder):
+        for file in files:
+            refuse_unless_file(folder / file)
+        earlier = _Earlier(folder, page)
+        lost = [] if force else [f for f in earlier.would_lose(files) if _read(folder / f) != files[f]]
+        refuse(earlier.fault(file) for file in lost if force is False or not earlier.names(file))
+        try:
+            copies = {_free_name(folder, file): (folder / file).read_bytes() for file in lost}
+        except OSError as error:
+            raise InputError(Fault(f"cannot be read: {error.strerror}", file=error.filename)) from None
+        # One that was left would pass for part of this result. One that the user has changed is theirs.
+        stale = [file for file in earlier.tables if file not in files and earlier.is_unedited(file)]
+        # The copies go first, so that no kill comes between a file's removal and its copy.
+        write_together({folder / name: content for name, content in copies.items()})
+        replace_files(folder, files, RESULT_FILE, stale)
+    if copies:
+        said = f"{listing(lost)} in {folder}: not as fishopt wrote it, so kept as {listing(copies)}"
+        warnings.warn(said, stacklevel=3)
+
+
+def refuse_to_lose(folder: Path, page: Callable[[Result], str]) -> None:
+    """Before a solve, for the files that every result has."""
+    with alone_in(folder) if folder.exists() else nullcontext():
+        earlier = _Earlier(folder, page)
+        refuse(map(earlier.fault, earlier.would_lose([REPORT_FILE, RESULT_FILE])))
+
+
+class _Earlier:
+    """The result that a folder holds, and which of its files are still as they were written."""
+
+    def __init__(self, folder: Path, page: Callable[[Result], str]) -> None:
+        self._folder, self._page = folder, page
+        try:
+            self._record = _read_json(folder / RESULT_FILE)
+            listed = dict(self._record["files"])
+        except (LookupError, TypeError, ValueError):
+            self._record, listed = {}, {}
+        self.tables = {file: sha for file, sha in listed.items() if re.fullmatch(r"[\w-]+\.csv", str(file))}
+
+    def names(self, file: str) -> bool:
+        return file in (RESULT_FILE, REPORT_FILE, *self.tables)
+
+    def would_lose(self, files: Iterable[str]) -> list[str]:
+        """An empty file holds nothing to lose, and a shell makes one for `> result.json`."""
+        there = (f for f in files if os.path.isfile(path := self._folder / f) and os.path.getsize(path))
+        return [file for file in there if not self.is_unedited(file)]
+
+    def fault(self, file: str) -> Fault:
+        what = (
+            "is no table of an earlier result"
+            if file.endswith(".csv")
+            else "is not part of an earlier result"
+        )
+        what = "has changed since fishopt wrote it" if self._record and self.names(file) else what
+        cause = f"{what}, and would be lost; move it, choose another folder, or give --force (force=True)"
+        return Fault(cause, file=str(self._folder / file))
+
+    def is_unedited(self, file: str) -> bool:
+        if not self._record or (content := _read(self._folder / file)) is None:
+            return False
+        try:
+            if file == RESULT_FILE:
+                return content == _json_text(self._record).encode() and self._is_own_record()
+            if file == REPORT_FILE and _REPORT_SUM not in self._record:
+                return self._is_own_report(content.decode())
+        except (ValueError, LookupError, TypeError):
+            return False
+        return _digest(content) == (
+            self._record[_REPORT_SUM] if file == REPORT_FILE else self.tables.get(file)
+        )
+
+    def _is_own_record(self) -> bool:
+        rest = {key: value for key, value in self._record.items() if key != _OWN_SUM}
+        if _REPORT_SUM in rest:
+            return self._record.get(_OWN_SUM) == _digest(_json_text(rest).encode())
+        # The first release has checksums of its tables alone. Its problem may need code that is not here.
+        infinite = [entry for entry in rest["not_finite"] if entry["at"][0] == "tables"]
+        bare = deepcopy(rest) | {"problem": None, "fishery": None, "not_finite": infinite}
+        files = _table_files(result_of(bare, self._folder / RESULT_FILE))
+        return self.tables == {file: _digest(content) for file, content in files.items()}
+
+    def _is_own_report(self, text: str) -> bool:
+        """The first release wrote it before result.json. Copying loses the times, and then the words tell."""
+        if not (text.startswith("<!DOCTYPE html>") and _REPORT_END.search(text[-2000:])):
+            return False
+        report, record = ((self._folder / file).stat().st_mtime_ns for file in (REPORT_FILE, RESULT_FILE))
+        return report <= record or _IMAGES.sub("", text) == _IMAGES.sub(
+            "", self._page(load_result(self._folder))
+        )
+
+
+def _table_files(result: Result) -> dict[str, bytes]:
     tables = contents(result).tables
-    files = {
+    return {
         file: csv_text(tables[name]).encode(errors="replace") for name, file in file_names(tables).items()
     }
-    earlier = _earlier_tables(folder)
-    refuse(
-        Fault("is no table of an earlier result, and would be lost; choose another folder", file=str(path))
-        for file, content in files.items()
-        if os.path.isfile(path := folder / file)
-        and file not in earlier
-        and _digest_of(path) != _digest(content)
+
+
+def _free_name(folder: Path, file: str) -> str:
+    return next(
+        name for k in itertools.count(1) if not os.path.lexists(folder / (name := f"{file}.kept-{k}"))
     )
-    record = record_of(result) | {"files": {file: _digest(content) for file, content in files.items()}}
-    texts: dict[str, Any] = {**files, REPORT_FILE: page(result), RESULT_FILE: _json_text(record)}
-    write_together({folder / file: content for file, content in texts.items()})
-    # One that was left would pass for part of this result. One that the user has changed is theirs.
-    for file, digest in earlier.items():
-        if file.lower() not in map(str.lower, files) and _digest_of(folder / file) == digest:
-            with suppress(OSError):
-                (folder / file).unlink()
 
 
 def load_result(source: str | os.PathLike[str]) -> Result:
@@ -69,23 +165,15 @@ def _json_text(record: dict[str, Any]) -> str:
     return "{\n" + ",\n".join(lines) + "\n}\n"
 
 
-def _earlier_tables(folder: Path) -> dict[str, Any]:
-    try:
-        listed = dict(_read_json(folder / RESULT_FILE)["files"])
-    except (LookupError, TypeError, ValueError):
-        return {}
-    return {file: digest for file, digest in listed.items() if re.fullmatch(r"[\w-]+\.csv", str(file))}
-
-
 def _digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
 
 
-def _digest_of(path: Path) -> str:
+def _read(path: Path) -> bytes | None:
     try:
-        return _digest(read_bytes(path, _MOST_BYTES))
+        return read_bytes(path, _MOST_BYTES)
     except InputError:
-        return ""
+        return None
 
 
 def file_names(tables: Iterable[str]) -> dict[str, str]:

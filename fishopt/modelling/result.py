@@ -202,12 +202,16 @@ class Result:
         """As strict JSON holds it: what is not a finite number is None."""
         return strict(whole_record(self))
 
-    def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write result.json, which `fishopt.load_result` reads back, a CSV a table, and report.html."""
+    def save(self, folder: str | os.PathLike[str], *, force: bool | None = None) -> None:
+        """Write result.json, which `fishopt.load_result` reads back, a CSV a table, and report.html.
+
+        Where one of them has been edited, a copy is kept, with a warning. `force=False` refuses instead, and
+        `force=True` replaces whatever is in the way.
+        """
         from fishopt.io.result_file import save_result
         from fishopt.report.page import page
 
-        save_result(self, folder, page)
+        save_result(self, folder, page, force)
 
     def plot(self) -> dict[str, Figure]:
         """The report's plots by title, as Matplotlib figures. A notebook shows them, together or singly."""
