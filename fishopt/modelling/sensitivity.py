@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from numbers import Real
 from typing import Any
 
@@ -100,6 +100,13 @@ class Sensitivities:
                 )
         arrays = {name: values[each].reshape(each.shape + shape) for name, each in rows.items()}
         return Sensitivity(arrays, sentences)
+
+    def in_proportion(self, name: str, paths: Iterable[str]) -> Floats:
+        """d output / d ln(inputs), as those of the inputs that the model has all move together."""
+        change = np.zeros(self._parameters.size)
+        for path in self._slots.keys() & paths:
+            change[self._slots[path].span] = self._parameters[self._slots[path].span]
+        return self._along(change).values[self._program.output_rows[name]]
 
     def _along(self, change: Floats) -> Slopes:
         """Where choices tie, only what they agree on is known."""

@@ -16,6 +16,7 @@ from fishopt.fishery.paths import changed_fishery
 from fishopt.fishery.stated import Stated
 from fishopt.modelling.outcome import Outcome
 from fishopt.modelling.result import Answer
+from fishopt.problems.effective_mesh import cautions
 from fishopt.problems.effective_mesh.keys import Estimated, MeshKeys
 from fishopt.problems.effective_mesh.precision import Precision
 
@@ -35,7 +36,8 @@ def answer(problem: MeshKeys, outcome: Outcome) -> Answer:
         precision = Precision(outcome, sums)
         errors = dict(zip(paths, precision.standard_errors.tolist(), strict=True))
         found.fishery = changed_fishery(problem.fishery, estimates)
-        found.warnings = list(precision.warnings(paths))
+        found.warnings = [*cautions.of_the_fit(estimated, outcome, found.fishery), *precision.warnings(paths)]
+        found.later = lambda: {"assumed_f": cautions.on_the_assumed_f(problem.fishery, outcome)}
         found.summary = {"ssd": outcome.solution.objective, "dof": precision.dof, "se_assumes": ASSUMPTION}
         tables["curves"] = list(curve_rows(found.fishery, list(problem.landings)))
     seen = {row["fleet"] for row in tables["fitted"]}

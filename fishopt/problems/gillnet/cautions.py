@@ -20,6 +20,7 @@ from fishopt.tables.classes import overlaps
 
 _CONFOUNDED = 0.95
 _OVERDISPERSED = 1.5
+_MISPLACED, _BEYOND_CHANCE = 0.25, 6.0  # a small catch misplaces as many by chance
 _MUCH_FOLDED = 0.1
 _HARDLY_SELECTED, _MUCH_OF_THE_POPULATION = 0.01, 0.1
 
@@ -81,6 +82,13 @@ def of_the_fit(survey: Survey, summary: Mapping[str, Any], tables: Mapping[str, 
         yield (
             f"the counts are overdispersed, or the curve does not suit them: the deviance is {ratio:.1f} "
             f"times its dof. Standard errors assume Poisson counts; multiply them by {math.sqrt(ratio):.1f}"
+        )
+    cells = tables["residuals"]
+    misplaced = sum(abs(row["catch"] - row["expected"]) for row in cells) / (2 * survey.counts.sum())
+    if misplaced > _MISPLACED and ratio > _BEYOND_CHANCE:
+        yield (
+            f"the fitted catches are far from the observed: {misplaced:.0%} of the fish are in other meshes. "
+            "Check that each column has its own mesh size, in one unit, and that unequal efforts are stated"
         )
     worst = max(tables["residuals"], key=lambda row: abs(row["residual"]))
     if worst["residual"] ** 2 > max(25, summary["deviance"] / 4):

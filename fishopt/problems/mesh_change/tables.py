@@ -15,6 +15,7 @@ from fishopt.fishery.curves import follows_mesh
 from fishopt.fishery.fishery import Fishery
 from fishopt.modelling.outcome import Outcome
 from fishopt.modelling.result import Answer, Rows
+from fishopt.problems import plausibility
 from fishopt.problems.mesh_change.keys import ChangeKeys, fishery_after, fishery_before
 
 _SAME = 1e-6  # a relative change in yield that the quadrature cannot tell from none
@@ -50,8 +51,14 @@ def answer(problem: ChangeKeys, outcome: Outcome) -> Answer:
     tables["at_age"] = [
         row for row in _at_age(outcome, species, fleets) if (row["fleet"], row["species"]) in taken
     ]
-    warnings = list(_unheeded(problem, after))
+    warnings = [*_unheeded(problem, after), *dict.fromkeys((*_implausible(before), *_implausible(after)))]
     return Answer(f"{text}{': ' * bool(each)}{each}.", tables, summary, warnings=warnings, fishery=after)
+
+
+def _implausible(fishery: Fishery) -> Iterator[str]:
+    yield from plausibility.of_lengths(fishery)
+    remedy = "an effort is a multiple of the stated F, and not days or a percentage"
+    yield from plausibility.of_efforts(fishery, plausibility.stated_efforts(fishery), remedy)
 
 
 def _unheeded(problem: ChangeKeys, after: Fishery) -> Iterator[str]:

@@ -14,9 +14,8 @@ from fishopt.fishery.fishery import Fishery
 from fishopt.modelling.labels import Values
 from fishopt.modelling.outcome import Outcome
 from fishopt.modelling.result import Answer, Rows
+from fishopt.problems import plausibility
 from fishopt.problems.quota.keys import Holdings, QuotaKeys
-
-_IMPLAUSIBLE_F = 10.0
 
 
 def answer(problem: QuotaKeys, outcome: Outcome) -> Answer:
@@ -42,10 +41,17 @@ def answer(problem: QuotaKeys, outcome: Outcome) -> Answer:
         summary={name: math.fsum(row[name] for row in catches) for name in ("landings", "discards")},
         warnings=[
             *_warnings(problem, catches),
-            *implausible(_greatest_f(at_age), "give its fleets a max_effort"),
+            *_implausible(fishery, values, at_age),
             *beyond_abundance(fishery, catches),
         ],
     )
+
+
+def _implausible(fishery: Fishery, values: Values, at_age: Rows) -> Iterator[str]:
+    efforts, units = values.by_key("effort"), "check that quotas are in the unit of numbers times weights"
+    of_stocks = list(implausible(_greatest_f(at_age), f"give its fleets a max_effort, and {units}"))
+    yield from of_stocks or plausibility.of_efforts(fishery, efforts, f"{units}, or give it a max_effort")
+    yield from plausibility.of_slight_efforts(fishery, efforts, units)
 
 
 def _limit(fleet: Fleet, needs: dict[str, float], rule: str, wish: float) -> str | None:
@@ -70,7 +76,7 @@ def over_quota(taken: Any, quota: Any) -> Any:
 
 def implausible(greatest_f: Mapping[str, float], remedy: str) -> Iterator[str]:
     for s, f in greatest_f.items():
-        if f > _IMPLAUSIBLE_F:
+        if f > plausibility.IMPLAUSIBLE_F:
             yield f"F on {s} reaches {f:.3g}, which leaves next to none of that age; to stop sooner, {remedy}"
 
 

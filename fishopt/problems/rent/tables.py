@@ -18,6 +18,7 @@ from fishopt.modelling.outcome import Outcome
 from fishopt.modelling.result import Answer, Rows
 from fishopt.modelling.tables import limit_rows
 from fishopt.modelling.today import today_warnings
+from fishopt.problems import plausibility
 from fishopt.problems.exploitation import Exploitation
 from fishopt.problems.rent.today import beside_today
 from fishopt.strategies import roles
@@ -125,7 +126,21 @@ def add_shared(
             changes[f"{fleet.path}.cost"] = cost / fleet.effort_units
         if fleet.name in efforts and problem.effort:
             changes |= {f"{fleet.path}.{cap}": None for cap in ("min_effort", "max_effort")}
-    return changed_fishery(calibrated(fishery), changes)
+    decided = changed_fishery(calibrated(fishery), changes)
+    found.warnings += _implausible(problem, decided, outcome.values)
+    return decided
+
+
+def _implausible(problem: Exploitation, decided: Fishery, values: Values) -> Iterator[str]:
+    """Over time it is the mean effort that is judged, since one year's pulse may well be the optimum."""
+    efforts = dict(zip(decided.fleets, np.atleast_2d(values["effort"]).mean(axis=0).tolist(), strict=True))
+    units = "check the units of costs, prices, weights and recruits"
+    yield from plausibility.of_lengths(decided)
+    yield from plausibility.of_efforts(decided, efforts, f"{units}, or give it a max_effort")
+    yield from plausibility.of_slight_efforts(decided, efforts, f"{units}, and of any limit")
+    is_free = not problem.effort and all(fleet.effort is None for fleet in problem.fishery.fleets.values())
+    if is_free and not any(efforts.values()):
+        yield f"it is best that no fleet fishes at all; {units}, and of any limit"
 
 
 def _calibration_rows(fishery: Fishery) -> Iterator[dict[str, Any]]:
