@@ -73,3 +73,11 @@ def test_gillnets_in_the_wrong_order_are_far_from_their_fit():
 @pytest.mark.parametrize("name", library())
 def test_no_library_problem_is_doubted(name):
     assert not DOUBTS.search(said(results.compiled_and_solved(name)[1]))
+
+
+@pytest.mark.parametrize(("linf", "is_doubted"), [(60, False), (6, True)])
+def test_a_gillnet_that_no_fish_grows_into(linf, is_doubted):
+    curve = {"curve": "normal_scale", "reference_mesh": 50, "mu": 25, "sigma": 3}
+    nets = fo.Harvest("a", "s", f_max=1, selection=curve)
+    problem = fo.MeshChange(fo.Fishery(fishery(linf).species["s"], fo.Fleet("a", mesh=50), nets))
+    assert ("holds next to no fish" in said(problem.solve())) == is_doubted

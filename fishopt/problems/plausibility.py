@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from fishopt.equations.algebra import value
 from fishopt.equations.selectivity import Gear
 from fishopt.errors import listing
 from fishopt.fishery.components import Harvest, Species
@@ -40,7 +41,7 @@ def of_lengths(fishery: Fishery) -> Iterator[str]:
         for harvest in fishery.in_use(species):
             if isinstance(harvest.selection, GillnetCurve) and (mesh := fishery.fleets[harvest.fleet].mesh):
                 curve = Gear(harvest, Stated(harvest), mesh).curves["selection"]
-                if max(map(curve, np.linspace(0, linf, 201)[1:].tolist())) < _HARDLY_SELECTED:
+                if max(value(curve(x)) for x in np.linspace(0, linf, 201)[1:].tolist()) < _HARDLY_SELECTED:
                     yield (
                         f"{harvest.path}.selection holds next to no fish below the linf of {s}, {linf:g}; "
                         "check that the curve, the mesh and linf are in the same unit"
