@@ -83,7 +83,7 @@ def test_the_public_names_are_these():
     assert set(fo.__all__) == {
         *("Species", "Fleet", "Harvest", "Fishery", "InputError", "SolveError"),
         *("Quota", "Projection", "EffectiveMesh", "MeshChange", "Gillnet", "Rent", "Bargaining", "Wealth"),
-        "ReferencePoints",
+        *("ReferencePoints", "Tuning", "Codend", "Columns"),
         *("Compiled", "Batch", "Result", "Solver", "Attempt", "load", "load_result", "compile", "solve"),
         *("sweep", "bootstrap", "closed_loop", "compare", "generate"),
         *("Problem", "BySpecies", "ByFleet", "Builder", "Equation", "Answer", "Fault", "Strategy"),

@@ -221,7 +221,7 @@ def test_rules_by_fleet():
     assert effort[1] == approx(np.average(needs, weights=landings[1] * sea.price))
     assert result.tables["fleets"]["limited_by"].tolist() == ["s1", "value", "effort", "s0"]
     assert result.tables["catches"]["over_quota"].to_numpy() == approx((landings - quotas).ravel(), abs=1e-7)
-    assert len(figures(result)) == 2
+    assert len(figures(result)) == 3
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -124,9 +124,10 @@ class Fishery:
     @cached_property
     def _in_use(self) -> dict[str | None, list[Harvest]]:
         gears = {k: fleet.stated_gears for k, fleet in self.fleets.items()}
+        edges: dict[Any, Any] = {None: self.harvests} | self._edges
         return {
             path: [h for h in harvests if h.gear is None or h.gear in (gears[h.fleet] or [h.gear])]
-            for path, harvests in {None: self.harvests, **self._edges}.items()
+            for path, harvests in edges.items()
         }
 
     @cached_property

@@ -42,7 +42,7 @@ def _count(years: int) -> int:
     years = whole(years)
     if not isinstance(years, Integral) or years < 1:
         raise InputError(f"`years` must be a whole number, 1 or more, not {years!r:.60}")
-    return years
+    return int(years)
 
 
 class Builder(Generic[P]):
