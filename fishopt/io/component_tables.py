@@ -17,7 +17,7 @@ from fishopt.tables.sheet import Sheet
 
 MOST_COMPONENTS = 100_000
 _REMARKS = ("note", "notes", "comment", "comments", "remarks")
-_NAMES_IN_A_REFERENCE = ("file", "column", "sheet", "where")
+_NAMES_IN_A_REFERENCE = ("file", "column", "columns", "sheet", "where")
 
 
 def component_rows(
@@ -30,7 +30,7 @@ def component_rows(
     keys = _keys(sheet, kind, reference, faults)
     for line, row in sheet.rows:
         is_foot = line == sheet.rows[-1].line and cells.spelling(row[0]) in ("total", "totals", "sum")
-        if row == sheet.headings or is_foot:
+        if row == sheet.headings or is_foot or (line == sheet.rows[0].line and _is_units(row, keys, kind)):
             continue
         stated: dict[str, Any] = {}
         for column, key in keys.items():
@@ -44,6 +44,16 @@ def component_rows(
             except cells.Unreadable as error:
                 faults.append(sheet.fault(str(error), line, column))
         yield sheet.file, line, stated
+
+
+def _is_units(row: list[str], keys: dict[int, str], kind: type[Component]) -> bool:
+    """A row under the header that names no component, and holds words but no number."""
+    names = [row[k] for k, key in keys.items() if key in kind.identity[:2]]
+    is_nameless = all(
+        name in ("", *cells.DASHES) or name[0] in "([" or name.lower() in ("unit", "units", "text")
+        for name in names
+    )
+    return bool(names) and is_nameless and not any(map(cells.is_number, row))
 
 
 def _keys(sheet: Sheet, kind: type[Component], reference: Reference, faults: list[Fault]) -> dict[int, str]:

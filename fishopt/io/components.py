@@ -101,7 +101,7 @@ def _entries(
     if isinstance(section, str) or is_file_reference(section):
         stated = with_paths_from(file, {"file": section} if isinstance(section, str) else section)
         try:
-            reference = reference_of(stated, ("file", "sheet", "decimal", "where"))
+            reference = reference_of(stated, ("file", "sheet", "decimal", "where", "columns"))
             for table, line, keys in component_rows(reference, kind, faults):
                 yield table, f"row {line}", with_paths_from(Path(reference.file), keys)
         except InputError as error:

@@ -34,6 +34,8 @@ _PREFIXES = {
     "year": re.compile(r"^(year|y|x)[ _.]?(?=\d)", re.I),
 }
 _LOOKALIKES = {0x2019: "'"} | {code + 0xFEE0: chr(code) for code in b"0123456789.,+-"}  # full-width
+_FRACTION = re.compile(r"(?:(\d{1,2})[ -])?(\d{1,2})[/\u2044](2|4|8|16|32)", re.ASCII)
+_PLUS_GROUP = re.compile(r"(\+_?|x\.)(gp|grp|group)|\+|plus[_-]?(gp|group)?")
 _LONGEST = 60
 
 
@@ -161,9 +163,19 @@ def size(cell: str, decimal: str = "") -> float:
         return number(cell, decimal)  # to speak of the whole cell
 
 
+def _inches(cell: str) -> float:
+    """A size such as 2 1/2, or else 0."""
+    spaced = re.sub(r" ?([\u00bc-\u00be\u215b-\u215e])", r" \1", cell)
+    found = _FRACTION.fullmatch(_STATED_UNIT.sub("", unicodedata.normalize("NFKC", spaced)).strip())
+    if not found or int(found[2]) >= int(found[3]):
+        return 0.0
+    return int(found[1] or 0) + int(found[2]) / int(found[3])
+
+
 def mesh(cell: str, decimal: str = "") -> float:
     try:
-        value = size(_PREFIXES["mesh"].sub("", cell), decimal)
+        text = _PREFIXES["mesh"].sub("", cell)
+        value = _inches(text) or size(text, decimal)
     except Unreadable as error:
         if "could be" in str(error):
             raise
@@ -177,6 +189,16 @@ def year(cell: str) -> int:
     if not (found := re.fullmatch(r"(\d{1,4})([.,]0+)?", _PREFIXES["year"].sub("", cell), re.ASCII)):
         raise Unreadable(f"{quoted(cell)} is not a year")
     return int(found[1])
+
+
+def age_among(cell: str, others: Collection[str], decimal: str = "") -> Label:
+    """ICES writes the plus group as '+gp', which starts a year after the oldest of the other ages."""
+    if not _PLUS_GROUP.fullmatch(spelling(cell)):
+        return label(cell, "age", decimal)
+    ages = [int(found[0]) for other in others if (found := re.search(r"\d{1,4}", other, re.ASCII))]
+    if not ages:
+        raise Unreadable(f"{quoted(cell)} follows no age")
+    return Label(max(ages) + 1.0, math.inf)
 
 
 def label(cell: str, axis: str, decimal: str = "") -> Label:

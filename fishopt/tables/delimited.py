@@ -35,9 +35,25 @@ def delimiter_of(text: str, landmarks: Sequence[str]) -> str | None:
 
 
 def read_delimited(text: str, file: str, landmarks: Sequence[str], decimal: str | None) -> Sheet:
-    delimiter = delimiter_of(text, landmarks) or max(_DELIMITERS, key=text[:10_000].count)
+    delimiter = delimiter_of(text, landmarks) or _commonest(text)
     refuse_if_too_large(file, text.count("\n") - MOST_TITLE_ROWS, 0, text.count(delimiter))
-    return headed(file, list(_split(text, delimiter, file)), landmarks, decimal, delimiter)
+    rows = list(_split(text, delimiter, file))
+    if _has_row_names(text, rows):
+        rows[0] = Row(rows[0].line, ["", *rows[0].cells])
+    return headed(file, rows, landmarks, decimal, delimiter)
+
+
+def _commonest(text: str) -> str:
+    """Where there is no header to go by, the first separator that most lines have."""
+    lines = text[:10_000].splitlines()
+    return next((mark for mark in f"{_DELIMITERS} " if 2 * sum(mark in n for n in lines) > len(lines)), ",")
+
+
+def _has_row_names(text: str, rows: Sequence[Row]) -> bool:
+    """R's write.table puts them in quotes, and leaves no place for them in the header."""
+    if len(rows) < 2 or not text.startswith('"') or text.count('\n"') < len(rows) - 1:
+        return False
+    return all(len(row.cells) == len(rows[0].cells) + 1 and row.cells[-1] for row in rows[1:])
 
 
 def _split(text: str, delimiter: str, file: str) -> Iterator[Row]:

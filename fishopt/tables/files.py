@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -11,6 +12,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from fishopt.errors import Fault, InputError, refuse, suggestion
+from fishopt.tables import cells
 from fishopt.tables.delimited import delimiter_of, read_delimited
 from fishopt.tables.lowestoft import head_of, read_lowestoft
 from fishopt.tables.sheet import Sheet
@@ -19,6 +21,7 @@ from fishopt.tables.workbook import read_workbook
 
 _MOST_BYTES_REMEMBERED = 2_000_000
 _FIRST_CALENDAR_YEAR = 1000
+_SYNTHESIS = re.compile(rb"#V3\.\d\d.*?(Stock[ _]Synthesis|StartTime:|Data_File:)", re.S | re.I)
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
@@ -49,6 +52,11 @@ KEYS = {
         lambda given: isinstance(given, str | os.PathLike),
     ),
     "column": Key("a heading", "The column of values. It may be left out where there is only one.", _is_word),
+    "columns": Key(
+        'a table such as { length = "FLEN" }',
+        "Reads the columns that are headed as on the right under the names on the left.",
+        lambda given: isinstance(given, Mapping) and all(map(_is_word, (*given, *given.values()))),
+    ),
     "years": Key(
         'a year, [first, last], a longer rising list, or "each"',
         'The years to keep of a table, or to average for a value by age. "each" gives that a value a year.',
@@ -94,6 +102,7 @@ class Reference:
     decimal: str | None = None
     one_row_a_fish: bool = False
     class_width: float | None = None
+    columns: Mapping[str, Any] = field(default_factory=dict)
 
 
 class Named(str):
@@ -123,6 +132,12 @@ def reference_of(given: Mapping[str, Any], known: Collection[str] = KEYS) -> Ref
     keys["file"] = keys["file"].path if isinstance(keys["file"], Named) else os.fspath(keys["file"])
     if "column" in keys:
         keys["column"] = str(keys["column"])
+    # Other keys may call a renamed column by either of its names.
+    new = {cells.spelling(str(old)): str(name) for name, old in keys.get("columns", {}).items()}
+    if "column" in keys:
+        keys["column"] = new.get(cells.spelling(keys["column"]), keys["column"])
+    if "where" in keys:
+        keys["where"] = {new.get(cells.spelling(str(k)), k): value for k, value in keys["where"].items()}
     if "years" in keys:
         years = keys["years"] if isinstance(keys["years"], Sequence) else [keys["years"]]
         keys["years"] = each_year([int(year) for year in years])
@@ -132,9 +147,18 @@ def reference_of(given: Mapping[str, Any], known: Collection[str] = KEYS) -> Ref
 def read_sheet(reference: Reference, landmarks: Sequence[str]) -> Sheet:
     """The rows that the reference asks for. The header is the row that holds one of the `landmarks`."""
     content = read_bytes(Path(reference.file))
+    if _SYNTHESIS.match(content[:5000].lstrip()) or Path(reference.file).name.lower() == "report.sso":
+        cause = (
+            "is Stock Synthesis output, such as Report.sso, which holds many tables; export the one that you "
+            "need as CSV with a row an age or a year, such as `natage` or `wtatage` of r4ss::SS_output"
+        )
+        raise InputError(Fault(cause, file=reference.file))
+    landmarks = [*landmarks, *(cells.heading(str(heading)) for heading in reference.columns.values())]
     # One small file is often named by many keys.
     parse = _parsed if len(content) <= _MOST_BYTES_REMEMBERED else _parsed.__wrapped__
     sheet = parse(content, reference.file, tuple(landmarks), reference.decimal, reference.sheet)
+    if reference.columns:
+        sheet = sheet.renamed(reference.columns)
     for name, value in reference.where.items():
         sheet = sheet.where(str(name), value)
     return sheet

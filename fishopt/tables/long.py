@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
+import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,10 +13,20 @@ from fishopt.errors import InputError, listing
 from fishopt.tables import cells
 from fishopt.tables.cells import Label
 from fishopt.tables.files import Reference
-from fishopt.tables.headings import ACROSS, AMOUNTS, DETAILS, HAULS
+from fishopt.tables.headings import ACROSS, AMOUNTS, DETAILS, EFFORTS, HAULS
+from fishopt.tables.meshes import Sizes, doubt_about, in_order, sizes_of
 from fishopt.tables.sheet import Row, Sheet, refuse_if_too_large
 from fishopt.tables.table import Table
-from fishopt.tables.wide import Reading, advice, name_of, refuse_dashes, refuse_mixed_units, value_columns
+from fishopt.tables.wide import (
+    Reading,
+    advice,
+    measured,
+    name_of,
+    noting_unused,
+    refuse_dashes,
+    refuse_mixed_units,
+    value_columns,
+)
 
 _FLR_DIMENSIONS = ("unit", "season", "area", "iter")
 Place = tuple[Label, Any]  # a row of the wide table: its label, and its haul
@@ -30,15 +41,23 @@ class Long:
         if not self._sheet.rows:
             raise InputError(sheet.fault("has no rows of data"))
         self._axis, self._labels, self._across, self._spread = axis, labels, across, spread
+        self._effort = sheet.find(*EFFORTS) if across == "mesh" else None
 
-    def table(self, reference: Reference, allowed: Any) -> Table:
-        sheet, amount = self._sheet, self._amount(reference)
+    def table(self, reference: Reference, allowed: Any, meshes: Sizes = None) -> Table:
+        amount = self._amount(reference)
+        if self._across != "year":
+            self._sheet = measured(self._sheet, self._labels, [] if amount is None else [amount])
+            serial = [k for k in range(len(self._sheet.headings)) if self._is_serial(k)]
+            used = (self._labels, self._spread, amount, self._effort, self._sheet.find(*ACROSS["year"]))
+            self._sheet = noting_unused(self._sheet, (*used, *serial))
+        meaning = self._meaning(meshes)
+        sheet = self._sheet
         if self._across == "mesh":
             refuse_mixed_units(sheet, sheet.distinct(self._spread))
             refuse_dashes(sheet, [] if amount is None else [amount])
         reading = Reading(sheet)
         labels = reading.labels(self._labels, self._axis)
-        names = reading.column(self._spread, name_of(self._across, sheet.decimal))
+        names = reading.column(self._spread, meaning)
         values = [] if amount is None else reading.values(amount, allowed)
         reading.finish()
         if self._across == "fleet":
@@ -46,18 +65,61 @@ class Long:
             spelled = {name: first[cells.spelling(name)] for name in set(names)}
             names = [spelled[name] for name in names]
         columns = list(dict.fromkeys(names)) if self._across == "fleet" else sorted(set(names), key=float)
+        if meshes is not None and not isinstance(meshes, Mapping):
+            columns = list(map(cells.written, meshes))
         if amount is None:
             found = self._counted(labels, names, reference.class_width)
         elif reference.class_width:
             raise InputError(sheet.fault("`class_width` is for a table with one row a fish"))
         else:
-            found = self._placed(labels, names, values, amount)
+            found = self._placed(labels, names, values, amount, len(reference.years) > 1)
         places = sorted(found, key=lambda place: place[0])
         refuse_if_too_large(sheet.file, len(places), len(columns), len(places) * len(columns))
+        if self._axis == "length":
+            sheet.refuse_if_too_fine(len({label for label, _ in places}))
         # A catch table need not list its zeros.
         absent = None if self._across == "year" else 0.0
         rows = tuple(tuple(found[place].get(name, absent) for name in columns) for place in places)
-        return Table(self._axis, tuple(label for label, _ in places), tuple(columns), rows, sheet.file)
+        table = Table(
+            self._axis, tuple(label for label, _ in places), tuple(columns), rows, sheet.file, (), sheet.notes
+        )
+        if self._effort is None:
+            return table
+        efforts = self._efforts(self._effort, names, allowed)
+        if amount is not None:
+            return table.with_effort([[efforts.get((haul, name)) for name in columns] for _, haul in places])
+        if len(efforts) < len(columns) * len({haul for haul, _ in efforts}):
+            table = table.noting("a mesh that has no fish in a haul is taken not to have been set in it")
+        sums = [math.fsum(each for (_, mesh), each in efforts.items() if mesh == name) for name in columns]
+        return table.with_effort([sums] * len(places))
+
+    def _meaning(self, meshes: Sizes) -> Callable[[str], str]:
+        sheet, written = self._sheet, [cell for cell in self._sheet.distinct(self._spread) if cell]
+        if meshes is None:
+            if self._across == "mesh":
+                self._sheet = sheet.noting(doubt_about(written))
+            return name_of(self._across, sheet.decimal)
+        sizes, named = sizes_of(in_order(written), meshes), name_of("", "")
+        if not isinstance(meshes, Mapping) and not all(re.search(r"\d", label) for label in sizes):
+            self._sheet = sheet.noting(f"`meshes` is taken in the order {listing(sizes)}")
+        return lambda cell: sizes[named(cell)]
+
+    def _efforts(self, column: int, names: list[str], allowed: Any) -> dict[tuple[str, str], float]:
+        """By haul and mesh. It need stand in only one of their rows."""
+        sheet, hauls = self._sheet, self._sheet.find(*HAULS)
+        reading = Reading(sheet)
+        values = reading.values(column, allowed)
+        reading.finish()
+        found: dict[tuple[str, str], float] = {}
+        keys = [
+            ("" if hauls is None else r.cells[hauls], name) for r, name in zip(sheet.rows, names, strict=True)
+        ]
+        for row, key, value in zip(sheet.rows, keys, values, strict=True):
+            if value is not None and found.setdefault(key, value) != value:
+                cause = f"mesh {key[1]} has the efforts {found[key]:g} and {value:g}"
+                fix = "to keep hauls apart, add a column 'haul'" if hauls is None else "a haul has only one"
+                raise InputError(sheet.fault(f"{cause}; {fix}", row.line, column))
+        return found
 
     def _amount(self, reference: Reference) -> int | None:
         """The column of numbers, or None where each row is one fish."""
@@ -69,7 +131,9 @@ class Long:
         if reference.column is not None:
             return sheet.column(reference.column)
         spelled = {k: cells.heading(name) for k, name in enumerate(sheet.headings)}
-        spelled = {k: name for k, name in spelled.items() if k not in (self._labels, self._spread)}
+        spelled = {
+            k: name for k, name in spelled.items() if k not in (self._labels, self._spread, self._effort)
+        }
         if len(known := [k for k, name in spelled.items() if name in AMOUNTS]) == 1:
             return known[0]
         others = [k for k in spelled if k in value_columns(sheet, self._labels) or cells.is_total(spelled[k])]
@@ -112,11 +176,12 @@ class Long:
         return found
 
     def _placed(
-        self, labels: Sequence[Label], names: list[str], values: list[float | None], amount: int
+        self, labels: Sequence[Label], names: list[str], values: list[float | None], amount: int, pools: bool
     ) -> dict[Place, dict[str, float | None]]:
         sheet = self._sheet
         haul_column = sheet.find(*HAULS) if self._across == "mesh" else None
-        hauls = ["" if haul_column is None else row.cells[haul_column] for row in sheet.rows]
+        apart = sheet.find(*ACROSS["year"]) if pools and self._across == "fleet" else haul_column
+        hauls = ["" if apart is None else row.cells[apart] for row in sheet.rows]
         found: dict[Place, dict[str, float | None]] = {}
         first: dict[tuple[Place, str], Row] = {}
         for row, place, name, value in zip(

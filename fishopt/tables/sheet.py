@@ -6,23 +6,22 @@ import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice, zip_longest
-from typing import Any, NamedTuple
+from typing import Any
 
 from fishopt.errors import Fault, InputError, listing, refuse, suggestion
 from fishopt.tables import cells
+from fishopt.tables.headings import SYNONYMS
+from fishopt.tables.layouts import Row as Row
+from fishopt.tables.layouts import stacked, with_header
 
 MOST_ROWS = 1_000_000
 MOST_COLUMNS = 2_000
 MOST_CELLS = 10_000_000
+MOST_CLASSES = 10_000
 MOST_TITLE_ROWS = 50
 MOST_FAULTS = 20
 _COMMENT = re.compile(r"#(?!n/a|[a-z/0]+[!?]|#+$)|```", re.I)  # but not a spreadsheet's errors
 _CORNER = re.compile(r" ?[/\\]")  # as in "length / mesh"
-
-
-class Row(NamedTuple):
-    line: int
-    cells: list[str]
 
 
 @dataclass(frozen=True)
@@ -33,6 +32,10 @@ class Sheet:
     decimal: str = ""
     header_line: int | None = None
     widths: Mapping[int, int] | None = None  # by line, of the rows that stop short of the last column
+    notes: tuple[str, ...] = ()  # what a result should warn of
+
+    def noting(self, note: str) -> Sheet:
+        return replace(self, notes=(*self.notes, note)) if note else self
 
     def fault(self, cause: str, line: int | None = None, column: int | None = None) -> Fault:
         place = [] if line is None else [f"row {line}"]
@@ -57,6 +60,26 @@ class Sheet:
             raise InputError(self.fault(f"has no column '{name}'{suggestion(name, choices)}"))
         return found
 
+    def renamed(self, columns: Mapping[str, Any]) -> Sheet:
+        """With new names for these headings, and without other columns that would pass for them."""
+        names = {self.column(str(heading)): cells.tidy(str(name)) for name, heading in columns.items()}
+        if len(names) < len(columns):
+            raise InputError(self.fault("`columns` gives one column two names"))
+        taken = {cells.spelling(name) for name in names.values()}
+        taken |= {name for group in SYNONYMS if taken.intersection(group) for name in group}
+        kept = [k for k, old in enumerate(self.headings) if k in names or cells.heading(old) not in taken]
+        return replace(
+            self,
+            headings=[names.get(k, self.headings[k]) for k in kept],
+            rows=[Row(line, [row[k] for k in kept]) for line, row in self.rows if row != self.headings],
+            widths={line: sum(k < n for k in kept) for line, n in (self.widths or {}).items()},
+        )
+
+    def refuse_if_too_fine(self, classes: int) -> None:
+        if classes > MOST_CLASSES:
+            cause = f"has {classes:,} length classes, and the limit is {MOST_CLASSES:,}; use wider classes"
+            raise InputError(self.fault(cause))
+
     def distinct(self, column: int) -> list[str]:
         return list(dict.fromkeys(row.cells[column] for row in self.rows))
 
@@ -64,6 +87,12 @@ class Sheet:
         """The rows that have this value in that column."""
         column, wanted = self.column(name), cells.tidy(str(value))
         found = self.distinct(column)
+        for line, row in self.rows:
+            if re.match(r"=[A-Z$(]", row[column]) and ", sheet '" in self.file:
+                cause = (
+                    f"the formula {cells.quoted(row[column])} has no value; open the file and save it again"
+                )
+                raise InputError(self.fault(cause, line, column))
         same = {cell for cell in found if cell == wanted}
         same = same or {cell for cell in found if _alike(cell) == _alike(wanted)}
         if not same:
@@ -102,7 +131,11 @@ def _is_note(row: list[str]) -> bool:
 
 def _is_units(row: list[str], label_column: int) -> bool:
     label = row[label_column]
-    return label.lower() != "all" and not re.search(r"\d", label) and not any(map(cells.is_number, row))
+    return (
+        label.lower() not in ("all", "na", "nan")
+        and not re.search(r"\d", label)
+        and not any(map(cells.is_number, row))
+    )
 
 
 def _landmark(cell: str) -> str:
@@ -142,9 +175,14 @@ def headed(
     """Rows with what is above their header dropped, and their comments and empty columns too."""
     if not rows:
         raise InputError(Fault("is empty", file=file))
+    note = ""
     if (place := header_place(rows, landmarks)) is None:
-        first = listing(cells.quoted(cell) for cell in rows[0].cells)
-        raise InputError(Fault(f"has no column headed '{landmarks[0]}'; its first row is {first}", file=file))
+        if not (implied := with_header([row for row in rows if not _COMMENT.match(row.cells[0])], landmarks)):
+            first = listing(cells.quoted(cell) for cell in rows[0].cells)
+            fix = f'name the one that is meant, as in columns = {{ {landmarks[0]} = "..." }}'
+            cause = f"has no column headed '{landmarks[0]}'; its first row is {first}; {fix}"
+            raise InputError(Fault(cause, file=file))
+        (rows, note), place = implied, 0
     line, header = rows[place]
     if header[0].startswith("#"):  # as NumPy writes it
         header = [header[0].lstrip("# "), *header[1:]]
@@ -152,6 +190,7 @@ def headed(
     if body and _continues(header, body[0].cells, landmarks):
         line, lower = body.pop(0)
         header = [below or above for above, below in zip_longest(header, lower, fillvalue="")]
+    header, body = stacked(rows[:place], header, body)
     kept = [k for k, heading in enumerate(header) if heading]
     refuse_if_too_large(file, len(body), len(kept), len(body) * len(kept))
     refuse(islice(_strays(file, header, body), MOST_FAULTS))
@@ -160,7 +199,7 @@ def headed(
     if not (body := [row for row in body if any(row.cells)]):
         raise InputError(Fault("has no rows under its header", file=file))
     mark = decimal or cells.decimal_mark({*header, *(cell for row in body for cell in row.cells)}, delimiter)
-    return Sheet(file, [header[k] for k in kept], body, mark, line, widths)
+    return Sheet(file, [header[k] for k in kept], body, mark, line, widths).noting(note)
 
 
 def _continues(header: list[str], below: list[str], landmarks: Collection[str]) -> bool:

@@ -10,11 +10,13 @@ from typing import Any
 
 from fishopt.errors import InputError, listing, suggestion
 from fishopt.tables import cells
+from fishopt.tables.catches import by_mesh, pooled
 from fishopt.tables.cells import Label, Unreadable
 from fishopt.tables.files import KEYS, Reference, read_sheet, reference_of
 from fishopt.tables.files import is_file_reference as is_file_reference
-from fishopt.tables.headings import ACROSS, AMOUNTS, AXES, SPECIES
+from fishopt.tables.headings import ACROSS, AMOUNTS, AXES, DETAILS, MEASURES, NETS, SPECIES
 from fishopt.tables.long import Long
+from fishopt.tables.meshes import GIVE_SIZES, Sizes, sizes_of
 from fishopt.tables.sheet import Row, Sheet, sheet_of
 from fishopt.tables.table import Table, under_its_key
 from fishopt.tables.wide import (
@@ -23,24 +25,32 @@ from fishopt.tables.wide import (
     by_row,
     by_year,
     in_years,
+    measured,
     name_of,
-    refuse_dashes,
+    noting_unused,
     refuse_missing_years,
-    refuse_mixed_units,
     value_columns,
 )
 
+ONE_FLEET = "landings"  # heads the column of a table that names no fleet
 _FOR_CATCHES = ("one_row_a_fish", "class_width")
 _FOR_VALUES = [key for key in KEYS if key not in _FOR_CATCHES]
 
 
-def whole_table(given: Any, axes: Sequence[str], allowed: Any, across: str = "") -> Table:
+def whole_table(
+    given: Any, axes: Sequence[str], allowed: Any, across: str = "", meshes: Sizes = None
+) -> Table:
     """A row an age or length, and a column for each year, mesh or fleet: whichever `across` names."""
     if isinstance(given, Table):
-        return given
+        return (
+            given if meshes is None else replace(given, columns=(*sizes_of(given.columns, meshes).values(),))
+        )
     with told_under_its_key():
         sheet, reference = sheet_for(given, axes, across == "year", _FOR_VALUES if across == "year" else KEYS)
-        return _whole(sheet, reference, axes, allowed, across)
+        table = _whole(sheet, reference, axes, allowed, across, meshes)
+        if across == "fleet" and len(reference.years) > 1 and sheet.find(*ACROSS["year"]) is not None:
+            return pooled(table)
+        return table
 
 
 def by_iteration(
@@ -76,7 +86,7 @@ def years_in(given: Mapping[str, Any], axes: Sequence[str]) -> list[int]:
     with told_under_its_key():
         sheet, _reference = sheet_for(given, axes, True, _FOR_VALUES)
         if (year := sheet.find(*ACROSS["year"])) is None:
-            found = [cells.year(heading) for heading in sheet.headings if _is_year(heading)]
+            found = [cells.year(heading) for heading in sheet.headings if is_year(heading)]
         else:
             reading = Reading(sheet.data(year))
             found = reading.column(year, cells.year)
@@ -102,7 +112,9 @@ def labels_of(given: Any, axis: str) -> tuple[Label, ...]:
         return _distinct(sheet, axis, column, {}, None).labels
 
 
-def _whole(sheet: Sheet, reference: Reference, axes: Sequence[str], allowed: Any, across: str) -> Table:
+def _whole(
+    sheet: Sheet, reference: Reference, axes: Sequence[str], allowed: Any, across: str, meshes: Sizes = None
+) -> Table:
     year = sheet.find(*ACROSS["year"])
     if across == "year" and year is not None and "age" in axes and not _has_axis(sheet, axes):
         if reference.column is not None:
@@ -112,25 +124,74 @@ def _whole(sheet: Sheet, reference: Reference, axes: Sequence[str], allowed: Any
     sheet = sheet.data(labels)
     if year is not None:
         sheet = in_years(sheet, year, reference.years)
+    elif reference.years and across == "fleet" and any(map(is_year, sheet.headings)):
+        return _years_pooled(sheet, reference, axis, labels, allowed)
     elif reference.years and across != "year":
         raise InputError(sheet.fault("has no column 'year', from which to choose `years`"))
     _refuse_several_species(sheet)
-    if (spread := _spread(sheet, labels, across, reference)) is not None:
-        return Long(sheet, axis, labels, across, spread).table(reference, allowed)
+    spread = _spread(sheet, labels, across, reference)
+    if spread is None and across == "mesh" and (net := _net(sheet, labels)) is not None:
+        if meshes is None:
+            raise InputError(sheet.fault(f"has no column 'mesh'; {GIVE_SIZES}", column=net))
+        spread = net
+    if spread is None and across == "fleet" and _is_of_one_fleet(sheet, labels, reference):
+        if year is not None and not reference.years and len(stated := sorted(sheet.distinct(year))) > 1:
+            raise InputError(sheet.fault(f"has several years; {which_years(stated)}"))
+        rows = [Row(line, [*row, ONE_FLEET]) for line, row in sheet.rows]
+        widths = {line: n for line, n in (sheet.widths or {}).items() if n < len(sheet.headings)}
+        spread, sheet = (
+            len(sheet.headings),
+            replace(sheet, headings=[*sheet.headings, "fleet"], rows=rows, widths=widths),
+        )
+    if spread is not None:
+        return Long(sheet, axis, labels, across, spread).table(reference, allowed, meshes)
     if stated := [key for key in ("column", *_FOR_CATCHES) if getattr(reference, key)]:
         needs = f"`{stated[0]}` is for a table in long form, and this has no column '{across}'"
         raise InputError(sheet.fault(needs if across else f"`{stated[0]}` has no meaning for a whole table"))
     others = _values(sheet, reference, labels, numbered=across in ("year", "mesh"))
     if not others:
         raise InputError(sheet.fault(f"has no columns of numbers beside '{sheet.headings[labels]}'"))
+    if across in ("mesh", "fleet"):
+        sheet = noting_unused(measured(sheet, labels, others), (labels, year, *others))
     if across == "mesh":
-        refuse_mixed_units(sheet, [sheet.headings[k] for k in others])
-        refuse_dashes(sheet, others)
+        return by_mesh(sheet, axis, labels, others, allowed, meshes)
     columns = Reading(sheet).headings(others, name_of(across, sheet.decimal))
     if across == "year":
         refuse_missing_years(sheet, reference.years, list(map(int, columns)))
         columns = {str(y): columns[str(y)] for y in reference.years or sorted(map(int, columns))}
     return by_row(sheet, axis, labels, columns, allowed)
+
+
+def which_years(stated: Sequence[str]) -> str:
+    first, last = min(stated), max(stated)
+    return f"say which, as in years = {last}, or years = [{first}, {last}] to pool them"
+
+
+def _years_pooled(sheet: Sheet, reference: Reference, axis: str, labels: int, allowed: Any) -> Table:
+    """One fleet's landings, from a column a year."""
+    if sheet.find(*ACROSS["fleet"]) is not None and len(sheet.distinct(labels)) < len(sheet.rows):
+        raise InputError(sheet.fault("has a column a year, and several fleets; choose one with `where`"))
+    columns = Reading(sheet).headings([k for k, h in enumerate(sheet.headings) if is_year(h)], cells.year)
+    refuse_missing_years(sheet, reference.years, list(columns))
+    chosen = {str(year): columns[year] for year in reference.years}
+    sheet = noting_unused(measured(sheet, labels, list(chosen.values())), (labels, *columns.values()))
+    table = by_row(sheet, axis, labels, chosen, allowed).filled()
+    return replace(table, columns=(ONE_FLEET,), rows=tuple((sum(row),) for row in table.array().tolist()))
+
+
+def _net(sheet: Sheet, labels: int) -> int | None:
+    """The column of a long table that labels its nets. A wide table has sizes among its headings."""
+    is_wide = any(char.isdigit() for heading in sheet.headings for char in cells.heading(heading))
+    return None if is_wide or len(sheet.distinct(labels)) == len(sheet.rows) else sheet.find(*NETS)
+
+
+def _is_of_one_fleet(sheet: Sheet, labels: int, reference: Reference) -> bool:
+    """Whether a table with no column `fleet` is in long form, or has a row a fish."""
+    if reference.column or reference.one_row_a_fish or reference.class_width:
+        return True
+    if len(sheet.distinct(labels)) == len(sheet.rows):
+        return len(sheet.headings) == 1
+    return all(cells.heading(sheet.headings[k]) in DETAILS for k in _values(sheet, reference, labels))
 
 
 def _values(sheet: Sheet, reference: Reference, labels: int, numbered: bool = False) -> list[int]:
@@ -161,7 +222,7 @@ def _refuse_several_species(sheet: Sheet) -> None:
 
 def _column(sheet: Sheet, reference: Reference, axes: Sequence[str], allowed: Any, never_zero: bool) -> Table:
     has_year = sheet.find(*ACROSS["year"]) is not None
-    if has_year and not _has_axis(sheet, axes) and _is_year(reference.column or "") and not reference.years:
+    if has_year and not _has_axis(sheet, axes) and is_year(reference.column or "") and not reference.years:
         reference = replace(reference, column=None, years=(cells.year(reference.column or ""),))
     if has_year or reference.years:
         return _mean_of_years(
@@ -172,7 +233,7 @@ def _column(sheet: Sheet, reference: Reference, axes: Sequence[str], allowed: An
     if reference.column is not None:
         columns = [_year_column(sheet, reference.column)]
     elif len(columns := _values(sheet, reference, labels)) != 1:
-        if columns and all(_is_year(sheet.headings[k]) for k in columns):
+        if columns and all(is_year(sheet.headings[k]) for k in columns):
             return _mean_of_years(_whole(sheet, reference, axes, allowed, "year"), False, False)
         choices = [heading for k, heading in enumerate(sheet.headings) if k != labels]
         raise InputError(sheet.fault(f"say which `column` to read{suggestion('', choices)}"))
@@ -181,9 +242,9 @@ def _column(sheet: Sheet, reference: Reference, axes: Sequence[str], allowed: An
 
 def _year_column(sheet: Sheet, name: str) -> int:
     """The column of this name. A year may be spelled in several ways."""
-    if sheet.find(name) is None and _is_year(name):
+    if sheet.find(name) is None and is_year(name):
         for column, heading in enumerate(sheet.headings):
-            if _is_year(heading) and cells.year(heading) == cells.year(name):
+            if is_year(heading) and cells.year(heading) == cells.year(name):
                 return column
     return sheet.column(name)
 
@@ -221,7 +282,7 @@ def _mean(row: Sequence[float | None]) -> float | None:
     return known[0] if len(set(known)) == 1 else math.fsum(value / len(known) for value in known)
 
 
-def _is_year(cell: str) -> bool:
+def is_year(cell: str) -> bool:
     try:
         return cells.year(cell) >= 1000
     except Unreadable:
@@ -234,6 +295,14 @@ def _has_axis(sheet: Sheet, axes: Sequence[str]) -> bool:
 
 def _axis(sheet: Sheet, axes: Sequence[str]) -> tuple[str, int]:
     for axis in axes:
+        if (place := sheet.find(*(name for name in AXES[axis] if name not in MEASURES))) is not None:
+            return axis, place
+        ways = [heading for heading in sheet.headings if cells.heading(heading) in AXES[axis]]
+        if len(ways) > 1:
+            fix = f'say which, as in columns = {{ {axis} = "{ways[0]}" }}'
+            raise InputError(
+                sheet.fault(f"{listing(map(cells.quoted, ways))} could each be the {axis}; {fix}")
+            )
         if (place := sheet.find(*AXES[axis])) is not None:
             return axis, place
     found = listing(map(cells.quoted, sheet.headings))

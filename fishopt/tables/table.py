@@ -27,6 +27,7 @@ class Table:
     file: str = field(default="", compare=False)
     lines: tuple[int, ...] = field(default=(), compare=False)
     notes: tuple[str, ...] = field(default=(), compare=False)  # what a result should warn of
+    effort: tuple[tuple[float, ...], ...] = ()  # of each cell, where a gillnet catch states it
 
     def __repr__(self) -> str:
         return f"<table of {len(self.rows)} {self.axis}s by {listing(self.columns)}>"
@@ -47,6 +48,19 @@ class Table:
     def noting(self, note: str) -> Table:
         return replace(self, notes=(*self.notes, note))
 
+    def with_effort(self, efforts: Sequence[Sequence[float | None]]) -> Table:
+        """A mesh with no effort was not set."""
+        counts, effort = self.array(), np.array(efforts, dtype=float).reshape(len(self.rows), -1)
+        lacking = (np.isnan(effort) & ~np.isnan(counts)) | ((effort == 0) & (counts > 0))
+        refuse(
+            self.fault("has a catch, so it needs an effort above 0", [row], column)
+            for row, column in np.argwhere(lacking)[:MOST_FAULTS]
+        )
+        is_set = (effort > 0) & ~np.isnan(counts)
+        rows = np.where(is_set, counts, None).tolist()  # type: ignore[call-overload]
+        kept = np.where(is_set, effort, 0.0).tolist()
+        return replace(self, rows=tuple(map(tuple, rows)), effort=tuple(map(tuple, kept)))
+
     def at(self, labels: Sequence[Label]) -> Table:
         """The rows with these labels, in their order. Other rows are left out."""
         if self.axis == "length":
@@ -61,12 +75,14 @@ class Table:
 
     def taking(self, rows: Sequence[int]) -> Table:
         parts: dict[str, Any] = {"labels": self.labels, "rows": self.rows, "lines": self.lines}
+        parts["effort"] = self.effort
         taken: dict[str, Any] = {name: tuple(part[k] for k in rows) for name, part in parts.items() if part}
         return replace(self, **taken)
 
     def keeping(self, columns: Sequence[int]) -> Table:
         rows = tuple(tuple(row[k] for k in columns) for row in self.rows)
-        return replace(self, columns=tuple(self.columns[k] for k in columns), rows=rows)
+        effort = tuple(tuple(row[k] for k in columns) for row in self.effort)
+        return replace(self, columns=tuple(self.columns[k] for k in columns), rows=rows, effort=effort)
 
     def headed_by(self, names: Collection[str]) -> Table:
         """The same table with each heading spelled as one of these names, letter case and units aside."""
@@ -115,7 +131,10 @@ class Table:
         labels = [label.low if label.low == label.high else str(label) for label in self.labels]
         if self.axis == "age":
             labels = [int(label) if isinstance(label, float) else label for label in labels]
-        return {self.axis: labels} | dict(zip(self.columns, self.array().T.tolist(), strict=True))
+        efforts = {
+            f"effort_{self.columns[k]}": list(each) for k, each in enumerate(zip(*self.effort, strict=True))
+        }
+        return {self.axis: labels} | dict(zip(self.columns, self.array().T.tolist(), strict=True)) | efforts
 
 
 def under_its_key(fault: Fault) -> Fault:

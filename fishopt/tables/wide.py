@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import islice
@@ -12,10 +12,12 @@ from fishopt.errors import Fault, InputError, listing, refuse
 from fishopt.tables import cells, classes
 from fishopt.tables.cells import Label, Unreadable
 from fishopt.tables.headings import DETAILS
+from fishopt.tables.meshes import own_size
 from fishopt.tables.sheet import MOST_FAULTS, Row, Sheet
 from fishopt.tables.table import Table
 
 T = TypeVar("T")
+_UNMEASURED = ("na", "n/a", "nan", "<na>", "null", "unmeasured", "not_measured", "unknown")
 _DAYS_TO_1955 = 20_000  # a spreadsheet counts a date in days from 1900
 
 
@@ -51,6 +53,8 @@ class Reading:
         has_ranges = axis == "length" and any("-" in cell[1:] for cell in written)
 
         def meaning(cell: str) -> Label:
+            if axis == "age":
+                return cells.age_among(cell, written, self.sheet.decimal)
             label = cells.label(cell, axis, self.sheet.decimal)
             if has_ranges and label.low == label.high > _DAYS_TO_1955:
                 raise Unreadable(f"'{cell}' is not a class; a spreadsheet may have made it from a date")
@@ -102,7 +106,7 @@ def name_of(across: str, decimal: str) -> Callable[[str], str]:
     """How a year, a mesh or a fleet is spelled as the heading of a Table."""
     if across == "year":
         return lambda cell: str(cells.year(cell))
-    return (lambda cell: cells.written(cells.mesh(cell, decimal))) if across == "mesh" else _named
+    return partial(own_size, decimal=decimal) if across == "mesh" else _named
 
 
 def _named(cell: str) -> str:
@@ -129,14 +133,54 @@ def value_columns(sheet: Sheet, labels: int, numbered: bool = False) -> list[int
     return [k for k in others if not is_remark(k)]
 
 
+def noting_unused(sheet: Sheet, used: Collection[int | None]) -> Sheet:
+    """Names the other columns that vary, but for those known to describe a fish or a haul."""
+    unused = [
+        cells.quoted(heading)
+        for k, heading in enumerate(sheet.headings)
+        if k not in used
+        and (name := cells.heading(heading)) not in (*DETAILS, "all")
+        and not (
+            cells.is_total(heading) or name.endswith("_id") or name.startswith(("note", "comment", "remark"))
+        )
+        and len(sheet.distinct(k)) > 1
+    ]
+    subject = f"columns {listing(unused)} are" if len(unused) > 1 else f"column {''.join(unused)} is"
+    fix = "to use one, name it in `columns`, or choose rows by it with `where`"
+    return sheet.noting(f"the {subject} not used, and could change the answer; {fix}" if unused else "")
+
+
+def measured(sheet: Sheet, labels: int, amounts: Sequence[int]) -> Sheet:
+    """Without the fish that were not measured, which are counted. With no `amounts`, a row is a fish."""
+    # Beside a count, an empty label may be a total's, or mean the same as above.
+    lacking = {
+        cell
+        for cell in sheet.distinct(labels)
+        if cells.spelling(cell) in _UNMEASURED or (not amounts and cells.is_missing(cell))
+    }
+    if not lacking:
+        return sheet
+    reading = Reading(replace(sheet, rows=[row for row in sheet.rows if row.cells[labels] in lacking]))
+    counts = [count or 0.0 for k in amounts for count in reading.values(k, None)]
+    reading.finish()
+    if not (rows := [row for row in sheet.rows if row.cells[labels] not in lacking]):
+        raise InputError(sheet.fault("has no fish that was measured", column=labels))
+    fish = sum(counts) if amounts else len(reading.sheet.rows)
+    note = f"fish with no value under '{sheet.headings[labels]}' are left out: {fish:.10g} in all"
+    return replace(sheet, rows=rows).noting(note if fish else "")
+
+
 def by_row(sheet: Sheet, axis: str, label_column: int, columns: dict[str, int], allowed: Any) -> Table:
     """A table with a row an age or length, under the names given to some of its columns."""
+    if axis == "length":
+        sheet.refuse_if_too_fine(len(sheet.distinct(label_column)))
     reading = Reading(sheet)
     labels = reading.labels(label_column, axis)
     values = [reading.values(column, allowed) for column in columns.values()]
     reading.finish()
     rows = tuple(zip(*values, strict=True)) if values else ((),) * len(labels)
-    table = Table(axis, tuple(labels), tuple(columns), rows, sheet.file, tuple(r.line for r in sheet.rows))
+    lines = tuple(row.line for row in sheet.rows)
+    table = Table(axis, tuple(labels), tuple(columns), rows, sheet.file, lines, sheet.notes)
     return table.taking(sorted(range(len(labels)), key=labels.__getitem__))
 
 
@@ -144,7 +188,8 @@ def by_year(sheet: Sheet, year_column: int, years: Sequence[int], allowed: Any) 
     """A table with a row a year and a column an age, turned to have a row an age."""
     sheet = in_years(sheet.data(year_column), year_column, years)
     reading = Reading(sheet)
-    columns = reading.headings(value_columns(sheet, year_column, True), partial(cells.label, axis="age"))
+    ages = value_columns(sheet, year_column, True)
+    columns = reading.headings(ages, partial(cells.age_among, others=[sheet.headings[k] for k in ages]))
     if not columns:
         raise InputError(sheet.fault("has no column headed 'age', and no columns headed by ages"))
     stated = reading.column(year_column, cells.year)

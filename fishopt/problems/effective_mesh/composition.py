@@ -4,15 +4,21 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from fishopt.equations.life import Mark, recruit_u
-from fishopt.errors import Fault, listing
+from fishopt.errors import Fault, InputError, listing
 from fishopt.fishery.components import Species
+from fishopt.tables.cells import Label, heading
 from fishopt.tables.classes import edges, overlaps
+from fishopt.tables.headings import AMOUNTS
+from fishopt.tables.source import is_year, which_years
 from fishopt.tables.table import Table
+
+_FEW = 0.02  # of a fleet's fish
 
 
 class Composition:
@@ -22,10 +28,41 @@ class Composition:
         self.counts = table.array()
         by_age = [(label.low, label.high + 1) for label in table.labels]
         self.spans = by_age if table.axis == "age" else edges(table.labels)
+        self.notes: list[str] = []
+        if table.axis == "length":
+            self._close_at_linf()
+
+    def _close_at_linf(self) -> None:
+        """A few fish beyond linf join the last class that starts below it, which is then a plus group."""
+        table, linf = self.table, self.growth.linf
+        past = self.counts[[low >= linf or linf < high < math.inf for low, high in self.spans]].sum(axis=0)
+        last = sum(low < linf for low, _ in self.spans) - 1
+        if last < 1 or not past.any() or not (past <= _FEW * self.counts.sum(axis=0)).all():
+            return
+        if len(set(table.labels)) < len(table.labels) or any(True for _ in overlaps(table.labels)):
+            return
+        plus = Label(self.spans[last][0], math.inf)
+        self.counts = np.vstack([self.counts[:last], self.counts[last:].sum(axis=0)])
+        self.spans = [*self.spans[:last], (plus.low, plus.high)]
+        rows = tuple(map(tuple, self.counts.tolist()))
+        self.table = replace(table.taking(range(last + 1)), labels=(*table.labels[:last], plus), rows=rows)
+        self.notes.append(
+            f"{past.sum():.6g} fish in classes that pass linf, {linf:g}, join the class '{plus}'"
+        )
 
     @cached_property
     def columns(self) -> dict[str, int]:
-        """Each fleet's column."""
+        """Each fleet's column. A table that names no fleet is of the only one that there is."""
+        names = self.table.columns
+        if not {heading(fleet) for fleet in self._fleets} & set(map(heading, names)):
+            if len(names) > 1 and all(map(is_year, names)):
+                raise InputError(self.table.fault(f"has a column a year; {which_years(names)}"))
+            if len(names) == 1 and (heading(names[0]) in AMOUNTS or is_year(names[0])):
+                if len(self._fleets) == 1:
+                    return {self._fleets[0]: 0}
+                if self._fleets:
+                    cause = f"names no fleet, and could be of {listing(self._fleets)}; add a column 'fleet'"
+                    raise InputError(self.table.fault(f"{cause}, or head the numbers with the fleet's name"))
         return {fleet: k for k, fleet in enumerate(self.table.headed_by(self._fleets).columns)}
 
     def u(self, value: float) -> float:

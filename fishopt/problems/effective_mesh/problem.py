@@ -84,7 +84,10 @@ class EffectiveMesh(MeshKeys, kind="effective_mesh"):
         return Fitting(several_starts=bool(estimated.free_curves()), rugged=estimated.is_rugged())
 
     def answer(self, outcome: Outcome) -> Answer:
-        return tables.answer(self, outcome)
+        answer = tables.answer(self, outcome)
+        for s, composition in Estimated(self).compositions().items():
+            answer.warnings += [f"problem.landings.{s}: {note}" for note in composition.notes]
+        return answer
 
     def spelt_out(self, changes: Mapping[str, Any]) -> Mapping[str, Any]:
         """An array for a whole table has a row a class and a column a fleet, as the table has."""

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any, ClassVar, Literal, TypeAlias, get_args
 
-from pydantic import Field
+from pydantic import Field, ValidationInfo, field_validator
 
 from fishopt.errors import InputError
 from fishopt.fishery.gillnet_curve import CurveName
 from fishopt.fishery.values import (
+    NON_NEGATIVE,
     POSITIVE,
     Either,
     Kind,
@@ -21,6 +22,7 @@ from fishopt.fishery.values import (
 )
 from fishopt.modelling.problem import Problem
 from fishopt.problems.gillnet.own_curve import name_of
+from fishopt.tables.source import whole_table
 from fishopt.tables.table import Table
 
 Resample: TypeAlias = Literal["model", "fish", "rows"]
@@ -50,6 +52,11 @@ _Power = Either(
     '"equal", "mesh", or a list of numbers above 0',
     POSITIVE,
 )
+_Meshes = Either(
+    lambda given: dict[Name, Annotated[float, POSITIVE]] if isinstance(given, Mapping) else _Positives,
+    "a list of sizes, or a table such as { net1 = 38 }",
+    POSITIVE,
+)
 _Target = Either(
     lambda given: _Positives if is_list(given) else Annotated[float, POSITIVE], "a length, or a list of them"
 )
@@ -62,6 +69,8 @@ _Ranking = Either(
 class GillnetKeys(Problem):
     fishery: ClassVar[None] = None  # type: ignore[assignment, misc]
 
+    meshes: Annotated[Any, _Meshes] | None = None
+    """The sizes of nets that the catch only labels: one for each of its columns, or by label."""
     catch: Annotated[Table, TableBy(("length",), "a mesh")] = Field(kw_only=False)
     """The fish caught. An empty cell is a mesh that was not set; a length may repeat, one row a haul."""
     curve: Annotated[Any, _Curve] = "lognormal"
@@ -71,7 +80,7 @@ class GillnetKeys(Problem):
     power: Annotated[Any, _Power] = "equal"
     """Fishing power: equal, in proportion to mesh, or a number for each column of the catch."""
     effort: _Positives | None = None
-    """How much each mesh was fished: a number for each column of the catch."""
+    """How much each mesh was fished: a number for each column of the catch, in place of any in the table."""
     bounds: dict[Name, Annotated[tuple[float, float], _Ends()]] = {}
     """The least and greatest `mode`, `width` and `weight`, or for `skew_normal` `mode`, `spread`, `skew` and
     `height`, in place of those from the data. Equal ends fix an estimate."""
@@ -85,6 +94,12 @@ class GillnetKeys(Problem):
     """Adds the table `bootstrap`, of standard errors and intervals from this many re-fits."""
     resample: Resample = "model"
     """What the bootstrap draws: counts from the fitted model, the fish caught, or whole rows."""
+
+    @field_validator("catch", mode="before")
+    @classmethod
+    def _with_sizes(cls, given: Any, info: ValidationInfo) -> Any:
+        """`meshes` is declared first, so that it is known here."""
+        return whole_table(given, ("length",), NON_NEGATIVE, "mesh", info.data.get("meshes"))
 
 
 def label_of(fit: GillnetKeys) -> str:

@@ -71,7 +71,9 @@ def build(b: Builder[Any], problem: GillnetKeys) -> None:
         curve, height = _by_mesh(b, problem, survey, estimate)
         lift = {j: power[j] + log(height[mesh]) for j, mesh in zip(survey.columns, survey.sizes, strict=True)}
         terms = _selection(b, survey, lift, partial(curves.shape, curve))
-    sums: dict[tuple[float, tuple[int, ...]], Expr] = {}  # shared by the hauls that set the same meshes
+    sums: dict[
+        tuple[float, tuple[tuple[int, float], ...]], Expr
+    ] = {}  # shared by the hauls that set the same meshes
     log_terms = {cell: term.log for cell, term in terms.items()}
     log_exposure: list[Expr] = []
     log_share, deviances = {}, {}
@@ -81,13 +83,15 @@ def build(b: Builder[Any], problem: GillnetKeys) -> None:
         if not columns:
             log_exposure.append(-np.inf)
             continue
-        if (length, columns) not in sums:
-            log_sum = added(b.model, [terms[length, j] for j in columns]).log
-            sums[length, columns] = b.define(LOG_EXPOSURE, {i: log_sum})[i]
-        log_exposure.append(sums[length, columns])
+        efforts = problem.catch.effort[i] if problem.catch.effort and not problem.effort else None
+        lifts = {j: float(np.log(efforts[j])) if efforts else 0.0 for j in columns}
+        if (key := (length, tuple(lifts.items()))) not in sums:
+            log_sum = added(b.model, [_lifted(terms[length, j], lifts[j]) for j in columns]).log
+            sums[key] = b.define(LOG_EXPOSURE, {i: log_sum})[i]
+        log_exposure.append(sums[key])
         fish, back = total(catch[i][j] for j in columns), -log_exposure[i]
         for j in columns:
-            log_share[i, j] = log_terms[length, j] + back
+            log_share[i, j] = log_terms[length, j] + lifts[j] + back
             expected[i][j] = fish * exp(log_share[i, j])
         saturated = total(_x_log_x(catch[i][j]) for j in columns) - _x_log_x(fish)
         deviances[i] = 2 * (saturated - total(catch[i][j] * log_share[i, j] for j in columns))
@@ -96,6 +100,10 @@ def build(b: Builder[Any], problem: GillnetKeys) -> None:
     b.report(**{f"estimate.{name}": each for name, each in estimate.items() if is_own})
     shares = [[log_share.get((i, j), 0.0) for j in range(len(row))] for i, row in enumerate(catch)]
     b.record(estimates=estimate, log_share=shares, log_exposure=log_exposure)
+
+
+def _lifted(term: Term, by: float) -> Term:
+    return term._replace(exponent=term.exponent + by) if by else term
 
 
 def _x_log_x(count: Expr) -> Expr:

@@ -57,7 +57,10 @@ class Gillnet(GillnetKeys, kind="gillnet"):
         return OneValley() if self.curve in _LOG_LINEAR and not self.is_extended else Globally()
 
     def answer(self, outcome: Outcome) -> Answer:
-        return tables.answer(self, outcome)
+        answer = tables.answer(self, outcome)
+        if self.effort and self.catch.effort:
+            answer.warnings.append("problem.catch: its own effort is not used, since `effort` is given")
+        return answer
 
     def faults(self) -> Iterator[Fault]:
         survey = Survey(self.catch)
