@@ -39,7 +39,7 @@ def with_header(rows: list[Row], landmarks: Sequence[str]) -> tuple[list[Row], s
     if not axes or not rows:
         return None
     (line, top), body = rows[0], rows[1:]
-    axis = next((each for each in axes if body and _is_label(body[0].cells[0], each)), axes[0])
+    axis = next((each for each in axes if all(_is_label(row.cells[0], each) for row in body[:50])), axes[0])
     is_short = bool(body) and all(len(row.cells) == len(top) + 1 and row.cells[-1] for row in body)
     if body and (is_short or not top[0]):
         names = top if is_short else top[1:]
@@ -48,16 +48,16 @@ def with_header(rows: list[Row], landmarks: Sequence[str]) -> tuple[list[Row], s
         # A data frame's rows are numbered from 1, and so are the ages of a matrix by year.
         if _are_row_numbers(body) and not (axis == "age" and _are_years(names)):
             return None
-        if _is_label(body[0].cells[0], axis) and not (is_short and names and names[-1] == ""):
+        if _is_label(body[0].cells[0], axis):
             return [Row(line, [axis, *names]), *body], ""
     elif body and _are_years(top) and axes[0] == "length":
         return (_fish_by_year(line, top, body), "") if all(len(r.cells) <= len(top) for r in body) else None
     elif _is_label(top[0], axis) and not _YEAR.fullmatch(top[0]) and not _are_years(top[1:]):
-        if all(not re.search("[a-df-z]", cell, re.I) or cells.is_missing(cell) for cell in top[1:]):
-            others = ["value"] if len(top) == 2 else [f"column {k}" for k in range(2, len(top) + 1)]
-            if others or axes[0] == "length":
-                note = f"the file has no header, so its first column is taken to hold the {axis}s"
-                return [Row(line, [axis, *others]), *rows], note
+        has_words = any(re.search("[a-df-z]", cell, re.I) and not cells.is_missing(cell) for cell in top[1:])
+        others = ["value"] if len(top) == 2 else [f"column {k}" for k in range(2, len(top) + 1)]
+        if not has_words and (others or axes[0] == "length"):
+            note = f"the file has no header, so its first column is taken to hold the {axis}s"
+            return [Row(line, [axis, *others]), *rows], note
     return None
 
 
