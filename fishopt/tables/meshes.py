@@ -60,4 +60,7 @@ def sizes_of(labels: Sequence[str], meshes: Sequence[float] | Mapping[str, float
         raise InputError(f"`meshes` has {len(meshes)} sizes, and {has}")
     if len(set(meshes)) < len(meshes) or len(set(labels)) < len(labels):
         raise InputError("with `meshes`, each net needs a label and a size of its own; add up those alike")
-    return dict(zip(labels, map(cells.written, meshes), strict=True))
+    sizes = list(map(cells.written, meshes))
+    if sizes != list(labels) and set(sizes) == set(labels):
+        raise InputError(f"already has the sizes in `meshes`, but in the order {listing(labels)}")
+    return dict(zip(labels, sizes, strict=True))
