@@ -51,4 +51,4 @@ def records(
         unused = [
             cells.quoted(heading) for k, heading in enumerate(sheet.headings) if k not in places.values()
         ]
-        return columns, [f"the column {listing(unused)} is not used"] * bool(unused)
+        return columns, [*sheet.notes, *[f"the column {listing(unused)} is not used"] * bool(unused)]
