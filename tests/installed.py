@@ -1,10 +1,10 @@
-"""Uno is in CasADi from version 3.8 on, and fishopt runs without it."""
+"""Uno is in CasADi from version 3.8 on, and SCIP is an extra. fishopt runs without either."""
 
 import pytest
 
-from fishopt.solvers.uno import UNO
+from fishopt.solvers.registry import find_solver
 
 
 def skip_if_missing(solver):
-    if solver.startswith("uno") and (why := UNO.missing()):
+    if solver.startswith(("uno", "scip")) and (why := find_solver(solver).missing()):
         pytest.skip(why)

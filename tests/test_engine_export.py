@@ -102,3 +102,12 @@ def test_a_failure_leaves_the_old_files(tmp_path):
     assert (tmp_path / "model.nl").read_text() == "old"
     with pytest.raises(fo.InputError, match=r"must end in \.nl"):
         write_nl(PROBLEMS["hs1"][0](), tmp_path / "problem.toml")
+
+
+@pytest.mark.parametrize("name", ["cod-4tvn", "three-fleets", "walleye-wedged", "nephrops", "schaefer"])
+def test_scip_reads_an_export(name, tmp_path):
+    scip = pytest.importorskip("pyscipopt").Model()
+    scip.hideOutput()
+    nl, _, columns = write_nl(fo.load(name).model(), tmp_path / "model.nl")
+    scip.readProblem(str(nl))
+    assert {variable.name for variable in scip.getVars()} >= set(columns.read_text().splitlines())

@@ -23,7 +23,7 @@ from fishopt.solvers.quiet import muffled
 from fishopt.solvers.registry import find_solver, known_solvers, solve_instance
 
 BUILT_IN = known_solvers()
-ALL = ["auto", *BUILT_IN, "casadi's ipopt", "pyomo:stand_in"]
+ALL = ["auto", *(name for name in BUILT_IN if name != "highs"), "casadi's ipopt", "pyomo:stand_in"]
 OPTIMISERS = [name for name in ALL if name != "newton"]
 CONSTRAINED = [name for name in ALL if name not in BUILT_IN or BUILT_IN[name].inequalities]
 

@@ -21,8 +21,7 @@ from fishopt.writing import write_together
 
 _CODES = {
     **{"+": 0, "-": 1, "*": 2, "/": 3, "**": 5, "floor": 13, "ceil": 14, "abs": 15, "neg": 16},
-    **{"tanh": 37, "tan": 38, "sqrt": 39, "sinh": 40, "sin": 41, "log": 43, "exp": 44, "cosh": 45},
-    **{"cos": 46, "atan": 49, "asin": 51, "acos": 53},
+    **{"sqrt": 39, "sin": 41, "log": 43, "exp": 44, "cos": 46, "atan": 49, "asin": 51, "acos": 53},
 }
 _SUM = 54
 # ASL takes a row's terms apart for its Hessian, and gets the derivatives wrong where that splits a defined

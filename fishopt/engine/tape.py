@@ -15,10 +15,7 @@ import casadi as ca
 from fishopt.engine.arrays import Symbolic
 from fishopt.engine.routine import Instruction, instructions
 
-FUNCTIONS = (
-    *("exp", "log", "sqrt", "ceil", "floor", "abs", "sin", "cos", "tan"),
-    *("asin", "acos", "atan", "sinh", "cosh", "tanh"),
-)
+FUNCTIONS = ("exp", "log", "sqrt", "ceil", "floor", "abs", "sin", "cos", "asin", "acos", "atan")
 _NAMES = {
     **{getattr(ca, f"OP_{name.replace('abs', 'fabs').upper()}"): name for name in FUNCTIONS},
     **{ca.OP_ADD: "+", ca.OP_SUB: "-", ca.OP_MUL: "*", ca.OP_DIV: "/", ca.OP_NEG: "neg"},
@@ -34,9 +31,13 @@ class Node(NamedTuple):
 
 
 class Tape:
-    """`nodes` in the order of evaluation, and the places of the `outputs` among them."""
+    """`nodes` in the order of evaluation, and the places of the `outputs` among them.
 
-    def __init__(self, x: Symbolic, outputs: Symbolic) -> None:
+    A tape `for_bounds` is for a solver that works with ranges. Each condition stays an operation, "positive".
+    """
+
+    def __init__(self, x: Symbolic, outputs: Symbolic, for_bounds: bool = False) -> None:
+        self.for_bounds = for_bounds
         self.nodes: list[Node] = []
         self._places: dict[Node, int] = {}
         steps, ends = instructions(ca.Function("f", [x], [ca.densify(outputs)]))
@@ -117,7 +118,21 @@ class _Term:
 
 
 def _positive(u: _Term) -> _Term:
-    return (u / (1 + 2 * u.apply("abs"))).apply("ceil")
+    """Exactly 0 up to 0, and 1 from 1e-13 on, with no slope on either side. SCIP's reader has no `ceil`."""
+    if (known := u.constant) is not None:
+        return u.tape.number(known > 0)
+    if u.tape.for_bounds:
+        return u.apply("positive")
+    squashed = u / (1 + u.apply("abs"))
+    return 1 - 1 / (1 + (1e15 * (squashed + squashed.apply("abs"))) ** 9)
+
+
+def _tanh(u: _Term) -> _Term:
+    if u.tape.for_bounds:
+        return 1 - 2 / (1 + (2 * u).apply("exp"))
+    size = u.apply("abs")  # which cancels, and keeps either term from overflowing
+    rising, falling = (u - size).apply("exp"), (0 - u - size).apply("exp")
+    return (rising - falling) / (rising + falling)
 
 
 def _less(a: _Term, b: _Term) -> _Term:
@@ -134,6 +149,8 @@ def _lesser(a: _Term, b: _Term, sign: float) -> _Term:
     for one, other in ((a, b), (b, a)):
         if one.constant == sign * math.inf:
             return other
+    if a.tape.for_bounds:
+        return 0.5 * (a + b - sign * (a - b).apply("abs"))
     return _choice(_less(a, b) if sign > 0 else _less(b, a), a, b)
 
 
@@ -149,6 +166,10 @@ _REWRITTEN: dict[int, Callable[..., _Term]] = {
     ca.OP_INV: lambda u: 1 / u,
     ca.OP_EXPM1: lambda u: u.apply("exp") - 1,
     ca.OP_LOG1P: lambda u: (1 + u).apply("log"),
+    ca.OP_TAN: lambda u: u.apply("sin") / u.apply("cos"),
+    ca.OP_SINH: lambda u: 0.5 * (u.apply("exp") - (0 - u).apply("exp")),
+    ca.OP_COSH: lambda u: 0.5 * (u.apply("exp") + (0 - u).apply("exp")),
+    ca.OP_TANH: _tanh,
     ca.OP_ASINH: _asinh,
     ca.OP_ACOSH: lambda u: (u + ((u - 1) * (u + 1)).apply("sqrt")).apply("log"),
     ca.OP_ATANH: lambda u: 0.5 * ((1 + u) / (1 - u)).apply("log"),
@@ -178,7 +199,7 @@ def _guarded(operation: int, arguments: list[_Term]) -> tuple[_Term, list[_Term]
         inside = _positive(u)  # at 0 itself the value is 0, and the slope is infinite
         value = _plain(operation, [_choice(inside, u, 1.0), *arguments[1:]])[0]
         return inside * value, [_positive(0 - u)]
-    if operation in (ca.OP_EXP, ca.OP_EXPM1, ca.OP_SINH, ca.OP_COSH):
+    if operation in (ca.OP_EXP, ca.OP_EXPM1, ca.OP_SINH, ca.OP_COSH) and not u.tape.for_bounds:
         # Capped and not flagged, since 1 / (1 + exp(u)) has a value even where exp(u) overflows.
         cap = u.tape.number(_MOST_EXPONENT)
         capped = _lesser(u, cap, 1)

@@ -35,6 +35,7 @@ from fishopt.strategies.exploitation import best_exploitation
 from fishopt.strategies.grid_refinement import GridRefinement
 from fishopt.strategies.newton import Newton
 from fishopt.strategies.protocol import Job, Strategy
+from fishopt.strategies.whole_model import Undivided
 
 MARGINS, _FIXED = "_margins", "_fixed"
 _MOST_VARIANTS = 16
@@ -75,6 +76,7 @@ class Built:
 
     def _with_derived(self, strategy: Strategy) -> Strategy:
         """What the builder wrote is kept true, whatever strategy the problem names."""
+        strategy = Undivided(strategy) if self._is_optimised else strategy
         strategy = Drawn(strategy) if self.draws else strategy
         return Calibrated(strategy, CALIBRATION, self._calibration) if CALIBRATION in self.slots else strategy
 
@@ -242,6 +244,8 @@ class Built:
         if self._fixed_names:
             fixed = self.program.output(_FIXED, np.zeros(self.program.x.numel()), job.parameters)
             answer.warnings += breaches(self._fixed_names, fixed)
+        if solution.gap == solution.gap:
+            answer.summary = answer.summary | {"bound": solution.bound, "gap": solution.gap}
         if solution.kernels:
             answer.settings["kernels"] = solution.kernels
         else:

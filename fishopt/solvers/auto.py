@@ -12,7 +12,7 @@ import numpy as np
 from fishopt.engine.arrays import Floats
 from fishopt.engine.instance import Instance
 from fishopt.engine.parts import Part, independent_parts, program_of
-from fishopt.solvers.descent import best_of, by_simplex, descend, is_final, solve_locally, without_optimum
+from fishopt.solvers.descent import best_of, by_highs, descend, is_final, solve_locally, without_optimum
 from fishopt.solvers.feasibility import feasible_elsewhere
 from fishopt.solvers.integers import Strategy, solve_integer
 from fishopt.solvers.interface import Settings
@@ -29,6 +29,8 @@ _MOST_FOR_SEARCH, _MOST_FOR_SIMPLEX = 100, 6
 
 def solve_auto(instance: Instance, settings: Settings, solve_part: Strategy | None = None) -> Solution:
     """Each independent part by `solve_part`, or else by the method that suits it."""
+    if not settings.options and (proven := by_highs(instance, settings)) and proven.solved:
+        return proven
     program, parts = instance.program, independent_parts(instance.program)
     if solve_part is None:
         solve_part = partial(solve_whole, several_starts=instance.free.sum() <= _MOST_FOR_STARTS)
@@ -56,7 +58,7 @@ def solve_whole(instance: Instance, settings: Settings, several_starts: bool = T
     if tried[0].status in ("failed", "limit"):
         if endless := without_optimum(instance, settings):
             return best_of(instance, [*tried, endless])
-        if not settings.max_iterations and (vertex := by_simplex(instance, settings)):
+        if settings.options and (vertex := by_highs(instance, settings)):
             return best_of(instance, [*tried, vertex])
     if program.has_kinks and tried[0].feasible and not is_final(instance, tried[0], settings):
         tried.append(polish(instance.restarted(tried[0].x / instance.unit), settings))

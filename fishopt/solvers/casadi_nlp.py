@@ -139,7 +139,7 @@ class _Callback(ca.Callback):
         if self._begun:
             self._progress.reached(arguments[0].full().ravel())
         self._begun = True
-        return [0]
+        return [int(self._progress.is_out_of_time)]
 
 
 def scaled_problem(program: Program) -> dict[str, Any]:

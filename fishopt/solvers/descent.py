@@ -11,9 +11,10 @@ import numpy as np
 
 from fishopt.engine.arrays import Floats
 from fishopt.engine.instance import Instance
+from fishopt.solvers.highs import HIGHS
 from fishopt.solvers.interface import Attempt, Settings, Solver, seeing
 from fishopt.solvers.ipopt import AS_IT_COMES, IPOPT, NEARBY, POLISH
-from fishopt.solvers.linear import along_ray, any_point, best_point
+from fishopt.solvers.linear import along_ray, any_point
 from fishopt.solvers.newton import NEWTON
 from fishopt.solvers.optimality import OPTIMAL, violation
 from fishopt.solvers.run import Solution, run
@@ -96,19 +97,18 @@ def without_optimum(instance: Instance, settings: Settings) -> Solution | None:
     if x is True:
         return None
     attempt = Attempt(instance.start, "infeasible") if x is False else Attempt(x, "unbounded")
-    return run(_highs(attempt), instance, settings, "look for any feasible point")
+    return run(replace(HIGHS, run=lambda *_: attempt), instance, settings, "look for any feasible point")
 
 
-def by_simplex(instance: Instance, settings: Settings) -> Solution | None:
-    """HiGHS's optimum of a linear model, checked."""
-    if not instance.program.is_linear or (x := best_point(instance, settings)) is None:
+def by_highs(instance: Instance, settings: Settings) -> Solution | None:
+    """HiGHS's optimum of a linear model, checked. Its tolerances are absolute, so it may need other units."""
+    if not (instance.program.is_linear and instance.program.sign) or settings.max_iterations:
         return None
-    there = instance.restarted(x).remeasured()
-    return run(_highs(Attempt(there.start, "solved")), there, settings, "fall back")
-
-
-def _highs(attempt: Attempt) -> Solver:
-    return Solver("highs", lambda *_: attempt, inequalities=True, equalities=True, integers=True)
+    plain = replace(settings, options={})
+    tried = [run(HIGHS, instance, plain)]
+    if tried[0].status == "failed" and not instance.has_choices:
+        tried.append(run(seeing(HIGHS, Instance.as_written), instance, plain, "as written"))
+    return best_of(instance, tried)
 
 
 def is_final(instance: Instance, solution: Solution, settings: Settings) -> bool:

@@ -13,7 +13,7 @@ from fishopt.engine.instance import Instance
 from fishopt.errors import listing
 from fishopt.solvers.bonmin import BONMIN
 from fishopt.solvers.check import check
-from fishopt.solvers.descent import best_of, by_simplex, solve_locally, without_optimum
+from fishopt.solvers.descent import best_of, by_highs, solve_locally, without_optimum
 from fishopt.solvers.interface import Settings
 from fishopt.solvers.optimality import FEASIBLE
 from fishopt.solvers.run import Solution, run
@@ -181,9 +181,8 @@ def _branched(instance: Instance, settings: Settings, solve_fixed: Strategy) -> 
         tried += _mended(instance, settings, solve_fixed, tried[0])
     best = best_of(instance, tried)
     if not best.solved:
-        if not settings.max_iterations and (rival := by_simplex(instance, settings)) and rival.solved:
-            message = "the optimum, by HiGHS's branch and bound on a linear model"
-            return best_of(instance, [best, rival])._replace(message=message)
+        if (rival := by_highs(instance, settings)) and rival.solved:
+            return best_of(instance, [best, rival])
         return best._replace(message=f"{best.message} (by bonmin)")
     message = "the best that bonmin found by branch and bound, which is not exhaustive"
     if instance.program.is_linear and tried[0].solved:

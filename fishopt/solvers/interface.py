@@ -65,6 +65,7 @@ class Attempt:
     backend: str = ""
     history: Sequence[Mapping[str, float]] = ()
     assurance: str = ""  # how sure a search is, for the message of a point that passes
+    bound: float = math.nan  # on the instance's objective, which no feasible point can beat
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,7 @@ class Solver:
     inequalities: bool = False
     equalities: bool = False
     integers: bool = False
-    needs: Literal["square system", "least squares", "finite bounds"] | None = None
+    needs: Literal["square system", "least squares", "finite bounds", "linear model"] | None = None
     missing: Callable[[], str] = str  # says what is not installed, if anything
 
     def objection(self, instance: Instance) -> str:
@@ -99,6 +100,8 @@ class Solver:
         ):
             if not able and present.any():
                 return f"{self.name} cannot take {what}: {listing(np.array(names)[present], most=3)}"
+        if self.needs == "linear model" and not program.is_linear:
+            return f"{self.name} needs a linear objective and linear constraints"
         if self.needs == "square system" and not program.is_square_system:
             return f"{self.name} needs as many equations as unknowns, and no objective"
         if self.needs == "least squares" and not (program.is_least_squares or program.is_square_system):

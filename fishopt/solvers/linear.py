@@ -17,7 +17,7 @@ def along_ray(instance: Instance, settings: Settings) -> int | None:
     """The variable that gains most along a ray which improves the objective and breaks no limit."""
     if not instance.program.sign or np.isfinite([instance.lower, instance.upper]).all():
         return None
-    costs, rows = instance.gradient(np.zeros(instance.start.size)), _row_bounds(instance)
+    costs, rows = instance.gradient(np.zeros(instance.start.size)), row_bounds(instance)
     if not np.isfinite(costs).all() or np.isnan(rows).any():
         return None
     box = np.array([[-1.0], [1.0]]) * np.isinf([instance.lower, instance.upper])
@@ -35,27 +35,11 @@ def along_ray(instance: Instance, settings: Settings) -> int | None:
 def any_point(instance: Instance, settings: Settings) -> Floats | bool:
     """A feasible point; or else whether there may still be one."""
     zero, box = np.zeros(instance.start.size), np.array([instance.lower, instance.upper])
-    found = _least(instance, zero, _row_bounds(instance), box, settings, instance.program.integer)
+    found = _least(instance, zero, row_bounds(instance), box, settings, instance.program.integer)
     return found.x if found.success else found.status != 2
 
 
-def best_point(instance: Instance, settings: Settings) -> Floats | None:
-    """The optimum as HiGHS has it, if it has one."""
-    # With integers, HiGHS prints complaints of a badly scaled model, whatever its options.
-    for view in (instance,) if instance.has_choices else (instance, instance.as_written()):
-        costs, box = view.gradient(np.zeros(view.start.size)), np.array([view.lower, view.upper])
-        rows = _row_bounds(view)
-        if not np.isfinite(costs).all() or np.isnan(rows).any() or settings.seconds_left <= 0:
-            break
-        found = _least(view, costs, rows, box, settings, view.program.integer)
-        if found.success:
-            return instance.clip(found.x * view.unit / instance.unit)
-        if found.status == 1:  # out of time
-            break
-    return None
-
-
-def _row_bounds(instance: Instance) -> Floats:
+def row_bounds(instance: Instance) -> Floats:
     constants = instance.constraints(np.zeros(instance.start.size))
     return np.array([instance.constraint_lower, instance.constraint_upper]) - constants
 

@@ -30,6 +30,10 @@ class Progress:
             return "out of iterations"
         return "out of time" if self._settings.seconds_left <= 0 else ""
 
+    @property
+    def is_out_of_time(self) -> bool:
+        return self._settings.seconds_left <= 0
+
     def attempt(
         self, x: Floats, claim: Status, message: str, multipliers: Floats | None = None, backend: str = ""
     ) -> Attempt:

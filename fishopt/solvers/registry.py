@@ -15,13 +15,16 @@ from fishopt.solvers.auto import solve_auto
 from fishopt.solvers.bonmin import BONMIN
 from fishopt.solvers.descent import descend, from_as_it_comes
 from fishopt.solvers.feasibility import feasible_elsewhere
+from fishopt.solvers.highs import HIGHS
 from fishopt.solvers.interface import Attempt, Settings, Solver, seeing
 from fishopt.solvers.ipopt import IPOPT
 from fishopt.solvers.newton import NEWTON
 from fishopt.solvers.pyomo_solver import PREFIX, pyomo_solver
 from fishopt.solvers.run import Solution, run
+from fishopt.solvers.scip import SCIP
 from fishopt.solvers.scipy_local import LBFGSB, LEAST_SQUARES, NELDER_MEAD, SLSQP, TRUST_CONSTR
 from fishopt.solvers.search import SOLVERS as SEARCHES
+from fishopt.solvers.sqpmethod import SQPMETHOD
 from fishopt.solvers.uno import UNO
 
 _ENTRY_POINTS = "fishopt.solvers"
@@ -33,7 +36,7 @@ def known_solvers() -> dict[str, Solver]:
 
 
 def built_in_solvers() -> dict[str, Solver]:
-    return {solver.name: solver for solver in (*_LOCAL, *SEARCHES, BONMIN, UNO)}
+    return {solver.name: solver for solver in (*_LOCAL, *SEARCHES, BONMIN, UNO, SQPMETHOD, HIGHS, SCIP)}
 
 
 def find_solver(name: str | Solver) -> Solver:

@@ -22,6 +22,8 @@ from fishopt.solvers.optimality import FEASIBLE, is_far, violation
 from fishopt.solvers.progress import trace_row
 
 _ROUNDING = 1e-12  # of the terms of a constraint
+_CLOSED_GAP = 1e-4
+_ZERO, _ZERO_BOUND = 1e-14, 1e-6  # of the scaled objective, whose slopes are about 1 at the start
 
 
 class Step(NamedTuple):
@@ -56,6 +58,8 @@ class Solution(NamedTuple):
     values: Mapping[str, Floats] | None = None  # the outputs, where they are not of x alone
     kernels: str = ""  # those that ran, where it is of many replicates
     rivals: tuple[Floats, ...] | None = None  # the x of other choices that are as good, if any were compared
+    bound: float = math.nan  # that no feasible point's objective can beat, where a solver gave one
+    gap: float = math.nan
 
     @property
     def solved(self) -> bool:
@@ -83,6 +87,9 @@ def run(solver: Solver, instance: Instance, settings: Settings, purpose: str = "
         else:
             status, message = _status(instance, attempt, verdict, settings, stopped)
     objective = instance.stated_objective(verdict.x) if instance.program.sign else math.nan
+    bound, gap = _bound_and_gap(instance, attempt, verdict)
+    if gap == gap:
+        message = _with_proof(solver, message, status, bound, gap)
     instance.evaluations.subtract(instance.evaluations - counted)  # the check's are not the solver's
     name = f"{solver.name} ({attempt.backend})" if attempt.backend else solver.name
     prices = None
@@ -104,7 +111,30 @@ def run(solver: Solver, instance: Instance, settings: Settings, purpose: str = "
         verdict.feasible,
         None if verdict.better is None else verdict.better * instance.unit,
         limit=verdict.escape.limit / instance.objective_scale if verdict.escape else -math.inf,
+        bound=bound,
+        gap=gap,
     )
+
+
+def _bound_and_gap(instance: Instance, attempt: Attempt, verdict: Verdict) -> tuple[float, float]:
+    """In the model's units. A bound that a feasible point beats is no bound."""
+    if attempt.bound != attempt.bound or not (verdict.feasible and instance.program.sign):
+        return math.nan, math.nan
+    value, bound = instance.objective(verdict.x), attempt.bound
+    bound = max(bound, 0.0) if instance.program.is_least_squares else bound
+    is_zero = abs(value) <= _ZERO and abs(bound) <= _ZERO_BOUND
+    gap = 0.0 if is_zero else math.inf if math.isinf(bound) else (value - bound) / max(abs(value), abs(bound))
+    if gap < -_CLOSED_GAP:
+        return math.nan, math.nan
+    return instance.program.sign * min(bound, value) / instance.objective_scale + 0.0, max(gap, 0.0)
+
+
+def _with_proof(solver: Solver, message: str, status: Status, bound: float, gap: float) -> str:
+    if status != "solved" or gap > _CLOSED_GAP:
+        return f"{message}; no point can beat {bound:.8g}, which leaves a gap of {gap:.2g}"
+    if solver.needs == "linear model":
+        return "the optimum, proven by HiGHS"
+    return f"the optimum, proven global by {solver.name} to a gap of {gap:.1g}"
 
 
 def _attempt(solver: Solver, instance: Instance, settings: Settings) -> Attempt:

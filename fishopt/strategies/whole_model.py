@@ -12,7 +12,7 @@ from fishopt.solvers.instances import Found, Instances
 from fishopt.solvers.integers import solve_integer
 from fishopt.solvers.run import Solution
 from fishopt.solvers.search import solve_globally
-from fishopt.strategies.protocol import Answers, Job, Jobs, Strategy
+from fishopt.strategies.protocol import Answers, Around, Job, Jobs, Strategy
 from fishopt.strategies.together import optimised, usual_optimum
 
 _CLEAR = 0.01  # of a bound, in the variable's typical size
@@ -66,3 +66,10 @@ class Together(Strategy):
 
     def solve(self, job: Job) -> Solution:
         return solve_locally(job.instance, job.settings) if job.solver == "auto" else super().solve(job)
+
+
+class Undivided(Around):
+    """A proof is of the model that the solver saw, so a solver that proves is given all of it at once."""
+
+    def solve(self, job: Job) -> Solution:
+        return Strategy().solve(job) if job.solver in ("scip", "highs") else self.inner.solve(job)

@@ -1,0 +1,43 @@
+"""CasADi's own line-search SQP."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from fishopt.engine.instance import Instance
+from fishopt.solvers import casadi_nlp
+from fishopt.solvers.interface import Attempt, Settings, Solver, Status
+from fishopt.solvers.progress import Progress
+
+_CLAIMS: dict[str, Status] = {
+    "Solve_Succeeded": "solved",
+    "Maximum_Iterations_Exceeded": "limit",
+    "User_Requested_Stop": "limit",
+}
+_TUNED = {"tol_pr": 1e-10, "tol_du": 1e-10, "min_step_size": 1e-16, "max_iter": 1000, "max_iter_ls": 30}
+_TUNED_TOO = {"convexify_strategy": "regularize", "qpsol": "qrqp"}
+
+
+def _run(instance: Instance, settings: Settings) -> Attempt:
+    options: dict[str, Any] = {} if getattr(settings, "own_defaults", False) else _TUNED | _TUNED_TOO
+    options |= dict.fromkeys(("print_header", "print_iteration", "print_status"), settings.verbose)
+    options |= {"max_iter": settings.max_iterations} if settings.max_iterations else {}
+    options |= settings.options
+    quiet = {
+        "qrqp": dict.fromkeys(("print_iter", "print_header", "print_info"), False),
+        "qpoases": {"printLevel": "none"},
+    }
+    options.setdefault(
+        "qpsol_options", {"error_on_fail": False} | quiet.get(options.get("qpsol", "qpoases"), {})
+    )
+    progress = Progress(instance, settings)
+    x, multipliers, statistics = casadi_nlp.solve_with("sqpmethod", instance, settings, options, progress)
+    said = statistics["return_status"]
+    return Attempt(
+        x, _CLAIMS.get(said, "failed"), said, statistics["iter_count"], multipliers, history=progress.history
+    )
+
+
+SQPMETHOD = Solver(
+    "sqpmethod", _run, "Line-search SQP, with exact Hessians", inequalities=True, equalities=True
+)
