@@ -32,6 +32,9 @@ class Settings:
     executor: Executor | None = field(default=None, compare=False)
     trace: bool = False  # whether local solvers keep a row of history for each iteration
     began: float = field(default_factory=time.monotonic, compare=False, repr=False)
+    own_defaults: bool = (
+        False  # whether the solver runs as its makers ship it, without our options or restarts
+    )
 
     def __post_init__(self) -> None:
         vars(self).update(seed=whole(self.seed), max_iterations=whole(self.max_iterations))
