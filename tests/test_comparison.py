@@ -26,8 +26,13 @@ import fishopt as fo
 from fishopt.engine.instance import Instance
 from fishopt.modelling.compiled import built_of
 from fishopt.report.plots import figures
+from fishopt.solvers.interface import Settings
 from fishopt.solvers.newton import NEWTON
+from fishopt.solvers.run import run as run_solver
+from fishopt.studies.collection import members
+from fishopt.studies.comparison.entrants import Case
 from fishopt.studies.comparison.journal import journal_in
+from fishopt.studies.comparison.scores import Standard
 from fishopt.studies.comparison.starts import start_of
 
 WELLS = sorted((x**2 - 1) ** 2 + 0.3 * x + 1 for x in np.sort(np.roots([4, 0, -4, 0.3]))[[0, 2]])
@@ -150,6 +155,8 @@ def test_a_stopped_study_resumes_and_mixes_with_no_other(tmp_path, monkeypatch, 
         (two_wells(2.0), solvers, {}, "problem wells has changed"),
         (two_wells(), solvers[:1], {}, "solver liar is left out"),
         (two_wells(), solvers, {"perturbation": 1}, "perturbation was 0.3"),
+        (two_wells(), solvers, {"scaling": False}, "scaling was True"),
+        (two_wells(), solvers, {"optimality_tolerance": 1e-3}, "optimality_tolerance was 1e-06"),
         (two_wells(), solvers, {"seeds": [4]}, "seed 0 is left out"),
     ]:
         with pytest.raises(fo.InputError, match=f"holds a different study .{said}"):
@@ -202,6 +209,8 @@ def test_starts_keep_to_bounds_integers_and_where_the_model_has_a_value():
         ({"seeds": [1, 1]}, "different seeds"),
         ({"time_limit": math.inf}, "study.time_limit"),
         ({"timelimit": 1}, "did you mean 'time_limit'"),
+        ({"scaling": False, "assisted": True}, "study.scaling: cannot be false"),
+        ({"feasibility_tolerance": 0}, "study.feasibility_tolerance"),
         ({"workers": 0}, "workers must be"),
         ({"best_known": {"cod": 1}}, "no problem 'cod'"),
     ],
@@ -216,3 +225,89 @@ def test_a_study_files_faults_come_together(cli, tmp_path):
     code, out, err = cli("compare", file, "--json")
     assert (code, out, err.count(str(file))) == (2, "", 3)
     assert "must be given alone" in cli("compare", file, "cod-4tvn")[2]
+
+
+def faint():
+    """Its slope at the start is below every solver's usual tolerance."""
+    model = pyo.ConcreteModel(name="faint")
+    model.x = pyo.Var(initialize=3)
+    model.cost = pyo.Objective(expr=1e-12 * ((model.x - 1) ** 2 + 1))
+    return model
+
+
+def test_as_shipped_a_solver_may_meet_its_own_tolerance_and_not_ours():
+    solvers = ["ipopt", "uno", "bonmin", "slsqp", "lbfgsb", "trust_constr", LIAR]
+    shipped = fo.compare(faint(), solvers, scaling=False, repeats=0, best_known={"faint": 1e-12})
+    runs = shipped.tables["runs"]
+    assert runs.outcome.tolist() == ["own tolerance"] * 6 + ["false claim"]
+    assert (runs.gap[0], runs.absolute_feasibility[0]) == (pytest.approx(4), 0)
+    assert (runs.absolute_optimality[0], runs.absolute_gap[0]) == pytest.approx((4e-12, 4e-12), abs=1e-20)
+    counts = shipped.tables["solvers"].set_index("solver")[["own_tolerance", "false_claims"]]
+    assert (counts.loc["ipopt"].tolist(), counts.loc["liar"].tolist()) == ([1, 0], [0, 1])
+    assert fo.compare(faint(), "ipopt", repeats=0).tables["runs"].outcome[0] == "best"
+
+
+@pytest.mark.parametrize(("start", "key"), [(1 - 1e-5, "feasibility"), (1 + 1e-4, "optimality")])
+def test_the_checks_tolerances_can_be_set(start, key):
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(initialize=start)
+    model.floor = pyo.Constraint(expr=model.x >= (1 if key == "feasibility" else 0))
+    model.cost = pyo.Objective(expr=(model.x - 1) ** 2 + 1)
+    instance = Instance(built_of(fo.compile(model)).program)
+    assert run_solver(LIAR, instance, Settings()).status == "failed"
+    assert run_solver(LIAR, instance, Settings(**{f"{key}_tolerance": 1e-3})).status == "solved"
+
+
+@pytest.mark.parametrize(
+    ("known", "objectives", "outcomes"),
+    [
+        (1e-12, [1e-12, 23e-12], ["best", "local"]),
+        (math.nan, [1e-12, 23e-12], ["best", "local"]),
+        (0.0, [1e-25, 23e-12], ["best", "best"]),
+        (math.nan, [1e-25, 1e-19], ["best", "best"]),
+    ],
+)
+def test_a_tiny_best_is_told_from_zero(known, objectives, outcomes):
+    head = {"problem": "fit", "solver": "", "seed": 0, "status": "solved", "feasible": True, "message": ""}
+    runs = [head | {"objective": objective} for objective in objectives]
+    case = Case("fit", {"variables": 1, "sense": "minimise"}, b"", 0.0, {}, 100.0, known, "")
+    assert [Standard(case, runs, 1e-4).row(each)["outcome"] for each in runs] == outcomes
+
+
+def test_finding_an_infeasible_member_infeasible_is_best():
+    found = {
+        "problem": "p",
+        "solver": "",
+        "seed": 0,
+        "status": "infeasible",
+        "claim": "failed",
+        "message": "",
+    }
+    case = Case("p", {"variables": 1, "sense": "minimise"}, b"", 0.0, {}, 1.0, math.nan, "", "set", True)
+    assert Standard(case, [found], 1e-4).row(found)["outcome"] == "best"
+    assert Standard(case, [found, found | {"feasible": True}], 1e-4).row(found)["outcome"] == "unsolved"
+
+
+def test_a_journal_without_the_newer_keys_was_run_under_their_defaults(tmp_path):
+    study = {"problems": {}, "solvers": {}, "seeds": {}, "conditions": {}}
+    with journal_in(tmp_path, study) as journal:
+        journal.add({"problem": "p", "solver": "s", "seed": 0})
+    with pytest.raises(fo.InputError, match="scaling was True"):
+        journal_in(tmp_path, study | {"conditions": {"scaling": False}}).__enter__()
+    with journal_in(tmp_path, study | {"conditions": {"scaling": True}}) as journal:
+        assert len(journal.runs) == 1
+
+
+def test_a_study_takes_nl_files_and_members_of_the_collection(tmp_path):
+    (folder := tmp_path / "models").mkdir()
+    two_wells().write(str(folder / "wells.nl"))
+    name, member = next(iter(members("collection").items()))
+    file = tmp_path / "study.toml"
+    file.write_text(f"format = 1\n[study]\nproblems = ['models', '{name}']\nsolvers = 'ipopt'\nrepeats = 0")
+    problems = fo.compare(file).tables["problems"]
+    assert (problems.problem.tolist(), problems["set"][1]) == (["wells", name], member.group)
+    assert problems.best_found[0] == pytest.approx(WELLS[1])
+    (folder / "bad.nl").write_text("no model")
+    for source in (folder, folder / "bad.nl"):
+        with pytest.raises(fo.InputError, match=r"bad\.nl"):
+            fo.compare(source, "ipopt")

@@ -39,12 +39,16 @@ def _options(instance: Instance, settings: Settings) -> dict[str, Any]:
         "sb": "yes",
         "print_level": 0,
         "bb_log_level": 2 if settings.verbose else 0,
+    }
+    ours = {
         "bound_relax_factor": 0.0,
         "check_derivatives_for_naninf": "yes",
         "nlp_failure_behavior": "fathom",
         "node_limit": 20_000,  # or it may branch for ever on an integer without bounds
         "cutoff_decr": 1e-9,  # by default it passes over a choice that is better by less than 1e-5
     }
+    if not settings.own_defaults:
+        options |= ours
     if math.isfinite(settings.time_limit):
         options["time_limit"] = options["max_wall_time"] = max(settings.seconds_left, 1e-6)
     if settings.max_iterations:
@@ -110,6 +114,8 @@ def _rounded(instance: Instance, settings: Settings) -> Floats | None:
 
 def _run(instance: Instance, settings: Settings) -> Attempt:
     attempt = _attempt(instance, settings)
+    if settings.own_defaults:
+        return attempt
     if attempt.claim == "infeasible" and instance.has_choices and settings.seconds_left > 0:
         # With x <= 1e7 * b, it takes b = 1e-7 for 0, and that choice then proves infeasible.
         attempt = _attempt(
@@ -128,7 +134,7 @@ def _attempt(instance: Instance, settings: Settings) -> Attempt:
         claim, words = "limit", "out of time"
     elif claim != "solved" and settings.max_iterations and not instance.has_choices:
         claim, words = "limit", f"{words}, within {settings.max_iterations} iterations"
-    if claim != "solved":
+    if claim != "solved" or settings.own_defaults:
         return Attempt(instance.clip(np.nan_to_num(x)), claim, words)
     # Bonmin gives no multipliers, so its own Ipopt solves the chosen node once more.
     node = _node(instance, np.round(x), x)

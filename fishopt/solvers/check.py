@@ -16,7 +16,7 @@ from fishopt.errors import listing
 from fishopt.solvers.interface import Settings
 from fishopt.solvers.multipliers import error_at_kink, with_multipliers
 from fishopt.solvers.neighbours import MOST_DENSE, Ground, NewtonStep, better_integer, is_offset
-from fishopt.solvers.optimality import FEASIBLE, OPTIMAL, Point, is_far, violation
+from fishopt.solvers.optimality import FEASIBLE, Point, is_far, violation
 from fishopt.solvers.scipy_local import suits_least_squares
 from fishopt.solvers.second_opinion import gone_on, is_same_optimum, may_be_same_optimum
 from fishopt.solvers.unboundedness import Escape, escape, pole, root_at_infinity
@@ -25,6 +25,7 @@ from fishopt.solvers.unboundedness import Escape, escape, pole, root_at_infinity
 SYSTEM_FEASIBLE = 1e-10
 _CANNOT_TELL = "the check cannot tell whether this is an optimum"
 _OWED = "the objective hangs on breaches of the constraints that are within the tolerance"
+SADDLE = "a stationary point, but with better ones close by"
 OUT_OF_TIME = "time ran out before the check could tell whether the last point is an optimum"
 
 
@@ -105,7 +106,10 @@ class _Judge:
             return Verdict(
                 x, math.inf, objection="the model has no finite value at the last point", feasible=False
             )
-        breached = feasibility > (SYSTEM_FEASIBLE if program.is_square_system else FEASIBLE)
+        feasible, optimal = self.settings.feasibility_tolerance, self.settings.optimality_tolerance
+        breached = feasibility > (
+            SYSTEM_FEASIBLE * (feasible / FEASIBLE) if program.is_square_system else feasible
+        )
         if not program.sign and (j := root_at_infinity(instance, x)) is not None:
             objection = f"the equations hold only in the limit, as {program.variable_names[j]} grows for ever"
             return Verdict(x, math.inf, objection=objection, feasible=False)
@@ -116,17 +120,19 @@ class _Judge:
             return Verdict(x, feasibility, 0.0, multipliers=np.zeros(len(program.constraint_names)))
         if self._out_of_time:
             return Verdict(x, feasibility, objection=OUT_OF_TIME)
-        point = with_multipliers(instance, x, self.multipliers, OPTIMAL)
+        point = with_multipliers(instance, x, self.multipliers, optimal)
+        if point.tolerance != optimal:
+            point = replace(point, tolerance=optimal)
         verdict = Verdict(x, feasibility, point.error, multipliers=point.multipliers)
-        if point.error > OPTIMAL and program.has_kinks:
+        if point.error > optimal and program.has_kinks:
             at_kink, error = error_at_kink(point)
-            if error <= OPTIMAL:
+            if error <= optimal:
                 verdict = replace(verdict, optimality=error, multipliers=at_kink, on_kink=True)
         return self._of_optimality(point, verdict, explain)
 
     def _of_optimality(self, point: Point, verdict: Verdict, explain: bool) -> Verdict:
         program, newton = self.instance.program, NewtonStep(point)
-        stationary = verdict.optimality <= OPTIMAL
+        stationary = verdict.optimality <= point.tolerance
         if stationary:
             verdict = self._of_surroundings(point, newton, verdict)
         else:
@@ -166,7 +172,7 @@ class _Judge:
         if (better is None or may_be_same_optimum(point, better)) and not self._out_of_time:
             ground = Ground(point)
             if (lower := ground.way_down(verdict.on_kink)) is not None:
-                better, objection = lower, "a stationary point, but with better ones close by"
+                better, objection = lower, SADDLE
             elif better is None and not verdict.on_kink and (doubt := _unresolved(point, ground)):
                 return replace(verdict, objection=f"{_CANNOT_TELL}: {doubt}")
             # Kantorovich's condition: Newton's step must be short beside the weakest curvature.

@@ -16,6 +16,7 @@ import numpy as np
 from fishopt.engine.arrays import Floats
 from fishopt.engine.instance import Instance
 from fishopt.errors import Fault, InputError, listing, refuse, suggestion, whole
+from fishopt.solvers.optimality import FEASIBLE, OPTIMAL
 
 Status = Literal["solved", "infeasible", "unbounded", "limit", "failed"]
 
@@ -32,9 +33,9 @@ class Settings:
     executor: Executor | None = field(default=None, compare=False)
     trace: bool = False  # whether local solvers keep a row of history for each iteration
     began: float = field(default_factory=time.monotonic, compare=False, repr=False)
-    own_defaults: bool = (
-        False  # whether the solver runs as its makers ship it, without our options or restarts
-    )
+    own_defaults: bool = False  # whether the solver runs as shipped, without our options or restarts
+    feasibility_tolerance: float = FEASIBLE  # the check's, and not the solver's
+    optimality_tolerance: float = OPTIMAL
 
     def __post_init__(self) -> None:
         vars(self).update(seed=whole(self.seed), max_iterations=whole(self.max_iterations))

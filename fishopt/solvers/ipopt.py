@@ -55,21 +55,36 @@ def _cyipopt() -> Any:
 
 
 def _options(instance: Instance, settings: Settings) -> dict[str, Any]:
-    options = {
+    options: dict[str, Any] = {
         "print_level": 5 if settings.verbose else 0,
         "sb": "yes",
         "option_file_name": "",  # an ipopt.opt in the working folder must not change the answer
+    }
+    ours = {
         "tol": 1e-10,
         "constr_viol_tol": 1e-12 if instance.program.is_square_system else 1e-10,
         "bound_relax_factor": 0.0,  # a model may have no value outside its bounds
         "nlp_scaling_method": "none",  # the instance is scaled already
         "check_derivatives_for_naninf": "yes",  # the linear solver may crash on them
         "mu_strategy": "adaptive",
-        "max_iter": int(settings.max_iterations or 1000),
+        "max_iter": 1000,
     }
+    if not settings.own_defaults:
+        options |= ours
+    if settings.max_iterations:
+        options["max_iter"] = int(settings.max_iterations)
     if math.isfinite(settings.time_limit):
         options["max_wall_time"] = max(float(settings.seconds_left), 1e-6)
     return options | dict(settings.options)
+
+
+def stated_tolerances(instance: Instance, settings: Settings) -> tuple[float, float]:
+    """The breach and the slope that it may leave. It claims success at its "acceptable" level too."""
+    options: dict[str, Any] = _ITS_OWN | {"acceptable_tol": 1e-6} | _options(instance, settings)
+    slope = max(options["tol"], options["acceptable_tol"])
+    if options["nlp_scaling_method"] == "gradient-based":  # its test is of the objective as it has scaled it
+        slope *= max(1.0, float(abs(instance.gradient(instance.start)).max(initial=0.0)) / 100)
+    return options["constr_viol_tol"], slope
 
 
 class _Callbacks:

@@ -36,6 +36,7 @@ class Point:
     instance: Instance
     x: Floats
     multipliers: Floats
+    tolerance: float = OPTIMAL
 
     @cached_property
     def size(self) -> Floats:
@@ -129,7 +130,7 @@ class Point:
     @cached_property
     def material(self) -> float:
         """A gain in the objective that shows this point not to be the optimum."""
-        return max(OPTIMAL * abs(self.objective), self.rounding)
+        return max(self.tolerance * abs(self.objective), self.rounding)
 
     @cached_property
     def influence(self) -> Floats:
@@ -161,8 +162,8 @@ class Point:
     def error(self) -> float:
         """The relative error in the Karush-Kuhn-Tucker conditions."""
         errors = np.where(np.abs(self.slope) * self.size * self.room <= self.noise, 0.0, self.imbalance)
-        errors = np.maximum(errors, np.minimum(self.imbalance, OPTIMAL) * (self.imbalance <= OPTIMAL))
-        suspects = np.flatnonzero(errors > OPTIMAL)
+        errors = np.maximum(errors, np.where(self.imbalance <= self.tolerance, self.imbalance, 0.0))
+        suspects = np.flatnonzero(errors > self.tolerance)
         if suspects.size <= 20:
             for j in suspects.tolist():
                 errors[j] = min(errors[j], self._error_at_flat_minimum(j))

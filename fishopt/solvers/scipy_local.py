@@ -17,6 +17,22 @@ from fishopt.solvers.optimality import violation
 from fishopt.solvers.progress import Progress
 from fishopt.solvers.quiet import muffled
 
+# Each method's tolerances on the slope and on the fall of the objective: SciPy's own, and then ours.
+_TOLERANCES: dict[str, tuple[dict[str, float], dict[str, float]]] = {
+    "least_squares": ({"ftol": 1e-8, "gtol": 1e-8}, {"ftol": 1e-15, "gtol": 1e-15}),
+    "nelder_mead": ({"fatol": 1e-4}, {}),
+    "lbfgsb": ({"ftol": 2.220446049250313e-09, "gtol": 1e-5}, {"ftol": 1e-16, "gtol": 1e-11}),
+    "slsqp": ({"ftol": 1e-6}, {"ftol": 1e-15}),
+    "trust_constr": ({"gtol": 1e-8}, {"gtol": 0.0}),
+}
+
+
+def stated_tolerances(method: str, _: Instance, settings: Settings) -> tuple[float, float]:
+    """The breach and the slope that it may leave. At unit curvature, a slope s gives a fall of about s²."""
+    options = {**_TOLERANCES[method][not settings.own_defaults], **settings.options}
+    slope, fall = options.get("gtol") or 0.0, options.get("ftol") or options.get("fatol") or 0.0
+    return max(slope, fall), max(slope, fall**0.5)
+
 
 class _Exhausted(Exception):
     pass
@@ -74,18 +90,21 @@ class _View:
         self.progress.reached(x)
         if self.progress.exhausted:
             raise _Exhausted
+        if self.settings.own_defaults:
+            return
         if not self.instance.program.sign and violation(self.instance, self.progress.x) <= TOLERANCE:
             raise _Finished("solved", "every constraint holds")
         if self._idle > self.patience:
             raise _Finished("failed", "the iterates have stopped moving")
 
-    def minimize(
-        self, method: str, defaults: dict[str, Any], start: Floats | None = None, **more: Any
-    ) -> Any:
+    def options(self, ours: dict[str, Any]) -> dict[str, Any]:
+        return ({} if self.settings.own_defaults else ours) | dict(self.settings.options)
+
+    def minimize(self, method: str, ours: dict[str, Any], start: Floats | None = None, **more: Any) -> Any:
         from scipy.optimize import Bounds, minimize
 
         more.setdefault("bounds", Bounds(self.lower, self.upper))
-        options = defaults | dict(self.settings.options)
+        options = self.options(ours)
         start = self.start if start is None else start
         return minimize(self.objective, start, method=method, options=options, callback=self.reached, **more)
 
@@ -110,8 +129,8 @@ def _least_squares(view: _View) -> Attempt:
         return instance.residual_jacobian(view.whole(z))[:, view.free]
 
     before = instance.evaluations["jacobian" if is_system else "gradient"]
-    options = {"ftol": 1e-15, "xtol": 1e-14, "gtol": 1e-15, "max_nfev": 2000 + 100 * view.start.size}
-    options |= {"verbose": 2 * view.settings.verbose, **view.settings.options}
+    options = _TOLERANCES["least_squares"][1] | {"xtol": 1e-14, "max_nfev": 2000 + 100 * view.start.size}
+    options = {"verbose": 2 * view.settings.verbose} | view.options(options)
     found = least_squares(residuals, view.start, jacobian, (view.lower, view.upper), **options)
     if is_system and found.success and np.abs(found.fun).max(initial=0.0) > 1e-8:
         return view.progress.attempt(view.whole(found.x), "failed", "a least residual, but no root")
@@ -132,7 +151,7 @@ def _nelder_mead(view: _View) -> Attempt:
         step = np.where(above >= np.minimum(step, below), np.minimum(step, above), -np.minimum(step, below))
         options = {"xatol": 1e-9, "fatol": np.inf, "maxiter": 2000 * n, "adaptive": n > 2}
         found = view.minimize("Nelder-Mead", options | {"initial_simplex": [z, *(z + np.diag(step))]}, z)
-        if not found.success or not found.fun < best - 1e-14 * abs(found.fun):
+        if view.settings.own_defaults or not found.success or not found.fun < best - 1e-14 * abs(found.fun):
             break
         z, best = found.x, found.fun
     return view.attempt(found, "solved" if found.success else "limit")
@@ -141,11 +160,12 @@ def _nelder_mead(view: _View) -> Attempt:
 def _lbfgsb(view: _View) -> Attempt:
     """Begun afresh until that gains nothing, since its line search gives up where the model has no value."""
     z, best = view.start, view.objective(view.start)
-    view.in_place_of_nan = best + 10 * (1 + abs(best))
+    if not view.settings.own_defaults:
+        view.in_place_of_nan = best + 10 * (1 + abs(best))
     for _ in range(5):
-        options = {"ftol": 1e-16, "gtol": 1e-11, "maxls": 50}
+        options = _TOLERANCES["lbfgsb"][1] | {"maxls": 50}
         found = view.minimize("L-BFGS-B", options, z, jac=lambda z: np.nan_to_num(view.gradient(z)))
-        if found.status == 1 or not found.fun < best - 1e-14 * abs(found.fun):
+        if view.settings.own_defaults or found.status == 1 or not found.fun < best - 1e-14 * abs(found.fun):
             break
         z, best = found.x, found.fun
     return view.attempt(found, ("solved", "limit", "failed")[found.status])
@@ -170,7 +190,7 @@ def _slsqp(view: _View) -> Attempt:
         for kind, *group in groups
         if group[0].size
     ]
-    options = {"ftol": 1e-15, "maxiter": 1000, "disp": view.settings.verbose}
+    options = _TOLERANCES["slsqp"][1] | {"maxiter": 1000, "disp": view.settings.verbose}
     found = view.minimize("SLSQP", options, jac=view.gradient, constraints=constraints)
     claims: dict[int, Status] = {0: "solved", 4: "infeasible", 9: "limit"}
     return view.attempt(found, claims.get(found.status, "failed"))
@@ -182,22 +202,23 @@ def _trust_constr(view: _View) -> Attempt:
     limits = NonlinearConstraint(
         view.constraints, view.row_lower, view.row_upper, view.jacobian, view.hessian
     )
+    ours = not view.settings.own_defaults
     # It cannot leave a bound that it starts on and must keep to.
     margin = 1e-2 * np.minimum(np.maximum(np.abs(view.start), 1.0), view.upper - view.lower)
     bounded = np.isfinite([view.lower, view.upper]).any()
     found = view.minimize(
         "trust-constr",
         {
-            "gtol": 0.0,
+            **_TOLERANCES["trust_constr"][1],
             "xtol": 1e-12,
             "barrier_tol": 1e-12,
             "maxiter": 3000,
             "verbose": 2 * view.settings.verbose,
         },
-        np.clip(view.start, view.lower + margin, view.upper - margin),
+        np.clip(view.start, view.lower + margin, view.upper - margin) if ours else view.start,
         jac=view.gradient,
         hess=view.hessian,
-        bounds=Bounds(view.lower, view.upper, keep_feasible=True) if bounded else None,
+        bounds=Bounds(view.lower, view.upper, keep_feasible=ours) if bounded else None,
         constraints=[limits] if view.rows.size else [],
     )
     claims: dict[int, Status] = {0: "limit", 1: "solved", 2: "solved"}

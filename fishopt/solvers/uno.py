@@ -40,17 +40,25 @@ _EXCEPTION = re.compile(
 )
 
 
-def _run(instance: Instance, settings: Settings) -> Attempt:
-    options: dict[str, Any] = {
-        "preset": "filtersqp",
-        "logger": "INFO" if settings.verbose else "SILENT",
-        "primal_tolerance": 1e-10,
-        "dual_tolerance": 1e-10,
-        "max_iterations": int(settings.max_iterations or 2000),
-    }
+def stated_tolerances(_: Instance, settings: Settings) -> tuple[float, float]:
+    """The breach and the slope that it may leave."""
+    options = _options(settings)
+    return options.get("primal_tolerance", 1e-6), options.get("dual_tolerance", 1e-6)
+
+
+def _options(settings: Settings) -> dict[str, Any]:
+    options: dict[str, Any] = {}
+    if not settings.own_defaults:
+        options = {"preset": "filtersqp", "primal_tolerance": 1e-10, "dual_tolerance": 1e-10}
+    options["logger"] = "INFO" if settings.verbose else "SILENT"
+    options["max_iterations"] = int(settings.max_iterations or 2000)
     if math.isfinite(settings.time_limit):
         options["time_limit"] = max(settings.seconds_left, 1e-6)
-    options |= {name: _checked(name, value) for name, value in settings.options.items()}
+    return options | {name: _checked(name, value) for name, value in settings.options.items()}
+
+
+def _run(instance: Instance, settings: Settings) -> Attempt:
+    options = _options(settings)
     if options["logger"] == "SILENT":
         with muffled():
             _silencer()()

@@ -21,6 +21,7 @@ _LEAST_ERROR = 1e-14
 _OUTCOMES = {
     "best": "#0072b2",
     "local": "#56b4e9",
+    "own tolerance": "#009e73",
     "false claim": "#d55e00",
     "unsolved": "#e69f00",
     "timed out": "#cc79a7",

@@ -26,7 +26,8 @@ def compare(
 
     `problems` is a study file; or a list, or a mapping by name, of library names, files, problems and Pyomo
     models. The default is the whole library, with every built-in solver. The `settings` are the other keys of
-    a study file: seeds, time_limit, perturbation, repeats, tolerance, assisted, best_known and title.
+    a study file: seeds, time_limit, perturbation, repeats, tolerance, assisted, scaling,
+    feasibility_tolerance, optimality_tolerance, best_known and title.
 
     With `out`, each run is saved there as it ends, and the same call takes up a study that was stopped.
     """

@@ -9,7 +9,8 @@ import time
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Annotated, Any, ClassVar, TypeVar
+from pathlib import Path
+from typing import Annotated, Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -18,16 +19,17 @@ from fishopt.engine.instance import Instance
 from fishopt.errors import Fault, InputError, gathering, refuse, suggestion
 from fishopt.fishery.schema import Schema
 from fishopt.fishery.values import Name, Number
-from fishopt.io.library import library, locate
+from fishopt.io.library import PROBLEM_FILE, library, locate
+from fishopt.io.nl import read_nl
 from fishopt.io.problem_file import load
 from fishopt.modelling import own_model
 from fishopt.modelling.compiled import Compiled, built_of
 from fishopt.modelling.problem import Problem
 from fishopt.solvers.interface import Solver
 from fishopt.solvers.registry import built_in_solvers, find_solver
-from fishopt.studies.collection import collection, description
+from fishopt.studies.collection import collection, description, members
 from fishopt.studies.comparison.starts import start_of
-from fishopt.studies.comparison.study import Study
+from fishopt.studies.comparison.study import Study, is_nl
 from fishopt.studies.generators import Generated, generate
 from fishopt.workers.parcel import packed
 
@@ -47,6 +49,8 @@ class Case:
     stated_objective: float  # at the model's own start
     best_known: float
     fingerprint: str
+    group: str = ""  # its set in the collection
+    infeasible: bool = False
 
     @property
     def sign(self) -> int:
@@ -65,6 +69,14 @@ class Entrant:
         run = getattr(self.solver, "run", None)
         function = getattr(getattr(run, "func", run), "__qualname__", "")
         return f"{getattr(self.solver, 'name', self.solver)} {function} {sorted(self.options.items())}"
+
+
+class _Source(NamedTuple):
+    name: str
+    problem: Any  # something that compiles
+    best: float | None = None
+    group: str = ""
+    infeasible: bool = False
 
 
 class _Recipe(Schema):
@@ -91,7 +103,7 @@ def entrants_of(study: Study) -> tuple[list[Case], list[Entrant]]:
     names = [entrant.name for entrant in entrants]
     faults += [Fault(f"'{name}' is given twice", "solvers") for name in names if names.count(name) > 1]
     problems = list(library()) if study.problems is None else study.problems
-    found = _each(_problem, _named(problems, "generate"), faults)
+    found = [each for some in _each(_problems, _named(problems, "generate"), faults) for each in some]
     names = _made_distinct(name for name, *_ in found)
     if not faults:
         faults += [
@@ -106,9 +118,9 @@ def entrants_of(study: Study) -> tuple[list[Case], list[Entrant]]:
         ]
     refuse(faults)
     cases = []
-    for name, (_, problem, best) in zip(names, found, strict=True):
+    for name, source in zip(names, found, strict=True):
         with gathering(faults, name):
-            cases.append(_case(name, problem, study.best_known.get(name, best), study))
+            cases.append(_case(name, source, study))
     refuse(faults)
     return cases, entrants
 
@@ -151,6 +163,33 @@ def _entrant(name: str, solver: Any) -> Entrant:
     return Entrant(name or own_name, solver, options)
 
 
+def _problems(name: str, source: Any) -> list[_Source]:
+    """A folder of .nl files, or a set of the collection, stands for several."""
+    found = _several(source) if isinstance(source, str | os.PathLike) else []
+    if not found:
+        return [_Source(*_problem(name, source))]
+    if not name:
+        return found
+    return [each._replace(name=f"{name}/{each.name}" if len(found) > 1 else name) for each in found]
+
+
+def _several(source: str | os.PathLike[str]) -> list[_Source]:
+    """The user's own files come first, then the library, and then the collection."""
+    path = Path(source)
+    if os.path.isfile(path / PROBLEM_FILE):
+        return []
+    files = sorted(filter(is_nl, path.glob("*"))) if os.path.isdir(path) else [path] * is_nl(path)
+    if files or os.path.isfile(path) or str(source) in library():
+        faults: list[Fault] = []
+        found = _each(lambda stem, file: _Source(stem, read_nl(file)), [(f.stem, f) for f in files], faults)
+        refuse(faults)
+        return found
+    return [
+        _Source(name, member.make(), member.best, member.group, member.infeasible)
+        for name, member in members(str(source)).items()
+    ]
+
+
 def _problem(name: str, source: Any) -> tuple[str, Any, float | None]:
     """Its name, something that compiles, and its best known objective."""
     if isinstance(source, str | os.PathLike):
@@ -175,7 +214,8 @@ def _is_model(thing: Any) -> bool:
     return hasattr(thing, "component_objects")
 
 
-def _case(name: str, problem: Any, best_known: float | None, study: Study) -> Case:
+def _case(name: str, source: _Source, study: Study) -> Case:
+    problem, best_known = source.problem, study.best_known.get(name, source.best)
     compiled, seconds = problem, 0.0
     if not isinstance(problem, Compiled):
         build = partial(own_model.compile, problem) if _is_model(problem) else problem.compile
@@ -192,6 +232,8 @@ def _case(name: str, problem: Any, best_known: float | None, study: Study) -> Ca
         instance.stated_objective(instance.start),
         math.nan if best_known is None or not built_of(compiled).program.sign else best_known,
         _fingerprint(instance),
+        source.group,
+        source.infeasible,
     )
 
 

@@ -16,7 +16,7 @@ from fishopt.studies.comparison.entrants import Case, Entrant
 from fishopt.studies.comparison.journal import Record
 from fishopt.studies.comparison.profiles import data_profiles, performance_profiles, shifted_geometric_mean
 from fishopt.studies.comparison.scores import Progress, Standard
-from fishopt.studies.comparison.study import Study
+from fishopt.studies.comparison.study import CONDITIONS, Study
 
 _SHIFT_SECONDS, _SHIFT_WORK = 0.01, 100.0
 _ACCURACIES = (1e-3, 1e-6)
@@ -103,6 +103,7 @@ def _standing(solver: str, rows: Rows, study: Study) -> dict[str, Any]:
         "sgm_seconds": shifted_geometric_mean(seconds, _SHIFT_SECONDS),
         "sgm_seconds_taken": shifted_geometric_mean(seconds[is_taken], _SHIFT_SECONDS),
         "sgm_work_best": shifted_geometric_mean(work[is_best & np.isfinite(work)], _SHIFT_WORK),
+        "own_tolerance": count["own tolerance"],
     }
 
 
@@ -116,6 +117,7 @@ def _problem(standard: Standard, rows: Rows) -> dict[str, Any]:
         "best_found": standard.found,
         "best_runs": len(best),
         "fastest": min(best, key=lambda row: row["solve_seconds"])["solver"] if best else None,
+        "set": case.group or None,
     }
 
 
@@ -147,6 +149,11 @@ def _warnings(standards: dict[str, Standard], rows: Rows, runs: list[Record]) ->
         for name, standard in standards.items()
         if standard.beats_best_known
     ]
+    warnings += [
+        f"{name} is listed as infeasible, but a run found a feasible point"
+        for name, standard in standards.items()
+        if standard.case.infeasible and not standard.is_infeasible
+    ]
     if unseen := dict.fromkeys(r["solver"] for r in rows if r["outcome"] == "best" and math.isnan(r["work"])):
         warnings.append(
             f"runs of {listing(unseen)} showed no evaluations, so the profiles of work count them as failures"
@@ -159,7 +166,7 @@ def _warnings(standards: dict[str, Standard], rows: Rows, runs: list[Record]) ->
 
 
 def _settings(study: Study, entrants: list[Entrant], runs: list[Record]) -> dict[str, Any]:
-    stated = ("time_limit", "perturbation", "repeats", "tolerance", "assisted")
+    stated = (*CONDITIONS, "tolerance")
     found = {key: _distinct(runs, key) for key in ("processor", "cores", "system", "threads")}
     found["workers"] = list(dict.fromkeys(run["workers"] for run in runs))
     return {

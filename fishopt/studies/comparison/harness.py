@@ -8,14 +8,14 @@ from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from fishopt.errors import InputError
+from fishopt.errors import Fault, InputError
 from fishopt.modelling.result import Result, versions
 from fishopt.studies.comparison import measure
 from fishopt.studies.comparison.entrants import Case, Entrant, entrants_of
 from fishopt.studies.comparison.findings import result_of
 from fishopt.studies.comparison.journal import Record, journal_in
 from fishopt.studies.comparison.machine import machine
-from fishopt.studies.comparison.study import Study
+from fishopt.studies.comparison.study import CONDITIONS, Study
 from fishopt.workers.local import Processes, count_of
 from fishopt.workers.process import OutOfTime, Process, WorkerLost
 from fishopt.workers.spread import as_finished
@@ -39,6 +39,9 @@ def run_study(
     workers = count_of(workers)
     if workers > 1 and executor is not None:
         raise InputError("give either workers or an executor, not both")
+    if study.assisted and not study.scaling:
+        cause = "cannot be false in an assisted study, since a problem's strategy scales the model"
+        raise InputError(Fault(cause, "study.scaling"))
     cases, entrants = entrants_of(study)
     with journal_in(folder, _definition(study, cases, entrants)) as journal, ExitStack() as stack:
         resumed = len(journal.runs)
@@ -57,8 +60,8 @@ def run_study(
 
 
 def _definition(study: Study, cases: list[Case], entrants: list[Entrant]) -> Record:
-    """All that a run's record depends on. Scores are worked out afresh, so the tolerance is not among it."""
-    conditions = {key: getattr(study, key) for key in ("time_limit", "perturbation", "repeats", "assisted")}
+    """All that a run's record depends on."""
+    conditions = {key: getattr(study, key) for key in CONDITIONS}
     return {
         "problems": {case.name: case.fingerprint for case in cases},
         "solvers": {entrant.name: entrant.fingerprint for entrant in entrants},
@@ -76,6 +79,9 @@ def _task(study: Study, case: Case, entrant: Entrant, seed: int) -> _Task:
         case.starts[seed],
         study.time_limit,
         study.assisted,
+        study.scaling,
+        study.feasibility_tolerance,
+        study.optimality_tolerance,
     )
     head = {"problem": case.name, "solver": entrant.name, "seed": seed}
     return _Task(head, order, case.compiled, case.compile_seconds, study.repeats)

@@ -15,6 +15,8 @@ from fishopt.writing import refuse_unless_folder
 
 FILE = "runs.jsonl"
 Record = dict[str, Any]
+# What a journal that does not state these was run under.
+_UNSTATED = {"scaling": True, "feasibility_tolerance": 1e-8, "optimality_tolerance": 1e-6}
 
 
 class Journal:
@@ -103,6 +105,6 @@ def _differences(earlier: Mapping[str, Any], study: Mapping[str, Any]) -> Iterat
         for name, fingerprint in earlier[section].items():
             if study[section].get(name) != fingerprint:
                 yield f"{noun} {name} {'has changed' if name in study[section] else 'is left out'}"
-    for name, value in earlier["conditions"].items():
-        if study["conditions"].get(name) != value:
+    for name, value in (_UNSTATED | earlier["conditions"]).items():
+        if (_UNSTATED | study["conditions"]).get(name) != value:
             yield f"{name} was {value}"

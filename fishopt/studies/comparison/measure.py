@@ -22,10 +22,12 @@ from fishopt.engine.parts import independent_parts
 from fishopt.modelling import own_model
 from fishopt.modelling.built import Built
 from fishopt.modelling.compiled import built_of
-from fishopt.solvers.interface import Attempt, Settings, Solver
+from fishopt.solvers.check import SADDLE
+from fishopt.solvers.interface import Attempt, Settings, Solver, seeing, well_formed
 from fishopt.solvers.optimality import FEASIBLE, violation
 from fishopt.solvers.registry import find_solver, known_solvers
 from fishopt.solvers.run import Solution, run
+from fishopt.studies.comparison.residuals import absolute_residuals, meets_own_tolerance
 
 _TRACE_STEP = 1.03  # of improvements this close together in evaluations, only the last is kept
 _prepared: dict[str, tuple[Built, float]] = {}
@@ -41,11 +43,32 @@ class Order(NamedTuple):
     start: Floats
     time_limit: float
     assisted: bool
+    scaling: bool
+    feasibility_tolerance: float
+    optimality_tolerance: float
 
     @property
     def is_bare(self) -> bool:
         """Whether it is one run of one solver, without the problem's own strategy."""
         return self.solver != "auto" and not self.assisted
+
+    def settings(self, trace: bool) -> Settings:
+        return Settings(
+            seed=self.seed,
+            time_limit=self.time_limit,
+            options=self.options,
+            trace=trace,
+            own_defaults=self.is_bare and not self.scaling,
+            feasibility_tolerance=self.feasibility_tolerance,
+            optimality_tolerance=self.optimality_tolerance,
+        )
+
+
+class _Solved(NamedTuple):
+    solution: Solution
+    instance: Instance
+    seconds: float
+    seen: tuple[Instance, Attempt] | None = None  # what a bare solver was shown, and what it gave back
 
 
 def prepare(order: Order, pickled: bytes) -> dict[str, Any]:
@@ -94,18 +117,24 @@ def _load_library(solver: str) -> None:
 
 def measure(order: Order) -> dict[str, Any]:
     """The run itself, traced."""
-    solution, instance, seconds = _solve(order, trace=True)
-    counts, program = instance.evaluations, instance.program
+    solution, instance, seconds, seen = _solve(order, trace=True)
+    counts, program = instance.evaluations.copy(), instance.program
     # A solver that was handed the answer has still had to look at it.
     evaluations = max(
         counts["objective"], counts["constraints"], int(np.array_equal(solution.x, order.start))
     )
     # The rows of a problem that was solved in parts are each of one part.
     in_parts = not order.is_bare and len(independent_parts(program)) > 1
+    claim, met_own = _claim(solution, order), False
+    # No tolerance excuses a saddle, or an optimum where none exists.
+    if seen and (claim, solution.status) == ("solved", "failed") and not solution.message.startswith(SADDLE):
+        met_own = meets_own_tolerance(find_solver(order.solver).name, *seen, order.settings(trace=False))
     return {
         "status": solution.status,
         "objective": solution.objective,
-        "claim": _claim(solution, order),
+        "claim": claim,
+        "met_own_tolerance": met_own,
+        **absolute_residuals(instance, solution),
         "feasible": solution.feasible,
         "feasibility": solution.feasibility,
         "optimality": solution.optimality,
@@ -122,40 +151,47 @@ def measure(order: Order) -> dict[str, Any]:
 
 def retime(order: Order) -> float:
     """The same run again, now that the solver has set itself up, and without the cost of a trace."""
-    return _solve(order, trace=False)[2]
+    return _solve(order, trace=False).seconds
 
 
-def _solve(order: Order, trace: bool) -> tuple[Solution, Instance, float]:
+def _solve(order: Order, trace: bool) -> _Solved:
     compiled = _prepared[order.fingerprint][0]
     instance = Instance(compiled.program, start=order.start)
     _ = instance.objective_scale, instance.row_scale
     with _last_resort(2 * order.time_limit + 60):
-        settings = Settings(seed=order.seed, time_limit=order.time_limit, options=order.options, trace=trace)
+        settings = order.settings(trace)
         if order.is_bare:
-            solution = _bare(find_solver(order.solver), instance, settings)
-            return solution, instance, solution.steps[0].seconds  # without the check, which is the harness's
+            return _bare(find_solver(order.solver), instance, settings)
         began = time.perf_counter()
         solution = compiled.solve(
             compiled.job(instance.parameters, order.solver, settings, order.start).on(instance)
         )
-        return solution, instance, time.perf_counter() - began
+        return _Solved(solution, instance, time.perf_counter() - began)
 
 
-def _bare(solver: Solver, instance: Instance, settings: Settings) -> Solution:
+def _bare(solver: Solver, instance: Instance, settings: Settings) -> _Solved:
     """An ordinary solve takes an exception for a failure at the start. Here it is a crash."""
     thrown: list[Exception] = []
+    seen: list[tuple[Instance, Attempt]] = []
 
     def watched(instance: Instance, settings: Settings) -> Attempt:
         try:
-            return solver.run(instance, settings)
+            attempt = solver.run(instance, settings)
         except Exception as error:
             thrown.append(error)
             raise
+        seen.append((instance, well_formed(attempt, instance)))
+        return attempt
 
-    solution = run(replace(solver, run=watched), instance, settings)
+    entered = replace(solver, run=watched)
+    # The check is of the scaled instance either way, so that both kinds of study are held to the same.
+    solution = run(
+        seeing(entered, Instance.as_written) if settings.own_defaults else entered, instance, settings
+    )
     if thrown and solution.steps[0].claim != "limit":
         raise thrown[0]
-    return solution
+    seconds = solution.steps[0].seconds  # without the check, which is the harness's
+    return _Solved(solution, instance, seconds, seen[0] if seen else None)
 
 
 @contextmanager

@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 from fishopt.studies.comparison.entrants import Case
 from fishopt.studies.comparison.journal import Record
 
+_ROUNDED_ZERO = 1e-28  # a sum of squares of rounding errors
+
 
 class Progress(NamedTuple):
     work: float
@@ -23,9 +25,20 @@ class Standard:
         self.case, self._tolerance = case, tolerance
         reached = [_number(run.get("objective")) for run in runs if _is_sound(run)]
         self.found, self.best = self._best_of(reached), self._best_of([*reached, case.best_known])
-        # Where the best is near 0 a relative gap means nothing, and the fall from the start gives the scale.
+        self.is_infeasible = case.infeasible and not any(run.get("feasible") for run in runs)
         fall = abs(case.stated_objective - self.best)
-        self._scale = max(abs(self.best), min(max(fall / 1000, 1e-9), 1.0) if math.isfinite(fall) else 1.0)
+        self._scale = abs(self.best)
+        if self._is_zero(runs, fall):  # a relative gap means nothing, so the fall gives the scale
+            self._scale = max(self._scale, min(max(fall / 1000, 1e-9), 1.0) if math.isfinite(fall) else 1.0)
+
+    def _is_zero(self, runs: Sequence[Record], fall: float) -> bool:
+        """Whether the best is 0, and not merely small. A stated best is taken at its word."""
+        if abs(self.case.best_known) <= _ROUNDED_ZERO or not self.best:
+            return True
+        if self.best == self.case.best_known or abs(self.best / self.case.best_known - 1) < 0.5:
+            return False
+        blurs = [run.get("resolution") or 0.0 for run in runs if run.get("objective") == self.best]
+        return abs(self.best) <= max([1e-18 * min(1.0, fall), *blurs])
 
     @property
     def beats_best_known(self) -> bool:
@@ -49,6 +62,8 @@ class Standard:
             "start_objective": _number(run.get("start", {}).get("objective")),
             "ran": run.get("ran"),
             "message": run["message"],
+            **{key: _number(run.get(key)) for key in ("absolute_feasibility", "absolute_optimality")},
+            "absolute_gap": gap * self._scale,
         }
 
     def progress(self, run: Record) -> list[Progress]:
@@ -77,7 +92,11 @@ class Standard:
             return run["ending"]
         if run["status"] == "solved":
             return "local" if gap > self._tolerance else "best"
-        return "false claim" if run["claim"] == "solved" else "unsolved"
+        if run["status"] == "infeasible" and self.is_infeasible:
+            return "best"
+        if run["claim"] != "solved":
+            return "unsolved"
+        return "own tolerance" if run.get("met_own_tolerance") else "false claim"
 
     def _work(self, run: Record) -> float:
         """In evaluations, with a derivative charged what differences would cost. Unknown if none was seen."""

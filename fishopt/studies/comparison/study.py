@@ -14,8 +14,19 @@ from fishopt.fishery.schema import Schema
 from fishopt.fishery.values import AnyNumber, Kind, NonNegative, Number, Positive, is_list
 from fishopt.io.documents import beside, format_faults, read_toml
 from fishopt.io.library import library
+from fishopt.solvers.optimality import FEASIBLE, OPTIMAL
 
 _MOST_SEEDS = 10_000
+# The keys that a run's record depends on. Scores are worked out afresh, so `tolerance` is not among them.
+CONDITIONS = (
+    "time_limit",
+    "perturbation",
+    "repeats",
+    "assisted",
+    "scaling",
+    "feasibility_tolerance",
+    "optimality_tolerance",
+)
 
 
 class _Seeds(Kind):
@@ -34,7 +45,7 @@ class Study(Schema):
     title: str = ""
     """What the study is, for its report."""
     problems: Any = None
-    """Library names, files, or `{ generate, size, seed }`. Without it, the whole library."""
+    """Names, files, folders of .nl files, or `{ generate, size, seed }`. Without it, the library."""
     solvers: Any = None
     """Names, or `{ name, solver, options }`. Without it, `auto` and every built-in solver."""
     seeds: Annotated[tuple[int, ...], _Seeds()] = (0,)
@@ -49,6 +60,12 @@ class Study(Schema):
     """The greatest gap at which an answer counts as the best known."""
     assisted: StrictBool = False
     """Whether named solvers get each problem's own strategy around them, as in `fishopt solve`."""
+    scaling: StrictBool = True
+    """If false, each named solver meets the model as written, with that solver's own defaults."""
+    feasibility_tolerance: Annotated[float, Number(0, 0.1, above=True)] = FEASIBLE
+    """The greatest relative breach of a constraint that the check lets pass."""
+    optimality_tolerance: Annotated[float, Number(0, 0.1, above=True)] = OPTIMAL
+    """The greatest relative error in the conditions of an optimum that the check lets pass."""
     best_known: dict[str, AnyNumber] = {}
     """Objectives by problem, beside those that the library and the generators know."""
 
@@ -75,8 +92,12 @@ def study_of(source: Any, **keys: Any) -> Study:
     return Study(**stated | given)
 
 
+def is_nl(path: str | os.PathLike[str]) -> bool:
+    return Path(path).suffix.lower() == ".nl"
+
+
 def _study_document(source: Any) -> dict[str, Any]:
-    if not (isinstance(source, str | os.PathLike) and os.path.isfile(source)):
+    if not (isinstance(source, str | os.PathLike) and os.path.isfile(source)) or is_nl(source):
         return {}
     document = read_toml(Path(source))
     return document if "study" in document else {}
