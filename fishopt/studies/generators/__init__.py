@@ -6,6 +6,7 @@ tests those models as well as the solvers.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,9 +16,10 @@ from fishopt.errors import Fault, InputError, refuse, suggestion
 from fishopt.fishery.values import Number
 from fishopt.modelling.kinds import problem_class
 from fishopt.studies.generators import economics, gillnets, meshes, quotas
+from fishopt.studies.generators.stocks import Planted
 
 # Each kind's maker, what its size counts, and the least and the most of those.
-_MAKERS = {
+_MAKERS: dict[str, tuple[Callable[..., Planted], str, int, int]] = {
     "quota": (quotas.quota, "fleets", 1, 10_000),
     "projection": (quotas.projection, "years", 1, 1000),
     "effective_mesh": (meshes.effective_mesh, "fleets", 1, 10_000),
@@ -51,8 +53,11 @@ def generate(kind: str, size: int, seed: int = 0, *, with_answer: bool = False) 
             faults.append(Fault(str(error), key))
     refuse(faults)
     size, seed = read
+    made = generated(kind, make, size, seed, f"{kind}-{size}-{seed}")
+    return made if with_answer else made.problem
+
+
+def generated(kind: str, make: Callable[..., Planted], size: int, seed: int, title: str) -> Generated:
     keys, answer, objective = make(size, seed, np.random.default_rng([seed, size]))
-    problem = problem_class(kind)(
-        title=f"{kind}-{size}-{seed}", source="Generated; the values are invented", **keys
-    )
-    return Generated(problem, answer, objective) if with_answer else problem
+    problem = problem_class(kind)(title=title, source="Generated; the values are invented", **keys)
+    return Generated(problem, answer, objective)

@@ -62,5 +62,10 @@ def catchabilities(random: Generator, species: int, fleets: int, each: int, byca
     return matrix / matrix.sum(axis=1, keepdims=True)
 
 
+def scales(random: Generator, count: int, decades: float) -> Floats:
+    """Factors spread evenly over so many powers of ten, in a random order. With none, nothing is drawn."""
+    return random.permutation(np.logspace(-decades / 2, decades / 2, count)) if decades else np.ones(count)
+
+
 def names(word: str, count: int) -> list[str]:
     return [f"{word}_{k + 1}" for k in range(count)]
