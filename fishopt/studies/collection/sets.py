@@ -42,7 +42,7 @@ _FAMILIES = {
     "peaks": _Family(
         "rent",
         economics.peaks,
-        "Planted: a bound that is tight at the answer separates by fleet, and each fleet's range was searched.",
+        "Planted: a bound that is tight at the answer separates by fleet, and each range was searched.",
     ),
     "wealth": _Family(
         "wealth", economics.wealth, "Planted: costs make a chosen constant escapement the best."
@@ -50,7 +50,7 @@ _FAMILIES = {
     "pulses": _Family(
         "wealth",
         pulses.pulses,
-        "Best known, not proven: timings from dynamic programming on a separate simulation, refined by L-BFGS-B.",
+        "Best known, not proven: dynamic programming on a separate simulation, refined by L-BFGS-B.",
         searcher=partial(pulses.pulses, search=True),
     ),
 }

@@ -175,7 +175,7 @@ def peaks(size: int, _: int, random: Generator, *, each: int = 3) -> Planted:
 
 
 def _peaking(name: str, effort: float, random: Generator) -> tuple[_Stock, float]:
-    """A stock that is caught from its first age, and the catchability that makes its yield peak at `effort`."""
+    """A stock caught from its first age, and the catchability that makes its yield peak at `effort`."""
     stock, pattern, f = aged_stock(random), np.ones(AGES.size), np.linspace(0.02, 1.0, 50)
     yields = _aged(name, stock, pattern, 1.0).revenue(f)
     return _aged(name, stock, pattern, random.uniform(7e4, 13e4) / yields.max()), f[yields.argmax()] / effort

@@ -31,7 +31,7 @@ def quota(
 ) -> Planted:
     """A mixed fishery. Each fleet has quotas on up to five species, and uses up one of them.
 
-    `pressure` multiplies the planted efforts. The other quotas exceed the landings by a factor within `slack`.
+    `pressure` multiplies the planted efforts. Other quotas exceed the landings by a factor within `slack`.
     Stock sizes and units of effort each span `decades`. With `beyond`, each of the first fleet's quotas is
     that multiple of the whole stock, so that above 1 there is no answer.
     """
@@ -62,7 +62,7 @@ def quota(
 def projection(size: int, _: int, random: Generator, *, pressure: float = 1.0, tied: bool = False) -> Planted:
     """Three fleets on three stocks with Beverton-Holt recruitment, each fleet with a quota on its target.
 
-    `pressure` multiplies the planted efforts. If `tied`, its bycatch has a quota that runs out at the same effort.
+    `pressure` multiplies the planted efforts. If `tied`, a quota on its bycatch runs out with that one.
     """
     fleets, species = names("fleet", 3), names("species", 3)
     parts = catchabilities(random, 3, 3, each=2, bycatch=0.3)
