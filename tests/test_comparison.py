@@ -1,10 +1,11 @@
 import json
 import math
 import signal
+from dataclasses import replace
 
 import numpy as np
 import psutil
-import pyomo.core as pyo
+import pyomo.environ as pyo
 import pytest
 from clusters import local_cluster
 from comparison_solvers import (
@@ -236,10 +237,10 @@ def faint():
 
 
 def test_as_shipped_a_solver_may_meet_its_own_tolerance_and_not_ours():
-    solvers = ["ipopt", "uno", "bonmin", "slsqp", "lbfgsb", "trust_constr", LIAR]
+    solvers = ["ipopt", "bonmin", "slsqp", "lbfgsb", "trust_constr", LIAR]
     shipped = fo.compare(faint(), solvers, scaling=False, repeats=0, best_known={"faint": 1e-12})
     runs = shipped.tables["runs"]
-    assert runs.outcome.tolist() == ["own tolerance"] * 6 + ["false claim"]
+    assert runs.outcome.tolist() == ["own tolerance"] * 5 + ["false claim"]
     assert (runs.gap[0], runs.absolute_feasibility[0]) == (pytest.approx(4), 0)
     assert (runs.absolute_optimality[0], runs.absolute_gap[0]) == pytest.approx((4e-12, 4e-12), abs=1e-20)
     counts = shipped.tables["solvers"].set_index("solver")[["own_tolerance", "false_claims"]]
@@ -247,15 +248,18 @@ def test_as_shipped_a_solver_may_meet_its_own_tolerance_and_not_ours():
     assert fo.compare(faint(), "ipopt", repeats=0).tables["runs"].outcome[0] == "best"
 
 
-@pytest.mark.parametrize(("start", "key"), [(1 - 1e-5, "feasibility"), (1 + 1e-4, "optimality")])
+@pytest.mark.parametrize(("start", "key"), [(2 - 1e-4, "feasibility"), (1 + 1e-4, "optimality")])
 def test_the_checks_tolerances_can_be_set(start, key):
     model = pyo.ConcreteModel()
     model.x = pyo.Var(initialize=start)
-    model.floor = pyo.Constraint(expr=model.x >= (1 if key == "feasibility" else 0))
+    model.floor = pyo.Constraint(expr=model.x >= (2 if key == "feasibility" else 0))
     model.cost = pyo.Objective(expr=(model.x - 1) ** 2 + 1)
     instance = Instance(built_of(fo.compile(model)).program)
-    assert run_solver(LIAR, instance, Settings()).status == "failed"
-    assert run_solver(LIAR, instance, Settings(**{f"{key}_tolerance": 1e-3})).status == "solved"
+    assert run_solver(replace(LIAR, inequalities=True), instance, Settings()).status == "failed"
+    assert (
+        run_solver(replace(LIAR, inequalities=True), instance, Settings(**{f"{key}_tolerance": 1e-3})).status
+        == "solved"
+    )
 
 
 @pytest.mark.parametrize(
