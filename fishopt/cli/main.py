@@ -10,6 +10,7 @@ from argparse import Namespace
 from collections.abc import Sequence
 from importlib import import_module
 
+from fishopt.cli.output import report_faults
 from fishopt.cli.parser import parser
 from fishopt.errors import InputError
 
@@ -23,9 +24,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.flush()
         return code
     except InputError as error:
-        for fault in error.faults:
-            print(f"error: {fault}", file=sys.stderr)
-        return 2
+        return report_faults(error)
     except KeyboardInterrupt:
         print("stopped", file=sys.stderr)
         return 130

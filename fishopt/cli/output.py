@@ -8,9 +8,10 @@ import os
 import sys
 from argparse import Namespace
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext, redirect_stdout, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, redirect_stdout, suppress
 from typing import TYPE_CHECKING
 
+from fishopt.errors import InputError
 from fishopt.writing import refuse_unless_folder
 
 if TYPE_CHECKING:
@@ -21,18 +22,11 @@ def deliver(make: Callable[[], Result], options: Namespace) -> int:
     """Make the result and hand it over, with the exit code. If saving or printing fails, the other stands."""
     from fishopt.report.text import result_text
 
-    if options.out:
-        refuse_unless_folder(options.out)
-    if options.out and not options.force:
-        from fishopt.io.result_file import refuse_to_lose
-        from fishopt.report.page import page
-
-        with _to_standard_error() if options.json else nullcontext():
-            refuse_to_lose(options.out, page)
+    refuse_destination(options)
     text = ""
     try:
         # A result's tables are made on first use, which may run a solver again.
-        with _to_standard_error() if options.json else nullcontext():
+        with quiet_for_json(options):
             result = make()
             text = json.dumps(result.to_dict(), allow_nan=False) if options.json else result_text(result)
             if options.out:
@@ -42,6 +36,28 @@ def deliver(make: Callable[[], Result], options: Namespace) -> int:
             options.printed = True
             print(text)
     return 0 if result.status == "solved" else 1
+
+
+def refuse_destination(options: Namespace) -> None:
+    """Before the work, if `--out` could not take its result."""
+    if options.out:
+        refuse_unless_folder(options.out)
+    if options.out and not options.force:
+        from fishopt.io.result_file import refuse_to_lose
+        from fishopt.report.page import page
+
+        with quiet_for_json(options):
+            refuse_to_lose(options.out, page)
+
+
+def report_faults(error: InputError) -> int:
+    for fault in error.faults:
+        print(f"error: {fault}", file=sys.stderr)
+    return 2
+
+
+def quiet_for_json(options: Namespace) -> AbstractContextManager[None]:
+    return _to_standard_error() if options.json else nullcontext()
 
 
 @contextmanager

@@ -24,7 +24,11 @@ def _seeds(text: str) -> int | list[int]:
 
 def _problem_flags() -> ArgumentParser:
     flags = ArgumentParser(add_help=False)
-    flags.add_argument("problem", metavar="FILE|NAME", help="a problem file, or a name from the library")
+    flags.add_argument(
+        "problem",
+        metavar="FILE|NAME",
+        help="a problem file, or a name from the library; for check and solve, also an .nl file or a folder",
+    )
     flags.add_argument(
         "--set",
         action="append",
@@ -48,11 +52,23 @@ def _solver_flags() -> ArgumentParser:
 def _study_flags() -> ArgumentParser:
     flags = ArgumentParser(add_help=False)
     add = flags.add_argument
-    add("problems", nargs="*", metavar="FILE|NAME", help="problems, or one study file (default: the library)")
+    add(
+        "problems",
+        nargs="*",
+        metavar="FILE|NAME",
+        help="problems, .nl files and folders of them, or one study file (default: the library)",
+    )
     add("--solvers", metavar="A,B", help="names from `fishopt solvers` (default: auto and the built-in ones)")
     add("--seeds", type=_seeds, metavar="N", help="how many starts, or a list such as 0,5,7 (default: 1)")
     add("--time-limit", type=float, metavar="SECONDS", help="for each run (default: 10)")
     add("--assisted", action="store_true", default=None, help="give solvers each problem's own strategy")
+    add(
+        "--no-scaling",
+        dest="scaling",
+        action="store_false",
+        default=None,
+        help="give solvers each model as it is written",
+    )
     return flags
 
 
@@ -109,6 +125,8 @@ def parser() -> ArgumentParser:
     )
     command("compare", "commands", "Compare solvers on the same problems", _study_flags(), run)
     export = command("export", "commands", "Write a problem's model for any solver that reads .nl", problem)
-    export.add_argument("file", type=_path, metavar="OUT.nl", help="OUT.row and OUT.col get the names")
+    file = export.add_argument("file", type=_path, metavar="OUT.nl", help="OUT.row and OUT.col get the names")
+    file.required = False  # with nargs="?", older Pythons would not find it after a flag
+    export.add_argument("--out", type=_path, metavar="DIR", help="where to write a named collection's models")
     command("solvers", "catalogue", "List the solvers and what each can take")
     return whole
