@@ -18,7 +18,8 @@ from fishopt.studies import collection
 
 
 def header(form="g", objectives=1, arithmetic=0):
-    return f"{form}3 1 1 0\n1 0 {objectives} 0 0\n0 1\n0 0\n0 1 0\n0 0 {arithmetic} 1\n0 0 0 0 0\n0 1\n0 0\n0 0 0 0 0\n"
+    sizes = f"{form}3 1 1 0\n1 0 {objectives} 0 0\n0 1\n0 0\n0 1 0\n"
+    return sizes + f"0 0 {arithmetic} 1\n0 0 0 0 0\n0 1\n0 0\n0 0 0 0 0\n"
 
 
 def text(body="o5 o0 v0 n-2 n2"):

@@ -96,6 +96,8 @@ def run_export(options: Namespace) -> int:
     if members := collection.members(options.problem):
         if options.set:
             raise InputError(Fault("a collection has no inputs to change", "--set"))
+        if file.suffix == ".nl":
+            raise InputError(Fault("a collection's models go to a folder; use --out DIR", file=str(file)))
         refuse_unless_folder(file)
         collection.write_all(options.problem, file)
         print(f"Wrote {len(members)} models to {file}")

@@ -187,7 +187,9 @@ class _Segments:
             body = total(*self.terms[f"C{i}"], *self.terms.get(f"J{i}", ()))
             if isinstance(body, float):  # Pyomo takes no constraint on a bare number
                 body = nodes.SumExpression([body])
-            relation = (body, lower) if lower == upper else (_finite(lower), body, _finite(upper))
+            relation: Expression = (body, lower) if lower == upper else (_finite(lower), body, _finite(upper))
+            if (lower, upper) == (-math.inf, math.inf):  # nor a tuple with no bound
+                relation = nodes.InequalityExpression((body, upper), False)
             self.model.add_component(f"c{i}", Constraint(expr=relation, doc=names[i]))
         if self.header.objectives:
             body = total(*self.terms["O0"], *self.terms.get("G0", ()))
