@@ -163,7 +163,7 @@ class _Judge:
             return replace(
                 verdict, better=better, objection=f"not optimal: a change of 1 in {name} is better"
             )
-        if doubt := _beyond_arithmetic(point):
+        if doubt := _beyond_arithmetic(point, self.settings.feasibility_tolerance):
             return replace(verdict, objection=f"{_CANNOT_TELL}: {doubt}")
         if self.instance.program.is_linear and _duality_gap(point) <= point.material:
             return verdict
@@ -191,11 +191,13 @@ class _Judge:
         return replace(verdict, better=best, objection=objection)
 
 
-def _beyond_arithmetic(point: Point) -> str:
+def _beyond_arithmetic(point: Point, feasibility_tolerance: float) -> str:
     """Why the objective at this point can't be trusted, if it can't."""
     instance, size = point.instance, abs(point.objective)
     far = is_far(instance, point.x)
-    if point.material < point.owed_to_breaches(point.x) < (math.inf if far else 1e-2 * size):
+    # Whoever allows wider breaches allows what they do to the objective.
+    allowed = point.material * max(feasibility_tolerance / FEASIBLE, 1.0)
+    if allowed < point.owed_to_breaches(point.x) < (math.inf if far else 1e-2 * size):
         return _OWED
     if far and point.rounding > 1e-3 * size > 1e-3 * abs(instance.objective(instance.origin)):
         return "so far out, rounding swamps the objective"
