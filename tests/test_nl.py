@@ -149,11 +149,13 @@ def test_names_must_fit(tmp_path):
         read_nl(saved(tmp_path, text()))
 
 
-def test_free_and_constant_rows_with_no_objective(tmp_path):
+def test_free_constant_and_crossed_rows_with_no_objective(tmp_path):
     head = "g3 1 1 0\n1 2 0 0 0\n0 0\n0 0\n0 0 0\n0 0 0 1\n0 0 0 0 0\n1 0\n0 0\n0 0 0 0 0\n"
     file = saved(tmp_path, head + "C0\nn0\nC1\nn1\nr\n3\n4 1\nb\n3\nJ0 1\n0 2\n")
     read = own_model.compile(read_nl(file)).functions()
     assert (read.sense, list(read.constraints([3]))) == (None, [6, 1])
+    crossed = saved(tmp_path, file.read_text().replace("r\n3", "r\n0 2 1"))
+    assert own_model.solve(read_nl(crossed), strict=False).status == "infeasible"
 
 
 def test_solve_shows_names_and_warnings(tmp_path, capsys):

@@ -185,15 +185,24 @@ class _Segments:
     def add_rows(self, names: list[str]) -> None:
         for i, (lower, upper) in enumerate(self.bounds["r"]):
             body = total(*self.terms[f"C{i}"], *self.terms.get(f"J{i}", ()))
-            if isinstance(body, float):  # Pyomo takes no constraint on a bare number
-                body = nodes.SumExpression([body])
-            relation: Expression = (body, lower) if lower == upper else (_finite(lower), body, _finite(upper))
-            if (lower, upper) == (-math.inf, math.inf):  # nor a tuple with no bound
-                relation = nodes.InequalityExpression((body, upper), False)
+            relation = _relation(lower, body, upper)
             self.model.add_component(f"c{i}", Constraint(expr=relation, doc=names[i]))
         if self.header.objectives:
             body = total(*self.terms["O0"], *self.terms.get("G0", ()))
             self.model.o0 = Objective(expr=body, sense=self.sense, doc=names[self.header.constraints])
+
+
+def _relation(lower: float, body: Expression, upper: float) -> Expression:
+    """Made directly, since Pyomo refuses a tuple with no bounds, crossed bounds or a bare number."""
+    if isinstance(body, float):
+        body = nodes.SumExpression([body])
+    if lower == upper:
+        return nodes.EqualityExpression((body, lower))
+    if lower == -math.inf:
+        return nodes.InequalityExpression((body, upper), False)
+    if upper == math.inf:
+        return nodes.InequalityExpression((lower, body), False)
+    return nodes.RangedExpression((lower, body, upper), (False, False))
 
 
 def _finite(bound: float) -> float | None:
