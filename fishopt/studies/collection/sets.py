@@ -116,7 +116,7 @@ _ROWS: dict[str, list[tuple[str, str, tuple[int, ...], dict[str, Any]]]] = {
         ("quota", "ties", (2000,), _TIED),
         ("rent", "size", (1000,), {}),
         ("projection", "size", (100, 300), {}),
-        ("wealth", "size", (200, 1000, 3334), {"discount_rate": 0.001}),
+        ("wealth", "size", (200, 1000, 3333), {"discount_rate": 0.001}),
     ],
 }
 
