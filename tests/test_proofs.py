@@ -86,8 +86,13 @@ def test_an_open_gap_or_a_bound_that_is_beaten_proves_nothing(bound, said):
     assert ("bound" in result.summary) == (bound < 0)
 
 
-def test_scip_proves_a_problem_of_the_library():
+def test_scip_proves_the_greatest_rent_of_a_schaefer_stock():
     skip_if_missing("scip")
-    result = fo.load("two-ages").solve("scip", time_limit=30)
-    assert "proven global" in result.message
-    assert result.objective == pytest.approx(fo.load("two-ages").solve().objective)
+    stock, boats = (
+        fo.Species("cod", production={"r": 1, "capacity": 2000}, price=1),
+        fo.Fleet("boats", cost=200, max_effort=3),
+    )
+    result = fo.Rent(fo.Fishery(stock, boats, fo.Harvest("boats", "cod", catchability=0.5))).solve(
+        "scip", time_limit=30
+    )
+    assert "proven global" in result.message and result.objective == pytest.approx(320)

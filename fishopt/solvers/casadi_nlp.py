@@ -23,11 +23,11 @@ from fishopt.solvers.quiet import muffled
 
 _PLAIN = {"print_time": False, "show_eval_warnings": False, "error_on_fail": False, "calc_lam_p": False}
 _COUNTS = {
-    "objective": "f",
-    "gradient": "grad_f",
-    "constraints": "g",
-    "jacobian": "jac_g",
-    "hessian": "hess_l",
+    "objective": ("f", "fg"),
+    "gradient": ("grad_f", "jac_fg"),
+    "constraints": ("g", "fg"),
+    "jacobian": ("jac_g", "jac_fg"),
+    "hessian": ("hess_l",),
 }
 
 
@@ -78,12 +78,15 @@ def solve_with(
                 ) from None
             raise RuntimeError(said) from None
         statistics = latest["solver"].stats()
+    calls = {
+        ours: sum(statistics.get(f"n_call_nlp_{name}", 0) for name in theirs)
+        for ours, theirs in _COUNTS.items()
+    }
     if watcher:  # CasADi gives its count only at the end, so it is spread evenly
-        counts = np.linspace(0, statistics.get("n_call_nlp_f", 0), len(watcher.history))
+        counts = np.linspace(0, calls["objective"], len(watcher.history))
         for row, count in zip(watcher.history, counts.tolist(), strict=True):
             row["evaluations"] += round(count)
-    for ours, theirs in _COUNTS.items():
-        instance.evaluations[ours] += statistics.get(f"n_call_nlp_{theirs}", 0)
+    instance.evaluations.update(calls)
     for name in ("gradient", "jacobian"):  # a Hessian-vector product costs about one of each
         instance.evaluations[name] += statistics.get("n_call_fwd1_nlp_grad_l", 0)
     return found["x"].full().ravel(), found["lam_g"].full().ravel(), statistics
@@ -103,7 +106,7 @@ class _Gate(ca.Callback):
     def fitted(self, solver: Any) -> dict[str, Any]:
         """The solver's functions, with this gate in them."""
         functions = solver.cache()
-        for name in ("nlp_grad_f", "nlp_jac_g"):
+        for name in filter(solver.has_function, ("nlp_grad_f", "nlp_jac_g")):
             plain = solver.get_function(name)
             inputs = plain.mx_in()
             *values, derivative = plain.call(inputs)
@@ -139,7 +142,7 @@ class _Callback(ca.Callback):
         if self._begun:
             self._progress.reached(arguments[0].full().ravel())
         self._begun = True
-        return [int(self._progress.is_out_of_time)]
+        return [int(self._progress.is_out_of_time or interrupted())]
 
 
 def scaled_problem(program: Program) -> dict[str, Any]:

@@ -31,7 +31,7 @@ def _run(instance: Instance, settings: Settings) -> Attempt:
     costs, matrix = instance.gradient(zero), instance.jacobian(zero)
     options: dict[str, Any] = {"disp": settings.verbose, "time_limit": max(settings.seconds_left, 1e-9)}
     factor = 1.0
-    if not getattr(settings, "own_defaults", False):
+    if not settings.own_defaults:
         options, factor = options | {"mip_rel_gap": 1e-9}, _GREATEST_COST / (np.abs(costs).max() or 1.0)
     if settings.max_iterations:
         options["mip_max_nodes" if instance.has_choices else "maxiter"] = settings.max_iterations

@@ -67,7 +67,9 @@ def _balance(point: Point, samples: list[Floats]) -> tuple[Floats, float] | None
     if n * (rows.size * len(samples) + n) > _MOST_ENTRIES:
         return None
     gradients = np.array([instance.gradient(x) for x in samples])
-    normals = [signs[:, None] * instance.jacobian(x)[rows].toarray() for x in samples] if rows.size else []
+    # A linear limit has the same normal at every sample.
+    at = samples[:1] if instance.program.linear_rows[rows].all() else samples
+    normals = [signs[:, None] * instance.jacobian(x)[rows].toarray() for x in at] if rows.size else []
     held = np.array([point.x - instance.lower, instance.upper - point.x]) <= 1e-7 * point.size
     held |= ~point.continuous
     walls = np.concatenate([-np.eye(n)[held[0]], np.eye(n)[held[1]]])
@@ -79,7 +81,7 @@ def _balance(point: Point, samples: list[Floats]) -> tuple[Floats, float] | None
     mix = np.arange(matrix.shape[1]) < len(samples)
     weights = nnls(np.vstack([matrix, mix]), np.r_[np.zeros(n), 1.0], maxiter=50 * mix.size)[0]
     weights /= weights[mix].sum()
-    of_rows = weights[len(samples) :][: rows.size * len(samples)].reshape(len(samples), -1).sum(axis=0)
+    of_rows = weights[len(samples) :][: rows.size * len(at)].reshape(len(at), -1).sum(axis=0)
     return np.bincount(rows, signs * of_rows, point.multipliers.size) * 1.0, float(
         np.abs(matrix @ weights).max()
     )

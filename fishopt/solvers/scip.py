@@ -11,6 +11,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
+from fishopt.engine.arrays import Floats
 from fishopt.engine.building import building
 from fishopt.engine.instance import Instance
 from fishopt.engine.tape import Tape
@@ -24,21 +25,30 @@ from fishopt.solvers.quiet import muffled
 _CLAIMS: dict[str, Status] = {"optimal": "solved", "gaplimit": "solved", "infeasible": "infeasible"}
 _ARITHMETIC: dict[str, Any] = {"+": add, "-": sub, "*": mul, "/": truediv, "neg": neg, "abs": abs}
 _MOST_SECONDS, _ITS_SHARE = 60.0, 0.8  # of the time; the rest is for the last digits, and for the check
+_GAP, _LEAST_GAIN = 1e-5, 5e-7
 _MOST_DEPTH, _NEGLIGIBLE = 50, 1e-100
 
 
 def _run(instance: Instance, settings: Settings) -> Attempt:
     from pyscipopt import Model
 
-    model, is_plain = Model(), getattr(settings, "own_defaults", False)
+    model, is_plain = Model(), settings.own_defaults
     model.hideOutput(not settings.verbose)
     variables = _written(model, instance)
+    is_helped, x, cutoff = not (is_plain or settings.max_iterations), instance.start, math.inf
+    if is_helped and instance.program.sign and (near := _locally(instance, x, settings)) is not None:
+        # With a local optimum in hand, it has only to find a better point, or to show that there is none.
+        x, value = near, instance.objective(near)
+        model.setObjlimit(cutoff := value - _GAP * abs(value) - _LEAST_GAIN)
     seconds = _MOST_SECONDS if math.isinf(settings.time_limit) else _ITS_SHARE * settings.seconds_left
     options: dict[str, Any] = {
         "limits/time": max(seconds, 0.0),
         "limits/nodes": settings.max_iterations or -1,
     }
-    options |= {} if is_plain else {"limits/gap": 1e-5}
+    options |= {} if is_plain else {"limits/gap": _GAP}
+    options["constraints/nonlinear/tightenlpfeastol"] = False  # whose complaints can't be silenced
+    if settings.max_iterations:  # these run a local solver, which would heed no limit on the nodes
+        options |= {f"heuristics/{name}/freq": -1 for name in ("subnlp", "multistart", "nlpdiving")}
     for name, value in (options | dict(settings.options)).items():
         try:
             with muffled():
@@ -49,22 +59,24 @@ def _run(instance: Instance, settings: Settings) -> Attempt:
         model.optimize()
     if (said := model.getStatus()) == "userinterrupt":
         raise KeyboardInterrupt
-    claim = _CLAIMS.get(said, "limit" if said.endswith("limit") else "failed")
-    x = (
-        instance.clip(np.array([model.getVal(each) for each in variables]))
-        if model.getNSols()
-        else instance.start
-    )
-    if model.getNSols() and not (is_plain or settings.max_iterations):
+    claim, bound = _CLAIMS.get(said, "limit" if said.endswith("limit") else "failed"), model.getDualbound()
+    if claim == "infeasible" and math.isfinite(cutoff):
+        claim, bound = "solved", cutoff
+    if model.getNSols():
+        found = instance.clip(np.array([model.getVal(each) for each in variables]))
         # Its tolerance of 1e-6 is looser than the check's.
-        near = descend(
-            with_integers_fixed(instance.restarted(x), x), replace(settings, options={}, trace=False)
-        )
-        x = near.x / instance.unit if near.feasible else x
-    bound = model.getDualbound()
-    is_bound = instance.program.sign and model.getNSols()
-    bound = math.nan if not is_bound else -math.inf if model.isInfinity(abs(bound)) else bound
+        near = _locally(instance, found, settings) if is_helped else None
+        if near is None:
+            x = x if math.isfinite(cutoff) else found
+        elif math.isinf(cutoff) or instance.objective(near) < instance.objective(x):
+            x = near
+    bound = -math.inf if model.isInfinity(-bound) else min(bound, cutoff)
     return Attempt(x, claim, said, model.getNNodes(), bound=bound)
+
+
+def _locally(instance: Instance, x: Floats, settings: Settings) -> Floats | None:
+    found = descend(with_integers_fixed(instance.restarted(x), x), replace(settings, options={}, trace=False))
+    return found.x / instance.unit if found.feasible else None
 
 
 def _written(model: Any, instance: Instance) -> list[Any]:

@@ -15,11 +15,11 @@ _CLAIMS: dict[str, Status] = {
     "User_Requested_Stop": "limit",
 }
 _TUNED = {"tol_pr": 1e-10, "tol_du": 1e-10, "min_step_size": 1e-16, "max_iter": 1000, "max_iter_ls": 30}
-_TUNED_TOO = {"convexify_strategy": "regularize", "qpsol": "qrqp"}
+_TUNED_TOO = {"convexify_strategy": "eigen-reflect", "qpsol": "qrqp"}
 
 
 def _run(instance: Instance, settings: Settings) -> Attempt:
-    options: dict[str, Any] = {} if getattr(settings, "own_defaults", False) else _TUNED | _TUNED_TOO
+    options: dict[str, Any] = {} if settings.own_defaults else _TUNED | _TUNED_TOO
     options |= dict.fromkeys(("print_header", "print_iteration", "print_status"), settings.verbose)
     options |= {"max_iter": settings.max_iterations} if settings.max_iterations else {}
     options |= settings.options
@@ -36,6 +36,12 @@ def _run(instance: Instance, settings: Settings) -> Attempt:
     return Attempt(
         x, _CLAIMS.get(said, "failed"), said, statistics["iter_count"], multipliers, history=progress.history
     )
+
+
+def stated_tolerances(_: Instance, settings: Settings) -> tuple[float, float]:
+    """Of the constraints, and of the Lagrangian's slope."""
+    given: dict[str, Any] = {**({} if settings.own_defaults else _TUNED), **settings.options}
+    return given.get("tol_pr", 1e-6), given.get("tol_du", 1e-6)
 
 
 SQPMETHOD = Solver(

@@ -10,7 +10,7 @@ import numpy as np
 
 from fishopt.engine.arrays import Floats
 from fishopt.engine.instance import Instance
-from fishopt.solvers import ipopt, scipy_local, uno
+from fishopt.solvers import ipopt, scipy_local, sqpmethod, uno
 from fishopt.solvers.interface import Attempt, Settings
 from fishopt.solvers.multipliers import with_multipliers
 from fishopt.solvers.optimality import FEASIBLE, OPTIMAL, Point
@@ -21,6 +21,9 @@ _STATED: dict[str, Callable[[Instance, Settings], tuple[float, float]]] = {
     "ipopt": ipopt.stated_tolerances,
     "bonmin": ipopt.stated_tolerances,
     "uno": uno.stated_tolerances,
+    "sqpmethod": sqpmethod.stated_tolerances,
+    "highs": lambda _, given: (given.options.get("primal_feasibility_tolerance", 1e-6), math.inf),
+    "scip": lambda _, given: (given.options.get("numerics/feastol", 1e-6), math.inf),  # they stop by a gap
     **{
         method: partial(scipy_local.stated_tolerances, method)
         for method in ("least_squares", "nelder_mead", "lbfgsb", "slsqp", "trust_constr")
