@@ -53,4 +53,4 @@ def test_list_shows_class_size_and_best_known(cli):
 
 def test_the_study_covers_the_collection(request):
     study = study_of(request.config.rootpath / "solvers" / "studies" / "collection.toml")
-    assert set(library()) <= {str(problem) for problem in study.problems}
+    assert [str(problem) for problem in study.problems] == ["easy", "medium", "hard"]

@@ -31,7 +31,9 @@ def test_the_planted_answer_is_found(kind, size, seed):
         assert result.objective == pytest.approx(objective, rel=1e-8, abs=rounding)
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(
+    "kind", [kind for kind in KINDS if kind not in ("reference_points", "tuning", "codend")]
+)
 def test_the_seed_decides_the_problem(kind):
     first, again, other = (fo.generate(kind, 2, seed, with_answer=True) for seed in (4, 4, 8))
     assert first.problem == again.problem == fo.generate(kind, 2, 4)

@@ -49,6 +49,7 @@ class Slot:
         self.stated_as_number = stated_as_number  # one number stands for every class
         self.derived = False  # worked out from the other inputs, and not the user's to set
         self.by_year = False
+        self.is_switch = False  # derived, but from no other input
 
     def placed(self, value: Any, parameters: Floats) -> bool:
         """Put a plain, allowed value in place. Anything else is left to the schema, to read or to refuse."""

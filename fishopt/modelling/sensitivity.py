@@ -138,7 +138,9 @@ class Sensitivities:
         if self._moves_calibration(path):
             return "moves the calibration from landings, which has no derivatives; sweep it instead"
         # Any other derived input but the random draws is found by solving the whole model.
-        solved_for = (p for p, slot in self._slots.items() if slot.derived and not slot.by_year)
+        solved_for = (
+            p for p, slot in self._slots.items() if slot.derived and not (slot.by_year or slot.is_switch)
+        )
         if set(solved_for) - {CALIBRATION} and not path.startswith("problem.weights."):
             return "moves the non-cooperative threat, which has no derivatives; sweep it instead"
         return ""

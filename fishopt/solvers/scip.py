@@ -47,6 +47,9 @@ def _run(instance: Instance, settings: Settings) -> Attempt:
     }
     options |= {} if is_plain else {"limits/gap": _GAP}
     options["constraints/nonlinear/tightenlpfeastol"] = False  # whose complaints can't be silenced
+    options["expr/pow/expandmaxexponent"] = (
+        1  # a square that is multiplied out no longer shows that it is one
+    )
     if settings.max_iterations:  # these run a local solver, which would heed no limit on the nodes
         options |= {f"heuristics/{name}/freq": -1 for name in ("subnlp", "multistart", "nlpdiving")}
     for name, value in (options | dict(settings.options)).items():

@@ -6,52 +6,75 @@ With --out, the runs and the whole report are kept there, and a stopped study re
 """
 
 import argparse
-import os
 import re
 import time
+from collections import Counter
 from pathlib import Path
 
 import fishopt as fo
 from fishopt.report.plots.comparison import profiles
+from fishopt.studies.collection import members
 
 STUDY = Path(__file__).with_suffix(".toml")
 PAGE = Path(__file__).parents[2] / "docs" / "comparison.md"
 PICTURE = PAGE.with_suffix(".png")
-COLUMNS = {
-    "Solver": ("solver", "`{}`"),
-    "Could take": ("taken", "{}"),
-    "Solved": ("solved", "{}"),
-    "At the best known": ("best", "{}"),
-    "False claims": ("false_claims", "{}"),
-    "Of its claims": ("false_claim_rate", "{:.0%}"),
-    "Timed out": ("timed_out", "{}"),
-    "Crashed": ("crashed", "{}"),
-    "Mean seconds, all": ("sgm_seconds", "{:.3f}"),
-    "Mean seconds, taken": ("sgm_seconds_taken", "{:.3f}"),
+OUTCOMES = {
+    "Best": "best",
+    "Worse optimum": "local",
+    "Own tolerance": "own tolerance",
+    "False claim": "false claim",
+    "Unsolved": "unsolved",
+    "Timed out": "timed out",
+    "Crashed": "crashed",
+    "Unsupported": "unsupported",
 }
 
 
-def section(result: fo.Result, busy: bool) -> str:
-    settings, summary, problems = result.settings, result.summary, result.tables["problems"]
-    rows = [
-        [form.format(row[key]) if row[key] == row[key] else "-" for key, form in COLUMNS.values()]
-        for row in result.tables["solvers"].to_dict("records")
+def markdown(head: list[str], rows: list[list[str]]) -> list[str]:
+    return [f"| {' | '.join(row)} |" for row in (head, ["---", *["--:"] * (len(head) - 1)], *rows)] + [""]
+
+
+def section(scaled: fo.Result, plain: fo.Result) -> str:
+    settings, problems = scaled.settings, scaled.tables["problems"]
+    runs = {f"`{name}`": rows for name, rows in scaled.tables["runs"].groupby("solver", sort=False)}
+    runs |= {
+        f"`{name}`, as it comes": rows for name, rows in plain.tables["runs"].groupby("solver", sort=False)
+    }
+    collection = members("collection")
+    tables = []
+    for key in ("group", "difficulty"):
+        kind_of = {name: getattr(collection[name], key) for name in problems.problem}
+        counts = Counter(kind_of.values())
+        won = {
+            name: Counter(map(kind_of.get, rows.problem[rows.outcome == "best"]))
+            for name, rows in runs.items()
+        }
+        head = ["Solver", *(f"{kind.capitalize()} ({count})" for kind, count in counts.items())]
+        tables.append(
+            markdown(head, [[name, *(str(each[kind]) for kind in counts)] for name, each in won.items()])
+        )
+    outcomes = [
+        [name, *(str((rows.outcome == each).sum()) for each in OUTCOMES.values())]
+        for name, rows in runs.items()
     ]
-    table = [list(COLUMNS), ["---", *["--:"] * (len(COLUMNS) - 1)], *rows]
     versions = ", ".join(f"{name} {version}" for name, version in settings["versions"].items())
     return "\n".join(
         [
-            f"{summary['problems']} problems of {problems.variables.min()} to {problems.variables.max()} "
-            f"variables, from {summary['seeds']} start{'s' * (summary['seeds'] > 1)} each, make "
-            f"{summary['problems'] * summary['seeds']} runs a solver. "
-            f"The limit is {settings['time_limit']:g} s, and means are shifted geometric ones.",
+            f"The study has {len(problems)} instances of {problems.variables.min()} "
+            f"to {problems.variables.max()} "
+            f"variables, and a limit of {settings['time_limit']:g} s a run. These "
+            "are the numbers of instances on "
+            "which each solver reached the best known answer, by set and then by what makes them hard.",
             "",
-            *(f"| {' | '.join(row)} |" for row in table),
+            *tables[0],
+            *tables[1],
+            "All the runs came out as follows.",
             "",
+            *markdown(["Solver", *OUTCOMES], outcomes),
             f"![Performance profiles above, and data profiles below]({PICTURE.name})",
             "",
             f"Measured on {settings['processor']} ({settings['cores']} cores, {settings['workers']} in use) "
-            f"with {versions}." + " The machine was busy, so the times and time-outs are overstated." * busy,
+            f"with {versions}.",
         ]
     )
 
@@ -63,13 +86,18 @@ def main() -> None:
     parser.add_argument("--time-limit", type=float)
     parser.add_argument("--workers", type=int, default=1)
     began = time.monotonic()
-    result = fo.compare(STUDY, progress=True, **vars(parser.parse_args()))
-    profiles(result).savefig(PICTURE, dpi=100)
-    marked = re.compile(r"(?<=<!-- results -->\n).*?(?=<!-- end of results -->)", re.DOTALL)
-    busy = hasattr(os, "getloadavg") and os.getloadavg()[1] > result.settings["cores"]
-    text = section(result, busy)
+    given = vars(parser.parse_args())
+    out = given.pop("out")
+    scaled = fo.compare(STUDY, out=out and out / "scaled", **given)
+    named = [name for name in scaled.tables["runs"].solver.unique() if name != "auto"]
+    plain = fo.compare(STUDY, named, out=out and out / "unscaled", scaling=False, **given)
+    profiles(scaled).savefig(PICTURE, dpi=100)
+    marked, text = (
+        re.compile(r"(?<=<!-- results -->\n).*?(?=<!-- end of results -->)", re.DOTALL),
+        section(scaled, plain),
+    )
     PAGE.write_text(marked.sub(lambda _: f"{text}\n", PAGE.read_text("utf-8")), "utf-8")
-    print(text, *result.warnings, f"It took {time.monotonic() - began:.0f} s.", sep="\n")
+    print(text, *scaled.warnings, f"It took {time.monotonic() - began:.0f} s.", sep="\n")
 
 
 if __name__ == "__main__":

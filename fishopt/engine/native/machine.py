@@ -5,6 +5,7 @@ from __future__ import annotations
 import ctypes
 import hashlib
 import threading
+import weakref
 from collections.abc import Callable, Sequence
 from functools import cache, partial
 from typing import Any, NamedTuple
@@ -26,7 +27,6 @@ _LOCK = threading.RLock()
 class _Module(NamedTuple):
     run: Any
     lanes: int
-    engine: Any  # which owns the code
 
 
 class _Use:
@@ -58,11 +58,19 @@ def _target() -> Any:
 
 
 def _built(text: str, lanes: int) -> _Module:
-    module = llvm.parse_assembly(text, llvm.create_context())
+    module = llvm.parse_assembly(text, context := llvm.create_context())
     module.triple = llvm.get_process_triple()
     engine = llvm.create_mcjit_compiler(module, _target())
     engine.finalize_object()
-    return _Module(ctypes.CFUNCTYPE(None, *_ARGUMENTS)(engine.get_function_address("run")), lanes, engine)
+    run = ctypes.CFUNCTYPE(None, *_ARGUMENTS)(engine.get_function_address("run"))
+    weakref.finalize(run, _free, engine, context).atexit = False
+    return _Module(run, lanes)
+
+
+def _free(engine: Any, context: Any) -> None:
+    """Left to itself, the collector may free the context first, and the engine then ends the process."""
+    engine.close()
+    context.close()
 
 
 @cache

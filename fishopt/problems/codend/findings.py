@@ -4,20 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from concurrent.futures import Executor
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy.special import xlogy
 
 import fishopt as fo
 
-if TYPE_CHECKING:
-    from fishopt.problems.codend.problem import Codend
-
 _POOR_FIT, _NEAR = 5.0, 1e-5  # the deviance for each degree of freedom; and to a bound, of its range
 
 
-def answer(fit: Codend, outcome: Any) -> fo.Answer:
+def answer(fit: Any, outcome: Any) -> fo.Answer:
     values, catch = outcome.values, fit.catch
     found = {name: float(values[name]) for name in fit.unknowns}
     on_bound = [
@@ -63,7 +60,7 @@ def answer(fit: Codend, outcome: Any) -> fo.Answer:
     return fo.Answer(text, tables, summary, warnings)
 
 
-def _standard_errors(fit: Codend, found: dict[str, float]) -> dict[str, float]:
+def _standard_errors(fit: Any, found: dict[str, float]) -> dict[str, float]:
     """From the observed information, which is half of the deviance's Hessian."""
     model = fit.compile().functions()
     information = model.hessian([found[name] for name in model.variable_names]).toarray() / 2
@@ -72,7 +69,7 @@ def _standard_errors(fit: Codend, found: dict[str, float]) -> dict[str, float]:
     return dict(zip(model.variable_names, np.sqrt(np.diag(np.linalg.inv(information))).tolist(), strict=True))
 
 
-def _cautions(fit: Codend, summary: dict[str, Any], on_bound: list[str]) -> Iterator[str]:
+def _cautions(fit: Any, summary: dict[str, Any], on_bound: list[str]) -> Iterator[str]:
     lengths = fit.catch["length"]
     for name in on_bound:
         yield f"{name} is at the end of its range: these data don't determine it, or any standard error"
@@ -86,7 +83,7 @@ def _cautions(fit: Codend, summary: dict[str, Any], on_bound: list[str]) -> Iter
         yield "`selection` is the logistic curve with the same l50 and l75, since a harvest takes no skew"
 
 
-def refits(fit: Codend, replicates: int, seed: int, executor: Executor | None = None) -> dict[str, Any]:
+def refits(fit: Any, replicates: int, seed: int, executor: Executor | None = None) -> dict[str, Any]:
     """Each estimate by replicate, or NaN. Hauls are drawn, and then the fish of each haul that was."""
     counts = np.array([fit.catch["codend"], fit.catch[fit.other]])
     hauls, haul_of = np.unique(fit.catch.get("haul", [""] * counts.shape[1]), return_inverse=True)

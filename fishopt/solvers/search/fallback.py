@@ -91,6 +91,7 @@ def _searched(
         ends = stages.search(instance, settings)
         x, said = ends.points[0], ends.stopped or "the search's best point is no checked optimum"
         objective, breach = instance.stated_objective(x), violation(instance, x)
+        said = said if np.isfinite(objective) else "the model has no finite value at any point that was tried"
     step = Step(
         "montecarlo", purpose, "limit", "limit", objective, len(ends.history), time.perf_counter() - began
     )
