@@ -18,8 +18,8 @@ def test_a_library_problem_answers_as_it_did(name):
     assert set(released["summary"]) <= set(result.summary)
     for key, (shape, total) in released["values"].items():
         assert result.values[key].shape == tuple(shape)
-        # A rent of 0 is a revenue less a cost, and so is known only to their rounding.
-        rounding = 4e-16 * np.nansum(result.values.get("revenue", 0)) * ("rent" in key)
+        # Payments that sum to 0 do so only to the rounding of each.
+        rounding = 4e-16 * np.nansum(np.abs(result.values[key]))
         assert np.nansum(result.values[key]) == pytest.approx(total, rel=1e-5, abs=max(1e-9, rounding))
     for key, columns in released["tables"].items():
         assert [column for column in result.tables[key] if column in columns.split()] == columns.split()

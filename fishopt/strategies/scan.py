@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property, partial
@@ -61,6 +62,13 @@ class Descent:
     def __init__(self, job: Job) -> None:
         self._solver, self._settings, self._regimes = job.solver, job.settings, corners_of(job)
 
+    @property
+    def _close(self) -> Descent:
+        other = copy.copy(self)
+        if self._solver in ("auto", "ipopt"):
+            other._settings = replace(self._settings, options=_STAY_CLOSE | dict(self._settings.options))
+        return other
+
     def and_beyond(self, instance: Instance) -> Solution:
         settings, scanner = self._settings, _Scanner(instance, self._settings.seed)
         if not (instance.program.sign and instance.free.any()) or settings.max_iterations:
@@ -77,7 +85,10 @@ class Descent:
         for rival in (
             scanner.rivals_of(tried[-1].x / instance.unit) if start is None and tried[-1].solved else ()
         ):
-            tried.append(self.downhill(instance.restarted(settled(instance, rival)), "with other fleets"))
+            # With the usual barrier, it would be pushed off its own peak and back to the first.
+            tried.append(
+                self._close.downhill(instance.restarted(settled(instance, rival)), "with other fleets")
+            )
         if start is not None and tried[-1].solved:
             known = instance.stated_objective(x := settled(instance, start))
             doubt = f"the solver stopped at a local optimum, though {known:.6g} can be had elsewhere"
