@@ -25,7 +25,8 @@ _CODES = {
 }
 _SUM = 54
 # ASL takes a row's terms apart for its Hessian, and gets the derivatives wrong where that splits a defined
-# variable which is also used whole. A factor of exp(0) keeps such a row in one piece.
+# variable which is also used whole. A factor of exp(0) keeps such a row in one piece. The cost is that
+# ASL then takes the row's Hessian as dense.
 _TIMES_ONE = "o2\no44\nn0"
 _MOST_DEPTH = 100  # readers recurse, so a deeper expression is cut into defined variables
 _IN_CONSTRAINTS, _IN_OBJECTIVE = 1, 2
