@@ -77,7 +77,10 @@ def solve_with(
                     f"{plugin} does not take the options {dict(settings.options)}: {said}"
                 ) from None
             raise RuntimeError(said) from None
-        statistics = latest["solver"].stats()
+        try:
+            statistics = latest["solver"].stats()
+        except RuntimeError:  # which is how sqpmethod tells that it set no status
+            statistics = {"return_status": "it stopped without a status", "iter_count": 0}
     calls = {
         ours: sum(statistics.get(f"n_call_nlp_{name}", 0) for name in theirs)
         for ours, theirs in _COUNTS.items()

@@ -11,6 +11,7 @@ from fishopt.solvers.tangent import Tangent
 
 _MOST_DENSE = 400
 _MOST_ENTRIES = 4_000_000
+_PAIRS = 8
 _KINK_RADIUS = 1e-6
 
 
@@ -54,7 +55,21 @@ def error_at_kink(point: Point) -> tuple[Floats, float]:
     instance, n = point.instance, point.x.size
     moves = np.random.default_rng(0).uniform(-1, 1, (min(20 * n + 20, 600), n)) * ~instance.program.integer
     samples = [instance.clip(point.x + _KINK_RADIUS * point.size * move) for move in moves]
+    if _is_smooth(point, [*samples[:_PAIRS], *(instance.clip(2 * point.x - x) for x in samples[:_PAIRS])]):
+        return point.multipliers, np.inf
     return _balance(point, samples) or (point.multipliers, np.inf)
+
+
+def _is_smooth(point: Point, samples: list[Floats]) -> bool:
+    """Whether the slopes on opposite sides are so alike that no mix of them could make up the error."""
+    instance, alike = point.instance, 0.01 * min(point.error, 1.0)
+    gradients, entries = (
+        np.array([*map(slope, samples)]) for slope in (instance.gradient, instance.jacobian_entries)
+    )
+    return bool(
+        (np.ptp(gradients, axis=0) <= alike * point.yardstick).all()
+        and (np.ptp(entries, axis=0) <= alike * np.abs(entries).max(axis=0)).all()
+    )
 
 
 def _balance(point: Point, samples: list[Floats]) -> tuple[Floats, float] | None:

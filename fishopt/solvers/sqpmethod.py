@@ -23,7 +23,7 @@ def _run(instance: Instance, settings: Settings) -> Attempt:
     options |= dict.fromkeys(("print_header", "print_iteration", "print_status"), settings.verbose)
     options |= {"max_iter": settings.max_iterations} if settings.max_iterations else {}
     options |= settings.options
-    quiet = {
+    quiet: dict[str, Any] = {
         "qrqp": dict.fromkeys(("print_iter", "print_header", "print_info"), False),
         "qpoases": {"printLevel": "none"},
     }

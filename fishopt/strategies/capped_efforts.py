@@ -25,6 +25,7 @@ from fishopt.strategies import roles
 
 # Where to start, as a part of the ceiling, and how many rounds of substitution come before Newton's steps.
 _TRIES = ((1, 0), (1e-9, 8), (1, 32), (1e-5, 40), (0, 400))
+_STEPS = 300  # about what an explanation of one infeasible system takes
 
 
 class Capped(NamedTuple):
@@ -84,7 +85,8 @@ def _substituted(capped: Program, effort: Floats, parameters: Floats, rounds: in
 
 def capped_one(program: Program, parameters: Floats, heights: Floats | float = 1.0) -> Capped:
     """As `capped_many` for one column, with the safeguarded solvers behind it."""
-    found = capped_many(program, parameters[:, None], heights)
+    # NumPy would spend a microsecond on each operation of each step, for this one column.
+    found = capped_many(program, parameters[:, None], heights, Kernels.for_work(_STEPS * program.operations))
     if np.isnan(found.effort).any():
         instance = Instance(_capped(program), _with_heights(program, parameters[:, None], heights)[:, 0])
         if (solution := solve_auto(instance, Settings())).solved:

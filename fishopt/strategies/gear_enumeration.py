@@ -87,8 +87,10 @@ class GearEnumeration(Around):
 
     def _over_blends(self, job: Job) -> Solution:
         """A blend may have a local optimum at each pure gear, so start from each, and from an even mix."""
-        instance, tried = job.instance, []
+        instance, tried = job.instance, list[Solution]()
         for held in _pure_gears(instance, job.settings.seed):
+            if tried and job.settings.seconds_left <= 0:
+                break
             vectors = (
                 np.where(np.isnan(held), v, held) for v in (instance.start, instance.lower, instance.upper)
             )

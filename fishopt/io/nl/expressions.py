@@ -174,4 +174,4 @@ def _tested_for_sign(node: Expression) -> Expression:
 def _operands(node: Expression, kind: type) -> list[Expression]:
     while not isinstance(node, float) and node.is_named_expression_type():
         node = node.expr
-    return list(node.args) if isinstance(node, kind) else []
+    return list(getattr(node, "args", ())) if isinstance(node, kind) else []

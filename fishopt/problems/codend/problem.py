@@ -76,7 +76,7 @@ class Codend(fo.Problem, kind="codend"):
             m.add_component(name, pyo.Var(initialize=start, bounds=(low, high)))
         skew = m.skew if self.curve == "richards" else 1.0
         at25, at50, at75 = (pyo.log(r**skew / (1 - r**skew)) for r in (0.25, 0.5, 0.75))
-        split = m.split if "split" in self.unknowns else b.keys.split
+        split: Any = m.split if "split" in self.unknowns else b.keys.split
         retained, odds = [], {}
         for row, length in enumerate(catch["length"]):
             logit = at50 + (at75 - at25) * (length - m.l50) / m.selection_range
