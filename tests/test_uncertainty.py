@@ -104,7 +104,9 @@ def test_all_sources_at_once_follow_a_loop_in_numpy(lag):
 
 def flr(tmp_path, iterations):
     rows = [f"{age},2025,unique,all,unique,{j},{100 * j + age}" for j in iterations for age in FISH.ages]
-    (file := tmp_path / "n.csv").write_text("\n".join(["age,year,unit,season,area,iter,data", *rows]))
+    (file := tmp_path / "n.csv").write_text(
+        "\n".join(["age,year,unit,season,area,iter,data", "years,,,,,,thousands", *rows])
+    )
     return fo.Fishery(FISH.replaced(numbers={"file": str(file)}), *list(STOCK)[1:])
 
 

@@ -22,10 +22,15 @@ from fishopt.solvers.integers import with_integers_fixed
 from fishopt.solvers.interface import Attempt, Settings, Solver, Status
 from fishopt.solvers.quiet import muffled
 
-_CLAIMS: dict[str, Status] = {"optimal": "solved", "gaplimit": "solved", "infeasible": "infeasible"}
+_CLAIMS: dict[str, Status] = {
+    "optimal": "solved",
+    "gaplimit": "solved",
+    "duallimit": "solved",
+    "infeasible": "infeasible",
+}
 _ARITHMETIC: dict[str, Any] = {"+": add, "-": sub, "*": mul, "/": truediv, "neg": neg, "abs": abs}
 _MOST_SECONDS, _ITS_SHARE = 60.0, 0.8  # of the time; the rest is for the last digits, and for the check
-_GAP, _LEAST_GAIN = 1e-5, 5e-7
+_GAP, _LEAST_GAIN = 8e-5, 5e-7
 _MOST_DEPTH, _NEGLIGIBLE = 50, 1e-100
 
 
@@ -39,7 +44,10 @@ def _run(instance: Instance, settings: Settings) -> Attempt:
     if is_helped and instance.program.sign and (near := _locally(instance, x, settings)) is not None:
         # With a local optimum in hand, it has only to find a better point, or to show that there is none.
         x, value = near, instance.objective(near)
-        model.setObjlimit(cutoff := value - _GAP * abs(value) - _LEAST_GAIN)
+        # The cutoff leaves that optimum in, so that rounding which loses it shows as infeasibility, not as
+        # proof.
+        model.setObjlimit(cutoff := value + (margin := _GAP * abs(value) + _LEAST_GAIN))
+        model.setParam("limits/dual", value - margin)
     seconds = _MOST_SECONDS if math.isinf(settings.time_limit) else _ITS_SHARE * settings.seconds_left
     options: dict[str, Any] = {
         "limits/time": max(seconds, 0.0),
@@ -64,7 +72,7 @@ def _run(instance: Instance, settings: Settings) -> Attempt:
         raise KeyboardInterrupt
     claim, bound = _CLAIMS.get(said, "limit" if said.endswith("limit") else "failed"), model.getDualbound()
     if claim == "infeasible" and math.isfinite(cutoff):
-        claim, bound = "solved", cutoff
+        return Attempt(x, "failed", "it lost a point that is feasible, so its bounds can't be trusted here")
     if model.getNSols():
         found = instance.clip(np.array([model.getVal(each) for each in variables]))
         # Its tolerance of 1e-6 is looser than the check's.
@@ -73,7 +81,7 @@ def _run(instance: Instance, settings: Settings) -> Attempt:
             x = x if math.isfinite(cutoff) else found
         elif math.isinf(cutoff) or instance.objective(near) < instance.objective(x):
             x = near
-    bound = -math.inf if model.isInfinity(-bound) else min(bound, cutoff)
+    bound = -math.inf if model.isInfinity(-bound) else bound
     return Attempt(x, claim, said, model.getNNodes(), bound=bound)
 
 

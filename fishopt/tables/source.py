@@ -66,6 +66,7 @@ def by_iteration(
         sheet, reference = sheet_for(given, axes, True, _FOR_VALUES)
         groups: dict[str, list[Row]] = {}
         column, age = sheet.find("iter"), sheet.find("age")
+        sheet = sheet if column is None or age is None else sheet.data(age)
         for row in sheet.rows:
             groups.setdefault("" if column is None else row.cells[column], []).append(row)
         is_one = age is not None and {cell.lower() for cell in sheet.distinct(age)} == {"all"}
