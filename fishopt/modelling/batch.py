@@ -45,10 +45,12 @@ class Batch:
 
     @property
     def solved(self) -> Mask:
+        """Whether each replicate was solved."""
         return self._codes == SOLVED
 
     @cached_property
     def objective(self) -> Floats | None:
+        """The objective of each replicate, or None where the problem has none."""
         found = self._answers.objective()
         return None if found is None else np.where(self.solved, found, np.nan)
 

@@ -350,6 +350,7 @@ class Builder(Generic[P]):
         return terms.named(self.model, equation, members, period)
 
     def constrain(self, equation: Equation, relations: Mapping[K, Any]) -> dict[K, Any]:
+        """Constraints by index, under the equation's name."""
         return terms.constraints(self.model, equation, relations)
 
     def limit(self, equation: Equation, name: str, relation: Any, when: tuple[int, ...] = ()) -> None:
@@ -358,9 +359,11 @@ class Builder(Generic[P]):
         mark(self.model, row, Role(roles.LIMIT, equation.name + index_repr(name)))
 
     def minimise(self, equation: Equation, expression: Expr) -> None:
+        """Make the expression the objective, to be made least."""
         self._objective(equation, expression, pyo.minimize)
 
     def maximise(self, equation: Equation, expression: Expr) -> None:
+        """Make the expression the objective, to be made greatest."""
         self._objective(equation, expression, pyo.maximize)
 
     def _objective(self, equation: Equation, expression: Expr, sense: Any) -> None:

@@ -51,7 +51,9 @@ class Names:
 
 
 BySpecies: TypeAlias = Annotated[dict[Name, AnyNumber], Names("species")]
+"""The type of a key that holds a number for each of some species. Their names are checked."""
 ByFleet: TypeAlias = Annotated[dict[Name, AnyNumber], Names("fleet")]
+"""The type of a key that holds a number for each of some fleets. Their names are checked."""
 
 
 class Problem(Schema):

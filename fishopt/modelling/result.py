@@ -142,10 +142,12 @@ class Result:
 
     @property
     def summary(self) -> dict[str, Any]:
+        """The headline figures by name."""
         return self._answer.summary
 
     @property
     def warnings(self) -> list[str]:
+        """What a reader should know before relying on the answer, a sentence each."""
         return self._answer.warnings
 
     @property
