@@ -3,10 +3,14 @@
 A `python` block is run, and a `text` block straight after it is its output. In a `console` block each
 `$ fishopt` line is run, and the lines under it must be among its output. A block with `title="NAME"` is
 written to that file first. Other blocks are left alone.
+
+A plot that an example saves must be shown on its page. With FISHOPT_REDRAW set, it replaces the one there.
 """
 
+import os
 import re
 import shlex
+import shutil
 import sys
 from pathlib import Path
 from types import ModuleType
@@ -42,9 +46,18 @@ def test_examples(page, tmp_path, monkeypatch, capfd, cli):
                 assert status == 0 or shown, err
                 for line in shown.splitlines():
                     assert words(line.removesuffix("...")) in words(out + err)
+    if (plot := Path(f"{page.stem}.png")).exists():
+        assert f"]({plot})" in page.read_text()
+        if os.environ.get("FISHOPT_REDRAW"):
+            shutil.copy(plot, page.parent)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.stem)
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text())
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_readme_leads_to_every_page():
+    linked = set(re.findall(r"\]\(docs/([^)#]+)", PAGES[0].read_text()))
+    assert [page.name for page in PAGES[1:] if page.name not in linked] == []
