@@ -18,8 +18,9 @@ from matplotlib.image import imread
 import fishopt as fo
 from fishopt.report import images
 from fishopt.report.page import page
+from fishopt.report.plots.style import panels
 from fishopt.report.text import WIDTH, result_text, table_text
-from fishopt.report.wording import aligned, shown
+from fishopt.report.wording import aligned, headline, in_words, shown
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 
@@ -40,7 +41,7 @@ def test_every_kind_has_a_whole_page(kind):
     html = page(result)
     title = getattr(result.problem, "title", "") or kind.capitalize()
     assert words(html).startswith(f"{title} {result.answer} {result.status}")
-    sections = ["Results", "Check", "Warnings"] + ["Inputs"] * (kind != "comparison")
+    sections = ["Results", "Check"] + ["Inputs"] * (kind != "comparison")
     assert re.findall(r"<h2>(.*?)</h2>", html) == sections
     assert "<img" in html and "could not be drawn" not in html
     assert ('class="graph"' in html) == (getattr(result.problem, "fishery", None) is not None)
@@ -70,6 +71,25 @@ def test_an_unsolved_result_says_so_first():
 def test_a_study_that_was_partly_solved_keeps_its_figures():
     html = page(results.solved("sweep"))
     assert "Not every solve passed the check" in html and "<h3>Points</h3>" in html
+
+
+def test_warnings_are_beside_the_answer_and_plots_before_tables():
+    result = fo.load("cod-4tvn").solve()
+    result.warnings.append("Look twice.")
+    html, text = page(result), result_text(result)
+    assert 'class="status warned"' in html and 'class="status solved"' not in html
+    assert html.index("Look twice.") < html.index("<img") < html.index("<table")
+    assert text.split(result.answer)[1].startswith("\n\nwarning: ")
+
+
+def test_large_figures_and_keys_are_in_words():
+    assert list(map(headline, [248120032.0, -999999999.0, 1.5])) == ["248.1 million", "-1 billion", "1.5"]
+    assert in_words("yield_variability") == "yield variability"
+    figure, (axes,) = panels()
+    axes.set_yticks([0, 2.5e8])
+    figure.draw_without_rendering()
+    assert [label.get_text() for label in axes.get_yticklabels()] == ["0", "250 million"]
+    assert axes.yaxis.get_offset_text().get_text() == ""
 
 
 def test_names_stay_text():

@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from typing import Any
 
 from fishopt.modelling.result import columns_of
-from fishopt.report.wording import aligned, filled_columns, is_text, shown
+from fishopt.report.wording import aligned, filled_columns, in_words, is_text, shown
 
 MOST_ROWS = 500
 _MOST_CELLS = 10_000
-_FEW_COLUMNS = 9
 _MOST_OPEN_ROWS = 25
 _LONGEST_ON_A_LINE = 45
 
@@ -41,7 +39,7 @@ def table(rows: Sequence[Mapping[str, Any]], most: int = MOST_ROWS, rest: str = 
     filled = filled_columns(kept)
     names, columns = list(filled), list(filled.values())
     classes = list(map(_class_of, columns))
-    headings = [_breakable(name) if len(names) > _FEW_COLUMNS else shown(name) for name in names]
+    headings = list(map(in_words, names))
     head = tag("tr", *(tag("th", h, class_=c, scope="col") for h, c in zip(headings, classes, strict=True)))
     cells = [
         [tag("td", text, class_=style) for text in aligned(column)]
@@ -52,10 +50,6 @@ def table(rows: Sequence[Mapping[str, Any]], most: int = MOST_ROWS, rest: str = 
     if len(kept) == len(rows):
         return grid
     return joined([grid, tag("p", f"The first {len(kept):,} of {len(rows):,} rows. {rest}", class_="note")])
-
-
-def _breakable(heading: str) -> Markup:
-    return Markup(re.sub(r"(?<=[_.])(?=[a-z])", "<wbr>", joined([shown(heading)])))
 
 
 def _class_of(column: list[Any]) -> str | None:

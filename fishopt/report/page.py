@@ -10,7 +10,16 @@ from fishopt.modelling.result import Result, contents
 from fishopt.report.images import Plots
 from fishopt.report.inputs import inputs
 from fishopt.report.markup import Markup, joined, pairs, table, tag, titled_table
-from fishopt.report.wording import WORKINGS, flattened, has_figures, shown, standing, title_of
+from fishopt.report.wording import (
+    WORKINGS,
+    flattened,
+    has_figures,
+    headline,
+    in_words,
+    shown,
+    standing,
+    title_of,
+)
 
 _MOST_TILES = 8
 _NOTEBOOK_ROWS = 20
@@ -32,7 +41,6 @@ def page(result: Result) -> str:
     sections = {
         "Results": _results(result),
         "Check": _check(result),
-        "Warnings": [_warnings(result) or tag("p", "None.")],
         "Inputs": inputs(result),
     }
     parts = {name: content for name, pieces in sections.items() if (content := joined(pieces))}
@@ -80,37 +88,31 @@ def _aside(result: Result) -> str:
 
 
 def _answer(result: Result, sections: Iterable[str]) -> Iterator[Markup]:
-    mood = "solved" if result.status == "solved" else "unsolved"
+    mood, status = "solved" if result.status == "solved" else "unsolved", str(result.status)
+    if mood == "solved" and (count := len(result.warnings)):
+        mood, status = "warned", f"solved, with {count} warning{'s' * (count > 1)}"
     yield tag("p", _sentence(result), class_=f"answer {mood}")
-    status = tag("span", result.status, class_=f"status {mood}")
-    yield tag("p", status, " ", _aside(result))
-    count = len(result.warnings)
-    names = {
-        name: f"{count} warning{'s' * (count > 1)}" if name == "Warnings" and count else name
-        for name in sections
-    }
-    links = (
-        tag("a", said, href=f"#{name.lower()}", class_=None if said == name else "alert")
-        for name, said in names.items()
-    )
-    yield tag("nav", *links)
+    yield tag("p", tag("span", status, class_=f"status {mood}"), " ", _aside(result))
+    yield _warnings(result)
+    yield tag("nav", *(tag("a", name, href=f"#{name.lower()}") for name in sections))
 
 
 def _results(result: Result) -> Iterator[Markup]:
-    summary = dict(flattened(result.summary))
-    if result.objective is not None and shown(result.objective) not in map(shown, summary.values()):
-        summary = {"objective": result.objective} | summary
-    is_short = len(summary) <= _MOST_TILES and all(len(shown(value)) <= 24 for value in summary.values())
-    yield pairs(summary.items(), "tiles" if is_short else "pairs")
-    names = [
-        name for name, rows in contents(result).tables.items() if name not in WORKINGS and has_figures(rows)
-    ]
-    yield from _tables(result, names[:1], fold=False)
     try:
         plots = Markup(drawn._repr_html_()) if (drawn := Plots.of(result)) else Markup()
     except Exception as error:  # the figures of a long solve must not be lost for the sake of a picture
         plots = tag("p", f"The plots could not be drawn: {error!r}", class_="failure")
     yield plots
+    summary = dict(flattened(result.summary))
+    if result.objective is not None and shown(result.objective) not in map(shown, summary.values()):
+        summary = {"objective": result.objective} | summary
+    is_short = len(summary) <= _MOST_TILES and all(len(shown(value)) <= 24 for value in summary.values())
+    figures = ((in_words(key), headline(value)) for key, value in summary.items())
+    yield pairs(figures, "tiles" if is_short else "pairs")
+    names = [
+        name for name, rows in contents(result).tables.items() if name not in WORKINGS and has_figures(rows)
+    ]
+    yield from _tables(result, names[:1], fold=False)
     yield from _tables(result, names[1:])
 
 

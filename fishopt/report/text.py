@@ -67,12 +67,12 @@ def result_text(result: Result) -> str:
     blocks = ["\n".join(map(shown, filter(None, head)))]
     if result.answer != result.message:
         blocks.append(shown(result.answer))
+    if result.warnings:
+        blocks.append("\n".join(shown(f"warning: {warning}") for warning in result.warnings))
     if summary := dict(flattened(result.summary)):
         names = _padded(list(map(shown, summary)), True)
         blocks.append("\n".join(f"{n}  {shown(v)}" for n, v in zip(names, summary.values(), strict=True)))
     blocks += _tables(result)
-    if result.warnings:
-        blocks.append("\n".join(shown(f"warning: {warning}") for warning in result.warnings))
     return "\n\n".join(blocks)
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -32,6 +33,21 @@ def shown(value: Any, missing: str = "-") -> str:
     if 1e4 <= abs(value) < 1e13:
         return f"{value:,.0f}"
     return f"{value + 0.0:.5g}" if abs(value) < 100 else f"{value:.6g}"
+
+
+def headline(value: Any) -> str:
+    """A figure that stands alone, in millions or billions where it is that large."""
+    value = builtin(value)
+    if isinstance(value, float) and 1e6 <= abs(value) < 1e13:
+        rounded = float(f"{value:.4g}")
+        size, word = (1e9, "billion") if abs(rounded) >= 1e9 else (1e6, "million")
+        return f"{rounded / size:,g} {word}"
+    return shown(value)
+
+
+def in_words(key: str) -> str:
+    """Its case is kept, since a key may hold a user's name or a symbol."""
+    return re.sub(r"(?<=[^\W_])_(?=[^\W_])", " ", shown(key))
 
 
 def aligned(column: list[Any], missing: str = "") -> list[str]:
