@@ -90,6 +90,9 @@ def test_large_figures_and_keys_are_in_words():
     figure.draw_without_rendering()
     assert [label.get_text() for label in axes.get_yticklabels()] == ["0", "250 million"]
     assert axes.yaxis.get_offset_text().get_text() == ""
+    figure, (axes,) = panels()
+    axes.barh(["cod", "ling"], [1, 2])
+    assert [label.get_text() for label in axes.get_yticklabels()] == ["cod", "ling"]
 
 
 def test_names_stay_text():

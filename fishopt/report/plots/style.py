@@ -53,4 +53,5 @@ def panels(count: int = 1, across: int = 3) -> tuple[Figure, list[Any]]:
         axes.grid(alpha=0.25, linewidth=0.6)
         axes.set_axisbelow(True)
         axes.yaxis.set_major_formatter(_PlainTicks())
+        axes.yaxis.isDefault_majfmt = True  # so that an axis of names still shows them
     return figure, grid
