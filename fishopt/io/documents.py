@@ -17,7 +17,7 @@ FORMAT = 1
 MOST_INCLUDE_DEPTH = 20
 _MOST_BYTES = 20_000_000
 _MOST_NESTING = 20
-_KEYS = ("format", "title", "source", "include", "species", "fleet", "harvest", "problem")
+_KEYS = ("format", "title", "source", "units", "include", "species", "fleet", "harvest", "problem")
 _SLIPS = {
     r"^[^#]*[\u2018\u2019\u201c\u201d]": "use straight quotes",
     r"^[^#]*\xa0": "it has a no-break space, where TOML needs a plain one",

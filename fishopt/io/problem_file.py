@@ -116,7 +116,7 @@ def _problem(
         for key in ("format", "include", "species", "fleet", "harvest")
         if key in keys and key not in problem_class(kind).model_fields
     )
-    keys = {key: document[key] for key in ("title", "source") if key in document} | keys
+    keys = {key: document[key] for key in ("title", "source", "units") if key in document} | keys
     if "fishery" in problem_class(kind).model_fields:
         keys["fishery"] = fishery
     return problem_class(kind)(**keys)

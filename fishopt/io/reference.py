@@ -39,6 +39,7 @@ Every key of a problem file. In Python, the arguments of the components and prob
 | `format` | `{FORMAT}` | required | The version of the file format. |
 | `title` | text | | {Problem.model_fields["title"].description} |
 | `source` | text | | {Problem.model_fields["source"].description} |
+| `units` | a table | | {Problem.model_fields["units"].description} |
 | `include` | a list of paths | | Files whose species, fleets and harvests are added to this one's. |
 | `species`, `fleet`, `harvest` | `[[tables]]`, or a table's file | | The components of the fishery. |
 | `problem` | a table | required | `kind`, and the keys of that kind. |

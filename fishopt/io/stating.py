@@ -38,7 +38,7 @@ def problem_document(problem: Problem) -> dict[str, Any]:
         )
         raise InputError(f"this problem cannot be saved: {cause}")
     keys = problem.stated()
-    top: dict[str, Any] = {key: keys.pop(key) for key in ("title", "source") if key in keys}
+    top: dict[str, Any] = {key: keys.pop(key) for key in ("title", "source", "units") if key in keys}
     components = fishery_document(keys.pop("fishery", Fishery()))
     refuse(_unsavable(keys := plain(keys), "problem"))
     return {"format": FORMAT, **top, **components, "problem": {"kind": problem.kind, **keys}}

@@ -8,7 +8,18 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from types import UnionType
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self, TypeAlias, Union, get_args, get_origin
+from typing import (
+    TYPE_CHECKING,
+    Annotated,
+    Any,
+    ClassVar,
+    Literal,
+    Self,
+    TypeAlias,
+    Union,
+    get_args,
+    get_origin,
+)
 
 from pydantic import ConfigDict, Field, InstanceOf, PrivateAttr
 
@@ -73,6 +84,8 @@ class Problem(Schema):
     """What the problem is, for its report."""
     source: str = ""
     """Where its data come from."""
+    units: dict[Literal["weight", "money", "length"], Name] = {}
+    """Labels for the report, such as { weight = "t", money = "EUR" }. Nothing is converted."""
 
     _hooks: tuple[Callable[[Any], object], ...] = PrivateAttr(default=())
     _hook_inputs: dict[str, Any] = PrivateAttr(default={})

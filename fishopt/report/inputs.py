@@ -44,7 +44,7 @@ def inputs(result: Result) -> Iterator[Markup]:
 
 
 def _with_defaults(problem: Schema) -> dict[str, Any]:
-    return {key: value for key, value in problem if key not in ("fishery", "title", "source")}
+    return {key: value for key, value in problem if key not in ("fishery", "title", "source", "units")}
 
 
 def _row(component: Component, tables: dict[str, Rows]) -> dict[str, Any]:

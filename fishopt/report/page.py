@@ -7,6 +7,7 @@ from importlib.resources import files
 
 from fishopt.io.result_file import file_names
 from fishopt.modelling.result import Result, contents
+from fishopt.report.context import context
 from fishopt.report.images import Plots
 from fishopt.report.inputs import inputs
 from fishopt.report.markup import Markup, joined, pairs, table, tag, titled_table
@@ -16,6 +17,7 @@ from fishopt.report.wording import (
     has_figures,
     headline,
     in_words,
+    rounded,
     shown,
     standing,
     title_of,
@@ -91,9 +93,10 @@ def _answer(result: Result, sections: Iterable[str]) -> Iterator[Markup]:
     mood, status = "solved" if result.status == "solved" else "unsolved", str(result.status)
     if mood == "solved" and (count := len(result.warnings)):
         mood, status = "warned", f"solved, with {count} warning{'s' * (count > 1)}"
-    yield tag("p", _sentence(result), class_=f"answer {mood}")
+    yield tag("p", rounded(_sentence(result)), class_=f"answer {mood}")
     yield tag("p", tag("span", status, class_=f"status {mood}"), " ", _aside(result))
     yield _warnings(result)
+    yield tag("p", said) if (said := " ".join(context(result))) else Markup()
     yield tag("nav", *(tag("a", name, href=f"#{name.lower()}") for name in sections))
 
 
@@ -139,10 +142,10 @@ def _check(result: Result) -> Iterator[Markup]:
         yield tag("p", "Each solve in this study was checked on its own, and has its own status.")
     settings = {key: value for key, value in result.settings.items() if key != "versions"}
     asked = {"solver asked for" if key == "solver" else key: value for key, value in flattened(settings)}
-    rounded = {
+    figures = {
         key: f"{value:.1e}" if isinstance(value, float) and value else value for key, value in errors.items()
     }
-    yield pairs((rounded | ({"solver": result.solver} if result.solver else {}) | asked).items())
+    yield pairs((figures | ({"solver": result.solver} if result.solver else {}) | asked).items())
     names = [name for name in contents(result).tables if name in WORKINGS]
     yield from _tables(result, names, fold=result.status == "solved" or None)
 

@@ -9,6 +9,7 @@ from typing import Any
 
 from fishopt.errors import listing
 from fishopt.modelling.result import ELASTICITIES, Result, contents
+from fishopt.report.context import context
 from fishopt.report.wording import (
     WORKINGS,
     aligned,
@@ -69,6 +70,8 @@ def result_text(result: Result) -> str:
         blocks.append(shown(result.answer))
     if result.warnings:
         blocks.append("\n".join(shown(f"warning: {warning}") for warning in result.warnings))
+    if said := " ".join(context(result)):
+        blocks.append(textwrap.fill(shown(said), WIDTH))
     if summary := dict(flattened(result.summary)):
         names = _padded(list(map(shown, summary)), True)
         blocks.append("\n".join(f"{n}  {shown(v)}" for n, v in zip(names, summary.values(), strict=True)))

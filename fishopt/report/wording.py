@@ -39,10 +39,19 @@ def headline(value: Any) -> str:
     """A figure that stands alone, in millions or billions where it is that large."""
     value = builtin(value)
     if isinstance(value, float) and 1e6 <= abs(value) < 1e13:
-        rounded = float(f"{value:.4g}")
-        size, word = (1e9, "billion") if abs(rounded) >= 1e9 else (1e6, "million")
-        return f"{rounded / size:,g} {word}"
+        near = float(f"{value:.4g}")
+        size, word = (1e9, "billion") if abs(near) >= 1e9 else (1e6, "million")
+        return f"{near / size:,g} {word}"
     return shown(value)
+
+
+def rounded(sentence: str) -> str:
+    """With its figures of a million or more as `headline` puts them."""
+    return re.sub(
+        r"(?<![\w.,])\d{1,3}(,\d{3}){2,}(?![\w]|[.,]\d)",
+        lambda n: headline(float(n[0].replace(",", ""))),
+        sentence,
+    )
 
 
 def in_words(key: str) -> str:

@@ -14,6 +14,7 @@ from fishopt.report.plots.style import MOST_PANELS, colour, literal, panels
 if TYPE_CHECKING:
     import pandas as pd
 
+_FEW_FISH = 5
 _LARGEST_BUBBLE = 260  # square points
 
 
@@ -74,7 +75,7 @@ def _bubbles(residuals: pd.DataFrame) -> Figure:
     hauls = residuals["haul"].to_numpy()
     height = place + 0.6 * (hauls - (1 + hauls.max()) / 2) / hauls.max()
     values = residuals["residual"].to_numpy()
-    area = _LARGEST_BUBBLE / max(np.abs(values).max(), 2.0)
+    area = _LARGEST_BUBBLE / max(float(np.nanquantile(np.abs(values), 0.98)), 2.0)
     styles: dict[int, dict[str, Any]] = {
         1: {"facecolors": colour(0), "edgecolors": colour(0), "alpha": 0.6},
         -1: {"facecolors": "none", "edgecolors": colour(1)},
@@ -100,9 +101,16 @@ def _population(population: pd.DataFrame) -> Figure:
     # An open class has no width, so it is drawn as wide as the one before it.
     widths = population["width"].replace(np.inf, np.nan).ffill().fillna(1.0)
     lengths, caught = population["length"], population["catch"] / population["catch"].sum()
-    axes.bar(
-        lengths, population["share"] / widths, 0.92 * widths, color=colour(0), alpha=0.6, label="population"
-    )
+    # One fish of a length that the nets hardly hold stands for a great many, and would flatten the rest.
+    is_sound = population["catch"] >= min(_FEW_FISH, population["catch"].max())
+    shares = population["share"] / (population["share"][is_sound].sum() + 1e-300)
+    is_dwarfed = shares.sum() > 1.5
+    heights = (shares if is_dwarfed else population["share"]) / widths
+    axes.bar(lengths, heights, 0.92 * widths, color=colour(0), alpha=0.6, label="population")
+    if (top := 1.2 * max(heights[is_sound].max(), (caught / widths).max())) < heights.max():
+        axes.set_ylim(0, top)
+    if is_dwarfed:
+        axes.set_title(f"Scaled to the classes with {_FEW_FISH} fish or more", size=10)
     axes.plot(lengths, caught / widths, "o-", color=colour(1), markersize=3, label="catch")
     axes.set(xlabel="Length", ylabel="Share of the fish, per unit of length")
     figure.legend(loc="outside upper center", ncols=2, frameon=False)
