@@ -26,7 +26,7 @@ def context(result: Result) -> Iterator[str]:
         yield from _chokes(result, fleets)
     if result.kind == "effective_mesh":
         yield from _l50(result)
-    if (effort := next((row["effort"] for row in fleets if isinstance(row.get("effort"), float)), 0)) > 0:
+    if (effort := next((row["effort"] for row in fleets if (row.get("effort") or 1) != 1), 0)) > 0:
         yield f"Effort is a multiple of the stated fishing, so {effort:.3g} means {effort:.0%} of it."
     if units := units_of(result):
         said = listing(f"{_MEASURED[name]} in {unit}" for name, unit in units.items())

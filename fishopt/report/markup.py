@@ -42,7 +42,7 @@ def table(rows: Sequence[Mapping[str, Any]], most: int = MOST_ROWS, rest: str = 
     headings = list(map(in_words, names))
     head = tag("tr", *(tag("th", h, class_=c, scope="col") for h, c in zip(headings, classes, strict=True)))
     cells = [
-        [tag("td", text, class_=style) for text in aligned(column)]
+        [tag("td", text, class_=style) for text in in_millions(column) or aligned(column)]
         for column, style in zip(columns, classes, strict=True)
     ]
     body = (tag("tr", *row) for row in zip(*cells, strict=True))

@@ -45,6 +45,16 @@ def headline(value: Any) -> str:
     return shown(value)
 
 
+def in_millions(column: list[Any]) -> list[str] | None:
+    """With one count of decimals, if all of its figures are large enough to be read so."""
+    column = builtin(column)
+    sizes = [abs(value) for value in column if isinstance(value, float) and value and value == value]
+    if is_text(column) or not sizes or not (min(sizes) >= 1e5 and 1e6 <= max(sizes) < 1e13):
+        return None
+    decimals = 1 if min(sizes) >= 1e7 else 2
+    return [f"{v / 1e6:,.{decimals}f} million" if v and v == v else shown(v, "") for v in column]
+
+
 def rounded(sentence: str) -> str:
     """With its figures of a million or more as `headline` puts them."""
     return re.sub(
