@@ -7,7 +7,7 @@ from html import escape
 from typing import Any
 
 from fishopt.modelling.result import columns_of
-from fishopt.report.wording import aligned, filled_columns, in_words, is_text, shown
+from fishopt.report.wording import aligned, filled_columns, in_millions, in_words, is_text, shown
 
 MOST_ROWS = 500
 _MOST_CELLS = 10_000
