@@ -27,7 +27,8 @@ def imported(tree):
                 yield whole if (whole := f"{node.module}.{alias.name}") in TREES else node.module
 
 
-IMPORTS = nx.DiGraph((name, other) for name, tree in TREES.items() for other in imported(tree))
+# The package itself only lists the public names, and imports each when it is first used.
+IMPORTS = nx.DiGraph((a, b) for a, tree in TREES.items() for b in imported(tree) if a != "fishopt")
 
 
 def test_imports_point_the_way_that_the_manual_says():

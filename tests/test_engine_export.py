@@ -104,7 +104,7 @@ def test_a_failure_leaves_the_old_files(tmp_path):
         write_nl(PROBLEMS["hs1"][0](), tmp_path / "problem.toml")
 
 
-@pytest.mark.parametrize("name", ["cod-4tvn", "three-fleets", "walleye-wedged", "nephrops", "schaefer"])
+@pytest.mark.parametrize("name", ["cod-4tvn", "codend", "walleye-wedged", "nephrops", "schaefer"])
 def test_scip_reads_an_export(name, tmp_path):
     scip = pytest.importorskip("pyscipopt").Model()
     scip.hideOutput()

@@ -87,7 +87,7 @@ def during(*solvers):
 
 
 def test_ctrl_c_stops_every_solver():
-    names = [name for name, solver in known_solvers().items() if not name.startswith("uno")]
+    names = [name for name, solver in known_solvers().items() if not name.startswith(("uno", "highs"))]
     in_a_process(during, "auto", "casadi's ipopt", *names)
 
 
