@@ -20,7 +20,7 @@ from fishopt.report import images
 from fishopt.report.page import page
 from fishopt.report.plots.style import panels
 from fishopt.report.text import WIDTH, result_text, table_text
-from fishopt.report.wording import aligned, headline, in_words, shown
+from fishopt.report.wording import aligned, headline, in_words, rounded, shown
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 
@@ -40,7 +40,7 @@ def test_every_kind_has_a_whole_page(kind):
     result = results.solved(kind)
     html = page(result)
     title = getattr(result.problem, "title", "") or kind.capitalize()
-    assert words(html).startswith(f"{title} {result.answer} {result.status}")
+    assert words(html).startswith(f"{title} {rounded(result.answer)} {result.status}")
     sections = ["Results", "Check"] + ["Inputs"] * (kind != "comparison")
     assert re.findall(r"<h2>(.*?)</h2>", html) == sections
     assert "<img" in html and "could not be drawn" not in html
