@@ -171,6 +171,10 @@ class Fishery:
         keys = ((path, key, value) for path, owner in owners.items() for key, value in vars(owner).items())
         return {f"{path}.{key}": value for path, key, value in keys if isinstance(value, Varied)}
 
+    def is_priced(self, harvest: Harvest) -> bool:
+        """Whether it has a price, of its own or its species'."""
+        return harvest.price is not None or self.species[harvest.species].price is not None
+
     def pattern(self, harvest: Harvest) -> Any:
         """F at age for an effort of 1, as stated or from history."""
         return self.__dict__["_patterns"][harvest.path]

@@ -15,6 +15,7 @@ from fishopt.engine.arrays import Floats
 from fishopt.engine.building import building
 from fishopt.engine.instance import Instance
 from fishopt.engine.program import Program
+from fishopt.engine.tape import Tape
 from fishopt.errors import InputError
 from fishopt.solvers.interface import Settings
 from fishopt.solvers.interrupts import interrupted, interruptible, native_handler
@@ -171,3 +172,12 @@ def scaled_parameters(instance: Instance) -> Floats:
     return np.concatenate(
         [instance.parameters, instance.unit, instance.row_scale, [instance.objective_scale]]
     )
+
+
+def scaled_tape(instance: Instance, for_bounds: bool = False) -> tuple[Tape, list[int]]:
+    """The objective and then the constraints that a solver can move, and which rows those are."""
+    problem, rows = scaled_problem(instance.program), np.flatnonzero(instance.movable).tolist()
+    with building():
+        bodies = ca.vertcat(problem["f"], *(problem["g"][row] for row in rows))
+        bodies = ca.substitute(bodies, problem["p"], ca.SX(scaled_parameters(instance)))
+        return Tape(problem["x"], bodies, for_bounds), rows

@@ -13,16 +13,14 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
-import casadi as ca
 import numpy as np
 import pyomo.core as pyo
 
 from fishopt.engine.arrays import Expression
-from fishopt.engine.building import building
 from fishopt.engine.instance import Instance
-from fishopt.engine.tape import FUNCTIONS, Tape
+from fishopt.engine.tape import FUNCTIONS
 from fishopt.errors import InputError
-from fishopt.solvers.casadi_nlp import scaled_parameters, scaled_problem
+from fishopt.solvers.casadi_nlp import scaled_tape
 from fishopt.solvers.interface import Attempt, Settings, Solver, Status
 from fishopt.solvers.interrupts import interrupted, native_handler
 from fishopt.solvers.quiet import muffled
@@ -142,12 +140,7 @@ def _accepted(name: str, solve: Callable[..., Any], arguments: dict[str, Any]) -
 
 def _model_of(instance: Instance) -> Expression:
     """In the instance's units, with its parameters as numbers and its shared parts as named expressions."""
-    program, problem = instance.program, scaled_problem(instance.program)
-    rows = np.flatnonzero(instance.movable).tolist()
-    with building():
-        bodies = ca.vertcat(problem["f"], *(problem["g"][row] for row in rows))
-        tape = Tape(problem["x"], ca.substitute(bodies, problem["p"], ca.SX(scaled_parameters(instance))))
-
+    program, (tape, rows) = instance.program, scaled_tape(instance)
     model = pyo.ConcreteModel()
     model.x = pyo.Var(program.variable_names)
     variables = list(model.x.values())

@@ -8,15 +8,12 @@ from importlib.util import find_spec
 from operator import add, mul, neg, sub, truediv
 from typing import Any
 
-import casadi as ca
 import numpy as np
 
 from fishopt.engine.arrays import Floats
-from fishopt.engine.building import building
 from fishopt.engine.instance import Instance
-from fishopt.engine.tape import Tape
 from fishopt.errors import InputError
-from fishopt.solvers.casadi_nlp import scaled_parameters, scaled_problem
+from fishopt.solvers.casadi_nlp import scaled_tape
 from fishopt.solvers.descent import descend
 from fishopt.solvers.integers import with_integers_fixed
 from fishopt.solvers.interface import Attempt, Settings, Solver, Status
@@ -94,12 +91,7 @@ def _written(model: Any, instance: Instance) -> list[Any]:
     """Each shared expression is a variable of its own, and each condition a binary one."""
     import pyscipopt as scip
 
-    problem, rows = scaled_problem(instance.program), np.flatnonzero(instance.movable).tolist()
-    with building():
-        bodies = ca.vertcat(problem["f"], *(problem["g"][row] for row in rows))
-        tape = Tape(
-            problem["x"], ca.substitute(bodies, problem["p"], ca.SX(scaled_parameters(instance))), True
-        )
+    tape, rows = scaled_tape(instance, for_bounds=True)
     tree = scip.scip.buildGenExprObj  # PySCIPOpt would otherwise multiply every product out
 
     def variable(low: float = -math.inf, high: float = math.inf, kind: str = "C") -> Any:

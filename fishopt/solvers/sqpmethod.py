@@ -14,12 +14,19 @@ _CLAIMS: dict[str, Status] = {
     "Maximum_Iterations_Exceeded": "limit",
     "User_Requested_Stop": "limit",
 }
-_TUNED = {"tol_pr": 1e-10, "tol_du": 1e-10, "min_step_size": 1e-16, "max_iter": 1000, "max_iter_ls": 30}
-_TUNED_TOO = {"convexify_strategy": "eigen-reflect", "qpsol": "qrqp"}
+_TUNED = {
+    "tol_pr": 1e-10,
+    "tol_du": 1e-10,
+    "min_step_size": 1e-16,
+    "max_iter": 1000,
+    "max_iter_ls": 30,
+    "convexify_strategy": "eigen-reflect",
+    "qpsol": "qrqp",
+}
 
 
 def _run(instance: Instance, settings: Settings) -> Attempt:
-    options: dict[str, Any] = {} if settings.own_defaults else _TUNED | _TUNED_TOO
+    options: dict[str, Any] = {} if settings.own_defaults else dict(_TUNED)
     options |= dict.fromkeys(("print_header", "print_iteration", "print_status"), settings.verbose)
     options |= {"max_iter": settings.max_iterations} if settings.max_iterations else {}
     options |= settings.options

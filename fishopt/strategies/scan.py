@@ -13,7 +13,7 @@ from fishopt.engine.arrays import Floats
 from fishopt.engine.instance import Instance
 from fishopt.solvers.descent import descend, solve_locally
 from fishopt.solvers.integers import with_integers_fixed
-from fishopt.solvers.interface import Status
+from fishopt.solvers.interface import Settings, Solver, Status
 from fishopt.solvers.optimality import FEASIBLE, violation
 from fishopt.solvers.registry import find_solver
 from fishopt.solvers.run import Solution, run
@@ -45,11 +45,15 @@ def at_rest(instance: Instance) -> Floats:
     return settled(instance, resting)
 
 
+def _staying_close(solver: str | Solver, settings: Settings) -> Settings:
+    """With a weak barrier, where the options are Ipopt's."""
+    is_ipopt = solver in ("auto", "ipopt")
+    return replace(settings, options=_STAY_CLOSE | dict(settings.options)) if is_ipopt else settings
+
+
 def nearby_optimum(job: Job, x: Floats, purpose: str) -> Solution:
     """The one that is downhill of x, with the integers as they are there."""
-    settings, instance = job.settings, job.instance
-    if job.solver in ("auto", "ipopt"):
-        settings = replace(settings, options=_STAY_CLOSE | dict(settings.options))
+    settings, instance = _staying_close(job.solver, job.settings), job.instance
     start = settled(instance, instance.clip(x))
     return Descent(job.on(instance, settings)).local(
         with_integers_fixed(instance.restarted(start), start), purpose
@@ -65,8 +69,7 @@ class Descent:
     @property
     def _close(self) -> Descent:
         other = copy.copy(self)
-        if self._solver in ("auto", "ipopt"):
-            other._settings = replace(self._settings, options=_STAY_CLOSE | dict(self._settings.options))
+        other._settings = _staying_close(self._solver, self._settings)
         return other
 
     def and_beyond(self, instance: Instance) -> Solution:
@@ -122,7 +125,7 @@ class Descent:
         found = self._local(instance, purpose)
         reached = instance.program.sign * found.objective if found.feasible else np.inf
         if self._solver in ("auto", "ipopt") and is_better(score(instance, instance.start), reached, MARGIN):
-            settings = replace(self._settings, options=_STAY_CLOSE | dict(self._settings.options))
+            settings = _staying_close(self._solver, self._settings)
             return best_known(instance, [found, descend(instance, settings, "stay near the start")], MARGIN)
         if self._solver != "auto" and found.status == "failed" and found.feasible:
             onward = gone_on(instance, found, self._solver, self._settings)

@@ -162,11 +162,11 @@ class Holdings:
                 yield Fault(f"'value' needs a `price` of {unpriced[0]}", key)
         for k, fleet in self._fishery.fleets.items():
             if self.seeks_profit(k):
-                key, species = f"rule.{k}" if k in by_fleet else "rule", self._fishery.species
+                key = f"rule.{k}" if k in by_fleet else "rule"
                 if fleet.cost is None:
                     yield Fault(f"'profit' needs a `cost` of fleet '{k}'", key)
                 for h in self._fishery.in_use(fleet):
-                    if h.price is None and species[h.species].price is None:
+                    if not self._fishery.is_priced(h):
                         yield Fault(f"'profit' needs a `price` of {h.species}", key)
 
     def unpriced(self, fleet: str = "") -> list[str]:
@@ -178,6 +178,5 @@ class Holdings:
             if fleet in ("", h.fleet)
             and (h.fleet, h.species) in held
             and counts[h.fleet] > 1
-            and h.price is None
-            and self._fishery.species[h.species].price is None
+            and not self._fishery.is_priced(h)
         ]

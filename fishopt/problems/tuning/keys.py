@@ -167,7 +167,7 @@ class TuningKeys(RunKeys):
                 if fleet.cost is None:
                     yield Fault(f"'rent' needs a `cost` of fleet '{k}'", "maximise")
             for h in fishery.in_use():
-                if h.price is None and fishery.species[h.species].price is None:
+                if not fishery.is_priced(h):
                     yield Fault(f"'rent' needs a `price` of {h.species}", "maximise")
 
     def _rule_faults_of_its_own(self) -> Iterator[Fault]:
