@@ -109,3 +109,19 @@ def test_swapped_columns_are_warned_of():
 def test_bad_catches_are_refused(changes, message):
     with pytest.raises(fo.InputError, match=message):
         fo.Codend({"length": [1, 2, 3], "codend": [1, 2, 3], "cover": [3, 2, 1]} | changes)
+
+
+@pytest.mark.parametrize(
+    "gear, split, expected",
+    [
+        ("covered", None, (34.979, 7.229, 23.436, 34)),
+        ("paired", 0.5, (29.428, 1.781, 36.029, 22)),
+        ("paired", None, (30.175, 2.398, 14.837, 21)),
+    ],
+)
+def test_the_haddock_experiments(public, gear, split, expected):
+    summary = fo.Codend({"file": str(public / "codend" / f"{gear}-haddock.dat")}, split=split).solve().summary
+    assert [summary[key] for key in ("l50", "selection_range", "deviance", "dof")] == pytest.approx(
+        expected, abs=5e-4
+    )
+    assert summary["split"] == (None if gear == "covered" else pytest.approx(split or 0.5728, abs=5e-5))

@@ -178,3 +178,30 @@ def test_the_manuals_r_program_runs(tmp_path):
     (script := tmp_path / "rule.R").write_text(f'Sys.setenv(RETICULATE_PYTHON = "{sys.executable}")\n{code}')
     done = subprocess.run(["Rscript", script], capture_output=True, text=True)
     assert done.stdout.split() == printed.split(), done.stderr
+
+
+def test_north_sea_saithe_gives_eqsims_points(public):
+    def column(name):
+        return {"file": str(public / "saithe" / "stock.csv"), "column": name}
+
+    recruitment = {"model": "hockey_stick", "a": 1.3691, "b": 106_200, "sigma": 0.492, "rho": 0.3, "lag": 3}
+    by_age = {key: column(key) for key in ("numbers", "maturity", "weight", "stock_weight")}
+    saithe = fo.Species(
+        "saithe",
+        plus_group=True,
+        fbar_ages=[3, 6],
+        natural_mortality=column("m"),
+        recruitment=recruitment,
+        **by_age,
+    )
+    fishery = fo.Fishery(saithe, fo.Fleet("all"), fo.Harvest("all", "saithe", f_at_age=column("selection")))
+    problem = fo.Tuning(fishery, ssb_limit=106_200, f_error={"sigma": 0.234, "rho": 0.423})
+    plain, ruled = (
+        problem.replaced(trigger=trigger).solve().tables["reference_points"].set_index("point")
+        for trigger in (0, 148_680)
+    )
+    assert 0.30 <= plain.fbar["Fmsy"] <= 0.38 and 0.18 <= plain.fbar["Fmsy lower"] <= 0.22
+    assert plain.landings["Fmsy"] == pytest.approx(137_000, rel=0.02)
+    assert plain.fbar[["Fmsy upper", "Flim"]].tolist() == pytest.approx([0.503, 0.570], abs=0.02)
+    assert [plain.fbar["Fp.05"], ruled.fbar["Fp.05"]] == pytest.approx([0.426, 0.499], abs=0.015)
+    assert ruled.fbar["Flim"] == pytest.approx(0.819, abs=0.03)
