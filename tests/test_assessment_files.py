@@ -137,8 +137,9 @@ def test_flr(public):
     mean = expected[[2007, 2008, 2009]].mean(axis=1).tolist()
     assert by_age(file, where={"iter": 2}, years=[2007, 2009]) == pytest.approx(mean, rel=1e-14)
     assert fo.Species("a", total_catch=frame).total_catch == history(file, where={"iter": 2})
-    with pytest.raises(fo.InputError, match=r'where = { "iter" = "1" }'):
-        by_age(file, years=2009)
+    by_iter = pd.read_csv(file, converters={"data": float}).query("year == 2009")
+    replicates = by_iter.pivot(index="iter", columns="age", values="data")
+    np.testing.assert_array_equal(by_age(file, years=2009).replicates, replicates)
 
 
 def test_flr_for_all_ages(saved):
