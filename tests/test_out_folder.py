@@ -60,17 +60,25 @@ def test_a_folder_of_the_first_release_is_recognised(tmp_path, edited):
     record = json.loads((tmp_path / "result.json").read_text())
     lines = (f' "{key}": {json.dumps(value)}' for key, value in record.items() if "checksum" not in key)
     (tmp_path / "result.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
-    os.utime(tmp_path / "result.json", (0, 0))
+    os.utime(tmp_path / "report.html", (0, 0))
+    os.utime(tmp_path / "result.json", (1, 1))
     result = results.made_up(tables={"a": [{"x": 2}]})
     if edited:
         text = (tmp_path / edited).read_text(encoding="utf-8")
         text = text.replace('"x": 1', '"x": 7').replace("<main>", "<main>Mine")
         (tmp_path / edited).write_text(text, encoding="utf-8")
+    if edited == "result.json":
         with pytest.raises(fo.InputError, match=f"{edited}: has changed"):
             result.save(tmp_path, force=False)
+        return
+    if edited:
+        with pytest.warns(UserWarning, match="kept"):
+            result.save(tmp_path, force=False)
+        assert b"Mine" in held(tmp_path)["report.html.kept-1"]
     else:
         result.save(tmp_path, force=False)
-        assert held(tmp_path)["a.csv"] == b"x\r\n2\r\n"
+        assert len(held(tmp_path)) == 3
+    assert held(tmp_path)["a.csv"] == b"x\r\n2\r\n"
 
 
 def stop_at(step, how, patch):

@@ -25,9 +25,13 @@ def work(label, _=None):
     with progress(label):
         time.sleep(0.3)
 
-def until_drawn(done=0):
+def bars():
     import tqdm
-    while not any(bar.n >= done and bar.last_print_t > bar.start_t for bar in list(tqdm.tqdm._instances)):
+    with tqdm.tqdm.get_lock():
+        return [bar for bar in tqdm.tqdm._instances if hasattr(bar, "start_t")]
+
+def until_drawn(done=0):
+    while not any(bar.n >= done and bar.last_print_t > bar.start_t for bar in bars()):
         time.sleep(0.01)
     time.sleep(0.05)
 """

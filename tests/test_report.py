@@ -17,10 +17,11 @@ from matplotlib.image import imread
 
 import fishopt as fo
 from fishopt.report import images
+from fishopt.report.digits import rounded
+from fishopt.report.labels import Labels
 from fishopt.report.page import page
-from fishopt.report.plots.style import panels
 from fishopt.report.text import WIDTH, result_text, table_text
-from fishopt.report.wording import aligned, headline, in_words, rounded, shown
+from fishopt.report.wording import aligned, shown
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 
@@ -40,12 +41,16 @@ def test_every_kind_has_a_whole_page(kind):
     result = results.solved(kind)
     html = page(result)
     title = getattr(result.problem, "title", "") or kind.capitalize()
-    assert words(html).startswith(f"{title} {rounded(result.answer)} {result.status}")
+    answer = Labels.of(result).in_sentence(rounded(result.answer))
+    assert words(html).startswith(f"{title} {answer if result.status == 'solved' else result.answer}")
+    assert html.count("<img", 0, html.index("<h2>")) == 1
+    headings = " ".join(re.findall(r"<(?:th|dt|h3|summary|figcaption)\b[^>]*>([^<]*)", html))
+    assert not re.search(r"[a-z]_[a-z]", headings)
     sections = ["Results", "Check"] + ["Inputs"] * (kind != "comparison")
     assert re.findall(r"<h2>(.*?)</h2>", html) == sections
     assert "<img" in html and "could not be drawn" not in html
     assert ('class="graph"' in html) == (getattr(result.problem, "fishery", None) is not None)
-    assert all(link.startswith(("#", "data:")) for link in re.findall(r'(?:src|href)="([^"]*)"', html))
+    assert all(link.startswith(("#", "data:")) for link in re.findall(r'(?:src|srcset|href)="([^"]*)"', html))
     assert not re.search(r"\b(nan|None(?!\.)|np\.float64)\b", words(html) + result_text(result))
     assert result.answer in result_text(result) and result.answer in words(result._repr_html_())
 
@@ -53,8 +58,12 @@ def test_every_kind_has_a_whole_page(kind):
 def test_the_page_has_the_figures_the_plots_and_the_graph():
     result = fo.load("cod-4tvn").solve()
     html, plots = page(result), result.plot()
-    assert "fixed 0.98193 cod mobile 0.26745 cod" in words(html)
-    assert re.findall(r'<img alt="(.*?)"', html) == list(plots) and plots._repr_html_() in html
+    assert "fixed 0.9819 cod mobile 0.2675 cod" in words(html)
+    assert (
+        re.findall(r'<img alt="(.*?)"', html)
+        == re.findall(r'<img alt="(.*?)"', plots._repr_html_())
+        == list(plots)
+    )
     assert all(figure._repr_png_().startswith(b"\x89PNG") for figure in plots.values())
     assert re.findall(r"<title>(\w+ takes cod)</title>", html) == ["fixed takes cod", "mobile takes cod"]
     assert "3 70,000 0.536" in words(html) and result.problem.source in words(html)
@@ -80,19 +89,6 @@ def test_warnings_are_beside_the_answer_and_plots_before_tables():
     assert 'class="status warned"' in html and 'class="status solved"' not in html
     assert html.index("Look twice.") < html.index("<img") < html.index("<table")
     assert text.split(result.answer)[1].startswith("\n\nwarning: ")
-
-
-def test_large_figures_and_keys_are_in_words():
-    assert list(map(headline, [248120032.0, -999999999.0, 1.5])) == ["248.1 million", "-1 billion", "1.5"]
-    assert in_words("yield_variability") == "yield variability"
-    figure, (axes,) = panels()
-    axes.set_yticks([0, 2.5e8])
-    figure.draw_without_rendering()
-    assert [label.get_text() for label in axes.get_yticklabels()] == ["0", "250 million"]
-    assert axes.yaxis.get_offset_text().get_text() == ""
-    figure, (axes,) = panels()
-    axes.barh(["cod", "ling"], [1, 2])
-    assert [label.get_text() for label in axes.get_yticklabels()] == ["cod", "ling"]
 
 
 def test_names_stay_text():

@@ -44,10 +44,9 @@ def refuse_destination(options: Namespace) -> None:
         refuse_unless_folder(options.out)
     if options.out and not options.force:
         from fishopt.io.result_file import refuse_to_lose
-        from fishopt.report.page import page
 
         with quiet_for_json(options):
-            refuse_to_lose(options.out, page)
+            refuse_to_lose(options.out)
 
 
 def report_faults(error: InputError) -> int:

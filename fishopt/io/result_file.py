@@ -26,7 +26,6 @@ from fishopt.writing import refuse_unless_file, refuse_unless_folder, write_toge
 RESULT_FILE, REPORT_FILE = "result.json", "report.html"
 _REPORT_SUM, _OWN_SUM = "report_checksum", "checksum"
 _REPORT_END = re.compile(r"Made with [^<]*</p>\s*</footer>\s*</main>\s*</body>\s*</html>\n\Z")
-_IMAGES = re.compile(r"<img [^>]*>")
 _MOST_BYTES = 2_000_000_000
 _DEVICES = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)  # which Windows allows no file to be
 
@@ -44,9 +43,9 @@ def save_result(
     with alone_in(folder):
         for file in files:
             refuse_unless_file(folder / file)
-        earlier = _Earlier(folder, page)
+        earlier = _Earlier(folder)
         lost = [] if force else [f for f in earlier.would_lose(files) if _read(folder / f) != files[f]]
-        refuse(earlier.fault(file) for file in lost if force is False or not earlier.names(file))
+        refuse(earlier.faults(file for file in lost if force is False or not earlier.names(file)))
         try:
             copies = {_free_name(folder, file): (folder / file).read_bytes() for file in lost}
         except OSError as error:
@@ -57,22 +56,22 @@ def save_result(
         write_together({folder / name: content for name, content in copies.items()})
         replace_files(folder, files, RESULT_FILE, stale)
     if copies:
-        said = f"{listing(lost)} in {folder}: not as fishopt wrote it, so kept as {listing(copies)}"
+        said = f"{listing(lost)} in {folder}: may have been edited, so kept as {listing(copies)}"
         warnings.warn(said, stacklevel=3)
 
 
-def refuse_to_lose(folder: Path, page: Callable[[Result], str]) -> None:
+def refuse_to_lose(folder: Path) -> None:
     """Before a solve, for the files that every result has."""
     with alone_in(folder) if folder.exists() else nullcontext():
-        earlier = _Earlier(folder, page)
-        refuse(map(earlier.fault, earlier.would_lose([REPORT_FILE, RESULT_FILE])))
+        earlier = _Earlier(folder)
+        refuse(earlier.faults(earlier.would_lose([REPORT_FILE, RESULT_FILE])))
 
 
 class _Earlier:
     """The result that a folder holds, and which of its files are still as they were written."""
 
-    def __init__(self, folder: Path, page: Callable[[Result], str]) -> None:
-        self._folder, self._page = folder, page
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
         try:
             self._record = _read_json(folder / RESULT_FILE)
             listed = dict(self._record["files"])
@@ -88,7 +87,11 @@ class _Earlier:
         there = (f for f in files if os.path.isfile(path := self._folder / f) and os.path.getsize(path))
         return [file for file in there if not self.is_unedited(file)]
 
-    def fault(self, file: str) -> Fault:
+    def faults(self, files: Iterable[str]) -> list[Fault]:
+        """A report that may only have been copied is no reason to refuse: a copy of it is kept."""
+        return [self._fault(file) for file in files if not (file == REPORT_FILE and self._has_early_report())]
+
+    def _fault(self, file: str) -> Fault:
         what = (
             "is no table of an earlier result"
             if file.endswith(".csv")
@@ -105,7 +108,8 @@ class _Earlier:
             if file == RESULT_FILE:
                 return content == _json_text(self._record).encode() and self._is_own_record()
             if file == REPORT_FILE and _REPORT_SUM not in self._record:
-                return self._is_own_report(content.decode())
+                report, record = ((self._folder / f).stat().st_mtime_ns for f in (REPORT_FILE, RESULT_FILE))
+                return self._has_early_report() and report <= record
         except (ValueError, LookupError, TypeError):
             return False
         return _digest(content) == (
@@ -122,14 +126,11 @@ class _Earlier:
         files = _table_files(result_of(bare, self._folder / RESULT_FILE))
         return self.tables == {file: _digest(content) for file, content in files.items()}
 
-    def _is_own_report(self, text: str) -> bool:
-        """The first release wrote it before result.json. Copying loses the times, and then the words tell."""
-        if not (text.startswith("<!DOCTYPE html>") and _REPORT_END.search(text[-2000:])):
-            return False
-        report, record = ((self._folder / file).stat().st_mtime_ns for file in (REPORT_FILE, RESULT_FILE))
-        return report <= record or _IMAGES.sub("", text) == _IMAGES.sub(
-            "", self._page(load_result(self._folder))
-        )
+    def _has_early_report(self) -> bool:
+        """The first release wrote it before result.json, and kept no checksum of it."""
+        text = (_read(self._folder / REPORT_FILE) or b"").decode(errors="replace")
+        is_ours = text.startswith("<!DOCTYPE html>") and _REPORT_END.search(text[-2000:])
+        return bool(self._record and _REPORT_SUM not in self._record and is_ours)
 
 
 def _table_files(result: Result) -> dict[str, bytes]:

@@ -10,7 +10,10 @@ from fishopt.fishery.fishery import Fishery
 from fishopt.fishery.schema import Schema, plain
 from fishopt.modelling.result import Result, Rows
 from fishopt.report.graph import drawing
-from fishopt.report.markup import Markup, pairs, tag, titled_table
+from fishopt.report.labels import Labels
+from fishopt.report.markup import Markup, pairs, tag
+from fishopt.report.tables import titled_table
+from fishopt.report.wording import shown
 from fishopt.tables.table import Table
 
 _MOST_TABLES = 100
@@ -20,12 +23,16 @@ _REST = "All of the inputs are in result.json."
 
 def inputs(result: Result) -> Iterator[Markup]:
     tables: dict[str, Rows] = {}
+    labels = Labels.of(result)
     if (fishery := getattr(result.problem, "fishery", None) or result.fishery) is not None:
         yield tag("figure", tag("figcaption", "The fishery"), drawing(fishery))
     if isinstance(result.problem, Schema):
         keys = _with_defaults(result.problem)
-        stated = dict(_scalars(keys, "", "problem", tables))
-        yield from (tag("h3", "Problem"), pairs({"kind": result.problem.kind, **stated}.items()))  # type: ignore[attr-defined]
+        stated = {"kind": labels.words(result.problem.kind), **dict(_scalars(keys, "", "", tables))}  # type: ignore[attr-defined]
+        yield from (
+            tag("h3", "Problem"),
+            pairs((labels.heading(key), labels.in_sentence(shown(v))) for key, v in stated.items()),
+        )
         if hooks := len(getattr(result.problem, "_hooks", ())):
             yield tag("p", f"The model was also changed by Python code, in {hooks} hook{'s' * (hooks > 1)}.")
     if fishery is not None:
@@ -33,12 +40,12 @@ def inputs(result: Result) -> Iterator[Markup]:
         for title, components in {**sections, "Harvests": fishery.harvests}.items():
             rows = [_row(component, tables) for component in components]
             if any(len(row) > 1 for row in rows):  # names alone are in the drawing
-                yield titled_table(title, rows, _REST)
+                yield titled_table(title, rows, labels, _REST, exact=True)
         yield tag("p", "A key that is not shown has its default.", class_="note")
         by_class = {f"{name} by {s.axis}": _by_class(fishery, s) for name, s in fishery.species.items()}
         tables = {name: rows for name, rows in by_class.items() if rows} | tables
     for name, rows in list(tables.items())[:_MOST_TABLES]:
-        yield titled_table(name, rows, _REST, fold=True)
+        yield titled_table(labels.heading(name), rows, labels, _REST, fold=True, exact=True)
     if len(tables) > _MOST_TABLES:
         yield tag("p", f"{len(tables) - _MOST_TABLES:,} more tables are left out. {_REST}", class_="note")
 
@@ -66,10 +73,10 @@ def _scalars(keys: Mapping[Any, Any], prefix: str, owner: str, tables: dict[str,
             yield from _scalars(value, f"{name}.", owner, tables)
         elif isinstance(value, Table):
             columns = value.plain()
-            tables[f"{owner}.{name}"] = _rows(columns, len(value.rows))
+            tables[f"{owner}.{name}".lstrip(".")] = _rows(columns, len(value.rows))
             yield name, _BELOW
         elif isinstance(value, tuple) and value and all(isinstance(item, Schema) for item in value):
-            tables[f"{owner}.{name}"] = plain(value)
+            tables[f"{owner}.{name}".lstrip(".")] = plain(value)
             yield name, _BELOW
         elif callable(value):
             yield name, "Python code"

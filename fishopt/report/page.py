@@ -2,29 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from importlib.resources import files
 
 from fishopt.io.result_file import file_names
-from fishopt.modelling.result import Result, contents
+from fishopt.modelling.result import Result, columns_of, contents
 from fishopt.report.context import context
-from fishopt.report.images import Plots
+from fishopt.report.digits import headline, percent, rounded
+from fishopt.report.images import Plots, figure_html
 from fishopt.report.inputs import inputs
-from fishopt.report.markup import Markup, joined, pairs, table, tag, titled_table
-from fishopt.report.wording import (
-    WORKINGS,
-    flattened,
-    has_figures,
-    headline,
-    in_words,
-    rounded,
-    shown,
-    standing,
-    title_of,
-)
+from fishopt.report.labels import Labels, capitalised, measure_of
+from fishopt.report.markup import Markup, joined, pairs, tag
+from fishopt.report.tables import table, titled_table
+from fishopt.report.wording import WORKINGS, flattened, has_figures, shown, standing, title_of
 
-_MOST_TILES = 8
-_NOTEBOOK_ROWS = 20
+_MOST_TILES, _LONGEST_TILE = 12, 30
+_NOTEBOOK_ROWS, _FEW_ROWS, _MOST_MAIN_ROWS = 20, 12, 60
+_LEADING_PLOTS = ("Catch options for ", "Effort for each quota")
 # The page runs nothing and fetches nothing, whatever text finds its way into it.
 _HEAD = Markup(
     '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
@@ -40,15 +34,17 @@ _NOT_SOLVED = {
 
 def page(result: Result) -> str:
     title = title_of(result) or _kind(result)
+    leading, others = _plots(result)
     sections = {
-        "Results": _results(result),
+        "Results": _results(result, others),
         "Check": _check(result),
         "Inputs": inputs(result),
     }
     parts = {name: content for name, pieces in sections.items() if (content := joined(pieces))}
+    contents_list = tag("nav", *(tag("a", name, href=f"#{name.lower()}") for name in parts))
     body = tag(
         "main",
-        tag("header", tag("h1", title), *_answer(result, parts)),
+        tag("header", tag("h1", title), *_answer(result), leading, contents_list),
         *(tag("section", tag("h2", name), content, id=name.lower()) for name, content in parts.items()),
         _footer(result),
     )
@@ -60,13 +56,13 @@ def page(result: Result) -> str:
 def fragment(result: Result) -> str:
     """It brings no style, and so takes the notebook's."""
     tables = {name: rows for name, rows in contents(result).tables.items() if has_figures(rows)}
-    main = next((name for name in tables if name not in WORKINGS), None)
+    main, labels = next((name for name in tables if name not in WORKINGS), None), Labels.of(result)
     pieces = [
         tag("p", tag("strong", _sentence(result))),
         tag("p", f"{_kind(result)}, {standing(result)}. {_aside(result)}"),
-        table([summary]) if (summary := dict(flattened(result.summary))) else "",
-        "" if main is None else table(tables[main], _NOTEBOOK_ROWS),
         _warnings(result),
+        table([summary], labels) if (summary := dict(flattened(result.summary))) else "",
+        "" if main is None else table(tables[main], labels, _NOTEBOOK_ROWS),
         tag("p", "Tables: ", tag("code", ", ".join(contents(result).tables))),
     ]
     # Notebooks would set the text between two dollar signs as mathematics.
@@ -86,47 +82,79 @@ def _sentence(result: Result) -> str:
 
 def _aside(result: Result) -> str:
     message = result.message.rstrip(".")
-    return f"{message[:1].upper()}{message[1:]}." if message and result.answer != result.message else ""
+    return f"{capitalised(message)}." if message and result.answer != result.message else ""
 
 
-def _answer(result: Result, sections: Iterable[str]) -> Iterator[Markup]:
+def _answer(result: Result) -> Iterator[Markup]:
     mood, status = "solved" if result.status == "solved" else "unsolved", str(result.status)
     if mood == "solved" and (count := len(result.warnings)):
         mood, status = "warned", f"solved, with {count} warning{'s' * (count > 1)}"
-    yield tag("p", rounded(_sentence(result)), class_=f"answer {mood}")
-    yield tag("p", tag("span", status, class_=f"status {mood}"), " ", _aside(result))
+    # The figures of a refusal may differ only in their last digits.
+    said = (
+        _sentence(result) if mood == "unsolved" else Labels.of(result).in_sentence(rounded(_sentence(result)))
+    )
+    beside = tag("p", sentences) if (sentences := " ".join(context(result))) else Markup()
+    yield tag("div", tag("p", said, class_="main"), beside, class_=f"answer {mood}")
     yield _warnings(result)
-    yield tag("p", said) if (said := " ".join(context(result))) else Markup()
-    yield tag("nav", *(tag("a", name, href=f"#{name.lower()}") for name in sections))
+    yield tag("p", tag("span", status, class_=f"status {mood}"), " ", _aside(result), class_="standing")
 
 
-def _results(result: Result) -> Iterator[Markup]:
+def _plots(result: Result) -> tuple[Markup, Markup]:
+    """The one that shows the answer, and the others."""
     try:
-        plots = Markup(drawn._repr_html_()) if (drawn := Plots.of(result)) else Markup()
+        if not (plots := Plots.of(result)):
+            return Markup(), Markup()
+        titles = (title for start in (*_LEADING_PLOTS, "") for title in plots if title.startswith(start))
+        leading = figure_html(title := next(titles), plots.pop(title), for_phones=True)
+        return Markup(leading), Markup("".join(figure_html(*plot) for plot in plots.items()))
     except Exception as error:  # the figures of a long solve must not be lost for the sake of a picture
-        plots = tag("p", f"The plots could not be drawn: {error!r}", class_="failure")
-    yield plots
-    summary = dict(flattened(result.summary))
-    if result.objective is not None and shown(result.objective) not in map(shown, summary.values()):
-        summary = {"objective": result.objective} | summary
-    is_short = len(summary) <= _MOST_TILES and all(len(shown(value)) <= 24 for value in summary.values())
-    figures = ((in_words(key), headline(value)) for key, value in summary.items())
-    yield pairs(figures, "tiles" if is_short else "pairs")
-    names = [
-        name for name, rows in contents(result).tables.items() if name not in WORKINGS and has_figures(rows)
-    ]
-    yield from _tables(result, names[:1], fold=False)
+        return tag("p", f"The plots could not be drawn: {error!r}", class_="failure"), Markup()
+
+
+def _results(result: Result, plots: Markup) -> Iterator[Markup]:
+    yield from _summary(result)
+    tables = contents(result).tables
+    names = [name for name, rows in tables.items() if name not in WORKINGS and has_figures(rows)]
+    names.sort(key=lambda name: name != "today")
+    main = joined(_tables(result, names[:1], fold=bool(names) and len(tables[names[0]]) > _MOST_MAIN_ROWS))
+    yield from (main, plots) if names and len(tables[names[0]]) <= _FEW_ROWS else (plots, main)
     yield from _tables(result, names[1:])
 
 
+def _summary(result: Result) -> Iterator[Markup]:
+    """A fit's `selection` is for passing on to a harvest, and repeats its table of parameters."""
+    labels, objective = Labels.of(result), result.objective
+    summary = {key: value for key, value in flattened(result.summary) if not key.startswith("selection.")}
+    figures = [shown(abs(value)) for value in summary.values() if isinstance(value, float)]
+    if objective is not None and shown(abs(objective)) not in figures:
+        summary = {"objective": objective} | summary
+    errors = {
+        key: summary.pop(e) for key in list(summary) for e in (f"{key}_se", f"{key}_error") if e in summary
+    }
+    texts = {}
+    for key, value in summary.items():
+        is_share = isinstance(value, float) and measure_of(key) == "share"
+        text = percent(value) if is_share else labels.in_sentence(headline(value))
+        if isinstance(error := errors.get(key), float) and error:
+            text += f" \u00b1 {percent(error) if is_share else headline(error, 2)}"
+        texts[labels.heading(key)] = text
+    short = {heading: text for heading, text in texts.items() if len(text) <= _LONGEST_TILE}
+    short = short if len(short) <= _MOST_TILES else {}
+    yield pairs(short.items(), "tiles")
+    yield pairs(item for item in texts.items() if item[0] not in short)
+    if any(errors.values()):
+        yield tag("p", "The figure after \u00b1 is one standard error.", class_="note")
+
+
 def _tables(result: Result, names: list[str], fold: bool | None = None) -> Iterator[Markup]:
-    tables = contents(result).tables
+    tables, labels = contents(result).tables, Labels.of(result)
     csv_files = file_names(tables)
     for name in names:
-        if has_figures(tables[name]):
-            title = name.replace("_", " ")
-            rest = f"All of them are in {csv_files[name]}."
-            yield titled_table(title[:1].upper() + title[1:], tables[name], rest, fold)
+        rows, title = tables[name], capitalised(labels.words(name))
+        if name == "today" and {"today", "optimum"} <= set(columns_of(rows)):
+            rows, title = [row for row in rows if has_figures([row])], "Today, and at the optimum"
+        if has_figures(rows):
+            yield titled_table(title, rows, labels, f"All of them are in {csv_files[name]}.", fold)
 
 
 def _check(result: Result) -> Iterator[Markup]:
@@ -138,6 +166,8 @@ def _check(result: Result) -> Iterator[Markup]:
         yield tag(
             "p", "fishopt checked the solver's answer for itself. These are the relative errors it found."
         )
+    elif result.kind == "tuning":
+        yield tag("p", "The best rule was run again on fresh draws, and the answer gives that run's figures.")
     else:
         yield tag("p", "Each solve in this study was checked on its own, and has its own status.")
     settings = {key: value for key, value in result.settings.items() if key != "versions"}
@@ -145,7 +175,8 @@ def _check(result: Result) -> Iterator[Markup]:
     figures = {
         key: f"{value:.1e}" if isinstance(value, float) and value else value for key, value in errors.items()
     }
-    yield pairs((figures | ({"solver": result.solver} if result.solver else {}) | asked).items())
+    facts = figures | ({"solver": result.solver} if result.solver else {}) | asked
+    yield pairs((Labels().heading(key), value) for key, value in facts.items())
     names = [name for name in contents(result).tables if name in WORKINGS]
     yield from _tables(result, names, fold=result.status == "solved" or None)
 

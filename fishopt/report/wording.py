@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -33,40 +32,6 @@ def shown(value: Any, missing: str = "-") -> str:
     if 1e4 <= abs(value) < 1e13:
         return f"{value:,.0f}"
     return f"{value + 0.0:.5g}" if abs(value) < 100 else f"{value:.6g}"
-
-
-def headline(value: Any) -> str:
-    """A figure that stands alone, in millions or billions where it is that large."""
-    value = builtin(value)
-    if isinstance(value, float) and 1e6 <= abs(value) < 1e13:
-        near = float(f"{value:.4g}")
-        size, word = (1e9, "billion") if abs(near) >= 1e9 else (1e6, "million")
-        return f"{near / size:,g} {word}"
-    return shown(value)
-
-
-def in_millions(column: list[Any]) -> list[str] | None:
-    """With one count of decimals, if all of its figures are large enough to be read so."""
-    column = builtin(column)
-    sizes = [abs(value) for value in column if isinstance(value, float) and value and value == value]
-    if is_text(column) or not sizes or not (min(sizes) >= 1e5 and 1e6 <= max(sizes) < 1e13):
-        return None
-    decimals = 1 if min(sizes) >= 1e7 else 2
-    return [f"{v / 1e6:,.{decimals}f} million" if v and v == v else shown(v, "") for v in column]
-
-
-def rounded(sentence: str) -> str:
-    """With its figures of a million or more as `headline` puts them."""
-    return re.sub(
-        r"(?<![\w.,])\d{1,3}(,\d{3}){2,}(?![\w]|[.,]\d)",
-        lambda n: headline(float(n[0].replace(",", ""))),
-        sentence,
-    )
-
-
-def in_words(key: str) -> str:
-    """Its case is kept, since a key may hold a user's name or a symbol."""
-    return re.sub(r"(?<=[^\W_])_(?=[^\W_])", " ", shown(key))
 
 
 def aligned(column: list[Any], missing: str = "") -> list[str]:

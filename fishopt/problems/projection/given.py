@@ -38,7 +38,9 @@ class Given:
         self._fbars: dict[tuple[str, int], tuple[Any, Expr]] = {}
         self.observation = self._draws("observation", fishery.species, problem.observation_error)
         self.implementation = self._draws("implementation", fishery.fleets, problem.implementation_error)
-        self.f_error = problem.f_error and b.draws("f", "", problem.years + 1, rho=self.keys.f_error.rho)
+        self.f_error = (
+            b.draws("f", "", problem.years + 1, rho=self.keys.f_error.rho) if problem.f_error else ()
+        )
         self.held.require_shares(b, fishery.fished)
         whole = range(problem.years)
         self.tac = {s: self._by_year("tac", (s,), amounts, whole) for s, amounts in problem.tac.items()}

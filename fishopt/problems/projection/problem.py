@@ -45,8 +45,8 @@ class Projection(ProjectionKeys, kind="projection"):
         by_age = (f"{name}.{s}" for name in ("numbers", "f") for s in self.fishery.species)
         self.write_years(b, (*OF_ANY_RUN, "next_ssb", *by_age))
 
-    def write_years(self, b: Builder[Any], reported: Container[str]) -> None:
-        """The maths, into this problem's model or that of one which stands on it."""
+    def write_years(self, b: Builder[Any], reported: Container[str]) -> Year:
+        """The maths, into this problem's model or that of one which stands on it. Gives the first year."""
         written = b.years_to_write(self.years, plan.distinct_years(self))
         effort = b.effort_to_find(self.fishery.fleets, range(self.first_year, self.first_year + written))
         random = [s for s, species in self.fishery.species.items() if species.recruitment]
@@ -66,6 +66,7 @@ class Projection(ProjectionKeys, kind="projection"):
         b.rebuild_on(
             *(f"species.{s}.f_before_spawning" for s in self.harvest_rule if not self.spawns_late(s))
         )
+        return years[0]
 
     def year_by_year(self) -> YearByYear:
         return YearByYear(partial(shortfall, self), self.first_year)

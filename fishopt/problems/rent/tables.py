@@ -20,7 +20,7 @@ from fishopt.modelling.tables import limit_rows
 from fishopt.modelling.today import today_warnings
 from fishopt.problems import plausibility
 from fishopt.problems.exploitation import Exploitation
-from fishopt.problems.rent.today import beside_today
+from fishopt.problems.today import beside_today
 from fishopt.strategies import roles
 
 _MOST_CURVES, _ALONG_A_CURVE = 12, 81
@@ -31,7 +31,7 @@ def answer(problem: Exploitation, outcome: Outcome, maximised: str) -> Answer:
     if outcome.solved:
         each = listing(described(row) for row in found.tables["fleets"])
         found.text = f"The greatest {maximised} is {figure(outcome.objective)}, with {each}."
-        found.tables["today"] = beside_today(problem, outcome)
+        found.tables["today"] = beside_today(problem, outcome, "effort", "fbar", "ssb", "rent")
         found.tables["curves"] = list(_curves(problem.fishery, outcome))
     return found
 

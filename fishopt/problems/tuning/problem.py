@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import Self
 
 from fishopt.engine.nodes import Missing
+from fishopt.equations.algebra import total
 from fishopt.errors import Fault, InputError
 from fishopt.modelling.builder import Builder
 from fishopt.modelling.needs import Needs
@@ -27,7 +28,8 @@ class Tuning(TuningKeys, kind="tuning"):
     def build(self, b: Builder[Self]) -> None:
         if self.is_extended:
             raise InputError("a tuning searches by simulation, so it can't take a hook's constraints")
-        self.projection().write_years(b, reported=())
+        first, s = self.projection().write_years(b, reported=()), self.stock
+        b.record(fbar_today=total(first.given.standing[k] * first.fbar(k, s) for k in self.fishery.takers(s)))
         for path in (*self._paths, f"problem.tac.{self.stock}"):
             if path in b.inputs.by_path and (self.own_rule or path in self._paths):
                 b.inputs.by_path[path].derived = True

@@ -6,6 +6,8 @@ import math
 from collections.abc import Iterator
 from typing import Any, cast
 
+import numpy as np
+
 from fishopt.modelling.outcome import Outcome
 from fishopt.modelling.result import Answer
 from fishopt.problems.tuning.keys import TuningKeys
@@ -48,7 +50,10 @@ def answer(problem: TuningKeys, outcome: Outcome) -> Answer:
         f"The best rule for {problem.stock} has {rule}. On fresh draws it gives median {problem.maximise} of "
         f"{_figure(fresh.score)}, at a risk of {fresh.risk:.1%} that SSB is under {problem.ssb_limit:,.6g}."
     )
-    return Answer(text, tables, summary | {"max_risk": problem.max_risk}, list(_warnings(problem, found)))
+    program, parameters = outcome.solved_on
+    today = program.output("fbar_today", np.zeros(program.x.numel()), parameters).item()
+    summary |= {"max_risk": problem.max_risk, "fbar_today": today}
+    return Answer(text, tables, summary, list(_warnings(problem, found)))
 
 
 def _figure(amount: float) -> str:

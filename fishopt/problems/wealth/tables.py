@@ -17,6 +17,7 @@ from fishopt.modelling.result import Answer, Rows
 from fishopt.modelling.today import today_warnings
 from fishopt.problems.exploitation import Exploitation
 from fishopt.problems.rent.tables import add_shared, gear_mixes, main_gear
+from fishopt.problems.today import beside_today
 from fishopt.problems.wealth.reference import reference_points
 from fishopt.strategies import roles
 
@@ -54,7 +55,7 @@ def answer(problem: Exploitation, outcome: Outcome, constant: bool) -> Answer:
     if any(species.numbers is species.biomass is None for species in fishery.fished.values()):
         found.warnings += today_warnings(fishery)  # such a stock starts in today's steady state
     references, found.tables["fleet_size"] = reference_points(problem, outcome), list(_by_fleet_size(outcome))
-    found.tables["reference_points"] = references
+    found.tables |= {"reference_points": references, "today": beside_today(problem, outcome, "wealth")}
     if len(fishery.fleets) == 1:
         found.summary |= {f"{row['point']}_effort": row["effort"] for row in references}
     efforts = listing(f"{row['fleet']} {row['effort']:.5g}" for row in found.tables["totals"])

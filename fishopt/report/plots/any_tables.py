@@ -7,6 +7,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from fishopt.modelling.result import ELASTICITIES, Result
+from fishopt.report.labels import Labels, capitalised
 from fishopt.report.plots.style import MOST_PANELS, colour, literal, panels
 from fishopt.report.wording import WORKINGS
 
@@ -27,7 +28,7 @@ def figures(result: Result) -> dict[str, Figure]:
             (_lines if "year" in table else _bars)(axes, table, labels, column)
         if "year" in table and names:
             grid[0].legend(frameon=False, fontsize="small")
-        found[name.replace("_", " ").capitalize()] = figure
+        found[capitalised(Labels.of(result).words(name))] = figure
     return found
 
 

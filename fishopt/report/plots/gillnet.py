@@ -9,6 +9,7 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 from fishopt.modelling.result import Result
+from fishopt.report.labels import Labels
 from fishopt.report.plots.style import MOST_PANELS, colour, literal, panels
 
 if TYPE_CHECKING:
@@ -58,7 +59,7 @@ def _curves(curves: pd.DataFrame, targets: pd.DataFrame | None) -> Figure:
 def _catches(residuals: pd.DataFrame) -> Figure:
     pooled = residuals.groupby(["mesh", "length"], as_index=False)[["catch", "expected"]].sum()
     by_mesh = list(pooled.groupby("mesh"))[:MOST_PANELS]
-    figure, grid = panels(len(by_mesh))
+    figure, grid = panels(len(by_mesh), across=2 if len(by_mesh) == 4 else 3)
     for axes, (mesh, rows) in zip(grid, by_mesh, strict=True):
         axes.plot(rows["length"], rows["catch"], "o", color=colour(0), markersize=4, label="caught")
         axes.plot(rows["length"], rows["expected"], color=colour(1), label="fitted")
@@ -82,7 +83,8 @@ def _bubbles(residuals: pd.DataFrame) -> Figure:
     }
     for sign, style in styles.items():
         shown = sign * values > 0
-        axes.scatter(residuals["length"][shown], height[shown], area * np.abs(values[shown]), **style)
+        areas = np.minimum(area * np.abs(values[shown]), 3 * _LARGEST_BUBBLE)
+        axes.scatter(residuals["length"][shown], height[shown], areas, **style)
         axes.scatter(
             [],
             [],
@@ -120,7 +122,7 @@ def _population(population: pd.DataFrame) -> Figure:
 def _ranking(ranking: pd.DataFrame) -> Figure:
     figure, (axes,) = panels()
     names = [
-        literal(f"{row.curve}, {row.height}" if isinstance(row.height, str) else row.curve)
+        literal(Labels().words(f"{row.curve}.{row.height}" if isinstance(row.height, str) else row.curve))
         for row in ranking.itertuples()
     ]
     axes.bar_label(axes.barh(range(len(names)), ranking["delta_aic"], color=colour(0)), fmt="%.1f", padding=3)

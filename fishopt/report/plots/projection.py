@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
+from fishopt.report.labels import Labels
 from fishopt.report.plots.quota import (
     by_species,
     catch_against_quota,
@@ -23,7 +24,6 @@ if TYPE_CHECKING:
     from fishopt.modelling.result import Result
 
 _MOST_SPECIES = 8
-_LABELS = {"ssb": "SSB", "fbar": "Fbar", "next_ssb": "next year's SSB"}
 _BAND = "5% to 95% of replicates"
 
 
@@ -51,6 +51,7 @@ def figures(result: Result) -> dict[str, Figure]:
             drawn[f"Effort for each quota in year {year}"] = efforts
         if "over_quota" in tables.get("scenarios", ()):
             rows = tables["scenarios"][tables["scenarios"]["year"] == year]
+            rows = rows.assign(scenario=rows["scenario"].map(Labels.of(result).words))
             drawn[f"Scenarios in year {year}"] = _scenarios(rows)
             if len(rows := rows.dropna(subset="over_quota")):
                 drawn[f"Over- and undershoot in year {year}"] = _overshoots(rows)
@@ -66,7 +67,7 @@ def _line(axes: Any, rows: pd.DataFrame, column: str, place: int, label: str | N
     if f"{column}_low" in rows:
         band = rows["year"], rows[f"{column}_low"], rows[f"{column}_high"]
         axes.fill_between(*band, color=colour(place), alpha=0.2, lw=0, label=None if place else _BAND)
-    axes.set(xlabel="year", ylabel=_LABELS.get(column, column))
+    axes.set(xlabel="year", ylabel=column)
     axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
     axes.ticklabel_format(axis="x", useOffset=False)
 
@@ -81,8 +82,9 @@ def _from_zero(grid: list[Any]) -> None:
 
 def _stock(rows: pd.DataFrame, limit: float | None) -> Figure:
     size = "ssb" if rows["ssb"].notna().any() else "biomass"
-    columns = [column for column in (size, "landings", "fbar", "recruits") if column in rows]
-    figure, grid = panels(len(columns), across=2)
+    columns = [size, "landings", *(c for c in ("fbar", "recruits") if c in rows and rows[c].notna().any())]
+    figure, grid = panels(len(columns), across=3 if len(columns) == 3 else 2)
+    figure.set_figheight(min(figure.get_figheight(), 5.0))
     for axes, column in zip(grid, columns, strict=True):
         _line(axes, rows, column, 0, "median" if "ssb_low" in rows else None)
     if limit is not None:
@@ -128,7 +130,7 @@ def _overshoots(scenarios: pd.DataFrame) -> Figure:
         axes.axvline(0, color="black", linewidth=1)
         axes.set_yticks(range(len(rows)), map(literal, rows["scenario"]))
         axes.use_sticky_edges = False
-        axes.set(xlabel="weight beyond the quotas", ylim=(len(rows) - 0.4, -0.6))
+        axes.set(xlabel="Weight beyond the quotas", ylim=(len(rows) - 0.4, -0.6))
         axes.xaxis.set_major_locator(MaxNLocator(4))
         axes.grid(False, axis="y")
     legend_below(figure)
@@ -146,7 +148,7 @@ def _options(options: pd.DataFrame) -> Figure:
             offset, line = (0, (12, -14, 24, -26)[place % 4]), {"arrowstyle": "-", "color": "0.6", "lw": 0.5}
             text = {"textcoords": "offset points", "ha": "center", "va": "center", "size": 8}
             axes.annotate(str(place + 1), point, offset, arrowprops=line, **text)
-        axes.set(xlabel="Fbar", ylabel=_LABELS.get(column, column))
+        axes.set(xlabel="Fbar", ylabel=column)
         axes.margins(y=0.22)
     names = [f"{place}  {literal(name)}" for place, name in enumerate(options["option"], 1)]
     blank = [Line2D([], [], linestyle="")] * len(names)

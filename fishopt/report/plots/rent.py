@@ -23,6 +23,8 @@ def figures(result: Result) -> dict[str, Figure]:
         (sector, rows), amount = sectors[place // len(amounts)], amounts[place % len(amounts)]
         _by_gear(axes, rows, amount)
         axes.plot(rows["chosen"].iloc[0], result.summary[amount], "ko", label="optimum", clip_on=False)
+        if rows["effort"].min() <= 1 <= rows["effort"].max():
+            axes.axvline(1, color="0.5", linestyle="--", linewidth=1, label="today's effort")
         axes.set(xlabel=literal(f"Effort of {sector}"), ylabel=f"Total {amount}")
         if (top := rows[amount].max()) > 0:
             axes.set_ylim(max(min(rows[amount].min(), 0), -0.5 * top), 1.08 * top)

@@ -6,7 +6,6 @@ import math
 from typing import Any
 
 from matplotlib.figure import Figure
-from matplotlib.ticker import ScalarFormatter
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#999999")
@@ -25,22 +24,6 @@ def literal(name: object) -> str:
     return f" {text}" if text.startswith("_") else text
 
 
-class _PlainTicks(ScalarFormatter):
-    """Large ticks read "250 million", with no 1e8 in the corner to be overlooked."""
-
-    def format_ticks(self, values: Any) -> list[str]:
-        usual = super().format_ticks(values)
-        largest = max(map(abs, values), default=0)
-        self._is_in_words = 1e6 <= largest < 1e15
-        if not self._is_in_words:
-            return usual
-        size, word = (1e9, "billion") if largest >= 2e9 else (1e6, "million")
-        return [f"{value / size:,.10g} {word}" if value else "0" for value in values]
-
-    def get_offset(self) -> str:
-        return "" if getattr(self, "_is_in_words", False) else super().get_offset()
-
-
 def panels(count: int = 1, across: int = 3) -> tuple[Figure, list[Any]]:
     """A figure with a grid of axes."""
     columns = min(count, across)
@@ -52,6 +35,4 @@ def panels(count: int = 1, across: int = 3) -> tuple[Figure, list[Any]]:
         axes.spines[["top", "right"]].set_visible(False)
         axes.grid(alpha=0.25, linewidth=0.6)
         axes.set_axisbelow(True)
-        axes.yaxis.set_major_formatter(_PlainTicks())
-        axes.yaxis.isDefault_majfmt = True  # so that an axis of names still shows them
     return figure, grid

@@ -39,7 +39,7 @@ def _line(axes: Any, points: Any, path: str, column: str, switches: Any) -> None
     for count, switch in enumerate(switches.to_dict("records")):
         label = literal(f"{switch['from_gear']} to {switch['to_gear']}") if count < 4 else None
         axes.axvline(switch["value"], color="k", linestyle=":", linewidth=1, label=label)
-    axes.set(xlabel=literal(path), ylabel=column.replace("_", " ").capitalize())
+    axes.set(xlabel=literal(path), ylabel=column)
     if axes.get_legend_handles_labels()[0]:
         axes.legend(frameon=False, fontsize="small")
 
@@ -49,6 +49,6 @@ def _surface(figure: Figure, axes: Any, points: Any, paths: list[str], column: s
     across, up = (
         [literal(v) if isinstance(v, str) else v for v in side] for side in (table.columns, table.index)
     )
-    figure.colorbar(axes.pcolormesh(across, up, table, shading="nearest"), label=column.capitalize())
+    figure.colorbar(axes.pcolormesh(across, up, table, shading="nearest"), label=column)
     axes.set(xlabel=literal(paths[0]), ylabel=literal(paths[1]))
     axes.grid(False)

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from fishopt.modelling.result import Result
+from fishopt.report.labels import Labels
 from fishopt.report.plots.style import colour, literal, panels
 
-_LABELS = {"fbar": "Fbar", "trigger": "Trigger SSB", "landings": "Median landings", "rent": "Median rent"}
+_LABELS = {"landings": "Median landings", "rent": "Median rent"}
 _MARKERS = "o<>sD"
 
 
@@ -28,6 +30,8 @@ def figures(result: Result) -> dict[str, Figure]:
             axes.plot(row[lever], row[amount], _MARKERS[place], label=row["point"], **style)
         if lever in result.summary:
             axes.axvline(result.summary[lever], color="k", linestyle="--", linewidth=1, label="best rule")
+        if lever == "fbar" and result.summary.get("fbar_today", math.inf) <= curve[lever].max():
+            axes.axvline(result.summary["fbar_today"], color="0.5", linestyle=":", label="today")
         axes.set(xlabel=_label(lever), ylabel=_label(amount))
     grid[1].axhline(result.summary["max_risk"], color=colour(1), linewidth=1, label="greatest risk allowed")
     grid[1].yaxis.set_major_formatter(PercentFormatter(1))
@@ -52,4 +56,4 @@ def _trade_off(result: Result, lever: str, gain: str) -> Figure:
 
 
 def _label(name: str) -> str:
-    return _LABELS.get(name, "Risk" if name == "risk" else literal(name))
+    return _LABELS.get(name) or literal(Labels().heading(name))

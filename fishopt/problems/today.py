@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from fishopt.engine.arrays import Floats
+from fishopt.engine.instance import Instance
 from fishopt.engine.program import Program
 from fishopt.fishery.fishery import Fishery
 from fishopt.modelling.outcome import Outcome
@@ -17,7 +18,7 @@ from fishopt.strategies import roles
 from fishopt.strategies.grid_refinement import MOST_REFINEMENTS, too_coarse
 
 
-def beside_today(problem: Exploitation, outcome: Outcome) -> Rows:
+def beside_today(problem: Exploitation, outcome: Outcome, *quantities: str) -> Rows:
     fishery, source, (program, parameters) = problem.fishery, outcome.job.source, outcome.solved_on
     fixed = [f"{fleet.path}.effort" for fleet in fishery.fleets.values() if fleet.effort is not None]
     parameters = parameters.copy()
@@ -30,9 +31,11 @@ def beside_today(problem: Exploitation, outcome: Outcome) -> Rows:
         source = source.refined(parameters, coarse)
         program, parameters = source.program, source.program.parameters
         x = _decisions(fishery, program, np.zeros(program.x.numel()))
+    with np.errstate(all="ignore"):
+        x = roles.settled(Instance(program, parameters, scaled=False), x)
     return [
         {"quantity": quantity, "of": name, "today": today, "optimum": optimum}
-        for quantity in ("effort", "fbar", "ssb", "rent")
+        for quantity in quantities
         for (name, optimum), today in zip(
             outcome.values.by_key(quantity).items(),
             program.output(quantity, x, parameters).tolist(),
