@@ -24,9 +24,8 @@ plugins:
           paths: [.]
           options:
             docstring_style: null
-            filters: ["!^_"]
             heading_level: 3
-            members_order: source
+            members: false
             merge_init_into_class: true
             show_bases: false
             show_root_full_path: false

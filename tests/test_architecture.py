@@ -90,3 +90,23 @@ def test_the_public_names_are_these():
         *("Problem", "BySpecies", "ByFleet", "Builder", "Equation", "Answer", "Fault", "Strategy"),
         *("register_recruitment", "register_selection"),
     }
+
+
+def test_the_api_page_lists_members_that_exist_and_all_of_the_first_releases():
+    page = (ROOT / "docs" / "api.md").read_text()
+    found = re.findall(r"^::: fishopt\.(\w+)\n +options:\n +members: \[(.*)\]$", page, re.M)
+    listed = {(name, member) for name, members in found for member in members.split(", ")}
+    for name, member in listed:
+        owner = getattr(fo, name)
+        assert hasattr(owner, member) or member in owner.__annotations__, (name, member)
+    released = {
+        "Attempt": "assurance backend claim history iterations message multipliers x",
+        "Batch": "message objective solved status",
+        "Compiled": "functions paths solve solve_batch",
+        "Fishery": "fleets graph harvests parts species",
+        "Gillnet": "rank",
+        "Problem": "changed compile extended kind model save solve",
+        "Result": "answer check fishery plot problem save settings summary tables to_dict warnings",
+        "Solver": "bounds description equalities inequalities integers missing name needs objection run",
+    }
+    assert {(name, member) for name, members in released.items() for member in members.split()} <= listed
