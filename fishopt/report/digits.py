@@ -47,7 +47,9 @@ def rounded(sentence: str) -> str:
     def shorter(number: re.Match[str]) -> str:
         digits = re.sub(r"\D", "", number[0]).lstrip("0")
         value = float(number[0].replace(",", ""))
-        return headline(value, _FIGURES - (value < 10)) if len(digits) > _FIGURES else number[0]
+        # A last 5 may itself have been rounded up, so that 124.149 would end as 124.2.
+        is_tie = value >= 10 and digits[_FIGURES:] == "5"
+        return headline(value, _FIGURES - (value < 10)) if digits[_FIGURES:] and not is_tie else number[0]
 
     return _NUMBER.sub(shorter, sentence)
 

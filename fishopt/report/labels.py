@@ -52,6 +52,7 @@ _PHRASES = {
     "open_access_effort": "effort under open access",
     "trigger": "trigger SSB",
     "yield_variability": "yearly change in landings",
+    "zero_tac": "a TAC of zero",
 }
 _WORDS = {
     "aic": "AIC",
@@ -72,7 +73,7 @@ _MEASURES = {
     "money": {"cost", "gain", "payment", "payoff", "rent", "revenue", "threat", "wealth"},
     "length": {"l25", "l50", "l75", "length", "linf"},
 }
-_UNMEASURED = {"change", "effort", "ratio", "variability", "percent", "factor", "margin", "years"}
+_UNMEASURED = {"change", "effort", "ratio", "variability", "percent", "factor", "margin", "years", "zero"}
 _SHARES = {"risk", "variability", "spr", "level"}
 _SHARE_KEYS = ("ssb_change", "tac_change", "change", "harvest_rate", "false_claim_rate")
 _SYMBOL = re.compile(r"[a-z]\d*(?![\w'])")

@@ -94,6 +94,10 @@ class _Runner:
     def __init__(self, evaluation: Evaluation, job: Job, by: Kernels) -> None:
         self._evaluation, self._job, self._by = evaluation, job, by
         self._kept: dict[range, Block] = {}
+        years = years_of(job.program)
+        # A rule in Python sees each year's landings.
+        first = 0 if evaluation.manager else years.count - evaluation.last_years
+        self._record = Record(years, evaluation.names, first)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _Runner, (self._evaluation, self._job, self._by)
@@ -108,9 +112,7 @@ class _Runner:
             yield block
 
     def trial(self, at: tuple[float, ...], first: int = 0) -> Trial:
-        given, years = self._evaluation, years_of(self._job.program)
-        # A rule in Python sees each year's landings.
-        record = Record(years, given.names, 0 if given.manager else years.count - given.last_years)
+        given, record = self._evaluation, self._record
         rule = given.manager and partial(_with_parameters, given.manager.rule, at)
         parts, stopped = [], 0
         for block in self._blocks(first):

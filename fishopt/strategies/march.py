@@ -76,9 +76,8 @@ class March:
     def solve(self, years: range) -> None:
         """One year, or all from the first. They stay in the kernel, but for the replicates that it misses."""
         job, names, missed = self._job, self._record.names, np.arange(self.codes.size)
-        fasts = {
-            stage.program: fast_newton(stage.program) for stage in self._stages[years.start : years.stop]
-        }
+        programs = dict.fromkeys(stage.program for stage in self._stages[years.start : years.stop])
+        fasts = {program: fast_newton(program) for program in programs}
         if job.settings.seconds_left <= 0:
             self.codes[self.codes == SOLVED] = LIMIT
         elif job.solver in ("auto", "newton") and all(fasts.values()):
@@ -102,7 +101,7 @@ class March:
         """Years that share a program are passes of one call. `given` efforts are inputs too."""
         record, stages = self._record, self._stages
         for program, alike in groupby(years, lambda year: stages[year].program):
-            run = list(alike)
+            run = np.fromiter(alike, int)
             reads = self._place[np.array([stages[year].rows for year in run])]
             reads = np.hstack([record.rows["effort"][run], reads]) if given else reads
             writes = np.hstack([record.rows[name][run].reshape(len(run), -1) for name in names])

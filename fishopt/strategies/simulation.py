@@ -92,12 +92,12 @@ class Block:
         values: Mapping[str, float] = {},
         rule: Callable[[Observation], Any] | None = None,
     ) -> tuple[March, dict[int, str]]:
-        """With `values` at its paths, and a `rule` in place of its manager's.
+        """With `values` at its paths, where they stay, and a `rule` in place of its manager's.
 
         Gives why TACs were refused too.
         """
         job, manager, refused = self._job, self._manager, dict[int, str]()
-        columns = self._columns.copy() if values or rule else self._columns
+        columns = self._columns.copy() if rule else self._columns
         for path, value in values.items():
             self._rows(job.source.span(path), columns)[:] = value
         run, years = March(job, self._free, columns, record, memory, by), years_of(job.program).count

@@ -78,7 +78,6 @@ def _outcomes(runs: pd.DataFrame, solvers: pd.DataFrame) -> Figure:
         if (widths := counts.reindex(solvers["solver"], fill_value=0).to_numpy()).any():
             bars.barh(places, widths, left=left, color=shade, label=outcome)
             left += widths
-    bars.set_yticks(places, map(literal, solvers["solver"]))
     bars.set(xlabel="Runs", xlim=(0, left.max()))
     bars.locator_params(axis="x", integer=True)
     means.plot(solvers["sgm_seconds"], places, "o", color="#000000", label="all runs")
@@ -86,8 +85,8 @@ def _outcomes(runs: pd.DataFrame, solvers: pd.DataFrame) -> Figure:
         solvers["sgm_seconds_taken"], places, "o", color="#000000", mfc="none", label="runs it could take"
     )
     means.set(xscale="log", xlabel="Seconds, shifted geometric mean")
-    means.set_yticks(places, [])
     for axes in (bars, means):
+        axes.set_yticks(places, map(literal, solvers["solver"]))
         axes.set_ylim(len(solvers) - 0.4, -0.6)
     figure.legend(loc="outside lower center", ncols=5, frameon=False)
     return figure

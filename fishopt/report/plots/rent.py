@@ -28,7 +28,10 @@ def figures(result: Result) -> dict[str, Figure]:
         axes.set(xlabel=literal(f"Effort of {sector}"), ylabel=f"Total {amount}")
         if (top := rows[amount].max()) > 0:
             axes.set_ylim(max(min(rows[amount].min(), 0), -0.5 * top), 1.08 * top)
-        axes.legend(frameon=False, fontsize="small")
+        if len(sectors) > 1 and amount == amounts[-1]:
+            axes.legend(frameon=False, fontsize="small")
+    if len(sectors) == 1:
+        figure.legend(*grid[0].get_legend_handles_labels(), loc="outside right upper", frameon=False)
     return {f"{' and '.join(amounts).capitalize()} against effort": figure}
 
 
