@@ -163,7 +163,7 @@ class Fishery:
             sectors.setdefault(fleet.sector or fleet.name, []).append(fleet)
         return sectors
 
-    @property
+    @cached_property
     def varied(self) -> dict[str, Any]:
         """The inputs that differ by replicate, by path."""
         owners: dict[str, Any] = {component.path: component for component in self}

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import casadi as ca
@@ -25,6 +26,23 @@ _MOST_FOLDINGS = 32
 class Stage(NamedTuple):
     program: Program  # a system of the year's efforts, with the year's part of each output
     rows: Indices  # of the state, for its parameters
+
+
+class _Form:
+    """Equal for functions that differ only in their symbols. Only those of one length are written out."""
+
+    def __init__(self, function: ca.Function) -> None:
+        self._function = function
+
+    def __hash__(self) -> int:
+        return int(self._function.n_instructions())
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Form) and self.text == other.text
+
+    @cached_property
+    def text(self) -> str:
+        return str(self._function.serialize())
 
 
 def years_of(model: Program) -> Years:
@@ -75,17 +93,17 @@ class Years:
         symbols = ca.vertcat(rows_of(model.x, variables), model.p).nonzeros()
         row_of = {symbol.element_hash(): row for symbol, row in zip(symbols, places, strict=True)}
         reported = np.hstack([model.output_rows[name].reshape(self.written, -1) for name in self.shapes])
-        first, programs, stages = restricted(model, efforts[0], stops[0]), dict[str, Program](), []
+        first, programs, stages = restricted(model, efforts[0], stops[0]), dict[_Form, Program](), []
         for year in range(self.written):
             columns = {name: rows_of(getattr(graph, name), stops[year]) for name in BY_ROW}
             columns |= {name: rows_of(getattr(graph, name), efforts[year]) for name in BY_VARIABLE}
             columns["outputs"], x = rows_of(graph.outputs, reported[year]), rows_of(model.x, efforts[year])
             function = ca.Function("year", [x], list(columns.values()), {"allow_free": True})
-            read, likeness = function.free_sx(), function.serialize()
-            if likeness not in programs:
-                programs[likeness] = self._program(first, x, ca.vcat([ca.SX(0, 1), *read]), columns)
+            read, form = function.free_sx(), _Form(function)
+            if form not in programs:
+                programs[form] = self._program(first, x, ca.vcat([ca.SX(0, 1), *read]), columns)
             rows = np.array([row_of[symbol.element_hash()] for symbol in read], dtype=np.intp)
-            stages.append(Stage(programs[likeness], rows))
+            stages.append(Stage(programs[form], rows))
         return stages
 
     def _program(self, like: Program, x: Symbolic, p: Symbolic, columns: dict[str, Symbolic]) -> Program:
