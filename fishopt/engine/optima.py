@@ -225,9 +225,9 @@ def descent_kernel(program: Program) -> Kernel:
     lower, upper, unit = (rows_of(each, moving) for each in given)
     point = _Point(program, lower, upper, unit)
     step, y = _step(point.model), point.model.multipliers
-    # Of the last point that was kept: where it is, the way from it, the weights on breaches, and two marks.
+    # Of the last point that was kept: where it is, the way from it, the weights on breaches, and three marks.
     base, way, weights = (ca.SX.sym("s", each.numel()) for each in (unit, unit, y))
-    to_beat, last_length = ca.SX.sym("merit"), ca.SX.sym("length")
+    last_bend, to_beat, last_length = (ca.SX.sym(name) for name in ("bend", "merit", "length"))
 
     # A sum, since CasADi's maximum would pass over a NaN.
     length = ca.sum1(ca.fabs(step.move) / ca.fmax(point.size, 1e-3))
@@ -241,7 +241,10 @@ def descent_kernel(program: Program) -> Kernel:
     curves_up = step.least_bend > _STRICT * ca.fmax(
         1, 1e-2 * ca.sum1(ca.fabs(program.graph.terms)) / point.scale
     )
-    grade = is_stationary + _all(is_stationary, step.is_strict, curves_up)
+    # Toward an inflection the steps shrink too, but the curvature fades with them.
+    bend = step.least_bend * point.scale
+    holds_up = _any(last_length > 1e-4, bend > 0.9 * last_bend, length == 0)
+    grade = is_stationary + _all(is_stationary, step.is_strict, curves_up, holds_up)
 
     # A step is kept if it gains on the objective and the breaches, or leads to a much shorter one.
     merit = objective + ca.dot(weights, point.breach)
@@ -251,9 +254,9 @@ def descent_kernel(program: Program) -> Kernel:
     price, sizes = point.scale / point.row_scale, ca.fabs(step.multipliers)
     following = _only(_all(sizes < _GREATEST_MULTIPLIER), step.multipliers * price)
     heavier = ca.fmax(ca.fmin(2 * sizes + 1e-2, _GREATEST_MULTIPLIER) * price, weights / 2)
-    marks = objective + ca.dot(heavier, point.breach), length
+    marks = bend, objective + ca.dot(heavier, point.breach), length
     taken = ca.vertcat(point.x, step.move * unit, following, heavier, *marks)
-    rest = ca.vertcat(point.multipliers, weights, to_beat, last_length)
+    rest = ca.vertcat(point.multipliers, weights, last_bend, to_beat, last_length)
     kept, onward = ca.if_else(gains, taken, ca.vertcat(base, way / 4, rest)), ca.SX(program.x)
     onward[moving.tolist()] = _snapped(kept[: moving.size], kept[moving.size : 2 * moving.size], lower, upper)
     is_stuck = _all(1 - gains, ca.fabs(way) <= 1e-9 * unit)

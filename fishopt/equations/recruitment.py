@@ -76,7 +76,8 @@ def _replacement(curve: Callable[..., Expr], each: Expr, *parameters: Expr) -> E
     slope = where(slope < 0, slope, -1.0)
     for _ in range(_CHORD_STEPS):
         low = low - where(lives, surplus(low) / slope, 0.0)
-    return where(lives, exp(low) / each, 0.0)
+    # A stock that still grows at the last rung has no steady state.
+    return where(surplus(_LOG_SSB[-1]) > 0, math.inf, where(lives, exp(low) / each, 0.0))
 
 
 def recruitment_lag(stock: SpeciesInputs) -> int:

@@ -8,12 +8,13 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import lru_cache
 from typing import Any, Protocol
 
 import numpy as np
 
+from fishopt.engine.arrays import Floats
 from fishopt.equations import gillnet
 from fishopt.equations.algebra import ByClass, Expr, tanh, value
 from fishopt.equations.inputs import HarvestInputs
@@ -25,6 +26,7 @@ from fishopt.fishery.stated import Stated
 # Where a curve changes: a length, and the distance over which it changes, negative where it falls.
 Feature = tuple[Expr, Expr]
 _ANY_LENGTH, _MOST_FEATURES = np.geomspace(1e-3, 1e4, 3000), 12
+_DIFFERENCE, _UNSEEN = 8, 1e-8
 
 
 class Curve(Protocol):
@@ -104,7 +106,26 @@ def _steepest(stated: OwnSelection, mesh: float) -> list[tuple[float, float]]:
             # Narrower than that ogive, to allow for a shape that is not one.
             width = min(np.ptp(heights) / (8 * abs(slopes[top])), lengths[top] / 4)
             found.append((float(lengths[top]), math.copysign(width, slopes[top])))
-    return found
+        return found + list(_breaks(curve, heights))
+
+
+def _breaks(curve: Callable[[Floats], Floats], heights: Floats) -> Iterator[tuple[float, float]]:
+    """Each jump or corner, with the width within which it adds too little to an integral to matter.
+
+    As the lengths close up, a high difference of a smooth curve soon vanishes, but not across a break.
+    """
+    rough = np.abs(np.diff(heights, _DIFFERENCE))
+    for _ in range(_MOST_FEATURES):
+        k = int(rough.argmax())
+        lengths, size, zooms = _ANY_LENGTH[k : k + _DIFFERENCE + 1], rough[k], 0
+        rough[max(k - _DIFFERENCE, 0) : k + _DIFFERENCE + 1] = 0.0
+        while size * (lengths[1] / lengths[0] - 1) > _UNSEEN * np.ptp(heights):
+            lengths = np.linspace(lengths[0], lengths[-1], 8 * _DIFFERENCE + 1)
+            closer = np.abs(np.diff(np.nan_to_num(curve(lengths)), _DIFFERENCE))
+            k, zooms = int(closer.argmax()), zooms + (closer.max() > 1e-4 * size)
+            lengths, size = lengths[k : k + _DIFFERENCE + 1], closer[k]
+        if zooms:
+            yield float(lengths.mean()), float(lengths[1] - lengths[0])
 
 
 class Gear:

@@ -113,7 +113,7 @@ class Strict:
         except KeyError:
             if isinstance(index, Hashable) and index in self.aliases:
                 return self.aliases[index]
-            raise UnknownIndex(self.local_name, index, [*self.keys(), *self.aliases]) from None
+            raise UnknownIndex(self.local_name, index, dict.fromkeys([*self.keys(), *self.aliases])) from None
 
 
 class _Term(ExpressionData):
@@ -121,6 +121,11 @@ class _Term(ExpressionData):
 
     def to_string(self, *_: Any, **__: Any) -> str:
         return str(self.name)
+
+    def setub(self, *_: Any) -> NoReturn:
+        raise InputError(f"{self.name} is not a variable, so it can't be bounded or fixed; add a constraint")
+
+    setlb = fix = setub
 
 
 prints_by_itself(_Term)

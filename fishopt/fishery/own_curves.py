@@ -5,6 +5,7 @@ from __future__ import annotations
 import inspect
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any, Literal, TypeVar
 
 from fishopt.errors import Fault, InputError, listing, suggestion
@@ -34,7 +35,12 @@ class OwnCurve:
 
     def __call__(self, variable: Any, *parameters: Any) -> Any:
         try:
-            return self.function(variable, **dict(zip(self.keys, parameters, strict=True)))
+            found = self.function(variable, **dict(zip(self.keys, parameters, strict=True)))
+            if found is None or isinstance(found, str | list | tuple | dict):
+                raise TypeError(f"it gave {found!r:.40}, and not a number")
+            # Expr_if gives an expression even of plain numbers.
+            is_plain = all(isinstance(each, Real) for each in (variable, *parameters))
+            return found() if is_plain and callable(found) else found
         except OverflowError:  # Python raises where the engine would give infinity
             return float("nan")
         except Exception as error:

@@ -165,9 +165,10 @@ class _Judge:
             )
         if doubt := _beyond_arithmetic(point, self.settings.feasibility_tolerance):
             return replace(verdict, objection=f"{_CANNOT_TELL}: {doubt}")
-        if self.instance.program.is_linear and _duality_gap(point) <= point.material:
+        if self.instance.program.is_linear and _duality_gap(point) + point.far_gain <= point.material:
             return verdict
-        better, objection = newton.better(), "not optimal: a Newton step finds a better point"
+        better, objection = newton.beyond(), "not optimal: a Newton step finds a better point"
+        better = newton.better() if better is None else better
         doubtful = not self.converged or newton.predicted_gain > point.material
         if (better is None or may_be_same_optimum(point, better)) and not self._out_of_time:
             ground = Ground(point)

@@ -22,14 +22,18 @@ def along_ray(instance: Instance, settings: Settings) -> int | None:
         return None
     box = np.array([[-1.0], [1.0]]) * np.isinf([instance.lower, instance.upper])
     rows = np.where(np.isinf(rows), rows, 0.0)
-    found = _least(instance, costs, rows, box, settings)
-    if not found.success:
-        return None
-    # HiGHS drops small coefficients and has absolute tolerances, so its ray is tried on the model itself.
-    ray, matrix = np.clip(found.x, *box), instance.jacobian(instance.start)
-    change, rounding = matrix @ ray, 1e-12 * (abs(matrix) @ np.abs(ray))
-    holds = ((change >= rows[0] - rounding) & (change <= rows[1] + rounding)).all()
-    return int((costs * ray).argmin()) if holds and costs @ ray < -1e-6 * np.abs(costs * ray).sum() else None
+    matrix = instance.jacobian(instance.start)
+    while (greatest := np.abs(costs := costs * box.any(axis=0)).max()) > 0:
+        if not (found := _least(instance, costs / greatest, rows, box, settings)).success:
+            break
+        # HiGHS drops small coefficients and has absolute tolerances, so its ray is tried on the model itself.
+        ray = np.clip(found.x, *box)
+        change, rounding = matrix @ ray, 1e-12 * (abs(matrix) @ np.abs(ray))
+        holds = ((change >= rows[0] - rounding) & (change <= rows[1] + rounding)).all()
+        if holds and costs @ ray < -1e-6 * np.abs(costs * ray).sum():
+            return int((costs * ray).argmin())
+        box[:, np.abs(costs) > 1e-5 * greatest] = 0.0  # then the costs that were too small for it to see
+    return None
 
 
 def any_point(instance: Instance, settings: Settings) -> Floats | bool:

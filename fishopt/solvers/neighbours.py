@@ -79,6 +79,17 @@ class NewtonStep:
                 return x
         return None
 
+    def beyond(self) -> Floats | None:
+        """A better point far past the step's end, as beside an inflection, where the fall goes on."""
+        point, found = self._point, None
+        for stride in 10.0 ** np.arange(-4, 1) if 0 < self.length < 1e-2 else ():
+            x = point.instance.clip(point.x + stride / self.length * self.move)
+            if not point.merit(x) <= point.objective:
+                break
+            if point.gain(x := _restored(point, self._tangent, x)) > point.material:
+                found = x
+        return found
+
 
 def dominance(point: Point, free: Mask) -> Floats:
     """What is left of each diagonal entry of the Hessian, once it has paid for the rest of its row.
@@ -220,6 +231,9 @@ class Ground:
             for sign in (1, -1):
                 if (x := self._walk(sign * direction, point.material, curved=not on_kink)) is not None:
                     return x
+        for j in np.flatnonzero(self._idle)[:_MOST_WALKS].tolist() if point.x.size <= MOST_DENSE else ():
+            if (x := self._shrunk(j)) is not None:
+                return x
         return self._across_kinks() if point.instance.program.has_kinks else None
 
     def _doubtful_directions(self) -> Iterator[Floats]:
@@ -280,6 +294,18 @@ class Ground:
                 break
             near, far = (near, middle) if change else (middle, far)
         return x if change < 0 else None
+
+    def _shrunk(self, j: int) -> Floats | None:
+        """From far out on a plateau, all that matters may lie beside 0, where strides step over it."""
+        point, x = self._point, self._point.x.copy()
+        end = point.instance.clip(0 * x)[j]
+        for share in 0.3 ** np.arange(1, 30) if x[j] != end else ():
+            x[j] = end + share * (point.x[j] - end)
+            if not (value := point.instance.objective(x)) <= point.objective + point.material:
+                break
+            if value < point.objective - point.material:
+                return x if point.gain(x) > point.material else None
+        return None
 
     def _on_floor(self, x: Floats, margin: float) -> Floats:
         """A straight step climbs the wall of a curved valley. Newton's steps across it come back down."""

@@ -137,6 +137,13 @@ class Point:
         """What each variable could do to the objective, to second order, by moving its own size."""
         return self.own_yardstick * self.size
 
+    @cached_property
+    def far_gain(self) -> float:
+        """In a linear model, what the costs that nothing balances could gain, however small they are."""
+        distance = np.where(self.slope > 0, self.x - self.instance.lower, self.instance.upper - self.x)
+        unbalanced = (self.gradient * self.slope > 0) & (np.abs(self.slope) > 1e-3 * self.own_yardstick)
+        return float(np.abs(self.slope * distance)[unbalanced & self.continuous].sum())
+
     def gain(self, x: Floats) -> float:
         """At a feasible point, less whatever comes from breaking a constraint within the tolerance."""
         gain = self.objective - self.instance.objective(x)

@@ -50,9 +50,8 @@ def _ways_out(
     """Each variable tried, with the objective ever farther out; or with nothing, if that way is shut."""
     instance = point.instance
     if instance.program.is_linear:
-        if (point.error > OPTIMAL or instance.has_choices) and (
-            j := along_ray(instance, settings)
-        ) is not None:
+        may_escape = point.error > OPTIMAL or instance.has_choices or point.far_gain > point.material
+        if may_escape and (j := along_ray(instance, settings)) is not None:
             yield j, [-np.inf]
         return
     most = _MOST_TRIED if point.x.size <= MOST_DENSE else 3
@@ -93,8 +92,11 @@ def root_at_infinity(instance: Instance, x: Floats) -> int | None:
     rows, columns = instance.jacobian_pattern()
     for j in np.unique(columns[unbalanced[rows] & (np.abs(x[columns]) > 10)])[:_MOST_TRIED].tolist():
         outward = x * (np.arange(x.size) == j)
-        back, far = (residuals(x + t * outward)[unbalanced] for t in (-0.9, 1e9))
-        if (far <= 1e-3 * here[unbalanced]).all() and (back > 1.2 * here[unbalanced]).any():
+        # A smooth term that is exactly 0 over a stretch has underflowed, and one with a kink has not.
+        backs = (-0.9,) if instance.program.has_kinks else (-0.9, -0.999, -1.0)
+        far, *back = (residuals(x + t * outward)[unbalanced] for t in (1e9, *backs))
+        is_met = instance.program.has_kinks and not here[unbalanced].any()
+        if not is_met and (far <= 1e-3 * here[unbalanced]).all() and (back > 1.2 * here[unbalanced]).any():
             return j
     return None
 

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
 import casadi as ca
 import numpy as np
 
-from fishopt.engine.arrays import Floats
+from fishopt.engine.arrays import Floats, Indices
 from fishopt.engine.kernel import Kernel
 from fishopt.engine.optima import STATIONARY
 from fishopt.engine.program import Program, rows_of
@@ -33,6 +33,26 @@ def is_rival(x: Floats, score: Any, best: Floats, least: Any, lower: Floats, eff
     if it comes close to the best, with other fleets fishing."""
     others_fish = ((x > lower) != (best > lower))[efforts].any(axis=0)
     return others_fish & (score < least + _CLOSE * np.abs(least))
+
+
+def other_peaks(
+    score: Callable[[Floats, Indices], Floats], values: Floats, scores: Floats, here: Floats, least: Floats
+) -> tuple[Indices, Floats, Floats]:
+    """The tops of the peaks that fall just short of the best on some lines, which are columns, as far as
+    the rungs show. Gives each one's line, place and score. `score` takes places and their lines."""
+    inner = scores[1:-1]
+    with np.errstate(invalid="ignore"):
+        is_close = (inner >= least - MARGIN * np.abs(least)) & (inner < least + _CLOSE * np.abs(least))
+    is_other = (here < values[:-2]) | (here > values[2:])
+    rung, line = np.nonzero(is_close & is_other & (inner < scores[:-2]) & (inner < scores[2:]))
+    (low, top, high), best = (values[rung + k, line] for k in range(3)), inner[rung, line]
+    for _ in range(2 * HALVINGS if line.size else 0):
+        trial = (top + (end := np.where(top - low > high - top, low, high))) / 2
+        gains = (found := score(trial, line)) < best
+        ends = np.where(gains, [top, end], [trial, low + high - end])
+        low, high = ends.min(axis=0), ends.max(axis=0)
+        top, best = np.where(gains, trial, top), np.where(gains, found, best)
+    return line, top, best
 
 
 def best_efforts(all_: Instances, seed: int, known: Sequence[Floats] = ()) -> Found:
@@ -161,9 +181,19 @@ def on_a_line(
                 score[gains],
                 middle[gains],
             )
+
+    def scored(places: Floats, lines: Indices) -> Floats:
+        trial = x[:, lines]
+        trial[j] = places
+        return kernel(trial, all_.parameters[:, lines], by=all_.by)[0]
+
+    lines, tops, heights = other_peaks(scored, values, scores, x[j], least)
     column = np.flatnonzero(is_lower(scores.min(axis=0), least, margin))
     x, least, best = x.copy(), least.copy(), scores[:, column].argmin(axis=0)
     x[j, column], least[column] = values[best, column], scores[best, column]
+    wins = np.flatnonzero(is_lower(heights, least[lines], margin))
+    wins = wins[np.argsort(-heights[wins])]  # so that a line's best is written last
+    x[j, lines[wins]], least[lines[wins]] = tops[wins], heights[wins]
     return x, least
 
 

@@ -14,7 +14,7 @@ from fishopt.solvers.descent import best_of, descend
 from fishopt.solvers.interface import Settings, Solver
 from fishopt.solvers.registry import find_solver
 from fishopt.solvers.run import Solution, run
-from fishopt.strategies.ladder import HALVINGS
+from fishopt.strategies.ladder import HALVINGS, other_peaks
 
 
 def is_better(value: float, than: float, margin: float) -> bool:
@@ -35,16 +35,16 @@ def scan(
         if is_better(value := score(trial), lowest, margin):
             best, lowest = trial, value
     for j, values in along.items():
-        for trial, value in _line(score, best, j, values):
+        for trial, value in _line(score, best, lowest, j, values):
             if is_better(value, lowest, margin):
                 best, lowest = trial, value
     return None if best is x else best
 
 
 def _line(
-    score: Callable[[Floats], float], x: Floats, j: int, values: Iterable[float]
+    score: Callable[[Floats], float], x: Floats, least: float, j: int, values: Iterable[float]
 ) -> Iterator[tuple[Floats, float]]:
-    """Points with their scores. Where a limit cuts the line, close in on its edge, which may be the best."""
+    """Points with their scores. The best may be on another peak, or where a limit cuts the line."""
 
     def at(place: float) -> tuple[Floats, float]:
         trial = x.copy()
@@ -53,6 +53,10 @@ def _line(
 
     points = [at(place) for place in values]
     yield from points
+    line = np.array([(trial[j], value) for trial, value in points]).reshape(-1, 2)
+    scores = np.vectorize(lambda place, _: at(place)[1])
+    _, tops, _ = other_peaks(scores, line[:, :1], line[:, 1:], x[j], np.array(least))
+    yield from map(at, tops)
     for pair in pairwise(points):
         ends = {math.isfinite(value): trial[j] for trial, value in pair}
         for _ in range(HALVINGS if len(ends) == 2 else 0):
