@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 import pytest
 from own_problems import LeastCost
 from pytest import approx
-from scipy.optimize import minimize_scalar
+from scipy.optimize import brentq, minimize_scalar
 
 import fishopt as fo
 from fishopt.modelling import batch as batches
@@ -128,12 +128,7 @@ def test_a_second_peak_is_found(alone):
         fo.Harvest("a", s.name, f_at_age=f)
         for s, f in zip(species, (3.0, 0.05 * OGIVES["line"]), strict=True)
     ]
-    prices = np.linspace(0.5, 4, 60)
-    batch = (
-        fo.Rent(fo.Fishery(species, fo.Fleet("a", cost=5), harvests))
-        .compile()
-        .solve_batch({"species.frail.price": prices})
-    )
+    compiled = fo.Rent(fo.Fishery(species, fo.Fleet("a", cost=5), harvests)).compile()
 
     def rent(effort, price):
         z = M + effort * np.array([np.full(10, 3.0), 0.05 * OGIVES["line"]])
@@ -141,12 +136,24 @@ def test_a_second_peak_is_found(alone):
             axis=1
         ) @ [price, 1] - 5 * effort
 
-    peaks = [
-        [-minimize_scalar(lambda x, p=p: -rent(x, p), bounds=b).fun for b in ((0, 0.4), (2, 200))]
-        for p in prices
-    ]
-    assert set(np.argmax(peaks, axis=1)) == {0, 1} and not alone
-    assert batch.objective == approx(np.max(peaks, axis=1), rel=1e-7)
+    def peaks(price):
+        return [-minimize_scalar(lambda x: -rent(x, price), bounds=b).fun for b in ((0, 0.4), (2, 200))]
+
+    tie = brentq(lambda price: np.subtract(*peaks(price)), 0.5, 4)
+    near = tie * (1 + np.array([-3e-3, -1e-3, -1e-4, 1e-4, 1e-3, 3e-3]))
+    prices = np.r_[near, np.linspace(0.5, 4, 60)]
+    best = np.max([peaks(price) for price in prices], axis=1)
+    assert compiled.solve_batch({"species.frail.price": prices}).objective == approx(best, rel=1e-7)
+    assert not alone
+    singles = [compiled.solve({"species.frail.price": price}).objective for price in near]
+    assert singles == approx(best[: near.size], rel=1e-7)
+
+
+def test_an_inflection_does_not_pass_in_a_batch():
+    model, c = own_model(bounds=(-5, 5)), np.linspace(-1, 0.4, 12)
+    model.aim = pyo.Objective(expr=(model.x - model.c) ** 3 + (model.y - 1) ** 2)
+    batch = fo.compile(model).solve_batch({"c": c})
+    assert batch.objective == approx((-5 - c) ** 3)
 
 
 def test_mesh_fits_and_grids_that_are_too_coarse(alone):

@@ -87,6 +87,13 @@ def test_a_file_is_read_by_its_own_headings_and_saved(tmp_path):
     assert fo.load(tmp_path / "saved.toml") == result.problem
 
 
+def test_an_unused_fraction_is_named_with_its_likely_meaning():
+    catch = fo.load("codend").catch
+    result = fo.Codend(catch | {"cover_frac": [0.5] * len(catch["length"])}).solve()
+    assert result.warnings[0].startswith("problem.catch: the column 'cover_frac' is not used; if it is the")
+    assert 'cover_fraction = "cover_frac"' in result.warnings[0]
+
+
 def test_swapped_columns_are_warned_of():
     catch = fo.load("codend").catch
     result = fo.Codend(

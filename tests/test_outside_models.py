@@ -318,3 +318,27 @@ def test_a_fit_from_an_amplitude_that_is_far_too_small():
 def test_a_point_that_is_feasible_only_in_the_limit_is_no_optimum():
     model = toy(lambda x, y: (x + y, x * y >= 1, y <= 0), [1, 1], 0)
     assert fo.solve(model, "ipopt", strict=False).status != "solved"
+
+
+@pytest.mark.parametrize("start", [3.5, 6, 10])
+def test_an_inflection_on_the_way_down_is_not_an_optimum(start):
+    assert fo.solve(toy(lambda x: (x - 3) ** 3, [start], 0, 10)).objective == pytest.approx(-27)
+    local = fo.solve(toy(lambda x: (x - 3) ** 3, [start], 0, 10), "ipopt", strict=False)
+    assert local.status == "failed" or local.objective == pytest.approx(-27)
+
+
+@pytest.mark.parametrize("start", [1e3, 1e6, 1e9])
+def test_the_far_tail_of_a_dome_is_not_its_top(start):
+    result = fo.solve(toy(lambda x: x * exp(-x), [start], 0, sense=pyo.maximize))
+    assert result.objective == pytest.approx(1 / math.e)
+
+
+@pytest.mark.parametrize("cost", [1e-8, 1e-12])
+def test_a_tiny_cost_beside_a_large_one_is_still_unbounded(cost):
+    model = toy(lambda x, y: (x - cost * y, x >= 1), [1, 0], 0)
+    assert fo.solve(model, strict=False).status == "unbounded"
+
+
+@pytest.mark.parametrize("start", [700, 1e6])
+def test_an_underflow_is_not_a_root(start):
+    assert fo.solve(toy(lambda x: (None, exp(-x) == 0), [start]), strict=False).status != "solved"

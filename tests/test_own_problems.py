@@ -236,6 +236,32 @@ def test_a_registered_selection_is_the_built_in_one():
     assert mine.values["mesh"] == pytest.approx(ours.values["mesh"], rel=1e-4)
 
 
+@pytest.mark.parametrize("edge", [31.7, 44.0, 58.3])
+def test_a_registered_selection_may_jump(edge):
+    fo.register_selection("knife", lambda length, edge: pyo.Expr_if(length >= edge, 1.0, 0.0))
+    growth, weight = {"linf": 100, "k": 0.2, "t0": 0}, {"a": 1e-5, "b": 3}
+    cod = fo.Species("cod", growth=growth, length_weight=weight, natural_mortality=0.2, recruits=1000)
+
+    def landings(selection):
+        harvest = fo.Harvest("trawl", "cod", f_max=0.4, selection=selection)
+        return fo.Rent(fo.Fishery(cod, fo.Fleet("trawl", max_effort=1), harvest), maximise="yield").solve()
+
+    mine, ours = landings({"curve": "knife", "edge": edge}), landings({"l50": edge, "l75": edge + 1e-5})
+    assert mine.objective == pytest.approx(ours.objective, rel=1e-6)
+
+
+def test_a_curve_that_gives_no_number_or_no_steady_state_is_not_solved():
+    fo.register_recruitment("nothing", lambda ssb, a: None)
+    fo.register_recruitment("endless", lambda ssb, a: a * ssb)
+    nothing, endless = (
+        two_fleets(recruits=None, recruitment={"model": name, "a": 9}) for name in ("nothing", "endless")
+    )
+    with pytest.raises(fo.InputError, match="not a number"):
+        fo.Rent(nothing, maximise="yield").solve()
+    with pytest.raises(fo.InputError, match=r"cod\.recruitment: 'endless' .* no steady state"):
+        fo.Rent(endless, maximise="yield")
+
+
 def test_a_curve_that_cannot_be_traced_says_why():
     fo.register_recruitment("branching", lambda ssb, a: a if ssb > 1 else 0)
     with pytest.raises(fo.InputError, match=r"'branching' failed.*Expr_if"):

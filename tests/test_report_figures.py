@@ -30,6 +30,7 @@ def test_a_figure_that_stands_alone():
     assert rounded("248,120,032 at 1.6284 in 2026, by x1,000,000 and '0.123456'.") == (
         "248.1 million at 1.63 in 2026, by x1,000,000 and '0.123456'."
     )
+    assert rounded("25,327.5 and 25,327.6") == "25,327.5 and 25,328"
     assert (
         rounded("124.15 may have been 124.149, and 124.16 not") == "124.15 may have been 124.1, and 124.2 not"
     )

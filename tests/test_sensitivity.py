@@ -8,6 +8,8 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 from own_problems import LeastCost
+from test_reference_points import HOLT, STEEP
+from test_reference_points import fishery as one_stock
 
 import fishopt as fo
 
@@ -320,3 +322,20 @@ def test_the_command_prints_saves_and_plots_them(cli, tmp_path):
     assert 'alt="Elasticities"' in (tmp_path / "report.html").read_text(encoding="utf-8")
     with pytest.raises(fo.InputError, match="loaded"):
         loaded.sensitivity("problem.tac.cod")
+
+
+@pytest.mark.parametrize(
+    ("keys", "path", "value"),
+    [
+        ({}, "species.s.natural_mortality", 0.2),
+        ({}, "fleet.a.cost", 200),
+        ({"recruitment": HOLT}, "species.s.recruitment.b", 600),
+        ({"recruitment": HOLT}, "species.s.weight", [0.2, 0.6, 1.2, 2, 3]),
+        ({"recruitment": STEEP}, "species.s.recruitment.steepness", 0.7),
+        ({"recruitment": {"model": "ricker", "a": 2, "b": 4e-4}}, "species.s.natural_mortality", 0.2),
+        ({"recruitment": {"model": "hockey_stick", "a": 0.3, "b": 3300}}, "species.s.natural_mortality", 0.2),
+    ],
+)
+def test_reference_points(keys, path, value):
+    keys = keys | {"recruits": None} if keys else {}
+    assert_as_differences(fo.ReferencePoints(one_stock(**keys)).compile(), path, value)

@@ -36,11 +36,17 @@ def restricted(program: Program, variables: Indices, rows: Indices) -> Program:
 
 @building()
 def with_floors(
-    program: Program, names: Sequence[str], bodies: Symbolic, magnitudes: Symbolic, floors: Symbolic
+    program: Program,
+    names: Sequence[str],
+    bodies: Symbolic,
+    magnitudes: Symbolic,
+    floors: Symbolic,
+    exactly: bool = False,
 ) -> Program:
-    """With more constraints, each that a body is at least its floor."""
+    """With more constraints, each that a body is at least its floor, or is `exactly` that."""
     count = len(names)
-    more = bodies, magnitudes, ca.SX.zeros(count), ca.SX(floors), ca.SX(np.full(count, np.inf))
+    ceilings = floors if exactly else np.full(count, np.inf)
+    more = bodies, magnitudes, ca.SX.zeros(count), ca.SX(floors), ca.SX(ceilings)
     rows = {
         name: ca.vertcat(getattr(program.graph, name), new) for name, new in zip(BY_ROW, more, strict=True)
     }
@@ -49,7 +55,7 @@ def with_floors(
         graph=program.graph._replace(**rows),
         constraint_names=(*program.constraint_names, *names),
         constraint_roles=program.constraint_roles + (Role(),) * count,
-        equality=np.append(program.equality, np.zeros(count, dtype=bool)),
+        equality=np.append(program.equality, np.full(count, exactly)),
     )
 
 

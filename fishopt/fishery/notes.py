@@ -12,6 +12,7 @@ from fishopt.fishery.components import Component
 from fishopt.fishery.fishery import Fishery
 from fishopt.fishery.schema import Schema
 from fishopt.fishery.values import Noted, years_of
+from fishopt.tables.headings import AXES
 from fishopt.tables.table import Table
 
 
@@ -37,7 +38,9 @@ def notes_on(value: Any, path: str) -> Iterator[str]:
                 yield from (f"{c.path}.{key}: {cause}" for key in c.yearly)
         for key, item in (vars(value) if isinstance(value, Schema) else value).items():
             if item is not None and type(item) not in (float, str, tuple, bool):
-                yield from notes_on(item, f"{path}.{key}")
+                # The first of a table's columns carries the notes of the whole.
+                is_whole = key in AXES and isinstance(item, Noted)
+                yield from notes_on(item, path if is_whole else f"{path}.{key}")
 
 
 def _zeros(component: Component) -> Iterator[str]:

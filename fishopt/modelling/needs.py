@@ -15,6 +15,8 @@ from fishopt.fishery.values import latest
 from fishopt.modelling.calibration import calibrations
 from fishopt.tables.classes import edges, overlaps
 
+_HUGE_SSB = 1e18
+
 
 def unknown_names(names: Iterable[str], known: Collection[str], what: str, key: str) -> Iterator[Fault]:
     """Of the names in a table. Where `key` ends with a dot, each fault is under its own name."""
@@ -148,6 +150,11 @@ class Needs:
             and not species.maturity_ogive
         ):
             yield Fault("is required, since recruitment follows SSB", f"{species.path}.maturity")
+        if recruitment and (curve := recruitment.curve):
+            keys = [latest(getattr(recruitment, key)) for key in curve.keys]
+            if curve(100 * _HUGE_SSB, *keys) > 99.9 * curve(_HUGE_SSB, *keys) > 0:
+                cause = "grows in proportion to SSB, or faster, so the stock has no steady state"
+                yield Fault(f"'{recruitment.model}' {cause}", f"{species.path}.recruitment")
         yield from self._of_a_year(species)
         if species.structure != "age":
             return

@@ -24,6 +24,7 @@ from fishopt.modelling.stocks import CALIBRATION
 from fishopt.solvers.run import Solution
 from fishopt.solvers.sensitivity import Linearised, Slopes
 from fishopt.strategies import roles
+from fishopt.strategies.bracketing import SOUGHT, with_conditions
 from fishopt.strategies.derived import is_of_money
 from fishopt.strategies.protocol import Job
 
@@ -65,6 +66,8 @@ class Sensitivities:
     def _about(self, x: Floats) -> Linearised:
         """An optimum that presses against a hockey stick's corner has that corner for a limit."""
         program, parameters = self._program, self._parameters
+        if SOUGHT in program.output_rows:
+            program = with_conditions(program, parameters, x)
         if program.sign and roles.REGIMES in program.output_rows:
             margins = program.output(roles.REGIME_MARGINS, x, parameters)
             if (pressed := np.flatnonzero(np.abs(margins) < _PRESSED)).size:

@@ -48,7 +48,8 @@ def rounded(sentence: str) -> str:
         digits = re.sub(r"\D", "", number[0]).lstrip("0")
         value = float(number[0].replace(",", ""))
         # A last 5 may itself have been rounded up, so that 124.149 would end as 124.2.
-        is_tie = value >= 10 and digits[_FIGURES:] == "5"
+        shown = _FIGURES if value >= 1e6 else max(_FIGURES, len(f"{int(value)}"))
+        is_tie = value >= 10 and digits[shown:] == "5"
         return headline(value, _FIGURES - (value < 10)) if digits[_FIGURES:] and not is_tie else number[0]
 
     return _NUMBER.sub(shorter, sentence)

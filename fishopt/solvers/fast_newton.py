@@ -40,6 +40,10 @@ def relative_error(program: Program) -> tuple[Symbolic, Symbolic, float]:
     residual = program.graph.constraints - program.graph.constraint_lower
     # A sum, since CasADi's maximum would pass over a NaN.
     error = ca.sum1(ca.fabs(residual) / (program.graph.magnitudes + 1e-300))
+    if plain := [k for k, role in enumerate(program.constraint_roles) if not role.kind]:
+        # Terms that have underflowed, and their slopes too, balance without there being a root.
+        slopes = ca.sum2(ca.fabs(ca.jacobian(residual[plain], program.x)))
+        error += ca.sum1(program.graph.magnitudes[plain] + slopes < 1e-280)
     return residual, error, TOLERANCE * max(1.0, program.x.numel() / 100)
 
 

@@ -90,7 +90,8 @@ def root_at_infinity(instance: Instance, x: Floats) -> int | None:
     here = residuals(x)
     unbalanced = instance.program.equality & (here >= 1e-3 * instance.magnitudes(x))
     rows, columns = instance.jacobian_pattern()
-    for j in np.unique(columns[unbalanced[rows] & (np.abs(x[columns]) > 10)])[:_MOST_TRIED].tolist():
+    is_far = np.maximum(np.abs(x), np.abs(x * instance.unit)) > 10
+    for j in np.unique(columns[unbalanced[rows] & is_far[columns]])[:_MOST_TRIED].tolist():
         outward = x * (np.arange(x.size) == j)
         # A smooth term that is exactly 0 over a stretch has underflowed, and one with a kink has not.
         backs = (-0.9,) if instance.program.has_kinks else (-0.9, -0.999, -1.0)

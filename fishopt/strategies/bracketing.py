@@ -13,9 +13,11 @@ import casadi as ca
 import numpy as np
 
 from fishopt.engine.arrays import Floats, Indices, Mask, Symbolic
+from fishopt.engine.building import building
+from fishopt.engine.derived import with_floors
 from fishopt.engine.evaluator import Evaluator
 from fishopt.engine.kernel import Kernel
-from fishopt.engine.program import Program
+from fishopt.engine.program import Program, rows_of
 from fishopt.errors import InputError
 from fishopt.solvers.run import Solution, Step
 from fishopt.strategies import roles
@@ -83,6 +85,33 @@ class Bracketing(Strategy):
 def search_work(program: Program) -> int:
     """About how many operations one search takes."""
     return program.once("search work", lambda: ca.n_nodes(_sought(program).curves) * (_RUNGS + _HALVINGS))
+
+
+@building()
+def with_conditions(program: Program, parameters: Floats, x: Floats) -> Program:
+    """With the equation that each point meets at x, which the search itself has no need of."""
+    places, verdicts, kinds, curves = _sought(program)
+    values, slopes = ca.vertsplit(curves, [0, places.size, 2 * places.size])
+    sought = np.isin(range(x.size), places)
+
+    def scaled(rows: Symbolic, by: float) -> Symbolic:
+        return ca.substitute(rows, program.x, program.x * ca.DM(np.where(sought, by, 1.0)))
+
+    # A root is taken from just below, since a stock that has crashed has no slope.
+    of_kind = {ROOT: scaled(values, 1 - 1e-7), PEAK: slopes, TENTH: slopes - scaled(slopes, 0.0) / 10}
+    candidates = ca.vcat([of_kind[kind][k] for k, kind in enumerate(kinds[:, 0])])
+    if roles.REGIME_MARGINS in program.output_rows:  # for a point on the edge of a cliff
+        candidates = ca.vertcat(candidates, program.symbolic_output(roles.REGIME_MARGINS))
+    bodies = rows_of(program.x, verdicts)
+    for k in np.flatnonzero(x[verdicts] == FOUND).tolist():
+        options = rows_of(candidates, np.r_[k, places.size : candidates.numel()])
+        both = ca.densify(ca.vertcat(options, ca.jacobian(options, program.x[int(places[k])])))
+        miss, slope = np.abs(Evaluator([program.x, program.p], both)(x, parameters)).reshape(2, -1)
+        if (holds := miss < 1e-5 * slope * x[places[k]]).any():
+            bodies[k] = options[int(holds.argmax())]
+    names = [f"the condition of {program.variable_names[j]}" for j in places]
+    levels = Evaluator([program.x, program.p], bodies)(x, parameters)
+    return with_floors(program, names, bodies, 1 + ca.fabs(bodies), levels, exactly=True)
 
 
 def _sought(program: Program) -> _Sought:

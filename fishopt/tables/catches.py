@@ -20,6 +20,7 @@ _EFFORT_OF = re.compile(r"effort[_.]?(.+)|(.+?)[_.]effort")
 
 def by_mesh(sheet: Sheet, axis: str, labels: int, others: list[int], allowed: Any, meshes: Sizes) -> Table:
     """Effort may be a column for all meshes, a column such as `effort_38` for each, or a row."""
+    sheet = sheet.lowering(EFFORTS)
     shared = sheet.find(*EFFORTS)
     spelled = {k: cells.spelling(sheet.headings[k]) for k in others if k != shared}
     own = {k: found[1] or found[2] for k, name in spelled.items() if (found := _EFFORT_OF.fullmatch(name))}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import difflib
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
@@ -48,7 +49,16 @@ def records(
             if value in (None, "", float("inf"))
         ]
         refuse(gaps[:MOST_FAULTS])
-        unused = [
-            cells.quoted(heading) for k, heading in enumerate(sheet.headings) if k not in places.values()
+        lacking = [name for name in optional if name not in places]
+        notes = [
+            f"the column {cells.quoted(heading)} is not used{_meant(heading, lacking)}"
+            for k, heading in enumerate(sheet.headings)
+            if k not in places.values()
         ]
-        return columns, [*sheet.notes, *[f"the column {listing(unused)} is not used"] * bool(unused)]
+        return columns, [*sheet.notes, *notes[:MOST_FAULTS]]
+
+
+def _meant(heading: str, names: Sequence[str]) -> str:
+    """How to use a column, if its heading is like one of these."""
+    like = difflib.get_close_matches(cells.spelling(heading), names, n=1, cutoff=0.5)
+    return f'; if it is the {like[0]}, add columns = {{ {like[0]} = "{heading}" }}' if like else ""

@@ -21,6 +21,7 @@ MOST_CLASSES = 10_000
 MOST_TITLE_ROWS = 50
 MOST_FAULTS = 20
 _COMMENT = re.compile(r"#(?!n/a|[a-z/0]+[!?]|#+$)|```", re.I)  # but not a spreadsheet's errors
+_WEIGHING = re.compile("effort|fraction|sampl|rais|soak|night", re.I)
 _CORNER = re.compile(r" ?[/\\]")  # as in "length / mesh"
 
 
@@ -33,6 +34,7 @@ class Sheet:
     header_line: int | None = None
     widths: Mapping[int, int] | None = None  # by line, of the rows that stop short of the last column
     notes: tuple[str, ...] = ()  # what a result should warn of
+    above: tuple[Row, ...] = ()  # the rows of numbers over the header, each of which has a note
 
     def noting(self, note: str) -> Sheet:
         return replace(self, notes=(*self.notes, note)) if note else self
@@ -73,7 +75,14 @@ class Sheet:
             headings=[names.get(k, self.headings[k]) for k in kept],
             rows=[Row(line, [row[k] for k in kept]) for line, row in self.rows if row != self.headings],
             widths={line: sum(k < n for k in kept) for line, n in (self.widths or {}).items()},
+            above=tuple(Row(line, [row[k] for k in kept]) for line, row in self.above),
         )
+
+    def lowering(self, labels: Collection[str]) -> Sheet:
+        """With the rows over the header that have one of these labels put among the data."""
+        rows = [row for row in self.above if any(cells.heading(cell) in labels for cell in row.cells)]
+        notes = tuple(note for note in self.notes if note not in map(_unused, rows))
+        return replace(self, rows=[*self.rows, *rows], notes=notes)
 
     def refuse_if_too_fine(self, classes: int) -> None:
         if classes > MOST_CLASSES:
@@ -195,11 +204,33 @@ def headed(
     refuse_if_too_large(file, len(body), len(kept), len(body) * len(kept))
     refuse(islice(_strays(file, header, body), MOST_FAULTS))
     widths = {n: sum(k < len(row) for k in kept) for n, row in body if len(row) <= kept[-1]}
-    body = [Row(n, [row[k] if k < len(row) else "" for k in kept]) for n, row in body]
+    body, above = (
+        [Row(n, [row[k] if k < len(row) else "" for k in kept]) for n, row in part]
+        for part in (body, rows[:place])
+    )
     if not (body := [row for row in body if any(row.cells)]):
         raise InputError(Fault("has no rows under its header", file=file))
     mark = decimal or cells.decimal_mark({*header, *(cell for row in body for cell in row.cells)}, delimiter)
-    return Sheet(file, [header[k] for k in kept], body, mark, line, widths).noting(note)
+    above = list(filter(_is_data, above))
+    notes = tuple(map(_unused, above))
+    return Sheet(file, [header[k] for k in kept], body, mark, line, widths, notes, tuple(above)).noting(note)
+
+
+def _is_data(row: Row) -> bool:
+    """Whether a row over the header has numbers that may bear on the columns under them."""
+    label, numbers = _label(row), sum(map(cells.is_number, row.cells))
+    if _COMMENT.match(label) or cells.is_total(label) or width(row) > numbers + 1:
+        return False
+    return numbers >= (1 if _WEIGHING.search(label) else 2)
+
+
+def _label(row: Row) -> str:
+    return next((cell for cell in row.cells if cell and not cells.is_number(cell)), "")
+
+
+def _unused(row: Row) -> str:
+    label = f" ({cells.quoted(_label(row))})" * bool(_label(row))
+    return f"row {row.line}{label} stands above the header and is not used, and could change the answer"
 
 
 def _continues(header: list[str], below: list[str], landmarks: Collection[str]) -> bool:
