@@ -183,6 +183,23 @@ def test_limits_that_coincide_are_one_sided():
     assert all(np.isnan(found[name]) or found[name] == 0 for name in ("x", "objective"))
 
 
+@pytest.mark.parametrize("slope", [2.0, 0.5, -1.0])
+@pytest.mark.parametrize("swapped", [False, True])
+def test_the_objective_at_limits_that_part_is_right_or_unknown(slope, swapped):
+    rows = [lambda m: m.x <= m.p, lambda m: m.x <= 1 + slope * (m.p - 1)]
+    m = model(lambda m: -m.x + m.y**2, *rows[:: -1 if swapped else 1])
+    found = warned(fo.solve(m), "p", "not two-sided")
+    assert np.isnan(found["objective"]) or found["objective"] == pytest.approx(-min(1, slope))
+
+
+@pytest.mark.parametrize("as_row", [False, True])
+def test_a_limit_that_would_move_an_integer_has_no_derivative(as_row):
+    rows = [lambda m: m.x >= m.p] * as_row
+    m = model(lambda m: m.x + (m.y - m.x) ** 2, *rows, bounds=(0, 5) if as_row else lambda m: (m.p, 5))
+    m.x.domain = pyo.Integers
+    assert np.isnan(list(warned(fo.solve(m), "p", "only just active").values())).all()
+
+
 def test_a_variable_that_nothing_holds_is_as_its_value():
     result = fo.solve(model(lambda m: (m.x - m.p) ** 2))
     found = result.sensitivity("p")

@@ -82,6 +82,12 @@ def test_searching_the_trigger_too_beats_a_grid_of_both():
     assert len(found.tables["trade_off"]) >= 7 and len(figures(found)) == 2
 
 
+def test_a_risk_with_nothing_left_to_chance_is_warned_of(result):
+    calm = PROBLEM.changed({"species.fish.recruitment.sigma": 0, "problem.f_error": None})
+    assert "nothing is left to chance" in " ".join(calm.replaced(replicates=2).solve().warnings)
+    assert "chance" not in " ".join(result.warnings)
+
+
 def test_workers_give_the_same_numbers(result):
     with ThreadPoolExecutor(2) as pool:
         assert PROBLEM.solve(executor=pool).summary == result.summary

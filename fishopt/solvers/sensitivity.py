@@ -95,6 +95,7 @@ class Linearised:
         kept = np.flatnonzero(touched | held)
         self._rows, self._weak = np.r_[:n, n + kept], np.r_[np.zeros(n, dtype=bool), ~held[kept]]
         free, of_kept = diags_array(1.0 * ~program.integer), normals[kept]
+        self._of_integers = np.r_[np.zeros(n, dtype=bool), _holds_only(of_kept, program.integer)]
         matrix = block_array(
             [
                 [free @ hessian + diags_array(1.0 * program.integer), -free @ of_kept.T],
@@ -140,7 +141,6 @@ class Linearised:
         pull = np.r_[-of_rows, gradient + jacobian.T @ of_rows]
         gaps = np.array([scaled - instance.lower, instance.upper - scaled]) * instance.unit / size
         touched = np.hstack([instance.slacks(scaled), gaps]) <= ACTIVE
-        touched[:, m:] &= ~program.integer
         y = np.array([pull, -pull]).clip(min=0) * touched
         # A multiplier is weighed against the other terms that balance it, in each variable that it holds.
         terms = np.abs(gradient) + abs(jacobian).T @ np.abs(of_rows) + _finite(abs(hessian) @ size)
@@ -187,6 +187,8 @@ class Linearised:
                 marked[-1] = True  # its multipliers may not be the only ones
             if crossed.any():
                 causes.append(f"{self._named(crossed)} is only just active")
+                marked |= (crossed & self._of_integers).any()  # so that one of them must jump
+                marked[-1] |= self._displaced(crossed).any()  # and with that, the multipliers
             if (rows | crossed).any():
                 marked |= self._hanging_on(rows | crossed)
             one_sided |= marked
@@ -314,6 +316,10 @@ class _Factorised:
             found = self.solve((np.arange(self._left.size) == row) / self._left)[0]
             found = self.scaled(found)
             yield found * self._random.uniform(0.5, 1.5) / np.abs(found).max()
+
+
+def _holds_only(normals: Any, variables: Mask) -> Mask:
+    return np.asarray((abs(normals) @ (1.0 * variables) > 0) & (abs(normals) @ (1.0 * ~variables) == 0))
 
 
 def _roots_of_greatest(places: Indices, entries: Floats, count: int) -> Floats:

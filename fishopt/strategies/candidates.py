@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -93,7 +94,8 @@ class Candidates:
 class _Runner:
     def __init__(self, evaluation: Evaluation, job: Job, by: Kernels) -> None:
         self._evaluation, self._job, self._by = evaluation, job, by
-        self._kept: dict[range, Block] = {}
+        # By thread, since a candidate's numbers are written into its block.
+        self._kept: dict[tuple[int, range], Block] = {}
         years = years_of(job.program)
         # A rule in Python sees each year's landings.
         first = 0 if evaluation.manager else years.count - evaluation.last_years
@@ -106,9 +108,10 @@ class _Runner:
         given, job = self._evaluation, self._job
         for span in (spans := blocks(given.replicates)):
             span = range(first + span.start, first + span.stop)
-            block = self._kept.get(span) or Block(job, span, given.manager, given.paths)
+            key = threading.get_ident(), span
+            block = self._kept.get(key) or Block(job, span, given.manager, given.paths)
             if len(spans) <= _MOST_BLOCKS_KEPT and not first:
-                self._kept[span] = block
+                self._kept[key] = block
             yield block
 
     def trial(self, at: tuple[float, ...], first: int = 0) -> Trial:

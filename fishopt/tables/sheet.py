@@ -22,6 +22,7 @@ MOST_TITLE_ROWS = 50
 MOST_FAULTS = 20
 _COMMENT = re.compile(r"#(?!n/a|[a-z/0]+[!?]|#+$)|```", re.I)  # but not a spreadsheet's errors
 _WEIGHING = re.compile("effort|fraction|sampl|rais|soak|night", re.I)
+_MESH = re.compile("mesh|net|panel", re.I)
 _CORNER = re.compile(r" ?[/\\]")  # as in "length / mesh"
 
 
@@ -189,6 +190,8 @@ def headed(
         if not (implied := with_header([row for row in rows if not _COMMENT.match(row.cells[0])], landmarks)):
             first = listing(cells.quoted(cell) for cell in rows[0].cells)
             fix = f'name the one that is meant, as in columns = {{ {landmarks[0]} = "..." }}'
+            if _MESH.match(rows[0].cells[0]) and any(map(cells.is_number, rows[0].cells)):
+                fix = "if it has a row for each mesh, transpose it, to have a row for each length"
             cause = f"has no column headed '{landmarks[0]}'; its first row is {first}; {fix}"
             raise InputError(Fault(cause, file=file))
         (rows, note), place = implied, 0

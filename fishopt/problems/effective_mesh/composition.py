@@ -127,5 +127,8 @@ class Composition:
             last = max((low for _, (low, _) in spans if low < linf), default=0.0)
             classes = f"class{'es' * (len(past) > 1)} {listing(table.labels[k] for k in past)}"
             cause = f"the {classes} would pass linf, {linf:g}; "
-            cause += f"add them up as a plus group, '{last:g}+', or raise linf"
+            if self.counts[past].sum() > self.counts.sum() / 2:
+                cause += "most fish are in them, so see that the lengths and linf have the same unit"
+            else:
+                cause += f"add them up as a plus group, '{last:g}+', or raise linf"
             yield table.fault(cause, past)

@@ -237,8 +237,12 @@ class ProjectionKeys(RunKeys):
         return medians | changes
 
     @property
+    def has_chance(self) -> bool:
+        return bool(self._chance)
+
+    @property
     def is_calm(self) -> bool:
-        return self.replicates == 1 and not self._chance
+        return self.replicates == 1 and not self.has_chance
 
     def without_chance(self) -> Self:
         return self.changed(

@@ -72,6 +72,8 @@ def _warnings(problem: TuningKeys, found: Found) -> Iterator[str]:
             "by more than its Monte Carlo "
             "error explains; use more replicates"
         )
+    if not problem.projection().has_chance:
+        yield "nothing is left to chance, so all replicates are alike; give recruitment a `sigma`"
     if fresh.stopped:
         yield f"{fresh.stopped:,} replicates stopped early under this rule, and count as collapsed"
     if missing := [name for name, trial in found.points.items() if trial is None]:
