@@ -89,8 +89,11 @@ def test_a_risk_with_nothing_left_to_chance_is_warned_of(result):
 
 
 def test_workers_give_the_same_numbers(result):
-    with ThreadPoolExecutor(2) as pool:
-        assert PROBLEM.solve(executor=pool).summary == result.summary
+    with ThreadPoolExecutor(8) as pool:
+        for _ in range(4):
+            threaded = PROBLEM.solve(executor=pool)
+            assert threaded.summary == result.summary
+            assert threaded.tables["curve"].equals(result.tables["curve"])
 
 
 @pytest.mark.parametrize(

@@ -238,11 +238,11 @@ class ProjectionKeys(RunKeys):
 
     @property
     def has_chance(self) -> bool:
-        return bool(self._chance)
+        return any(not path.endswith(".rho") for path in self._chance)
 
     @property
     def is_calm(self) -> bool:
-        return self.replicates == 1 and not self.has_chance
+        return self.replicates == 1 and not self._chance
 
     def without_chance(self) -> Self:
         return self.changed(
