@@ -22,7 +22,7 @@ def said(name):
             "cod-4tvn",
             "land 13,000 in all. Against today, their fishing is 1.8% less for fixed and 73% less for",
         ),
-        ("cod-projection", "From year 1993 to year 2002, SSB goes from 118,977 to 180,969 (+52%)."),
+        ("cod-projection", "From year 1993 to year 2002, SSB goes from 118,977 to 180,969 t (+52%)."),
         ("mixed-fishery", "choke species in year 0 is cod for otter, haddock for seine and plaice for beam."),
         ("metiers", "in year 2026 this is 36% less for trawlers"),
         ("reference-points", "Today's F on fish is 1.45 times Fmsy."),
