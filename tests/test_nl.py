@@ -7,6 +7,7 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 
+import fishopt as fo
 from fishopt.cli.main import main
 from fishopt.cli.parser import parser
 from fishopt.engine.export import write_nl
@@ -181,6 +182,17 @@ def test_a_folder_goes_on_past_a_bad_file(tmp_path, capsys):
     (tmp_path / "a.nl").unlink()
     assert main(["solve", str(tmp_path)]) == 0
     assert "b.nl: solved by" in capsys.readouterr().out
+
+
+def test_capitals_are_read_and_hidden_files_are_not(tmp_path, capsys):
+    file = saved(tmp_path, text(), "A.NL")
+    saved(tmp_path, "effort\n", "A.COL")
+    saved(tmp_path, "nonsense\n", "._A.NL")
+    assert main(["solve", str(file), "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["tables"]["variables"][0]["variable"] == "effort"
+    assert main(["solve", str(tmp_path)]) == 0
+    runs = fo.compare([str(tmp_path)], solvers=["ipopt"]).tables["runs"]
+    assert set(runs["problem"]) == {"A"}
 
 
 def test_flags():

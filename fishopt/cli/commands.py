@@ -7,10 +7,11 @@ from argparse import Namespace
 
 from fishopt.cli import flags
 from fishopt.cli.folders import check_each, solve_each
-from fishopt.cli.models import compiled_nl, is_nl, nl_files_in
+from fishopt.cli.models import compiled_nl, nl_files_in
 from fishopt.cli.output import deliver
 from fishopt.errors import Fault, InputError
 from fishopt.io.library import locate
+from fishopt.io.nl_files import is_nl
 from fishopt.modelling.result import Result
 from fishopt.writing import refuse_unless_folder
 

@@ -11,13 +11,10 @@ from typing import TYPE_CHECKING
 
 from fishopt.errors import Fault, InputError
 from fishopt.io.library import PROBLEM_FILE
+from fishopt.io.nl_files import nl_files
 
 if TYPE_CHECKING:
     from fishopt.modelling.compiled import Compiled
-
-
-def is_nl(source: str) -> bool:
-    return Path(source).suffix == ".nl" and not os.path.isdir(source)
 
 
 def nl_files_in(options: Namespace) -> list[Path]:
@@ -25,8 +22,7 @@ def nl_files_in(options: Namespace) -> list[Path]:
     folder = Path(options.problem)
     if not options.problem or not os.path.isdir(folder) or os.path.exists(folder / PROBLEM_FILE):
         return []
-    # Hidden ones are not models, such as the ._ files that macOS leaves in an archive.
-    files = sorted(file for file in folder.glob("[!.]*.nl") if is_nl(str(file)))
+    files = nl_files(folder)
     if files:
         _refuse_changes(options)
     return files

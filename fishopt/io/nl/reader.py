@@ -29,8 +29,9 @@ def read_nl(path: str | Path) -> pyo.ConcreteModel:
     """
     path = Path(path)
     header, fields = read_header(read_bytes(path), str(path))
-    columns = read_names(path.with_suffix(".col"), "v", header.variables)
-    rows = read_names(path.with_suffix(".row"), "c", header.constraints, header.objectives)
+    col, row = (".COL", ".ROW") if path.suffix.isupper() else (".col", ".row")
+    columns = read_names(path.with_suffix(col), "v", header.variables)
+    rows = read_names(path.with_suffix(row), "c", header.constraints, header.objectives)
     model = pyo.ConcreteModel(name=path.stem)
     segments = _Segments(header, fields, model, columns)
     segments.read()

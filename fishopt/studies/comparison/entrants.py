@@ -21,6 +21,7 @@ from fishopt.fishery.schema import Schema
 from fishopt.fishery.values import Name, Number
 from fishopt.io.library import PROBLEM_FILE, library, locate
 from fishopt.io.nl import read_nl
+from fishopt.io.nl_files import is_nl, nl_files
 from fishopt.io.problem_file import load
 from fishopt.modelling import own_model
 from fishopt.modelling.compiled import Compiled, built_of
@@ -29,7 +30,7 @@ from fishopt.solvers.interface import Solver
 from fishopt.solvers.registry import built_in_solvers, find_solver
 from fishopt.studies.collection import collection, description, members
 from fishopt.studies.comparison.starts import start_of
-from fishopt.studies.comparison.study import Study, is_nl
+from fishopt.studies.comparison.study import Study
 from fishopt.studies.generators import Generated, generate
 from fishopt.workers.parcel import packed
 
@@ -178,7 +179,7 @@ def _several(source: str | os.PathLike[str]) -> list[_Source]:
     path = Path(source)
     if os.path.isfile(path / PROBLEM_FILE):
         return []
-    files = sorted(filter(is_nl, path.glob("*"))) if os.path.isdir(path) else [path] * is_nl(path)
+    files = nl_files(path) if os.path.isdir(path) else [path] * is_nl(path)
     if files or os.path.isfile(path) or str(source) in library():
         faults: list[Fault] = []
         found = _each(lambda stem, file: _Source(stem, read_nl(file)), [(f.stem, f) for f in files], faults)

@@ -14,6 +14,7 @@ from fishopt.fishery.schema import Schema
 from fishopt.fishery.values import AnyNumber, Kind, NonNegative, Number, Positive, is_list
 from fishopt.io.documents import beside, format_faults, read_toml
 from fishopt.io.library import library
+from fishopt.io.nl_files import is_nl
 from fishopt.solvers.optimality import FEASIBLE, OPTIMAL
 
 _MOST_SEEDS = 10_000
@@ -90,10 +91,6 @@ def study_of(source: Any, **keys: Any) -> Study:
     if "problems" in stated:
         stated["problems"] = _beside(file, stated["problems"])
     return Study(**stated | given)
-
-
-def is_nl(path: str | os.PathLike[str]) -> bool:
-    return Path(path).suffix.lower() == ".nl"
 
 
 def _study_document(source: Any) -> dict[str, Any]:
