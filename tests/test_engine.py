@@ -352,3 +352,15 @@ def test_a_variable_fixed_outside_its_bounds_is_named_in_a_warning():
         "x[1] is fixed at -1, below its lower bound of 0",
         "open is fixed at 2, above its upper bound of 1",
     ]
+
+
+def test_equal_outputs_share_a_row_and_keep_their_places():
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(range(30), initialize=1.0)
+    model.least = pyo.Objective(expr=sum(x**2 for x in model.x.values()))
+    diagonal = [[2 * model.x[i] if i == j else 0.0 for j in range(30)] for i in range(30)]
+    program, _ = compile_model(model, {"diagonal": diagonal, "twice": [model.x[3], model.x[3]]})
+    x = np.arange(1.0, 31.0)
+    assert program.graph.outputs.numel() == 32
+    assert (program.output("diagonal", x, program.parameters) == np.diag(2 * x)).all()
+    assert program.output("twice", x, program.parameters).tolist() == [4, 4]

@@ -66,12 +66,14 @@ def compile_model(
     columns = _columns(model, variables, translate)
 
     translate.allow_missing()
-    reported: list[Node] = []
+    # Equal outputs share a row, since most cells of a large array by fleet and species are empty.
+    reported: dict[Node, int] = {}
     output_rows = {}
     for name, expressions in (outputs or {}).items():
         shape, flat = _flattened(expressions)
-        output_rows[name] = len(reported) + np.arange(len(flat)).reshape(shape)
-        reported += map(translate, flat)
+        distinct = dict(zip(map(id, flat), flat, strict=True))
+        row_of = {key: reported.setdefault(translate(each), len(reported)) for key, each in distinct.items()}
+        output_rows[name] = np.array([row_of[id(each)] for each in flat], dtype=np.intp).reshape(shape)
 
     # A variable that only an output mentions is no unknown: it keeps the value that it has.
     idle = [variable for variable in translate.variables if id(variable) not in used]
@@ -84,7 +86,7 @@ def compile_model(
     bodies, magnitudes, constants, *row_bounds = rows(column)
     terms, residuals = objective(column, p, values)
     graph = Graph(
-        terms, residuals, bodies, magnitudes, constants, column(reported), *columns(column), *row_bounds
+        terms, residuals, bodies, magnitudes, constants, column(list(reported)), *columns(column), *row_bounds
     )
     roles, none = marks_of(model).roles, Role()
     program = Program(
@@ -245,5 +247,7 @@ def _value_of(parameter: Expression) -> float:
 def _flattened(nested: Expression) -> tuple[tuple[int, ...], list[Expression]]:
     if not isinstance(nested, list | tuple):
         return (), [nested]
+    if not (nested and isinstance(nested[0], list | tuple)):
+        return (len(nested),), list(nested)
     parts = [_flattened(item) for item in nested]
-    return (len(parts), *(parts[0][0] if parts else ())), [item for _, flat in parts for item in flat]
+    return (len(parts), *parts[0][0]), [item for _, flat in parts for item in flat]

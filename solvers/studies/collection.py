@@ -18,6 +18,7 @@ from fishopt.studies.collection import members
 STUDY = Path(__file__).with_suffix(".toml")
 PAGE = Path(__file__).parents[2] / "docs" / "comparison.md"
 PICTURE = PAGE.with_suffix(".png")
+LARGE = {"solvers": ["auto", "ipopt", "uno"], "time_limit": 60}  # the dense solvers can run out of memory
 OUTCOMES = {
     "Best": "best",
     "Worse optimum": "local",
@@ -34,7 +35,31 @@ def markdown(head: list[str], rows: list[list[str]]) -> list[str]:
     return [f"| {' | '.join(row)} |" for row in (head, ["---", *["--:"] * (len(head) - 1)], *rows)] + [""]
 
 
-def section(scaled: fo.Result, plain: fo.Result) -> str:
+def by_instance(large: fo.Result) -> list[str]:
+    runs, variables = large.tables["runs"], large.tables["problems"].set_index("problem").variables
+    rows = [
+        [
+            f"`{name}`",
+            f"{variables[name]:,}",
+            f"{each.compile_seconds.min():.0f}",
+            *(
+                f"{run.solve_seconds:.1f}" if run.outcome == "best" else run.outcome
+                for run in each.itertuples()
+            ),
+        ]
+        for name, each in runs.groupby("problem", sort=False)
+    ]
+    return [
+        f"The set `large` has a limit of {LARGE['time_limit']} s a run. These are the seconds taken to "
+        "compile each instance, and then to reach the best known answer.",
+        "",
+        *markdown(
+            ["Instance", "Variables", "Compiling", *(f"`{name}`" for name in runs.solver.unique())], rows
+        ),
+    ]
+
+
+def section(scaled: fo.Result, plain: fo.Result, large: fo.Result) -> str:
     settings, problems = scaled.settings, scaled.tables["problems"]
     runs = {f"`{name}`": rows for name, rows in scaled.tables["runs"].groupby("solver", sort=False)}
     runs |= {
@@ -73,6 +98,7 @@ def section(scaled: fo.Result, plain: fo.Result) -> str:
             *markdown(["Solver", *OUTCOMES], outcomes),
             f"![Performance profiles above, and data profiles below]({PICTURE.name})",
             "",
+            *by_instance(large),
             f"Measured on {settings['processor']} ({settings['cores']} cores, {settings['workers']} in use) "
             f"with {versions}.",
         ]
@@ -91,10 +117,11 @@ def main() -> None:
     scaled = fo.compare(STUDY, out=out and out / "scaled", **given)
     named = [name for name in scaled.tables["runs"].solver.unique() if name != "auto"]
     plain = fo.compare(STUDY, named, out=out and out / "unscaled", scaling=False, **given)
+    large = fo.compare(["large"], out=out and out / "large", workers=given["workers"], **LARGE)
     profiles(scaled).savefig(PICTURE, dpi=100)
     marked, text = (
         re.compile(r"(?<=<!-- results -->\n).*?(?=<!-- end of results -->)", re.DOTALL),
-        section(scaled, plain),
+        section(scaled, plain, large),
     )
     PAGE.write_text(marked.sub(lambda _: f"{text}\n", PAGE.read_text("utf-8")), "utf-8")
     print(text, *scaled.warnings, f"It took {time.monotonic() - began:.0f} s.", sep="\n")
