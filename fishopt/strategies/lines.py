@@ -54,7 +54,7 @@ def _line(
     points = [at(place) for place in values]
     yield from points
     line = np.array([(trial[j], value) for trial, value in points]).reshape(-1, 2)
-    scores = np.vectorize(lambda place, _: at(place)[1])
+    scores = np.vectorize(lambda place, _: at(place)[1], otypes=[float])  # or it scores the first twice
     _, tops, _ = other_peaks(scores, line[:, :1], line[:, 1:], x[j], np.array(least))
     yield from map(at, tops)
     for pair in pairwise(points):
