@@ -155,15 +155,17 @@ def _matched(program: Program, jacobian: Symbolic) -> list[int]:
     n = program.x.numel()
     if jacobian.sparsity().intersect(ca.Sparsity.diag(n)).nnz() == n:
         return list(range(n))
-    from scipy.sparse import coo_array
+    from scipy.sparse import csr_array
     from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 
     start = program.evaluator("start")(np.zeros(n), program.parameters)
     rows, columns, entries = program.jacobian()
     sizes = np.nan_to_num(np.abs(entries(start, program.parameters))).clip(1e-100, 1e100)
+    # The matching of SciPy 1.15 takes only compressed rows, with indices of 32 bits.
+    places = (np.asarray(columns, np.int32), np.asarray(rows, np.int32))
+    costs = csr_array((300 - np.log(sizes), places), (n, n))
     try:
-        return min_weight_full_bipartite_matching(coo_array((300 - np.log(sizes), (columns, rows)), (n, n)))[
-            1
-        ].tolist()
+        _, equations = min_weight_full_bipartite_matching(costs)
+        return equations.tolist()
     except ValueError:  # the system is singular everywhere, and every step will miss
         return list(range(n))
