@@ -31,6 +31,8 @@ def _late(instance, settings):
 
 
 def _segfault(*_):
+    if os.name == "nt":  # where ctypes would turn the access violation into an OSError
+        os.abort()
     import resource
 
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))

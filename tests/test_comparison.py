@@ -1,5 +1,6 @@
 import json
 import math
+import os
 import signal
 from dataclasses import replace
 
@@ -81,7 +82,7 @@ def test_the_answer_is_scored_and_not_the_claim(rogues):
     [
         ("raises", "failed", "crashed", "ZeroDivisionError"),
         ("exits", "failed", "crashed", "SystemExit: 3"),
-        ("segfault", "failed", "crashed", "Segmentation fault"),
+        ("segfault", "failed", "crashed", "exit code" if os.name == "nt" else "Segmentation fault"),
         ("hangs", "limit", "timed out", "killed"),
         ("late", "limit", "timed out", "after the time limit"),
         ("newton", "failed", "unsupported", "needs as many equations"),
@@ -139,6 +140,7 @@ def test_a_study_file_gives_the_same_runs_here_and_on_dask(cli, tmp_path):
         assert [here[key] for key in REPEATABLE] == [there[key] for key in REPEATABLE]
 
 
+@pytest.mark.skipif(os.name == "nt", reason="Windows cannot send Ctrl-C to one process")
 def test_a_stopped_study_resumes_and_mixes_with_no_other(tmp_path, monkeypatch, request):
     monkeypatch.setenv("INTERRUPT_FLAG", str(tmp_path / "flag"))
     (tmp_path / "flag").touch()

@@ -9,7 +9,7 @@ from multiprocessing import get_context
 
 import pytest
 from clusters import cluster, dask_executor, local_cluster  # noqa: F401
-from worker_tasks import CountsUnpickling, alive, dies, logged, unpicklings, wait_for
+from worker_tasks import KILL, CountsUnpickling, alive, dies, logged, unpicklings, wait_for
 
 from fishopt.errors import InputError
 from fishopt.workers import cluster as clusters
@@ -64,7 +64,7 @@ def test_a_task_that_kills_every_worker_is_given_up(make, tmp_path):
     with make() as executor:
         found = spread(dies, (tmp_path, 2, "always"), range(5), executor, if_lost=lambda _, why: why)
         assert [found[k] for k in (0, 1, 3, 4)] == [0, 1, 3, 4]
-        assert "Killed" in found[2]
+        assert ("exit code 15" if os.name == "nt" else "Killed") in found[2]
         with pytest.raises(WorkerLost, match="task 3 of 5"):
             spread(dies, (tmp_path, 2, "always"), range(5), executor)
 
@@ -107,23 +107,26 @@ def test_a_process_is_killed_at_its_limit_even_in_c(capfd):
 
 
 SCRIPT = """
+import signal
 import sys
 from pathlib import Path
 from fishopt.workers.local import LocalWorkers
 from fishopt.workers.spread import spread
 from worker_tasks import logged
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
 with LocalWorkers(2) as executor:
     spread(logged, (Path(sys.argv[1]), 600), range(50), executor)
 """
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.parametrize("stop", [signal.SIGINT, KILL])
 def test_stopping_the_parent_leaves_no_process(stop, tmp_path):
+    if stop == signal.SIGINT and os.name == "nt":
+        pytest.skip("Windows cannot send Ctrl-C to one process")
     parent = subprocess.Popen(
         [sys.executable, "-c", SCRIPT, tmp_path],
         cwd=os.path.dirname(__file__),
         stderr=subprocess.DEVNULL,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background job ignores it
     )
     try:
         wait_for(lambda: sum(bool(file.read_text()) for file in tmp_path.iterdir()) == 2)

@@ -5,6 +5,9 @@ import signal
 import time
 import uuid
 
+# On Windows, SIGTERM ends a process at once, and its number becomes the exit code.
+KILL = signal.SIGTERM if os.name == "nt" else signal.SIGKILL
+
 
 class CountsUnpickling:
     def __setstate__(self, _):
@@ -31,7 +34,7 @@ def dies(shared, task):
     first = not (folder / str(task)).exists()
     logged((folder, 0.01), task)
     if task == fatal and (first or how_often == "always"):
-        os.kill(os.getpid(), signal.SIGKILL)
+        os.kill(os.getpid(), KILL)
     return task
 
 
