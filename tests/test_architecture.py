@@ -37,6 +37,7 @@ def test_imports_point_the_way_that_the_manual_says():
     order = [
         "errors",
         "version",
+        "locking",
         "writing",
         "replacing",
         "progress",

@@ -18,10 +18,11 @@ from typing import Any
 
 from fishopt.errors import Fault, InputError, listing, refuse
 from fishopt.io.result_record import record_of, result_of
+from fishopt.locking import alone_in
 from fishopt.modelling.result import Result, Rows, builtin, columns_of, contents
-from fishopt.replacing import alone_in, replace_files
+from fishopt.replacing import replace_files
 from fishopt.tables.text import decoded, read_bytes
-from fishopt.writing import refuse_unless_file, refuse_unless_folder, write_together
+from fishopt.writing import discard, refuse_unless_file, refuse_unless_folder, write_together
 
 RESULT_FILE, REPORT_FILE = "result.json", "report.html"
 _REPORT_SUM, _OWN_SUM = "report_checksum", "checksum"
@@ -44,6 +45,8 @@ def save_result(
         for file in files:
             refuse_unless_file(folder / file)
         earlier = _Earlier(folder)
+        if not force:
+            _refuse_unreadable(folder / file for file in (*files, *earlier.tables))
         lost = [] if force else [f for f in earlier.would_lose(files) if _read(folder / f) != files[f]]
         refuse(earlier.faults(file for file in lost if force is False or not earlier.names(file)))
         try:
@@ -54,7 +57,13 @@ def save_result(
         stale = [file for file in earlier.tables if file not in files and earlier.is_unedited(file)]
         # The copies go first, so that no kill comes between a file's removal and its copy.
         write_together({folder / name: content for name, content in copies.items()})
-        replace_files(folder, files, RESULT_FILE, stale)
+        try:
+            replace_files(folder, files, RESULT_FILE, stale)
+        except InputError:
+            for file, name in zip(lost, copies, strict=True):
+                if _read(folder / file) == copies[name]:  # it was not replaced, so it needs no copy
+                    discard(folder / name)
+            raise
     if copies:
         said = f"{listing(lost)} in {folder}: may have been edited, so kept as {listing(copies)}"
         warnings.warn(said, stacklevel=3)
@@ -63,8 +72,19 @@ def save_result(
 def refuse_to_lose(folder: Path) -> None:
     """Before a solve, for the files that every result has."""
     with alone_in(folder) if folder.exists() else nullcontext():
+        _refuse_unreadable([folder / REPORT_FILE, folder / RESULT_FILE])
         earlier = _Earlier(folder)
         refuse(earlier.faults(earlier.would_lose([REPORT_FILE, RESULT_FILE])))
+
+
+def _refuse_unreadable(paths: Iterable[Path]) -> None:
+    """A file that a program keeps to itself would otherwise be taken for one that was edited."""
+    for path in filter(os.path.isfile, paths):
+        try:
+            path.open("rb").close()
+        except OSError as error:
+            cause = f"cannot be read: {error.strerror}; if a program has it open, close it and try again"
+            raise InputError(Fault(cause, file=str(path))) from None
 
 
 class _Earlier:

@@ -10,8 +10,9 @@ from pathlib import Path
 from typing import IO, Any
 
 from fishopt.errors import Fault, InputError, listing
+from fishopt.locking import claim
 from fishopt.modelling.result import strict
-from fishopt.writing import refuse_unless_folder
+from fishopt.writing import blaming, refuse_unless_folder
 
 FILE = "runs.jsonl"
 Record = dict[str, Any]
@@ -34,14 +35,11 @@ class Journal:
 
     def _write(self, line: Record) -> None:
         if self._file:
-            try:
-                self._file.write(json.dumps(line, allow_nan=False).encode() + b"\n")
+            text = json.dumps(line, allow_nan=False)
+            with blaming(Path(self._file.name)):
+                self._file.write(text.encode() + b"\n")
                 self._file.flush()
                 os.fsync(self._file.fileno())
-            except OSError as error:
-                raise InputError(
-                    Fault(f"cannot be written: {error.strerror}", file=self._file.name)
-                ) from None
 
 
 @contextmanager
@@ -52,28 +50,16 @@ def journal_in(folder: Path | None, study: Record) -> Iterator[Journal]:
         return
     refuse_unless_folder(folder)
     with ExitStack() as stack:
-        try:
+        with blaming(folder / FILE):
             folder.mkdir(parents=True, exist_ok=True)
             file = stack.enter_context(open(os.fspath(folder / FILE), "a+b"))
-        except OSError as error:
-            raise InputError(Fault(f"cannot be written: {error.strerror}", file=str(folder / FILE))) from None
-        _lock(file)
+        if not claim(file):
+            raise InputError(Fault("is in use by a study that is still running", file=file.name))
         journal = Journal(file)
         earlier = _read(file, journal, study := strict(study))
         if earlier != study:
             journal._write({"format": 1, "study": study})
         yield journal
-
-
-def _lock(file: IO[bytes]) -> None:
-    try:
-        import fcntl
-
-        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        raise InputError(Fault("is in use by a study that is still running", file=file.name)) from None
-    except (ImportError, OSError):
-        return  # Windows, and some network file systems, have no such lock
 
 
 def _read(file: IO[bytes], journal: Journal, study: Record) -> Record | None:
