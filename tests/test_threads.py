@@ -3,6 +3,8 @@
 import subprocess
 import sys
 
+import pytest
+
 SIDE_BY_SIDE = """
 import gc, sys, threading
 from concurrent.futures import ThreadPoolExecutor
@@ -71,3 +73,33 @@ def test_a_graph_can_be_dropped_while_another_thread_takes_up_its_constants():
 
 def test_threads_build_solve_batch_and_drop_problems_while_the_collector_runs():
     assert passes(PROBLEMS, 16) == 16
+
+
+def printed_at_exit(program):
+    return subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True).stderr
+
+
+def test_nothing_is_printed_at_exit_where_an_expression_outlives_threading():
+    """Python empties `sys` last, so what it holds is freed after `threading` has been emptied."""
+    program = """
+import sys, threading, casadi, fishopt.engine.building
+sys.held = (threading, fishopt.engine.building, casadi.SX.sym("x"))
+threading.held = casadi.SX.sym("y")
+"""
+    assert printed_at_exit(program) == ""
+
+
+@pytest.mark.slow
+def test_nothing_is_printed_at_exit_beside_numba():
+    """Numba keeps CasADi's objects alive until `threading` has been emptied."""
+    pytest.importorskip("numba")
+    program = """
+import numba, numpy as np, fishopt as fo
+compiled = fo.load("cod-4tvn").compile()
+@numba.njit
+def same(x):
+    return x
+same(1)
+compiled.solve_batch({"problem.tac.cod": np.full(100_000, 9e3)})
+"""
+    assert printed_at_exit(program) == ""

@@ -8,9 +8,10 @@ where CasADi was compiled with thread-safe symbolics. Evaluating what has been b
 from __future__ import annotations
 
 import gc
+import sys
 import threading
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -43,18 +44,20 @@ def uncollected() -> Iterator[None]:
             gc.enable()
 
 
-def _free(
-    wrapper: Any, lock: Any = _LOCK, dropped: Any = _DROPPED, threads: Any = threading.active_count
-) -> None:
-    """It never waits, as the collector may call it under any other lock. Its defaults outlive the module."""
-    if threads() == 1:
+def _free(wrapper: Any, is_exiting: Callable[[], bool] = sys.is_finalizing) -> None:
+    """Free a CasADi object under the lock, or leave it for the thread that holds the lock.
+
+    It never waits, as the collector may call it under any other lock. At exit Python empties the modules,
+    `threading` and this one among them, so `is_exiting` is a default, which outlives them.
+    """
+    if is_exiting() or threading.active_count() == 1:
         return
-    dropped.append(vars(wrapper).pop("this", None))
-    if lock.acquire(blocking=False):
+    _DROPPED.append(vars(wrapper).pop("this", None))
+    if _LOCK.acquire(blocking=False):
         try:
-            dropped.clear()
+            _DROPPED.clear()
         finally:
-            lock.release()
+            _LOCK.release()
 
 
 # Any thread may drop the last reference, or run the collector, so only a finaliser sees every case.
