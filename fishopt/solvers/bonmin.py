@@ -21,7 +21,7 @@ from fishopt.engine.arrays import Floats
 from fishopt.engine.instance import Instance
 from fishopt.solvers import casadi_nlp
 from fishopt.solvers.interface import Attempt, Settings, Solver, Status
-from fishopt.solvers.ipopt import run_casadi_ipopt
+from fishopt.solvers.ipopt import asks_for_mu_based_start, run_casadi_ipopt
 from fishopt.solvers.optimality import FEASIBLE, violation
 from fishopt.solvers.quiet import ONE_AT_A_TIME
 
@@ -53,7 +53,10 @@ def _options(instance: Instance, settings: Settings) -> dict[str, Any]:
         options["time_limit"] = options["max_wall_time"] = max(settings.seconds_left, 1e-6)
     if settings.max_iterations:
         options["node_limit" if instance.has_choices else "max_iter"] = int(settings.max_iterations)
-    return options | dict(settings.options)
+    options |= settings.options
+    if asks_for_mu_based_start(options):
+        options["bound_mult_init_method"] = "constant"  # it can crash Ipopt, at a node that we don't see
+    return options
 
 
 @contextmanager
