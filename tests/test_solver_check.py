@@ -59,10 +59,10 @@ INFEASIBLE = [
     (toy(lambda x, y: (-x, x - y >= 1, y - x >= 1), [0, 0]), "limit[0] and limit[1] conflict"),
     (toy(lambda x, y: (-y, x >= 2, x <= 1), [0, 0]), "limit[0] and limit[1] conflict"),
     (toy(lambda x: x, [0], 2, 1), "the lower bound of x[0] is above its upper bound"),
-    (toy(lambda x: (x, x**2 <= -1), [1]), "may lie elsewhere: limit[0] cannot be met"),
+    (toy(lambda x: (x, x**2 <= -1), [1]), "no solution: limit[0] cannot be met"),
     (
         toy(lambda x, y: (x, x**2 + y**2 <= 1, x + y >= 3), [0, 0]),
-        "elsewhere: limit[0] and limit[1] conflict",
+        "no solution: limit[0] and limit[1] conflict",
     ),
     (
         toy(lambda n: (n, 2 * n == 1), [0], integer=[0]),

@@ -330,3 +330,15 @@ def test_pyomos_real_solvers(name):
     if why := pyomo_solver.pyomo_solver(name.removeprefix("pyomo:")).missing():
         pytest.skip(why)
     assert fo.solve(shares(), name).tables["constraints"]["shadow_price"].tolist() == pytest.approx([2, 1])
+
+
+def test_at_a_limit_the_last_point_is_kept_and_marked_as_unchecked(tmp_path):
+    model = toy(lambda x, y: 100 * (y - x**2) ** 2 + (1 - x) ** 2, [-1.2, 1])
+    result = fo.solve(model, "ipopt", max_iterations=3, strict=False)
+    assert (result.status, result.objective) == ("limit", None)
+    assert np.isnan(result.values["x"]).all()
+    x, y = result.tables["unchecked_last_point"]["unchecked_value"]
+    assert 100 * (y - x**2) ** 2 + (1 - x) ** 2 == pytest.approx(result.tables["steps"]["objective"].iloc[-1])
+    result.save(tmp_path)
+    assert fo.load_result(tmp_path).tables["unchecked_last_point"]["unchecked_value"].tolist() == [x, y]
+    assert "unchecked_last_point" not in fo.solve(model).tables

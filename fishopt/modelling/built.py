@@ -20,7 +20,7 @@ from fishopt.modelling.fixed import breaches, suspects
 from fishopt.modelling.formulation import Formulation, numbers_for
 from fishopt.modelling.labels import Values
 from fishopt.modelling.outcome import Outcome
-from fishopt.modelling.result import Answer, Lazy, Result, versions
+from fishopt.modelling.result import Answer, Lazy, Result, Rows, versions
 from fishopt.modelling.sensitivity import SLOTS, Sensitivities
 from fishopt.modelling.stocks import CALIBRATION
 from fishopt.modelling.today import today_warnings
@@ -38,6 +38,7 @@ from fishopt.strategies.protocol import Job, Strategy
 from fishopt.strategies.whole_model import Undivided
 
 MARGINS, _FIXED = "_margins", "_fixed"
+UNCHECKED_POINT = "unchecked_last_point"  # the table
 _MOST_VARIANTS = 16
 
 
@@ -246,6 +247,8 @@ class Built:
             answer.warnings += breaches(self._fixed_names, fixed)
         if solution.gap == solution.gap:
             answer.summary = answer.summary | {"bound": solution.bound, "gap": solution.gap}
+        if solution.status == "limit" and solution.values is None:
+            answer.tables[UNCHECKED_POINT] = _last_point(job, solution)
         if solution.kernels:
             answer.settings["kernels"] = solution.kernels
         else:
@@ -264,6 +267,13 @@ class Built:
 
 def _on_its_grid(source: Built) -> Strategy:
     return source.on_its_grid
+
+
+def _last_point(job: Job, solution: Solution) -> Rows:
+    """Give the point at which a limit stopped the solver. It is no answer, and the column's name says so."""
+    program = solution.revised[0] if solution.revised else job.program
+    pairs = zip(program.variable_names, solution.x.tolist(), strict=True)
+    return [{"variable": name, "unchecked_value": value} for name, value in pairs]
 
 
 def _output(job: Job, solution: Solution, name: str) -> Floats:

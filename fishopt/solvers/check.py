@@ -23,6 +23,7 @@ from fishopt.solvers.unboundedness import Escape, escape, pole, root_at_infinity
 
 # Equations are the whole of a square system's answer, so they are held to more.
 SYSTEM_FEASIBLE = 1e-10
+_ROUNDED_SLOPE = 1e-13  # of the terms of a slope
 _CANNOT_TELL = "the check cannot tell whether this is an optimum"
 _OWED = "the objective hangs on breaches of the constraints that are within the tolerance"
 SADDLE = "a stationary point, but with better ones close by"
@@ -121,8 +122,6 @@ class _Judge:
         if self._out_of_time:
             return Verdict(x, feasibility, objection=OUT_OF_TIME)
         point = with_multipliers(instance, x, self.multipliers, optimal)
-        if point.tolerance != optimal:
-            point = replace(point, tolerance=optimal)
         verdict = Verdict(x, feasibility, point.error, multipliers=point.multipliers)
         if point.error > optimal and program.has_kinks:
             at_kink, error = error_at_kink(point)
@@ -222,7 +221,9 @@ def _duality_gap(point: Point) -> float:
     bounds = np.where(point.multipliers > 0, instance.constraint_upper, instance.constraint_lower)
     of_rows = np.abs(point.multipliers * (bounds - point.values))[used].sum()
     near = point.room < (np.inf if instance.program.is_linear else 1e-5)
-    return float(of_rows + np.nan_to_num(np.abs(point.slope) * point.room * point.size)[near].sum())
+    # Multipliers are rounded, so the slopes that they leave are not quite 0 even at an exact optimum.
+    slopes = np.maximum(np.abs(point.slope) - _ROUNDED_SLOPE * point.yardstick, 0.0)
+    return float(of_rows + np.nan_to_num(slopes * point.room * point.size)[near].sum())
 
 
 def _breaches(instance: Instance, x: Floats) -> str:

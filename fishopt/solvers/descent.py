@@ -113,7 +113,7 @@ def by_highs(instance: Instance, settings: Settings) -> Solution | None:
 
 def is_final(instance: Instance, solution: Solution, settings: Settings) -> bool:
     """Whether there is no point in trying again, or no leave to."""
-    if solution.status == "infeasible" and instance.program.linear_rows.all():
+    if solution.status == "infeasible":
         return True
     if solution.status == "limit" and settings.max_iterations:
         return True
@@ -169,7 +169,7 @@ def _may_go_on(instance: Instance, last: Solution, settings: Settings) -> bool:
     """After a failure; or after a crawl to our own limit on iterations, in units that it has outgrown."""
     if last.status == "limit" and not settings.max_iterations and settings.seconds_left > 0:
         return last.feasible and bool(np.abs(last.x / instance.unit).max(initial=0.0) > 1e3)
-    return last.status == "failed" and math.isfinite(last.feasibility)
+    return last.status == "failed" and math.isfinite(last.feasibility) and not last.locally_infeasible
 
 
 def _polished(solver: Solver, instance: Instance, settings: Settings, purpose: str) -> Solution:
@@ -198,10 +198,21 @@ def best_of(instance: Instance, tried: Sequence[Solution]) -> Solution:
             is_matched = best.solved and sign * best.objective <= lowest.limit
             best = best_of(instance, rivals) if rivals else best if is_matched else lowest
     else:
-        best = min(tried, key=lambda s: (_BEST_FIRST.index(s.status), s.feasibility))
+        best = min(tried, key=_nearness_to_a_verdict)
     return best._replace(
         steps=tuple(step for solution in tried for step in solution.steps),
         history=[row for solution in tried for row in solution.history],
+    )
+
+
+def _nearness_to_a_verdict(solution: Solution) -> tuple[bool, bool, int, float]:
+    """Order solutions that are not feasible: a proof first, and then a conflict that is only local."""
+    is_proven = solution.status == "infeasible"
+    return (
+        not is_proven,
+        not solution.locally_infeasible,
+        _BEST_FIRST.index(solution.status),
+        solution.feasibility,
     )
 
 

@@ -18,8 +18,7 @@ _DRAWS, _STARTS, _MOST_VARIABLES = 400, 4, 200
 
 def feasible_elsewhere(instance: Instance, claim: Solution, settings: Settings) -> Solution | None:
     """A feasible point that refutes the claim, if one can be found. A proof needs no such test."""
-    is_local = claim.status == "infeasible" and not instance.program.linear_rows.all()
-    if not is_local or instance.has_choices or not 0 < instance.free.sum() <= _MOST_VARIABLES:
+    if not claim.locally_infeasible or instance.has_choices or not 0 < instance.free.sum() <= _MOST_VARIABLES:
         return None
     brief = replace(settings, options={}, max_iterations=settings.max_iterations or 200, trace=False)
     for start in _promising(instance, settings.seed):

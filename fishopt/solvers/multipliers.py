@@ -1,6 +1,12 @@
-"""Multipliers worked out from the model, for solvers that give none or give wrong ones."""
+"""Lagrange multipliers worked out from the model, by least squares on the Karush-Kuhn-Tucker conditions.
+
+Where constraints repeat one another, many sets of multipliers balance the gradient, and some are huge. Every
+fit here has a small ridge penalty (Tikhonov regularisation), so it finds the set of least norm.
+"""
 
 from __future__ import annotations
+
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -13,41 +19,79 @@ _MOST_DENSE = 400
 _MOST_ENTRIES = 4_000_000
 _PAIRS = 8
 _KINK_RADIUS = 1e-6
+_ON_BOUND = 1e-7  # of a variable's size
+_RIDGE = 3e-8  # limits whose unit normals are dependent to within this count as repeating one another
+_MOST_SIGN_ROUNDS = 5
+_MOST_EXCESS = 1e3  # how many times the largest term of our own fit a solver's multipliers may bring
 
 
 def with_multipliers(instance: Instance, x: Floats, claimed: Floats | None, tolerance: float) -> Point:
-    """The point with the multipliers that suit it best. Any that balance the gradient are a proof."""
-    touched = instance.slacks(x) <= ACTIVE
-    candidate = np.zeros(touched.shape[1])
-    if claimed is not None and claimed.shape == candidate.shape and np.isfinite(claimed).all():
-        candidate = claimed * np.where(claimed > 0, touched[1], touched[0])
-    point = Point(instance, x, candidate)
-    if not touched.any() or (claimed is not None and point.error <= tolerance):
-        return point
-    # The second fit weighs each variable by the yardstick that the first one's multipliers give.
-    best = point
-    for _ in range(2):
-        fitted = _balance(point, [x]) if x.size <= _MOST_DENSE else None
-        point = Point(instance, x, _projected(point) if fitted is None else fitted[0])
-        best = min(point, best, key=lambda p: p.error)
-        if best.error <= tolerance:
+    """Give the point with the multipliers that suit it best. Any that balance the gradient are a proof.
+
+    Our own fits come first. The multipliers that a solver has `claimed` may stand in for a fit that falls
+    short, but they are measured on the scales of that fit.
+    """
+    bare = Point(instance, x, np.zeros(instance.row_scale.size), tolerance)
+    if not (bare.slacks <= ACTIVE).any():
+        return bare
+    tried = []
+    for fitted in _fits(bare):
+        for point in (fitted, _with_claimed(fitted, claimed)):
+            if point is None:
+                continue
+            if point.error <= tolerance:
+                return point
+            tried.append(point)
+    return min([*tried, bare], key=lambda point: point.error)
+
+
+def _fits(bare: Point) -> Iterator[Point]:
+    """Give the point with multipliers from one fit after another, the cheapest first."""
+    instance, x = bare.instance, bare.x
+    for multipliers in _least_squares_fits(bare):
+        yield Point(instance, x, multipliers, bare.tolerance)
+        if x.size <= _MOST_DENSE:
             break
-    return best
+    if x.size > _MOST_DENSE:
+        return
+    # The second fit weighs each variable by the scale that the first one's multipliers give.
+    point = bare
+    for _ in range(2):
+        balanced = _balance(point, [x])
+        if balanced is None:
+            return
+        point = Point(instance, x, balanced[0], bare.tolerance)
+        yield point
 
 
-def _projected(point: Point) -> Floats:
-    """For a large model: sparse least squares, dropping the limits whose multipliers have the wrong sign."""
-    instance, touched = point.instance, point.slacks <= ACTIVE
-    free = point.continuous & (np.minimum(point.x - instance.lower, instance.upper - point.x) > 0)
-    binding = touched[0] | touched[1]
-    for _ in range(5):
+def _with_claimed(fitted: Point, claimed: Floats | None) -> Point | None:
+    """Give the point with a solver's multipliers, unless they are malformed or far larger than need be."""
+    if claimed is None or claimed.shape != fitted.multipliers.shape or not np.isfinite(claimed).all():
+        return None
+    at_lower, at_upper = fitted.slacks <= ACTIVE
+    multipliers = claimed * np.where(claimed > 0, at_upper, at_lower)
+    point = Point(fitted.instance, fitted.x, multipliers, fitted.tolerance, measured_on=fitted)
+    columns = fitted.instance.jacobian_pattern()[1]
+    terms = np.abs(point.pulls) * point.size[columns] * point.continuous[columns]
+    is_excessive = np.nan_to_num(terms, posinf=0.0).max(initial=0.0) > _MOST_EXCESS * fitted.influence.max()
+    return None if is_excessive else point
+
+
+def _least_squares_fits(point: Point) -> Iterator[Floats]:
+    """Fit the touched limits as if they were equations, and again without those that get the wrong sign."""
+    instance = point.instance
+    at_lower, at_upper = point.slacks <= ACTIVE
+    distance = np.minimum(point.x - instance.lower, instance.upper - point.x)
+    free = point.continuous & (distance > _ON_BOUND * point.size)
+    binding = at_lower | at_upper
+    for _ in range(_MOST_SIGN_ROUNDS):
         tangent = Tangent(point, free, binding, np.ones(free.size))
         multipliers = tangent.solve(point.gradient * point.size)[1]
-        wrong = binding & ~np.where(multipliers > 0, touched[1], touched[0])
+        wrong = binding & ~np.where(multipliers > 0, at_upper, at_lower) & (multipliers != 0)
+        binding = binding & ~wrong
+        yield multipliers * binding
         if not wrong.any():
-            break
-        binding &= ~wrong
-    return multipliers * binding
+            return
 
 
 def error_at_kink(point: Point) -> tuple[Floats, float]:
@@ -85,7 +129,7 @@ def _balance(point: Point, samples: list[Floats]) -> tuple[Floats, float] | None
     # A linear limit has the same normal at every sample.
     at = samples[:1] if instance.program.linear_rows[rows].all() else samples
     normals = [signs[:, None] * instance.jacobian(x)[rows].toarray() for x in at] if rows.size else []
-    held = np.array([point.x - instance.lower, instance.upper - point.x]) <= 1e-7 * point.size
+    held = np.array([point.x - instance.lower, instance.upper - point.x]) <= _ON_BOUND * point.size
     held |= ~point.continuous
     walls = np.concatenate([-np.eye(n)[held[0]], np.eye(n)[held[1]]])
     yardstick = np.maximum(point.yardstick, np.nan_to_num(np.abs(gradients)).max(axis=0))
@@ -94,7 +138,12 @@ def _balance(point: Point, samples: list[Floats]) -> tuple[Floats, float] | None
     if not np.isfinite(matrix).all() or yardstick.max() < 1e-200:
         return None
     mix = np.arange(matrix.shape[1]) < len(samples)
-    weights = nnls(np.vstack([matrix, mix]), np.r_[np.zeros(n), 1.0], maxiter=50 * mix.size)[0]
+    # With many more columns than rows, as at a kink, the penalty would be most of the work.
+    penalised = ~mix & (mix.size**2 <= _MOST_ENTRIES)
+    ridge = np.zeros((penalised.sum(), mix.size))
+    ridge[:, penalised] = np.diag(_RIDGE * np.linalg.norm(matrix[:, penalised], axis=0))
+    wanted = np.r_[np.zeros(n), 1.0, np.zeros(len(ridge))]
+    weights = nnls(np.vstack([matrix, mix, ridge]), wanted, maxiter=50 * mix.size)[0]
     weights /= weights[mix].sum()
     of_rows = weights[len(samples) :][: rows.size * len(at)].reshape(len(at), -1).sum(axis=0)
     return np.bincount(rows, signs * of_rows, point.multipliers.size) * 1.0, float(

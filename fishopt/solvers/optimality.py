@@ -14,6 +14,7 @@ FEASIBLE = 1e-8
 OPTIMAL = 1e-6
 ACTIVE = 1e-5  # a limit this close, relatively, may carry a multiplier
 _NEGLIGIBLE = 1e-9
+_ROUNDING_OF_TERMS = 1e-15  # of the terms of a sum
 
 
 def violation(instance: Instance, x: Floats) -> float:
@@ -31,12 +32,18 @@ def is_far(instance: Instance, x: Floats) -> bool:
 
 @dataclass
 class Point:
-    """A feasible point with candidate multipliers."""
+    """A feasible point with candidate multipliers.
+
+    Errors are measured against the size of the terms, and multipliers are among those. A solver could make
+    any error look small with huge multipliers that cancel. So where they are a solver's, `measured_on` is the
+    same point with multipliers that were worked out from the model, and every scale is taken from there.
+    """
 
     instance: Instance
     x: Floats
     multipliers: Floats
     tolerance: float = OPTIMAL
+    measured_on: Point | None = None
 
     @cached_property
     def size(self) -> Floats:
@@ -85,6 +92,8 @@ class Point:
     @cached_property
     def own_yardstick(self) -> Floats:
         """What a slope is small against: its own terms, and its change when x changes by its own size."""
+        if self.measured_on is not None:
+            return self.measured_on.own_yardstick
         rows, columns = self.instance.hessian_pattern()
         bend, n, size = np.abs(self.curvature), self.x.size, self.size * self.continuous
         reach = np.bincount(rows, bend * size[columns], n)
@@ -96,7 +105,8 @@ class Point:
     def yardstick(self) -> Floats:
         total = self.own_yardstick
         # Multipliers come from a linear solve, so each carries rounding from the largest of the terms.
-        in_use = self.multipliers[self.instance.jacobian_pattern()[0]] != 0
+        touched = (self.slacks <= ACTIVE).any(axis=0)
+        in_use = touched[self.instance.jacobian_pattern()[0]]
         return total + 1e-6 * total.max() * (self._by_variable(in_use * 1.0) > 0) + 1e-300
 
     @cached_property
@@ -114,6 +124,8 @@ class Point:
     @cached_property
     def rounding(self) -> float:
         """What arithmetic may have done to the objective, through its terms and through x."""
+        if self.measured_on is not None:
+            return self.measured_on.rounding
         (rows, columns), x = self.instance.hessian_pattern(), np.abs(self.x) * self.continuous
         first = np.nan_to_num((np.abs(self.gradient) + self._by_variable(np.abs(self.pulls))) * x, posinf=0.0)
         second = float(np.abs(self.curvature) @ (x[rows] * x[columns]))
@@ -149,7 +161,15 @@ class Point:
         gain = self.objective - self.instance.objective(x)
         if not (gain > 0 and violation(self.instance, x) <= FEASIBLE):
             return 0.0
-        return gain - max(self.owed_to_breaches(x) - self.owed_to_breaches(self.x), 0.0)
+        owed = max(self.owed_to_breaches(x) - self.owed_to_breaches(self.x), 0.0)
+        return gain - owed - self._hidden_breaches(x)
+
+    def _hidden_breaches(self, x: Floats) -> float:
+        """Give what the objective at x could owe to breaches that are lost in the rounding of their rows."""
+        multipliers = (self.measured_on or self).multipliers
+        used = multipliers != 0
+        terms = self.instance.magnitudes(x) * self.instance.row_scale
+        return _ROUNDING_OF_TERMS * float(np.abs(multipliers[used]) @ terms[used])
 
     def owed_to_breaches(self, x: Floats) -> float:
         """How much of the objective at x comes from breaking constraints."""

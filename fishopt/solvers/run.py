@@ -20,9 +20,11 @@ from fishopt.solvers.interface import Attempt, Settings, Solver, Status, well_fo
 from fishopt.solvers.ipopt import IPOPT
 from fishopt.solvers.optimality import FEASIBLE, is_far, violation
 from fishopt.solvers.progress import trace_row
+from fishopt.solvers.proofs import are_convex, has_convex_constraints, is_ruled_out
 
 _ROUNDING = 1e-12  # of the terms of a constraint
 _CLOSED_GAP = 1e-4
+_LEAST_REACH = 1e6  # times the variables' sizes: how far a conflict of convex limits must be shown to hold
 _ZERO, _ZERO_BOUND = 1e-14, 1e-6  # of the scaled objective, whose slopes are about 1 at the start
 
 
@@ -60,10 +62,17 @@ class Solution(NamedTuple):
     rivals: tuple[Floats, ...] | None = None  # the x of other choices that are as good, if any were compared
     bound: float = math.nan  # that no feasible point's objective can beat, where a solver gave one
     gap: float = math.nan
+    locally_infeasible: bool = False  # it failed where limits conflict, and a solution may lie elsewhere
 
     @property
     def solved(self) -> bool:
         return self.status == "solved"
+
+
+class _Finding(NamedTuple):
+    status: Status
+    message: str
+    locally_infeasible: bool = False
 
 
 def run(solver: Solver, instance: Instance, settings: Settings, purpose: str = "") -> Solution:
@@ -79,13 +88,13 @@ def run(solver: Solver, instance: Instance, settings: Settings, purpose: str = "
     counted = instance.evaluations.copy()
     stopped = attempt.claim == "limit" and (bool(settings.max_iterations) or settings.seconds_left <= 0)
     verdict = check(instance, attempt.x, attempt.multipliers, settings, attempt.claim == "solved")
-    status: Status
     with np.errstate(all="ignore"):
-        if refutation := _false_feasibility(instance, verdict, settings):
-            status, message = refutation
-            verdict = Verdict(verdict.x, verdict.feasibility, objection=message, feasible=False)
+        finding = _false_feasibility(instance, verdict, settings)
+        if finding:
+            verdict = Verdict(verdict.x, verdict.feasibility, objection=finding.message, feasible=False)
         else:
-            status, message = _status(instance, attempt, verdict, settings, stopped)
+            finding = _status(instance, attempt, verdict, settings, stopped)
+    status, message, locally_infeasible = finding
     objective = instance.stated_objective(verdict.x) if instance.program.sign else math.nan
     bound, gap = _bound_and_gap(instance, attempt, verdict)
     if gap == gap:
@@ -113,6 +122,7 @@ def run(solver: Solver, instance: Instance, settings: Settings, purpose: str = "
         limit=verdict.escape.limit / instance.objective_scale if verdict.escape else -math.inf,
         bound=bound,
         gap=gap,
+        locally_infeasible=locally_infeasible,
     )
 
 
@@ -163,15 +173,16 @@ def _crossed_bounds(instance: Instance) -> str | None:
     return names[int(crossed.argmax())] if crossed.any() else None
 
 
-def _false_feasibility(instance: Instance, verdict: Verdict, settings: Settings) -> tuple[Status, str] | None:
+def _false_feasibility(instance: Instance, verdict: Verdict, settings: Settings) -> _Finding | None:
     """Huge terms meet a constraint to within the tolerance even where nothing can meet it."""
     x, far = verdict.x, is_far(instance, verdict.x)
     if not instance.row_scale.size:
         return None
     glaring = verdict.feasible and _glares(instance, x, 0.0 if far else _ROUNDING)
     for place in [instance.origin] * far + [x] * (far or glaring):
-        if names := conflict(instance, place, settings, linear_only=True):
-            return "infeasible", f"no solution: {_clash(names)}"
+        found = conflict(instance, place, settings, linear_only=True)
+        if found:
+            return _Finding("infeasible", f"no solution: {_clash(found.names)}")
     if not glaring or (verdict.objection and not verdict.escape):
         return None
     aimless = instance.restarted(instance.origin)
@@ -181,7 +192,7 @@ def _false_feasibility(instance: Instance, verdict: Verdict, settings: Settings)
     if violation(instance, near) <= FEASIBLE and not _glares(instance, near, _ROUNDING):
         return None
     name = instance.program.constraint_names[int(instance.glaring_breaches(x).argmax())]
-    return (
+    return _Finding(
         "failed",
         f"{name} is met only beside the huge size of its variables, and no point was found that meets it",
     )
@@ -194,51 +205,62 @@ def _glares(instance: Instance, x: Floats, rounding: float) -> bool:
 
 def _status(
     instance: Instance, attempt: Attempt, verdict: Verdict, settings: Settings, stopped: bool
-) -> tuple[Status, str]:
-    said = attempt.message.rstrip(". ")
+) -> _Finding:
+    said = attempt.message.rstrip(". ") or attempt.claim
     status: Status = "limit" if attempt.claim == "limit" or verdict.objection == OUT_OF_TIME else "failed"
     if not (math.isfinite(verdict.feasibility) or stopped):
         status = "failed"  # more iterations would not help
     if not verdict.objection:
         if instance.program.sign and attempt.claim != "solved" and instance.has_choices:
-            return status, f"the choice of integers was not settled; the solver said: {said or attempt.claim}"
-        return "solved", "; ".join(filter(None, [_assurance(instance, verdict), attempt.assurance]))
+            return _Finding(status, f"the choice of integers was not settled; the solver said: {said}")
+        return _Finding("solved", "; ".join(filter(None, [_assurance(instance, verdict), attempt.assurance])))
     if verdict.escape:
-        remedy = "it needs a cost, or a tighter bound"
-        return (
-            "unbounded",
-            f"no finite optimum: the objective improves for ever {verdict.escape.words}; {remedy}",
-        )
-    if not verdict.feasible and (reason := _why_infeasible(instance, attempt, verdict, settings, stopped)):
-        return "infeasible", reason
-    return status, f"{verdict.objection}; the solver said: {said or attempt.claim}"
+        cause = f"the objective improves for ever {verdict.escape.words}"
+        return _Finding("unbounded", f"no finite optimum: {cause}; it needs a cost, or a tighter bound")
+    infeasibility = (
+        None if verdict.feasible else _infeasibility(instance, attempt, verdict, settings, stopped)
+    )
+    return infeasibility or _Finding(status, f"{verdict.objection}; the solver said: {said}")
 
 
 def _clash(names: Sequence[str]) -> str:
     return f"{listing(names)} conflict" if len(names) > 1 else f"{names[0]} cannot be met"
 
 
-def _why_infeasible(
+def _infeasibility(
     instance: Instance, attempt: Attempt, verdict: Verdict, settings: Settings, stopped: bool
-) -> str:
-    """Nothing, unless the model itself bears the claim out."""
+) -> _Finding | None:
+    """Say why no feasible point was found. The status is `infeasible` only where there is a proof."""
     linear, claimed = instance.program.linear_rows.all(), attempt.claim == "infeasible"
     if _crossed_bounds(instance):
-        return attempt.message
+        return _Finding("infeasible", attempt.message)
     if not math.isfinite(verdict.feasibility) or not (claimed or (linear and not stopped)):
-        return ""
+        return None
     if not instance.free.any():
-        return f"no variable is free to change, and {verdict.objection}"
+        return _Finding("infeasible", f"no variable is free to change, and {verdict.objection}")
     if any(_is_feasible(instance, x) for x in (instance.start, instance.origin)):
-        return ""
-    if names := conflict(instance, instance.clip(verdict.x), settings):
-        clash = _clash(names)
-        if linear:
-            return f"no solution: {clash}"
-        return f"locally infeasible, so a solution may lie elsewhere: {clash}; at best {verdict.objection}"
-    if claimed and instance.has_choices:
-        return f"the solver found no feasible choice of the integers; at its last, {verdict.objection}"
-    return ""
+        return None
+
+    found = conflict(instance, instance.clip(verdict.x), settings)
+    if found:
+        is_convex = found.reach >= _LEAST_REACH and are_convex(instance, found.limits)
+        if is_convex or is_ruled_out(instance, [row for row, _ in found.limits]):
+            return _Finding("infeasible", f"no solution: {_clash(found.names)}")
+    if not claimed:
+        return None
+
+    at_last = f"at the last point, {verdict.objection}"
+    if attempt.bound == math.inf:
+        return _Finding("infeasible", f"no solution, by the solver's global search; {at_last}")
+    # Branch and bound is exact where each relaxation is convex.
+    if instance.has_choices and has_convex_constraints(instance):
+        return _Finding("infeasible", f"the solver found no feasible choice of the integers; {at_last}")
+    if not linear and is_ruled_out(instance, range(instance.row_scale.size)):
+        return _Finding("infeasible", f"no solution, by interval arithmetic on the constraints; {at_last}")
+
+    cause = f"{_clash(found.names)} here" if found else "the solver was stuck"
+    message = f"no feasible point was found, though one may lie elsewhere: {cause}; {at_last}"
+    return _Finding("failed", message, locally_infeasible=bool(found))
 
 
 def _is_feasible(instance: Instance, x: Floats) -> bool:

@@ -31,7 +31,7 @@ class Infeasibility(Around):
 
     def solve(self, job: Job) -> Solution:
         instance, solution = job.instance, self.inner.solve(job)
-        suspected = solution.status == "infeasible" or job.solver == "auto"
+        suspected = solution.status == "infeasible" or solution.locally_infeasible or job.solver == "auto"
         if solution.feasible or solution.status == "limit" or not suspected:
             return solution
         quiet = job.on(instance, replace(job.settings, options={}, verbose=False), "auto")
@@ -49,9 +49,12 @@ class Infeasibility(Around):
         coarse = [at for _, at in nearest if too_coarse(instance.program, instance.parameters, at)]
         if nearest and not coarse:
             message += ": " + "; ".join(sentence for sentence, _ in nearest)
-        return solution._replace(
-            status="infeasible", message=message, x=[*coarse, solution.x][0], settled=None
-        )
+        explained = solution._replace(message=message, x=[*coarse, solution.x][0], settled=None)
+        rows = [row for name in needed for row in limits[name]]
+        if solution.status == "infeasible" or _was_searched_throughout(instance, rows):
+            return explained._replace(status="infeasible", locally_infeasible=False)
+        doubt = "no feasible point was found, though one may lie elsewhere"
+        return explained._replace(status="failed", message=f"{doubt}: where the search ended, {message}")
 
     def _conflict(self, job: Job, limits: Mapping[str, list[int]]) -> list[str]:
         """Drop each limit in turn, and keep it only if the rest can then be met."""
@@ -88,6 +91,16 @@ class Infeasibility(Around):
                 )
                 extreme = f"the {'most' if floor else 'least'} that {program.constraint_names[row]} can be"
                 yield f"{given}{extreme} is {_attainable(nearest.objective, most=floor)}", nearest.x
+
+
+def _was_searched_throughout(instance: Instance, rows: list[int]) -> bool:
+    """Say whether the search over efforts and gears would have met these limits, if anything could.
+
+    It does not range over a variable that has no role, and it is unlikely to land on several equations at once.
+    """
+    program = instance.program
+    has_role = np.array([bool(role.kind) for role in program.variable_roles], dtype=bool)
+    return bool(has_role[instance.free].all() and (len(rows) == 1 or not program.equality[rows].any()))
 
 
 def _limits_by_name(program: Program) -> dict[str, list[int]]:

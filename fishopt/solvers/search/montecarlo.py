@@ -30,7 +30,11 @@ def polished(
     for first in range(0, min(len(tasks), batch * _MOST_BATCHES), batch):
         tried += from_each(polish, instance, settings, tasks[first : first + batch])
         best = winner(instance, tried)
-        if best.status in ("unbounded", "infeasible") or settings.seconds_left <= 0:
+        if (
+            best.status in ("unbounded", "infeasible")
+            or best.locally_infeasible
+            or settings.seconds_left <= 0
+        ):
             break
         if agreeing(instance, best, tried) >= min(_CONFIRMED, batch):
             break

@@ -95,4 +95,5 @@ def as_attempt(instance: Instance, best: Solution, assurance: str, iterations: i
     """What several solves came to, as one solver's attempt."""
     x, backend = best.x / instance.unit, f"{how} {best.solver}"
     said = best.message.partition("the solver said: ")[2] or best.message
-    return Attempt(x, best.status, said, iterations, None, backend, best.history, assurance)
+    claim = "infeasible" if best.locally_infeasible else best.status
+    return Attempt(x, claim, said, iterations, None, backend, best.history, assurance)

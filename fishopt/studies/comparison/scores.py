@@ -23,8 +23,14 @@ class Standard:
 
     def __init__(self, case: Case, runs: Sequence[Record], tolerance: float) -> None:
         self.case, self._tolerance = case, tolerance
-        reached = [_number(run.get("objective")) for run in runs if _is_sound(run)]
-        self.found, self.best = self._best_of(reached), self._best_of([*reached, case.best_known])
+        verified = [_number(run.get("objective")) for run in runs if run["status"] == "solved"]
+        feasible = [_number(run.get("objective")) for run in runs if _is_sound(run)]
+        # A point that is merely feasible may owe its objective to breaches within the tolerance. So it sets
+        # the standard only where no value is known and none is verified.
+        self.found = self._best_of(verified)
+        self.best = self._best_of([*verified, case.best_known])
+        if math.isnan(self.best):
+            self.found = self.best = self._best_of(feasible)
         self.is_infeasible = case.infeasible and not any(run.get("feasible") for run in runs)
         fall = abs(case.stated_objective - self.best)
         self._scale = abs(self.best)
