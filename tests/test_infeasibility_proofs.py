@@ -70,7 +70,9 @@ def test_a_feasible_model_is_never_ruled_out():
         def bodies(x, y, n, a=a, b=b, c=c):
             return [a * x * y + n**3, sin(b * x) + y / (1 + x**2), (x - c) ** 2 * n - abs(y)]
 
-        def statement(x, y, n, sides=tuple(map(pyo.value, bodies(x0, y0, n0)))):
+        sides = [pyo.value(body) for body in bodies(x0, y0, n0)]
+
+        def statement(x, y, n, sides=sides):
             return x, *(body == side for body, side in zip(bodies(x, y, n), sides, strict=True))
 
         assert not is_ruled_out(instance_of(toy(statement, [0, 0, 0], integer=[2])), range(3))

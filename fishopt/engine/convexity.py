@@ -43,15 +43,34 @@ def curvatures(tape: Tape, lower: Floats, upper: Floats) -> list[Curvature]:
     """Give the curvature of each output, for variables between `lower` and `upper`."""
     ranges = enclosures(tape, Interval(lower[:, None], upper[:, None]))
     known: list[_Operand] = []
-    for node, (low, high) in zip(tape.nodes, ranges, strict=True):
-        operands = [known[place] for place in node.operands]
+    powers = _whole_powers(tape)
+    for place, (node, (low, high)) in enumerate(zip(tape.nodes, ranges, strict=True)):
+        operands = [known[operand] for operand in node.operands]
         if node.operation == "variable":
             is_constant = bool(lower[int(node.value)] == upper[int(node.value)])
         else:
             is_constant = all(operand.is_constant for operand in operands)
-        curvature = AFFINE if is_constant or not operands else _of_node(tape, node, operands)
+        if is_constant or not operands:
+            curvature = AFFINE
+        elif node.operation == "*" and place in powers:
+            base, exponent = powers[place]
+            curvature = _of_power(known[base], exponent)
+        else:
+            curvature = _of_node(tape, node, operands)
         known.append(_Operand(curvature, float(np.min(low)), float(np.max(high)), is_constant))
     return [known[place].curvature for place in tape.outputs]
+
+
+def _whole_powers(tape: Tape) -> dict[int, tuple[int, float]]:
+    """Give the base and exponent of each node that is a power. CasADi writes x^3 as x * x^2."""
+    powers: dict[int, tuple[int, float]] = {}
+    for place, node in enumerate(tape.nodes):
+        factors = [powers.get(operand, (operand, 1.0)) for operand in node.operands]
+        if node.operation == "*" and factors[0][0] == factors[1][0]:
+            powers[place] = factors[0][0], factors[0][1] + factors[1][1]
+        elif node.operation == "**" and constant_exponent(tape, node) == 2:
+            powers[place] = factors[0][0], 2 * factors[0][1]
+    return powers
 
 
 def _of_node(tape: Tape, node: Node, operands: list[_Operand]) -> Curvature:
@@ -63,8 +82,6 @@ def _of_node(tape: Tape, node: Node, operands: list[_Operand]) -> Curvature:
             return _of_sum(first.curvature, last.curvature.times(-1))
         case "neg":
             return first.curvature.times(-1)
-        case "*" if node.operands[0] == node.operands[1]:
-            return _of_power(first, 2.0)
         case "*" if first.is_constant:
             return _scaled(last.curvature, first)
         case "*" | "/" if last.is_constant:

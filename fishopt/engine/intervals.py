@@ -1,9 +1,9 @@
 """Interval arithmetic on a tape, for many boxes of variables at once.
 
-`enclosures` is the natural interval extension (Moore 1966): it gives a range that holds every value that a node
-can take in a box. `contracted` adds the backward sweep of the HC4 algorithm (Benhamou and others 1999), which
-shrinks each box to the part in which the outputs can lie within given bounds. Every range is widened by more
-than rounding could move it, so no point is ever lost.
+`enclosures` is the natural interval extension (Moore 1966): it gives a range that holds every value that a
+node can take in a box. `contracted` adds the backward sweep of the HC4 algorithm (Benhamou and others 1999),
+which shrinks each box to the part in which the outputs can lie within given bounds. Every range is widened by
+more than rounding could move it, so no point is ever lost.
 """
 
 from __future__ import annotations

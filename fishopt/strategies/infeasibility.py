@@ -96,7 +96,7 @@ class Infeasibility(Around):
 def _was_searched_throughout(instance: Instance, rows: list[int]) -> bool:
     """Say whether the search over efforts and gears would have met these limits, if anything could.
 
-    It does not range over a variable that has no role, and it is unlikely to land on several equations at once.
+    It does not range over a variable that has no role, and it seldom lands on several equations at once.
     """
     program = instance.program
     has_role = np.array([bool(role.kind) for role in program.variable_roles], dtype=bool)

@@ -2,9 +2,9 @@
 
     python solvers/studies/published_optima.py FOLDER [NAME ...]
 
-FOLDER holds the models and an `index.csv` with the columns `name` and `objective`. Every model has an optimum,
-so `infeasible` and `unbounded` are false verdicts. A point that is solved with a worse objective than the
-published one must be a local optimum. SCIP tests that: it reads the file itself, and searches a small box
+FOLDER holds the models and an `index.csv` with the columns `name` and `objective`. Every model has an
+optimum, so `infeasible` and `unbounded` are false verdicts. A point that is solved with a worse objective
+than that must be a local optimum. SCIP tests that: it reads the file itself, and searches a small box
 around the point.
 """
 
