@@ -130,7 +130,8 @@ def _run_on_view(
     if multipliers is not None and multipliers.shape == instance.row_scale.shape:
         multipliers = multipliers * other.row_scale / instance.row_scale
         multipliers *= instance.objective_scale / other.objective_scale
-    return replace(attempt, x=attempt.x * other.unit / instance.unit, multipliers=multipliers)
+    bound = attempt.bound * instance.objective_scale / other.objective_scale
+    return replace(attempt, x=attempt.x * other.unit / instance.unit, multipliers=multipliers, bound=bound)
 
 
 def well_formed(attempt: Attempt, instance: Instance) -> Attempt:

@@ -1,58 +1,84 @@
-"""Questions about a linear model that the simplex method settles, and an interior point does not."""
+"""Two questions about a linear model that the simplex method settles, and an interior point does not.
+
+A linear model is unbounded if it has a feasible point, and a ray along which the objective improves.
+"""
 
 from __future__ import annotations
 
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
 from fishopt.engine.arrays import Floats
 from fishopt.engine.instance import Instance
+from fishopt.solvers.highs import solve_linear
 from fishopt.solvers.interface import Settings
+from fishopt.solvers.linear_program import LinearProgram, Scales
 
+_LEAST_SECONDS = 1e-3
 _MOST_SECONDS = 60.0
+_ROUNDING = 1e-12  # of a row's terms along a ray
+_LEAST_GAIN = 1e-6  # of the objective's terms along a ray
+_SEEN_COST = 1e-5  # of the greatest cost
 
 
 def along_ray(instance: Instance, settings: Settings) -> int | None:
-    """The variable that gains most along a ray which improves the objective and breaks no limit."""
+    """Return the variable that gains most along a ray which improves the objective and breaks no limit."""
     if not instance.program.sign or np.isfinite([instance.lower, instance.upper]).all():
         return None
-    costs, rows = instance.gradient(np.zeros(instance.start.size)), row_bounds(instance)
-    if not np.isfinite(costs).all() or np.isnan(rows).any():
+    model = LinearProgram.of(instance)
+    if not np.isfinite(model.costs).all() or np.isnan([model.row_lower, model.row_upper]).any():
         return None
-    box = np.array([[-1.0], [1.0]]) * np.isinf([instance.lower, instance.upper])
-    rows = np.where(np.isinf(rows), rows, 0.0)
-    matrix = instance.jacobian(instance.start)
-    while (greatest := np.abs(costs := costs * box.any(axis=0)).max()) > 0:
-        if not (found := _least(instance, costs / greatest, rows, box, settings)).success:
-            break
-        # HiGHS drops small coefficients and has absolute tolerances, so its ray is tried on the model itself.
-        ray = np.clip(found.x, *box)
-        change, rounding = matrix @ ray, 1e-12 * (abs(matrix) @ np.abs(ray))
-        holds = ((change >= rows[0] - rounding) & (change <= rows[1] + rounding)).all()
-        if holds and costs @ ray < -1e-6 * np.abs(costs * ray).sum():
-            return int((costs * ray).argmin())
-        box[:, np.abs(costs) > 1e-5 * greatest] = 0.0  # then the costs that were too small for it to see
-    return None
+    model = replace(model, integer=np.zeros_like(model.integer))
+    variable = _along_ray(model, settings)
+    if variable is None:
+        variable = _along_ray(model.scaled(Scales.equilibrating(model)), settings)
+    return variable
+
+
+def _along_ray(model: LinearProgram, settings: Settings) -> int | None:
+    """Minimise the costs over the model's recession cone, within a box of size 1."""
+    cone = replace(
+        model,
+        row_lower=np.where(np.isinf(model.row_lower), -np.inf, 0.0),
+        row_upper=np.where(np.isinf(model.row_upper), np.inf, 0.0),
+    )
+    may_fall = np.isinf(model.lower)
+    may_rise = np.isinf(model.upper)
+    while True:
+        costs = np.where(may_fall | may_rise, model.costs, 0.0)
+        if not costs.any():
+            return None
+        cone = replace(cone, costs=costs, lower=-may_fall.astype(float), upper=may_rise.astype(float))
+        attempt = solve_linear(cone, Scales.none(cone), _briefly(settings))
+        if attempt.claim != "solved":
+            return None
+        if _is_improving_ray(cone, attempt.x):
+            return int((costs * attempt.x).argmin())
+        # Go on to the costs that may have been too small for HiGHS to see.
+        is_unseen = np.abs(costs) <= _SEEN_COST * np.abs(costs).max()
+        may_fall &= is_unseen
+        may_rise &= is_unseen
+
+
+def _is_improving_ray(cone: LinearProgram, ray: Floats) -> bool:
+    """Try a ray on the model's own numbers, since HiGHS's tolerances are absolute."""
+    change = cone.matrix @ ray
+    rounding = _ROUNDING * (abs(cone.matrix) @ np.abs(ray))
+    holds = (change >= cone.row_lower - rounding) & (change <= cone.row_upper + rounding)
+    terms = cone.costs * ray
+    return bool(holds.all() and terms.sum() < -_LEAST_GAIN * np.abs(terms).sum())
 
 
 def any_point(instance: Instance, settings: Settings) -> Floats | bool:
-    """A feasible point; or else whether there may still be one."""
-    zero, box = np.zeros(instance.start.size), np.array([instance.lower, instance.upper])
-    found = _least(instance, zero, row_bounds(instance), box, settings, instance.program.integer)
-    return found.x if found.success else found.status != 2
+    """Return a feasible point, or else whether there may still be one."""
+    model = replace(LinearProgram.of(instance), costs=np.zeros(instance.start.size))
+    attempt = solve_linear(model, Scales.equilibrating(model), _briefly(settings))
+    if attempt.claim == "solved":
+        return attempt.x
+    return attempt.claim != "infeasible"
 
 
-def row_bounds(instance: Instance) -> Floats:
-    constants = instance.constraints(np.zeros(instance.start.size))
-    return np.array([instance.constraint_lower, instance.constraint_upper]) - constants
-
-
-def _least(
-    instance: Instance, costs: Floats, rows: Floats, box: Floats, settings: Settings, integer: Any = None
-) -> Any:
-    from scipy.optimize import milp
-
-    constraints = (instance.jacobian(instance.start), *rows) if rows.size else None
-    options = {"time_limit": min(max(settings.seconds_left, 1e-3), _MOST_SECONDS), "mip_rel_gap": 1e-9}
-    return milp(costs, integrality=integer, bounds=tuple(box), constraints=constraints, options=options)
+def _briefly(settings: Settings) -> Settings:
+    """Return settings with a short time limit, and without the options that were meant for another solver."""
+    return Settings(time_limit=min(max(settings.seconds_left, _LEAST_SECONDS), _MOST_SECONDS))
