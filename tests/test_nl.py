@@ -100,11 +100,15 @@ def test_a_sum_of_squares_stays_one(tmp_path, write):
         ("o11 3 v0 n4 n5", 3),
         ("o12 2 v0 s4", 4),
         ("o6 v0 l1", 2),
+        ("o76 v0 n3", 27),
+        ("o77 o16 v0", 9),
+        ("o78 n2 v0", 8),
+        ("o0 v0 o77 n4", 19),
         ("o35 o21 o29 v0 n1 o34 o24 v0 n2 v0 n9", 3),
         ("o35 o20 o22 v0 n1 o28 v0 n4 v0 n9", 9),
         ("o16 " * 5001 + "v0", -3),
     ],
-    ids=range(6),
+    ids=range(10),
 )
 def test_operators(tmp_path, body, value):
     assert own_model.compile(read_nl(saved(tmp_path, text(body)))).functions().objective([3]) == value
@@ -207,3 +211,68 @@ def test_export_hands_a_collection_on(tmp_path, monkeypatch):
     monkeypatch.setattr(collection, "write_all", lambda *given: calls.append(given), raising=False)
     assert main(["export", "some", "--out", str(tmp_path)]) == 0
     assert calls == [("some", tmp_path)]
+
+
+def disc(body="o0 o77 v0 o77 v1", jacobian=("k1", "1", "J0 2", "0 0", "1 0")):
+    """Maximise x + y on [0, 10]^2, subject to body <= 2."""
+    head = "g3 1 1 0\n2 1 1 0 0\n1 0\n0 0\n2 2 0\n0 0 0 1\n0 0 0 0 0\n2 2\n0 0\n0 0 0 0 0"
+    lines = [head, "b", "0 0 10", "0 0 10", "r", "1 2", "C0", *body.split(), "O0 1", "n0", *jacobian]
+    return "\n".join([*lines, "G0 2", "0 1", "1 1", ""])
+
+
+@pytest.mark.parametrize(
+    "jacobian", [("k1", "1", "J0 2", "0 0", "1 0"), ("K1", "1", "J0 2", "0 0", "1 0"), ("K1", "1"), ()]
+)
+def test_column_sizes_of_either_kind_and_rows_without_a_linear_part(tmp_path, jacobian):
+    assert fo.solve(read_nl(saved(tmp_path, disc(jacobian=jacobian)))).objective == pytest.approx(2)
+
+
+def test_a_lost_linear_part_is_still_refused(tmp_path):
+    with pytest.raises(InputError, match="J segments have 0 entries"):
+        read_nl(saved(tmp_path, disc("o77 v0", ())))
+
+
+def test_a_system_cut_before_its_linear_parts_is_refused(tmp_path):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(2))
+    m.c = pyo.Constraint(range(2), rule=lambda m, i: m.x[i] ** 2 + m.x[i] == 2)
+    m.write(str(tmp_path / "whole.nl"))
+    lines = (tmp_path / "whole.nl").read_text().splitlines(keepends=True)
+    for count in range(len(lines)):
+        with pytest.raises(InputError):
+            read_nl(saved(tmp_path, "".join(lines[:count])))
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_model_that_scip_wrote_comes_back(tmp_path, seed):
+    scip = pytest.importorskip("pyscipopt")
+    random = np.random.default_rng(seed)
+    model = scip.Model()
+    model.hideOutput()
+    kinds = random.choice(["C", "I", "B"], 6).tolist()
+    x = [model.addVar(f"x{j}", vtype=kind, ub=1 if kind == "B" else 5) for j, kind in enumerate(kinds)]
+    shapes = [
+        lambda a, b, c, _: a * a + b * c + a,
+        lambda a, b, c, _: a**2.5 + 3 * b,
+        lambda a, b, c, _: 2 * a - b + c,
+        lambda a, b, c, library: library.exp(a) / (1 + b) - library.log(1 + c) ** 2 + a,
+    ]
+    rows = [(shapes[random.integers(4)], random.choice(6, 3, replace=False)) for _ in range(4)]
+    for i, (shape, columns) in enumerate(rows):
+        model.addCons(shape(*(x[j] for j in columns), scip) <= 7, name=f"row{i}")
+    gains = random.integers(0, 3, 6) * (seed > 0)
+    model.setObjective(scip.quicksum(int(gain) * v for gain, v in zip(gains, x, strict=True)), "maximize")
+    model.writeProblem(str(tmp_path / "a.nl"), verbose=False)
+
+    read = own_model.compile(read_nl(tmp_path / "a.nl")).functions()
+    order = [int(name[1:]) for name in read.variable_names]
+    point = random.random(6)
+    slacks = dict(
+        zip(read.constraint_names, read.constraint_upper - read.constraints(point[order]), strict=True)
+    )
+    assert slacks == pytest.approx(
+        {f"row{i}": 7 - shape(*point[columns], np) for i, (shape, columns) in enumerate(rows)}
+    )
+    assert list(read.integer) == [kinds[j] != "C" for j in order]
+    if gains.any():
+        assert read.objective(point[order]) == pytest.approx(gains @ point)

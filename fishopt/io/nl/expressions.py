@@ -98,6 +98,9 @@ _OPERATORS: dict[int, tuple[int, Maker]] = {
     54: (_LISTED, total),
     70: (_LISTED, _all),
     71: (_LISTED, _any),
+    76: (2, _node(nodes.PowExpression)),  # with a constant exponent
+    77: (1, lambda u: nodes.PowExpression((u, 2.0))),
+    78: (2, _node(nodes.PowExpression)),  # with a constant base
 }
 
 

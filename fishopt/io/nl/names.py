@@ -48,6 +48,8 @@ def read_names(file: Path, letter: str, count: int, objectives: int = 0) -> list
     if not file.exists():
         return numbered
     names = [line.decode(errors="backslashreplace") for line in read_bytes(file).splitlines()]
+    if letter == "c" and not objectives and len(names) == count + 1:
+        names.pop()  # SCIP names an objective even where it writes none
     if len(names) not in (count, count + objectives):
         cause = f"has {len(names)} names, but the .nl file beside it needs {count + objectives}"
         raise InputError(Fault(cause, file=str(file)))

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pyomo.core as pyo
 from pyomo.core import expr as nodes
+from pyomo.core.expr.visitor import identify_variables
 
 from fishopt.engine.arrays import Expression
 from fishopt.engine.building import uncollected
@@ -57,13 +58,15 @@ class _Segments:
         self.bounds: dict[str, list[tuple[float, float]]] = {"r": [], "b": []}
         self.entries = {"J": 0, "G": 0}
         self.sense = pyo.minimize
+        self.last_key = ""
 
     def read(self) -> None:
         readers = {
             **dict.fromkeys("CO", self._body),
             **dict.fromkeys("JG", self._linear_part),
             **dict.fromkeys("rb", self._bounds),
-            **{"V": self._defined, "S": self._suffix, "x": self._starts, "d": self._duals, "k": self._totals},
+            **dict.fromkeys("kK", self._column_sizes),
+            **{"V": self._defined, "S": self._suffix, "x": self._starts, "d": self._duals},
         }
         while not self.fields.at_end():
             if (key := self.fields.key()) in _UNSUPPORTED:
@@ -71,6 +74,7 @@ class _Segments:
             if key not in readers:
                 self.fields.refuse(f"expected the start of a segment, not {key!r}")
             readers[key](key)
+            self.last_key = key
         self._refuse_incomplete()
 
     def _refuse_incomplete(self) -> None:
@@ -84,9 +88,22 @@ class _Segments:
             if segment not in self.seen:
                 self.fields.refuse(f"the file is cut short: it has no segment {segment}")
         for key, found in self.entries.items():
-            if found != (stated := header.entries[key]):
+            stated = header.entries[key]
+            if found != stated and not (key == "J" and self._are_in_expressions(stated - found)):
                 cause = f"its {key} segments have {found} entries, and its header says {stated}"
                 self.fields.refuse(f"the file is cut short or damaged: {cause}")
+
+    def _are_in_expressions(self, missing: int) -> bool:
+        """Tell whether the entries that the J segments lack are those of rows that need no such segment.
+
+        SCIP writes a nonlinear row whole in its C segment, and still counts its variables in the header.
+        """
+        is_past_the_rows = self.last_key == "G" or (self.last_key in "COJ" and "k" not in self.seen)
+        if not is_past_the_rows:
+            return False
+        rows = [i for i in range(self.header.constraints) if f"J{i}" not in self.seen]
+        bodies = [self.terms[f"C{i}"][0] for i in rows]
+        return 0 < missing <= sum(len(list(identify_variables(body))) for body in bodies)
 
     def _once(self, segment: str) -> str:
         if segment in self.seen:
@@ -161,7 +178,9 @@ class _Segments:
     def _duals(self, _: str) -> None:
         self._skip(self.fields.count(), "id")
 
-    def _totals(self, _: str) -> None:
+    def _column_sizes(self, _: str) -> None:
+        """Pass over the sizes of the Jacobian's columns, which K lists and k adds up."""
+        self.seen.add("k")
         self._skip(self.fields.count(), "i")
 
     def _suffix(self, _: str) -> None:
