@@ -45,6 +45,7 @@ _GAP = 1e-9  # relative; a bound this near to the objective is the objective
 _USUAL_GREATEST_COST = 1e4  # at which HiGHS's absolute gap is small beside the costs
 _GREATEST_COST = 1e9  # to which they may be raised, so that it sees the least of them
 _UNSEEN_COST = 1e-5  # a hundred times its tolerance on reduced costs
+_INFINITE = 1e20  # HiGHS's infinite_bound
 _GREATEST_SIDE = 1e9  # of a row; beyond it, rounding passes the tolerance on rows
 
 
@@ -80,8 +81,11 @@ def _solve_without_integers(instance: Instance, model: LinearProgram, settings: 
     if not _may_try_again(settings) or (_is_proven(model, first) and _is_feasible(instance, first, settings)):
         return first
     second = solve_linear(model, Scales.equilibrating(model), _with_defaults(settings, _TIGHTEST))
-    best = _best(instance, [first, second], settings)
-    return replace(best, bound=float(np.fmax(first.bound, second.bound)))
+    attempts = [first, second]
+    if second.claim == "unbounded" and (np.isfinite(model.reach) & (model.reach >= _INFINITE)).any():
+        attempts.append(solve_linear(model, Scales.by_bounds(model), settings))
+    best = _best(instance, attempts, settings)
+    return replace(best, bound=float(np.fmax.reduce([attempt.bound for attempt in attempts])))
 
 
 def _solve_with_integers(instance: Instance, model: LinearProgram, settings: Settings) -> Attempt:

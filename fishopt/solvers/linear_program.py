@@ -147,7 +147,18 @@ class Scales:
         """Return the scales that bring a model's numbers nearest to 1. Integer variables keep their unit."""
         # A variable whose whole range were within the tolerance would be taken for a constant.
         greatest_units = np.where(model.reach > 0, model.reach, np.inf)
-        units = _power_of_two(np.minimum(_least_squares_units(model), greatest_units))
+        return cls._in_units(model, np.minimum(_least_squares_units(model), greatest_units))
+
+    @classmethod
+    def by_bounds(cls, model: LinearProgram) -> Scales:
+        """Return the scales in which each bounded variable reaches to about 1."""
+        is_bounded = np.isfinite(model.reach) & (model.reach > 0)
+        greatest = model.reach[is_bounded].max(initial=1.0)
+        return cls._in_units(model, np.where(is_bounded, model.reach, greatest))
+
+    @classmethod
+    def _in_units(cls, model: LinearProgram, sizes: Floats) -> Scales:
+        units = _power_of_two(sizes)
         units[model.integer] = 1.0
         in_units = model.scaled(cls(np.ones(model.row_lower.size), units))
         least, greatest = _extremes_by_row(in_units.matrix)

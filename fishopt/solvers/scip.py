@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 from importlib.util import find_spec
-from operator import add, mul, neg, sub, truediv
 from typing import Any
 
 import numpy as np
@@ -13,11 +12,11 @@ import numpy as np
 from fishopt.engine.arrays import Floats
 from fishopt.engine.instance import Instance
 from fishopt.errors import InputError
-from fishopt.solvers.casadi_nlp import scaled_tape
 from fishopt.solvers.descent import descend
 from fishopt.solvers.integers import with_integers_fixed
 from fishopt.solvers.interface import Attempt, Settings, Solver, Status
 from fishopt.solvers.quiet import muffled
+from fishopt.solvers.scip_model import ScipModel
 
 _CLAIMS: dict[str, Status] = {
     "optimal": "solved",
@@ -25,36 +24,74 @@ _CLAIMS: dict[str, Status] = {
     "duallimit": "solved",
     "infeasible": "infeasible",
 }
-_ARITHMETIC: dict[str, Any] = {"+": add, "-": sub, "*": mul, "/": truediv, "neg": neg, "abs": abs}
 _MOST_SECONDS, _ITS_SHARE = 60.0, 0.8  # of the time; the rest is for the last digits, and for the check
 _GAP, _LEAST_GAIN = 8e-5, 5e-7
-_MOST_DEPTH, _NEGLIGIBLE = 50, 1e-100
+_UNSEEN_GAIN = 1e-8  # ten times the difference that SCIP takes for none
 
 
 def _run(instance: Instance, settings: Settings) -> Attempt:
     from pyscipopt import Model
 
-    model, is_plain = Model(), settings.own_defaults
+    model = Model()
     model.hideOutput(not settings.verbose)
-    variables = _written(model, instance)
-    is_helped, x, cutoff = not (is_plain or settings.max_iterations), instance.start, math.inf
-    if is_helped and instance.program.sign and (near := _locally(instance, x, settings)) is not None:
-        # With a local optimum in hand, it has only to find a better point, or to show that there is none.
-        x, value = near, instance.objective(near)
-        # The cutoff leaves that optimum in, so that rounding which loses it shows as infeasibility, not as
-        # proof.
-        model.setObjlimit(cutoff := value + (margin := _GAP * abs(value) + _LEAST_GAIN))
-        model.setParam("limits/dual", value - margin)
+    written = ScipModel(model, instance)
+    is_helped = not (settings.own_defaults or settings.max_iterations)
+    in_hand = _locally(instance, instance.start, settings) if is_helped and instance.program.sign else None
+    if in_hand is not None:
+        _ask_to_beat(model, instance.objective(in_hand))
+    _set_options(model, settings)
+    with muffled(settings.verbose):
+        model.optimize()
+    said = model.getStatus()
+    if said == "userinterrupt":
+        raise KeyboardInterrupt
+
+    x = instance.start if in_hand is None else in_hand
+    claim = _CLAIMS.get(said, "limit" if said.endswith("limit") else "failed")
+    if claim == "infeasible":
+        if in_hand is not None:
+            return Attempt(
+                x, "failed", "it lost a point that is feasible, so its bounds can't be trusted here"
+            )
+        _, doubt = written.proven(math.inf, settings)
+        if doubt:
+            return Attempt(x, "failed", f"it found no feasible point, but {doubt}")
+        return Attempt(x, claim, said, model.getNNodes())
+    if model.getNSols():
+        found = instance.clip(np.array([model.getVal(each) for each in written.variables]))
+        # Its tolerance of 1e-6 is looser than the check's.
+        near = _locally(instance, found, settings) if is_helped else None
+        if in_hand is None:
+            x = found if near is None else near
+        elif near is not None:
+            x = min(in_hand, near, key=instance.objective)
+
+    bound = model.getDualbound()
+    bound, doubt = written.proven(-math.inf if model.isInfinity(-bound) else bound - _UNSEEN_GAIN, settings)
+    if doubt and bound == -math.inf:
+        bound = math.nan
+    assurance = f"SCIP's own bound does not hold, since {doubt}" if doubt else ""
+    return Attempt(x, claim, said, model.getNNodes(), assurance=assurance, bound=bound)
+
+
+def _ask_to_beat(model: Any, value: float) -> None:
+    """With a local optimum in hand, SCIP has only to find a better point, or to show that there is none."""
+    margin = _GAP * abs(value) + _LEAST_GAIN
+    # The cutoff leaves that optimum in, so that rounding which loses it shows as infeasibility, not as proof.
+    model.setObjlimit(value + margin)
+    model.setParam("limits/dual", value - margin)
+
+
+def _set_options(model: Any, settings: Settings) -> None:
     seconds = _MOST_SECONDS if math.isinf(settings.time_limit) else _ITS_SHARE * settings.seconds_left
     options: dict[str, Any] = {
         "limits/time": max(seconds, 0.0),
         "limits/nodes": settings.max_iterations or -1,
+        "constraints/nonlinear/tightenlpfeastol": False,  # whose complaints can't be silenced
+        "expr/pow/expandmaxexponent": 1,  # a square that is multiplied out no longer shows that it is one
     }
-    options |= {} if is_plain else {"limits/gap": _GAP}
-    options["constraints/nonlinear/tightenlpfeastol"] = False  # whose complaints can't be silenced
-    options["expr/pow/expandmaxexponent"] = (
-        1  # a square that is multiplied out no longer shows that it is one
-    )
+    if not settings.own_defaults:
+        options["limits/gap"] = _GAP
     if settings.max_iterations:  # these run a local solver, which would heed no limit on the nodes
         options |= {f"heuristics/{name}/freq": -1 for name in ("subnlp", "multistart", "nlpdiving")}
     for name, value in (options | dict(settings.options)).items():
@@ -63,80 +100,11 @@ def _run(instance: Instance, settings: Settings) -> Attempt:
                 model.setParam(name, value)
         except (KeyError, TypeError, ValueError, LookupError) as error:
             raise InputError(f"scip does not take the option {name} = {value!r}: {error}") from None
-    with muffled(settings.verbose):
-        model.optimize()
-    if (said := model.getStatus()) == "userinterrupt":
-        raise KeyboardInterrupt
-    claim, bound = _CLAIMS.get(said, "limit" if said.endswith("limit") else "failed"), model.getDualbound()
-    if claim == "infeasible" and math.isfinite(cutoff):
-        return Attempt(x, "failed", "it lost a point that is feasible, so its bounds can't be trusted here")
-    if model.getNSols():
-        found = instance.clip(np.array([model.getVal(each) for each in variables]))
-        # Its tolerance of 1e-6 is looser than the check's.
-        near = _locally(instance, found, settings) if is_helped else None
-        if near is None:
-            x = x if math.isfinite(cutoff) else found
-        elif math.isinf(cutoff) or instance.objective(near) < instance.objective(x):
-            x = near
-    bound = -math.inf if model.isInfinity(-bound) else bound
-    return Attempt(x, claim, said, model.getNNodes(), bound=bound)
 
 
 def _locally(instance: Instance, x: Floats, settings: Settings) -> Floats | None:
     found = descend(with_integers_fixed(instance.restarted(x), x), replace(settings, options={}, trace=False))
     return found.x / instance.unit if found.feasible else None
-
-
-def _written(model: Any, instance: Instance) -> list[Any]:
-    """Each shared expression is a variable of its own, and each condition a binary one."""
-    import pyscipopt as scip
-
-    tape, rows = scaled_tape(instance, for_bounds=True)
-    tree = scip.scip.buildGenExprObj  # PySCIPOpt would otherwise multiply every product out
-
-    def variable(low: float = -math.inf, high: float = math.inf, kind: str = "C") -> Any:
-        return model.addVar(
-            vtype=kind, lb=None if math.isinf(low) else low, ub=None if math.isinf(high) else high
-        )
-
-    kinds = np.where(instance.program.integer, "I", "C").tolist()
-    variables = list(map(variable, instance.lower.tolist(), instance.upper.tolist(), kinds))
-    terms: list[Any] = []
-    depths: list[int] = []
-    for node, uses in zip(tape.nodes, tape.uses(), strict=True):
-        operands, name = [terms[place] for place in node.operands], node.operation
-        depths.append(max((depths[place] + (name != "+") for place in node.operands), default=0))
-        if not (operands and uses):
-            number = node.value * (abs(node.value) > _NEGLIGIBLE)
-            terms.append(tree(variables[int(node.value)]) if name == "variable" else number)
-            continue
-        if name == "positive":
-            model.addCons(operands[0] * (2 * (term := tree(variable(0, 1, "B"))) - 1) >= 0)
-        elif name == "**":
-            base, power = operands
-            term = base**power if isinstance(power, float) else scip.exp(power * scip.log(tree(base)))
-        elif name in _ARITHMETIC:
-            term = _ARITHMETIC[name](*operands)
-        elif name in ("exp", "log", "sqrt", "sin", "cos"):
-            term = getattr(scip, name)(tree(operands[0]))
-        else:
-            raise InputError(f"scip cannot take the function {name}")
-        if (uses > 1 or depths[-1] > _MOST_DEPTH) and name != "positive" and not isinstance(term, float):
-            model.addCons(term - (shared := tree(variable())) == 0)
-            term, depths[-1] = shared, 0
-        terms.append(term)
-    objective, *constraints = (terms[place] for place in tape.outputs)
-    if instance.program.sign:
-        model.addCons(objective - tree(ceiling := variable()) <= 0)
-        model.setObjective(ceiling)
-    for row, body in zip(rows, constraints, strict=True):
-        low, high = (
-            end if math.isfinite(end := float(ends[row])) else None
-            for ends in (instance.constraint_lower, instance.constraint_upper)
-        )
-        if (low, high) != (None, None):
-            model.addCons(scip.ExprCons(tree(body), low, high))
-    return variables
 
 
 def _missing() -> str:
