@@ -21,6 +21,8 @@ def local_cluster(workers=2, processes=True):
         dashboard_address=None,
         # With the dashboard off the scheduler still serves HTTP, by default on a fixed port.
         scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
+        # Each worker serves HTTP too, and early releases of Dask do so on every interface unless told.
+        worker_dashboard_address="127.0.0.1:0",
         silence_logs=logging.CRITICAL,
     ) as running:
         yield running

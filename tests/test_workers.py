@@ -1,10 +1,13 @@
+import _thread
 import os
 import signal
 import socket
 import subprocess
 import sys
 import threading
+import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import closing
 from multiprocessing import get_context
 
 import pytest
@@ -104,6 +107,26 @@ def test_a_process_is_killed_at_its_limit_even_in_c(capfd):
         process.call(sum, range(10**15), seconds=0.1)
     assert not alive(pid)
     assert tuple(capfd.readouterr()) == ("", "noise")
+
+
+def test_ctrl_c_is_heard_during_a_call():
+    """As on Windows, this Ctrl-C breaks into no call to the system."""
+    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
+    try:
+        with closing(Process()) as process:
+            with pytest.raises(KeyboardInterrupt):
+                threading.Timer(0.1, _thread.interrupt_main).start()
+                process.call(time.sleep, 600, seconds=30)
+            assert process.alive  # so it was not the time limit that ended the wait
+    finally:
+        signal.signal(signal.SIGINT, earlier)
+
+
+@pytest.mark.skipif(os.name != "nt", reason="only Windows has such exit codes")
+def test_a_crash_on_windows_is_named_by_its_code():
+    access_violation = 0xC0000005 - 2**32
+    with pytest.raises(WorkerLost, match="exit code 0xC0000005"):
+        Process().call(os._exit, access_violation)
 
 
 SCRIPT = """

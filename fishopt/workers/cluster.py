@@ -19,7 +19,7 @@ def connected(address: str) -> Iterator[Executor]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError(Fault("needs Dask: pip install 'fishopt[dask]'", "--scheduler")) from None
+        raise InputError(Fault('needs Dask: pip install "fishopt[dask]"', "--scheduler")) from None
     # Dask fills in what is left out: without an address it would start a cluster of its own.
     host, _, port = address.rpartition("://")[2].rpartition(":")
     if not (host.strip() and port.isdecimal() and 0 < int(port) < 65536):

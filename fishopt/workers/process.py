@@ -10,8 +10,10 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 import traceback
 from collections.abc import Callable
+from concurrent.futures import Future, wait
 from contextlib import suppress
 from typing import IO, Any, TypeVar
 
@@ -21,6 +23,7 @@ from fishopt.progress import progress
 
 T = TypeVar("T")
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+_SECONDS_A_WAIT = 0.2  # on Windows, Python hears Ctrl-C only between waits, and never in a read from a pipe
 
 
 class WorkerLost(RuntimeError):
@@ -46,25 +49,28 @@ class Process:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env={**os.environ, **worker_threads(), "PYTHONPATH": path},
-            start_new_session=True,  # Ctrl-C is for the parent alone, and a kill takes a solver's children
+            # Ctrl-C is for the parent alone. Except on Windows, a kill also takes a solver's children.
+            start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
-        self._overdue = False
 
     def call(self, function: Callable[..., T], *arguments: Any, seconds: float = math.inf) -> T:
         """`function(*arguments)` in the process. After WorkerLost, the process is of no more use."""
         request = cloudpickle.dumps((function, arguments))
-        assert self._child.stdin and self._child.stdout
-        alarm = threading.Timer(min(seconds, threading.TIMEOUT_MAX), self._expire)
-        alarm.daemon = True
-        if math.isfinite(seconds):
-            alarm.start()
+        deadline = time.monotonic() + seconds
+        awaited: Future[bytes] = Future()
+        threading.Thread(target=self._exchange, args=(request, awaited), daemon=True).start()
+        while not awaited.done():
+            seconds_left = deadline - time.monotonic()
+            if seconds_left <= 0:
+                self.close()
+                raise OutOfTime(f"the process was killed after {seconds:g} s")
+            wait([awaited], min(seconds_left, _SECONDS_A_WAIT))
         try:
-            _send(self._child.stdin, request)
-            reply = pickle.load(self._child.stdout)
+            reply = awaited.result()
         except (EOFError, OSError, ValueError, pickle.UnpicklingError):
-            raise self._loss(seconds) from None
-        finally:
-            alarm.cancel()
+            self.close()
+            raise WorkerLost(f"the process died ({_cause_of_death(self._child.returncode)})") from None
         succeeded, value = pickle.loads(reply)
         if not succeeded:
             raise value
@@ -72,7 +78,7 @@ class Process:
 
     @property
     def alive(self) -> bool:
-        return not self._overdue and self._child.poll() is None
+        return self._child.poll() is None
 
     def kill(self) -> None:
         """Safe from any thread. A call in progress raises WorkerLost."""
@@ -87,17 +93,21 @@ class Process:
             with suppress(OSError):
                 pipe.close()
 
-    def _expire(self) -> None:
-        self._overdue = True
-        self.kill()
+    def _exchange(self, request: bytes, reply: Future[bytes]) -> None:
+        """Send a request and read its reply. This blocks, so it has a thread of its own."""
+        assert self._child.stdin and self._child.stdout
+        try:
+            _send(self._child.stdin, request)
+            reply.set_result(pickle.load(self._child.stdout))
+        except Exception as error:
+            reply.set_exception(error)
 
-    def _loss(self, seconds: float) -> WorkerLost:
-        self.close()
-        if self._overdue:
-            return OutOfTime(f"the process was killed after {seconds:g} s")
-        code = self._child.returncode
-        how = signal.strsignal(-code) if code < 0 else f"exit code {code}"
-        return WorkerLost(f"the process died ({how})")
+
+def _cause_of_death(code: int) -> str:
+    """Windows reports a crash as a large exit code, which is known by its hexadecimal form."""
+    if code < 0:
+        return str(signal.strsignal(-code))
+    return f"exit code {code}" if code < 256 else f"exit code 0x{code:08X}"
 
 
 def _send(pipe: IO[bytes], message: bytes) -> None:
@@ -117,7 +127,7 @@ def serve() -> None:
         with progress(""):  # the terminal is the parent's
             reply = _reply(requests.get())
         sys.stdout.flush()
-        with suppress(BrokenPipeError):
+        with suppress(OSError):  # the parent has gone, which Windows does not call a broken pipe
             _send(outgoing, reply)
 
 
