@@ -9,7 +9,7 @@ import fishopt as fo
 ROOT = Path(__file__).parents[1]
 TREES = {
     ".".join(file.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): ast.parse(
-        file.read_text()
+        file.read_text("utf-8")
     )
     for file in (ROOT / "fishopt").rglob("*.py")
 }
@@ -32,7 +32,7 @@ IMPORTS = nx.DiGraph((a, b) for a, tree in TREES.items() for b in imported(tree)
 
 
 def test_imports_point_the_way_that_the_manual_says():
-    packages = (ROOT / "docs" / "architecture.md").read_text().partition("\n## ")[0]
+    packages = (ROOT / "docs" / "architecture.md").read_text("utf-8").partition("\n## ")[0]
     rows = re.findall(r"^\| (`.+?) \|", packages, re.M)
     order = [
         "errors",
@@ -94,7 +94,7 @@ def test_the_public_names_are_these():
 
 
 def test_the_api_page_lists_members_that_exist_and_all_of_the_first_releases():
-    page = (ROOT / "docs" / "api.md").read_text()
+    page = (ROOT / "docs" / "api.md").read_text("utf-8")
     found = re.findall(r"^::: fishopt\.(\w+)\n +options:\n +members: \[(.*)\]$", page, re.M)
     listed = {(name, member) for name, members in found for member in members.split(", ")}
     for name, member in listed:

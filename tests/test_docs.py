@@ -27,15 +27,15 @@ def words(text):
 
 
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if re.search("```(python|console)", p.read_text())], ids=lambda p: p.stem
+    "page", [p for p in PAGES if re.search("```(python|console)", p.read_text("utf-8"))], ids=lambda p: p.stem
 )
 def test_examples(page, tmp_path, monkeypatch, capfd, cli):
     monkeypatch.chdir(tmp_path)
     script = ModuleType("example")
     monkeypatch.setitem(sys.modules, "example", script)
-    for language, file, code, printed in BLOCK.findall(page.read_text()):
+    for language, file, code, printed in BLOCK.findall(page.read_text("utf-8")):
         if file:
-            Path(file).write_text(code)
+            Path(file).write_text(code, "utf-8")
         elif language == "python":
             capfd.readouterr()
             exec(compile(code, page.name, "exec"), script.__dict__)
@@ -47,17 +47,17 @@ def test_examples(page, tmp_path, monkeypatch, capfd, cli):
                 for line in shown.splitlines():
                     assert words(line.removesuffix("...")) in words(out + err)
     if (plot := Path(f"{page.stem}.png")).exists():
-        assert f"]({plot})" in page.read_text()
+        assert f"]({plot})" in page.read_text("utf-8")
         if os.environ.get("FISHOPT_REDRAW"):
             shutil.copy(plot, page.parent)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.stem)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text())
+    targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text("utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
 def test_the_readme_leads_to_every_page():
-    linked = set(re.findall(r"\]\(docs/([^)#]+)", PAGES[0].read_text()))
+    linked = set(re.findall(r"\]\(docs/([^)#]+)", PAGES[0].read_text("utf-8")))
     assert [page.name for page in PAGES[1:] if page.name not in linked] == []

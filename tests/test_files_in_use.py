@@ -31,9 +31,7 @@ def denied(path):
 
 @pytest.fixture(autouse=True)
 def read_only_files_stay(monkeypatch):
-    """Windows neither deletes nor replaces a read-only file."""
-    if os.name == "nt":
-        return
+    """Windows neither deletes nor replaces a read-only file. Linux does both, and Wine replaces one."""
     unlink = os.unlink
     replace = os.replace
 
@@ -47,7 +45,8 @@ def read_only_files_stay(monkeypatch):
             raise denied(target)
         replace(source, target)
 
-    monkeypatch.setattr(os, "unlink", guarded_unlink)
+    if os.name != "nt":
+        monkeypatch.setattr(os, "unlink", guarded_unlink)
     monkeypatch.setattr(os, "replace", guarded_replace)
 
 

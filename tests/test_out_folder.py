@@ -59,14 +59,14 @@ def test_a_folder_of_the_first_release_is_recognised(tmp_path, edited):
     results.made_up(tables={"a": [{"x": 1}]}).save(tmp_path)
     record = json.loads((tmp_path / "result.json").read_text())
     lines = (f' "{key}": {json.dumps(value)}' for key, value in record.items() if "checksum" not in key)
-    (tmp_path / "result.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    (tmp_path / "result.json").write_text("{\n" + ",\n".join(lines) + "\n}\n", newline="")
     os.utime(tmp_path / "report.html", (0, 0))
     os.utime(tmp_path / "result.json", (1, 1))
     result = results.made_up(tables={"a": [{"x": 2}]})
     if edited:
         text = (tmp_path / edited).read_text(encoding="utf-8")
         text = text.replace('"x": 1', '"x": 7').replace("<main>", "<main>Mine")
-        (tmp_path / edited).write_text(text, encoding="utf-8")
+        (tmp_path / edited).write_text(text, encoding="utf-8", newline="")
     if edited == "result.json":
         with pytest.raises(fo.InputError, match=f"{edited}: has changed"):
             result.save(tmp_path, force=False)

@@ -54,8 +54,14 @@ def test_a_system_whose_equations_are_out_of_order():
 
 
 def test_no_command_in_the_manual_needs_a_unix_shell():
-    """PowerShell 5 has no `&&`, and no way to set a variable in front of a command."""
-    unix_only = re.compile(r" && |[A-Z_]+=\w+ (?:fishopt|pytest|python)")
+    """PowerShell 5 has none of these."""
+    chained = " && "
+    in_the_background = " &$"
+    after_a_variable = r"[A-Z_]+=\w+ (?:fishopt|pytest|python)"
+    with_inner_double_quotes = r"""--\w+ '[^'\n]*\""""
+    unix_only = re.compile(
+        "|".join([chained, in_the_background, after_a_variable, with_inner_double_quotes]), re.MULTILINE
+    )
     pages = [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")]
     found = {page.name: unix_only.findall(page.read_text(encoding="utf-8")) for page in pages}
     assert {name: commands for name, commands in found.items() if commands} == {}
