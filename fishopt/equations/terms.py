@@ -9,7 +9,7 @@ from itertools import groupby
 from typing import Any, NamedTuple, NoReturn, TypeVar
 
 import pyomo.core as pyo
-from pyomo.core.base.block import IndexedBlock
+from pyomo.core.base.block import BlockData, IndexedBlock
 from pyomo.core.base.component import Component
 from pyomo.core.base.constraint import IndexedConstraint
 from pyomo.core.base.expression import ExpressionData, IndexedExpression
@@ -55,7 +55,25 @@ class Keyed(dict[K, Expr]):
         raise UnknownIndex(self.equation.name, key, self)
 
 
-class Model(pyo.ConcreteModel):
+class FormerlyNamed:
+    """For a block that also answers to `former_names`, where it has no component of that name."""
+
+    @property
+    def former_names(self) -> dict[str, Any]:
+        return vars(self).setdefault("_former_names", {})
+
+    def __getattr__(self, name: str) -> Any:
+        former = vars(self).get("_former_names", {})
+        if name in former:
+            return former[name]
+        # Some versions of Pyomo find their decorators, such as `@model.Constraint()`, in this way.
+        inherited = getattr(super(), "__getattr__", None)
+        if inherited is None:
+            raise AttributeError(f"'{type(self).__name__}' object has no attribute '{name}'")
+        return inherited(name)
+
+
+class Model(FormerlyNamed, pyo.ConcreteModel):
     """Where a user takes a name that one of our components has, ours moves aside and stays in force."""
 
     def __init__(self, **keys: Any) -> None:
@@ -163,8 +181,12 @@ class Parameters(Strict, IndexedParam):
         return [("Values", f"{{{values}}}")], None, None, None
 
 
-class Blocks(Strict, IndexedBlock):
+class _Block(FormerlyNamed, BlockData):
     pass
+
+
+class Blocks(Strict, IndexedBlock):
+    _ComponentDataClass = _Block
 
 
 class _Indices(dict[Hashable, None]):

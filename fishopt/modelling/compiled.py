@@ -9,7 +9,8 @@ from dataclasses import replace
 from typing import Any
 
 from fishopt.engine.functions import Functions
-from fishopt.errors import SolveError
+from fishopt.errors import InputError, SolveError
+from fishopt.fishery.schema import Schema
 from fishopt.modelling.batch import Batch, solve_replicates
 from fishopt.modelling.built import Built
 from fishopt.modelling.result import Result
@@ -20,10 +21,16 @@ _DEFAULTS = Settings()
 
 
 class Compiled:
-    """Made by `problem.compile()`. It pickles, and may be shared among threads."""
+    """Made by `problem.compile()`, or by `Compiled(problem)`. It pickles, and may be shared among threads."""
 
-    def __init__(self, built: Built) -> None:
-        self._built = built
+    def __init__(self, problem: Schema | Built) -> None:
+        if isinstance(problem, Built):
+            self._built: Built = problem
+        elif isinstance(problem, Schema) and hasattr(problem, "compile"):
+            self._built = problem.compile()._built
+        else:
+            cause = f"Compiled takes a problem, not {type(problem).__name__}"
+            raise InputError(f"{cause}; `load` reads a file, and `compile` takes a Pyomo model")
 
     def __repr__(self) -> str:
         program = self._built.program

@@ -14,6 +14,7 @@ from fishopt.equations.terms import all_ours
 from fishopt.errors import Fault, refuse, suggestion
 from fishopt.modelling.accounts import QUANTITIES
 from fishopt.modelling.builder import Builder
+from fishopt.modelling.former_names import add_former_names
 from fishopt.modelling.inputs import Slot, Slots
 from fishopt.modelling.watched import unwatched
 from fishopt.strategies import roles
@@ -60,6 +61,7 @@ def _extend(b: Builder[Any], hooks: Sequence[Callable[[Any], object]], settings:
         for quantity in QUANTITIES:
             getattr(accounts, quantity)
     b.inputs.show_all()
+    add_former_names(b)
     before = list(b.model.component_objects(pyo.Param))
     for hook in hooks:
         hook(b.model)

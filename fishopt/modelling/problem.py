@@ -36,6 +36,7 @@ from fishopt.modelling import kinds
 from fishopt.modelling.builder import Builder
 from fishopt.modelling.built import Built
 from fishopt.modelling.compiled import Compiled
+from fishopt.modelling.former_names import add_former_names
 from fishopt.modelling.formulation import Formulation, finished
 from fishopt.modelling.labels import Values
 from fishopt.modelling.latex import equations_of
@@ -263,6 +264,8 @@ def _formulation(problem: Problem, coarse: Sequence[Record] = (), whole: bool = 
     else:
         b.fishery = watched(b.fishery, "", read)
         type(problem).build(watched(problem, problem.section, read), b)
+    if whole and not problem.is_extended:
+        add_former_names(b)  # for whoever asked for the model; hooks get them in `finished`
     formulation = finished(b, problem._hooks, problem._hook_inputs)
     b.inputs.by_path = {path: slot for path, slot in b.inputs.by_path.items() if path not in read}
     return formulation

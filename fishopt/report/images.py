@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from fishopt.modelling.result import Result
 from fishopt.report.labels import Labels
-from fishopt.report.plots import figures
+from fishopt.report.plots import figures, former_figures
 from fishopt.report.plots.finish import finish, stack
 
 if TYPE_CHECKING:
@@ -26,19 +26,26 @@ _SVG = {"svg.fonttype": "none", "svg.hashsalt": "fishopt"}
 
 
 class Plots(dict[str, "Figure"]):
-    """Figures by title."""
+    """Figures by title. Those under an earlier release's titles come last, and a notebook leaves them out."""
+
+    _former_titles: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, result: Result) -> Plots:
+    def of(cls, result: Result, with_former_titles: bool = True) -> Plots:
         plots = cls(figures(result) if result.kind.isidentifier() else {})
-        for figure in plots.values():
+        if with_former_titles:
+            former = former_figures(result, plots)
+            plots.update(former)
+            plots._former_titles = tuple(former)
+        for figure in dict.fromkeys(plots.values()):  # a figure may have two titles
             finish(figure, Labels.of(result))
             # A notebook shows no figure by itself unless pyplot has been started.
             figure._repr_png_ = partial(_saved, figure, format="png", dpi=_PIXELS_AN_INCH)  # type: ignore[attr-defined]
         return plots
 
     def _repr_html_(self) -> str:
-        return "\n".join(figure_html(title, figure) for title, figure in self.items()) or "<p>No plots.</p>"
+        shown = [title for title in self if title not in self._former_titles]
+        return "\n".join(figure_html(title, self[title]) for title in shown) or "<p>No plots.</p>"
 
 
 def figure_html(title: str, figure: Figure, for_phones: bool = False) -> str:

@@ -102,7 +102,7 @@ def _answer(result: Result) -> Iterator[Markup]:
 def _plots(result: Result) -> tuple[Markup, Markup]:
     """The one that shows the answer, and the others."""
     try:
-        if not (plots := Plots.of(result)):
+        if not (plots := Plots.of(result, with_former_titles=False)):
             return Markup(), Markup()
         titles = (title for start in (*_LEADING_PLOTS, "") for title in plots if title.startswith(start))
         leading = figure_html(title := next(titles), plots.pop(title), for_phones=True)

@@ -18,6 +18,15 @@ def figures(result: Result) -> dict[str, Figure]:
     return _of_its_kind(result) | import_module(f"{__name__}.elasticities").figures(result)
 
 
+def former_figures(result: Result, drawn: dict[str, Figure]) -> dict[str, Figure]:
+    """The figures under titles that an earlier release gave, and that programs may still ask for."""
+    module = f"{__name__}.{result.kind}"
+    if result.kind not in (*KINDS, *STUDIES) or not find_spec(module):
+        return {}
+    draw = getattr(import_module(module), "former_figures", None)
+    return {} if draw is None else draw(result, drawn)
+
+
 def _of_its_kind(result: Result) -> dict[str, Figure]:
     """A kind of a user's own draws its own, or else has its tables drawn."""
     if result.kind in (*KINDS, *STUDIES):

@@ -50,8 +50,7 @@ def figures(result: Result) -> dict[str, Figure]:
         if efforts := effort_for_each_quota(catches, fleets[fleets["year"] == year]):
             drawn[f"Effort for each quota in year {year}"] = efforts
         if "over_quota" in tables.get("scenarios", ()):
-            rows = tables["scenarios"][tables["scenarios"]["year"] == year]
-            rows = rows.assign(scenario=rows["scenario"].map(Labels.of(result).words))
+            rows = _scenarios_in(result, year)
             drawn[f"Scenarios in year {year}"] = _scenarios(rows)
             if len(rows := rows.dropna(subset="over_quota")):
                 drawn[f"Over- and undershoot in year {year}"] = _overshoots(rows)
@@ -60,6 +59,31 @@ def figures(result: Result) -> dict[str, Figure]:
         for species, rows in list(options.groupby("species", sort=False))[:_MOST_SPECIES]:
             drawn[f"Catch options for {species}"] = _options(rows)
     return drawn
+
+
+def former_figures(result: Result, drawn: dict[str, Figure]) -> dict[str, Figure]:
+    """The figures under those titles of the first release that `drawn` lacks.
+
+    It drew the first year that had a quota, and its catch options had one title whatever the species.
+    """
+    tables, former = result.tables, {}
+    options = [figure for title, figure in drawn.items() if title.startswith("Catch options for ")]
+    if options:
+        former["Catch options"] = options[0]
+    catches = tables["catches"]
+    years = catches.dropna(subset="quota")["year"]
+    year = years.min()
+    if len(years) and f"Catch against quota in year {year}" not in drawn:
+        former[f"Catch against quota in year {year}"] = catch_against_quota(catches[catches["year"] == year])
+        if "over_quota" in tables.get("scenarios", ()):
+            former[f"Scenarios in year {year}"] = _scenarios(_scenarios_in(result, year))
+    return former
+
+
+def _scenarios_in(result: Result, year: int) -> pd.DataFrame:
+    scenarios = result.tables["scenarios"]
+    rows = scenarios[scenarios["year"] == year]
+    return rows.assign(scenario=rows["scenario"].map(Labels.of(result).words))
 
 
 def _line(axes: Any, rows: pd.DataFrame, column: str, place: int, label: str | None = None) -> None:
