@@ -1,0 +1,1 @@
+"""Holds the code to what each release offered. `record` says how a release is added."""
