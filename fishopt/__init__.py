@@ -19,16 +19,16 @@ if TYPE_CHECKING:
     from fishopt.fishery.own_curves import register_selection as register_selection
     from fishopt.io.problem_file import load as load
     from fishopt.io.result_file import load_result as load_result
-    from fishopt.modelling.batch import Batch as Batch
-    from fishopt.modelling.builder import Builder as Builder
-    from fishopt.modelling.compiled import Compiled as Compiled
+    from fishopt.modelling.building.builder import Builder as Builder
+    from fishopt.modelling.compiled.batch import Batch as Batch
+    from fishopt.modelling.compiled.model import Compiled as Compiled
     from fishopt.modelling.own_model import compile as compile
     from fishopt.modelling.own_model import solve as solve
     from fishopt.modelling.problem import ByFleet as ByFleet
     from fishopt.modelling.problem import BySpecies as BySpecies
     from fishopt.modelling.problem import Problem as Problem
-    from fishopt.modelling.result import Answer as Answer
-    from fishopt.modelling.result import Result as Result
+    from fishopt.modelling.results.result import Answer as Answer
+    from fishopt.modelling.results.result import Result as Result
     from fishopt.problems.bargaining import Bargaining as Bargaining
     from fishopt.problems.codend import Codend as Codend
     from fishopt.problems.effective_mesh import EffectiveMesh as EffectiveMesh
@@ -54,17 +54,17 @@ _HOMES = {
     "errors": ["Fault", "InputError", "SolveError"],
     "equations.terms": ["Equation"],
     "fishery.own_curves": ["register_recruitment", "register_selection"],
-    "modelling.builder": ["Builder"],
+    "modelling.building.builder": ["Builder"],
     "modelling.problem": ["ByFleet", "BySpecies", "Problem"],
     "strategies.protocol": ["Strategy"],
     "fishery.components": ["Fleet", "Harvest", "Species"],
     "fishery.fishery": ["Fishery"],
     "io.problem_file": ["load"],
     "io.result_file": ["load_result"],
-    "modelling.batch": ["Batch"],
-    "modelling.compiled": ["Compiled"],
+    "modelling.compiled.batch": ["Batch"],
+    "modelling.compiled.model": ["Compiled"],
     "modelling.own_model": ["compile", "solve"],
-    "modelling.result": ["Answer", "Result"],
+    "modelling.results.result": ["Answer", "Result"],
     "problems.bargaining": ["Bargaining"],
     "fishery.columns": ["Columns"],
     "problems.codend": ["Codend"],

@@ -14,7 +14,7 @@ TREES = {
     for file in (ROOT / "fishopt").rglob("*.py")
 }
 # A problem saves itself, a result saves, prints and plots itself, and an error carries its result.
-CONVENIENCES = {"fishopt.modelling.problem", "fishopt.modelling.result"}
+CONVENIENCES = {"fishopt.modelling.problem", "fishopt.modelling.results.result"}
 
 
 def imported(tree):

@@ -12,12 +12,12 @@ from fishopt.cli.output import deliver
 from fishopt.errors import Fault, InputError
 from fishopt.io.library import locate
 from fishopt.io.nl_files import is_nl
-from fishopt.modelling.result import Result
+from fishopt.modelling.results.result import Result
 from fishopt.writing import refuse_unless_folder
 
 
 def run_check(options: Namespace) -> int:
-    from fishopt.modelling.compiled import built_of
+    from fishopt.modelling.compiled.model import built_of
 
     if files := nl_files_in(options):
         return check_each(run_check, files, options)
@@ -88,7 +88,7 @@ def run_compare(options: Namespace) -> int:
 
 
 def run_export(options: Namespace) -> int:
-    from fishopt.engine.export import write_nl
+    from fishopt.engine.tapes.export import write_nl
     from fishopt.studies import collection
 
     file = options.file or options.out

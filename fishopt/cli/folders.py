@@ -12,7 +12,7 @@ from fishopt.cli.output import quiet_for_json, refuse_destination, report_faults
 from fishopt.errors import InputError
 
 if TYPE_CHECKING:
-    from fishopt.modelling.result import Result
+    from fishopt.modelling.results.result import Result
 
 _BAD_INPUT = "bad input"
 

@@ -14,7 +14,7 @@ from fishopt.io.library import PROBLEM_FILE
 from fishopt.io.nl_files import nl_files
 
 if TYPE_CHECKING:
-    from fishopt.modelling.compiled import Compiled
+    from fishopt.modelling.compiled.model import Compiled
 
 
 def nl_files_in(options: Namespace) -> list[Path]:

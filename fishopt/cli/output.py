@@ -15,7 +15,7 @@ from fishopt.errors import InputError
 from fishopt.writing import refuse_unless_folder
 
 if TYPE_CHECKING:
-    from fishopt.modelling.result import Result
+    from fishopt.modelling.results.result import Result
 
 
 def deliver(make: Callable[[], Result], options: Namespace) -> int:

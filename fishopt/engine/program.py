@@ -13,7 +13,7 @@ import numpy as np
 from fishopt.engine.arrays import Floats, Indices, Mask, Symbolic
 from fishopt.engine.building import building, built_once
 from fishopt.engine.evaluator import Evaluate, Evaluator, remembering
-from fishopt.engine.kernel import NUMPY, Kernel, Kernels
+from fishopt.engine.kernels.kernel import NUMPY, Kernel, Kernels
 from fishopt.engine.roles import Role
 
 T = TypeVar("T")

@@ -9,11 +9,11 @@ import math
 from collections.abc import Callable
 from functools import partial
 
-from fishopt.engine.nodes import Procedure
+from fishopt.engine.translation.nodes import Procedure
 from fishopt.equations.algebra import ByClass, Expr, exp, greatest, log, where
-from fishopt.equations.corners import Regime, by_margin
 from fishopt.equations.inputs import RecruitmentInputs, SpeciesInputs
 from fishopt.equations.noise import lognormal
+from fishopt.equations.regime_switches import Regime, by_margin
 
 _LOG_SSB = [math.log(10) * third / 3 for third in range(-36, 61)]  # where a steady state is looked for
 _HALVINGS, _CHORD_STEPS = 24, 3

@@ -6,13 +6,13 @@ from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import cached_property, partial
 from typing import Protocol
 
-from fishopt.engine.nodes import Missing
+from fishopt.engine.translation.nodes import Missing
 from fishopt.equations import ageing, baranov, cohort, life, production
 from fishopt.equations.algebra import ByClass, Expr, exp, mean_survival, ratio, summed, times, total
-from fishopt.equations.corners import Regime
 from fishopt.equations.inputs import HarvestInputs, SpeciesInputs
 from fishopt.equations.quadrature import Profile
 from fishopt.equations.recruitment import Unfished, steady_recruits
+from fishopt.equations.regime_switches import Regime
 from fishopt.equations.selectivity import Gear, in_class
 from fishopt.equations.terms import Model, Period
 from fishopt.errors import Fault

@@ -19,7 +19,7 @@ from typing import Any
 from fishopt.errors import Fault, InputError, listing, refuse
 from fishopt.io.result_record import record_of, result_of
 from fishopt.locking import alone_in
-from fishopt.modelling.result import Result, Rows, builtin, columns_of, contents
+from fishopt.modelling.results.result import Result, Rows, builtin, columns_of, contents
 from fishopt.replacing import replace_files
 from fishopt.tables.text import decoded, read_bytes
 from fishopt.writing import discard, refuse_unless_file, refuse_unless_folder, write_together

@@ -16,7 +16,7 @@ from fishopt.io.problem_file import fishery_of, problem_of
 from fishopt.io.stating import fishery_document, problem_document
 from fishopt.modelling.kinds import problem_class
 from fishopt.modelling.problem import Problem
-from fishopt.modelling.result import (
+from fishopt.modelling.results.result import (
     Answer,
     Headed,
     Result,

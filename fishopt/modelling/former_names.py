@@ -12,7 +12,7 @@ from typing import Any
 import pyomo.core as pyo
 
 from fishopt.equations.terms import Equation, Expressions, Keyed, Model, all_ours, ours
-from fishopt.modelling.builder import Builder
+from fishopt.modelling.building.builder import Builder
 
 Index = tuple[Hashable, ...]
 

@@ -10,16 +10,16 @@ import numpy as np
 import pyomo.core as pyo
 
 from fishopt.engine.arrays import Expression
-from fishopt.engine.compiler import refuse_unsupported
-from fishopt.modelling.built import Built
-from fishopt.modelling.compiled import Compiled
-from fishopt.modelling.formulation import Formulation
-from fishopt.modelling.inputs import Slots
-from fishopt.modelling.outcome import Outcome
-from fishopt.modelling.result import Answer, Result, Rows, contents
+from fishopt.engine.translation.compiler import refuse_unsupported
+from fishopt.modelling.building.formulation import Formulation
+from fishopt.modelling.building.inputs import Slots
+from fishopt.modelling.compiled.built import Built
+from fishopt.modelling.compiled.model import Compiled
+from fishopt.modelling.results.outcome import Outcome
+from fishopt.modelling.results.result import Answer, Result, Rows, contents
 from fishopt.progress import progress
 from fishopt.solvers.interface import Solver
-from fishopt.strategies.newton import Newton
+from fishopt.strategies.quota.newton import Newton
 
 
 class OwnModel:

@@ -24,7 +24,7 @@ from typing import (
 from pydantic import ConfigDict, Field, InstanceOf, PrivateAttr
 
 from fishopt.engine.building import uncollected
-from fishopt.engine.compiler import refuse_missing
+from fishopt.engine.translation.compiler import refuse_missing
 from fishopt.equations.quadrature import Record
 from fishopt.equations.terms import Model
 from fishopt.errors import Fault, InputError, gathering, refuse
@@ -33,18 +33,18 @@ from fishopt.fishery.paths import SECTIONS, changed_fishery, with_value
 from fishopt.fishery.schema import Schema, within
 from fishopt.fishery.values import AnyNumber, Name
 from fishopt.modelling import kinds
-from fishopt.modelling.builder import Builder
-from fishopt.modelling.built import Built
-from fishopt.modelling.compiled import Compiled
+from fishopt.modelling.building.builder import Builder
+from fishopt.modelling.building.formulation import Formulation, finished
+from fishopt.modelling.building.latex import equations_of
+from fishopt.modelling.building.needs import Needs
+from fishopt.modelling.building.read_tracking import watched
+from fishopt.modelling.compiled.built import Built
+from fishopt.modelling.compiled.model import Compiled
 from fishopt.modelling.former_names import add_former_names
-from fishopt.modelling.formulation import Formulation, finished
-from fishopt.modelling.labels import Values
-from fishopt.modelling.latex import equations_of
-from fishopt.modelling.needs import Needs
-from fishopt.modelling.outcome import Outcome
-from fishopt.modelling.result import Answer, Result, Rows
-from fishopt.modelling.tables import plain_answer
-from fishopt.modelling.watched import watched
+from fishopt.modelling.results.labels import Values
+from fishopt.modelling.results.outcome import Outcome
+from fishopt.modelling.results.result import Answer, Result, Rows
+from fishopt.modelling.results.tables import plain_answer
 from fishopt.progress import progress
 from fishopt.solvers.interface import Solver
 from fishopt.strategies.protocol import Strategy

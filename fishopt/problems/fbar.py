@@ -8,8 +8,8 @@ from typing import Any
 from fishopt.equations import baranov
 from fishopt.equations.algebra import Expr, total
 from fishopt.equations.terms import Equation
-from fishopt.modelling.accounts import Accounts
-from fishopt.modelling.builder import Builder
+from fishopt.modelling.building.accounts import Accounts
+from fishopt.modelling.building.builder import Builder
 
 FBAR = Equation("fbar", "species", "The mean F over `fbar_ages`; by length, f_max or the mean over classes")
 

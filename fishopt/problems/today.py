@@ -11,8 +11,8 @@ from fishopt.engine.arrays import Floats
 from fishopt.engine.instance import Instance
 from fishopt.engine.program import Program
 from fishopt.fishery.fishery import Fishery
-from fishopt.modelling.outcome import Outcome
-from fishopt.modelling.result import Rows
+from fishopt.modelling.results.outcome import Outcome
+from fishopt.modelling.results.result import Rows
 from fishopt.problems.exploitation import Exploitation
 from fishopt.strategies import roles
 from fishopt.strategies.grid_refinement import MOST_REFINEMENTS, too_coarse

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from fishopt.errors import listing
 from fishopt.fishery.curves import MeshOgive, Ogive
-from fishopt.modelling.result import Result, contents
+from fishopt.modelling.results.result import Result, contents
 from fishopt.report.digits import headline
 from fishopt.report.labels import Labels, capitalised
 from fishopt.report.today import beside_today

@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
-from fishopt.modelling.result import builtin
+from fishopt.modelling.results.result import builtin
 from fishopt.report.wording import shown
 
 _FIGURES = 4

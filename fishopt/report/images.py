@@ -9,7 +9,7 @@ from functools import partial
 from html import escape
 from typing import TYPE_CHECKING, Any
 
-from fishopt.modelling.result import Result
+from fishopt.modelling.results.result import Result
 from fishopt.report.labels import Labels
 from fishopt.report.plots import figures, former_figures
 from fishopt.report.plots.finish import finish, stack

@@ -8,7 +8,7 @@ from typing import Any
 from fishopt.fishery.components import Component, Species
 from fishopt.fishery.fishery import Fishery
 from fishopt.fishery.schema import Schema, plain
-from fishopt.modelling.result import Result, Rows
+from fishopt.modelling.results.result import Result, Rows
 from fishopt.report.graph import drawing
 from fishopt.report.labels import Labels
 from fishopt.report.markup import Markup, pairs, tag

@@ -6,7 +6,7 @@ import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
-from fishopt.modelling.result import Result
+from fishopt.modelling.results.result import Result
 from fishopt.report.wording import shown
 
 _PHRASES = {

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from importlib.resources import files
 
 from fishopt.io.result_file import file_names
-from fishopt.modelling.result import Result, columns_of, contents
+from fishopt.modelling.results.result import Result, columns_of, contents
 from fishopt.report.context import context
 from fishopt.report.digits import headline, percent, rounded
 from fishopt.report.images import Plots, figure_html

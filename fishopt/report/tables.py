@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from fishopt.modelling.result import builtin, columns_of
+from fishopt.modelling.results.result import builtin, columns_of
 from fishopt.report.digits import Form, form_of
 from fishopt.report.labels import Labels, measure_of
 from fishopt.report.markup import Markup, joined, tag

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from fishopt.errors import listing
-from fishopt.modelling.result import ELASTICITIES, Result, contents
+from fishopt.modelling.results.result import ELASTICITIES, Result, contents
 from fishopt.report.context import context
 from fishopt.report.wording import (
     WORKINGS,

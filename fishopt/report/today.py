@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 from fishopt.errors import listing
-from fishopt.modelling.result import Result, Rows, contents
+from fishopt.modelling.results.result import Result, Rows, contents
 from fishopt.report.digits import headline
 from fishopt.report.labels import Labels, capitalised
 

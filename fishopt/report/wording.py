@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from fishopt.modelling.result import Result, builtin, columns_of
+from fishopt.modelling.results.result import Result, builtin, columns_of
 
 # Tables about the solving, and not about the fishery.
 WORKINGS = ("steps", "history", "starts", "performance_profiles", "data_profiles", "traces")

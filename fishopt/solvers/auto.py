@@ -12,15 +12,15 @@ import numpy as np
 from fishopt.engine.arrays import Floats
 from fishopt.engine.instance import Instance
 from fishopt.engine.parts import Part, independent_parts, program_of
-from fishopt.solvers.descent import best_of, by_highs, descend, is_final, solve_locally, without_optimum
-from fishopt.solvers.feasibility import feasible_elsewhere
-from fishopt.solvers.integers import Strategy, solve_integer
+from fishopt.solvers.backends.ipopt import checked_options
+from fishopt.solvers.backends.scipy import NELDER_MEAD
 from fishopt.solvers.interface import Settings
-from fishopt.solvers.ipopt import checked_options
+from fishopt.solvers.local.descent import best_of, by_highs, descend, is_final, solve_locally, without_optimum
+from fishopt.solvers.local.feasibility import feasible_elsewhere
+from fishopt.solvers.local.integers import Strategy, solve_integer
+from fishopt.solvers.local.polish import polish
 from fishopt.solvers.run import Solution, run
-from fishopt.solvers.scipy_local import NELDER_MEAD
 from fishopt.solvers.search import solve_globally
-from fishopt.solvers.search.polish import polish
 
 _MANY_PARTS = 50  # one sparse solve then costs less than a solve for each
 _MOST_FOR_STARTS, _MOST_STEPS_FOR_STARTS = 20, 20_000  # variables, and operations in the model

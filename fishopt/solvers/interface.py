@@ -16,7 +16,7 @@ import numpy as np
 from fishopt.engine.arrays import Floats
 from fishopt.engine.instance import Instance
 from fishopt.errors import Fault, InputError, listing, refuse, suggestion, whole
-from fishopt.solvers.optimality import FEASIBLE, OPTIMAL
+from fishopt.solvers.check.optimality import FEASIBLE, OPTIMAL
 
 Status = Literal["solved", "infeasible", "unbounded", "limit", "failed"]
 

@@ -12,20 +12,20 @@ from typing import Any
 from fishopt.engine.instance import Instance
 from fishopt.errors import InputError, suggestion
 from fishopt.solvers.auto import solve_auto
-from fishopt.solvers.bonmin import BONMIN
-from fishopt.solvers.descent import descend, from_as_it_comes
-from fishopt.solvers.feasibility import feasible_elsewhere
-from fishopt.solvers.highs import HIGHS
+from fishopt.solvers.backends.bonmin import BONMIN
+from fishopt.solvers.backends.highs import HIGHS
+from fishopt.solvers.backends.ipopt import IPOPT
+from fishopt.solvers.backends.pyomo import PREFIX, pyomo_solver
+from fishopt.solvers.backends.scip import SCIP
+from fishopt.solvers.backends.scipy import LBFGSB, LEAST_SQUARES, NELDER_MEAD, SLSQP, TRUST_CONSTR
+from fishopt.solvers.backends.sqpmethod import SQPMETHOD
+from fishopt.solvers.backends.uno import UNO
 from fishopt.solvers.interface import Attempt, Settings, Solver, seeing
-from fishopt.solvers.ipopt import IPOPT
-from fishopt.solvers.newton import NEWTON
-from fishopt.solvers.pyomo_solver import PREFIX, pyomo_solver
+from fishopt.solvers.local.descent import descend, from_as_it_comes
+from fishopt.solvers.local.feasibility import feasible_elsewhere
+from fishopt.solvers.roots.newton import NEWTON
 from fishopt.solvers.run import Solution, run
-from fishopt.solvers.scip import SCIP
-from fishopt.solvers.scipy_local import LBFGSB, LEAST_SQUARES, NELDER_MEAD, SLSQP, TRUST_CONSTR
 from fishopt.solvers.search import SOLVERS as SEARCHES
-from fishopt.solvers.sqpmethod import SQPMETHOD
-from fishopt.solvers.uno import UNO
 
 _ENTRY_POINTS = "fishopt.solvers"
 _LOCAL = (IPOPT, NEWTON, LEAST_SQUARES, SLSQP, TRUST_CONSTR, LBFGSB, NELDER_MEAD)

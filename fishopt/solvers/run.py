@@ -14,13 +14,13 @@ from fishopt.engine.arrays import Floats
 from fishopt.engine.instance import Instance
 from fishopt.engine.program import Program
 from fishopt.errors import InputError, listing
-from fishopt.solvers.check import OUT_OF_TIME, SYSTEM_FEASIBLE, Verdict, check
-from fishopt.solvers.conflict import conflict
+from fishopt.solvers.backends.ipopt import IPOPT
+from fishopt.solvers.backends.iterations import trace_row
+from fishopt.solvers.check.farkas import conflict
+from fishopt.solvers.check.infeasibility import are_convex, has_convex_constraints, is_ruled_out
+from fishopt.solvers.check.optimality import FEASIBLE, is_far, violation
+from fishopt.solvers.check.verdict import OUT_OF_TIME, SYSTEM_FEASIBLE, Verdict, check
 from fishopt.solvers.interface import Attempt, Settings, Solver, Status, well_formed
-from fishopt.solvers.ipopt import IPOPT
-from fishopt.solvers.optimality import FEASIBLE, is_far, violation
-from fishopt.solvers.progress import trace_row
-from fishopt.solvers.proofs import are_convex, has_convex_constraints, is_ruled_out
 
 _ROUNDING = 1e-12  # of the terms of a constraint
 _CLOSED_GAP = 1e-4

@@ -16,7 +16,7 @@ from fishopt.engine.arrays import Floats, Indices, Mask, Symbolic
 from fishopt.engine.building import building
 from fishopt.engine.derived import with_floors
 from fishopt.engine.evaluator import Evaluator
-from fishopt.engine.kernel import Kernel
+from fishopt.engine.kernels.kernel import Kernel
 from fishopt.engine.program import Program, rows_of
 from fishopt.errors import InputError
 from fishopt.solvers.run import Solution, Step

@@ -13,18 +13,18 @@ import numpy as np
 from fishopt.engine.arrays import Floats
 from fishopt.engine.derived import restricted
 from fishopt.engine.instance import Instance
-from fishopt.engine.kernel import Kernel
+from fishopt.engine.kernels.kernel import Kernel
 from fishopt.engine.program import Program
-from fishopt.solvers.descent import descend
-from fishopt.solvers.instances import Found, Instances, best_found, score_kernel
+from fishopt.solvers.batch.optima import Found, Instances, best_found, score_kernel
 from fishopt.solvers.interface import Attempt, Settings, Solver
+from fishopt.solvers.local.descent import descend
 from fishopt.solvers.registry import find_solver
 from fishopt.solvers.run import Solution, run
 from fishopt.strategies import roles
-from fishopt.strategies.ladder import on_a_line
-from fishopt.strategies.lines import best_known, gone_on, scan
+from fishopt.strategies.batch import optimised, usual_optimum
+from fishopt.strategies.effort.grid import on_a_line
+from fishopt.strategies.effort.lines import best_known, gone_on, scan
 from fishopt.strategies.protocol import Answers, Job, Jobs, Strategy
-from fishopt.strategies.together import optimised, usual_optimum
 
 _MOST_ROUNDS, _STARTS, _MARGIN = 8, 8, 1e-3
 _COARSE, _FINE = np.linspace(0.02, 0.8, 16), np.linspace(0.005, 0.8, 160)  # parts of an unknown's range

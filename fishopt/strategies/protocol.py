@@ -12,7 +12,7 @@ import numpy as np
 
 from fishopt.engine.arrays import Floats, Indices, Mask
 from fishopt.engine.instance import Instance
-from fishopt.engine.kernel import NUMPY, Kernels
+from fishopt.engine.kernels.kernel import NUMPY, Kernels
 from fishopt.engine.program import Program
 from fishopt.equations.noise import correlated, resampled, standard_normals
 from fishopt.equations.quadrature import Record

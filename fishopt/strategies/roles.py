@@ -9,7 +9,7 @@ import numpy as np
 from fishopt.engine.arrays import Floats, Indices
 from fishopt.engine.instance import Instance
 from fishopt.engine.program import Program
-from fishopt.solvers.optimality import FEASIBLE, violation
+from fishopt.solvers.check.optimality import FEASIBLE, violation
 
 # Of variables.
 EFFORT = "effort"

@@ -6,14 +6,14 @@ from functools import partial
 
 import numpy as np
 
-from fishopt.engine.optima import OPTIMUM
-from fishopt.solvers.descent import descend, solve_locally
-from fishopt.solvers.instances import Found, Instances
-from fishopt.solvers.integers import solve_integer
+from fishopt.engine.kernels.optima import OPTIMUM
+from fishopt.solvers.batch.optima import Found, Instances
+from fishopt.solvers.local.descent import descend, solve_locally
+from fishopt.solvers.local.integers import solve_integer
 from fishopt.solvers.run import Solution
 from fishopt.solvers.search import solve_globally
+from fishopt.strategies.batch import optimised, usual_optimum
 from fishopt.strategies.protocol import Answers, Around, Job, Jobs, Strategy
-from fishopt.strategies.together import optimised, usual_optimum
 
 _CLEAR = 0.01  # of a bound, in the variable's typical size
 

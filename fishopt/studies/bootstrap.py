@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from fishopt.errors import Fault, InputError, SolveError
-from fishopt.modelling.built import recorded
-from fishopt.modelling.result import Answer, Result, Rows, contents
+from fishopt.modelling.compiled.built import recorded
+from fishopt.modelling.results.result import Answer, Result, Rows, contents
 from fishopt.problems.codend import Codend, findings
 from fishopt.problems.gillnet import Gillnet
 from fishopt.problems.gillnet.keys import REPLICATES, Resample, label_of

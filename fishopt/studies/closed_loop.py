@@ -10,9 +10,9 @@ from typing import Any
 
 from fishopt.errors import Fault, InputError, whole
 from fishopt.io.problem_file import load
-from fishopt.modelling.built import Built
+from fishopt.modelling.compiled.built import Built
 from fishopt.modelling.problem import built
-from fishopt.modelling.result import Result
+from fishopt.modelling.results.result import Result
 from fishopt.problems.projection import Projection
 from fishopt.problems.projection.keys import MAX_F, of_year
 from fishopt.problems.projection.plan import species_of
@@ -20,8 +20,8 @@ from fishopt.problems.projection.year import SIMULATED
 from fishopt.problems.quota import Quota
 from fishopt.problems.quota.keys import Holdings
 from fishopt.solvers.interface import Settings
-from fishopt.strategies.management import Observation
-from fishopt.strategies.simulation import Simulation
+from fishopt.strategies.simulation.management import Observation
+from fishopt.strategies.simulation.replicates import Simulation
 
 _REPLICATES = 100
 _latest: list[Built] = []

@@ -17,11 +17,11 @@ import numpy as np
 from fishopt.engine.arrays import Floats
 from fishopt.errors import Fault, InputError, listing, refuse
 from fishopt.fishery.values import is_list
-from fishopt.modelling.built import Built, recorded
-from fishopt.modelling.labels import Values
+from fishopt.modelling.compiled.built import Built, recorded
+from fishopt.modelling.compiled.replicates import replicates_of
 from fishopt.modelling.problem import Problem, built
-from fishopt.modelling.replicates import replicates_of
-from fishopt.modelling.result import Answer, Headed, Lazy, Result, Rows, contents
+from fishopt.modelling.results.labels import Values
+from fishopt.modelling.results.result import Answer, Headed, Lazy, Result, Rows, contents
 from fishopt.progress import progress as shown
 from fishopt.solvers.interface import Settings, Solver
 from fishopt.solvers.registry import find_solver

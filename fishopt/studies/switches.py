@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
-from fishopt.modelling.result import Rows
+from fishopt.modelling.results.result import Rows
 
 COLUMNS = ("value", "fleet", "from_gear", "to_gear", "effort_before", "effort_after")
 _EXACT, _ROUGH = 1e-9, 1e-3  # of the value; the second for where a fleet merely stops

@@ -9,7 +9,7 @@ from timing import best_time
 
 import fishopt as fo
 from fishopt.engine.instance import Instance
-from fishopt.modelling.compiled import built_of
+from fishopt.modelling.compiled.model import built_of
 from fishopt.problems.gillnet.resampling import drawn
 from fishopt.problems.gillnet.survey import Survey
 from fishopt.solvers.interface import Settings

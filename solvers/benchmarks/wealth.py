@@ -5,7 +5,7 @@ import time
 import numpy as np
 
 import fishopt as fo
-from fishopt.modelling.result import contents
+from fishopt.modelling.results.result import contents
 
 
 def fishery():

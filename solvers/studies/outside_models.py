@@ -14,11 +14,9 @@ from typing import Any
 
 import fishopt as fo
 
-sys.path.insert(0, str(Path(__file__).parents[2] / "tests"))
+sys.path.insert(0, str(Path(__file__).parents[2]))
 
-import hock_schittkowski
-import nist
-import standard_models
+from tests.oracles import hock_schittkowski, nist, standard_models
 
 ALONE = "Ipopt alone"
 OUTCOMES = ("Best known", "Another known minimum", "Solved elsewhere", "False verdict", "No verdict")

@@ -14,9 +14,9 @@ import llvmlite.binding as llvm
 import numpy as np
 
 from fishopt.engine.arrays import Floats, Indices
+from fishopt.engine.kernels.routine import Routine
 from fishopt.engine.native import modules
 from fishopt.engine.native.operations import SYMBOLS
-from fishopt.engine.routine import Routine
 
 # Compiling a step takes about as long as interpreting it for a million points, and the gain is threefold.
 _POINTS_THAT_REPAY, _MOST_STEPS, _MOST_KEPT = 50_000, 4000, 64

@@ -8,9 +8,9 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
+from fishopt.engine.kernels.routine import SECTIONS, Routine
 from fishopt.engine.native.operations import EXACT_RULES, LONG, PLAIN, RULES, arity
 from fishopt.engine.native.vectors import Code, Vector
-from fishopt.engine.routine import SECTIONS, Routine
 
 COMPILED_LANES, INTERPRETED_LANES = 8, 32
 END_OF_TAPE = -1

@@ -6,9 +6,9 @@ from collections.abc import Callable
 
 import casadi as ca
 
+from fishopt.engine.kernels.routine import FMA, FMS, FNMA, SELECT
 from fishopt.engine.native import elementary
 from fishopt.engine.native.vectors import Vector
-from fishopt.engine.routine import FMA, FMS, FNMA, SELECT
 
 Rule = Callable[..., Vector]
 _ELEMENTARY = {getattr(ca, f"OP_{name.upper()}"): name for name in ("exp", "expm1", "log", "log1p", "tanh")}

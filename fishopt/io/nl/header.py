@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from fishopt.engine.compiler import MOST_UNKNOWNS_AND_ROWS
+from fishopt.engine.translation.compiler import MOST_UNKNOWNS_AND_ROWS
 from fishopt.io.nl.fields import BinaryFields, Fields, TextFields
 
 _BYTE_ORDERS = {0: "=", 1: "<", 2: ">"}

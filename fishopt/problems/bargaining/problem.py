@@ -24,14 +24,14 @@ from fishopt.fishery.values import (
     Number,
     Positive,
 )
-from fishopt.modelling.builder import Builder
-from fishopt.modelling.labels import Values
-from fishopt.modelling.needs import Needs
-from fishopt.modelling.outcome import Outcome
-from fishopt.modelling.result import Answer, Rows
+from fishopt.modelling.building.builder import Builder
+from fishopt.modelling.building.needs import Needs
+from fishopt.modelling.results.labels import Values
+from fishopt.modelling.results.outcome import Outcome
+from fishopt.modelling.results.result import Answer, Rows
 from fishopt.problems.bargaining import scale, tables
 from fishopt.problems.exploitation import Exploitation, Sectors, report_decisions
-from fishopt.strategies.best_replies import MutualGain, NonCooperative
+from fishopt.strategies.effort.best_replies import MutualGain, NonCooperative
 from fishopt.strategies.protocol import Strategy
 
 SECTOR_RENT = Equation(

@@ -7,7 +7,7 @@ from typing import Any
 
 from fishopt.fishery.fishery import Fishery
 from fishopt.fishery.paths import changed_fishery
-from fishopt.modelling.result import Rows
+from fishopt.modelling.results.result import Rows
 from fishopt.problems.rent import Rent
 
 

@@ -11,12 +11,12 @@ from fishopt.engine.arrays import Floats
 from fishopt.errors import figure, listing
 from fishopt.fishery.components import Fleet
 from fishopt.fishery.fishery import Fishery
-from fishopt.modelling.labels import Values
-from fishopt.modelling.outcome import Outcome
-from fishopt.modelling.result import Answer, Rows
+from fishopt.modelling.results.labels import Values
+from fishopt.modelling.results.outcome import Outcome
+from fishopt.modelling.results.result import Answer, Rows
 from fishopt.problems.exploitation import Exploitation
 from fishopt.problems.rent.tables import fleet_rows, steady_answer
-from fishopt.strategies.best_replies import Economy, State
+from fishopt.strategies.effort.best_replies import Economy, State
 
 _ON_THE_FRONTIER = 15
 

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from fishopt.fishery.fishery import Fishery
-from fishopt.modelling.outcome import Outcome
-from fishopt.modelling.result import Rows
-from fishopt.modelling.sensitivity import Sensitivities
+from fishopt.modelling.compiled.sensitivity import Sensitivities
+from fishopt.modelling.results.outcome import Outcome
+from fishopt.modelling.results.result import Rows
 from fishopt.problems import plausibility
 from fishopt.problems.effective_mesh.composition import Composition
 from fishopt.problems.effective_mesh.keys import Estimated

@@ -17,7 +17,7 @@ from fishopt.fishery.values import (
     TableBy,
     is_list,
 )
-from fishopt.modelling.needs import Needs
+from fishopt.modelling.building.needs import Needs
 from fishopt.modelling.problem import Problem
 from fishopt.problems.effective_mesh.composition import Composition
 from fishopt.tables.table import Table

@@ -10,7 +10,7 @@ import numpy as np
 from fishopt.engine.arrays import Floats
 from fishopt.engine.instance import Instance
 from fishopt.errors import listing
-from fishopt.modelling.outcome import Outcome
+from fishopt.modelling.results.outcome import Outcome
 
 _FLAT = 1e-6  # the shares' change, when unknowns change by their own size, that is lost in quadrature error
 _CONFOUNDED = 0.995

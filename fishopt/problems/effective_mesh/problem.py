@@ -26,11 +26,11 @@ from fishopt.errors import Fault
 from fishopt.fishery.values import (
     NON_NEGATIVE,
 )
-from fishopt.modelling.builder import Builder
-from fishopt.modelling.decisions import MESH
-from fishopt.modelling.needs import Needs
-from fishopt.modelling.outcome import Outcome
-from fishopt.modelling.result import Answer
+from fishopt.modelling.building.builder import Builder
+from fishopt.modelling.building.decisions import MESH
+from fishopt.modelling.building.needs import Needs
+from fishopt.modelling.results.outcome import Outcome
+from fishopt.modelling.results.result import Answer
 from fishopt.problems.effective_mesh import tables
 from fishopt.problems.effective_mesh.composition import Composition
 from fishopt.problems.effective_mesh.keys import Estimated, MeshKeys

@@ -14,8 +14,8 @@ from fishopt.fishery.curves import CURVES
 from fishopt.fishery.fishery import Fishery
 from fishopt.fishery.paths import changed_fishery
 from fishopt.fishery.stated import Stated
-from fishopt.modelling.outcome import Outcome
-from fishopt.modelling.result import Answer
+from fishopt.modelling.results.outcome import Outcome
+from fishopt.modelling.results.result import Answer
 from fishopt.problems.effective_mesh import cautions
 from fishopt.problems.effective_mesh.keys import Estimated, MeshKeys
 from fishopt.problems.effective_mesh.precision import Precision

@@ -17,7 +17,7 @@ from fishopt.equations.terms import Equation
 from fishopt.fishery.components import Harvest
 from fishopt.fishery.curves import MeshOgive
 from fishopt.fishery.stated import Stated
-from fishopt.modelling.builder import Builder
+from fishopt.modelling.building.builder import Builder
 from fishopt.problems.effective_mesh.composition import Composition
 from fishopt.problems.effective_mesh.keys import Estimated
 from fishopt.strategies import roles

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from fishopt.errors import listing
-from fishopt.modelling.outcome import Outcome
-from fishopt.modelling.result import Rows
+from fishopt.modelling.results.outcome import Outcome
+from fishopt.modelling.results.result import Rows
 from fishopt.problems.gillnet.fitted import Fitted
 from fishopt.problems.gillnet.keys import GillnetKeys
 from fishopt.problems.gillnet.survey import Survey

@@ -28,7 +28,7 @@ from fishopt.fishery.gillnet_curve import KEYS_OF
 from fishopt.fishery.values import (
     NON_NEGATIVE,
 )
-from fishopt.modelling.builder import Builder
+from fishopt.modelling.building.builder import Builder
 from fishopt.problems.gillnet import unknowns
 from fishopt.problems.gillnet.keys import GillnetKeys
 from fishopt.problems.gillnet.logs import Term, added, terms_of

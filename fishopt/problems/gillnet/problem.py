@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from fishopt.errors import Fault, listing, suggestion
-from fishopt.modelling.builder import Builder
-from fishopt.modelling.outcome import Outcome
-from fishopt.modelling.result import Answer, Result, frame_of
+from fishopt.modelling.building.builder import Builder
+from fishopt.modelling.results.outcome import Outcome
+from fishopt.modelling.results.result import Answer, Result, frame_of
 from fishopt.problems.gillnet import likelihood, ranking, tables, unknowns
 from fishopt.problems.gillnet.keys import GillnetKeys, label_of
 from fishopt.problems.gillnet.own_curve import signature_faults

@@ -8,7 +8,7 @@ from typing import Any, get_args
 
 from fishopt.errors import InputError
 from fishopt.fishery.gillnet_curve import KEYS_OF
-from fishopt.modelling.result import Headed, Rows
+from fishopt.modelling.results.result import Headed, Rows
 from fishopt.problems.gillnet.keys import GillnetKeys
 from fishopt.problems.gillnet.own_curve import name_of
 from fishopt.problems.gillnet.unknowns import bounded_names

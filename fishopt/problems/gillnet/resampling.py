@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from fishopt.engine.arrays import Floats, Mask
-from fishopt.modelling.outcome import Outcome
-from fishopt.modelling.result import Rows
+from fishopt.modelling.results.outcome import Outcome
+from fishopt.modelling.results.result import Rows
 from fishopt.problems.gillnet.keys import GillnetKeys, Resample
 from fishopt.problems.gillnet.survey import Survey
-from fishopt.solvers.search.refit import refit
+from fishopt.solvers.batch.refit import refit
 
 _BY_MESH = ("mode", "spread", "height", "mode2", "spread2")
 

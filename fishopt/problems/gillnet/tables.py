@@ -10,8 +10,8 @@ import numpy as np
 
 from fishopt.engine.arrays import Floats
 from fishopt.engine.instance import Instance
-from fishopt.modelling.outcome import Outcome
-from fishopt.modelling.result import Answer, Headed, Rows
+from fishopt.modelling.results.outcome import Outcome
+from fishopt.modelling.results.result import Answer, Headed, Rows
 from fishopt.problems.gillnet import cautions, ranking, resampling
 from fishopt.problems.gillnet.fitted import Fitted
 from fishopt.problems.gillnet.keys import GillnetKeys, label_of

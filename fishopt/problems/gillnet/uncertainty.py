@@ -9,7 +9,7 @@ import numpy as np
 
 from fishopt.engine.arrays import Floats, Mask
 from fishopt.engine.instance import Instance
-from fishopt.solvers.optimality import ACTIVE
+from fishopt.solvers.check.optimality import ACTIVE
 from fishopt.solvers.run import Solution
 
 _FLAT = 1.0  # a standard deviation this large, on the variables' scales, is a factor of e or the whole range

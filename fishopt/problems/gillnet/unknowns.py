@@ -16,7 +16,7 @@ import pyomo.core as pyo
 from fishopt.equations.algebra import Expr, exp, log
 from fishopt.equations.terms import Equation
 from fishopt.fishery.gillnet_curve import KEYS_OF
-from fishopt.modelling.builder import Builder
+from fishopt.modelling.building.builder import Builder
 from fishopt.problems.gillnet.keys import GillnetKeys
 from fishopt.problems.gillnet.survey import Survey
 

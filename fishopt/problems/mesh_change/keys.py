@@ -17,7 +17,7 @@ from fishopt.fishery.values import (
     Positive,
     is_list,
 )
-from fishopt.modelling.calibration import calibrated
+from fishopt.modelling.building.calibration import calibrated
 from fishopt.modelling.problem import Problem
 from fishopt.tables.source import by_iteration, is_file_reference
 

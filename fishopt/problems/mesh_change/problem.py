@@ -16,10 +16,10 @@ from fishopt.equations.cohort import following
 from fishopt.equations.terms import Equation
 from fishopt.errors import Fault, gathering
 from fishopt.fishery.fishery import Fishery
-from fishopt.modelling.builder import Builder
-from fishopt.modelling.needs import Needs
-from fishopt.modelling.outcome import Outcome
-from fishopt.modelling.result import Answer
+from fishopt.modelling.building.builder import Builder
+from fishopt.modelling.building.needs import Needs
+from fishopt.modelling.results.outcome import Outcome
+from fishopt.modelling.results.result import Answer
 from fishopt.problems.mesh_change import tables
 from fishopt.problems.mesh_change.keys import ChangeKeys, fishery_after, fishery_before, with_old_mesh
 from fishopt.problems.mesh_change.regimes import Regime, Year

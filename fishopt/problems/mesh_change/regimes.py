@@ -15,7 +15,7 @@ from fishopt.equations.terms import Equation, Period
 from fishopt.fishery.components import Component, Species
 from fishopt.fishery.fishery import Fishery
 from fishopt.fishery.stated import Stated
-from fishopt.modelling.builder import Builder
+from fishopt.modelling.building.builder import Builder
 from fishopt.problems.mesh_change.keys import ChangeKeys, fishery_before
 
 AMOUNTS = {"landings": "lands", "discards": "discards", "landed": "numbers_landed"}

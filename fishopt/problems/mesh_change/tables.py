@@ -13,8 +13,8 @@ from fishopt.equations.cohort import following
 from fishopt.errors import listing
 from fishopt.fishery.curves import follows_mesh
 from fishopt.fishery.fishery import Fishery
-from fishopt.modelling.outcome import Outcome
-from fishopt.modelling.result import Answer, Rows
+from fishopt.modelling.results.outcome import Outcome
+from fishopt.modelling.results.result import Answer, Rows
 from fishopt.problems import plausibility
 from fishopt.problems.mesh_change.keys import ChangeKeys, fishery_after, fishery_before
 

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from fishopt.errors import InputError, listing
-from fishopt.modelling.built import Built
-from fishopt.modelling.labels import Values
+from fishopt.modelling.compiled.built import Built
 from fishopt.modelling.problem import built
-from fishopt.modelling.result import Headed, Rows
+from fishopt.modelling.results.labels import Values
+from fishopt.modelling.results.result import Headed, Rows
 from fishopt.problems.projection.keys import CatchOptions, ProjectionKeys, Target, of_year
 from fishopt.problems.projection.plan import reasons_of, species_of, years_of
 from fishopt.problems.projection.reference_points import GREATEST_FBAR, reference_points

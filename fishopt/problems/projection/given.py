@@ -10,9 +10,9 @@ from fishopt.equations.baranov import fbar
 from fishopt.equations.quotas import standing_effort
 from fishopt.equations.terms import Equation
 from fishopt.fishery.values import NON_NEGATIVE
-from fishopt.modelling.accounts import Accounts
-from fishopt.modelling.builder import Builder
-from fishopt.modelling.course import Course
+from fishopt.modelling.building.accounts import Accounts
+from fishopt.modelling.building.builder import Builder
+from fishopt.modelling.building.trajectory import Course
 from fishopt.problems.projection.keys import SIDES, ProjectionKeys
 from fishopt.problems.projection.plan import aims_of, holdings, reasons_of, scenarios_of
 

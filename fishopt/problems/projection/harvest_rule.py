@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from fishopt.engine.nodes import Procedure
+from fishopt.engine.translation.nodes import Procedure
 from fishopt.equations.algebra import ByClass, Expr, exp, greatest, least, ratio, times, total, where
 from fishopt.equations.terms import Equation
 

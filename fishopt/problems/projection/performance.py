@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 
 from fishopt.engine.arrays import Floats, Mask
-from fishopt.modelling.result import Rows
+from fishopt.modelling.results.result import Rows
 from fishopt.problems.projection.keys import ProjectionKeys
 from fishopt.problems.projection.plan import CAPS, reasons_of
 from fishopt.strategies.protocol import LIMIT, STATUSES
-from fishopt.strategies.simulation import mean, variability
+from fishopt.strategies.simulation.replicates import mean, variability
 
 COLLAPSED_BELOW = 0.01  # of the first year's SSB
 BAND = (0.05, 0.95)

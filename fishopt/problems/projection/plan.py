@@ -8,7 +8,7 @@ from typing import NamedTuple
 from fishopt.equations.recruitment import recruitment_lag
 from fishopt.errors import Fault, listing
 from fishopt.fishery.stated import Stated
-from fishopt.modelling.needs import Needs
+from fishopt.modelling.building.needs import Needs
 from fishopt.problems.projection.keys import SIDES, ProjectionKeys, Target, of_year
 from fishopt.problems.quota.keys import Holdings
 

@@ -12,10 +12,10 @@ from fishopt.equations.quotas import standing_effort
 from fishopt.equations.terms import Equation
 from fishopt.errors import Fault, InputError
 from fishopt.fishery.stated import Stated
-from fishopt.modelling.builder import Builder
-from fishopt.modelling.needs import Needs
-from fishopt.modelling.outcome import Outcome
-from fishopt.modelling.result import Answer
+from fishopt.modelling.building.builder import Builder
+from fishopt.modelling.building.needs import Needs
+from fishopt.modelling.results.outcome import Outcome
+from fishopt.modelling.results.result import Answer
 from fishopt.problems.projection import plan, tables
 from fishopt.problems.projection.catch_options import catch_options
 from fishopt.problems.projection.given import Given
@@ -23,10 +23,10 @@ from fishopt.problems.projection.keys import CatchOptions, ProjectionKeys, RunKe
 from fishopt.problems.projection.scenarios import scenarios
 from fishopt.problems.projection.targets import Targets, shortfall
 from fishopt.problems.projection.year import OF_ANY_RUN, SIMULATED, Year
-from fishopt.strategies.management import Manager
 from fishopt.strategies.protocol import Strategy
-from fishopt.strategies.simulation import CODES, Simulation
-from fishopt.strategies.year_by_year import YearByYear
+from fishopt.strategies.simulation.management import Manager
+from fishopt.strategies.simulation.replicates import CODES, Simulation
+from fishopt.strategies.simulation.year_by_year import YearByYear
 
 STOPS = Equation(
     "stops",

@@ -8,9 +8,9 @@ from __future__ import annotations
 from functools import partial
 from typing import Any
 
-from fishopt.modelling.outcome import Outcome
 from fishopt.modelling.problem import built
-from fishopt.modelling.result import Rows
+from fishopt.modelling.results.outcome import Outcome
+from fishopt.modelling.results.result import Rows
 from fishopt.problems.projection.given import SCENARIO
 from fishopt.problems.projection.keys import ProjectionKeys
 from fishopt.problems.projection.plan import holdings, scenarios_of
@@ -18,7 +18,7 @@ from fishopt.problems.projection.tables import trajectories
 from fishopt.problems.projection.targets import shortfall
 from fishopt.problems.projection.year import SIMULATED
 from fishopt.solvers.interface import Settings
-from fishopt.strategies.year_by_year import YearByYear
+from fishopt.strategies.simulation.year_by_year import YearByYear
 
 
 def scenarios(problem: ProjectionKeys, outcome: Outcome, warnings: list[str]) -> dict[str, Rows]:

@@ -11,15 +11,15 @@ import numpy as np
 
 from fishopt.engine.arrays import Floats
 from fishopt.errors import listing
-from fishopt.modelling.labels import Values
-from fishopt.modelling.outcome import Outcome
-from fishopt.modelling.result import Answer, Rows
+from fishopt.modelling.results.labels import Values
+from fishopt.modelling.results.outcome import Outcome
+from fishopt.modelling.results.result import Answer, Rows
 from fishopt.problems.projection.keys import SIDES, ProjectionKeys
 from fishopt.problems.projection.performance import BAND, Performance, mean, quantiles, with_collapses
 from fishopt.problems.projection.plan import aims_of, reasons_of
 from fishopt.problems.projection.year import SIMULATED
 from fishopt.problems.quota.tables import beyond_abundance, implausible, over_quota
-from fishopt.strategies.simulation import CODES
+from fishopt.strategies.simulation.replicates import CODES
 
 _ON_TARGET = 1e-8
 _ALWAYS_SHOWN = ("effort", "landings", "discards", "quota", "biomass", "ssb")

@@ -30,7 +30,7 @@ from fishopt.equations.terms import Equation
 from fishopt.problems.projection.keys import SIDES, ProjectionKeys
 from fishopt.problems.projection.plan import CAPS, Aim, aims_of, holdings, reasons_of
 from fishopt.problems.projection.year import Year
-from fishopt.strategies.quotas import Stuck
+from fishopt.strategies.quota.quotas import Stuck
 
 NEED = Equation(
     "need",

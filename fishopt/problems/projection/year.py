@@ -6,11 +6,11 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
-from fishopt.engine.nodes import Missing
+from fishopt.engine.translation.nodes import Missing
 from fishopt.equations.algebra import Expr, exp, greatest, ratio, times, total
 from fishopt.equations.noise import lognormal
 from fishopt.equations.terms import Equation, Keyed, Period
-from fishopt.modelling.accounts import Accounts, Pair
+from fishopt.modelling.building.accounts import Accounts, Pair
 from fishopt.problems.projection import harvest_rule
 from fishopt.problems.projection.given import Given
 from fishopt.problems.projection.harvest_rule import Fbars, Seen

@@ -21,11 +21,11 @@ from fishopt.fishery.values import (
     Name,
     NonNegative,
 )
-from fishopt.modelling.builder import Builder
-from fishopt.modelling.needs import Needs
+from fishopt.modelling.building.builder import Builder
+from fishopt.modelling.building.needs import Needs
 from fishopt.modelling.problem import Problem
-from fishopt.strategies.quotas import Stuck
-from fishopt.strategies.shortfall import Shortfall
+from fishopt.strategies.quota.quotas import Stuck
+from fishopt.strategies.quota.shortfall import Shortfall
 
 Rule = Annotated[
     Any,

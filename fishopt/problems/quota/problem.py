@@ -15,14 +15,14 @@ from fishopt.equations.algebra import ratio, times
 from fishopt.equations.quotas import chosen, within_caps
 from fishopt.equations.terms import Equation, Keyed
 from fishopt.errors import Fault
-from fishopt.modelling.builder import Builder
-from fishopt.modelling.needs import Needs
-from fishopt.modelling.outcome import Outcome
-from fishopt.modelling.result import Answer
+from fishopt.modelling.building.builder import Builder
+from fishopt.modelling.building.needs import Needs
+from fishopt.modelling.results.outcome import Outcome
+from fishopt.modelling.results.result import Answer
 from fishopt.problems.quota import tables
 from fishopt.problems.quota.keys import Holdings, QuotaKeys
 from fishopt.strategies.protocol import Strategy
-from fishopt.strategies.quotas import Quotas
+from fishopt.strategies.quota.quotas import Quotas
 
 QUOTA = Equation(
     "quota",

@@ -11,9 +11,9 @@ from typing import Any
 from fishopt.errors import listing
 from fishopt.fishery.components import Fleet, Species
 from fishopt.fishery.fishery import Fishery
-from fishopt.modelling.labels import Values
-from fishopt.modelling.outcome import Outcome
-from fishopt.modelling.result import Answer, Rows
+from fishopt.modelling.results.labels import Values
+from fishopt.modelling.results.outcome import Outcome
+from fishopt.modelling.results.result import Answer, Rows
 from fishopt.problems import plausibility
 from fishopt.problems.quota.keys import Holdings, QuotaKeys
 

@@ -5,19 +5,19 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Annotated, Any, NamedTuple, Self
 
-from fishopt.engine.nodes import Missing
 from fishopt.engine.roles import Role, mark
+from fishopt.engine.translation.nodes import Missing
 from fishopt.equations.algebra import Expr, greatest, least, ratio, total, where
 from fishopt.equations.terms import Equation, Keyed
 from fishopt.errors import Fault
 from fishopt.fishery.values import ListOf, Number
-from fishopt.modelling.accounts import Accounts
-from fishopt.modelling.builder import Builder
-from fishopt.modelling.labels import Values
-from fishopt.modelling.needs import Needs
-from fishopt.modelling.outcome import Outcome
+from fishopt.modelling.building.accounts import Accounts
+from fishopt.modelling.building.builder import Builder
+from fishopt.modelling.building.needs import Needs
 from fishopt.modelling.problem import Problem
-from fishopt.modelling.result import Answer, Rows
+from fishopt.modelling.results.labels import Values
+from fishopt.modelling.results.outcome import Outcome
+from fishopt.modelling.results.result import Answer, Rows
 from fishopt.problems.fbar import fbar_of
 from fishopt.problems.reference_points import tables
 from fishopt.problems.reference_points.points import (

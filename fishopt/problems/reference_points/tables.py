@@ -10,9 +10,9 @@ import numpy as np
 
 from fishopt.errors import listing
 from fishopt.fishery.fishery import Fishery
-from fishopt.modelling.labels import Values
-from fishopt.modelling.outcome import Outcome
-from fishopt.modelling.result import Answer, Rows
+from fishopt.modelling.results.labels import Values
+from fishopt.modelling.results.outcome import Outcome
+from fishopt.modelling.results.result import Answer, Rows
 from fishopt.problems.reference_points.points import GREATEST_FBAR, TODAY, Point, obstacle
 from fishopt.strategies.bracketing import AT_ZERO, BEYOND
 

@@ -13,11 +13,11 @@ from fishopt.equations.algebra import total
 from fishopt.equations.terms import Equation, Keyed
 from fishopt.errors import Fault
 from fishopt.fishery.values import Name
-from fishopt.modelling.builder import Builder
-from fishopt.modelling.labels import Values
-from fishopt.modelling.needs import Needs, unknown_names
-from fishopt.modelling.outcome import Outcome
-from fishopt.modelling.result import Answer, Rows
+from fishopt.modelling.building.builder import Builder
+from fishopt.modelling.building.needs import Needs, unknown_names
+from fishopt.modelling.results.labels import Values
+from fishopt.modelling.results.outcome import Outcome
+from fishopt.modelling.results.result import Answer, Rows
 from fishopt.problems.exploitation import Exploitation, Sectors, report_decisions
 from fishopt.problems.fbar import FBAR, fbar_of
 from fishopt.problems.rent import tables

@@ -12,12 +12,12 @@ from fishopt.engine.instance import Instance
 from fishopt.errors import figure, listing
 from fishopt.fishery.fishery import Fishery
 from fishopt.fishery.paths import changed_fishery
-from fishopt.modelling.calibration import calibrated, calibrations
-from fishopt.modelling.labels import Values
-from fishopt.modelling.outcome import Outcome
-from fishopt.modelling.result import Answer, Rows
-from fishopt.modelling.tables import limit_rows
-from fishopt.modelling.today import today_warnings
+from fishopt.modelling.building.calibration import calibrated, calibrations
+from fishopt.modelling.results.labels import Values
+from fishopt.modelling.results.outcome import Outcome
+from fishopt.modelling.results.result import Answer, Rows
+from fishopt.modelling.results.tables import limit_rows
+from fishopt.modelling.results.today import today_warnings
 from fishopt.problems import plausibility
 from fishopt.problems.exploitation import Exploitation
 from fishopt.problems.today import beside_today

@@ -19,7 +19,7 @@ from fishopt.fishery.values import (
     Number,
     is_list,
 )
-from fishopt.modelling.needs import Needs
+from fishopt.modelling.building.needs import Needs
 from fishopt.problems.projection import Projection
 from fishopt.problems.projection.keys import MAX_F, HarvestRule, RunKeys
 

@@ -5,19 +5,19 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Self
 
-from fishopt.engine.nodes import Missing
+from fishopt.engine.translation.nodes import Missing
 from fishopt.equations.algebra import total
 from fishopt.errors import Fault, InputError
-from fishopt.modelling.builder import Builder
-from fishopt.modelling.needs import Needs
-from fishopt.modelling.outcome import Outcome
-from fishopt.modelling.result import Answer
+from fishopt.modelling.building.builder import Builder
+from fishopt.modelling.building.needs import Needs
+from fishopt.modelling.results.outcome import Outcome
+from fishopt.modelling.results.result import Answer
 from fishopt.problems.projection.problem import followed
 from fishopt.problems.tuning import tables
 from fishopt.problems.tuning.keys import TuningKeys
-from fishopt.strategies.candidates import Evaluation
 from fishopt.strategies.protocol import Strategy
-from fishopt.strategies.rule_search import RuleSearch
+from fishopt.strategies.simulation.candidates import Evaluation
+from fishopt.strategies.simulation.rule_search import RuleSearch
 
 _LAST_YEARS, _GREATEST_FBAR = 50, 2.0
 

@@ -8,11 +8,11 @@ from typing import Any, cast
 
 import numpy as np
 
-from fishopt.modelling.outcome import Outcome
-from fishopt.modelling.result import Answer
+from fishopt.modelling.results.outcome import Outcome
+from fishopt.modelling.results.result import Answer
 from fishopt.problems.tuning.keys import TuningKeys
-from fishopt.strategies.candidates import Trial
-from fishopt.strategies.rule_search import FOUND, Found
+from fishopt.strategies.simulation.candidates import Trial
+from fishopt.strategies.simulation.rule_search import FOUND, Found
 
 _BY_CHANCE = 2 * math.sqrt(2)  # standard errors, of the difference between two runs
 

@@ -20,17 +20,17 @@ from fishopt.fishery.values import (
     NonNegative,
     Number,
 )
-from fishopt.modelling.builder import Builder
-from fishopt.modelling.course import Course
-from fishopt.modelling.labels import Values
-from fishopt.modelling.needs import Needs
-from fishopt.modelling.outcome import Outcome
-from fishopt.modelling.result import Answer, Rows
+from fishopt.modelling.building.builder import Builder
+from fishopt.modelling.building.needs import Needs
+from fishopt.modelling.building.trajectory import Course
+from fishopt.modelling.results.labels import Values
+from fishopt.modelling.results.outcome import Outcome
+from fishopt.modelling.results.result import Answer, Rows
 from fishopt.problems.exploitation import Exploitation, Sectors, report_decisions
 from fishopt.problems.wealth import tables
-from fishopt.strategies.far_years import FarYears
+from fishopt.strategies.effort.far_years import FarYears
+from fishopt.strategies.effort.pulses import Pulses
 from fishopt.strategies.protocol import Strategy
-from fishopt.strategies.pulses import Pulses
 
 _MEAN = "by year; the mean of the scenarios"
 MEANS = (

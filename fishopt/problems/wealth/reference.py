@@ -7,9 +7,9 @@ from typing import Any
 
 from fishopt.errors import InputError
 from fishopt.fishery.paths import changed_fishery
-from fishopt.modelling.calibration import calibrated
-from fishopt.modelling.outcome import Outcome
-from fishopt.modelling.result import Answer, Result, Rows
+from fishopt.modelling.building.calibration import calibrated
+from fishopt.modelling.results.outcome import Outcome
+from fishopt.modelling.results.result import Answer, Result, Rows
 from fishopt.problems.exploitation import Exploitation, Sectors
 from fishopt.problems.rent import Rent
 from fishopt.problems.rent.tables import gear_mixes, main_gear

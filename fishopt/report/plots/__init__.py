@@ -11,7 +11,7 @@ from fishopt.modelling.kinds import KINDS, STUDIES, problem_class
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from fishopt.modelling.result import Result
+    from fishopt.modelling.results.result import Result
 
 
 def figures(result: Result) -> dict[str, Figure]:

@@ -6,7 +6,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from fishopt.modelling.result import ELASTICITIES, Result
+from fishopt.modelling.results.result import ELASTICITIES, Result
 from fishopt.report.labels import Labels, capitalised
 from fishopt.report.plots.style import MOST_PANELS, colour, literal, panels
 from fishopt.report.wording import WORKINGS

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from fishopt.modelling.result import Result
+from fishopt.modelling.results.result import Result
 from fishopt.report.plots.style import colour, literal, panels
 
 

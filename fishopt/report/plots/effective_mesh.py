@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from fishopt.fishery.curves import CURVES
-from fishopt.modelling.result import Result
+from fishopt.modelling.results.result import Result
 from fishopt.report.plots.style import MOST_PANELS, colour, literal, panels
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
-from fishopt.modelling.result import Result
+from fishopt.modelling.results.result import Result
 from fishopt.report.labels import Labels
 from fishopt.report.plots.style import MOST_PANELS, colour, literal, panels
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from fishopt.modelling.result import Result
+from fishopt.modelling.results.result import Result
 from fishopt.report.plots.style import MOST_PANELS, colour, literal, panels
 
 

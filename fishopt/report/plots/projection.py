@@ -21,7 +21,7 @@ from fishopt.report.plots.style import colour, literal, panels
 if TYPE_CHECKING:
     import pandas as pd
 
-    from fishopt.modelling.result import Result
+    from fishopt.modelling.results.result import Result
 
 _MOST_SPECIES = 8
 _BAND = "5% to 95% of replicates"

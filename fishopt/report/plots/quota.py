@@ -14,7 +14,7 @@ from fishopt.report.plots.style import MOST_PANELS, colour, literal, panels
 if TYPE_CHECKING:
     import pandas as pd
 
-    from fishopt.modelling.result import Result
+    from fishopt.modelling.results.result import Result
 
 _MOST_IN_A_LEGEND = 12
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from fishopt.modelling.result import Result
+from fishopt.modelling.results.result import Result
 from fishopt.report.plots.style import colour, literal, panels
 
 _MOST_SECTORS = 6

@@ -10,11 +10,11 @@ import numpy as np
 from fishopt.engine.arrays import Floats
 from fishopt.engine.instance import Instance
 from fishopt.errors import InputError
+from fishopt.solvers.backends.iterations import trace_row
+from fishopt.solvers.backends.quiet import muffled
 from fishopt.solvers.interface import Attempt, Settings, Solver, refuse_unknown_options
-from fishopt.solvers.progress import trace_row
-from fishopt.solvers.quiet import muffled
+from fishopt.solvers.local.polish import polish
 from fishopt.solvers.search.landscape import Landscape
-from fishopt.solvers.search.polish import polish
 from fishopt.solvers.search.tally import as_attempt
 
 _DEFAULTS = {"strategy": "rand1bin", "popsize": 20, "recombination": 0.9, "tol": 1e-5, "maxiter": 500}

@@ -11,15 +11,15 @@ import numpy as np
 
 from fishopt.engine.arrays import Floats
 from fishopt.engine.instance import Instance
-from fishopt.solvers.descent import solve_locally
+from fishopt.solvers.check.optimality import violation
 from fishopt.solvers.interface import Settings
-from fishopt.solvers.optimality import violation
+from fishopt.solvers.local.descent import solve_locally
+from fishopt.solvers.local.polish import polish
 from fishopt.solvers.run import Solution, Step
 from fishopt.solvers.search import stages
 from fishopt.solvers.search.montecarlo import how_sure, polished
 from fishopt.solvers.search.multistart import from_start, starts_of
 from fishopt.solvers.search.options import whole_number, without
-from fishopt.solvers.search.polish import polish
 from fishopt.solvers.search.tally import Method, agreeing, concluded, from_each, is_plainly_better, winner
 
 _STARTS, _LEAST_SEEDED = 6, 3

@@ -10,7 +10,7 @@ from fishopt.engine.arrays import Floats, Indices
 from fishopt.engine.evaluator import Evaluator
 from fishopt.engine.instance import Instance
 from fishopt.engine.program import Program
-from fishopt.solvers.search.quasi_newton import with_gradient
+from fishopt.solvers.batch.quasi_newton import with_gradient
 
 _REACH = 5.0  # where there is no bound, in multiples of the start or of the typical size
 

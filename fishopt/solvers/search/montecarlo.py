@@ -10,10 +10,10 @@ import numpy as np
 from fishopt.engine.arrays import Floats
 from fishopt.engine.instance import Instance
 from fishopt.solvers.interface import Attempt, Settings, Solver, refuse_unknown_options
+from fishopt.solvers.local.polish import polish
 from fishopt.solvers.run import Solution
 from fishopt.solvers.search import stages
 from fishopt.solvers.search.options import whole_number
-from fishopt.solvers.search.polish import polish
 from fishopt.solvers.search.tally import agreeing, as_attempt, concluded, from_each, winner
 
 _POLISHED = 8

@@ -10,17 +10,17 @@ import numpy as np
 
 from fishopt.engine.arrays import Floats
 from fishopt.engine.instance import Instance
-from fishopt.engine.kernel import Kernels
-from fishopt.engine.optima import OPTIMUM
-from fishopt.solvers.descent import badness, best_of, descend
-from fishopt.solvers.instances import EVALUATIONS, Instances, repays
+from fishopt.engine.kernels.kernel import Kernels
+from fishopt.engine.kernels.optima import OPTIMUM
+from fishopt.solvers.backends.ipopt import IPOPT
+from fishopt.solvers.batch.optima import EVALUATIONS, Instances, repays
+from fishopt.solvers.check.optimality import violation
 from fishopt.solvers.interface import Attempt, Settings, Solver
-from fishopt.solvers.ipopt import IPOPT
-from fishopt.solvers.optimality import violation
+from fishopt.solvers.local.descent import badness, best_of, descend
+from fishopt.solvers.local.polish import polish
 from fishopt.solvers.run import Solution, run
 from fishopt.solvers.search.landscape import box
 from fishopt.solvers.search.options import whole_number, without
-from fishopt.solvers.search.polish import polish
 from fishopt.solvers.search.tally import Task, agreeing, as_attempt, concluded, from_each
 
 _STARTS, _TOGETHER = 20, 100

@@ -15,11 +15,11 @@ import numpy as np
 
 from fishopt.engine.arrays import Floats
 from fishopt.engine.instance import Instance
+from fishopt.solvers.backends.iterations import trace_row
+from fishopt.solvers.batch.quasi_newton import descended
 from fishopt.solvers.interface import Settings
-from fishopt.solvers.progress import trace_row
 from fishopt.solvers.search.landscape import Landscape
 from fishopt.solvers.search.options import whole_number
-from fishopt.solvers.search.quasi_newton import descended
 
 OPTIONS = ("stages", "points", "chains", "moves", "descent")
 _STAGES, _POINTS = 10, 200

@@ -11,9 +11,9 @@ import numpy as np
 
 from fishopt.engine.arrays import Floats
 from fishopt.engine.instance import Instance
-from fishopt.solvers.descent import best_of
+from fishopt.solvers.check.optimality import Point
 from fishopt.solvers.interface import Attempt, Settings
-from fishopt.solvers.optimality import Point
+from fishopt.solvers.local.descent import best_of
 from fishopt.solvers.run import Solution
 from fishopt.workers.spread import spread
 

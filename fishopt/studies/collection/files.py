@@ -8,8 +8,8 @@ import os
 from pathlib import Path
 from typing import Any
 
-from fishopt.engine.compiler import compile_model
-from fishopt.engine.export import write_nl
+from fishopt.engine.tapes.export import write_nl
+from fishopt.engine.translation.compiler import compile_model
 from fishopt.errors import InputError, suggestion
 from fishopt.studies.collection.library import description
 from fishopt.studies.collection.member import Member

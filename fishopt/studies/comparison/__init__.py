@@ -7,7 +7,7 @@ from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any
 
-from fishopt.modelling.result import Result
+from fishopt.modelling.results.result import Result
 from fishopt.studies.comparison.harness import run_study
 from fishopt.studies.comparison.study import study_of
 

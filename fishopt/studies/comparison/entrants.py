@@ -24,7 +24,7 @@ from fishopt.io.nl import read_nl
 from fishopt.io.nl_files import is_nl, nl_files
 from fishopt.io.problem_file import load
 from fishopt.modelling import own_model
-from fishopt.modelling.compiled import Compiled, built_of
+from fishopt.modelling.compiled.model import Compiled, built_of
 from fishopt.modelling.problem import Problem
 from fishopt.solvers.interface import Solver
 from fishopt.solvers.registry import built_in_solvers, find_solver

@@ -11,7 +11,7 @@ import numpy as np
 
 from fishopt.engine.arrays import Floats
 from fishopt.errors import listing
-from fishopt.modelling.result import Answer, Headed, Result, Rows, versions
+from fishopt.modelling.results.result import Answer, Headed, Result, Rows, versions
 from fishopt.studies.comparison.entrants import Case, Entrant
 from fishopt.studies.comparison.journal import Record
 from fishopt.studies.comparison.profiles import data_profiles, performance_profiles, shifted_geometric_mean

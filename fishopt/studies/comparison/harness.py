@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from fishopt.errors import Fault, InputError
-from fishopt.modelling.result import Result, versions
+from fishopt.modelling.results.result import Result, versions
 from fishopt.studies.comparison import measure
 from fishopt.studies.comparison.entrants import Case, Entrant, entrants_of
 from fishopt.studies.comparison.findings import result_of

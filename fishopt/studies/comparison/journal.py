@@ -11,7 +11,7 @@ from typing import IO, Any
 
 from fishopt.errors import Fault, InputError, listing
 from fishopt.locking import claim
-from fishopt.modelling.result import strict
+from fishopt.modelling.results.result import strict
 from fishopt.writing import blaming, refuse_unless_folder
 
 FILE = "runs.jsonl"

@@ -20,11 +20,11 @@ from fishopt.engine.arrays import Floats
 from fishopt.engine.instance import Instance
 from fishopt.engine.parts import independent_parts
 from fishopt.modelling import own_model
-from fishopt.modelling.built import Built
-from fishopt.modelling.compiled import built_of
-from fishopt.solvers.check import SADDLE
+from fishopt.modelling.compiled.built import Built
+from fishopt.modelling.compiled.model import built_of
+from fishopt.solvers.check.optimality import FEASIBLE, violation
+from fishopt.solvers.check.verdict import SADDLE
 from fishopt.solvers.interface import Attempt, Settings, Solver, seeing, well_formed
-from fishopt.solvers.optimality import FEASIBLE, violation
 from fishopt.solvers.registry import find_solver, known_solvers
 from fishopt.solvers.run import Solution, run
 from fishopt.studies.comparison.residuals import absolute_residuals, meets_own_tolerance

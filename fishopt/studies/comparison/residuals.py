@@ -10,10 +10,11 @@ import numpy as np
 
 from fishopt.engine.arrays import Floats
 from fishopt.engine.instance import Instance
-from fishopt.solvers import ipopt, scipy_local, sqpmethod, uno
+from fishopt.solvers.backends import ipopt, sqpmethod, uno
+from fishopt.solvers.backends import scipy as scipy_local
+from fishopt.solvers.check.multipliers import with_multipliers
+from fishopt.solvers.check.optimality import FEASIBLE, OPTIMAL, Point
 from fishopt.solvers.interface import Attempt, Settings
-from fishopt.solvers.multipliers import with_multipliers
-from fishopt.solvers.optimality import FEASIBLE, OPTIMAL, Point
 from fishopt.solvers.run import Solution
 
 # The breach and the slope that each solver says it may leave, in the units that it is shown.

@@ -15,7 +15,7 @@ from fishopt.fishery.values import AnyNumber, Kind, NonNegative, Number, Positiv
 from fishopt.io.documents import beside, format_faults, read_toml
 from fishopt.io.library import library
 from fishopt.io.nl_files import is_nl
-from fishopt.solvers.optimality import FEASIBLE, OPTIMAL
+from fishopt.solvers.check.optimality import FEASIBLE, OPTIMAL
 
 _MOST_SEEDS = 10_000
 # The keys that a run's record depends on. Scores are worked out afresh, so `tolerance` is not among them.

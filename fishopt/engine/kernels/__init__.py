@@ -1,0 +1,1 @@
+"""Expressions evaluated at many points at once."""

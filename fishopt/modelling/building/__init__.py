@@ -1,0 +1,1 @@
+"""What a problem writes its Pyomo model with: inputs, decisions and accounts."""

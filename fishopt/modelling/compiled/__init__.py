@@ -1,0 +1,1 @@
+"""A problem that is built and differentiated once, and then solved for any inputs."""

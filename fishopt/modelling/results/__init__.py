@@ -1,0 +1,1 @@
+"""What a solve gives back: the result, its values and its tables."""

@@ -1,0 +1,1 @@
+"""Optimisers that solve many instances of one small program side by side."""

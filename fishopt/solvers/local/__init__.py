@@ -1,0 +1,1 @@
+"""Ways from a start to a local optimum that passes the check."""

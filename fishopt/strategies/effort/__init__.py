@@ -1,0 +1,1 @@
+"""Strategies that find the best efforts, gears and meshes."""

@@ -1,0 +1,1 @@
+"""Strategies that find the efforts at which fleets take their quotas."""

@@ -1,0 +1,1 @@
+"""The simulator, which runs a model forward over years."""
