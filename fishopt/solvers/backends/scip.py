@@ -56,7 +56,7 @@ def _run(instance: Instance, settings: Settings) -> Attempt:
         _, doubt = written.proven(math.inf, settings)
         if doubt:
             return Attempt(x, "failed", f"it found no feasible point, but {doubt}")
-        return Attempt(x, claim, said, model.getNNodes())
+        return Attempt(x, claim, said, model.getNNodes(), bound=math.inf)
     if model.getNSols():
         found = instance.clip(np.array([model.getVal(each) for each in written.variables]))
         # Its tolerance of 1e-6 is looser than the check's.
