@@ -34,13 +34,13 @@ from fishopt.fishery.schema import Schema, within
 from fishopt.fishery.values import AnyNumber, Name
 from fishopt.modelling import kinds
 from fishopt.modelling.building.builder import Builder
+from fishopt.modelling.building.former_names import add_former_names
 from fishopt.modelling.building.formulation import Formulation, finished
 from fishopt.modelling.building.latex import equations_of
 from fishopt.modelling.building.needs import Needs
 from fishopt.modelling.building.read_tracking import watched
 from fishopt.modelling.compiled.built import Built
 from fishopt.modelling.compiled.model import Compiled
-from fishopt.modelling.former_names import add_former_names
 from fishopt.modelling.results.labels import Values
 from fishopt.modelling.results.outcome import Outcome
 from fishopt.modelling.results.result import Answer, Result, Rows

@@ -21,8 +21,9 @@ import tempfile
 from functools import cache
 from pathlib import Path
 
-import fishopt as fo
 from compatibility import cases, contents, describe, figures
+
+import fishopt as fo
 
 SAVED = Path(__file__).parents[1] / "saved"
 CHECKOUT = Path(fo.__file__).parents[1]

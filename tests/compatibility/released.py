@@ -5,7 +5,6 @@ from functools import cache
 from pathlib import Path
 
 import pytest
-
 from compatibility.cases import RELEASES
 
 SAVED = Path(__file__).parents[1] / "saved"

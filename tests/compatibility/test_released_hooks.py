@@ -2,11 +2,11 @@
 
 import pyomo.environ as pyo
 import pytest
-
-import fishopt as fo
 from compatibility import cases, describe
 from compatibility.corrections import is_withdrawn
 from compatibility.released import cases_in, record
+
+import fishopt as fo
 
 TOLERANCE = 1e-6
 ZERO = 1e-12

@@ -11,7 +11,6 @@ from pathlib import Path
 from types import ModuleType
 
 import pytest
-
 from compatibility.cases import RELEASES
 from compatibility.released import record
 

@@ -14,9 +14,9 @@ from fishopt.equations.terms import all_ours
 from fishopt.errors import Fault, refuse, suggestion
 from fishopt.modelling.building.accounts import QUANTITIES
 from fishopt.modelling.building.builder import Builder
+from fishopt.modelling.building.former_names import add_former_names
 from fishopt.modelling.building.inputs import Slot, Slots
 from fishopt.modelling.building.read_tracking import unwatched
-from fishopt.modelling.former_names import add_former_names
 from fishopt.strategies import roles
 from fishopt.strategies.protocol import Draws
 
