@@ -17,6 +17,9 @@ from fishopt.writing import refuse_unless_folder
 if TYPE_CHECKING:
     from fishopt.modelling.results.result import Result
 
+# On Windows, CasADi's solvers print through an older C runtime than Python's, with a buffer of its own.
+_C_RUNTIMES = ("ucrtbase", "msvcrt") if os.name == "nt" else (None,)
+
 
 def deliver(make: Callable[[], Result], options: Namespace) -> int:
     """Make the result and hand it over, with the exit code. If saving or printing fails, the other stands."""
@@ -77,5 +80,6 @@ def _to_standard_error() -> Iterator[None]:
 def _flush() -> None:
     """Python's buffer, and C's, which would otherwise be written out after the JSON."""
     sys.stdout.flush()
-    with suppress(OSError, AttributeError):
-        ctypes.CDLL("ucrtbase" if os.name == "nt" else None).fflush(None)
+    for runtime in _C_RUNTIMES:
+        with suppress(OSError, AttributeError):
+            ctypes.CDLL(runtime).fflush(None)

@@ -68,11 +68,12 @@ def test_json_is_one_strict_object(cli, changes, code, status):
 
 
 NOISY = """
-import ctypes, fishopt.modelling.problem as module
+import ctypes, os, fishopt.modelling.problem as module
 solve = module.Problem.solve
 def noisy(*arguments, **keywords):
     print("from Python")
-    ctypes.CDLL(None).printf(b"from C, and left in its buffer")
+    for runtime in ["ucrtbase", "msvcrt"] if os.name == "nt" else [None]:
+        ctypes.CDLL(runtime).puts(b"from C, and left in its buffer")
     return solve(*arguments, **keywords)
 module.Problem.solve = noisy
 """
