@@ -28,7 +28,7 @@ from fishopt.fishery.fishery import Fishery
 from fishopt.fishery.stated import Stated
 from fishopt.tables.classes import edges
 
-_OLDEST_AGE = 500
+MOST_AGES = 500
 _STEEP = 0.02  # l75 over l50, less 1
 # In scales from l50. Between these, panels of the highest order resolve an ogive; beyond them it is flat.
 _ACROSS_AN_EDGE = (-18, -7, -2, 2, 7, 18)
@@ -175,7 +175,7 @@ def birthdays(species: Species, profiles: Sequence[Profile]) -> list[int]:
     k, t0 = species.growth.k, species.growth.t0
     last = quadrature.tail_start(max([recruit_u(species), *_class_marks(species).values()]), profiles)
     first = math.floor(recruit_u(species) / k + t0 + 1e-9) + 1  # below 1 if they recruit before age 0
-    return list(range(first, min(max(math.ceil(last / k + t0), first), _OLDEST_AGE) + 1))
+    return list(range(first, min(max(math.ceil(last / k + t0), first), first + MOST_AGES - 1) + 1))
 
 
 def _class_marks(species: Species) -> dict[Mark, float]:

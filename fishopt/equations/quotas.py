@@ -28,8 +28,10 @@ def chosen(
     """The effort that a fleet's rule makes of its needs, which are by species."""
     if profit is not None:
         return least([*needs.values(), profit])
-    if len(needs) == 1 or rule in needs:
-        return needs[rule] if rule in needs else next(iter(needs.values()))
+    if rule in needs and rule not in RULES:
+        return needs[rule]
+    if len(needs) == 1:
+        return next(iter(needs.values()))
     if rule == "value":
         # A species with nothing left to land has no weight, unless that is so of them all.
         weights = {s: landed_value(s) + 1e-100 for s in needs}

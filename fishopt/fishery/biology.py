@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import Annotated
 
 from fishopt.errors import Fault
 from fishopt.fishery.schema import Schema
-from fishopt.fishery.values import AnyNumber, Positive
+from fishopt.fishery.values import Number, Positive
 
 
 class Growth(Schema):
@@ -16,7 +17,7 @@ class Growth(Schema):
     """The length that the fish approach."""
     k: Positive
     """How fast they approach it, a year."""
-    t0: AnyNumber = 0.0
+    t0: Annotated[float, Number(-1000, 1000)] = 0.0
     """The age at length 0."""
 
 

@@ -7,7 +7,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from fishopt.errors import InputError, listing
+from fishopt.fishery.labelled import Axis
 from fishopt.fishery.values import NON_NEGATIVE, Kind, Noted, noted
+from fishopt.tables.cells import Label
 from fishopt.tables.headings import AXES
 from fishopt.tables.records import records
 
@@ -31,6 +33,11 @@ class Columns(Kind):
 
     def __str__(self) -> str:
         return f"a table, {{ file }}, with the columns {listing(self.required)}"
+
+    def axis(self, columns: Mapping[str, Any]) -> Axis:
+        """The ages or lengths of the rows of a table that it has read."""
+        name = self.required[0]
+        return Axis(name, [Label(value, value) for value in columns[name]])
 
     def read(self, given: Any) -> Any:
         columns, notes = records(given, self.required, (*self.optional, *self.text), self.text, self.each)

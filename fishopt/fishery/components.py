@@ -25,6 +25,7 @@ from fishopt.fishery.values import (
     Either,
     Fraction,
     FractionByClass,
+    LeavesBiology,
     Lengths,
     Name,
     NonNegative,
@@ -68,10 +69,17 @@ PARTS_ROUNDING = 1e-6
 
 class Component(Schema):
     identity: ClassVar[tuple[str, ...]] = ("name",)
+    most: ClassVar[int] = 20_000  # of its kind, in one fishery
 
     @classmethod
     def path_of(cls, keys: Mapping[str, Any]) -> str:
         return ".".join([cls.section, *(str(keys[key]) for key in cls.identity if keys.get(key) is not None)])
+
+    @classmethod
+    def count_faults(cls, count: int) -> Iterator[Fault]:
+        """The fault of a fishery that has so many of this kind, if that is too many."""
+        if count > cls.most:
+            yield Fault(f"a fishery may have at most {cls.most:,}, and this has more", cls.section)
 
     @property
     def path(self) -> str:
@@ -139,7 +147,7 @@ class Species(Component):
     """The weight of one fish in the catch."""
     natural_mortality: AmountByClass | None = None
     """M, a year."""
-    price: WeightByClass | None = None
+    price: Annotated[WeightByClass | None, LeavesBiology()] = None
     """The price of a unit of weight landed."""
     recruits: UncertainAmount | None = None
     """The fish that join each year, at the first age or at `recruit_length`."""
@@ -258,7 +266,7 @@ class Fleet(Component):
 
     name: Name = Field(kw_only=False)
     """What the harvests and the results call it."""
-    effort: NonNegative | None = None
+    effort: Annotated[NonNegative | None, LeavesBiology()] = None
     """Fixes the effort, a multiplier on the harvests' stated fishing mortality."""
     min_effort: NonNegative | None = None
     """The least effort."""
@@ -275,15 +283,15 @@ class Fleet(Component):
     """The least mesh. With `max_mesh`, it makes the mesh a decision."""
     max_mesh: Positive | None = None
     """The greatest mesh."""
-    cost: Cost | None = None
+    cost: Annotated[Cost | None, LeavesBiology()] = None
     """The cost of one of the `effort_units`; "break_even" is what makes rent zero at today's effort."""
-    rent_margin: Annotated[float, Number(-1e6, 1)] = 0.0
+    rent_margin: Annotated[float, Number(-1e6, 1), LeavesBiology()] = 0.0
     """With a cost of "break_even": today's rent, as a part of today's revenue."""
-    effort_units: Positive = 1.0
+    effort_units: Annotated[Positive, LeavesBiology()] = 1.0
     """The days or vessels that an effort of 1 stands for."""
-    landing_fee: Fraction = 0.0
+    landing_fee: Annotated[Fraction, LeavesBiology()] = 0.0
     """The part of revenue paid on landing."""
-    revenue_factor: NonNegative = 1.0
+    revenue_factor: Annotated[NonNegative, LeavesBiology()] = 1.0
     """All revenue over that from the species described."""
     sector: Name | None = None
     """Fleets of one sector move by one effort multiplier."""
@@ -312,6 +320,7 @@ class Harvest(Component):
 
     section: ClassVar[str] = "harvest"
     identity: ClassVar[tuple[str, ...]] = ("fleet", "species", "gear")
+    most: ClassVar[int] = 1_000_000
 
     fleet: Name = Field(kw_only=False)
     """The fleet's name."""
@@ -341,7 +350,7 @@ class Harvest(Component):
     """A falling curve for the part that have not yet left them."""
     retention: Ogive | None = None
     """The part of the catch that is kept, by length."""
-    price: WeightByClass | None = None
+    price: Annotated[WeightByClass | None, LeavesBiology()] = None
     """The price of a unit of weight landed. Without it, the species' price."""
     share: Fraction | None = None
     """The fleet's part of the species' TAC."""

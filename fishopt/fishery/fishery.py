@@ -34,6 +34,7 @@ class Fishery:
         faults: list[Fault] = []
         species = {c.name: c for c in _distinct((c for c in given if isinstance(c, Species)), faults)}
         fleets = {c.name: c for c in _distinct((c for c in given if isinstance(c, Fleet)), faults)}
+        refuse([*Species.count_faults(len(species)), *Fleet.count_faults(len(fleets))])
         for harvest in given:
             if isinstance(harvest, Harvest) and (stock := species.get(harvest.species)):
                 with gathering(faults):

@@ -34,9 +34,9 @@ class Recruitment(Schema):
     """The steady recruits without fishing, for `beverton_holt` or `ricker` with `steepness`."""
     lag: Annotated[int, Number(0, 100, whole=True)] | None = None
     """The years from spawning to recruitment. Without it, the first age, or else 1."""
-    past_ssb: Annotated[tuple[float, ...], ListOf(NON_NEGATIVE)] | None = None
+    past_ssb: Annotated[tuple[float, ...], ListOf(NON_NEGATIVE, by_year=True)] | None = None
     """The SSB of the years before the first, oldest first. The earliest known SSB stands for any before."""
-    series: Annotated[tuple[float, ...], ListOf(NON_NEGATIVE)] | None = None
+    series: Annotated[tuple[float, ...], ListOf(NON_NEGATIVE, by_year=True)] | None = None
     """In place of a model: the recruits of each year after the first."""
     sigma: UncertainAmount = 0.0
     """The standard deviation of the logarithm of random deviations, which have a mean of 1."""

@@ -17,6 +17,7 @@ from pydantic_core import core_schema
 
 from fishopt.errors import Fault, InputError, listing, refuse
 from fishopt.fishery.by_replicate import BY_REPLICATE, Varied, varied
+from fishopt.fishery.labelled import BY_POSITION, Axis, Index, Labelled, axis_named_by, has_labels, places
 from fishopt.fishery.schema import frozen, within
 from fishopt.tables import cells, classes
 from fishopt.tables.cells import Label
@@ -36,6 +37,11 @@ class Kind:
 
     def read(self, given: Any) -> Any:
         raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class LeavesBiology:
+    """Marks a key, such as a price or an effort, on which no stock's parameters or calibration depend."""
 
 
 @dataclass(frozen=True)
@@ -96,6 +102,7 @@ def _each_replicate(given: Mapping[str, Any], read: Callable[[Any], Any]) -> tup
 @dataclass(frozen=True)
 class ListOf(Kind):
     each: Number
+    by_year: bool = False  # whether its places stand for years
 
     def __str__(self) -> str:
         return f"a list, each {self.each}"
@@ -103,6 +110,8 @@ class ListOf(Kind):
     def read(self, given: Any) -> Any:
         if not is_list(given) or not len(given):
             raise InputError(f"must be {self}, not {given!r:.60}")
+        if self.by_year and has_labels(given):
+            raise InputError(f"has labels, and its years are not known here to match them; {BY_POSITION}")
         if len(given) > MOST_ROWS:
             raise InputError(f"has more than the limit of {MOST_ROWS:,} items")
         faults, numbers = [], []
@@ -153,7 +162,7 @@ class ByClass(Kind):
         return f"{self.each}; or by class, as a list or {{ file, column }}" + "; or by year" * self.yearly
 
     def read(self, given: Any) -> Any:
-        if isinstance(given, Noted | Varied):
+        if isinstance(given, Noted | Varied | Labelled):
             return given
         if isinstance(given, Mapping) and BY_REPLICATE in given:
             return {BY_REPLICATE: _each_replicate(given, replace(self, yearly=False)._once)}
@@ -162,11 +171,13 @@ class ByClass(Kind):
         if isinstance(given, Mapping) and given and all(str(key)[:1].isdigit() for key in given):
             by_age = all(str(key).removesuffix("+").removesuffix(".0").isdigit() for key in given)
             given = {"age" if by_age else "length": list(given), "value": list(given.values())}
-        if isinstance(given, Mapping | Table) or hasattr(given, "columns") or _has_labels(given):
+        if isinstance(given, Mapping | Table) or hasattr(given, "columns") or _is_by_class(given):
             found = by_iteration(given, list(AXES), self.each, self.never_zero)
             return found[0] if len(found) == 1 else {BY_REPLICATE: tuple(found)}
         if isinstance(given, str):
             raise InputError(f"must be {self}, not {given!r:.60}")
+        if has_labels(given):
+            return Labelled(Index.of(given.index), ListOf(self.each).read(given))
         return ListOf(self.each).read(given) if is_list(given) else self.each.read(given)
 
     def _once(self, given: Any) -> Any:
@@ -287,9 +298,8 @@ def is_list(given: Any) -> bool:
     return isinstance(given, list | tuple | range) or getattr(given, "ndim", 0) >= 1
 
 
-def _has_labels(given: Any) -> bool:
-    name = getattr(getattr(given, "index", None), "name", None)
-    return any(cells.heading(str(name)) in names for names in AXES.values())
+def _is_by_class(given: Any) -> bool:
+    return has_labels(given) and axis_named_by(given.index) in AXES
 
 
 def in_order(value: Any, axis: str, labels: Sequence[Label], short_by: int = 0) -> Any:
@@ -313,6 +323,8 @@ def in_order(value: Any, axis: str, labels: Sequence[Label], short_by: int = 0) 
         if value.axis != axis:
             raise InputError(value.fault(f"is by {value.axis}, and the species is by {axis}"))
         return noted(value.at(wanted).filled().array()[:, 0].tolist(), value.notes)
+    if isinstance(value, Labelled):
+        value = tuple(value.numbers[place] for place in places(value.labels, Axis(axis, wanted)))
     if len(value) != len(wanted):
         gaps = f", so {len(wanted)} between them" * bool(short_by)
         raise InputError(f"has {len(value)} values, and the species has {len(labels)} {axis}s{gaps}")

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from fishopt.errors import Fault, InputError, gathering
+from fishopt.errors import Fault, InputError, gathering, refuse
 from fishopt.fishery.components import Component, Fleet, Harvest, Species
 from fishopt.fishery.fishery import Fishery
 from fishopt.fishery.schema import within
@@ -28,14 +29,18 @@ class Components:
         self.all_named = not any(fault.key == "include" for fault in faults)
         for file, document in documents.items():
             for kind in (Species, Fleet, Harvest):
+                entries = None
                 with gathering(faults, str(file)):
-                    was_whole, self.all_named = self.all_named, False
-                    self.all_named = self._read(file, kind, document.get(kind.section, [])) and was_whole
+                    stated = _entries(file, kind, document.get(kind.section, []), faults)
+                    entries = list(islice(stated, kind.most + 1))
+                # Too many are refused before any is checked, which would take long.
+                refuse(replace(fault, file=str(file)) for fault in kind.count_faults(len(entries or ())))
+                self.all_named &= entries is not None and self._read(kind, entries)
 
-    def _read(self, file: Path, kind: type[Component], section: Any) -> bool:
+    def _read(self, kind: type[Component], entries: list[tuple[str, str, dict[str, Any]]]) -> bool:
         """Whether every component has a name."""
         all_named = True
-        for origin, row, keys in _entries(file, kind, section, self._faults):
+        for origin, row, keys in entries:
             self._origins[kind.path_of(keys)] = origin, row
             try:
                 self._sound.append(kind(**keys))

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from fishopt.errors import Fault, InputError, gathering, suggestion
+from fishopt.fishery.paths import MOST_DEPTH, TOO_DEEP, is_too_deep
 from fishopt.tables.files import Named, is_file_reference
 from fishopt.tables.text import decoded, no_such_file, read_bytes
 
@@ -18,6 +19,9 @@ MOST_INCLUDE_DEPTH = 20
 _MOST_BYTES = 20_000_000
 _MOST_NESTING = 20
 _KEYS = ("format", "title", "source", "units", "include", "species", "fleet", "harvest", "problem")
+# tomllib's time and memory grow as the square of a dotted key's depth, so such a key is looked for first.
+_PART_OF_A_KEY = r"""[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+"""
+_DEEP_KEY = re.compile(rf"\.(?:{_PART_OF_A_KEY}\.){{{MOST_DEPTH}}}")
 _SLIPS = {
     r"^[^#]*[\u2018\u2019\u201c\u201d]": "use straight quotes",
     r"^[^#]*\xa0": "it has a no-break space, where TOML needs a plain one",
@@ -30,10 +34,17 @@ _SLIPS = {
 
 
 def parsed(text: str, file: str) -> dict[str, Any]:
+    deep_key = _DEEP_KEY.search(text)
+    if deep_key:
+        line = text.count("\n", 0, deep_key.start()) + 1
+        raise InputError(Fault(f"a key {TOO_DEEP}", f"line {line}", file))
     try:
-        return tomllib.loads(text)
+        document = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(_syntax_fault(str(error), text, file)) from None
+    if is_too_deep(document):
+        raise InputError(Fault(f"a value {TOO_DEEP}", file=file))
+    return document
 
 
 def _syntax_fault(said: str, text: str, file: str) -> Fault:
@@ -121,8 +132,8 @@ def with_paths_from(file: Path, value: Any, depth: int = 0) -> Any:
 def toml_value(text: str) -> Any:
     """A TOML value, or else the text itself."""
     try:
-        document = tomllib.loads(f"value = {text}")
-    except (ValueError, RecursionError):
+        document = parsed(f"value = {text}", "")
+    except InputError:
         try:
             return float(text) if any(map(str.isdigit, text)) else text
         except ValueError:

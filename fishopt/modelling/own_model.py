@@ -30,6 +30,9 @@ class OwnModel:
     def spelt_out(self, changes: Mapping[str, Any]) -> Mapping[str, Any]:
         return changes
 
+    def axis_of(self, path: str) -> None:
+        """Its Params have their own indices."""
+
     def answer(self, outcome: Outcome) -> Answer:
         solution, program = outcome.solution, outcome.job.program
         x = solution.x if solution.solved else np.full_like(solution.x, np.nan)

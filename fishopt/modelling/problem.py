@@ -28,15 +28,18 @@ from fishopt.engine.translation.compiler import refuse_missing
 from fishopt.equations.quadrature import Record
 from fishopt.equations.terms import Model
 from fishopt.errors import Fault, InputError, gathering, refuse
+from fishopt.fishery.columns import Columns
 from fishopt.fishery.fishery import Fishery
-from fishopt.fishery.paths import SECTIONS, changed_fishery, with_value
-from fishopt.fishery.schema import Schema, within
+from fishopt.fishery.labelled import Axis, has_labels
+from fishopt.fishery.paths import SECTIONS, changed_fishery, class_axis, refuse_if_too_deep, with_value
+from fishopt.fishery.schema import Schema, parts_of, within
 from fishopt.fishery.values import AnyNumber, Name
 from fishopt.modelling import kinds
 from fishopt.modelling.building.builder import Builder
 from fishopt.modelling.building.former_names import add_former_names
 from fishopt.modelling.building.formulation import Formulation, finished
 from fishopt.modelling.building.latex import equations_of
+from fishopt.modelling.building.matching import by_position
 from fishopt.modelling.building.needs import Needs
 from fishopt.modelling.building.read_tracking import watched
 from fishopt.modelling.compiled.built import Built
@@ -136,6 +139,27 @@ class Problem(Schema):
         """The same changes, under the paths that the model has Params for."""
         return changes
 
+    def axis_of(self, path: str) -> Axis | None:
+        """The ages, lengths or years that the input at a path is listed by, to match a Series to them."""
+        section, _, rest = path.partition(".")
+        if section != self.section:
+            return self._axis_in_fishery(path) if section in SECTIONS else None
+        key, _, column = rest.partition(".")
+        field = type(self).model_fields.get(key)
+        for kind in (*field.metadata, *parts_of(field.annotation)) if field and column else ():
+            if isinstance(kind, Columns) and getattr(self, key):
+                return kind.axis(getattr(self, key))
+        return None
+
+    def _axis_in_fishery(self, path: str) -> Axis | None:
+        fishery = self.fishery or Fishery()
+        first_year = getattr(self, "first_year", None)
+        if isinstance(first_year, int) and any(
+            path == f"{species.path}.recruitment.series" for species in fishery.species.values()
+        ):
+            return Axis("year", [first_year + 1])
+        return class_axis(fishery, path)
+
     def periods(self) -> int:
         """How many times the model holds the fishery."""
         years = getattr(self, "years", 1)
@@ -171,6 +195,9 @@ class Problem(Schema):
     def changed(self, changes: Mapping[str, Any]) -> Self:
         """A copy with other values at some paths."""
         keys, changes = dict(self), {str(path): value for path, value in changes.items()}
+        for path, value in changes.items():
+            refuse_if_too_deep(path, value)
+        changes |= self._matched(changes)
         of_hooks = {
             p: changes.pop(p) for p in list(changes) if self._hooks and p.partition(".")[0] not in SECTIONS
         }
@@ -183,6 +210,26 @@ class Problem(Schema):
         other = type(self)(**keys)
         other._hooks, other._hook_inputs = self._hooks, self._hook_inputs | of_hooks
         return other
+
+    def _matched(self, changes: Mapping[str, Any]) -> dict[str, Any]:
+        """The Series among the changes, as lists by the labels that hold once the other changes are made."""
+        series = {
+            path: value
+            for path, value in changes.items()
+            if has_labels(value) and path.partition(".")[0] in SECTIONS
+        }
+        others = {path: value for path, value in changes.items() if path not in series}
+        try:
+            after = self.changed(others) if series and others else self
+        except InputError:
+            return {}  # they are right only together, so each key matches its Series, or refuses it
+        found = {}
+        for path, value in series.items():
+            axis = after.axis_of(path)
+            # A component matches its own values by class, since they may be what gives it its classes.
+            if path.startswith("problem.") or (axis and axis.name == "year"):
+                found[path] = by_position(path, value, axis)
+        return found
 
     def extended(self, hook: Callable[[Any], object]) -> Self:
         """A copy whose Pyomo model is handed to `hook`, to add constraints or replace the objective.

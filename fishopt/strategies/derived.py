@@ -10,8 +10,6 @@ from fishopt.engine.arrays import Floats
 from fishopt.solvers.run import Solution
 from fishopt.strategies.protocol import Answers, Around, Job, Jobs, Strategy
 
-_OF_MONEY = {"effort", "price", "cost", "effort_units", "landing_fee", "revenue_factor", "rent_margin"}
-
 
 def solved_with(
     inner: Strategy, job: Job, values: Iterable[tuple[slice, Sequence[float] | Floats]]
@@ -28,11 +26,7 @@ def solved_with(
 
 def leaves_biology(jobs: Jobs) -> bool:
     """Whether only efforts, prices and costs vary."""
-    return all(map(is_of_money, jobs.paths))
-
-
-def is_of_money(path: str) -> bool:
-    return not _OF_MONEY.isdisjoint(path.split(".")[1:])
+    return all(jobs.source.slots[path].leaves_biology for path in jobs.paths)
 
 
 class Calibrated(Around):

@@ -63,6 +63,7 @@ class Source(Protocol):
 
     program: Program
     draws: tuple[Draws, ...]
+    slots: dict[str, Any]  # by path, what each input's key declares
     is_extended: bool  # whether a hook has had its model, so that the roles may not tell all
 
     @property

@@ -42,6 +42,8 @@ def records(
             else:
                 columns[name] = reading.column(place, str) if name in text else reading.values(place, allowed)
         reading.finish()
+        if axis == "length":
+            sheet.refuse_if_too_fine(len(set(columns[axis])))
         gaps = [
             sheet.fault("has no value", row.line, places[name])
             for name, values in columns.items()

@@ -259,6 +259,9 @@ def sheet_of(columns: Mapping[Any, Any]) -> Sheet:
         raise InputError("expected { file = ... }, or a list under each heading")
     if len(lengths := {len(column) for column in columns.values()}) != 1:
         raise InputError("the table's columns must all be of one length")
+    indices = [column.index for column in columns.values() if hasattr(column, "iloc")]
+    if not all(index.equals(indices[0]) for index in indices):
+        raise InputError("its columns are Series with different indices; join them in a DataFrame first")
     refuse_if_too_large("", max(lengths), len(columns), max(lengths) * len(columns))
     rows = [
         Row(k, ["" if value is None else cells.tidy(str(value)) for value in row])

@@ -18,7 +18,7 @@ from fishopt.tables.sheet import MOST_FAULTS
 
 @dataclass(frozen=True, repr=False)
 class Table:
-    """Rows rise by label. An empty cell is None. `lines` is empty where the file has another shape."""
+    """Rows rise by label, as read. An empty cell is None. `lines` is empty for a file of another shape."""
 
     axis: str
     labels: tuple[Label, ...]
@@ -78,6 +78,14 @@ class Table:
         parts["effort"] = self.effort
         taken: dict[str, Any] = {name: tuple(part[k] for k in rows) for name, part in parts.items() if part}
         return replace(self, **taken)
+
+    def given_order(self) -> list[int]:
+        """The places of the rows, in the order in which they were given."""
+        return sorted(range(len(self.rows)), key=self.lines.__getitem__ if self.lines else None)
+
+    def rising(self) -> Table:
+        """The same table with its rows in the order of their labels."""
+        return self.taking(sorted(range(len(self.labels)), key=self.labels.__getitem__))
 
     def keeping(self, columns: Sequence[int]) -> Table:
         rows = tuple(tuple(row[k] for k in columns) for row in self.rows)

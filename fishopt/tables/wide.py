@@ -181,7 +181,7 @@ def by_row(sheet: Sheet, axis: str, label_column: int, columns: dict[str, int], 
     rows = tuple(zip(*values, strict=True)) if values else ((),) * len(labels)
     lines = tuple(row.line for row in sheet.rows)
     table = Table(axis, tuple(labels), tuple(columns), rows, sheet.file, lines, sheet.notes)
-    return table.taking(sorted(range(len(labels)), key=labels.__getitem__))
+    return table.rising()
 
 
 def by_year(sheet: Sheet, year_column: int, years: Sequence[int], allowed: Any) -> Table:

@@ -16,6 +16,7 @@ from fishopt.modelling.building.accounts import QUANTITIES
 from fishopt.modelling.building.builder import Builder
 from fishopt.modelling.building.former_names import add_former_names
 from fishopt.modelling.building.inputs import Slot, Slots
+from fishopt.modelling.building.matching import by_position
 from fishopt.modelling.building.read_tracking import unwatched
 from fishopt.strategies import roles
 from fishopt.strategies.protocol import Draws
@@ -81,6 +82,7 @@ def numbers_for(changes: Mapping[str, Any], slots: Mapping[str, Slot]) -> dict[s
         if (slot := slots.get(path)) is None:
             faults.append(Fault(f"there is no such mutable Param{suggestion(path, slots)}", path))
             continue
+        value = by_position(path, value, slot.axis)
         try:
             numbers = np.asarray(value)
         except ValueError:

@@ -30,8 +30,10 @@ from fishopt.errors import InputError, UnknownIndex, suggestion
 from fishopt.fishery.columns import Columns
 from fishopt.fishery.components import Component, Fleet, Harvest, Species
 from fishopt.fishery.fishery import Fishery
+from fishopt.fishery.labelled import Axis
+from fishopt.fishery.recruitment import Recruitment
 from fishopt.fishery.schema import Schema, parts_of
-from fishopt.fishery.values import BY_YEAR, ByClass, Either, ListOf, Number, latest, years_of
+from fishopt.fishery.values import BY_YEAR, ByClass, Either, LeavesBiology, ListOf, Number, latest, years_of
 from fishopt.modelling.building.read_tracking import unwatched
 
 ANY_NUMBER = Number(may_be_infinite=True)
@@ -49,6 +51,9 @@ class Slot:
         self.stated_as_number = stated_as_number  # one number stands for every class
         self.derived = False  # worked out from the other inputs, and not the user's to set
         self.by_year = False
+        self.leaves_biology = False  # as its key declares
+        self.key = ""  # in the component or table that states it
+        self.axis: Axis | None = None  # the index of a user's own Param
         self.is_switch = False  # derived, but from no other input
 
     def placed(self, value: Any, parameters: Floats) -> bool:
@@ -116,7 +121,9 @@ class Slots:
         values = (member(exception=False) for member in members)
         if not members or not all(isinstance(value, Real) and not math.isnan(value) for value in values):
             return False
-        self.add(parameter.name, members, (len(members),) if parameter.is_indexed() else ())
+        slot = self.add(parameter.name, members, (len(members),) if parameter.is_indexed() else ())
+        if parameter.is_indexed():
+            slot.axis = Axis("index", list(parameter.keys()))
         return True
 
     def require(self, margin: Expr, cause: str) -> None:
@@ -269,9 +276,11 @@ class View:
             raise AttributeError(f"{self._path} has no key '{key}'{suggestion(key, keys)}")
         stated = self._worked_out.get(key, getattr(self._owner, key))
         found = self._parameters(key, (), stated)
-        if years_of(stated):
-            self._by_year[key] = found[BY_YEAR]
-        vars(self)[key] = latest(found)
+        if isinstance(self._kind(key), ByClass):  # the keys of any other table are the user's own names
+            if years_of(stated):
+                self._by_year[key] = found[BY_YEAR]
+            found = latest(found)
+        vars(self)[key] = found
         return vars(self)[key]
 
     def in_year(self, key: str, year: int) -> Any:
@@ -302,14 +311,22 @@ class View:
         allowed, by_class = kind if isinstance(kind, Number) else kind.each, isinstance(kind, ByClass)
         if not is_list and not (by_class and self._classes):
             (parameter,) = self._members(key, {route: value}, "name") if route else [self._scalar(key, value)]
-            self._slots.add(path, [parameter], (), allowed)
+            self._declare(self._slots.add(path, [parameter], (), allowed), key)
             return [parameter] if by_class else parameter
         numbers = value if is_list else (value,) * (len(self._classes) - getattr(kind, "short_by", 0))
         labels = self._classes if by_class else range(len(numbers))
         values = {(*route, label): number for label, number in zip(labels, numbers, strict=False)}
         members = self._members(key, values, "class" if by_class else "place")
-        self._slots.add(path, members, (len(members),), allowed, not is_list).by_year = key == "series"
+        slot = self._slots.add(path, members, (len(members),), allowed, not is_list)
+        slot.by_year = key == "series" and isinstance(self._owner, Recruitment)
+        self._declare(slot, key)
         return members
+
+    def _declare(self, slot: Slot, key: str) -> None:
+        """Tell a slot its key, and what that key declares."""
+        field = type(self._owner).model_fields.get(key)
+        slot.key = key
+        slot.leaves_biology = field is not None and LeavesBiology() in field.metadata
 
     def _kind(self, key: str) -> Number | ByClass | ListOf | Columns:
         field = type(self._owner).model_fields.get(key)

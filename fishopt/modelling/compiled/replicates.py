@@ -10,11 +10,14 @@ import numpy as np
 from fishopt.engine.arrays import Floats, Mask
 from fishopt.engine.kernels.kernel import Kernels
 from fishopt.errors import Fault, InputError, listing
+from fishopt.fishery.paths import refuse_if_too_deep
 from fishopt.modelling.building.inputs import Slot
+from fishopt.modelling.building.matching import by_replicate, carries_labels
 from fishopt.modelling.compiled.built import MARGINS, Built
 from fishopt.solvers.interface import Settings, Solver
 from fishopt.solvers.registry import find_solver
 from fishopt.strategies.protocol import Jobs
+from fishopt.workers.memory import refuse_if_too_large
 
 _CACHEFUL = 2048
 
@@ -30,9 +33,10 @@ class Replicates:
         if len(set(counts.values())) > 1:
             each = listing(f"{path} has {count}" for path, count in counts.items())
             raise InputError(f"the first axis is the replicate, and must be of one length: {each}")
-        self.columns = np.empty(
-            (sum(slot.size for slot in self.slots.values()), next(iter(counts.values()), 1))
-        )
+        parameters = sum(slot.size for slot in self.slots.values())
+        replicates = next(iter(counts.values()), 1)
+        refuse_if_too_large(replicates, parameters + built.program.x.numel(), next(iter(counts), ""))
+        self.columns = np.empty((parameters, replicates))
         self.rows: dict[str, Floats] = {}
         first = 0
         for path, array in shaped.items():
@@ -77,8 +81,19 @@ def replicates_of(built: Built, changes: Mapping[str, Any], solver: str | Solver
         raise InputError("a batch needs at least one path, with a value for each replicate")
     if solver != "auto":
         find_solver(solver)
-    arrays = {str(path): _numbers(path, value) for path, value in built.problem.spelt_out(changes).items()}
-    return Replicates(with_slots(built, arrays), arrays)
+    given = {str(path): value for path, value in built.problem.spelt_out(changes).items()}
+    for path in given:
+        refuse_if_too_deep(path)
+    labelled = [path for path, value in given.items() if carries_labels(value)]
+    arrays = {
+        path: _samples(value) if path in labelled else _numbers(path, value) for path, value in given.items()
+    }
+    built = with_slots(built, arrays)
+    for path in labelled:
+        slot = built.slots[path]
+        axis = slot.axis or built.problem.axis_of(path)
+        arrays[path] = _numbers(path, by_replicate(path, given[path], axis, slot))
+    return Replicates(built, arrays)
 
 
 def with_slots(built: Built, arrays: Mapping[str, np.ndarray]) -> Built:
@@ -107,6 +122,14 @@ def with_slots(built: Built, arrays: Mapping[str, np.ndarray]) -> Built:
         built.remember(sample, variant)
         return variant
     raise errors[0]
+
+
+def _samples(value: Any) -> np.ndarray:
+    """Some of the numbers in a value with labels, which can't be matched until its slot is known."""
+    try:
+        return np.asarray(value, dtype=float)
+    except (TypeError, ValueError):
+        return np.ones(1)
 
 
 def _numbers(path: str, value: Any) -> np.ndarray:

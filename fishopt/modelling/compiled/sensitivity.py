@@ -16,6 +16,7 @@ from fishopt.engine.derived import with_floors
 from fishopt.engine.instance import Instance
 from fishopt.engine.program import Program, rows_of
 from fishopt.errors import Fault, InputError, listing, suggestion
+from fishopt.fishery.paths import owner_of
 from fishopt.fishery.schema import Schema
 from fishopt.modelling.building.calibration import calibrated_values
 from fishopt.modelling.building.inputs import Slot
@@ -25,7 +26,6 @@ from fishopt.solvers.run import Solution
 from fishopt.solvers.sensitivity import Linearised, Slopes
 from fishopt.strategies import roles
 from fishopt.strategies.bracketing import SOUGHT, with_conditions
-from fishopt.strategies.derived import is_of_money
 from fishopt.strategies.protocol import Job
 
 SLOTS = "slots"  # kept with a program, since one on a finer grid may order its parameters otherwise
@@ -149,14 +149,15 @@ class Sensitivities:
         return ""
 
     def _moves_calibration(self, path: str) -> bool:
-        if not self._calibrated or is_of_money(path):
+        slot = self._slots[path]
+        if not self._calibrated or slot.leaves_biology:
             return False
         if path.startswith("fleet."):
-            return path.endswith(".mesh")
+            return slot.key == "mesh"
         fishery = self._problem.fishery
         species = [each for each in fishery.species.values() if each.path in self._calibrated]
-        owners = (owner for each in species for owner in (each, *fishery.harvests_of(each)))
-        return path.startswith(tuple(f"{owner.path}." for owner in owners))
+        owners = [owner for each in species for owner in (each, *fishery.harvests_of(each))]
+        return path.startswith(("species.", "harvest.")) and owner_of(fishery, path) in owners
 
     def elasticities(self) -> tuple[Rows, list[str]]:
         """The table, and what its reader should be warned of."""

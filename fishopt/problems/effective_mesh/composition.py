@@ -24,6 +24,7 @@ _FEW = 0.02  # of a fleet's fish
 class Composition:
     def __init__(self, species: Species, table: Table, fleets: Sequence[str]) -> None:
         assert species.growth
+        table = table.rising()
         self.species, self.growth, self.table, self._fleets = species, species.growth, table, fleets
         self.counts = table.array()
         by_age = [(label.low, label.high + 1) for label in table.labels]

@@ -5,11 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, Literal, NamedTuple
 
+from pydantic import field_validator
+
 from fishopt.equations.life import as_recruited
 from fishopt.errors import Fault, InputError, gathering, suggestion
 from fishopt.fishery.components import Harvest
 from fishopt.fishery.curves import CURVES, MeshOgive, Ogive, follows_mesh
-from fishopt.fishery.schema import within
+from fishopt.fishery.schema import frozen, within
 from fishopt.fishery.values import (
     Either,
     Kind,
@@ -58,6 +60,12 @@ class MeshKeys(Problem):
     """Whether shares are of each fleet's landings of the species, or of all fleets'."""
     free: Free = ("mesh",)
     """What to estimate. A curve's name frees its l50 and l75; with ".l50" it slides and keeps its width."""
+
+    @field_validator("landings")
+    @classmethod
+    def _in_their_own_order(cls, tables: dict[str, Table]) -> dict[str, Table]:
+        """A column that takes the place of one of a table's is in the order that the table was given in."""
+        return frozen({s: table.taking(table.given_order()) for s, table in tables.items()})
 
 
 class Estimated:

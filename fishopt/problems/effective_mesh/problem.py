@@ -23,11 +23,14 @@ from fishopt.equations.algebra import (
 from fishopt.equations.cohort import Cohort
 from fishopt.equations.terms import Equation, Keyed, Period
 from fishopt.errors import Fault
+from fishopt.fishery.labelled import Axis
 from fishopt.fishery.values import (
     NON_NEGATIVE,
+    is_list,
 )
 from fishopt.modelling.building.builder import Builder
 from fishopt.modelling.building.decisions import MESH
+from fishopt.modelling.building.matching import by_position
 from fishopt.modelling.building.needs import Needs
 from fishopt.modelling.results.outcome import Outcome
 from fishopt.modelling.results.result import Answer
@@ -99,16 +102,24 @@ class EffectiveMesh(MeshKeys, kind="effective_mesh"):
                 respelt |= {f"{path}.{fleet}": value[..., k] for fleet, k in composition.columns.items()}
         return respelt
 
+    def axis_of(self, path: str) -> Axis | None:
+        for s, composition in Estimated(self).compositions().items():
+            if path in (f"problem.landings.{s}.{fleet}" for fleet in composition.columns):
+                return Axis(self.landings[s].axis, self.landings[s].labels)
+        return super().axis_of(path)
+
     def changed(self, changes: Mapping[str, Any]) -> Self:
         """A copy with other values at some paths. `problem.landings.SPECIES.FLEET` is one column."""
         changes = dict(self.spelt_out(changes))
         for s, composition in Estimated(self).compositions().items():
-            table = composition.table
-            columns = {
-                table.columns[k]: changes.pop(path)
-                for fleet, k in composition.columns.items()
-                if (path := f"problem.landings.{s}.{fleet}") in changes
-            }
+            table, columns = self.landings[s], {}
+            for fleet, k in composition.columns.items():
+                path = f"problem.landings.{s}.{fleet}"
+                if path in changes:
+                    columns[table.columns[k]] = by_position(path, changes.pop(path), self.axis_of(path))
+            if any(is_list(column) and len(column) != len(table.rows) for column in columns.values()):
+                # The model's own columns are shorter, where classes past linf were joined.
+                table = composition.table.taking(composition.table.given_order())
             if columns:
                 changes[f"problem.landings.{s}"] = table.plain() | columns
         return super().changed(changes)
@@ -148,9 +159,12 @@ def _landed(b: Builder[Any], composition: Composition, unknowns: Unknowns) -> By
 def _observed(b: Builder[Any], composition: Composition) -> ByFleet:
     s, observed = composition.species.name, {}
     for k, column in composition.columns.items():
-        counts = zip(composition.table.labels, composition.counts[:, column].tolist(), strict=True)
-        path, values = f"problem.landings.{s}.{k}", {(s, k, str(label)): count for label, count in counts}
-        observed[k] = list(b.input(path, OBSERVED, values, NON_NEGATIVE).values())
+        path = f"problem.landings.{s}.{k}"
+        indices = [(s, k, str(label)) for label in composition.table.labels]
+        counts = composition.counts[:, column].tolist()
+        as_given = {indices[row]: counts[row] for row in composition.table.given_order()}
+        parameters = b.input(path, OBSERVED, as_given, NON_NEGATIVE)
+        observed[k] = [parameters[index] for index in indices]
         b.require(total(observed[k]) - 1e-300, f"{path}: fleet '{k}' has no landings")
     return observed
 

@@ -7,9 +7,11 @@ from typing import Annotated, Any
 
 from fishopt.errors import Fault, InputError
 from fishopt.fishery.fishery import Fishery
-from fishopt.fishery.paths import changed_fishery
+from fishopt.fishery.labelled import Labelled, is_pandas
+from fishopt.fishery.paths import changed_fishery, refuse_if_too_deep
 from fishopt.fishery.schema import FrozenDict
 from fishopt.fishery.values import (
+    ByClass,
     Kind,
     Name,
     NonNegative,
@@ -29,20 +31,25 @@ class _Changes(Kind):
     def read(self, given: Any) -> Any:
         if not isinstance(given, Mapping):
             raise InputError(f'must be {self}, as in {{ "fleet.a.effort" = 0.5 }}, not {given!r:.60}')
+        refuse_if_too_deep("", given)
         return FrozenDict(self._by_path(given, ""))
 
     def _by_path(self, given: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
         """TOML reads a path without quotes as nested tables."""
         for key, value in given.items():
-            if is_file_reference(value) or (isinstance(value, Mapping) and "length" in value):
+            if is_pandas(value):
+                yield f"{prefix}{key}", ByClass(Number(), yearly=False).read(value)
+            elif is_file_reference(value) or (isinstance(value, Mapping) and "length" in value):
                 column, *more = by_iteration(value, ["length"], Number())
                 if more:
                     raise InputError('has several of `iter`; choose one, as in where = { "iter" = "1" }')
                 yield f"{prefix}{key}", column
             elif isinstance(value, Mapping):
                 yield from self._by_path(value, f"{prefix}{key}.")
+            elif is_list(value) and not isinstance(value, Labelled):
+                yield f"{prefix}{key}", tuple(value)
             else:
-                yield f"{prefix}{key}", tuple(value) if is_list(value) else value
+                yield f"{prefix}{key}", value
 
 
 class ChangeKeys(Problem):
@@ -69,11 +76,12 @@ def fishery_before(keys: ChangeKeys) -> Fishery:
 def fishery_after(keys: ChangeKeys, before: Fishery) -> Fishery:
     changes = {f"fleet.{k}.mesh": mesh for k, mesh in keys.new_mesh.items()}
     changes |= {f"fleet.{k}.effort": effort for k, effort in keys.new_effort.items()}
+    selections = {f"{harvest.path}.selection" for harvest in before.harvests}
     for path, value in keys.changes.items():
         if path in changes:
             raise InputError(Fault("is changed twice", path))
         # A selection's keys are one of several sets, and the new set replaces the old.
         curve = path.rpartition(".")[0]
         of_curve = {p.rpartition(".")[2]: v for p, v in keys.changes.items() if p.startswith(f"{curve}.")}
-        changes |= {curve: of_curve} if curve.endswith(".selection") and len(of_curve) > 1 else {path: value}
+        changes |= {curve: of_curve} if curve in selections and len(of_curve) > 1 else {path: value}
     return changed_fishery(before, changes)

@@ -13,8 +13,9 @@ from fishopt.equations.algebra import (
     summed,
 )
 from fishopt.equations.cohort import following
+from fishopt.equations.life import MOST_AGES
 from fishopt.equations.terms import Equation
-from fishopt.errors import Fault, gathering
+from fishopt.errors import Fault, InputError, gathering
 from fishopt.fishery.fishery import Fishery
 from fishopt.modelling.building.builder import Builder
 from fishopt.modelling.building.needs import Needs
@@ -47,6 +48,9 @@ class MeshChange(ChangeKeys, kind="mesh_change"):
         yields: dict[str, dict[tuple[int, str, str], Expr]] = {"landings": {}, "discards": {}}
         for s in (s for s in self.fishery.species if s in before.fishery.fished or s in after.fishery.fished):
             birthdays = {age for regime in (before, after) for age in regime.birthdays(s)}
+            if max(birthdays) - min(birthdays) > 2 * MOST_AGES:
+                cause = f"changes so much that the fish before and after span over {2 * MOST_AGES:,} ages"
+                raise InputError(Fault(cause, f"species.{s}.growth"))
             ages = list(range(min(birthdays) - 1, max(birthdays) + 1))
             old, new = Year(before, s, ages), Year(after, s, ages)
             numbers = [old.numbers, old.numbers]

@@ -17,7 +17,7 @@ from fishopt.modelling.problem import built
 from fishopt.modelling.results.labels import Values
 from fishopt.modelling.results.result import Headed, Rows
 from fishopt.problems.projection.keys import CatchOptions, ProjectionKeys, Target, of_year
-from fishopt.problems.projection.plan import reasons_of, species_of, years_of
+from fishopt.problems.projection.plan import Reason, reasons_of, species_of, years_of
 from fishopt.problems.projection.reference_points import GREATEST_FBAR, reference_points
 from fishopt.solvers.interface import Settings, Solver
 
@@ -127,7 +127,7 @@ class _Options:
         held = [
             f"'{k}' by {reasons[int(why)].label}"
             for k, why in stops
-            if k in takers and not (reasons[int(why)].aim or reasons[int(why)].label == "effort")
+            if k in takers and not (reasons[int(why)].aim or reasons[int(why)] == Reason("effort"))
         ]
         return (
             found,

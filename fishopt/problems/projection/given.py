@@ -30,8 +30,8 @@ class Given:
         )
         self.held, self.aims = holdings(problem), aims_of(problem)
         self.codes = {
-            (label, aim and (aim.number, aim.fleet)): float(place)
-            for place, (label, aim) in reversed(list(enumerate(reasons_of(problem))))
+            (label, aim and (aim.number, aim.fleet), is_quota): float(place)
+            for place, (label, aim, is_quota) in reversed(list(enumerate(reasons_of(problem))))
         }
         self.fleets = {k: b.of(fleet) for k, fleet in fishery.fleets.items()}
         self.standing = {k: standing_effort(fleet) for k, fleet in self.fleets.items()}

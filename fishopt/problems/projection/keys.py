@@ -6,12 +6,13 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, ClassVar, Literal, Self, TypeAlias
 
-from pydantic import StrictBool
+from pydantic import StrictBool, ValidationInfo, field_validator
 
-from fishopt.errors import Fault
+from fishopt.errors import Fault, InputError
 from fishopt.fishery.by_replicate import median_of
 from fishopt.fishery.fishery import Fishery
-from fishopt.fishery.schema import Schema
+from fishopt.fishery.labelled import Axis, listed_from
+from fishopt.fishery.schema import Schema, within
 from fishopt.fishery.values import (
     NON_NEGATIVE,
     Correlation,
@@ -29,7 +30,7 @@ MAX_F = 5.0  # where a rule sets TACs that may be out of reach, and no `max_f` i
 SIDES = ("value", "min", "max")
 
 Year: TypeAlias = Annotated[int, Number(0, 100_000, whole=True)]
-_Yearly: TypeAlias = Annotated[tuple[float, ...], ListOf(NON_NEGATIVE)]
+_Yearly: TypeAlias = Annotated[tuple[float, ...], ListOf(NON_NEGATIVE, by_year=True)]
 ByYear: TypeAlias = Annotated[
     Any,
     Either(
@@ -75,6 +76,12 @@ class Target(Schema):
     share for landings or catch where every fleet has one."""
     after: After = "same"
     """For `ssb`: the effort that it assumes next year, where some F falls before spawning."""
+
+    def __init__(self, /, **keys: Any) -> None:
+        first = keys.get("first_year") if keys.get("year") is None else keys["year"]
+        if isinstance(first, int):
+            keys |= {side: _by_year(keys.get(side), first, side) for side in SIDES}
+        super().__init__(**keys)
 
     def faults(self) -> Iterator[Fault]:
         stated = {side: getattr(self, side) for side in SIDES if getattr(self, side) is not None}
@@ -165,6 +172,16 @@ def _options(given: Any) -> Any:
 Options: TypeAlias = Annotated[Any, Either(_options, "true, false, or a table")]
 
 
+def _by_year(given: Any, first_year: int, key: str = "", depth: int = 2) -> Any:
+    """With each Series, in tables up to `depth` deep, as a list from the first year."""
+    try:
+        if isinstance(given, Mapping) and depth:
+            return {name: _by_year(item, first_year, str(name), depth - 1) for name, item in given.items()}
+        return listed_from(first_year, given)
+    except InputError as error:
+        raise InputError(*(within(key, fault) for fault in error.faults)) from None
+
+
 def of_year(amounts: Any, place: int) -> Any:
     """One year's amount, of a number or a list; nothing past the list's end."""
     if isinstance(amounts, tuple | list):
@@ -198,6 +215,17 @@ class RunKeys(QuotaKeys):
     """How many runs, each with random deviations of its own. Without it, 1, or as many as the inputs have."""
 
     takes_replicates: ClassVar[bool] = True
+
+    @field_validator("tac", "quotas", mode="before")
+    @classmethod
+    def _from_the_first_year(cls, given: Any, info: ValidationInfo) -> Any:
+        """`first_year` is declared first, so that it is known here."""
+        return _by_year(given, info.data.get("first_year", 0))
+
+    def axis_of(self, path: str) -> Axis | None:
+        if path.startswith(("problem.tac.", "problem.quotas.")):
+            return Axis("year", [self.first_year])
+        return super().axis_of(path)
 
 
 class ProjectionKeys(RunKeys):

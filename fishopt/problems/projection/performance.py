@@ -14,7 +14,7 @@ import numpy as np
 from fishopt.engine.arrays import Floats, Mask
 from fishopt.modelling.results.result import Rows
 from fishopt.problems.projection.keys import ProjectionKeys
-from fishopt.problems.projection.plan import CAPS, reasons_of
+from fishopt.problems.projection.plan import CAPS, Reason, reasons_of
 from fishopt.strategies.protocol import LIMIT, STATUSES
 from fishopt.strategies.simulation.replicates import mean, variability
 
@@ -68,7 +68,9 @@ class Performance:
         """By replicate and year, the gravest first."""
         arrays, reasons = self._arrays, reasons_of(self._problem)
         size = np.where(np.isnan(arrays["ssb"]), arrays["biomass"], arrays["ssb"])
-        capped = np.isin(arrays["why"], [code for code, reason in enumerate(reasons) if reason.label in CAPS])
+        capped = np.isin(
+            arrays["why"], [code for code, reason in enumerate(reasons) if reason in map(Reason, CAPS)]
+        )
         events = {
             "collapsed": (size <= COLLAPSED_BELOW * size[:, :1]).any(axis=2),
             "unreachable": capped.any(axis=2),

@@ -42,15 +42,17 @@ class Reason(NamedTuple):
 
     label: str
     aim: Aim | None = None
+    is_quota: bool = False  # the label is then a species' name, which may be any word
 
 
 CAPS = ("max_effort", "max_f")
 
 
 def reasons_of(problem: ProjectionKeys) -> list[Reason]:
-    plain = ("effort", "min_effort", *CAPS, "value", "profit", "harvest rule", *problem.fishery.species)
+    plain = ("effort", "min_effort", *CAPS, "value", "profit", "harvest rule")
     return [
         *map(Reason, plain),
+        *(Reason(s, is_quota=True) for s in problem.fishery.species),
         *(Reason(aim.label(side), aim) for aim in aims_of(problem) for side in SIDES),
     ]
 

@@ -11,6 +11,7 @@ from fishopt.equations.algebra import value
 from fishopt.equations.quotas import standing_effort
 from fishopt.equations.terms import Equation
 from fishopt.errors import Fault, InputError
+from fishopt.fishery.labelled import Axis
 from fishopt.fishery.stated import Stated
 from fishopt.modelling.building.builder import Builder
 from fishopt.modelling.building.needs import Needs
@@ -19,7 +20,8 @@ from fishopt.modelling.results.result import Answer
 from fishopt.problems.projection import plan, tables
 from fishopt.problems.projection.catch_options import catch_options
 from fishopt.problems.projection.given import Given
-from fishopt.problems.projection.keys import CatchOptions, ProjectionKeys, RunKeys
+from fishopt.problems.projection.keys import SIDES, CatchOptions, ProjectionKeys, RunKeys
+from fishopt.problems.projection.plan import years_of
 from fishopt.problems.projection.scenarios import scenarios
 from fishopt.problems.projection.targets import Targets, shortfall
 from fishopt.problems.projection.year import OF_ANY_RUN, SIMULATED, Year
@@ -67,6 +69,12 @@ class Projection(ProjectionKeys, kind="projection"):
             *(f"species.{s}.f_before_spawning" for s in self.harvest_rule if not self.spawns_late(s))
         )
         return years[0]
+
+    def axis_of(self, path: str) -> Axis | None:
+        for number, target in enumerate(self.targets, 1):
+            if path in (f"problem.targets.{number}.{side}" for side in SIDES):
+                return Axis("year", [self.first_year + years_of(self, target).start])
+        return super().axis_of(path)
 
     def year_by_year(self) -> YearByYear:
         return YearByYear(partial(shortfall, self), self.first_year)

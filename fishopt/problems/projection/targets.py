@@ -28,7 +28,7 @@ from fishopt.equations.algebra import (
 from fishopt.equations.quotas import chosen
 from fishopt.equations.terms import Equation
 from fishopt.problems.projection.keys import SIDES, ProjectionKeys
-from fishopt.problems.projection.plan import CAPS, Aim, aims_of, holdings, reasons_of
+from fishopt.problems.projection.plan import CAPS, Aim, Reason, aims_of, holdings, reasons_of
 from fishopt.problems.projection.year import Year
 from fishopt.strategies.quota.quotas import Stuck
 
@@ -76,8 +76,8 @@ class Targets:
                 wishes |= self._limited(s, {k: wishes[k] for k in movers}, dict.fromkeys(movers, 1.0), lowers)
         self.stops = {k: self._stop(k, wish) for k, wish in wishes.items()}
 
-    def _why(self, label: str, aim: Aim | None = None) -> float:
-        return self._given.codes[label, aim and (aim.number, aim.fleet)]
+    def _why(self, label: str, aim: Aim | None = None, is_quota: bool = False) -> float:
+        return self._given.codes[label, aim and (aim.number, aim.fleet), is_quota]
 
     def _named(self, k: str, found: Need) -> Need:
         self._steps += 1
@@ -181,7 +181,7 @@ class Targets:
         """Find what the species' value or its quotas need of its fleets, if it has either."""
         aim = next((aim for aim in self._plan.values if not aim.fleet and aim.species == s), None)
         needs = {
-            k: self._named(k, Need(ratio(quota, self._rate(k, s)), self._why(s)))
+            k: self._named(k, Need(ratio(quota, self._rate(k, s)), self._why(s, is_quota=True)))
             for (k, species), quota in self._year.quotas.items()
             if species == s and self._plan.is_free(k, s)
         }
@@ -219,12 +219,16 @@ class Targets:
         if s in self.tac and (sharing := [k for k in needs if not self._plan.direct_quota(k, s)]):
             allowed = total(needs[k].effort * self._rate(k, s) for k in sharing)
             in_force = ratio(allowed, total(self._year.shares(s, sharing).values()))
-            self.tac[s] = where(needs[sharing[0]].why == self._why(s), self.tac[s], in_force)
+            self.tac[s] = where(needs[sharing[0]].why == self._why(s, is_quota=True), self.tac[s], in_force)
 
     def _implied(self, k: str, s: str, found: Need, from_target: bool) -> Expr:
         """The quota that a need stands for."""
         implied = self._bounded(k, found).effort * self._rate(k, s)
-        return implied if from_target else where(found.why == self._why(s), self.quotas[k, s], implied)
+        return (
+            implied
+            if from_target
+            else where(found.why == self._why(s, is_quota=True), self.quotas[k, s], implied)
+        )
 
     def _limited(
         self, s: str, needs: dict[str, Need], from_rest: Mapping[str, Expr], lowers: bool
@@ -304,11 +308,11 @@ def shortfall(problem: ProjectionKeys, stuck: Stuck) -> str:
     sentences = []
     for k, reason, is_stuck in zip(problem.fishery.fleets, why, stuck.found.stuck, strict=True):
         # The rule "value" blends its needs, so any of the fleet's targets may be to blame.
-        blended = [aim for aim in aims if reason.label == "value" and aim.fleet in (k, None)]
+        blended = [aim for aim in aims if reason == Reason("value") and aim.fleet in (k, None)]
         for aim in ([reason.aim] if reason.aim else blended) if is_stuck else ():
             goal, had = goals.get(reason.label[:3], goals["value"])[aim], goals["achieved"][aim]
             if abs(had - goal) > 1e-9 * goal:
                 end = "most" if had < goal else "least"
                 sentences.append(f"{aim} asks for {goal:.6g}, and the {end} that can be had is {had:.6g}")
-    standing = np.array([reason.label.startswith("effort") for reason in why])
+    standing = np.array([not reason.is_quota and reason.label.startswith("effort") for reason in why])
     return "; ".join(dict.fromkeys(sentences)) or holdings(problem).shortfall(stuck, standing)

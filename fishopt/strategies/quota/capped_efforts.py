@@ -24,7 +24,8 @@ from fishopt.solvers.roots.fast_newton import fast_newton
 from fishopt.strategies import roles
 
 # Where to start, as a part of the ceiling, and how many rounds of substitution come before Newton's steps.
-_TRIES = ((1, 0), (1e-9, 8), (1, 32), (1e-5, 40), (0, 400))
+# Substitution closes in on the solution from above and from below, but may crawl on either side of it.
+_TRIES = ((1, 0), (1e-9, 8), (1, 32), (1e-5, 40), (1, 150), (0, 400), (1, 1500), (0, 5000))
 _STEPS = 300  # about what an explanation of one infeasible system takes
 
 

@@ -67,7 +67,9 @@ class Quotas(Newton):
             return first
         found = capped_one(job.program, job.parameters)
         if np.isnan(found.effort).any():
-            return solve_instance(solver, instance, settings) if solver == "auto" else first
+            last = solve_instance(solver, instance, settings) if solver == "auto" else first
+            # Only the capped system can show that there is no solution.
+            return last._replace(status="failed") if last.status == "infeasible" else last
         if not found.stuck.any():
             second = solve_instance(solver, instance.restarted(found.effort / instance.unit), settings)
             return second._replace(steps=first.steps + second.steps)

@@ -1,0 +1,138 @@
+"""Changes that carry labels, matched to the labels of the inputs at their paths.
+
+A problem says what an input is listed by, in `axis_of`, and `fishery.labelled.places` does the matching.
+`Problem.changed` calls `by_position`, and so does a single solve through it. A batch calls `by_replicate`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from fishopt.errors import InputError
+from fishopt.fishery.by_replicate import Varied
+from fishopt.fishery.labelled import (
+    BY_POSITION,
+    Axis,
+    Index,
+    axis_named_by,
+    has_labels,
+    is_pandas,
+    matched,
+    places,
+    years_from,
+)
+from fishopt.fishery.schema import within
+from fishopt.fishery.values import ByClass, Number, in_order
+from fishopt.modelling.building.inputs import Slot
+from fishopt.tables import cells
+from fishopt.tables.headings import AXES
+
+
+@contextmanager
+def _under(path: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(*(within(path, fault) for fault in error.faults)) from None
+
+
+def by_position(path: str, value: Any, axis: Axis | None) -> Any:
+    """A Series with labels as a list in the input's own order. Any other value is returned as it is."""
+    if not has_labels(value):
+        return value
+    with _under(path):
+        if axis is None:
+            _refuse_named(value.index)
+            return value
+        return matched(value, _as_far_as(value.index, axis))
+
+
+def carries_labels(value: Any) -> bool:
+    """Whether a batch's value is a Series, a DataFrame, a table, or a list of those."""
+    if isinstance(value, list | tuple):
+        return any(hasattr(kind, "iloc") for kind in set(map(type, value)))
+    return is_pandas(value) or isinstance(value, Mapping)
+
+
+def by_replicate(path: str, value: Any, axis: Axis | None, slot: Slot) -> Any:
+    """A value that `carries_labels`, with a row a replicate and its columns in the input's own order."""
+    with _under(path):
+        if axis is None:
+            return _without_an_axis(value, slot)
+        if _lists_replicates(value, slot):
+            return value
+        if isinstance(value, list | tuple):
+            rows = [row for each in value for row in _rows(each, axis, slot)]
+        else:
+            rows = _rows(value, axis, slot)
+        for count in set(map(len, rows)) - {slot.size}:
+            raise InputError(f"has values for {count} {axis.name}s, and the compiled problem for {slot.size}")
+        return rows
+
+
+def _as_far_as(index: Any, axis: Axis) -> Axis:
+    """A list by year may be of any length, so the labels say where it ends."""
+    first: Any = axis.labels[0]
+    return years_from(first, Index.of(index)) if axis.name == "year" else axis
+
+
+def _refuse_named(index: Any) -> None:
+    name = axis_named_by(index)
+    if name:
+        raise InputError(f"is by {name}, and this input has no such labels to match; {BY_POSITION}")
+
+
+def _without_an_axis(value: Any, slot: Slot) -> Any:
+    """An index can only be of the replicates here."""
+    for each in filter(is_pandas, value if isinstance(value, list | tuple) else [value]):
+        _refuse_named(each.index)
+        if each.ndim == 2 and slot.size > 1 and each.columns.tolist() != list(range(each.shape[1])):
+            raise InputError(f"has headings, which a batch can't match for this input; {BY_POSITION}")
+    return value
+
+
+def _lists_replicates(value: Any, slot: Slot) -> bool:
+    """Whether it is a Series with one number for each replicate."""
+    if not is_pandas(value) or value.ndim != 1 or axis_named_by(value.index):
+        return False
+    takes_a_number = slot.stated_as_number or slot.size == 1
+    return not has_labels(value) or (takes_a_number and value.index.name is not None)
+
+
+def _rows(value: Any, axis: Axis, slot: Slot) -> Any:
+    """One row for all replicates, or a row for each."""
+    if axis.name in AXES and _is_a_table(value):
+        labels: Any = axis.labels
+        read = in_order(ByClass(Number(), yearly=False).read(value), axis.name, labels)
+        each = read.replicates if isinstance(read, Varied) else [read]
+        return [np.broadcast_to(row, slot.size) if isinstance(row, float) else row for row in each]
+    if isinstance(value, Mapping):
+        raise InputError(f"a batch takes an array, a Series or a DataFrame here, not {value!r:.60}")
+    if not is_pandas(value):
+        return [np.atleast_1d(value)]
+    if value.ndim == 1:
+        value = value.to_frame().T
+    elif axis_named_by(value.index):
+        if axis_named_by(value.columns):
+            raise InputError("one of its axes must be of the replicates, and neither is")
+        value = value.T
+    elif value.shape[1] == 1 and slot.stated_as_number and not axis_named_by(value.columns):
+        return np.broadcast_to(value.to_numpy(), (len(value), slot.size))
+    found = places(Index.of(value.columns), _as_far_as(value.columns, axis))
+    is_cut = axis.name == "year" and bool(axis_named_by(value.columns))
+    return value.to_numpy()[:, found[: slot.size] if is_cut else found]
+
+
+def _is_a_table(value: Any) -> bool:
+    """Whether it has its classes in a column or among several levels, or has years, as a file may."""
+    if not is_pandas(value):
+        return isinstance(value, Mapping)
+    headings = [str(heading) for heading in value.columns] if value.ndim == 2 else []
+    has_classes = any(cells.heading(heading) in names for heading in headings for names in AXES.values())
+    has_years = bool(headings) and all(heading.isdecimal() and len(heading) == 4 for heading in headings)
+    is_by_class = axis_named_by(value.index) in AXES
+    return has_classes or (is_by_class and (has_years or value.index.nlevels > 1))
