@@ -1,4 +1,8 @@
-"""Bonmin's branch and bound, from CasADi's wheel."""
+"""Bonmin's branch and bound (Bonami and others, 2008), from CasADi's wheel.
+
+Bonmin throws an exception when Ipopt breaks down at a node. If that happens while Cbc is confirming a new
+best point, Cbc's destructor ends the process. Our options are chosen to keep clear of both.
+"""
 
 from __future__ import annotations
 
@@ -7,7 +11,7 @@ import math
 import os
 import signal
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import chdir, contextmanager, suppress
 from dataclasses import replace
 from functools import cache
@@ -20,7 +24,7 @@ import numpy as np
 from fishopt.engine.arrays import Floats
 from fishopt.engine.instance import Instance
 from fishopt.solvers.backends import casadi_nlp
-from fishopt.solvers.backends.ipopt import asks_for_mu_based_start, run_casadi_ipopt
+from fishopt.solvers.backends.ipopt import SHORTEST_TIME_LIMIT, asks_for_mu_based_start, run_casadi_ipopt
 from fishopt.solvers.backends.quiet import ONE_AT_A_TIME
 from fishopt.solvers.check.optimality import FEASIBLE, violation
 from fishopt.solvers.interface import Attempt, Settings, Solver, Status
@@ -33,24 +37,46 @@ _CLAIMS: dict[str, Status] = {
     "USER_INTERRUPT": "limit",
 }
 
+_OUR_OPTIONS: dict[str, Any] = {
+    "bound_relax_factor": 0.0,  # a model may have no value outside its bounds, and a big M magnifies a breach
+    "check_derivatives_for_naninf": "yes",
+    "nlp_failure_behavior": "fathom",
+    "node_limit": 20_000,  # or it may branch for ever on an integer without bounds
+    "cutoff_decr": 1e-9,  # by default it passes over a choice that is better by less than 1e-5
+    # A node often has no interior, as when 0 <= x <= 10 b and b = 0, and Ipopt may then stall. With any
+    # feasible point "acceptable", it hands back the point where it stalled, and does not break down.
+    "acceptable_tol": 1e20,
+    "acceptable_compl_inf_tol": 1e20,
+    "acceptable_dual_inf_tol": 1e20,
+    "acceptable_constr_viol_tol": 1e-7,
+    "acceptable_iter": 200,
+    # The heuristics have Cbc confirm choices that Ipopt has not yet solved.
+    "heuristic_dive_MIP_fractional": "no",
+    "heuristic_dive_fractional": "no",
+    "heuristic_feasibility_pump": "no",
+}
+# Changes to our options, which are tried in turn for as long as Bonmin fails or finds no feasible choice.
+_REMEDIES: tuple[dict[str, Any], ...] = (
+    # With x <= 1e7 b, Bonmin takes b = 1e-7 for 0. And a node that it can't solve is not an infeasible one.
+    {"integer_tolerance": 1e-13, "nlp_failure_behavior": "stop"},
+    # Ipopt's own relaxation of the bounds gives every feasible node an interior.
+    {"bound_relax_factor": 1e-8},
+)
+# Ipopt's options for a chosen node at which it has stalled.
+_WITH_AN_INTERIOR = {"bound_relax_factor": 1e-10, "honor_original_bounds": "yes", "mu_strategy": "monotone"}
+_MOST_ROUNDING_ITERATIONS = 200  # in each of Ipopt's runs
 
-def _options(instance: Instance, settings: Settings) -> dict[str, Any]:
+
+def _options(instance: Instance, settings: Settings, remedy: Mapping[str, Any]) -> dict[str, Any]:
     options: dict[str, Any] = {
         "sb": "yes",
         "print_level": 0,
         "bb_log_level": 2 if settings.verbose else 0,
     }
-    ours = {
-        "bound_relax_factor": 0.0,
-        "check_derivatives_for_naninf": "yes",
-        "nlp_failure_behavior": "fathom",
-        "node_limit": 20_000,  # or it may branch for ever on an integer without bounds
-        "cutoff_decr": 1e-9,  # by default it passes over a choice that is better by less than 1e-5
-    }
     if not settings.own_defaults:
-        options |= ours
+        options |= {**_OUR_OPTIONS, **remedy}
     if math.isfinite(settings.time_limit):
-        options["time_limit"] = options["max_wall_time"] = max(settings.seconds_left, 1e-6)
+        options["time_limit"] = options["max_wall_time"] = max(settings.seconds_left, SHORTEST_TIME_LIMIT)
     if settings.max_iterations:
         options["node_limit" if instance.has_choices else "max_iter"] = int(settings.max_iterations)
     options |= settings.options
@@ -83,8 +109,11 @@ def _abort_flag() -> ctypes.c_bool:
     return ctypes.c_bool()
 
 
-def _branch_and_bound(instance: Instance, settings: Settings) -> tuple[Floats, dict[str, Any]]:
-    options = {"discrete": instance.program.integer.tolist(), "bonmin": _options(instance, settings)}
+def _branch_and_bound(
+    instance: Instance, settings: Settings, remedy: Mapping[str, Any]
+) -> tuple[Floats, str]:
+    """Run Bonmin once, and return its point and the name of its status."""
+    options = {"discrete": instance.program.integer.tolist(), "bonmin": _options(instance, settings, remedy)}
     with ONE_AT_A_TIME:
         try:
             x, _, statistics = casadi_nlp.solve_with(
@@ -94,21 +123,26 @@ def _branch_and_bound(instance: Instance, settings: Settings) -> tuple[Floats, d
             if _abort_flag():  # the signal came in the moment before Bonmin's handler was displaced
                 _abort_flag().value = False
                 signal.raise_signal(signal.SIGINT)
-    return x, statistics
+    return x, statistics["return_status"]
 
 
 def _node(instance: Instance, choice: Floats, x: Floats) -> Instance:
-    """With the integers held as in `choice`, and the rest starting from x."""
+    """Return the instance with the integers held as in `choice`, and the rest starting from x."""
     vectors = (x, instance.lower, instance.upper)
     return instance.restarted(*(np.where(instance.program.integer, choice, vector) for vector in vectors))
 
 
 def _rounded(instance: Instance, settings: Settings) -> Floats | None:
-    """A feasible point from rounding the relaxation's optimum, if that gives one."""
-    brief = Settings(time_limit=settings.time_limit, max_iterations=200, began=settings.began)
+    """Return a feasible point from rounding the relaxation's optimum, if that gives one."""
+    brief = Settings(
+        time_limit=settings.time_limit, max_iterations=_MOST_ROUNDING_ITERATIONS, began=settings.began
+    )
     relaxed = run_casadi_ipopt(instance, brief).x
-    for rounding in (np.round, np.ceil, np.floor) if violation(instance, relaxed) <= FEASIBLE else ():
-        node = _node(instance, rounding(relaxed), relaxed)
+    if not violation(instance, relaxed) <= FEASIBLE:
+        return None
+    for rounding in (np.round, np.ceil, np.floor):
+        choice = np.clip(rounding(relaxed), np.ceil(instance.lower), np.floor(instance.upper))
+        node = _node(instance, choice, relaxed)
         x = run_casadi_ipopt(node, brief).x if node.free.any() else node.start
         if violation(instance, x) <= FEASIBLE:
             return x
@@ -116,37 +150,63 @@ def _rounded(instance: Instance, settings: Settings) -> Floats | None:
 
 
 def _run(instance: Instance, settings: Settings) -> Attempt:
-    attempt = _attempt(instance, settings)
+    """Run Bonmin, with each remedy if need be. It claims infeasibility only if every run does."""
     if settings.own_defaults:
-        return attempt
-    if attempt.claim == "infeasible" and instance.has_choices and settings.seconds_left > 0:
-        # With x <= 1e7 * b, it takes b = 1e-7 for 0, and that choice then proves infeasible.
-        attempt = _attempt(
-            instance, replace(settings, options={"integer_tolerance": 1e-13, **settings.options})
-        )
-        if attempt.claim == "infeasible" and (x := _rounded(instance, settings)) is not None:
-            return Attempt(x, "failed", "infeasible, which is untrue; a big M may be too big for it")
-    return attempt
+        return _attempt(instance, settings, {})
+    attempts = []
+    for remedy in ({}, *_REMEDIES):
+        attempt = _attempt(instance, settings, remedy)
+        has_found_a_choice = attempt.multipliers is not None
+        if has_found_a_choice or attempt.claim not in ("infeasible", "failed"):
+            return attempt
+        if attempt.claim == "infeasible" and not instance.has_choices:
+            return attempt
+        attempts.append(attempt)
+
+    failures = [attempt for attempt in attempts if attempt.claim == "failed"]
+    outcome = (failures or attempts)[0]
+    feasible = _rounded(instance, settings) if instance.has_choices else None
+    if feasible is None:
+        return outcome
+    return Attempt(feasible, "failed", f"{outcome.message}, although rounding gives a feasible point")
 
 
-def _attempt(instance: Instance, settings: Settings) -> Attempt:
-    x, statistics = _branch_and_bound(instance, settings)
-    said = statistics["return_status"]
-    claim, words = _CLAIMS.get(said, "failed"), said.replace("_", " ").lower()
+def _attempt(instance: Instance, settings: Settings, remedy: Mapping[str, Any]) -> Attempt:
+    try:
+        x, status = _branch_and_bound(instance, settings, remedy)
+        claim, words = _CLAIMS.get(status, "failed"), status.replace("_", " ").lower()
+    except RuntimeError as error:
+        x, claim, words = instance.start, "failed", str(error)
     if settings.seconds_left <= 0:  # a node that was cut short passes for infeasible
         claim, words = "limit", "out of time"
     elif claim != "solved" and settings.max_iterations and not instance.has_choices:
         claim, words = "limit", f"{words}, within {settings.max_iterations} iterations"
     if claim != "solved" or settings.own_defaults:
         return Attempt(instance.clip(np.nan_to_num(x)), claim, words)
-    # Bonmin gives no multipliers, so its own Ipopt solves the chosen node once more.
+    return _with_multipliers(instance, settings, x)
+
+
+def _with_multipliers(instance: Instance, settings: Settings, x: Floats) -> Attempt:
+    """Solve the node that Bonmin chose once more, with its own Ipopt, since Bonmin gives no multipliers."""
     node = _node(instance, np.round(x), x)
-    if not node.free.any():
-        return Attempt(node.start, claim, words)
-    last = run_casadi_ipopt(node, replace(settings, options={}, max_iterations=None, trace=False))
-    assert last.multipliers is not None
-    rescale = node.row_scale / instance.row_scale * instance.objective_scale / node.objective_scale
-    return replace(last, multipliers=last.multipliers * rescale, backend="")
+    last = Attempt(node.start, "solved", "success")
+    if node.free.any():
+        plain = replace(settings, options={}, max_iterations=None, trace=False)
+        last = run_casadi_ipopt(node, plain)
+        if last.claim != "solved":
+            last = run_casadi_ipopt(node, replace(plain, options=_WITH_AN_INTERIOR))
+    if last.claim != "solved" and settings.seconds_left <= 0:
+        return Attempt(instance.clip(x), "limit", "out of time")
+    if last.claim in ("infeasible", "limit", "failed"):
+        # What Ipopt says of one node is not true of the model.
+        last = replace(last, claim="failed", message=f"success, but for its choice Ipopt said {last.message}")
+        if not violation(instance, last.x) <= FEASIBLE:
+            return Attempt(last.x, "failed", last.message)
+    multipliers = last.multipliers
+    if multipliers is not None:
+        multipliers = multipliers * node.row_scale / instance.row_scale
+        multipliers *= instance.objective_scale / node.objective_scale
+    return replace(last, multipliers=multipliers, backend="")
 
 
 BONMIN = Solver(

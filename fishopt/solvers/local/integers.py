@@ -21,7 +21,9 @@ from fishopt.solvers.run import Solution, run
 Strategy = Callable[[Instance, Settings], Solution]
 
 MOST_ENUMERATED = 64
-_MOST_NODES, _MOST_MENDS = 20_000, 30
+_MOST_ENUMERATED_AFTER_BONMIN = 256
+_MOST_NODES = 20_000
+_MOST_MENDS = 30
 
 
 def solve_integer(instance: Instance, settings: Settings, solve_fixed: Strategy = solve_locally) -> Solution:
@@ -31,6 +33,12 @@ def solve_integer(instance: Instance, settings: Settings, solve_fixed: Strategy 
         return _branched(instance, settings, solve_fixed)
     if not choices:
         return _no_choice(instance)
+    return _enumerated(instance, settings, solve_fixed, choices)
+
+
+def _enumerated(
+    instance: Instance, settings: Settings, solve_fixed: Strategy, choices: Sequence[Floats]
+) -> Solution:
     tried = []
     for x in choices:
         tried.append(solve_fixed(with_integers_fixed(instance, x), settings))
@@ -174,35 +182,52 @@ def _best_choice(instance: Instance, tried: Sequence[Solution]) -> Solution:
 
 
 def _branched(instance: Instance, settings: Settings, solve_fixed: Strategy) -> Solution:
-    if endless := without_optimum(instance, settings):  # Bonmin might branch for ever
+    """Solve by Bonmin. Where that fails, try HiGHS, a longer enumeration, and then Bonmin's last choice."""
+    endless = without_optimum(instance, settings)
+    if endless:  # Bonmin might branch for ever
         return endless
     tried = [run(BONMIN, instance, replace(settings, options={}))]
-    if tried[0].status == "failed" and tried[0].steps[0].claim == "solved":
-        tried += _mended(instance, settings, solve_fixed, tried[0])
-    best = best_of(instance, tried)
+    if tried[0].solved:
+        message = "the best that bonmin found by branch and bound, which is not exhaustive"
+        return tried[0]._replace(message=message, solver="bonmin")
+    tried[0] = tried[0]._replace(message=f"{tried[0].message} (by bonmin)")
+
+    linear = by_highs(instance, settings)
+    if linear and linear.solved:
+        return best_of(instance, [*tried, linear])
+    if tried[0].status != "failed":
+        return tried[0]
+
+    choices = integer_choices(instance, _MOST_ENUMERATED_AFTER_BONMIN)
+    if choices:
+        tried.append(_enumerated(instance, settings, solve_fixed, choices))
+        if tried[-1].status != "failed":
+            return best_of(instance, tried)
+
+    best = best_of(instance, [*tried, *_mended(instance, settings, solve_fixed, tried[0])])
     if not best.solved:
-        if (rival := by_highs(instance, settings)) and rival.solved:
-            return best_of(instance, [best, rival])
-        return best._replace(message=f"{best.message} (by bonmin)")
-    message = "the best that bonmin found by branch and bound, which is not exhaustive"
-    if instance.program.is_linear and tried[0].solved:
-        message = "the optimum, by bonmin's branch and bound on a linear model"
+        return best
+    message = "the best that was found near bonmin's last choice of the integers, which is not exhaustive"
     return best._replace(message=message, solver="bonmin")
 
 
 def _mended(instance: Instance, settings: Settings, solve_fixed: Strategy, last: Solution) -> list[Solution]:
     """Go on from Bonmin's choice for as long as the check knows of a better one."""
-    tried = []
+    tried: list[Solution] = []
+    integer = instance.program.integer
     for _ in range(_MOST_MENDS):
         x = (last.x if last.onward is None else last.onward) / instance.unit
-        tried.append(fixed := solve_fixed(with_integers_fixed(instance.restarted(x), x), settings))
+        x = np.where(integer, np.clip(x, np.ceil(instance.lower), np.floor(instance.upper)), x)
+        fixed = solve_fixed(with_integers_fixed(instance.restarted(x), x), settings)
         if not fixed.solved:
-            return [solution for solution in tried if solution.status != "infeasible"]
+            # That one choice is infeasible says nothing of the others.
+            return [*tried, fixed] if fixed.feasible else tried
         verdict = check(instance, fixed.x / instance.unit, settings=settings)
-        if not verdict.objection or verdict.better is None:
+        if not verdict.objection:
+            return [*tried, fixed]
+        onward = None if verdict.better is None else verdict.better * instance.unit
+        last = fixed._replace(status="failed", message=verdict.objection, onward=onward)
+        tried.append(last)
+        if onward is None:
             break
-        last = fixed._replace(
-            status="failed", message=verdict.objection, onward=verdict.better * instance.unit
-        )
-        tried[-1] = last
     return tried
