@@ -151,6 +151,32 @@ def test_scip_still_proves_where_a_pole_cannot_hold_the_optimum(statement, best)
     assert result.objective == pytest.approx(best)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(24))
+def test_no_claim_of_scip_is_refuted_by_a_fine_grid(seed):
+    """Each model has two dips, many powers of ten apart, and a variable in a wild unit."""
+    skip_if_missing("scip")
+    random = np.random.default_rng(seed)
+    unit = 10.0 ** random.integers(-10, 11)
+    deeper = float(random.choice([-1, 1]) * random.uniform(3, 30))
+    lower, upper = np.exp([min(deeper, 0) - 2, max(deeper, 0) + 2])
+    size = 10.0 ** random.integers(-9, 10)
+
+    def objective(x, library):
+        ratio = x / unit
+        best = math.exp(deeper)
+        u = library.log(ratio)
+        if seed % 3 == 0:
+            return size * (5 + 0.01 * u**2 * (u - deeper) ** 2 - u / deeper)
+        if seed % 3 == 1:
+            return size * (5 - 1 / (ratio + 1 / ratio) - 2 / (ratio / best + best / ratio))
+        return size * (5 - ratio / (1 + ratio**2) - 2 * (ratio / best) * library.exp(-ratio / best))
+
+    model = toy(lambda x: objective(x, pyo), [unit], float(lower * unit), float(upper * unit))
+    best = objective(np.geomspace(lower, upper, 20_001) * unit, np).min()
+    assert_claims_no_more_than(fo.solve(model, "scip", time_limit=2, strict=False), best)
+
+
 UNARY = {"neg": np.negative, "abs": np.abs, "exp": np.exp, "log": np.log, "sqrt": np.sqrt, "sin": np.sin}
 UNARY["positive"] = lambda u: (u > 0) * 1.0
 BINARY = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "**": np.power}
