@@ -1,6 +1,7 @@
 """A proof holds of our model, and not only of the one that HiGHS or SCIP saw."""
 
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import pyomo.environ as pyo
@@ -206,9 +207,10 @@ def test_ranges_hold_every_sampled_value():
             with np.errstate(all="ignore"):
                 values.append((UNARY | BINARY)[name](*(values[each] for each in operands)))
         values = np.array(values)[:, np.isfinite(values).all(axis=0)]
-        ranges = ranges_of(nodes, [tuple(ends) for ends in bounds.tolist()])
+        tape = SimpleNamespace(nodes=nodes)
+        ranges = ranges_of(tape, [tuple(ends) for ends in bounds.tolist()])
         place = int(random.integers(4, len(nodes)))
         inside = (values[place] > 0.1) & (values[place] < 1.9)
         assert holds(ranges, values).all(), nodes
-        cases = [holds(case, values) for case in by_cases(nodes, ranges, place, (0.1, 1.9))]
+        cases = [holds(case, values) for case in by_cases(tape, ranges, place, (0.1, 1.9))]
         assert (np.any(cases, axis=0) | ~inside).all(), nodes

@@ -28,6 +28,7 @@ class Interval(NamedTuple):
     high: Floats
 
 
+_ByPlace = list[Interval] | dict[int, Interval]
 _EVERYTHING = Interval(np.array(-np.inf), np.array(np.inf))
 
 # Each function that never falls, with the two ends of its domain.
@@ -53,7 +54,7 @@ def enclosures(tape: Tape, box: Interval) -> list[Interval]:
             elif node.operation == "number":
                 ranges.append(Interval(np.array(node.value), np.array(node.value)))
             else:
-                ranges.append(_widened(_forward(tape, node, ranges)))
+                ranges.append(_widened(forward(tape, node, ranges)))
     return ranges
 
 
@@ -74,7 +75,7 @@ def contracted(tape: Tape, box: Interval, bounds: Interval) -> Interval:
             empty |= allowed.low > allowed.high
             if node.operation == "variable":
                 low[int(node.value)], high[int(node.value)] = allowed
-            for operand, implied in zip(node.operands, _backward(tape, node, allowed, ranges), strict=False):
+            for operand, implied in zip(node.operands, backward(tape, node, allowed, ranges), strict=False):
                 ranges[operand] = _intersection(ranges[operand], _widened(implied))
     return Interval(low[:, ~empty], high[:, ~empty])
 
@@ -85,7 +86,7 @@ def constant_exponent(tape: Tape, node: Node) -> float | None:
     return exponent.value if exponent.operation == "number" else None
 
 
-def _forward(tape: Tape, node: Node, ranges: list[Interval]) -> Interval:
+def forward(tape: Tape, node: Node, ranges: _ByPlace) -> Interval:
     """Give the range of a node, from those of its operands."""
     first, last = ranges[node.operands[0]], ranges[node.operands[-1]]
     match node.operation:
@@ -116,7 +117,7 @@ def _forward(tape: Tape, node: Node, ranges: list[Interval]) -> Interval:
     return _EVERYTHING
 
 
-def _backward(tape: Tape, node: Node, allowed: Interval, ranges: list[Interval]) -> list[Interval]:
+def backward(tape: Tape, node: Node, allowed: Interval, ranges: _ByPlace) -> list[Interval]:
     """Give the ranges that a node's first operands must lie in, if the node is to lie in `allowed`."""
     if not node.operands:
         return []

@@ -44,6 +44,10 @@ def _difference(a: Expression, b: Expression) -> Expression:
     return total(a, -b if isinstance(b, float) else nodes.NegationExpression((b,)))
 
 
+def _square(u: Expression) -> Expression:
+    return nodes.PowExpression((u, 2.0))
+
+
 def _node(kind: Maker) -> Maker:
     return lambda *operands: kind(operands)
 
@@ -73,6 +77,12 @@ def _any(*conditions: Expression) -> Expression:
     return MaxExpression(tuple(map(_choice, conditions)))
 
 
+# Forms of o5 that ampl/mp and SCIP write: a constant exponent, a square, and a constant base.
+_POWERS: dict[int, tuple[int, Maker]] = {
+    76: (2, _node(nodes.PowExpression)),
+    77: (1, _square),
+    78: (2, _node(nodes.PowExpression)),
+}
 _OPERATORS: dict[int, tuple[int, Maker]] = {
     **{code: (1, _function(name)) for code, name in _FUNCTIONS.items()},
     0: (2, total),
@@ -98,9 +108,7 @@ _OPERATORS: dict[int, tuple[int, Maker]] = {
     54: (_LISTED, total),
     70: (_LISTED, _all),
     71: (_LISTED, _any),
-    76: (2, _node(nodes.PowExpression)),  # with a constant exponent
-    77: (1, lambda u: nodes.PowExpression((u, 2.0))),
-    78: (2, _node(nodes.PowExpression)),  # with a constant base
+    **_POWERS,
 }
 
 

@@ -11,6 +11,7 @@ Against the third we rescale, and where that is not enough SCIP's word is no pro
 from __future__ import annotations
 
 import math
+import time
 from operator import add, neg, sub
 from typing import Any, NamedTuple
 
@@ -26,6 +27,7 @@ from fishopt.solvers.interface import Settings
 
 _SUMS: dict[str, Any] = {"+": add, "-": sub, "neg": neg}
 _MOST_DEPTH = 50  # of an expression, before a variable stands for it
+_MOST_SECONDS = 15.0  # for bounding what SCIP leaves out
 _NEGLIGIBLE = 1e-100
 _NEAR_ZERO = 1e-8  # ten times the distance that SCIP keeps from a pole
 _HUGE = 1e19  # a tenth of SCIP's infinity
@@ -77,7 +79,7 @@ class ScipModel:
             (float(instance.constraint_lower[i]), float(instance.constraint_upper[i])) for i in rows
         ]
         bounds = list(zip(instance.lower.tolist(), instance.upper.tolist(), strict=True))
-        self._ranges = ranges_of(self._tape.nodes, bounds)
+        self._ranges = ranges_of(self._tape, bounds)
         self._hidden: list[_Hidden] = []
         self._is_badly_scaled = any(
             0 < high - low <= _NEAR_ZERO or max(low, -high) >= _HUGE for low, high in bounds
@@ -104,8 +106,9 @@ class ScipModel:
         if self._is_badly_scaled:
             return -math.inf, _BADLY_SCALED
         reason = ""
+        deadline = time.monotonic() + min(settings.seconds_left, _MOST_SECONDS)
         for hidden in dict.fromkeys(self._hidden):
-            least = self._least_objective(hidden) if settings.seconds_left > 0 else -math.inf
+            least = self._least_objective(hidden) if time.monotonic() < deadline else -math.inf
             if least < bound:
                 bound, reason = least, hidden.reason
             if bound == -math.inf:
@@ -113,7 +116,7 @@ class ScipModel:
         return bound, reason
 
     def _least_objective(self, hidden: _Hidden) -> float:
-        cases = by_cases(self._tape.nodes, self._ranges, hidden.place, hidden.part)
+        cases = by_cases(self._tape, self._ranges, hidden.place, hidden.part)
         objective = self._tape.outputs[0]
         return min((case[objective][0] for case in cases if self._may_be_feasible(case)), default=math.inf)
 
