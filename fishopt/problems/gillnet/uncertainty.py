@@ -24,7 +24,7 @@ class Uncertainty:
         program, x = instance.program, solution.x / instance.unit
         self._instance, self._x = instance.restarted(x), x
         instance = self._instance
-        self.on_kink = "on a kink" in solution.message
+        self.on_kink = solution.on_kink
         self.free: Mask = instance.free
         self.at_lower, self.at_upper = self.free & (np.abs(x - [instance.lower, instance.upper]) <= ACTIVE)
         touched = (instance.slacks(x) <= ACTIVE).any(axis=0) & instance.movable
