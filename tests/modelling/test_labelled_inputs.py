@@ -174,3 +174,23 @@ def test_a_param_of_ones_own_is_matched_by_its_index():
     compiled, changes = fo.compile(m), {"weight": series([6.0, 2.0], [2, 1], "age")}
     assert compiled.solve(changes).values["x"] == pytest.approx(3)
     assert compiled.solve_batch(changes).values["x"] == pytest.approx([3])
+
+
+def test_a_batch_of_the_librarys_cod_matches_a_series_by_age():
+    problem = fo.load("cod-4tvn")
+    cod = problem.fishery.species["cod"]
+    oldest_first = series(cod.numbers[::-1], cod.ages[::-1], "age")
+    changes = {"species.cod.numbers": oldest_first, "problem.tac.cod": [13000, 13000]}
+    assert problem.compile().solve_batch(changes).values["effort"][0] == pytest.approx([0.981932, 0.2674507])
+
+
+def test_quotas_given_to_a_new_projection_are_matched_by_year():
+    quotas = {"boats": {"cod": series([100, 200, 300], range(2020, 2023), "year")}}
+    assert fo.Projection(fishery(), first_year=2021, years=2, quotas=quotas).quotas["boats"]["cod"] == (
+        200,
+        300,
+    )
+    with pytest.raises(fo.InputError, match=r"problem\.quotas\.boats\.cod: has no value for the year 2019"):
+        fo.Projection(fishery(), first_year=2019, years=2, quotas=quotas)
+    with pytest.raises(fo.InputError, match=r"problem\.first_year: must be a whole number"):
+        fo.Projection(fishery(), first_year="soon", years=2, quotas=quotas)

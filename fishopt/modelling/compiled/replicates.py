@@ -82,8 +82,9 @@ def replicates_of(built: Built, changes: Mapping[str, Any], solver: str | Solver
     if solver != "auto":
         find_solver(solver)
     given = {str(path): value for path, value in built.problem.spelt_out(changes).items()}
-    for path in given:
-        refuse_if_too_deep(path)
+    for path, value in given.items():
+        # A list may hold millions of replicates, and NumPy refuses one that is too deep.
+        refuse_if_too_deep(path, value if isinstance(value, Mapping) else None)
     labelled = [path for path, value in given.items() if carries_labels(value)]
     arrays = {
         path: _samples(value) if path in labelled else _numbers(path, value) for path, value in given.items()

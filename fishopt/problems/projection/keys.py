@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, ClassVar, Literal, Self, TypeAlias
 
-from pydantic import StrictBool, ValidationInfo, field_validator
+from pydantic import StrictBool, model_validator
 
 from fishopt.errors import Fault, InputError
 from fishopt.fishery.by_replicate import median_of
@@ -29,7 +29,8 @@ from fishopt.problems.quota.keys import QuotaKeys
 MAX_F = 5.0  # where a rule sets TACs that may be out of reach, and no `max_f` is stated
 SIDES = ("value", "min", "max")
 
-Year: TypeAlias = Annotated[int, Number(0, 100_000, whole=True)]
+_YEAR = Number(0, 100_000, whole=True)
+Year: TypeAlias = Annotated[int, _YEAR]
 _Yearly: TypeAlias = Annotated[tuple[float, ...], ListOf(NON_NEGATIVE, by_year=True)]
 ByYear: TypeAlias = Annotated[
     Any,
@@ -216,11 +217,15 @@ class RunKeys(QuotaKeys):
 
     takes_replicates: ClassVar[bool] = True
 
-    @field_validator("tac", "quotas", mode="before")
+    @model_validator(mode="before")
     @classmethod
-    def _from_the_first_year(cls, given: Any, info: ValidationInfo) -> Any:
-        """`first_year` is declared first, so that it is known here."""
-        return _by_year(given, info.data.get("first_year", 0))
+    def _from_the_first_year(cls, keys: dict[str, Any]) -> dict[str, Any]:
+        """Match each Series of TACs or quotas to the years of the run."""
+        try:
+            first_year = _YEAR.read(keys.get("first_year", 0))
+        except InputError:
+            return keys  # which the key itself reports
+        return keys | {key: _by_year(keys[key], first_year, key) for key in ("tac", "quotas") if key in keys}
 
     def axis_of(self, path: str) -> Axis | None:
         if path.startswith(("problem.tac.", "problem.quotas.")):
