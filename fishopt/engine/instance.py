@@ -263,7 +263,7 @@ class Instance:
         """The size of each unscaled constraint's terms."""
         return self._evaluate("magnitudes", x)
 
-    def glaring_breaches(self, x: Floats) -> Floats:
+    def large_violations(self, x: Floats) -> Floats:
         """Each unscaled constraint's breach, where that is over a hundredth of the constants in it."""
         breaches = -self._inside(x)
         stated = np.abs(self.row_bounds) + self._evaluate("constants", x)

@@ -19,7 +19,7 @@ class Role(NamedTuple):
     key: Hashable = None  # what it is of: a constraint that defines a variable has that variable's
     owner: str = ""  # who decides it
     year: int | None = None  # counted from 0
-    endless: bool = False  # whether its upper bound stands for none
+    unbounded: bool = False  # whether its upper bound stands for none
 
 
 class Marks:

@@ -191,7 +191,7 @@ def _false_feasibility(instance: Instance, verdict: Verdict, settings: Settings)
     near = _attempt(IPOPT, aimless, brief).x
     if violation(instance, near) <= FEASIBLE and not _glares(instance, near, _ROUNDING):
         return None
-    name = instance.program.constraint_names[int(instance.glaring_breaches(x).argmax())]
+    name = instance.program.constraint_names[int(instance.large_violations(x).argmax())]
     return _Finding(
         "failed",
         f"{name} is met only beside the huge size of its variables, and no point was found that meets it",
@@ -199,7 +199,7 @@ def _false_feasibility(instance: Instance, verdict: Verdict, settings: Settings)
 
 
 def _glares(instance: Instance, x: Floats, rounding: float) -> bool:
-    breaches = instance.glaring_breaches(x)
+    breaches = instance.large_violations(x)
     return bool(breaches.any() and (breaches > rounding * instance.magnitudes(x)).any())
 
 

@@ -30,7 +30,7 @@ class WorkerLost(RuntimeError):
     """A process ended in the middle of a call."""
 
 
-class OutOfTime(WorkerLost):
+class WorkerTimedOut(WorkerLost):
     """A process was killed at its time limit."""
 
 
@@ -64,7 +64,7 @@ class Process:
             seconds_left = deadline - time.monotonic()
             if seconds_left <= 0:
                 self.close()
-                raise OutOfTime(f"the process was killed after {seconds:g} s")
+                raise WorkerTimedOut(f"the process was killed after {seconds:g} s")
             wait([awaited], min(seconds_left, _SECONDS_A_WAIT))
         try:
             reply = awaited.result()

@@ -16,7 +16,7 @@ import pytest
 from fishopt.errors import InputError
 from fishopt.workers import cluster as clusters
 from fishopt.workers.local import LocalWorkers
-from fishopt.workers.process import OutOfTime, Process, WorkerLost
+from fishopt.workers.process import Process, WorkerLost, WorkerTimedOut
 from fishopt.workers.spread import spread
 from tests.support.clusters import cluster, dask_executor, local_cluster  # noqa: F401
 from tests.support.worker_tasks import KILL, CountsUnpickling, alive, dies, logged, unpicklings, wait_for
@@ -104,7 +104,7 @@ def test_a_process_is_killed_at_its_limit_even_in_c(capfd):
     process = Process()
     pid = process.call(os.getpid)
     assert process.call(os.write, 1, b"noise") == 5
-    with pytest.raises(OutOfTime):
+    with pytest.raises(WorkerTimedOut):
         process.call(sum, range(10**15), seconds=0.1)
     assert not alive(pid)
     assert tuple(capfd.readouterr()) == ("", "noise")

@@ -69,7 +69,7 @@ def _is_infinite(bound: Symbolic) -> bool:
     return bound.is_constant() and math.isinf(float(bound))
 
 
-def breaches(program: Program) -> Symbolic:
+def violations(program: Program) -> Symbolic:
     """How far each constraint is outside its bounds, in the model's units."""
     values, lower, upper = program.graph.constraints, *program.graph[-2:]
     return _only(_beyond(values, lower, -1), lower - values) + _only(
@@ -195,7 +195,7 @@ class _Point:
             ca.SX(ca.DM(program.equality[rows] * 1.0)),
         )
         breach, yardstick = (
-            breaches(program),
+            violations(program),
             graph.magnitudes + 1e-4 * ca.fabs(normals) @ ca.fmax(self.size, 1e-4),
         )
         self.breach, self.tolerance = (

@@ -102,7 +102,7 @@ class Decisions:
                 mark(
                     self._model,
                     variable,
-                    Role(roles.EFFORT, k, k, None if label is None else t, endless=True),
+                    Role(roles.EFFORT, k, k, None if label is None else t, unbounded=True),
                 )
         return found
 
@@ -143,7 +143,7 @@ class Decisions:
         start = least([1.0, unit]) * (0.3 if whens[0] else 1.0)
         made = variables(self._model, equation, [(sector, *when) for when in whens])
         for when, variable in zip(whens, made.values(), strict=True):
-            role = Role(roles.EFFORT, sector, sector, when[0] if when else None, endless=not caps)
+            role = Role(roles.EFFORT, sector, sector, when[0] if when else None, unbounded=not caps)
             declare(self._model, variable, start, unit / 2, low, high, role)
         return list(made.values())
 

@@ -189,7 +189,7 @@ def score_kernel(program: Program, x: ca.SX | None = None) -> Kernel:
     """At `x`, where that is an expression of the variables."""
     graph, objective = program.graph, program.objective
     holds = ca.vertcat(
-        optima.breaches(program) <= 1e-12 * graph.magnitudes,
+        optima.violations(program) <= 1e-12 * graph.magnitudes,
         ca.fabs(graph.constraints) < np.inf,
         ca.fabs(objective) < np.inf,
     )

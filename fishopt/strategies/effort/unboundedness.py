@@ -30,7 +30,7 @@ class Unboundedness(Around):
     def solve_many(self, jobs: Jobs) -> Answers | None:
         """One that does as well at an endless effort is left open."""
         answers, program = self.inner.solve_many(jobs), jobs.source.program
-        endless = [j for j in program.places(roles.EFFORT).tolist() if program.variable_roles[j].endless]
+        endless = [j for j in program.places(roles.EFFORT).tolist() if program.variable_roles[j].unbounded]
         if answers is None or not (endless and program.sign):
             return answers
         all_ = Instances.of(jobs.program, jobs.columns, jobs.kernels)
@@ -45,7 +45,7 @@ class Unboundedness(Around):
 def _unless_endless(instance: Instance, solution: Solution) -> Solution:
     program, x = instance.program, solution.x / instance.unit
     efforts = program.places(roles.EFFORT).tolist()
-    uncapped = [j for j in efforts if program.variable_roles[j].endless and instance.free[j]]
+    uncapped = [j for j in efforts if program.variable_roles[j].unbounded and instance.free[j]]
     if not (uncapped and program.sign):
         return solution
     reached = score(instance, x)
@@ -75,7 +75,7 @@ def _off_plateaus(job: Job, solution: Solution) -> Solution:
         return solution
     x, reached = start, score(instance, start)
     for j in efforts:
-        for end in (instance.lower[j], *([] if program.variable_roles[j].endless else [instance.upper[j]])):
+        for end in (instance.lower[j], *([] if program.variable_roles[j].unbounded else [instance.upper[j]])):
             trial = x.copy()
             trial[j] = end
             if score(instance, trial) <= reached < np.inf:

@@ -17,7 +17,7 @@ from fishopt.studies.comparison.journal import Record, journal_in
 from fishopt.studies.comparison.machine import machine
 from fishopt.studies.comparison.study import CONDITIONS, Study
 from fishopt.workers.local import Processes, count_of
-from fishopt.workers.process import OutOfTime, Process, WorkerLost
+from fishopt.workers.process import Process, WorkerLost, WorkerTimedOut
 from fishopt.workers.spread import as_finished
 
 _PREPARING_SECONDS, _CHECKING_SECONDS = 600.0, 1.0
@@ -108,7 +108,7 @@ def _measured(process: Process, task: _Task) -> Record:
     allowed = _GRACE * limit + _CHECKING_SECONDS
     try:
         record = process.call(measure.measure, task.order, seconds=allowed)
-    except OutOfTime:
+    except WorkerTimedOut:
         message = f"killed, as it did not stop at the time limit of {limit:g} s"
         return _ended("timed out", message) | {"status": "limit", "solve_seconds": allowed}
     except InputError as error:
