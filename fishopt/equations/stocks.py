@@ -7,13 +7,14 @@ from functools import cached_property, partial
 from typing import Protocol
 
 from fishopt.engine.translation.nodes import Missing
-from fishopt.equations import ageing, baranov, cohort, life, production
+from fishopt.equations import ageing, baranov, production
 from fishopt.equations.algebra import ByClass, Expr, exp, mean_survival, ratio, summed, times, total
+from fishopt.equations.by_length import cohort, life
+from fishopt.equations.by_length.quadrature import Profile
+from fishopt.equations.by_length.selectivity import Gear, in_class
 from fishopt.equations.inputs import HarvestInputs, SpeciesInputs
-from fishopt.equations.quadrature import Profile
 from fishopt.equations.recruitment import Unfished, steady_recruits
 from fishopt.equations.regime_switches import Regime
-from fishopt.equations.selectivity import Gear, in_class
 from fishopt.equations.terms import Model, Period
 from fishopt.errors import Fault
 from fishopt.fishery.components import Species

@@ -25,7 +25,7 @@ from pydantic import ConfigDict, Field, InstanceOf, PrivateAttr
 
 from fishopt.engine.building import uncollected
 from fishopt.engine.translation.compiler import refuse_missing
-from fishopt.equations.quadrature import Record
+from fishopt.equations.by_length.quadrature import GridRecord
 from fishopt.equations.terms import Model
 from fishopt.errors import Fault, InputError, gathering, refuse
 from fishopt.fishery.columns import Columns
@@ -302,7 +302,7 @@ def _faults_within(value: Any, annotations: Iterable[Any], key: str, needs: Need
                 yield from _faults_within(item, parts, f"{key}.{name}", needs)
 
 
-def _formulation(problem: Problem, coarse: Sequence[Record] = (), whole: bool = True) -> Formulation:
+def _formulation(problem: Problem, coarse: Sequence[GridRecord] = (), whole: bool = True) -> Formulation:
     model = Model(name=problem.kind, doc=problem.title or None)
     b = Builder(problem, problem.fishery or Fishery(), model, coarse, whole or problem.is_extended)
     read: set[str] = set()
@@ -319,6 +319,6 @@ def _formulation(problem: Problem, coarse: Sequence[Record] = (), whole: bool = 
 
 
 @uncollected()
-def built(problem: Problem, coarse: Sequence[Record] = (), whole: bool = False) -> Built:
+def built(problem: Problem, coarse: Sequence[GridRecord] = (), whole: bool = False) -> Built:
     """`coarse` are the situations that earlier grids were too coarse for, and `whole` asks for every year."""
     return Built(problem, _formulation(problem, coarse, whole), partial(built, whole=whole), coarse)

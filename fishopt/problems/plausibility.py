@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from fishopt.equations.algebra import value
-from fishopt.equations.selectivity import Gear
+from fishopt.equations.by_length.selectivity import Gear
 from fishopt.errors import listing
 from fishopt.fishery.components import Harvest, Species
 from fishopt.fishery.curves import MeshOgive, Ogive

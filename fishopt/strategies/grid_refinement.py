@@ -10,7 +10,7 @@ import numpy as np
 
 from fishopt.engine.arrays import Floats
 from fishopt.engine.program import Program
-from fishopt.equations import quadrature
+from fishopt.equations.by_length import quadrature
 from fishopt.solvers.run import Solution
 from fishopt.strategies import roles
 from fishopt.strategies.derived import leaves_biology
@@ -95,7 +95,7 @@ class GridRefinement(Strategy):
         return None
 
 
-def too_coarse(program: Program, parameters: Floats, x: Floats) -> list[quadrature.Record]:
+def too_coarse(program: Program, parameters: Floats, x: Floats) -> list[quadrature.GridRecord]:
     if not (grids := program.output_labels.get(roles.GRIDS)) or not np.isfinite(x).all():
         return []
     with np.errstate(all="ignore"):
@@ -104,7 +104,7 @@ def too_coarse(program: Program, parameters: Floats, x: Floats) -> list[quadratu
         return [record for record in records if record.error > quadrature.ACCEPTED]
 
 
-def profiles_like(coarse: Sequence[quadrature.Record], species: str) -> list[quadrature.Profile]:
+def profiles_like(coarse: Sequence[quadrature.GridRecord], species: str) -> list[quadrature.Profile]:
     """The situations that earlier grids were too coarse for, and others like them."""
     met = [_usable(record.profile) for record in coarse if record.species == species]
     return [replace(profile, hazard=hazard) for profile in met for hazard in _like(profile.hazard)]

@@ -14,8 +14,8 @@ from fishopt.engine.arrays import Floats, Indices, Mask
 from fishopt.engine.instance import Instance
 from fishopt.engine.kernels.kernel import NUMPY, Kernels
 from fishopt.engine.program import Program
+from fishopt.equations.by_length.quadrature import GridRecord
 from fishopt.equations.noise import correlated, resampled, standard_normals
-from fishopt.equations.quadrature import Record
 from fishopt.solvers.interface import Settings, Solver, Status
 from fishopt.solvers.interrupts import interruptible
 from fishopt.solvers.registry import solve_instance
@@ -73,7 +73,7 @@ class Source(Protocol):
     def span(self, path: str) -> slice:
         """Where an input lies among the parameters."""
 
-    def refined(self, parameters: Floats, coarse: Sequence[Record]) -> Source:
+    def refined(self, parameters: Floats, coarse: Sequence[GridRecord]) -> Source:
         """The problem at these parameters, on a grid that serves these situations too."""
 
     def unextended(self, parameters: Floats) -> tuple[Source, Floats]:

@@ -15,8 +15,8 @@ from pyomo.core.expr.relational_expr import RelationalExpression
 from fishopt.engine.roles import Role, hint, mark, marks_of
 from fishopt.equations import terms
 from fishopt.equations.algebra import ByClass, Expr
+from fishopt.equations.by_length.quadrature import GridRecord
 from fishopt.equations.noise import lognormal
-from fishopt.equations.quadrature import Record
 from fishopt.equations.terms import NOW, Equation, Keyed, Model, Period
 from fishopt.errors import Fault, InputError, UnknownIndex, refuse, whole
 from fishopt.fishery.components import Fleet, Species
@@ -49,7 +49,7 @@ class Builder(Generic[P]):
     """`model` is the Pyomo model, with the Sets FLEETS, SPECIES and HARVESTS. Add to it as to any other."""
 
     def __init__(
-        self, problem: P, fishery: Fishery, model: Model, coarse: Sequence[Record], whole: bool
+        self, problem: P, fishery: Fishery, model: Model, coarse: Sequence[GridRecord], whole: bool
     ) -> None:
         self.model, self.fishery, self._problem, self._whole = model, fishery, problem, whole
         self.horizon = 0

@@ -20,11 +20,11 @@ from fishopt.engine.arrays import Expression, Floats
 from fishopt.engine.instance import Instance
 from fishopt.engine.roles import hint
 from fishopt.engine.translation.compiler import compile_model
-from fishopt.equations import life
-from fishopt.equations.cohort import Cohort
-from fishopt.equations.quadrature import OLDEST, Profile
+from fishopt.equations.by_length import life
+from fishopt.equations.by_length.cohort import Cohort
+from fishopt.equations.by_length.quadrature import OLDEST, Profile
+from fishopt.equations.by_length.selectivity import Gear
 from fishopt.equations.recruitment import steady_recruits
-from fishopt.equations.selectivity import Gear
 from fishopt.equations.terms import Model, Period
 from fishopt.errors import Fault, InputError, gathering, listing, refuse
 from fishopt.fishery.components import Harvest, Species

@@ -6,12 +6,12 @@ from collections.abc import Hashable, Iterable, Sequence
 from functools import cached_property
 from typing import Any
 
-from fishopt.equations import life
 from fishopt.equations.algebra import Expr
-from fishopt.equations.cohort import Cohort, Passage
-from fishopt.equations.quadrature import Grid, Profile, Record
+from fishopt.equations.by_length import life
+from fishopt.equations.by_length.cohort import Cohort, Passage
+from fishopt.equations.by_length.quadrature import Grid, GridRecord, Profile
+from fishopt.equations.by_length.selectivity import Gear, Logistic, across_meshes
 from fishopt.equations.regime_switches import Regimes
-from fishopt.equations.selectivity import Gear, Logistic, across_meshes
 from fishopt.equations.stocks import AgeStock, BiomassStock, Efforts, LengthStock, Stock
 from fishopt.equations.terms import Equation
 from fishopt.fishery.components import Harvest, Species
@@ -29,7 +29,7 @@ _TINY = 1e-300
 class Stocks:
     """`coarse` are the situations that earlier grids were too coarse for."""
 
-    def __init__(self, inputs: Inputs, coarse: Sequence[Record]) -> None:
+    def __init__(self, inputs: Inputs, coarse: Sequence[GridRecord]) -> None:
         self.inputs, self.fishery, self._coarse = inputs, inputs.fishery, coarse
         self.decisions, self.regimes = Decisions(inputs, self.mean_f), Regimes(inputs.model)
         self.grids: list[Grid[Expr]] = []

@@ -12,7 +12,7 @@ import numpy as np
 
 from fishopt.engine.arrays import Floats
 from fishopt.engine.translation.compiler import compile_model
-from fishopt.equations.quadrature import Record
+from fishopt.equations.by_length.quadrature import GridRecord
 from fishopt.errors import InputError
 from fishopt.fishery.notes import notes_on
 from fishopt.modelling.building.calibration import calibrated_values
@@ -50,7 +50,7 @@ class Built:
         problem: Any,
         formulation: Formulation,
         anew: Callable[..., Built] | None = None,
-        coarse: Sequence[Record] = (),
+        coarse: Sequence[GridRecord] = (),
     ) -> None:
         model, slots, outputs, labels, self.reported, self.draws = formulation
         self.problem, self.is_extended, self._anew, self._coarse = problem, problem.is_extended, anew, coarse
@@ -108,7 +108,7 @@ class Built:
     def span(self, path: str) -> slice:
         return self.slots[path].span
 
-    def refined(self, parameters: Floats, coarse: Sequence[Record]) -> Built:
+    def refined(self, parameters: Floats, coarse: Sequence[GridRecord]) -> Built:
         assert self._anew
         return self._anew(self.problem_at(parameters), (*self._coarse, *coarse))
 

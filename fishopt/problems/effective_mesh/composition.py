@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fishopt.equations.life import Mark, recruit_u
+from fishopt.equations.by_length.life import Mark, recruit_u
 from fishopt.errors import Fault, InputError, listing
 from fishopt.fishery.components import Species
 from fishopt.tables.cells import Label, heading

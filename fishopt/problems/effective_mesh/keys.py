@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import field_validator
 
-from fishopt.equations.life import as_recruited
+from fishopt.equations.by_length.life import as_recruited
 from fishopt.errors import Fault, InputError, gathering, suggestion
 from fishopt.fishery.components import Harvest
 from fishopt.fishery.curves import CURVES, MeshOgive, Ogive, follows_mesh

@@ -11,7 +11,6 @@ from typing import Any, Self, TypeAlias
 
 import numpy as np
 
-from fishopt.equations import life
 from fishopt.equations.algebra import (
     ByClass,
     Expr,
@@ -20,7 +19,8 @@ from fishopt.equations.algebra import (
     total,
     value,
 )
-from fishopt.equations.cohort import Cohort
+from fishopt.equations.by_length import life
+from fishopt.equations.by_length.cohort import Cohort
 from fishopt.equations.terms import Equation, Keyed, Period
 from fishopt.errors import Fault
 from fishopt.fishery.labelled import Axis

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from fishopt.equations.selectivity import Gear
+from fishopt.equations.by_length.selectivity import Gear
 from fishopt.errors import listing
 from fishopt.fishery.curves import CURVES
 from fishopt.fishery.fishery import Fishery

@@ -12,7 +12,7 @@ from fishopt.equations.algebra import (
     total,
     value,
 )
-from fishopt.equations.selectivity import Curve, Gear, Logistic
+from fishopt.equations.by_length.selectivity import Curve, Gear, Logistic
 from fishopt.equations.terms import Equation
 from fishopt.fishery.components import Harvest
 from fishopt.fishery.curves import MeshOgive

@@ -12,8 +12,8 @@ from fishopt.equations.algebra import (
     Expr,
     summed,
 )
-from fishopt.equations.cohort import following
-from fishopt.equations.life import MOST_AGES
+from fishopt.equations.by_length.cohort import following
+from fishopt.equations.by_length.life import MOST_AGES
 from fishopt.equations.terms import Equation
 from fishopt.errors import Fault, InputError, gathering
 from fishopt.fishery.fishery import Fishery

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from typing import Any
 
-from fishopt.equations import life
 from fishopt.equations.algebra import (
     Expr,
     value,
 )
-from fishopt.equations.cohort import Cohort, standing
-from fishopt.equations.selectivity import Gear
+from fishopt.equations.by_length import life
+from fishopt.equations.by_length.cohort import Cohort, standing
+from fishopt.equations.by_length.selectivity import Gear
 from fishopt.equations.terms import Equation, Period
 from fishopt.fishery.components import Component, Species
 from fishopt.fishery.fishery import Fishery

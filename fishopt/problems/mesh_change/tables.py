@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from fishopt.engine.arrays import Floats
-from fishopt.equations.cohort import following
+from fishopt.equations.by_length.cohort import following
 from fishopt.errors import listing
 from fishopt.fishery.curves import follows_mesh
 from fishopt.fishery.fishery import Fishery

@@ -15,11 +15,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyomo.core as pyo
 
-from fishopt.equations import quadrature
 from fishopt.equations.algebra import ByClass, Expr, exp, greatest, least, log, value
+from fishopt.equations.by_length import quadrature
+from fishopt.equations.by_length.quadrature import Profile
+from fishopt.equations.by_length.selectivity import Gear, in_class
 from fishopt.equations.inputs import GrowthInputs, SpeciesInputs
-from fishopt.equations.quadrature import Profile
-from fishopt.equations.selectivity import Gear, in_class
 from fishopt.equations.terms import Equation, Model, Period, named
 from fishopt.fishery.biology import Growth
 from fishopt.fishery.components import Fleet, Species

@@ -155,7 +155,7 @@ def tail_start(earliest: float, profiles: Sequence[Profile]) -> float:
     return float(candidates[min(np.flatnonzero(too_soon).max(initial=-1) + 1, candidates.size - 1)])
 
 
-class Record(NamedTuple):
+class GridRecord(NamedTuple):
     """A grid as it stands at a solution."""
 
     species: str
@@ -200,10 +200,10 @@ class Grid(Generic[T]):
         return Grid(self.species, self.has_tail, self.orders, put(self.linf), u, hazard, features)
 
 
-def record_of(grid: Grid[int], column: Floats) -> Record:
+def record_of(grid: Grid[int], column: Floats) -> GridRecord:
     """A first axis of `column` is of many solutions."""
     features, u, hazard = (
         column[..., np.array(at, dtype=int)] for at in (grid.features, grid.u, grid.hazard)
     )
     profile = Profile(column[..., grid.linf][()], features.reshape(*column.shape[:-1], -1, 2), u, hazard)
-    return Record(grid.species, grid.has_tail, np.array(grid.orders, dtype=int), profile)
+    return GridRecord(grid.species, grid.has_tail, np.array(grid.orders, dtype=int), profile)

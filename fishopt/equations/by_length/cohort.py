@@ -24,9 +24,9 @@ from fishopt.equations.algebra import (
     times,
     total,
 )
-from fishopt.equations.life import Life
-from fishopt.equations.quadrature import Grid, gauss
-from fishopt.equations.selectivity import Feature, Gear, Logistic, in_class
+from fishopt.equations.by_length.life import Life
+from fishopt.equations.by_length.quadrature import Grid, gauss
+from fishopt.equations.by_length.selectivity import Feature, Gear, Logistic, in_class
 from fishopt.equations.terms import Equation, Model, Period, named
 
 _NEVER_ZERO = 1e-12  # keeps the years that an unfished, undying tail lives finite

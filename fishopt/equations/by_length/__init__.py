@@ -1,0 +1,13 @@
+"""A species by length: one cohort, followed in continuous time (Hoydal, Rørvik and Sparre 1982).
+
+Start with `stock.py`, which is what the accounts call. It rests on the others, in this order:
+
+| Module | Holds |
+| --- | --- |
+| `selectivity` | What one gear does to a fish of a given length |
+| `own_curves` | Where a curve that a user has registered is steep or broken |
+| `quadrature` | How many Gauss points an integral over life needs, and where |
+| `profiles` | The rough mortality from which those points are chosen |
+| `life` | Growth, and the points themselves |
+| `cohort` | Survival and catches, as sums over the points |
+"""
