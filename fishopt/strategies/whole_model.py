@@ -37,7 +37,7 @@ class Globally(Strategy):
         return found._replace(grade=found.grade * np.isfinite(all_.upper - all_.lower).all(axis=0))
 
 
-class OneValley(Globally):
+class Unimodal(Globally):
     """For a model that is convex in some smooth change of its variables, and has bounds as its only limits.
 
     A stationary point is then the global optimum. The bounds need not be convex after that change, so a
@@ -61,7 +61,7 @@ class OneValley(Globally):
         return found
 
 
-class Together(Strategy):
+class OneLocalSolve(Strategy):
     """One local solve, where each equation stands alone and there is nothing to gain by parting them."""
 
     def solve(self, job: Job) -> Solution:

@@ -16,7 +16,7 @@ from fishopt.modelling.results.outcome import Outcome
 from fishopt.modelling.results.result import Answer, Rows
 from fishopt.problems.exploitation import Exploitation
 from fishopt.problems.rent.tables import fleet_rows, steady_answer
-from fishopt.strategies.effort.best_replies import Economy, State
+from fishopt.strategies.effort.best_replies import Economy, SectorAccounts
 
 _ON_THE_FRONTIER = 15
 
@@ -48,7 +48,9 @@ def answer(
     if not outcome.solved:
         return found
     economy, revenue = Economy(outcome.job, outcome.solved_on), values["revenue_today"]
-    today = State("solved", np.zeros(0), np.ones(len(sectors)), revenue, revenue - values["rent_today"])
+    today = SectorAccounts(
+        "solved", np.zeros(0), np.ones(len(sectors)), revenue, revenue - values["rent_today"]
+    )
     optima = {
         "today": today,
         "greatest revenue": economy.best(on_cost=0.0),
@@ -83,14 +85,16 @@ def _answer(sectors: Rows, rent: float) -> str:
     return f"{agreement}; {payments}." if payments else f"{agreement}."
 
 
-def _rows(economy: Economy, state: State) -> Iterator[dict[str, Any]]:
+def _rows(economy: Economy, state: SectorAccounts) -> Iterator[dict[str, Any]]:
     for k, sector in enumerate(economy.sectors):
         yield {"sector": sector} | {
             name: getattr(state, name)[k] for name in ("effort", "revenue", "cost", "rent")
         }
 
 
-def _sensitivity(economy: Economy, change: float, today: State, near: State) -> Iterator[dict[str, Any]]:
+def _sensitivity(
+    economy: Economy, change: float, today: SectorAccounts, near: SectorAccounts
+) -> Iterator[dict[str, Any]]:
     """The greatest rent where one sector's costs are lower than thought, and the others' higher."""
     revenue_per_cost = np.divide(
         today.revenue, today.cost, out=np.zeros_like(today.cost), where=today.cost > 0
@@ -106,7 +110,7 @@ def _sensitivity(economy: Economy, change: float, today: State, near: State) -> 
             yield {"variant": variant, "by": by, "favours": favoured, **row}
 
 
-def _frontier(economy: Economy, near: State) -> Iterator[dict[str, Any]]:
+def _frontier(economy: Economy, near: SectorAccounts) -> Iterator[dict[str, Any]]:
     """The first sector's greatest rent for each rent of the second, while any others keep theirs."""
     floors = np.where(np.arange(near.rent.size) < 2, -np.inf, near.rent - 1e-9 * near.revenue)
     ends = [economy.best_for(place, floors, near.x) for place in (0, 1)]

@@ -17,7 +17,7 @@ from fishopt.problems.gillnet.own_curve import signature_faults
 from fishopt.problems.gillnet.survey import Survey
 from fishopt.solvers.interface import Solver
 from fishopt.strategies.protocol import Strategy
-from fishopt.strategies.whole_model import Globally, OneValley
+from fishopt.strategies.whole_model import Globally, Unimodal
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -54,7 +54,7 @@ class Gillnet(GillnetKeys, kind="gillnet"):
         likelihood.build(b, self)
 
     def strategy(self) -> Strategy:
-        return OneValley() if self.curve in _LOG_LINEAR and not self.is_extended else Globally()
+        return Unimodal() if self.curve in _LOG_LINEAR and not self.is_extended else Globally()
 
     def answer(self, outcome: Outcome) -> Answer:
         answer = tables.answer(self, outcome)

@@ -25,7 +25,7 @@ from fishopt.problems.mesh_change import tables
 from fishopt.problems.mesh_change.keys import ChangeKeys, fishery_after, fishery_before, with_old_mesh
 from fishopt.problems.mesh_change.regimes import Regime, Year
 from fishopt.strategies.protocol import Strategy
-from fishopt.strategies.whole_model import Together
+from fishopt.strategies.whole_model import OneLocalSolve
 
 NUMBERS = Equation(
     "numbers",
@@ -84,7 +84,7 @@ class MeshChange(ChangeKeys, kind="mesh_change"):
             b.rebuild_on("species.", "harvest.", "fleet.", "problem.old_mesh.")  # the calibration used them
 
     def strategy(self) -> Strategy:
-        return Together()
+        return OneLocalSolve()
 
     def answer(self, outcome: Outcome) -> Answer:
         return tables.answer(self, outcome)

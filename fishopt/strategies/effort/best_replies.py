@@ -37,7 +37,7 @@ _MOST_ROUNDS, _TIE = 200, 1e-7
 ACCOUNTS = ("sector_effort", "sector_revenue", "sector_cost")
 
 
-class State(NamedTuple):
+class SectorAccounts(NamedTuple):
     """By sector; NaN unless solved."""
 
     status: str
@@ -149,7 +149,7 @@ class Economy:
         floors: Floats | float = -np.inf,
         start: Floats | None = None,
         mover: str | None = None,
-    ) -> State:
+    ) -> SectorAccounts:
         """The most of on_revenue @ revenue - on_cost @ cost. A `mover` acts alone, and heeds no limit."""
         aim = np.concatenate(
             [np.broadcast_to(part, len(self.sectors)) for part in (on_revenue, on_cost, floors)]
@@ -165,19 +165,19 @@ class Economy:
                 accounts = np.array(
                     [job.program.output(name, solution.x, job.parameters) for name in ACCOUNTS]
                 )
-                return State(
+                return SectorAccounts(
                     solution.status, solution.x, *(accounts if solution.solved else accounts * np.nan)
                 )
-        return State("failed", solution.x, *np.full((3, len(self.sectors)), np.nan))
+        return SectorAccounts("failed", solution.x, *np.full((3, len(self.sectors)), np.nan))
 
     def best_for(
         self, place: int, floors: Floats | float = -np.inf, start: Floats | None = None, alone: bool = False
-    ) -> State:
+    ) -> SectorAccounts:
         """The greatest rent of one sector. Unless it acts alone, the others' rents settle a tie."""
         only = np.maximum(np.eye(len(self.sectors))[place], 0.0 if alone else _TIE)
         return self.best(only, only, floors, start, self.sectors[place] if alone else None)
 
-    def equilibrium(self) -> State:
+    def equilibrium(self) -> SectorAccounts:
         """Each sector in turn does what is best for itself, until none moves."""
         x = Instance(self._program, scaled=False).start
         for _ in range(_MOST_ROUNDS):
