@@ -41,7 +41,7 @@ from fishopt.modelling.building.formulation import Formulation, finished
 from fishopt.modelling.building.latex import equations_of
 from fishopt.modelling.building.matching import by_position
 from fishopt.modelling.building.needs import Needs
-from fishopt.modelling.building.read_tracking import watched
+from fishopt.modelling.building.read_tracking import ReadTracker, without_tracking
 from fishopt.modelling.compiled.built import Built
 from fishopt.modelling.compiled.model import Compiled
 from fishopt.modelling.results.labels import Values
@@ -82,6 +82,7 @@ class Problem(Schema):
     section: ClassVar[str] = "problem"
     kind: ClassVar[str] = ""
     takes_replicates: ClassVar[bool] = False  # whether its inputs may differ by replicate
+    _declared_faults: ClassVar[Any] = None  # the `faults` of the last class to declare its dependencies
 
     fishery: InstanceOf[Fishery] = Field(kw_only=False)
     title: str = ""
@@ -94,7 +95,9 @@ class Problem(Schema):
     _hooks: tuple[Callable[[Any], object], ...] = PrivateAttr(default=())
     _hook_inputs: dict[str, Any] = PrivateAttr(default={})
 
-    def __init_subclass__(cls, kind: str | None = None, **keys: Any) -> None:
+    def __init_subclass__(
+        cls, kind: str | None = None, declares_dependencies: bool = False, **keys: Any
+    ) -> None:
         super().__init_subclass__(**keys)
         for key, annotation in vars(cls).get("__annotations__", {}).items():
             taken = key in ("kind", "section") or inspect.isroutine(vars(Problem).get(key))
@@ -103,6 +106,14 @@ class Problem(Schema):
         if kind is not None:
             kinds.register(kind, cls)
             cls.kind = kind
+        if declares_dependencies:
+            cls.build = without_tracking(cls.build)  # type: ignore[assignment, method-assign]
+            cls._declared_faults = cls.faults
+
+    @classmethod
+    def has_undeclared_faults(cls) -> bool:
+        """Tell whether `faults` may find something in a change of numbers that no requirement would."""
+        return cls.faults not in (Problem.faults, cls._declared_faults)
 
     # What a kind of problem writes
 
@@ -305,16 +316,14 @@ def _faults_within(value: Any, annotations: Iterable[Any], key: str, needs: Need
 def _formulation(problem: Problem, coarse: Sequence[GridRecord] = (), whole: bool = True) -> Formulation:
     model = Model(name=problem.kind, doc=problem.title or None)
     b = Builder(problem, problem.fishery or Fishery(), model, coarse, whole or problem.is_extended)
-    read: set[str] = set()
-    if type(problem).build.__module__.startswith("fishopt."):
-        problem.build(b)
-    else:
-        b.fishery = watched(b.fishery, "", read)
-        type(problem).build(watched(problem, problem.section, read), b)
+    tracker = ReadTracker(Problem)
+    b.fishery = tracker.track(b.inputs.fishery, "")
+    type(problem).build(tracker.track(problem, problem.section), b)
+    b.fishery = b.inputs.fishery
     if whole and not problem.is_extended:
         add_former_names(b)  # for whoever asked for the model; hooks get them in `finished`
     formulation = finished(b, problem._hooks, problem._hook_inputs)
-    b.inputs.by_path = {path: slot for path, slot in b.inputs.by_path.items() if path not in read}
+    b.inputs.by_path = {path: slot for path, slot in b.inputs.by_path.items() if path not in tracker.paths}
     return formulation
 
 

@@ -25,7 +25,7 @@ from fishopt.fishery.schema import Schema
 from fishopt.fishery.values import Number
 from fishopt.modelling.building.accounts import Accounts, Basis, Start
 from fishopt.modelling.building.decisions import declare
-from fishopt.modelling.building.inputs import ANY_NUMBER, Inputs
+from fishopt.modelling.building.inputs import ANY_NUMBER, Inputs, SolvedFor
 from fishopt.modelling.building.needs import Needs, unknown_names
 from fishopt.modelling.building.stocks import Stocks
 from fishopt.modelling.building.trajectory import Course
@@ -83,9 +83,9 @@ class Builder(Generic[P]):
 
     def takers(self, species: str) -> list[str]:
         """The fleets that take a species."""
-        if species not in self.fishery.species:
-            raise UnknownIndex("SPECIES", species, self.fishery.species)
-        return self.fishery.takers(species)
+        if species not in self.inputs.fishery.species:
+            raise UnknownIndex("SPECIES", species, self.inputs.fishery.species)
+        return self.inputs.fishery.takers(species)
 
     def input(
         self,
@@ -104,6 +104,30 @@ class Builder(Generic[P]):
         )
         slot.by_year = by_year
         return members
+
+    def derived(
+        self,
+        path: str,
+        equation: Equation,
+        values: Mapping[K, float],
+        *,
+        solved_for: str = "",
+        apart_from: tuple[str, ...] = (),
+    ) -> dict[K, Expr]:
+        """Make Params that the problem's strategy sets, and that its user can't.
+
+        If the strategy finds them by solving the model, `solved_for` names them. The result then has
+        sensitivities only to the paths that they don't depend on, which begin as in `apart_from`.
+        """
+        members = self.inputs.derived(path, equation, values)
+        if solved_for:
+            self.inputs.by_path[path].solved_for = SolvedFor(solved_for, apart_from)
+        return members
+
+    def reserve(self, *paths: str) -> None:
+        """Leave the inputs at these paths, of those that the model has, for the strategy alone to set."""
+        for path in self.inputs.by_path.keys() & paths:
+            self.inputs.by_path[path].derived = True
 
     def require(self, margin: Expr, cause: str) -> None:
         """Refuse inputs that make the margin negative, now and after any change."""
@@ -175,7 +199,7 @@ class Builder(Generic[P]):
         a range of meshes, chooses those too.
         """
         refuse(self._needs.decisions())
-        sectors = sectors or self.fishery.sectors()
+        sectors = sectors or self.inputs.fishery.sectors()
         refuse(unknown_names(fixed, sectors, "sector, or fleet outside a sector,", "fixed."))
         return self.stocks.decisions.effort(sectors, fixed, years if years is None else _count(years))
 
@@ -280,7 +304,9 @@ class Builder(Generic[P]):
         labels, needs, random = [label for label, _ in effort], self._needs, list(random)
         given = Keyed(Equation("effort", "year fleet", ""), effort)
         effort = {
-            (t, k): given[t, k] for t in range(min(labels), max(labels) + 1) for k in self.fishery.fleets
+            (t, k): given[t, k]
+            for t in range(min(labels), max(labels) + 1)
+            for k in self.inputs.fishery.fleets
         }
         count = len(set(labels))
         refuse(needs.names("species", random, "random."))
@@ -296,8 +322,10 @@ class Builder(Generic[P]):
             )
 
         def draws(purpose: str, s: str) -> ByClass:
-            stated: Any = purpose == "recruitment" and self.of(self.fishery.species[s]).recruitment
-            residuals = stated and stated.has_residuals and self.fishery.species[s].recruitment.residuals  # type: ignore[union-attr]
+            stated: Any = purpose == "recruitment" and self.of(self.inputs.fishery.species[s]).recruitment
+            residuals = (
+                stated and stated.has_residuals and self.inputs.fishery.species[s].recruitment.residuals
+            )  # type: ignore[union-attr]
             at = scenario or (0, 1)
             return self.draws(
                 purpose,
@@ -309,7 +337,7 @@ class Builder(Generic[P]):
             )
 
         deviations = {s: draws("recruitment", s) for s in random}
-        priced = () if price_sigma is None else self.fishery.fished
+        priced = () if price_sigma is None else self.inputs.fishery.fished
         prices = {s: [lognormal(price_sigma, z) for z in draws("price", s)] for s in priced}  # type: ignore[arg-type]
         course = Course(basis, effort, period, number, deviations, prices, corners)
         self.accounts += [] if scenario else course.years
@@ -319,7 +347,7 @@ class Builder(Generic[P]):
         if needs:
             refuse(
                 self._needs.exploitation(
-                    (f for s in self.fishery.fished.values() for f in needs(s)), today=False
+                    (f for s in self.inputs.fishery.fished.values() for f in needs(s)), today=False
                 )
             )
         if yearly not in self._bases:
@@ -333,10 +361,10 @@ class Builder(Generic[P]):
 
     def _by_fleet(self, effort: Mapping[str, Expr]) -> Mapping[str, Expr]:
         try:
-            return {k: effort[k] for k in self.fishery.fleets}
+            return {k: effort[k] for k in self.inputs.fishery.fleets}
         except (KeyError, TypeError):
             raise InputError(
-                f"an effort is needed for each fleet, by its name: {list(self.fishery.fleets)}"
+                f"an effort is needed for each fleet, by its name: {list(self.inputs.fishery.fleets)}"
             ) from None
 
     def _kept(self, accounts: Accounts) -> Accounts:
@@ -382,14 +410,14 @@ class Builder(Generic[P]):
         """As `report`, for the problem's own tables alone."""
         given = {name_of(quantity): quantity for quantity in quantities} | named
         for name, quantity in given.items():
-            self.outputs[name], self.labels[name] = laid_out(quantity, self.fishery)
+            self.outputs[name], self.labels[name] = laid_out(quantity, self.inputs.fishery)
         return list(given)
 
     def record_by_year(self, years: Mapping[int, Mapping[str, Any]], reported: Container[str] = ()) -> None:
         """Each year's things by name. The year is the first axis of each."""
         for name in next(iter(years.values())):
             arrays, labels = zip(
-                *(laid_out(year[name], self.fishery) for year in years.values()), strict=True
+                *(laid_out(year[name], self.inputs.fishery) for year in years.values()), strict=True
             )
             self.outputs[name], self.labels[name] = list(arrays), {"year": list(years), **labels[0]}
             self.reported += [name] * (name in reported)

@@ -17,7 +17,6 @@ from fishopt.modelling.building.builder import Builder
 from fishopt.modelling.building.former_names import add_former_names
 from fishopt.modelling.building.inputs import Slot, Slots
 from fishopt.modelling.building.matching import by_position
-from fishopt.modelling.building.read_tracking import unwatched
 from fishopt.strategies import roles
 from fishopt.strategies.protocol import Draws
 
@@ -49,7 +48,7 @@ def finished(
     # These come first, since a draw may be correlated by one. To change one rebuilds the model.
     given = (
         Draws(path, "", slot.size, 1, slot.span, given=value.replicates)
-        for path, value in unwatched(b.fishery).varied.items()
+        for path, value in b.fishery.varied.items()
         if (slot := b.inputs.by_path.pop(path, None))
     )
     draws = (*given, *(draws for draws, _ in b.drawn.values()))

@@ -34,11 +34,18 @@ from fishopt.fishery.labelled import Axis
 from fishopt.fishery.recruitment import Recruitment
 from fishopt.fishery.schema import Schema, parts_of
 from fishopt.fishery.values import BY_YEAR, ByClass, Either, LeavesBiology, ListOf, Number, latest, years_of
-from fishopt.modelling.building.read_tracking import unwatched
+from fishopt.modelling.building.read_tracking import untracked
 
 ANY_NUMBER = Number(may_be_infinite=True)
 # In a large fishery these defaults are plain numbers, which drop out of the model. To state one rebuilds it.
 _USUALLY_UNSTATED, _MOST_CELLS_FOR_DEFAULTS = ("landed", "discard_survival"), 2500
+
+
+class SolvedFor(NamedTuple):
+    """What a derived input is, where a strategy finds it by solving the model."""
+
+    name: str  # as a message calls it
+    apart_from: tuple[str, ...]  # how the paths begin that it does not depend on
 
 
 class Slot:
@@ -54,7 +61,7 @@ class Slot:
         self.leaves_biology = False  # as its key declares
         self.key = ""  # in the component or table that states it
         self.axis: Axis | None = None  # the index of a user's own Param
-        self.is_switch = False  # derived, but from no other input
+        self.solved_for: SolvedFor | None = None
 
     def placed(self, value: Any, parameters: Floats) -> bool:
         """Put a plain, allowed value in place. Anything else is left to the schema, to read or to refuse."""
@@ -156,7 +163,7 @@ class Inputs(Slots):
         """The component or problem, with Params in place of its numbers."""
         if not isinstance(owner, Schema):
             raise InputError(f"expected a Species, a Fleet or a Harvest, not {owner!r:.60}")
-        owner = unwatched(owner)
+        owner = untracked(owner)
         path = owner.path if isinstance(owner, Component) else owner.section
         if path not in self._views:
             species = self.fishery.species[owner.species] if isinstance(owner, Harvest) else owner

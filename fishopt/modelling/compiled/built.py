@@ -63,8 +63,7 @@ class Built:
         self.program.once(SLOTS, dict, self.slots)
         self.causes = [requirement.cause for requirement in slots.requirements]
         self.guarded = frozenset(path for requirement in slots.requirements for path in requirement.paths)
-        # Our own kinds say by `require` all that a change of numbers could break.
-        self._has_own_faults = bool(anew) and not type(problem).faults.__module__.startswith("fishopt.")
+        self._has_own_faults = bool(anew) and problem.has_undeclared_faults()
         self._is_optimised = bool(self.program.sign and self.program.variable_names)
         self._is_a_system = self.program.is_square_system
         self.on_its_grid = self._with_derived(problem.strategy() or self._by_roles())

@@ -140,12 +140,9 @@ class Sensitivities:
             return "is not a parameter of the model, which ignores it or is rebuilt for it; sweep it instead"
         if self._moves_calibration(path):
             return "moves the calibration from landings, which has no derivatives; sweep it instead"
-        # Any other derived input but the random draws is found by solving the whole model.
-        solved_for = (
-            p for p, slot in self._slots.items() if slot.derived and not (slot.by_year or slot.is_switch)
-        )
-        if set(solved_for) - {CALIBRATION} and not path.startswith("problem.weights."):
-            return "moves the non-cooperative threat, which has no derivatives; sweep it instead"
+        for slot in self._slots.values():
+            if slot.solved_for and not path.startswith(slot.solved_for.apart_from):
+                return f"moves {slot.solved_for.name}, which has no derivatives; sweep it instead"
         return ""
 
     def _moves_calibration(self, path: str) -> bool:

@@ -54,7 +54,7 @@ NASH_PRODUCT = Equation("objective", "", "Nash's product of the gains", r"\max \
 _EQUILIBRIUM = "_equilibrium_rent"  # its path
 
 
-class Bargaining(Exploitation, kind="bargaining"):
+class Bargaining(Exploitation, kind="bargaining", declares_dependencies=True):
     """The efforts on which the sectors would agree, and what one would pay another for it."""
 
     side_payments: StrictBool = True
@@ -85,7 +85,14 @@ class Bargaining(Exploitation, kind="bargaining"):
         rent = b.define(SECTOR_RENT, by_sector(steady.rent))
         threat = today = b.define(RENT_TODAY, {j: revenue_today[j] - cost_today[j] for j in rent})
         if self.threat == "non_cooperative":
-            threat = Keyed(GAIN, b.inputs.derived(_EQUILIBRIUM, EQUILIBRIUM_RENT, dict.fromkeys(rent, 0.0)))
+            equilibrium = b.derived(
+                _EQUILIBRIUM,
+                EQUILIBRIUM_RENT,
+                dict.fromkeys(rent, 0.0),
+                solved_for="the non-cooperative threat",
+                apart_from=("problem.weights.",),
+            )
+            threat = Keyed(GAIN, equilibrium)
         weight = {
             j: b.keys.weights.get(j, 1.0) / total(b.keys.weights.get(i, 1.0) for i in rent) for j in rent
         }

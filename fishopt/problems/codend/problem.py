@@ -33,7 +33,7 @@ def _softplus(x: Any) -> Any:
     return pyo.log(1 + pyo.exp(x))
 
 
-class Codend(fo.Problem, kind="codend"):
+class Codend(fo.Problem, kind="codend", declares_dependencies=True):
     """The selection curve of a trawl's codend, from a covered codend or from a paired, fine-meshed trawl."""
 
     fishery: ClassVar[None] = None  # type: ignore[assignment, misc]

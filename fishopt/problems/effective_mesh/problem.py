@@ -61,7 +61,7 @@ TOTAL_SSD = Equation(
 ByFleet: TypeAlias = Mapping[str, ByClass]
 
 
-class EffectiveMesh(MeshKeys, kind="effective_mesh"):
+class EffectiveMesh(MeshKeys, kind="effective_mesh", declares_dependencies=True):
     """The mesh sizes with which the fleets would land the sizes or ages of fish that they do land."""
 
     def build(self, b: Builder[Self]) -> None:

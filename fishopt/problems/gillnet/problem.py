@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 _LOG_LINEAR = ("normal_location", "normal_scale", "lognormal", "gamma")
 
 
-class Gillnet(GillnetKeys, kind="gillnet"):
+class Gillnet(GillnetKeys, kind="gillnet", declares_dependencies=True):
     """The selection curves of a gang of gillnets, from each mesh's catch at length."""
 
     def solve(self, solver: str | Solver = "auto", **settings: Any) -> Result:

@@ -39,7 +39,7 @@ BY_AGE = Equation(
 )
 
 
-class MeshChange(ChangeKeys, kind="mesh_change"):
+class MeshChange(ChangeKeys, kind="mesh_change", declares_dependencies=True):
     """What each fleet lands and discards, year by year, after a change to a fishery in its steady state."""
 
     def build(self, b: Builder[Self]) -> None:

@@ -62,9 +62,7 @@ class Given:
     @cached_property
     def scenario(self) -> Expr:
         equation = Equation("scenario", "name", "Which rule every fleet follows, in the table of scenarios")
-        rule = self.b.inputs.derived(SCENARIO, equation, {"rule": 0.0})["rule"]
-        self.b.inputs.by_path[SCENARIO].is_switch = True
-        return rule
+        return self.b.derived(SCENARIO, equation, {"rule": 0.0})["rule"]
 
     def _draws(self, purpose: str, names: Any, sigma: float | None) -> dict[str, ByClass]:
         return {

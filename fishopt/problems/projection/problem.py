@@ -38,7 +38,7 @@ STOPS = Equation(
 )
 
 
-class Projection(ProjectionKeys, kind="projection"):
+class Projection(ProjectionKeys, kind="projection", declares_dependencies=True):
     """Stocks by age, fished year after year to quotas, targets and limits."""
 
     def build(self, b: Builder[Self]) -> None:

@@ -44,7 +44,7 @@ STOPS = Equation(
 )
 
 
-class Quota(QuotaKeys, kind="quota"):
+class Quota(QuotaKeys, kind="quota", declares_dependencies=True):
     """The effort with which each fleet takes its quota, while all of them fish the same stocks."""
 
     def build(self, b: Builder[Self]) -> None:

@@ -57,7 +57,7 @@ _WHOLE_FISHERY = "all"
 _FIRST_RUNG = 1e-4  # of the greatest effort
 
 
-class ReferencePoints(Problem, kind="reference_points"):
+class ReferencePoints(Problem, kind="reference_points", declares_dependencies=True):
     """F0.1, Fmax, Fmsy, F at a given SSB per recruit, Fmey and Fcrash, for each species."""
 
     spr: Annotated[tuple[float, ...], ListOf(Number(0, 1))] = (0.3, 0.4)

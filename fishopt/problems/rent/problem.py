@@ -29,7 +29,7 @@ TOTALS = {
 }
 
 
-class Rent(Exploitation, kind="rent"):
+class Rent(Exploitation, kind="rent", declares_dependencies=True):
     """The efforts, gears and meshes that give the greatest rent, year after year."""
 
     maximise: Literal["rent", "revenue", "yield"] = "rent"

@@ -22,7 +22,7 @@ from fishopt.strategies.simulation.rule_search import RuleSearch
 _LAST_YEARS, _GREATEST_FBAR = 50, 2.0
 
 
-class Tuning(TuningKeys, kind="tuning"):
+class Tuning(TuningKeys, kind="tuning", declares_dependencies=True):
     """The harvest control rule with the greatest median landings, or rent, whose risk is acceptable."""
 
     def build(self, b: Builder[Self]) -> None:
@@ -30,9 +30,9 @@ class Tuning(TuningKeys, kind="tuning"):
             raise InputError("a tuning searches by simulation, so it can't take a hook's constraints")
         first, s = self.projection().write_years(b, reported=()), self.stock
         b.record(fbar_today=total(first.given.standing[k] * first.fbar(k, s) for k in self.fishery.takers(s)))
-        for path in (*self._paths, f"problem.tac.{self.stock}"):
-            if path in b.inputs.by_path and (self.own_rule or path in self._paths):
-                b.inputs.by_path[path].derived = True
+        b.reserve(*self._paths)
+        if self.own_rule:
+            b.reserve(f"problem.tac.{self.stock}")
         b.report(parameters=[Missing()] * len(self.ranges), performance=[Missing()] * 2)
 
     @property

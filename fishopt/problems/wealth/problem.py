@@ -54,7 +54,7 @@ WEALTH = Equation(
 TOTAL_WEALTH = Equation("objective", "", "Wealth", r"\max \sum_k W_k")
 
 
-class Wealth(Exploitation, kind="wealth"):
+class Wealth(Exploitation, kind="wealth", declares_dependencies=True):
     """The efforts, year by year, that give the greatest sum of discounted rents."""
 
     years: Annotated[int, Number(1, 5000, whole=True)]
