@@ -35,6 +35,7 @@ def test_imports_point_the_way_that_the_manual_says():
     packages = (ROOT / "docs" / "architecture.md").read_text("utf-8").partition("\n## ")[0]
     rows = re.findall(r"^\| (`.+?) \|", packages, re.M)
     order = [
+        "formatting",
         "errors",
         "version",
         "locking",

@@ -82,6 +82,7 @@ class Problem(Schema):
     section: ClassVar[str] = "problem"
     kind: ClassVar[str] = ""
     takes_replicates: ClassVar[bool] = False  # whether its inputs may differ by replicate
+    how_checked: ClassVar[str] = ""  # what the report says of an answer that has no errors in `check`
     _declared_faults: ClassVar[Any] = None  # the `faults` of the last class to declare its dependencies
 
     fishery: InstanceOf[Fishery] = Field(kw_only=False)
@@ -145,6 +146,11 @@ class Problem(Schema):
     def plots(cls, result: Result) -> dict[str, Figure] | None:
         """The report's figures by title, from the result's tables. Without them, those tables are drawn."""
         return None
+
+    @classmethod
+    def commentary(cls, result: Result) -> Iterable[str]:
+        """The sentences that follow a solved result's answer, such as how it compares with today."""
+        return ()
 
     def spelt_out(self, changes: Mapping[str, Any]) -> Mapping[str, Any]:
         """The same changes, under the paths that the model has Params for."""

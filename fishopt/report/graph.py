@@ -7,8 +7,8 @@ from statistics import fmean
 
 from fishopt.fishery.components import Harvest
 from fishopt.fishery.fishery import Fishery
+from fishopt.presentation.drawing import colour
 from fishopt.report.markup import Markup, joined, tag
-from fishopt.report.plots.style import colour
 
 _MOST_HARVESTS = 1_000
 _MOST_GEAR_LABELS = 16

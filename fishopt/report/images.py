@@ -10,8 +10,8 @@ from html import escape
 from typing import TYPE_CHECKING, Any
 
 from fishopt.modelling.results.result import Result
-from fishopt.report.labels import Labels
-from fishopt.report.plots import figures, former_figures
+from fishopt.presentation.labels import Labels
+from fishopt.report.plots import figures
 from fishopt.report.plots.finish import finish, stack
 
 if TYPE_CHECKING:
@@ -28,13 +28,16 @@ _SVG = {"svg.fonttype": "none", "svg.hashsalt": "fishopt"}
 class Plots(dict[str, "Figure"]):
     """Figures by title. Those under an earlier release's titles come last, and a notebook leaves them out."""
 
+    leading: str | None = None
     _former_titles: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, result: Result, with_former_titles: bool = True) -> Plots:
-        plots = cls(figures(result) if result.kind.isidentifier() else {})
-        if with_former_titles:
-            former = former_figures(result, plots)
+        drawn = figures(result)
+        plots = cls(drawn)
+        plots.leading = getattr(drawn, "leading", None)
+        if with_former_titles and getattr(drawn, "former", None):
+            former = drawn.former()  # type: ignore[misc]
             plots.update(former)
             plots._former_titles = tuple(former)
         for figure in dict.fromkeys(plots.values()):  # a figure may have two titles

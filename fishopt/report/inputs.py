@@ -9,8 +9,8 @@ from fishopt.fishery.components import Component, Species
 from fishopt.fishery.fishery import Fishery
 from fishopt.fishery.schema import Schema, plain
 from fishopt.modelling.results.result import Result, Rows
+from fishopt.presentation.labels import Labels
 from fishopt.report.graph import drawing
-from fishopt.report.labels import Labels
 from fishopt.report.markup import Markup, pairs, tag
 from fishopt.report.tables import titled_table
 from fishopt.report.wording import shown

@@ -7,18 +7,17 @@ from importlib.resources import files
 
 from fishopt.io.result_file import file_names
 from fishopt.modelling.results.result import Result, columns_of, contents
-from fishopt.report.context import context
+from fishopt.presentation.labels import Labels, capitalised, measure_of
 from fishopt.report.digits import headline, percent, rounded
 from fishopt.report.images import Plots, figure_html
 from fishopt.report.inputs import inputs
-from fishopt.report.labels import Labels, capitalised, measure_of
 from fishopt.report.markup import Markup, joined, pairs, tag
+from fishopt.report.presenters import context, presenter_of
 from fishopt.report.tables import table, titled_table
 from fishopt.report.wording import WORKINGS, flattened, has_figures, shown, standing, title_of
 
 _MOST_TILES, _LONGEST_TILE = 12, 30
 _NOTEBOOK_ROWS, _FEW_ROWS, _MOST_MAIN_ROWS = 20, 12, 60
-_LEADING_PLOTS = ("Catch options for ", "Effort for each quota")
 # The page runs nothing and fetches nothing, whatever text finds its way into it.
 _HEAD = Markup(
     '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
@@ -104,8 +103,7 @@ def _plots(result: Result) -> tuple[Markup, Markup]:
     try:
         if not (plots := Plots.of(result, with_former_titles=False)):
             return Markup(), Markup()
-        titles = (title for start in (*_LEADING_PLOTS, "") for title in plots if title.startswith(start))
-        leading = figure_html(title := next(titles), plots.pop(title), for_phones=True)
+        leading = figure_html(title := plots.leading or next(iter(plots)), plots.pop(title), for_phones=True)
         return Markup(leading), Markup("".join(figure_html(*plot) for plot in plots.items()))
     except Exception as error:  # the figures of a long solve must not be lost for the sake of a picture
         return tag("p", f"The plots could not be drawn: {error!r}", class_="failure"), Markup()
@@ -166,8 +164,8 @@ def _check(result: Result) -> Iterator[Markup]:
         yield tag(
             "p", "fishopt checked the solver's answer for itself. These are the relative errors it found."
         )
-    elif result.kind == "tuning":
-        yield tag("p", "The best rule was run again on fresh draws, and the answer gives that run's figures.")
+    elif presenter_of(result).how_checked:
+        yield tag("p", presenter_of(result).how_checked)
     else:
         yield tag("p", "Each solve in this study was checked on its own, and has its own status.")
     settings = {key: value for key, value in result.settings.items() if key != "versions"}

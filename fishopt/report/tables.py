@@ -8,8 +8,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from fishopt.modelling.results.result import builtin, columns_of
+from fishopt.presentation.labels import Labels, measure_of
 from fishopt.report.digits import Form, form_of
-from fishopt.report.labels import Labels, measure_of
 from fishopt.report.markup import Markup, joined, tag
 from fishopt.report.wording import filled_columns, is_text, shown
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from fishopt.errors import listing
 from fishopt.modelling.results.result import ELASTICITIES, Result, contents
-from fishopt.report.context import context
+from fishopt.report.presenters import context
 from fishopt.report.wording import (
     WORKINGS,
     aligned,

@@ -15,9 +15,9 @@ from matplotlib.figure import Figure
 from matplotlib.image import imread
 
 import fishopt as fo
+from fishopt.presentation.labels import Labels
 from fishopt.report import images
 from fishopt.report.digits import rounded
-from fishopt.report.labels import Labels
 from fishopt.report.page import page
 from fishopt.report.text import WIDTH, result_text, table_text
 from fishopt.report.wording import aligned, shown

@@ -3,8 +3,8 @@
 import pytest
 
 import fishopt as fo
-from fishopt.report.context import context
 from fishopt.report.page import page
+from fishopt.report.presenters import context
 from fishopt.report.text import result_text
 from tests.support.results import compiled_and_solved, loaded
 

@@ -8,10 +8,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fishopt as fo
+from fishopt.presentation.drawing import panels
+from fishopt.presentation.labels import Labels
 from fishopt.report.digits import form_of, headline, percent, rounded
-from fishopt.report.labels import Labels
 from fishopt.report.plots.finish import finish, stack
-from fishopt.report.plots.style import panels
 from fishopt.report.tables import table
 
 LABELS = Labels({"north_sea", "max_f"}, {"weight": "t", "money": "EUR"})

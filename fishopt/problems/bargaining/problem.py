@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import StrictBool
 
@@ -28,7 +28,15 @@ from fishopt.modelling.building.builder import Builder
 from fishopt.modelling.building.needs import Needs
 from fishopt.modelling.results.labels import Values
 from fishopt.modelling.results.outcome import Outcome
-from fishopt.modelling.results.result import Answer, Rows
+from fishopt.modelling.results.result import Answer, Result, Rows
+from fishopt.presentation.changes import (
+    effort_sentences,
+    efforts_by,
+    from_to,
+    rows_of,
+    total_of,
+)
+from fishopt.presentation.labels import Labels
 from fishopt.problems.bargaining import scale, tables
 from fishopt.problems.exploitation import Exploitation, Sectors, report_decisions
 from fishopt.strategies.effort.best_replies import MutualGain, NonCooperative
@@ -126,6 +134,23 @@ class Bargaining(Exploitation, kind="bargaining", declares_dependencies=True):
     def answer(self, outcome: Outcome) -> Answer:
         ranking = scale.ranking(self.fishery) if self.classify else None
         return tables.answer(self, outcome, ranking, self.sensitivity, self.points)
+
+    @classmethod
+    def plots(cls, result: Result) -> dict[str, Any] | None:
+        from fishopt.problems.bargaining.plots import figures
+
+        return figures(result)
+
+    @classmethod
+    def commentary(cls, result: Result) -> Iterator[str]:
+        sectors = rows_of(result, "sectors")
+        unit = Labels.of(result).unit("rent")
+        change = from_to(
+            total_of(sectors, "rent_today"), total_of(sectors, "rent"), unit, "at today's fishing"
+        )
+        if change:
+            yield f"Rent would go {change}."
+        yield from effort_sentences(efforts_by(sectors, "sector"))
 
     def sweep_rows(self, values: Values) -> Rows:
         return tables.fleets_with_sectors(self.fishery, _sectors(self).members, values)

@@ -101,6 +101,12 @@ class Codend(fo.Problem, kind="codend", declares_dependencies=True):
     def answer(self, outcome: Any) -> fo.Answer:
         return findings.answer(self, outcome) if outcome.solved else fo.Answer()
 
+    @classmethod
+    def plots(cls, result: fo.Result) -> dict[str, Any] | None:
+        from fishopt.problems.codend.plots import figures
+
+        return figures(result)
+
     def faults(self) -> Iterator[fo.Fault]:
         catch, other = self.catch, self.other
         if ("cover" in catch) == ("control" in catch):

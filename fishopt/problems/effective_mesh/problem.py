@@ -33,7 +33,7 @@ from fishopt.modelling.building.decisions import MESH
 from fishopt.modelling.building.matching import by_position
 from fishopt.modelling.building.needs import Needs
 from fishopt.modelling.results.outcome import Outcome
-from fishopt.modelling.results.result import Answer
+from fishopt.modelling.results.result import Answer, Result
 from fishopt.problems.effective_mesh import tables
 from fishopt.problems.effective_mesh.composition import Composition
 from fishopt.problems.effective_mesh.keys import Estimated, MeshKeys
@@ -91,6 +91,18 @@ class EffectiveMesh(MeshKeys, kind="effective_mesh", declares_dependencies=True)
         for s, composition in Estimated(self).compositions().items():
             answer.warnings += [f"problem.landings.{s}: {note}" for note in composition.notes]
         return answer
+
+    @classmethod
+    def plots(cls, result: Result) -> dict[str, Any] | None:
+        from fishopt.problems.effective_mesh.plots import figures
+
+        return figures(result)
+
+    @classmethod
+    def commentary(cls, result: Result) -> Iterator[str]:
+        from fishopt.problems.effective_mesh.commentary import l50_sentences
+
+        return l50_sentences(result, new_meshes={}, old_meshes={})
 
     def spelt_out(self, changes: Mapping[str, Any]) -> Mapping[str, Any]:
         """An array for a whole table has a row a class and a column a fleet, as the table has."""

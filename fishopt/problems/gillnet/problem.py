@@ -62,6 +62,12 @@ class Gillnet(GillnetKeys, kind="gillnet", declares_dependencies=True):
             answer.warnings.append("problem.catch: its own effort is not used, since `effort` is given")
         return answer
 
+    @classmethod
+    def plots(cls, result: Result) -> dict[str, Any] | None:
+        from fishopt.problems.gillnet.plots import figures
+
+        return figures(result)
+
     def faults(self) -> Iterator[Fault]:
         survey = Survey(self.catch)
         faults = [_under_catch(fault) for fault in survey.faults()]

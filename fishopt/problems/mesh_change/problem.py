@@ -6,7 +6,7 @@ From the old steady state, each age group goes on under the new gear. Year 0 is 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Self
+from typing import Any, Self
 
 from fishopt.equations.algebra import (
     Expr,
@@ -20,7 +20,7 @@ from fishopt.fishery.fishery import Fishery
 from fishopt.modelling.building.builder import Builder
 from fishopt.modelling.building.needs import Needs
 from fishopt.modelling.results.outcome import Outcome
-from fishopt.modelling.results.result import Answer
+from fishopt.modelling.results.result import Answer, Result
 from fishopt.problems.mesh_change import tables
 from fishopt.problems.mesh_change.keys import ChangeKeys, fishery_after, fishery_before, with_old_mesh
 from fishopt.problems.mesh_change.regimes import Regime, Year
@@ -88,6 +88,18 @@ class MeshChange(ChangeKeys, kind="mesh_change", declares_dependencies=True):
 
     def answer(self, outcome: Outcome) -> Answer:
         return tables.answer(self, outcome)
+
+    @classmethod
+    def plots(cls, result: Result) -> dict[str, Any] | None:
+        from fishopt.problems.mesh_change.plots import figures
+
+        return figures(result)
+
+    @classmethod
+    def commentary(cls, result: Result) -> Iterator[str]:
+        from fishopt.problems.mesh_change.commentary import sentences
+
+        return sentences(result)
 
     def fishery_faults(self, needs: Needs) -> Iterator[Fault]:
         return self._needs_of(self.fishery, "landings")

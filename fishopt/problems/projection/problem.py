@@ -16,7 +16,7 @@ from fishopt.fishery.stated import Stated
 from fishopt.modelling.building.builder import Builder
 from fishopt.modelling.building.needs import Needs
 from fishopt.modelling.results.outcome import Outcome
-from fishopt.modelling.results.result import Answer
+from fishopt.modelling.results.result import Answer, Result
 from fishopt.problems.projection import plan, tables
 from fishopt.problems.projection.catch_options import catch_options
 from fishopt.problems.projection.given import Given
@@ -95,6 +95,18 @@ class Projection(ProjectionKeys, kind="projection", declares_dependencies=True):
         if self.catch_options:
             found.tables = catch_options(self, outcome.job.solver, found.warnings) | found.tables
         return found
+
+    @classmethod
+    def plots(cls, result: Result) -> dict[str, Any] | None:
+        from fishopt.problems.projection.plots import figures
+
+        return figures(result)
+
+    @classmethod
+    def commentary(cls, result: Result) -> Iterator[str]:
+        from fishopt.problems.projection.commentary import sentences
+
+        return sentences(result)
 
     def fishery_faults(self, needs: Needs) -> Iterator[Fault]:
         return followed(self, needs)

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import partial
-from typing import Self
+from typing import Any, Self
 
 from fishopt.equations.algebra import ratio, times
 from fishopt.equations.quotas import chosen, within_caps
@@ -18,7 +18,7 @@ from fishopt.errors import Fault
 from fishopt.modelling.building.builder import Builder
 from fishopt.modelling.building.needs import Needs
 from fishopt.modelling.results.outcome import Outcome
-from fishopt.modelling.results.result import Answer
+from fishopt.modelling.results.result import Answer, Result
 from fishopt.problems.quota import tables
 from fishopt.problems.quota.keys import Holdings, QuotaKeys
 from fishopt.strategies.protocol import Strategy
@@ -86,6 +86,18 @@ class Quota(QuotaKeys, kind="quota", declares_dependencies=True):
 
     def answer(self, outcome: Outcome) -> Answer:
         return tables.answer(self, outcome)
+
+    @classmethod
+    def plots(cls, result: Result) -> dict[str, Any] | None:
+        from fishopt.problems.quota.plots import figures
+
+        return figures(result)
+
+    @classmethod
+    def commentary(cls, result: Result) -> Iterator[str]:
+        from fishopt.problems.quota.commentary import sentences
+
+        return sentences(result)
 
     def fishery_faults(self, needs: Needs) -> Iterator[Fault]:
         yield from needs.one_gear_each(or_metiers=True)

@@ -17,7 +17,7 @@ from fishopt.modelling.building.needs import Needs
 from fishopt.modelling.problem import Problem
 from fishopt.modelling.results.labels import Values
 from fishopt.modelling.results.outcome import Outcome
-from fishopt.modelling.results.result import Answer, Rows
+from fishopt.modelling.results.result import Answer, Result, Rows
 from fishopt.problems.fbar import fbar_of
 from fishopt.problems.reference_points import tables
 from fishopt.problems.reference_points.points import (
@@ -82,6 +82,18 @@ class ReferencePoints(Problem, kind="reference_points", declares_dependencies=Tr
 
     def answer(self, outcome: Outcome) -> Answer:
         return tables.answer(self.fishery, points(self.spr), outcome)
+
+    @classmethod
+    def plots(cls, result: Result) -> dict[str, Any] | None:
+        from fishopt.problems.reference_points.plots import figures
+
+        return figures(result)
+
+    @classmethod
+    def commentary(cls, result: Result) -> Iterator[str]:
+        from fishopt.problems.reference_points.commentary import sentences
+
+        return sentences(result)
 
     def sweep_rows(self, values: Values) -> Rows:
         return tables.point_rows(self.fishery, points(self.spr), values)

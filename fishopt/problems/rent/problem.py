@@ -7,7 +7,7 @@ that fishing. The rent of that steady state is to be greatest, within any limits
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from fishopt.equations.algebra import total
 from fishopt.equations.terms import Equation, Keyed
@@ -17,7 +17,13 @@ from fishopt.modelling.building.builder import Builder
 from fishopt.modelling.building.needs import Needs, unknown_names
 from fishopt.modelling.results.labels import Values
 from fishopt.modelling.results.outcome import Outcome
-from fishopt.modelling.results.result import Answer, Rows
+from fishopt.modelling.results.result import Answer, Result, Rows
+from fishopt.presentation.changes import (
+    effort_sentences,
+    efforts_by,
+    optimum_sentences,
+    rows_of,
+)
 from fishopt.problems.exploitation import Exploitation, Sectors, report_decisions
 from fishopt.problems.fbar import FBAR, fbar_of
 from fishopt.problems.rent import tables
@@ -57,6 +63,18 @@ class Rent(Exploitation, kind="rent", declares_dependencies=True):
 
     def answer(self, outcome: Outcome) -> Answer:
         return tables.answer(self, outcome, self.maximise)
+
+    @classmethod
+    def plots(cls, result: Result) -> dict[str, Any] | None:
+        from fishopt.problems.rent.plots import figures
+
+        return figures(result)
+
+    @classmethod
+    def commentary(cls, result: Result) -> Iterator[str]:
+        yield from optimum_sentences(result, "rent", "at today's fishing")
+        yield from optimum_sentences(result, "ssb")
+        yield from effort_sentences(efforts_by(rows_of(result, "fleets"), "fleet"))
 
     def sweep_rows(self, values: Values) -> Rows:
         return tables.fleet_rows(self.fishery, values)

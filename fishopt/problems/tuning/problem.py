@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Self
+from typing import Any, ClassVar, Self
 
 from fishopt.engine.translation.nodes import Missing
 from fishopt.equations.algebra import total
@@ -11,7 +11,11 @@ from fishopt.errors import Fault, InputError
 from fishopt.modelling.building.builder import Builder
 from fishopt.modelling.building.needs import Needs
 from fishopt.modelling.results.outcome import Outcome
-from fishopt.modelling.results.result import Answer
+from fishopt.modelling.results.result import Answer, Result
+from fishopt.presentation.changes import (
+    from_to,
+    total_of,
+)
 from fishopt.problems.projection.problem import followed
 from fishopt.problems.tuning import tables
 from fishopt.problems.tuning.keys import TuningKeys
@@ -24,6 +28,10 @@ _LAST_YEARS, _GREATEST_FBAR = 50, 2.0
 
 class Tuning(TuningKeys, kind="tuning", declares_dependencies=True):
     """The harvest control rule with the greatest median landings, or rent, whose risk is acceptable."""
+
+    how_checked: ClassVar[str] = (
+        "The best rule was run again on fresh draws, and the answer gives that run's figures."
+    )
 
     def build(self, b: Builder[Self]) -> None:
         if self.is_extended:
@@ -59,6 +67,19 @@ class Tuning(TuningKeys, kind="tuning", declares_dependencies=True):
 
     def answer(self, outcome: Outcome) -> Answer:
         return tables.answer(self, outcome)
+
+    @classmethod
+    def plots(cls, result: Result) -> dict[str, Any] | None:
+        from fishopt.problems.tuning.plots import figures
+
+        return figures(result)
+
+    @classmethod
+    def commentary(cls, result: Result) -> Iterator[str]:
+        summary = [result.summary]
+        change = from_to(total_of(summary, "fbar_today"), total_of(summary, "fbar"), when="today")
+        if change:
+            yield f"The target Fbar would go {change}."
 
     def fishery_faults(self, needs: Needs) -> Iterator[Fault]:
         return followed(self, needs)

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from functools import partial
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from fishopt.equations.algebra import (
     Expr,
@@ -25,7 +25,13 @@ from fishopt.modelling.building.needs import Needs
 from fishopt.modelling.building.trajectory import Course
 from fishopt.modelling.results.labels import Values
 from fishopt.modelling.results.outcome import Outcome
-from fishopt.modelling.results.result import Answer, Rows
+from fishopt.modelling.results.result import Answer, Result, Rows
+from fishopt.presentation.changes import (
+    effort_sentences,
+    efforts_by,
+    optimum_sentences,
+    rows_of,
+)
 from fishopt.problems.exploitation import Exploitation, Sectors, report_decisions
 from fishopt.problems.wealth import tables
 from fishopt.strategies.effort.far_years import FarYears
@@ -123,6 +129,17 @@ class Wealth(Exploitation, kind="wealth", declares_dependencies=True):
 
     def answer(self, outcome: Outcome) -> Answer:
         return tables.answer(self, outcome, constant=self.effort_by == "fleet")
+
+    @classmethod
+    def plots(cls, result: Result) -> dict[str, Any] | None:
+        from fishopt.problems.wealth.plots import figures
+
+        return figures(result)
+
+    @classmethod
+    def commentary(cls, result: Result) -> Iterator[str]:
+        yield from optimum_sentences(result, "wealth", "at today's fishing")
+        yield from effort_sentences(efforts_by(rows_of(result, "totals"), "fleet"), "on average")
 
     def sweep_rows(self, values: Values) -> Rows:
         return tables.totals(self.fishery, values)

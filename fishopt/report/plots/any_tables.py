@@ -7,8 +7,8 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from fishopt.modelling.results.result import ELASTICITIES, Result
-from fishopt.report.labels import Labels, capitalised
-from fishopt.report.plots.style import MOST_PANELS, colour, literal, panels
+from fishopt.presentation.drawing import MOST_PANELS, colour, literal, panels
+from fishopt.presentation.labels import Labels, capitalised
 from fishopt.report.wording import WORKINGS
 
 _MOST_BARS, _MOST_LINES = 30, 8

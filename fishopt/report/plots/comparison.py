@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from fishopt.modelling.results.result import Result
-from fishopt.report.plots.style import MOST_PANELS, colour, literal, panels
+from fishopt.presentation.drawing import MOST_PANELS, colour, literal, panels
 
 if TYPE_CHECKING:
     import pandas as pd

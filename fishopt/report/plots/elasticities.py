@@ -5,7 +5,7 @@ from __future__ import annotations
 from matplotlib.figure import Figure
 
 from fishopt.modelling.results.result import ELASTICITIES, Result
-from fishopt.report.plots.style import colour, literal, panels
+from fishopt.presentation.drawing import colour, literal, panels
 
 _MOST_PANELS, _MOST_BARS = 4, 10
 

@@ -8,9 +8,9 @@ from typing import Any
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
+from fishopt.presentation.drawing import literal
+from fishopt.presentation.labels import Labels, measure_of
 from fishopt.report.digits import size_of
-from fishopt.report.labels import Labels, measure_of
-from fishopt.report.plots.style import literal
 
 _RATIOS = re.compile(r"%|\b(per|share|part|relative|over)\b", re.IGNORECASE)
 _PHONE_INCHES, _PANEL_INCHES = 4.0, 2.5

@@ -7,7 +7,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from fishopt.modelling.results.result import Result
-from fishopt.report.plots.style import MOST_PANELS, colour, literal, panels
+from fishopt.presentation.drawing import MOST_PANELS, colour, literal, panels
 
 _ANSWERS = ("effort", "mesh", "landings_after", "log_likelihood")
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from fishopt.fishery.curves import CURVES
 from fishopt.modelling.results.result import Result
-from fishopt.report.plots.style import MOST_PANELS, colour, literal, panels
+from fishopt.presentation.drawing import MOST_PANELS, colour, literal, panels
 
 
 def figures(result: Result) -> dict[str, Figure]:

@@ -9,7 +9,7 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from fishopt.report.plots.style import MOST_PANELS, colour, literal, panels
+from fishopt.presentation.drawing import MOST_PANELS, Drawn, colour, literal, panels
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -21,9 +21,10 @@ _MOST_IN_A_LEGEND = 12
 
 def figures(result: Result) -> dict[str, Figure]:
     catches, at_age = result.tables["catches"], result.tables["at_age"]
-    drawn = {"Catch against quota": catch_against_quota(catches)}
+    drawn = Drawn({"Catch against quota": catch_against_quota(catches)})
     if efforts := effort_for_each_quota(catches, result.tables["fleets"]):
         drawn["Effort for each quota"] = efforts
+        drawn.leading = "Effort for each quota"
     if len(at_age) and len(at_age := at_age.dropna(subset="f")):
         drawn["F at age"] = _f_at_age(at_age, list(result.tables["fleets"]["fleet"]))
     return drawn

@@ -7,7 +7,6 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
 from fishopt.modelling.results.result import Result
-from fishopt.report.wording import shown
 
 _PHRASES = {
     "at_age": "by age",
@@ -89,6 +88,11 @@ def measure_of(key: str) -> str | None:
     return measures[0] if len(measures) == 1 and not words & _UNMEASURED else None
 
 
+def printable(text: str) -> str:
+    """The text with a space for each line break or control character, which would upset a layout."""
+    return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
 def capitalised(text: str) -> str:
     return text if _SYMBOL.match(text) and not text.startswith("a ") else text[:1].upper() + text[1:]
 
@@ -111,7 +115,7 @@ class Labels:
     def words(self, key: str) -> str:
         """The parts of a dotted key follow one another, as in 'selection, mode slope'."""
         if key in self.names or not re.fullmatch(r"[\w. -]*[^\W\d][\w. -]*", key):
-            return shown(key)
+            return printable(key)
         if len(parts := re.split(r"\.(?!\d)", key)) > 1:
             return ", ".join(map(self.words, parts))
         if " " in key:

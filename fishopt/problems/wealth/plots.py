@@ -5,7 +5,7 @@ from __future__ import annotations
 from matplotlib.figure import Figure
 
 from fishopt.modelling.results.result import Result
-from fishopt.report.plots.style import MOST_PANELS, colour, literal, panels
+from fishopt.presentation.drawing import MOST_PANELS, colour, literal, panels
 
 
 def figures(result: Result) -> dict[str, Figure]:

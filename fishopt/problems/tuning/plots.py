@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from fishopt.modelling.results.result import Result
-from fishopt.report.labels import Labels
-from fishopt.report.plots.style import colour, literal, panels
+from fishopt.presentation.drawing import colour, literal, panels
+from fishopt.presentation.labels import Labels
 
 _LABELS = {"landings": "Median landings", "rent": "Median rent"}
 _MARKERS = "o<>sD"

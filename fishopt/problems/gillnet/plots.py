@@ -9,8 +9,8 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 from fishopt.modelling.results.result import Result
-from fishopt.report.labels import Labels
-from fishopt.report.plots.style import MOST_PANELS, colour, literal, panels
+from fishopt.presentation.drawing import MOST_PANELS, colour, literal, panels
+from fishopt.presentation.labels import Labels
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -8,15 +8,15 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from fishopt.report.labels import Labels
-from fishopt.report.plots.quota import (
+from fishopt.presentation.drawing import Drawn, colour, literal, panels
+from fishopt.presentation.labels import Labels
+from fishopt.problems.quota.plots import (
     by_species,
     catch_against_quota,
     chequered,
     effort_for_each_quota,
     legend_below,
 )
-from fishopt.report.plots.style import colour, literal, panels
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,7 +28,8 @@ _BAND = "5% to 95% of replicates"
 
 
 def figures(result: Result) -> dict[str, Figure]:
-    tables, drawn = result.tables, {}
+    tables, drawn = result.tables, Drawn()
+    drawn.former = lambda: former_figures(result, drawn)
     limits = {}
     if "performance" in tables:
         limits = tables["performance"].dropna(subset="ssb_limit").set_index("species")["ssb_limit"].to_dict()
@@ -49,6 +50,7 @@ def figures(result: Result) -> dict[str, Figure]:
         drawn[f"Catch against quota in year {year}"] = catch_against_quota(catches)
         if efforts := effort_for_each_quota(catches, fleets[fleets["year"] == year]):
             drawn[f"Effort for each quota in year {year}"] = efforts
+            drawn.leading = f"Effort for each quota in year {year}"
         if "over_quota" in tables.get("scenarios", ()):
             rows = _scenarios_in(result, year)
             drawn[f"Scenarios in year {year}"] = _scenarios(rows)
@@ -58,6 +60,8 @@ def figures(result: Result) -> dict[str, Figure]:
         options = tables["catch_options"].dropna(subset=["fbar", "landings"])
         for species, rows in list(options.groupby("species", sort=False))[:_MOST_SPECIES]:
             drawn[f"Catch options for {species}"] = _options(rows)
+        if len(options):
+            drawn.leading = f"Catch options for {options['species'].iloc[0]}"
     return drawn
 
 

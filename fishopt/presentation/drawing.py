@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -11,6 +12,17 @@ from matplotlib.figure import Figure
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#999999")
 MOST_PANELS = 12
 _LONGEST = 60  # characters; a longer label would leave its axes no room
+
+
+class Drawn(dict[str, Figure]):
+    """A kind's figures by title, with two things that a plain dictionary can't say.
+
+    `leading` is the title of the figure that heads the report, where that is not the first. `former` draws
+    the figures under titles that an earlier release gave, which programs may still ask for.
+    """
+
+    leading: str | None = None
+    former: Callable[[], dict[str, Figure]] | None = None
 
 
 def colour(place: int) -> str:

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from fishopt.modelling.results.result import Result
-from fishopt.report.plots.style import colour, literal, panels
+from fishopt.presentation.drawing import colour, literal, panels
 
 
 def figures(result: Result) -> dict[str, Figure]:

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from fishopt.modelling.results.result import Result
-from fishopt.report.plots.style import colour, literal, panels
+from fishopt.presentation.drawing import colour, literal, panels
 
 _MOST_SECTORS = 6
 

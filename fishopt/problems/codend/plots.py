@@ -5,7 +5,7 @@ from __future__ import annotations
 from matplotlib.figure import Figure
 
 from fishopt.modelling.results.result import Result
-from fishopt.report.plots.style import colour, panels
+from fishopt.presentation.drawing import colour, panels
 
 
 def figures(result: Result) -> dict[str, Figure]:

@@ -1,0 +1,109 @@
+"""Who says what a result shows: its problem's class, or else the study that made it.
+
+A presenter has the three members of `Problem` that the report reads: `plots`, `commentary` and `how_checked`.
+The report asks the presenter and never the kind, so a user's kind, or a subclass of one of ours, is shown as
+ours are. Plots are imported only when they are drawn, since Matplotlib is slow to load.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING, ClassVar
+
+from fishopt.errors import listing
+from fishopt.modelling.kinds import problem_class
+from fishopt.modelling.problem import Problem
+from fishopt.modelling.results.result import Result
+from fishopt.presentation.labels import Labels, capitalised
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_SUBJECTS = {"weight": "weights are", "money": "money is", "length": "lengths are"}
+
+
+class StudyPresenter:
+    """The presenter of a result that no problem's `answer` made. By itself it shows nothing."""
+
+    how_checked: ClassVar[str] = ""
+
+    @classmethod
+    def plots(cls, result: Result) -> dict[str, Figure] | None:
+        return {}
+
+    @classmethod
+    def commentary(cls, result: Result) -> Iterable[str]:
+        return ()
+
+
+class _SweepPresenter(StudyPresenter):
+    @classmethod
+    def plots(cls, result: Result) -> dict[str, Figure] | None:
+        from fishopt.report.plots.sweep import figures
+
+        return figures(result)
+
+
+class _BootstrapPresenter(StudyPresenter):
+    @classmethod
+    def plots(cls, result: Result) -> dict[str, Figure] | None:
+        from fishopt.report.plots.bootstrap import figures
+
+        return figures(result)
+
+
+class _ComparisonPresenter(StudyPresenter):
+    @classmethod
+    def plots(cls, result: Result) -> dict[str, Figure] | None:
+        from fishopt.report.plots.comparison import figures
+
+        return figures(result)
+
+
+class _ClosedLoopPresenter(StudyPresenter):
+    """A closed loop has the tables of a projection with replicates."""
+
+    @classmethod
+    def plots(cls, result: Result) -> dict[str, Figure] | None:
+        from fishopt.problems.projection.plots import figures
+
+        return figures(result)
+
+    @classmethod
+    def commentary(cls, result: Result) -> Iterable[str]:
+        from fishopt.problems.projection.commentary import change_sentences
+
+        return change_sentences(result)
+
+
+# A study's result holds the problem that was studied, whose own plots would not fit the study's tables.
+_STUDIES: dict[str, type[StudyPresenter]] = {
+    "model": StudyPresenter,
+    "sweep": _SweepPresenter,
+    "bootstrap": _BootstrapPresenter,
+    "comparison": _ComparisonPresenter,
+    "closed_loop": _ClosedLoopPresenter,
+}
+
+
+def presenter_of(result: Result) -> type[Problem] | type[StudyPresenter]:
+    """A saved result of a kind that is not defined here gets `Problem` itself, which has its tables drawn."""
+    if result.kind in _STUDIES:
+        return _STUDIES[result.kind]
+    if isinstance(result.problem, Problem):
+        return type(result.problem)
+    return problem_class(result.kind) or Problem
+
+
+def context(result: Result) -> Iterator[str]:
+    """The sentences that follow a solved answer: the presenter's commentary, and then the units."""
+    if result.status != "solved":
+        return
+    commentary = presenter_of(result).commentary(result)
+    if isinstance(commentary, str):
+        yield commentary
+    else:
+        yield from commentary or ()
+    units = [f"{_SUBJECTS[measure]} in {unit}" for measure, unit in Labels.of(result).units.items()]
+    if units:
+        yield f"{capitalised(listing(units))}."
