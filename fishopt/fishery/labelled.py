@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 
 from fishopt.errors import InputError, listing
 from fishopt.tables import cells, classes
+from fishopt.tables.cells import is_year
 from fishopt.tables.headings import ACROSS, AXES
-from fishopt.tables.source import is_year
 from fishopt.tables.table import Table
 
 BY_POSITION = "to go by position, give `.to_numpy()`"
@@ -141,12 +141,11 @@ def _places_by_label(labels: Sequence[Hashable], axis: Axis) -> list[int]:
 def _places_of_classes(labels: Sequence[Hashable], axis: Axis) -> list[int]:
     """Ages and lengths are read and matched as the rows of a file are."""
     try:
-        given = [cells.label(cells.tidy(str(label)), axis.name, ".") for label in labels]
+        read = classes.read(labels, axis.name)
     except cells.Unreadable as error:
         raise InputError(str(error)) from None
-    if not given:
+    if not read:
         raise InputError("is empty")
-    read = classes.closed(given) if axis.name == "length" else tuple(given)
     wanted: Any = tuple(axis.labels)
     if read == wanted:  # which may repeat a length, once for each haul
         return list(range(len(read)))

@@ -19,10 +19,10 @@ from fishopt.errors import Fault, InputError, listing, refuse
 from fishopt.fishery.by_replicate import BY_REPLICATE, Varied, varied
 from fishopt.fishery.labelled import BY_POSITION, Axis, Index, Labelled, axis_named_by, has_labels, places
 from fishopt.fishery.schema import frozen, within
-from fishopt.tables import cells, classes
+from fishopt.tables import classes
 from fishopt.tables.cells import Label
 from fishopt.tables.headings import ACROSS, AXES
-from fishopt.tables.sheet import MOST_ROWS
+from fishopt.tables.limits import MOST_ROWS
 from fishopt.tables.source import by_iteration, labels_of, whole_table, years_in
 from fishopt.tables.table import Table
 
@@ -231,7 +231,7 @@ class AgeList(Kind):
         if isinstance(given, Mapping):
             return tuple(int(label.low) for label in labels_of(given, "age"))
         if is_list(given) and len(given) <= MOST_ROWS:
-            given = [cells.label(age, "age").low if isinstance(age, str) else age for age in given]
+            given = [classes.label(age, "age").low if isinstance(age, str) else age for age in given]
         ages = ListOf(Number(0, 10_000, whole=True)).read(given)
         for earlier, later in pairwise(ages):
             if later <= earlier:
@@ -244,7 +244,7 @@ def ends_with_a_plus(ages: Any) -> bool:
     with suppress(ValueError, IndexError):
         if isinstance(ages, Mapping):
             return math.isinf(labels_of(ages, "age")[-1].high)
-        return isinstance(ages, list | tuple) and math.isinf(cells.label(str(ages[-1]), "age").high)
+        return isinstance(ages, list | tuple) and math.isinf(classes.label(str(ages[-1]), "age").high)
     return False
 
 
@@ -257,7 +257,7 @@ class LengthList(Kind):
             return labels_of(given, "length")
         if not is_list(given) or not len(given):
             raise InputError(f"must be {self}, not {given!r:.60}")
-        labels = classes.closed([cells.label(cells.tidy(str(item)), "length", ".") for item in given])
+        labels = classes.read(given, "length")
         for earlier, later in pairwise(labels):
             if later.low <= earlier.low or later.low < earlier.high:
                 raise InputError(f"must rise without overlap, but {later} follows {earlier}")

@@ -224,3 +224,10 @@ def label(cell: str, axis: str, decimal: str = "") -> Label:
     if ends.low < 0 or (axis == "age" and not ends.low.is_integer()):
         raise Unreadable(f"'{cell}' is not {noun}")
     return ends
+
+
+def is_year(cell: str) -> bool:
+    try:
+        return year(cell) >= 1000
+    except Unreadable:
+        return False

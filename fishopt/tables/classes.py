@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 
+from fishopt.tables import cells
 from fishopt.tables.cells import Label, written
 
 _DIGITS = 9
@@ -121,3 +122,13 @@ def _tiling(points: Sequence[float], steps: Sequence[float]) -> list[tuple[float
 def _runs(spans: Sequence[tuple[float, float]]) -> int:
     widths = [high - low for low, high in spans]
     return 1 + sum(not math.isclose(a, b, rel_tol=1e-6) for a, b in pairwise(widths))
+
+
+def label(cell: str, axis: str) -> Label:
+    return cells.label(cell, axis)
+
+
+def read(given: Iterable[object], axis: str) -> tuple[Label, ...]:
+    """Read a list of ages or lengths that was given in Python or in a problem file."""
+    labels = [cells.label(cells.tidy(str(item)), axis, ".") for item in given]
+    return closed(labels) if axis == "length" else tuple(labels)

@@ -188,3 +188,8 @@ def _parsed(
     ):
         return read_lowestoft(text, head, file)
     return read_delimited(text, file, landmarks, decimal)
+
+
+def which_years(stated: Sequence[str]) -> str:
+    first, last = min(stated), max(stated)
+    return f"say which, as in years = {last}, or years = [{first}, {last}] to pool them"

@@ -12,10 +12,10 @@ import numpy as np
 from fishopt.equations.by_length.life import Mark, recruit_u
 from fishopt.errors import Fault, InputError, listing
 from fishopt.fishery.components import Species
-from fishopt.tables.cells import Label, heading
+from fishopt.tables.cells import Label, heading, is_year
 from fishopt.tables.classes import edges, overlaps
+from fishopt.tables.files import which_years
 from fishopt.tables.headings import AMOUNTS
-from fishopt.tables.source import is_year, which_years
 from fishopt.tables.table import Table
 
 _FEW = 0.02  # of a fleet's fish

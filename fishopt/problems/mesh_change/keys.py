@@ -21,7 +21,8 @@ from fishopt.fishery.values import (
 )
 from fishopt.modelling.building.calibration import calibrated
 from fishopt.modelling.problem import Problem
-from fishopt.tables.source import by_iteration, is_file_reference
+from fishopt.tables.files import is_file_reference
+from fishopt.tables.source import by_iteration
 
 
 class _Changes(Kind):
