@@ -1,9 +1,18 @@
-"""`auto`: split the program into its independent parts, pick a solver for each, and fall back."""
+"""The solver `auto`: it splits a program into independent parts, picks a method for each, and falls back.
+
+`solve_auto` is the way in. A linear model goes to HiGHS. Each part of any other goes to `solve_whole`:
+
+- with integers to choose, by enumeration or branch and bound (`local/integers.py`);
+- small, bounded and not convex, from several starts (`search/fallback.py`);
+- otherwise by a local solve (`local/descent.py`), and if that fails by the list in `_attempts`.
+
+The choice and the order of methods may change between releases. The check that every answer passes does not.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -12,114 +21,151 @@ import numpy as np
 from fishopt.engine.arrays import Floats
 from fishopt.engine.instance import Instance
 from fishopt.engine.parts import Part, independent_parts, program_of
+from fishopt.numerics.starts import Box, starts
 from fishopt.solvers.backends.ipopt import checked_options
 from fishopt.solvers.backends.scipy import NELDER_MEAD
 from fishopt.solvers.interface import Settings
-from fishopt.solvers.local.descent import best_of, by_highs, descend, is_final, solve_locally, without_optimum
+from fishopt.solvers.local.attempts import in_turn, is_final
+from fishopt.solvers.local.descent import descend, polish, solve_locally
 from fishopt.solvers.local.feasibility import feasible_elsewhere
-from fishopt.solvers.local.integers import Strategy, solve_integer
-from fishopt.solvers.local.polish import polish
+from fishopt.solvers.local.integers import Method, solve_integer
+from fishopt.solvers.local.linear import by_highs, without_optimum
 from fishopt.solvers.run import Solution, run
 from fishopt.solvers.search import solve_globally
+from fishopt.solvers.status import THE_OPTIMUM
 
 _MANY_PARTS = 50  # one sparse solve then costs less than a solve for each
-_MOST_FOR_STARTS, _MOST_STEPS_FOR_STARTS = 20, 20_000  # variables, and operations in the model
-_MOST_FOR_SEARCH, _MOST_FOR_SIMPLEX = 100, 6
+_MOST_VARIABLES_FOR_STARTS = 20
+_MOST_OPERATIONS_FOR_STARTS = 20_000
+_MOST_VARIABLES_FOR_SEARCH = 100
+_MOST_VARIABLES_FOR_NELDER_MEAD = 6
+_CONVEXITY_SAMPLES = 12
+_NEGATIVE_CURVATURE = 1e-10  # of the greatest eigenvalue
+_MOST_MESSAGES = 5
+
+# Without a feasible point in every part there is no objective to be unbounded.
+_WORST_FIRST = ("infeasible", "failed", "limit", "unbounded", "solved")
 
 
-def solve_auto(instance: Instance, settings: Settings, solve_part: Strategy | None = None) -> Solution:
-    """Each independent part by `solve_part`, or else by the method that suits it."""
-    if not settings.options and (proven := by_highs(instance, settings)) and proven.solved:
-        return proven
-    program, parts = instance.program, independent_parts(instance.program)
+def solve_auto(instance: Instance, settings: Settings, solve_part: Method | None = None) -> Solution:
+    """Solve each independent part by `solve_part`, or else by the method that suits it."""
+    if not settings.options:  # options are Ipopt's, so the user expects Ipopt
+        proven = by_highs(instance, settings)
+        if proven and proven.solved:
+            return proven
+
+    program = instance.program
+    parts = independent_parts(program)
     if solve_part is None:
-        solve_part = partial(solve_whole, several_starts=instance.free.sum() <= _MOST_FOR_STARTS)
+        solve_part = partial(solve_whole, several_starts=instance.free.sum() <= _MOST_VARIABLES_FOR_STARTS)
         if len(parts) > _MANY_PARTS and not (program.is_square_system or instance.has_choices):
-            together = descend(instance, settings)
-            if is_final(instance, together, settings):
-                return together
+            all_at_once = descend(instance, settings)
+            if is_final(all_at_once, settings):
+                return all_at_once
     if len(parts) < 2:
         return solve_part(instance, settings)
-    solutions = [solve_part(instance.part(program_of(program, p), p.variables), settings) for p in parts]
-    return _joined(instance, parts, solutions)
+    instances = (instance.part(program_of(program, part), part.variables) for part in parts)
+    return _joined(instance, parts, [solve_part(each, settings) for each in instances])
 
 
 def solve_whole(instance: Instance, settings: Settings, several_starts: bool = True) -> Solution:
-    checked_options(settings.options)  # they are Ipopt's, even if it turns out not to be needed
+    """Solve an instance in one piece."""
+    checked_options(settings.options)  # a wrong one is refused even if Ipopt turns out not to be needed
     if instance.has_choices:
         return solve_integer(instance, settings, partial(solve_whole, several_starts=False))
-    program, size = instance.program, instance.free.sum()
-    boxed = bool(program.sign and size and np.isfinite([instance.lower, instance.upper]).all())
-    cheap = several_starts and boxed and size <= _MOST_FOR_STARTS and not settings.max_iterations
-    if cheap and program.operations <= _MOST_STEPS_FOR_STARTS and not _looks_convex(instance):
+    if several_starts and _repays_several_starts(instance, settings):
         best = solve_globally(instance, settings)
-        return feasible_elsewhere(instance, best, settings) or best
-    tried = [solve_locally(instance, settings)]
-    if tried[0].status in ("failed", "limit"):
-        if endless := without_optimum(instance, settings):
-            return best_of(instance, [*tried, endless])
-        if settings.options and (vertex := by_highs(instance, settings)):
-            return best_of(instance, [*tried, vertex])
-    if program.has_kinks and tried[0].feasible and not is_final(instance, tried[0], settings):
-        tried.append(polish(instance.restarted(tried[0].x / instance.unit), settings))
-    if _suits_simplex_search(instance, tried[-1]) and not is_final(instance, tried[-1], settings):
-        tried.append(
-            run(
-                NELDER_MEAD,
-                instance.restarted(tried[-1].x / instance.unit),
-                replace(settings, options={}),
-                "fall back",
-            )
-        )
-    searchable = boxed and size <= _MOST_FOR_SEARCH and not (program.equality & instance.movable).any()
-    if searchable and not is_final(instance, tried[-1], settings):
-        tried.append(solve_globally(instance, settings))
-    best = best_of(instance, tried)
+    else:
+        best = in_turn(instance, settings, _attempts(instance, settings))
     return feasible_elsewhere(instance, best, settings) or best
 
 
-def _suits_simplex_search(instance: Instance, last: Solution) -> bool:
-    """Derivatives fail at a corner that the model does not declare, such as the tip of a cone."""
-    is_small = 0 < instance.free.sum() <= _MOST_FOR_SIMPLEX and not instance.program.is_least_squares
-    return is_small and last.feasible and last.status != "unbounded" and not NELDER_MEAD.objection(instance)
+def _attempts(instance: Instance, settings: Settings) -> Iterator[Solution]:
+    """Yield a local solve, and then whichever other methods suit the model."""
+    program = instance.program
+    last = solve_locally(instance, settings)
+    yield last
+
+    if program.is_linear and last.status in ("failed", "limit"):
+        exact = without_optimum(instance, settings)
+        if exact is None and settings.options:  # without options, HiGHS has had its turn
+            exact = by_highs(instance, settings)
+        if exact:
+            yield exact
+            return
+    if program.has_kinks and last.feasible:
+        last = polish(instance.restarted(last.x / instance.unit), settings)
+        yield last
+    if last.feasible and last.status != "unbounded" and _suits_nelder_mead(instance):
+        here = instance.restarted(last.x / instance.unit)
+        yield run(NELDER_MEAD, here, replace(settings, options={}), "fall back")
+    has_equations = (program.equality & instance.movable).any()
+    if _is_in_a_box(instance, _MOST_VARIABLES_FOR_SEARCH) and not has_equations:
+        yield solve_globally(instance, settings)
+
+
+def _is_in_a_box(instance: Instance, most_variables: int) -> bool:
+    """Tell whether there is an objective of only so many variables, each with both its bounds."""
+    is_bounded = np.isfinite([instance.lower, instance.upper]).all()
+    return bool(instance.program.sign and is_bounded and 0 < instance.free.sum() <= most_variables)
+
+
+def _repays_several_starts(instance: Instance, settings: Settings) -> bool:
+    if settings.max_iterations or not _is_in_a_box(instance, _MOST_VARIABLES_FOR_STARTS):
+        return False
+    return instance.program.operations <= _MOST_OPERATIONS_FOR_STARTS and not _looks_convex(instance)
+
+
+def _suits_nelder_mead(instance: Instance) -> bool:
+    """Derivatives fail at a kink that the model does not declare, such as the tip of a cone."""
+    is_small = 0 < instance.free.sum() <= _MOST_VARIABLES_FOR_NELDER_MEAD
+    return is_small and not instance.program.is_least_squares and not NELDER_MEAD.objection(instance)
 
 
 def _looks_convex(instance: Instance) -> bool:
-    """At some points in the bounds. That is no proof: it only decides whether to try several starts."""
-    program, curved = instance.program, ~instance.program.linear_rows & instance.movable
+    """Test the Hessians at some points in the bounds. That is no proof: it only spares other starts."""
+    program = instance.program
     if program.is_linear:
         return True
-    above, below = np.isfinite([instance.constraint_upper, instance.constraint_lower]) & curved
-    if program.has_kinks or (above & below).any():
+    is_curved = ~program.linear_rows & instance.movable
+    has_upper = np.isfinite(instance.constraint_upper) & is_curved
+    has_lower = np.isfinite(instance.constraint_lower) & is_curved
+    if program.has_kinks or (has_upper & has_lower).any():
         return False
-    n, random = instance.start.size, np.random.default_rng(0)
-    shares, (rows, columns) = random.random((12, n)), instance.hessian_pattern()
-    for x in (instance.start, *(instance.lower + (instance.upper - instance.lower) * shares)):
-        for weight, multipliers in [(1.0, 0.0 * curved), *[(0.0, 1.0 * above - below)] * int(curved.any())]:
-            hessian = np.zeros((n, n))
-            with np.errstate(all="ignore"):
-                hessian[rows, columns] = instance.hessian_entries(x, multipliers, weight)
-            if not np.isfinite(hessian).all():
-                return False
-            bends = np.linalg.eigvalsh(hessian[np.ix_(instance.free, instance.free)])
-            if bends[0] < -1e-10 * bends[-1]:
-                return False
+
+    signs = 1.0 * has_upper - has_lower
+    samples = starts(Box(instance.lower, instance.upper), _CONVEXITY_SAMPLES, 0)
+    for x in (instance.start, *samples):
+        if not _is_semidefinite(instance, x, np.zeros(signs.size), objective_weight=1.0):
+            return False
+        if is_curved.any() and not _is_semidefinite(instance, x, signs, objective_weight=0.0):
+            return False
     return True
 
 
+def _is_semidefinite(instance: Instance, x: Floats, multipliers: Floats, objective_weight: float) -> bool:
+    hessian = np.zeros((x.size, x.size))
+    with np.errstate(all="ignore"):
+        hessian[instance.hessian_pattern()] = instance.hessian_entries(x, multipliers, objective_weight)
+    if not np.isfinite(hessian).all():
+        return False
+    eigenvalues = np.linalg.eigvalsh(hessian[np.ix_(instance.free, instance.free)])
+    return bool(eigenvalues[0] >= -_NEGATIVE_CURVATURE * eigenvalues[-1])
+
+
 def _joined(instance: Instance, parts: Sequence[Part], solutions: Sequence[Solution]) -> Solution:
-    x, settled = np.empty((2, instance.start.size))
+    """Put the solutions of the parts together. The whole has the status of its worst part."""
+    x = np.empty(instance.start.size)
+    settled = np.empty(instance.start.size)
     prices = np.zeros(len(instance.program.constraint_names))
     for part, solution in zip(parts, solutions, strict=True):
         x[part.variables] = solution.x
         settled[part.variables] = solution.x if solution.solved else np.nan
         prices[part.constraints] = np.nan if solution.shadow_prices is None else solution.shadow_prices
     unsolved = [solution for solution in solutions if not solution.solved]
-    # Without a feasible point in every part there is no objective to be unbounded.
-    order = ("infeasible", "failed", "limit", "unbounded", "solved")
     return Solution(
-        status=min(solutions, key=lambda solution: order.index(solution.status)).status,
-        message=_message(unsolved or solutions),
+        status=min((solution.status for solution in solutions), key=_WORST_FIRST.index),
+        message=_joined_message(unsolved or solutions),
         solver=", ".join(dict.fromkeys(solution.solver for solution in solutions)),
         x=x,
         objective=instance.stated_objective(x / instance.unit) if instance.program.sign else math.nan,
@@ -130,27 +176,31 @@ def _joined(instance: Instance, parts: Sequence[Part], solutions: Sequence[Solut
         history=[row for solution in solutions for row in solution.history],
         feasible=all(solution.feasible for solution in solutions),
         settled=settled,
-        rivals=_rivals(instance, parts, solutions, x),
+        rivals=_joined_alternatives(instance, parts, solutions, x),
+        on_kink=any(solution.on_kink for solution in solutions),
     )
 
 
-def _rivals(
+def _joined_alternatives(
     instance: Instance, parts: Sequence[Part], solutions: Sequence[Solution], x: Floats
 ) -> tuple[Floats, ...] | None:
-    """Each part's, with the other parts as they are."""
-    found, choices = [], instance.free & instance.program.integer
+    """Return each part's alternative optima, with the other parts as they are at x."""
+    is_choice = instance.free & instance.program.integer
+    alternatives = []
     for part, solution in zip(parts, solutions, strict=True):
-        if solution.rivals is None and choices[part.variables].any():
-            return None
-        for rival in solution.rivals or ():
-            found.append(x.copy())
-            found[-1][part.variables] = rival
-    return tuple(found)
+        if solution.rivals is None and is_choice[part.variables].any():
+            return None  # that part's choices were not all compared
+        for own in solution.rivals or ():
+            alternative = x.copy()
+            alternative[part.variables] = own
+            alternatives.append(alternative)
+    return tuple(alternatives)
 
 
-def _message(solutions: Sequence[Solution]) -> str:
-    """What is said of the parts. Where only some have 'the optimum', the whole has not."""
+def _joined_message(solutions: Sequence[Solution]) -> str:
+    """Say each thing once. Where only some parts have the proven optimum, the whole has not."""
     messages = list(dict.fromkeys(solution.message for solution in solutions if solution.message))
-    messages = [message for message in messages if message != "the optimum"] or messages
-    more = [f"and {len(messages) - 5} more parts"] * (len(messages) > 5)
-    return "; ".join([*messages[:5], *more])
+    messages = [message for message in messages if message != THE_OPTIMUM] or messages
+    if len(messages) > _MOST_MESSAGES:
+        messages[_MOST_MESSAGES:] = [f"and {len(messages) - _MOST_MESSAGES} more parts"]
+    return "; ".join(messages)

@@ -1,4 +1,8 @@
-"""What a solver is given, what it declares, and what it hands back."""
+"""What a solver is given, what it declares, and what it hands back.
+
+A `Solver` is a function from an `Instance` and `Settings` to an `Attempt`, with a statement of the models
+that it can take. Those three classes are public, for users who add a solver of their own.
+"""
 
 from __future__ import annotations
 
@@ -13,17 +17,17 @@ from typing import Any, Literal, get_args
 
 import numpy as np
 
-from fishopt.engine.arrays import Floats
+from fishopt.engine.arrays import Floats, Mask
 from fishopt.engine.instance import Instance
 from fishopt.errors import Fault, InputError, listing, refuse, suggestion, whole
-from fishopt.solvers.check.optimality import FEASIBLE, OPTIMAL
+from fishopt.solvers.tolerances import FEASIBLE, OPTIMAL
 
 Status = Literal["solved", "infeasible", "unbounded", "limit", "failed"]
 
 
 @dataclass(frozen=True)
 class Settings:
-    """How to solve. `options` go to the solver as they are."""
+    """The user's instructions for a solve. `options` go to the solver as they are."""
 
     seed: int = 0
     time_limit: float = math.inf
@@ -87,23 +91,35 @@ class Solver:
     missing: Callable[[], str] = str  # says what is not installed, if anything
 
     def objection(self, instance: Instance) -> str:
-        """Why this solver can't take the instance, or nothing if it can."""
-        if missing := self.missing():
-            return missing
+        """Say why this solver can't take the instance, or return nothing if it can."""
+        return self.missing() or self._unsupported_part(instance) or self._unmet_need(instance)
+
+    def _unsupported_part(self, instance: Instance) -> str:
         program = instance.program
-        finite = np.isfinite([instance.lower, instance.upper])
-        variables, constraints = program.variable_names, program.constraint_names
+        variables = program.variable_names
+        constraints = program.constraint_names
+        has_bound = np.isfinite([instance.lower, instance.upper])  # side by variable
         equalities = program.equality & instance.movable
-        solves_equations = self.needs == "least squares" and program.is_square_system
-        for able, what, names, present in (
-            (self.integers, "integer variables", variables, program.integer & instance.free),
-            (self.bounds, "bounds", variables, finite.any(axis=0)),
-            (self.equalities or solves_equations, "equality constraints", constraints, equalities),
-            (self.inequalities, "inequality constraints", constraints, instance.movable & ~equalities),
-            (self.needs != "finite bounds", "variables without both bounds", variables, ~finite.all(axis=0)),
-        ):
-            if not able and present.any():
-                return f"{self.name} cannot take {what}: {listing(np.array(names)[present], most=3)}"
+        fits_equations = self.needs == "least squares" and program.is_square_system
+
+        unsupported: dict[str, tuple[Sequence[str], Mask]] = {}
+        if not self.integers:
+            unsupported["integer variables"] = variables, program.integer & instance.free
+        if not self.bounds:
+            unsupported["bounds"] = variables, np.any(has_bound, axis=0)
+        if not (self.equalities or fits_equations):
+            unsupported["equality constraints"] = constraints, equalities
+        if not self.inequalities:
+            unsupported["inequality constraints"] = constraints, instance.movable & ~equalities
+        if self.needs == "finite bounds":
+            unsupported["variables without both bounds"] = variables, ~np.all(has_bound, axis=0)
+        for what, (names, is_present) in unsupported.items():
+            if is_present.any():
+                return f"{self.name} cannot take {what}: {listing(np.array(names)[is_present], most=3)}"
+        return ""
+
+    def _unmet_need(self, instance: Instance) -> str:
+        program = instance.program
         if self.needs == "linear model" and not program.is_linear:
             return f"{self.name} needs a linear objective and linear constraints"
         if self.needs == "square system" and not program.is_square_system:
@@ -113,8 +129,41 @@ class Solver:
         return ""
 
 
+def attempt_by(solver: Solver, instance: Instance, settings: Settings) -> Attempt:
+    """Run a solver, if there is anything for it to do. Whatever it throws is its way of failing."""
+    crossed = crossed_bounds(instance)
+    if crossed:
+        return Attempt(instance.start, "infeasible", f"the lower bound of {crossed} is above its upper bound")
+    if np.array_equal(instance.lower, instance.upper):
+        # The check passes this point if it is feasible.
+        return Attempt(instance.start, "infeasible", "no variable is free to change")
+    if settings.seconds_left <= 0:
+        return Attempt(instance.start, "limit", "out of time")
+    try:
+        with np.errstate(all="ignore"):
+            return well_formed(solver.run(instance, settings), instance)
+    except InputError:
+        raise
+    except Exception as error:
+        if settings.seconds_left <= 0:
+            return Attempt(instance.start, "limit", "out of time")
+        on_one_line = " ".join(str(error).split())
+        return Attempt(instance.start, "failed", f"{type(error).__name__}: {on_one_line}")
+
+
+def crossed_bounds(instance: Instance) -> str | None:
+    """Name the first variable or constraint whose lower bound is above its upper bound."""
+    of_variables = instance.lower > instance.upper
+    of_constraints = instance.constraint_lower > instance.constraint_upper
+    is_crossed = np.concatenate([of_variables, of_constraints])
+    if not is_crossed.any():
+        return None
+    names = instance.program.variable_names + instance.program.constraint_names
+    return names[int(is_crossed.argmax())]
+
+
 def seeing(solver: Solver, view: Callable[[Instance], Instance]) -> Solver:
-    """The solver, shown each instance in other units. Its attempt comes back in the instance's own."""
+    """Return the solver, shown each instance in other units. Its attempt comes back in the instance's own."""
     return replace(solver, run=partial(_run_on_view, solver.run, view))
 
 
@@ -135,6 +184,7 @@ def _run_on_view(
 
 
 def well_formed(attempt: Attempt, instance: Instance) -> Attempt:
+    """Return what a user's solver handed back with its arrays as we need them, or raise."""
     if not isinstance(attempt, Attempt):
         raise TypeError(f"a solver must return a fishopt.Attempt, not {attempt!r:.60}")
     x = np.array(attempt.x, dtype=float).ravel()
@@ -146,9 +196,25 @@ def well_formed(attempt: Attempt, instance: Instance) -> Attempt:
     return replace(attempt, x=x, multipliers=multipliers, message=str(attempt.message))
 
 
+def briefly(settings: Settings, iterations: int) -> Settings:
+    """Return plain settings for a short solve of our own, within the user's time limit."""
+    return Settings(time_limit=settings.time_limit, max_iterations=iterations, began=settings.began)
+
+
 def refuse_unknown_options(solver: str, options: Mapping[str, Any], known: Collection[str]) -> None:
-    refuse(
-        Fault(f"{solver} has no option '{name}'{suggestion(name, known)}")
-        for name in options
-        if name not in known
-    )
+    unknown = [name for name in options if name not in known]
+    refuse(Fault(f"{solver} has no option '{name}'{suggestion(name, known)}") for name in unknown)
+
+
+def whole_option(settings: Settings, name: str, default: int, least: int = 1, most: int = 10**7) -> int:
+    """Return an option that must be a whole number."""
+    value = whole(settings.options.get(name, default))
+    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
+        raise InputError(f"the option {name} must be a whole number from {least} to {most:,}, not {value!r}")
+    return int(value)
+
+
+def without_options(settings: Settings, names: Collection[str]) -> Settings:
+    """Return the settings without the options that a search has taken for itself."""
+    others = {name: value for name, value in settings.options.items() if name not in names}
+    return replace(settings, options=others)

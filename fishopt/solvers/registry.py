@@ -1,4 +1,8 @@
-"""Solvers by name: the built-in ones, their presets, and those that other packages add."""
+"""Solvers by name: the built-in ones, their presets, and those that other packages add.
+
+`solve_instance` is the way into the solvers. A new built-in solver is one module in `backends/`, and one more
+entry in `built_in_solvers`.
+"""
 
 from __future__ import annotations
 
@@ -40,6 +44,7 @@ def built_in_solvers() -> dict[str, Solver]:
 
 
 def find_solver(name: str | Solver) -> Solver:
+    """Return the solver of this name. Other packages are only looked through if need be."""
     if isinstance(name, Solver):
         return name
     if not isinstance(name, str):
@@ -47,16 +52,19 @@ def find_solver(name: str | Solver) -> Solver:
     if name.startswith(PREFIX):
         return pyomo_solver(name.removeprefix(PREFIX))
     for source in (built_in_solvers, _presets, _plugins):
-        if name in (solvers := source()):
+        solvers = source()
+        if name in solvers:
             return solvers[name]
     raise InputError(f"no solver is called '{name}'{suggestion(name, ['auto', *known_solvers()])}")
 
 
 def solve_instance(solver: str | Solver, instance: Instance, settings: Settings) -> Solution:
+    """Solve by `auto` or by a named solver. A named solver's claim of infeasibility is put to the test."""
     if solver == "auto":
         return solve_auto(instance, settings)
     solution = _by_named_solver(find_solver(solver), instance, settings)
-    if found := feasible_elsewhere(instance, solution, settings):
+    found = feasible_elsewhere(instance, solution, settings)
+    if found:
         message = f"{solution.solver} found no feasible point from its start, but there is one; try auto"
         return solution._replace(status="failed", message=message, steps=found.steps)
     return solution
@@ -68,9 +76,8 @@ def _by_named_solver(solver: Solver, instance: Instance, settings: Settings) -> 
         return from_as_it_comes(instance, settings)
     if solver in _LOCAL and not settings.options:
         return descend(instance, settings, solver=solver)
-    if solver not in (*built_in_solvers().values(), *_presets().values()) and not solver.name.startswith(
-        PREFIX
-    ):
+    is_ours = solver in built_in_solvers().values() or solver in _presets().values()
+    if not (is_ours or solver.name.startswith(PREFIX)):
         solver = seeing(solver, _in_stated_units)
     return run(solver, instance, settings)
 
@@ -82,6 +89,7 @@ def _in_stated_units(instance: Instance) -> Instance:
 
 @cache
 def _presets() -> dict[str, Solver]:
+    """Read presets.toml, which an installed wheel has under shipped/ and a checkout beside the package."""
     package = Path(__file__).resolve().parents[1]
     folder = package / "shipped" if (package / "shipped").is_dir() else package.parent
     presets = {}

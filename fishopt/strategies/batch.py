@@ -12,7 +12,8 @@ from fishopt.engine.kernels.optima import OPTIMUM, convexity_kernel
 from fishopt.progress import progress
 from fishopt.solvers.batch.optima import Found, Instances, best_found, repays
 from fishopt.solvers.interface import Settings
-from fishopt.solvers.local.integers import MOST_ENUMERATED, integer_choices
+from fishopt.solvers.local.choices import integer_choices
+from fishopt.solvers.local.integers import MOST_ENUMERATED
 from fishopt.strategies.protocol import FAILED, OPEN, SOLVED, Answers, Job, Jobs, Strategy
 
 _AT_ONCE = 8192

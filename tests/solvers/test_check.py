@@ -14,8 +14,8 @@ from fishopt.engine.translation.compiler import compile_model
 from fishopt.equations.algebra import greatest
 from fishopt.solvers.auto import solve_auto
 from fishopt.solvers.interface import Settings
+from fishopt.solvers.local.choices import integer_choices
 from fishopt.solvers.local.descent import descend
-from fishopt.solvers.local.integers import integer_choices
 from tests.oracles.hock_schittkowski import PROBLEMS
 from tests.support.toy_models import toy
 

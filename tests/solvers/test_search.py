@@ -13,11 +13,11 @@ import fishopt as fo
 from fishopt.engine.instance import Instance
 from fishopt.modelling.compiled.model import built_of
 from fishopt.solvers.interface import Settings
-from fishopt.solvers.local.polish import polish
+from fishopt.solvers.local.descent import polish
+from fishopt.solvers.ranking import best_unbeaten
 from fishopt.solvers.run import Solution, run
 from fishopt.solvers.search import SOLVERS, fallback, solve_globally, stages
 from fishopt.solvers.search.landscape import Landscape
-from fishopt.solvers.search.tally import winner
 
 MONTECARLO, MULTISTART, EVOLUTION = SOLVERS
 QUICK = {"chains": 24, "points": 64}
@@ -200,8 +200,8 @@ def test_no_solution_and_no_finite_optimum():
 def test_a_local_optimum_does_not_win_over_a_plainly_better_point():
     local = Solution("solved", "a local optimum", "ipopt", np.ones(2), 1.0, feasible=True)
     stalled = local._replace(status="failed", message="not optimal", objective=1.5)
-    assert winner(on_a_disc(), [local, stalled]).status == "failed"
-    assert winner(on_a_disc(), [local, stalled._replace(objective=1 + 1e-9)]).solved
+    assert best_unbeaten(on_a_disc(), [local, stalled]).status == "failed"
+    assert best_unbeaten(on_a_disc(), [local, stalled._replace(objective=1 + 1e-9)]).solved
 
 
 @pytest.mark.parametrize("unit", [1e-6, 1, 1e6])

@@ -15,8 +15,8 @@ from fishopt.errors import InputError
 from fishopt.solvers.backends.quiet import muffled
 from fishopt.solvers.backends.scip_model import ScipModel
 from fishopt.solvers.interface import Attempt, Settings, Solver, Status
+from fishopt.solvers.local.choices import with_integers_fixed
 from fishopt.solvers.local.descent import descend
-from fishopt.solvers.local.integers import with_integers_fixed
 
 _CLAIMS: dict[str, Status] = {
     "optimal": "solved",

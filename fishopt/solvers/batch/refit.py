@@ -16,7 +16,7 @@ from fishopt.engine.kernels.optima import OPTIMUM
 from fishopt.engine.program import Program
 from fishopt.solvers.batch.optima import EVALUATIONS, Instances, repays
 from fishopt.solvers.interface import Settings
-from fishopt.solvers.local.polish import polish
+from fishopt.solvers.local.descent import polish
 from fishopt.workers.spread import spread
 
 

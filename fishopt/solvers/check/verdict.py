@@ -42,6 +42,10 @@ class Verdict:
     on_kink: bool = False
     feasible: bool = True
 
+    @property
+    def out_of_time(self) -> bool:
+        return self.objection == OUT_OF_TIME
+
 
 def check(
     instance: Instance,

@@ -1,125 +1,115 @@
-"""The way down from a start to a point that passes the check."""
+"""Local solves: from a start to a point that passes the check.
+
+A solver's tolerances are relative to the scales at its start, so it often stops just short of our check.
+`descend` restarts it from there, with the scales measured afresh. `polish` does the same from a point that is
+already near an optimum, without leaving for another. `solve_locally` tries one method after another, and
+then other starts. Each states a list of attempts for `attempts.in_turn`.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
+from typing import Literal
 
 import numpy as np
 
-from fishopt.engine.arrays import Floats
 from fishopt.engine.instance import Instance
-from fishopt.solvers.backends.highs import HIGHS
 from fishopt.solvers.backends.ipopt import AS_IT_COMES, IPOPT, NEARBY, POLISH
-from fishopt.solvers.backends.linear import along_ray, any_point
 from fishopt.solvers.backends.scipy import LEAST_SQUARES, suits_least_squares
-from fishopt.solvers.check.optimality import OPTIMAL, violation
-from fishopt.solvers.interface import Attempt, Settings, Solver, seeing
+from fishopt.solvers.interface import Settings, Solver, seeing
+from fishopt.solvers.local.attempts import in_turn, is_final, restarted_at
+from fishopt.solvers.local.kinks import ONTO_KINKS
+from fishopt.solvers.local.starts import farther_starts, with_linear_parameters_fitted
+from fishopt.solvers.ranking import best_of, minimised, with_record_of
 from fishopt.solvers.roots.newton import NEWTON
 from fishopt.solvers.run import Solution, run
 
-_BEST_FIRST = ("solved", "unbounded", "infeasible", "limit", "failed")
-_MOST_RUNS, _MOST_COEFFICIENTS = 12, 100
-_DRAWS = 20  # for each other start
+Remedy = Literal["go on", "polish", "rescale"]
+
+_MOST_RUNS = 12
+_POLISH_ITERATIONS = 100
+_RESCALED_ITERATIONS = 200
+_OTHER_STARTS = 3
+_OTHER_STARTS_OF_A_FIT = 8
+_MOST_VARIABLES_FOR_SLSQP = 200  # its matrices are dense
+
+_PROGRESS = 1e-3  # a relative gain in the objective that earns another run
+_NEARLY_FEASIBLE = 1e-4
+_ALL_DIGITS = 1e-9  # errors below this leave nothing to polish
+_OUTGROWN = 1e3  # times its unit: a variable this large was scaled wrongly
 
 
 def solve_locally(instance: Instance, settings: Settings) -> Solution:
-    """The method made for the model if there is one, then Ipopt, and then other starts until one passes."""
-    tried = []
-    for way in _ways(instance, settings):
-        tried.append(way())
-        if is_final(instance, best_of(instance, tried), settings):
-            break
-    return best_of(instance, tried)
+    """Try the method made for the model if there is one, then Ipopt, and then other starts."""
+    if suits_least_squares(instance) and not settings.options:  # options would be Ipopt's
+        return in_turn(instance, settings, _attempts_at_a_fit(instance, settings))
+    return in_turn(instance, settings, _general_attempts(instance, settings))
 
 
-def _ways(instance: Instance, settings: Settings) -> Iterator[Callable[[], Solution]]:
-    special = NEWTON if instance.program.is_square_system else None
-    if suits_least_squares(instance) and not settings.options:  # they would be Ipopt's
-        special = LEAST_SQUARES
-    own = replace(settings, options={})
-    if special:
-        yield partial(descend, instance, own, solver=special)
-    if special is LEAST_SQUARES and (start := _with_coefficients_fitted(instance)) is not None:
-        yield partial(descend, instance.restarted(start).remeasured(), own, "another start", special)
-    yield partial(descend, instance, settings, "fall back" if special else "")
-    if not instance.has_stated_units:
-        yield partial(descend, instance, settings, "unscaled", first=AS_IT_COMES)
-    for start in _other_starts(instance, settings.seed, 8 if special is LEAST_SQUARES else 3):
-        if special is LEAST_SQUARES:
-            yield partial(descend, instance.restarted(start), own, "another start", special)
-        else:
-            yield partial(descend, instance.restarted(start), settings, "another start")
+def _attempts_at_a_fit(instance: Instance, settings: Settings) -> Iterator[Solution]:
+    yield descend(instance, settings, solver=LEAST_SQUARES)
+    start = with_linear_parameters_fitted(instance)
+    if start is not None:
+        yield descend(instance.restarted(start).remeasured(), settings, "another start", LEAST_SQUARES)
+    yield from _attempts_by_ipopt(instance, settings, "fall back")
+    for start in farther_starts(instance, settings.seed, _OTHER_STARTS_OF_A_FIT):
+        yield descend(instance.restarted(start), settings, "another start", LEAST_SQUARES)
 
 
-def _with_coefficients_fitted(instance: Instance) -> Floats | None:
-    """The start of a nonlinear fit, with the parameters that enter linearly at their best.
+def _general_attempts(instance: Instance, settings: Settings) -> Iterator[Solution]:
+    if instance.program.is_square_system:
+        yield descend(instance, replace(settings, options={}), solver=NEWTON)
+        yield from _attempts_by_ipopt(instance, settings, "fall back")
+    else:
+        yield from _attempts_by_ipopt(instance, settings, "")
+    for start in farther_starts(instance, settings.seed, _OTHER_STARTS):
+        yield descend(instance.restarted(start), settings, "another start")
 
-    From an amplitude that is far too small, a fit bends the curve's shape to make up for it.
-    """
-    x, linear = instance.start, np.zeros(instance.start.size, dtype=bool)
-    with np.errstate(all="ignore"):
-        residuals, jacobian = instance.residuals(x), instance.residual_jacobian(x)
-        if x.size > _MOST_COEFFICIENTS or not (np.isfinite(residuals).all() and np.isfinite(jacobian).all()):
-            return None
-        for j in np.flatnonzero(instance.free & jacobian.any(axis=0)):
-            linear[j] = True
-            moved = instance.residual_jacobian(x + 0.1 * linear * np.maximum(np.abs(x), 1.0))
-            linear[j] = np.allclose(moved[:, linear], jacobian[:, linear], rtol=1e-12, atol=0)
-    if not 0 < linear.sum() < instance.free.sum():
-        return None
-    step = np.zeros(x.size)
-    step[linear] = np.linalg.lstsq(jacobian[:, linear], residuals, rcond=None)[0]
-    return x - step
+
+def _attempts_by_ipopt(instance: Instance, settings: Settings, purpose: str) -> Iterator[Solution]:
+    yield descend(instance, settings, purpose)
+    if not instance.has_stated_units:  # our guess at the units may have done harm
+        yield descend(instance, settings, "unscaled", first=AS_IT_COMES)
 
 
 def from_as_it_comes(instance: Instance, settings: Settings) -> Solution:
-    """Ipopt on the model as written, so that it does no worse than alone; and then scaled, if need be."""
+    """Run Ipopt on the model as written, so that it does no worse than alone, and then scaled if need be."""
     first = descend(instance, settings, first=AS_IT_COMES)
-    if not is_final(instance, first, settings):
+    if not is_final(first, settings):
         return best_of(instance, [first, descend(instance, settings, "scaled")])
-    if not first.solved or settings.options or max(first.feasibility, first.optimality) <= 1e-9:
+    if not first.solved or settings.options or max(first.feasibility, first.optimality) <= _ALL_DIGITS:
         return first
-    # Its own tolerances leave the last digits wrong.
-    here = instance.restarted(first.x / instance.unit)
-    last = _polished(IPOPT, here, replace(settings, options=NEARBY), "polish")
-    both = best_of(instance, [first, last])
-    return last._replace(steps=both.steps, history=both.history) if last.solved else both
+
+    # Ipopt's own tolerances leave the last digits wrong.
+    nearby = replace(settings, options=NEARBY)
+    polished = _run_tightly(IPOPT, restarted_at(instance, first), nearby, "polish")
+    return with_record_of(polished if polished.solved else first, [first, polished])
 
 
-def without_optimum(instance: Instance, settings: Settings) -> Solution | None:
-    """For a linear model that improves along a ray: unbounded if any point is feasible, or infeasible."""
-    if not instance.program.is_linear or settings.seconds_left <= 0 or along_ray(instance, settings) is None:
-        return None
-    x = any_point(instance, settings)
-    if x is True:
-        return None
-    attempt = Attempt(instance.start, "infeasible") if x is False else Attempt(x, "unbounded")
-    return run(replace(HIGHS, run=lambda *_: attempt), instance, settings, "look for any feasible point")
+def polish(instance: Instance, settings: Settings, purpose: str = "polish") -> Solution:
+    """Go from a start near an optimum to that optimum: by Ipopt with a weak barrier, or on kinks by SLSQP."""
+    nearby = replace(settings, options={**NEARBY, **settings.options})
+    if instance.start.size > _MOST_VARIABLES_FOR_SLSQP:
+        return descend(instance, nearby, purpose)
 
+    most = min(settings.max_iterations or _POLISH_ITERATIONS, _POLISH_ITERATIONS)
+    methods = [(IPOPT, replace(nearby, max_iterations=most)), (ONTO_KINKS, settings)]
+    if instance.program.has_kinks:
+        methods.reverse()
 
-def by_highs(instance: Instance, settings: Settings) -> Solution | None:
-    """HiGHS's optimum of a linear model, checked. Its tolerances are absolute, so it may need other units."""
-    if not (instance.program.is_linear and instance.program.sign) or settings.max_iterations:
-        return None
-    plain = replace(settings, options={})
-    tried = [run(HIGHS, instance, plain)]
-    if tried[0].status == "failed" and not instance.has_choices:
-        tried.append(run(seeing(HIGHS, Instance.as_written), instance, plain, "as written"))
-    return best_of(instance, tried)
+    def attempts() -> Iterator[Solution]:
+        here = instance
+        for solver, its_settings in methods:
+            last = run(solver, here, its_settings, purpose)
+            yield last
+            if last.status == "unbounded":
+                return
+            if last.feasible:
+                here = restarted_at(instance, last)
 
-
-def is_final(instance: Instance, solution: Solution, settings: Settings) -> bool:
-    """Whether there is no point in trying again, or no leave to."""
-    if solution.status == "infeasible":
-        return True
-    if solution.status == "limit" and settings.max_iterations:
-        return True
-    # Beside an asymptote there may be a true optimum, and a better one.
-    endless = solution.status == "unbounded" and solution.limit == -math.inf
-    return solution.solved or endless or settings.seconds_left <= 0
+    return in_turn(instance, settings, attempts())
 
 
 def descend(
@@ -129,110 +119,84 @@ def descend(
     solver: Solver = IPOPT,
     first: Solver | None = None,
 ) -> Solution:
-    """A local solver, going on from where it stops for as long as the check objects and there is progress.
+    """Run a local solver, and go on from where it stops while the check objects and there is progress.
 
-    Its tolerances are relative to the scales at its start, so each run has them measured afresh.
+    `first`, if given, takes the solver's place in the first run.
     """
-    tried = [run(first or solver, instance, settings, purpose)]
-    afresh = seeing(solver, Instance.remeasured)
-    while _may_go_on(instance, last := tried[-1], settings) and len(tried) < _MOST_RUNS:
-        purposes = [solution.steps[0].purpose for solution in tried[1:]]
-        gained = len(tried) > 1 and _gain(instance, tried[-2], last) > 1e-3
-        onward = instance.restarted((last.x if last.onward is None else last.onward) / instance.unit)
-        is_near = last.feasibility < 1e-4 or last.steps[0].claim == "solved"
-        if last.status == "limit":
-            if "rescale" in purposes:
-                break
-            tried.append(run(afresh, onward, replace(settings, max_iterations=200), "rescale"))
-        elif last.onward is not None and ("go on" not in purposes or gained):
-            tried.append(run(afresh, onward, settings, "go on"))
-        elif (
-            is_near
-            and solver is IPOPT
-            and ("polish" not in purposes or (gained and purposes[-1] == "polish"))
-        ):
-            tried.append(_polished(solver, onward, settings, "polish"))
-        elif is_near and ("rescale" not in purposes or gained):
-            again = _polished if solver is IPOPT else run
-            tried.append(again(afresh, onward, settings, "rescale"))
-        else:
-            break
-        # From a better point on the edge of a plateau, a solver may leap back onto it, and out of sight.
-        refuted = [s for s in tried if s.onward is not None and s.objective == tried[-1].objective]
-        if tried[-1].solved and refuted:
-            step = tried[-1].steps[0]._replace(status="failed")
-            tried[-1] = refuted[0]._replace(steps=(step,), history=tried[-1].history)
-    return best_of(instance, tried)
+
+    def attempts() -> Iterator[Solution]:
+        tried = [run(first or solver, instance, settings, purpose)]
+        yield tried[0]
+        while len(tried) < _MOST_RUNS:
+            remedy = _next_remedy(instance, tried, solver)
+            if remedy is None:
+                return
+            solution = _apply(remedy, solver, instance, tried[-1], settings)
+            tried.append(_unless_refuted(solution, tried))
+            yield tried[-1]
+
+    return in_turn(instance, settings, attempts())
 
 
-def _may_go_on(instance: Instance, last: Solution, settings: Settings) -> bool:
-    """After a failure; or after a crawl to our own limit on iterations, in units that it has outgrown."""
-    if last.status == "limit" and not settings.max_iterations and settings.seconds_left > 0:
-        return last.feasible and bool(np.abs(last.x / instance.unit).max(initial=0.0) > 1e3)
-    return last.status == "failed" and math.isfinite(last.feasibility) and not last.locally_infeasible
+def _next_remedy(instance: Instance, tried: list[Solution], solver: Solver) -> Remedy | None:
+    """Choose what to do about the last run. A remedy is used again only while the objective gains."""
+    last = tried[-1]
+    used = [solution.steps[0].purpose for solution in tried[1:]]
+    if last.status == "limit":
+        # It crawled to our own cap on iterations, in units that it has outgrown.
+        is_outgrown = last.feasible and np.abs(last.x / instance.unit).max(initial=0.0) > _OUTGROWN
+        return "rescale" if is_outgrown and "rescale" not in used else None
+    if last.status != "failed" or not math.isfinite(last.feasibility) or last.locally_infeasible:
+        return None
+
+    has_gained = len(tried) > 1 and _has_gained(instance, tried[-2], last)
+    if last.onward is not None and (has_gained or "go on" not in used):
+        return "go on"
+    if last.feasibility >= _NEARLY_FEASIBLE and last.steps[0].claim != "solved":
+        return None
+    if solver is IPOPT and ("polish" not in used or (has_gained and used[-1] == "polish")):
+        return "polish"
+    if has_gained or "rescale" not in used:
+        return "rescale"
+    return None
 
 
-def _polished(solver: Solver, instance: Instance, settings: Settings, purpose: str) -> Solution:
-    most = min(settings.max_iterations or 100, 100)
+def _apply(
+    remedy: Remedy, solver: Solver, instance: Instance, last: Solution, settings: Settings
+) -> Solution:
+    here = restarted_at(instance, last)
+    rescaled = seeing(solver, Instance.remeasured)
+    if remedy == "polish":
+        return _run_tightly(solver, here, settings, remedy)
+    if last.status == "limit":
+        return run(rescaled, here, replace(settings, max_iterations=_RESCALED_ITERATIONS), remedy)
+    if remedy == "rescale" and solver is IPOPT:
+        return _run_tightly(rescaled, here, settings, remedy)
+    return run(rescaled, here, settings, remedy)
+
+
+def _unless_refuted(solution: Solution, earlier: list[Solution]) -> Solution:
+    """Withdraw a pass at a value that the check has already seen beaten.
+
+    From a better point on the edge of a plateau, a solver may leap back onto it, out of the check's sight.
+    """
+    refuted = [each for each in earlier if each.onward is not None and each.objective == solution.objective]
+    if not (solution.solved and refuted):
+        return solution
+    step = solution.steps[0]._replace(status="failed")
+    return refuted[0]._replace(steps=(step,), history=solution.history)
+
+
+def _run_tightly(ipopt: Solver, instance: Instance, settings: Settings, purpose: str) -> Solution:
+    """Run Ipopt briefly with tight tolerances. To use up those few iterations is to fail."""
+    most = min(settings.max_iterations or _POLISH_ITERATIONS, _POLISH_ITERATIONS)
     tight = replace(settings, options={**settings.options, **POLISH}, max_iterations=most)
-    solution = run(solver, instance, tight, purpose)
-    is_own_limit = solution.status == "limit" and settings.seconds_left > 0
-    return solution._replace(status="failed") if is_own_limit else solution
+    solution = run(ipopt, instance, tight, purpose)
+    if solution.status == "limit" and settings.seconds_left > 0:
+        return solution._replace(status="failed")
+    return solution
 
 
-def _gain(instance: Instance, before: Solution, after: Solution) -> float:
-    """The objective's relative improvement."""
-    return instance.program.sign * (before.objective - after.objective) / (abs(before.objective) + 1e-300)
-
-
-def best_of(instance: Instance, tried: Sequence[Solution]) -> Solution:
-    """The best solution, carrying the steps and history of them all."""
-    sign = instance.program.sign
-    if candidates := [solution for solution in tried if solution.feasible]:
-        best = min(candidates, key=lambda s: (_BEST_FIRST.index(s.status), sign * s.objective if sign else 0))
-        if endless := [solution for solution in candidates if solution.status == "unbounded"]:
-            # An asymptote is the answer only where no point is known that is better than its limit.
-            lowest = min(endless, key=lambda solution: solution.limit)
-            bar = lowest.limit - OPTIMAL * abs(lowest.limit)
-            rivals = [s for s in candidates if s.status != "unbounded" and sign * s.objective < bar]
-            is_matched = best.solved and sign * best.objective <= lowest.limit
-            best = best_of(instance, rivals) if rivals else best if is_matched else lowest
-    else:
-        best = min(tried, key=_nearness_to_a_verdict)
-    return best._replace(
-        steps=tuple(step for solution in tried for step in solution.steps),
-        history=[row for solution in tried for row in solution.history],
-    )
-
-
-def _nearness_to_a_verdict(solution: Solution) -> tuple[bool, bool, int, float]:
-    """Order solutions that are not feasible: a proof first, and then a conflict that is only local."""
-    is_proven = solution.status == "infeasible"
-    return (
-        not is_proven,
-        not solution.locally_infeasible,
-        _BEST_FIRST.index(solution.status),
-        solution.feasibility,
-    )
-
-
-def _other_starts(instance: Instance, seed: int, count: int) -> Iterator[Floats]:
-    """Farther and farther from the first, each the best of some draws; and farther where none has a value."""
-    random, size = np.random.default_rng(seed), np.maximum(np.abs(instance.start), 1.0)
-    draws = _DRAWS if size.size <= 100 else 1
-    for spread in () if instance.program.is_linear else np.geomspace(0.3, 3.0, count):
-        for widening in 1.25 ** np.arange(60):
-            moves = spread * widening * size * random.standard_normal((draws, size.size))
-            x = min(instance.clip(instance.start + moves), key=partial(badness, instance))
-            if math.isfinite(badness(instance, x)[0]):
-                yield x
-                break
-
-
-def badness(instance: Instance, x: Floats) -> tuple[float, float]:
-    """For ranking starts. Off its equations an objective means little, so any point with a value will do."""
-    with np.errstate(all="ignore"):
-        value, breach = instance.objective(x), violation(instance, x)
-    if not math.isfinite(value + breach):
-        return math.inf, math.inf
-    return (0.0, 0.0) if instance.program.equality.any() else (breach, value)
+def _has_gained(instance: Instance, before: Solution, after: Solution) -> bool:
+    gain = minimised(instance, before) - minimised(instance, after)
+    return gain > _PROGRESS * abs(before.objective)

@@ -1,4 +1,7 @@
-"""`differential_evolution`: SciPy's, scoring each generation on the batched kernel."""
+"""The solver `differential_evolution`: SciPy's version of Storn and Price (1997), and then a polish.
+
+Each generation is scored in one call of a batched kernel.
+"""
 
 from __future__ import annotations
 
@@ -13,25 +16,33 @@ from fishopt.errors import InputError
 from fishopt.solvers.backends.iterations import trace_row
 from fishopt.solvers.backends.quiet import muffled
 from fishopt.solvers.interface import Attempt, Settings, Solver, refuse_unknown_options
-from fishopt.solvers.local.polish import polish
+from fishopt.solvers.local.descent import polish
 from fishopt.solvers.search.landscape import Landscape
-from fishopt.solvers.search.tally import as_attempt
+from fishopt.solvers.search.tasks import as_attempt
 
 _DEFAULTS = {"strategy": "rand1bin", "popsize": 20, "recombination": 0.9, "tol": 1e-5, "maxiter": 500}
 _OPTIONS = (*_DEFAULTS, "mutation", "atol", "init", "polish")
+_ABSOLUTE_TOLERANCE = 1e-12  # of the scaled objective
+_HUGE = 1e300  # SciPy cannot take an infinite violation
 
 
 def _run(instance: Instance, settings: Settings) -> Attempt:
     from scipy.optimize import Bounds, NonlinearConstraint, differential_evolution
 
     refuse_unknown_options("differential_evolution", settings.options, _OPTIONS)
-    landscape, history = Landscape(instance), []
-    options: dict[str, Any] = {"atol": 1e-12 / instance.objective_scale, **_DEFAULTS, **settings.options}
+    landscape = Landscape(instance)
+    history = []
+    options: dict[str, Any] = {"atol": _ABSOLUTE_TOLERANCE / instance.objective_scale}
+    options |= {**_DEFAULTS, **settings.options}
     options["maxiter"] = settings.max_iterations or options["maxiter"]
     wants_polish = options.pop("polish", True)
 
-    def breach(points: Floats) -> Floats:
-        found = np.minimum(landscape.breach(points.reshape(len(points), -1)), 1e300)
+    # SciPy passes one point as a vector, and a generation as columns.
+    def value(points: Floats) -> Floats:
+        return landscape.value(points.reshape(len(points), -1))
+
+    def violation(points: Floats) -> Floats:
+        found = np.minimum(landscape.violation(points.reshape(len(points), -1)), _HUGE)
         return found if points.ndim == 1 else found[None]
 
     def after_generation(intermediate_result: Any) -> bool:
@@ -41,9 +52,9 @@ def _run(instance: Instance, settings: Settings) -> Attempt:
     try:
         with muffled(settings.verbose):
             found = differential_evolution(
-                lambda points: landscape.value(points.reshape(len(points), -1)),
+                value,
                 Bounds(instance.lower, instance.upper),
-                constraints=[NonlinearConstraint(breach, -np.inf, 0.0)] if instance.row_scale.size else (),
+                constraints=[NonlinearConstraint(violation, -np.inf, 0.0)] if instance.row_scale.size else (),
                 rng=np.random.default_rng(settings.seed),
                 callback=after_generation,
                 disp=settings.verbose,

@@ -1,4 +1,9 @@
-"""Ipopt from several starts, and the Monte Carlo search where they fail or disagree."""
+"""The global search that `auto` uses: Ipopt from a few starts, and more effort only where they disagree.
+
+If every start reaches the same optimum, a brief Monte Carlo search looks for a deeper valley that they all
+missed. If they fail or disagree, the full search runs and its best points are polished. No random point lies
+on an equation, so a model with equations gets more starts in place of either search.
+"""
 
 from __future__ import annotations
 
@@ -12,115 +17,138 @@ import numpy as np
 from fishopt.engine.arrays import Floats
 from fishopt.engine.instance import Instance
 from fishopt.solvers.check.optimality import violation
-from fishopt.solvers.interface import Settings
-from fishopt.solvers.local.descent import solve_locally
-from fishopt.solvers.local.polish import polish
+from fishopt.solvers.interface import Settings, whole_option, without_options
+from fishopt.solvers.local.descent import polish, solve_locally
+from fishopt.solvers.ranking import beats, best_unbeaten, count_agreeing, minimised
 from fishopt.solvers.run import Solution, Step
 from fishopt.solvers.search import stages
 from fishopt.solvers.search.montecarlo import how_sure, polished
-from fishopt.solvers.search.multistart import from_start, starts_of
-from fishopt.solvers.search.options import whole_number, without
-from fishopt.solvers.search.tally import Method, agreeing, concluded, from_each, is_plainly_better, winner
+from fishopt.solvers.search.multistart import MOST_STARTS, from_start, starts_of
+from fishopt.solvers.search.tasks import LocalMethod, Task, conclusion, from_each
 
-_STARTS, _LEAST_SEEDED = 6, 3
+_STARTS = 6
+_LEAST_SEEDED_STARTS = 3
 _STARTS_IN_PLACE_OF_A_SEARCH = 24
+_MOST_STALLED_POLISHED = 3
 _BRIEF_SEARCH = {"chains": 256, "stages": 6, "points": 8}
-_WITH_DESCENTS = {"stages": 4, "points": 16, "moves": 4, "descent": 60}
+_SEARCH_WITH_DESCENTS = {"stages": 4, "points": 16, "moves": 4, "descent": 60}
 
 
 def solve_globally(
     instance: Instance, settings: Settings, starts: Sequence[Floats] = (), descents: bool = False
 ) -> Solution:
-    """The best local optimum that can be found. `starts` are in the model's own units.
+    """Return the best local optimum that can be found. `starts` are in the model's own units.
 
     With `descents` the search draws few points, and every chain then follows its slope. That suits narrow
     valleys, and costs less than coaxing a start that has stalled.
     """
-    program, local = instance.program, without(settings, ("starts", *stages.OPTIONS))
-    count = whole_number(settings, "starts", max(_STARTS, 1 + len(starts) + _LEAST_SEEDED), most=100_000)
+    program = instance.program
+    local = without_options(settings, ("starts", *stages.OPTIONS))
+    usual_count = max(_STARTS, 1 + len(starts) + _LEAST_SEEDED_STARTS)
+    count = whole_option(settings, "starts", usual_count, most=MOST_STARTS)
     if not program.sign or not instance.free.any() or program.is_linear:
         return solve_locally(instance, local)
-    method: Method = from_start
-    if descents and not program.equality.any():
+
+    has_equations = bool(program.equality.any())
+    method: LocalMethod = from_start
+    if descents and not has_equations:
         method = partial(from_start, briefly=True)
-        settings = replace(settings, options={**_WITH_DESCENTS, **settings.options})
-    first = from_each(method, instance, local, starts_of(instance, settings.seed, count, starts))
-    best = winner(instance, first)
-    agreed = agreeing(instance, best, first)
-    if agreed == len(first) == 1:
-        return _told(best, "it is from one start, and not proven global")
-    if agreed == len(first) and not program.equality.any() and settings.seconds_left > 0:
-        # Starts can agree on a wide valley and all miss a deeper one.
+        settings = replace(settings, options={**_SEARCH_WITH_DESCENTS, **settings.options})
+    from_starts = from_each(method, instance, local, starts_of(instance, settings.seed, count, starts))
+    best = best_unbeaten(instance, from_starts)
+    agreed = count_agreeing(instance, best, from_starts)
+
+    if agreed == len(from_starts):
+        agreement = f"{agreed} of {agreed} starts agreed"
+        if agreed == 1:
+            return _with_assurance(best, "it is from one start, and not proven global")
+        if has_equations or settings.seconds_left <= 0:
+            return _with_assurance(best, f"{agreement}; it is not proven global")
         ends = stages.search(instance, replace(settings, options=_BRIEF_SEARCH, verbose=False))
-        if not is_plainly_better(instance, best, ends.values[0]):
-            said = f"{agreed} of {agreed} starts agreed, and a brief search found nothing better"
-            return _told(best, f"{said}; it is not proven global")
-        first += from_each(polish, instance, local, [(ends.points[0], "polish a better point")])
-    elif agreed == len(first):
-        return _told(best, f"{agreed} of {agreed} starts agreed; it is not proven global")
-    if (best.status == "unbounded" and best.limit == -np.inf) or settings.seconds_left <= 0:
-        return _told(best, f"{agreed} of {len(first)} starts agreed before time ran out" * best.solved)
+        if not beats(instance, ends.values[0], best):
+            searched = "a brief search found nothing better"
+            return _with_assurance(best, f"{agreement}, and {searched}; it is not proven global")
+        from_starts += from_each(polish, instance, local, [Task(ends.points[0], "polish a better point")])
 
-    failed = sum(not solution.solved for solution in first)
-    why = f"{failed} of {len(first)} starts failed the check" if failed else "the starts disagree"
-    search: list[Solution] = []
-    finished: list[Solution] = []
-    if program.equality.any():
-        # No point drawn at random lies on an equation.
-        more = starts_of(instance, settings.seed, len(first) + _STARTS_IN_PLACE_OF_A_SEARCH, starts)
-        first += from_each(from_start, instance, local, more[len(first) :])
-    else:
-        search, finished = _searched(instance, settings, local, f"fall back: {why}")
-    rescued = _rescued(instance, local, [*first, *search, *finished])
-    best = concluded(instance, settings, [*first, *search, *finished, *rescued])
+    if best.status == "unbounded" and best.limit == -np.inf:
+        return _with_assurance(best, "")
+    if settings.seconds_left <= 0:
+        in_time = f"{agreed} of {len(from_starts)} starts agreed before time ran out"
+        return _with_assurance(best, in_time if best.solved else "")
+    if has_equations:
+        more = starts_of(instance, settings.seed, len(from_starts) + _STARTS_IN_PLACE_OF_A_SEARCH, starts)
+        from_starts += from_each(from_start, instance, local, more[len(from_starts) :])
+        return _after_more_starts(instance, local, from_starts)
+    return _after_a_search(instance, settings, local, from_starts)
+
+
+def _after_more_starts(instance: Instance, local: Settings, from_starts: list[Solution]) -> Solution:
+    best = _with_stalled_points_polished(instance, local, from_starts)
     if not best.solved:
-        return _told(best, "")
-    said = f"{agreeing(instance, best, first)} of {len(first)} starts agreed"
-    if not finished:
-        cut_short = ", and the search was cut short" * bool(search)
-        return _told(best, f"{said}{cut_short}. It is the best found, and not proven global")
-    return _told(best, f"{said}, and {how_sure(agreeing(instance, best, finished), len(finished))}")
+        return _with_assurance(best, "")
+    agreement = _agreement(instance, best, from_starts)
+    return _with_assurance(best, f"{agreement}. It is the best found, and not proven global")
 
 
-def _searched(
-    instance: Instance, settings: Settings, local: Settings, purpose: str
-) -> tuple[list[Solution], list[Solution]]:
-    """The search's own best point, and its best points once polished."""
+def _after_a_search(
+    instance: Instance, settings: Settings, local: Settings, from_starts: list[Solution]
+) -> Solution:
+    failed = sum(not solution.solved for solution in from_starts)
+    why = f"{failed} of {len(from_starts)} starts failed the check" if failed else "the starts disagree"
     began = time.perf_counter()
     with np.errstate(all="ignore"):
         ends = stages.search(instance, settings)
-        x, said = ends.points[0], ends.stopped or "the search's best point is no checked optimum"
-        objective, breach = instance.stated_objective(x), violation(instance, x)
-        said = said if np.isfinite(objective) else "the model has no finite value at any point that was tried"
-    step = Step(
-        "montecarlo", purpose, "limit", "limit", objective, len(ends.history), time.perf_counter() - began
-    )
-    # It is never the answer, so it is not checked: it is the mark that the polished points must reach.
-    raw = Solution(
-        "limit",
-        said,
-        step.solver,
-        x * instance.unit,
-        objective,
-        breach,
-        steps=(step,),
+        mark = _best_end(instance, ends, f"fall back: {why}", time.perf_counter() - began)
+    from_ends = polished(instance, local, list(ends.points)) if settings.seconds_left > 0 else []
+
+    best = _with_stalled_points_polished(instance, local, [*from_starts, mark, *from_ends])
+    if not best.solved:
+        return _with_assurance(best, "")
+    agreement = _agreement(instance, best, from_starts)
+    if from_ends:
+        return _with_assurance(best, f"{agreement}, and {how_sure(instance, best, from_ends)}")
+    cut_short = "the search was cut short. It is the best found, and not proven global"
+    return _with_assurance(best, f"{agreement}, and {cut_short}")
+
+
+def _best_end(instance: Instance, ends: stages.Ends, purpose: str, seconds: float) -> Solution:
+    """Return the search's own best point. It is not checked: it is the mark that an optimum must reach."""
+    x = ends.points[0]
+    objective = instance.stated_objective(x)
+    message = ends.stopped or "the search's best point is no checked optimum"
+    if not np.isfinite(objective):
+        message = "the model has no finite value at any point that was tried"
+    return Solution(
+        status="limit",
+        message=message,
+        solver="montecarlo",
+        x=x * instance.unit,
+        objective=objective,
+        feasibility=violation(instance, x),
+        steps=(Step("montecarlo", purpose, "limit", "limit", objective, len(ends.history), seconds),),
         history=ends.history,
         feasible=bool(np.isfinite(ends.values[0])),
     )
-    return [raw], polished(instance, local, list(ends.points)) if settings.seconds_left > 0 else []
 
 
-def _rescued(instance: Instance, settings: Settings, tried: Sequence[Solution]) -> list[Solution]:
-    """A point that stalled short of the check may still be in the best valley."""
-    best, sign = winner(instance, tried), instance.program.sign
-    stalled = [s for s in tried if s.feasible and not s.solved and np.isfinite(s.objective)]
-    if best.solved or best.status == "unbounded" or not stalled or settings.seconds_left <= 0:
-        return []
-    stalled.sort(key=lambda solution: sign * solution.objective)
-    tasks = [(solution.x / instance.unit, "polish a stalled point") for solution in stalled[:3]]
-    return from_each(polish, instance, settings, tasks)
+def _with_stalled_points_polished(instance: Instance, settings: Settings, tried: list[Solution]) -> Solution:
+    """Conclude the search. A point that stalled short of the check may still be in the best valley."""
+    is_settled = best_unbeaten(instance, tried).status in ("solved", "unbounded")
+    if is_settled or settings.seconds_left <= 0:
+        return conclusion(instance, settings, tried)
+    stalled = [each for each in tried if each.feasible and not each.solved and np.isfinite(each.objective)]
+    stalled.sort(key=partial(minimised, instance))
+    tasks = [Task(each.x / instance.unit, "polish a stalled point") for each in stalled]
+    rescued = from_each(polish, instance, settings, tasks[:_MOST_STALLED_POLISHED])
+    return conclusion(instance, settings, [*tried, *rescued])
 
 
-def _told(best: Solution, assurance: str) -> Solution:
+def _agreement(instance: Instance, best: Solution, from_starts: Sequence[Solution]) -> str:
+    return f"{count_agreeing(instance, best, from_starts)} of {len(from_starts)} starts agreed"
+
+
+def _with_assurance(best: Solution, assurance: str) -> Solution:
+    """Add to the message how sure the search is, and name every solver that had a part."""
     solvers = ", ".join(dict.fromkeys(step.solver for step in best.steps))
-    return best._replace(message="; ".join(filter(None, [best.message, assurance])), solver=solvers)
+    message = "; ".join(part for part in (best.message, assurance) if part)
+    return best._replace(message=message, solver=solvers)

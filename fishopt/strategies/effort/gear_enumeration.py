@@ -14,13 +14,8 @@ from fishopt.engine.instance import Instance
 from fishopt.solvers.auto import solve_auto
 from fishopt.solvers.batch.optima import Found, Instances, best_found
 from fishopt.solvers.interface import Settings
-from fishopt.solvers.local.integers import (
-    MOST_ENUMERATED,
-    integer_choices,
-    solve_integer,
-    with_integers_fixed,
-    with_rivals,
-)
+from fishopt.solvers.local.choices import integer_choices, with_integers_fixed
+from fishopt.solvers.local.integers import MOST_ENUMERATED, solve_integer, with_rivals
 from fishopt.solvers.registry import find_solver
 from fishopt.solvers.run import Solution, run
 from fishopt.strategies import roles

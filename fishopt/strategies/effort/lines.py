@@ -11,7 +11,8 @@ import numpy as np
 from fishopt.engine.arrays import Floats
 from fishopt.engine.instance import Instance
 from fishopt.solvers.interface import Settings, Solver
-from fishopt.solvers.local.descent import best_of, descend
+from fishopt.solvers.local.descent import descend
+from fishopt.solvers.ranking import best_of
 from fishopt.solvers.registry import find_solver
 from fishopt.solvers.run import Solution, run
 from fishopt.strategies.effort.grid import HALVINGS, other_peaks

@@ -19,7 +19,7 @@ from fishopt.engine.derived import with_floors
 from fishopt.engine.instance import Instance
 from fishopt.engine.program import Program, rows_of
 from fishopt.solvers.interface import Attempt, Settings, Solver
-from fishopt.solvers.local.integers import with_integers_fixed
+from fishopt.solvers.local.choices import with_integers_fixed
 from fishopt.solvers.registry import find_solver
 from fishopt.solvers.run import Solution, run
 from fishopt.strategies import roles

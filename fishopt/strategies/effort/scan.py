@@ -13,8 +13,8 @@ from fishopt.engine.arrays import Floats
 from fishopt.engine.instance import Instance
 from fishopt.solvers.check.optimality import FEASIBLE, violation
 from fishopt.solvers.interface import Settings, Solver, Status
+from fishopt.solvers.local.choices import with_integers_fixed
 from fishopt.solvers.local.descent import descend, solve_locally
-from fishopt.solvers.local.integers import with_integers_fixed
 from fishopt.solvers.registry import find_solver
 from fishopt.solvers.run import Solution, run
 from fishopt.strategies import roles

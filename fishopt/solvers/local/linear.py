@@ -1,0 +1,36 @@
+"""Linear models, which HiGHS settles exactly: their optimum, or that they have none."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from fishopt.engine.instance import Instance
+from fishopt.solvers.backends.highs import HIGHS
+from fishopt.solvers.backends.linear import along_ray, any_point
+from fishopt.solvers.interface import Attempt, Settings, seeing
+from fishopt.solvers.ranking import best_of
+from fishopt.solvers.run import Solution, run
+
+
+def by_highs(instance: Instance, settings: Settings) -> Solution | None:
+    """Return HiGHS's checked answer to a linear model with an objective, or None for any other model."""
+    if not (instance.program.is_linear and instance.program.sign) or settings.max_iterations:
+        return None
+    plain = replace(settings, options={})
+    scaled = run(HIGHS, instance, plain)
+    if scaled.status != "failed" or instance.has_choices:
+        return scaled
+    # Its tolerances are absolute, so it may need other units.
+    as_written = run(seeing(HIGHS, Instance.as_written), instance, plain, "as written")
+    return best_of(instance, [scaled, as_written])
+
+
+def without_optimum(instance: Instance, settings: Settings) -> Solution | None:
+    """Settle a linear model that improves along a ray: it is unbounded if it is feasible at all."""
+    if not instance.program.is_linear or settings.seconds_left <= 0 or along_ray(instance, settings) is None:
+        return None
+    x = any_point(instance, settings)
+    if x is True:
+        return None
+    attempt = Attempt(instance.start, "infeasible") if x is False else Attempt(x, "unbounded")
+    return run(replace(HIGHS, run=lambda *_: attempt), instance, settings, "look for any feasible point")
