@@ -1,134 +1,276 @@
-"""Length classes, which people write as 20-25, as 20-24.9, or as 22.5."""
+"""Ages and length classes: how they are written, where they end, and which of two lists' are the same.
+
+People write one length class as 20-25, as 20-24.9, or as its midpoint 22.5. It is read in up to three steps.
+
+1. `label` reads one cell as it stands, so that 20-24.9 ends at 24.9.
+2. `closed` looks at all of a table's classes, and gives each range its true end: 20-25.
+3. `edges` gives the ends of classes that are known only by their midpoints.
+
+`read` takes the first two steps for a list, and `label_reader` takes the first for a column of a sheet.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+import re
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from itertools import pairwise
 
 from fishopt.tables import cells
-from fishopt.tables.cells import Label, written
+from fishopt.tables.cells import LENGTH_UNIT, DecimalMark, Label, Unreadable
 
+Span = tuple[float, float]  # a class's lower and upper ends
+
+# Sums of lengths are rounded to these many decimals, so that 24.9 + 0.1 is 25.
 _DIGITS = 9
+_EDGE_DIGITS = 10
+_SAME_WIDTH = 1e-6  # widths that differ by less than this share are equal
+_PRECISIONS = (1, 0.5, 0.1, 0.01)  # to which fish are measured, and so the gap between 20-24 and 25-29
+_DAYS_TO_1955 = 20_000  # a spreadsheet counts a date in days from 1900
+
+_AMOUNT = rf"(\d+(?:[.,]\d+)?|[.,]\d+) ?{LENGTH_UNIT}?"
+_RANGE = re.compile(rf"{_AMOUNT} ?(?:[-\u2010-\u2015] ?<?|to) ?{_AMOUNT}", re.I)  # 20-25, 20 to 25
+_INTERVAL = re.compile(r"[(\[](\d+(?:\.\d+)?), ?(\d+(?:\.\d+)?)[)\]]")  # [20,25), from R's or pandas' cut
+_OPEN = re.compile(rf"{_AMOUNT} ?(?:\+|plus) ?{LENGTH_UNIT}?|(?:>=?|\u2265|\+) ?{_AMOUNT}", re.I)  # 85+, >85
+_BELOW = re.compile(rf"< ?{_AMOUNT}", re.I)
+_AGE_WORDS = re.compile(r"^(ages?|a|x)[ _.]?(?=\d)", re.I)  # R puts an X before a heading that is a number
+_PLUS_GROUP = re.compile(r"(\+_?|x\.)(gp|grp|group)|\+|plus[_-]?(gp|group)?")
+_MONTH = r"(jan|feb|m[aä]r|mrz|apr|ma[yi]|ju[nl]|aug|sep|o[ck]t|nov|de[cz])[a-z]*"
+_DATE = re.compile(
+    rf"\d+[-/. ]+{_MONTH}\.?([-/. ]+\d+)?|{_MONTH}[-/. ]+\d+.*|\d+([-/.])\d+\4\d+([ t]\d+:.*)?|\d+/\d+", re.I
+)
 
 
-def closed(labels: Sequence[Label]) -> tuple[Label, ...]:
-    """The classes with their true ends: 20-24.9 and 20.1-25 are 20-25, and so is 20-24 beside 25-29."""
-    distinct = sorted(set(labels))
-    starts, ends = map(set, zip(*distinct, strict=True)) if distinct else (set(), set())
-    true = {label: _rounded(label, starts, ends) if _is_range(label) else label for label in distinct}
-    # In 7.5-7.9, 8-8.4 only the first is known by its own digits, and the rest by the gaps after them.
-    ranges = {label: whole for label, whole in true.items() if _is_range(label) and whole.high == label.high}
-    step = min((_sum(true[b].low, -a.high) for a, b in pairwise(distinct) if a in ranges), default=0.0)
-    if step in (1, 0.5, 0.1, 0.01) and all(_sum(high, -low) >= step for low, high in ranges.values()):
-        true |= {label: Label(low, _sum(high, step)) for label, (low, high) in ranges.items()}
-    return tuple(true[label] for label in labels)
+def read(given: Iterable[object], axis: str) -> tuple[Label, ...]:
+    """Read a list of ages or lengths that was given in Python or in a problem file."""
+    labels = [label(cells.tidy(str(item)), axis, DecimalMark.STATED_POINT) for item in given]
+    return closed(labels) if axis == "length" else tuple(labels)
 
 
-def _rounded(label: Label, starts: set[float], ends: set[float]) -> Label:
-    """A class that stops one last decimal short of a round number."""
-    low, high = (written(end).partition(".")[2] for end in label)
-    if high.endswith("9") and len(low) <= len(high) and low != high and label.high not in starts:
-        return Label(label.low, _sum(label.high, 10.0 ** -len(high)))
-    if low.endswith("1") and len(high) <= len(low) and low != high:
-        step = 10.0 ** -len(low)
-        if _sum(label.low, -step) in ends or _sum(label.high, step) in starts:
-            return Label(_sum(label.low, -step), label.high)
-    return label
+def label_reader(written: Collection[str], axis: str, decimal: DecimalMark) -> Callable[[str], Label]:
+    """Give a function that reads any one of the `written` labels of a table, in the light of the others."""
+    has_ranges = any("-" in cell[1:] for cell in written)
+
+    def read_age(cell: str) -> Label:
+        if _PLUS_GROUP.fullmatch(cells.spelling(cell)):
+            return _plus_group_after(written, cell)
+        return label(cell, "age", decimal)
+
+    def read_length(cell: str) -> Label:
+        length = label(cell, "length", decimal)
+        if has_ranges and _is_single(length) and length.low > _DAYS_TO_1955:
+            raise Unreadable(f"'{cell}' is not a class; a spreadsheet may have made it from a date")
+        return length
+
+    return read_age if axis == "age" else read_length
 
 
-def _sum(first: float, second: float) -> float:
-    return round(first + second, _DIGITS)
+def _plus_group_after(others: Collection[str], cell: str) -> Label:
+    """ICES writes the plus group as '+gp', which starts a year after the oldest of the other ages."""
+    numbers = [re.search(r"\d{1,4}", other, re.ASCII) for other in others]
+    ages = [int(found[0]) for found in numbers if found]
+    if not ages:
+        raise Unreadable(f"{cells.quoted(cell)} follows no age")
+    return Label(max(ages) + 1.0, math.inf)
 
 
-def matches(wanted: Sequence[Label], given: Sequence[Label]) -> list[int | None]:
-    """The place among the given classes of each wanted one."""
-    by_middle = {round(middle, _DIGITS): k for k, middle in enumerate(midpoints(given))}
-    by_start = {label.low: k for k, label in enumerate(given) if label.low < label.high}
-    places: list[int | None] = []
-    for label, middle in zip(wanted, midpoints(wanted), strict=True):
-        place = by_middle.get(round(middle, _DIGITS))
-        if label.low < label.high and (place is None or given[place].low < given[place].high):
-            place = by_start.get(label.low)
-            if place is not None and _is_range(label) and _is_range(given[place]) and given[place] != label:
-                place = None
-        places.append(place)
-    return places
+def label(cell: str, axis: str, decimal: DecimalMark = DecimalMark.LIKELY_POINT) -> Label:
+    """Read one age or length as it is written. `axis` is "age" or "length"."""
+    noun = "a whole number of years" if axis == "age" else "a length or a class of lengths"
+    if len(cell) > cells.LONGEST:
+        raise Unreadable(f"{cells.quoted(cell)} is not {noun}")
+    if _DATE.fullmatch(cell):
+        raise Unreadable(
+            f"'{cell}' is a date; a spreadsheet may have made it from a class. Format the column as text"
+        )
+    found = _age(cell, decimal) if axis == "age" else _length(cell, decimal)
+    if found.low < 0 or (axis == "age" and not found.low.is_integer()):
+        raise Unreadable(f"'{cell}' is not {noun}")
+    return found
+
+
+def _age(cell: str, decimal: DecimalMark) -> Label:
+    text = _AGE_WORDS.sub("", cell)
+    plus_group = _open_class(text, decimal)
+    if plus_group is not None:
+        return plus_group
+    age = cells.number(text, decimal)
+    return Label(age, age)
+
+
+def _length(cell: str, decimal: DecimalMark) -> Label:
+    plus_group = _open_class(cell, decimal)
+    if plus_group is not None:
+        return plus_group
+    ends = _RANGE.fullmatch(cell) or _INTERVAL.fullmatch(cell)
+    if ends:
+        found = Label(cells.number(ends[1], decimal), cells.number(ends[2], decimal))
+        if found.low >= found.high:
+            raise Unreadable(f"the class '{cell}' does not run from low to high")
+        return found
+    below = _BELOW.fullmatch(cell)
+    if below:
+        return Label(0.0, cells.number(below[1], decimal))
+    length = cells.size(cell, decimal)
+    return Label(length, length)
+
+
+def _open_class(cell: str, decimal: DecimalMark) -> Label | None:
+    found = _OPEN.fullmatch(cell)
+    return Label(cells.number(found[1] or found[2], decimal), math.inf) if found else None
+
+
+def _is_single(label: Label) -> bool:
+    return label.low == label.high
 
 
 def _is_range(label: Label) -> bool:
     return label.low < label.high < math.inf
 
 
-def edges(labels: Sequence[Label]) -> list[tuple[float, float]]:
-    """Each label's two ends. The labels rise, and one may repeat. A class such as 85+ ends at infinity."""
+def _sum(first: float, second: float) -> float:
+    return round(first + second, _DIGITS)
+
+
+def bin_number(length: float, width: float) -> int:
+    """Give the number of the class that a fish falls in, where classes of one width start from 0."""
+    return math.floor(round(length / width, _DIGITS))
+
+
+def bin_label(number: int, width: float) -> Label:
+    """Give the class that has this `bin_number`."""
+    return Label(round(number * float(width), _DIGITS), round((number + 1) * float(width), _DIGITS))
+
+
+def closed(labels: Sequence[Label]) -> tuple[Label, ...]:
+    """Give ranges their true ends: 20-24.9 and 20.1-25 are 20-25, and so is 20-24 beside 25-29."""
+    distinct = sorted(set(labels))
+    starts = {label.low for label in distinct}
+    ends = {label.high for label in distinct}
+    true = {label: _closed_by_digits(label, starts, ends) for label in distinct}
+
+    # In 7.5-7.9, 8-8.4 only the first is known by its own digits, and the rest by the gaps after them.
+    unclosed = {label for label in distinct if _is_range(label) and true[label].high == label.high}
+    gaps = [_sum(true[later].low, -each.high) for each, later in pairwise(distinct) if each in unclosed]
+    gap = min(gaps, default=0.0)
+    if gap in _PRECISIONS and all(_sum(label.high, -true[label].low) >= gap for label in unclosed):
+        for label in unclosed:
+            true[label] = Label(true[label].low, _sum(label.high, gap))
+    return tuple(true[label] for label in labels)
+
+
+def _closed_by_digits(label: Label, starts: set[float], ends: set[float]) -> Label:
+    """Close a range that stops one last decimal short of a round number, or starts one past it."""
+    if not _is_range(label):
+        return label
+    low_decimals = cells.written(label.low).partition(".")[2]
+    high_decimals = cells.written(label.high).partition(".")[2]
+    if low_decimals == high_decimals:
+        return label
+    if high_decimals.endswith("9") and len(low_decimals) <= len(high_decimals) and label.high not in starts:
+        return Label(label.low, _sum(label.high, 10.0 ** -len(high_decimals)))
+    if low_decimals.endswith("1") and len(high_decimals) <= len(low_decimals):
+        step = 10.0 ** -len(low_decimals)
+        if _sum(label.low, -step) in ends or _sum(label.high, step) in starts:
+            return Label(_sum(label.low, -step), label.high)
+    return label
+
+
+def matches(wanted: Sequence[Label], given: Sequence[Label]) -> list[int | None]:
+    """Find the place of each wanted class among the given ones, or None. A class matches its midpoint."""
+    by_midpoint = {round(midpoint, _DIGITS): place for place, midpoint in enumerate(midpoints(given))}
+    by_start = {label.low: place for place, label in enumerate(given) if not _is_single(label)}
+
+    def match(label: Label, midpoint: float) -> int | None:
+        place = by_midpoint.get(round(midpoint, _DIGITS))
+        if _is_single(label) or (place is not None and _is_single(given[place])):
+            return place
+        # Where both state their ends they must start alike, and end alike unless one is a plus group.
+        place = by_start.get(label.low)
+        if place is not None and _is_range(label) and _is_range(given[place]) and given[place] != label:
+            return None
+        return place
+
+    return [match(label, midpoint) for label, midpoint in zip(wanted, midpoints(wanted), strict=True)]
+
+
+def edges(labels: Sequence[Label]) -> list[Span]:
+    """Give each label's two ends. The labels rise, and one may repeat. A plus group ends at infinity."""
     distinct = list(dict.fromkeys(labels))
-    if all(label.low == label.high or math.isinf(label.high) for label in distinct):
-        found = _around_midpoints(distinct)
+    if all(_is_single(label) or math.isinf(label.high) for label in distinct):
+        spans = _around_midpoints(distinct)
     else:
-        found = [(low, high) for low, high in closed(distinct)]
-    ends = dict(zip(distinct, found, strict=True))
-    return [ends[label] for label in labels]
+        spans = [(label.low, label.high) for label in closed(distinct)]
+    span_of = dict(zip(distinct, spans, strict=True))
+    return [span_of[label] for label in labels]
 
 
 def midpoints(labels: Sequence[Label]) -> list[float]:
-    """An open class counts as being as wide as the one before it."""
+    """Give each class's midpoint. A plus group counts as being as wide as the class before it."""
     spans = edges(labels)
-    width = next((high - low for low, high in reversed(spans) if math.isfinite(high)), 0.0)
-    return [
-        label.low if label.low == label.high else low + (width if math.isinf(high) else high - low) / 2
-        for label, (low, high) in zip(labels, spans, strict=True)
-    ]
+    last_width = next((high - low for low, high in reversed(spans) if math.isfinite(high)), 0.0)
+    found = []
+    for label, (low, high) in zip(labels, spans, strict=True):
+        width = last_width if math.isinf(high) else high - low
+        found.append(label.low if _is_single(label) else low + width / 2)
+    return found
 
 
 def overlaps(labels: Sequence[Label]) -> Iterator[int]:
-    """The places of the classes that run into the next."""
+    """Yield the places of the classes that run into the next."""
     for place, ((_, high), (low, _)) in enumerate(pairwise(edges(labels))):
         if high > low and not math.isclose(high, low):
             yield place
 
 
-def _around_midpoints(labels: Sequence[Label]) -> list[tuple[float, float]]:
-    points = [label.low for label in labels if label.low == label.high]
-    steps = [later - earlier for earlier, later in pairwise(points)]
-    opened = [(label.low, label.high) for label in labels[len(points) :]]
-    if not steps:
-        half = opened[0][0] - points[0] if points and opened else 0.0
-        return [(point - half, point + half) for point in points] + opened
-    width, tiles = min(steps), _tiling(points, steps)
-    if tiles and _runs(tiles) <= max(len(tiles) / 3, 1):
-        spans = tiles
-    elif all(math.isclose(step / width, round(step / width), abs_tol=1e-6) for step in steps):
-        # Even classes, of which some empty ones were left out.
-        spans = [(point - width / 2, point + width / 2) for point in points]
-    else:
-        inner = [(earlier + later) / 2 for earlier, later in pairwise(points)]
-        spans = list(pairwise([points[0] - steps[0] / 2, *inner, points[-1] + steps[-1] / 2]))
-    spans = [(max(round(low, 10), 0.0), round(high, 10)) for low, high in spans]
-    # In 77.5, 82.5, 87.5+ the last label is a midpoint too.
-    return spans + [
-        (spans[-1][1] if math.isclose(low, points[-1] + steps[-1]) else low, high) for low, high in opened
+def _around_midpoints(labels: Sequence[Label]) -> list[Span]:
+    """Infer the ends of classes that are given by their midpoints, with perhaps a plus group last."""
+    points = [label.low for label in labels if _is_single(label)]
+    plus_groups = labels[len(points) :]
+    if len(points) < 2:
+        half = plus_groups[0].low - points[0] if points and plus_groups else 0.0
+        spans = [(point - half, point + half) for point in points]
+        return spans + [(group.low, group.high) for group in plus_groups]
+
+    spans = [
+        (max(round(low, _EDGE_DIGITS), 0.0), round(high, _EDGE_DIGITS)) for low, high in _spans_of(points)
     ]
+    last_end = spans[-1][1]
+    next_midpoint = points[-1] + (points[-1] - points[-2])
+    for group in plus_groups:
+        is_midpoint = math.isclose(group.low, next_midpoint)  # as in 77.5, 82.5, 87.5+
+        spans.append((last_end if is_midpoint else group.low, group.high))
+    return spans
 
 
-def _tiling(points: Sequence[float], steps: Sequence[float]) -> list[tuple[float, float]]:
-    """The touching classes that have these midpoints, given that the first two are of one width."""
-    ends = [points[0] - steps[0] / 2]
+def _spans_of(points: Sequence[float]) -> list[Span]:
+    """Give the classes around two or more midpoints, by the first of three accounts that fits them."""
+    steps = [later - earlier for earlier, later in pairwise(points)]
+
+    # The classes touch, and their width changes seldom.
+    touching = _touching(points, first_width=steps[0])
+    if touching and _runs_of_one_width(touching) <= max(len(touching) / 3, 1):
+        return touching
+
+    # The classes are of one width, and some empty ones were left out.
+    width = min(steps)
+    if all(math.isclose(step / width, round(step / width), abs_tol=_SAME_WIDTH) for step in steps):
+        return [(point - width / 2, point + width / 2) for point in points]
+
+    # Each class reaches halfway to the next.
+    inner = [(earlier + later) / 2 for earlier, later in pairwise(points)]
+    return list(pairwise([points[0] - steps[0] / 2, *inner, points[-1] + steps[-1] / 2]))
+
+
+def _touching(points: Sequence[float], first_width: float) -> list[Span]:
+    """Give the touching classes that have these midpoints, or none if one would have no width."""
+    ends = [points[0] - first_width / 2]
     for point in points:
         ends.append(2 * point - ends[-1])
-    return list(pairwise(ends)) if all(low < high for low, high in pairwise(ends)) else []
+    spans = list(pairwise(ends))
+    return spans if all(low < high for low, high in spans) else []
 
 
-def _runs(spans: Sequence[tuple[float, float]]) -> int:
+def _runs_of_one_width(spans: Sequence[Span]) -> int:
     widths = [high - low for low, high in spans]
-    return 1 + sum(not math.isclose(a, b, rel_tol=1e-6) for a, b in pairwise(widths))
-
-
-def label(cell: str, axis: str) -> Label:
-    return cells.label(cell, axis)
-
-
-def read(given: Iterable[object], axis: str) -> tuple[Label, ...]:
-    """Read a list of ages or lengths that was given in Python or in a problem file."""
-    labels = [cells.label(cells.tidy(str(item)), axis, ".") for item in given]
-    return closed(labels) if axis == "length" else tuple(labels)
+    return 1 + sum(not math.isclose(each, later, rel_tol=_SAME_WIDTH) for each, later in pairwise(widths))

@@ -1,39 +1,51 @@
-"""The headings whose meaning is known, as `cells.heading` spells them."""
+"""The headings whose meaning is known, as `cells.heading` spells them: in lower case, and without units.
+
+Where a table has several headings of one group, the earliest in the group is used.
+"""
+
+
+def _words(text: str) -> tuple[str, ...]:
+    return tuple(text.split())
+
 
 # Ways to measure a fish. A table with two of them, and no plain length, must say which is meant.
-MEASURES = (
-    *("fork_length", "total_length", "standard_length", "forklength", "totallength"),
-    *("fork.length", "total.length", "flen", "tlen", "slen", "fl", "tl"),
-)
+MEASURES = _words("""
+    fork_length total_length standard_length forklength totallength fork.length total.length
+    flen tlen slen fl tl
+""")
+_LENGTHS = _words("""
+    length lengths length_class length_group length_bin len midlength mid_length midpoint lgth lngt
+    lenclass len_class lengthclass length.class lngtclass lngtclas lencls lmid midlengths
+""")
+
+# What the rows of a Table may stand for.
 AXES = {
     "age": ("age", "ages", "age_group", "age_class", "age_years"),
-    "length": (
-        *("length", "lengths", "length_class", "length_group", "length_bin", "len"),
-        *("midlength", "mid_length", "midpoint", "lgth", "lngt", "lenclass", "len_class"),
-        *("lengthclass", "length.class", "lngtclass", "lngtclas", "lencls", "lmid", "midlengths", *MEASURES),
-    ),
+    "length": _LENGTHS + MEASURES,
 }
-# What the columns of a wide table stand for, and so the column that spreads a long one.
+
+# What its columns may stand for. A table in long form has a column with such a heading.
 ACROSS = {
     "year": ("year", "years", "yr"),
     "mesh": ("mesh", "mesh_size", "meshsize", "mesh.size"),
     "fleet": ("fleet", "fleet_name"),
 }
-AMOUNTS = (
-    *("data", "value", "count", "counts", "n", "number", "numbers", "num", "freq", "frequency"),
-    *("catch", "catches", "caught", "landings", "landed", "number_of_fish", "n_fish", "number_caught"),
-)
+
+# The column of numbers in a table in long form.
+AMOUNTS = _words("""
+    data value count counts n number numbers num freq frequency
+    catch catches caught landings landed number_of_fish n_fish number_caught
+""")
 HAULS = ("haul", "haul_id", "set", "set_id", "experiment", "station", "site", "sample", "trip")
 EFFORTS = ("effort", "fishing_effort", "relative_effort", "net_nights", "net_days", "net_hours")
 NETS = ("net", "panel", "net_id")
 SPECIES = ("species", "stock")
+REMARKS = ("note", "notes", "comment", "comments", "remarks")
+FLR_DIMENSIONS = ("unit", "season", "area", "iter")  # those of an FLQuant, beside age and year
+
 # Columns that describe a fish or a haul, and so are not counts.
-DETAILS = (
-    *AXES["age"],
-    *AXES["length"],
-    *HAULS,
-    *SPECIES,
-    *("id", "fish_id", "tag", "sex", "weight", "girth", "maturity", "date", "year"),
-    *("month", "day", "depth", "area", "lake", "net", "note", "notes", "comment", "comments", "remarks"),
-)
+_TRAITS = _words("id fish_id tag sex weight girth maturity date year month day depth area lake net")
+DETAILS = AXES["age"] + AXES["length"] + HAULS + SPECIES + _TRAITS + REMARKS
+
+# Groups of headings that mean the same, so that a column renamed to one displaces the rest.
 SYNONYMS = (*AXES.values(), *ACROSS.values(), AMOUNTS, EFFORTS)

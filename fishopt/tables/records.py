@@ -1,18 +1,24 @@
-"""A table with a row a record, and a column for each of some named things."""
+"""Reads a table that has a row for each observation and a named column for each thing observed.
+
+A covered-codend experiment is one: its columns are the length, the haul, and the counts in codend and cover.
+Such a table has no shape to be found, so `records` gives its columns as lists, and not as a `Table`.
+"""
 
 from __future__ import annotations
 
 import difflib
+import math
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
-from fishopt.errors import InputError, listing, refuse
+from fishopt.errors import Fault, InputError, listing, refuse
 from fishopt.tables import cells
-from fishopt.tables.files import KEYS
+from fishopt.tables.files import KEYS_OF_VALUES
 from fishopt.tables.headings import AXES, HAULS
-from fishopt.tables.sheet import MOST_FAULTS
-from fishopt.tables.source import sheet_for, told_under_its_key
-from fishopt.tables.wide import Reading
+from fishopt.tables.limits import MOST_FAULTS
+from fishopt.tables.shapes.columns import Allowed, ColumnReader
+from fishopt.tables.sheet import Sheet
+from fishopt.tables.source import landmarks_of, sheet_for, told_under_its_key
 
 _USUAL_HEADINGS = AXES | {
     "haul": HAULS,
@@ -20,47 +26,69 @@ _USUAL_HEADINGS = AXES | {
     "cover": ("ncover", "n_cover"),
     "control": ("ncontrol", "n_control", "nfine"),
 }
-_KEYS = [key for key in KEYS if key not in ("column", "years", "one_row_a_fish", "class_width")]
+_KEYS = [key for key in KEYS_OF_VALUES if key not in ("column", "years")]
+_LIKE_A_NAME = 0.5  # the least similarity at which an unused column is suggested for a missing one
 
 
 def records(
-    given: Any, required: Sequence[str], optional: Sequence[str], text: Collection[str], allowed: Any
+    given: Any,
+    required: Sequence[str],
+    optional: Sequence[str],
+    text: Collection[str],
+    allowed: Allowed | None,
 ) -> tuple[dict[str, list[Any]], list[str]]:
-    """The columns by name, and notes on what was left out. The first is the age or length, or its middle."""
+    """Give the columns by name, and notes on what was left out. No cell may be empty.
+
+    The first of the `required` names is "age" or "length", and a class stands for its midpoint there. The
+    columns that are named in `text` hold words, and the rest hold numbers.
+    """
+    axis = required[0]
     with told_under_its_key():
-        sheet, _ = sheet_for(given, [axis := required[0]], False, _KEYS)
-        found = {name: sheet.find(name, *_USUAL_HEADINGS.get(name, ())) for name in (*required, *optional)}
-        for name in (name for name in required if found[name] is None):
-            fix = f'if it has another heading, give that as columns = {{ {name} = "HEADING" }}'
-            raise InputError(sheet.fault(f"has no column '{name}', among {listing(sheet.headings)}; {fix}"))
-        places: Mapping[str, int] = {name: place for name, place in found.items() if place is not None}
-        reading = Reading(sheet := sheet.data(places[axis]))
+        sheet, _ = sheet_for(given, landmarks_of([axis]), _KEYS)
+        places = _find_columns(sheet, required, optional)
+        sheet = sheet.only_data(places[axis])
         columns: dict[str, list[Any]] = {}
-        for name, place in places.items():
-            if name == axis:
-                columns[name] = [(label.low + label.high) / 2 for label in reading.labels(place, axis)]
-            else:
-                columns[name] = reading.column(place, str) if name in text else reading.values(place, allowed)
-        reading.finish()
+        with ColumnReader(sheet) as reader:
+            for name, place in places.items():
+                if name == axis:
+                    columns[name] = [(label.low + label.high) / 2 for label in reader.labels(place, axis)]
+                elif name in text:
+                    columns[name] = reader.column(place, str)
+                else:
+                    columns[name] = reader.values(place, allowed)
         if axis == "length":
             sheet.refuse_if_too_fine(len(set(columns[axis])))
-        gaps = [
-            sheet.fault("has no value", row.line, places[name])
-            for name, values in columns.items()
-            for row, value in zip(sheet.rows, values, strict=True)
-            if value in (None, "", float("inf"))
-        ]
-        refuse(gaps[:MOST_FAULTS])
+        refuse(_gaps(sheet, columns, places)[:MOST_FAULTS])
         lacking = [name for name in optional if name not in places]
-        notes = [
-            f"the column {cells.quoted(heading)} is not used{_meant(heading, lacking)}"
-            for k, heading in enumerate(sheet.headings)
-            if k not in places.values()
-        ]
-        return columns, [*sheet.notes, *notes[:MOST_FAULTS]]
+        unused = [heading for place, heading in enumerate(sheet.headings) if place not in places.values()]
+        notes = [_note_on_unused(heading, lacking) for heading in unused[:MOST_FAULTS]]
+        return columns, [*sheet.notes, *notes]
 
 
-def _meant(heading: str, names: Sequence[str]) -> str:
-    """How to use a column, if its heading is like one of these."""
-    like = difflib.get_close_matches(cells.spelling(heading), names, n=1, cutoff=0.5)
-    return f'; if it is the {like[0]}, add columns = {{ {like[0]} = "{heading}" }}' if like else ""
+def _find_columns(sheet: Sheet, required: Sequence[str], optional: Sequence[str]) -> dict[str, int]:
+    """Give the place of each name's column, if it has one."""
+    found = {name: sheet.find(name, *_USUAL_HEADINGS.get(name, ())) for name in (*required, *optional)}
+    for name in required:
+        if found[name] is None:
+            fix = f'if it has another heading, give that as columns = {{ {name} = "HEADING" }}'
+            raise InputError(sheet.fault(f"has no column '{name}', among {listing(sheet.headings)}; {fix}"))
+    return {name: place for name, place in found.items() if place is not None}
+
+
+def _gaps(sheet: Sheet, columns: Mapping[str, list[Any]], places: Mapping[str, int]) -> list[Fault]:
+    """List a fault for each empty cell, and for each plus group, which has no midpoint."""
+    faults = []
+    for name, values in columns.items():
+        for row, value in zip(sheet.rows, values, strict=True):
+            if value in (None, "", math.inf):
+                faults.append(sheet.fault("has no value", row.line, places[name]))
+    return faults
+
+
+def _note_on_unused(heading: str, lacking: Sequence[str]) -> str:
+    """Name a column that is not used, and say how to use it if it is headed like one that is lacking."""
+    note = f"the column {cells.quoted(heading)} is not used"
+    like = difflib.get_close_matches(cells.spelling(heading), lacking, n=1, cutoff=_LIKE_A_NAME)
+    if like:
+        note += f'; if it is the {like[0]}, add columns = {{ {like[0]} = "{heading}" }}'
+    return note

@@ -1,31 +1,35 @@
-"""Numbers whose rows are labelled by age or by length."""
+"""The `Table`: numbers whose rows are labelled by age or by length. It is what reading a table gives.
+
+A Table is never changed. Its methods give a new one, or raise an InputError that names the file's row.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from fishopt.errors import Fault, InputError, listing, refuse, suggestion
 from fishopt.tables import cells, classes
 from fishopt.tables.cells import Label
-from fishopt.tables.headings import AXES as AXES
-from fishopt.tables.sheet import MOST_FAULTS
+from fishopt.tables.limits import MOST_FAULTS
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, repr=False)
 class Table:
-    """Rows rise by label, as read. An empty cell is None. `lines` is empty for a file of another shape."""
+    """Numbers with a row for each of the `labels`, which rise as read, and a column for each of `columns`."""
 
-    axis: str
+    axis: str  # "age" or "length"
     labels: tuple[Label, ...]
     columns: tuple[str, ...]
-    rows: tuple[tuple[float | None, ...], ...]
+    rows: tuple[tuple[float | None, ...], ...]  # None is an empty cell
     file: str = field(default="", compare=False)
-    lines: tuple[int, ...] = field(default=(), compare=False)
+    lines: tuple[int, ...] = field(default=(), compare=False)  # of each row, if it was one row of the file
     notes: tuple[str, ...] = field(default=(), compare=False)  # what a result should warn of
     effort: tuple[tuple[float, ...], ...] = ()  # of each cell, where a gillnet catch states it
 
@@ -33,83 +37,100 @@ class Table:
         return f"<table of {len(self.rows)} {self.axis}s by {listing(self.columns)}>"
 
     def array(self) -> np.ndarray:
-        """With NaN for an empty cell."""
+        """Give the numbers, on the axes (row, column), with NaN for an empty cell."""
         return np.array(self.rows, dtype=float).reshape(len(self.rows), len(self.columns))
 
     def fault(self, cause: str, rows: Sequence[int] = (), column: int | None = None) -> Fault:
+        """Place a fault at some rows and a column. Rows are named by their lines, or else by their labels."""
         place = []
         if len(rows) and self.lines:
-            place = [f"row{'s' * (len(rows) > 1)} {listing(sorted(self.lines[k] for k in rows))}"]
+            noun = "rows" if len(rows) > 1 else "row"
+            place.append(f"{noun} {listing(sorted(self.lines[row] for row in rows))}")
         elif len(rows):
-            place = [f"{self.axis} {listing(dict.fromkeys(self.labels[k] for k in rows))}"]
-        place += [] if column is None else [f"column '{self.columns[column]}'"]
+            place.append(f"{self.axis} {listing(dict.fromkeys(self.labels[row] for row in rows))}")
+        if column is not None:
+            place.append(f"column '{self.columns[column]}'")
         return under_its_key(Fault(cause, ", ".join(place), self.file))
 
     def noting(self, note: str) -> Table:
         return replace(self, notes=(*self.notes, note))
 
     def with_effort(self, efforts: Sequence[Sequence[float | None]]) -> Table:
-        """A mesh with no effort was not set."""
-        counts, effort = self.array(), np.array(efforts, dtype=float).reshape(len(self.rows), -1)
-        lacking = (np.isnan(effort) & ~np.isnan(counts)) | ((effort == 0) & (counts > 0))
+        """Attach an effort to each cell. A mesh with no effort was not set, so its cell is emptied."""
+        counts = self.array()
+        effort = np.array(efforts, dtype=float).reshape(len(self.rows), -1)  # (row, column)
+        has_count = ~np.isnan(counts)
+        lacking = (np.isnan(effort) & has_count) | ((effort == 0) & (counts > 0))
         refuse(
             self.fault("has a catch, so it needs an effort above 0", [row], column)
             for row, column in np.argwhere(lacking)[:MOST_FAULTS]
         )
-        is_set = (effort > 0) & ~np.isnan(counts)
+        is_set = (effort > 0) & has_count
         rows = np.where(is_set, counts, None).tolist()  # type: ignore[call-overload]
-        kept = np.where(is_set, effort, 0.0).tolist()
-        return replace(self, rows=tuple(map(tuple, rows)), effort=tuple(map(tuple, kept)))
+        effort_rows = np.where(is_set, effort, 0.0).tolist()
+        return replace(self, rows=tuple(map(tuple, rows)), effort=tuple(map(tuple, effort_rows)))
 
     def at(self, labels: Sequence[Label]) -> Table:
-        """The rows with these labels, in their order. Other rows are left out."""
+        """Give the rows with these labels, in their order. Each must be there, and others are left out."""
         if self.axis == "length":
             places = classes.matches(labels, self.labels)
         else:
-            by_age = {label.low: k for k, label in enumerate(self.labels)}
+            by_age = {label.low: row for row, label in enumerate(self.labels)}
             places = [by_age.get(label.low) for label in labels]
-        if missing := [label for label, place in zip(labels, places, strict=True) if place is None]:
-            has = f"its rows run from {self.labels[0]} to {self.labels[-1]}"
-            raise InputError(self.fault(f"has no row for {self.axis} {listing(missing)}; {has}"))
+        missing = [label for label, place in zip(labels, places, strict=True) if place is None]
+        if missing:
+            extent = f"its rows run from {self.labels[0]} to {self.labels[-1]}"
+            raise InputError(self.fault(f"has no row for {self.axis} {listing(missing)}; {extent}"))
         return self.taking([place for place in places if place is not None])
 
     def taking(self, rows: Sequence[int]) -> Table:
-        parts: dict[str, Any] = {"labels": self.labels, "rows": self.rows, "lines": self.lines}
-        parts["effort"] = self.effort
-        taken: dict[str, Any] = {name: tuple(part[k] for k in rows) for name, part in parts.items() if part}
-        return replace(self, **taken)
-
-    def given_order(self) -> list[int]:
-        """The places of the rows, in the order in which they were given."""
-        return sorted(range(len(self.rows)), key=self.lines.__getitem__ if self.lines else None)
-
-    def rising(self) -> Table:
-        """The same table with its rows in the order of their labels."""
-        return self.taking(sorted(range(len(self.labels)), key=self.labels.__getitem__))
+        """Give the rows at these places."""
+        return replace(
+            self,
+            labels=_taken(self.labels, rows),
+            rows=_taken(self.rows, rows),
+            lines=_taken(self.lines, rows),
+            effort=_taken(self.effort, rows),
+        )
 
     def keeping(self, columns: Sequence[int]) -> Table:
-        rows = tuple(tuple(row[k] for k in columns) for row in self.rows)
-        effort = tuple(tuple(row[k] for k in columns) for row in self.effort)
-        return replace(self, columns=tuple(self.columns[k] for k in columns), rows=rows, effort=effort)
+        """Give the columns at these places."""
+        return replace(
+            self,
+            columns=_taken(self.columns, columns),
+            rows=tuple(_taken(row, columns) for row in self.rows),
+            effort=tuple(_taken(row, columns) for row in self.effort),
+        )
+
+    def given_order(self) -> list[int]:
+        """List the places of the rows, in the order in which the user gave them."""
+        places = list(range(len(self.rows)))
+        return sorted(places, key=lambda row: self.lines[row]) if self.lines else places
+
+    def rising(self) -> Table:
+        """Give the table with its rows in the order of their labels."""
+        return self.taking(self._rising_order())
+
+    def _rising_order(self) -> list[int]:
+        return sorted(range(len(self.labels)), key=lambda row: self.labels[row])
 
     def headed_by(self, names: Collection[str]) -> Table:
-        """The same table with each heading spelled as one of these names, letter case and units aside."""
-        found, faults = [], []
+        """Give the table with each heading spelled as one of these names, letter case and units aside."""
+        found: list[str] = []
+        faults = []
         for column, heading in enumerate(self.columns):
-            same = [name for name in names if name == heading]
-            for simplified in (cells.spelling, cells.heading):
-                same = same or [name for name in names if cells.spelling(name) == simplified(heading)]
-            if len(same) != 1:
+            meant = _names_meant_by(heading, names)
+            if len(meant) != 1:
                 nearest = suggestion(cells.heading(heading), names)
-                faults.append(self.fault(f"is not a known name{nearest}", (), column))
-            elif same[0] in found:
-                faults.append(self.fault(f"is a second column for '{same[0]}'", (), column))
-            found += same
+                faults.append(self.fault(f"is not a known name{nearest}", column=column))
+            elif meant[0] in found:
+                faults.append(self.fault(f"is a second column for '{meant[0]}'", column=column))
+            found += meant
         refuse(faults)
         return replace(self, columns=tuple(found))
 
     def filled(self) -> Table:
-        """The same table, once it is known to have no empty cell."""
+        """Refuse any empty cell, and give the same table."""
         empty = np.argwhere(np.isnan(self.array()))[:MOST_FAULTS]
         refuse(
             self.fault("a number is needed, and the cell is empty or NA", [row], column)
@@ -118,33 +139,56 @@ class Table:
         return self
 
     def without_repeats(self, advice: str = "") -> Table:
-        """The same table, once it is known to have each label once, and no classes that overlap."""
+        """Refuse a label that repeats or classes that overlap, and give the same table.
+
+        `advice` says how to mend all of the repeats at once, so with it only the first is reported.
+        """
         rows_of: dict[float, list[int]] = {}
         for row, label in enumerate(self.labels):
             rows_of.setdefault(label.low, []).append(row)
-        repeated = [rows for rows in rows_of.values() if len(rows) > 1][: 1 if advice else MOST_FAULTS]
+        repeated = [rows for rows in rows_of.values() if len(rows) > 1]
+        most = 1 if advice else MOST_FAULTS
         refuse(
             self.fault(f"the {self.axis} '{self.labels[rows[0]]}' is given more than once{advice}", rows)
-            for rows in repeated
+            for rows in repeated[:most]
         )
-        ordered = sorted(range(len(self.labels)), key=self.labels.__getitem__)
-        for earlier, later in pairwise(ordered):
+        for earlier, later in pairwise(self._rising_order()):
             if self.labels[later].low < self.labels[earlier].high:
                 cause = f"'{self.labels[earlier]}' and '{self.labels[later]}' overlap"
                 raise InputError(self.fault(cause, [earlier, later]))
         return self
 
     def plain(self) -> dict[str, list[Any]]:
-        """As lists under their headings, which reads back as an equal table."""
-        labels = [label.low if label.low == label.high else str(label) for label in self.labels]
-        if self.axis == "age":
-            labels = [int(label) if isinstance(label, float) else label for label in labels]
-        efforts = {
-            f"effort_{self.columns[k]}": list(each) for k, each in enumerate(zip(*self.effort, strict=True))
-        }
-        return {self.axis: labels} | dict(zip(self.columns, self.array().T.tolist(), strict=True)) | efforts
+        """Give the table as lists under their headings, which read back as an equal table."""
+        lists: dict[str, list[Any]] = {self.axis: [self._plain_label(label) for label in self.labels]}
+        lists.update(zip(self.columns, self.array().T.tolist(), strict=True))
+        if self.effort:
+            for column, heading in enumerate(self.columns):
+                lists[f"effort_{heading}"] = [row[column] for row in self.effort]
+        return lists
+
+    def _plain_label(self, label: Label) -> float | str:
+        if label.low != label.high:
+            return str(label)
+        return int(label.low) if self.axis == "age" else label.low
+
+
+def _taken(items: Sequence[T], places: Sequence[int]) -> tuple[T, ...]:
+    """Take the items at these places. An optional part of a table that is empty stays so."""
+    return tuple(items[place] for place in places) if items else ()
+
+
+def _names_meant_by(heading: str, names: Collection[str]) -> list[str]:
+    """List the names that match a heading exactly, or else by spelling, or else without its units."""
+    if heading in names:
+        return [name for name in names if name == heading]
+    alike = [name for name in names if cells.spelling(name) == cells.spelling(heading)]
+    return alike or [name for name in names if cells.spelling(name) == cells.heading(heading)]
 
 
 def under_its_key(fault: Fault) -> Fault:
-    """A fault of a whole table has no row or column, so it is told with the key that names the table."""
+    """Move the file's name into the cause of a fault that has no row or column.
+
+    Such a fault is then told under the key that names the table, in the problem file.
+    """
     return Fault(f"{fault.file}: {fault.cause}") if fault.file and not fault.key else fault

@@ -14,7 +14,8 @@ from hypothesis import strategies as st
 
 import fishopt as fo
 from fishopt.fishery.values import TableBy
-from fishopt.tables import sheet, text, workbook
+from fishopt.tables import limits
+from fishopt.tables.formats import workbook
 
 STOCK = "age,numbers,weight\n3,70000,0.536\n4,1363,1.25\n5,452,2\n"
 CATCH = "length,2.5,38\n20-25,2,0\n25-30,1,3\n30-35,0,1\n"
@@ -296,9 +297,9 @@ def test_what_a_spreadsheet_did_to_a_cell(saved, row, said):
 
 def test_limits(saved, tmp_path, monkeypatch):
     with (tmp_path / "huge.csv").open("wb") as file:
-        file.truncate(text.MOST_BYTES + 1_000_000)
+        file.truncate(limits.MOST_BYTES + 1_000_000)
     assert "the limit is 50 MB" in refusal(catch, {"file": tmp_path / "huge.csv"})
-    assert "limit of 1,000,000 rows" in refusal(catch, saved(CATCH + "1,1,1\n" * (sheet.MOST_ROWS + 100)))
+    assert "limit of 1,000,000 rows" in refusal(catch, saved(CATCH + "1,1,1\n" * (limits.MOST_ROWS + 100)))
     assert "limit of 2,000 columns" in refusal(catch, saved("length" + ",1" * 3000 + "\n1,1"))
     assert "limit of 1,000,000 rows" in refusal(catch, saved("length,mesh\n1,3\n9e9,3", class_width=1))
     monkeypatch.setattr(workbook, "MOST_UNPACKED_BYTES", 1000)

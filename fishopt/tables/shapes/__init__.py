@@ -1,0 +1,13 @@
+"""The shapes that a table may have. Each turns a `Sheet` into a `Table` with a row an age or length.
+
+Start at `whole`, which tells the shapes apart, or at `single`, which takes one column for a value by class.
+
+    wide       a row an age or length; or a row a year and a column an age
+    long       a row a number, or a row a fish
+    catches    wide catches: a column a mesh with its effort, or a column a year
+    meshes     the sizes of a gillnet's meshes
+    columns    what all of them use to choose columns and to read their cells
+
+The *axis* is "age" or "length". The *label column* holds each row's age or length. *Across* is what the
+columns of the finished table stand for: "year", "mesh" or "fleet".
+"""
