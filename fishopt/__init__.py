@@ -1,4 +1,13 @@
-"""Declarative optimisation for fisheries. The names here are the whole public interface."""
+"""Declarative optimisation for fisheries. The names here are the whole public interface.
+
+    import fishopt as fo
+
+    result = fo.load("cod-4tvn").solve()
+
+A solve passes through the packages in this order: `io` and `tables` read files, `fishery` holds what they
+state, a kind in `problems` writes its `equations` with `modelling`, `engine` compiles them, `strategies` and
+`solvers` solve and check, and `report` shows the result. docs/architecture.md is the guide to the code.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -49,7 +58,7 @@ if TYPE_CHECKING:
     from fishopt.studies.generators import generate as generate
     from fishopt.studies.sweep import sweep as sweep
 
-# Imported on first use, since the numerical libraries take a second to load.
+# The module of each name. It is imported on first use, since the numerical libraries take a second to load.
 _HOMES = {
     "errors": ["Fault", "InputError", "SolveError"],
     "equations.terms": ["Equation"],
@@ -90,7 +99,9 @@ __all__ = [name for names in _HOMES.values() for name in names]
 def __getattr__(name: str) -> Any:
     for home, names in _HOMES.items():
         if name in names:
-            return globals().setdefault(name, getattr(import_module(f"fishopt.{home}"), name))
+            value = getattr(import_module(f"fishopt.{home}"), name)
+            globals()[name] = value  # so that it is not looked for again
+            return value
     raise AttributeError(f"module 'fishopt' has no attribute '{name}'")
 
 

@@ -1,4 +1,8 @@
-"""Inputs that differ by replicate. Each reads as its median, and carries every replicate's value."""
+"""Inputs that differ by replicate, such as the draws of an assessment.
+
+Such an input is a `Varied`: it reads as its median, so code that knows nothing of replicates can use it, and
+it carries every replicate's value. `varied` makes one.
+"""
 
 from __future__ import annotations
 
@@ -7,10 +11,12 @@ from typing import Any
 
 import numpy as np
 
-BY_REPLICATE = "by_replicate"
+BY_REPLICATE = "by_replicate"  # the key under which a file lists the replicates
 
 
 class Varied:
+    """A number or a tuple that is the median of its `replicates`, and is compared by them."""
+
     replicates: tuple[Any, ...]
 
     def __eq__(self, other: object) -> bool:
@@ -23,23 +29,27 @@ class Varied:
         return hash(self.replicates)
 
 
-class _Number(Varied, float):
+class _VariedNumber(Varied, float):
     pass
 
 
-class _ByClass(Varied, tuple[float, ...]):
+class _VariedByClass(Varied, tuple[float, ...]):
     pass
 
 
 def varied(replicates: Sequence[Any]) -> Any:
-    """From each replicate's number, or tuple by class."""
-    size = max((len(each) for each in replicates if isinstance(each, tuple)), default=0)
-    items = tuple((each,) * size if size and isinstance(each, float) else each for each in replicates)
-    median = np.median(items, axis=0)
-    found = _ByClass(median.tolist()) if size else _Number(median)
-    found.replicates = items
-    return found
+    """Join the values of the replicates, each of which is a number or a tuple by class."""
+    classes = max((len(each) for each in replicates if isinstance(each, tuple)), default=0)
+    median: Varied
+    if classes:
+        replicates = [(each,) * classes if isinstance(each, float) else each for each in replicates]
+        median = _VariedByClass(np.median(replicates, axis=0).tolist())
+    else:
+        median = _VariedNumber(np.median(replicates))
+    median.replicates = tuple(replicates)
+    return median
 
 
 def median_of(value: Any) -> Any:
+    """Give a `Varied` as a plain number or tuple, without its replicates."""
     return tuple(value) if isinstance(value, tuple) else float(value)

@@ -1,4 +1,4 @@
-"""A key that holds a table of data with named columns."""
+"""A key that holds a table of data with named columns, such as the fish measured by length."""
 
 from __future__ import annotations
 
@@ -35,12 +35,14 @@ class Columns(Kind):
         return f"a table, {{ file }}, with the columns {listing(self.required)}"
 
     def axis(self, columns: Mapping[str, Any]) -> Axis:
-        """The ages or lengths of the rows of a table that it has read."""
+        """Give the ages or lengths of the rows of a table that it has read."""
         name = self.required[0]
         return Axis(name, [Label(value, value) for value in columns[name]])
 
     def read(self, given: Any) -> Any:
         columns, notes = records(given, self.required, (*self.optional, *self.text), self.text, self.each)
-        first = given.get(self.required[0]) if isinstance(given, Mapping) else None
-        notes += first.notes if isinstance(first, Noted) else ()
-        return {name: noted(values, notes * (name == self.required[0])) for name, values in columns.items()}
+        # The first column carries the table's notes, and keeps them when a changed problem reads it again.
+        first = self.required[0]
+        if isinstance(given, Mapping) and isinstance(given.get(first), Noted):
+            notes += given[first].notes
+        return {name: noted(values, notes if name == first else ()) for name, values in columns.items()}

@@ -1,4 +1,9 @@
-"""The nodes and edges of a fishery: species, fleets, and the harvests that join them."""
+"""The nodes and edges of a fishery: species, fleets, and the harvests that join them.
+
+Each field is a key of a problem file, and its docstring is that key's entry in the reference. A component
+checks itself when it is made. What lies between components is checked by `Fishery`, and what one kind of
+problem needs of them by `modelling.building.needs`.
+"""
 
 from __future__ import annotations
 
@@ -11,73 +16,72 @@ from pydantic import Field, StrictBool
 
 from fishopt.errors import Fault, InputError, listing, refuse
 from fishopt.fishery.biology import Growth, LengthWeight, PastYield, Production
+from fishopt.fishery.by_class import (
+    Ages,
+    AmountByClass,
+    ByClass,
+    FractionByClass,
+    Lengths,
+    WeightByClass,
+    ends_with_a_plus,
+    in_order,
+)
 from fishopt.fishery.curves import Ogive, Selection
 from fishopt.fishery.recruitment import Recruitment
-from fishopt.fishery.schema import Schema, parts_of, within
+from fishopt.fishery.schema import Schema, declared, within
 from fishopt.fishery.values import (
     FRACTION,
     NON_NEGATIVE,
     AgeByYear,
-    Ages,
-    AmountByClass,
-    ByClass,
     Cap,
     Either,
     Fraction,
-    FractionByClass,
     LeavesBiology,
-    Lengths,
     Name,
     NonNegative,
     Number,
     Positive,
     UncertainAmount,
-    WeightByClass,
     Years,
-    ends_with_a_plus,
-    in_order,
     latest,
     years_of,
 )
 from fishopt.tables.cells import Label
 from fishopt.tables.table import Table
 
+PARTS_ROUNDING = 1e-6  # by which the métiers' parts of the effort may miss 1
+
+
+def _type_of_cost(given: Any) -> Any:
+    if isinstance(given, Mapping):
+        return dict[Name, NonNegative]
+    return Literal["break_even"] if isinstance(given, str) else NonNegative
+
+
+def _type_of_gears(given: Any) -> Any:
+    return dict[Name, Fraction] if isinstance(given, Mapping) else Name
+
+
 Cost = Annotated[
-    Any,
-    Either(
-        lambda given: (
-            dict[Name, NonNegative]
-            if isinstance(given, Mapping)
-            else Literal["break_even"]
-            if isinstance(given, str)
-            else NonNegative
-        ),
-        'a number, 0 or more; a table of named items; or "break_even"',
-        NON_NEGATIVE,
-    ),
+    Any, Either(_type_of_cost, 'a number, 0 or more; a table of named items; or "break_even"', NON_NEGATIVE)
 ]
-Gears = Annotated[
-    Any,
-    Either(
-        lambda given: dict[Name, Fraction] if isinstance(given, Mapping) else Name,
-        "a name, or a table of parts by name",
-        FRACTION,
-    ),
-]
-PARTS_ROUNDING = 1e-6
+Gears = Annotated[Any, Either(_type_of_gears, "a name, or a table of parts by name", FRACTION)]
 
 
 class Component(Schema):
-    identity: ClassVar[tuple[str, ...]] = ("name",)
+    """What a species, a fleet and a harvest share: a path, and values by class or by year."""
+
+    identity: ClassVar[tuple[str, ...]] = ("name",)  # the keys that follow the section in its path
     most: ClassVar[int] = 20_000  # of its kind, in one fishery
 
     @classmethod
     def path_of(cls, keys: Mapping[str, Any]) -> str:
-        return ".".join([cls.section, *(str(keys[key]) for key in cls.identity if keys.get(key) is not None)])
+        names = [str(keys[key]) for key in cls.identity if keys.get(key) is not None]
+        return ".".join([cls.section, *names])
 
     @classmethod
     def count_faults(cls, count: int) -> Iterator[Fault]:
-        """The fault of a fishery that has so many of this kind, if that is too many."""
+        """Give the fault of a fishery that has so many of this kind, if that is too many."""
         if count > cls.most:
             yield Fault(f"a fishery may have at most {cls.most:,}, and this has more", cls.section)
 
@@ -87,43 +91,51 @@ class Component(Schema):
         return self.path_of(self.__dict__)
 
     def classes_in_tables(self) -> dict[str, Any]:
-        """The `ages` or `lengths` that its first table by class has, for a species that states neither."""
-        for key, value in self._tables().items():
-            if self.kind_by_class(key) and key != "carryover":
-                ages = tuple(int(label.low) for label in value.labels)
-                return {"ages": ages} if value.axis == "age" else {"lengths": value.labels}
+        """Give the key `ages` or `lengths` as its first table with a row for every class has it."""
+        for key, table in self._tables().items():
+            kind = self.kind_by_class(key)
+            if kind is None or kind.short_by:
+                continue
+            if table.axis == "age":
+                return {"ages": tuple(int(label.low) for label in table.labels)}
+            return {"lengths": table.labels}
         return {}
 
     def _tables(self) -> dict[str, Table]:
-        return {key: table for key, value in vars(self).items() if isinstance(table := latest(value), Table)}
+        """Give the keys that hold tables, as a value by class does until it is matched to its classes."""
+        values = {key: latest(value) for key, value in vars(self).items() if value is not None}
+        return {key: value for key, value in values.items() if isinstance(value, Table)}
 
     def has_plus_at(self, age: int) -> bool:
-        """Whether one of its tables writes that age with a plus."""
-        return any(
-            table.axis == "age" and Label(age, math.inf) in table.labels for table in self._tables().values()
-        )
+        """Tell whether one of its tables writes that age with a plus."""
+        plus_group = Label(age, math.inf)
+        return any(table.axis == "age" and plus_group in table.labels for table in self._tables().values())
 
     @property
     def yearly(self) -> dict[str, list[int]]:
         """The years of each key that changes with them."""
-        changing = [(key, years_of(value)) for key, value in vars(self).items() if isinstance(value, dict)]
-        return {key: list(map(int, years)) for key, years in changing if years and self.kind_by_class(key)}
+        years = {}
+        for key, value in vars(self).items():
+            if isinstance(value, dict) and self.kind_by_class(key) and years_of(value):
+                years[key] = [int(year) for year in years_of(value)]
+        return years
 
     def kind_by_class(self, key: str) -> ByClass | None:
-        field = type(self).model_fields[key]
-        return next(
-            (k for k in (*field.metadata, *parts_of(field.annotation)) if isinstance(k, ByClass)), None
-        )
+        """Give what a key declares of its values by class, or None if it takes no such values."""
+        return declared(self, key, ByClass)
 
     def by_class(self, species: Species) -> dict[str, Any]:
-        """Its values by class, in the order of the species' classes."""
-        faults, ordered = [], {}
+        """Give its values by class, in the order of the species' classes."""
+        faults = []
+        ordered = {}
         for key, value in self.stated().items():
-            if kind := self.kind_by_class(key):
-                try:
-                    ordered[key] = in_order(value, species.axis, species.labels, kind.short_by)
-                except InputError as error:
-                    faults += [within(key, fault) for fault in error.faults]
+            kind = self.kind_by_class(key)
+            if kind is None:
+                continue
+            try:
+                ordered[key] = in_order(value, species.axis, species.labels, kind.short_by)
+            except InputError as error:
+                faults += [within(key, fault) for fault in error.faults]
         refuse(faults)
         return ordered
 
@@ -195,23 +207,20 @@ class Species(Component):
         super().__init__(*positional, **keys)
 
     def stated(self) -> dict[str, Any]:
-        """A `plus_group` of false is kept, since it overrules the tables' labels."""
-        return super().stated() | (
-            {"plus_group": self.plus_group} if "plus_group" in self.model_fields_set else {}
-        )
+        """Give the keys that are stated. A `plus_group` of false counts, since it overrules the tables."""
+        stated = super().stated()
+        if "plus_group" in self.model_fields_set:
+            stated["plus_group"] = self.plus_group
+        return stated
 
-    def as_labelled_in(self, *components: Component) -> dict[str, Any]:
-        """What follows from the labels of these components' tables, of the keys that it does not state."""
-        classes = {} if self.labels else next(filter(None, (c.classes_in_tables() for c in components)), {})
-        ages, is_open = (
-            classes.get("ages", self.ages),
-            not (self.plus_group or "plus_group" in self.model_fields_set),
-        )
-        return classes | (
-            {"plus_group": True}
-            if ages and is_open and any(c.has_plus_at(ages[-1]) for c in components)
-            else {}
-        )
+    def as_labelled_in(self, component: Component) -> dict[str, Any]:
+        """Give the classes and the plus group that a component's tables imply, where these are not stated."""
+        implied = {} if self.labels else component.classes_in_tables()
+        ages = implied.get("ages", self.ages)
+        is_decided = self.plus_group or "plus_group" in self.model_fields_set
+        if ages and not is_decided and component.has_plus_at(ages[-1]):
+            implied["plus_group"] = True
+        return implied
 
     @property
     def axis(self) -> str:
@@ -227,6 +236,7 @@ class Species(Component):
 
     @property
     def labels(self) -> tuple[Label, ...]:
+        """Its classes as the rows of a table are labelled, each with its lower and upper end."""
         return self.lengths or tuple(Label(age, age) for age in self.ages or ())
 
     @property
@@ -235,8 +245,10 @@ class Species(Component):
         return list(self.ages or map(str, self.labels))
 
     def faults(self) -> Iterator[Fault]:
-        for keys in (("ages", "lengths"), ("recruits", "recruits_from"), ("maturity", "maturity_ogive")):
-            yield from _at_most_one(self, *keys)
+        """Find what is wrong. On the way, its values by class are put in the order of its classes."""
+        yield from _at_most_one(self, "ages", "lengths")
+        yield from _at_most_one(self, "recruits", "recruits_from")
+        yield from _at_most_one(self, "maturity", "maturity_ogive")
         yield from _at_most_one(self, "production", "growth")
         yield from _at_most_one(self, "production", "ages")
         self.__dict__.update(self.as_labelled_in(self))
@@ -253,10 +265,11 @@ class Species(Component):
     @property
     def has_ssb(self) -> bool:
         """Whether it states all that its spawning biomass needs."""
-        weighed = self.structure != "age" or (self.stock_weight, self.weight) != (None, None)
-        return self.structure == "biomass" or (
-            weighed and (self.maturity, self.maturity_ogive) != (None, None)
-        )
+        if self.structure == "biomass":
+            return True
+        has_weight = self.structure == "length" or self.stock_weight is not None or self.weight is not None
+        has_maturity = self.maturity is not None or self.maturity_ogive is not None
+        return has_weight and has_maturity
 
 
 class Fleet(Component):
@@ -303,15 +316,19 @@ class Fleet(Component):
     def faults(self) -> Iterator[Fault]:
         yield from _out_of_order(self, "min_effort", "effort", "max_effort")
         yield from _out_of_order(self, "min_mesh", "max_mesh")
-        if self.has_metiers and abs((total := math.fsum(self.gear.values())) - 1) > PARTS_ROUNDING:  # type: ignore[union-attr]
-            yield Fault(f"the parts of the effort sum to {total:.7g}, and must sum to 1", "gear")
+        if isinstance(self.gear, Mapping):
+            total = math.fsum(self.gear.values())
+            if abs(total - 1) > PARTS_ROUNDING:
+                yield Fault(f"the parts of the effort sum to {total:.7g}, and must sum to 1", "gear")
 
     @property
     def has_metiers(self) -> bool:
+        """Whether it splits its effort among gears in stated parts."""
         return isinstance(self.gear, Mapping)
 
     @property
     def stated_gears(self) -> list[str]:
+        """Its one gear, or its métiers. There are none where the choice is left open."""
         return [self.gear] if isinstance(self.gear, str) else list(self.gear or ())
 
 
@@ -369,11 +386,13 @@ class Harvest(Component):
 
 
 def _at_most_one(component: Component, *keys: str) -> Iterator[Fault]:
-    if len(given := [key for key in keys if getattr(component, key) is not None]) > 1:
+    given = [key for key in keys if getattr(component, key) is not None]
+    if len(given) > 1:
         yield Fault(f"give only one of {listing(given)}")
 
 
 def _out_of_order(component: Component, *keys: str) -> Iterator[Fault]:
+    """Check that those of the keys that are stated do not fall from one to the next."""
     stated = [(key, getattr(component, key)) for key in keys if getattr(component, key) is not None]
     for (lesser, low), (greater, high) in pairwise(stated):
         if low > high:

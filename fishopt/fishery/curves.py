@@ -1,4 +1,8 @@
-"""The keys of the curves that say which lengths a harvest meets, catches and keeps."""
+"""The keys of the curves that say which lengths a harvest meets, catches and keeps.
+
+A harvest's `selection` may be an `Ogive`, a `MeshOgive`, a `GillnetCurve` or an `OwnSelection`, and the keys
+that are given decide which. The curves' formulas are in `fishopt.equations`.
+"""
 
 from __future__ import annotations
 
@@ -52,15 +56,15 @@ class OwnSelection(Schema):
     def faults(self) -> Iterator[Fault]:
         self._function = own_curve("selection", self.curve)
         if self._function is None:
-            yield Fault(
-                f"there is no curve '{self.curve}'{suggestion(self.curve, curve_names('selection'))}", "curve"
-            )
+            hint = suggestion(self.curve, curve_names("selection"))
+            yield Fault(f"there is no curve '{self.curve}'{hint}", "curve")
             return
         self.__pydantic_extra__, faults = self._function.read(self.model_extra, supplied=("mesh",))
         yield from faults
 
     @property
     def function(self) -> OwnCurve:
+        """The function that was registered."""
         return self._function
 
 
@@ -69,18 +73,20 @@ def _kind_of_selection(given: Any) -> type[Schema]:
         return type(given)
     keys = set(given) if isinstance(given, Mapping) else set()
     if "curve" in keys:
-        is_ours = given["curve"] in BUILT_IN["selection"] or not isinstance(given["curve"], str)
-        return GillnetCurve if is_ours else OwnSelection
+        is_built_in = given["curve"] in BUILT_IN["selection"] or not isinstance(given["curve"], str)
+        return GillnetCurve if is_built_in else OwnSelection
     return MeshOgive if keys & set(MeshOgive.model_fields) else Ogive
 
 
 def follows_mesh(selection: Any) -> bool:
-    is_own = isinstance(selection, OwnSelection)
-    return "mesh" in selection.function.keys if is_own else isinstance(selection, MeshOgive | GillnetCurve)
+    """Tell whether a selection curve moves with its fleet's mesh."""
+    if isinstance(selection, OwnSelection):
+        return "mesh" in selection.function.keys
+    return isinstance(selection, MeshOgive | GillnetCurve)
 
 
 Selection: TypeAlias = Annotated[
     Any,
     Either(_kind_of_selection, "{ l50, l75 }, { factor, l75_ratio }, a fitted gillnet curve, or your own"),
 ]
-CURVES = ("selection", "deselection", "availability", "emigration", "retention")
+CURVES = ("selection", "deselection", "availability", "emigration", "retention")  # keys of a harvest

@@ -1,12 +1,20 @@
-"""The fishery: an immutable, checked graph of species, fleets and harvests."""
+"""The fishery: an immutable, checked graph whose nodes are species and fleets, and whose edges are harvests.
+
+`Fishery(*components)` matches each harvest's values to its species' classes, finds F from any past catches,
+and raises all the faults that lie between components. Its methods answer questions about the graph, such as
+which fleets take a species.
+
+A fleet's harvests may name gears. The fleet then chooses among them, or states one, or states several with
+their parts of its effort, which are its métiers.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import networkx as nx
 
@@ -15,15 +23,15 @@ from fishopt.fishery.by_replicate import Varied
 from fishopt.fishery.components import Component, Fleet, Harvest, Species
 from fishopt.fishery.curves import follows_mesh
 from fishopt.fishery.history import partition
-from fishopt.fishery.schema import FrozenDict, within
+from fishopt.fishery.schema import FrozenDict, under
 
-# Shares that were typed to sum to 1 may pass it by rounding.
-SHARE_ROUNDING = 1e-9
+C = TypeVar("C", bound=Component)
+SHARE_ROUNDING = 1e-9  # by which shares that were typed to sum to 1 may pass it
 
 
 @dataclass(frozen=True, init=False, repr=False)
 class Fishery:
-    """Built from components, lists of them, and other fisheries. Equal components count once."""
+    """A fishery is built from components, lists of them, and other fisheries. Equal components count once."""
 
     species: Mapping[str, Species]
     fleets: Mapping[str, Fleet]
@@ -32,43 +40,43 @@ class Fishery:
     def __init__(self, *components: Component | Fishery | Iterable[Component]) -> None:
         given = list(_flattened(components))
         faults: list[Fault] = []
-        species = {c.name: c for c in _distinct((c for c in given if isinstance(c, Species)), faults)}
-        fleets = {c.name: c for c in _distinct((c for c in given if isinstance(c, Fleet)), faults)}
+        species = {each.name: each for each in _distinct(given, Species, faults)}
+        fleets = {each.name: each for each in _distinct(given, Fleet, faults)}
         refuse([*Species.count_faults(len(species)), *Fleet.count_faults(len(fleets))])
-        for harvest in given:
-            if isinstance(harvest, Harvest) and (stock := species.get(harvest.species)):
-                with gathering(faults):
-                    labelled = stock.as_labelled_in(harvest)
-                    species[stock.name] = stock.replaced(**labelled) if labelled else stock
-        joined = []
-        for harvest in given:
-            if isinstance(harvest, Harvest):
-                with gathering(faults):
-                    joined.append(_joined(harvest, species, fleets))
-        harvests = tuple(_distinct(joined, faults))
-        self.__dict__.update(species=FrozenDict(species), fleets=FrozenDict(fleets), harvests=harvests)
 
-        patterns = {harvest.path: harvest.f_at_age for harvest in harvests}
-        for stock in species.values():
+        harvests = [each for each in given if isinstance(each, Harvest)]
+        _take_classes_from(harvests, species, faults)
+        joined = []
+        for harvest in harvests:
             with gathering(faults):
-                patterns |= partition(stock, self.harvests_of(stock))
-            faults += _share_faults(stock, self.harvests_of(stock))
-            for component in (stock, *self.harvests_of(stock)) if stock.structure == "length" else ():
-                cause = "can change with the year only for a species by age or by biomass"
-                faults += [Fault(cause, f"{component.path}.{key}") for key in component.yearly]
+                joined.append(_joined(harvest, species, fleets))
+
+        attributes = vars(self)  # since the class is frozen
+        attributes["species"] = FrozenDict(species)
+        attributes["fleets"] = FrozenDict(fleets)
+        attributes["harvests"] = tuple(_distinct(joined, Harvest, faults))
+        attributes["_patterns"] = {harvest.path: harvest.f_at_age for harvest in self.harvests}
+        for stock in species.values():
+            taking = self.harvests_of(stock)
+            with gathering(faults):
+                attributes["_patterns"] |= partition(stock, taking)
+            faults += _share_faults(stock, taking)
+            faults += _year_faults(stock, taking)
         for fleet in fleets.values():
             faults += _gear_faults(fleet, self.harvests_of(fleet))
         refuse(faults)
-        self.__dict__.update(_patterns=patterns)
 
     def __iter__(self) -> Iterator[Component]:
-        yield from (*self.species.values(), *self.fleets.values(), *self.harvests)
+        yield from self.species.values()
+        yield from self.fleets.values()
+        yield from self.harvests
 
     def __add__(self, other: Fishery | Component) -> Fishery:
         return Fishery(self, other)
 
     def __repr__(self) -> str:
-        species, fleets = listing(self.species) or "no species", listing(self.fleets) or "no fleet"
+        species = listing(self.species) or "no species"
+        fleets = listing(self.fleets) or "no fleet"
         return f"<Fishery of {species}, taken by {fleets}>"
 
     def __getstate__(self) -> dict[str, Any]:
@@ -81,55 +89,55 @@ class Fishery:
         Each holds its `component`. A node is a name; a fleet that shares a species' name is 'fleet.NAME'.
         """
         graph = nx.MultiGraph()
-        node = {name: fleet.path if name in self.species else name for name, fleet in self.fleets.items()}
-        graph.add_nodes_from((name, {"kind": "species", "component": c}) for name, c in self.species.items())
-        graph.add_nodes_from(
-            (node[name], {"kind": "fleet", "component": c}) for name, c in self.fleets.items()
-        )
-        graph.add_edges_from(
-            (node[h.fleet], h.species, h.gear or "", {"component": h}) for h in self.harvests
-        )
+        for name, species in self.species.items():
+            graph.add_node(name, kind="species", component=species)
+        node_of = {name: fleet.path if name in self.species else name for name, fleet in self.fleets.items()}
+        for name, fleet in self.fleets.items():
+            graph.add_node(node_of[name], kind="fleet", component=fleet)
+        for harvest in self.harvests:
+            graph.add_edge(node_of[harvest.fleet], harvest.species, harvest.gear or "", component=harvest)
         return nx.freeze(graph)
 
     def parts(self) -> list[Fishery]:
-        """The fisheries within this one that share no species and no fleet."""
-        graph = self.graph
-        groups = [
-            {graph.nodes[node]["component"].path for node in nodes}
-            for nodes in nx.connected_components(graph)
-        ]
-        return [
-            Fishery(c for c in self if (self.fleets[c.fleet] if isinstance(c, Harvest) else c).path in paths)
-            for paths in groups
-        ]
+        """Split it into the fisheries that share no species and no fleet."""
+        parts = []
+        for nodes in nx.connected_components(self.graph):
+            paths = {self.graph.nodes[node]["component"].path for node in nodes}
+            members = [each for each in self if each.path in paths]
+            harvests = [harvest for harvest in self.harvests if self.fleets[harvest.fleet].path in paths]
+            parts.append(Fishery(members, harvests))
+        return parts
 
     @cached_property
     def _edges(self) -> dict[str, list[Harvest]]:
-        """Each node's edges in the graph, by its path, in the order in which they were stated."""
-        graph, place = self.graph, {harvest.path: k for k, harvest in enumerate(self.harvests)}
-        return {
-            component.path: sorted(
-                (h for *_, h in graph.edges(node, "component")), key=lambda h: place[h.path]
-            )
-            for node, component in graph.nodes("component")
-        }
+        """The harvests of each species and fleet, by its path, in the order in which they were stated."""
+        edges: dict[str, list[Harvest]] = {}
+        for node in (*self.species.values(), *self.fleets.values()):
+            edges[node.path] = []
+        for harvest in self.harvests:
+            edges[self.species[harvest.species].path].append(harvest)
+            edges[self.fleets[harvest.fleet].path].append(harvest)
+        return edges
 
     def harvests_of(self, node: Species | Fleet) -> list[Harvest]:
-        """The harvests of one species, or by one fleet."""
+        """List the harvests of one species, or by one fleet."""
         return list(self._edges[node.path])
 
     def in_use(self, node: Species | Fleet | None = None) -> list[Harvest]:
-        """The harvests, of one node or of all, less those of gears that their fleet has ruled out."""
+        """List the harvests, of one node or of all, less those of gears that their fleet has ruled out."""
         return list(self._in_use[None if node is None else node.path])
 
     @cached_property
     def _in_use(self) -> dict[str | None, list[Harvest]]:
-        gears = {k: fleet.stated_gears for k, fleet in self.fleets.items()}
+        """The harvests in use by the path of each node, and all of them under None."""
+        stated_gears = {name: fleet.stated_gears for name, fleet in self.fleets.items()}
+
+        def is_in_use(harvest: Harvest) -> bool:
+            gears = stated_gears[harvest.fleet]
+            return harvest.gear is None or not gears or harvest.gear in gears
+
         edges: dict[Any, Any] = {None: self.harvests} | self._edges
-        return {
-            path: [h for h in harvests if h.gear is None or h.gear in (gears[h.fleet] or [h.gear])]
-            for path, harvests in edges.items()
-        }
+        return {path: list(filter(is_in_use, harvests)) for path, harvests in edges.items()}
 
     @cached_property
     def pairs(self) -> Mapping[tuple[str, str], list[Harvest]]:
@@ -145,20 +153,21 @@ class Fishery:
         return FrozenDict({name: species for name, species in self.species.items() if self.in_use(species)})
 
     def takers(self, species: str) -> list[str]:
-        """The fleets that take a species."""
+        """Name the fleets that take a species."""
         return list(dict.fromkeys(harvest.fleet for harvest in self.in_use(self.species[species])))
 
     def taken_by(self, fleet: str) -> list[str]:
-        """The species that a fleet takes."""
+        """Name the species that a fleet takes."""
         return list(dict.fromkeys(harvest.species for harvest in self.in_use(self.fleets[fleet])))
 
     def last_year_given(self, species: Species) -> int:
-        """Of its values by year, and its harvests'; or -1."""
-        given = (years[-1] for c in (species, *self.in_use(species)) for years in c.yearly.values())
-        return max(given, default=-1)
+        """Give the last year for which a species or one of its harvests states a value, or else -1."""
+        components = (species, *self.in_use(species))
+        last_years = (years[-1] for component in components for years in component.yearly.values())
+        return max(last_years, default=-1)
 
     def sectors(self) -> dict[str, list[Fleet]]:
-        """A fleet that names no sector is one by itself."""
+        """Group the fleets by sector. A fleet that names no sector is one by itself."""
         sectors: dict[str, list[Fleet]] = {}
         for fleet in self.fleets.values():
             sectors.setdefault(fleet.sector or fleet.name, []).append(fleet)
@@ -168,29 +177,35 @@ class Fishery:
     def varied(self) -> dict[str, Any]:
         """The inputs that differ by replicate, by path."""
         owners: dict[str, Any] = {component.path: component for component in self}
-        owners |= {f"{s.path}.recruitment": s.recruitment for s in self.species.values() if s.recruitment}
-        keys = ((path, key, value) for path, owner in owners.items() for key, value in vars(owner).items())
-        return {f"{path}.{key}": value for path, key, value in keys if isinstance(value, Varied)}
+        for species in self.species.values():
+            if species.recruitment:
+                owners[f"{species.path}.recruitment"] = species.recruitment
+        by_path = {}
+        for path, owner in owners.items():
+            for key, value in vars(owner).items():
+                if isinstance(value, Varied):
+                    by_path[f"{path}.{key}"] = value
+        return by_path
 
     def is_priced(self, harvest: Harvest) -> bool:
-        """Whether it has a price, of its own or its species'."""
+        """Tell whether a harvest has a price, of its own or its species'."""
         return harvest.price is not None or self.species[harvest.species].price is not None
 
     def pattern(self, harvest: Harvest) -> Any:
-        """F at age for an effort of 1, as stated or from history."""
-        return self.__dict__["_patterns"][harvest.path]
+        """Give a harvest's F at age for an effort of 1, as stated or from its past catches."""
+        return vars(self)["_patterns"][harvest.path]
 
     def gears(self, fleet: Fleet) -> list[str]:
-        """The fleet's métiers; or the gears that it may choose among, of which the first is today's."""
+        """Name the fleet's métiers, or the gears that it may choose among, of which the first is today's."""
         return fleet.stated_gears or _gears(self._edges[fleet.path])
 
     def is_todays(self, harvest: Harvest) -> bool:
-        """Whether a harvest goes on today, when a fleet uses the first of its gears."""
+        """Tell whether a harvest goes on today, when a fleet uses the first of its gears."""
         fleet = self.fleets[harvest.fleet]
         return harvest.gear is None or harvest.gear in (fleet.stated_gears or self.gears(fleet)[:1])
 
     def chooses_mesh(self, fleet: Fleet) -> bool:
-        """Whether the fleet has a range of meshes, and a selection that follows its mesh."""
+        """Tell whether the fleet has a range of meshes, and a selection that follows its mesh."""
         has_range = fleet.min_mesh is not None and fleet.max_mesh is not None
         return has_range and any(follows_mesh(harvest.selection) for harvest in self.in_use(fleet))
 
@@ -205,58 +220,90 @@ def _flattened(items: Iterable[Any]) -> Iterator[Component]:
             raise InputError(f"a fishery is made of Species, Fleet and Harvest, not {item!r:.60}")
 
 
-def _distinct(components: Iterable[Any], faults: list[Fault]) -> list[Any]:
-    by_path: dict[str, Any] = {}
+def _distinct(components: Iterable[Component], kind: type[C], faults: list[Fault]) -> list[C]:
+    """List the components of one kind, each once. Two that differ under one path add a fault."""
+    by_path: dict[str, C] = {}
     for component in components:
-        if (first := by_path.setdefault(component.path, component)) != component:
+        if not isinstance(component, kind):
+            continue
+        first = by_path.setdefault(component.path, component)
+        if first != component:
             differing = [key for key, value in component if getattr(first, key) != value]
             faults.append(Fault(f"is defined twice, with different {listing(differing)}", component.path))
     return list(by_path.values())
 
 
+def _take_classes_from(harvests: Iterable[Harvest], species: dict[str, Species], faults: list[Fault]) -> None:
+    """Give each species the classes and plus group of its harvests' tables, where it states none itself."""
+    for harvest in harvests:
+        stock = species.get(harvest.species)
+        if stock is None:
+            continue
+        with gathering(faults):
+            implied = stock.as_labelled_in(harvest)
+            if implied:
+                species[stock.name] = stock.replaced(**implied)
+
+
 def _joined(harvest: Harvest, species: Mapping[str, Species], fleets: Mapping[str, Fleet]) -> Harvest:
-    """The harvest with its values by class in the order of its species' classes."""
-    refuse(
-        Fault(f"there is no {key} '{name}'{suggestion(name, known)}", f"{harvest.path}.{key}")
-        for key, name, known in (("fleet", harvest.fleet, fleets), ("species", harvest.species, species))
-        if name not in known
-    )
-    try:
+    """Copy a harvest, with its values by class in the order of its species' classes."""
+    with under(harvest.path):
+        faults = []
+        for key, known in (("fleet", fleets), ("species", species)):
+            name = getattr(harvest, key)
+            if name not in known:
+                faults.append(Fault(f"there is no {key} '{name}'{suggestion(name, known)}", key))
+        refuse(faults)
         return harvest.model_copy(update=harvest.by_class(species[harvest.species]))
-    except InputError as error:
-        raise InputError(*(within(harvest.path, fault) for fault in error.faults)) from None
 
 
 def _share_faults(species: Species, harvests: Iterable[Harvest]) -> Iterator[Fault]:
+    """Check that the fleets' shares sum to at most 1. A fleet with several gears counts its greatest."""
     shares: dict[str, float] = {}
     for harvest in harvests:
         if harvest.share is not None:
             shares[harvest.fleet] = max(harvest.share, shares.get(harvest.fleet, 0.0))
-    if (total := math.fsum(shares.values())) > 1 + SHARE_ROUNDING:
+    total = math.fsum(shares.values())
+    if total > 1 + SHARE_ROUNDING:
         each = listing(f"{fleet} {share:g}" for fleet, share in shares.items())
         yield Fault(f"the harvests' shares sum to {total:.10g}, which is over 1: {each}", species.path)
+
+
+def _year_faults(species: Species, harvests: Iterable[Harvest]) -> Iterator[Fault]:
+    if species.structure != "length":
+        return
+    cause = "can change with the year only for a species by age or by biomass"
+    for component in (species, *harvests):
+        for key in component.yearly:
+            yield Fault(cause, f"{component.path}.{key}")
 
 
 def _gears(harvests: Iterable[Harvest]) -> list[str]:
     return list(dict.fromkeys(harvest.gear for harvest in harvests if harvest.gear))
 
 
-def _gear_faults(fleet: Fleet, harvests: list[Harvest]) -> Iterator[Fault]:
-    gears, shares = _gears(harvests), dict[str, float]()
-    for gear in (gear for gear in fleet.stated_gears if gear not in gears):
-        yield Fault(f"no harvest has the gear '{gear}'{suggestion(gear, gears)}", f"{fleet.path}.gear")
-    for harvest in (h for h in harvests if fleet.has_metiers and h.gear in fleet.stated_gears):
-        if harvest.share is not None and shares.setdefault(harvest.species, harvest.share) != harvest.share:
-            yield Fault(
-                "is the whole fleet's, so its métiers must state the same, or only one of them",
-                f"{harvest.path}.share",
-            )
+def _gear_faults(fleet: Fleet, harvests: Sequence[Harvest]) -> Iterator[Fault]:
+    """Check that the gears that a fleet and its harvests name agree."""
+    gears = _gears(harvests)
+    for gear in fleet.stated_gears:
+        if gear not in gears:
+            yield Fault(f"no harvest has the gear '{gear}'{suggestion(gear, gears)}", f"{fleet.path}.gear")
+    if fleet.has_metiers:
+        yield from _metier_faults([harvest for harvest in harvests if harvest.gear in fleet.stated_gears])
+    species_with_gear = {harvest.species for harvest in harvests if harvest.gear}
+    for harvest in harvests:
+        if not harvest.gear and harvest.species in species_with_gear:
+            cause = "is required, since the fleet's other harvests of this species name one"
+            yield Fault(cause, f"{harvest.path}.gear")
+
+
+def _metier_faults(harvests: Iterable[Harvest]) -> Iterator[Fault]:
+    first_shares: dict[str, float] = {}  # by species
+    for harvest in harvests:
+        if harvest.share is not None:
+            first_shares.setdefault(harvest.species, harvest.share)
+            if harvest.share != first_shares[harvest.species]:
+                cause = "is the whole fleet's, so its métiers must state the same, or only one of them"
+                yield Fault(cause, f"{harvest.path}.share")
         if harvest.landings is not None:
             yield Fault("can't give the F of a métier; state f_max", f"{harvest.path}.landings")
-    with_gear = {harvest.species for harvest in harvests if harvest.gear}
-    for harvest in harvests:
-        if not harvest.gear and harvest.species in with_gear:
-            yield Fault(
-                "is required, since the fleet's other harvests of this species name one",
-                f"{harvest.path}.gear",
-            )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import chain
 from typing import Annotated, Literal, TypeAlias
 
 from fishopt.errors import Fault, listing
@@ -12,6 +13,7 @@ from fishopt.fishery.values import AnyNumber, Fraction, Number, Positive
 CurveName: TypeAlias = Literal[
     "normal_location", "normal_scale", "lognormal", "gamma", "binormal", "bilognormal", "skew_normal"
 ]
+# The parameters of each family of curves.
 KEYS_OF = {
     "normal_location": ("mu", "sigma"),
     "normal_scale": ("mu", "sigma"),
@@ -59,7 +61,7 @@ class GillnetCurve(Schema):
 
     def faults(self) -> Iterator[Fault]:
         needed = KEYS_OF[self.curve]
-        for key in dict.fromkeys(key for keys in KEYS_OF.values() for key in keys):
+        for key in dict.fromkeys(chain.from_iterable(KEYS_OF.values())):
             if key in needed and getattr(self, key) is None:
                 yield Fault(f"is required for the curve '{self.curve}'", key)
             elif key not in needed and getattr(self, key) is not None:

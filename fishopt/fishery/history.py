@@ -1,4 +1,12 @@
-"""Sinclair's (1993) partition of past fishing mortality among the fleets that caused it."""
+"""Sinclair's (1993) partition of past fishing mortality among the fleets that caused it.
+
+A fleet's F at an age is the mean, over the n reference years, of the total F times its part of the catch:
+
+    F[k, a] = (1 / n) sum over y of F[a, y] C[k, a, y] / C[a, y]
+
+where k is the fleet, a the age, y the year, and C the catch in numbers. `Fishery` calls `partition` once for
+each species. Every array here has a row for each age and a column for each reference year.
+"""
 
 from __future__ import annotations
 
@@ -8,65 +16,86 @@ import numpy as np
 
 from fishopt.errors import Fault, InputError, listing, refuse
 from fishopt.fishery.components import Harvest, Species
-from fishopt.fishery.schema import within
-from fishopt.fishery.values import noted
+from fishopt.fishery.schema import under
+from fishopt.fishery.values import MOST_FAULTS_OF_A_VALUE, noted
 from fishopt.tables.files import each_year
 from fishopt.tables.table import Table
 
+# Published tables are rounded, so the fleets' sum may pass the total by this factor and by half a fish each.
+_MOST_OVER_TOTAL = 1.02
+
 
 def partition(species: Species, harvests: Sequence[Harvest]) -> dict[str, tuple[float, ...]]:
-    """F at age for each harvest that has a history, by its path: the mean of F x catch / total catch."""
+    """Give F at age for each harvest that has a `catch_at_age`, by its path."""
     histories = {harvest.path: harvest.catch_at_age for harvest in harvests if harvest.catch_at_age}
     if not histories:
         return {}
     if species.total_f is None or species.ages is None:
         needed = "ages" if species.total_f else "total_f"
         raise InputError(Fault("is required, since a harvest gives catch_at_age", f"{species.path}.{needed}"))
+
     years = each_year(species.reference_years or ()) or tuple(map(int, species.total_f.columns))
-    total_f = _block(species.total_f, species, years, f"{species.path}.total_f")
+    total_f = _by_age_and_year(species.total_f, species, years, f"{species.path}.total_f")
     catches = {
-        path: _block(table, species, years, f"{path}.catch_at_age") for path, table in histories.items()
+        path: _by_age_and_year(table, species, years, f"{path}.catch_at_age")
+        for path, table in histories.items()
     }
-    total = summed = np.sum(list(catches.values()), axis=0)
-    if species.total_catch is not None:
-        total = _block(species.total_catch, species, years, f"{species.path}.total_catch")
-        rounding = 0.5 * (len(catches) + 1) * (summed % 1 == 0) * (total > 0)
-        refuse(
-            Fault(
-                f"is {total[a, y]:g} at age {species.ages[a]} in {years[y]}, "
-                f"below the fleets' sum of {summed[a, y]:g}",
-                f"{species.path}.total_catch",
-            )
-            for a, y in np.argwhere(summed > 1.02 * total + rounding)[:5]
+    total_catch = _total_catch(species, years, list(catches.values()))
+    if not total_catch.any():
+        return {path: (0.0,) * len(species.ages) for path in catches}
+
+    uncaught = np.argwhere((total_catch == 0) & (total_f > 0))
+    notes = []
+    if uncaught.size:
+        gaps = listing(f"age {species.ages[row]} in {years[column]}" for row, column in uncaught)
+        notes.append(
+            f"none were caught at {gaps}, so that F is split among the fleets as in "
+            "other years or at the nearest age"
         )
-    if not total.any():
-        return {path: (0.0,) * len(total) for path in catches}
-    # Where nothing was caught, the F is split as in that age's other years, or else as at the nearest age.
-    pooled, ages = total.sum(axis=1), np.arange(len(total))
-    nearest = np.where(pooled > 0, np.abs(ages[:, None] - ages), np.inf).argmin(axis=1)
-    gaps = listing(
-        f"age {species.ages[a]} in {years[y]}" for a, y in np.argwhere((total == 0) & (total_f > 0))
-    )
-    notes = [
-        f"none were caught at {gaps}, so that F is split among the fleets as in "
-        "other years or at the nearest age"
-    ]
-
-    def pattern(catch: np.ndarray) -> tuple[float, ...]:
-        usual = np.broadcast_to((catch.sum(axis=1)[nearest] / pooled[nearest])[:, None], total.shape)
-        parts = np.divide(catch, total, out=usual.copy(), where=total > 0)
-        return noted((parts * total_f).mean(axis=1).tolist(), notes if gaps else ())
-
-    return {path: pattern(catch) for path, catch in catches.items()}
+    patterns = {}
+    for path, catch in catches.items():
+        partial_f = _parts(catch, total_catch) * total_f
+        patterns[path] = noted(partial_f.mean(axis=1).tolist(), notes)
+    return patterns
 
 
-def _block(table: Table, species: Species, years: Sequence[int], path: str) -> np.ndarray:
-    """A row for each of the species' ages, and a column for each of the years."""
-    try:
-        columns = {int(year): column for column, year in enumerate(table.columns)}
-        if missing := [year for year in years if year not in columns]:
+def _total_catch(species: Species, years: Sequence[int], catches: Sequence[np.ndarray]) -> np.ndarray:
+    """Give the stated total, which can't be less than the fleets' sum, or else that sum."""
+    summed = np.sum(catches, axis=0)
+    if species.total_catch is None:
+        return summed
+    path = f"{species.path}.total_catch"
+    total = _by_age_and_year(species.total_catch, species, years, path)
+    is_rounded = (summed % 1 == 0) & (total > 0)
+    rounding = np.where(is_rounded, 0.5 * (len(catches) + 1), 0.0)
+    faults = []
+    for row, column in np.argwhere(summed > _MOST_OVER_TOTAL * total + rounding)[:MOST_FAULTS_OF_A_VALUE]:
+        stated = f"is {total[row, column]:g} at age {species.classes[row]} in {years[column]}"
+        faults.append(Fault(f"{stated}, below the fleets' sum of {summed[row, column]:g}", path))
+    refuse(faults)
+    return total
+
+
+def _parts(catch: np.ndarray, total: np.ndarray) -> np.ndarray:
+    """Give a fleet's part of the total catch.
+
+    Where nothing was caught, it is the part over that age's other years, or else over the nearest age's.
+    """
+    total_by_age = total.sum(axis=1)
+    rows = np.arange(len(total))
+    distances = np.abs(rows[:, None] - rows)  # from each age to each age
+    nearest_caught = np.where(total_by_age > 0, distances, np.inf).argmin(axis=1)
+    usual_part = catch.sum(axis=1)[nearest_caught] / total_by_age[nearest_caught]
+    parts = np.broadcast_to(usual_part[:, None], total.shape).copy()
+    return np.divide(catch, total, out=parts, where=total > 0)
+
+
+def _by_age_and_year(table: Table, species: Species, years: Sequence[int], path: str) -> np.ndarray:
+    """Take the species' ages and the reference years from a table."""
+    with under(path):
+        column_of = {int(year): column for column, year in enumerate(table.columns)}
+        missing = [year for year in years if year not in column_of]
+        if missing:
             raise InputError(table.fault(f"has no column for the reference year {listing(missing)}"))
         rows = table.without_repeats().at(species.labels)
-        return rows.keeping([columns[year] for year in years]).filled().array()
-    except InputError as error:
-        raise InputError(*(within(path, fault) for fault in error.faults)) from None
+        return rows.keeping([column_of[year] for year in years]).filled().array()

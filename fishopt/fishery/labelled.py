@@ -50,41 +50,41 @@ class Labelled(NamedTuple):
 
 
 def is_pandas(given: Any) -> bool:
-    """Whether it is a Series or a DataFrame. pandas is slow to import, so its classes are not asked."""
+    """Tell whether it is a Series or a DataFrame, without importing pandas, which is slow."""
     return hasattr(given, "iloc")
 
 
 def has_labels(given: Any) -> bool:
-    """Whether it is a Series whose index is anything but pandas' default."""
+    """Tell whether it is a Series whose index is anything but pandas' default."""
     return is_pandas(given) and given.ndim == 1 and not _is_default(Index.of(given.index))
 
 
 def axis_named_by(index: Any) -> str:
-    """'age', 'length' or 'year', if a level of a pandas index has such a name."""
+    """Give 'age', 'length' or 'year', if a level of a pandas index has such a name."""
     names = {cells.heading(str(name)) for name in index.names}
     return next((axis for axis, headings in _HEADINGS.items() if names.intersection(headings)), "")
 
 
 def years_from(first: int, index: Index) -> Axis:
-    """The years of a list that starts in `first`, and goes on for as long as the index does."""
+    """Give the years of a list that starts in `first`, and goes on for as long as the index does."""
     given = (_year(label) for label in index.labels)
     last = max((year for year in given if year is not None), default=first)
     return Axis("year", range(first, max(first, last) + 1))
 
 
 def listed_from(first_year: int, given: Any) -> Any:
-    """A Series by year as a list that starts in the first year. Anything else is returned as it is."""
+    """Turn a Series by year into a list from the first year. Anything else is given as it is."""
     return matched(given, years_from(first_year, Index.of(given.index))) if has_labels(given) else given
 
 
 def matched(series: Any, axis: Axis) -> list[Any]:
-    """The values of a Series, in the order of the axis."""
+    """List the values of a Series in the order of the axis."""
     values = series.tolist()
     return [values[place] for place in places(Index.of(series.index), axis)]
 
 
 def places(index: Index, axis: Axis) -> list[int]:
-    """Where each label of the axis is in the index."""
+    """Find where each label of the axis is in the index."""
     if _is_default(index):
         return list(range(len(index.labels)))
     if index.axis and axis.name not in (index.axis, "index"):
@@ -111,7 +111,10 @@ def _is_default(index: Index) -> bool:
 
 
 def _numbers_the_rows(labels: Sequence[Hashable], axis: Axis) -> bool:
-    """Rows picked from a larger DataFrame keep its row numbers, which can't be labels if none is one."""
+    """Tell whether an index is of row numbers, which rows picked from a larger DataFrame keep.
+
+    Whole numbers are taken for those if none of them could be one of the axis' labels.
+    """
     if not all(isinstance(label, Integral) for label in labels):
         return False
     if axis.name == "year" and any(is_year(str(label)) for label in labels):
@@ -139,7 +142,7 @@ def _places_by_label(labels: Sequence[Hashable], axis: Axis) -> list[int]:
 
 
 def _places_of_classes(labels: Sequence[Hashable], axis: Axis) -> list[int]:
-    """Ages and lengths are read and matched as the rows of a file are."""
+    """Read ages or lengths, and match them to the axis as the rows of a file are matched."""
     try:
         read = classes.read(labels, axis.name)
     except cells.Unreadable as error:

@@ -1,4 +1,8 @@
-"""What a result should say of how its inputs were read."""
+"""What a result should say of how its inputs were read.
+
+Whatever reads a table leaves its remarks on the value, as `notes`. `notes_on` collects them from a whole
+problem, each under its path, and they become warnings of the result.
+"""
 
 from __future__ import annotations
 
@@ -15,39 +19,61 @@ from fishopt.fishery.values import Noted, years_of
 from fishopt.tables.headings import AXES
 from fishopt.tables.table import Table
 
+_NEVER_NOTED = (type(None), float, str, tuple, bool)
 
-def notes_on(value: Any, path: str) -> Iterator[str]:
-    """Of a problem, or of anything in one."""
+
+def notes_on(problem: Any) -> Iterator[str]:
+    """Give the notes on a problem and on everything in it."""
+    if problem.fishery and not hasattr(problem, "first_year"):
+        yield from _years_left_out(problem.fishery)
+    yield from _notes_within(problem, "problem")
+
+
+def _notes_within(value: Any, path: str) -> Iterator[str]:
     if isinstance(value, Table | Noted):
         yield from (f"{path}: {note}" for note in value.notes)
     elif isinstance(value, Fishery):
-        for component in value:
-            yield from notes_on(component, component.path)
-            yield from _zeros(component)
-        for harvest in (harvest for harvest in value.in_use() if harvest.catch_at_age):
-            yield from notes_on(value.pattern(harvest), f"species.{harvest.species}.total_f")
-            if harvest.gear and value.fleets[harvest.fleet].has_metiers:
-                yield f"{harvest.path}.catch_at_age: the F that this gives is multiplied by the métier's part"
+        yield from _notes_on_fishery(value)
     elif isinstance(value, Schema | Mapping):
-        if path == "problem" and not hasattr(value, "first_year"):
-            for c in getattr(value, "fishery", None) or ():
-                cause = (
-                    "changes with the year: a single year takes the first that all "
-                    "have, and a steady state the last"
-                )
-                yield from (f"{c.path}.{key}: {cause}" for key in c.yearly)
-        for key, item in (vars(value) if isinstance(value, Schema) else value).items():
-            if item is not None and type(item) not in (float, str, tuple, bool):
-                # The first of a table's columns carries the notes of the whole.
-                is_whole = key in AXES and isinstance(item, Noted)
-                yield from notes_on(item, path if is_whole else f"{path}.{key}")
+        items = vars(value) if isinstance(value, Schema) else value
+        for key, item in items.items():
+            if type(item) in _NEVER_NOTED:
+                continue
+            # The first of a table's columns carries the notes of the whole.
+            is_first_column = key in AXES and isinstance(item, Noted)
+            yield from _notes_within(item, path if is_first_column else f"{path}.{key}")
 
 
-def _zeros(component: Component) -> Iterator[str]:
-    """A single year has no mean from which to leave a placeholder out."""
+def _notes_on_fishery(fishery: Fishery) -> Iterator[str]:
+    for component in fishery:
+        yield from _notes_within(component, component.path)
+        yield from _doubtful_zeros(component)
+    for harvest in fishery.in_use():
+        if not harvest.catch_at_age:
+            continue
+        yield from _notes_within(fishery.pattern(harvest), f"species.{harvest.species}.total_f")
+        if harvest.gear and fishery.fleets[harvest.fleet].has_metiers:
+            yield f"{harvest.path}.catch_at_age: the F that this gives is multiplied by the métier's part"
+
+
+def _years_left_out(fishery: Fishery) -> Iterator[str]:
+    """Say which year is used, in a problem that has no calendar."""
+    cause = "changes with the year: a single year takes the first that all have, and a steady state the last"
+    for component in fishery:
+        for key in component.yearly:
+            yield f"{component.path}.{key}: {cause}"
+
+
+def _doubtful_zeros(component: Component) -> Iterator[str]:
+    """Point out zeros that may stand for missing values. A mean leaves those out, but a single year can't."""
     for key, years in component.yearly.items():
-        if (kind := component.kind_by_class(key)) and kind.never_zero:
-            given = np.array(np.broadcast_arrays(*map(np.ravel, years_of(getattr(component, key)).values())))
-            if gaps := [year for year, row in zip(years, given, strict=True) if given[:, row == 0].any()]:
-                cause = f"has a 0 in {listing(gaps)} where other years have a value, and it is used as 0"
-                yield f"{component.path}.{key}: {cause}"
+        kind = component.kind_by_class(key)
+        if kind is None or not kind.never_zero:
+            continue
+        rows = [np.ravel(value) for value in years_of(getattr(component, key)).values()]
+        values = np.array(np.broadcast_arrays(*rows))  # a row for each year, and a column for each class
+        is_doubtful = (values == 0) & values.any(axis=0)
+        gaps = [year for year, row in zip(years, is_doubtful, strict=True) if row.any()]
+        if gaps:
+            cause = f"has a 0 in {listing(gaps)} where other years have a value, and it is used as 0"
+            yield f"{component.path}.{key}: {cause}"

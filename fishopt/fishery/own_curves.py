@@ -1,4 +1,8 @@
-"""Users' own stock-recruit functions and selection curves, which files can name once they are registered."""
+"""Users' own stock-recruit functions and selection curves, which files can name once they are registered.
+
+`register_recruitment` and `register_selection` add a function to the register, and `own_curve` looks one up.
+The names of the function's arguments, after the first, become the keys of its table.
+"""
 
 from __future__ import annotations
 
@@ -9,23 +13,27 @@ from numbers import Real
 from typing import Any, Literal, TypeVar
 
 from fishopt.errors import Fault, InputError, listing, suggestion
+from fishopt.fishery.gillnet_curve import KEYS_OF
 from fishopt.fishery.values import Number
 
 F = TypeVar("F", bound=Callable[..., Any])
 Family = Literal["recruitment", "selection"]
 BUILT_IN: dict[Family, tuple[str, ...]] = {
     "recruitment": ("beverton_holt", "ricker", "hockey_stick"),
-    "selection": (
-        *("normal_location", "normal_scale", "lognormal", "gamma", "binormal", "bilognormal", "skew_normal"),
-    ),
+    "selection": tuple(KEYS_OF),
 }
-_TAKEN = {"recruitment": ("model", "lag", "past_ssb", "series", "sigma", "residuals"), "selection": ()}
+# The keys that a table has whatever its curve, and that no parameter can therefore be called.
+_RESERVED_KEYS = {
+    "recruitment": ("model", "lag", "past_ssb", "series", "sigma", "residuals", "curve"),
+    "selection": ("curve",),
+}
+_VARIABLE = {"recruitment": "ssb", "selection": "length"}
 _registered: dict[tuple[Family, str], OwnCurve] = {}
 
 
 @dataclass(frozen=True)
 class OwnCurve:
-    """A function of one variable, and then of `keys`."""
+    """A registered function of one variable, and then of the parameters that `keys` names."""
 
     family: Family
     name: str
@@ -57,18 +65,20 @@ class OwnCurve:
     def read(
         self, given: Mapping[str, Any], supplied: tuple[str, ...] = ()
     ) -> tuple[dict[str, float], list[Fault]]:
-        """Its parameters as numbers, less those that are `supplied` from elsewhere, and what is wrong."""
+        """Read its parameters, less those that are `supplied` from elsewhere, and say what is wrong."""
         wanted = [key for key in self.keys if key not in supplied]
         faults = [Fault(f"unknown key{suggestion(key, wanted)}", key) for key in given if key not in wanted]
-        found = {}
+        values = {**self.defaults, **given}
+        parameters = {}
         for key in wanted:
-            try:
-                found[key] = Number().read(given[key] if key in given else self.defaults[key])
-            except KeyError:
+            if key not in values:
                 faults.append(Fault(f"is required by '{self.name}', which takes {listing(wanted)}", key))
+                continue
+            try:
+                parameters[key] = Number().read(values[key])
             except InputError as error:
                 faults.append(Fault(str(error), key))
-        return found, faults
+        return parameters, faults
 
 
 def register_recruitment(name: str, function: F) -> F:
@@ -93,40 +103,46 @@ def _register(family: Family, name: str, function: Callable[..., Any]) -> OwnCur
     if not isinstance(name, str) or not name.strip() or name in BUILT_IN[family]:
         raise InputError(f"a {family} curve needs a name that is not one of fishopt's own, not {name!r:.60}")
     arguments = list(inspect.signature(function).parameters.values()) if callable(function) else []
-    if not arguments or any(a.kind in (a.VAR_POSITIONAL, a.VAR_KEYWORD) for a in arguments):
-        first = "ssb" if family == "recruitment" else "length"
-        raise InputError(
-            f"the curve '{name}' must be a function of {first}, and then of its parameters by name"
-        )
-    keys = tuple(argument.name for argument in arguments[1:])
-    if taken := [key for key in keys if key in (*_TAKEN[family], "curve")]:
-        raise InputError(f"the curve '{name}' can't have a parameter called {listing(taken)}; rename it")
-    defaults = {a.name: a.default for a in arguments[1:] if a.default is not a.empty}
-    curve = _registered[family, name] = OwnCurve(family, name, function, keys, defaults)
-    return curve
+    has_stars = any(each.kind in (each.VAR_POSITIONAL, each.VAR_KEYWORD) for each in arguments)
+    if not arguments or has_stars:
+        wanted = f"a function of {_VARIABLE[family]}, and then of its parameters by name"
+        raise InputError(f"the curve '{name}' must be {wanted}")
+    parameters = arguments[1:]
+    keys = tuple(parameter.name for parameter in parameters)
+    reserved = [key for key in keys if key in _RESERVED_KEYS[family]]
+    if reserved:
+        raise InputError(f"the curve '{name}' can't have a parameter called {listing(reserved)}; rename it")
+    defaults = {each.name: each.default for each in parameters if each.default is not each.empty}
+    _registered[family, name] = OwnCurve(family, name, function, keys, defaults)
+    return _registered[family, name]
 
 
 def own_curve(family: Family, name: object) -> OwnCurve | None:
-    """The one of that name that was registered, here or by a package's entry point `fishopt.FAMILY`."""
+    """Find the curve that was registered by a name, here or by a package's entry point `fishopt.FAMILY`."""
     if not isinstance(name, str) or name in BUILT_IN[family]:
         return None
     if (family, name) not in _registered:
         for point in _entry_points(family):
             if point.name == name:
-                try:
-                    function = point.load()
-                except Exception as error:
-                    raise InputError(f"'{name}' could not be loaded from {point.value}: {error}") from None
-                _register(family, name, function)
+                _register(family, name, _loaded(point))
     return _registered.get((family, name))
 
 
 def curve_names(family: Family) -> list[str]:
-    own = [name for of, name in _registered if of == family]
-    return [*BUILT_IN[family], *own, *(point.name for point in _entry_points(family))]
+    """List the curves that are built in, registered, or declared by an installed package."""
+    registered = [curve.name for curve in _registered.values() if curve.family == family]
+    installed = [point.name for point in _entry_points(family)]
+    return [*BUILT_IN[family], *registered, *installed]
+
+
+def _loaded(point: Any) -> Any:
+    try:
+        return point.load()
+    except Exception as error:
+        raise InputError(f"'{point.name}' could not be loaded from {point.value}: {error}") from None
 
 
 def _entry_points(family: Family) -> Iterator[Any]:
-    from importlib.metadata import entry_points
+    from importlib.metadata import entry_points  # slow to import, and seldom needed
 
     return iter(entry_points(group=f"fishopt.{family}"))

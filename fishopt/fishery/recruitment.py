@@ -1,4 +1,7 @@
-"""The keys that say how many fish join a stock each year."""
+"""The keys that say how many fish join a stock each year, and the checks between them.
+
+The stock-recruit models themselves are in `fishopt.equations.recruitment`.
+"""
 
 from __future__ import annotations
 
@@ -9,11 +12,14 @@ from typing import Annotated, Any
 from pydantic import ConfigDict, PrivateAttr
 
 from fishopt.errors import Fault, suggestion
-from fishopt.fishery.own_curves import OwnCurve, curve_names, own_curve
+from fishopt.fishery.own_curves import BUILT_IN, OwnCurve, curve_names, own_curve
 from fishopt.fishery.schema import Schema
 from fishopt.fishery.values import NON_NEGATIVE, ListOf, Name, Number, UncertainAmount, UncertainPositive
 
-_USUAL, _BY_STEEPNESS = ("a", "b"), ("steepness", "unfished_recruits")
+# A built-in model is stated by one of these two pairs of keys.
+_USUAL = ("a", "b")
+_BY_STEEPNESS = ("steepness", "unfished_recruits")
+_LEAST_STEEPNESS = 0.2  # at which recruits are in proportion to SSB
 
 
 class Recruitment(Schema):
@@ -54,6 +60,7 @@ class Recruitment(Schema):
 
     @property
     def has_residuals(self) -> bool:
+        """Whether its deviations are drawn from past ones."""
         return self.residuals is not None
 
     @property
@@ -62,8 +69,8 @@ class Recruitment(Schema):
         return self.steepness is not None and self._curve is None
 
     def steepness_margins(self, steepness: Any) -> Iterator[tuple[Any, str]]:
-        """Each is 0 or more for a steepness that the model allows."""
-        yield steepness - math.nextafter(0.2, 1), "must be above 0.2"
+        """Give margins that are 0 or more for a steepness that the model allows, each with its rule."""
+        yield steepness - math.nextafter(_LEAST_STEEPNESS, 1), f"must be above {_LEAST_STEEPNESS}"
         if self.model == "beverton_holt":
             yield 1 - steepness, "must be at most 1 for beverton_holt"
 
@@ -72,28 +79,40 @@ class Recruitment(Schema):
             yield Fault("give one of model and series")
         if self.sigma and self.residuals:
             yield Fault("give one of sigma and residuals")
-        self._curve, more = own_curve("recruitment", self.model), self.model_extra or {}
-        stated = {
-            key: given for key in (*_USUAL, *_BY_STEEPNESS) if (given := getattr(self, key)) is not None
-        }
+        values = {key: getattr(self, key) for key in (*_USUAL, *_BY_STEEPNESS)}
+        stated = {key: value for key, value in values.items() if value is not None}
+        self._curve = own_curve("recruitment", self.model)
         if self._curve:
-            found, faults = self._curve.read(stated | more)
-            vars(self).update({key: found.pop(key) for key in (*_USUAL, *_BY_STEEPNESS) if key in found})
-            self.__pydantic_extra__ = found
-            yield from faults
+            yield from self._read_own_parameters(stated)
+        else:
+            yield from self._built_in_faults(stated)
+
+    def _read_own_parameters(self, stated: dict[str, Any]) -> list[Fault]:
+        """Keep the parameters of a user's model, with its defaults, and give what is wrong with them."""
+        parameters, faults = self._curve.read(stated | (self.model_extra or {}))
+        for key in (*_USUAL, *_BY_STEEPNESS):
+            if key in parameters:
+                vars(self)[key] = parameters.pop(key)
+        self.__pydantic_extra__ = parameters
+        return faults
+
+    def _built_in_faults(self, stated: dict[str, Any]) -> Iterator[Fault]:
+        """Check the keys of a built-in model, or those of a table that names no model."""
+        if self.model and self.model not in BUILT_IN["recruitment"]:
+            hint = suggestion(self.model, curve_names("recruitment"))
+            yield Fault(f"there is no model '{self.model}'{hint}", "model")
             return
-        if self.model and self.model not in (known := curve_names("recruitment")):
-            yield Fault(f"there is no model '{self.model}'{suggestion(self.model, known)}", "model")
-            return
-        for key in more:
+        for key in self.model_extra or ():
             yield Fault(f"unknown key{suggestion(key, type(self).model_fields)}", key)
-        if self.model and not more:
+        if not self.model:
+            for key in (*stated, "lag", "past_ssb"):
+                if getattr(self, key) is not None:
+                    yield Fault("needs a `model`", key)
+        elif not self.model_extra:  # since an unknown key is likely to be a parameter misspelt
             yield from self._parameter_faults(set(stated))
-        for key in (*stated, "lag", "past_ssb"):
-            if not self.model and getattr(self, key) is not None:
-                yield Fault("needs a `model`", key)
 
     def _parameter_faults(self, stated: set[str]) -> Iterator[Fault]:
+        """Check that the model has one whole pair of parameters."""
         if stated.isdisjoint(_BY_STEEPNESS):
             yield from (Fault("is required with a model", key) for key in _USUAL if key not in stated)
         elif self.model == "hockey_stick":
@@ -101,10 +120,15 @@ class Recruitment(Schema):
         elif not stated.isdisjoint(_USUAL):
             yield Fault("give a and b, or else steepness and unfished_recruits")
         elif len(stated) == 1:
-            yield Fault(f"is required with {min(stated)}", min(set(_BY_STEEPNESS) - stated))
+            (given,) = stated
+            (missing,) = set(_BY_STEEPNESS) - stated
+            yield Fault(f"is required with {given}", missing)
         else:
-            every = getattr(self.steepness, "replicates", [self.steepness])
-            for steepness in {min(every), max(every)}:
-                for margin, cause in self.steepness_margins(steepness):
-                    if margin < 0:
-                        yield Fault(f"{cause}, not {steepness:g}", "steepness")
+            yield from self._steepness_faults()
+
+    def _steepness_faults(self) -> Iterator[Fault]:
+        of_replicates = getattr(self.steepness, "replicates", [self.steepness])
+        for steepness in {min(of_replicates), max(of_replicates)}:
+            for margin, cause in self.steepness_margins(steepness):
+                if margin < 0:
+                    yield Fault(f"{cause}, not {steepness:g}", "steepness")

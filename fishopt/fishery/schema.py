@@ -1,8 +1,17 @@
-"""The base of everything that a user states. Each key's type, range, default and meaning stand once."""
+"""The base of everything that a user states, built on pydantic.
+
+A subclass of `Schema` declares each key once, as a field with its type, range, default and meaning. The
+reader of files, the messages, the Params and the reference manual all follow from that. A fault is raised as
+an `InputError` under the path of its key, which `within` and `under` put together on the way out.
+"""
 
 from __future__ import annotations
 
+import difflib
+import re
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from functools import cache
 from typing import Any, ClassVar, NoReturn, Self, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError, field_validator
@@ -11,8 +20,12 @@ from fishopt.errors import Fault, InputError, refuse, suggestion
 from fishopt.fishery.by_replicate import BY_REPLICATE, Varied
 from fishopt.tables.table import Table
 
+_PLACE_IN_A_TABLE = re.compile(r"rows? \d|column ['\"]")
+
 
 class FrozenDict(dict[Any, Any]):
+    """A dictionary that can't be changed, and so can be hashed."""
+
     def _refuse(self, *_: Any, **__: Any) -> NoReturn:
         raise TypeError("this is read-only; make a changed copy instead")
 
@@ -26,17 +39,18 @@ class FrozenDict(dict[Any, Any]):
 
 
 def frozen(value: Any) -> Any:
-    return (
-        FrozenDict({key: frozen(item) for key, item in value.items()}) if isinstance(value, dict) else value
-    )
+    """Make a dictionary, and those within it, read-only. Anything else is given as it is."""
+    if not isinstance(value, dict):
+        return value
+    return FrozenDict({key: frozen(item) for key, item in value.items()})
 
 
 class Schema(BaseModel):
-    """Immutable and checked. A fault raises InputError, with the path of its key."""
+    """An immutable, checked table of keys. A key that is given as None counts as not given."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", use_attribute_docstrings=True, defer_build=True)
 
-    section: ClassVar[str] = ""
+    section: ClassVar[str] = ""  # the first part of its paths, if it is not within another table
 
     def __init__(self, /, *positional: Any, **keys: Any) -> None:
         kind = type(self)
@@ -45,12 +59,13 @@ class Schema(BaseModel):
             raise TypeError(
                 f"{kind.__name__} takes ({', '.join(names)}) by position, once, and the rest by name"
             )
-        keys = dict(zip(names, positional, strict=False)) | {k: v for k, v in keys.items() if v is not None}
+        given = dict(zip(names, positional, strict=False))
+        given |= {key: value for key, value in keys.items() if value is not None}
         try:
-            super().__init__(**keys)
+            super().__init__(**given)
         except ValidationError as error:
             found = [fault for detail in error.errors() for fault in _faults_of(kind, detail)]
-            refuse(within(kind.path_of(keys), fault) for fault in found)
+            refuse(within(kind.path_of(given), fault) for fault in found)
         self.verify()
 
     def verify(self) -> None:
@@ -65,21 +80,22 @@ class Schema(BaseModel):
 
     @classmethod
     def path_of(cls, keys: Mapping[str, Any]) -> str:
+        """Give the path of the table that has these keys, which need not be valid."""
         return cls.section
 
     def faults(self) -> Iterable[Fault]:
-        """What is wrong between keys that are each right on their own."""
+        """Find what is wrong between keys that are each right on their own."""
         yield from ()
 
     def stated(self) -> dict[str, Any]:
-        """The keys that are not at their defaults."""
+        """Give the keys that are not at their defaults."""
         fields = type(self).model_fields
         values = {name: getattr(self, name) for name in fields}
         stated = {name: value for name, value in values.items() if value != fields[name].default}
         return stated | (self.model_extra or {})
 
     def replaced(self, **changes: Any) -> Self:
-        """A copy with other values of some keys."""
+        """Make a copy with other values of some keys."""
         return type(self)(**(self.stated() | changes))
 
     def __repr_args__(self) -> Any:
@@ -87,15 +103,24 @@ class Schema(BaseModel):
 
 
 def within(path: str, fault: Fault) -> Fault:
-    """The fault with its key put under a path. One in another file keeps that file's row and column."""
+    """Put a fault's key under a path. A fault in another file keeps that file's row and column instead."""
     if fault.file:
         return fault
-    joint = ", " if fault.key.startswith(("row", "column ")) else "."
+    joint = ", " if _PLACE_IN_A_TABLE.match(fault.key) else "."
     return Fault(fault.cause, joint.join(part for part in (path, fault.key) if part))
 
 
+@contextmanager
+def under(path: str) -> Iterator[None]:
+    """Put the keys of the faults that the block raises under a path."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(*(within(path, fault) for fault in error.faults)) from None
+
+
 def plain(value: Any) -> Any:
-    """As the numbers, text, lists and dictionaries that a file can hold."""
+    """Turn a value into the numbers, text, lists and dictionaries that a file can hold."""
     if isinstance(value, Schema):
         return plain(value.stated())
     if isinstance(value, Varied):
@@ -104,19 +129,39 @@ def plain(value: Any) -> Any:
         return value.plain()
     if isinstance(value, Mapping):
         return {str(key): plain(item) for key, item in value.items()}
-    if isinstance(value, tuple) and hasattr(value, "_fields"):
+    if isinstance(value, tuple) and hasattr(value, "_fields"):  # the label of a length class
         return str(value)
-    return [plain(item) for item in value] if isinstance(value, tuple | list) else value
+    if isinstance(value, tuple | list):
+        return [plain(item) for item in value]
+    return value
 
 
 def parts_of(annotation: Any) -> Iterator[Any]:
-    """An annotation and everything inside it."""
+    """Give an annotation and everything inside it."""
     yield annotation
     for argument in get_args(annotation):
         yield from parts_of(argument)
 
 
+@cache
+def declarations(schema: Any, key: str) -> tuple[Any, ...]:
+    """Give all that a class declares of a key: its types, its kind of value, its range and its marks."""
+    field = schema.model_fields.get(key)
+    if field is None:
+        return ()
+    return (*field.metadata, *parts_of(field.annotation))
+
+
+def declared(owner: Schema, key: str, wanted: Any) -> Any:
+    """Give the first of a key's declarations that is an instance of `wanted`, or None."""
+    for declaration in declarations(type(owner), key):
+        if isinstance(declaration, wanted):
+            return declaration
+    return None
+
+
 def _faults_of(kind: type[Schema], detail: Any) -> Iterator[Fault]:
+    """Put one of pydantic's errors into our words. The places in a list count from 1."""
     key = ".".join(str(part + 1 if isinstance(part, int) else part) for part in detail["loc"])
     cause = detail.get("ctx", {}).get("error")
     if isinstance(cause, InputError):
@@ -130,12 +175,17 @@ def _faults_of(kind: type[Schema], detail: Any) -> Iterator[Fault]:
     elif detail["type"] in ("model_type", "dict_type"):
         yield Fault(f"must be a table of keys, not {detail['input']!r:.60}", key)
     else:
-        said = (
-            detail["msg"].replace("Input should", "must").replace("a valid ", "a ").replace("tuple", "list")
-        )
-        hint = ""
-        if detail["type"] == "literal_error":
-            hint = suggestion(
-                detail["input"], detail["ctx"]["expected"].replace(" or ", ", ").replace("'", "").split(", ")
-            )
-        yield Fault(f"{said}, not {detail['input']!r:.60}{hint if 'did you' in hint else ''}", key)
+        said = detail["msg"].replace("Input should", "must").replace("a valid ", "a ")
+        said = said.replace("tuple", "list")
+        yield Fault(f"{said}, not {detail['input']!r:.60}{_nearest_choice(detail)}", key)
+
+
+def _nearest_choice(detail: Any) -> str:
+    """Suggest the choice that was meant, if one is near. pydantic's message lists them all already."""
+    if detail["type"] != "literal_error":
+        return ""
+    choices = detail["ctx"]["expected"].replace(" or ", ", ").replace("'", "").split(", ")
+    by_lower_case = [choice.lower() for choice in choices]
+    if not difflib.get_close_matches(str(detail["input"]).lower(), by_lower_case, n=1):
+        return ""
+    return suggestion(detail["input"], choices)

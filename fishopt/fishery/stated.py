@@ -1,4 +1,4 @@
-"""A component's numbers as the equations read them, without Params."""
+"""A component's inputs in the form that the equations read, but as plain numbers and not Params."""
 
 from __future__ import annotations
 
@@ -10,13 +10,20 @@ from fishopt.fishery.values import latest
 
 
 class Stated:
-    """Reads as a View does, but gives plain numbers: for all keys, or for `keys` in place of a view's."""
+    """Gives a component's keys as attributes: each with its latest value, and a list if it is by class.
+
+    With a `view`, which has the component's Params, only the `keys` are plain, and the rest are the view's.
+    """
 
     def __init__(self, owner: Component, view: Any = None, keys: Container[str] = ()) -> None:
-        self._owner, self._view, self._keys = owner, view, keys
+        self._owner = owner
+        self._view = view
+        self._keys = keys
 
     def __getattr__(self, key: str) -> Any:
         if self._view is not None and key not in self._keys:
             return getattr(self._view, key)
         value = latest(getattr(self._owner, key))
-        return [value] if isinstance(value, float) and self._owner.kind_by_class(key) else value
+        if isinstance(value, float) and self._owner.kind_by_class(key):
+            return [value]
+        return value

@@ -27,13 +27,14 @@ from fishopt.equations.terms import (
     parameters,
 )
 from fishopt.errors import InputError, UnknownIndex, suggestion
+from fishopt.fishery.by_class import ByClass
 from fishopt.fishery.columns import Columns
 from fishopt.fishery.components import Component, Fleet, Harvest, Species
 from fishopt.fishery.fishery import Fishery
 from fishopt.fishery.labelled import Axis
 from fishopt.fishery.recruitment import Recruitment
 from fishopt.fishery.schema import Schema, parts_of
-from fishopt.fishery.values import BY_YEAR, ByClass, Either, LeavesBiology, ListOf, Number, latest, years_of
+from fishopt.fishery.values import BY_YEAR, Either, LeavesBiology, ListOf, Number, latest, years_of
 from fishopt.modelling.building.read_tracking import untracked
 
 ANY_NUMBER = Number(may_be_infinite=True)

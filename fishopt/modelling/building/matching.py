@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from fishopt.errors import InputError
+from fishopt.fishery.by_class import ByClass, in_order
 from fishopt.fishery.by_replicate import Varied
 from fishopt.fishery.labelled import (
     BY_POSITION,
@@ -26,7 +27,7 @@ from fishopt.fishery.labelled import (
     years_from,
 )
 from fishopt.fishery.schema import within
-from fishopt.fishery.values import ByClass, Number, in_order
+from fishopt.fishery.values import Number
 from fishopt.modelling.building.inputs import Slot
 from fishopt.tables import cells
 from fishopt.tables.headings import AXES

@@ -238,7 +238,7 @@ class Built:
         answer.text *= solution.solved
         answer.problem = answer.problem or (problem if self._anew else None)
         answer.fishery, answer.settings = answer.fishery or problem.fishery, recorded(job.solver, settings)
-        answer.warnings += dict.fromkeys(notes_on(problem, "problem"))
+        answer.warnings += dict.fromkeys(notes_on(problem))
         if problem.fishery and any(fleet.cost == "break_even" for fleet in problem.fishery.fleets.values()):
             answer.warnings += [w for w in today_warnings(problem.fishery) if w not in answer.warnings]
         if self._fixed_names:

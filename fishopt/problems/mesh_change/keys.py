@@ -6,12 +6,12 @@ from collections.abc import Iterator, Mapping
 from typing import Annotated, Any
 
 from fishopt.errors import Fault, InputError
+from fishopt.fishery.by_class import ByClass
 from fishopt.fishery.fishery import Fishery
 from fishopt.fishery.labelled import Labelled, is_pandas
 from fishopt.fishery.paths import changed_fishery, refuse_if_too_deep
 from fishopt.fishery.schema import FrozenDict
 from fishopt.fishery.values import (
-    ByClass,
     Kind,
     Name,
     NonNegative,
