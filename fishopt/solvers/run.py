@@ -67,6 +67,7 @@ def run(solver: Solver, instance: Instance, settings: Settings, purpose: str = "
         feasible=verdict.feasible,
         onward=None if verdict.better is None else verdict.better * instance.unit,
         on_kink=verdict.on_kink,
+        on_saddle=verdict.on_saddle,
         locally_infeasible=finding.locally_infeasible,
         limit=verdict.escape.limit / instance.objective_scale if verdict.escape else -math.inf,
         solver_said=finding.solver_said,

@@ -41,6 +41,7 @@ class Solution(NamedTuple):
     # What the check found out.
     onward: Floats | None = None  # a better point close by
     on_kink: bool = False  # the optimum is where the model has no derivative
+    on_saddle: bool = False  # it failed at a stationary point that has better ones close by
     locally_infeasible: bool = False  # it failed where limits conflict, and a solution may lie elsewhere
     limit: float = -math.inf  # what the minimised objective tends to, if the status is 'unbounded'
 

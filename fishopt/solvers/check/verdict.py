@@ -40,6 +40,7 @@ class Verdict:
     escape: Escape | None = None  # how the objective improves for ever, if it does
     better: Floats | None = None
     on_kink: bool = False
+    on_saddle: bool = False  # it is stationary, and the second-order test finds better points close by
     feasible: bool = True
 
     @property
@@ -172,18 +173,20 @@ class _Judge:
             return verdict
         better, objection = newton.beyond(), "not optimal: a Newton step finds a better point"
         better = newton.better() if better is None else better
+        on_saddle = False
         doubtful = not self.converged or newton.predicted_gain > point.material
         if (better is None or may_be_same_optimum(point, better)) and not self._out_of_time:
             ground = Ground(point)
             if (lower := ground.way_down(verdict.on_kink)) is not None:
                 better, objection = lower, SADDLE
+                on_saddle = True
             elif better is None and not verdict.on_kink and (doubt := _unresolved(point, ground)):
                 return replace(verdict, objection=f"{_CANNOT_TELL}: {doubt}")
             # Kantorovich's condition: Newton's step must be short beside the weakest curvature.
             is_small = ground.bends.size and point.x.size <= MOST_DENSE
             doubtful |= bool(is_small and newton.length + 1e-12 > 1e-2 * ground.bends[0])
         if better is not None and not may_be_same_optimum(point, better):
-            return replace(verdict, better=better, objection=objection)
+            return replace(verdict, better=better, objection=objection, on_saddle=on_saddle)
         if better is None and (verdict.on_kink or not (doubtful or _duality_gap(point) > point.material)):
             return verdict
         if self.settings.seconds_left <= 0:
@@ -192,7 +195,7 @@ class _Judge:
         if is_same_optimum(point, best):
             return verdict if self.settings.seconds_left > 0 else replace(verdict, objection=OUT_OF_TIME)
         objection = objection if better is not None else "not optimal: another method finds a better point"
-        return replace(verdict, better=best, objection=objection)
+        return replace(verdict, better=best, objection=objection, on_saddle=on_saddle)
 
 
 def _beyond_arithmetic(point: Point, feasibility_tolerance: float) -> str:

@@ -23,7 +23,6 @@ from fishopt.modelling import own_model
 from fishopt.modelling.compiled.built import Built
 from fishopt.modelling.compiled.model import built_of
 from fishopt.solvers.check.optimality import FEASIBLE, violation
-from fishopt.solvers.check.verdict import SADDLE
 from fishopt.solvers.interface import Attempt, Settings, Solver, seeing, well_formed
 from fishopt.solvers.registry import find_solver, known_solvers
 from fishopt.solvers.run import Solution, run
@@ -127,7 +126,7 @@ def measure(order: Order) -> dict[str, Any]:
     in_parts = not order.is_bare and len(independent_parts(program)) > 1
     claim, met_own = _claim(solution, order), False
     # No tolerance excuses a saddle, or an optimum where none exists.
-    if seen and (claim, solution.status) == ("solved", "failed") and not solution.message.startswith(SADDLE):
+    if seen and (claim, solution.status) == ("solved", "failed") and not solution.on_saddle:
         met_own = meets_own_tolerance(find_solver(order.solver).name, *seen, order.settings(trace=False))
     return {
         "status": solution.status,
