@@ -87,13 +87,24 @@ def _in_stated_units(instance: Instance) -> Instance:
     return instance.in_units(instance.stated_unit)
 
 
+def base_name(name: str) -> str:
+    """Return the name of the built-in solver that a preset varies. Any other name is returned as it is."""
+    preset = _preset_entries().get(name)
+    return preset["solver"] if preset else name
+
+
 @cache
-def _presets() -> dict[str, Solver]:
+def _preset_entries() -> dict[str, Any]:
     """Read presets.toml, which an installed wheel has under shipped/ and a checkout beside the package."""
     package = Path(__file__).resolve().parents[1]
     folder = package / "shipped" if (package / "shipped").is_dir() else package.parent
+    return tomllib.loads((folder / "solvers" / "presets.toml").read_text("utf-8"))
+
+
+@cache
+def _presets() -> dict[str, Solver]:
     presets = {}
-    for name, preset in tomllib.loads((folder / "solvers" / "presets.toml").read_text("utf-8")).items():
+    for name, preset in _preset_entries().items():
         base = built_in_solvers()[preset["solver"]]
         varied = partial(_run_with, base, preset["options"])
         presets[name] = replace(base, name=name, run=varied, description=preset["description"])

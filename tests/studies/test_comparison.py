@@ -17,7 +17,7 @@ from fishopt.solvers.interface import Settings
 from fishopt.solvers.roots.newton import NEWTON
 from fishopt.solvers.run import run as run_solver
 from fishopt.studies.collection import members
-from fishopt.studies.comparison.entrants import Case
+from fishopt.studies.comparison.cases import Case
 from fishopt.studies.comparison.journal import journal_in
 from fishopt.studies.comparison.scores import Standard
 from fishopt.studies.comparison.starts import start_of

@@ -14,11 +14,12 @@ import math
 import numpy as np
 import pytest
 
-from fishopt.studies.comparison.entrants import Case, Entrant
-from fishopt.studies.comparison.findings import result_of
-from fishopt.studies.comparison.measure import _improvements
+from fishopt.studies.comparison.cases import Case
+from fishopt.studies.comparison.entrants import Entrant
+from fishopt.studies.comparison.measure import improvements
 from fishopt.studies.comparison.scores import Standard
 from fishopt.studies.comparison.study import Study
+from fishopt.studies.comparison.tables import result_of
 
 RUNS = {
     "p1": [(1, 4), (2, 8), "unsupported"],
@@ -115,4 +116,4 @@ def test_gap(problem, objective, gap):
 def test_a_trace_keeps_the_feasible_improvements():
     points = [(1, 5, 0), (2, 9, 1.0), (3, 4, 0), (4, np.nan, 0), (100, 6, 0), (101, 7, 0), (200, 8, 0)]
     history = [dict(zip(("evaluations", "objective", "violation"), p, strict=True)) for p in points]
-    assert _improvements(history, -1, 200) == [[1, 5], [101, 7], [200, 8]]
+    assert improvements(history, -1, 200) == [[1, 5], [101, 7], [200, 8]]

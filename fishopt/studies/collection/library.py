@@ -1,4 +1,7 @@
-"""The library as a test collection: each entry's class, size and best known objective."""
+"""The library as a test collection: each entry's class, size and best known objective.
+
+`fishopt list` shows these, so this module is kept quick to import.
+"""
 
 from __future__ import annotations
 
@@ -10,28 +13,34 @@ from fishopt.io.library import shipped
 if TYPE_CHECKING:
     from fishopt.engine.program import Program
 
+_SENSES = {1: "minimise", -1: "maximise", 0: None}
+
 
 def collection() -> dict[str, dict[str, Any]]:
-    """By library name. It is read from a file, so that listing it compiles nothing."""
+    """Give the facts of each entry, by name. They are read from a file, so that nothing is compiled."""
     return read_toml(shipped("problems") / "collection.toml")
 
 
 def description(program: Program) -> dict[str, Any]:
-    """A compiled model's class and size."""
-    if program.is_square_system:
-        form = "equations"
-    elif not program.sign:
-        form = "feasibility"
-    elif program.is_linear:
-        form = "linear"
-    elif program.is_least_squares:
-        form = "least squares"
-    else:
-        form = "nonlinear"
-    traits = {"mixed-integer": program.integer.any(), "nonsmooth": program.has_kinks}
+    """Give a compiled model's class, size and sense, as collection.toml states them."""
+    traits = [_form(program)]
+    if program.integer.any():
+        traits.append("mixed-integer")
+    if program.has_kinks:
+        traits.append("nonsmooth")
     return {
-        "class": ", ".join([form, *(trait for trait, has in traits.items() if has)]),
+        "class": ", ".join(traits),
         "variables": len(program.variable_names),
         "constraints": len(program.constraint_names),
-        "sense": {1: "minimise", -1: "maximise", 0: None}[int(program.sign)],
+        "sense": _SENSES[int(program.sign)],
     }
+
+
+def _form(program: Program) -> str:
+    if program.is_square_system:
+        return "equations"
+    if not program.sign:
+        return "feasibility"
+    if program.is_linear:
+        return "linear"
+    return "least squares" if program.is_least_squares else "nonlinear"

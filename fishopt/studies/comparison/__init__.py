@@ -1,4 +1,17 @@
-"""Solvers compared on the same problems from the same starts, and scored by their answers alone."""
+"""Compares solvers on the same problems from the same starts, and scores them by their answers alone.
+
+A *run* is one solver on one problem from one start. `compare` goes through these modules in order:
+
+    study       reads the keys of the study
+    entrants    finds its solvers
+    cases       finds and compiles its problems; `starts` draws each one's starts
+    harness     gives each run to a process that it can kill; `journal` keeps the runs on disk
+    measure     makes one run, inside that process; `residuals` measures its last point
+    scores      holds each run to the best known answer
+    tables      gathers the scores into a result; `profiles` has the standard summaries
+
+docs/comparison.md defines every column and outcome for users.
+"""
 
 from __future__ import annotations
 

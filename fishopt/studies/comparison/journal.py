@@ -1,4 +1,12 @@
-"""Runs on disk, a line each as they finish, under a line that says which study they belong to."""
+"""Keeps a comparison's runs on disk as they finish, so that a study that was stopped can be taken up again.
+
+The file is runs.jsonl, with a JSON object on each line, and it is only ever added to:
+
+    {"format": 1, "study": ...}     what the runs depend on; it is written again whenever the study grows
+    {"run": ...}                    one run, as `harness` recorded it
+
+Open it with `journal_in`.
+"""
 
 from __future__ import annotations
 
@@ -7,7 +15,7 @@ import os
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 from fishopt.errors import Fault, InputError, listing
 from fishopt.locking import claim
@@ -15,36 +23,87 @@ from fishopt.modelling.results.result import strict
 from fishopt.writing import blaming, refuse_unless_folder
 
 FILE = "runs.jsonl"
-Record = dict[str, Any]
-# What a journal that does not state these was run under.
-_UNSTATED = {"scaling": True, "feasibility_tolerance": 1e-8, "optimality_tolerance": 1e-6}
+RunRecord = dict[str, Any]  # what was recorded of one run
+
+_FORMAT = 1
+_FIRST_BYTES = b'{"format": 1'
+# The first release had no such keys, and ran under these values.
+_UNSTATED_CONDITIONS = {"scaling": True, "feasibility_tolerance": 1e-8, "optimality_tolerance": 1e-6}
+_NOUNS = {"problems": "problem", "solvers": "solver", "seeds": "seed"}
+
+
+class RunKey(NamedTuple):
+    """What tells one run of a study from the rest."""
+
+    problem: str
+    solver: str
+    seed: int
 
 
 class Journal:
+    """The runs of one study so far. Without a file, they are kept only in memory."""
+
     def __init__(self, file: IO[bytes] | None = None) -> None:
         self._file = file
-        self.runs: dict[tuple[str, str, int], Record] = {}
+        self.runs: dict[RunKey, RunRecord] = {}
 
-    def add(self, run: Record) -> None:
-        """A run is kept as the file holds it, so that a study that was resumed is like one that was not."""
-        self._keep(run := strict(run))
+    def add(self, run: RunRecord) -> None:
+        """Keep a run just as the file will hold it, so that a study that was resumed is like any other."""
+        run = strict(run)
+        self._keep(run)
         self._write({"run": run})
 
-    def _keep(self, run: Record) -> None:
-        self.runs[run["problem"], run["solver"], run["seed"]] = run
+    def resume(self, study: Mapping[str, Any]) -> None:
+        """Take in the file's runs. The study may have grown since, but may not have changed."""
+        assert self._file
+        self._file.seek(0)
+        content = self._file.read()
+        *lines, torn_line = content.split(b"\n")
+        if torn_line and not lines and not torn_line.startswith(_FIRST_BYTES):
+            raise self._damaged(1)
 
-    def _write(self, line: Record) -> None:
-        if self._file:
-            text = json.dumps(line, allow_nan=False)
-            with blaming(Path(self._file.name)):
-                self._file.write(text.encode() + b"\n")
-                self._file.flush()
-                os.fsync(self._file.fileno())
+        earlier = None
+        differences: list[str] = []
+        for number, line in enumerate(lines, start=1):
+            try:
+                entry = json.loads(line)
+                if "study" in entry or earlier is None:
+                    earlier = entry["study"]
+                    differences = list(_differences(earlier, study))
+                else:
+                    self._keep(entry["run"])
+            except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
+                raise self._damaged(number) from None
+        if differences and self.runs:
+            cause = f"holds a different study ({listing(differences, most=5)}); choose another folder"
+            raise InputError(Fault(cause, file=self._file.name))
+
+        if torn_line:  # the study was stopped in the middle of a line
+            self._file.truncate(len(content) - len(torn_line))
+        if earlier != study:
+            self._write({"format": _FORMAT, "study": study})
+
+    def _damaged(self, line: int) -> InputError:
+        assert self._file
+        cause = f"is damaged near line {line}, or is not a study's; move it, or choose another folder"
+        return InputError(Fault(cause, file=self._file.name))
+
+    def _keep(self, run: RunRecord) -> None:
+        self.runs[RunKey(run["problem"], run["solver"], run["seed"])] = run
+
+    def _write(self, entry: Mapping[str, Any]) -> None:
+        if self._file is None:
+            return
+        text = json.dumps(entry, allow_nan=False)
+        with blaming(Path(self._file.name)):
+            self._file.write(text.encode() + b"\n")
+            self._file.flush()
+            os.fsync(self._file.fileno())
 
 
 @contextmanager
-def journal_in(folder: Path | None, study: Record) -> Iterator[Journal]:
-    """With the runs that are there already. The study may have grown since, but may not have changed."""
+def journal_in(folder: Path | None, study: Mapping[str, Any]) -> Iterator[Journal]:
+    """Open and lock a folder's journal, with the runs that it has. `study` is all that the runs depend on."""
     if folder is None:
         yield Journal()
         return
@@ -56,41 +115,18 @@ def journal_in(folder: Path | None, study: Record) -> Iterator[Journal]:
         if not claim(file):
             raise InputError(Fault("is in use by a study that is still running", file=file.name))
         journal = Journal(file)
-        earlier = _read(file, journal, study := strict(study))
-        if earlier != study:
-            journal._write({"format": 1, "study": study})
+        journal.resume(strict(study))
         yield journal
 
 
-def _read(file: IO[bytes], journal: Journal, study: Record) -> Record | None:
-    """Fill the journal, and give the study as it was last defined."""
-    file.seek(0)
-    *lines, torn = (content := file.read()).split(b"\n")
-    earlier, differences, number = None, [], 0
-    try:
-        for number, line in enumerate(map(json.loads, lines), 1):  # noqa: B007
-            if "study" in line or earlier is None:
-                differences = list(_differences(earlier := line["study"], study))
-            else:
-                journal._keep(line["run"])
-        if torn and not (lines or torn.startswith(b'{"format": 1')):
-            raise ValueError
-    except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
-        cause = f"is damaged near line {number + 1}, or is not a study's; move it, or choose another folder"
-        raise InputError(Fault(cause, file=file.name)) from None
-    if differences and journal.runs:
-        cause = f"holds a different study ({listing(differences, most=5)}); choose another folder"
-        raise InputError(Fault(cause, file=file.name))
-    if torn:  # the study was stopped in the middle of a line
-        file.truncate(len(content) - len(torn))
-    return earlier
-
-
 def _differences(earlier: Mapping[str, Any], study: Mapping[str, Any]) -> Iterator[str]:
-    for section, noun in (("problems", "problem"), ("solvers", "solver"), ("seeds", "seed")):
+    """Word each way in which a study has changed, other than by growing."""
+    for section, noun in _NOUNS.items():
         for name, fingerprint in earlier[section].items():
-            if study[section].get(name) != fingerprint:
-                yield f"{noun} {name} {'has changed' if name in study[section] else 'is left out'}"
-    for name, value in (_UNSTATED | earlier["conditions"]).items():
-        if (_UNSTATED | study["conditions"]).get(name) != value:
+            if name not in study[section]:
+                yield f"{noun} {name} is left out"
+            elif study[section][name] != fingerprint:
+                yield f"{noun} {name} has changed"
+    for name, value in (_UNSTATED_CONDITIONS | earlier["conditions"]).items():
+        if (_UNSTATED_CONDITIONS | study["conditions"]).get(name) != value:
             yield f"{name} was {value}"

@@ -1,4 +1,10 @@
-"""One run, inside a process that the harness may kill at any moment."""
+"""Makes one run of a comparison, inside a process that the harness may kill at any moment.
+
+The harness calls `prepare`, which is not timed as solving; then `measure`, for the run itself; and then
+perhaps `retime`. The process keeps the prepared problem from one call to the next.
+
+A run is *bare* if it is one call of one named solver. Otherwise the problem's own strategy is around it.
+"""
 
 from __future__ import annotations
 
@@ -24,16 +30,17 @@ from fishopt.modelling.compiled.built import Built
 from fishopt.modelling.compiled.model import built_of
 from fishopt.solvers.check.optimality import FEASIBLE, violation
 from fishopt.solvers.interface import Attempt, Settings, Solver, seeing, well_formed
-from fishopt.solvers.registry import find_solver, known_solvers
+from fishopt.solvers.registry import base_name, find_solver
 from fishopt.solvers.run import Solution, run
 from fishopt.studies.comparison.residuals import absolute_residuals, meets_own_tolerance
 
-_TRACE_STEP = 1.03  # of improvements this close together in evaluations, only the last is kept
-_prepared: dict[str, tuple[Built, float]] = {}
+_TRACE_STEP = 1.03  # of improvements within this ratio of evaluations, only the last is kept
+_TRACE_FEASIBLE = 100 * FEASIBLE  # the violation up to which an iterate counts as feasible in a trace
+_OWN_DERIVATIVES = ("bonmin", "uno")  # these run in CasADi, which makes derivatives of its own on first use
 
 
-class Order(NamedTuple):
-    """All that a run needs, but for the compiled problem."""
+class RunOrder(NamedTuple):
+    """All that a run needs, but for the compiled problem, which its `fingerprint` stands for."""
 
     fingerprint: str
     solver: str | Solver
@@ -48,7 +55,6 @@ class Order(NamedTuple):
 
     @property
     def is_bare(self) -> bool:
-        """Whether it is one run of one solver, without the problem's own strategy."""
         return self.solver != "auto" and not self.assisted
 
     def settings(self, trace: bool) -> Settings:
@@ -63,50 +69,79 @@ class Order(NamedTuple):
         )
 
 
-class _Solved(NamedTuple):
-    solution: Solution
+class Readiness(NamedTuple):
+    """What `prepare` found."""
+
+    derivative_seconds: float
+    objection: str  # why the solver can't take the problem, or ""
+    start: dict[str, float]  # the objective and the violation there
+
+
+class _PreparedProblem(NamedTuple):
+    model: Built
+    derivative_seconds: float
+
+
+class _SolverCall(NamedTuple):
+    """What a bare solver was shown, and what it gave back."""
+
     instance: Instance
+    attempt: Attempt
+
+
+class _TimedSolve(NamedTuple):
+    solution: Solution
+    instance: Instance  # which has counted the evaluations
     seconds: float
-    seen: tuple[Instance, Attempt] | None = None  # what a bare solver was shown, and what it gave back
+    call: _SolverCall | None = None
 
 
-def prepare(order: Order, pickled: bytes) -> dict[str, Any]:
-    """Make every derivative now, so that no solver's time depends on which of them came first."""
+_prepared: dict[str, _PreparedProblem] = {}  # by fingerprint; it holds only the latest
+
+
+def prepare(order: RunOrder, pickled: bytes) -> Readiness:
+    """Load the libraries and make every derivative now, so that no solver pays for coming first."""
     _load_library("slsqp")
     if isinstance(order.solver, str) or order.assisted:
         _load_library("ipopt")
     if order.fingerprint not in _prepared:
-        program = (compiled := built_of(pickle.loads(pickled))).program
-        began = time.perf_counter()
-        for name in ("objective", "gradient", "constraints", "magnitudes", "residuals"):
-            program.evaluator(name)
-        _ = program.jacobian(), program.jacobian("residuals"), program.hessian, program.limits
         _prepared.clear()
-        _prepared[order.fingerprint] = compiled, time.perf_counter() - began
-    compiled, seconds = _prepared[order.fingerprint]
-    instance = Instance(compiled.program, start=order.start)
-    objection = find_solver(order.solver).objection(instance) if order.is_bare else ""
-    if isinstance(order.solver, str) and not objection:
-        seconds += compiled.program.once(("set up", order.solver), lambda: _set_up(order.solver, instance))
-    return {
-        "derivative_seconds": seconds,
-        "objection": objection,
-        "start": _point(instance, instance.start),
-    }
+        _prepared[order.fingerprint] = _with_derivatives(built_of(pickle.loads(pickled)))
+    model, seconds = _prepared[order.fingerprint]
+    instance = Instance(model.program, start=order.start)
+    solver = order.solver
+    objection = find_solver(solver).objection(instance) if order.is_bare else ""
+    if not objection and isinstance(solver, str) and base_name(solver) in _OWN_DERIVATIVES:
+        seconds += model.program.once(("set up", solver), lambda: _seconds_to_set_up(solver, instance))
+    objective = instance.stated_objective(instance.start) if model.program.sign else math.nan
+    start = {"objective": objective, "violation": violation(instance, instance.start)}
+    return Readiness(seconds, objection, start)
 
 
-def _set_up(name: Any, instance: Instance) -> float:
-    """The solvers in CasADi make derivatives of their own on first use, which is compiling too."""
+def _with_derivatives(model: Built) -> _PreparedProblem:
+    """Ask for each function and derivative, which the program makes on first use and then keeps."""
+    program = model.program
     began = time.perf_counter()
-    if name.partition("_")[0] in ("bonmin", "uno") and name in known_solvers():
-        with suppress(Exception):  # the run will tell
-            find_solver(name).run(instance, Settings(time_limit=1e-3, max_iterations=1))
+    for name in ("objective", "gradient", "constraints", "magnitudes", "residuals"):
+        program.evaluator(name)
+    program.jacobian()
+    program.jacobian("residuals")
+    _ = program.hessian
+    _ = program.limits
+    return _PreparedProblem(model, time.perf_counter() - began)
+
+
+def _seconds_to_set_up(solver: str, instance: Instance) -> float:
+    """Have a solver make its own derivatives, by one iteration. That counts as compiling."""
+    began = time.perf_counter()
+    with suppress(Exception):  # the run itself will tell of any failure
+        find_solver(solver).run(instance, Settings(time_limit=1e-3, max_iterations=1))
     return time.perf_counter() - began
 
 
 @cache
 def _load_library(solver: str) -> None:
-    """By a first solve, so that no run pays for an import."""
+    """Solve a tiny model, so that no run pays for an import."""
     model = pyo.ConcreteModel()
     model.x = pyo.Var(bounds=(0, 3), initialize=2)
     model.floor = pyo.Constraint(expr=model.x**2 >= 1)
@@ -114,89 +149,89 @@ def _load_library(solver: str) -> None:
     own_model.solve(model, solver, strict=False)
 
 
-def measure(order: Order) -> dict[str, Any]:
-    """The run itself, traced."""
-    solution, instance, seconds, seen = _solve(order, trace=True)
-    counts, program = instance.evaluations.copy(), instance.program
-    # A solver that was handed the answer has still had to look at it.
-    evaluations = max(
-        counts["objective"], counts["constraints"], int(np.array_equal(solution.x, order.start))
-    )
-    # The rows of a problem that was solved in parts are each of one part.
+def measure(order: RunOrder) -> dict[str, Any]:
+    """Make the run with a trace, and give what is to be recorded of it."""
+    solved = _solve(order, trace=True)
+    solution = solved.solution
+    program = solved.instance.program
+    counts = solved.instance.evaluations.copy()
+    evaluations = max(counts["objective"], counts["constraints"])
+    if np.array_equal(solution.x, order.start):  # one that was handed the answer has still had to look at it
+        evaluations = max(evaluations, 1)
+    # Where a problem was solved in parts, each row of the history is of one part, and so makes no trace.
     in_parts = not order.is_bare and len(independent_parts(program)) > 1
-    claim, met_own = _claim(solution, order), False
-    # No tolerance excuses a saddle, or an optimum where none exists.
-    if seen and (claim, solution.status) == ("solved", "failed") and not solution.on_saddle:
-        met_own = meets_own_tolerance(find_solver(order.solver).name, *seen, order.settings(trace=False))
+    claim = _claim(solution, order)
     return {
         "status": solution.status,
         "objective": solution.objective,
         "claim": claim,
-        "met_own_tolerance": met_own,
-        **absolute_residuals(instance, solution),
+        "met_own_tolerance": claim == "solved" and _failed_within_own_tolerance(solved, order),
+        **absolute_residuals(solved.instance, solution),
         "feasible": solution.feasible,
         "feasibility": solution.feasibility,
         "optimality": solution.optimality,
-        "solve_seconds": seconds,
+        "solve_seconds": solved.seconds,
         "iterations": sum(step.iterations for step in solution.steps),
         "evaluations": evaluations,
         "gradients": max(counts["gradient"], counts["jacobian"]),
         "hessians": counts["hessian"],
         "ran": solution.solver,
         "message": solution.message,
-        "trace": [] if in_parts else _improvements(solution.history, program.sign, evaluations),
+        "trace": [] if in_parts else improvements(solution.history, program.sign, evaluations),
     }
 
 
-def retime(order: Order) -> float:
-    """The same run again, now that the solver has set itself up, and without the cost of a trace."""
+def retime(order: RunOrder) -> float:
+    """Time the same run again, now that the solver has set itself up, and without the cost of a trace."""
     return _solve(order, trace=False).seconds
 
 
-def _solve(order: Order, trace: bool) -> _Solved:
-    compiled = _prepared[order.fingerprint][0]
-    instance = Instance(compiled.program, start=order.start)
-    _ = instance.objective_scale, instance.row_scale
-    with _last_resort(2 * order.time_limit + 60):
+def _solve(order: RunOrder, trace: bool) -> _TimedSolve:
+    model = _prepared[order.fingerprint].model
+    instance = Instance(model.program, start=order.start)
+    _ = instance.objective_scale, instance.row_scale  # found on first use, which must not be on the clock
+    with _exiting_after(2 * order.time_limit + 60):
         settings = order.settings(trace)
         if order.is_bare:
-            return _bare(find_solver(order.solver), instance, settings)
+            return _solve_bare(find_solver(order.solver), instance, settings)
         began = time.perf_counter()
-        solution = compiled.solve(
-            compiled.job(instance.parameters, order.solver, settings, order.start).on(instance)
-        )
-        return _Solved(solution, instance, time.perf_counter() - began)
+        job = model.job(instance.parameters, order.solver, settings, order.start)
+        solution = model.solve(job.on(instance))
+        return _TimedSolve(solution, instance, time.perf_counter() - began)
 
 
-def _bare(solver: Solver, instance: Instance, settings: Settings) -> _Solved:
-    """An ordinary solve takes an exception for a failure at the start. Here it is a crash."""
-    thrown: list[Exception] = []
-    seen: list[tuple[Instance, Attempt]] = []
+def _solve_bare(solver: Solver, instance: Instance, settings: Settings) -> _TimedSolve:
+    """Call one solver once. An ordinary solve takes an exception for a failure, but here it is a crash."""
+    errors: list[Exception] = []
+    calls: list[_SolverCall] = []
 
-    def watched(instance: Instance, settings: Settings) -> Attempt:
+    def recording_run(shown: Instance, settings: Settings) -> Attempt:
         try:
-            attempt = solver.run(instance, settings)
+            attempt = solver.run(shown, settings)
         except Exception as error:
-            thrown.append(error)
+            errors.append(error)
             raise
-        seen.append((instance, well_formed(attempt, instance)))
+        calls.append(_SolverCall(shown, well_formed(attempt, shown)))
         return attempt
 
-    entered = replace(solver, run=watched)
-    # The check is of the scaled instance either way, so that both kinds of study are held to the same.
-    solution = run(
-        seeing(entered, Instance.as_written) if settings.own_defaults else entered, instance, settings
-    )
-    if thrown and solution.steps[0].claim != "limit":
-        raise thrown[0]
-    seconds = solution.steps[0].seconds  # without the check, which is the harness's
-    return _Solved(solution, instance, seconds, seen[0] if seen else None)
+    recording = replace(solver, run=recording_run)
+    if settings.own_defaults:
+        # Only the solver sees the model as written. The check is the same in both kinds of study.
+        recording = seeing(recording, Instance.as_written)
+    solution = run(recording, instance, settings)
+    step = solution.steps[0]  # whose seconds leave out the check
+    if errors and step.claim != "limit":
+        raise errors[0]
+    return _TimedSolve(solution, instance, step.seconds, calls[0] if calls else None)
 
 
 @contextmanager
-def _last_resort(seconds: float) -> Iterator[None]:
-    """If the harness has itself been killed, a thread in C ends a solver that hangs holding Python's lock."""
-    with open(os.devnull, "w") as nowhere:
+def _exiting_after(seconds: float) -> Iterator[None]:
+    """End this process if the block overstays, in case the harness has itself been killed.
+
+    The timer is a thread in C, so it works even on a solver that hangs while holding Python's lock.
+    """
+    with open(os.devnull, "w", encoding="utf-8") as nowhere:
         faulthandler.dump_traceback_later(seconds, exit=True, file=nowhere)
         try:
             yield
@@ -204,32 +239,46 @@ def _last_resort(seconds: float) -> Iterator[None]:
             faulthandler.cancel_dump_traceback_later()
 
 
-def _claim(solution: Solution, order: Order) -> str:
-    """What the solver said of the point that was returned. `auto` says only what the check does."""
+def _claim(solution: Solution, order: RunOrder) -> str:
+    """Give what the solver said of the point that was returned. `auto` says only what the check does."""
     if order.solver == "auto" or not solution.steps:
         return solution.status
-    same = [step for step in solution.steps if step.objective == solution.objective]
-    return (same or solution.steps)[-1].claim
+    steps_at_the_point = [step for step in solution.steps if step.objective == solution.objective]
+    return (steps_at_the_point or solution.steps)[-1].claim
 
 
-def _point(instance: Instance, x: Floats) -> dict[str, float]:
-    objective = instance.stated_objective(x) if instance.program.sign else math.nan
-    return {"objective": objective, "violation": violation(instance, x)}
+def _failed_within_own_tolerance(solved: _TimedSolve, order: RunOrder) -> bool:
+    """Say whether a bare solver's point failed the check, and yet meets that solver's own tolerances."""
+    # No tolerance excuses a saddle, or an optimum where none exists.
+    if solved.call is None or solved.solution.status != "failed" or solved.solution.on_saddle:
+        return False
+    name = find_solver(order.solver).name
+    return meets_own_tolerance(name, solved.call.instance, solved.call.attempt, order.settings(trace=False))
 
 
-def _improvements(history: Sequence[Mapping[str, float]], sign: float, most: int) -> list[list[float]]:
-    """Evaluations and value at each new best: a feasible objective, or without one the violation."""
+def improvements(history: Sequence[Mapping[str, float]], sign: float, evaluations: int) -> list[list[float]]:
+    """List [evaluations so far, value] at each iterate that is the best yet, of a run with so many in all."""
     kept: list[list[float]] = []
-    best, opened = math.inf, -1.0
+    least = math.inf
+    group_began = -1.0  # the evaluations at the first of the latest improvements that lie close together
     for row in history:
-        breach, count = row.get("violation", math.nan), row.get("evaluations", math.nan)
-        value = (
-            breach if not sign else row.get("objective", math.nan) if breach <= 100 * FEASIBLE else math.nan
-        )
-        if (sign or 1) * value < best and 0 <= count <= most:
-            best = (sign or 1) * value
-            if count > opened * _TRACE_STEP:
-                kept.append([])
-                opened = count
-            kept[-1] = [float(count), float(value)]
+        count = row.get("evaluations", math.nan)
+        value = _traced_value(row, sign)
+        to_minimise = sign * value if sign else value
+        if not (to_minimise < least and 0 <= count <= evaluations):
+            continue
+        least = to_minimise
+        if count > group_began * _TRACE_STEP:
+            group_began = count
+        else:
+            kept.pop()
+        kept.append([float(count), float(value)])
     return kept
+
+
+def _traced_value(row: Mapping[str, float], sign: float) -> float:
+    """Give an iterate's objective if it is feasible. Where the model has no objective, give its violation."""
+    row_violation = row.get("violation", math.nan)
+    if not sign:
+        return row_violation
+    return row.get("objective", math.nan) if row_violation <= _TRACE_FEASIBLE else math.nan

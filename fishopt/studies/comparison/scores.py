@@ -1,4 +1,12 @@
-"""From what was recorded of each run to how good it was. Only the answer counts, and never the claim."""
+"""Scores each run against the best known answer to its problem. Only the answer counts, and never the claim.
+
+With the sign turned round where the objective is maximised,
+
+    gap = (objective - best) / |best|
+
+Where the best is 0 that means nothing, and the divisor comes from the *fall*: the way from the objective at
+the model's own start to the best. Make one `Standard` for each problem, and ask it for each run's `row`.
+"""
 
 from __future__ import annotations
 
@@ -6,94 +14,103 @@ import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from fishopt.studies.comparison.entrants import Case
-from fishopt.studies.comparison.journal import Record
+from fishopt.studies.comparison.cases import Case
+from fishopt.studies.comparison.journal import RunRecord
 
-_ROUNDED_ZERO = 1e-28  # a sum of squares of rounding errors
+_STATED_ZERO = 1e-28  # a stated best below this is a sum of squares of rounding errors
+_FOUND_ZERO = 1e-18  # and so is a best that was found, below this share of the fall
+_AGREEING = 0.5  # a best within this share of the stated one is no more 0 than that is
+_FALL_OVER_SCALE = 1000  # where the best is 0, a gap is relative to this part of the fall,
+_LEAST_SCALE = 1e-9  # but to no less than this, and to no more than 1
 
 
-class Progress(NamedTuple):
+class Improvement(NamedTuple):
+    """An iterate that is better than all before it in its run."""
+
     work: float
-    value: float  # the best feasible objective so far, or without an objective the least violation
+    value: float  # its objective, or where the model has none its violation
     error: float  # the part of the way from the start to the best known that is left
 
 
 class Standard:
-    """What the runs of one problem are held to."""
+    """What the runs of one problem are held to.
 
-    def __init__(self, case: Case, runs: Sequence[Record], tolerance: float) -> None:
-        self.case, self._tolerance = case, tolerance
-        verified = [_number(run.get("objective")) for run in runs if run["status"] == "solved"]
-        feasible = [_number(run.get("objective")) for run in runs if _is_sound(run)]
-        # A point that is merely feasible may owe its objective to breaches within the tolerance. So it sets
-        # the standard only where no value is known and none is verified.
-        self.found = self._best_of(verified)
-        self.best = self._best_of([*verified, case.best_known])
+    `found` is the best objective of the runs, and `best` is the better of that and the stated one.
+    """
+
+    def __init__(self, case: Case, runs: Sequence[RunRecord], tolerance: float) -> None:
+        self.case = case
+        self._tolerance = tolerance
+        self.found = self._best_of([_number(run, "objective") for run in runs if run["status"] == "solved"])
+        self.best = self._best_of([self.found, case.best_known])
         if math.isnan(self.best):
-            self.found = self.best = self._best_of(feasible)
+            # A point that is merely feasible may owe its objective to violations within the tolerance. So it
+            # sets the standard only where no value is known and none is verified.
+            self.found = self._best_of([_number(run, "objective") for run in runs if _is_comparable(run)])
+            self.best = self.found
         self.is_infeasible = case.infeasible and not any(run.get("feasible") for run in runs)
-        fall = abs(case.stated_objective - self.best)
-        self._scale = abs(self.best)
-        if self._is_zero(runs, fall):  # a relative gap means nothing, so the fall gives the scale
-            self._scale = max(self._scale, min(max(fall / 1000, 1e-9), 1.0) if math.isfinite(fall) else 1.0)
+        self._scale = self._scale_of_gaps(runs)
 
-    def _is_zero(self, runs: Sequence[Record], fall: float) -> bool:
-        """Whether the best is 0, and not merely small. A stated best is taken at its word."""
-        if abs(self.case.best_known) <= _ROUNDED_ZERO or not self.best:
+    def _best_of(self, objectives: Sequence[float]) -> float:
+        finite = filter(math.isfinite, objectives)
+        return min(finite, key=lambda objective: self.case.sign * objective, default=math.nan)
+
+    def _scale_of_gaps(self, runs: Sequence[RunRecord]) -> float:
+        fall = abs(self.case.stated_objective - self.best)
+        if not self._best_is_zero(runs, fall):
+            return abs(self.best)
+        from_fall = min(max(fall / _FALL_OVER_SCALE, _LEAST_SCALE), 1.0) if math.isfinite(fall) else 1.0
+        return max(abs(self.best), from_fall)
+
+    def _best_is_zero(self, runs: Sequence[RunRecord], fall: float) -> bool:
+        """Say whether the best is 0, and not merely small. A stated best is taken at its word."""
+        stated = self.case.best_known
+        if abs(stated) <= _STATED_ZERO or self.best == 0:
             return True
-        if self.best == self.case.best_known or abs(self.best / self.case.best_known - 1) < 0.5:
+        if abs(self.best / stated - 1) < _AGREEING:
             return False
-        blurs = [run.get("resolution") or 0.0 for run in runs if run.get("objective") == self.best]
-        return abs(self.best) <= max([1e-18 * min(1.0, fall), *blurs])
+        resolutions = [run.get("resolution") or 0.0 for run in runs if run.get("objective") == self.best]
+        return abs(self.best) <= max([_FOUND_ZERO * min(1.0, fall), *resolutions])
 
     @property
     def beats_best_known(self) -> bool:
         return self.gap(self.case.best_known) > self._tolerance
 
     def gap(self, objective: float) -> float:
-        return self.case.sign * (objective - self.best) / self._scale + 0.0
+        """Give how much worse than the best an objective is, relatively."""
+        return self.case.sign * (objective - self.best) / self._scale + 0.0  # adding 0 turns -0 into 0
 
-    def row(self, run: Record) -> dict[str, Any]:
-        gap = self.gap(_number(run.get("objective"))) if _is_sound(run) else math.nan
+    def row(self, run: RunRecord) -> dict[str, Any]:
+        """Give a run's row of the table `runs`."""
+        gap = self.gap(_number(run, "objective")) if _is_comparable(run) else math.nan
         return {
-            **{key: run[key] for key in ("problem", "solver", "seed", "status")},
+            "problem": run["problem"],
+            "solver": run["solver"],
+            "seed": run["seed"],
+            "status": run["status"],
             "outcome": self._outcome(run, gap),
-            "objective": _number(run.get("objective")),
+            "objective": _number(run, "objective"),
             "claim": run.get("claim"),
-            **{key: _number(run.get(key)) for key in ("feasibility", "optimality")},
+            "feasibility": _number(run, "feasibility"),
+            "optimality": _number(run, "optimality"),
             "gap": gap,
-            **{key: _number(run.get(key)) for key in ("compile_seconds", "solve_seconds", "first_seconds")},
-            **{key: run.get(key) for key in ("iterations", "evaluations", "gradients", "hessians")},
+            "compile_seconds": _number(run, "compile_seconds"),
+            "solve_seconds": _number(run, "solve_seconds"),
+            "first_seconds": _number(run, "first_seconds"),
+            "iterations": run.get("iterations"),
+            "evaluations": run.get("evaluations"),
+            "gradients": run.get("gradients"),
+            "hessians": run.get("hessians"),
             "work": self._work(run),
-            "start_objective": _number(run.get("start", {}).get("objective")),
+            "start_objective": _number(run.get("start", {}), "objective"),
             "ran": run.get("ran"),
             "message": run["message"],
-            **{key: _number(run.get(key)) for key in ("absolute_feasibility", "absolute_optimality")},
+            "absolute_feasibility": _number(run, "absolute_feasibility"),
+            "absolute_optimality": _number(run, "absolute_optimality"),
             "absolute_gap": gap * self._scale,
         }
 
-    def progress(self, run: Record) -> list[Progress]:
-        """Each improvement. The work between two is taken to be in proportion to the evaluations."""
-        if "evaluations" not in run:
-            return []
-        work, sign = self._work(run), self.case.sign
-        if math.isnan(work):
-            return []
-        points = [(work * count / max(run["evaluations"], 1), value) for count, value in run["trace"]]
-        if not sign or _is_sound(run):
-            points.append((work, _number(run["objective" if sign else "feasibility"])))
-        start = _number(run["start"]["objective" if sign else "violation"])
-        least = self._scale * self._tolerance if sign else self._tolerance
-        way = abs(start - self.best) if sign else start
-        way = max(way, least) if math.isfinite(way) else self._scale if sign else 1.0
-        steps: list[Progress] = []
-        for spent, value in points:
-            error = max(sign * (value - self.best) if sign else value, 0.0) / way
-            if error < (steps[-1].error if steps else math.inf):
-                steps.append(Progress(max(spent, 1.0), value, error))
-        return steps
-
-    def _outcome(self, run: Record, gap: float) -> str:
+    def _outcome(self, run: RunRecord, gap: float) -> str:
         if "ending" in run:
             return run["ending"]
         if run["status"] == "solved":
@@ -104,22 +121,54 @@ class Standard:
             return "unsolved"
         return "own tolerance" if run.get("met_own_tolerance") else "false claim"
 
-    def _work(self, run: Record) -> float:
-        """In evaluations, with a derivative charged what differences would cost. Unknown if none was seen."""
-        n = self.case.facts["variables"]
-        counts = [run.get(key, 0) for key in ("evaluations", "gradients", "hessians")]
-        work = counts[0] + n * counts[1] + n * (n + 1) // 2 * counts[2]
-        return float(work) or math.nan
+    def _work(self, run: RunRecord) -> float:
+        """Count evaluations, charging a derivative what differences would cost. NaN means none was seen."""
+        variables = self.case.facts["variables"]
+        hessian_entries = variables * (variables + 1) // 2
+        work = run.get("evaluations", 0) + variables * run.get("gradients", 0)
+        work += hessian_entries * run.get("hessians", 0)
+        return float(work) if work else math.nan
 
-    def _best_of(self, objectives: Sequence[float]) -> float:
-        finite = filter(math.isfinite, objectives)
-        return min(finite, key=lambda value: self.case.sign * value, default=math.nan)
+    def improvements(self, run: RunRecord) -> list[Improvement]:
+        """List a run's improvements. Its work is shared among them in proportion to their evaluations."""
+        work = self._work(run)
+        if "evaluations" not in run or math.isnan(work):
+            return []
+        iterates = [(work * count / max(run["evaluations"], 1), value) for count, value in run["trace"]]
+        if not self.case.sign:
+            iterates.append((work, _number(run, "feasibility")))
+        elif _is_comparable(run):
+            iterates.append((work, _number(run, "objective")))
+
+        whole_way = self._whole_way(run)
+        improvements = []
+        least_error = math.inf
+        for spent, value in iterates:
+            way_left = self.case.sign * (value - self.best) if self.case.sign else value
+            error = max(way_left, 0.0) / whole_way
+            if error < least_error:
+                least_error = error
+                improvements.append(Improvement(max(spent, 1.0), value, error))
+        return improvements
+
+    def _whole_way(self, run: RunRecord) -> float:
+        """Give the way from a run's start to the best objective, or without one to a violation of 0."""
+        if self.case.sign:
+            way = abs(_number(run["start"], "objective") - self.best)
+            scale = self._scale
+        else:
+            way = _number(run["start"], "violation")
+            scale = 1.0
+        # A run that starts at the answer has still some way to go, lest its error be 0 / 0.
+        return max(way, scale * self._tolerance) if math.isfinite(way) else scale
 
 
-def _is_sound(run: Record) -> bool:
-    """Whether its last point is one that the others can be measured against."""
+def _is_comparable(run: RunRecord) -> bool:
+    """Say whether a run's last point is one that the others can be measured against."""
     return bool(run.get("feasible")) and run["status"] != "unbounded"
 
 
-def _number(value: float | None) -> float:
+def _number(record: dict[str, Any], key: str) -> float:
+    """Give a number of a record, or NaN where it is absent or is JSON's null."""
+    value = record.get(key)
     return math.nan if value is None else value

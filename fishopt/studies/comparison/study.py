@@ -1,9 +1,9 @@
-"""What a study is to run, from Python or from a study file."""
+"""The keys that say what a comparison is to run. `study_of` takes them from Python or a study file."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, ClassVar
 
@@ -16,6 +16,7 @@ from fishopt.io.documents import beside, format_faults, read_toml
 from fishopt.io.library import library
 from fishopt.io.nl_files import is_nl
 from fishopt.solvers.check.optimality import FEASIBLE, OPTIMAL
+from fishopt.studies.generators import Generated
 
 _MOST_SEEDS = 10_000
 # The keys that a run's record depends on. Scores are worked out afresh, so `tolerance` is not among them.
@@ -31,6 +32,8 @@ CONDITIONS = (
 
 
 class _Seeds(Kind):
+    """The key `seeds`, which is a count from 0 or a list."""
+
     def read(self, given: Any) -> tuple[int, ...]:
         if not is_list(given):
             return tuple(range(Number(1, _MOST_SEEDS, whole=True).read(given)))
@@ -41,6 +44,8 @@ class _Seeds(Kind):
 
 
 class Study(Schema):
+    """Which solvers are to run on which problems, and under what conditions."""
+
     section: ClassVar[str] = "study"
 
     title: str = ""
@@ -64,7 +69,7 @@ class Study(Schema):
     scaling: StrictBool = True
     """If false, each named solver meets the model as written, with that solver's own defaults."""
     feasibility_tolerance: Annotated[float, Number(0, 0.1, above=True)] = FEASIBLE
-    """The greatest relative breach of a constraint that the check lets pass."""
+    """The greatest relative violation of a constraint that the check lets pass."""
     optimality_tolerance: Annotated[float, Number(0, 0.1, above=True)] = OPTIMAL
     """The greatest relative error in the conditions of an optimum that the check lets pass."""
     best_known: dict[str, AnyNumber] = {}
@@ -72,54 +77,91 @@ class Study(Schema):
 
 
 def study_of(source: Any, **keys: Any) -> Study:
-    """The source is a study file, whose keys those given here override, or else the problems."""
+    """Make a Study from its problems, or from a study file, whose keys those given here override."""
     given = {key: value for key, value in keys.items() if value is not None}
     sources = list(source) if isinstance(source, list | tuple) else [source]
-    files = {Path(each): document for each in sources if (document := _study_document(each))}
-    if not files:
-        return Study(problems=source, **given)
-    (file, document), *_ = files.items()
-    if len(sources) > 1:
-        raise InputError(Fault("is a study file, and must be given alone", file=str(file)))
-    faults = list(format_faults(document, ("format", "title", "study"), str(file)))
-    if not isinstance(stated := document["study"], dict):
-        raise InputError(*faults, Fault("must be a table, headed [study]", "study", str(file)))
-    stated = {key: document[key] for key in ("title",) if key in document} | stated
-    with gathering(faults, str(file)):
-        Study(**stated)
-    refuse(faults)
-    if "problems" in stated:
-        stated["problems"] = _beside(file, stated["problems"])
-    return Study(**stated | given)
+    for each in sources:
+        document = _study_document(each)
+        if document is None:
+            continue
+        if len(sources) > 1:
+            raise InputError(Fault("is a study file, and must be given alone", file=str(Path(each))))
+        return Study(**_keys_of_file(Path(each), document) | given)
+    return Study(problems=source, **given)
 
 
-def _study_document(source: Any) -> dict[str, Any]:
-    if not (isinstance(source, str | os.PathLike) and os.path.isfile(source)) or is_nl(source):
-        return {}
+def _study_document(source: Any) -> dict[str, Any] | None:
+    """Read the source if it is a study file, which is told from a problem file by its [study] table."""
+    is_file = isinstance(source, str | os.PathLike) and os.path.isfile(source)
+    if not is_file or is_nl(source):
+        return None
     document = read_toml(Path(source))
-    return document if "study" in document else {}
+    return document if "study" in document else None
 
 
-def _beside(file: Path, problems: Any) -> Any:
-    """Each file under the name that the study gives it, so that it is the same from any working folder."""
+def _keys_of_file(file: Path, document: Mapping[str, Any]) -> dict[str, Any]:
+    """Check a study file's keys on their own, so that a fault in them names the file."""
+    faults = list(format_faults(document, ("format", "title", "study"), str(file)))
+    if not isinstance(document["study"], dict):
+        raise InputError(*faults, Fault("must be a table, headed [study]", "study", str(file)))
+    keys = dict(document["study"])
+    if "title" in document:
+        keys.setdefault("title", document["title"])
+    with gathering(faults, str(file)):
+        Study(**keys)
+    refuse(faults)
+    if "problems" in keys:
+        keys["problems"] = _located_problems(file, keys["problems"])
+    return keys
+
+
+def _located_problems(file: Path, problems: Any) -> Any:
+    """Find the files that a study file names, beside it or else in the library."""
 
     def located(source: Any) -> Any:
         if not isinstance(source, str):
             return source
         path = beside(file, source)
-        return Located(source, path if os.path.exists(path) else library().get(source, path))
+        if not os.path.exists(path):
+            path = library().get(source, path)
+        return _Located(source, path)
 
-    if isinstance(problems, Mapping) and "generate" not in problems:
+    if _is_by_name(problems, "generate"):
         return {name: located(source) for name, source in problems.items()}
-    return [located(source) for source in (problems if isinstance(problems, list) else [problems])]
+    sources = problems if isinstance(problems, list) else [problems]
+    return [located(source) for source in sources]
 
 
-class Located(os.PathLike[str]):
+class _Located(os.PathLike[str]):
+    """A path that prints as the study file wrote it, so that a problem's name is the same from any folder."""
+
     def __init__(self, name: str, path: Path) -> None:
-        self._name, self._path = name, path
+        self._name = name
+        self._path = path
 
     def __str__(self) -> str:
         return self._name
 
     def __fspath__(self) -> str:
         return str(self._path)
+
+
+def named_entries(given: Any, own_key: str) -> list[tuple[str, Any]]:
+    """Pair each of a study's problems or solvers with the name that the user gave it, or else with "".
+
+    They come as one thing, a list, or a mapping by name. A mapping that has `own_key` is one thing.
+    """
+    if _is_by_name(given, own_key):
+        return [(str(name), thing) for name, thing in given.items()]
+    is_one_thing = isinstance(given, str | Mapping | Generated | Schema) or is_pyomo_model(given)
+    if is_one_thing or not isinstance(given, Iterable):
+        return [("", given)]
+    return [("", thing) for thing in given]
+
+
+def _is_by_name(given: Any, own_key: str) -> bool:
+    return isinstance(given, Mapping) and own_key not in given
+
+
+def is_pyomo_model(thing: Any) -> bool:
+    return hasattr(thing, "component_objects")

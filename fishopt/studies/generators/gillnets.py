@@ -1,4 +1,8 @@
-"""Gillnet catches that are exactly what a chosen curve expects."""
+"""Makes gillnet catches that are exactly what a chosen curve expects, so that the deviance is 0 there.
+
+The curves are the four single-peaked ones of Millar and Holst (1997). A mesh's mode is in proportion to its
+size.
+"""
 
 from __future__ import annotations
 
@@ -9,29 +13,35 @@ from fishopt.studies.generators.stocks import Planted
 
 _CURVES = ("lognormal", "normal_scale", "gamma", "normal_location")
 _FISH = 20_000
+_SMALLEST_MESH = 50
 
 
 def gillnet(size: int, seed: int, random: Generator) -> Planted:
-    """The seed also picks the curve. The counts are expectations, so the deviance is 0 at the answer."""
+    """Make the catch of `size` meshes. The seed also picks the curve."""
     curve = _CURVES[seed % len(_CURVES)]
-    ratio = np.geomspace(1.0, min(1.25 ** (size - 1), 3.0), size)
-    mode, width = random.uniform(18, 25), random.uniform(0.12, 0.2)
-    lengths = np.round(np.linspace(0.6 * mode, 1.4 * mode * ratio[-1], 20 + 3 * size), 3)
-    x = lengths[:, None] / (mode * ratio)  # length over each mesh's mode
+    ratios = np.geomspace(1.0, min(1.25 ** (size - 1), 3.0), size)  # of each mesh to the smallest
+    first_mode = random.uniform(18, 25)
+    width = random.uniform(0.12, 0.2)  # relative to the mode
+    modes = first_mode * ratios
+    lengths = np.round(np.linspace(0.6 * first_mode, 1.4 * first_mode * ratios[-1], 20 + 3 * size), 3)
+    length = lengths[:, None]  # so that what follows has the axes (length, mesh)
+
+    relative_length = length / modes
     if curve == "lognormal":
-        log_selection = -(np.log(x) ** 2) / (2 * width**2)
-        spread = mode * ratio * np.exp(1.5 * width**2) * np.sqrt(np.expm1(width**2))
+        log_selection = -(np.log(relative_length) ** 2) / (2 * width**2)
+        spreads = modes * np.exp(1.5 * width**2) * np.sqrt(np.expm1(width**2))
     elif curve == "gamma":
-        log_selection = (np.log(x) + 1 - x) / width**2
-        spread = mode * ratio * width * np.sqrt(1 + width**2)
+        log_selection = (np.log(relative_length) + 1 - relative_length) / width**2
+        spreads = modes * width * np.sqrt(1 + width**2)
     else:
-        spread = mode * width * (ratio if curve == "normal_scale" else np.full(size, ratio.mean()))
-        log_selection = -(((lengths[:, None] - mode * ratio) / spread) ** 2) / 2
-    counts = np.exp(log_selection - lengths[:, None] / mode) * random.lognormal(0, 0.3, (lengths.size, 1))
+        spread_ratios = ratios if curve == "normal_scale" else np.full(size, ratios.mean())
+        spreads = first_mode * width * spread_ratios
+        log_selection = -(((length - modes) / spreads) ** 2) / 2
+
+    # Fish grow scarcer with length, and each length is more or less common than that by chance.
+    counts = np.exp(log_selection - length / first_mode) * random.lognormal(0, 0.3, length.shape)
     counts *= _FISH / counts.sum()
-    catch = {"length": lengths.tolist()} | {
-        f"{50 * r:.12g}": c.tolist() for r, c in zip(ratio, counts.T, strict=True)
-    }
-    return Planted(
-        {"catch": catch, "curve": curve}, {"meshes.mode": mode * ratio, "meshes.spread": spread}, 0.0
-    )
+    catch = {"length": lengths.tolist()}
+    for ratio, column in zip(ratios, counts.T, strict=True):
+        catch[f"{_SMALLEST_MESH * ratio:.12g}"] = column.tolist()
+    return Planted({"catch": catch, "curve": curve}, {"meshes.mode": modes, "meshes.spread": spreads}, 0.0)
