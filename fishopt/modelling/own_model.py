@@ -12,7 +12,7 @@ import pyomo.core as pyo
 from fishopt.engine.arrays import Expression
 from fishopt.engine.translation.compiler import refuse_unsupported
 from fishopt.modelling.building.formulation import Formulation
-from fishopt.modelling.building.inputs import Slots
+from fishopt.modelling.building.slots import Slots
 from fishopt.modelling.compiled.built import Built
 from fishopt.modelling.compiled.model import Compiled
 from fishopt.modelling.results.outcome import Outcome

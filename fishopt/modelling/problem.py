@@ -1,13 +1,20 @@
-"""The base of every problem: its keys, its maths, and a strategy."""
+"""The base of every problem: its keys, its equations, its strategy and its answer.
+
+A kind of problem is a subclass, whether it is built in or a user's own. It declares its keys as fields,
+writes its equations in `build`, and may override the other methods of the first section. It then has those of
+the second, which lead through these steps:
+
+- `verify` checks the keys and the fishery when the problem is made.
+- `_formulation` has `build` write the Pyomo model, and applies any hooks.
+- `built` compiles that, and `Compiled` solves it for any inputs.
+"""
 
 from __future__ import annotations
 
 import inspect
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from functools import partial
-from types import UnionType
 from typing import (
     TYPE_CHECKING,
     Annotated,
@@ -16,9 +23,6 @@ from typing import (
     Literal,
     Self,
     TypeAlias,
-    Union,
-    get_args,
-    get_origin,
 )
 
 from pydantic import ConfigDict, Field, InstanceOf, PrivateAttr
@@ -31,16 +35,23 @@ from fishopt.errors import Fault, InputError, gathering, refuse
 from fishopt.fishery.columns import Columns
 from fishopt.fishery.fishery import Fishery
 from fishopt.fishery.labelled import Axis, has_labels
-from fishopt.fishery.paths import SECTIONS, changed_fishery, class_axis, refuse_if_too_deep, with_value
-from fishopt.fishery.schema import Schema, parts_of, within
+from fishopt.fishery.paths import (
+    SECTIONS,
+    changed_fishery,
+    class_axis,
+    refuse_if_too_deep,
+    section_of,
+    with_value,
+)
+from fishopt.fishery.schema import Schema, declared, within
 from fishopt.fishery.values import AnyNumber, Name
 from fishopt.modelling import kinds
 from fishopt.modelling.building.builder import Builder
 from fishopt.modelling.building.former_names import add_former_names
-from fishopt.modelling.building.formulation import Formulation, finished
+from fishopt.modelling.building.formulation import Formulation, Hook, finished
 from fishopt.modelling.building.latex import equations_of
 from fishopt.modelling.building.matching import by_position
-from fishopt.modelling.building.needs import Needs
+from fishopt.modelling.building.needs import Names, Needs
 from fishopt.modelling.building.read_tracking import ReadTracker, without_tracking
 from fishopt.modelling.compiled.built import Built
 from fishopt.modelling.compiled.model import Compiled
@@ -55,15 +66,9 @@ from fishopt.strategies.protocol import Strategy
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-MOST_CELLS = 1_000_000
-
-
-@dataclass(frozen=True)
-class Names:
-    """Marks a table whose names must be those of the fishery's species, or of its fleets."""
-
-    section: str
-
+MOST_CELLS = (
+    1_000_000  # harvests x classes x periods, beyond which a build takes too long and too much memory
+)
 
 BySpecies: TypeAlias = Annotated[dict[Name, AnyNumber], Names("species")]
 """The type of a key that holds a number for each of some species. Their names are checked."""
@@ -75,6 +80,11 @@ class Problem(Schema):
     """Subclass it with a `kind`, declare the keys as documented fields, and write `build`.
 
     A problem that is not over a fishery declares `fishery: ClassVar[None] = None`.
+
+    With `declares_dependencies=True` beside its kind, a class vouches for two things. Its `build` names to
+    `b.rebuild_on` each input that has a Param and whose plain value matters too, so its reads are not
+    tracked. And it gives `b.require` all that its `faults` could find in a change of numbers, so that is not
+    run again at each solve. A subclass's own `build` or `faults` is not vouched for.
     """
 
     model_config = ConfigDict(validate_default=True)
@@ -93,16 +103,16 @@ class Problem(Schema):
     units: dict[Literal["weight", "money", "length"], Name] = {}
     """Labels for the report, such as { weight = "t", money = "EUR" }. Nothing is converted."""
 
-    _hooks: tuple[Callable[[Any], object], ...] = PrivateAttr(default=())
-    _hook_inputs: dict[str, Any] = PrivateAttr(default={})
+    _hooks: tuple[Hook, ...] = PrivateAttr(default=())
+    _hook_inputs: dict[str, Any] = PrivateAttr(default={})  # values for the Params that the hooks add
 
     def __init_subclass__(
         cls, kind: str | None = None, declares_dependencies: bool = False, **keys: Any
     ) -> None:
         super().__init_subclass__(**keys)
         for key, annotation in vars(cls).get("__annotations__", {}).items():
-            taken = key in ("kind", "section") or inspect.isroutine(vars(Problem).get(key))
-            if taken and "ClassVar" not in str(annotation):
+            is_taken = key in ("kind", "section") or inspect.isroutine(vars(Problem).get(key))
+            if is_taken and "ClassVar" not in str(annotation):
                 raise InputError(f"{cls.__name__} can't have a key called '{key}', which every problem has")
         if kind is not None:
             kinds.register(kind, cls)
@@ -119,79 +129,79 @@ class Problem(Schema):
     # What a kind of problem writes
 
     def build(self, b: Builder[Any]) -> None:
-        """Write the maths into `b.model`, and say what to report."""
+        """Write the equations into `b.model`, and say what to report."""
         raise InputError(f"{type(self).__name__} has no `build`, so it states no problem")
 
     def faults(self) -> Iterable[Fault]:
-        """What is wrong with the problem's own keys, each fault under its key."""
+        """Find what is wrong with the problem's own keys, each fault under its key."""
         return ()
 
     def fishery_faults(self, needs: Needs) -> Iterable[Fault]:
-        """What it needs of the fishery and doesn't find, each fault under its whole path."""
+        """Find what it needs and the fishery lacks, each fault under its whole path."""
         return ()
 
     def strategy(self) -> Strategy | None:
-        """How to solve it. Without one, the roles of its variables decide."""
+        """Say how to solve it. Without one, the roles of its variables decide."""
         return None
 
     def answer(self, outcome: Outcome) -> Answer:
-        """The answer in a sentence, with its tables, summary and warnings."""
+        """Put the answer in a sentence, with its tables, summary and warnings."""
         return plain_answer(outcome, self.fishery)
 
     def sweep_rows(self, values: Values) -> Rows | None:
-        """What a sweep keeps of each point, where that is cheaper than the whole answer."""
+        """Give what a sweep keeps of each point, where that is cheaper than the whole answer."""
         return None
 
     @classmethod
     def plots(cls, result: Result) -> dict[str, Figure] | None:
-        """The report's figures by title, from the result's tables. Without them, those tables are drawn."""
+        """Draw the report's figures, by title, from the result's tables. Without them, each is drawn."""
         return None
 
     @classmethod
     def commentary(cls, result: Result) -> Iterable[str]:
-        """The sentences that follow a solved result's answer, such as how it compares with today."""
+        """Give the sentences that follow a solved result's answer, such as how it compares with today."""
         return ()
 
     def spelt_out(self, changes: Mapping[str, Any]) -> Mapping[str, Any]:
-        """The same changes, under the paths that the model has Params for."""
+        """Give the same changes under the paths that the model has Params for."""
         return changes
 
     def axis_of(self, path: str) -> Axis | None:
-        """The ages, lengths or years that the input at a path is listed by, to match a Series to them."""
+        """Give the ages, lengths or years that the input at a path is listed by, to match a Series to."""
         section, _, rest = path.partition(".")
+        if section not in SECTIONS:
+            return None
         if section != self.section:
-            return self._axis_in_fishery(path) if section in SECTIONS else None
+            return self._axis_in_fishery(path)
         key, _, column = rest.partition(".")
-        field = type(self).model_fields.get(key)
-        for kind in (*field.metadata, *parts_of(field.annotation)) if field and column else ():
-            if isinstance(kind, Columns) and getattr(self, key):
-                return kind.axis(getattr(self, key))
+        columns = declared(self, key, Columns)
+        if columns and column and getattr(self, key):
+            return columns.axis(getattr(self, key))
         return None
 
     def _axis_in_fishery(self, path: str) -> Axis | None:
         fishery = self.fishery or Fishery()
         first_year = getattr(self, "first_year", None)
-        if isinstance(first_year, int) and any(
-            path == f"{species.path}.recruitment.series" for species in fishery.species.values()
-        ):
-            return Axis("year", [first_year + 1])
+        series_paths = (f"{species.path}.recruitment.series" for species in fishery.species.values())
+        if isinstance(first_year, int) and path in series_paths:
+            return Axis("year", [first_year + 1])  # the first year's recruits are among its numbers
         return class_axis(fishery, path)
 
     def periods(self) -> int:
-        """How many times the model holds the fishery."""
+        """Count the times that the model holds the fishery, which is the key `years` if it has one."""
         years = getattr(self, "years", 1)
         return years if isinstance(years, int) else 1
 
     # What every problem then has
 
     def model(self) -> Any:
-        """A new Pyomo model of the problem."""
+        """Build a new Pyomo model of the problem."""
         model = _formulation(self).model
         refuse_missing(model)
         return model
 
     def equations(self) -> str:
-        """The model's named equations, as Markdown with a line of LaTeX for each."""
+        """Write the model's named equations as Markdown with a line of LaTeX for each."""
         return equations_of(_formulation(self, whole=False).model)
 
     def compile(self) -> Compiled:
@@ -200,7 +210,7 @@ class Problem(Schema):
             return Compiled(built(self))
 
     def solve(self, solver: str | Solver = "auto", **settings: Any) -> Result:
-        """The checked answer. Raises SolveError unless solved; `Compiled.solve` lists the settings."""
+        """Give the checked answer, or raise SolveError. `Compiled.solve` lists the settings."""
         return self.compile().solve(solver=solver, **settings)
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -210,46 +220,57 @@ class Problem(Schema):
         save(self, path)
 
     def changed(self, changes: Mapping[str, Any]) -> Self:
-        """A copy with other values at some paths."""
-        keys, changes = dict(self), {str(path): value for path, value in changes.items()}
+        """Make a copy with other values at some paths."""
+        changes = {str(path): value for path, value in changes.items()}
         for path, value in changes.items():
             refuse_if_too_deep(path, value)
         changes |= self._matched(changes)
-        of_hooks = {
-            p: changes.pop(p) for p in list(changes) if self._hooks and p.partition(".")[0] not in SECTIONS
-        }
-        ours = {path: changes.pop(path) for path in list(changes) if path.startswith("problem.")}
-        fishery = changed_fishery(self.fishery or Fishery(), changes)
+
+        of_keys = {}
+        of_hooks = {}
+        of_fishery = {}
+        for path, value in changes.items():
+            if path.startswith(f"{self.section}."):
+                of_keys[path.removeprefix(f"{self.section}.")] = value
+            elif self._hooks and section_of(path) not in SECTIONS:
+                of_hooks[path] = value
+            else:
+                of_fishery[path] = value
+
+        keys = dict(self)
+        fishery = changed_fishery(self.fishery or Fishery(), of_fishery)
         if "fishery" in keys:
             keys["fishery"] = fishery
-        for path, value in ours.items():
-            keys = with_value(keys, path.removeprefix("problem."), value, (*fishery.species, *fishery.fleets))
+        for path, value in of_keys.items():
+            keys = with_value(keys, path, value, (*fishery.species, *fishery.fleets))
         other = type(self)(**keys)
-        other._hooks, other._hook_inputs = self._hooks, self._hook_inputs | of_hooks
+        other._hooks = self._hooks
+        other._hook_inputs = self._hook_inputs | of_hooks
         return other
 
     def _matched(self, changes: Mapping[str, Any]) -> dict[str, Any]:
-        """The Series among the changes, as lists by the labels that hold once the other changes are made."""
-        series = {
-            path: value
-            for path, value in changes.items()
-            if has_labels(value) and path.partition(".")[0] in SECTIONS
-        }
-        others = {path: value for path, value in changes.items() if path not in series}
+        """Turn the Series among the changes into lists, by the labels that hold after the other changes."""
+        series = {}
+        others = {}
+        for path, value in changes.items():
+            if has_labels(value) and section_of(path) in SECTIONS:
+                series[path] = value
+            else:
+                others[path] = value
         try:
             after = self.changed(others) if series and others else self
         except InputError:
             return {}  # they are right only together, so each key matches its Series, or refuses it
-        found = {}
+        lists = {}
         for path, value in series.items():
             axis = after.axis_of(path)
             # A component matches its own values by class, since they may be what gives it its classes.
-            if path.startswith("problem.") or (axis and axis.name == "year"):
-                found[path] = by_position(path, value, axis)
-        return found
+            if section_of(path) == self.section or (axis and axis.name == "year"):
+                lists[path] = by_position(path, value, axis)
+        return lists
 
     def extended(self, hook: Callable[[Any], object]) -> Self:
-        """A copy whose Pyomo model is handed to `hook`, to add constraints or replace the objective.
+        """Make a copy whose Pyomo model is handed to `hook`, to add constraints or replace the objective.
 
         A mutable Param that the hook adds becomes a path, under its name.
         """
@@ -264,76 +285,75 @@ class Problem(Schema):
         """Whether a hook has its model."""
         return bool(self._hooks)
 
+    # The checks of a new problem
+
     def verify(self) -> None:
         if not self.kind:
             raise InputError(f'{type(self).__name__} needs a kind, as in class Mine(fo.Problem, kind="NAME")')
+        needs = Needs(self.fishery or Fishery(), self.kind)
         faults: list[Fault] = []
         if self.fishery is not None:
             refuse(within(self.section, fault) for fault in self._size_faults())
             faults += self._replicate_faults()
             with gathering(faults):
-                faults += self.fishery_faults(Needs(self.fishery, self.kind))
-        own = list(self._name_faults()) or [Fault(f) if isinstance(f, str) else f for f in self.faults()]
-        refuse(faults + [within(self.section, fault) for fault in own])
-
-    def _replicate_faults(self) -> Iterator[Fault]:
-        counts = {path: len(value.replicates) for path, value in self.fishery.varied.items()}
-        for path, count in counts.items():
-            if not self.takes_replicates:
-                cause = "differs by replicate, which only a projection or a tuning takes; choose one, as in"
-                yield Fault(f'{cause} where = {{ "iter" = "1" }}', path)
-            elif count != counts[first := next(iter(counts))]:
-                yield Fault(f"has {count} replicates, and {first} has {counts[first]}", path)
+                faults += self.fishery_faults(needs)
+        faults += [within(self.section, fault) for fault in self._key_faults(needs)]
+        refuse(faults)
 
     def _size_faults(self) -> Iterator[Fault]:
         fishery = self.fishery
         if not fishery.harvests:
-            yield Fault(
-                "has no harvest; a fishery needs a species, a fleet, and a harvest that joins them", "fishery"
-            )
-        elif (
-            cells := sum(len(fishery.species[h.species].labels) or 1 for h in fishery.harvests)
-            * self.periods()
-        ) > MOST_CELLS:
+            cause = "has no harvest; a fishery needs a species, a fleet, and a harvest that joins them"
+            yield Fault(cause, "fishery")
+            return
+        classes = [len(fishery.species[harvest.species].labels) or 1 for harvest in fishery.harvests]
+        cells = sum(classes) * self.periods()
+        if cells > MOST_CELLS:
             size = f"{cells:,} cells (harvests x classes x years x scenarios)"
             yield Fault(f"would make a model of {size}, and the limit is {MOST_CELLS:,}")
 
-    def _name_faults(self) -> Iterator[Fault]:
-        needs = Needs(self.fishery or Fishery(), self.kind)
+    def _replicate_faults(self) -> Iterator[Fault]:
+        """Check that the kind takes inputs by replicate, and that they all have as many."""
+        counts = {path: len(value.replicates) for path, value in self.fishery.varied.items()}
+        first = next(iter(counts), "")
+        for path, count in counts.items():
+            if not self.takes_replicates:
+                cause = "differs by replicate, which only a projection or a tuning takes; choose one, as in"
+                yield Fault(f'{cause} where = {{ "iter" = "1" }}', path)
+            elif count != counts[first]:
+                yield Fault(f"has {count} replicates, and {first} has {counts[first]}", path)
+
+    def _key_faults(self, needs: Needs) -> list[Fault]:
+        """Check the problem's own keys. `faults` runs only if their names and numbers are sound."""
+        faults: list[Fault] = []
         for key, field in type(self).model_fields.items():
-            yield from _faults_within(getattr(self, key), (field.annotation, *field.metadata), key, needs)
-
-
-def _faults_within(value: Any, annotations: Iterable[Any], key: str, needs: Needs) -> Iterator[Fault]:
-    """Unknown names and NaNs, at any depth of tables and lists."""
-    if isinstance(value, float) and value != value:
-        yield Fault("must be a number, not nan", key)
-    for annotation in annotations if isinstance(value, Mapping | list | tuple) else ():
-        origin, parts = get_origin(annotation), get_args(annotation)
-        if isinstance(annotation, Names) and isinstance(value, Mapping):
-            yield from needs.names(annotation.section, value, f"{key}.")
-        elif origin in (Annotated, Union, UnionType):
-            yield from _faults_within(value, parts, key, needs)
-        elif parts:
-            for name, item in value.items() if isinstance(value, Mapping) else enumerate(value, 1):
-                yield from _faults_within(item, parts, f"{key}.{name}", needs)
+            faults += needs.names_and_numbers(getattr(self, key), (field.annotation, *field.metadata), key)
+        return faults or [Fault(fault) if isinstance(fault, str) else fault for fault in self.faults()]
 
 
 def _formulation(problem: Problem, coarse: Sequence[GridRecord] = (), whole: bool = True) -> Formulation:
+    """Have a problem write its Pyomo model. The arguments are those of `built`."""
+    fishery = problem.fishery or Fishery()
     model = Model(name=problem.kind, doc=problem.title or None)
-    b = Builder(problem, problem.fishery or Fishery(), model, coarse, whole or problem.is_extended)
+    b = Builder(problem, fishery, model, coarse, whole or problem.is_extended)
+
     tracker = ReadTracker(Problem)
-    b.fishery = tracker.track(b.inputs.fishery, "")
+    b.fishery = tracker.track(fishery, "")
     type(problem).build(tracker.track(problem, problem.section), b)
-    b.fishery = b.inputs.fishery
+    b.fishery = fishery
+
     if whole and not problem.is_extended:
         add_former_names(b)  # for whoever asked for the model; hooks get them in `finished`
     formulation = finished(b, problem._hooks, problem._hook_inputs)
-    b.inputs.by_path = {path: slot for path, slot in b.inputs.by_path.items() if path not in tracker.paths}
+    formulation.slots.withdraw(tracker.paths)
     return formulation
 
 
 @uncollected()
 def built(problem: Problem, coarse: Sequence[GridRecord] = (), whole: bool = False) -> Built:
-    """`coarse` are the situations that earlier grids were too coarse for, and `whole` asks for every year."""
+    """Build and compile a problem.
+
+    `coarse` are the grids of lengths that proved too coarse in earlier builds. `whole` asks for every year of
+    a model in which one year could stand for the later ones.
+    """
     return Built(problem, _formulation(problem, coarse, whole), partial(built, whole=whole), coarse)

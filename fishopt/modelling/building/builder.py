@@ -1,4 +1,16 @@
-"""What a problem writes its maths with."""
+"""The builder, with which a problem writes its equations into a Pyomo model.
+
+`Problem.build` is handed one as `b`, and as a rule takes these steps, which are the sections below:
+
+    demand = b.keys.demand                  # inputs, as Params
+    effort = b.effort()                     # decisions
+    steady = b.steady_state(effort)         # accounts: the catches, money and stocks that follow
+    b.minimise(COST, ...)                   # its own equations
+    b.report(effort, steady.landings)       # what the result is to hold
+
+Efforts, meshes and states are marked with their roles, which is how a strategy later finds them. In indices,
+k is a fleet, s a species and t a year.
+"""
 
 from __future__ import annotations
 
@@ -25,67 +37,70 @@ from fishopt.fishery.schema import Schema
 from fishopt.fishery.values import Number
 from fishopt.modelling.building.accounts import Accounts, Basis, Start
 from fishopt.modelling.building.decisions import declare
-from fishopt.modelling.building.inputs import ANY_NUMBER, Inputs, SolvedFor
+from fishopt.modelling.building.inputs import Inputs
 from fishopt.modelling.building.needs import Needs, unknown_names
+from fishopt.modelling.building.noise import Noise
+from fishopt.modelling.building.read_tracking import untracked
+from fishopt.modelling.building.slots import ANY_NUMBER, SolvedFor
 from fishopt.modelling.building.stocks import Stocks
 from fishopt.modelling.building.trajectory import Course
 from fishopt.modelling.results.labels import Labels, laid_out, name_of
 from fishopt.strategies import roles
-from fishopt.strategies.protocol import Draws
 
 P = TypeVar("P", bound=Schema)
 K = TypeVar("K", bound=Hashable)
-NOISE = Equation("noise", "purpose species year scenario", "Standard normal draws, by seed")
-
-
-def _count(years: int) -> int:
-    years = whole(years)
-    if not isinstance(years, Integral) or years < 1:
-        raise InputError(f"`years` must be a whole number, 1 or more, not {years!r:.60}")
-    return int(years)
+_EFFORT_BY_YEAR = Equation("effort", "year fleet", "")
 
 
 class Builder(Generic[P]):
-    """`model` is the Pyomo model, with the Sets FLEETS, SPECIES and HARVESTS. Add to it as to any other."""
+    """`model` is the Pyomo model, with the Sets FLEETS, SPECIES and HARVESTS. Add to it as to any other.
+
+    `of(component)` gives a species, a fleet or a harvest with Params in place of its numbers.
+    """
 
     def __init__(
         self, problem: P, fishery: Fishery, model: Model, coarse: Sequence[GridRecord], whole: bool
     ) -> None:
-        self.model, self.fishery, self._problem, self._whole = model, fishery, problem, whole
-        self.horizon = 0
+        """`coarse` are the grids of lengths that proved too coarse, and `whole` asks for every year."""
+        self.model = model
+        self.fishery = fishery  # for `build`, whose reads of it are tracked
+        self._fishery = fishery
+        self._problem = problem
+        self._whole = whole
         if fishery.harvests:
-            for name, members in (
-                ("FLEETS", fishery.fleets),
-                ("SPECIES", fishery.species),
-                ("HARVESTS", fishery.pairs),
-            ):
-                terms.add(model, name, pyo.Set(initialize=list(members)))
-        self.inputs, self._needs = (
-            Inputs(model, fishery, getattr(problem, "first_year", None)),
-            Needs(fishery, model.local_name),
-        )
-        self.of, self.stocks = self.inputs.of, Stocks(self.inputs, coarse)
+            terms.add(model, "FLEETS", pyo.Set(initialize=list(fishery.fleets)))
+            terms.add(model, "SPECIES", pyo.Set(initialize=list(fishery.species)))
+            terms.add(model, "HARVESTS", pyo.Set(initialize=list(fishery.pairs)))
+        self.inputs = Inputs(model, fishery, getattr(problem, "first_year", None))
+        self.of = self.inputs.of
+        self.stocks = Stocks(self.inputs, coarse)
+        self._needs = Needs(fishery, model.local_name)
+        self._bases: dict[bool, Basis] = {}  # by whether it is for single years, or for the steady state
+        self._accounts_made = Counter[int | None]()  # by scenario
+
+        # What `formulation.finished` hands on.
+        self.noise = Noise(self.inputs)
+        self.horizon = 0  # the years that the model stands for, if it is solved year by year
+        self.accounts: list[Accounts] = []  # those that a hook may use
         self.outputs: dict[str, Any] = {}
         self.labels: dict[str, Labels] = {}
         self.reported: list[str] = []
-        self.accounts: list[Accounts] = []
-        self.drawn: dict[tuple[str, str], tuple[Draws, dict[Any, Expr]]] = {}
-        self._bases: dict[bool, Basis] = {}
-        self._periods = Counter[int | None]()
 
     # The inputs
 
     @cached_property
     def keys(self) -> P:
-        """The problem's own keys, with Params in place of their numbers. `of(component)` is the same for a
-        species, a fleet or a harvest. Each Param is a path that can change without a rebuild."""
+        """The problem's own keys, with Params in place of their numbers.
+
+        Each Param is a path that can change without a rebuild.
+        """
         return self.inputs.of(self._problem)
 
     def takers(self, species: str) -> list[str]:
-        """The fleets that take a species."""
-        if species not in self.inputs.fishery.species:
-            raise UnknownIndex("SPECIES", species, self.inputs.fishery.species)
-        return self.inputs.fishery.takers(species)
+        """Name the fleets that take a species."""
+        if species not in self._fishery.species:
+            raise UnknownIndex("SPECIES", species, self._fishery.species)
+        return self._fishery.takers(species)
 
     def input(
         self,
@@ -97,11 +112,13 @@ class Builder(Generic[P]):
         stated_as_number: bool = False,
         by_year: bool = False,
     ) -> dict[K, Expr]:
-        """Params at a path of the problem's choosing, such as one column of a table."""
+        """Make Params at a path of the problem's choosing, such as one column of a table.
+
+        `stated_as_number` says that one number may stand for them all, and `by_year` that they are a series.
+        """
         members = terms.parameters(self.model, equation, values)
-        slot = self.inputs.add(
-            path, list(members.values()), shape or (len(members),), allowed, stated_as_number
-        )
+        shape = shape or (len(members),)
+        slot = self.inputs.add(path, list(members.values()), shape, allowed, stated_as_number)
         slot.by_year = by_year
         return members
 
@@ -132,18 +149,18 @@ class Builder(Generic[P]):
     def require(self, margin: Expr, cause: str) -> None:
         """Refuse inputs that make the margin negative, now and after any change."""
         if pyo.is_potentially_variable(margin) or isinstance(margin, bool | RelationalExpression):
-            raise InputError(
-                f"a margin is an expression of inputs alone, such as `a - b`, not {margin!s:.60}"
-            )
+            wanted = "an expression of inputs alone, such as `a - b`"
+            raise InputError(f"a margin is {wanted}, not {margin!s:.60}")
         if pyo.value(margin) < 0:
             raise InputError(cause)
         self.inputs.require(margin, cause)
 
     def rebuild_on(self, *prefixes: str) -> None:
-        """Have a change at these paths rebuild the model, whose shape or constants came from their values."""
-        self.inputs.by_path = {
-            p: slot for p, slot in self.inputs.by_path.items() if not p.startswith(prefixes)
-        }
+        """Have a change rebuild the model if its path begins so. Call it after the last use of those inputs.
+
+        It is for inputs whose values gave the model its shape or its constants.
+        """
+        self.inputs.withdraw(path for path in self.inputs.by_path if path.startswith(prefixes))
 
     def draws(
         self,
@@ -156,31 +173,18 @@ class Builder(Generic[P]):
         rho: Any = None,
         residuals: tuple[float, ...] = (),
     ) -> ByClass:
-        """Standard normal Params by year, which follow the solve's seed.
+        """Give standard normal Params by year, for one of the scenarios, which follow the solve's seed.
 
-        `rho` is an input that correlates them.
+        `rho` is an input that correlates one year with the next. With `residuals`, they are drawn from those.
         """
-        if (purpose, species) not in self.drawn:
-            place = (
-                None
-                if rho is None
-                else next(j for j, each in enumerate(self.inputs.parameters) if each is rho)
-            )
-            draws, path = (
-                Draws(purpose, species, years, scenarios, slice(0), place, residuals),
-                f"_noise.{purpose}.{species}",
-            )
-            rows = enumerate(draws.drawn(0, {place: rho is not None and rho.value}).tolist())
-            values = {(purpose, species, t, j): draw for t, row in rows for j, draw in enumerate(row)}
-            members = self.inputs.derived(path, NOISE, values)
-            self.inputs.by_path[path].by_year = True
-            self.drawn[purpose, species] = draws._replace(span=self.inputs.by_path[path].span), members
-        return [self.drawn[purpose, species][1][purpose, species, t, scenario] for t in range(years)]
+        members = self.noise.series(purpose, species, years, scenarios, rho, residuals)
+        return [members[purpose, species, t, scenario] for t in range(years)]
 
     def years_to_write(self, years: int, distinct: int) -> int:
-        """For a model that is solved year by year, whose `distinct`th year can stand for all the later ones.
+        """Say how many years to write of a model that is solved year by year.
 
-        A hook, and whoever asks for the model itself, gets every year.
+        It is `distinct` as a rule, since that year can stand for all the later ones. A hook, and whoever asks
+        for the model itself, gets every year.
         """
         self.horizon = years
         return years if self._whole else distinct
@@ -193,23 +197,27 @@ class Builder(Generic[P]):
         fixed: Mapping[str, Expr] = {},
         sectors: Mapping[str, Sequence[Fleet]] | None = None,
     ) -> Keyed[Any]:
-        """Each fleet's effort, to be chosen within its caps; with `years`, by year and fleet.
+        """Give each fleet's effort, to be chosen within its caps; with `years`, by year and fleet.
 
         The fleets of a sector share one, and `fixed` holds some sectors'. A fleet that has several gears, or
         a range of meshes, chooses those too.
         """
         refuse(self._needs.decisions())
-        sectors = sectors or self.inputs.fishery.sectors()
+        sectors = sectors or self._fishery.sectors()
+        sectors = {name: [untracked(fleet) for fleet in fleets] for name, fleets in sectors.items()}
         refuse(unknown_names(fixed, sectors, "sector, or fleet outside a sector,", "fixed."))
-        return self.stocks.decisions.effort(sectors, fixed, years if years is None else _count(years))
+        return self.stocks.decisions.effort(sectors, fixed, None if years is None else _count(years))
 
     def effort_to_find(self, fleets: Container[str], years: Sequence[int] | None = None) -> Keyed[Any]:
-        """Each fleet's effort, where `stop` is to say what that of these fleets is. The others stand."""
+        """Give each fleet's effort, which for these fleets is an unknown that `stop` is to determine.
+
+        Any other fleet keeps its stated effort.
+        """
         return self.stocks.decisions.effort_to_find(fleets, years)
 
     def stop(self, equation: Equation, effort: Mapping[K, Expr], needs: Mapping[K, Expr]) -> None:
-        """Each effort that was to be found is what its fleet needs."""
-        self._defining(roles.STOP, equation, effort, needs)
+        """Make each effort that was to be found equal what its fleet needs."""
+        self._equate(roles.STOP, equation, effort, needs)
 
     def unknown(
         self,
@@ -220,9 +228,10 @@ class Builder(Generic[P]):
         bounds: tuple[Expr | None, Expr | None] = (None, None),
         role: str = "",
     ) -> Any:
-        """A variable whose start, size and bounds may follow the inputs. `role` is a kind of role."""
+        """Make a variable whose start, size and bounds may follow the inputs. `role` is a kind of role."""
         variable = terms.variables(self.model, equation, [key])[key]
-        declare(self.model, variable, start, typical, *bounds, Role(role, (equation.name, key)))
+        lower, upper = bounds
+        declare(self.model, variable, start, typical, lower, upper, Role(role, (equation.name, key)))
         return variable
 
     def follows(
@@ -233,38 +242,45 @@ class Builder(Generic[P]):
         sizes: Mapping[K, Expr],
         least: float | None = None,
     ) -> Keyed[K]:
-        """Variables that equal these expressions, and so are no decisions. Each starts at its size."""
+        """Make variables that equal these expressions, and so are no decisions. Each starts at its size."""
         members = terms.variables(self.model, variable, values)
         for key, member in members.items():
             member.setlb(least)
             hint(self.model, member, sizes[key], sizes[key])
             mark(self.model, member, Role(roles.STATE, (variable.name, key)))
-        self._defining(roles.DEFINITION, equation, members, values)
+        self._equate(roles.DEFINITION, equation, members, values)
         return Keyed(variable, members)
 
-    def _defining(
-        self, kind: str, equation: Equation, left: Mapping[K, Expr], right: Mapping[K, Expr]
+    def _equate(
+        self, kind: str, equation: Equation, variables: Mapping[K, Expr], values: Mapping[K, Expr]
     ) -> None:
-        for key, row in self.constrain(
-            equation, {key: left[key] == side for key, side in right.items()}
-        ).items():
-            mark(self.model, row, marks_of(self.model).roles[left[key]]._replace(kind=kind))
+        """Constrain variables to their values. Each row's role has its variable's key, to pair them by."""
+        rows = self.constrain(equation, {key: variables[key] == value for key, value in values.items()})
+        for key, row in rows.items():
+            of_variable = marks_of(self.model).roles[variables[key]]
+            mark(self.model, row, of_variable._replace(kind=kind))
 
     # The accounts
 
     def steady_state(self, effort: Mapping[str, Expr]) -> Accounts:
-        """The accounts of the fishery once it has settled under these efforts, which are by fleet."""
-        basis, period = self._basis(False, self._needs.steady_state), self._period()
+        """Give the accounts of the fishery once it has settled under these efforts, which are by fleet."""
+        self._check_fishery(self._needs.steady_state)
+        basis = self._basis(yearly=False)
+        period = self._next_period()
 
         def settled(s: str, fishing: Any) -> ByClass:
             return basis.steady(s, fishing, (period.name, s) if period.name else s)
 
-        return self._kept(Accounts(basis, self._by_fleet(effort), period, settled))
+        accounts = Accounts(basis, self._by_fleet(effort), period, settled)
+        self.accounts.append(accounts)
+        return accounts
 
     def per_recruit(self, effort: Mapping[str, Expr]) -> Accounts:
-        """As `steady_state`, with one recruit a year of each species, whatever its recruitment."""
-        basis, efforts = self._basis(False, self._needs.steady_state), self._by_fleet(effort)
-        return Accounts(basis, efforts, self._period(), lambda _, fishing: fishing.per_recruit())
+        """Do as `steady_state` does, with one recruit a year of each species, whatever its recruitment."""
+        self._check_fishery(self._needs.steady_state)
+        basis = self._basis(yearly=False)
+        efforts = self._by_fleet(effort)
+        return Accounts(basis, efforts, self._next_period(), lambda _, fishing: fishing.per_recruit())
 
     def one_year(
         self,
@@ -273,12 +289,19 @@ class Builder(Generic[P]):
         period: Period | None = None,
         place: int = 0,
     ) -> Accounts:
-        """The accounts of the first year, from the species' `numbers` or `biomass`, or from a `start`."""
-        basis = self._basis(True, None if start else self._needs.one_year)
-        accounts = Accounts(
-            basis, self._by_fleet(effort), period or self._period(), start or basis.first_numbers, place=place
-        )
-        return accounts if start else self._kept(accounts)
+        """Give the accounts of the first year, from the species' `numbers` or `biomass`.
+
+        With a `start`, they are those of the year at `place`, from the stocks that it gives.
+        """
+        if start is None:
+            self._check_fishery(self._needs.one_year)
+        basis = self._basis(yearly=True)
+        efforts = self._by_fleet(effort)
+        period = period or self._next_period()
+        accounts = Accounts(basis, efforts, period, start or basis.first_numbers, place=place)
+        if start is None:
+            self.accounts.append(accounts)
+        return accounts
 
     def over_years(
         self,
@@ -290,134 +313,140 @@ class Builder(Generic[P]):
         scenario: tuple[int, int] | None = None,
         corners: bool = True,
     ) -> Course:
-        """The accounts year after year. The effort is by year and fleet; or with `years`, one for them all.
+        """Give the accounts year after year. The effort is by year and fleet; or with `years`, one for all.
 
         The recruitment of the `random` species deviates, and with `price_sigma` every price does. A
         `scenario` is one of several futures under the same effort: its place, and how many there are.
+        `corners` lets a strategy hold a hockey stick on either side of its regime switch.
         """
-        if years is not None:
-            effort = {
-                (t, k): each for t in range(_count(years)) for k, each in self._by_fleet(effort).items()
-            }
-        elif not effort or not all(isinstance(key, tuple) and isinstance(key[0], Integral) for key in effort):
-            raise InputError("over_years needs an effort by year and fleet, or else the number of `years`")
-        labels, needs, random = [label for label, _ in effort], self._needs, list(random)
-        given = Keyed(Equation("effort", "year fleet", ""), effort)
-        effort = {
-            (t, k): given[t, k]
-            for t in range(min(labels), max(labels) + 1)
-            for k in self.inputs.fishery.fleets
-        }
-        count = len(set(labels))
-        refuse(needs.names("species", random, "random."))
-        basis = self._basis(True, lambda species: needs.to_follow(species, count))
-        number = self._period(scenario[0] if scenario else None).name
-        name = "_".join(filter(None, ["by_scenario", number])) if scenario else number
+        effort = self._by_year_and_fleet(effort, years)
+        count = len({t for t, _ in effort})
+        random = list(random)
+        refuse(self._needs.names("species", random, "random."))
+        self._check_fishery(lambda species: self._needs.to_follow(species, count))
+        basis = self._basis(yearly=True)
+        number = self._next_period(scenario[0] if scenario else None).name
 
-        def period(label: int) -> Period:
-            return (
-                Period(name, ("year", "scenario"), (label, scenario[0]))
-                if scenario
-                else Period(name, ("year",), (label,))
-            )
+        def period(year: int) -> Period:
+            if scenario is None:
+                return Period(number, ("year",), (year,))
+            name = f"by_scenario_{number}" if number else "by_scenario"
+            return Period(name, ("year", "scenario"), (year, scenario[0]))
 
-        def draws(purpose: str, s: str) -> ByClass:
-            stated: Any = purpose == "recruitment" and self.of(self.inputs.fishery.species[s]).recruitment
-            residuals = (
-                stated and stated.has_residuals and self.inputs.fishery.species[s].recruitment.residuals
-            )  # type: ignore[union-attr]
-            at = scenario or (0, 1)
-            return self.draws(
-                purpose,
-                s,
-                (self.horizon or count) + 1,
-                *at,
-                rho=stated.rho if stated else None,
-                residuals=residuals or (),
-            )
+        place, scenarios = scenario or (0, 1)
+        drawn_years = (self.horizon or count) + 1  # the last year's survivors are joined by recruits too
+        deviations = {s: self._recruitment_draws(s, drawn_years, place, scenarios) for s in random}
+        prices = {}
+        if price_sigma is not None:
+            for s in self._fishery.fished:
+                draws = self.draws("price", s, drawn_years, place, scenarios)
+                prices[s] = [lognormal(price_sigma, draw) for draw in draws]
+        trajectory = Course(basis, effort, period, number, deviations, prices, corners)
+        if scenario is None:
+            self.accounts += trajectory.years
+        return trajectory
 
-        deviations = {s: draws("recruitment", s) for s in random}
-        priced = () if price_sigma is None else self.inputs.fishery.fished
-        prices = {s: [lognormal(price_sigma, z) for z in draws("price", s)] for s in priced}  # type: ignore[arg-type]
-        course = Course(basis, effort, period, number, deviations, prices, corners)
-        self.accounts += [] if scenario else course.years
-        return course
+    def _recruitment_draws(self, s: str, years: int, scenario: int, scenarios: int) -> ByClass:
+        species = self._fishery.species[s]
+        view: Any = self.of(species).recruitment
+        if species.recruitment is None:
+            return self.draws("recruitment", s, years, scenario, scenarios)
+        residuals = species.recruitment.residuals or ()
+        return self.draws("recruitment", s, years, scenario, scenarios, rho=view.rho, residuals=residuals)
 
-    def _basis(self, yearly: bool, needs: Callable[[Species], Iterable[Fault]] | None) -> Basis:
-        if needs:
-            refuse(
-                self._needs.exploitation(
-                    (f for s in self.inputs.fishery.fished.values() for f in needs(s)), today=False
-                )
-            )
+    def _check_fishery(self, of_species: Callable[[Species], Iterable[Fault]]) -> None:
+        """Refuse a fishery that lacks what some accounts need."""
+        faults = [fault for species in self._fishery.fished.values() for fault in of_species(species)]
+        refuse(self._needs.exploitation(faults, today=False))
+
+    def _basis(self, yearly: bool) -> Basis:
+        """Give what all accounts of single years share, or all those of the steady state."""
         if yearly not in self._bases:
-            self._bases[yearly] = Basis(self.stocks, self._needs, yearly, "2" if self._bases else "")
+            suffix = "2" if self._bases else ""
+            self._bases[yearly] = Basis(self.stocks, self._needs, yearly, suffix)
         return self._bases[yearly]
 
-    def _period(self, scenario: int | None = None) -> Period:
-        """The first accounts have the plain names, and later ones are numbered."""
-        self._periods[scenario] += 1
-        return Period(str(self._periods[scenario]) if self._periods[scenario] > 1 else "")
+    def _next_period(self, scenario: int | None = None) -> Period:
+        """Name a new set of accounts. The first has the plain names, and later ones are numbered."""
+        self._accounts_made[scenario] += 1
+        count = self._accounts_made[scenario]
+        return Period(str(count) if count > 1 else "")
 
     def _by_fleet(self, effort: Mapping[str, Expr]) -> Mapping[str, Expr]:
+        fleets = list(self._fishery.fleets)
         try:
-            return {k: effort[k] for k in self.inputs.fishery.fleets}
+            return {k: effort[k] for k in fleets}
         except (KeyError, TypeError):
-            raise InputError(
-                f"an effort is needed for each fleet, by its name: {list(self.inputs.fishery.fleets)}"
-            ) from None
+            raise InputError(f"an effort is needed for each fleet, by its name: {fleets}") from None
 
-    def _kept(self, accounts: Accounts) -> Accounts:
-        self.accounts.append(accounts)
-        return accounts
+    def _by_year_and_fleet(self, effort: Mapping[Any, Expr], years: int | None) -> dict[Any, Expr]:
+        """Give an effort for every fleet in every year from the first to the last, in that order."""
+        if years is not None:
+            count = _count(years)
+            constant = self._by_fleet(effort)
+            return {(t, k): each for t in range(count) for k, each in constant.items()}
+        if not effort or not all(isinstance(key, tuple) and isinstance(key[0], Integral) for key in effort):
+            raise InputError("over_years needs an effort by year and fleet, or else the number of `years`")
+        given = Keyed(_EFFORT_BY_YEAR, effort)  # which names the known indices if one is missing
+        first = min(t for t, _ in effort)
+        last = max(t for t, _ in effort)
+        return {(t, k): given[t, k] for t in range(first, last + 1) for k in self._fishery.fleets}
 
     # The problem's own equations
 
     def define(self, equation: Equation, members: Mapping[K, Expr], period: Period = NOW) -> Keyed[K]:
-        """Expressions that print by the equation's name."""
+        """Add expressions, which print by the equation's name."""
         return terms.named(self.model, equation, members, period)
 
     def constrain(self, equation: Equation, relations: Mapping[K, Any]) -> dict[K, Any]:
-        """Constraints by index, under the equation's name."""
+        """Add constraints by index, under the equation's name."""
         return terms.constraints(self.model, equation, relations)
 
     def limit(self, equation: Equation, name: str, relation: Any, when: tuple[int, ...] = ()) -> None:
-        """A floor or a cap. Its rows for several years or scenarios count as one limit in a conflict."""
+        """Add a floor or a cap. Its rows for several years or scenarios count as one limit in a conflict."""
         (row,) = self.constrain(equation, {(name, *when): relation}).values()
         mark(self.model, row, Role(roles.LIMIT, equation.name + index_repr(name)))
 
     def minimise(self, equation: Equation, expression: Expr) -> None:
         """Make the expression the objective, to be made least."""
-        self._objective(equation, expression, pyo.minimize)
+        self._add_objective(equation, expression, pyo.minimize)
 
     def maximise(self, equation: Equation, expression: Expr) -> None:
         """Make the expression the objective, to be made greatest."""
-        self._objective(equation, expression, pyo.maximize)
+        self._add_objective(equation, expression, pyo.maximize)
 
-    def _objective(self, equation: Equation, expression: Expr, sense: Any) -> None:
-        self.model.add_component(
-            equation.name, objective := pyo.Objective(expr=expression, sense=sense, doc=equation.doc)
-        )
+    def _add_objective(self, equation: Equation, expression: Expr, sense: Any) -> None:
+        objective = pyo.Objective(expr=expression, sense=sense, doc=equation.doc)
+        self.model.add_component(equation.name, objective)
         objective.equation = equation
 
     # What is reported
 
     def report(self, *quantities: Any, **named: Any) -> None:
         """Put things in `result.values`, each by its name. A fleet or a species is an axis of its array."""
-        self.reported += [name for name in self.record(*quantities, **named) if name not in self.reported]
+        for name in self.record(*quantities, **named):
+            if name not in self.reported:
+                self.reported.append(name)
 
     def record(self, *quantities: Any, **named: Any) -> list[str]:
-        """As `report`, for the problem's own tables alone."""
-        given = {name_of(quantity): quantity for quantity in quantities} | named
-        for name, quantity in given.items():
-            self.outputs[name], self.labels[name] = laid_out(quantity, self.inputs.fishery)
-        return list(given)
+        """Keep things for the problem's `answer` alone, in `outcome.values`, and give their names."""
+        by_name = {name_of(quantity): quantity for quantity in quantities} | named
+        for name, quantity in by_name.items():
+            self.outputs[name], self.labels[name] = laid_out(quantity, self._fishery)
+        return list(by_name)
 
     def record_by_year(self, years: Mapping[int, Mapping[str, Any]], reported: Container[str] = ()) -> None:
-        """Each year's things by name. The year is the first axis of each."""
+        """Record each year's things by name, with the year as the first axis, and report those named."""
         for name in next(iter(years.values())):
-            arrays, labels = zip(
-                *(laid_out(year[name], self.inputs.fishery) for year in years.values()), strict=True
-            )
-            self.outputs[name], self.labels[name] = list(arrays), {"year": list(years), **labels[0]}
-            self.reported += [name] * (name in reported)
+            layouts = [laid_out(of_year[name], self._fishery) for of_year in years.values()]
+            self.outputs[name] = [layout.cells for layout in layouts]
+            self.labels[name] = {"year": list(years), **layouts[0].labels}
+            if name in reported:
+                self.reported.append(name)
+
+
+def _count(years: int) -> int:
+    years = whole(years)
+    if not isinstance(years, Integral) or years < 1:
+        raise InputError(f"`years` must be a whole number, 1 or more, not {years!r:.60}")
+    return int(years)

@@ -37,8 +37,10 @@ def add_former_names(b: Builder[Any]) -> None:
 
 
 def _members(component: Any) -> Iterator[tuple[Index, Any]]:
-    """Each member with its index, which is a tuple even where the component has one axis."""
-    for index, member in () if component is None else component.items():
+    """Give each member with its index, which is a tuple even where the component has one axis."""
+    if component is None:
+        return
+    for index, member in component.items():
         yield index if isinstance(index, tuple) else (index,), member
 
 
@@ -64,7 +66,9 @@ def _name_inputs(model: Model) -> None:
 
 def _name_entries(owner: Any, parameter: Any) -> None:
     """`cost["fuel"]` was `cost_fuel`, and in a table of lists `tac["cod", 0]` was `tac_cod[0]`."""
-    for index, member in _members(parameter) if parameter.is_indexed() else ():
+    if not parameter.is_indexed():
+        return
+    for index, member in _members(parameter):
         names = [part.replace(".", "_") for part in index if isinstance(part, str)]
         name = "_".join([parameter.local_name, *names])
         if len(names) == len(index):

@@ -1,18 +1,22 @@
-"""A problem's inputs as mutable Pyomo parameters, each known by its path."""
+"""A problem's inputs as mutable Pyomo Params, each made when it is first used and known by its path.
+
+`Inputs.of(component)` gives a `View`, which has the component's keys as attributes:
+
+    inputs.of(cod).numbers      # a list of Params, by age
+    inputs.of(cod).growth.k     # one Param
+
+In the model the first is `model.species["cod"].numbers[age]`, and it has the slot `species.cod.numbers`.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from itertools import pairwise
-from numbers import Real
-from typing import Any, NamedTuple, overload
+from typing import Any, overload
 
-import numpy as np
 import pyomo.core as pyo
-from pyomo.core.expr import identify_mutable_parameters
 
-from fishopt.engine.arrays import Floats
 from fishopt.equations.algebra import Expr
 from fishopt.equations.inputs import FleetInputs, HarvestInputs, SpeciesInputs
 from fishopt.equations.terms import (
@@ -31,123 +35,36 @@ from fishopt.fishery.by_class import ByClass
 from fishopt.fishery.columns import Columns
 from fishopt.fishery.components import Component, Fleet, Harvest, Species
 from fishopt.fishery.fishery import Fishery
-from fishopt.fishery.labelled import Axis
 from fishopt.fishery.recruitment import Recruitment
-from fishopt.fishery.schema import Schema, parts_of
+from fishopt.fishery.schema import Schema, declarations, declared
 from fishopt.fishery.values import BY_YEAR, Either, LeavesBiology, ListOf, Number, latest, years_of
 from fishopt.modelling.building.read_tracking import untracked
+from fishopt.modelling.building.slots import Slot, Slots
 
-ANY_NUMBER = Number(may_be_infinite=True)
-# In a large fishery these defaults are plain numbers, which drop out of the model. To state one rebuilds it.
-_USUALLY_UNSTATED, _MOST_CELLS_FOR_DEFAULTS = ("landed", "discard_survival"), 2500
+# In a large fishery these keys' defaults are plain numbers, which drop out of the model and so shorten the
+# build. To state one then rebuilds it. A cell is one class of one harvest.
+_USUALLY_UNSTATED = ("landed", "discard_survival")
+_MOST_CELLS_FOR_DEFAULTS = 2500
 
+_KINDS_WITH_NUMBERS = (Number, ByClass, ListOf, Columns)
 
-class SolvedFor(NamedTuple):
-    """What a derived input is, where a strategy finds it by solving the model."""
-
-    name: str  # as a message calls it
-    apart_from: tuple[str, ...]  # how the paths begin that it does not depend on
-
-
-class Slot:
-    """Where one input lies in the vector of parameters, and what it may be."""
-
-    def __init__(self, first: int, shape: tuple[int, ...], allowed: Number, stated_as_number: bool) -> None:
-        self.shape, self.size = shape, math.prod(shape)
-        self.span = slice(first, first + self.size)
-        self.allowed, self.limits = allowed, allowed.limits
-        self.stated_as_number = stated_as_number  # one number stands for every class
-        self.derived = False  # worked out from the other inputs, and not the user's to set
-        self.by_year = False
-        self.leaves_biology = False  # as its key declares
-        self.key = ""  # in the component or table that states it
-        self.axis: Axis | None = None  # the index of a user's own Param
-        self.solved_for: SolvedFor | None = None
-
-    def placed(self, value: Any, parameters: Floats) -> bool:
-        """Put a plain, allowed value in place. Anything else is left to the schema, to read or to refuse."""
-        (low, high), kind = self.limits, type(value)
-        if (
-            kind is float
-            or kind is int
-            or (kind is not np.ndarray and isinstance(value, np.integer | np.floating))
-        ):
-            if not low <= (value if kind is int else float(value)) <= high:
-                return False
-            parameters[self.span.start if self.size == 1 else self.span] = value
-            return True
-        if kind is not np.ndarray:
-            if not isinstance(value, list | tuple) or not all(
-                isinstance(v, float) or type(v) is int for v in value
-            ):
-                return False
-            value = np.array(value)
-        if value.shape != self.shape or value.dtype.kind not in "fiu":
-            return False
-        # Python beats NumPy at this size. A NaN can hide from sorting, but not from the sum.
-        numbers = (flat := value if value.ndim == 1 else value.ravel()).tolist()
-        numbers.sort()
-        if numbers and not (low <= numbers[0] and numbers[-1] <= high and sum(numbers) > -math.inf):
-            return False
-        parameters[self.span] = flat
-        return True
-
-
-class Requirement(NamedTuple):
-    """Something that must hold between inputs, however they are changed."""
-
-    margin: Expr  # 0 or more where it holds
-    cause: str
-    paths: frozenset[str]
-
-
-class Slots:
-    """The Params that can change without a rebuild, in the order of the compiled model's vector."""
-
-    def __init__(self) -> None:
-        self.parameters: list[Any] = []
-        self.by_path: dict[str, Slot] = {}
-        self.requirements: list[Requirement] = []
-        self._path_of: dict[int, str] = {}
-
-    def add(
-        self,
-        path: str,
-        members: Sequence[Any],
-        shape: tuple[int, ...],
-        allowed: Number = ANY_NUMBER,
-        stated_as_number: bool = False,
-    ) -> Slot:
-        slot = self.by_path[path] = Slot(len(self.parameters), shape, allowed, stated_as_number)
-        self.parameters += members
-        self._path_of.update((id(member), path) for member in members)
-        return slot
-
-    def adopt(self, parameter: Any) -> bool:
-        """Make a user's own Param a path, under its name, if it is mutable and holds numbers."""
-        members = list(parameter.values()) if parameter.mutable else []
-        values = (member(exception=False) for member in members)
-        if not members or not all(isinstance(value, Real) and not math.isnan(value) for value in values):
-            return False
-        slot = self.add(parameter.name, members, (len(members),) if parameter.is_indexed() else ())
-        if parameter.is_indexed():
-            slot.axis = Axis("index", list(parameter.keys()))
-        return True
-
-    def require(self, margin: Expr, cause: str) -> None:
-        if not isinstance(margin, float | int) and (found := list(identify_mutable_parameters(margin))):
-            paths = frozenset(self._path_of[id(p)] for p in found if id(p) in self._path_of)
-            self.requirements.append(Requirement(margin, cause, paths))
+Route = tuple[Hashable, ...]  # the names and places that lead from a key to a value within it
 
 
 class Inputs(Slots):
-    """Makes an input a Param on first use: `species.cod.numbers` is `model.species["cod"].numbers`."""
+    """The views of one model's components, and the slots of the Params that they have made.
+
+    `first_year` is the problem's, if it has one. Otherwise it is the first year that every input has.
+    """
 
     def __init__(self, model: Model, fishery: Fishery, first_year: int | None) -> None:
         super().__init__()
-        self.model, self.fishery = model, fishery
-        starts = (years[0] for component in fishery for years in component.yearly.values())
-        self.first_year = max(starts, default=0) if first_year is None else first_year
+        self.model = model
+        self.fishery = fishery
+        if first_year is None:
+            starts = (years[0] for component in fishery for years in component.yearly.values())
+            first_year = max(starts, default=0)
+        self.first_year = first_year
         cells = sum(len(fishery.species[harvest.species].labels) for harvest in fishery.harvests)
         self._is_large = cells > _MOST_CELLS_FOR_DEFAULTS
         self._views: dict[str, View] = {}
@@ -161,105 +78,81 @@ class Inputs(Slots):
     @overload
     def of(self, owner: Schema) -> Any: ...
     def of(self, owner: Schema) -> Any:
-        """The component or problem, with Params in place of its numbers."""
+        """Give a component or the problem, with Params in place of its numbers."""
         if not isinstance(owner, Schema):
             raise InputError(f"expected a Species, a Fleet or a Harvest, not {owner!r:.60}")
         owner = untracked(owner)
         path = owner.path if isinstance(owner, Component) else owner.section
         if path not in self._views:
-            species = self.fishery.species[owner.species] if isinstance(owner, Harvest) else owner
-            classes = species.classes if isinstance(species, Species) else []
-            worked_out = {"f_at_age": self.fishery.pattern(owner)} if isinstance(owner, Harvest) else {}
-            self._views[path] = View(self, owner, path, self._block(owner), "", classes, worked_out)
-            if self._is_large and isinstance(owner, Harvest):
-                defaults = {
-                    key: getattr(owner, key) for key in _USUALLY_UNSTATED if key not in owner.stated()
-                }
-                vars(self._views[path]).update(
-                    {key: [v] * (len(classes) or 1) for key, v in defaults.items()}
-                )
+            self._views[path] = self._new_view(owner, path)
         return self._views[path]
 
     def in_year(self, owner: Species | Harvest, place: int | None) -> Any:
-        """As `of`, in the year at this place from the first.
-
-        Without one, with the values that go on for ever.
-        """
+        """Do as `of` does, for the year at a place from the first, or else for those after the last given."""
         view: Any = self.of(owner)
-        return view if place is None or not owner.yearly else _InYear(view, self.first_year + place)
+        if place is None or not owner.yearly:
+            return view
+        return _ViewOfYear(view, self.first_year + place)
 
     def capped(self, fleet: Fleet) -> FleetInputs:
-        """A fleet's inputs, whose efforts are required to stay in order."""
-        given = self.of(fleet)
+        """Give a fleet's inputs, and require that its least, fixed and greatest effort stay in order."""
+        view = self.of(fleet)
         stated = [key for key in ("min_effort", "effort", "max_effort") if getattr(fleet, key) is not None]
         for lesser, greater in pairwise(stated):
-            self.require(
-                getattr(given, greater) - getattr(given, lesser), f"{fleet.path}.{lesser} is above {greater}"
-            )
-        return given
+            margin = getattr(view, greater) - getattr(view, lesser)
+            self.require(margin, f"{fleet.path}.{lesser} is above {greater}")
+        return view
 
     def derived(self, path: str, equation: Equation, values: Mapping[Any, float]) -> dict[Any, Expr]:
-        """Params that a strategy sets before a solve."""
+        """Make Params that a strategy sets before a solve."""
         members = parameters(self.model, equation, values)
-        self.add(path, list(members.values()), (len(members),)).derived = True
+        slot = self.add(path, list(members.values()), (len(members),))
+        slot.derived = True
         return members
 
     def show_all(self) -> None:
-        """Give every input a Param, for a hook. The model may hold the number itself, so none is a slot."""
+        """Give every input a Param, for a hook. The model may hold the number itself, so none gets a slot."""
         slots = dict(self.by_path)
         for component in self.fishery:
             self.of(component).show_all()
         self.by_path = slots
 
+    def _new_view(self, owner: Schema, path: str) -> View:
+        if not isinstance(owner, Harvest):
+            classes = owner.classes if isinstance(owner, Species) else []
+            return View(self, owner, path, self._block(owner), classes=classes)
+        classes = self.fishery.species[owner.species].classes
+        worked_out = {"f_at_age": self.fishery.pattern(owner)}
+        view = View(self, owner, path, self._block(owner), classes=classes, worked_out=worked_out)
+        if self._is_large:
+            stated = owner.stated()
+            for key in _USUALLY_UNSTATED:
+                if key not in stated:
+                    setattr(view, key, [getattr(owner, key)] * max(len(classes), 1))
+        return view
+
     def _block(self, owner: Schema) -> Any:
+        """Make the Block for an owner's Params: `model.problem`, or one such as `model.fleet["boats"]`."""
+        section = owner.section
         if not isinstance(owner, Component):
-            return add(self.model, owner.section, pyo.Block(doc="The problem's own inputs"))
-        if (blocks := ours(self.model, owner.section)) is None:
-            members, indices = growing_set(owner.section)
-            blocks = add(
-                self.model, owner.section, Blocks(members, doc=f"The inputs of each {owner.section}")
-            )
+            return add(self.model, section, pyo.Block(doc="The problem's own inputs"))
+        blocks = ours(self.model, section)
+        if blocks is None:
+            members, indices = growing_set(section)
+            blocks = add(self.model, section, Blocks(members, doc=f"The inputs of each {section}"))
             blocks.indices = indices
-        index = tuple(name for key in owner.identity if (name := getattr(owner, key)))
-        blocks.indices[index[0] if len(index) == 1 else index] = None
-        return blocks[index[0] if len(index) == 1 else index]
-
-
-def _range_of(parts: Sequence[Any]) -> Number:
-    """As pydantic's `Field(ge=0)` and the like state it."""
-    parts = [*parts, *(each for part in parts for each in getattr(part, "metadata", ()))]
-
-    def ends(key: str, inward: float | None = None) -> list[float]:
-        found = [end for part in parts if isinstance(end := getattr(part, key, None), int | float)]
-        return found if inward is None else [math.nextafter(end, inward) for end in found]
-
-    return Number(
-        max([-math.inf, *ends("ge"), *ends("gt", math.inf)]),
-        min([math.inf, *ends("le"), *ends("lt", -math.inf)]),
-    )
-
-
-class _Table(dict[Any, Any]):
-    """The Params of a key that holds a table."""
-
-    def __init__(self, path: str, members: Mapping[Any, Any]) -> None:
-        super().__init__(members)
-        self._path = path
-
-    def __missing__(self, name: Any) -> Any:
-        raise UnknownIndex(self._path, name, self)
-
-
-class _InYear:
-    def __init__(self, view: View, year: int) -> None:
-        self._view, self._year = view, year
-
-    def __getattr__(self, key: str) -> Any:
-        return self._view.in_year(key, self._year)
+        index = _as_index(tuple(getattr(owner, key) for key in owner.identity if getattr(owner, key)))
+        blocks.indices[index] = None
+        return blocks[index]
 
 
 class View:
-    """Reads as what it wraps does, but a number is a Param, and a value by class is a list of them."""
+    """Reads as its owner does, but a number is a Param, and a value by class is a list of them.
+
+    The Params go into `block`, with `prefix` before their names. `classes` index those by class, and
+    `worked_out` has values to take in place of the owner's. Its own attributes start with an underscore, so
+    that they hide no key.
+    """
 
     def __init__(
         self,
@@ -271,96 +164,168 @@ class View:
         classes: Sequence[Hashable] = (),
         worked_out: Mapping[str, Any] = {},
     ) -> None:
-        self._slots, self._owner, self._path, self._worked_out = slots, owner, path, worked_out
-        self._block, self._prefix, self._classes = block, prefix, classes
-        self._indexed: dict[str, Any] = {}
-        self._by_year: dict[str, Mapping[str, Any]] = {}
+        self._slots = slots
+        self._owner = owner
+        self._path = path
+        self._block = block
+        self._prefix = prefix
+        self._classes = classes
+        self._worked_out = worked_out
+        self._indexed: dict[str, Any] = {}  # by key: its indexed Param, and that Param's growing index
+        self._by_year: dict[str, Mapping[str, Any]] = {}  # by key, for those that change with the year
 
     def __getattr__(self, key: str) -> Any:
+        """Make the Params of a key. They are kept as an attribute, so this runs once for each."""
         keys = [*type(self._owner).model_fields, *(self._owner.model_extra or ())]
         if key not in keys:
             if key.startswith("_") or hasattr(self._owner, key):
                 return getattr(self._owner, key)
             raise AttributeError(f"{self._path} has no key '{key}'{suggestion(key, keys)}")
         stated = self._worked_out.get(key, getattr(self._owner, key))
-        found = self._parameters(key, (), stated)
-        if isinstance(self._kind(key), ByClass):  # the keys of any other table are the user's own names
+        found = self._with_parameters(key, (), stated)
+        if isinstance(self._kind(key), ByClass):  # in any other table, "by_year" is the user's own name
             if years_of(stated):
                 self._by_year[key] = found[BY_YEAR]
             found = latest(found)
         vars(self)[key] = found
-        return vars(self)[key]
+        return found
 
     def in_year(self, key: str, year: int) -> Any:
-        """The last year given goes on."""
+        """Give a key's Params for one year. Those of the last year given go on for ever."""
         last = getattr(self, key)
-        return self._by_year[key].get(str(year), last) if key in self._by_year else last
+        if key not in self._by_year:
+            return last
+        return self._by_year[key].get(str(year), last)
 
     def show_all(self) -> None:
+        """Make the Params of every key, and of the tables of keys within."""
         for key in type(self._owner).model_fields:
-            if isinstance(inner := getattr(self, key), View):
+            inner = getattr(self, key)
+            if isinstance(inner, View):
                 inner.show_all()
 
-    def _parameters(self, key: str, route: tuple[Hashable, ...], value: Any) -> Any:
+    def _with_parameters(self, key: str, route: Route, value: Any) -> Any:
+        """Copy a value with Params in place of its floats, at any depth. Whole numbers stay as they are."""
         path = ".".join([self._path, key, *map(str, route)])
         if isinstance(value, Schema):
             prefix = "_".join([self._prefix + key, *map(str, route), ""])
             return View(self._slots, value, path, self._block, prefix, self._classes)
         if isinstance(value, Mapping):
-            return _Table(
-                path, {name: self._parameters(key, (*route, name), item) for name, item in value.items()}
-            )
-        is_list = isinstance(value, tuple | list) and bool(value)
-        if is_list and isinstance(value[0], Schema):
-            return [self._parameters(key, (*route, place), item) for place, item in enumerate(value, 1)]
-        if not isinstance(value[0] if is_list else value, float):
-            return value
+            items = {name: self._with_parameters(key, (*route, name), item) for name, item in value.items()}
+            return _ParameterTable(path, items)
+        if isinstance(value, float):
+            return self._of_number(key, route, path, value)
+        if isinstance(value, tuple | list) and value:
+            if isinstance(value[0], Schema):
+                places = enumerate(value, 1)
+                return [self._with_parameters(key, (*route, place), item) for place, item in places]
+            if isinstance(value[0], float):
+                return self._of_list(key, route, path, value)
+        return value
+
+    def _of_number(self, key: str, route: Route, path: str, value: float) -> Any:
+        """Make the Param of one number. If the key is by class, each class gets its own."""
         kind = self._kind(key)
-        allowed, by_class = kind if isinstance(kind, Number) else kind.each, isinstance(kind, ByClass)
-        if not is_list and not (by_class and self._classes):
-            (parameter,) = self._members(key, {route: value}, "name") if route else [self._scalar(key, value)]
-            self._declare(self._slots.add(path, [parameter], (), allowed), key)
-            return [parameter] if by_class else parameter
-        numbers = value if is_list else (value,) * (len(self._classes) - getattr(kind, "short_by", 0))
-        labels = self._classes if by_class else range(len(numbers))
+        if isinstance(kind, ByClass) and self._classes:
+            numbers = (value,) * (len(self._classes) - kind.short_by)
+            return self._of_list(key, route, path, numbers, stated_as_number=True)
+        if route:
+            (parameter,) = self._members(key, {route: value}, "name")
+        else:
+            parameter = self._add_component(key, pyo.Param, initialize=value)
+        self._add_slot(key, path, [parameter], ())
+        return [parameter] if isinstance(kind, ByClass) else parameter
+
+    def _of_list(
+        self, key: str, route: Route, path: str, numbers: Sequence[float], stated_as_number: bool = False
+    ) -> list[Any]:
+        """Make the Params of a list, indexed by class or else by place."""
+        is_by_class = isinstance(self._kind(key), ByClass)
+        labels = self._classes if is_by_class else range(len(numbers))
         values = {(*route, label): number for label, number in zip(labels, numbers, strict=False)}
-        members = self._members(key, values, "class" if by_class else "place")
-        slot = self._slots.add(path, members, (len(members),), allowed, not is_list)
+        members = self._members(key, values, "class" if is_by_class else "place")
+        slot = self._add_slot(key, path, members, (len(members),), stated_as_number)
         slot.by_year = key == "series" and isinstance(self._owner, Recruitment)
-        self._declare(slot, key)
         return members
 
-    def _declare(self, slot: Slot, key: str) -> None:
-        """Tell a slot its key, and what that key declares."""
-        field = type(self._owner).model_fields.get(key)
+    def _add_slot(
+        self, key: str, path: str, members: list[Any], shape: tuple[int, ...], stated_as_number: bool = False
+    ) -> Slot:
+        """Give some Params a slot, with what their key declares."""
+        kind = self._kind(key)
+        allowed = kind if isinstance(kind, Number) else kind.each
+        slot = self._slots.add(path, members, shape, allowed, stated_as_number)
         slot.key = key
-        slot.leaves_biology = field is not None and LeavesBiology() in field.metadata
+        slot.leaves_biology = declared(self._owner, key, LeavesBiology) is not None
+        return slot
 
     def _kind(self, key: str) -> Number | ByClass | ListOf | Columns:
-        field = type(self._owner).model_fields.get(key)
-        parts = [
-            part for each in ((*field.metadata, field.annotation) if field else ()) for part in parts_of(each)
-        ]
-        parts += [part.numbers for part in parts if isinstance(part, Either)]
-        ours = (part for part in parts if isinstance(part, Number | ByClass | ListOf | Columns))
-        return next(ours, None) or _range_of(parts)
+        """Find the kind of value that a key declares, which says what its numbers may be."""
+        kind = declared(self._owner, key, _KINDS_WITH_NUMBERS)
+        if kind is not None:
+            return kind
+        either = declared(self._owner, key, Either)
+        return either.numbers if either else _pydantic_range(declarations(type(self._owner), key))
 
-    def _added(self, key: str, kind: Any, *index: Any, **keys: Any) -> Any:
+    def _add_component(self, key: str, param_class: Any, *index: Any, **options: Any) -> Any:
         field = type(self._owner).model_fields.get(key)
-        parameter = kind(*index, mutable=True, within=pyo.Reals, doc=field and field.description, **keys)
+        doc = field.description if field else None
+        parameter = param_class(*index, mutable=True, within=pyo.Reals, doc=doc, **options)
         self._block.add_component(free_name(self._block, self._prefix + key), parameter)
         return parameter
 
-    def _scalar(self, key: str, value: float) -> Any:
-        return self._added(key, pyo.Param, initialize=value)
-
-    def _members(self, key: str, values: Mapping[tuple[Hashable, ...], float], over: str) -> list[Any]:
+    def _members(self, key: str, values: Mapping[Route, float], over: str) -> list[Any]:
+        """Add members to the one indexed Param that holds all of a key's numbers."""
         if key not in self._indexed:
-            members, indices = growing_set(over)
-            self._indexed[key] = self._added(key, Parameters, members), indices
-        (parameter, indices), made = self._indexed[key], []
+            index_set, indices = growing_set(over)
+            self._indexed[key] = self._add_component(key, Parameters, index_set), indices
+        parameter, indices = self._indexed[key]
+        members = []
         for route, value in values.items():
-            indices[index := route[0] if len(route) == 1 else route] = None
+            index = _as_index(route)
+            indices[index] = None
             parameter[index] = value
-            made.append(parameter[index])
-        return made
+            members.append(parameter[index])
+        return members
+
+
+class _ViewOfYear:
+    """Reads as a view does, with one year's Params for the keys that change with the year."""
+
+    def __init__(self, view: View, year: int) -> None:
+        self._view = view
+        self._year = year
+
+    def __getattr__(self, key: str) -> Any:
+        return self._view.in_year(key, self._year)
+
+
+class _ParameterTable(dict[Any, Any]):
+    """The Params of a key that holds a table. An unknown name is refused with the known ones."""
+
+    def __init__(self, path: str, members: Mapping[Any, Any]) -> None:
+        super().__init__(members)
+        self._path = path
+
+    def __missing__(self, name: Any) -> Any:
+        raise UnknownIndex(self._path, name, self)
+
+
+def _as_index(parts: Route) -> Hashable:
+    """Give an index as Pyomo has it, which is no tuple where it has one part."""
+    return parts[0] if len(parts) == 1 else parts
+
+
+def _pydantic_range(of_key: Iterable[Any]) -> Number:
+    """Give the range that a key declares by pydantic's `Field(ge=0)` and the like."""
+    constraints = []
+    for declaration in of_key:
+        constraints += [declaration, *getattr(declaration, "metadata", ())]
+
+    def ends(name: str) -> list[float]:
+        values = [getattr(constraint, name, None) for constraint in constraints]
+        return [value for value in values if isinstance(value, int | float)]
+
+    floors = ends("ge") + [math.nextafter(end, math.inf) for end in ends("gt")]
+    ceilings = ends("le") + [math.nextafter(end, -math.inf) for end in ends("lt")]
+    return Number(max(floors, default=-math.inf), min(ceilings, default=math.inf))

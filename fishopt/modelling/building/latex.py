@@ -1,4 +1,8 @@
-"""A model's named equations as Markdown."""
+"""A model's named equations as Markdown with LaTeX, for `Problem.equations`.
+
+A component that was written under an `Equation` has that equation's LaTeX. For any other, such as a user's
+plain Pyomo constraint, its first row is typeset from the text that Pyomo prints.
+"""
 
 from __future__ import annotations
 
@@ -10,45 +14,54 @@ import pyomo.core as pyo
 from pyomo.core.expr import expression_to_string
 
 _LONGEST = 400  # characters of a row that stands for its component
+_NAME_AND_INDEX = re.compile(r"(?<![\w.])([A-Za-z_]\w*)(?:\[([^\]]*)\])?")
+_POWER_OF_A_NUMBER = re.compile(r"\*\*(-?[\d.]+)")
+_OPERATORS = {"**": r" \wedge ", "*": r" \cdot ", "<=": r"\le", ">=": r"\ge", "==": "="}  # in this order
 
 
 def equations_of(model: Any) -> str:
+    """Write a paragraph for each equation, with its name, its meaning and its LaTeX."""
     return "\n".join(_entries(model))
 
 
 def _entries(model: Any) -> Iterator[str]:
-    """Each equation once, though several sets of accounts may use it."""
+    """Give each equation once, though several sets of accounts may use it."""
     seen = set()
     for component in model.component_objects((pyo.Expression, pyo.Constraint, pyo.Objective), active=True):
-        equation = getattr(component, "equation", None)
-        if not len(component) or (equation and (not equation.latex or equation.latex in seen)):
+        if not len(component):
             continue
-        seen.add(latex := equation.latex if equation else _first_row(component))
-        said = f": {component.doc.rstrip('.')}." if component.doc else ""
-        yield f"`{component.local_name}`{said}\n\n$$\n{latex}\n$$\n"
+        equation = getattr(component, "equation", None)
+        if equation and (not equation.latex or equation.latex in seen):
+            continue
+        latex = equation.latex if equation else _first_row(component)
+        seen.add(latex)
+        meaning = f": {component.doc.rstrip('.')}." if component.doc else ""
+        yield f"`{component.local_name}`{meaning}\n\n$$\n{latex}\n$$\n"
 
 
 def _first_row(component: Any) -> str:
-    """For a component that states no LaTeX of its own."""
-    text = expression_to_string(next(iter(component.values())).expr)
-    text = " ".join((text if len(text) <= _LONGEST else f"{text[:_LONGEST].rpartition(' ')[0]} ...").split())
-
-    def symbol(found: re.Match[str]) -> str:
-        name = r"\text{" + re.sub(r"([_#$%&{}])", r"\\\1", found[1]) + "}"
-        return name + (r"_{\text{" + re.sub(r"([_#$%&{}])", r"\\\1", found[2]) + "}}" if found[2] else "")
-
-    text = re.sub(
-        r"(?:problem\.)?(?<![\w.])([A-Za-z_]\w*)(?:\[([^\]]*)\])?", symbol, text.replace("problem.", "")
-    )
-    text = re.sub(r"\*\*(-?[\d.]+)", r"^{\1}", text)
-    for plain, typeset in (
-        ("**", r" \wedge "),
-        ("*", r" \cdot "),
-        ("<=", r"\le"),
-        (">=", r"\ge"),
-        ("==", "="),
-    ):
+    """Typeset the first row of a component that states no LaTeX of its own."""
+    row = next(iter(component.values()))
+    text = expression_to_string(row.expr)
+    if len(text) > _LONGEST:
+        text = f"{text[:_LONGEST].rpartition(' ')[0]} ..."
+    text = " ".join(text.split()).replace("problem.", "")
+    text = _NAME_AND_INDEX.sub(_symbol, text)
+    text = _POWER_OF_A_NUMBER.sub(r"^{\1}", text)
+    for plain, typeset in _OPERATORS.items():
         text = text.replace(plain, typeset)
-    if component.ctype is pyo.Objective:
-        return (r"\min \; " if next(iter(component.values())).sense == pyo.minimize else r"\max \; ") + text
-    return text
+    if component.ctype is not pyo.Objective:
+        return text
+    sense = r"\min" if row.sense == pyo.minimize else r"\max"
+    return rf"{sense} \; {text}"
+
+
+def _symbol(found: re.Match[str]) -> str:
+    """Typeset `name[index]` with the index as a subscript."""
+    name, index = found.groups()
+    return f"{_as_text(name)}_{{{_as_text(index)}}}" if index else _as_text(name)
+
+
+def _as_text(words: str) -> str:
+    escaped = re.sub(r"([_#$%&{}])", r"\\\1", words)
+    return rf"\text{{{escaped}}}"

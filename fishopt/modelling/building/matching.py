@@ -6,8 +6,7 @@ A problem says what an input is listed by, in `axis_of`, and `fishery.labelled.p
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -26,26 +25,18 @@ from fishopt.fishery.labelled import (
     places,
     years_from,
 )
-from fishopt.fishery.schema import within
+from fishopt.fishery.schema import under
 from fishopt.fishery.values import Number
-from fishopt.modelling.building.inputs import Slot
+from fishopt.modelling.building.slots import Slot
 from fishopt.tables import cells
 from fishopt.tables.headings import AXES
 
 
-@contextmanager
-def _under(path: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(*(within(path, fault) for fault in error.faults)) from None
-
-
 def by_position(path: str, value: Any, axis: Axis | None) -> Any:
-    """A Series with labels as a list in the input's own order. Any other value is returned as it is."""
+    """Turn a Series with labels into a list in the input's own order. Anything else is given as it is."""
     if not has_labels(value):
         return value
-    with _under(path):
+    with under(path):
         if axis is None:
             _refuse_named(value.index)
             return value
@@ -53,15 +44,15 @@ def by_position(path: str, value: Any, axis: Axis | None) -> Any:
 
 
 def carries_labels(value: Any) -> bool:
-    """Whether a batch's value is a Series, a DataFrame, a table, or a list of those."""
+    """Tell whether a batch's value is a Series, a DataFrame, a table, or a list of those."""
     if isinstance(value, list | tuple):
         return any(hasattr(kind, "iloc") for kind in set(map(type, value)))
     return is_pandas(value) or isinstance(value, Mapping)
 
 
 def by_replicate(path: str, value: Any, axis: Axis | None, slot: Slot) -> Any:
-    """A value that `carries_labels`, with a row a replicate and its columns in the input's own order."""
-    with _under(path):
+    """Order a value that `carries_labels`: a row for each replicate, and the input's labels across."""
+    with under(path):
         if axis is None:
             return _without_an_axis(value, slot)
         if _lists_replicates(value, slot):
@@ -70,13 +61,15 @@ def by_replicate(path: str, value: Any, axis: Axis | None, slot: Slot) -> Any:
             rows = [row for each in value for row in _rows(each, axis, slot)]
         else:
             rows = _rows(value, axis, slot)
-        for count in set(map(len, rows)) - {slot.size}:
+        other_counts = set(map(len, rows)) - {slot.size}
+        if other_counts:
+            count = min(other_counts)
             raise InputError(f"has values for {count} {axis.name}s, and the compiled problem for {slot.size}")
         return rows
 
 
 def _as_far_as(index: Any, axis: Axis) -> Axis:
-    """A list by year may be of any length, so the labels say where it ends."""
+    """Give an axis by year as many years as the index has, since a list by year may be of any length."""
     first: Any = axis.labels[0]
     return years_from(first, Index.of(index)) if axis.name == "year" else axis
 
@@ -88,7 +81,7 @@ def _refuse_named(index: Any) -> None:
 
 
 def _without_an_axis(value: Any, slot: Slot) -> Any:
-    """An index can only be of the replicates here."""
+    """Refuse any labels that are not of the replicates, for an input that has none to match them to."""
     for each in filter(is_pandas, value if isinstance(value, list | tuple) else [value]):
         _refuse_named(each.index)
         if each.ndim == 2 and slot.size > 1 and each.columns.tolist() != list(range(each.shape[1])):
@@ -97,7 +90,7 @@ def _without_an_axis(value: Any, slot: Slot) -> Any:
 
 
 def _lists_replicates(value: Any, slot: Slot) -> bool:
-    """Whether it is a Series with one number for each replicate."""
+    """Tell whether it is a Series with one number for each replicate."""
     if not is_pandas(value) or value.ndim != 1 or axis_named_by(value.index):
         return False
     takes_a_number = slot.stated_as_number or slot.size == 1
@@ -105,7 +98,7 @@ def _lists_replicates(value: Any, slot: Slot) -> bool:
 
 
 def _rows(value: Any, axis: Axis, slot: Slot) -> Any:
-    """One row for all replicates, or a row for each."""
+    """Give one row for all replicates, or a row for each."""
     if axis.name in AXES and _is_a_table(value):
         labels: Any = axis.labels
         read = in_order(ByClass(Number(), yearly=False).read(value), axis.name, labels)
@@ -115,6 +108,11 @@ def _rows(value: Any, axis: Axis, slot: Slot) -> Any:
         raise InputError(f"a batch takes an array, a Series or a DataFrame here, not {value!r:.60}")
     if not is_pandas(value):
         return [np.atleast_1d(value)]
+    return _rows_of_frame(value, axis, slot)
+
+
+def _rows_of_frame(value: Any, axis: Axis, slot: Slot) -> Any:
+    """Turn a Series or a DataFrame so that the input's labels are its columns, and match those."""
     if value.ndim == 1:
         value = value.to_frame().T
     elif axis_named_by(value.index):
@@ -124,12 +122,13 @@ def _rows(value: Any, axis: Axis, slot: Slot) -> Any:
     elif value.shape[1] == 1 and slot.stated_as_number and not axis_named_by(value.columns):
         return np.broadcast_to(value.to_numpy(), (len(value), slot.size))
     found = places(Index.of(value.columns), _as_far_as(value.columns, axis))
-    is_cut = axis.name == "year" and bool(axis_named_by(value.columns))
-    return value.to_numpy()[:, found[: slot.size] if is_cut else found]
+    if axis.name == "year" and axis_named_by(value.columns):
+        found = found[: slot.size]  # later years are left out
+    return value.to_numpy()[:, found]
 
 
 def _is_a_table(value: Any) -> bool:
-    """Whether it has its classes in a column or among several levels, or has years, as a file may."""
+    """Tell whether it has its classes in a column or among several levels, or has years, as a file may."""
     if not is_pandas(value):
         return isinstance(value, Mapping)
     headings = [str(heading) for heading in value.columns] if value.ndim == 2 else []

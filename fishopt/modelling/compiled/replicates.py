@@ -11,8 +11,8 @@ from fishopt.engine.arrays import Floats, Mask
 from fishopt.engine.kernels.kernel import Kernels
 from fishopt.errors import Fault, InputError, listing
 from fishopt.fishery.paths import refuse_if_too_deep
-from fishopt.modelling.building.inputs import Slot
 from fishopt.modelling.building.matching import by_replicate, carries_labels
+from fishopt.modelling.building.slots import Slot
 from fishopt.modelling.compiled.built import MARGINS, Built
 from fishopt.solvers.interface import Settings, Solver
 from fishopt.solvers.registry import find_solver

@@ -19,7 +19,7 @@ from fishopt.errors import Fault, InputError, listing, suggestion
 from fishopt.fishery.paths import owner_of
 from fishopt.fishery.schema import Schema
 from fishopt.modelling.building.calibration import calibrated_values
-from fishopt.modelling.building.inputs import Slot
+from fishopt.modelling.building.slots import Slot
 from fishopt.modelling.building.stocks import CALIBRATION
 from fishopt.modelling.results.result import Headed, Rows, Sensitivity
 from fishopt.solvers.run import Solution

@@ -1,11 +1,15 @@
-"""What is reported: expressions laid out as arrays, and those arrays read back by name."""
+"""What a problem reports: its expressions laid out as arrays, and those arrays read back by their labels.
+
+While a model is built, `laid_out` turns each quantity into nested lists, with the labels of their axes. The
+engine compiles the lists. After a solve, `Values` gives them as NumPy arrays, or by key, or as rows.
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence, ValuesView
-from itertools import product
-from typing import Any
+from itertools import chain, product
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.core as pyo
@@ -19,69 +23,107 @@ from fishopt.modelling.results.result import Lazy, Rows
 
 # An array's axes, each with its labels. An axis such as "fleet species age" has a tuple for each label.
 Labels = dict[str, Sequence[Hashable]]
+_Key = tuple[Hashable, ...]
+# A quantity over these alone is a full array. One over an age, say, is a list, since species differ in ages.
 _WHOLE_AXES = {"year", "scenario", "fleet", "species", "sector", "point"}
 
 
-def laid_out(quantity: Any, fishery: Fishery | None) -> tuple[Any, Labels]:
-    """Nested lists, with every fleet and every species along their axes. Other things are as they come."""
-    if isinstance(quantity, np.ndarray | Iterator | ValuesView):
-        return quantity.tolist() if isinstance(quantity, np.ndarray) else list(quantity), {}
+class LaidOut(NamedTuple):
+    """A quantity as one expression or as nested lists of them, with the labels of its axes if it has any."""
+
+    cells: Any
+    labels: Labels
+
+
+def laid_out(quantity: Any, fishery: Fishery | None) -> LaidOut:
+    """Lay a quantity out as an array. A table or an indexed component gets its axes from its keys."""
+    if isinstance(quantity, np.ndarray):
+        return LaidOut(quantity.tolist(), {})
+    if isinstance(quantity, Iterator | ValuesView):
+        return LaidOut(list(quantity), {})
     if getattr(quantity, "ctype", None) in (pyo.Constraint, pyo.Set, pyo.Block):
         raise InputError(f"{quantity.name} is a {quantity.ctype.__name__}, which has no value to report")
     if isinstance(quantity, pyo.Component) and quantity.is_indexed():
-        members, equation = dict(quantity.items()), getattr(quantity, "equation", None)
+        members = dict(quantity.items())
+        equation = getattr(quantity, "equation", None)
     elif isinstance(quantity, Mapping):
-        members, equation = dict(_flat(quantity)), quantity.equation if isinstance(quantity, Keyed) else None
+        members = dict(_flattened(quantity))
+        equation = quantity.equation if isinstance(quantity, Keyed) else None
     else:
-        return quantity, {}
-    keys = [key if type(key) is tuple else (key,) for key in members]
-    named = {"fleet": list(fishery.fleets), "species": list(fishery.species)} if fishery else {}
-    if len(set(map(len, keys))) > 1:
-        return list(members.values()), {"index": list(members)}
-    axes = equation.over.split() if equation else _axes_of(keys, named, quantity)
-    if equation and not _WHOLE_AXES.issuperset(axes):
-        return list(members.values()), {" ".join(axes): list(members)}
-    labels = {
-        axis: named.get(axis) or list(dict.fromkeys(key[place] for key in keys))
-        for place, axis in enumerate(axes)
-    }
-    absent = equation.absent if equation else math.nan
-    cells, filler = (
-        dict(zip(keys, members.values(), strict=True)),
-        Missing() if math.isnan(absent) else absent,
-    )
+        return LaidOut(quantity, {})
 
-    def nested(head: tuple[Hashable, ...]) -> Any:
+    by_key = {_as_tuple(key): member for key, member in members.items()}
+    if len({len(key) for key in by_key}) > 1:
+        return LaidOut(list(members.values()), {"index": list(members)})
+    of_fishery = {"fleet": list(fishery.fleets), "species": list(fishery.species)} if fishery else {}
+    if equation is None:
+        return _full_array(by_key, _axes_of(list(by_key), of_fishery, quantity), of_fishery, math.nan)
+    axes = equation.over.split()
+    if _WHOLE_AXES.issuperset(axes):
+        return _full_array(by_key, axes, of_fishery, equation.absent)
+    return LaidOut(list(members.values()), {" ".join(axes): list(members)})
+
+
+def _full_array(
+    by_key: Mapping[_Key, Any], axes: Sequence[str], of_fishery: Mapping[str, list[str]], absent: float
+) -> LaidOut:
+    """Nest the members, with every fleet and species along their axes, and `absent` in the gaps."""
+    labels: Labels = {}
+    for place, axis in enumerate(axes):
+        labels[axis] = of_fishery.get(axis) or list(dict.fromkeys(key[place] for key in by_key))
+    filler = Missing() if math.isnan(absent) else absent
+
+    def nested(head: _Key) -> Any:
         if len(head) == len(axes):
-            return cells.get(head, filler)
+            return by_key.get(head, filler)
         return [nested((*head, label)) for label in labels[axes[len(head)]]]
 
-    return nested(()), dict(labels)
+    return LaidOut(nested(()), labels)
 
 
-def _flat(table: Mapping[Any, Any], head: tuple[Hashable, ...] = ()) -> Iterator[tuple[Any, Any]]:
+def _as_tuple(key: Any) -> _Key:
+    return key if type(key) is tuple else (key,)
+
+
+def _flattened(table: Mapping[Any, Any], head: _Key = ()) -> Iterator[tuple[Any, Any]]:
+    """Give the members of nested tables, each under the tuple of the keys that lead to it."""
     for key, member in table.items():
-        index = (*head, *key) if type(key) is tuple else (*head, key)
+        index = head + _as_tuple(key)
         if isinstance(member, Mapping):
-            yield from _flat(member, index)
+            yield from _flattened(member, index)
+        elif head:
+            yield index, member
         else:
-            yield index if head else key, member
+            yield key, member
 
 
-def _axes_of(keys: list[tuple[Hashable, ...]], named: Mapping[str, list[str]], quantity: Any) -> list[str]:
-    """Of a user's component, by the names in its index, or else by the names of its Sets."""
+def _axes_of(keys: list[_Key], of_fishery: Mapping[str, list[str]], quantity: Any) -> list[str]:
+    """Name the axes of a quantity that has no Equation.
+
+    An axis whose labels are all fleets or species is called so. Any other takes its Set's name, or its place.
+    """
+    if not keys:
+        return ["index"]
+    count = len(keys[0])
     sets = list(quantity.index_set().subsets()) if isinstance(quantity, pyo.Component) else []
     axes: list[str] = []
     for place, labels in enumerate(zip(*keys, strict=True)):
-        ours = (axis for axis, names in named.items() if axis not in axes and set(names).issuperset(labels))
-        its_set = sets[place].local_name.lower() if len(sets) == len(keys[0]) else ""
-        other = its_set if its_set.isidentifier() and its_set not in (*axes, *named) else f"index_{place + 1}"
-        axes.append(next(ours, other if len(keys[0]) > 1 or other == its_set else "index"))
+        matching = [axis for axis, names in of_fishery.items() if set(names).issuperset(labels)]
+        matching = [axis for axis in matching if axis not in axes]
+        set_name = sets[place].local_name.lower() if len(sets) == count else ""
+        if matching:
+            axes.append(matching[0])
+        elif set_name.isidentifier() and set_name not in (*axes, *of_fishery):
+            axes.append(set_name)
+        else:
+            axes.append(f"index_{place + 1}" if count > 1 else "index")
     return axes or ["index"]
 
 
 def name_of(quantity: Any) -> str:
-    if equation := getattr(quantity, "equation", None):
+    """Give the name that a quantity is reported by: its equation's, or else its component's."""
+    equation = getattr(quantity, "equation", None)
+    if equation:
         return equation.name
     if isinstance(quantity, pyo.Component):
         return quantity.local_name
@@ -98,24 +140,27 @@ class Values(Lazy[Floats]):
         self.labels = labels
 
     def by_key(self, name: str) -> dict[Any, float]:
-        """By the same keys as in the model."""
+        """Give an output by the same keys as it has in the model."""
         keys = (key[0] if len(key) == 1 else key for key in self._keys(name))
         return dict(zip(keys, self[name].ravel().tolist(), strict=True))
 
     def rows(self, *names: str, **renamed: str) -> Rows:
-        """A table of outputs that share their axes: those first, and then a column for each."""
-        columns = dict(zip(names, names, strict=True)) | renamed
-        first = next(iter(columns.values()))
-        axes = " ".join(self.labels[first]).split()
-        heads = [*axes, *(name + "_" * (name in axes) for name in columns)]
-        cells = zip(
-            self._keys(first), *(self[name].ravel().tolist() for name in columns.values()), strict=True
-        )
-        return [dict(zip(heads, (*key, *numbers), strict=True)) for key, *numbers in cells]
+        """Make a table of outputs that share their axes, with a column for each axis and then each output.
 
-    def _keys(self, name: str) -> list[tuple[Hashable, ...]]:
-        axes = (
-            labels if " " in axis else [(label,) for label in labels]
-            for axis, labels in self.labels[name].items()
-        )
-        return [sum(parts, ()) for parts in product(*axes)]  # type: ignore[arg-type]
+        `renamed` gives outputs under other headings. A heading that an axis has gets an underscore.
+        """
+        output_of = dict(zip(names, names, strict=True)) | renamed
+        first = next(iter(output_of.values()))
+        axes = " ".join(self.labels[first]).split()
+        headings = axes + [f"{heading}_" if heading in axes else heading for heading in output_of]
+        columns = [self[name].ravel().tolist() for name in output_of.values()]
+        by_row = zip(self._keys(first), zip(*columns, strict=True), strict=True)
+        return [dict(zip(headings, key + numbers, strict=True)) for key, numbers in by_row]
+
+    def _keys(self, name: str) -> list[_Key]:
+        """List the key of each of an output's cells, in the order of `ravel`."""
+        by_axis: list[Any] = []
+        for axis, labels in self.labels[name].items():
+            has_tuples = len(axis.split()) > 1
+            by_axis.append(labels if has_tuples else [(label,) for label in labels])
+        return [tuple(chain.from_iterable(parts)) for parts in product(*by_axis)]
