@@ -1,8 +1,10 @@
-"""One thread at a time builds or frees CasADi expressions.
+"""The lock that lets only one thread at a time build or free CasADi expressions.
 
 CasADi lets other threads run during its calls, and all graphs share one node for each constant. Two threads
 that build at once can crash the process, as can one that frees a constant while another takes it up, even
 where CasADi was compiled with thread-safe symbolics. Evaluating what has been built needs no lock.
+
+Code that builds expressions does so under `building()`. Freeing takes the lock by itself.
 """
 
 from __future__ import annotations
@@ -24,7 +26,10 @@ _DROPPED: deque[Any] = deque()  # CasADi's own objects, that wait for the lock t
 
 @contextmanager
 def building() -> Iterator[None]:
-    """For a block, or as a decorator. Run no solver inside: they take their own lock first."""
+    """Hold the lock for a block, or for a function that this decorates.
+
+    Run no solver inside it. Solvers take a lock of their own first, so the two could deadlock.
+    """
     with _LOCK:
         try:
             yield
@@ -34,7 +39,7 @@ def building() -> Iterator[None]:
 
 @contextmanager
 def uncollected() -> Iterator[None]:
-    """Without the garbage collector, which would scan a growing graph again and again."""
+    """Pause the garbage collector, which would scan a growing graph again and again."""
     collecting = gc.isenabled()
     gc.disable()
     try:
@@ -70,7 +75,7 @@ if TYPE_CHECKING:
 else:
 
     class built_once(cached_property):
-        """A cached property that builds expressions."""
+        """A cached property that is worked out under the lock."""
 
         def __get__(self, instance: Any, owner: type | None = None) -> Any:
             with building():

@@ -1,4 +1,7 @@
-"""Programs made from another: with other rows, fewer variables, or another objective."""
+"""Making one program from another: with fewer variables, more constraints or another objective.
+
+Each function returns a new program that shares the old one's symbols, so nothing is translated again.
+"""
 
 from __future__ import annotations
 
@@ -16,15 +19,13 @@ from fishopt.engine.roles import Role
 
 @building()
 def restricted(program: Program, variables: Indices, rows: Indices) -> Program:
-    """With only these variables and constraints. Whatever is kept must hold no other variable."""
-    kept = {**dict.fromkeys(BY_ROW, rows), **dict.fromkeys(BY_VARIABLE, variables)}
-    graph = program.graph._replace(
-        **{name: rows_of(getattr(program.graph, name), places) for name, places in kept.items()}
-    )
+    """Keep only these variables and constraints. Whatever is kept must hold no other variable."""
+    of_rows = {name: rows_of(getattr(program.graph, name), rows) for name in BY_ROW}
+    of_variables = {name: rows_of(getattr(program.graph, name), variables) for name in BY_VARIABLE}
     return replace(
         program,
         x=rows_of(program.x, variables),
-        graph=graph,
+        graph=program.graph._replace(**of_rows, **of_variables),
         variable_names=tuple(program.variable_names[j] for j in variables),
         constraint_names=tuple(program.constraint_names[i] for i in rows),
         variable_roles=tuple(program.variable_roles[j] for j in variables),
@@ -43,16 +44,23 @@ def with_floors(
     floors: Symbolic,
     exactly: bool = False,
 ) -> Program:
-    """With more constraints, each that a body is at least its floor, or is `exactly` that."""
+    """Add the constraints `bodies >= floors`, or `bodies == floors` if they are to hold `exactly`.
+
+    `magnitudes` are the sizes against which their violations are judged.
+    """
     count = len(names)
     ceilings = floors if exactly else np.full(count, np.inf)
-    more = bodies, magnitudes, ca.SX.zeros(count), ca.SX(floors), ca.SX(ceilings)
-    rows = {
-        name: ca.vertcat(getattr(program.graph, name), new) for name, new in zip(BY_ROW, more, strict=True)
-    }
+    graph = program.graph
+    extended = graph._replace(
+        constraints=ca.vertcat(graph.constraints, bodies),
+        magnitudes=ca.vertcat(graph.magnitudes, magnitudes),
+        constants=ca.vertcat(graph.constants, ca.SX.zeros(count)),
+        constraint_lower=ca.vertcat(graph.constraint_lower, ca.SX(floors)),
+        constraint_upper=ca.vertcat(graph.constraint_upper, ca.SX(ceilings)),
+    )
     return replace(
         program,
-        graph=program.graph._replace(**rows),
+        graph=extended,
         constraint_names=(*program.constraint_names, *names),
         constraint_roles=program.constraint_roles + (Role(),) * count,
         equality=np.append(program.equality, np.full(count, exactly)),
@@ -61,17 +69,14 @@ def with_floors(
 
 @building()
 def with_objective(program: Program, terms: Symbolic, sign: float) -> Program:
-    """The sum of the terms is the objective, which is maximised where the sign is -1."""
-    return replace(
-        program, graph=program.graph._replace(terms=sign * terms, residuals=ca.SX(0, 1)), sign=sign
-    )
+    """Make the sum of the terms the objective. It is minimised if the sign is 1, and maximised if -1."""
+    graph = program.graph._replace(terms=sign * terms, residuals=ca.SX(0, 1))
+    return replace(program, graph=graph, sign=sign)
 
 
 @building()
 def with_parameters(program: Program, values: Floats) -> tuple[Program, Symbolic]:
-    """With more parameters after its own, and their symbols."""
+    """Append parameters that have these values, and return their symbols with the new program."""
     symbols = ca.SX.sym("p", len(values))
-    more = replace(
-        program, p=ca.vertcat(program.p, symbols), parameters=np.append(program.parameters, values)
-    )
-    return more, symbols
+    parameters = np.append(program.parameters, values)
+    return replace(program, p=ca.vertcat(program.p, symbols), parameters=parameters), symbols

@@ -1,4 +1,13 @@
-"""The compiled model: symbolic in its variables and parameters, with derivatives made on first use."""
+"""A program is a compiled model: CasADi expressions in the variables x and the parameters p.
+
+    minimise    sum(terms(x, p))
+    subject to  lower(p) <= x <= upper(p)
+                constraint_lower(p) <= constraints(x, p) <= constraint_upper(p)
+
+`translation.compiler.compile_model` makes one. It never changes, and works in the model's own units. Its
+derivatives come from CasADi's algorithmic differentiation (Andersson and others 2019). They are made on first
+use and then kept, as are its evaluators, for one point, and its kernels, for many.
+"""
 
 from __future__ import annotations
 
@@ -18,6 +27,7 @@ from fishopt.engine.roles import Role
 
 T = TypeVar("T")
 UNSTATED = -1.0  # in place of a typical size
+_MOST_VARIABLES_TO_LOOK_UP = 1000  # with more, finding an output's variables costs more than evaluating it
 
 
 class Graph(NamedTuple):
@@ -28,21 +38,24 @@ class Graph(NamedTuple):
     constraints: Symbolic
     magnitudes: Symbolic  # the size of each constraint's terms, against which its violation is judged
     constants: Symbolic  # the size of its terms that hold no variable
-    outputs: Symbolic
+    outputs: Symbolic  # what is reported
     # The rest depend on parameters alone.
     start: Symbolic
-    typical: Symbolic
+    typical: Symbolic  # each variable's typical size, or UNSTATED
     lower: Symbolic
     upper: Symbolic
     constraint_lower: Symbolic
     constraint_upper: Symbolic
 
 
+# The graph's fields that have a row for each constraint, and for each variable.
 BY_ROW = ("constraints", "magnitudes", "constants", "constraint_lower", "constraint_upper")
 BY_VARIABLE = ("start", "typical", "lower", "upper")
-_MOVING = Graph._fields.index("start")  # how many fields may hold a variable
+# Those that depend on the parameters alone, and the others.
+_LIMITS = (*BY_VARIABLE, "constraint_lower", "constraint_upper")
+_FUNCTIONS_OF_X = tuple(name for name in Graph._fields if name not in _LIMITS)
 # These share nearly all of their steps, and are wanted at the same points.
-_TOGETHER = ("objective", "terms", "constraints", "magnitudes", "constants")
+_EVALUATED_JOINTLY = ("objective", "terms", "constraints", "magnitudes", "constants")
 
 
 class Sparse(NamedTuple):
@@ -53,20 +66,17 @@ class Sparse(NamedTuple):
     values: Evaluate
 
 
-class _Core(NamedTuple):
-    """The graph in terms of x and of inputs that `prepare` gives from the parameters."""
+class _Hoisted(NamedTuple):
+    """The graph with whatever depends on p alone taken out, and replaced by the symbols `inputs`."""
 
     graph: Graph
     inputs: Symbolic
-    prepare: Evaluate | None  # nothing, where they are the parameters themselves
-
-    def column(self, name: str) -> Symbolic:
-        return ca.densify(ca.sum1(self.graph.terms)) if name == "objective" else getattr(self.graph, name)
+    prepare: Evaluate | None  # gives the inputs from p; None where they are p itself
 
 
 @dataclass(frozen=True, eq=False)
 class Program:
-    """Minimise the sum of `graph.terms` over x, within bounds and constraints, given parameters p."""
+    """A model's expressions, with the names and roles of their rows, and whatever has been made from them."""
 
     x: Symbolic
     p: Symbolic
@@ -76,21 +86,21 @@ class Program:
     constraint_names: tuple[str, ...]
     variable_roles: tuple[Role, ...]
     constraint_roles: tuple[Role, ...]
-    integer: Mask
-    equality: Mask
+    integer: Mask  # by variable
+    equality: Mask  # by constraint
     output_rows: dict[str, Indices]  # each named output's rows of graph.outputs, in its own shape
     output_labels: Mapping[str, Any]  # what those rows stand for, where the model's author has said
     sign: float  # the model's objective is this times what is minimised; 0 where it has none
-    has_kinks: bool
+    has_kinks: bool  # whether a variable passes through abs, min, max or a condition
     _made: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # SX does not pickle, but a Function of it does.
-        plain = {f.name: getattr(self, f.name) for f in fields(self)[3:] if f.init}
-        return _restore, (self._whole, plain)
+        names = [each.name for each in fields(self) if each.init and each.name not in ("x", "p", "graph")]
+        return _restore, (self._function, {name: getattr(self, name) for name in names})
 
     def once(self, key: Hashable, make: Callable[..., T], *arguments: Any) -> T:
-        """Something derived from this program, made on first use and kept with it."""
+        """Return `make(*arguments)`, which is called on the key's first use and kept with this program."""
         try:
             return self._made[key]
         except KeyError:
@@ -100,116 +110,123 @@ class Program:
                 self._made[key] = make(*arguments)
         return self._made[key]
 
+    @building()
+    def specialised(self, free: Sequence[int], parameters: Floats | None = None) -> Program:
+        """Return the program with every parameter but the `free` ones folded in as a constant."""
+        values = self.parameters if parameters is None else parameters
+        symbols = ca.SX.sym("p", len(free))
+        mixed = ca.SX(ca.DM(values))
+        if len(free):
+            mixed[list(free)] = symbols
+        graph = Graph(*self._function.call([self.x, mixed]))
+        return replace(self, p=symbols, graph=graph, parameters=values[list(free)])
+
+    # The program's structure, by which a solver or a strategy is chosen.
+
     def places(self, kind: str) -> Indices:
-        """Of the variables that have this kind of role."""
+        """Return the places in x of the variables that have this kind of role."""
         roles = self.variable_roles
         return self.once(("places", kind), lambda: np.flatnonzero([role.kind == kind for role in roles]))
 
     @built_once
     def is_square_system(self) -> bool:
-        """As many equations as continuous unknowns, and nothing to optimise."""
+        """Whether it has as many equations as continuous unknowns, and nothing else."""
         square = len(self.variable_names) == len(self.constraint_names)
         return square and not self.sign and bool(self.equality.all()) and not self.integer.any()
 
     @built_once
     def is_least_squares(self) -> bool:
+        """Whether the objective is a sum of squares, plus a constant."""
         return bool(self.graph.residuals.numel())
 
     @built_once
     def is_linear(self) -> bool:
-        return bool(self.affine(self._core.column("objective")).all() and self.linear_rows.all())
+        """Whether the objective and every constraint are linear in x."""
+        return bool(self.affine(_objective_of(self._hoisted.graph)).all() and self.linear_rows.all())
+
+    @built_once
+    def linear_rows(self) -> Mask:
+        """Which constraints are linear in x."""
+        return self.affine(self._hoisted.graph.constraints)
 
     @built_once
     def operations(self) -> int:
         """How many steps it takes to evaluate the objective and the constraints."""
         return ca.Function("f", [self.x, self.p], [self.objective, self.graph.constraints]).n_instructions()
 
-    @built_once
-    def linear_rows(self) -> Mask:
-        return self.affine(self._core.graph.constraints)
-
     @building()
     def affine(self, column: Symbolic) -> Mask:
-        """Which of the expressions are linear in x."""
+        """Say which of the expressions are linear in x."""
         if not (column.numel() and self.variable_names):
             return np.ones(column.numel(), dtype=bool)
-        flat = ~np.array(ca.which_depends(column, self.x, 2, True), dtype=bool)
+        is_flat = ~np.array(ca.which_depends(column, self.x, 2, True), dtype=bool)
         # A step has no curvature either.
-        if self.has_kinks and _chooses(rows_of(column, rows := np.flatnonzero(flat))):
-            flat[rows] = [not _chooses(column[row]) for row in rows.tolist()]
-        return flat
+        rows = np.flatnonzero(is_flat)
+        if self.has_kinks and _has_a_branch(rows_of(column, rows)):
+            is_flat[rows] = [not _has_a_branch(column[row]) for row in rows.tolist()]
+        return is_flat
 
     @building()
     def moves_with_parameters(self, name: str) -> Mask:
-        """Which rows of a field of the graph do."""
+        """Say which rows of a field of the graph depend on a parameter."""
         column = getattr(self.graph, name)
         return np.isin(np.arange(column.numel()), ca.jacobian_sparsity(column, self.p).row())
 
+    # The objective, the constraints and their derivatives.
+
     @built_once
     def objective(self) -> Symbolic:
-        return ca.densify(ca.sum1(self.graph.terms))
+        """The expression that is minimised."""
+        return _objective_of(self.graph)
 
     def evaluator(self, name: str) -> Evaluate:
-        """A function of (x, p): `objective`, `gradient`, or a field of the graph."""
-
-        def make() -> Evaluate:
-            if name in _TOGETHER:
-                return self._together[name]
-            if name in Graph._fields[_MOVING:]:
-                return Evaluator([self.x, self.p], self._column(name))
-            return self._evaluator(self._column(name, self._core))
-
-        return self.once(("evaluator", name), make)
+        """Return the `objective`, its `gradient` or a field of the graph, as a function of (x, p)."""
+        return self.once(("evaluator", name), self._new_evaluator, name)
 
     def kernel(self, name: str) -> Kernel:
-        """As `evaluator`, for many points at once."""
-        return self.once(("kernel", name), lambda: Kernel([self.x, self.p], self._column(name)))
+        """Return what `evaluator` does, for many points at once."""
+        return self.once(("kernel", name), lambda: Kernel([self.x, self.p], self._column(self.graph, name)))
 
     def jacobian(self, name: str = "constraints") -> Sparse:
-        """The derivative of `constraints` or `residuals`, as a function of (x, p)."""
-        return self.once(
-            ("jacobian", name), lambda: self._sparse(ca.jacobian(self._core.column(name), self.x))
-        )
+        """Return the derivative of the `constraints` or the `residuals`, as a function of (x, p)."""
+        return self.once(("jacobian", name), self._new_jacobian, name)
 
     @built_once
     def hessian(self) -> Sparse:
-        """The Lagrangian's lower triangle, as a function of (x, p, objective's weight, multipliers)."""
-        weight, multipliers = ca.SX.sym("w"), ca.SX.sym("y", len(self.constraint_names))
-        lagrangian = weight * self._core.column("objective") + ca.dot(
-            multipliers, self._core.graph.constraints
-        )
-        return self._sparse(ca.tril(ca.hessian(lagrangian, self.x)[0]), weight, multipliers)
+        """The lower triangle of the Lagrangian's Hessian, as a function of (x, p, weight, multipliers)."""
+        graph = self._hoisted.graph
+        weight = ca.SX.sym("w")
+        multipliers = ca.SX.sym("y", len(self.constraint_names))
+        lagrangian = weight * _objective_of(graph) + ca.dot(multipliers, graph.constraints)
+        hessian, _ = ca.hessian(lagrangian, self.x)
+        return self._sparse(ca.tril(hessian), weight, multipliers)
 
     @built_once
     def limits(self) -> Evaluator:
-        """Start, typical size and the bounds, end to end, as a function of p."""
-        return Evaluator([self.p], ca.vcat(self.graph[_MOVING:]))
+        """The starts, the typical sizes and all the bounds, end to end in the graph's order, given p."""
+        return Evaluator([self.p], ca.vcat([getattr(self.graph, name) for name in _LIMITS]))
+
+    # The outputs, which are the expressions that the model's author asked to have reported.
 
     def output(self, name: str, x: Floats, parameters: Floats) -> Floats:
-        if (places := self.once(("variables of", name), self._variables_of, name)) is not None:
+        """Return an output at one point, in its own shape."""
+        places = self.once(("variables of", name), self._variables_of, name)
+        if places is not None:
             return x[places]
-        evaluate = self.once(("output", name), lambda: self._evaluator(self._output(name)))
+        evaluate = self.once(("output", name), lambda: self._evaluator(self._hoisted_output(name)))
         return evaluate(x, parameters).reshape(self.output_rows[name].shape)
 
-    def _variables_of(self, name: str) -> Indices | None:
-        """The places in x of an array of outputs that are nothing but variables."""
-        column, shape = self.symbolic_output(name), self.output_rows[name].shape
-        if not (shape and 0 < column.numel() <= self.x.numel() <= 1000 and column.is_valid_input()):
-            return None
-        place_of = {symbol.element_hash(): j for j, symbol in enumerate(self.x.nonzeros())}
-        places = np.array([place_of.get(symbol.element_hash(), -1) for symbol in column.nonzeros()])
-        return places.reshape(shape) if places.min() >= 0 else None
-
     def output_slopes(self, name: str, x: Floats, parameters: Floats) -> Floats:
-        """An output's derivatives, with the variable as their last axis."""
+        """Return an output's derivatives, with the variable as their last axis."""
 
         def make() -> Evaluate:
-            return self._evaluator(ca.densify(ca.jacobian(self._output(name), self.x).T))
+            return self._evaluator(ca.densify(ca.jacobian(self._hoisted_output(name), self.x).T))
 
-        return self.once(("slopes", name), make)(x, parameters).reshape(*self.output_rows[name].shape, x.size)
+        evaluate = self.once(("slopes", name), make)
+        return evaluate(x, parameters).reshape(*self.output_rows[name].shape, x.size)
 
     def output_kernel(self, names: Sequence[str]) -> Kernel:
-        """Of some outputs, end to end."""
+        """Return the kernel of (x, p) that gives these outputs, flattened and end to end."""
 
         def make() -> Kernel:
             return Kernel([self.x, self.p], ca.vcat([self.symbolic_output(name) for name in names]))
@@ -217,84 +234,129 @@ class Program:
         return self.once(("output kernel", *names), make)
 
     def output_batch(self, name: str, x: Floats, parameters: Floats, by: Kernels = NUMPY) -> Floats:
-        """An output at many points, which are columns in the arguments and the first axis in the result."""
-        if (places := self.once(("variables of", name), self._variables_of, name)) is not None:
+        """Return an output at many points. They are the arguments' columns, and the result's first axis."""
+        places = self.once(("variables of", name), self._variables_of, name)
+        if places is not None:
             return np.moveaxis(x[places], -1, 0)
-        found = self.output_kernel([name])(x, parameters, by=by)
-        return found.T.reshape(x.shape[1], *self.output_rows[name].shape)
+        values = self.output_kernel([name])(x, parameters, by=by)  # (row of the output, point)
+        return values.T.reshape(x.shape[1], *self.output_rows[name].shape)
 
     @building()
-    def specialised(self, free: Sequence[int], parameters: Floats | None = None) -> Program:
-        """With every parameter but the `free` ones folded in as a constant."""
-        values = self.parameters if parameters is None else parameters
-        symbols, mixed = ca.SX.sym("p", len(free)), ca.SX(ca.DM(values))
-        if len(free):
-            mixed[list(free)] = symbols
-        graph = Graph(*self._whole.call([self.x, mixed]))
-        return replace(self, p=symbols, graph=graph, parameters=values[list(free)])
+    def symbolic_output(self, name: str) -> Symbolic:
+        """Return an output's expressions, flattened into a column."""
+        return rows_of(self.graph.outputs, self.output_rows[name].ravel())
+
+    def _hoisted_output(self, name: str) -> Symbolic:
+        return rows_of(self._hoisted.graph.outputs, self.output_rows[name].ravel())
+
+    def _variables_of(self, name: str) -> Indices | None:
+        """Return the places in x of an array of outputs that are nothing but variables, or else None."""
+        column = self.symbolic_output(name)
+        shape = self.output_rows[name].shape
+        is_small_array = shape and 0 < column.numel() <= self.x.numel() <= _MOST_VARIABLES_TO_LOOK_UP
+        if not (is_small_array and column.is_valid_input()):
+            return None
+        place_of = {symbol.element_hash(): j for j, symbol in enumerate(self.x.nonzeros())}
+        places = np.array([place_of.get(symbol.element_hash(), -1) for symbol in column.nonzeros()])
+        return places.reshape(shape) if places.min() >= 0 else None
+
+    # How the evaluators are made.
 
     @built_once
-    def _whole(self) -> Any:
+    def _function(self) -> Any:
+        """The whole graph as one CasADi function of (x, p)."""
         return ca.Function("graph", [self.x, self.p], list(self.graph))
 
     @built_once
-    def _core(self) -> _Core:
+    def _hoisted(self) -> _Hoisted:
         """An optimiser tries many x for one p, so what depends on p alone is worked out ahead.
 
         Derivatives are then taken of what is left, which may be a small part of the graph.
         """
         if not (self.sign and self.x.numel() and self.p.numel()):
-            return _Core(self.graph, self.p, None)
-        moving = self.graph[:_MOVING]
-        whole, symbols, parts = ca.extract_parametric(ca.vcat(moving), self.p, {"extract_trivial": True})
-        pieces = ca.vertsplit(whole, [0, *accumulate(column.numel() for column in moving)])
-        inputs, ahead = (ca.vcat([ca.SX(0, 1), *items]) for items in (symbols, parts))
-        return _Core(Graph(*pieces, *self.graph[_MOVING:]), inputs, remembering(Evaluator([self.p], ahead)))
+            return _Hoisted(self.graph, self.p, None)
+        columns = [getattr(self.graph, name) for name in _FUNCTIONS_OF_X]
+        rest, symbols, taken_out = ca.extract_parametric(ca.vcat(columns), self.p, {"extract_trivial": True})
+        pieces = ca.vertsplit(rest, _offsets(columns))
+        graph = self.graph._replace(**dict(zip(_FUNCTIONS_OF_X, pieces, strict=True)))
+        prepare = remembering(Evaluator([self.p], stacked(taken_out)))
+        return _Hoisted(graph, stacked(symbols), prepare)
 
     @built_once
-    def _together(self) -> dict[str, Evaluate]:
-        columns = list(map(self._core.column, _TOGETHER))
+    def _joint_evaluators(self) -> dict[str, Evaluate]:
+        """Evaluators that each return their slice of one memoised function."""
+        columns = [self._column(self._hoisted.graph, name) for name in _EVALUATED_JOINTLY]
         evaluate = self._evaluator(ca.vcat(columns), remembered=True)
-        ends = pairwise([0, *accumulate(column.numel() for column in columns)])
-        return {
-            name: lambda x, p, start=start, end=end: evaluate(x, p)[start:end]
-            for name, (start, end) in zip(_TOGETHER, ends, strict=True)
-        }
 
-    def _evaluator(self, of_core: Symbolic, *more_inputs: Symbolic, remembered: bool = False) -> Evaluate:
-        """Scans come back to the same points, even from solves whose bounds differ."""
-        _, inputs, prepare = self._core
-        evaluate: Evaluate = Evaluator([self.x, inputs, *more_inputs], of_core)
-        evaluate = remembering(evaluate) if remembered else evaluate
-        return evaluate if prepare is None else lambda x, p, *more: evaluate(x, prepare(p), *more)
+        def of_rows(first: int, end: int) -> Evaluate:
+            return lambda x, p: evaluate(x, p)[first:end]
 
-    def _column(self, name: str, core: _Core | None = None) -> Symbolic:
-        column = (core or _Core(self.graph, self.p, None)).column
-        return ca.densify(ca.gradient(column("objective"), self.x)) if name == "gradient" else column(name)
+        spans = pairwise(_offsets(columns))
+        return {name: of_rows(*span) for name, span in zip(_EVALUATED_JOINTLY, spans, strict=True)}
 
-    def _output(self, name: str) -> Symbolic:
-        return rows_of(self._core.graph.outputs, self.output_rows[name].ravel())
+    def _new_evaluator(self, name: str) -> Evaluate:
+        if name in _EVALUATED_JOINTLY:
+            return self._joint_evaluators[name]
+        if name in _LIMITS:
+            return Evaluator([self.x, self.p], getattr(self.graph, name))
+        return self._evaluator(self._column(self._hoisted.graph, name))
 
-    @building()
-    def symbolic_output(self, name: str) -> Symbolic:
-        return rows_of(self.graph.outputs, self.output_rows[name].ravel())
+    def _new_jacobian(self, name: str) -> Sparse:
+        return self._sparse(ca.jacobian(self._column(self._hoisted.graph, name), self.x))
+
+    def _evaluator(self, expressions: Symbolic, *more_inputs: Symbolic, remembered: bool = False) -> Evaluate:
+        """Turn expressions of the hoisted graph into a function of (x, p, *more_inputs).
+
+        It pays to have some `remembered`: scans come back to the same points, even in other bounds.
+        """
+        evaluate: Evaluate = Evaluator([self.x, self._hoisted.inputs, *more_inputs], expressions)
+        if remembered:
+            evaluate = remembering(evaluate)
+        prepare = self._hoisted.prepare
+        if prepare is None:
+            return evaluate
+        return lambda x, p, *more: evaluate(x, prepare(p), *more)
 
     def _sparse(self, matrix: Symbolic, *more_inputs: Symbolic) -> Sparse:
-        rows, columns = (np.array(index, dtype=np.intp) for index in matrix.sparsity().get_triplet())
-        return Sparse(rows, columns, self._evaluator(matrix, *more_inputs, remembered=not more_inputs))
+        rows, columns = matrix.sparsity().get_triplet()
+        values = self._evaluator(matrix, *more_inputs, remembered=not more_inputs)
+        return Sparse(np.array(rows, dtype=np.intp), np.array(columns, dtype=np.intp), values)
+
+    def _column(self, graph: Graph, name: str) -> Symbolic:
+        """Return the `objective`, its `gradient` or a field, of the whole graph or of the hoisted one."""
+        if name == "objective":
+            return _objective_of(graph)
+        if name == "gradient":
+            return ca.densify(ca.gradient(_objective_of(graph), self.x))
+        return getattr(graph, name)
 
 
 def rows_of(column: Symbolic, rows: Indices) -> Symbolic:
-    """Some rows of a column, still as a column where there are none."""
+    """Return some rows of a column, still as a column where there are none."""
     return column[rows.tolist(), 0] if rows.size else ca.SX(0, 1)
 
 
-def _chooses(expressions: Symbolic) -> bool:
+def stacked(columns: Sequence[Symbolic]) -> Symbolic:
+    """Return columns end to end, still as a column of SX where there are none."""
+    return ca.vcat([ca.SX(0, 1), *columns])
+
+
+def _objective_of(graph: Graph) -> Symbolic:
+    return ca.densify(ca.sum1(graph.terms))
+
+
+def _offsets(columns: Sequence[Symbolic]) -> list[int]:
+    """Return where each column starts when they are stacked, and where the last one ends."""
+    return [0, *accumulate(column.numel() for column in columns)]
+
+
+def _has_a_branch(expressions: Symbolic) -> bool:
     function = ca.Function("f", ca.symvar(expressions), [expressions])
     return ca.OP_IF_ELSE_ZERO in map(function.instruction_id, range(function.n_instructions()))
 
 
 @building()
-def _restore(whole: Any, plain: dict[str, Any]) -> Program:
-    x, p = whole.sx_in()
-    return Program(x, p, Graph(*whole.call([x, p])), **plain)
+def _restore(function: Any, plain_fields: dict[str, Any]) -> Program:
+    """Rebuild a program that was pickled."""
+    x, p = function.sx_in()
+    return Program(x, p, Graph(*function.call([x, p])), **plain_fields)

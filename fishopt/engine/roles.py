@@ -1,4 +1,8 @@
-"""What a model's author says of its variables and constraints, beside the maths and out of its print."""
+"""What a model's author says of its variables and constraints, beside the maths.
+
+`mark` gives a component a role, and `hint` gives a variable a start and a typical size. Both are kept in an
+attribute of the model that Pyomo does not print, and the compiler reads them with `marks_of`.
+"""
 
 from __future__ import annotations
 
@@ -22,23 +26,39 @@ class Role(NamedTuple):
     unbounded: bool = False  # whether its upper bound stands for none
 
 
+class Hint(NamedTuple):
+    """A variable's starting value and typical size, each a number or an expression of the parameters."""
+
+    start: Expression
+    typical: Expression
+
+
 class Marks:
+    """One model's hints and roles, each by its Pyomo component."""
+
     def __init__(self) -> None:
-        self.hints, self.roles = pyo.ComponentMap(), pyo.ComponentMap()
+        self.hints = pyo.ComponentMap()
+        self.roles = pyo.ComponentMap()
 
 
 def marks_of(model: Expression) -> Marks:
+    """Return the marks of the model that this block belongs to, which are empty if it was given none."""
     return vars(model.model()).get(_ATTRIBUTE) or Marks()
 
 
 def _kept_marks(model: Expression) -> Marks:
-    return model.__dict__.get(_ATTRIBUTE) or model.__dict__.setdefault(_ATTRIBUTE, Marks())
+    """Return the model's marks for writing, and attach them to it on first use."""
+    attributes = vars(model)
+    if _ATTRIBUTE not in attributes:
+        attributes[_ATTRIBUTE] = Marks()
+    return attributes[_ATTRIBUTE]
 
 
 def hint(model: Expression, variable: Expression, start: Expression, typical: Expression = 1.0) -> None:
     """Give a variable a starting value and a typical size, which may follow the parameters."""
-    _kept_marks(model).hints[variable] = start, typical
+    _kept_marks(model).hints[variable] = Hint(start, typical)
 
 
 def mark(model: Expression, component: Expression, role: Role) -> None:
+    """Say what part a variable or a constraint plays."""
     _kept_marks(model).roles[component] = role

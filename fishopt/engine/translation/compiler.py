@@ -1,9 +1,14 @@
-"""From a Pyomo model to a Program."""
+"""Compiling a Pyomo model into a `Program`, by `compile_model`.
+
+It takes two passes. The first translates the objective, the constraints, the variables' bounds and the
+outputs into one expression graph, and each of these keeps the numbers of its nodes. The graph is then made in
+CasADi, and in the second pass each picks its own expressions out of it.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from numbers import Real
 
@@ -15,30 +20,38 @@ from pyomo.core import expr as nodes
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.suffix import SuffixFinder
 
-from fishopt.engine.arrays import Expression, Symbolic
+from fishopt.engine.arrays import Expression, Indices, Symbolic
 from fishopt.engine.building import building, uncollected
 from fishopt.engine.program import UNSTATED, Graph, Program
-from fishopt.engine.roles import Role, marks_of
-from fishopt.engine.translation.expression_graph import Columns, Node, sums
+from fishopt.engine.roles import Hint, Role, marks_of
+from fishopt.engine.tolerances import WEIGHT_OF_CONSTANTS
+from fishopt.engine.translation.expression_graph import NodeId, SymbolicNodes, sums
 from fishopt.engine.translation.translate import Translator, too_large
 from fishopt.errors import Fault, InputError, listing, refuse
 
-_UNDERSTOOD = {
-    *(pyo.Block, pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.Param, pyo.Var, pyo.BooleanVar, pyo.Expression),
-    *(pyo.Constraint, pyo.Objective, pyo.Suffix, pyo.ExternalFunction, pyo.BuildAction, pyo.BuildCheck),
+MOST_UNKNOWNS_AND_ROWS = 2_000_000
+
+_SUPPORTED_COMPONENTS = {
+    pyo.Block,
+    pyo.BooleanVar,
+    pyo.BuildAction,
+    pyo.BuildCheck,
+    pyo.Constraint,
+    pyo.Expression,
+    pyo.ExternalFunction,
+    pyo.Objective,
+    pyo.Param,
+    pyo.RangeSet,
+    pyo.Set,
+    pyo.SetOf,
+    pyo.Suffix,
+    pyo.Var,
 }
 
 # Pyomo would follow any import of SciPy with one of scipy.stats, which takes longer than most solves.
 # It still does so when it wants SciPy itself.
-getattr(getattr(dependencies, "DeferredImportCallbackFinder", None), "_callbacks", {}).pop("scipy", None)
-
-MOST_UNKNOWNS_AND_ROWS = 2_000_000
-
-# A constraint's constant terms loosen its check only by the rounding that they cause.
-_WEIGHT_OF_CONSTANTS = 1e-6
-
-# Gives fields of the graph, once the whole model has been sketched and made.
-Later = Callable[..., Sequence[Symbolic]]
+_import_hooks = getattr(dependencies, "DeferredImportCallbackFinder", None)
+getattr(_import_hooks, "_callbacks", {}).pop("scipy", None)
 
 
 @building()
@@ -46,7 +59,7 @@ Later = Callable[..., Sequence[Symbolic]]
 def compile_model(
     model: Expression, outputs: Mapping[str, Expression] | None = None, inputs: Sequence[Expression] = ()
 ) -> tuple[Program, list[Expression]]:
-    """The program, and the Pyomo variable behind each of its own.
+    """Return the model's program, and the Pyomo variable behind each of the program's own.
 
     `outputs` are expressions to report, alone or in nested lists. `inputs` are the parameters that come
     first in the program's vector, in that order.
@@ -55,54 +68,45 @@ def compile_model(
     translate = Translator()
     for parameter in inputs:
         translate(parameter)
-    sign, objective = _objective(model, translate)
+    objective = _ObjectiveNodes(model, translate)
     constraints = list(model.component_data_objects(pyo.Constraint, active=True))
-    rows = _rows(constraints, translate)
-    has_kinks = translate.has_kinks
-
-    used = {id(variable) for variable in translate.variables}
-    declared = {id(v): place for place, v in enumerate(model.component_data_objects(pyo.Var))}
-    variables = sorted(translate.variables, key=lambda v: declared.get(id(v), len(declared)))
-    columns = _columns(model, variables, translate)
-
+    constraint_nodes = _ConstraintNodes(constraints, translate)
+    has_kinks = translate.has_kinks  # one in a bound or an output is nothing to a solver
+    variables = _in_declared_order(model, translate.variables)
+    variable_nodes = _VariableNodes(model, variables, translate)
     translate.allow_missing()
-    # Equal outputs share a row, since most cells of a large array by fleet and species are empty.
-    reported: dict[Node, int] = {}
-    output_rows = {}
-    for name, expressions in (outputs or {}).items():
-        shape, flat = _flattened(expressions)
-        distinct = dict(zip(map(id, flat), flat, strict=True))
-        row_of = {key: reported.setdefault(translate(each), len(reported)) for key, each in distinct.items()}
-        output_rows[name] = np.array([row_of[id(each)] for each in flat], dtype=np.intp).reshape(shape)
+    output_nodes, output_rows = _translate_outputs(outputs or {}, translate)
 
-    # A variable that only an output mentions is no unknown: it keeps the value that it has.
-    idle = [variable for variable in translate.variables if id(variable) not in used]
-    values = [
-        *map(_value_of, translate.parameters),
-        *(math.nan if v.value is None else v.value for v in idle),
-    ]
-    column = translate.sketch.made()
-    p = column(list(map(translate, [*translate.parameters, *idle])))
-    bodies, magnitudes, constants, *row_bounds = rows(column)
-    terms, residuals = objective(column, p, values)
+    # A variable that only an output mentions is no unknown: it is a parameter, with the value that it has.
+    idle = translate.variables[len(variables) :]
+    values = [_value_of(parameter) for parameter in translate.parameters]
+    values += [math.nan if variable.value is None else variable.value for variable in idle]
+
+    made = SymbolicNodes(translate.graph)
+    p = made.column([translate(parameter) for parameter in translate.parameters + idle])
     graph = Graph(
-        terms, residuals, bodies, magnitudes, constants, column(list(reported)), *columns(column), *row_bounds
+        terms=objective.terms(made),
+        residuals=objective.residuals(made, p, values),
+        outputs=made.column(output_nodes),
+        **constraint_nodes.fields(made),
+        **variable_nodes.fields(made),
     )
-    roles, none = marks_of(model).roles, Role()
+    roles = marks_of(model).roles
+    no_role = Role()
     program = Program(
-        x=column(list(map(translate, variables))),
+        x=made.column([translate(variable) for variable in variables]),
         p=p,
         graph=graph,
         parameters=np.array(values, dtype=float),
         variable_names=tuple(variable.name for variable in variables),
         constraint_names=tuple(constraint.name for constraint in constraints),
-        variable_roles=tuple(roles.get(variable, none) for variable in variables),
-        constraint_roles=tuple(roles.get(constraint, none) for constraint in constraints),
+        variable_roles=tuple(roles.get(variable, no_role) for variable in variables),
+        constraint_roles=tuple(roles.get(constraint, no_role) for constraint in constraints),
         integer=np.array([variable.is_integer() for variable in variables], dtype=bool),
         equality=np.array([constraint.equality for constraint in constraints], dtype=bool),
         output_rows=output_rows,
         output_labels={},
-        sign=sign,
+        sign=objective.sign,
         has_kinks=has_kinks,
     )
     return program, variables
@@ -117,6 +121,7 @@ def refuse_missing(model: Expression) -> None:
 
 
 def refuse_unsupported(model: Expression) -> None:
+    """Refuse what is no concrete model, is too large, or has a kind of component that would be ignored."""
     if not isinstance(model, BlockData):
         raise InputError(f"expected a Pyomo ConcreteModel or Block, not {type(model).__name__}")
     if not model.parent_component().is_constructed():
@@ -127,11 +132,12 @@ def refuse_unsupported(model: Expression) -> None:
     refuse(
         Fault(f"a {component.ctype.__name__} is not supported; transform or deactivate it", component.name)
         for component in model.component_objects(active=True)
-        if component.ctype not in _UNDERSTOOD and not _is_harmless(component)
+        if component.ctype not in _SUPPORTED_COMPONENTS and not _is_harmless(component)
     )
 
 
 def _is_harmless(component: Expression) -> bool:
+    """Say whether it is a port or a discretised set. They go by name, to spare importing their packages."""
     kind = component.ctype.__name__
     if kind == "ContinuousSet":
         return "scheme" in component.get_discretization_info()
@@ -140,36 +146,60 @@ def _is_harmless(component: Expression) -> bool:
 
 @contextmanager
 def _naming(component: Expression) -> Iterator[None]:
+    """Add the component's name to any InputError from the block."""
     try:
         yield
     except InputError as error:
-        if error.faults[0].key:  # it is an input that is at fault
-            cause, key = error.faults[0].cause, error.faults[0].key
-            raise InputError(Fault(f"{cause}, which {component.name} needs", key)) from None
+        fault = error.faults[0]
+        if fault.key:  # it is an input that is at fault
+            raise InputError(Fault(f"{fault.cause}, which {component.name} needs", fault.key)) from None
         raise InputError(Fault(str(error), component.name)) from None
 
 
-def _objective(model: Expression, translate: Translator) -> tuple[float, Later]:
-    """The sign; and the terms to minimise, and the residuals if those terms are all squares."""
-    objectives = list(model.component_data_objects(pyo.Objective, active=True))
-    if len(objectives) > 1:
-        raise InputError(f"only one objective may be active, not {listing(o.name for o in objectives)}")
-    if not objectives:
-        return 0.0, lambda column, *_: [column([])] * 2
-    sign = 1.0 if objectives[0].sense == pyo.minimize else -1.0
-    with _naming(objectives[0]):
-        parts = list(translate.terms(objectives[0].expr))
-    varying = [(factor, _unnamed(node)) for factor, node in parts if translate.varies(node)]
+class _ObjectiveNodes:
+    """The objective as a sum of coefficients times terms. A model without one has no terms, and sign 0."""
 
-    def later(column: Columns, p: Symbolic, values: list[float]) -> Sequence[Symbolic]:
-        terms = sign * column([factor for factor, _ in parts]) * column([translate(n) for _, n in parts])
-        if varying and all(_is_square(node) for _, node in varying):
-            weights = sign * column([factor for factor, _ in varying])
-            if (ca.Function("weights", [p], [weights])(values).full() >= 0).all():
-                return terms, ca.sqrt(weights) * column([translate(node.args[0]) for _, node in varying])
-        return terms, column([])
+    def __init__(self, model: Expression, translate: Translator) -> None:
+        objectives = list(model.component_data_objects(pyo.Objective, active=True))
+        if len(objectives) > 1:
+            raise InputError(f"only one objective may be active, not {listing(o.name for o in objectives)}")
+        self._translate = translate
+        self._parts: list[tuple[NodeId, Expression]] = []
+        self.sign = 0.0
+        if objectives:
+            objective = objectives[0]
+            self.sign = 1.0 if objective.sense == pyo.minimize else -1.0
+            with _naming(objective):
+                self._parts = list(translate.terms(objective.expr))
+        self._coefficients = [coefficient for coefficient, _ in self._parts]
+        self._terms = [translate(term) for _, term in self._parts]
 
-    return sign, later
+    def terms(self, made: SymbolicNodes) -> Symbolic:
+        """Return the terms whose sum is to be minimised."""
+        if not self.sign:
+            return made.column([])
+        return self.sign * made.column(self._coefficients) * made.column(self._terms)
+
+    def residuals(self, made: SymbolicNodes, p: Symbolic, values: list[float]) -> Symbolic:
+        """Return sqrt(w) r for each term w r^2, if every term that varies is such a one, with w >= 0."""
+        none = made.column([])
+        coefficients = []
+        bases = []
+        for coefficient, term in self._parts:
+            if not self._translate.varies(term):
+                continue
+            square = _unnamed(term)
+            if not _is_square(square):
+                return none
+            coefficients.append(coefficient)
+            bases.append(self._translate(square.args[0]))
+        if not bases:
+            return none
+        weights = self.sign * made.column(coefficients)
+        present_weights = ca.Function("weights", [p], [weights])(values).full()
+        if not (present_weights >= 0).all():
+            return none
+        return ca.sqrt(weights) * made.column(bases)
 
 
 def _unnamed(node: Expression) -> Expression:
@@ -184,70 +214,138 @@ def _is_square(node: Expression) -> bool:
     return isinstance(node, nodes.ProductExpression) and node.args[0] is node.args[1]
 
 
-def _rows(constraints: Sequence[Expression], translate: Translator) -> Later:
-    """The constraints' bodies, the sizes of all their terms and of the constant ones, and their bounds."""
-    rows, factors, terms, counts = [], [], [], []
-    for constraint in constraints:
-        with _naming(constraint):
-            try:
-                lower, body, upper = constraint.to_bounded_expression()
-            except ValueError as error:
-                raise InputError(str(error)) from None
-            parts = list(translate.terms(body))
-            factors += [factor for factor, _ in parts]
-            terms += [translate(node) for _, node in parts]
-            rows.append((translate(body), *_bounds(lower, upper, translate)))
-            if translate.varies(lower) or translate.varies(upper):
-                raise InputError("a ranged constraint may not have a variable in its bounds")
-        counts.append(len(parts))
+class _ConstraintNodes:
+    """The constraints' bodies and bounds, and the terms of each body, by whose sizes it will be judged."""
 
-    def later(column: Columns) -> Sequence[Symbolic]:
-        sizes = ca.fabs(column(factors) * column(terms))
-        varies = ca.DM([float(translate.sketch.varies[term]) for term in terms]).reshape((len(terms), 1))
-        moving, constants = (sums(sizes * which, counts) for which in (varies, 1 - varies))
-        bodies, lowers, uppers = (column([row[k] for row in rows]) for k in range(3))
-        return bodies, moving + _WEIGHT_OF_CONSTANTS * constants, constants, lowers, uppers
+    def __init__(self, constraints: Sequence[Expression], translate: Translator) -> None:
+        self._translate = translate
+        # These run over the constraints,
+        self._bodies: list[NodeId] = []
+        self._lower: list[NodeId] = []
+        self._upper: list[NodeId] = []
+        self._term_counts: list[int] = []
+        # and these over the terms of one constraint after another.
+        self._coefficients: list[NodeId] = []
+        self._terms: list[NodeId] = []
+        for constraint in constraints:
+            with _naming(constraint):
+                self._add(constraint)
 
-    return later
+    def _add(self, constraint: Expression) -> None:
+        translate = self._translate
+        try:
+            lower, body, upper = constraint.to_bounded_expression()
+        except ValueError as error:
+            raise InputError(str(error)) from None
+        parts = list(translate.terms(body))
+        self._term_counts.append(len(parts))
+        self._coefficients += [coefficient for coefficient, _ in parts]
+        self._terms += [translate(term) for _, term in parts]
+        self._bodies.append(translate(body))
+        self._lower.append(translate(_bound_or(lower, -math.inf)))
+        self._upper.append(translate(_bound_or(upper, math.inf)))
+        if translate.varies(lower) or translate.varies(upper):
+            raise InputError("a ranged constraint may not have a variable in its bounds")
+
+    def fields(self, made: SymbolicNodes) -> dict[str, Symbolic]:
+        """Return the fields of a `Graph` that have a row for each constraint."""
+        sizes = ca.fabs(made.column(self._coefficients) * made.column(self._terms))
+        flags = [float(self._translate.graph.varies[term]) for term in self._terms]
+        varies = ca.DM(flags).reshape((len(flags), 1))
+        of_variables = sums(sizes * varies, self._term_counts)
+        of_constants = sums(sizes * (1 - varies), self._term_counts)
+        return {
+            "constraints": made.column(self._bodies),
+            "magnitudes": of_variables + WEIGHT_OF_CONSTANTS * of_constants,
+            "constants": of_constants,
+            "constraint_lower": made.column(self._lower),
+            "constraint_upper": made.column(self._upper),
+        }
 
 
-def _bounds(lower: Expression, upper: Expression, translate: Translator) -> tuple[Node, Node]:
-    return translate(-math.inf if lower is None else lower), translate(math.inf if upper is None else upper)
-
-
-def _columns(model: Expression, variables: Sequence[Expression], translate: Translator) -> Later:
+class _VariableNodes:
     """The variables' starts, typical sizes and bounds."""
-    factors, hints, columns = SuffixFinder("scaling_factor", context=model), marks_of(model).hints, []
-    for variable in variables:
-        with _naming(variable):
-            if not (variable.is_continuous() or variable.is_integer()):
-                raise InputError(f"the domain {variable.domain} is not supported")
-            factor = factors.find(variable)
-            value = variable.value if variable.value and math.isfinite(variable.value) else 0.0
-            start, typical = hints.get(variable, (value, 1 / abs(factor) if factor else UNSTATED))
-            bounds = _bounds(variable.lower, variable.upper, translate)
-            columns.append((translate(start), translate(typical), *bounds))
 
-    def later(column: Columns) -> Sequence[Symbolic]:
-        start, typical, lower, upper = (column([nodes[k] for nodes in columns]) for k in range(4))
-        return ca.fmin(ca.fmax(start, lower), upper), typical, lower, upper
+    def __init__(self, model: Expression, variables: Sequence[Expression], translate: Translator) -> None:
+        self._start: list[NodeId] = []
+        self._typical: list[NodeId] = []
+        self._lower: list[NodeId] = []
+        self._upper: list[NodeId] = []
+        scaling_factors = SuffixFinder("scaling_factor", context=model)
+        hints = marks_of(model).hints
+        for variable in variables:
+            with _naming(variable):
+                if not (variable.is_continuous() or variable.is_integer()):
+                    raise InputError(f"the domain {variable.domain} is not supported")
+                start, typical = hints.get(variable) or _pyomos_hint(variable, scaling_factors)
+                self._lower.append(translate(_bound_or(variable.lower, -math.inf)))
+                self._upper.append(translate(_bound_or(variable.upper, math.inf)))
+                self._start.append(translate(start))
+                self._typical.append(translate(typical))
 
-    return later
+    def fields(self, made: SymbolicNodes) -> dict[str, Symbolic]:
+        """Return the fields of a `Graph` that have a row for each variable."""
+        lower = made.column(self._lower)
+        upper = made.column(self._upper)
+        start = ca.fmin(ca.fmax(made.column(self._start), lower), upper)
+        return {"start": start, "typical": made.column(self._typical), "lower": lower, "upper": upper}
+
+
+def _pyomos_hint(variable: Expression, scaling_factors: SuffixFinder) -> Hint:
+    """Read a start from the variable's value, and a typical size from its scaling factor."""
+    factor = scaling_factors.find(variable)
+    start = variable.value if variable.value and math.isfinite(variable.value) else 0.0
+    return Hint(start, 1 / abs(factor) if factor else UNSTATED)
+
+
+def _bound_or(bound: Expression, infinity: float) -> Expression:
+    return infinity if bound is None else bound
+
+
+def _in_declared_order(model: Expression, variables: Sequence[Expression]) -> list[Expression]:
+    """Sort variables as the model declares them. Any from outside it come last."""
+    place_of = {id(variable): place for place, variable in enumerate(model.component_data_objects(pyo.Var))}
+    return sorted(variables, key=lambda variable: place_of.get(id(variable), len(place_of)))
+
+
+def _translate_outputs(
+    outputs: Mapping[str, Expression], translate: Translator
+) -> tuple[list[NodeId], dict[str, Indices]]:
+    """Return the outputs' distinct nodes, and each output's rows among them, in its own shape.
+
+    Equal outputs share a row, since most cells of a large array by fleet and species are empty.
+    """
+    row_of_node: dict[NodeId, int] = {}
+    output_rows = {}
+    for name, expressions in outputs.items():
+        shape, cells = _flattened(expressions)
+        distinct = {id(cell): cell for cell in cells}
+        row_of_cell = {}
+        for key, cell in distinct.items():
+            row_of_cell[key] = row_of_node.setdefault(translate(cell), len(row_of_node))
+        rows = [row_of_cell[id(cell)] for cell in cells]
+        output_rows[name] = np.array(rows, dtype=np.intp).reshape(shape)
+    return list(row_of_node), output_rows
+
+
+def _flattened(nested: Expression) -> tuple[tuple[int, ...], list[Expression]]:
+    """Return the shape of an expression or of nested lists of them, and their cells in row-major order."""
+    if not isinstance(nested, list | tuple):
+        return (), [nested]
+    if not (nested and isinstance(nested[0], list | tuple)):
+        return (len(nested),), list(nested)
+    cells = []
+    for item in nested:
+        inner_shape, inner_cells = _flattened(item)
+        cells += inner_cells
+    return (len(nested), *inner_shape), cells
 
 
 def _value_of(parameter: Expression) -> float:
+    """Return a parameter's present value, which must be a number."""
     value = parameter(exception=False)
     if value is None:
         raise InputError(Fault("has no value", parameter.name))
     if not isinstance(value, Real | np.bool_) or math.isnan(value):
         raise InputError(Fault(f"is not a number, but {value!r:.60}", parameter.name))
     return float(value)
-
-
-def _flattened(nested: Expression) -> tuple[tuple[int, ...], list[Expression]]:
-    if not isinstance(nested, list | tuple):
-        return (), [nested]
-    if not (nested and isinstance(nested[0], list | tuple)):
-        return (len(nested),), list(nested)
-    parts = [_flattened(item) for item in nested]
-    return (len(parts), *parts[0][0]), [item for _, flat in parts for item in flat]

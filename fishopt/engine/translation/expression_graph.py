@@ -1,12 +1,17 @@
-"""A graph of scalar operations, noted down in plain lists and then made in CasADi a level at a time.
+"""An expression graph of scalar operations, recorded in plain lists and then made in CasADi all at once.
 
-A call of CasADi costs far more than the node that it makes, so nodes of one depth and operation share a call.
+A call of CasADi costs far more than the node that it makes. So `ExpressionGraph` only numbers the nodes while
+a model is being walked, and `SymbolicNodes` then makes all those of one depth and one operation in one call.
+
+    graph = ExpressionGraph()
+    square = graph.apply(ca.OP_POW, (graph.symbol(varies=True), graph.number(2)))
+    SymbolicNodes(graph).column([square])
 """
 
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import accumulate, chain
 
 import casadi as ca
@@ -14,83 +19,119 @@ import casadi as ca
 from fishopt.engine.arrays import Symbolic
 
 # These two cost a tenth of what CasADi's overloaded operators do.
-unary, binary = ca.SX.unary, ca.SX.binary
+unary = ca.SX.unary
+binary = ca.SX.binary
 
-Node = int
-Columns = Callable[[Sequence[Node]], Symbolic]
+NodeId = int  # nodes are numbered in the order in which they are recorded
 
 
-class Sketch:
+class _Level:
+    """The nodes that have one depth and one operation, with the operands of each."""
+
+    __slots__ = ("nodes", "operands")
+
     def __init__(self) -> None:
-        self.varies: list[bool] = []  # of each node: whether it holds a variable
-        self._depths: list[int] = []
-        self._numbers: dict[Node, float] = {}
-        self._symbols: dict[str, list[Node]] = {"x": [], "p": []}
-        # By depth and operation: the nodes, and their operands.
-        self._groups: dict[tuple[int, int], tuple[list[Node], list[Sequence[Node]]]] = defaultdict(
-            lambda: ([], [])
-        )
+        self.nodes: list[NodeId] = []
+        self.operands: list[Sequence[NodeId]] = []
 
-    def number(self, value: float) -> Node:
-        self._numbers[node := self._leaf(False)] = value
+
+class ExpressionGraph:
+    """A record of numbers, symbols and the operations on them. Each method adds a node, and returns it."""
+
+    def __init__(self) -> None:
+        self.varies: list[bool] = []  # by node: whether it holds a variable
+        self.numbers: dict[NodeId, float] = {}
+        self.variables: list[NodeId] = []
+        self.parameters: list[NodeId] = []
+        self.levels: dict[tuple[int, int], _Level] = defaultdict(_Level)  # by depth and operation
+        self._depths: list[int] = []  # by node: the longest path from it to a leaf
+
+    def number(self, value: float) -> NodeId:
+        node = self._leaf(varies=False)
+        self.numbers[node] = value
         return node
 
-    def symbol(self, varies: bool) -> Node:
-        self._symbols["x" if varies else "p"].append(node := self._leaf(varies))
+    def symbol(self, varies: bool) -> NodeId:
+        """Add a variable if it `varies`, and otherwise a parameter."""
+        node = self._leaf(varies)
+        symbols = self.variables if varies else self.parameters
+        symbols.append(node)
         return node
 
-    def _leaf(self, varies: bool) -> Node:
-        self.varies.append(varies)
-        self._depths.append(0)
-        return len(self._depths) - 1
-
-    def apply(self, operation: int, operands: Sequence[Node]) -> Node:
-        """One of CasADi's operations. An addition takes any number of operands, from left to right."""
-        depths, varying = self._depths, self.varies
-        depth, varies = 0, False
+    def apply(self, operation: int, operands: Sequence[NodeId]) -> NodeId:
+        """Add one of CasADi's operations. An addition takes any number of operands, from left to right."""
+        # This runs for every node of a model, and a plain loop is quicker here than `max` and `any`.
+        depths = self._depths
+        varying = self.varies
+        depth = 0
+        varies = False
         for operand in operands:
             if depths[operand] > depth:
                 depth = depths[operand]
             if varying[operand]:
                 varies = True
-        nodes, their_operands = self._groups[depth, operation]
-        nodes.append(node := len(depths))
-        their_operands.append(operands)
+        node = len(depths)
+        level = self.levels[depth, operation]
+        level.nodes.append(node)
+        level.operands.append(operands)
         depths.append(depth + 1)
         varying.append(varies)
         return node
 
-    def made(self) -> Columns:
-        """What gives any of the nodes as a column of SX."""
-        pool, places, filled = ca.SX.zeros(len(self._depths)), [0] * len(self._depths), 0
+    def _leaf(self, varies: bool) -> NodeId:
+        self.varies.append(varies)
+        self._depths.append(0)
+        return len(self._depths) - 1
 
-        def column(nodes: Sequence[Node]) -> Symbolic:
-            if len(nodes) == 1:  # a slice costs a fifth of what the shortest list does
-                return pool.get_nz(False, ca.Slice(places[nodes[0]], places[nodes[0]] + 1))
-            return pool.get_nz(False, [places[node] for node in nodes]) if nodes else ca.SX(0, 1)
 
-        def put(nodes: list[Node], values: Symbolic) -> None:
-            nonlocal filled
-            if nodes:
-                pool.set_nz(values, False, ca.Slice(filled, filled + len(nodes)))
-            for place, node in enumerate(nodes, filled):
-                places[node] = place
-            filled += len(nodes)
+class SymbolicNodes:
+    """Every node of a finished graph as a CasADi expression."""
 
-        put(list(self._numbers), ca.SX(ca.DM(list(self._numbers.values()))))
-        for name, nodes in self._symbols.items():
-            put(nodes, ca.SX.sym(name, len(nodes)))
-        for (_, operation), (nodes, operands) in sorted(self._groups.items()):
-            if operation == ca.OP_ADD and set(map(len, operands)) != {2}:
-                put(nodes, sums(column(list(chain.from_iterable(operands))), list(map(len, operands))))
-            else:
-                sides = list(map(column, zip(*operands, strict=True)))
-                put(nodes, (unary if len(sides) == 1 else binary)(operation, *sides))
-        return column
+    def __init__(self, graph: ExpressionGraph) -> None:
+        self._pool = ca.SX.zeros(len(graph.varies))  # the expressions, in the order in which they are made
+        self._places = [0] * len(graph.varies)  # by node: where it is in the pool
+        self._filled = 0
+        self._store(list(graph.numbers), ca.SX(ca.DM(list(graph.numbers.values()))))
+        self._store(graph.variables, ca.SX.sym("x", len(graph.variables)))
+        self._store(graph.parameters, ca.SX.sym("p", len(graph.parameters)))
+        for depth, operation in sorted(graph.levels):
+            level = graph.levels[depth, operation]
+            self._store(level.nodes, self._applied(operation, level.operands))
+
+    def column(self, nodes: Sequence[NodeId]) -> Symbolic:
+        """Return the expressions of these nodes, as a column."""
+        places = self._places
+        if not nodes:
+            return ca.SX(0, 1)
+        if len(nodes) == 1:  # a slice costs a fifth of what the shortest list does
+            place = places[nodes[0]]
+            return self._pool.get_nz(False, ca.Slice(place, place + 1))
+        return self._pool.get_nz(False, [places[node] for node in nodes])
+
+    def _applied(self, operation: int, operands: list[Sequence[NodeId]]) -> Symbolic:
+        """Make a whole level, given the operands of each of its nodes."""
+        if operation == ca.OP_ADD:
+            counts = list(map(len, operands))
+            if set(counts) != {2}:
+                return sums(self.column(list(chain.from_iterable(operands))), counts)
+        sides = [self.column(side) for side in zip(*operands, strict=True)]
+        apply = unary if len(sides) == 1 else binary
+        return apply(operation, *sides)
+
+    def _store(self, nodes: list[NodeId], expressions: Symbolic) -> None:
+        if not nodes:
+            return
+        first = self._filled
+        self._filled += len(nodes)
+        self._pool.set_nz(expressions, False, ca.Slice(first, self._filled))
+        places = self._places
+        for place, node in enumerate(nodes, first):
+            places[node] = place
 
 
 def sums(terms: Symbolic, counts: Sequence[int]) -> Symbolic:
-    """Of each run of a column's terms, given how many each run has."""
-    ends = [0, *accumulate(counts)]
-    runs = ca.DM(ca.Sparsity(ends[-1], len(counts), ends, list(range(ends[-1]))), 1.0)
-    return ca.densify(ca.mtimes(runs.T, terms))
+    """Add up each run of a column's terms, given how many each run has, as one sparse product."""
+    offsets = [0, *accumulate(counts)]
+    total = offsets[-1]
+    membership = ca.DM(ca.Sparsity(total, len(counts), offsets, list(range(total))), 1.0)  # (term, run)
+    return ca.densify(ca.mtimes(membership.T, terms))

@@ -1,4 +1,8 @@
-"""Two nodes that Pyomo's expressions lack, and the engine knows."""
+"""Two kinds of node that Pyomo's expressions lack: a missing number, and a procedure.
+
+Both can stand in any Pyomo expression. Their methods are those that Pyomo asks of a node, and
+`Translator._leaf` turns them into the engine's own.
+"""
 
 from __future__ import annotations
 
@@ -44,14 +48,17 @@ class Missing(NumericValue):
 class Procedure(NumericExpression):
     """A function whose steps reuse one another so often that Pyomo, which shares nothing, would never finish.
 
-    Pyomo evaluates it on numbers, and the engine writes its steps out once.
+    Pyomo evaluates it on numbers, and the engine writes its steps out once. `steps` takes the arguments,
+    as numbers or as expressions, and returns the result. `label` is the name that is printed.
     """
 
     __slots__ = ("args", "label", "steps")
     PRECEDENCE = None
 
     def __init__(self, args: Sequence[Any], label: str, steps: Callable[..., Any]) -> None:
-        self.args, self.label, self.steps = tuple(args), label, steps
+        self.args = tuple(args)
+        self.label = label
+        self.steps = steps
 
     def nargs(self) -> int:
         return len(self.args)
