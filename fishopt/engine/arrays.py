@@ -1,4 +1,4 @@
-"""Names for the array types that the engine passes around."""
+"""Names for the array types that the engine passes around, and memory that is aligned for kernels."""
 
 from typing import Any, TypeAlias
 
@@ -12,3 +12,14 @@ Mask: TypeAlias = NDArray[np.bool_]
 # Neither library has types that mypy can use.
 Symbolic: TypeAlias = Any  # a CasADi SX
 Expression: TypeAlias = Any  # a Pyomo expression, component or plain number
+
+DOUBLES_A_CACHE_LINE = 8
+
+
+def aligned(rows: int, columns: int) -> Floats:
+    """Return a matrix of zeros that starts on a cache line."""
+    size = rows * columns
+    memory = np.zeros(size + DOUBLES_A_CACHE_LINE)
+    doubles_before = memory.ctypes.data // memory.itemsize
+    first = -doubles_before % DOUBLES_A_CACHE_LINE
+    return memory[first : first + size].reshape(rows, columns)

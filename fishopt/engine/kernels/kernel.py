@@ -1,4 +1,11 @@
-"""Expressions evaluated at many points at once: by NumPy, or as native code where the job repays it."""
+"""Evaluating expressions at many points at once: by NumPy, or as native code where the job repays it.
+
+    kernel = Kernel([x, p], outputs)
+    by = Kernels.for_work(points * operations)      # chosen once, for a whole job
+    values = kernel(xs, ps, by=by)                  # a column a point, in the arguments and the result
+
+Work is counted in points times operations throughout.
+"""
 
 from __future__ import annotations
 
@@ -18,24 +25,26 @@ from fishopt.engine.kernels.replay import Replay
 from fishopt.engine.kernels.routine import Loop, routine_of
 from fishopt.errors import InputError
 
-# In points times operations.
-_REPAYS_NATIVE, _REPAYS_A_THREAD, _BETWEEN_INTERRUPTS = 500_000, 5_000_000, 200_000_000
+_REPAYS_NATIVE = 500_000  # the work that repays loading LLVM
+_REPAYS_A_THREAD = 5_000_000
+_BETWEEN_INTERRUPTS = 200_000_000  # Python hears Ctrl-C only between calls of native code
+_WHOLE_VECTORS = 32  # a multiple of this many points fills the lanes of any native module
 
 
 class Kernels(NamedTuple):
     """How a job's kernels run. Native ones round otherwise than NumPy's, so one choice serves a whole job."""
 
     native: bool = False
-    threads: bool = False
+    threads: bool = False  # whether native ones may use more than one core
 
     @classmethod
     def for_work(cls, work: float) -> Kernels:
-        """`work` is the job's points times its model's operations."""
+        """Choose for a job of this much work, unless the variable FISHOPT_KERNELS has chosen."""
         asked = os.environ.get("FISHOPT_KERNELS", "")
         if asked not in ("", "auto", "native", "numpy"):
             raise InputError(f"FISHOPT_KERNELS must be auto, native or numpy, not {asked!r:.60}")
-        wanted = asked == "native" or (asked != "numpy" and work >= _REPAYS_NATIVE)
-        return cls(wanted and _native() is not None, True)
+        wants_native = asked == "native" or (asked != "numpy" and work >= _REPAYS_NATIVE)
+        return cls(native=wants_native and _machine_class() is not None, threads=True)
 
     @property
     def name(self) -> str:
@@ -43,6 +52,7 @@ class Kernels(NamedTuple):
 
     @property
     def in_a_worker(self) -> Kernels:
+        """The same choice for one of several workers, which has only one core to itself."""
         return self._replace(threads=False)
 
 
@@ -50,40 +60,52 @@ NUMPY = Kernels()
 
 
 class Kernel:
-    """Evaluates a column of expressions, after a `loop` if it has one. Arrays have a column a point."""
+    """A column of expressions as a function of arrays, evaluated after a `loop` if it has one."""
 
     @building()
     def __init__(self, inputs: Sequence[Symbolic], outputs: Symbolic, loop: Loop | None = None) -> None:
         self._routine = routine_of(ca.vcat([ca.SX(0, 1), *inputs]), outputs, loop)
 
     def __call__(self, *inputs: Floats, by: Kernels = NUMPY) -> Floats:
+        """Return the outputs as (output, point), given each input as (symbol, point)."""
+        input_count = self._routine.inputs
         outputs = np.empty((self._routine.outputs.size, inputs[0].shape[1]))
-        rows, count = np.arange(self._routine.inputs + len(outputs))[None], self._routine.inputs
-        self.run(
-            [*(np.asarray(each, float) for each in inputs), outputs], rows[:, :count], rows[:, count:], by
-        )
+        arrays = [np.asarray(array, float) for array in inputs]
+        rows = np.arange(input_count + len(outputs))[np.newaxis]  # (pass, row), with only one pass
+        self.run([*arrays, outputs], rows[:, :input_count], rows[:, input_count:], by)
         return outputs
 
     def run(self, arrays: Sequence[Floats], reads: Indices, writes: Indices, by: Kernels) -> None:
-        """One pass after another, each a row of `reads` and of `writes`, which number the arrays' rows."""
-        routine, count = self._routine, arrays[-1].shape[1]
-        if reads.shape[1] != routine.inputs or any(array.shape[1] != count for array in arrays):
-            raise ValueError(f"a kernel of {routine.inputs} inputs was given {[a.shape for a in arrays]}")
-        if not (count and writes.size):
+        """Evaluate the kernel in place, in passes, of which one may read what an earlier one wrote.
+
+        Each of the `arrays` is (row, point), and their rows are numbered end to end. `reads` is
+        (pass, input) and `writes` is (pass, output), and both hold such numbers.
+        """
+        input_count = self._routine.inputs
+        points = arrays[-1].shape[1]
+        if reads.shape[1] != input_count or any(array.shape[1] != points for array in arrays):
+            raise ValueError(f"a kernel of {input_count} inputs was given {[a.shape for a in arrays]}")
+        if not (points and writes.size):
             return
-        if not by.native:
-            return self._replay.run(arrays, reads, writes, range(count))
-        work = count * len(reads) * (routine.steps + reads.shape[1] + writes.shape[1])
-        run = partial(self._machine.ready_for(count * len(reads)), arrays, reads, writes)
-        threads = min(cores(), 1 + work // _REPAYS_A_THREAD) if by.threads else 1
-        size = -(-count // (32 * threads * (1 + work // (threads * _BETWEEN_INTERRUPTS)))) * 32
-        spans = [range(count)[first : first + size] for first in range(0, count, size)]
+        if by.native:
+            self._run_natively(arrays, reads, writes, by.threads)
+        else:
+            self._replay.run(arrays, reads, writes, range(points))
+
+    def _run_natively(self, arrays: Sequence[Floats], reads: Indices, writes: Indices, shares: bool) -> None:
+        points = arrays[-1].shape[1]
+        evaluations = points * len(reads)
+        work = evaluations * (self._routine.steps + reads.shape[1] + writes.shape[1])
+        run_span = partial(self._machine.ready_for(evaluations), arrays, reads, writes)
+        threads = min(cores(), 1 + work // _REPAYS_A_THREAD) if shares else 1
+        spans_each = 1 + work // (threads * _BETWEEN_INTERRUPTS)
+        spans = _spans(points, threads * spans_each)
         if threads == 1:
             for span in spans:
-                run(span)
+                run_span(span)
             return
         with ThreadPoolExecutor(threads) as pool:
-            list(pool.map(run, spans))
+            list(pool.map(run_span, spans))
 
     @cached_property
     def _replay(self) -> Replay:
@@ -91,30 +113,40 @@ class Kernel:
 
     @cached_property
     def _machine(self) -> Any:
-        if (native := _native()) is None:
+        machine_class = _machine_class()
+        if machine_class is None:
             raise InputError("this worker needs llvmlite, which the process that sent the job has")
-        return native(self._routine)
+        return machine_class(self._routine)
+
+
+def _spans(points: int, count: int) -> list[range]:
+    """Cut the points into at most so many spans, all but the last of which are whole vectors."""
+    size = _WHOLE_VECTORS * math.ceil(points / (_WHOLE_VECTORS * count))
+    return [range(first, min(first + size, points)) for first in range(0, points, size)]
 
 
 def for_one_point(inputs: Symbolic, outputs: Symbolic, loop: Loop) -> Callable[[Floats], Floats] | None:
-    """Native code that gives the very numbers that CasADi would; or nothing, where it can't be had."""
+    """Return native code that gives the very numbers that CasADi would, or None where it can't be had."""
     if not Kernels.for_work(math.inf).native:
         return None
     with building():
         routine = routine_of(inputs, outputs, loop, exact=True)
-    return _native()(routine).for_one()
+    machine = _machine_class()(routine)
+    return machine.for_one()
 
 
 def cores() -> int:
-    """Those that this process may use, or fewer where OMP_NUM_THREADS says so."""
+    """Count the cores that this process may use, or fewer where OMP_NUM_THREADS says so."""
     count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     asked = os.environ.get("OMP_NUM_THREADS", "")
-    return max(min(count, int(asked)), 1) if asked.isdecimal() else count
+    if not asked.isdecimal():
+        return count
+    return max(min(count, int(asked)), 1)
 
 
 @cache
-def _native() -> Any:
-    """Nothing where llvmlite is missing, or the system forbids running generated code."""
+def _machine_class() -> Any:
+    """Load `Machine`, or return None where llvmlite is missing or the system forbids generated code."""
     try:
         from fishopt.engine.native.machine import Machine, prepare
 

@@ -1,286 +1,260 @@
-"""Newton's method on the optimality conditions, as a kernel: a local optimum of a small model at each point.
+"""A local optimiser as a kernel, which finds an optimum of a small model at each of many points.
 
-Variables are in units of their typical size, and the objective and each row have slopes of about 1. With
-the rows A that bind, and the variables on their bounds held there, a step d and new multipliers come from
+The method is sequential quadratic programming with the exact Hessian. Each turn of the kernel's loop builds
+the quadratic model at x, and takes the step that active_set.py finds, inside a box that is a trust region.
+A step is judged on the next turn, by the l1 merit function (Nocedal and Wright 2006, chapter 18),
 
-    (H + rho A'A) d = -(g + A'(y + rho r)),        y+ = y + rho (r + A d),
+    objective + weights @ violations,
 
-where r is each row's distance from its bound. A large rho makes this Newton's step, and lets rows depend on
-one another. The pivots of that matrix are all positive just where the second-order conditions hold.
+and one that fails is tried again at a quarter of its length. Variables are in units of their typical size,
+and the objective and each row have slopes of about 1.
+
+`descent_kernel` grades the point that it ends at, so that its caller can hand the doubtful ones to a general
+solver. `convexity_kernel` tests whether a model looks convex.
 """
 
 from __future__ import annotations
 
 import math
-from functools import reduce
 from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
 
+from fishopt.engine import tolerances
 from fishopt.engine.arrays import Symbolic
-from fishopt.engine.kernels.elimination import Factors, sparse_order
+from fishopt.engine.kernels.active_set import QuadraticModel, QuadraticStep, quadratic_step
+from fishopt.engine.kernels.elimination import ConvexifiedFactors
 from fishopt.engine.kernels.kernel import Kernel
+from fishopt.engine.kernels.logic import above, all_of, any_of, below, is_infinite, only_where
 from fishopt.engine.kernels.routine import Loop
-from fishopt.engine.program import Program, rows_of
+from fishopt.engine.program import Program, rows_of, stacked
+from fishopt.engine.tolerances import TINY
 
-UNSETTLED, STATIONARY, OPTIMUM = range(3)  # the grades of a point
-FEASIBLE = 1e-10  # a hundred times tighter than the general check, as the next two are
-_SHORT, _SHORT_IF_STALLED = 1e-8, 1e-6  # a step, beside its variable
-_STRICT = 1e-8  # a slope, a multiplier or a pivot that is surely not 0
-_RHO, _GREATEST_MULTIPLIER, _MOST_STEPS, _MOST_ROUNDS = 1e6, 1e3, 80, 6
-_SLACK = 10 / _RHO  # what a finite rho leaves in a step. Without it, a degenerate corner would block them all
+# The grades of a point.
+UNSETTLED = 0
+STATIONARY = 1  # it meets the first-order conditions
+OPTIMUM = 2  # and the strict second-order ones
 
-
-def _either(*truths: Symbolic) -> Symbolic:
-    return reduce(ca.logic_or, truths)
-
-
-def _both(*truths: Symbolic) -> Symbolic:
-    return reduce(ca.logic_and, truths)
-
-
-def _any(*columns: Symbolic) -> Symbolic:
-    return _either(*ca.vertsplit(ca.densify(ca.vertcat(ca.SX(0), *columns))))
-
-
-def _all(*columns: Symbolic) -> Symbolic:
-    return _both(*ca.vertsplit(ca.densify(ca.vertcat(ca.SX(1), *columns))))
-
-
-def _greatest(column: Symbolic) -> Symbolic:
-    return ca.mmax(ca.vertcat(0, column))
-
-
-def _only(truths: Symbolic, values: Symbolic) -> Symbolic:
-    """0 elsewhere, even where the value is not finite."""
-    return ca.if_else(truths, values, 0)
-
-
-def _beyond(values: Symbolic, bounds: Symbolic, side: int) -> Symbolic:
-    """A bound that is known to be infinite costs nothing."""
-    pairs = zip(ca.vertsplit(values), ca.vertsplit(bounds), strict=True)
-    return ca.vcat(
-        [ca.SX(0, 1), *(ca.SX(0) if _is_infinite(b) else b < v if side > 0 else v < b for v, b in pairs)]
-    )
-
-
-def _is_infinite(bound: Symbolic) -> bool:
-    return bound.is_constant() and math.isinf(float(bound))
+_MOST_STEPS = 80
+_BACKTRACK = 4  # a step that fails is divided by this
+_CONTRACTION = 0.5  # a step is kept, whatever its merit, if the next is below this share of it and of x
+_GREATEST_MULTIPLIER = 1e3  # a larger one says that the step can't meet the rows, and nothing of curvature
+_LEAST_WEIGHT = 1e-2  # on a row's violation, in the merit function
+_SHARE_OF_SLOPES = 1e-4  # a row's scale counts this share of how far it moves with its variables
 
 
 def violations(program: Program) -> Symbolic:
-    """How far each constraint is outside its bounds, in the model's units."""
-    values, lower, upper = program.graph.constraints, *program.graph[-2:]
-    return _only(_beyond(values, lower, -1), lower - values) + _only(
-        _beyond(values, upper, 1), values - upper
-    )
+    """Return how far each constraint is outside its bounds, in the model's units."""
+    values = program.graph.constraints
+    lower = program.graph.constraint_lower
+    upper = program.graph.constraint_upper
+    shortfall = only_where(below(values, lower), lower - values)
+    excess = only_where(above(values, upper), values - upper)
+    return shortfall + excess
 
 
-class _Convexified(Factors):
-    """Where the model curves down, the step goes as far the other way."""
+class _Iterate:
+    """The model at x, whose integers stay as they are. A row that holds no other variable is only checked.
 
-    def _pivot(self, k: int, entry: Symbolic) -> Symbolic:
-        self.bends.append(entry)
-        return ca.fmax(ca.fabs(entry), 1e-10)
-
-    def __init__(self, matrix: Symbolic) -> None:
-        self.bends: list[Symbolic] = []
-        super().__init__(matrix, sparse_order(matrix))
-
-
-class _Model(NamedTuple):
-    """The quadratic model at a point, scaled, with every bound as a distance from that point."""
-
-    gradient: Symbolic
-    hessian: Symbolic
-    jacobian: Symbolic
-    multipliers: Symbolic
-    lower: Symbolic
-    upper: Symbolic
-    row_lower: Symbolic
-    row_upper: Symbolic
-    equality: Symbolic
-
-
-class _Step(NamedTuple):
-    move: Symbolic
-    multipliers: Symbolic
-    binds: Symbolic
-    is_whole: Symbolic  # whether it is the quadratic model's own optimum
-    is_strict: Symbolic  # whether everything that binds is pressed against
-    least_bend: Symbolic
-
-
-def _step(model: _Model) -> _Step:
-    """The primal active-set method, for a few rounds. Each goes until something blocks it, and holds that;
-    or else all the way, and lets go of whatever pulls the wrong way."""
-    gradient, hessian, jacobian, y, lower, upper, row_lower, row_upper, equality = model
-    (m, n), slope = jacobian.shape, gradient + jacobian.T @ y
-    small = _STRICT * (ca.fabs(gradient) + ca.fabs(jacobian.T) @ ca.fabs(y) + ca.fabs(ca.diag(hessian)))
-    fixed, move, level, multipliers = lower >= upper, ca.SX.zeros(n), y / _RHO, y
-    low, high = _either(_both(lower >= 0, slope > small), fixed), _both(upper <= 0, slope < -small)
-    above, below = _beyond(level, row_upper, 1), _beyond(level, row_lower, -1)
-    for _ in range(min(n + 2 * m, _MOST_ROUNDS) if m else min(n, 3)):
-        binds, free = _either(above, below, equality), ca.logic_not(_either(low, high))
-        pull = _only(binds, y - _RHO * ca.if_else(above, row_upper, row_lower))
-        matrix = hessian + _RHO * jacobian.T @ ca.diag(binds) @ jacobian if m else hessian
-        pairs = ca.project(_both(ca.repmat(free, 1, n), ca.repmat(free.T, n, 1)), matrix.sparsity())
-        factors = _Convexified(ca.project(_only(pairs, matrix), matrix.sparsity()) + ca.diag(1 - free))
-        push = gradient + jacobian.T @ pull
-        way = -factors.solve(_only(free, push + matrix @ move))
-        rise, aim = ca.densify(jacobian @ way), move + way
-        # What part of the way each bound allows, of those that it would cross.
-        crosses = [
-            aim < lower - _SLACK,
-            aim > upper + _SLACK,
-            *(
-                _both(1 - binds, _beyond(level + rise, ends, side))
-                for ends, side in ((row_lower, -1), (row_upper, 1))
-            ),
-        ]
-        rooms = (
-            (lower - move) / way,
-            (upper - move) / way,
-            (row_lower - level) / rise,
-            (row_upper - level) / rise,
-        )
-        parts = [ca.if_else(c, ca.fmax(room, 0), 2) for c, room in zip(crosses, rooms, strict=True)]
-        part = ca.mmin(ca.vertcat(1, *parts))
-        unblocked, following = (
-            ca.logic_not(_any(ca.vcat(crosses))),
-            _only(binds, pull + _RHO * jacobian @ aim),
-        )
-        pressed = ca.if_else(low, 1, -1) * (push + matrix @ aim), ca.if_else(above, following, -following)
-        stays, keeps = _either(pressed[0] > small, fixed), _either(pressed[1] > _STRICT, equality)
-        low, high, below, above = (
-            _either(_both(was, _either(firm, 1 - unblocked)), each <= part)
-            for was, firm, each in zip(
-                (low, high, below, above), (stays, stays, keeps, keeps), parts, strict=True
-            )
-        )
-        move, level = move + part * way, level + part * rise
-        multipliers = ca.if_else(unblocked, following, multipliers)
-    no_pull = _either(free, fixed, pressed[0] >= -small), _either(1 - binds, equality, pressed[1] >= -_STRICT)
-    is_strict = _all(_either(free, stays), _either(1 - binds, keeps))
-    return _Step(
-        move, multipliers, binds, _all(unblocked, *no_pull), is_strict, ca.mmin(ca.vcat(factors.bends))
-    )
-
-
-class _Point:
-    """The model at x, whose integers stay as they are. A row that holds no other variable is only checked."""
+    `lower`, `upper` and `unit` are of the continuous variables.
+    """
 
     def __init__(self, program: Program, lower: Symbolic, upper: Symbolic, unit: Symbolic) -> None:
-        graph, self.x = program.graph, rows_of(program.x, np.flatnonzero(~program.integer))
-        normals = ca.jacobian(graph.constraints, self.x) @ ca.diag(unit)
-        rows = np.unique(np.array(normals.sparsity().row(), dtype=np.intp))
-        self.multipliers, values = ca.SX.sym("y", rows.size), rows_of(graph.constraints, rows)
-        gradient = ca.densify(ca.gradient(program.objective, self.x))
-        slope = gradient + ca.jacobian(values, self.x).T @ self.multipliers
-        hessian = ca.diag(unit) @ ca.jacobian(slope, self.x, {"symmetric": True}) @ ca.diag(unit)
-        self.scale = _greatest(ca.fabs(ca.vertcat(gradient * unit, ca.diag(hessian)))) + 1e-300
-        self.row_scale = rows_of(ca.densify(ca.sum2(ca.fabs(normals))), rows) + 1e-300
+        graph = program.graph
+        self.x = rows_of(program.x, np.flatnonzero(~program.integer))
         self.size = ca.fabs(self.x) / unit
-        trust = ca.fmax(self.size, 1)  # no step is longer
-        self.model = _Model(
-            gradient * unit / self.scale,
-            hessian / self.scale,
-            ca.diag(1 / self.row_scale) @ normals[rows.tolist(), :] if rows.size else ca.SX(0, unit.numel()),
-            self.multipliers * self.row_scale / self.scale,
-            ca.fmax((lower - self.x) / unit, -trust),
-            ca.fmin((upper - self.x) / unit, trust),
-            self._distances(rows_of(graph.constraint_lower, rows), values),
-            self._distances(rows_of(graph.constraint_upper, rows), values),
-            ca.SX(ca.DM(program.equality[rows] * 1.0)),
-        )
-        breach, yardstick = (
-            violations(program),
-            graph.magnitudes + 1e-4 * ca.fabs(normals) @ ca.fmax(self.size, 1e-4),
-        )
-        self.breach, self.tolerance = (
-            rows_of(breach, rows),
-            FEASIBLE * rows_of(yardstick, rows) / self.row_scale,
-        )
-        self.is_feasible = _all(
-            breach <= FEASIBLE * yardstick,
-            ca.fabs(ca.vertcat(program.objective, graph.constraints)) < math.inf,
+        normals = ca.jacobian(graph.constraints, self.x) @ ca.diag(unit)  # (constraint, variable)
+        rows = np.unique(np.array(normals.sparsity().row(), dtype=np.intp))  # those that x can move
+        values = rows_of(graph.constraints, rows)
+        self.multipliers = ca.SX.sym("y", rows.size)  # in the model's units
+
+        gradient = ca.densify(ca.gradient(program.objective, self.x))
+        lagrangian_gradient = gradient + ca.jacobian(values, self.x).T @ self.multipliers
+        hessian = ca.jacobian(lagrangian_gradient, self.x, {"symmetric": True})
+        hessian = ca.diag(unit) @ hessian @ ca.diag(unit)
+        # The objective is divided by its greatest slope or curvature, and each row by the sum of its slopes.
+        slopes_and_curvatures = ca.fabs(ca.vertcat(gradient * unit, ca.diag(hessian)))
+        self.scale = ca.mmax(ca.vertcat(0, slopes_and_curvatures)) + TINY
+        self.row_scale = rows_of(ca.densify(ca.sum2(ca.fabs(normals))), rows) + TINY
+
+        jacobian = ca.SX(0, unit.numel())
+        if rows.size:
+            jacobian = ca.diag(1 / self.row_scale) @ normals[rows.tolist(), :]
+        trust_radius = ca.fmax(self.size, 1)
+        self.model = QuadraticModel(
+            gradient=gradient * unit / self.scale,
+            hessian=hessian / self.scale,
+            jacobian=jacobian,
+            multipliers=self.multipliers * self.row_scale / self.scale,
+            lower=ca.fmax((lower - self.x) / unit, -trust_radius),
+            upper=ca.fmin((upper - self.x) / unit, trust_radius),
+            row_lower=self._distances(rows_of(graph.constraint_lower, rows), values),
+            row_upper=self._distances(rows_of(graph.constraint_upper, rows), values),
+            equality=ca.SX(ca.DM(program.equality[rows].astype(float))),
         )
 
+        all_violations = violations(program)
+        span = _SHARE_OF_SLOPES * ca.fabs(normals) @ ca.fmax(self.size, tolerances.VANISHED)
+        magnitudes = graph.magnitudes + span
+        is_finite = ca.fabs(ca.vertcat(program.objective, graph.constraints)) < math.inf
+        self.is_feasible = all_of(all_violations <= tolerances.FEASIBLE * magnitudes, is_finite)
+        self.violations = rows_of(all_violations, rows)
+        self.row_tolerance = tolerances.FEASIBLE * rows_of(magnitudes, rows) / self.row_scale
+
     def _distances(self, bounds: Symbolic, values: Symbolic) -> Symbolic:
-        each = (
-            b if _is_infinite(b := bounds[i]) else (b - values[i]) / self.row_scale[i]
-            for i in range(bounds.numel())
-        )
-        return ca.vertcat(ca.SX(0, 1), *each)
+        """Return each row's scaled distance to its bound. An infinite bound stays a constant."""
+        distances = []
+        for i in range(bounds.numel()):
+            bound = bounds[i]
+            distances.append(bound if is_infinite(bound) else (bound - values[i]) / self.row_scale[i])
+        return stacked(distances)
+
+
+class _Accepted(NamedTuple):
+    """What the loop remembers of the last point that it kept, in the model's units."""
+
+    x: Symbolic
+    move: Symbolic  # from there to the point that is being tried
+    multipliers: Symbolic
+    weights: Symbolic  # of the violations, in the merit function
+    curvature: Symbolic  # the least pivot
+    merit: Symbolic
+    length: Symbolic  # of its whole step, relative to x
 
 
 def descent_kernel(program: Program) -> Kernel:
-    """From a start, bounds, units and the parameters, to a point, its objective and its grade.
+    """Return the kernel from (start, lower, upper, unit, p) to x, its objective and its grade, end to end.
 
     The objective is what is minimised, and is infinite unless the point is feasible.
     """
-    moving, objective = np.flatnonzero(~program.integer), program.objective
-    start, *given = (ca.SX.sym("given", program.x.numel()) for _ in range(4))
-    lower, upper, unit = (rows_of(each, moving) for each in given)
-    point = _Point(program, lower, upper, unit)
-    step, y = _step(point.model), point.model.multipliers
-    # Of the last point that was kept: where it is, the way from it, the weights on breaches, and three marks.
-    base, way, weights = (ca.SX.sym("s", each.numel()) for each in (unit, unit, y))
-    last_bend, to_beat, last_length = (ca.SX.sym(name) for name in ("bend", "merit", "length"))
+    continuous = np.flatnonzero(~program.integer)
+    start = ca.SX.sym("start", program.x.numel())
+    limits = [ca.SX.sym(name, program.x.numel()) for name in ("lower", "upper", "unit")]
+    lower, upper, unit = (rows_of(column, continuous) for column in limits)
 
-    # A sum, since CasADi's maximum would pass over a NaN.
-    length = ca.sum1(ca.fabs(step.move) / ca.fmax(point.size, 1e-3))
-    gaps = _only(step.binds, ca.fmin(ca.fabs(point.model.row_lower), ca.fabs(point.model.row_upper)))
-    is_level = _all(
-        length <= ca.if_else(length > 0.3 * last_length, _SHORT_IF_STALLED, _SHORT),
-        gaps <= point.tolerance,
-        ca.fabs(step.multipliers - y) <= 1e-4 * (ca.fabs(y) + 1e-4),
+    point = _Iterate(program, lower, upper, unit)
+    step = quadratic_step(point.model)
+    last = _Accepted(
+        x=ca.SX.sym("base", continuous.size),
+        move=ca.SX.sym("move", continuous.size),
+        multipliers=point.multipliers,
+        weights=ca.SX.sym("weights", point.multipliers.numel()),
+        curvature=ca.SX.sym("curvature"),
+        merit=ca.SX.sym("merit"),
+        length=ca.SX.sym("length"),
     )
-    is_stationary = _all(is_level, point.is_feasible, step.is_whole)
-    curves_up = step.least_bend > _STRICT * ca.fmax(
-        1, 1e-2 * ca.sum1(ca.fabs(program.graph.terms)) / point.scale
+    here = _as_accepted(program, point, step, unit, last)
+
+    is_better = _is_better(program, point, here, last)
+    shortened = last._replace(move=last.move / _BACKTRACK)
+    kept = _Accepted._make(ca.if_else(is_better, new, old) for new, old in zip(here, shortened, strict=True))
+    next_x = ca.SX(program.x)
+    next_x[continuous.tolist()] = _snapped(kept.x, kept.move, lower, upper)
+
+    has_converged = _has_converged(point, step, here, last)
+    is_stuck = all_of(1 - is_better, ca.fabs(last.move) <= tolerances.STUCK_STEP * unit)
+    zeros = _Accepted._make(ca.SX.zeros(column.numel()) for column in last)
+    at_first = zeros._replace(merit=math.inf, length=math.inf)
+    loop = Loop(
+        state=ca.vertcat(program.x, *last),
+        start=ca.vertcat(start, *at_first),
+        done=any_of(has_converged, is_stuck),
+        following=ca.vertcat(next_x, *kept),
+        most=_MOST_STEPS,
     )
-    # Toward an inflection the steps shrink too, but the curvature fades with them.
-    bend = step.least_bend * point.scale
-    holds_up = _any(last_length > 1e-4, bend > 0.9 * last_bend, length == 0)
-    grade = is_stationary + _all(is_stationary, step.is_strict, curves_up, holds_up)
 
-    # A step is kept if it gains on the objective and the breaches, or leads to a much shorter one.
-    merit = objective + ca.dot(weights, point.breach)
-    gains = _any(merit <= to_beat + 1e-13 * ca.fabs(to_beat), length < 0.5 * ca.fmin(last_length, 0.5))
-    gains = _all(gains, length < math.inf, merit < math.inf)
-    # Huge multipliers say that the rows can't be met by this step, and nothing of the curvature.
-    price, sizes = point.scale / point.row_scale, ca.fabs(step.multipliers)
-    following = _only(_all(sizes < _GREATEST_MULTIPLIER), step.multipliers * price)
-    heavier = ca.fmax(ca.fmin(2 * sizes + 1e-2, _GREATEST_MULTIPLIER) * price, weights / 2)
-    marks = bend, objective + ca.dot(heavier, point.breach), length
-    taken = ca.vertcat(point.x, step.move * unit, following, heavier, *marks)
-    rest = ca.vertcat(point.multipliers, weights, last_bend, to_beat, last_length)
-    kept, onward = ca.if_else(gains, taken, ca.vertcat(base, way / 4, rest)), ca.SX(program.x)
-    onward[moving.tolist()] = _snapped(kept[: moving.size], kept[moving.size : 2 * moving.size], lower, upper)
-    is_stuck = _all(1 - gains, ca.fabs(way) <= 1e-9 * unit)
-
-    state = ca.vertcat(program.x, base, way, rest)
-    first = ca.vertcat(start, ca.SX.zeros(state.numel() - start.numel() - 2), math.inf, math.inf)
-    loop = Loop(state, first, _any(is_level, is_stuck), ca.vertcat(onward, kept), _MOST_STEPS)
-    found = ca.vertcat(program.x, ca.if_else(point.is_feasible, objective, math.inf), grade)
-    return Kernel([start, *given, program.p], found, loop)
+    is_stationary = all_of(has_converged, point.is_feasible, step.is_optimal)
+    is_optimum = all_of(is_stationary, step.is_strict, *_second_order_tests(program, point, step, here, last))
+    objective = ca.if_else(point.is_feasible, program.objective, math.inf)
+    outputs = ca.vertcat(program.x, objective, is_stationary + is_optimum)
+    return Kernel([start, *limits, program.p], outputs, loop)
 
 
-def _snapped(base: Symbolic, way: Symbolic, lower: Symbolic, upper: Symbolic) -> Symbolic:
-    """A step to a bound ends exactly on it."""
-    x, rounding = base + way, 1e-12 * ca.fabs(way)
-    return ca.if_else(x <= lower + rounding, lower, ca.if_else(x >= upper - rounding, upper, x))
+def _as_accepted(
+    program: Program, point: _Iterate, step: QuadraticStep, unit: Symbolic, last: _Accepted
+) -> _Accepted:
+    """Return what will be remembered of this point, if it is kept."""
+    to_model_units = point.scale / point.row_scale
+    sizes = ca.fabs(step.multipliers)
+    # A weight must exceed its multiplier for the merit function to be exact. It falls by half at most.
+    needed_weights = ca.fmin(2 * sizes + _LEAST_WEIGHT, _GREATEST_MULTIPLIER) * to_model_units
+    weights = ca.fmax(needed_weights, last.weights / 2)
+    return _Accepted(
+        x=point.x,
+        move=step.move * unit,
+        multipliers=only_where(all_of(sizes < _GREATEST_MULTIPLIER), step.multipliers * to_model_units),
+        weights=weights,
+        curvature=step.least_pivot * point.scale,
+        merit=program.objective + ca.dot(weights, point.violations),
+        # A sum, since CasADi's maximum would pass over a NaN.
+        length=ca.sum1(ca.fabs(step.move) / ca.fmax(point.size, tolerances.STEP_FLOOR)),
+    )
+
+
+def _is_better(program: Program, point: _Iterate, here: _Accepted, last: _Accepted) -> Symbolic:
+    """Say whether to keep this point: it gains in merit, or leads to a much shorter step than the last."""
+    merit = program.objective + ca.dot(last.weights, point.violations)
+    gains = merit <= last.merit + tolerances.ROUNDING_OF_MERIT * ca.fabs(last.merit)
+    contracts = here.length < _CONTRACTION * ca.fmin(last.length, _CONTRACTION)
+    return all_of(any_of(gains, contracts), here.length < math.inf, merit < math.inf)
+
+
+def _has_converged(point: _Iterate, step: QuadraticStep, here: _Accepted, last: _Accepted) -> Symbolic:
+    """Say whether the step is short, the binding rows are on their bounds, and the multipliers are still."""
+    model = point.model
+    has_stalled = here.length > tolerances.STALLED * last.length
+    longest = ca.if_else(has_stalled, tolerances.SHORT_STEP_IF_STALLED, tolerances.SHORT_STEP)
+    gaps = only_where(step.binds, ca.fmin(ca.fabs(model.row_lower), ca.fabs(model.row_upper)))
+    settled = tolerances.SETTLED_MULTIPLIER
+    return all_of(
+        here.length <= longest,
+        gaps <= point.row_tolerance,
+        ca.fabs(step.multipliers - model.multipliers) <= settled * (ca.fabs(model.multipliers) + settled),
+    )
+
+
+def _second_order_tests(
+    program: Program, point: _Iterate, step: QuadraticStep, here: _Accepted, last: _Accepted
+) -> tuple[Symbolic, Symbolic]:
+    """Say whether the curvature is positive beyond rounding, and whether it is holding steady.
+
+    Toward an inflection the steps shrink too, but the curvature fades with them.
+    """
+    rounding = tolerances.ROUNDING_OF_TERMS * ca.sum1(ca.fabs(program.graph.terms)) / point.scale
+    is_positive = step.least_pivot > tolerances.SURELY_POSITIVE * ca.fmax(1, rounding)
+    is_steady = any_of(
+        last.length > tolerances.FINAL_APPROACH,
+        here.curvature > tolerances.STEADY_CURVATURE * last.curvature,
+        here.length == 0,
+    )
+    return is_positive, is_steady
+
+
+def _snapped(base: Symbolic, move: Symbolic, lower: Symbolic, upper: Symbolic) -> Symbolic:
+    """Return `base + move`, such that a move to a bound ends exactly on it."""
+    x = base + move
+    rounding = tolerances.ROUNDING_OF_STEP * ca.fabs(move)
+    within_upper = ca.if_else(x >= upper - rounding, upper, x)
+    return ca.if_else(x <= lower + rounding, lower, within_upper)
 
 
 def convexity_kernel(program: Program) -> Kernel:
-    """Whether, at a point, the objective curves up and each row curves away from its bound."""
-    graph, bends = program.graph, []
-    sides = (graph.constraint_upper < math.inf) * 1.0, (graph.constraint_lower > -math.inf) * -1.0
-    for function in (program.objective, *(ca.dot(side, graph.constraints) for side in sides)):
-        if (hessian := ca.hessian(function, program.x)[0]).nnz():
-            rounding = 1e-9 * ca.fabs(ca.diag(hessian))
-            scale = ca.diag(1 / ca.sqrt(ca.densify(ca.fabs(ca.diag(hessian))) + 1e-300))
-            bends += _Convexified(scale @ (hessian + ca.diag(rounding)) @ scale).bends
-    return Kernel([program.x, program.p], _all(*(bend >= 0 for bend in bends)))
+    """Return the kernel of (x, p) that says whether the model looks convex at x.
+
+    It does if three functions curve up there: the objective, the sum of the rows that have an upper bound,
+    and minus the sum of those that have a lower one.
+    """
+    graph = program.graph
+    bounded_above = ca.dot((graph.constraint_upper < math.inf) * 1.0, graph.constraints)
+    bounded_below = ca.dot((graph.constraint_lower > -math.inf) * -1.0, graph.constraints)
+    pivots = []
+    for function in (program.objective, bounded_above, bounded_below):
+        hessian, _ = ca.hessian(function, program.x)
+        if not hessian.nnz():
+            continue
+        diagonal = ca.fabs(ca.diag(hessian))
+        shifted = hessian + ca.diag(tolerances.ROUNDING_OF_CURVATURE * diagonal)
+        scale = ca.diag(1 / ca.sqrt(ca.densify(diagonal) + TINY))
+        pivots += ConvexifiedFactors(scale @ shifted @ scale).pivots
+    return Kernel([program.x, program.p], all_of(*[pivot >= 0 for pivot in pivots]))

@@ -1,26 +1,38 @@
-"""A routine replayed as NumPy ufuncs, over thousands of points at once."""
+"""Running a routine on NumPy: each step is one call of a ufunc, over thousands of points at once.
+
+`Kernel` uses a `Replay` where a job is too small to repay native code, or llvmlite is missing.
+"""
 
 from __future__ import annotations
 
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import casadi as ca
 import numpy as np
 
-from fishopt.engine.arrays import Floats, Indices
-from fishopt.engine.kernels.routine import FMA, FMS, FNMA, SELECT, Routine
+from fishopt.engine.arrays import DOUBLES_A_CACHE_LINE, Floats, Indices, aligned
+from fishopt.engine.kernels.instructions import FMA, FMS, FNMA, SELECT
+from fishopt.engine.kernels.routine import NO_CELL, Routine
 
-# Wide enough to hide the cost of calling a ufunc, and narrow enough for the cells to stay in cache.
-_WIDTH, _MOST_BYTES = 8192, 64 << 20
+# A block of points is wide enough to hide the cost of calling a ufunc, and narrow enough to stay in cache.
+_LEAST_WIDTH = 64
+_MOST_WIDTH = 8192
+_MOST_BYTES = 64 << 20
+_STAGGER = 9 * DOUBLES_A_CACHE_LINE  # between cells, so that they fall in different sets of the cache
+# When less than this share of a wide block is still iterating, those points start again by themselves,
+# which costs less than keeping the rest waiting.
 _STRAGGLERS = 1 / 16
+_WIDE = 512
 
 
 def _with_out(function: np.ufunc) -> Callable[..., Any]:
+    """Adapt a ufunc that should be given its output by keyword."""
     return lambda a, b, out: function(a, b, out=out)
 
 
+# Each takes its operands, and then the cell to write.
 _UFUNCS: dict[int, Callable[..., Any]] = {
     ca.OP_ASSIGN: np.positive,
     ca.OP_ADD: np.add,
@@ -69,75 +81,102 @@ _UFUNCS: dict[int, Callable[..., Any]] = {
 }
 
 
+class _Call(NamedTuple):
+    """A ufunc, with the cell that it writes and those that it reads."""
+
+    ufunc: Callable[..., Any]
+    out: int
+    a: int
+    b: int
+    c: int = NO_CELL
+
+
 class Replay:
+    """A routine as lists of ufunc calls. Threads may share it."""
+
     def __init__(self, routine: Routine) -> None:
-        self._routine, self._local = routine, threading.local()
-        self._width = int(np.clip(_MOST_BYTES // (8 * routine.cells + 8), 64, _WIDTH))
-        self._sections = [list(_calls(section, routine.cells)) for section in routine.sections]
+        self._routine = routine
+        self._local = threading.local()
+        spare = routine.cells  # one more cell, for the product in a fused step
+        bytes_a_point = 8 * (routine.cells + 1)
+        self._width = int(np.clip(_MOST_BYTES // bytes_a_point, _LEAST_WIDTH, _MOST_WIDTH))
+        self._sections = [list(_calls(section, spare)) for section in routine.sections]
 
     def run(self, arrays: Sequence[Floats], reads: Indices, writes: Indices, points: range) -> None:
-        rows, width = [row for array in arrays for row in array], self._width
+        """Do as `Kernel.run` says, for a block of the points at a time."""
+        rows = [row for array in arrays for row in array]
         with np.errstate(all="ignore"):
-            for first in points[::width]:
-                span = slice(first, min(first + width, points.stop))
+            for first in points[:: self._width]:
+                end = min(first + self._width, points.stop)
                 for read, written in zip(reads.tolist(), writes.tolist(), strict=True):
-                    inputs, outputs = ([rows[row][span] for row in each] for each in (read, written))
-                    self._pass(inputs, outputs, span.stop - first)
+                    inputs = [rows[row][first:end] for row in read]
+                    outputs = [rows[row][first:end] for row in written]
+                    self._pass(inputs, outputs, end - first)
 
     def _pass(self, inputs: list[Floats], outputs: list[Floats], width: int) -> None:
-        routine, (begin, test, advance, end) = self._routine, self._sections
-        cells = [*map(np.ascontiguousarray, inputs), *map(np.array, routine.constants)]
+        """Run the whole routine on one block of `width` points."""
+        routine = self._routine
+        begin, _, _, end = self._sections
+        cells = [np.ascontiguousarray(row) for row in inputs]
+        cells += map(np.array, routine.constants)
         cells += list(self._workspace()[:, :width])
         _play(begin, cells)
-        left = np.empty(0, dtype=np.intp)
-        for turns_left in reversed(range(routine.most)):
-            _play(test, cells)
-            waiting = width - np.count_nonzero(np.broadcast_to(cells[routine.done], width))
-            if not (waiting and turns_left):
-                break
-            if width > 512 and waiting < _STRAGGLERS * width:
-                left = np.flatnonzero(cells[routine.done] == 0)
-                break
-            _play(advance, cells)
+        stragglers = self._iterate(cells, width)
         _play(end, cells)
-        again = [row[left] for row in inputs] if left.size else []
+        # Taken before the outputs are written, which may be the same rows as the inputs.
+        their_inputs = [row[stragglers] for row in inputs] if stragglers.size else []
         for row, cell in zip(outputs, routine.outputs.tolist(), strict=True):
             row[:] = cells[cell]
-        if left.size:  # a few start again by themselves, which costs less than keeping the rest waiting
-            self._pass(again, found := list(np.empty((len(outputs), left.size))), left.size)
-            for row, values in zip(outputs, found, strict=True):
-                row[left] = values
+        if stragglers.size:
+            their_outputs = list(np.empty((len(outputs), stragglers.size)))
+            self._pass(their_inputs, their_outputs, stragglers.size)
+            for row, values in zip(outputs, their_outputs, strict=True):
+                row[stragglers] = values
+
+    def _iterate(self, cells: list[Floats], width: int) -> Indices:
+        """Run the loop, and return the stragglers, if it was left early on their account."""
+        _, test, advance, _ = self._sections
+        done = self._routine.done
+        for turns_left in reversed(range(self._routine.most)):
+            _play(test, cells)
+            waiting = width - np.count_nonzero(np.broadcast_to(cells[done], width))
+            if not (waiting and turns_left):
+                break
+            if width > _WIDE and waiting < _STRAGGLERS * width:
+                return np.flatnonzero(cells[done] == 0)
+            _play(advance, cells)
+        return np.empty(0, dtype=np.intp)
 
     def _workspace(self) -> Floats:
-        """This thread's cells. Each starts on a cache line, and they are staggered across cache sets."""
+        """Return this thread's cells, as (cell, point). The inputs and the constants are not among them."""
         if not hasattr(self._local, "cells"):
-            routine, stride = self._routine, self._width // 8 * 8 + 72
+            routine = self._routine
             count = routine.cells + 1 - routine.inputs - routine.constants.size
-            memory = np.empty(count * stride + 8)
-            self._local.cells = memory[-memory.ctypes.data % 64 // 8 :][: count * stride].reshape(
-                count, stride
-            )
+            whole_lines = self._width - self._width % DOUBLES_A_CACHE_LINE
+            self._local.cells = aligned(count, whole_lines + _STAGGER)
         return self._local.cells
 
 
-Call = tuple[Callable[..., Any], int, int, int, int]
-
-
-def _calls(section: Indices, spare: int) -> Iterator[Call]:
+def _calls(section: Indices, spare: int) -> Iterator[_Call]:
+    """Look up each step's ufunc. NumPy has no fused steps, so those become two calls again."""
     for operation, out, a, b, c in section.tolist():
-        if operation in (FMA, FMS, FNMA):
-            yield np.multiply, spare, a, b, -1
-            a, b = (c, spare) if operation == FNMA else (spare, c)
-            yield np.add if operation == FMA else np.subtract, out, a, b, -1
+        if operation not in (FMA, FMS, FNMA):
+            yield _Call(_UFUNCS[operation], out, a, b, c)
+            continue
+        yield _Call(np.multiply, spare, a, b)
+        if operation == FMA:
+            yield _Call(np.add, out, spare, c)
+        elif operation == FMS:
+            yield _Call(np.subtract, out, spare, c)
         else:
-            yield _UFUNCS[operation], out, a, b, c
+            yield _Call(np.subtract, out, c, spare)
 
 
-def _play(calls: list[Call], cells: list[Floats]) -> None:
+def _play(calls: list[_Call], cells: list[Floats]) -> None:
     for ufunc, out, a, b, c in calls:
-        if b < 0:
+        if b == NO_CELL:
             ufunc(cells[a], cells[out])
-        elif c < 0:
+        elif c == NO_CELL:
             ufunc(cells[a], cells[b], cells[out])
         else:
             ufunc(cells[a], cells[b], cells[c], cells[out])

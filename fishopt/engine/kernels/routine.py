@@ -1,208 +1,221 @@
-"""A symbolic function as a list of steps over numbered cells, which NumPy or native code can then run.
+"""Lowering expressions to a routine: steps over numbered cells, which NumPy or native code can then run.
 
-A routine may iterate. Its steps fall into four sections, so that nothing is worked out more often than it
-must be:
+A cell holds one number for each point. A routine may iterate, and its steps fall into four sections:
 
     begin;  repeat { test;  stop if every point is done;  advance };  end
+
+`routine_of` does what a small compiler would. It eliminates common subexpressions, fuses steps, moves what
+is invariant out of the loop, and then allocates cells by a linear scan, as if they were registers.
 
 A point that is done keeps its state, so its answer never depends on its neighbours.
 """
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from itertools import islice
+from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
 
 from fishopt.engine.arrays import Floats, Indices, Symbolic
+from fishopt.engine.kernels.instructions import SELECT, Instruction, fuse, instructions, with_reciprocals
 
-# Beside CasADi's operations: a b + c, a b - c, c - a b, and b if a else c.
-FMA, FMS, FNMA, SELECT = range(200, 204)
 SECTIONS = ("begin", "test", "advance", "end")
-_BEGIN, _TEST, _ADVANCE, _END = (1 << place for place in range(4))
+# The sections as bits, so that a set of them is one number. Plain integers are quicker than an enum.
+_BEGIN = 1
+_TEST = 2
+_ADVANCE = 4
+_END = 8
 
-Instruction = tuple[int, tuple[int, ...], float]  # an operation, the earlier ones that it reads, and a number
+ROW_LENGTH = 5  # a step's operation, the cell that it writes, and three that it reads
+NO_CELL = -1  # in place of an operand that an operation does not have
 
 
 class Loop(NamedTuple):
-    """Columns of expressions. `start` holds no state, and `done` is tested at most `most` times."""
+    """An iteration at each point. All but `most` are columns of expressions."""
 
-    state: Symbolic
-    start: Symbolic
-    done: Symbolic
-    following: Symbolic
-    most: int
+    state: Symbolic  # the symbols that change from turn to turn
+    start: Symbolic  # their first values, which hold no state
+    done: Symbolic  # whether to stop at this state
+    following: Symbolic  # the next state
+    most: int  # how many times `done` is tested at most
 
 
 class Routine(NamedTuple):
-    """The cells are the inputs, the constants, others that outlast a section, and from `kept` on, scratch."""
+    """Steps over cells, which are the inputs, the constants, others that outlast a section, and scratch."""
 
-    inputs: int
+    inputs: int  # how many there are
     constants: Floats
-    kept: int
-    cells: int
-    sections: tuple[Indices, ...]  # a row a step: its operation, the cell that it writes, and three or -1
-    outputs: Indices
-    done: int
-    most: int  # 0 without a loop
+    kept: int  # the first cell that is scratch
+    cells: int  # how many there are in all
+    sections: tuple[Indices, ...]  # each is (step, ROW_LENGTH)
+    outputs: Indices  # the cell of each
+    done: int  # the cell that says whether a point is done
+    most: int  # the loop's, or 0 without one
 
     @property
     def steps(self) -> int:
         return sum(map(len, self.sections))
 
 
-def instructions(function: Any) -> tuple[list[Instruction], list[int]]:
-    """Of a function of one column, with the instruction of each output. An input's number is its place."""
-    found: list[Instruction] = []
-    ends, latest = [0] * function.nnz_out(0), [0] * function.sz_w()
-    operation_of, read_by, written_by = (
-        function.instruction_id,
-        function.instruction_input,
-        function.instruction_output,
-    )
-    for k in range(function.n_instructions()):
-        operation, writes = operation_of(k), written_by(k)
-        if operation == ca.OP_OUTPUT:
-            ends[writes[1]] = latest[read_by(k)[0]]
-            continue
-        if operation == ca.OP_INPUT:
-            found.append((operation, (), read_by(k)[1]))
-        elif operation == ca.OP_CONST:
-            found.append((operation, (), function.instruction_constant(k)))
-        else:
-            found.append((operation, tuple([latest[register] for register in read_by(k)]), 0.0))
-        latest[writes[0]] = len(found) - 1
-    return found, ends
+class _Ends(NamedTuple):
+    """The steps whose values each section must deliver."""
+
+    start: list[int]
+    done: list[int]
+    following: list[int]
+    outputs: list[int]
 
 
 def routine_of(inputs: Symbolic, outputs: Symbolic, loop: Loop | None, exact: bool = False) -> Routine:
-    """Unless it is to be `exact`, it may round otherwise than the expressions as they are written."""
-    state, start, done, following, most = loop or Loop(none := ca.SX(0, 1), none, none, none, 0)
-    columns = [start, done, following, outputs]
-    function = ca.Function("f", [ca.vertcat(inputs, state)], [ca.cse(ca.densify(ca.vcat(columns)))])
-    steps, ends = instructions(function)
+    """Return the routine that gives the outputs, after the loop if there is one.
+
+    Unless it is to be `exact`, it may round otherwise than the expressions as they are written.
+    """
+    if loop is None:
+        empty = ca.SX(0, 1)
+        loop = Loop(empty, empty, empty, empty, 0)
+    input_count = inputs.numel()
+    steps, ends = _steps_of(inputs, outputs, loop)
+    if ends.following and not exact:
+        # The next state is only a guess, which the test will judge.
+        steps, new_place = with_reciprocals(steps, exact=ends.start + ends.done + ends.outputs)
+        ends = _Ends._make([new_place[k] for k in group] for group in ends)
+    states, next_states = _append_holding_steps(steps, ends, input_count)
     if not exact:
-        steps, ends = _with_reciprocals(
-            steps, ends, range(start.numel() + done.numel(), len(ends) - outputs.numel())
-        )
-    sizes = np.cumsum([column.numel() for column in columns])
-    starts, dones, nexts, results = (ends[a:b] for a, b in zip([0, *sizes], sizes, strict=False))
-    states = list(range(len(steps), len(steps) + len(starts)))
-    steps += [(ca.OP_INPUT, (), inputs.numel() + place) for place in range(len(starts))]
-    held = list(range(len(steps), len(steps) + len(starts)))
-    steps += [(SELECT, (dones[0], *pair), 0.0) for pair in zip(states, nexts, strict=True)]
-    if not exact:
-        _fuse(steps, ends)
-    sections = _sections(steps, inputs.numel(), (starts, dones, held, results))
-    cell_of, constants, kept = _kept_cells(steps, sections, inputs.numel(), len(starts), [*dones, *results])
-    moves = {_BEGIN: starts, _ADVANCE: held}
-    written, cells = [], kept
+        fuse(steps, ends.start + ends.done + ends.following + ends.outputs)
+    ends = ends._replace(following=next_states)
+
+    section_of = _sections(steps, input_count, ends)
+    kept = _kept_cells(steps, section_of, input_count, ends)
+    state_cells = [kept.cell_of[k] for k in states]
+    copies = {
+        _BEGIN: dict(zip(state_cells, ends.start, strict=True)),
+        _ADVANCE: dict(zip(state_cells, ends.following, strict=True)),
+    }
+    sections = []
+    cell_count = kept.size
     for section in (_BEGIN, _TEST, _ADVANCE, _END):
-        own = [k for k, of_step in enumerate(sections) if of_step == section and steps[k][1]]
-        last = list(zip((cell_of[k] for k in states), moves.get(section, ()), strict=False))
-        rows, used = _allocated(steps, own, last, cell_of, kept)
-        written.append(np.array(rows, dtype=np.intp).reshape(-1, 5))
-        cells = max(cells, used)
-    places = np.array([cell_of[k] for k in results], dtype=np.intp)
-    done_cell = cell_of[dones[0]] if dones else 0
-    return Routine(inputs.numel(), constants, kept, cells, tuple(written), places, done_cell, most)
+        own = [k for k, step in enumerate(steps) if section_of[k] == section and step.reads]
+        rows, cells_used = _allocated(steps, own, copies.get(section, {}), kept)
+        sections.append(rows)
+        cell_count = max(cell_count, cells_used)
+    return Routine(
+        inputs=input_count,
+        constants=kept.constants,
+        kept=kept.size,
+        cells=cell_count,
+        sections=tuple(sections),
+        outputs=np.array([kept.cell_of[k] for k in ends.outputs], dtype=np.intp),
+        done=kept.cell_of[ends.done[0]] if ends.done else 0,
+        most=loop.most,
+    )
 
 
-def _with_reciprocals(
-    steps: list[Instruction], ends: list[int], rough: range
-) -> tuple[list[Instruction], list[int]]:
-    """What only the `rough` ends need, which are a loop's next guesses, divides once by each divisor."""
-    if not rough:
-        return steps, ends
-    is_exact = [False] * len(steps)
-    for end in (*ends[: rough.start], *ends[rough.stop :]):
-        is_exact[end] = True
+def _steps_of(inputs: Symbolic, outputs: Symbolic, loop: Loop) -> tuple[list[Instruction], _Ends]:
+    """List the steps of all the expressions together. The loop's state comes after the real inputs."""
+    columns = [loop.start, loop.done, loop.following, outputs]
+    expressions = ca.cse(ca.densify(ca.vcat(columns)))
+    steps, all_ends = instructions(ca.Function("f", [ca.vertcat(inputs, loop.state)], [expressions]))
+    remaining = iter(all_ends)
+    return steps, _Ends._make(list(islice(remaining, column.numel())) for column in columns)
+
+
+def _append_holding_steps(steps: list[Instruction], ends: _Ends, inputs: int) -> tuple[list[int], list[int]]:
+    """Add `state if done else following` for each state. Return the steps of the states, and of those."""
+    states = []
+    for position in range(len(ends.start)):
+        states.append(len(steps))
+        steps.append(Instruction(ca.OP_INPUT, (), inputs + position))
+    next_states = []
+    for state, following in zip(states, ends.following, strict=True):
+        next_states.append(len(steps))
+        steps.append(Instruction(SELECT, (ends.done[0], state, following)))
+    return states, next_states
+
+
+def _sections(steps: list[Instruction], inputs: int, ends: _Ends) -> list[int]:
+    """Return the section in which each step runs least often, or 0 for a step that nothing needs."""
+    needed_in = [0] * len(steps)
+    for section, group in zip((_BEGIN, _TEST, _ADVANCE, _END), ends, strict=True):
+        for end in group:
+            needed_in[end] |= section
     for k in reversed(range(len(steps))):
-        for read in steps[k][1] if is_exact[k] else ():
-            is_exact[read] = True
-    divisors = Counter(step[1][1] for k, step in enumerate(steps) if step[0] == ca.OP_DIV and not is_exact[k])
-    new, place, reciprocal = list[Instruction](), list[int](), dict[int, int]()
+        for read in steps[k].reads:
+            needed_in[read] |= needed_in[k]
+
+    holds_state: set[int] = set()
+    section_of = []
     for k, (operation, reads, number) in enumerate(steps):
-        moved = tuple([place[read] for read in reads])
-        if operation == ca.OP_DIV and not is_exact[k] and divisors[reads[1]] > 1:
-            if reciprocal.setdefault(reads[1], len(new)) == len(new):
-                new.append((ca.OP_INV, moved[1:], 0.0))
-            operation, moved = ca.OP_MUL, (moved[0], reciprocal[reads[1]])
-        place.append(len(new))
-        new.append((operation, moved, number))
-    return new, [place[end] for end in ends]
+        is_state = operation == ca.OP_INPUT and number >= inputs
+        if is_state or not holds_state.isdisjoint(reads):
+            holds_state.add(k)
+        if needed_in[k] in (0, _END):
+            section_of.append(needed_in[k])
+        elif k not in holds_state:
+            section_of.append(_BEGIN)
+        elif needed_in[k] == _ADVANCE:
+            section_of.append(_ADVANCE)
+        else:
+            section_of.append(_TEST)
+    return section_of
 
 
-def _fuse(steps: list[Instruction], ends: Sequence[int]) -> None:
-    """A product that only a sum reads joins that sum, and the two halves of an `if` become one step."""
-    uses = [0] * len(steps)
-    for read in (*ends, *(read for _, reads, _ in steps for read in reads)):
-        uses[read] += 1
-    add, subtract, multiply, half = ca.OP_ADD, ca.OP_SUB, ca.OP_MUL, ca.OP_IF_ELSE_ZERO
-    for k, (operation, reads, _) in enumerate(steps):
-        if operation != add and operation != subtract:
-            continue
-        (first, of_first, _), (second, of_second, _) = steps[reads[0]], steps[reads[1]]
-        if second == multiply and uses[reads[1]] == 1:
-            steps[k] = FMA if operation == add else FNMA, (*of_second, reads[0]), 0.0
-        elif first == multiply and uses[reads[0]] == 1:
-            steps[k] = FMA if operation == add else FMS, (*of_first, reads[1]), 0.0
-        elif operation == add and first == second == half:
-            for then, otherwise in ((of_first, of_second), (of_second, of_first)):
-                if steps[otherwise[0]][:2] == (ca.OP_NOT, then[:1]):
-                    steps[k] = SELECT, (*then, otherwise[1]), 0.0
+class _KeptCells(NamedTuple):
+    """The cells that outlast a section."""
+
+    cell_of: dict[int, int]  # by step
+    constants: Floats
+    size: int  # how many there are
 
 
-def _sections(steps: list[Instruction], inputs: int, ends: Sequence[Sequence[int]]) -> list[int]:
-    """The section of each step, or 0 where nothing needs it."""
-    needs = [0] * len(steps)
-    for place, of_section in enumerate(ends):
-        for end in of_section:
-            needs[end] |= 1 << place
-    for k in reversed(range(len(steps))):
-        for read in steps[k][1]:
-            needs[read] |= needs[k]
-    moves = [False] * len(steps)
-    for k, (operation, reads, number) in enumerate(steps):
-        moves[k] = number >= inputs if operation == ca.OP_INPUT else True in map(moves.__getitem__, reads)
-        if needs[k] and needs[k] != _END:
-            needs[k] = _BEGIN if not moves[k] else _ADVANCE if needs[k] == _ADVANCE else _TEST
-    return needs
-
-
-def _kept_cells(
-    steps: list[Instruction], sections: list[int], inputs: int, states: int, ends: Sequence[int]
-) -> tuple[dict[int, int], Floats, int]:
-    """The cell of each step that outlasts its section, the constants, and the number of such cells."""
-    constant = [k for k, step in enumerate(steps) if step[0] == ca.OP_CONST]
-    cell_of = {k: inputs + place for place, k in enumerate(constant)}
-    lasting = list(ends)
+def _kept_cells(steps: list[Instruction], section_of: list[int], inputs: int, ends: _Ends) -> _KeptCells:
+    """Number the inputs, the constants, the states, and then whatever is read outside its own section."""
+    constants = [k for k, step in enumerate(steps) if step.operation == ca.OP_CONST]
+    cell_of = {k: cell for cell, k in enumerate(constants, inputs)}
+    lasting = ends.done + ends.outputs
     for k, (operation, reads, number) in enumerate(steps):
         if operation == ca.OP_INPUT:
-            cell_of[k] = int(number) + len(constant) * (number >= inputs)
-        elif section := sections[k]:
-            lasting += [read for read in reads if sections[read] != section]
-    count = inputs + len(constant) + states
+            position = int(number)
+            cell_of[k] = position if position < inputs else position + len(constants)
+        elif section_of[k]:
+            lasting += [read for read in reads if section_of[read] != section_of[k]]
+    count = inputs + len(constants) + len(ends.start)
     for k in lasting:
         if k not in cell_of:
-            cell_of[k], count = count, count + 1
-    return cell_of, np.array([steps[k][2] for k in constant]), count
+            cell_of[k] = count
+            count += 1
+    return _KeptCells(cell_of, np.array([steps[k].number for k in constants]), count)
 
 
 def _allocated(
-    steps: list[Instruction], own: list[int], moves: list[tuple[int, int]], kept: dict[int, int], first: int
-) -> tuple[list[list[int]], int]:
-    """One section's rows, and then its `moves` of a step into a cell. Scratch is reused at once."""
-    last_read = {read: k for k in own for read in steps[k][1]} | {k: -1 for _, k in moves}
-    cell_of, rows, free = dict(kept), [], list[int]()
+    steps: list[Instruction], own: Sequence[int], copies: dict[int, int], kept: _KeptCells
+) -> tuple[Indices, int]:
+    """Return the rows of a section's `own` steps, and how many cells it needs.
+
+    A scratch cell is reused as soon as its last reader has run. The section ends with its `copies`, which
+    say for some cells which step's value they are to take.
+    """
+    last_reader: dict[int, int | None] = {read: k for k in own for read in steps[k].reads}
+    for copied in copies.values():
+        last_reader[copied] = None  # it must last to the end
+    is_kept = kept.cell_of
+    cell_of = dict(kept.cell_of)
+    count = kept.size
+    free: list[int] = []
+    rows = []
     for k in own:
         operation, reads, _ = steps[k]
-        row = [cell_of[read] for read in reads]
-        free += {cell_of[read] for read in reads if last_read[read] == k and read not in kept}
-        if k not in kept:
-            cell_of[k], first = (free.pop(), first) if free else (first, first + 1)
-        rows.append([operation, cell_of[k], *row, -1, -1][:5])
-    return rows + [[ca.OP_ASSIGN, cell, cell_of[k], -1, -1] for cell, k in moves], first
+        free += {cell_of[read] for read in reads if last_reader[read] == k and read not in is_kept}
+        if k not in is_kept:
+            if not free:
+                free.append(count)
+                count += 1
+            cell_of[k] = free.pop()
+        row = [operation, cell_of[k], *[cell_of[read] for read in reads], NO_CELL, NO_CELL]
+        rows.append(row[:ROW_LENGTH])
+    for cell, copied in copies.items():
+        rows.append([ca.OP_ASSIGN, cell, cell_of[copied], NO_CELL, NO_CELL])
+    return np.array(rows, dtype=np.intp).reshape(-1, ROW_LENGTH), count

@@ -1,23 +1,38 @@
-"""The text of the two kinds of module. Both have the same `run`, and give the same bits.
+"""The text of the two kinds of LLVM module. Both have the same entry point, `run`, and give the same bits.
 
-One is a routine written out as straight code. The other interprets any routine from a tape, a little more
-slowly, and so serves those that are too long, or too little used, to repay compiling.
+`compiled` writes one routine out as straight code. `interpreter` runs any routine from its bytecode, a little
+more slowly, and so serves those that are too long, or too little used, to repay compiling. Each supplies the
+routine's four sections as functions, and the templates below do the rest.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterable
 
-from fishopt.engine.kernels.routine import SECTIONS, Routine
-from fishopt.engine.native.operations import EXACT_RULES, LONG, PLAIN, RULES, arity
+import numpy as np
+from numpy.typing import NDArray
+
+from fishopt.engine.arrays import Indices
+from fishopt.engine.kernels.routine import NO_CELL, ROW_LENGTH, SECTIONS, Routine
+from fishopt.engine.native.operations import EXACT_RULES, LONG, RULES, SHORT, arity
 from fishopt.engine.native.vectors import Code, Vector
 
-COMPILED_LANES, INTERPRETED_LANES = 8, 32
-END_OF_TAPE = -1
+# How many points a cell holds. The interpreter takes more, to spread the cost of fetching each step.
+COMPILED_LANES = 8
+INTERPRETED_LANES = 32
+_END_OF_BYTECODE = -1  # no operation has this number
 
-# `rows` has a cell's offset, an address and a stride for each input and then each output, pass after pass.
+# `run` takes the points from `first` up to `last`, in blocks of n lanes. For each block and each pass, it
+# gathers the inputs into their cells, runs the sections, and scatters the outputs.
+#
+#   cells           the cells, each of n doubles, with the constants in place
+#   bytecode        the address of each section's bytecode, which only the interpreter reads
+#   rows            for each input and then each output, pass after pass: its cell's offset, and the address
+#                   and the stride of its row of an array, all in bytes
+#   reads, writes   how many inputs and outputs a pass has
+#   most, done      the loop's limit, and the offset of the cell that says which lanes are done
 _RUN = """
-define void @run(ptr %cells, ptr %tapes, ptr %rows, i64 %passes, i64 %reads, i64 %writes, i64 %most,
+define void @run(ptr %cells, ptr %bytecode, ptr %rows, i64 %passes, i64 %reads, i64 %writes, i64 %most,
                  i64 %done, i64 %first, i64 %last) #0 {{
 entry:
   %flags = getelementptr i8, ptr %cells, i64 %done
@@ -29,12 +44,12 @@ pass:
   %pass_number = phi i64 [0, %block], [%next_pass, %finish]
   %inputs = phi ptr [%rows, %block], [%next_inputs, %finish]
   call void @gather(ptr %cells, ptr %inputs, i64 %reads, i64 %point, i64 %last)
-  call void @begin(ptr %cells, ptr %tapes)
+  call void @begin(ptr %cells, ptr %bytecode)
   %loops = icmp ne i64 %most, 0
   br i1 %loops, label %test, label %finish
 test:
   %turn = phi i64 [1, %pass], [%next_turn, %advance]
-  call void @test(ptr %cells, ptr %tapes)
+  call void @test(ptr %cells, ptr %bytecode)
   %flag = load <{n} x double>, ptr %flags, align 8
   %is_done = fcmp une <{n} x double> %flag, zeroinitializer
   %mask = bitcast <{n} x i1> %is_done to i{n}
@@ -43,11 +58,11 @@ test:
   %stop = or i1 %all, %spent
   br i1 %stop, label %finish, label %advance
 advance:
-  call void @advance(ptr %cells, ptr %tapes)
+  call void @advance(ptr %cells, ptr %bytecode)
   %next_turn = add i64 %turn, 1
   br label %test
 finish:
-  call void @end(ptr %cells, ptr %tapes)
+  call void @end(ptr %cells, ptr %bytecode)
   %outputs = getelementptr [3 x i64], ptr %inputs, i64 %reads
   call void @scatter(ptr %cells, ptr %outputs, i64 %writes, i64 %point, i64 %last)
   %next_inputs = getelementptr [3 x i64], ptr %outputs, i64 %writes
@@ -64,7 +79,8 @@ exit:
 declare void @llvm.prefetch.p0(ptr, i32, i32, i32)
 declare i64 @llvm.smin.i64(i64, i64)
 """
-# Lanes beyond the last point repeat it.
+# This is both `gather` and `scatter`. It moves a whole vector where a row is dense and the block is full,
+# and otherwise a lane at a time. Lanes beyond the last point repeat it.
 _MOVE = """
 define internal void @{name}(ptr %cells, ptr %rows, i64 %count, i64 %point, i64 %last) #0 {{
 entry:
@@ -114,70 +130,125 @@ exit:
 _ATTRIBUTES = 'attributes #0 = { nounwind "prefer-vector-width"="512" "min-legal-vector-width"="512" }'
 
 
-def _module(lanes: int, bodies: Iterable[Code], more: Iterable[str] = ()) -> str:
-    parts, declarations = [_RUN.format(n=lanes), _ATTRIBUTES, *more], set[str]()
-    for name, source, target in (("gather", "array", "cell"), ("scatter", "cell", "array")):
-        parts.append(_MOVE.format(n=lanes, name=name, source=source, target=target))
-    for name, code in zip(SECTIONS, bodies, strict=True):
-        parts += [f"define internal void @{name}(ptr %cells, ptr %tapes) #0 {{", *code.lines, "ret void", "}"]
-        declarations |= code.declarations
-    return "\n".join([*parts, *sorted(declarations)])
-
-
 def compiled(routine: Routine, lanes: int) -> str:
-    """Scratch cells become registers. The constants stay in their cells, so other values need no new code."""
+    """Return the module that is this routine as straight code.
 
-    def written_out(section: list[list[int]]) -> Code:
-        code, values = Code(lanes), dict[int, Vector]()
+    Scratch cells become registers. The constants stay in their cells, so other values need no new code.
+    """
+    sections = [_written_out(section, routine.kept, lanes) for section in routine.sections]
+    return _module(lanes, sections)
 
-        def address(cell: int) -> str:
-            return code.add(f"getelementptr {code.doubles}, ptr %cells, i64 {cell}")
 
-        for operation, out, *reads in section:
-            operands = (values.get(cell) or code.load(address(cell)) for cell in reads if cell >= 0)
-            values[out] = (RULES if lanes > 1 else EXACT_RULES)[operation](*operands)
-            if out < routine.kept:
-                code.store(values[out], address(out))
-        return code
+def _written_out(section: Indices, first_scratch: int, lanes: int) -> Code:
+    code = Code(lanes)
+    rules = RULES if lanes > 1 else EXACT_RULES
+    written: dict[int, Vector] = {}  # by cell
 
-    return _module(lanes, (written_out(section.tolist()) for section in routine.sections))
+    def address(cell: int) -> str:
+        return code.add(f"getelementptr {code.doubles}, ptr %cells, i64 {cell}")
+
+    def value(cell: int) -> Vector:
+        return written[cell] if cell in written else code.load(address(cell))
+
+    for operation, out, *reads in section.tolist():
+        operands = [value(cell) for cell in reads if cell != NO_CELL]
+        written[out] = rules[operation](*operands)
+        if out < first_scratch:
+            code.store(written[out], address(out))
+    return code
+
+
+def bytecode(section: Indices) -> NDArray[np.int32]:
+    """Return a section as the interpreter reads it: with offsets in bytes for cells, and a row to end it."""
+    rows = np.full((len(section) + 1, ROW_LENGTH), _END_OF_BYTECODE, dtype=np.int32)
+    rows[:-1, 0] = section[:, 0]
+    rows[:-1, 1:] = section[:, 1:] * (8 * INTERPRETED_LANES)
+    return rows
 
 
 def interpreter() -> str:
-    """A tape has five 32-bit numbers a step: the operation, and the offsets of the cells."""
+    """Return the module that runs any routine, in which each section interprets its own bytecode."""
+    sections = []
+    for place in range(len(SECTIONS)):
+        code = Code(INTERPRETED_LANES)
+        slot = code.add(f"getelementptr ptr, ptr %bytecode, i64 {place}")
+        first_step = code.add(f"load ptr, ptr {slot}")
+        code.lines.append(f"call void @interpret(ptr %cells, ptr {first_step})")
+        sections.append(code)
+    return _module(INTERPRETED_LANES, sections, _interpreting_function())
+
+
+def _interpreting_function() -> list[str]:
+    """Write the loop that fetches a step and switches to the case of its operation."""
     fetch = Code(INTERPRETED_LANES, "f")
-    numbers = [
-        fetch.add(f"load i32, ptr {fetch.add(f'getelementptr i32, ptr %step, i64 {k}')}") for k in range(5)
-    ]
-    cells = [fetch.add(f"getelementptr i8, ptr %cells, i32 {offset}") for offset in numbers[1:]]
-    cases = {operation: _case(operation, cells) for operation in RULES}
+    row = []
+    for column in range(ROW_LENGTH):
+        address = fetch.add(f"getelementptr i32, ptr %step, i64 {column}")
+        row.append(fetch.add(f"load i32, ptr {address}"))
+    operation, *offsets = row
+    cells = [fetch.add(f"getelementptr i8, ptr %cells, i32 {offset}") for offset in offsets]
+    labels = " ".join(f"i32 {each}, label %case{each}" for each in RULES)
     lines = [
-        "define internal void @interpret(ptr %cells, ptr %tape) #0 {\nentry:\nbr label %fetch",
-        "next:\n%following = getelementptr i32, ptr %step, i64 5\nbr label %fetch",
-        "fetch:\n%step = phi ptr [%tape, %entry], [%following, %next]",
+        "define internal void @interpret(ptr %cells, ptr %first_step) #0 {",
+        "entry:",
+        "br label %fetch",
+        "next:",
+        f"%following = getelementptr i32, ptr %step, i64 {ROW_LENGTH}",
+        "br label %fetch",
+        "fetch:",
+        "%step = phi ptr [%first_step, %entry], [%following, %next]",
         *fetch.lines,
-        f"switch i32 {numbers[0]}, label %exit [{' '.join(f'i32 {k}, label %case{k}' for k in cases)}]",
-        *(line for code in cases.values() for line in code.lines),
-        "exit:\nret void\n}",
-        *sorted({declaration for code in cases.values() for declaration in code.declarations}),
+        f"switch i32 {operation}, label %exit [{labels}]",
     ]
-    sections = [Code(INTERPRETED_LANES) for _ in SECTIONS]
-    for place, code in enumerate(sections):
-        tape = code.add(f"load ptr, ptr {code.add(f'getelementptr ptr, ptr %tapes, i64 {place}')}")
-        code.lines.append(f"call void @interpret(ptr %cells, ptr {tape})")
-    return _module(INTERPRETED_LANES, sections, lines)
+    declarations: set[str] = set()
+    for each in RULES:
+        case = _whole_case(each, cells) if each in SHORT else _looping_case(each, cells)
+        lines += case.lines
+        declarations |= case.declarations
+    return [*lines, "exit:", "ret void", "}", *sorted(declarations)]
 
 
-def _case(operation: int, cells: list[str]) -> Code:
-    """One operation on whole cells, as a loop over their parts."""
-    lanes = INTERPRETED_LANES if operation in PLAIN else 8 if operation in LONG else 1
-    code, label, part = Code(lanes, f"v{operation}_"), f"case{operation}", f"%part{operation}"
-    code.lines += [f"{label}:", f"{part} = phi i64 [0, %fetch], [{part}.next, %{label}]"]
-    out, *reads = (code.add(f"getelementptr double, ptr {cell}, i64 {part}") for cell in cells)
-    code.store(RULES[operation](*map(code.load, reads[: arity(operation)])), out)
-    code.lines.append(f"{part}.next = add i64 {part}, {lanes}")
-    more = code.add(f"icmp slt i64 {part}.next, {INTERPRETED_LANES}")
-    code.lines.append(f"br i1 {more}, label %{label}, label %next")
-    if lanes == INTERPRETED_LANES:  # no loop is needed
-        code.lines[1], code.lines[-1] = f"{part} = add i64 0, 0", "br label %next"
+def _whole_case(operation: int, cells: list[str]) -> Code:
+    """Write the case that applies an operation to whole cells at once."""
+    code = Code(INTERPRETED_LANES, f"v{operation}_")
+    code.lines.append(f"case{operation}:")
+    _apply(code, operation, cells)
+    code.lines.append("br label %next")
     return code
+
+
+def _looping_case(operation: int, cells: list[str]) -> Code:
+    """Write the case that loops over the cells, by vectors, or by single lanes for the system's functions."""
+    lanes = COMPILED_LANES if operation in LONG else 1
+    code = Code(lanes, f"v{operation}_")
+    label = f"case{operation}"
+    lane = f"%lane{operation}"
+    code.lines.append(f"{label}:")
+    code.lines.append(f"{lane} = phi i64 [0, %fetch], [{lane}.next, %{label}]")
+    addresses = [code.add(f"getelementptr double, ptr {cell}, i64 {lane}") for cell in cells]
+    _apply(code, operation, addresses)
+    code.lines.append(f"{lane}.next = add i64 {lane}, {lanes}")
+    has_more = code.add(f"icmp slt i64 {lane}.next, {INTERPRETED_LANES}")
+    code.lines.append(f"br i1 {has_more}, label %{label}, label %next")
+    return code
+
+
+def _apply(code: Code, operation: int, addresses: list[str]) -> None:
+    """Write one step, which stores to the first address and loads from as many others as it needs."""
+    out, *reads = addresses
+    operands = [code.load(address) for address in reads[: arity(operation)]]
+    code.store(RULES[operation](*operands), out)
+
+
+def _module(lanes: int, sections: Iterable[Code], more_lines: Iterable[str] = ()) -> str:
+    """Put the templates and the bodies of the four sections together."""
+    lines = [_RUN.format(n=lanes), _ATTRIBUTES, *more_lines]
+    lines.append(_MOVE.format(n=lanes, name="gather", source="array", target="cell"))
+    lines.append(_MOVE.format(n=lanes, name="scatter", source="cell", target="array"))
+    declarations: set[str] = set()
+    for name, code in zip(SECTIONS, sections, strict=True):
+        lines.append(f"define internal void @{name}(ptr %cells, ptr %bytecode) #0 {{")
+        lines += code.lines
+        lines += ["ret void", "}"]
+        declarations |= code.declarations
+    return "\n".join([*lines, *sorted(declarations)])

@@ -1,32 +1,51 @@
-"""Each operation of a routine, on vectors."""
+"""The native code for each operation of a routine.
+
+`RULES` has a function for each operation, from its operands' vectors to its result's. It is made up of three
+tables, by how much code an operation takes. A new one goes into `SHORT` or `LONG` if it can be written on
+whole vectors, and otherwise into `_FROM_THE_SYSTEM`.
+"""
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Callable
 
 import casadi as ca
 
-from fishopt.engine.kernels.routine import FMA, FMS, FNMA, SELECT
+from fishopt.engine.kernels.instructions import FMA, FMS, FNMA, SELECT
 from fishopt.engine.native import elementary
 from fishopt.engine.native.vectors import Vector
 
-Rule = Callable[..., Vector]
-_ELEMENTARY = {getattr(ca, f"OP_{name.upper()}"): name for name in ("exp", "expm1", "log", "log1p", "tanh")}
+VectorRule = Callable[..., Vector]
 
 
-def _intrinsic(name: str) -> Rule:
-    return lambda a, *others: a.apply(name, *others)
+def _least_or_greatest(predicate: str) -> VectorRule:
+    """Return the rule of `fmin` or `fmax`, which pass over a NaN."""
+
+    def rule(a: Vector, b: Vector) -> Vector:
+        b_is_nan = b.compare("uno", 0.0)
+        return b_is_nan.choose(a, a.compare(predicate, b).choose(a, b))
+
+    return rule
 
 
-def _comparison(predicate: str) -> Rule:
-    return lambda a, b: a.is_(predicate, b).number
+def _sign(a: Vector) -> Vector:
+    """Return 1 or -1, except that 0 and NaN give themselves."""
+    is_nonzero = a.compare("one", 0.0)
+    return is_nonzero.choose(a.code.intrinsic("copysign", 1.0, a), a.apply("fabs"))
 
 
-def _by_lane(name: str) -> Rule:
-    return lambda a, *others: a.code.by_lane(name, a, *others)
+def _by_lane(name: str) -> VectorRule:
+    """Return the rule that calls the system's function of one number."""
+    return lambda a: a.code.by_lane(name, a)
 
 
-PLAIN: dict[int, Rule] = {
+def _power(a: Vector, b: Vector) -> Vector:
+    return a.code.by_lane("pow", a, b)
+
+
+# These are common and take a few instructions, so the interpreter writes them out for a whole cell.
+SHORT: dict[int, VectorRule] = {
     ca.OP_ASSIGN: lambda a: a,
     ca.OP_ADD: lambda a, b: a + b,
     ca.OP_SUB: lambda a, b: a - b,
@@ -39,53 +58,63 @@ PLAIN: dict[int, Rule] = {
     FMA: lambda a, b, c: a.fma(b, c),
     FMS: lambda a, b, c: a.fma(b, -c),
     FNMA: lambda a, b, c: (-a).fma(b, c),
-    ca.OP_FABS: _intrinsic("fabs"),
-    ca.OP_FMIN: lambda a, b: b.is_("uno", 0.0).choose(a, a.is_("olt", b).choose(a, b)),
-    ca.OP_FMAX: lambda a, b: b.is_("uno", 0.0).choose(a, a.is_("ogt", b).choose(a, b)),
-    ca.OP_LT: _comparison("olt"),
-    ca.OP_LE: _comparison("ole"),
+    ca.OP_FABS: lambda a: a.apply("fabs"),
+    ca.OP_FMIN: _least_or_greatest("olt"),
+    ca.OP_FMAX: _least_or_greatest("ogt"),
+    ca.OP_LT: lambda a, b: a.compare("olt", b).number,
+    ca.OP_LE: lambda a, b: a.compare("ole", b).number,
     ca.OP_IF_ELSE_ZERO: lambda condition, a: condition.truth.choose(a, 0.0),
     SELECT: lambda condition, a, b: condition.truth.choose(a, b),
 }
-# These are rare or long, and the interpreter loops over them.
-LONG: dict[int, Rule] = {
-    ca.OP_EQ: _comparison("oeq"),
-    ca.OP_NE: _comparison("une"),
-    ca.OP_NOT: lambda a: a.truth.joined("xor").number,
-    ca.OP_AND: lambda a, b: a.truth.joined("and", b.truth).number,
-    ca.OP_OR: lambda a, b: a.truth.joined("or", b.truth).number,
-    ca.OP_SIGN: lambda a: a.is_("one", 0.0).choose(a.code.intrinsic("copysign", 1.0, a), a.apply("fabs")),
-    **{getattr(ca, f"OP_{name.upper()}"): _intrinsic(name) for name in ("sqrt", "floor", "ceil", "copysign")},
-    **{operation: getattr(elementary, name) for operation, name in _ELEMENTARY.items()},
+# These are rare or long, so the interpreter loops over a cell, a vector at a time.
+LONG: dict[int, VectorRule] = {
+    ca.OP_EQ: lambda a, b: a.compare("oeq", b).number,
+    ca.OP_NE: lambda a, b: a.compare("une", b).number,
+    ca.OP_NOT: lambda a: (~a.truth).number,
+    ca.OP_AND: lambda a, b: (a.truth & b.truth).number,
+    ca.OP_OR: lambda a, b: (a.truth | b.truth).number,
+    ca.OP_SIGN: _sign,
+    ca.OP_SQRT: lambda a: a.apply("sqrt"),
+    ca.OP_FLOOR: lambda a: a.apply("floor"),
+    ca.OP_CEIL: lambda a: a.apply("ceil"),
+    ca.OP_COPYSIGN: lambda a, b: a.apply("copysign", b),
+    ca.OP_EXP: elementary.exp,
+    ca.OP_EXPM1: elementary.expm1,
+    ca.OP_LOG: elementary.log,
+    ca.OP_LOG1P: elementary.log1p,
+    ca.OP_TANH: elementary.tanh,
 }
-FROM_THE_SYSTEM = {
-    getattr(ca, f"OP_{name.upper()}"): name
-    for name in (
-        "pow",
-        "sin",
-        "cos",
-        "tan",
-        "asin",
-        "acos",
-        "atan",
-        "sinh",
-        "cosh",
-        "asinh",
-        "acosh",
-        "atanh",
-    )
-} | {ca.OP_CONSTPOW: "pow"}
-RULES = PLAIN | LONG | {operation: _by_lane(name) for operation, name in FROM_THE_SYSTEM.items()}
-# One point at a time, these round as CasADi's own evaluation does.
+# These call the system's mathematical library, by these names, a lane at a time. So do powers.
+_FROM_THE_SYSTEM = {
+    ca.OP_SIN: "sin",
+    ca.OP_COS: "cos",
+    ca.OP_TAN: "tan",
+    ca.OP_ASIN: "asin",
+    ca.OP_ACOS: "acos",
+    ca.OP_ATAN: "atan",
+    ca.OP_SINH: "sinh",
+    ca.OP_COSH: "cosh",
+    ca.OP_ASINH: "asinh",
+    ca.OP_ACOSH: "acosh",
+    ca.OP_ATANH: "atanh",
+}
+# The system's own names for the functions in elementary.py.
+_ELEMENTARY = {
+    ca.OP_EXP: "exp",
+    ca.OP_EXPM1: "expm1",
+    ca.OP_LOG: "log",
+    ca.OP_LOG1P: "log1p",
+    ca.OP_TANH: "tanh",
+}
+
+RULES = SHORT | LONG | {ca.OP_POW: _power, ca.OP_CONSTPOW: _power}
+RULES |= {operation: _by_lane(name) for operation, name in _FROM_THE_SYSTEM.items()}
+# For one point at a time, these round as CasADi's own evaluation does.
 EXACT_RULES = RULES | {operation: _by_lane(name) for operation, name in _ELEMENTARY.items()}
-SYMBOLS = (*FROM_THE_SYSTEM.values(), *_ELEMENTARY.values(), "floor", "ceil")
+# Whatever the code may call. LLVM calls the last two on a processor that has no instruction for them.
+SYMBOLS = ("pow", *_FROM_THE_SYSTEM.values(), *_ELEMENTARY.values(), "floor", "ceil")
 
 
 def arity(operation: int) -> int:
-    return 3 if operation in (FMA, FMS, FNMA, SELECT) else 1 if operation in _UNARY else 2
-
-
-_UNARY = {
-    getattr(ca, f"OP_{name}")
-    for name in "ASSIGN NEG INV TWICE SQ FABS NOT SIGN SQRT FLOOR CEIL EXP EXPM1 LOG LOG1P TANH".split()  # noqa: SIM905
-} | {operation for operation, name in FROM_THE_SYSTEM.items() if name != "pow"}
+    """Return how many operands an operation has."""
+    return len(inspect.signature(RULES[operation]).parameters)

@@ -1,4 +1,15 @@
-"""A model as an .nl file (Gay 2005), written from the compiled graph so that shared parts stay shared."""
+"""Writing a model as an .nl file (Gay 2005), which AMPL's solver library, ASL, and most solvers can read.
+
+`write_nl` works from the compiled model's tape, so that what the model shares stays shared: a node that is
+read more than once becomes a *defined variable*. The file is a header and then these segments:
+
+    V        each defined variable's expression, in prefix notation
+    C, O     each constraint's and the objective's nonlinear part
+    x, r, b  the start, the constraints' bounds and the variables' bounds
+    k, J, G  the pattern of the Jacobian and of the gradient, with the linear coefficients
+
+A row is written either as wholly linear or as wholly nonlinear.
+"""
 
 from __future__ import annotations
 
@@ -10,7 +21,7 @@ import casadi as ca
 import numpy as np
 import pyomo.core as pyo
 
-from fishopt.engine.arrays import Expression, Floats
+from fishopt.engine.arrays import Expression, Floats, Indices
 from fishopt.engine.building import building
 from fishopt.engine.instance import Instance
 from fishopt.engine.program import Program, rows_of
@@ -19,187 +30,290 @@ from fishopt.engine.translation.compiler import compile_model
 from fishopt.errors import Fault, InputError
 from fishopt.writing import write_together
 
-_CODES = {
-    **{"+": 0, "-": 1, "*": 2, "/": 3, "**": 5, "floor": 13, "ceil": 14, "abs": 15, "neg": 16},
-    **{"sqrt": 39, "sin": 41, "log": 43, "exp": 44, "cos": 46, "atan": 49, "asin": 51, "acos": 53},
+_OPCODES = {
+    "+": 0,
+    "-": 1,
+    "*": 2,
+    "/": 3,
+    "**": 5,
+    "floor": 13,
+    "ceil": 14,
+    "abs": 15,
+    "neg": 16,
+    "sqrt": 39,
+    "sin": 41,
+    "log": 43,
+    "exp": 44,
+    "cos": 46,
+    "atan": 49,
+    "asin": 51,
+    "acos": 53,
 }
-_SUM = 54
+_OPCODE_OF_A_LONG_SUM = 54
 # ASL takes a row's terms apart for its Hessian, and gets the derivatives wrong where that splits a defined
 # variable which is also used whole. A factor of exp(0) keeps such a row in one piece. The cost is that
 # ASL then takes the row's Hessian as dense.
 _TIMES_ONE = "o2\no44\nn0"
 _MOST_DEPTH = 100  # readers recurse, so a deeper expression is cut into defined variables
-_IN_CONSTRAINTS, _IN_OBJECTIVE = 1, 2
+
+# Which nonlinear rows read a node or a variable, as bits. The format orders both by this.
+_IN_NEITHER = 0
+_IN_CONSTRAINTS = 1
+_IN_OBJECTIVE = 2
+_IN_BOTH = _IN_CONSTRAINTS | _IN_OBJECTIVE
+_ORDER = (_IN_BOTH, _IN_CONSTRAINTS, _IN_OBJECTIVE, _IN_NEITHER)
 
 
 @building()
 def write_nl(model: Expression, path: str | Path) -> list[Path]:
-    """Write the model, with its parameters' present values, and the names of its rows and columns."""
+    """Write the model, with its parameters' present values, and the names of its rows and columns.
+
+    Return the paths of the three files: the .nl, the .row and the .col.
+    """
     path = Path(path)
     if path.suffix != ".nl":
         raise InputError(Fault("the name must end in .nl", file=str(path)))
-    program = compile_model(model)[0].specialised([])
+    program, _ = compile_model(model)
+    program = program.specialised([])
     if not program.variable_names:
         raise InputError("the model has no variables, so there is nothing to export")
-    layout = _Layout(program)
+    file = _NlFile(program)
     objective = next((o.name for o in model.component_data_objects(pyo.Objective, active=True)), "none")
-    rows = [*(program.constraint_names[i] for i in layout.rows), objective]
-    columns = [program.variable_names[j] for j in layout.columns]
-    files = {
-        path.with_suffix(".row"): [" ".join(name.splitlines()) for name in rows],
-        path.with_suffix(".col"): [" ".join(name.splitlines()) for name in columns],
-        path: [*layout.header(rows, columns), *layout.expressions(), *layout.limits(), *layout.slopes()],
-    }
-    write_together({file: "\n".join([*lines, ""]) for file, lines in files.items()})
-    return [path, *list(files)[:2]]
+    row_names = [program.constraint_names[i] for i in file.row_order] + [objective]
+    column_names = [program.variable_names[j] for j in file.column_order]
+    lines = [*file.header(row_names, column_names), *file.expressions(), *file.limits(), *file.coefficients()]
+    row_path = path.with_suffix(".row")
+    column_path = path.with_suffix(".col")
+    write_together(
+        {row_path: _listed(row_names), column_path: _listed(column_names), path: "\n".join(lines) + "\n"}
+    )
+    return [path, row_path, column_path]
 
 
-class _Layout:
-    """The orders that the format prescribes. The objective is treated as one more row, the last."""
+def _listed(names: list[str]) -> str:
+    """Put each name on one line, even if it holds a line break of its own."""
+    return "".join(" ".join(name.splitlines()) + "\n" for name in names)
+
+
+class _NlFile:
+    """A program in the orders that the format prescribes. The objective counts as one more row, the last."""
 
     def __init__(self, program: Program) -> None:
-        self.program, self.instance = program, Instance(program, scaled=False)
-        x, n, self.m = program.x, len(program.variable_names), len(program.constraint_names)
+        self._program = program
+        self._instance = Instance(program, scaled=False)
+        self._variable_count = len(program.variable_names)
+        self._objective_row = len(program.constraint_names)
         bodies = ca.densify(ca.vertcat(program.graph.constraints, program.sign * program.objective))
-        jacobian = ca.jacobian(bodies, x)
-        self.entry_rows, self.entry_columns = (np.array(v, int) for v in jacobian.sparsity().get_triplet())
-        self.curved = ~program.affine(bodies)
-        at_zero = ca.Function("linear", [x], [bodies, jacobian])(np.zeros(n))
-        self.constants = np.where(self.curved, 0.0, at_zero[0].full().ravel())
-        self.entries = np.where(self.curved[self.entry_rows], 0.0, at_zero[1].nonzeros())
-        self.tape = Tape(x, rows_of(bodies, np.flatnonzero(self.curved)))
-        self.roots = dict(zip(np.flatnonzero(self.curved).tolist(), self.tape.outputs, strict=True))
-        self.users = self._users()
-        self.kinds = np.zeros(n, dtype=int)
-        for node, user in zip(self.tape.nodes, self.users, strict=True):
+        self._is_nonlinear = ~program.affine(bodies)  # by row
+
+        # A linear row is its value and its slopes at 0.
+        jacobian = ca.jacobian(bodies, program.x)
+        self._entry_rows, self._entry_columns = np.array(jacobian.sparsity().get_triplet(), dtype=int)
+        linearised = ca.Function("linear", [program.x], [bodies, jacobian])
+        values, slopes = linearised(np.zeros(self._variable_count))
+        self._constants = np.where(self._is_nonlinear, 0.0, values.full().ravel())
+        self._entries = np.where(self._is_nonlinear[self._entry_rows], 0.0, slopes.nonzeros())
+
+        # A nonlinear row is a place on the tape.
+        nonlinear_rows = np.flatnonzero(self._is_nonlinear)
+        self._tape = Tape(program.x, rows_of(bodies, nonlinear_rows))
+        self._roots = dict(zip(nonlinear_rows.tolist(), self._tape.outputs, strict=True))
+        self._node_readers = self._readers_of_nodes()
+        self._variable_readers = self._readers_of_variables()
+        # Defined variables are numbered after the real ones.
+        self._defined = {place: k for k, place in enumerate(self._nodes_to_define(), self._variable_count)}
+        self._reads_defined = self._nodes_that_read_defined()
+
+        # Nonlinear rows and variables come first. Within a group, continuous variables come before integers,
+        # and among the linear integers, binary ones come before the others.
+        self._is_binary = program.integer & (self._instance.lower == 0) & (self._instance.upper == 1)
+        is_general_integer = program.integer & ~self._is_binary & (self._variable_readers == _IN_NEITHER)
+        groups = np.array([_ORDER.index(readers) for readers in self._variable_readers])
+        self.column_order = np.lexsort([is_general_integer, program.integer, groups])
+        self.row_order = np.argsort(~self._is_nonlinear[:-1], kind="stable")
+        self._column_of = np.argsort(self.column_order)
+
+    def _readers_of_nodes(self) -> list[int]:
+        readers = [_IN_NEITHER] * len(self._tape.nodes)
+        for row, root in self._roots.items():
+            readers[root] |= _IN_OBJECTIVE if row == self._objective_row else _IN_CONSTRAINTS
+        for place in reversed(range(len(readers))):
+            for operand in self._tape.nodes[place].operands:
+                readers[operand] |= readers[place]
+        return readers
+
+    def _readers_of_variables(self) -> Indices:
+        readers = np.full(self._variable_count, _IN_NEITHER)
+        for node, of_node in zip(self._tape.nodes, self._node_readers, strict=True):
             if node.operation == "variable":
-                self.kinds[int(node.value)] = user
-        self.binary = program.integer & (self.instance.lower == 0) & (self.instance.upper == 1)
-        general = program.integer & ~self.binary & (self.kinds == 0)
-        self.columns = np.lexsort([general, program.integer, np.array([3, 1, 2, 0])[self.kinds]])
-        self.column_of = np.argsort(self.columns)
-        self.rows = np.argsort(~self.curved[:-1], kind="stable")
-        self.defined = {place: n + k for k, place in enumerate(self._shared())}
-        self._reads_defined: list[bool] = []
-        for place, node in enumerate(self.tape.nodes):
-            self._reads_defined.append(
-                place in self.defined or any(self._reads_defined[i] for i in node.operands)
-            )
+                readers[int(node.value)] = of_node
+        return readers
 
-    def _users(self) -> list[int]:
-        """For each node, whether constraints read it, or the objective, or both."""
-        users = [0] * len(self.tape.nodes)
-        for row, root in self.roots.items():
-            users[root] |= _IN_OBJECTIVE if row == self.m else _IN_CONSTRAINTS
-        for place in reversed(range(len(users))):
-            for operand in self.tape.nodes[place].operands:
-                users[operand] |= users[place]
-        return users
+    def _nodes_to_define(self) -> list[int]:
+        """Return the nodes that are shared or too deep, in the format's order."""
+        nodes = self._tape.nodes
+        chosen = []
+        depths: list[int] = []  # by node: how deep it is written, down to the defined variables in it
+        for place, (node, uses) in enumerate(zip(nodes, self._tape.uses(), strict=True)):
+            depth = 0
+            for operand in node.operands:
+                is_one_sum = node.operation == nodes[operand].operation == "+"
+                depth = max(depth, depths[operand] if is_one_sum else depths[operand] + 1)
+            if node.operands and uses and (uses > 1 or depth > _MOST_DEPTH):
+                chosen.append(place)
+                depth = 0
+            depths.append(depth)
+        return sorted(chosen, key=lambda place: _ORDER.index(self._node_readers[place]))
 
-    def _shared(self) -> list[int]:
-        """The nodes that become defined variables, in the format's order."""
-        shared, nodes = [], self.tape.nodes
-        depths: list[int] = []
-        for place, (node, uses) in enumerate(zip(nodes, self.tape.uses(), strict=True)):
-            deeper = (depths[i] + (node.operation != "+" or nodes[i].operation != "+") for i in node.operands)
-            depths.append(max(deeper, default=0))
-            if node.operands and uses and (uses > 1 or depths[-1] > _MOST_DEPTH):
-                shared.append(place)
-                depths[-1] = 0
-        return sorted(shared, key=lambda place: self.users[place] % 3)
+    def _nodes_that_read_defined(self) -> set[int]:
+        found = set(self._defined)
+        for place, node in enumerate(self._tape.nodes):
+            if not found.isdisjoint(node.operands):
+                found.add(place)
+        return found
 
     def header(self, row_names: list[str], column_names: list[str]) -> Iterator[str]:
-        lower, upper = self.instance.constraint_lower, self.instance.constraint_upper
-        ranges, equalities = (np.isfinite(lower) & np.isfinite(upper) & (lower != upper)), lower == upper
-        _, constraints, objective, both = np.bincount(self.kinds, minlength=4)
-        discrete = np.bincount(self.kinds[self.program.integer], minlength=4)
-        binary = (self.binary & (self.kinds == 0)).sum()
-        defined = np.bincount([self.users[place] for place in self.defined], minlength=4)
-        in_objective = (self.entry_rows == self.m).sum()
-        yield "g3 1 1 0"
-        for numbers in (
-            (self.kinds.size, self.m, 1, ranges.sum(), equalities.sum()),
-            (self.curved[:-1].sum(), int(self.curved[-1])),
-            (0, 0),
-            (both + constraints, both + objective + (constraints if objective else 0), both),
-            (0, 0, 0, 1),
-            (binary, discrete[0] - binary, discrete[3], discrete[1], discrete[2]),
-            (self.entries.size - in_objective, in_objective),
-            (max(len(name.encode()) for name in names) for names in (row_names, column_names)),
-            (defined[3], defined[1], defined[2], 0, 0),
-        ):
-            yield " " + " ".join(map(str, numbers))
+        """Yield the ten lines of counts with which the file opens."""
+        lower = self._instance.constraint_lower
+        upper = self._instance.constraint_upper
+        equalities = np.sum(lower == upper)
+        ranges = np.sum(np.isfinite(lower) & np.isfinite(upper) & (lower != upper))
+        # These three are indexed by which rows read a variable.
+        variables = np.bincount(self._variable_readers, minlength=len(_ORDER))
+        integers = np.bincount(self._variable_readers[self._program.integer], minlength=len(_ORDER))
+        defined = np.bincount([self._node_readers[place] for place in self._defined], minlength=len(_ORDER))
+        binaries = np.sum(self._is_binary & (self._variable_readers == _IN_NEITHER))
+        # The format counts up to the last variable of each group, and the objective's come second.
+        in_constraints = variables[_IN_BOTH] + variables[_IN_CONSTRAINTS]
+        in_objective = variables[_IN_BOTH]
+        if variables[_IN_OBJECTIVE]:
+            in_objective = in_constraints + variables[_IN_OBJECTIVE]
+        gradient_entries = np.sum(self._entry_rows == self._objective_row)
+
+        yield "g3 1 1 0"  # a text file, and its three options
+        yield _counts(self._variable_count, self._objective_row, 1, ranges, equalities)
+        yield _counts(self._is_nonlinear[:-1].sum(), int(self._is_nonlinear[-1]))
+        yield _counts(0, 0)  # network constraints
+        yield _counts(in_constraints, in_objective, variables[_IN_BOTH])
+        yield _counts(0, 0, 0, 1)  # network variables, imported functions, the arithmetic and flags
+        nonlinear_integers = integers[_IN_BOTH], integers[_IN_CONSTRAINTS], integers[_IN_OBJECTIVE]
+        yield _counts(binaries, integers[_IN_NEITHER] - binaries, *nonlinear_integers)
+        yield _counts(self._entries.size - gradient_entries, gradient_entries)
+        yield _counts(_longest(row_names), _longest(column_names))
+        yield _counts(defined[_IN_BOTH], defined[_IN_CONSTRAINTS], defined[_IN_OBJECTIVE], 0, 0)
 
     def expressions(self) -> Iterator[str]:
-        for place, number in self.defined.items():
+        """Yield the V, C and O segments."""
+        for place, number in self._defined.items():
             yield f"V{number} 0 0"
-            yield from self._written(place, place)
-        for position, row in enumerate(self.rows.tolist()):
+            yield from self._in_prefix_notation(place, is_definition=True)
+        for position, row in enumerate(self.row_order.tolist()):
             yield f"C{position}"
-            yield from self._written(self.roots[row]) if self.curved[row] else ["n0"]
-        yield f"O0 {int(self.program.sign < 0)}"
-        yield from self._written(self.roots[self.m]) if self.curved[-1] else [f"n{_text(self.constants[-1])}"]
+            yield from self._nonlinear_part(row, otherwise="n0")  # its constant goes into its bounds
+        is_maximised = self._program.sign < 0
+        yield f"O0 {int(is_maximised)}"
+        yield from self._nonlinear_part(self._objective_row, otherwise=f"n{_text(self._constants[-1])}")
 
-    def _written(self, root: int, defining: int = -1) -> Iterator[str]:
-        stack, nodes = [root], self.tape.nodes
-        if defining < 0 and self._reads_defined[root]:
+    def _nonlinear_part(self, row: int, otherwise: str) -> Iterator[str]:
+        if row not in self._roots:
+            yield otherwise
+            return
+        root = self._roots[row]
+        if root in self._reads_defined:
             yield _TIMES_ONE
+        yield from self._in_prefix_notation(root)
+
+    def _in_prefix_notation(self, root: int, is_definition: bool = False) -> Iterator[str]:
+        """Yield an expression down to its defined variables. A definition opens the one at its root."""
+        stack = [root]
         while stack:
-            node = nodes[place := stack.pop()]
-            if place in self.defined and place != defining:
-                yield f"v{self.defined[place]}"
+            place = stack.pop()
+            node = self._tape.nodes[place]
+            if place in self._defined and not (is_definition and place == root):
+                yield f"v{self._defined[place]}"
             elif node.operation == "variable":
-                yield f"v{self.column_of[int(node.value)]}"
+                yield f"v{self._column_of[int(node.value)]}"
             elif node.operation == "number":
                 yield f"n{_text(node.value)}"
             else:
                 operands = self._addends(place) if node.operation == "+" else node.operands
-                yield f"o{_SUM}\n{len(operands)}" if len(operands) > 2 else f"o{_CODES[node.operation]}"
+                if len(operands) > 2:
+                    yield f"o{_OPCODE_OF_A_LONG_SUM}\n{len(operands)}"
+                else:
+                    yield f"o{_OPCODES[node.operation]}"
                 stack.extend(reversed(operands))
 
     def _addends(self, root: int) -> tuple[int, ...]:
-        found, stack = [], [root]
+        """Return the terms of a sum, and of the sums within it that are not defined variables."""
+        addends = []
+        stack = [root]
         while stack:
-            node = self.tape.nodes[place := stack.pop()]
-            if place == root or (node.operation == "+" and place not in self.defined):
+            place = stack.pop()
+            node = self._tape.nodes[place]
+            if place == root or (node.operation == "+" and place not in self._defined):
                 stack.extend(reversed(node.operands))
             else:
-                found.append(place)
-        return tuple(found)
+                addends.append(place)
+        return tuple(addends)
 
     def limits(self) -> Iterator[str]:
-        instance, shift = self.instance, self.constants[:-1]
-        yield f"x{self.columns.size}"
-        yield from (f"{k} {_text(value)}" for k, value in enumerate(instance.start[self.columns]))
-        if self.m:
+        """Yield the x, r and b segments."""
+        instance = self._instance
+        yield f"x{self._variable_count}"
+        for position, j in enumerate(self.column_order):
+            yield f"{position} {_text(instance.start[j])}"
+        if self.row_order.size:
             yield "r"
-            bounds = (instance.constraint_lower - shift), (instance.constraint_upper - shift)
-            yield from map(_range, *(bound[self.rows] for bound in bounds))
+        for i in self.row_order:
+            constant = self._constants[i]
+            yield _range(instance.constraint_lower[i] - constant, instance.constraint_upper[i] - constant)
         yield "b"
-        yield from map(_range, instance.lower[self.columns], instance.upper[self.columns])
+        for j in self.column_order:
+            yield _range(instance.lower[j], instance.upper[j])
 
-    def slopes(self) -> Iterator[str]:
-        rows = np.r_[np.argsort(self.rows), self.m][self.entry_rows]
-        columns = self.column_of[self.entry_columns]
-        yield f"k{self.columns.size - 1}"
-        yield from map(str, np.bincount(columns[rows < self.m], minlength=self.columns.size).cumsum()[:-1])
-        counts, previous = np.bincount(rows), -1
+    def coefficients(self) -> Iterator[str]:
+        """Yield the k, J and G segments."""
+        position_of_row = np.append(np.argsort(self.row_order), self._objective_row)
+        rows = position_of_row[self._entry_rows]
+        columns = self._column_of[self._entry_columns]
+        entries_by_column = np.bincount(columns[rows < self._objective_row], minlength=self._variable_count)
+        yield f"k{self._variable_count - 1}"
+        yield from map(str, entries_by_column.cumsum()[:-1])
+
+        entries_by_row = np.bincount(rows)
+        previous_row = None
         for k in np.lexsort([columns, rows]):
-            if (row := rows[k]) != previous:
-                yield f"J{row} {counts[row]}" if row < self.m else f"G0 {counts[row]}"
-            yield f"{columns[k]} {_text(self.entries[k])}"
-            previous = row
+            row = rows[k]
+            if row != previous_row:
+                segment = "G0" if row == self._objective_row else f"J{row}"
+                yield f"{segment} {entries_by_row[row]}"
+            yield f"{columns[k]} {_text(self._entries[k])}"
+            previous_row = row
+
+
+def _counts(*numbers: object) -> str:
+    return "".join(f" {number}" for number in numbers)
+
+
+def _longest(names: list[str]) -> int:
+    return max(len(name.encode()) for name in names)
 
 
 def _range(lower: float, upper: float) -> str:
+    """Write a pair of bounds: the format's code for which of them there are, and then those."""
     if lower == upper:
         return f"4 {_text(lower)}"
+    if lower == -math.inf and upper == math.inf:
+        return "3"
+    if upper == math.inf:
+        return f"2 {_text(lower)}"
     if lower == -math.inf:
-        return "3" if upper == math.inf else f"1 {_text(upper)}"
-    return f"2 {_text(lower)}" if upper == math.inf else f"0 {_text(lower)} {_text(upper)}"
+        return f"1 {_text(upper)}"
+    return f"0 {_text(lower)} {_text(upper)}"
 
 
 def _text(number: float | Floats) -> str:
+    """Write a number with all of its digits, and 0 without a sign."""
     if not math.isfinite(number):
         raise InputError(f"the model holds the number {number}, which an .nl file cannot")
     return repr(float(number) + 0.0)

@@ -1,37 +1,67 @@
 """A symbolic function as a list of the plain operations that every reader of .nl files has.
 
-There is no `if` among them. A condition becomes a number, 0 or 1, and a choice becomes a weighted sum.
-That is exact, provided that the branch not taken stays finite, so its operations are kept in their domains.
+`Tape(x, outputs)` records them. Any other of CasADi's operations is written in these, by `_REWRITTEN`.
+
+There is no `if` among them. A condition becomes a number, 0 or 1, and a choice becomes a weighted sum. That
+is exact, provided that the branch not taken stays finite. So an operation inside a branch is *guarded*: its
+operand is kept in its domain, and a flag says when that changed it. If the branch is taken while such a flag
+is up, the tape's value is NaN, as the function's own would be.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import casadi as ca
 
 from fishopt.engine.arrays import Symbolic
-from fishopt.engine.kernels.routine import Instruction, instructions
+from fishopt.engine.kernels.instructions import Instruction, instructions
 
-FUNCTIONS = ("exp", "log", "sqrt", "ceil", "floor", "abs", "sin", "cos", "asin", "acos", "atan")
-_NAMES = {
-    **{getattr(ca, f"OP_{name.replace('abs', 'fabs').upper()}"): name for name in FUNCTIONS},
-    **{ca.OP_ADD: "+", ca.OP_SUB: "-", ca.OP_MUL: "*", ca.OP_DIV: "/", ca.OP_NEG: "neg"},
-    **{ca.OP_POW: "**", ca.OP_CONSTPOW: "**"},
+_FUNCTION_NAMES = {
+    ca.OP_EXP: "exp",
+    ca.OP_LOG: "log",
+    ca.OP_SQRT: "sqrt",
+    ca.OP_CEIL: "ceil",
+    ca.OP_FLOOR: "floor",
+    ca.OP_FABS: "abs",
+    ca.OP_SIN: "sin",
+    ca.OP_COS: "cos",
+    ca.OP_ASIN: "asin",
+    ca.OP_ACOS: "acos",
+    ca.OP_ATAN: "atan",
 }
-_MOST_EXPONENT = 300.0  # in a branch; beyond this, a product of two such terms would overflow
+FUNCTIONS = tuple(_FUNCTION_NAMES.values())
+_NAMES = _FUNCTION_NAMES | {
+    ca.OP_ADD: "+",
+    ca.OP_SUB: "-",
+    ca.OP_MUL: "*",
+    ca.OP_DIV: "/",
+    ca.OP_NEG: "neg",
+    ca.OP_POW: "**",
+    ca.OP_CONSTPOW: "**",
+}
+_POWERS = (ca.OP_POW, ca.OP_CONSTPOW)
+
+# In a branch. Beyond these, a product of two such terms would overflow.
+_MOST_EXPONENT = 300.0
+_IN_PLACE_OF_INFINITY = 1e150
+# These make a step of a smooth function: see `_positive`.
+_STEEPNESS = 1e15
+_SHARPNESS = 9
 
 
 class Node(NamedTuple):
+    """One operation on a tape."""
+
     operation: str  # one of + - * / ** neg, a function, "number" or "variable"
     operands: tuple[int, ...] = ()  # earlier places on the tape
     value: float = 0.0  # a number, or a variable's position
 
 
 class Tape:
-    """`nodes` in the order of evaluation, and the places of the `outputs` among them.
+    """The `nodes` in the order of evaluation, and the places of the `outputs` among them.
 
     A tape `for_bounds` is for a solver that works with ranges. Each condition stays an operation, "positive".
     """
@@ -41,125 +71,194 @@ class Tape:
         self.nodes: list[Node] = []
         self._places: dict[Node, int] = {}
         steps, ends = instructions(ca.Function("f", [x], [ca.densify(outputs)]))
-        always = _always_needed(steps, ends)
-        terms: list[_Term] = []
-        # For a step inside a branch: a count that is above 0 where it has no value in truth.
-        faults: list[_Term | None] = []
-        for (operation, reads, value), needed in zip(steps, always, strict=True):
-            arguments = [terms[i] for i in reads]
-            inherited = [fault for fault in dict.fromkeys(faults[i] for i in reads) if fault]
-            own: list[_Term] = []
-            if operation == ca.OP_INPUT:
-                term = self.add("variable", value=value)
-            elif operation == ca.OP_CONST:
-                finite = needed or math.isfinite(value)
-                term = self.number(value if finite else math.copysign(1e150, value))
-                own = [self.number(1)] if math.isnan(value) and not needed else []
-            elif operation == ca.OP_IF_ELSE_ZERO:
-                term = arguments[0] * arguments[1]
-                of_condition, of_branch = (faults[i] for i in reads)
-                inherited = list(filter(None, [of_condition, of_branch and arguments[0] * of_branch]))
-            else:
-                term, own = (_plain if needed else _guarded)(operation, arguments)
-            fault = _total([*inherited, *own])
-            if needed and fault:
-                term, fault = term + ((1 - 2 * fault).apply("sqrt") - 1), None
-            terms.append(term)
-            faults.append(fault)
-        self.outputs = [terms[end].place for end in ends]
+        recorded: list[_Flagged] = []  # by step
+        for step, always_needed in zip(steps, _always_needed(steps, ends), strict=True):
+            operands = [recorded[read] for read in step.reads]
+            recorded.append(self._record(step, operands, in_branch=not always_needed))
+        self.outputs = [recorded[end].value.place for end in ends]
 
-    def number(self, value: float) -> _Term:
+    def number(self, value: float) -> _Value:
         return self.add("number", value=float(value))
 
-    def add(self, operation: str, *operands: int, value: float = 0.0) -> _Term:
+    def add(self, operation: str, *operands: int, value: float = 0.0) -> _Value:
+        """Append a node, unless the tape has it already."""
         node = Node(operation, operands, value)
-        place = self._places.setdefault(node, len(self.nodes))
-        if place == len(self.nodes):
+        if node not in self._places:
+            self._places[node] = len(self.nodes)
             self.nodes.append(node)
-        return _Term(self, place)
+        return _Value(self, self._places[node])
 
     def uses(self) -> list[int]:
-        """How many times each node is read on the way to the outputs."""
+        """Count how many times each node is read on the way to the outputs."""
         counts = [0] * len(self.nodes)
         for place in self.outputs:
             counts[place] += 1
         for place in reversed(range(len(counts))):
-            for operand in self.nodes[place].operands if counts[place] else ():
-                counts[operand] += 1
+            if counts[place]:
+                for operand in self.nodes[place].operands:
+                    counts[operand] += 1
         return counts
 
+    def _record(self, step: Instruction, operands: list[_Flagged], in_branch: bool) -> _Flagged:
+        """Append the nodes of one step, whose flag is the sum of its operands' flags and its own."""
+        arguments = [operand.value for operand in operands]
+        flags = list(dict.fromkeys(operand.undefined for operand in operands))
+        if step.operation == ca.OP_INPUT:
+            value = self.add("variable", value=step.number)
+        elif step.operation == ca.OP_CONST and in_branch and not math.isfinite(step.number):
+            value = self.number(math.copysign(_IN_PLACE_OF_INFINITY, step.number))
+            if math.isnan(step.number):
+                flags.append(self.number(1))
+        elif step.operation == ca.OP_CONST:
+            value = self.number(step.number)
+        elif step.operation == ca.OP_IF_ELSE_ZERO:
+            condition, branch = operands
+            value = condition.value * branch.value
+            flags = [condition.undefined]
+            if branch.undefined:  # which matters only where the branch is taken
+                flags.append(condition.value * branch.undefined)
+        elif in_branch:
+            value, own_flag = _guarded(step.operation, arguments)
+            flags.append(own_flag)
+        else:
+            value = _plain(step.operation, arguments)
 
-def _operator(symbol: str, swapped: bool = False) -> Callable[[_Term, Any], _Term]:
-    def operate(self: _Term, other: Any) -> _Term:
-        places = self.place, (other if isinstance(other, _Term) else self.tape.number(other)).place
-        return self.tape.add(symbol, *(places[::-1] if swapped else places))
+        undefined = _total(flags)
+        if in_branch or undefined is None:
+            return _Flagged(value, undefined)
+        # Outside every branch the flag is spent: this adds 0 while it is down, and NaN once it is up.
+        return _Flagged(value + ((1 - 2 * undefined).apply("sqrt") - 1))
 
-    return operate
 
-
-class _Term:
-    """A place on a tape, with arithmetic."""
+class _Value:
+    """A place on a tape, with arithmetic that appends to that tape."""
 
     __slots__ = ("place", "tape")
 
     def __init__(self, tape: Tape, place: int) -> None:
-        self.tape, self.place = tape, place
+        self.tape = tape
+        self.place = place
 
-    __add__, __sub__, __mul__, __truediv__, __pow__ = map(_operator, ("+", "-", "*", "/", "**"))
-    __radd__, __rsub__, __rmul__, __rtruediv__ = (_operator(symbol, True) for symbol in "+-*/")
+    def __add__(self, other: _Value | float) -> _Value:
+        return self.tape.add("+", self.place, self._place_of(other))
 
-    def apply(self, function: str) -> _Term:
+    def __sub__(self, other: _Value | float) -> _Value:
+        return self.tape.add("-", self.place, self._place_of(other))
+
+    def __mul__(self, other: _Value | float) -> _Value:
+        return self.tape.add("*", self.place, self._place_of(other))
+
+    def __truediv__(self, other: _Value | float) -> _Value:
+        return self.tape.add("/", self.place, self._place_of(other))
+
+    def __pow__(self, other: _Value | float) -> _Value:
+        return self.tape.add("**", self.place, self._place_of(other))
+
+    def __radd__(self, other: float) -> _Value:
+        return self.tape.number(other) + self
+
+    def __rsub__(self, other: float) -> _Value:
+        return self.tape.number(other) - self
+
+    def __rmul__(self, other: float) -> _Value:
+        return self.tape.number(other) * self
+
+    def __rtruediv__(self, other: float) -> _Value:
+        return self.tape.number(other) / self
+
+    def apply(self, function: str) -> _Value:
         return self.tape.add(function, self.place)
 
     @property
     def constant(self) -> float | None:
+        """The number that this is, or None if it is not one."""
         node = self.tape.nodes[self.place]
         return node.value if node.operation == "number" else None
 
+    def _place_of(self, other: _Value | float) -> int:
+        return other.place if isinstance(other, _Value) else self.tape.number(other).place
 
-def _positive(u: _Term) -> _Term:
-    """Exactly 0 up to 0, and 1 from 1e-13 on, with no slope on either side. SCIP's reader has no `ceil`."""
-    if (known := u.constant) is not None:
-        return u.tape.number(known > 0)
+
+class _Flagged(NamedTuple):
+    """A step's value. Inside a branch, `undefined` is a count that is above 0 where it has none in truth."""
+
+    value: _Value
+    undefined: _Value | None = None
+
+
+def _total(flags: list[_Value | None]) -> _Value | None:
+    present = [flag for flag in flags if flag is not None]
+    return sum(present[1:], present[0]) if present else None
+
+
+def _always_needed(steps: list[Instruction], ends: list[int]) -> list[bool]:
+    """Say which steps an output reads whichever way the conditions fall. The others are inside a branch."""
+    is_needed = [False] * len(steps)
+    for end in ends:
+        is_needed[end] = True
+    for place in reversed(range(len(steps))):
+        if not is_needed[place]:
+            continue
+        operation, reads, _ = steps[place]
+        if operation == ca.OP_IF_ELSE_ZERO:
+            reads = reads[:1]  # only its condition
+        for read in reads:
+            is_needed[read] = True
+    return is_needed
+
+
+def _positive(u: _Value) -> _Value:
+    """Return exactly 0 up to 0, and 1 from 1e-13 on, with no slope on either side.
+
+    `ceil` would be simpler, but SCIP's reader has none.
+    """
+    if u.constant is not None:
+        return u.tape.number(u.constant > 0)
     if u.tape.for_bounds:
         return u.apply("positive")
-    squashed = u / (1 + u.apply("abs"))
-    return 1 - 1 / (1 + (1e15 * (squashed + squashed.apply("abs"))) ** 9)
+    squashed = u / (1 + u.apply("abs"))  # below 1, so that the power cannot overflow
+    positive_part = squashed + squashed.apply("abs")
+    return 1 - 1 / (1 + (_STEEPNESS * positive_part) ** _SHARPNESS)
 
 
-def _tanh(u: _Term) -> _Term:
-    if u.tape.for_bounds:
-        return 1 - 2 / (1 + (2 * u).apply("exp"))
-    size = u.apply("abs")  # which cancels, and keeps either term from overflowing
-    rising, falling = (u - size).apply("exp"), (0 - u - size).apply("exp")
-    return (rising - falling) / (rising + falling)
-
-
-def _less(a: _Term, b: _Term) -> _Term:
+def _less(a: _Value, b: _Value) -> _Value:
     if b.constant in (math.inf, -math.inf) or a.constant in (math.inf, -math.inf):
+        # Any finite number compares with infinity as 0 does.
         return a.tape.number((a.constant or 0.0) < (b.constant or 0.0))
     return _positive(b - a)
 
 
-def _choice(condition: _Term, then: _Term, otherwise: _Term | float) -> _Term:
+def _choice(condition: _Value, then: _Value, otherwise: _Value | float) -> _Value:
     return condition * then + (1 - condition) * otherwise
 
 
-def _lesser(a: _Term, b: _Term, sign: float) -> _Term:
-    for one, other in ((a, b), (b, a)):
-        if one.constant == sign * math.inf:
-            return other
+def _extreme(a: _Value, b: _Value, sign: float) -> _Value:
+    """Return the lesser of the two if the sign is 1, and the greater if it is -1."""
+    if a.constant == sign * math.inf:
+        return b
+    if b.constant == sign * math.inf:
+        return a
     if a.tape.for_bounds:
         return 0.5 * (a + b - sign * (a - b).apply("abs"))
-    return _choice(_less(a, b) if sign > 0 else _less(b, a), a, b)
+    takes_a = _less(a, b) if sign > 0 else _less(b, a)
+    return _choice(takes_a, a, b)
 
 
-def _asinh(u: _Term) -> _Term:
-    sign = 2 * _positive(u) - 1
+def _tanh(u: _Value) -> _Value:
+    if u.tape.for_bounds:  # u stands once in this form, so its range is exact
+        return 1 - 2 / (1 + (2 * u).apply("exp"))
+    size = u.apply("abs")  # which cancels, and keeps either term from overflowing
+    rising = (u - size).apply("exp")
+    falling = (0 - u - size).apply("exp")
+    return (rising - falling) / (rising + falling)
+
+
+def _asinh(u: _Value) -> _Value:
+    sign = 2 * _positive(u) - 1  # so that nothing cancels under the logarithm
     return sign * (sign * u + (u * u + 1).apply("sqrt")).apply("log")
 
 
-_REWRITTEN: dict[int, Callable[..., _Term]] = {
+_REWRITTEN: dict[int, Callable[..., _Value]] = {
     ca.OP_ASSIGN: lambda u: u,
     ca.OP_SQ: lambda u: u**2,
     ca.OP_TWICE: lambda u: 2 * u,
@@ -173,8 +272,8 @@ _REWRITTEN: dict[int, Callable[..., _Term]] = {
     ca.OP_ASINH: _asinh,
     ca.OP_ACOSH: lambda u: (u + ((u - 1) * (u + 1)).apply("sqrt")).apply("log"),
     ca.OP_ATANH: lambda u: 0.5 * ((1 + u) / (1 - u)).apply("log"),
-    ca.OP_FMIN: lambda a, b: _lesser(a, b, 1),
-    ca.OP_FMAX: lambda a, b: _lesser(a, b, -1),
+    ca.OP_FMIN: lambda a, b: _extreme(a, b, 1),
+    ca.OP_FMAX: lambda a, b: _extreme(a, b, -1),
     ca.OP_LT: _less,
     ca.OP_LE: lambda a, b: 1 - _less(b, a),
     ca.OP_NE: lambda a, b: _less(a, b) + _less(b, a),
@@ -185,61 +284,71 @@ _REWRITTEN: dict[int, Callable[..., _Term]] = {
 }
 
 
-def _plain(operation: int, arguments: list[_Term]) -> tuple[_Term, list[_Term]]:
+def _plain(operation: int, arguments: list[_Value]) -> _Value:
+    """Append one of CasADi's operations, as it is or rewritten, with no guard."""
     if operation in _REWRITTEN:
-        return _REWRITTEN[operation](*arguments), []
-    return arguments[0].tape.add(_NAMES[operation], *(term.place for term in arguments)), []
+        return _REWRITTEN[operation](*arguments)
+    places = [argument.place for argument in arguments]
+    return arguments[0].tape.add(_NAMES[operation], *places)
 
 
-def _guarded(operation: int, arguments: list[_Term]) -> tuple[_Term, list[_Term]]:
-    """An operation that is finite everywhere and unchanged in its domain, with a flag for being outside."""
-    u, exponent = arguments[0], arguments[-1].constant
-    is_power = operation in (ca.OP_POW, ca.OP_CONSTPOW)
-    if operation == ca.OP_SQRT or (is_power and exponent is not None and exponent > 0 and exponent % 1):
-        inside = _positive(u)  # at 0 itself the value is 0, and the slope is infinite
-        value = _plain(operation, [_choice(inside, u, 1.0), *arguments[1:]])[0]
-        return inside * value, [_positive(0 - u)]
+def _guarded(operation: int, arguments: list[_Value]) -> _Flagged:
+    """Append a form of the operation that is finite everywhere, and unchanged within its domain."""
+    u = arguments[0]
+    if _is_a_root(operation, arguments):
+        # At 0 itself the value is 0, but the slope is infinite, so 0 is kept out as well.
+        inside = _positive(u)
+        value = _plain(operation, [_choice(inside, u, 1.0), *arguments[1:]])
+        return _Flagged(inside * value, _positive(0 - u))
     if operation in (ca.OP_EXP, ca.OP_EXPM1, ca.OP_SINH, ca.OP_COSH) and not u.tape.for_bounds:
         # Capped and not flagged, since 1 / (1 + exp(u)) has a value even where exp(u) overflows.
-        cap = u.tape.number(_MOST_EXPONENT)
-        capped = _lesser(u, cap, 1)
+        capped = _extreme(u, u.tape.number(_MOST_EXPONENT), 1)
         if operation in (ca.OP_SINH, ca.OP_COSH):
-            capped = _lesser(capped, u.tape.number(-_MOST_EXPONENT), -1)
-        return _plain(operation, [capped])
-    which, safe = 0, 1.0
-    if operation in (ca.OP_DIV, ca.OP_INV) and exponent is None:
-        which, inside = -1, _positive(arguments[-1].apply("abs"))
-    elif is_power and exponent is not None and exponent < 0 and not exponent % 1:
-        inside = _positive(u.apply("abs"))
-    elif operation == ca.OP_LOG or (is_power and u.constant is None and (exponent is None or exponent < 0)):
-        inside = _positive(u)
-    elif operation == ca.OP_LOG1P:
-        inside = _positive(u + 1)
-    elif operation in (ca.OP_ASIN, ca.OP_ACOS):
-        inside, safe = 1 - _positive(u.apply("abs") - 1), 0.0
-    elif operation == ca.OP_ATANH:
-        inside, safe = _positive(1 - u.apply("abs")), 0.0
-    elif operation == ca.OP_ACOSH:
-        inside, safe = 1 - _positive(1 - u), 2.0
-    else:
-        return _plain(operation, arguments)
+            capped = _extreme(capped, u.tape.number(-_MOST_EXPONENT), -1)
+        return _Flagged(_plain(operation, [capped]))
+    domain = _domain(operation, arguments)
+    if domain is None:
+        return _Flagged(_plain(operation, arguments))
     kept = list(arguments)
-    kept[which] = _choice(inside, arguments[which], safe)
-    return _plain(operation, kept)[0], [1 - inside]
+    kept[domain.operand] = _choice(domain.inside, arguments[domain.operand], domain.stand_in)
+    return _Flagged(_plain(operation, kept), 1 - domain.inside)
 
 
-def _total(terms: list[_Term]) -> _Term | None:
-    return sum(terms[1:], terms[0]) if terms else None
+def _is_a_root(operation: int, arguments: list[_Value]) -> bool:
+    """Say whether it is a square root, or a power whose exponent is positive and not whole."""
+    if operation not in _POWERS:
+        return operation == ca.OP_SQRT
+    exponent = arguments[1].constant
+    return exponent is not None and exponent > 0 and exponent % 1 != 0
 
 
-def _always_needed(steps: list[Instruction], ends: list[int]) -> list[bool]:
-    """The steps that an output reads whichever way the conditions fall."""
-    needed = [False] * len(steps)
-    for end in ends:
-        needed[end] = True
-    for place in reversed(range(len(steps))):
-        operation, reads, _ = steps[place]
-        if needed[place]:
-            for read in reads[:1] if operation == ca.OP_IF_ELSE_ZERO else reads:
-                needed[read] = True
-    return needed
+class _Domain(NamedTuple):
+    """Where an operation has a value."""
+
+    inside: _Value  # 1 there, and 0 elsewhere
+    stand_in: float = 1.0  # what the operand is replaced by elsewhere
+    operand: int = 0  # which operand it is
+
+
+def _domain(operation: int, arguments: list[_Value]) -> _Domain | None:
+    """Return an operation's domain, or None if it needs no guard."""
+    u = arguments[0]
+    if operation in (ca.OP_DIV, ca.OP_INV) and arguments[-1].constant is None:
+        return _Domain(_positive(arguments[-1].apply("abs")), operand=-1)
+    if operation in _POWERS:
+        exponent = arguments[1].constant
+        if exponent is not None and exponent < 0 and exponent % 1 == 0:
+            return _Domain(_positive(u.apply("abs")))
+        if u.constant is None and (exponent is None or exponent < 0):
+            return _Domain(_positive(u))
+    if operation == ca.OP_LOG:
+        return _Domain(_positive(u))
+    if operation == ca.OP_LOG1P:
+        return _Domain(_positive(u + 1))
+    if operation in (ca.OP_ASIN, ca.OP_ACOS):
+        return _Domain(1 - _positive(u.apply("abs") - 1), stand_in=0.0)
+    if operation == ca.OP_ATANH:
+        return _Domain(_positive(1 - u.apply("abs")), stand_in=0.0)
+    if operation == ca.OP_ACOSH:
+        return _Domain(1 - _positive(1 - u), stand_in=2.0)
+    return None
