@@ -31,6 +31,9 @@ if TYPE_CHECKING:
     from fishopt.modelling.building.builder import Builder as Builder
     from fishopt.modelling.compiled.batch import Batch as Batch
     from fishopt.modelling.compiled.model import Compiled as Compiled
+    from fishopt.modelling.inference import Refits as Refits
+    from fishopt.modelling.inference import Resamples as Resamples
+    from fishopt.modelling.inference import Uncertainty as Uncertainty
     from fishopt.modelling.own_model import compile as compile
     from fishopt.modelling.own_model import solve as solve
     from fishopt.modelling.problem import ByFleet as ByFleet
@@ -72,6 +75,7 @@ _HOMES = {
     "io.result_file": ["load_result"],
     "modelling.compiled.batch": ["Batch"],
     "modelling.compiled.model": ["Compiled"],
+    "modelling.inference": ["Refits", "Resamples", "Uncertainty"],
     "modelling.own_model": ["compile", "solve"],
     "modelling.results.result": ["Answer", "Result"],
     "problems.bargaining": ["Bargaining"],

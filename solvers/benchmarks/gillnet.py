@@ -10,7 +10,6 @@ from timing import best_time
 import fishopt as fo
 from fishopt.engine.instance import Instance
 from fishopt.modelling.compiled.model import built_of
-from fishopt.problems.gillnet.resampling import drawn
 from fishopt.problems.gillnet.survey import Survey
 from fishopt.solvers.interface import Settings
 from fishopt.solvers.search.landscape import Landscape
@@ -36,7 +35,7 @@ def bootstrap(name):
         return negative_log_likelihood(-((log_x - mu) ** 2) / (2 * sigma**2) - log_x, counts)
 
     def looped():
-        catches = drawn(survey, fit.values["expected"], "model", REPLICATES, seed=0)
+        catches = survey.resampled("model", fit.values["expected"], REPLICATES, np.random.default_rng(0))
         return np.array([minimize(lognormal, estimate, args=(counts,)).x for counts in catches])
 
     def together(fit):

@@ -8,7 +8,7 @@ import pytest
 from scipy.optimize import minimize
 
 import fishopt as fo
-from fishopt.problems.gillnet import resampling
+from fishopt.modelling.inference import refits
 from fishopt.problems.gillnet.survey import Survey
 from fishopt.solvers.batch import refit
 from tests.oracles.gillnets import LENGTHS, MESHES, deviance, drawn, selection, table
@@ -21,7 +21,9 @@ def fit():
 
 def test_each_refit_is_the_maximum_of_its_own_likelihood(fit):
     found = fo.bootstrap(fit, 4, seed=7).tables["replicates"]
-    catches = resampling.drawn(Survey(fit.problem.catch), fit.values["expected"], "model", 4, 7)
+    catches = Survey(fit.problem.catch).resampled(
+        "model", fit.values["expected"], 4, np.random.default_rng(7)
+    )
 
     def objective(p, counts):
         return deviance(
@@ -87,11 +89,11 @@ def test_failed_refits_are_counted_and_never_reported(fit, monkeypatch):
     def losing(count):
         return lambda *arguments: refit.refit(*arguments) * np.where(np.arange(20) < count, np.nan, 1)
 
-    monkeypatch.setattr(resampling, "refit", losing(2))
+    monkeypatch.setattr(refits, "refit", losing(2))
     result = fo.bootstrap(fit, 20)
     assert np.isnan(result.values["mode"][:2]).all() and result.tables["bootstrap"]["se"].notna().all()
     assert result.warnings[0].startswith("2 of the bootstrap's 20") and len(result.plot()) == 1
-    monkeypatch.setattr(resampling, "refit", losing(3))
+    monkeypatch.setattr(refits, "refit", losing(3))
     with pytest.raises(fo.SolveError, match="17 of 20"):
         fo.bootstrap(fit, 20)
 

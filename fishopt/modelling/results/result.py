@@ -229,6 +229,11 @@ def contents(result: Result) -> Answer:
     return answer
 
 
+def solve_behind(result: Result) -> tuple[Any, ...] | None:
+    """Give the built problem, the job and the solution. A study's result has none, nor has a loaded one."""
+    return result._linearise and result._linearise[1:]
+
+
 def whole_record(result: Result) -> dict[str, Any]:
     """All that `to_dict` gives, with the numbers as they are."""
     head = ("kind", "status", "message", "solver", "objective", "answer", "summary", "warnings")

@@ -1,36 +1,55 @@
-"""A codend's selection curve by maximum likelihood, after Millar and Walsh (1992) and Wileman et al.
-(1996)."""
+"""A codend's selection curve by maximum likelihood (Millar and Walsh 1992; Wileman et al. 1996).
+
+`Codend(catch).solve()` fits it. Of the fish of one length that were measured, the number in the codend is
+binomial, with these log odds:
+
+    beside a cover      eta = ln(q r / (q' (1 - r)))
+    beside a control    eta = ln(q p r / (q' (1 - p)))
+
+    r       the chance that a fish of length L is retained, logistic(a + b L) ^ (1 / skew)
+    p       the split: the part of the fish that enter the codend's trawl, and not the control
+    q, q'   the parts of the catch that were measured, in the codend and in the other gear
+
+In place of a and b, the unknowns are l50 and the selection range, l75 - l25.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import Annotated, Any, ClassVar, Literal, Self
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 import pyomo.core as pyo
 from pydantic import Field
 
 import fishopt as fo
-from fishopt.problems.codend import findings
+from fishopt.problems.codend import tables
 
-_FRACTIONS = ("codend_fraction", "cover_fraction", "control_fraction")
-_STEEPEST, _TINY = 150, 1e-14  # the span of the lengths over the least range, short of which exp overflows
-_ODDS = fo.Equation(
+_FRACTIONS = {"codend_fraction": "codend", "cover_fraction": "cover", "control_fraction": "control"}
+_CATCH = fo.Columns(("length", "codend"), ("cover", "control", *_FRACTIONS), ("haul",))
+_STEEPEST = 150  # the span of the lengths over the least selection range, short of which exp overflows
+_TINY = 1e-14  # keeps the logarithm of no fish finite
+
+_LOG_ODDS = fo.Equation(
     "log_odds",
     "row",
-    "Of a measured fish being in the codend, beside a cover or a control",
+    "The log odds that a measured fish is in the codend, beside a cover or a control",
     r"\eta = \ln \frac{q \, r(L)}{q' (1 - r(L))} \text{ or } \ln \frac{q \, p \, r(L)}{q' (1 - p)}",
 )
 _DEVIANCE = fo.Equation(
     "deviance",
     "",
-    "Binomial, of the n fish in the codend and the n' others",
+    "The binomial deviance of the n fish in the codend and the n' others",
     r"2 \sum n \ln \frac{n (1 + e^{-\eta})}{n + n'} + n' \ln \frac{n' (1 + e^{\eta})}{n + n'}",
 )
 
 
-def _softplus(x: Any) -> Any:
-    return pyo.log(1 + pyo.exp(x))
+class SearchRange(NamedTuple):
+    """Where an estimate is sought."""
+
+    low: float
+    start: float
+    high: float
 
 
 class Codend(fo.Problem, kind="codend", declares_dependencies=True):
@@ -38,9 +57,7 @@ class Codend(fo.Problem, kind="codend", declares_dependencies=True):
 
     fishery: ClassVar[None] = None  # type: ignore[assignment, misc]
 
-    catch: Annotated[Any, fo.Columns(("length", "codend"), ("cover", "control", *_FRACTIONS), ("haul",))] = (
-        Field(kw_only=False)
-    )
+    catch: Annotated[Any, _CATCH] = Field(kw_only=False)
     """The fish measured, with a column `cover` or `control` for those outside the codend. It may have
     `haul`, and the parts measured: `codend_fraction`, and `cover_fraction` or `control_fraction`."""
     curve: Literal["logistic", "richards"] = "logistic"
@@ -54,52 +71,67 @@ class Codend(fo.Problem, kind="codend", declares_dependencies=True):
 
     @property
     def other(self) -> str:
-        """Where the fish that the codend didn't hold are."""
+        """The column of the fish that the codend didn't hold."""
         return "cover" if "cover" in self.catch else "control"
 
     @property
-    def unknowns(self) -> dict[str, tuple[float, float, float]]:
-        """Each estimate's least value, start and greatest value."""
-        lengths, held, others = (np.array(self.catch[name]) for name in ("length", "codend", self.other))
-        low, high = lengths[held + others > 0].min(), lengths[held + others > 0].max()
-        order, span = np.argsort(lengths), high - low
-        quarter = np.interp(0.25, held[order].cumsum() / held.sum(), lengths[order])
-        found = {"l50": (max(low - span, 0), quarter, high + span)}
-        found["selection_range"] = span / _STEEPEST, span / 5, 5 * span
-        found |= {"split": (0.001, 0.5, 0.999)} if self.other == "control" and self.split is None else {}
-        found |= {"skew": (0.02, 1.0, 20.0)} if self.curve == "richards" else {}
-        return {name: (float(a), float(b), float(c)) for name, (a, b, c) in found.items()}
+    def unknowns(self) -> dict[str, SearchRange]:
+        """What is estimated, by name, with limits and starts from the lengths that were caught."""
+        lengths = np.array(self.catch["length"])
+        held = np.array(self.catch["codend"])
+        caught = lengths[held + np.array(self.catch[self.other]) > 0]
+        shortest = float(caught.min())
+        longest = float(caught.max())
+        span = longest - shortest
+        order = np.argsort(lengths)
+        lower_quartile = float(np.interp(0.25, held[order].cumsum() / held.sum(), lengths[order]))
+
+        unknowns = {
+            "l50": SearchRange(max(shortest - span, 0.0), lower_quartile, longest + span),
+            "selection_range": SearchRange(span / _STEEPEST, span / 5, 5 * span),
+        }
+        if self.other == "control" and self.split is None:
+            unknowns["split"] = SearchRange(0.001, 0.5, 0.999)
+        if self.curve == "richards":
+            unknowns["skew"] = SearchRange(0.02, 1.0, 20.0)
+        return unknowns
 
     def build(self, b: fo.Builder[Self]) -> None:
-        m, catch = b.model, b.keys.catch
-        for name, (low, start, high) in self.unknowns.items():
+        m = b.model
+        catch = b.keys.catch
+        unknowns = self.unknowns
+        for name, (low, start, high) in unknowns.items():
             m.add_component(name, pyo.Var(initialize=start, bounds=(low, high)))
-        skew = m.skew if self.curve == "richards" else 1.0
+        skew = m.skew if "skew" in unknowns else 1.0
+        split: Any = m.split if "split" in unknowns else b.keys.split
+
+        # The logit is the line a + b L. It passes through these values at l25, l50 and l75.
         at25, at50, at75 = (pyo.log(r**skew / (1 - r**skew)) for r in (0.25, 0.5, 0.75))
-        split: Any = m.split if "split" in self.unknowns else b.keys.split
-        retained, odds = [], {}
+        retained = []
+        log_odds = {}
         for row, length in enumerate(catch["length"]):
             logit = at50 + (at75 - at25) * (length - m.l50) / m.selection_range
-            retained.append(pyo.exp(log_r := -_softplus(-logit) / skew))
+            log_retained = -_softplus(-logit) / skew
+            retained.append(pyo.exp(log_retained))
             if self.other == "control":
-                odds[row] = log_r + pyo.log(split / (1 - split))
+                log_odds[row] = log_retained + pyo.log(split / (1 - split))
+            elif self.curve == "richards":
+                log_odds[row] = log_retained - pyo.log(1 + _TINY - retained[row])
             else:
-                odds[row] = log_r - pyo.log(1 + _TINY - retained[-1]) if self.curve == "richards" else logit
-            for name, sign in (("codend_fraction", 1), (f"{self.other}_fraction", -1)):
-                odds[row] += sign * pyo.log(catch[name][row]) if name in catch else 0
-        eta = b.define(_ODDS, odds)
-        terms = (
-            n * (pyo.log((n + _TINY) / (held + others + _TINY)) + _softplus(sign * eta[row]))
-            for row, (held, others) in enumerate(zip(catch["codend"], catch[self.other], strict=True))
-            for n, sign in ((held, -1), (others, 1))
-        )
-        b.minimise(_DEVIANCE, 2 * pyo.quicksum(terms))
-        b.report(**{name: m.component(name) for name in self.unknowns}, retained=retained)
+                log_odds[row] = logit
+            if "codend_fraction" in catch:
+                log_odds[row] += pyo.log(catch["codend_fraction"][row])
+            if f"{self.other}_fraction" in catch:
+                log_odds[row] -= pyo.log(catch[f"{self.other}_fraction"][row])
+        eta = b.define(_LOG_ODDS, log_odds)
+
+        b.minimise(_DEVIANCE, _binomial_deviance(catch["codend"], catch[self.other], eta))
+        b.report(**{name: m.component(name) for name in unknowns}, retained=retained)
         b.report(l75=m.l50 + m.selection_range * (at75 - at50) / (at75 - at25))
-        b.report(fitted=[1 / (1 + pyo.exp(-eta[row])) for row in odds])
+        b.report(fitted=[1 / (1 + pyo.exp(-eta[row])) for row in eta])
 
     def answer(self, outcome: Any) -> fo.Answer:
-        return findings.answer(self, outcome) if outcome.solved else fo.Answer()
+        return tables.answer(self, outcome) if outcome.solved else fo.Answer()
 
     @classmethod
     def plots(cls, result: fo.Result) -> dict[str, Any] | None:
@@ -107,28 +139,70 @@ class Codend(fo.Problem, kind="codend", declares_dependencies=True):
 
         return figures(result)
 
+    def draw_data(self, outcome: Any, replicates: int, random: np.random.Generator) -> fo.Resamples:
+        """Draw hauls, and then the fish within each of them: the double bootstrap of Millar (1993)."""
+        counts = np.array([self.catch["codend"], self.catch[self.other]])  # by gear and row
+        hauls, haul_of_row = np.unique(self.catch.get("haul", [""] * counts.shape[1]), return_inverse=True)
+        equal_chances = np.full(hauls.size, 1 / hauls.size)
+        copies = random.multinomial(hauls.size, equal_chances, replicates)  # by replicate and haul
+
+        drawn = np.zeros((replicates, *counts.shape))  # by replicate, gear and row
+        for haul in range(hauls.size):
+            rows = haul_of_row == haul
+            fish = counts[:, rows].sum()
+            if fish:
+                to_draw = copies[:, haul] * max(round(fish), 1)
+                cells = random.multinomial(to_draw, counts[:, rows].ravel() / fish)
+                drawn[:, :, rows] = cells.reshape(replicates, len(counts), -1)
+        return fo.Resamples(
+            {"problem.catch.codend": drawn[:, 0], f"problem.catch.{self.other}": drawn[:, 1]},
+            quantities=list(self.unknowns),
+            drawn="hauls and fish",
+            subject="the codend's curve",
+            columns=("mesh",),  # it is empty, and lets the table be read as a gillnet's is
+        )
+
     def faults(self) -> Iterator[fo.Fault]:
-        catch, other = self.catch, self.other
-        if ("cover" in catch) == ("control" in catch):
-            yield fo.Fault(
-                "needs one of the columns 'cover' and 'control', for the fish outside the codend", "catch"
-            )
+        if ("cover" in self.catch) == ("control" in self.catch):
+            cause = "needs one of the columns 'cover' and 'control', for the fish outside the codend"
+            yield fo.Fault(cause, "catch")
             return
-        if self.split is not None and other == "cover":
+        if self.split is not None and self.other == "cover":
             yield fo.Fault("is for a catch with a 'control', and this has a 'cover'", "split")
-        for name in (name for name in _FRACTIONS if name in catch):
-            if name.removesuffix("_fraction") not in catch:
-                yield fo.Fault(f"has a column '{name}', and the other fish are in '{other}'", "catch")
-            for row, part in [(row, part) for row, part in enumerate(catch[name], 1) if not 0 < part <= 1][
-                :1
-            ]:
-                yield fo.Fault(
-                    f"'{name}' must be above 0 and at most 1, not {part:g} in data row {row}", "catch"
-                )
-        lengths = {
-            x for x, *fish in zip(catch["length"], catch["codend"], catch[other], strict=True) if any(fish)
-        }
-        if empty := [name for name in ("codend", other) if not any(catch[name])]:
-            yield fo.Fault(f"has no fish in '{empty[0]}'", "catch")
-        elif len(lengths) < 2 or len(lengths) < len(self.unknowns):
+        yield from self._fraction_faults()
+        yield from self._too_few_fish()
+
+    def _fraction_faults(self) -> Iterator[fo.Fault]:
+        for column, gear in _FRACTIONS.items():
+            if column in self.catch and gear not in self.catch:
+                yield fo.Fault(f"has a column '{column}', and the other fish are in '{self.other}'", "catch")
+            for row, part in enumerate(self.catch.get(column, ()), 1):
+                if not 0 < part <= 1:
+                    cause = f"'{column}' must be above 0 and at most 1, not {part:g} in data row {row}"
+                    yield fo.Fault(cause, "catch")
+                    break
+
+    def _too_few_fish(self) -> Iterator[fo.Fault]:
+        for gear in ("codend", self.other):
+            if not any(self.catch[gear]):
+                yield fo.Fault(f"has no fish in '{gear}'", "catch")
+                return
+        rows = zip(self.catch["length"], self.catch["codend"], self.catch[self.other], strict=True)
+        lengths = {length for length, held, others in rows if held or others}
+        if len(lengths) < len(self.unknowns):
             yield fo.Fault(f"has fish of {len(lengths)} lengths, which is too few for this curve", "catch")
+
+
+def _binomial_deviance(held: Sequence[Any], others: Sequence[Any], log_odds: Mapping[int, Any]) -> Any:
+    """Give 2 sum of n ln(observed share / fitted share), over both gears of every row."""
+    terms = []
+    for row, eta in log_odds.items():
+        fish = held[row] + others[row] + _TINY
+        terms.append(held[row] * (pyo.log((held[row] + _TINY) / fish) + _softplus(-eta)))
+        terms.append(others[row] * (pyo.log((others[row] + _TINY) / fish) + _softplus(eta)))
+    return 2 * pyo.quicksum(terms)
+
+
+def _softplus(x: Any) -> Any:
+    """Give ln(1 + e^x), which is -ln logistic(-x)."""
+    return pyo.log(1 + pyo.exp(x))

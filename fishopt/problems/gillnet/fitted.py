@@ -1,4 +1,8 @@
-"""The fitted curve as plain numbers: where it peaks, and which mesh peaks at a length."""
+"""The fitted curve as plain numbers: its height at any length, where it peaks, and which mesh peaks where.
+
+A peak is found on a grid of lengths, and refined by golden-section search. That serves every curve, whether
+it has two peaks, is skewed, or is a user's own.
+"""
 
 from __future__ import annotations
 
@@ -9,104 +13,141 @@ from typing import Any
 import numpy as np
 
 from fishopt.engine.arrays import Floats
-from fishopt.equations import gillnet as curves
+from fishopt.equations import gillnet as formulas
 from fishopt.equations.algebra import value
 from fishopt.fishery.gillnet_curve import KEYS_OF
-from fishopt.problems.gillnet import unknowns
+from fishopt.numerics.bracketing import peak
+from fishopt.problems.gillnet import curves
 from fishopt.problems.gillnet.keys import GillnetKeys
 from fishopt.problems.gillnet.survey import Survey
+from fishopt.problems.gillnet.unknowns import unknowns_of
 
-_BEYOND_THE_MESHES = 10.0  # the factor past those fished at which the look for a target's mesh ends
+_AROUND_A_PEAK = np.linspace(-4, 4, 61)  # the grid of a built-in curve, in widths from each mode
+_OWN_GRID_POINTS = 600
+_OWN_GRID_REACH = 3  # times the longest fish
+_GOLDEN_STEPS = 36  # they shorten the bracket 3e7 times, which is as near as rounding shows a peak
+_LEVEL = 1e-9  # a curve that is this near its greatest at an end of the grid has no peak
+_DIED_AWAY = 1e-3  # of its greatest: a curve that ends above this has no standard deviation
+_BEYOND_THE_MESHES = 10.0  # the factor past those fished at which the search for a target's mesh ends
+_MESH_GRID_POINTS = 41
+_ON_TARGET = 1e-6  # of the target length. A greater miss is a jump from one peak to another, and not a root
 
 
-class Fitted:
+class FittedCurve:
+    """The curve at a solved fit's `values`.
+
+    `estimates` are by the names of `unknowns`, and `parameters` by those of the curve's formula.
+    """
+
     def __init__(self, problem: GillnetKeys, survey: Survey, values: Mapping[str, Floats]) -> None:
-        self._problem, self._survey = problem, survey
-        names = unknowns.unknowns_of(problem, survey)
-        self.estimates = dict(zip(names, values["estimates"].tolist(), strict=True))
+        self._problem = problem
+        self._survey = survey
         self.is_own = callable(problem.curve)
-        self.keys = tuple(problem.bounds) if self.is_own else KEYS_OF[problem.curve]
-        if not self.is_own:
-            self._curve = unknowns.curve_of(problem.curve, survey.sizes, self.estimates)
-            vars(self._curve).update({key: float(values[f"estimate.{key}"]) for key in self.keys}, scale=1.0)
+        self.unknowns = unknowns_of(problem, survey)
+        self.estimates = dict(zip(self.unknowns, values["estimates"].tolist(), strict=True))
+        names = problem.bounds if self.is_own else KEYS_OF[problem.curve]
+        self.parameters = {name: float(values[curves.output_of(name)]) for name in names}
+        self._curve = None if self.is_own else curves.curve_with(problem.curve, survey.sizes, self.parameters)
+
+    @property
+    def estimated_by_mesh(self) -> list[str]:
+        """The outputs that have an estimate for each mesh. A user's own curve has none."""
+        if self.is_own:
+            return []
+        names = ["mode", "spread"]
+        if "last_height" in self.estimates:
+            names.append("height")
+        if self._problem.curve in formulas.TWO_PEAKS:
+            names += ["mode2", "spread2"]
+        return names
 
     def selectivity(self, lengths: Floats, mesh: float) -> Floats:
-        """S with its height, at a mesh that was fished."""
-        height = unknowns.height_of(self._problem.height, self._survey.sizes, self.estimates, mesh)
-        return self._along(lengths, mesh) * (1.0 if self.is_own else height)
+        """Give S with its height, at a mesh that was fished."""
+        if self.is_own:
+            return self._shape(lengths, mesh)
+        height = curves.height_of(self._problem.height, self._survey.sizes, self.estimates, mesh)
+        return self._shape(lengths, mesh) * value(height)
 
-    def _along(self, lengths: Floats, mesh: float) -> Floats:
+    def peak(self, mesh: float) -> tuple[float, float]:
+        """Give the length at the curve's highest point, and its height there; or NaN, if it has no peak."""
+        lengths = self._grid(mesh)
+        heights = np.nan_to_num(self._shape(lengths, mesh), nan=-1.0)
+        top = int(heights.argmax())
+        if max(heights[0], heights[-1]) >= (1 - _LEVEL) * heights[top] or heights[top] < 0:
+            return math.nan, math.nan
+        found = peak(lambda at: self._at(float(at), mesh), lengths[top - 1], lengths[top + 1], _GOLDEN_STEPS)
+        return float(found.at), float(found.height)
+
+    def spread(self, mesh: float) -> float:
+        """Give the standard deviation of length under a user's own curve; or NaN, unless it dies away."""
+        lengths = self._grid(mesh)
+        heights = np.nan_to_num(self._shape(lengths, mesh))
+        if not heights[-1] < _DIED_AWAY * heights.max():
+            return math.nan
+        mean = np.average(lengths, weights=heights)
+        return math.sqrt(np.average((lengths - mean) ** 2, weights=heights))
+
+    def mesh_for(self, length: float) -> float:
+        """Find the mesh nearest to those fished whose curve peaks at this length; or NaN, if none does."""
+        from scipy.optimize import brentq
+
+        def miss(mesh: float) -> float:
+            return self.peak(mesh)[0] - length
+
+        sizes = self._survey.sizes
+        meshes = np.geomspace(
+            sizes[0] / _BEYOND_THE_MESHES, sizes[-1] * _BEYOND_THE_MESHES, _MESH_GRID_POINTS
+        )
+        meshes = np.union1d(meshes, sizes)
+        misses = np.array([miss(mesh) for mesh in meshes.tolist()])
+        crossings = np.flatnonzero(misses[:-1] * misses[1:] <= 0).tolist()
+        middle = meshes.size / 2 - 1  # the interval of the grid that lies amid the meshes fished
+        for k in sorted(crossings, key=lambda k: abs(k - middle)):
+            mesh = brentq(lambda mesh: np.nan_to_num(miss(mesh)), meshes[k], meshes[k + 1])
+            if abs(miss(mesh)) <= _ON_TARGET * length:
+                return mesh
+        return math.nan
+
+    def selection(self) -> dict[str, Any] | None:
+        """Give the keys of a harvest's `selection`. A user's own curve is code, so it has none."""
+        if self.is_own:
+            return None
+        smallest = self._survey.sizes[0]
+        keys = {"curve": self._problem.curve, "reference_mesh": smallest, **self.parameters}
+        if self._problem.curve in formulas.TWO_PEAKS:
+            _, height = self.peak(smallest)
+            if height > 0:
+                keys["scale"] = 1 / height
+        return keys
+
+    def folded_share(self, expected: Floats) -> float:
+        """Give the part of the fitted catch where the skew-normal's abs() turns a negative curve over."""
+        if self._problem.curve != "skew_normal":
+            return 0.0
+        folded = 0.0
+        for j, mesh in self._survey.mesh_of_column.items():
+            mode, spread = formulas.peaks(self._curve, mesh)[0]
+            z = (self._survey.lengths - mode) / spread
+            is_negative = np.asarray(formulas.skew_factor(spread, self.parameters["skew"])(z)) < 0
+            folded += expected[is_negative, j].sum()
+        return folded / expected.sum()
+
+    def _grid(self, mesh: float) -> Floats:
+        """Give rising lengths that cover the curve."""
+        if self.is_own:
+            _, longest = self._survey.observed
+            reach = _OWN_GRID_REACH * longest * max(mesh / self._survey.sizes[-1], 1.0)
+            return np.linspace(reach / _OWN_GRID_POINTS, reach, _OWN_GRID_POINTS)
+        around = [mode + width * _AROUND_A_PEAK for mode, width in formulas.features(self._curve, mesh)]
+        return np.unique(np.maximum(around, 0.0))
+
+    def _shape(self, lengths: Floats, mesh: float) -> Floats:
         return np.array([self._at(length, mesh) for length in lengths.tolist()])
 
     def _at(self, length: float, mesh: float) -> float:
         try:
             if self.is_own:
                 return float(self._problem.curve(length, mesh, **self.estimates))
-            return value(curves.shape(self._curve, mesh)(length))
+            return value(formulas.shape(self._curve, mesh)(length))
         except (ArithmeticError, ValueError, TypeError):  # outside the data a curve may have no value
             return math.nan
-
-    def peak(self, mesh: float) -> tuple[float, float]:
-        """The length at the curve's highest point, and its height there; NaN where it has no peak."""
-        if self.is_own:
-            lengths = self._window(mesh)
-        else:
-            around = [
-                mode + width * np.linspace(-4, 4, 61) for mode, width in curves.features(self._curve, mesh)
-            ]
-            lengths = np.unique(np.maximum(around, 0.0))
-        for _ in range(8):
-            heights = np.nan_to_num(self._along(lengths, mesh), nan=-1.0)
-            top = int(heights.argmax())
-            if lengths.size > 21 and max(heights[0], heights[-1]) >= (1 - 1e-9) * heights[top]:
-                return math.nan, math.nan
-            length = lengths[top]
-            lengths = np.linspace(lengths[max(top - 1, 0)], lengths[min(top + 1, lengths.size - 1)], 21)
-        return float(length), float(heights[top])
-
-    def spread(self, mesh: float) -> float:
-        """The standard deviation of length under a user's own curve, if the curve dies away."""
-        lengths = self._window(mesh)
-        heights = np.nan_to_num(self._along(lengths, mesh))
-        if not heights[-1] < 1e-3 * heights.max():
-            return math.nan
-        return math.sqrt(np.average((lengths - np.average(lengths, weights=heights)) ** 2, weights=heights))
-
-    def _window(self, mesh: float) -> Floats:
-        reach = 3 * self._survey.observed[1] * max(mesh / self._survey.sizes[-1], 1.0)
-        return np.linspace(reach / 600, reach, 600)
-
-    def mesh_for(self, length: float) -> float:
-        """The mesh nearest to those fished whose curve peaks at this length; NaN if there is none."""
-        from scipy.optimize import brentq
-
-        sizes = self._survey.sizes
-        meshes = np.geomspace(sizes[0] / _BEYOND_THE_MESHES, sizes[-1] * _BEYOND_THE_MESHES, 41)
-        meshes = np.union1d(meshes, sizes)
-        misses = np.array([self.peak(mesh)[0] - length for mesh in meshes.tolist()])
-        crossings = np.flatnonzero(misses[:-1] * misses[1:] <= 0)
-        for k in sorted(crossings.tolist(), key=lambda k: abs(2 * k + 2 - meshes.size)):
-            found = brentq(lambda mesh: np.nan_to_num(self.peak(mesh)[0] - length), *meshes[k : k + 2])
-            if abs(self.peak(found)[0] - length) <= 1e-6 * length:  # and not a jump from one peak to another
-                return found
-        return math.nan
-
-    def selection(self) -> dict[str, Any] | None:
-        """The keys of a harvest's `selection`."""
-        if self.is_own:
-            return None
-        keys = {key: getattr(self._curve, key) for key in ("curve", "reference_mesh", *self.keys)}
-        if "weight" in keys and (height := self.peak(self._survey.sizes[0])[1]) > 0:
-            keys["scale"] = 1 / height
-        return keys
-
-    def folded_share(self, expected: Floats) -> float:
-        """The part of the fitted catch where the skew-normal's abs() turns a negative curve over."""
-        if self._problem.curve != "skew_normal":
-            return 0.0
-        survey, folded = self._survey, 0.0
-        for j, mesh in zip(survey.columns, survey.sizes, strict=True):
-            mode, spread = curves.peaks(self._curve, mesh)[0]
-            skewing = curves.skewing(spread, self._curve.skew)((survey.lengths - mode) / spread)
-            folded += expected[np.asarray(skewing) < 0, j].sum()
-        return folded / expected.sum()

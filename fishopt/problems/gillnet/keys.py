@@ -1,4 +1,7 @@
-"""The keys of a gillnet fit."""
+"""The keys of a gillnet fit, as a problem file or the class `Gillnet` takes them.
+
+They stand apart from that class so that the modules which it calls can import them.
+"""
 
 from __future__ import annotations
 
@@ -20,16 +23,18 @@ from fishopt.fishery.values import (
     TableBy,
     is_list,
 )
+from fishopt.modelling.inference import REPLICATES
 from fishopt.modelling.problem import Problem
-from fishopt.problems.gillnet.own_curve import name_of
 from fishopt.tables.source import whole_table
 from fishopt.tables.table import Table
 
 Resample: TypeAlias = Literal["model", "fish", "rows"]
-REPLICATES = Number(2, 100_000, whole=True)
+Height: TypeAlias = Literal["constant", "linear", "quadratic", "exponential"]
 
 
 class _Ends(Kind):
+    """The kind of value that is a pair of bounds."""
+
     def __str__(self) -> str:
         return "[least, greatest]"
 
@@ -42,6 +47,7 @@ class _Ends(Kind):
         return low, high
 
 
+# An `Either` chooses its type by the look of what is given, so that an error speaks of that type alone.
 _Positives = Annotated[tuple[float, ...], ListOf(POSITIVE)]
 _Curve = Either(
     lambda given: Callable[..., Any] if callable(given) else CurveName,
@@ -67,6 +73,8 @@ _Ranking = Either(
 
 
 class GillnetKeys(Problem):
+    """What is stated for a gillnet fit."""
+
     fishery: ClassVar[None] = None  # type: ignore[assignment, misc]
 
     meshes: Annotated[Any, _Meshes] | None = None
@@ -75,7 +83,7 @@ class GillnetKeys(Problem):
     """The fish caught. An empty cell is a mesh that was not set; a length may repeat, one row a haul."""
     curve: Annotated[Any, _Curve] = "lognormal"
     """The family of curves. A function is called with a length, a mesh and the parameters in `bounds`."""
-    height: Literal["constant", "linear", "quadratic", "exponential"] = "constant"
+    height: Height = "constant"
     """How the height of a `skew_normal` curve follows the mesh. The other curves have one height."""
     power: Annotated[Any, _Power] = "equal"
     """Fishing power: equal, in proportion to mesh, or a number for each column of the catch."""
@@ -98,9 +106,17 @@ class GillnetKeys(Problem):
     @field_validator("catch", mode="before")
     @classmethod
     def _with_sizes(cls, given: Any, info: ValidationInfo) -> Any:
-        """`meshes` is declared first, so that it is known here."""
+        """Read the catch, and head each column by its size. `meshes` is declared first, to be known here."""
         return whole_table(given, ("length",), NON_NEGATIVE, "mesh", info.data.get("meshes"))
 
 
+def name_of(curve: Any) -> str:
+    """Name a built-in family, or a user's function."""
+    if isinstance(curve, str):
+        return curve
+    return getattr(curve, "__name__", "own curve").strip("<>")
+
+
 def label_of(fit: GillnetKeys) -> str:
+    """Name the fit's curve for a sentence, with its form of height if it has one."""
     return f"skew_normal with {fit.height} height" if fit.curve == "skew_normal" else name_of(fit.curve)

@@ -12,7 +12,8 @@ def figures(result: Result) -> dict[str, Figure]:
     if result.status != "solved":
         return {}
     intervals = result.tables["bootstrap"]
-    parameters = intervals[intervals["mesh"].isna() & (intervals["high"] > intervals["low"])][:MOST_PANELS]
+    is_one_number = intervals["quantity"].isin(result.tables["replicates"].columns)
+    parameters = intervals[is_one_number & (intervals["high"] > intervals["low"])][:MOST_PANELS]
     if parameters.empty:
         return {}
     figure, grid = panels(len(parameters))
