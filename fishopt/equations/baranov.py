@@ -1,10 +1,26 @@
-"""One year of fishing on a stock by age: Baranov's catch equation for several fleets."""
+"""One year of fishing on a stock by age: the catch equation of Baranov (1918), for several fleets.
+
+    F = sum over k of x(k) P(k) (1 - (1 - l(k)) u(k))
+    Z = M + F
+    mean N = N (1 - exp(-Z)) / Z
+    C(k) = x(k) P(k) mean N
+
+| Symbol | Meaning, at one age | Key |
+| --- | --- | --- |
+| x(k) | The effort of fleet k | |
+| P(k) | Its F at an effort of 1, with the discards that live | `f_at_age` |
+| l(k) | The part of its catch that it lands | `landed` |
+| u(k) | The part of its discards that lives | `discard_survival` |
+| M | Natural mortality | `natural_mortality` |
+| N | Numbers at the start of the year | `numbers` |
+| C(k) | Its catch in numbers | |
+"""
 
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 
-from fishopt.equations.algebra import ByClass, Expr, exp, mean_survival, total
+from fishopt.equations.algebra import ByClass, Expr, exp, mean_survival, ratio, total
 from fishopt.equations.inputs import HarvestInputs, SpeciesInputs
 from fishopt.equations.terms import Equation, Model, Period, named
 
@@ -29,13 +45,17 @@ CATCH = Equation(
 )
 
 
-class Take:
-    """What one harvest does to each age, for each unit of effort and each fish in the sea."""
+class AgeTake:
+    """What one harvest does to each age, for each unit of effort and each fish in the sea.
+
+    `pattern` is the rate at which it catches them, and `kills` leaves out the discards that live. `lands` and
+    `discards` are weights.
+    """
 
     def __init__(self, harvest: HarvestInputs, stock: SpeciesInputs) -> None:
-        self.pattern = harvest.f_at_age
         weight = harvest.weight or stock.weight
         discard_weight = harvest.discard_weight or weight
+        self.pattern = harvest.f_at_age
         self.kills: list[Expr] = []
         self.lands: list[Expr] = []
         self.discards: list[Expr] = []
@@ -47,31 +67,47 @@ class Take:
 
 
 class Mortality:
-    """Z at age under some efforts, each given with the take that it multiplies."""
+    """The mortality at each age under some efforts, each of which comes with the take that it multiplies."""
 
     def __init__(
-        self, model: Model, stock: SpeciesInputs, efforts: Sequence[tuple[Expr, Take]], period: Period
+        self, model: Model, stock: SpeciesInputs, efforts: Sequence[tuple[Expr, AgeTake]], period: Period
     ) -> None:
-        self._model, self._period = model, period
+        self._model = model
+        self._period = period
         self._index: list[Hashable] = [(stock.name, age) for age in stock.ages]
+        fishing = [total(effort * take.kills[a] for effort, take in efforts) for a in range(len(stock.ages))]
         self.natural = stock.natural_mortality
-        self.fishing = self.named(
-            F, [total(effort * take.kills[a] for effort, take in efforts) for a in range(len(stock.ages))]
-        )
+        self.fishing = self.named(F, fishing)
         self.total = self.named(Z, [m + f for m, f in zip(self.natural, self.fishing, strict=True)])
         self.survival = [exp(-z) for z in self.total]
 
     def mean_numbers(self, numbers: ByClass) -> list[Expr]:
+        """Give the mean numbers over the year, from those at its start."""
         means = [n * mean_survival(z, m) for n, z, m in zip(numbers, self.total, self.natural, strict=True)]
         return self.named(MEAN_NUMBERS, means)
 
     def named(self, equation: Equation, by_age: ByClass) -> list[Expr]:
+        """Put a value by age into the model, under an equation's name."""
         members = dict(zip(self._index, by_age, strict=True))
         return list(named(self._model, equation, members, self._period).values())
 
 
+def marginal_numbers(numbers: ByClass, own_f: ByClass, total_z: ByClass, least_z: ByClass) -> list[Expr]:
+    """Give the slope of effort x mean numbers in the effort, for a fleet whose part of Z is `own_f`.
+
+        mean N - (own F / Z) (mean N - N exp(-Z))
+
+    `least_z` is what Z is known to be at least.
+    """
+    slopes = []
+    for n, f, z, least in zip(numbers, own_f, total_z, least_z, strict=True):
+        mean = n * mean_survival(z, least)
+        slopes.append(mean - ratio(f, z) * (mean - n * exp(-z)))
+    return slopes
+
+
 def fbar(stock: SpeciesInputs, by_age: ByClass) -> Expr:
-    """The mean over the species' `fbar_ages`."""
+    """Give the mean of an F over the species' `fbar_ages`. A species by biomass has only one F."""
     if not stock.ages:
         return by_age[0]
     ages = stock.fbar_ages or stock.ages

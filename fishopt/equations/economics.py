@@ -1,4 +1,18 @@
-"""A fleet's accounts, after Macher and Boncoeur (2010). Each function takes the fleet's inputs."""
+"""A fleet's revenue, cost and rent, after Macher and Boncoeur (2010).
+
+    V = phi (1 - tau) sum of price x landings
+    K = c x
+    rent = V - K
+
+| Symbol | Meaning | Key |
+| --- | --- | --- |
+| V | Revenue | |
+| phi | All revenue over that from the species described | `revenue_factor` |
+| tau | The part of revenue paid on landing | `landing_fee` |
+| K | Cost | |
+| c | The cost of an effort of 1 | `effort_units` x `cost` |
+| x | Effort | |
+"""
 
 from __future__ import annotations
 
@@ -25,16 +39,19 @@ RENT = Equation("rent", "fleet", "Revenue less cost", r"\pi_k = V_k - K_k")
 
 
 def revenue(fleet: FleetInputs, landed_value: Expr) -> Expr:
-    """From the sum of price x landings."""
+    """Give a fleet's revenue from its `landed_value`, the sum of price x landings."""
     return fleet.revenue_factor * (1 - fleet.landing_fee) * landed_value
 
 
 def cost_of_effort(fleet: FleetInputs, revenue_today: Callable[[], Expr]) -> Expr | None:
-    """At an effort of 1. A cost of "break_even" needs the revenue at that effort."""
+    """Give the cost of an effort of 1, if the fleet states one.
+
+    Only a cost of "break_even" calls `revenue_today`, which is the revenue at that effort.
+    """
     if fleet.cost is None:
         return None
     if isinstance(fleet.cost, str):
         return (1 - fleet.rent_margin) * revenue_today()
-    return fleet.effort_units * (
-        total(fleet.cost.values()) if isinstance(fleet.cost, Mapping) else fleet.cost
-    )
+    if isinstance(fleet.cost, Mapping):
+        return fleet.effort_units * total(fleet.cost.values())
+    return fleet.effort_units * fleet.cost

@@ -1,6 +1,8 @@
 """The components as the equations see them: each number a Param, and each value by class a list of them.
 
-A key that is not stated is None. The equations read one only where a problem's faults have required it.
+These protocols only list what is read. The keys' meanings are in `fishopt.fishery`, and the objects that meet
+the protocols are the builder's views, or `Stated` for plain numbers. A key that is not stated is None. The
+equations read one only where a problem's faults have required it.
 """
 
 from __future__ import annotations

@@ -1,14 +1,25 @@
 """The effort at which a fleet stops, after Sinclair (1993).
 
-His `landings = quota` is solved for the effort that multiplies the landings. What that needs is nearly
-linear in the efforts, so Newton's method takes about three steps, and a zero quota gives exactly zero.
+His `landings = quota` is solved for the effort that multiplies the landings:
+
+    need(k, s) = Q(k, s) / U(k, s)
+    x(k) = rule(need(k, s) for each species s)
+
+| Symbol | Meaning |
+| --- | --- |
+| x(k) | The effort of fleet k |
+| Q(k, s) | Its quota of species s |
+| U(k, s) | What a unit of its effort lands, under all the fleets' efforts |
+
+A need is nearly linear in the efforts, so Newton's method takes about three steps, and a quota of 0 gives
+exactly 0.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 
-from fishopt.equations.algebra import Expr, greatest, least, log, ratio, total
+from fishopt.equations.algebra import NEGLIGIBLE, TINY, Expr, greatest, least, log, ratio, total
 from fishopt.equations.inputs import FleetInputs
 from fishopt.equations.terms import Equation
 
@@ -25,34 +36,46 @@ RULES = ("min", "max", "value", "status_quo", "profit")
 def chosen(
     rule: str, needs: Mapping[str, Expr], landed_value: Callable[[str], Expr], profit: Expr | None = None
 ) -> Expr:
-    """The effort that a fleet's rule makes of its needs, which are by species."""
+    """Give the effort that a fleet's rule makes of its needs, which are by species.
+
+    The rule is one of `RULES`, or the species whose quota stops the fleet. `landed_value` weighs the species
+    under the rule "value". `profit` is the most profitable effort, for a fleet that stops there.
+    """
+    efforts = list(needs.values())
     if profit is not None:
-        return least([*needs.values(), profit])
+        return least([*efforts, profit])
     if rule in needs and rule not in RULES:
         return needs[rule]
-    if len(needs) == 1:
-        return next(iter(needs.values()))
+    if len(efforts) == 1:
+        return efforts[0]
     if rule == "value":
         # A species with nothing left to land has no weight, unless that is so of them all.
-        weights = {s: landed_value(s) + 1e-100 for s in needs}
+        weights = {s: landed_value(s) + NEGLIGIBLE for s in needs}
         return total(weights[s] * effort for s, effort in needs.items()) / total(weights.values())
-    return (greatest if rule == "max" else least)(list(needs.values()))
+    if rule == "max":
+        return greatest(efforts)
+    return least(efforts)
 
 
 def for_profit(effort: Expr, marginal_revenue: Expr, cost: Expr, strength: Expr) -> Expr:
-    """What equals the effort just where one more unit of it would earn its cost; or 0, if none does.
+    """Give what equals the effort just where one more unit would earn its cost; or 0, if none does.
 
-    Marginal revenue falls about as exp(-strength x effort), so this is close to that effort from anywhere.
+    `strength` is the fleet's mean F at an effort of 1. Marginal revenue falls about as
+    exp(-strength x effort), so this is close to the most profitable effort from anywhere.
     """
-    return greatest([effort + log(ratio(marginal_revenue, cost) + 1e-300) / (strength + 1e-300), 0.0])
+    step = log(ratio(marginal_revenue, cost) + TINY) / (strength + TINY)
+    return greatest([effort + step, 0.0])
 
 
 def within_caps(fleet: FleetInputs, effort: Expr) -> Expr:
+    """Hold an effort between the fleet's `min_effort` and `max_effort`."""
     if fleet.min_effort is not None:
         effort = greatest([effort, fleet.min_effort])
-    return effort if fleet.max_effort is None else least([effort, fleet.max_effort])
+    if fleet.max_effort is not None:
+        effort = least([effort, fleet.max_effort])
+    return effort
 
 
 def standing_effort(fleet: FleetInputs) -> Expr:
-    """The effort of a fleet that nothing drives."""
+    """Give the effort of a fleet that nothing drives: as stated, or else as near to 1 as its caps allow."""
     return within_caps(fleet, 1.0) if fleet.effort is None else fleet.effort

@@ -1,4 +1,11 @@
-"""Named equations in a Pyomo model, so that it prints as its maths and refuses an index that it lacks."""
+"""Named equations in a Pyomo model, so that it prints as its maths and refuses an index that it lacks.
+
+    LANDINGS = Equation("landings", "fleet species", "The weight landed")
+    landings = named(model, LANDINGS, {("trawl", "cod"): effort * rate}, period)
+
+That makes `model.landings` on first use, and adds members to it afterwards. `variables`, `parameters` and
+`constraints` do the same for Pyomo's other components.
+"""
 
 from __future__ import annotations
 
@@ -20,7 +27,9 @@ from fishopt.equations.algebra import Expr, prints_by_itself
 from fishopt.errors import InputError, UnknownIndex
 
 K = TypeVar("K", bound=Hashable)
+# Expressions over just these axes are indexed by the model's own Sets.
 _SETS = {("fleet",): "FLEETS", ("species",): "SPECIES", ("fleet", "species"): "HARVESTS"}
+_CLASS_AXES = ("age", "class")
 
 
 class Equation(NamedTuple):
@@ -34,18 +43,18 @@ class Equation(NamedTuple):
 
 
 class Period(NamedTuple):
-    """Tells one set of accounts from another: by a name, and by a year or the like before each index."""
+    """What tells one set of accounts from another in the model."""
 
-    name: str = ""
-    over: tuple[str, ...] = ()
-    at: tuple[Hashable, ...] = ()
+    name: str = ""  # follows each component's name, as in `Z_today`
+    over: tuple[str, ...] = ()  # the axes that go before each equation's own, such as the year
+    at: tuple[Hashable, ...] = ()  # its place on those axes
 
 
 NOW = Period()
 
 
 class Keyed(dict[K, Expr]):
-    """Expressions by name, as a quantity's members are. An unknown one raises, and names the known."""
+    """A quantity's members by their index. An unknown index raises an error that names the known ones."""
 
     def __init__(self, equation: Equation, members: Mapping[K, Expr] | Iterable[tuple[K, Expr]] = ()) -> None:
         super().__init__(members)
@@ -55,8 +64,11 @@ class Keyed(dict[K, Expr]):
         raise UnknownIndex(self.equation.name, key, self)
 
 
+# The model, in which a user's names come before ours
+
+
 class FormerlyNamed:
-    """For a block that also answers to `former_names`, where it has no component of that name."""
+    """A mixin for a block that also answers to `former_names`, where it has no component of that name."""
 
     @property
     def former_names(self) -> dict[str, Any]:
@@ -74,11 +86,11 @@ class FormerlyNamed:
 
 
 class Model(FormerlyNamed, pyo.ConcreteModel):
-    """Where a user takes a name that one of our components has, ours moves aside and stays in force."""
+    """A Pyomo model in which our component moves aside, and stays in force, if a user takes its name."""
 
     def __init__(self, **keys: Any) -> None:
         super().__init__(**keys)
-        self._ours: dict[str, Any] = {}
+        self._ours: dict[str, Any] = {}  # by the name that each asked for
 
     def __setattr__(self, name: str, value: Any) -> None:
         if isinstance(value, Component) and "_ours" in vars(self):
@@ -91,6 +103,7 @@ class Model(FormerlyNamed, pyo.ConcreteModel):
 
 
 def _make_room(model: Model, name: str) -> None:
+    """Rename the component that has this name, if it is one of ours."""
     present = model.component(name)
     if present is not None and any(present is ours for ours in model._ours.values()):
         model.del_component(present)
@@ -98,6 +111,7 @@ def _make_room(model: Model, name: str) -> None:
 
 
 def free_name(block: Any, name: str) -> str:
+    """Add underscores to a name until the block has nothing that is so called."""
     while block.component(name) is not None or hasattr(type(block), name) or name in vars(block):
         name += "_"
     return name
@@ -111,7 +125,7 @@ def add(model: Model, name: str, component: Any) -> Any:
 
 
 def ours(model: Model, name: str) -> Any:
-    """Our component of that name, wherever it has moved; or nothing."""
+    """Give our component of that name, wherever it has moved; or None."""
     return model._ours.get(name)
 
 
@@ -119,8 +133,14 @@ def all_ours(model: Model) -> list[Any]:
     return list(model._ours.values())
 
 
+# Pyomo's indexed components, made strict and brief
+
+
 class Strict:
-    """For an indexed component. `aliases` are further indices, which stand for other things."""
+    """A mixin by which an indexed component refuses an index that it lacks, and names those that it has.
+
+    `aliases` are further indices, which stand for other things.
+    """
 
     aliases: Mapping[Hashable, Any] = {}
     equation: Equation | None = None
@@ -131,10 +151,13 @@ class Strict:
         except KeyError:
             if isinstance(index, Hashable) and index in self.aliases:
                 return self.aliases[index]
-            raise UnknownIndex(self.local_name, index, dict.fromkeys([*self.keys(), *self.aliases])) from None
+            known = dict.fromkeys([*self.keys(), *self.aliases])
+            raise UnknownIndex(self.local_name, index, known) from None
 
 
-class _Term(ExpressionData):
+class _NamedExpression(ExpressionData):
+    """One member of `Expressions`. It prints as its name wherever it is used."""
+
     __slots__ = ()
 
     def to_string(self, *_: Any, **__: Any) -> str:
@@ -146,24 +169,30 @@ class _Term(ExpressionData):
     setlb = fix = setub
 
 
-prints_by_itself(_Term)
+prints_by_itself(_NamedExpression)
 
 
 class Expressions(Strict, IndexedExpression):
-    _ComponentDataClass = _Term
+    """Named expressions. Rows that differ only by their age or class print as one, for a class `a`."""
+
+    _ComponentDataClass = _NamedExpression
 
     def _pprint(self) -> tuple[Any, ...]:
-        """Rows that differ only by their age or class print as one, for a class `a`."""
-        if not (self.equation and self.equation.over.endswith((" age", " class"))):
+        axes = self.equation.over.split() if self.equation else []
+        if len(axes) < 2 or axes[-1] not in _CLASS_AXES:
             return super()._pprint()
+        rows = []
+        for (leading, text), alike in groupby(self, self._for_any_class):
+            classes = [index[-1] for index in alike]
+            rows.append((f"{leading},a in {classes[0]}..{classes[-1]}", text))
+        heading = super()._pprint()[0]
+        return heading, rows, ("Expression",), lambda _, text: [text]
 
-        def form(index: Any) -> tuple[str, str]:
-            last = rf"(?<=[\[,]){re.escape(str(index[-1]))}\]"
-            return ",".join(map(str, index[:-1])), re.sub(last, "a]", str(self[index].expr))
-
-        alike = ((head, text, list(indices)) for (head, text), indices in groupby(self, form))
-        rows = [(f"{head},a in {run[0][-1]}..{run[-1][-1]}", text) for head, text, run in alike]
-        return super()._pprint()[0], rows, ("Expression",), lambda _, text: [text]
+    def _for_any_class(self, index: Any) -> tuple[str, str]:
+        """Print a member's index without its class, and its expression with `a` for that class."""
+        own_class = rf"(?<=[\[,]){re.escape(str(index[-1]))}\]"
+        leading = ",".join(map(str, index[:-1]))
+        return leading, re.sub(own_class, "a]", str(self[index].expr))
 
 
 class Variables(Strict, IndexedVar):
@@ -175,8 +204,9 @@ class Constraints(Strict, IndexedConstraint):
 
 
 class Parameters(Strict, IndexedParam):
+    """Params that print on one line, since a table of a row an age would bury the equations."""
+
     def _pprint(self) -> tuple[Any, ...]:
-        """On one line: a table of a row an age would bury the equations."""
         values = ", ".join(f"{index}: {member.value:g}" for index, member in self.items())
         return [("Values", f"{{{values}}}")], None, None, None
 
@@ -190,7 +220,7 @@ class Blocks(Strict, IndexedBlock):
 
 
 class _Indices(dict[Hashable, None]):
-    """The members of a Set that grows with its component."""
+    """The members of a Set that grows with its component. It prints as its label."""
 
     def __init__(self, label: str) -> None:
         self._label = label
@@ -200,8 +230,12 @@ class _Indices(dict[Hashable, None]):
 
 
 def growing_set(label: str) -> tuple[Any, dict[Hashable, None]]:
-    """A Set, and the members that it is a view of."""
-    return pyo.SetOf(indices := _Indices(label)), indices
+    """Give a Pyomo Set, and the members that it is a view of, which are the caller's to add to."""
+    indices = _Indices(label)
+    return pyo.SetOf(indices), indices
+
+
+# Writing equations
 
 
 def _name(equation: Equation, period: Period) -> str:
@@ -209,30 +243,36 @@ def _name(equation: Equation, period: Period) -> str:
 
 
 def component(model: Model, kind: Any, equation: Equation, period: Period = NOW, **keys: Any) -> Any:
-    """The component of an equation, which is made on first use. Another of the same name has its own."""
-    name, over = _name(equation, period), (*period.over, *equation.over.split())
+    """Give an equation's component, which is made on first use. Another of the same name gets its own."""
+    name = _name(equation, period)
+    over = (*period.over, *equation.over.split())
     stated = equation._replace(name=name, over=" ".join(over))
-    while (found := model._ours.get(name)) is not None and (
-        type(found) is not kind or found.equation != stated
-    ):
+    while name in model._ours:
+        found = model._ours[name]
+        if type(found) is kind and found.equation == stated:
+            return found
         name += "_"
-    if found is None:
-        shared = model._ours.get(_SETS.get(over, "")) if kind is Expressions else None
-        own, indices = growing_set("*".join(over))
-        found = add(model, name, kind(own if shared is None else shared, doc=equation.doc, **keys))
-        found.equation, found.indices = stated, indices
-    return found
+    index_set, indices = growing_set("*".join(over))
+    if kind is Expressions and over in _SETS:
+        index_set = model._ours.get(_SETS[over], index_set)
+    made = add(model, name, kind(index_set, doc=equation.doc, **keys))
+    made.equation = stated
+    made.indices = indices
+    return made
 
 
 def _index(period: Period, key: Any) -> Hashable:
+    """Put the period's place before a key. Pyomo wants no tuple where there is one axis."""
     index = (*period.at, *key) if type(key) is tuple else (*period.at, key)
     return index[0] if len(index) == 1 else index
 
 
 def _put(target: Any, period: Period, members: Mapping[K, Any]) -> dict[K, Any]:
+    """Add members to a component, and give Pyomo's objects for them."""
     put = {}
     for key, member in members.items():
-        if (index := _index(period, key)) in target.indices:
+        index = _index(period, key)
+        if index in target.indices:
             raise InputError(f"{target.local_name}[{index}] is written twice; give one another name or index")
         target.indices[index] = None
         target[index] = member
@@ -241,7 +281,7 @@ def _put(target: Any, period: Period, members: Mapping[K, Any]) -> dict[K, Any]:
 
 
 def named(model: Model, equation: Equation, members: Mapping[K, Expr], period: Period = NOW) -> Keyed[K]:
-    """Expressions under an equation's name. Wherever they are used, that name is what prints."""
+    """Put expressions under an equation's name. Wherever they are used, that name is what prints."""
     target = component(model, Expressions, equation, period, initialize={})
     return Keyed(equation._replace(name=_name(equation, period)), _put(target, period, members))
 
@@ -249,22 +289,27 @@ def named(model: Model, equation: Equation, members: Mapping[K, Expr], period: P
 def constraints(
     model: Model, equation: Equation, relations: Mapping[K, Any], period: Period = NOW
 ) -> dict[K, Any]:
-    if not equation.over and len(relations) == 1:
-        single = add(
-            model, equation.name, pyo.Constraint(expr=next(iter(relations.values())), doc=equation.doc)
-        )
-        single.equation = equation
-        return dict.fromkeys(relations, single)
-    return _put(component(model, Constraints, equation, period), period, relations)
+    """Make constraints of some relations. An equation with no axes is a single constraint, with no index."""
+    if equation.over or len(relations) != 1:
+        return _put(component(model, Constraints, equation, period), period, relations)
+    (relation,) = relations.values()
+    single = add(model, equation.name, pyo.Constraint(expr=relation, doc=equation.doc))
+    single.equation = equation
+    return dict.fromkeys(relations, single)
 
 
 def parameters(model: Model, equation: Equation, values: Mapping[K, float]) -> dict[K, Any]:
-    return _put(component(model, Parameters, equation, mutable=True, within=pyo.Reals), NOW, values)
+    """Make mutable Params of some values."""
+    target = component(model, Parameters, equation, mutable=True, within=pyo.Reals)
+    return _put(target, NOW, values)
 
 
 def variables(model: Model, equation: Equation, keys: Iterable[K], period: Period = NOW) -> dict[K, Any]:
-    target, made = component(model, Variables, equation, period, dense=False), {}
+    """Make a variable for each key, with no bounds and no value."""
+    target = component(model, Variables, equation, period, dense=False)
+    made = {}
     for key in keys:
-        target.indices[index := _index(period, key)] = None
+        index = _index(period, key)
+        target.indices[index] = None
         made[key] = target[index]
     return made

@@ -7,7 +7,8 @@ Start with `stock.py`, which is what the accounts call. It rests on the others, 
 | `selectivity` | What one gear does to a fish of a given length |
 | `own_curves` | Where a curve that a user has registered is steep or broken |
 | `quadrature` | How many Gauss points an integral over life needs, and where |
+| `growth` | Length at age, and the marks in a life |
 | `profiles` | The rough mortality from which those points are chosen |
-| `life` | Growth, and the points themselves |
+| `life` | The points themselves |
 | `cohort` | Survival and catches, as sums over the points |
 """

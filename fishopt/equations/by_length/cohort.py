@@ -1,10 +1,20 @@
 """One cohort in continuous time under several fleets (Hoydal, Rørvik and Sparre 1982).
 
-dN/dt = -(M + sum of F dies) N           dies = kept + (1 - kept) (1 - discard_survival)
-d landed/dt = kept F N                   d discarded/dt = (1 - kept) F N
+    dN/dt = -(M + sum over gears of F d) N          d = 1 - (1 - kept) discard_survival
+    d landed/dt = kept F N                          d discarded/dt = (1 - kept) F N
 
-So N = exp(-hazard), where the hazard is the integral of Z. It is taken by Gauss's rule, apart for each
-group of gears that share an effort, so that trying other efforts costs one exponential a point.
+    N(t) = N(0) exp(-H_M(t) - sum over groups of x H(t))
+
+| Symbol | Meaning |
+| --- | --- |
+| N | Numbers alive |
+| F, kept | A gear's fishing mortality, and the part of its catch that is landed: see `selectivity` |
+| d | The part of its catch that dies |
+| H_M | The hazard of natural mortality, which is the integral of M |
+| x, H | The effort that a group of gears shares, and the integral of their F d at an effort of 1 |
+
+The hazards are taken by Gauss's rule, apart for each group, so that trying other efforts costs one
+exponential a point. Each starts again from 0 with each segment of life.
 """
 
 from __future__ import annotations
@@ -15,21 +25,14 @@ from itertools import accumulate
 from operator import add, mul
 from typing import NamedTuple
 
-from fishopt.equations.algebra import (
-    ByClass,
-    Expr,
-    exp,
-    greatest,
-    mean_survival,
-    times,
-    total,
-)
-from fishopt.equations.by_length.life import Life
+from fishopt.equations.algebra import ByClass, Expr, added, exp, greatest, mean_survival, times, total
+from fishopt.equations.by_length.life import Life, Span
 from fishopt.equations.by_length.quadrature import Grid, gauss
-from fishopt.equations.by_length.selectivity import Feature, Gear, Logistic, in_class
+from fishopt.equations.by_length.selectivity import Feature, Gear, Logistic
 from fishopt.equations.terms import Equation, Model, Period, named
 
-_NEVER_ZERO = 1e-12  # keeps the years that an unfished, undying tail lives finite
+NEVER_ZERO = 1e-12  # a mortality that keeps finite the years that an unfished, undying tail lives
+_LEAST_PART = 0.1  # of a point's own share of the hazard, which is the least that it has built up there
 LENGTH = Equation(
     "length", "species point", "Length at each point of life", r"L(t) = L_\infty (1 - e^{-k (t - t_0)})"
 )
@@ -57,41 +60,44 @@ SURVIVAL = Equation(
 
 
 class Hazard(NamedTuple):
-    """The integral of one mortality: from the start of its segment to each point, and over each span."""
+    """The integral of one mortality."""
 
-    at_points: list[Expr]
-    over_spans: list[Expr]
+    at_points: list[Expr]  # from the start of each point's segment
+    over_spans: list[Expr]  # for the tail, over one year
 
 
 class Passage(NamedTuple):
-    """For one fish at the start of each segment."""
+    """How one fish at the start of each segment fares, under some efforts."""
 
-    alive: list[Expr]  # at each point
+    alive: list[Expr]  # at each point; in a span that is exact, the mean over the span
     survival: list[Expr]  # to the end of each segment
-    over_spans: list[Expr]
+    over_spans: list[Expr]  # the hazard of all causes
 
 
 class LengthTake:
-    """What one gear takes at each point, for each unit of effort and each fish alive."""
+    """What one gear takes at each point, for each unit of effort and each fish alive.
 
-    def __init__(self, cohort: Cohort, gear: Gear, index: tuple[Hashable, ...]) -> None:
-        self._cohort, self._life, self.gear = cohort, cohort.life, gear
+    `f` and `kills` are rates. The others are amounts over the time that the point stands for.
+    """
+
+    def __init__(self, cohort: Cohort, gear: Gear) -> None:
+        self._cohort = cohort
+        self._life = cohort.life
+        self.gear = gear
+        harvest = gear.harvest
         points = list(zip(cohort.lengths, cohort.life.places, strict=True))
-        rates = [gear.caught(*point) for point in points]
-        self.f = cohort.named(F_AT_LENGTH, index, rates)
-        self._kept = [gear.kept(*point) for point in points]
+        caught = [gear.caught(length, place) for length, place in points]
+        self.f = cohort.named(F_AT_LENGTH, (harvest.fleet, harvest.gear or ""), caught)
+        self._kept = [gear.kept(length, place) for length, place in points]
         self.kills = self.f
-        if gear.harvest.discard_survival != 0:
-            spared = self._by_point(gear.given.discard_survival)
-            self.kills = [f * (1 - (1 - k) * s) for f, k, s in zip(self.f, self._kept, spared, strict=True)]
+        if harvest.discard_survival != 0:
+            survival = self._life.by_point(gear.given.discard_survival)
+            dying = [1 - (1 - kept) * lives for kept, lives in zip(self._kept, survival, strict=True)]
+            self.kills = times(self.f, dying)
 
     @cached_property
     def numbers_landed(self) -> list[Expr]:
         return times(self.f, self._life.years, self._kept)
-
-    @cached_property
-    def numbers_discarded(self) -> list[Expr]:
-        return times(self.f, self._life.years, [1 - kept for kept in self._kept])
 
     @cached_property
     def lands(self) -> list[Expr]:
@@ -102,178 +108,171 @@ class LengthTake:
         if self.gear.harvest.landed == 1 and "retention" not in self.gear.curves:
             return [0.0] * len(self.f)
         stated = self.gear.given.discard_weight
-        return times(self.numbers_discarded, self._weights if stated is None else self._by_point(stated))
+        weights = self._weights if stated is None else self._life.by_point(stated)
+        return times(self.f, self._life.years, [1 - kept for kept in self._kept], weights)
 
     @cached_property
     def _weights(self) -> list[Expr]:
         stated = self.gear.given.weight
-        return self._cohort.weights if stated is None else self._by_point(stated)
-
-    def _by_point(self, by_class: ByClass) -> list[Expr]:
-        return [in_class(by_class, place) for place in self._life.places]
+        return self._cohort.weights if stated is None else self._life.by_point(stated)
 
 
 class Cohort:
-    """`groups` are the gears by the effort that they share. `name` tells its components from another's.
+    """The hazards of one life, from which `under` gives its passage at any efforts.
 
+    `groups` are the gears by the effort that they share. `name` tells its components from another cohort's.
     With `any_effort`, it stays sane at efforts far above those that its grid was chosen for.
     """
 
     def __init__(
-        self,
-        model: Model,
-        life: Life,
-        groups: Mapping[Hashable, Sequence[Gear]],
-        name: str = "",
-        any_effort: bool = False,
+        self, model: Model, life: Life, groups: Mapping[Hashable, Sequence[Gear]], name: str, any_effort: bool
     ) -> None:
-        self._model, self.life, self._own, self._any_effort = model, life, Period(name), any_effort
+        self._model = model
+        self._own_period = Period(name)
+        self._any_effort = any_effort
+        self.life = life
         self.lengths = self.named(LENGTH, (), life.lengths)
-        self.takes = {
-            gear.harvest.path: LengthTake(self, gear, (gear.harvest.fleet, gear.harvest.gear or ""))
-            for gears in groups.values()
-            for gear in gears
-        }
-        self._natural = [in_class(life.stock.natural_mortality, place) for place in life.places]
-        self._hazards = {}
+        all_gears = [gear for gears in groups.values() for gear in gears]
+        self.takes = {gear.harvest.path: LengthTake(self, gear) for gear in all_gears}
+        self._natural = life.by_point(life.stock.natural_mortality)
+        self._hazards: dict[Hashable, Hazard] = {}
         for group, gears in groups.items():
-            kills = zip(*(self.takes[gear.harvest.path].kills for gear in gears), strict=True)
-            self._hazards[group] = self._integral([total(at_point) for at_point in kills], str(group))
+            kills = added(self.takes[gear.harvest.path].kills for gear in gears)
+            self._hazards[group] = self._integral(kills, f"F {group}", is_stepwise=False)
 
     def named(
         self, equation: Equation, index: tuple[Hashable, ...], by_point: ByClass, period: Period | None = None
     ) -> list[Expr]:
-        return self._named(equation, {(*index, k): e for k, e in enumerate(by_point)}, period)
+        """Put a value by point or by segment into the model, under an equation's name."""
+        return self._named(equation, {(*index, k): each for k, each in enumerate(by_point)}, period)
 
     def _named(
         self, equation: Equation, items: Mapping[tuple[Hashable, ...], Expr], period: Period | None = None
     ) -> list[Expr]:
-        """Plain numbers stay so, and fold into one another."""
         if all(isinstance(item, float) for item in items.values()):
-            return list(items.values())
+            return list(items.values())  # plain numbers stay so, and fold into one another
         members = {(self.life.species.name, *index): item for index, item in items.items()}
-        return list(named(self._model, equation, members, period or self._own).values())
+        return list(named(self._model, equation, members, period or self._own_period).values())
 
     @cached_property
     def weights(self) -> list[Expr]:
+        """The weight of one fish at each point."""
         by_class = any(take.gear.harvest.f_at_length is not None for take in self.takes.values())
         return self.life.weights(by_class)
 
     @cached_property
-    def spawners(self) -> list[Expr]:
-        """Mature weight at each point, for each fish alive: with constant recruitment, the standing SSB."""
-        life, stock = self.life, self.life.stock
-        if ogive := stock.maturity_ogive:
-            mature = list(map(Logistic(ogive.l50, ogive.l75), self.lengths))
-        else:
-            mature = [in_class(stock.maturity, place) for place in life.places]
-        return times(mature, self.mass)
-
-    @cached_property
     def mass(self) -> list[Expr]:
+        """What each fish alive at a point adds to the mean biomass of the year."""
         stated = self.life.stock.stock_weight
-        weights = self.weights if stated is None else [in_class(stated, p) for p in self.life.places]
+        weights = self.weights if stated is None else self.life.by_point(stated)
         return times(weights, self.life.years)
 
     @cached_property
-    def _natural_hazard(self) -> Hazard:
-        return self._integral(self._natural, None)
+    def spawners(self) -> list[Expr]:
+        """What it adds to the mean SSB."""
+        ogive = self.life.stock.maturity_ogive
+        if ogive:
+            maturity = Logistic(ogive.l50, ogive.l75)
+            mature = [maturity(length) for length in self.lengths]
+        else:
+            mature = self.life.by_point(self.life.stock.maturity)
+        return times(mature, self.mass)
 
-    def _integral(self, rates: ByClass, group: str | None) -> Hazard:
-        """Natural mortality, which has no group, is constant over each span."""
+    @cached_property
+    def _natural_hazard(self) -> Hazard:
+        return self._integral(self._natural, "M", is_stepwise=True)
+
+    def _integral(self, rates: ByClass, cause: str, is_stepwise: bool) -> Hazard:
+        """Integrate a mortality that is given at each point. One that is stepwise is constant in a span."""
+        hazard = Hazard([], [])
         so_far: Expr = 0.0
-        hazard, segment = Hazard([], []), -1
+        segment = None
         for k, span in enumerate(self.life.spans):
-            so_far, segment = so_far if span.segment == segment else 0.0, span.segment
-            here = [rates[point] for point in span.points]
-            points, weights, partial = gauss(span.order or 1)
-            whole = here[0] if group is None else _dot(weights, here)
-            whole = whole if span.end is None else span.years * whole
-            hazard.over_spans.append(whole)
+            if span.segment != segment:
+                segment = span.segment
+                so_far = 0.0
+            in_span = [rates[point] for point in span.points]
+            rule = gauss(span.order or 1)
+            mean_rate = in_span[0] if is_stepwise else _dot(rule.weights, in_span)
+            over_span = mean_rate if span.end is None else span.years * mean_rate
+            hazard.over_spans.append(over_span)
             if not span.order:
                 hazard.at_points.append(so_far)
-            elif group is None:
-                hazard.at_points.extend(so_far + point * whole for point in points)
+            elif is_stepwise:
+                hazard.at_points.extend(so_far + point * over_span for point in rule.points)
             else:
-                parts = [_dot(row, here) for row in partial]
-                if self._any_effort:
-                    # Some weights are negative. On too coarse a grid, fish must not rise from the dead.
-                    parts = [greatest([p, 0.1 * w * f]) for p, w, f in zip(parts, weights, here, strict=True)]
-                hazard.at_points.extend(so_far + span.years * part for part in parts)
-            (so_far,) = self._named(HAZARD, {("M" if group is None else f"F {group}", k): so_far + whole})
+                hazard.at_points.extend(so_far + span.years * part for part in self._partial(span, in_span))
+            (so_far,) = self._named(HAZARD, {(cause, k): so_far + over_span})
         return hazard
 
-    def under(
-        self, efforts: Mapping[Hashable, Expr], period: Period | None = None, yearly: bool = False
-    ) -> Passage:
-        """The tail is followed to its end or, if `yearly`, through one year."""
-        at_points, over_spans = (
-            [
-                total(
-                    [natural, *(efforts[group] * hazard[side][k] for group, hazard in self._hazards.items())]
-                )
-                for k, natural in enumerate(self._natural_hazard[side])
-            ]
-            for side in (0, 1)
-        )
-        alive = [exp(-hazard) for hazard in at_points]
+    def _partial(self, span: Span, rates: ByClass) -> list[Expr]:
+        """Integrate from a span's start to each of its points, as if the span lasted one year."""
+        rule = gauss(span.order)
+        parts = [_dot(row, rates) for row in rule.partial]
+        if not self._any_effort:
+            return parts
+        # Some weights are negative. On too coarse a grid, fish must not rise from the dead.
+        floors = [_LEAST_PART * weight * rate for weight, rate in zip(rule.weights, rates, strict=True)]
+        return [greatest([part, floor]) for part, floor in zip(parts, floors, strict=True)]
+
+    def under(self, efforts: Mapping[Hashable, Expr], period: Period, yearly: bool) -> Passage:
+        """Follow the fish under each group's effort. The tail runs to its end or, if `yearly`, for a year."""
+        hazard = self._total_hazard(efforts)
+        alive = [exp(-at_point) for at_point in hazard.at_points]
         by_segment: list[list[Expr]] = [[] for _ in range(self.life.segments)]
-        for span, z, least in zip(self.life.spans, over_spans, self._natural_hazard.over_spans, strict=True):
+        for k, span in enumerate(self.life.spans):
+            z = hazard.over_spans[k]
             by_segment[span.segment].append(z)
-            if not span.order:
-                lived = 1 / (z + _NEVER_ZERO) if span.end is None and not yearly else mean_survival(z, least)
-                alive[span.points[0]] = alive[span.points[0]] * lived
-        survival = [exp(-total(hazards)) for hazards in by_segment]
+            if span.order:
+                continue
+            # Every rate is constant here, so the integral of the survivors is known.
+            if span.end is None and not yearly:
+                lived = 1 / (z + NEVER_ZERO)
+            else:
+                lived = mean_survival(z, self._natural_hazard.over_spans[k])
+            alive[span.points[0]] = alive[span.points[0]] * lived
+        survival = [exp(-total(over_spans)) for over_spans in by_segment]
         return Passage(
-            self.named(ALIVE, (), alive, period), self.named(SURVIVAL, (), survival, period), over_spans
+            self.named(ALIVE, (), alive, period),
+            self.named(SURVIVAL, (), survival, period),
+            hazard.over_spans,
         )
 
-    def steady_numbers(self, passage: Passage, recruits: Expr) -> list[Expr]:
-        """At the start of each segment."""
-        return list(accumulate(passage.survival[:-1], lambda n, survival: n * survival, initial=recruits))
+    def _total_hazard(self, efforts: Mapping[Hashable, Expr]) -> Hazard:
+        at_points = [self._natural_hazard.at_points]
+        over_spans = [self._natural_hazard.over_spans]
+        for group, hazard in self._hazards.items():
+            at_points.append([efforts[group] * each for each in hazard.at_points])
+            over_spans.append([efforts[group] * each for each in hazard.over_spans])
+        return Hazard(added(at_points), added(over_spans))
 
     def by_segment(self, per_fish: ByClass, passage: Passage) -> list[Expr]:
-        """The integral over each segment, for one fish at its start."""
+        """Integrate an amount at each point over each segment, for one fish at the segment's start."""
         terms: list[list[Expr]] = [[] for _ in range(self.life.segments)]
         for span in self.life.spans:
-            terms[span.segment] += (
-                per_fish[p] * passage.alive[p] for p in span.points if not _is_zero(per_fish[p])
-            )
+            for point in span.points:
+                if not _is_zero(per_fish[point]):
+                    terms[span.segment].append(per_fish[point] * passage.alive[point])
         return [total(of_segment) for of_segment in terms]
 
-    def steady_total(self, per_fish: ByClass, passage: Passage) -> Expr:
-        """The integral over all of life, for one recruit."""
-        return total(times(self.steady_numbers(passage, 1.0), self.by_segment(per_fish, passage)))
-
-    def record(self, passage: Passage) -> Grid[Expr]:
-        """What it takes to judge the grid at a solution."""
+    def grid(self, passage: Passage) -> Grid[Expr]:
+        """Give what it takes to judge the grid at a solution."""
         life = self.life
-        features: list[Feature] = [f for take in self.takes.values() for f in take.gear.features()]
-        if ogive := life.stock.maturity_ogive:
+        features: list[Feature] = [each for take in self.takes.values() for each in take.gear.features()]
+        ogive = life.stock.maturity_ogive
+        if ogive:
             features += Logistic(ogive.l50, ogive.l75).features()
-        closed = [span for span in life.spans if span.end is not None]
-        smooth = any(span.order for span in closed)
+        ends = [span.end for span in life.spans if span.end is not None]
+        orders = [span.order for span in life.spans[: len(ends)]]
         return Grid(
             species=life.species.name,
-            has_tail=smooth and len(closed) < len(life.spans),
-            orders=[span.order for span in closed],
+            has_tail=any(orders) and len(ends) < len(life.spans),
+            orders=orders,
             linf=life.stock.growth.linf,
-            u=[life.start, *(span.end for span in life.spans if span.end is not None)],
-            hazard=list(accumulate(passage.over_spans[: len(closed)], add, initial=0.0)),
+            u=[life.start, *ends],
+            hazard=list(accumulate(passage.over_spans[: len(ends)], add, initial=0.0)),
             features=features,
         )
-
-
-def following(numbers: ByClass, survival: ByClass, recruits: Expr) -> list[Expr]:
-    """Next year's numbers, where the segments are years of age and the last is a plus group."""
-    *younger, oldest = times(numbers, survival)
-    return [recruits, *younger[:-1], younger[-1] + oldest]
-
-
-def standing(survival: ByClass, recruits: Expr) -> list[Expr]:
-    """The numbers that `following` leaves as they are."""
-    *younger, oldest = accumulate(survival[:-1], lambda n, alive: n * alive, initial=recruits)
-    return [*younger, oldest / (1 - survival[-1] + _NEVER_ZERO)]
 
 
 def _is_zero(rate: Expr) -> bool:
@@ -281,5 +280,5 @@ def _is_zero(rate: Expr) -> bool:
 
 
 def _dot(weights: Sequence[float], values: ByClass) -> Expr:
-    first, *others = map(mul, weights, values)
-    return sum(others, first)  # for so few terms, `total` costs more than they do
+    terms = list(map(mul, weights, values))
+    return sum(terms[1:], terms[0])  # for so few terms, `total` costs more than they do

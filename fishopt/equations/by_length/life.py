@@ -1,274 +1,204 @@
-"""A cohort's life as the points at which its integrals are taken.
+"""A cohort's life, as the points at which its integrals are taken.
 
-length(age) = linf (1 - exp(-k (age - t0)))          weight = a length^b
+Life runs from recruitment, and is divided three times over:
+
+| Into | Which end at | For |
+| --- | --- | --- |
+| Segments | The `cuts` of a `Segments`, such as birthdays | The classes by which the accounts are kept |
+| Spans | Those, the species' length classes, and wherever else a panel must end | One Gauss rule each |
+| Points | | The sums |
+
+The last span may be the tail, which has no end, and over which every rate is constant. A fish's weight is
+`weight` by class, or else a L^b by `length_weight`.
 """
 
 from __future__ import annotations
 
 import bisect
 import math
-from collections.abc import Iterator, Sequence
-from functools import partial
+from collections.abc import Hashable, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-import numpy as np
-import pyomo.core as pyo
-
-from fishopt.equations.algebra import ByClass, Expr, exp, greatest, least, log, value
+from fishopt.equations.algebra import Expr, exp
 from fishopt.equations.by_length import quadrature
-from fishopt.equations.by_length.quadrature import Profile
-from fishopt.equations.by_length.selectivity import Gear, in_class
-from fishopt.equations.inputs import GrowthInputs, SpeciesInputs
-from fishopt.equations.terms import Equation, Model, Period, named
-from fishopt.fishery.biology import Growth
-from fishopt.fishery.components import Fleet, Species
-from fishopt.fishery.curves import MeshOgive
-from fishopt.fishery.fishery import Fishery
-from fishopt.fishery.stated import Stated
-from fishopt.tables.classes import edges
+from fishopt.equations.by_length.growth import Mark, class_edges, class_marks, recruit_length, recruit_u
+from fishopt.equations.by_length.profiles import Breaks
+from fishopt.equations.by_length.quadrature import Panel, Profile
+from fishopt.equations.by_length.selectivity import in_class
+from fishopt.equations.inputs import SpeciesInputs
+from fishopt.fishery.components import Species
 
 MOST_AGES = 500
-_STEEP = 0.02  # l75 over l50, less 1
-# In scales from l50. Between these, panels of the highest order resolve an ogive; beyond them it is flat.
-_ACROSS_AN_EDGE = (-18, -7, -2, 2, 7, 18)
-PANEL_END = Equation(
-    "panel_end",
-    "species break",
-    "Where a panel of the integrals ends, at a break that moves with the mesh",
-    r"u = -\ln(1 - (L_{50} + c \, \delta) / L_\infty)",
-)
+_JUST_AFTER = 1e-9  # in u or in years: clear of a mark's rounding error
 
 
-class Mark(NamedTuple):
-    """A point in life: an 'age', a 'length', or a 'u', which is k (age - t0)."""
+class Segments(NamedTuple):
+    """The classes by which a cohort's accounts are kept. By default all of life is one."""
 
-    axis: str
-    value: Expr
+    cuts: Sequence[Mark] = ()  # where each ends
+    is_open: bool = True  # whether one more runs from the last cut to the end of life
+    ages: Sequence[int] = ()  # where they are years of age; the last is then a plus group
 
-    def u(self, growth: GrowthInputs | Growth) -> Expr:
-        if self.axis == "length":
-            return -log(1 - self.value / growth.linf)
-        return growth.k * (self.value - growth.t0) if self.axis == "age" else self.value
+    @staticmethod
+    def by_age(ages: Sequence[int]) -> Segments:
+        """Give years of age, so that the stock can be followed from one year to the next."""
+        return Segments([Mark("age", age) for age in ages[1:]], ages=ages)
 
-    def stated_u(self, growth: Growth | None) -> float:
-        assert growth
-        return value(self.u(growth))
+    @property
+    def labels(self) -> Sequence[Hashable]:
+        if self.ages:
+            return self.ages
+        return range(len(self.cuts) + self.is_open) if self.cuts else ["all"]
+
+
+def ages_of(species: Species, profiles: Sequence[Profile]) -> list[int]:
+    """List the whole ages from recruitment until the older fish can be taken as one group.
+
+    The first is below 0 where the fish recruit before age 0.
+    """
+    assert species.growth
+    k, t0 = species.growth.k, species.growth.t0
+    last_mark = max([recruit_u(species), *class_marks(species).values()])
+    tail_age = math.ceil(quadrature.tail_start(last_mark, profiles) / k + t0)
+    youngest = math.floor(recruit_u(species) / k + t0 + _JUST_AFTER)
+    oldest = min(max(tail_age, youngest + 1), youngest + MOST_AGES)
+    return list(range(youngest, oldest + 1))
 
 
 class Span(NamedTuple):
-    """One panel. Its order is 0 where every rate is constant over it."""
+    """One panel of the integrals."""
 
     segment: int
     place: int  # of its length class; -1 below the first
-    start: Expr
-    end: Expr  # None for the tail, which has no end
-    years: Expr
-    order: int
+    start: Expr  # in u
+    end: Expr | None  # None for the tail
+    years: Any  # its duration; None for the tail
+    order: int  # 0 where every rate is constant over it, and its one point is exact
     points: range
 
 
-class Edge(NamedTuple):
-    """A steep ogive that moves with a decision, and the range of its l50."""
+class _Boundary(NamedTuple):
+    """Where a span must end, in u."""
 
-    l50: Expr
-    scale: Expr
-    shortest: float
-    longest: float
-
-
-def moving_edge(gear: Gear, fleet: Fleet) -> Edge | None:
-    """A selection that is too steep for any fixed grid to resolve at every mesh that may be chosen."""
-    stated = gear.harvest.selection
-    if not (isinstance(stated, MeshOgive) and abs(stated.l75_ratio - 1) < _STEEP):
-        return None
-    if not (fleet.min_mesh and fleet.max_mesh and pyo.is_potentially_variable(gear.mesh)):
-        return None
-    ((l50, scale),) = gear.curves["selection"].features()
-    return Edge(l50, scale, stated.factor * fleet.min_mesh, stated.factor * fleet.max_mesh)
-
-
-class Breaks:
-    """Breaks in the integrals that move with some edges, so that the sums are smooth in where those are."""
-
-    def __init__(self, model: Model, species: str, name: str, edges: Sequence[Edge]) -> None:
-        self._model, self._species, self._name, self._edges, self._count = model, species, name, edges, 0
-
-    def among(self, ends: list[Expr], lengths: Sequence[float], growth: GrowthInputs | Growth) -> list[Expr]:
-        """The ends of the panels between two lengths, in order, with the breaks that can reach there."""
-        for edge in self._edges:
-            for step in _ACROSS_AN_EDGE:
-                shift = 1 + step * value(edge.scale / edge.l50)
-                if edge.shortest * shift < lengths[1] and edge.longest * shift > lengths[0]:
-                    length = least([edge.l50 + step * edge.scale, growth.linf * (1 - 1e-12)])
-                    (u,) = self._named([Mark("length", length).u(growth)])
-                    # Holding u within each panel in turn gives the old inner ends and u itself, sorted.
-                    inner = [least([greatest([u, start]), end]) for start, end in pairwise(ends)]
-                    ends = [ends[0], *self._named(inner), ends[-1]]
-        return ends
-
-    def _named(self, breaks: ByClass) -> list[Expr]:
-        items = {(self._species, k): u for k, u in enumerate(breaks, self._count)}
-        self._count += len(breaks)
-        return list(named(self._model, PANEL_END, items, Period(self._name)).values())
-
-
-def class_edges(species: Species) -> list[tuple[float, float]]:
-    """The length classes, of which the last runs to linf."""
-    assert species.growth
-    spans = edges(species.lengths or ())
-    ends = [*(low for low, _ in spans[1:]), species.growth.linf]
-    return [(low, high) for (low, _), high in zip(spans, ends, strict=False)]
-
-
-def as_recruited(fishery: Fishery, name: str) -> Species:
-    """Recruits join at length 0; but where F is given by class, at the first, as in Thompson and Bell."""
-    species = fishery.species[name]
-    by_class = any(harvest.f_at_length is not None for harvest in fishery.harvests_of(species))
-    if species.recruit_length is None and species.growth and species.lengths and by_class:
-        return species.model_copy(update={"recruit_length": float(class_edges(species)[0][0])})
-    return species
-
-
-def recruit_length(species: Species) -> float:
-    return species.recruit_length or 0.0
-
-
-def recruit_u(species: Species) -> float:
-    return Mark("length", recruit_length(species)).stated_u(species.growth)
-
-
-def profile(
-    species: Species,
-    fishing: Sequence[tuple[float, Gear]],
-    more: Sequence[Any] = (),
-    moving: Sequence[Edge] = (),
-) -> Profile:
-    """The situation under some efforts, roughly, to choose a grid from. `more` are further features.
-
-    The `moving` edges bring their own breaks, and need nothing of the grid.
-    """
-    assert species.growth
-    linf, lows = species.growth.linf, [low for low, _ in class_edges(species)]
-    gears = [(effort, gear.in_numbers()) for effort, gear in fishing]
-    features = [feature for _, gear in gears for feature in gear.features()]
-    if ogive := species.maturity_ogive:
-        features.append((ogive.l50, (ogive.l75 - ogive.l50) / math.log(3)))
-    near = [centre + step * scale for centre, scale in features for step in (-6, -2, 0, 2, 6)]
-    lengths = np.concatenate([np.linspace(0, linf, 25), lows, near, [recruit_length(species)]])
-    lengths = np.unique(lengths[(lengths >= recruit_length(species)) & (lengths < linf)])
-    u = np.append(-np.log1p(-lengths / linf), 3 * quadrature.OLDEST)
-    natural, rates = Stated(species).natural_mortality, []
-    for length in (-linf * np.expm1(-(u[1:] + u[:-1]) / 2)).tolist():
-        place = bisect.bisect(lows, length) - 1
-        fished = sum(effort * gear.caught(length, place) for effort, gear in gears if effort)
-        rates.append(value(in_class(natural, place) + fished))
-    hazard = np.append(0.0, np.cumsum(np.multiply(rates, np.diff(u)) / species.growth.k))
-    for edge in moving:
-        features.remove(min(features, key=partial(math.dist, [value(edge.l50), value(edge.scale)])))
-    return Profile(linf, np.array([*features, *more], dtype=float).reshape(-1, 2), u, hazard)
-
-
-def birthdays(species: Species, profiles: Sequence[Profile]) -> list[int]:
-    """Whole ages, from the first after recruitment until the older fish can be taken as one group."""
-    assert species.growth
-    k, t0 = species.growth.k, species.growth.t0
-    last = quadrature.tail_start(max([recruit_u(species), *_class_marks(species).values()]), profiles)
-    first = math.floor(recruit_u(species) / k + t0 + 1e-9) + 1  # below 1 if they recruit before age 0
-    return list(range(first, min(max(math.ceil(last / k + t0), first), first + MOST_AGES - 1) + 1))
-
-
-def _class_marks(species: Species) -> dict[Mark, float]:
-    marks = [Mark("length", low) for low, _ in class_edges(species)]
-    return {mark: mark.stated_u(species.growth) for mark in marks}
+    stated: float  # under the stated growth, which settles their order
+    u: Expr  # as it follows the inputs
 
 
 class Life:
-    """Life from recruitment, in segments that end at the `cuts`; and one more to the end, if `whole`.
+    """The spans and points of one cohort. `lengths`, `places` and `years` are by point.
 
-    Without `profiles`, every rate is constant within a class, and nothing is approximated.
+    Without `profiles`, every rate is taken to be constant within a length class, and nothing is approximated.
     """
 
     def __init__(
         self,
         species: Species,
         stock: SpeciesInputs,
-        cuts: Sequence[Mark],
-        whole: bool,
+        segments: Segments,
         profiles: Sequence[Profile],
-        tail_at_last_cut: bool = False,
-        breaks: Breaks | None = None,
+        breaks: Breaks,
     ) -> None:
-        assert species.growth
-        self.species, self.stock, self.segments = species, stock, len(cuts) + whole
+        self.species = species
+        self.stock = stock
+        self.segments = len(segments.cuts) + segments.is_open
         self.spans: list[Span] = []
         self.lengths: list[Expr] = []
         self.places: list[int] = []
-        self.years: list[Expr] = []  # what each point stands for
-        self._cuts = [cut.stated_u(species.growth) for cut in cuts]
-        self._classes = list(_class_marks(species).values())
-        marks = list(self._marks(cuts, whole))
-        if (
-            whole
-            and profiles
-            and not tail_at_last_cut
-            and (last := quadrature.tail_start(marks[-1][0], profiles)) > marks[-1][0]
-        ):
-            marks.append((last, last))
-        for (low, start), (high, end) in pairwise(marks):
-            width = end - start
-            panels = (
-                list(quadrature.panels(low, high, profiles)) if profiles else [quadrature.Panel(0.0, 1.0, 0)]
-            )
-            ends = [*(start + panel.start * width for panel in panels), end]
-            sizes = [((panel.end - panel.start) * width, panel.order) for panel in panels]
-            if breaks:
-                lengths = [-species.growth.linf * math.expm1(-u) for u in (low, high)]
-                if len(ends := breaks.among(ends, lengths, stock.growth)) > len(panels) + 1:
-                    sizes = [(b - a, quadrature.HIGHEST_ORDER) for a, b in pairwise(ends)]
-            for pair, size in zip(pairwise(ends), sizes, strict=True):
-                self._add((low + high) / 2, *pair, *size)
-        self.start = marks[0][1]
-        if whole:
-            self._add(marks[-1][0] + 1e-9, marks[-1][1], None, None, 0)
+        self.years: list[Expr] = []  # the time that each point stands for
+        self._cuts = [cut.stated_u(species.growth) for cut in segments.cuts]
+        self._classes = list(class_marks(species).values())
 
-    def _marks(self, cuts: Sequence[Mark], whole: bool) -> Iterator[tuple[float, Expr]]:
-        """Each mark's u, as a number and as an expression, in order."""
-        species, growth = self.species, self.stock.growth
-        born = recruit_length(species) if self.stock.recruit_length is None else self.stock.recruit_length
-        at = recruit_u(species)
-        yield at, Mark("length", born).u(growth)
-        marks = _class_marks(species) | dict(zip(cuts, self._cuts, strict=True))
+        boundaries = self._boundaries(segments)
+        # A plus group starts at its birthday, but any other tail starts where the rates have settled.
+        if segments.is_open and profiles and not segments.ages:
+            tail = quadrature.tail_start(boundaries[-1].stated, profiles)
+            if tail > boundaries[-1].stated:
+                boundaries.append(_Boundary(tail, tail))
+        self.start = boundaries[0].u
+        for first, last in pairwise(boundaries):
+            self._add_panels(first, last, profiles, breaks)
+        if segments.is_open:
+            self._add_span(boundaries[-1].stated + _JUST_AFTER, boundaries[-1].u, None, None, 0)
+
+    def _boundaries(self, segments: Segments) -> list[_Boundary]:
+        """List recruitment, and then the cuts and the starts of the length classes, in order."""
+        growth = self.stock.growth
+        recruited_at = self.stock.recruit_length
+        if recruited_at is None:
+            recruited_at = recruit_length(self.species)
+        boundaries = [_Boundary(recruit_u(self.species), Mark("length", recruited_at).u(growth))]
+        marks = class_marks(self.species) | dict(zip(segments.cuts, self._cuts, strict=True))
         for mark, u in sorted(marks.items(), key=lambda item: item[1]):
-            if u > at + 1e-12 and (whole or u <= self._cuts[-1]):
-                yield (at := u), mark.u(growth)
+            is_new = u > boundaries[-1].stated + quadrature.SAME_U
+            if is_new and (segments.is_open or u <= self._cuts[-1]):
+                boundaries.append(_Boundary(u, mark.u(growth)))
+        return boundaries
 
-    def _add(self, within: float, start: Expr, end: Any, width: Any, order: int) -> None:
-        growth, first = self.stock.growth, len(self.lengths)
+    def _add_panels(
+        self, first: _Boundary, last: _Boundary, profiles: Sequence[Profile], breaks: Breaks
+    ) -> None:
+        """Fill the stretch between two boundaries with spans."""
+        assert self.species.growth
+        panels = [Panel(0.0, 1.0, 0)]
+        if profiles:
+            panels = list(quadrature.panels(first.stated, last.stated, profiles))
+        stretch = last.u - first.u
+        ends = [*(first.u + panel.start * stretch for panel in panels), last.u]
+        widths = [(panel.end - panel.start) * stretch for panel in panels]
+        orders = [panel.order for panel in panels]
+
+        shortest = -self.species.growth.linf * math.expm1(-first.stated)
+        longest = -self.species.growth.linf * math.expm1(-last.stated)
+        ends = breaks.among(ends, shortest, longest, self.stock.growth)
+        if len(ends) > len(panels) + 1:
+            # Any span may now be the one that holds an edge.
+            widths = [end - start for start, end in pairwise(ends)]
+            orders = [quadrature.HIGHEST_ORDER] * len(widths)
+
+        middle = (first.stated + last.stated) / 2
+        for (start, end), width, order in zip(pairwise(ends), widths, orders, strict=True):
+            self._add_span(middle, start, end, width, order)
+
+    def _add_span(self, within: float, start: Expr, end: Expr | None, width: Any, order: int) -> None:
+        """Add a span and its points. `within` is any u in its class and segment. The tail has no width."""
+        growth = self.stock.growth
+        first_point = len(self.lengths)
         place = bisect.bisect(self._classes, within) - 1
         years: Any = None if width is None else width / growth.k
-        points, weights, _ = quadrature.gauss(order or 1)
-        for point, weight in zip(points, weights, strict=True):
+        rule = quadrature.gauss(order or 1)
+        for point, weight in zip(rule.points, rule.weights, strict=True):
             u = start if width is None else start + point * width
             self.lengths.append(growth.linf - growth.linf * exp(-u))
             self.years.append(1.0 if years is None else weight * years)
             self.places.append(place)
         segment = bisect.bisect(self._cuts, within)
-        self.spans.append(Span(segment, place, start, end, years, order, range(first, len(self.lengths))))
+        points = range(first_point, len(self.lengths))
+        self.spans.append(Span(segment, place, start, end, years, order, points))
+
+    def by_point(self, by_class: Sequence[Expr]) -> list[Expr]:
+        """Give a value by length class at each point."""
+        return [in_class(by_class, place) for place in self.places]
 
     def weights(self, by_class: bool) -> list[Expr]:
-        """One fish's weight at each point. `by_class` takes each class's mean, as Thompson and Bell do."""
+        """Give one fish's weight at each point.
+
+        `by_class` takes each class's mean, as Thompson and Bell (1934) do.
+        """
         stock = self.stock
         if stock.weight is not None:
-            return [in_class(stock.weight, place) for place in self.places]
-        b, linf = stock.length_weight.b, stock.growth.linf
+            return self.by_point(stock.weight)
+        b = stock.length_weight.b
+        linf = stock.growth.linf
         a = stock.length_weight.a if stock.length_weight.winf is None else stock.length_weight.winf / linf**b
+        weights = [a * length**b for length in self.lengths]
         if not (by_class and self._classes):
-            return [a * length**b for length in self.lengths]
+            return weights
         ends = [*(low for low, _ in class_edges(self.species)), linf]
         means = [
             a * (high ** (b + 1) - low ** (b + 1)) / ((b + 1) * (high - low)) for low, high in pairwise(ends)
         ]
-        return [
-            means[p] if p >= 0 else a * length**b for p, length in zip(self.places, self.lengths, strict=True)
-        ]
+        for point, place in enumerate(self.places):
+            if place >= 0:
+                weights[point] = means[place]
+        return weights

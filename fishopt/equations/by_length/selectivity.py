@@ -1,43 +1,62 @@
 """What one harvest does to a fish of a given length, after Hoydal, Rørvik and Sparre (1982).
 
-F(L) = effort f_max selection(L) deselection(L) availability(L) emigration(L)
-ogive(L) = 1 / (1 + exp(-ln 3 (L - l50) / (l75 - l50)))
+    F(L) = x f S(L) D(L) A(L) E(L)
+    kept(L) = l r(L)
+    ogive(L) = 1 / (1 + exp(-ln 3 (L - l50) / (l75 - l50)))
+
+| Symbol | Meaning | Key |
+| --- | --- | --- |
+| x | Effort | |
+| f | F at an effort of 1, where every curve is 1 | `f_max`, `f_at_length` |
+| S | The part of the fish meeting the gear that it holds | `selection` |
+| D | The part that are not too large for it | `deselection` |
+| A, E | The parts that have reached the grounds, and have not yet left | `availability`, `emigration` |
+| l, r | The part of the catch that is kept, by class and by length | `landed`, `retention` |
+
+`Gear` is one harvest's curves. Each curve also names its features, where the integrals need more points.
 """
 
 from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any, Protocol
 
 import numpy as np
 
-from fishopt.engine.arrays import Floats
 from fishopt.equations import gillnet
 from fishopt.equations.algebra import ByClass, Expr, tanh, value
+from fishopt.equations.by_length.own_curves import features_of
 from fishopt.equations.inputs import HarvestInputs
 from fishopt.fishery.components import Fleet, Harvest
 from fishopt.fishery.curves import CURVES, MeshOgive, OwnSelection, follows_mesh
 from fishopt.fishery.gillnet_curve import GillnetCurve
 from fishopt.fishery.stated import Stated
 
-# Where a curve changes: a length, and the distance over which it changes, negative where it falls.
+# Where a curve changes: a length, and the distance over which it changes, which is negative where it falls.
 Feature = tuple[Expr, Expr]
-_ANY_LENGTH, _MOST_FEATURES = np.geomspace(1e-3, 1e4, 3000), 12
-_DIFFERENCE, _UNSEEN = 8, 1e-8
+_MESH_STEPS = 16  # across a range of meshes; more would make the first grid dear
 
 
 class Curve(Protocol):
+    """A function of length, from 0 to 1."""
+
     def __call__(self, length: Expr) -> Expr: ...
+
     def features(self) -> list[Feature]: ...
-    def in_numbers(self) -> Curve: ...
+
+    def in_numbers(self) -> Curve:
+        """Give the same curve with the present values of its Params and variables."""
 
 
 class Logistic:
+    """An ogive. It falls where l75 is below l50."""
+
     def __init__(self, l50: Expr, l75: Expr) -> None:
-        self.l50, self.l75 = l50, l75
+        self.l50 = l50
+        self.l75 = l75
         self._half_slope = math.log(3) / 2 / (l75 - l50)
 
     def __call__(self, length: Expr) -> Expr:
@@ -51,85 +70,58 @@ class Logistic:
         return Logistic(value(self.l50), value(self.l75))
 
 
-class Gilling:
+class _Gilling:
+    """A fitted gillnet curve, at some mesh. Its features move in proportion to the mesh."""
+
     def __init__(self, curve: GillnetCurve, mesh: Expr) -> None:
-        self._curve, self._mesh = curve, mesh
+        self._curve = curve
+        self._mesh = mesh
 
     def __call__(self, length: Expr) -> Expr:
         return gillnet.selection(self._curve, length, self._mesh)
 
     def features(self) -> list[Feature]:
-        """As they are at today's mesh, and in proportion at any other."""
-        today = value(self._mesh)
-        scale = self._mesh / today
-        return [
-            (centre * scale, abs(width) / 2 * scale) for centre, width in gillnet.features(self._curve, today)
-        ]
+        present = value(self._mesh)
+        factor = self._mesh / present
+        features = gillnet.features(self._curve, present)
+        return [(centre * factor, abs(width) / 2 * factor) for centre, width in features]
 
-    def in_numbers(self) -> Gilling:
-        return Gilling(self._curve, value(self._mesh))
+    def in_numbers(self) -> _Gilling:
+        return _Gilling(self._curve, value(self._mesh))
 
 
-class Own:
-    """A curve that a user has registered."""
+class _Registered:
+    """A curve that a user has registered, at some mesh. Its features move in proportion to the mesh."""
 
     def __init__(self, stated: OwnSelection, mesh: Expr) -> None:
-        self._stated, self._mesh = stated, mesh if follows_mesh(stated) else 1.0
+        self._stated = stated
+        self._mesh = mesh if follows_mesh(stated) else 1.0
 
     def __call__(self, length: Expr) -> Expr:
-        curve, keys = self._stated.function, {"mesh": self._mesh, **self._stated.stated()}
-        return curve(length, *(keys[key] for key in curve.keys))
+        curve = self._stated.function
+        arguments = {"mesh": self._mesh, **self._stated.stated()}
+        return curve(length, *(arguments[key] for key in curve.keys))
 
     def features(self) -> list[Feature]:
-        """Where it is steepest at today's mesh, and in proportion at any other."""
-        scale = self._mesh / value(self._mesh)
-        return [
-            (centre * scale, width * scale) for centre, width in _steepest(self._stated, value(self._mesh))
-        ]
+        present = value(self._mesh)
+        factor = self._mesh / present
+        return [(centre * factor, width * factor) for centre, width in _own_features(self._stated, present)]
 
-    def in_numbers(self) -> Own:
-        return Own(self._stated, value(self._mesh))
+    def in_numbers(self) -> _Registered:
+        return _Registered(self._stated, value(self._mesh))
 
 
 @lru_cache(maxsize=256)
-def _steepest(stated: OwnSelection, mesh: float) -> list[tuple[float, float]]:
-    """The curve is known only by its values. Each rise or fall counts as the ogive that is as steep."""
-    curve = np.vectorize(Own(stated, mesh), otypes=[float])
-    with np.errstate(all="ignore"):
-        heights = np.nan_to_num(curve(_ANY_LENGTH))
-        steps, found = np.abs(np.diff(heights)), []
-        is_peak = (steps[1:-1] > steps[:-2]) & (steps[1:-1] >= steps[2:]) & (steps[1:-1] > 1e-4 * steps.max())
-        for k in sorted(np.flatnonzero(is_peak) + 1, key=lambda k: -steps[k])[:_MOST_FEATURES]:
-            lengths = np.linspace(_ANY_LENGTH[k - 1], _ANY_LENGTH[k + 2], 200)
-            slopes = np.nan_to_num(np.diff(curve(lengths)) / np.diff(lengths))
-            top = np.abs(slopes).argmax()
-            # Narrower than that ogive, to allow for a shape that is not one.
-            width = min(np.ptp(heights) / (8 * abs(slopes[top])), lengths[top] / 4)
-            found.append((float(lengths[top]), math.copysign(width, slopes[top])))
-        return found + list(_breaks(curve, heights))
-
-
-def _breaks(curve: Callable[[Floats], Floats], heights: Floats) -> Iterator[tuple[float, float]]:
-    """Each jump or corner, with the width within which it adds too little to an integral to matter.
-
-    As the lengths close up, a high difference of a smooth curve soon vanishes, but not across a break.
-    """
-    rough = np.abs(np.diff(heights, _DIFFERENCE))
-    for _ in range(_MOST_FEATURES):
-        k = int(rough.argmax())
-        lengths, size, zooms = _ANY_LENGTH[k : k + _DIFFERENCE + 1], rough[k], 0
-        rough[max(k - _DIFFERENCE, 0) : k + _DIFFERENCE + 1] = 0.0
-        while size * (lengths[1] / lengths[0] - 1) > _UNSEEN * np.ptp(heights):
-            lengths = np.linspace(lengths[0], lengths[-1], 8 * _DIFFERENCE + 1)
-            closer = np.abs(np.diff(np.nan_to_num(curve(lengths)), _DIFFERENCE))
-            k, zooms = int(closer.argmax()), zooms + (closer.max() > 1e-4 * size)
-            lengths, size = lengths[k : k + _DIFFERENCE + 1], closer[k]
-        if zooms:
-            yield float(lengths.mean()), float(lengths[1] - lengths[0])
+def _own_features(stated: OwnSelection, mesh: float) -> list[tuple[float, float]]:
+    return features_of(np.vectorize(_Registered(stated, mesh), otypes=[float]))
 
 
 class Gear:
-    """`given` is the harvest with Params, or with numbers. `f` and `curves` replace what it states."""
+    """One harvest's F and curves, at some mesh.
+
+    `given` is the harvest with Params, or with plain numbers. `f` and `curves` replace what it states. A
+    `place` is that of a length's class among the species' classes, and is -1 below the first.
+    """
 
     def __init__(
         self,
@@ -139,29 +131,41 @@ class Gear:
         f: Expr | None = None,
         curves: Mapping[str, Curve] | None = None,
     ) -> None:
-        self.harvest, self.given, self.mesh = harvest, given, mesh
-        self.f = [f] if f is not None else given.f_at_length or [given.f_max]
+        self.harvest = harvest
+        self.given = given
+        self.mesh = mesh
+        self.f: ByClass
+        if f is not None:
+            self.f = [f]
+        else:
+            self.f = given.f_at_length or [given.f_max]
         self.curves = dict(curves or {})
         for key in CURVES:
-            if key not in self.curves and (stated := getattr(harvest, key)) is not None:
+            stated = getattr(harvest, key)
+            if stated is not None and key not in self.curves:
                 self.curves[key] = _curve(stated, getattr(given, key), mesh)
 
     def caught(self, length: Expr, place: int) -> Expr:
-        """F at an effort of 1, in the class at that place; -1 is below the first class."""
-        f = 0.0 if place < 0 and self.harvest.f_at_length is not None else in_class(self.f, place)
+        """Give F at an effort of 1. An F that is stated by class is 0 below the first class."""
+        unfished = place < 0 and self.harvest.f_at_length is not None
+        f = 0.0 if unfished else in_class(self.f, place)
         for key, curve in self.curves.items():
             if key != "retention":
                 f = f * curve(length)
         return f
 
     def kept(self, length: Expr, place: int) -> Expr:
+        """Give the part of the catch that is landed."""
         landed = 1.0 if self.harvest.landed == 1 else in_class(self.given.landed, place)
-        return landed * self.curves["retention"](length) if "retention" in self.curves else landed
+        if "retention" in self.curves:
+            return landed * self.curves["retention"](length)
+        return landed
 
     def features(self) -> list[Feature]:
         return [feature for curve in self.curves.values() for feature in curve.features()]
 
     def in_numbers(self) -> Gear:
+        """Give the same gear with the present values of its Params and variables."""
         other = copy.copy(self)
         other.f = [value(f) for f in self.f]
         other.curves = {key: curve.in_numbers() for key, curve in self.curves.items()}
@@ -169,10 +173,11 @@ class Gear:
 
 
 def _curve(stated: Any, given: Any, mesh: Expr) -> Curve:
+    """Make the curve that a harvest states. `given` is the same with Params."""
     if isinstance(stated, OwnSelection):
-        return Own(stated, mesh)
+        return _Registered(stated, mesh)
     if isinstance(stated, GillnetCurve):
-        return Gilling(stated, mesh)
+        return _Gilling(stated, mesh)
     if isinstance(stated, MeshOgive):
         l50 = given.factor * mesh
         return Logistic(l50, given.l75_ratio * l50)
@@ -180,17 +185,19 @@ def _curve(stated: Any, given: Any, mesh: Expr) -> Curve:
 
 
 def in_class(values: ByClass, place: int) -> Expr:
-    """A value by class, where lengths outside the classes take the nearest one's."""
+    """Give a value by class at a place. Lengths outside the classes take the nearest one's."""
     return values[min(max(place, 0), len(values) - 1)]
 
 
 def across_meshes(harvest: Harvest, fleet: Fleet) -> list[tuple[float, float]]:
-    """Features for a grid to resolve the selection at any mesh allowed, as far as that is cheap."""
+    """List features for a grid to resolve the selection at any mesh allowed, as far as that is cheap."""
     if not (follows_mesh(harvest.selection) and fleet.min_mesh and fleet.max_mesh):
         return []
-    spacing = math.log(fleet.max_mesh / fleet.min_mesh) / 16
-    return [
-        (value(centre), max(abs(value(scale)), spacing * value(centre) / 2))
-        for mesh in np.geomspace(fleet.min_mesh, fleet.max_mesh, 17).tolist()
-        for centre, scale in Gear(harvest, Stated(harvest), mesh, 1.0).curves["selection"].features()
-    ]
+    spacing = math.log(fleet.max_mesh / fleet.min_mesh) / _MESH_STEPS
+    features = []
+    for mesh in np.geomspace(fleet.min_mesh, fleet.max_mesh, _MESH_STEPS + 1).tolist():
+        selection = Gear(harvest, Stated(harvest), mesh, 1.0).curves["selection"]
+        for centre, scale in selection.features():
+            gap_to_next = spacing * value(centre)
+            features.append((value(centre), max(abs(value(scale)), gap_to_next / 2)))
+    return features

@@ -1,16 +1,34 @@
-"""The one set of accounts: what the fleets land, earn and spend, and what is left in the sea."""
+"""The one set of accounts: what the fleets land, earn and spend, and what is left in the sea.
+
+A problem gets them from its builder: `b.steady_state(effort)`, `b.one_year(effort)` or `b.over_years(...)`.
+
+    landings(k, s) = x(k) U(k, s)           U(k, s) = sum over gears of y(k, g) x what the harvest takes
+    revenue(k) = x(k) x the value of each U(k, s), net of fees
+    rent(k) = revenue(k) - c(k) x(k)
+
+| Symbol | Meaning |
+| --- | --- |
+| k, s, g | A fleet, a species, and one of the fleet's gears |
+| x | Effort |
+| y | The part of a fleet's effort that a gear has |
+| U | What a unit of effort takes, at the mortality that all the efforts bring |
+| c | The cost of an effort of 1 |
+
+What a harvest takes is the species' own affair: see `fishopt.equations.stocks`.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
-from functools import cached_property
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from functools import cached_property, partial
 from typing import Any, Literal
 
 from fishopt.engine.translation.nodes import Missing
 from fishopt.equations import baranov, economics, quotas
-from fishopt.equations.algebra import ByClass, Expr, summed, times, total
+from fishopt.equations.ageing import AgeFishing
+from fishopt.equations.algebra import ByClass, Expr, added, summed, times, total
 from fishopt.equations.regime_switches import by_margin
-from fishopt.equations.stocks import AgeFishing, Fishing, Stock
+from fishopt.equations.stocks import Efforts, Fishing, Stock
 from fishopt.equations.terms import Equation, Keyed, Period, named
 from fishopt.errors import Fault
 from fishopt.fishery.components import Harvest, Species
@@ -45,67 +63,78 @@ SSB = Equation(
 QUANTITIES = ("landings", "discards", "revenue", "cost", "rent", "biomass", "ssb")
 
 
+def _joined(name: str, suffix: str) -> str:
+    return f"{name}_{suffix}" if suffix else name
+
+
 class Basis:
-    """What accounts of one sort share: those of steady states, or those of single years."""
+    """What all the accounts of one sort share: those of steady states, or, if `yearly`, of single years."""
 
     def __init__(self, stocks: Stocks, needs: Needs, yearly: bool, name: str) -> None:
-        self.stocks, self.needs, self.yearly, self._name = stocks, needs, yearly, name
-        self._values: dict[int, tuple[Any, ByClass]] = {}
+        self.stocks = stocks
+        self.needs = needs
+        self.yearly = yearly
+        self._name = name
+        self._values: dict[tuple[Stock, str], ByClass] = {}
 
-    def steady(self, s: str, fishing: Fishing, corner: Any = None) -> ByClass:
-        regime = by_margin if corner is None else self.stocks.regimes.of(corner)
+    def steady(self, s: str, fishing: Fishing, switch: Hashable | None = None) -> ByClass:
+        """Give a species' steady numbers. A `switch` is an index at which a solver may hold its regime."""
+        regime = by_margin if switch is None else self.stocks.regimes.of(switch)
         return fishing.steady(self.stocks.recruits(self.stocks.fishery.species[s]), regime)
 
     def stated_numbers(self, s: str) -> ByClass | None:
-        """Where a stock starts, if not in today's steady state."""
+        """Give the numbers from which a stock starts, unless it starts in today's steady state."""
         species = self.stocks.fishery.species[s]
         if not self.yearly or species.structure == "length":
             return None
         stock = self.stocks.inputs.of(species)
-        return (
-            stock.numbers
-            if species.structure == "age"
-            else None
-            if species.biomass is None
-            else [stock.biomass]
-        )
+        if species.structure == "age":
+            return stock.numbers
+        return None if species.biomass is None else [stock.biomass]
 
     def first_numbers(self, s: str, _: Fishing | None = None) -> ByClass:
+        """Give a species' numbers at the start of the first year. This is a `Start`."""
         return self.stated_numbers(s) or self.today.numbers(s)
 
     @cached_property
     def today(self) -> Accounts:
-        """At an effort of 1, with each fleet's first gear and its stated mesh."""
+        """The accounts at an effort of 1, with each fleet's first gear and its stated mesh."""
+
+        def start(s: str, fishing: Fishing) -> ByClass:
+            return self.stated_numbers(s) or self.steady(s, fishing)
+
         ones = dict.fromkeys(self.stocks.fishery.fleets, 1.0)
-        period = Period("_".join(filter(None, ["today", self._name])))
-        return Accounts(
-            self,
-            ones,
-            period,
-            lambda s, fishing: self.stated_numbers(s) or self.steady(s, fishing),
-            today=True,
-        )
+        return Accounts(self, ones, Period(_joined("today", self._name)), start, today=True)
 
     @cached_property
     def cost_of_effort(self) -> Keyed[str]:
+        """Each fleet's cost at an effort of 1."""
         costs: dict[str, Expr] = {}
         for k, fleet in self.stocks.fishery.fleets.items():
-            cost = economics.cost_of_effort(self.stocks.inputs.of(fleet), lambda k=k: self.today.revenue[k])  # type: ignore[misc]
+            cost = economics.cost_of_effort(self.stocks.inputs.of(fleet), partial(self._revenue_today, k))
             costs[k] = Missing(Fault("is required for rent", f"{fleet.path}.cost")) if cost is None else cost
         return named(self.stocks.inputs.model, economics.COST_OF_EFFORT, costs, Period(self._name))
 
+    def _revenue_today(self, k: str) -> Expr:
+        return self.today.revenue[k]
+
     def values(self, stock: Stock, harvest: Harvest, prices: ByClass) -> ByClass:
-        """A take's rates of landing, in money. They are the same in every year."""
-        take = stock.takes[harvest.path]
-        if id(take) not in self._values:
-            self._values[id(take)] = take, times(take.lands, stock.by_point(prices))
-        return self._values[id(take)][1]
+        """Give a take's rates of landing, in money. All the years that share a stock share these."""
+        key = stock, harvest.path
+        if key not in self._values:
+            self._values[key] = times(stock.takes[harvest.path].lands, stock.by_point(prices))
+        return self._values[key]
 
 
 class Accounts:
-    """One year's, or a steady state's, under some efforts. Each quantity is written when it is first used.
+    """One year's accounts, or a steady state's, under some efforts.
 
-    One that the data can't give is NaN if it is reported, and an InputError in an objective or a constraint.
+    Each quantity is written into the model when it is first used. One that the data can't give is NaN if it
+    is reported, and an InputError in an objective or a constraint.
+
+    `start` gives each species' numbers, and `price_factors` multiply its prices. `needs` names what a species
+    that nobody fishes lacks. `today` takes each fleet's first gear and its stated mesh. `place` counts the
+    year from the first, for inputs that change with it.
     """
 
     def __init__(
@@ -117,188 +146,210 @@ class Accounts:
         price_factors: Mapping[str, Expr] = {},
         needs: Callable[[Species], Iterable[Fault]] | None = None,
         today: bool = False,
-        place: int = 0,  # of the year, from the first
+        place: int = 0,
     ) -> None:
+        self.effort = effort
+        self._basis = basis
+        self._inputs = basis.stocks.inputs
+        self._fishery = basis.stocks.fishery
+        self._period = period
+        self._start = start
+        self._price_factors = price_factors
+        self._needs = needs or (basis.needs.one_year if basis.yearly else basis.needs.steady_state)
+        self._is_today = today
         self._place = place if basis.yearly else None
-        self._basis, self._period, self._start, self._factors, self._today = (
-            basis,
-            period,
-            start,
-            price_factors,
-            today,
-        )
-        self._inputs, self._fishery = basis.stocks.inputs, basis.stocks.fishery
-        self.effort, self._needs = (
-            effort,
-            needs or (basis.needs.one_year if basis.yearly else basis.needs.steady_state),
-        )
-        self._stocks: dict[str, tuple[Stock, Fishing]] = {}
+        # What has been written so far.
+        self._by_gear: dict[tuple[str, str | None], Expr] = {}
+        self._stocks: dict[str, Stock] = {}
+        self._fishing: dict[str, Fishing] = {}
         self._numbers: dict[str, ByClass] = {}
         self._amounts: dict[str, Callable[[ByClass], Expr]] = {}
-        self._rates: dict[tuple[Amount, str, str], Expr] = {}
-        self._by_gear: dict[tuple[str, str | None], Expr] = {}
+        self._per_effort: dict[tuple[Amount, str, str], Expr] = {}
         self._ssb: dict[str, Expr] = {}
 
-    def _use(self, harvest: Harvest) -> Expr:
-        if harvest.gear is None or (self._today and not self._fishery.fleets[harvest.fleet].has_metiers):
-            return float(self._fishery.is_todays(harvest))
-        return self._basis.stocks.decisions.gears(self._fishery.fleets[harvest.fleet])[harvest.gear]
+    def _named(self, equation: Equation, members: Mapping[Any, Expr]) -> Keyed[Any]:
+        return named(self._inputs.model, equation, members, self._period)
 
-    def _stock(self, s: str) -> tuple[Stock, Fishing]:
-        if s not in self._stocks:
-            efforts = {}
-            for h in self._fishery.in_use(species := self._fishery.species[s]):
-                if (h.fleet, h.gear) not in self._by_gear:
-                    self._by_gear[h.fleet, h.gear] = self.effort[h.fleet] * self._use(h)
-                efforts[h.path] = self._by_gear[h.fleet, h.gear]
-            stock = self._basis.stocks.of(species, efforts, self._place, self._today)
-            self._stocks[s] = stock, stock.under(efforts, self._period)
-        return self._stocks[s]
+    # From efforts to mortality
+
+    def _use(self, harvest: Harvest) -> Expr:
+        """Give the part of its fleet's effort that a harvest has."""
+        fleet = self._fishery.fleets[harvest.fleet]
+        if harvest.gear is None or (self._is_today and not fleet.has_metiers):
+            return float(self._fishery.is_todays(harvest))
+        return self._basis.stocks.decisions.gears(fleet)[harvest.gear]
+
+    def _effort_of(self, harvest: Harvest) -> Expr:
+        """Give a harvest's effort. Those of one fleet and gear get one object, by which they are grouped."""
+        key = harvest.fleet, harvest.gear
+        if key not in self._by_gear:
+            self._by_gear[key] = self.effort[harvest.fleet] * self._use(harvest)
+        return self._by_gear[key]
+
+    def _efforts_on(self, s: str) -> Efforts:
+        return {h.path: self._effort_of(h) for h in self._fishery.in_use(self._fishery.species[s])}
+
+    def _harvests(self, k: str, s: str) -> list[Harvest]:
+        return self._fishery.pairs.get((k, s), [])
 
     def stock(self, s: str) -> Stock:
-        """A species' equations, with each harvest's take."""
-        return self._stock(s)[0]
+        """Give a species' equations, with each harvest's take."""
+        if s not in self._stocks:
+            efforts = self._efforts_on(s)
+            stock = self._basis.stocks.of(self._fishery.species[s], efforts, self._place, self._is_today)
+            self._stocks[s] = stock
+            self._fishing[s] = stock.under(efforts, self._period)
+        return self._stocks[s]
 
     def fishing(self, s: str) -> Fishing:
-        """What these efforts do to a species."""
-        return self._stock(s)[1]
+        """Give what these efforts do to a species."""
+        self.stock(s)
+        return self._fishing[s]
 
     def numbers(self, s: str) -> ByClass:
-        """At the start of the year."""
+        """Give a species' numbers at the start of the year."""
         if s not in self._numbers:
             self._numbers[s] = self._start(s, self.fishing(s))
         return self._numbers[s]
 
     def _amount(self, s: str) -> Callable[[ByClass], Expr]:
+        """Give the function from a take's rates to what they come to, for an effort of 1."""
         if s not in self._amounts:
             self._amounts[s] = self.fishing(s).amounts(self.numbers(s))
         return self._amounts[s]
 
+    # Class by class. A species by length has none of these.
+
     def by_age(self, s: str) -> AgeFishing:
-        """Of a species by age: its `mortality`, and its `mean_numbers` over the year."""
+        """Give the year of a species by age, with its `mortality` and its `mean_numbers`."""
         self._amount(s)
         fishing = self.fishing(s)
         assert isinstance(fishing, AgeFishing)
         return fishing
 
-    def per_effort(self, amount: Amount, k: str, s: str) -> Expr:
-        """What a unit of a fleet's effort takes of a species, at these mortalities."""
-        if (amount, k, s) not in self._rates:
-            self._rates[amount, k, s] = self._rate(amount, k, s)
-        return self._rates[amount, k, s]
-
-    def _rate(self, amount: Amount, k: str, s: str) -> Expr:
-        if amount == "catch":
-            return self.per_effort("landings", k, s) + self.per_effort("discards", k, s)
-        harvests = self._fishery.pairs.get((k, s), [])
-        if amount == "value":
-            return self._factors.get(s, 1) * total(
-                self._value(harvest, len(harvests)) for harvest in harvests
-            )
-        takes, of = self.stock(s).takes, self._amount(s)
-        if amount == "discards":
-            return total(self._use(h) * of(takes[h.path].discards) for h in harvests)
-        landed = total(self._use(h) * of(takes[h.path].lands) for h in harvests)
-        return named(self._inputs.model, LANDINGS_PER_EFFORT, {(k, s): landed}, self._period)[k, s]
-
     def f_of(self, s: str) -> ByClass:
-        """F class by class. This and the next two are not of a species by length."""
+        """Give all the fleets' F on a species."""
         return self.fishing(s).f  # type: ignore[attr-defined]
 
     def mean_numbers(self, s: str) -> ByClass:
+        """Give the mean numbers over the year; or for a species by biomass, the biomass at its start."""
         self._amount(s)
         return getattr(self.fishing(s), "mean_numbers", None) or self.numbers(s)
 
     def kills(self, k: str, s: str, which: Literal["kills", "pattern"] = "kills") -> ByClass:
-        """The F that a unit of a fleet's effort brings; or as its `pattern`, with the discards that live."""
-        takes: Any = self.stock(s).takes
-        each = [
-            [self._use(h) * f for f in getattr(takes[h.path], which)]
-            for h in self._fishery.pairs.get((k, s), [])
-        ]
-        return [total(of_class) for of_class in zip(*each, strict=True)]
+        """Give the F that a unit of a fleet's effort brings. Its "pattern" counts the discards that live."""
+        takes = self.stock(s).takes
+        by_harvest = []
+        for harvest in self._harvests(k, s):
+            by_harvest.append([self._use(harvest) * f for f in getattr(takes[harvest.path], which)])
+        return added(by_harvest)
 
-    def effort_for_profit(self, k: str) -> Expr:
-        """What a fleet's effort equals where its rent is greatest, with the other fleets as they are."""
-        earned, rates = list[Expr](), list[Expr]()
-        for s in self._fishery.taken_by(k):
-            fishing: Any = self.fishing(s)
-            rates += (kills := self.kills(k, s))
-            numbers = fishing.marginal(self.numbers(s), [self.effort[k] * f for f in kills])
-            for h in self._fishery.pairs.get((k, s), []):
-                values = self._basis.values(self.stock(s), h, self._prices(h) or [])
-                earned.append(self._factors.get(s, 1) * self._use(h) * summed(values, numbers))
-        revenue = economics.revenue(self._inputs.of(self._fishery.fleets[k]), total(earned))
-        marginal = self._named(quotas.MARGINAL_REVENUE, {k: revenue})[k]
-        return quotas.for_profit(
-            self.effort[k], marginal, self.cost_of_effort[k], total(rates) / max(len(rates), 1)
-        )
+    # For a unit of effort
+
+    def per_effort(self, amount: Amount, k: str, s: str) -> Expr:
+        """Give what a unit of a fleet's effort takes of a species, at these mortalities."""
+        if (amount, k, s) not in self._per_effort:
+            self._per_effort[amount, k, s] = self._written_per_effort(amount, k, s)
+        return self._per_effort[amount, k, s]
+
+    def _written_per_effort(self, amount: Amount, k: str, s: str) -> Expr:
+        if amount == "catch":
+            return self.per_effort("landings", k, s) + self.per_effort("discards", k, s)
+        harvests = self._harvests(k, s)
+        if amount == "value":
+            return self._price_factors.get(s, 1) * total(self._value(harvest) for harvest in harvests)
+        takes = self.stock(s).takes
+        amount_of = self._amount(s)
+        if amount == "discards":
+            return total(self._use(h) * amount_of(takes[h.path].discards) for h in harvests)
+        landed = total(self._use(h) * amount_of(takes[h.path].lands) for h in harvests)
+        return self._named(LANDINGS_PER_EFFORT, {(k, s): landed})[k, s]
 
     def _prices(self, harvest: Harvest) -> ByClass | None:
-        owners = harvest, self._fishery.species[harvest.species]
-        return next(filter(None, (self._inputs.in_year(each, self._place).price for each in owners)), None)
+        """Give a harvest's own prices, or else its species'."""
+        own = self._inputs.in_year(harvest, self._place).price
+        return own or self._inputs.in_year(self._fishery.species[harvest.species], self._place).price
 
-    def _value(self, harvest: Harvest, gears: int) -> Expr:
+    def _value(self, harvest: Harvest) -> Expr:
+        """Give the value that one harvest lands, for a unit of its fleet's effort."""
         k, s = harvest.fleet, harvest.species
-        if (prices := self._prices(harvest)) is None:
+        prices = self._prices(harvest)
+        if prices is None:
             return Missing(Fault("is required for revenue, here or on each harvest", f"species.{s}.price"))
-        if len(prices) == gears == 1:
+        if len(prices) == 1 and len(self._harvests(k, s)) == 1:
             return prices[0] * self.per_effort("landings", k, s)
         return self._use(harvest) * self._amount(s)(self._basis.values(self.stock(s), harvest, prices))
 
-    def _named(self, equation: Equation, members: Mapping[Any, Expr]) -> Keyed[Any]:
-        return named(self._inputs.model, equation, members, self._period)
+    def effort_for_profit(self, k: str) -> Expr:
+        """Give what a fleet's effort equals where its rent is greatest, with the other fleets as they are."""
+        earned: list[Expr] = []
+        all_kills: list[Expr] = []
+        for s in self._fishery.taken_by(k):
+            fishing: Any = self.fishing(s)
+            kills = self.kills(k, s)
+            all_kills += kills
+            at_the_margin = fishing.marginal(self.numbers(s), [self.effort[k] * f for f in kills])
+            for harvest in self._harvests(k, s):
+                values = self._basis.values(self.stock(s), harvest, self._prices(harvest) or [])
+                factor = self._price_factors.get(s, 1) * self._use(harvest)
+                earned.append(factor * summed(values, at_the_margin))
+        revenue = economics.revenue(self._inputs.of(self._fishery.fleets[k]), total(earned))
+        marginal = self._named(quotas.MARGINAL_REVENUE, {k: revenue})[k]
+        mean_f = total(all_kills) / max(len(all_kills), 1)
+        return quotas.for_profit(self.effort[k], marginal, self.cost_of_effort[k], mean_f)
+
+    # The quantities
+
+    def _taken(self, amount: Amount) -> dict[Pair, Expr]:
+        return {(k, s): self.effort[k] * self.per_effort(amount, k, s) for k, s in self._fishery.pairs}
 
     @cached_property
     def landings(self) -> Keyed[Pair]:
         """The weight landed, by fleet and species."""
-        return self._named(
-            LANDINGS,
-            {(k, s): self.effort[k] * self.per_effort("landings", k, s) for k, s in self._fishery.pairs},
-        )
+        return self._named(LANDINGS, self._taken("landings"))
 
     @cached_property
     def discards(self) -> Keyed[Pair]:
         """The weight discarded, by fleet and species."""
-        return self._named(
-            DISCARDS,
-            {(k, s): self.effort[k] * self.per_effort("discards", k, s) for k, s in self._fishery.pairs},
-        )
+        return self._named(DISCARDS, self._taken("discards"))
 
     def by_metier(self, amount: Literal["landings", "discards"]) -> Keyed[tuple[str, str, str]]:
-        """By fleet, gear and species, of the fleets that have métiers."""
+        """Give a weight by fleet, gear and species, for the fleets that have métiers."""
         members = {}
-        for h in (h for h in self._fishery.in_use() if self._fishery.fleets[h.fleet].has_metiers):
-            take = self.stock(h.species).takes[h.path]
-            caught = self._amount(h.species)(take.lands if amount == "landings" else take.discards)
-            members[h.fleet, h.gear or "", h.species] = self._by_gear[h.fleet, h.gear] * caught
+        for harvest in self._fishery.in_use():
+            if self._fishery.fleets[harvest.fleet].has_metiers:
+                take = self.stock(harvest.species).takes[harvest.path]
+                taken = self._amount(harvest.species)(take.lands if amount == "landings" else take.discards)
+                members[harvest.fleet, harvest.gear or "", harvest.species] = self._effort_of(harvest) * taken
         return Keyed(Equation(f"metier_{amount}", "fleet gear species", ""), members)
+
+    def _fished_by_age(self) -> list[Species]:
+        return [species for species in self._fishery.fished.values() if species.structure == "age"]
 
     @cached_property
     def f(self) -> Keyed[tuple[str, str, int]]:
         """F by fleet, species and age, of the species that are by age."""
         members: dict[tuple[str, str, int], Expr] = {}
-        for s, species in self._fishery.fished.items():
-            for h in self._fishery.in_use(species) if species.structure == "age" else ():
-                effort = self.effort[h.fleet] * self._use(h)
-                for age, pattern in zip(
-                    species.classes, self._inputs.in_year(h, self._place).f_at_age, strict=True
-                ):
-                    members[h.fleet, s, age] = members.get((h.fleet, s, age), 0) + effort * pattern
+        for species in self._fished_by_age():
+            for harvest in self._fishery.in_use(species):
+                patterns = self._inputs.in_year(harvest, self._place).f_at_age
+                for age, pattern in zip(species.classes, patterns, strict=True):
+                    key = harvest.fleet, species.name, age
+                    members[key] = members.get(key, 0) + self._effort_of(harvest) * pattern
         return Keyed(baranov.CATCH._replace(name="f", latex=""), members)
 
     @cached_property
     def catch(self) -> Keyed[tuple[str, str, int]]:
-        """Catch in numbers, by the same."""
-        by_age = (species for species in self._fishery.fished.values() if species.structure == "age")
-        means = {s.name: dict(zip(s.classes, self.by_age(s.name).mean_numbers, strict=True)) for s in by_age}
-        return self._named(
-            baranov.CATCH, {(k, s, age): f * means[s][age] for (k, s, age), f in self.f.items()}
-        )
+        """The catch in numbers by fleet, species and age, of the species that are by age."""
+        means = {}
+        for species in self._fished_by_age():
+            means[species.name] = dict(zip(species.classes, self.mean_numbers(species.name), strict=True))
+        catches = {(k, s, age): f * means[s][age] for (k, s, age), f in self.f.items()}
+        return self._named(baranov.CATCH, catches)
 
     @cached_property
     def revenue(self) -> Keyed[str]:
-        """By fleet."""
+        """Each fleet's revenue."""
         revenues = {}
         for k, fleet in self._fishery.fleets.items():
             value = total(self.per_effort("value", k, s) for s in self._fishery.taken_by(k))
@@ -307,45 +358,47 @@ class Accounts:
 
     @property
     def cost_of_effort(self) -> Keyed[str]:
-        """By fleet, at an effort of 1."""
+        """Each fleet's cost at an effort of 1."""
         return self._basis.cost_of_effort
 
     @cached_property
     def cost(self) -> Keyed[str]:
-        """By fleet."""
-        return self._named(
-            economics.COST, {k: self.effort[k] * each for k, each in self.cost_of_effort.items()}
-        )
+        """The cost of each fleet's effort."""
+        costs = {k: self.effort[k] * each for k, each in self.cost_of_effort.items()}
+        return self._named(economics.COST, costs)
 
     @cached_property
     def rent(self) -> Keyed[str]:
-        """By fleet."""
+        """Each fleet's revenue less its cost."""
         return self._named(economics.RENT, {k: self.revenue[k] - self.cost[k] for k in self._fishery.fleets})
 
     @cached_property
     def biomass(self) -> Keyed[str]:
-        """By species."""
-        by_species = {
-            s: self._lacking(s) or self.fishing(s).biomass(self.numbers(s)) for s in self._fishery.species
-        }
-        return self._named(BIOMASS, by_species)
+        """Each species' biomass."""
+        members = {}
+        for s in self._fishery.species:
+            members[s] = self._undescribed(s) or self.fishing(s).biomass(self.numbers(s))
+        return self._named(BIOMASS, members)
 
     @cached_property
     def ssb(self) -> Keyed[str]:
-        """By species."""
+        """Each species' spawning stock biomass."""
         members = {s: self.ssb_of(s) for s in self._fishery.species}
-        return Keyed(SSB._replace(name="_".join(filter(None, ["ssb", self._period.name]))), members)
+        return Keyed(SSB._replace(name=_joined(SSB.name, self._period.name)), members)
 
     def ssb_of(self, s: str) -> Expr:
+        """Give one species' SSB, without writing the others'."""
         if s not in self._ssb:
-            ssb = self._lacking(s) or self.fishing(s).ssb(self.numbers(s))
+            ssb = self._undescribed(s) or self.fishing(s).ssb(self.numbers(s))
             self._ssb[s] = self._named(SSB, {s: ssb})[s]
         return self._ssb[s]
 
-    def _lacking(self, s: str) -> Missing | None:
-        """A species that nobody fishes need not be described."""
-        faults = () if s in self._fishery.fished else self._needs(self._fishery.species[s])
-        return next(map(Missing, faults), None)
+    def _undescribed(self, s: str) -> Missing | None:
+        """Stand for any quantity of a species that nobody fishes, if it lacks what the accounts need."""
+        if s not in self._fishery.fished:
+            for fault in self._needs(self._fishery.species[s]):
+                return Missing(fault)
+        return None
 
     @property
     def today(self) -> Accounts:

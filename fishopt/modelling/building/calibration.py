@@ -1,255 +1,337 @@
-"""Recruits and F from landings, after Ruttan et al. (2000).
+"""Recruits and F from landings, for a species by length, after Ruttan et al. (2000).
 
-    steady yield of each harvest, at its F and today's effort = its landings
+    R = past landings / y(past F)           where the species gives `recruits_from`
+    R y(h, f) = landings(h)                 for each harvest h that gives `landings`
+
+| Symbol | Meaning |
+| --- | --- |
+| R | Recruits; with a stock-recruit function, the steady ones under f |
+| f | The `f_max` of those harvests, which are the unknowns |
+| y | The steady yield per recruit, at today's effort |
 
 Yield is dome-shaped in F, so there may be two answers, or none. To find them all, the harvests' total F is
-stepped upwards, split at each step so that every harvest lands the same multiple of its landings.
+scanned upwards. At each total it is split so that every harvest lands the same multiple of its landings, and
+an answer is where that multiple is 1.
+
+`calibrations(fishery)` gives the answers, and `calibrated(fishery)` puts them in place.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from functools import lru_cache, partial
+from collections.abc import Sequence
+from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 import pyomo.core as pyo
 
-from fishopt.engine.arrays import Expression, Floats
+from fishopt.engine.arrays import Floats
 from fishopt.engine.instance import Instance
+from fishopt.engine.program import Program
 from fishopt.engine.roles import hint
 from fishopt.engine.translation.compiler import compile_model
-from fishopt.equations.by_length import life
-from fishopt.equations.by_length.cohort import Cohort
+from fishopt.equations.by_length.growth import Mark, as_recruited, recruit_u
+from fishopt.equations.by_length.life import Segments
+from fishopt.equations.by_length.profiles import profile
 from fishopt.equations.by_length.quadrature import OLDEST, Profile
 from fishopt.equations.by_length.selectivity import Gear
-from fishopt.equations.recruitment import steady_recruits
-from fishopt.equations.terms import Model, Period
+from fishopt.equations.by_length.stock import LengthStock
+from fishopt.equations.regime_switches import by_margin
+from fishopt.equations.terms import NOW, Model
 from fishopt.errors import Fault, InputError, gathering, listing, refuse
 from fishopt.fishery.components import Harvest, Species
 from fishopt.fishery.fishery import Fishery
 from fishopt.fishery.stated import Stated
+from fishopt.numerics.bracketing import peak
 from fishopt.solvers.interface import Settings
 from fishopt.solvers.local.descent import solve_locally
 
-GREATEST_F = 100.0
+# The scan of the total F. Below a small F yield is nearly in proportion to it, so the steps are longer.
+_FIRST_F = 0.02
+_SMALL_F = 0.01
+_LONG_STEP = 4.0
 _STEP = 1.4
+_LAST_F = 140.0
+# The F that the grid of lengths resolves: at first, and where that finds no answer.
 _USUAL_F = (0.0, 1.0, 4.0, 16.0)
+_ANY_F = (*_USUAL_F, 50.0, _LAST_F)
+
+_PEAK_STEPS = 55  # these place the peak to 3e-12 of its bracket
+_CLEAR_OF_COLLAPSE = 1 - 2e-7  # a peak may be where a stock collapses, which moves a little with the grid
+_NEARLY_NO_F = 1e-12  # of the peak's
+_F_TOLERANCE = 1e-14
+_SPLIT_TOLERANCE = 1e-10
+_GREATEST_LOG = 300.0  # of one harvest's F over another's, so that it stays finite
+_LEAST_YIELD = 1e-250  # keeps finite the F that a harvest needs where no fish reach it
+_MEETS = 1e-6  # how near to 1 the multiple must be at an answer
 
 
 class Calibration(NamedTuple):
+    """What one species' landings imply."""
+
     recruits: float
     f: dict[str, float]  # by the harvest's path
     other: float | None  # the total F of the other answer, where there is one
 
 
+class _Fished(NamedTuple):
+    """A harvest, with all else that the calibration needs of its fleet. It is part of a cache's key."""
+
+    harvest: Harvest
+    mesh: float | None
+    is_todays: bool
+
+
 def calibrations(fishery: Fishery, constant_recruits: bool = False) -> dict[str, Calibration]:
-    """Of each species that gives `recruits_from`, or has a harvest that gives `landings`."""
-    found, faults = {}, list[Fault]()
+    """Calibrate each species that gives `recruits_from`, or has a harvest that gives `landings`.
+
+    With `constant_recruits`, any stock-recruit function is ignored.
+    """
+    found = {}
+    faults: list[Fault] = []
+    # Prices are left out, so that a sweep over one finds its calibration in the cache.
     unused = ["price", "recruitment"] if constant_recruits else ["price"]
     for name, species in fishery.fished.items():
         harvests = fishery.in_use(species)
         from_landings = species.recruits_from or any(harvest.landings is not None for harvest in harvests)
         if from_landings and species.structure == "length":
-            # Without prices, so that a sweep over one finds this in the cache.
-            fishing = tuple(
-                (h.model_copy(update={"price": None}), fishery.fleets[h.fleet].mesh, fishery.is_todays(h))
+            fished = tuple(
+                _Fished(
+                    h.model_copy(update={"price": None}), fishery.fleets[h.fleet].mesh, fishery.is_todays(h)
+                )
                 for h in harvests
             )
             with gathering(faults):
-                unpriced = life.as_recruited(fishery, name).model_copy(update=dict.fromkeys(unused))
-                found[name] = _calibration(unpriced, fishing)
+                unpriced = as_recruited(fishery, name).model_copy(update=dict.fromkeys(unused))
+                found[name] = _calibration(unpriced, fished)
     refuse(faults)
     return found
 
 
 def calibrated_values(fishery: Fishery) -> dict[str, float]:
-    """The recruits by their species' path, and each f_max by its harvest's."""
+    """Give the recruits by their species' path, and each f_max by its harvest's."""
     values: dict[str, float] = {}
     for s, found in calibrations(fishery).items():
-        values |= {f"species.{s}": found.recruits, **found.f}
+        values[fishery.species[s].path] = found.recruits
+        values |= found.f
     return values
 
 
 def calibrated(fishery: Fishery, constant_recruits: bool = False) -> Fishery:
-    """With `recruits` and `f_max` in place of what they were found from."""
-    found = calibrations(fishery, constant_recruits)
-    f = {path: value for calibration in found.values() for path, value in calibration.f.items()}
-    return Fishery(
-        [
-            s.replaced(recruits_from=None, recruits=found[s.name].recruits) if s.name in found else s
-            for s in fishery.species.values()
-        ],
-        fishery.fleets.values(),
-        [h.replaced(landings=None, f_max=f[h.path]) if h.path in f else h for h in fishery.harvests],
-    )
+    """Give the fishery with `recruits` and `f_max` in place of what they were found from."""
+    species = dict(fishery.species)
+    harvests = {harvest.path: harvest for harvest in fishery.harvests}
+    for s, found in calibrations(fishery, constant_recruits).items():
+        species[s] = species[s].replaced(recruits_from=None, recruits=found.recruits)
+        for path, f in found.f.items():
+            harvests[path] = harvests[path].replaced(landings=None, f_max=f)
+    return Fishery(list(species.values()), fishery.fleets.values(), list(harvests.values()))
 
 
 @lru_cache(maxsize=1024)
-def _calibration(species: Species, fishing: tuple[tuple[Harvest, float | None, bool], ...]) -> Calibration:
+def _calibration(species: Species, fished: tuple[_Fished, ...]) -> Calibration:
     recruits = _recruits(species) if species.recruits is None else species.recruits
     refuse(
         Fault("belongs to today's gear, the fleet's first; give this one f_max", f"{harvest.path}.landings")
-        for harvest, _, today in fishing
-        if harvest.landings is not None and not today
+        for harvest, _, is_todays in fished
+        if harvest.landings is not None and not is_todays
     )
-    gears = [
-        Gear(h, Stated(h), mesh, None if h.landings is None else float(h.landings > 0))
-        for h, mesh, today in fishing
-        if today
-    ]
-    f = {gear.harvest.path: 0.0 for gear in gears if gear.harvest.landings == 0}
+    gears = [_gear(each) for each in fished if each.is_todays]
+    idle = {gear.harvest.path: 0.0 for gear in gears if gear.harvest.landings == 0}
     if not any(gear.harvest.landings for gear in gears):
-        return Calibration(recruits, f, None)
+        return Calibration(recruits, idle, None)
+
     yields = _Yields(species, gears, recruits, _USUAL_F)
-    roots = yields.roots()
-    if not roots:  # the most that can be had may lie at a great F, which needs a finer grid
-        yields = _Yields(species, gears, recruits, (*_USUAL_F, 50.0, GREATEST_F * _STEP))
-        if not (roots := yields.roots()):
-            at_peak = yields.at_peak().tolist()
-            return Calibration(recruits, f | dict(zip(yields.paths, at_peak, strict=True)), None)
-    chosen = roots.pop(-1 if species.overfished else 0)
-    f |= dict(zip(yields.paths, yields.exactly(chosen).tolist(), strict=True))
-    return Calibration(recruits, f, float(roots[0 if species.overfished else -1].sum()) if roots else None)
+    scan = yields.scan()
+    answers = yields.answers(scan)
+    if not answers:
+        # The most that can be had may lie at a great F, which needs a finer grid.
+        yields = _Yields(species, gears, recruits, _ANY_F)
+        scan = yields.scan()
+        answers = yields.answers(scan)
+    if not answers:
+        return Calibration(recruits, idle | yields.by_path(yields.at_peak(scan)), None)
+
+    if species.overfished:
+        answers.reverse()
+    other = float(answers[-1].sum()) if len(answers) > 1 else None
+    return Calibration(recruits, idle | yields.by_path(yields.exactly(answers[0])), other)
+
+
+def _gear(fished: _Fished) -> Gear:
+    """Make a harvest's gear. Where F is to be found it has an F of 1, which the unknown multiplies."""
+    harvest = fished.harvest
+    f = None if harvest.landings is None else float(harvest.landings > 0)
+    return Gear(harvest, Stated(harvest), fished.mesh, f)
 
 
 def _recruits(species: Species) -> float:
-    """Landings over the yield per recruit, where F begins at a knife edge."""
-    past, growth = species.recruits_from, species.growth
+    """Divide the past landings by the yield per recruit, where F begins at a knife edge."""
+    past = species.recruits_from
+    growth = species.growth
     assert past and growth
-    cut, born = life.Mark("length", past.first_capture), life.recruit_u(species)
-    begins, natural = max(cut.stated_u(growth), born), max(Stated(species).natural_mortality)
-    u = np.array([born, begins, 3 * OLDEST])
+    first_capture = Mark("length", past.first_capture)
+
+    recruited = recruit_u(species)
+    natural = max(Stated(species).natural_mortality)
+    u = np.array([recruited, max(first_capture.stated_u(growth), recruited), 3 * OLDEST])
     hazard = np.append(0.0, np.cumsum(np.diff(u) * [natural, natural + past.f] / growth.k))
-    profile = Profile(growth.linf, np.array([[past.first_capture, growth.linf]]), u, hazard)
+    expected = Profile(growth.linf, np.array([[past.first_capture, growth.linf]]), u, hazard)
+
+    # There are two segments. The fish pass the first unfished, and are fished through the second.
     harvest = Harvest("knife edge", species.name, f_max=past.f)
-    points = life.Life(species, Stated(species), [cut], True, [profile])
-    cohort = Cohort(Model(), points, {"F": [Gear(harvest, Stated(harvest), None)]})
-    landed = cohort.by_segment(cohort.takes[harvest.path].lands, cohort.under({"F": 1.0}))[1]
-    if not (per_recruit := pyo.value(cohort.under({"F": 0.0}, Period("unfished")).survival[0] * landed)) > 0:
+    groups = {"F": [Gear(harvest, Stated(harvest), None)]}
+    stock = LengthStock(Model(), species, Stated(species), groups, Segments([first_capture]), [expected])
+    _, yield_per_fish = stock.under({harvest.path: 1.0}, NOW).per_fish(stock.takes[harvest.path].lands)
+    _, reaching_the_gear = stock.unfished.per_recruit()
+    per_recruit = pyo.value(reaching_the_gear * yield_per_fish)
+    if not per_recruit > 0:
         raise InputError(Fault("gives no yield, so no recruits follow", f"{species.path}.recruits_from"))
     return past.landings / per_recruit
 
 
-def _highest(curve: Callable[[float], float], low: float, high: float) -> float:
-    """Where a dome peaks, or a point just before it falls off a cliff to nothing."""
-    while high - low > 1e-10 * high and high > 1e-12:
-        left, right = low + 0.4 * (high - low), low + 0.6 * (high - low)
-        low, high = (low, right) if curve(left) >= curve(right) else (left, high)
-    return low * (1 - 2e-7)  # clear of the cliff on any other grid too
+class _Split(NamedTuple):
+    """A total F, split so that every harvest lands one multiple of its landings."""
+
+    total: float
+    multiple: float
+    f: Floats  # by harvest
 
 
 class _Yields:
-    """One species' yields, as a Pyomo model in the F of the harvests that give their landings."""
+    """One species' steady yields, as functions of the F of the harvests that give their landings.
+
+    `resolved` are the values of F that its grid of lengths must serve.
+    """
 
     def __init__(
         self, species: Species, gears: Sequence[Gear], recruits: float, resolved: Sequence[float]
     ) -> None:
-        self._species, model = species, Model(name="calibration")
-        self._unknown = [gear for gear in gears if gear.harvest.landings]
-        self.paths = [gear.harvest.path for gear in self._unknown]
-        self._landings = np.array([gear.harvest.landings for gear in self._unknown])
-        profiles = [
-            life.profile(species, [(f if gear.harvest.landings else 1.0, gear) for gear in gears])
-            for f in resolved
-        ]
-        points = life.Life(species, Stated(species), [], True, profiles)
-        cohort = Cohort(model, points, {gear.harvest.path: [gear] for gear in gears}, any_effort=True)
-        model.f = pyo.Var(self.paths, within=pyo.NonNegativeReals, doc="f_max")
-        model.lands = pyo.Constraint(self.paths, doc="The harvest's steady yield is its landings")
-        passage = cohort.under(
-            dict.fromkeys(cohort.takes, 1.0) | {path: model.f[path] for path in self.paths}
-        )
-        left: Expression = 1.0  # a factor on `recruits`
-        if species.recruitment and species.recruitment.model:
-            spawned = partial(cohort.steady_total, cohort.spawners)
-            recruits, left = (
-                1.0,
-                steady_recruits(
-                    Stated(species).recruitment,
-                    spawned(passage),
-                    lambda: spawned(cohort.under(dict.fromkeys(cohort.takes, 0.0), Period("unfished"))),
-                ),
-            )
-        rates = [recruits * cohort.steady_total(cohort.takes[path].lands, passage) for path in self.paths]
-        for path, rate, landings in zip(self.paths, rates, self._landings.tolist(), strict=True):
-            model.lands[path] = model.f[path] * rate * left / landings == 1
+        self._species = species
+        self._harvests = [gear.harvest for gear in gears if gear.harvest.landings]
+        self._paths = [harvest.path for harvest in self._harvests]
+        self._landings = np.array([harvest.landings for harvest in self._harvests])
+        self._program = self._compiled(gears, recruits, resolved)
+
+    def _compiled(self, gears: Sequence[Gear], recruits: float, resolved: Sequence[float]) -> Program:
+        species = self._species
+        model = Model(name="calibration")
+        profiles = []
+        for f in resolved:
+            profiles.append(profile(species, [(f if gear.harvest.landings else 1.0, gear) for gear in gears]))
+        groups = {gear.harvest.path: [gear] for gear in gears}
+        stock = LengthStock(model, species, Stated(species), groups, Segments(), profiles, any_effort=True)
+
+        model.f = pyo.Var(self._paths, within=pyo.NonNegativeReals, doc="f_max")
+        model.lands = pyo.Constraint(self._paths, doc="The harvest's steady yield is its landings")
+        efforts = dict.fromkeys(groups, 1.0) | {path: model.f[path] for path in self._paths}
+        fishing = stock.under(efforts, NOW)
+        (steady_recruits,) = fishing.steady(recruits, by_margin)
+        rates = [fishing.per_fish(stock.takes[path].lands)[0] for path in self._paths]
+        for path, rate, landings in zip(self._paths, rates, self._landings.tolist(), strict=True):
+            model.lands[path] = model.f[path] * rate * steady_recruits / landings == 1
             hint(model, model.f[path], 0.0)
-        self._program, _ = compile_model(model, {"rates": rates, "left": left})
-        self._peak = np.zeros(0), 0.0
+        program, _ = compile_model(model, {"rates": rates, "recruits": steady_recruits})
+        return program
+
+    def by_path(self, f: Floats) -> dict[str, float]:
+        return dict(zip(self._paths, f.tolist(), strict=True))
+
+    def _output(self, name: str, f: Floats) -> Floats:
+        return self._program.output(name, f, self._program.parameters)
 
     def _needs(self, f: Floats) -> Floats:
-        """The F that would take each harvest's landings from constant recruits, as they fare under f."""
-        return self._landings / np.maximum(self._program.output("rates", f, self._program.parameters), 1e-250)
+        """Give the F that would take each harvest's landings from one recruit, as it fares under f."""
+        return self._landings / np.maximum(self._output("rates", f), _LEAST_YIELD)
 
-    def _split(self, total: float, near: Floats) -> tuple[Floats, float]:
-        """The F that sum to a total and land one multiple of all the landings; and that multiple."""
+    def _split(self, total: float, near: Floats) -> _Split:
+        """Split a total F, by Powell's hybrid method from the proportions of `near`."""
         from scipy.optimize import root
 
-        def split(logs: Floats) -> Floats:
-            parts = np.exp([0.0, *(min(max(log, -300), 300) for log in logs.tolist())])
+        # The unknowns are the logarithms of each harvest's F over the first's.
+        def f_of(logs: Floats) -> Floats:
+            parts = np.exp(np.append(0.0, np.clip(logs, -_GREATEST_LOG, _GREATEST_LOG)))
             return total * parts / parts.sum()
 
         def imbalance(logs: Floats) -> Floats:
-            needs = np.log(self._needs(split(logs)))
+            needs = np.log(self._needs(f_of(logs)))
             return needs[1:] - needs[0] - logs
 
         logs = np.log(near[1:] / near[0])
-        f = split(root(imbalance, logs, options={"xtol": 1e-10}).x if logs.size else logs)
-        return f, float(
-            (f / self._needs(f)).min() * self._program.output("left", f, self._program.parameters)
-        )
+        if logs.size:
+            logs = root(imbalance, logs, options={"xtol": _SPLIT_TOLERANCE}).x
+        f = f_of(logs)
+        multiple = (f / self._needs(f)).min() * self._output("recruits", f)
+        return _Split(total, float(multiple), f)
 
-    def roots(self) -> list[Floats]:
-        """Every answer, roughly, the lowest first."""
+    def scan(self) -> list[_Split]:
+        """Try rising totals, from one that lands too little. If none lands enough, add the peak."""
+        near = self._needs(np.zeros(len(self._paths)))
+        total = _FIRST_F
+        while self._split(total, near).multiple >= 1:
+            total /= _LONG_STEP
+        scan = []
+        while total < _LAST_F:
+            scan.append(self._split(total, near))
+            near = scan[-1].f
+            total *= _STEP if total > _SMALL_F else _LONG_STEP
+        if any(split.multiple >= 1 for split in scan):
+            return scan
+        top = self._peak(scan)
+        nearly_none = _Split(_NEARLY_NO_F * top.total, 0.0, top.f)
+        return sorted([top, nearly_none, *scan], key=lambda split: split.total)
+
+    def _peak(self, scan: Sequence[_Split]) -> _Split:
+        """Find the greatest multiple, between the neighbours of the best that the scan tried."""
+        best = max(range(len(scan)), key=lambda k: scan[k].multiple)
+        low = scan[best - 1].total if best else 0.0
+        high = scan[min(best + 1, len(scan) - 1)].total
+
+        def height(total: Floats) -> float:
+            multiple = self._split(float(total), scan[best].f).multiple
+            # Past a collapse the yield is flat at 0, so this slope leads the search back.
+            return multiple if multiple > 0 else -float(total)
+
+        top = peak(height, low, high, _PEAK_STEPS)
+        total = float(top.at) * _CLEAR_OF_COLLAPSE if top.height > 0 else low
+        return self._split(total, scan[best].f)
+
+    def answers(self, scan: Sequence[_Split]) -> list[Floats]:
+        """List the F of every answer, roughly, the lowest first."""
+        crossings = []
+        for lower, higher in pairwise(scan):
+            if (lower.multiple < 1) != (higher.multiple < 1):
+                crossings.append(self._crossing(lower, higher))
+        # Where a hockey stick collapses, the yield jumps past the landings.
+        return [split.f for split in crossings if abs(split.multiple - 1) < _MEETS]
+
+    def _crossing(self, lower: _Split, higher: _Split) -> _Split:
         from scipy.optimize import brentq
 
-        f = self._needs(np.zeros(len(self.paths)))
-        steps, total = [], min(0.9 * f.sum(), 0.02)
-        while self._split(total, f)[1] >= 1:  # `_needs` knows nothing of a recruitment model
-            total /= 4
-        while total < GREATEST_F * _STEP:
-            f, multiple = self._split(total, f)
-            steps.append((total, multiple, f))
-            total *= _STEP if total > 0.01 else 4
-        peak = max(range(len(steps)), key=lambda k: steps[k][1])
-        if steps[peak][1] < 1:
-            ends, near = (steps[max(peak - 1, 0)][0], steps[min(peak + 1, len(steps) - 1)][0]), steps[peak][2]
-            top = _highest(lambda t: self._split(t, near)[1], ends[0] if peak else 0.0, ends[1])
-            f, multiple = self._split(top, near)
-            if multiple < 1:
-                self._peak = f, multiple
-                return []
-            steps = sorted([(1e-12 * top, 0.0, f), *steps, (top, multiple, f)], key=lambda step: step[0])
-        crossings = [
-            self._split(brentq(lambda t, near=near: self._split(t, near)[1] - 1, low, high, xtol=1e-14), near)
-            for (low, below, near), (high, above, _) in pairwise(steps)
-            if (below < 1) != (above < 1)
-        ]
-        # Where a hockey stick collapses, the yield jumps past the landings.
-        return [f for f, multiple in crossings if abs(multiple - 1) < 1e-6]
+        def excess(total: float) -> float:
+            return self._split(total, lower.f).multiple - 1
+
+        return self._split(brentq(excess, lower.total, higher.total, xtol=_F_TOLERANCE), lower.f)
 
     def exactly(self, near: Floats) -> Floats:
+        """Solve the equations from a rough answer, so that it passes the solvers' check."""
         solution = solve_locally(Instance(self._program, start=near), Settings())
         if not solution.solved:
-            raise InputError(
-                Fault(f"no F was found that gives the landings: {solution.message}", self._species.path)
-            )
+            cause = f"no F was found that gives the landings: {solution.message}"
+            raise InputError(Fault(cause, self._species.path))
         return solution.x
 
-    def at_peak(self) -> Floats:
-        """Where there is no root, the landings may still be the greatest yield, as a message rounds it."""
-        (f, multiple), asked = self._peak, self._landings.sum()
-        if f"{multiple * asked:.6g}" != f"{asked:.6g}":
-            raise InputError(self._out_of_reach(f.sum(), multiple))
-        return f
-
-    def _out_of_reach(self, total: float, multiple: float) -> Fault:
-        asked, name = self._landings.sum(), self._species.name
-        cause = f"{name} cannot yield {asked:.6g}; the most it can is {multiple * asked:.6g}"
-        cause += f", at an F of {total:.3g}"
-        if len(self.paths) == 1:
-            return Fault(cause, f"{self.paths[0]}.landings")
-        fleets = listing(gear.harvest.fleet for gear in self._unknown)
-        return Fault(f"{cause}, shared among {fleets} as their landings are", self._species.path)
+    def at_peak(self, scan: Sequence[_Split]) -> Floats:
+        """Give the F of the greatest yield, if the landings are that yield as our own message rounds it."""
+        top = max(scan, key=lambda split: split.multiple)
+        asked = self._landings.sum()
+        most = top.multiple * asked
+        if f"{most:.6g}" == f"{asked:.6g}":
+            return top.f
+        cause = f"{self._species.name} cannot yield {asked:.6g}; the most it can is {most:.6g}"
+        cause += f", at an F of {top.total:.3g}"
+        if len(self._paths) == 1:
+            raise InputError(Fault(cause, f"{self._paths[0]}.landings"))
+        fleets = listing(harvest.fleet for harvest in self._harvests)
+        raise InputError(Fault(f"{cause}, shared among {fleets} as their landings are", self._species.path))

@@ -1,4 +1,10 @@
-"""The variables: the efforts, and each fleet's gear and mesh."""
+"""The variables of a fishery: the efforts, and each fleet's gear and mesh.
+
+An effort belongs to a *mover*: a sector, whose fleets share it, or a fleet on its own. The builder calls
+`effort` where efforts are to be chosen, and `effort_to_find` where equations will settle them. Gears and
+meshes become variables when they are first asked for. Each variable is marked with its role, by which the
+strategies find it.
+"""
 
 from __future__ import annotations
 
@@ -19,7 +25,13 @@ from fishopt.modelling.building.inputs import Inputs
 from fishopt.strategies import roles
 
 # An effort that has no cap stops at this F. An optimum there stands for one at infinity.
-ENDLESS_F = 1e4
+_UNBOUNDED_F = 1e4
+_GREATEST_TYPICAL = 1e6  # an effort, for a fleet whose F is next to nothing
+_FIRST_PART = 0.3  # over years, efforts start at this part of the usual, which leaves fish for later
+# These keep the bounds of a fleet with no F finite.
+_LEAST_MEAN_F = 1e-12
+_LEAST_TOTAL_F = 1e-15
+
 EFFORT = Equation("effort", "fleet", "The multiplier x on the stated F. The fleets of a sector share one")
 FIXED_EFFORT = Equation("fixed_effort", "mover", "The effort of a fleet or a sector that does not move")
 USE = Equation("use", "fleet gear", "The part of a fleet's effort that uses a gear")
@@ -28,91 +40,147 @@ MESH = Equation("mesh", "fleet", "The mesh size")
 
 
 class Decisions:
-    """`f` gives a harvest's F at an effort of 1, roughly."""
+    """One model's variables. `mean_f` gives a harvest's F at an effort of 1, roughly, to scale them by."""
 
-    def __init__(self, inputs: Inputs, f: Callable[[Harvest], Expr]) -> None:
-        self._inputs, self._fishery, self._model, self._f = inputs, inputs.fishery, inputs.model, f
-        self._owner = {name: fleet.sector or name for name, fleet in self._fishery.fleets.items()}
+    def __init__(self, inputs: Inputs, mean_f: Callable[[Harvest], Expr]) -> None:
+        self._inputs = inputs
+        self._fishery = inputs.fishery
+        self._model = inputs.model
+        self._mean_f = mean_f
+        # These are all by fleet.
+        self._sector = {name: fleet.sector or name for name, fleet in self._fishery.fleets.items()}
         self._mover = {name: name for name in self._fishery.fleets}
         self._usual: dict[str, float] = {}
         self._gears: dict[str, dict[str, Expr]] = {}
         self._meshes: dict[str, Expr] = {}
 
+    # Efforts to choose
+
     def effort(
         self, sectors: Mapping[str, Sequence[Fleet]], fixed: Mapping[str, Expr], years: int | None
     ) -> Keyed[Any]:
-        """To be chosen, within the fleets' caps. With `years` it is by year and fleet."""
+        """Give each fleet's effort, to be chosen within its caps. With `years` it is by year and fleet."""
         equation = EFFORT._replace(over="mover" if years is None else "mover year")
-        effort, paths, whens = (
-            self._new(equation),
-            {},
-            [()] if years is None else [(t,) for t in range(years)],
-        )
+        variable = self._new_effort(equation)
+        by_mover: dict[str, list[Expr]] = {}  # each by year; a steady state has one
         for sector, fleets in sectors.items():
-            moving = [fleet for fleet in fleets if fleet.effort is None]
-            if sector in fixed:
-                paths[sector] = [self._fixed(sector, fixed[sector])] * len(whens)
-            elif moving:
-                paths[sector] = self._free(equation, sector, moving, whens)
-            for fleet in fleets:
-                self._owner[fleet.name] = sector
-                self._mover[fleet.name] = mover = sector if fleet in moving else fleet.path
-                if fleet not in moving:
-                    paths[mover] = [self._fixed(mover, standing_effort(self._inputs.capped(fleet)))] * len(
-                        whens
-                    )
-                self._usual[fleet.name] = value(paths[mover][0])
+            by_mover |= self._of_sector(equation, sector, fleets, fixed.get(sector), years)
         for fleet in self._fishery.fleets.values():
             self.gears(fleet)
             self.mesh(fleet)
-        by_fleet = {k: paths[mover] for k, mover in self._mover.items()}
-        effort.aliases = {
-            (name, *when) if when else name: member
-            for name, path in ({sector: paths[sector] for sector in fixed} | by_fleet).items()
-            for when, member in zip(whens, path, strict=True)
-        }
+
+        # A user may index the variable by any fleet, and by a sector that is fixed.
+        by_fleet = {k: by_mover[mover] for k, mover in self._mover.items()}
+        by_name = {sector: by_mover[sector] for sector in fixed} | by_fleet
         if years is None:
-            return Keyed(EFFORT, {k: path[0] for k, path in by_fleet.items()})
-        members = {(t, k): path[t] for t in range(years) for k, path in by_fleet.items()}
+            variable.aliases = {name: efforts[0] for name, efforts in by_name.items()}
+            return Keyed(EFFORT, {k: efforts[0] for k, efforts in by_fleet.items()})
+        variable.aliases = {(name, t): efforts[t] for name, efforts in by_name.items() for t in range(years)}
+        members = {(t, k): efforts[t] for t in range(years) for k, efforts in by_fleet.items()}
         return Keyed(EFFORT._replace(over="year fleet"), members)
 
+    def _of_sector(
+        self, equation: Equation, sector: str, fleets: Sequence[Fleet], fixed: Expr | None, years: int | None
+    ) -> dict[str, list[Expr]]:
+        """Give a sector's efforts by mover and year. A fleet that states its effort is a mover of its own."""
+        by_mover: dict[str, list[Expr]] = {}
+        moving = [fleet for fleet in fleets if fleet.effort is None]
+        if fixed is not None:
+            by_mover[sector] = [self._fixed(sector, fixed)] * (years or 1)
+        elif moving:
+            by_mover[sector] = self._free(equation, sector, moving, years)
+        for fleet in fleets:
+            mover = sector
+            if fleet.effort is not None:
+                mover = fleet.path
+                stated = standing_effort(self._inputs.capped(fleet))
+                by_mover[mover] = [self._fixed(mover, stated)] * (years or 1)
+            self._sector[fleet.name] = sector
+            self._mover[fleet.name] = mover
+            self._usual[fleet.name] = value(by_mover[mover][0])
+        return by_mover
+
+    def _free(self, equation: Equation, sector: str, fleets: list[Fleet], years: int | None) -> list[Expr]:
+        """Make a sector's variables, within the caps of all its fleets."""
+        floors: list[Expr] = [0.0]
+        caps = []
+        for fleet in fleets:
+            given = self._inputs.capped(fleet)
+            if given.min_effort is not None:
+                floors.append(given.min_effort)
+            if fleet.max_effort not in (None, math.inf):
+                caps.append(given.max_effort)
+        unit = self.unit_effort(fleets)
+        low = NPV_MaxExpression(floors)
+        if caps:
+            high = NPV_MinExpression(caps)
+        else:
+            high = low + _UNBOUNDED_F / (self._mean_f_of(fleets) + _LEAST_MEAN_F)
+        start = least([1.0, unit]) * (1.0 if years is None else _FIRST_PART)
+
+        made = []
+        for year in [None] if years is None else range(years):
+            index = (sector,) if year is None else (sector, year)
+            variable = variables(self._model, equation, [index])[index]
+            role = Role(roles.EFFORT, sector, sector, year, unbounded=not caps)
+            declare(self._model, variable, start, unit / 2, low, high, role)
+            made.append(variable)
+        return made
+
+    def unit_effort(self, fleets: Sequence[Fleet]) -> Expr:
+        """Give the effort at which some fleets' harvests have a mean F of 1."""
+        mean_f = self._mean_f_of(fleets)
+        return 1 / where(mean_f > 0, mean_f, 1.0)
+
+    def _mean_f_of(self, fleets: Sequence[Fleet]) -> Expr:
+        rates = [self._mean_f(harvest) for fleet in fleets for harvest in self._fishery.in_use(fleet)]
+        return sum(rates, 0.0) / max(len(rates), 1)  # a bound may hold no quicksum, which counts as variable
+
+    # Efforts to find
+
     def effort_to_find(self, fleets: Container[str], years: Sequence[int] | None) -> Keyed[Any]:
-        """Unknowns for some fleets, without sectors or caps. The others stand at their effort."""
+        """Give unknown efforts to some fleets, without sectors or caps. The others stand at their effort."""
         equation = EFFORT if years is None else EFFORT._replace(over="year fleet")
-        effort, found = self._new(equation), Keyed[Any](equation)
-        for fleet in self._fishery.fleets.values():
-            self._inputs.capped(fleet)
-        ceilings = {k: self.ceiling(k) for k in self._fishery.fleets if k in fleets}
-        typical = {k: least([top / roles.GREATEST_F, 1e6]) for k, top in ceilings.items()}
-        fixed = {
-            k: self._fixed(k, standing_effort(self._inputs.of(fleet)))
-            for k, fleet in self._fishery.fleets.items()
-            if k not in fleets
-        }
-        effort.aliases = {}
-        for t, label in enumerate([None] if years is None else years):
+        whole = self._new_effort(equation)
+        ceilings = {}
+        standing = {}
+        for k, fleet in self._fishery.fleets.items():
+            given = self._inputs.capped(fleet)
+            if k in fleets:
+                ceilings[k] = self.ceiling(k)
+            else:
+                standing[k] = self._fixed(k, standing_effort(given))
+        typical = {k: least([top / roles.GREATEST_F, _GREATEST_TYPICAL]) for k, top in ceilings.items()}
+
+        whole.aliases = {}
+        efforts = Keyed[Any](equation)
+        for place, year in enumerate([None] if years is None else years):
             for k in self._fishery.fleets:
-                index = k if label is None else (label, k)
-                if k in fixed:
-                    found[index] = effort.aliases[index] = fixed[k]
+                index = k if year is None else (year, k)
+                if k in standing:
+                    efforts[index] = standing[k]
+                    whole.aliases[index] = standing[k]
                     continue
-                found[index] = variable = variables(self._model, equation, [index])[index]
-                variable.bounds, variable.value = (0, ceilings[k]), 1
+                variable = variables(self._model, equation, [index])[index]
+                variable.bounds = 0, ceilings[k]
+                variable.value = 1
+                role = Role(roles.EFFORT, k, k, None if year is None else place, unbounded=True)
                 hint(self._model, variable, 0.0, typical[k])
-                mark(
-                    self._model,
-                    variable,
-                    Role(roles.EFFORT, k, k, None if label is None else t, unbounded=True),
-                )
-        return found
+                mark(self._model, variable, role)
+                efforts[index] = variable
+        return efforts
 
     def ceiling(self, k: str) -> Expr:
-        """The effort beyond which a fleet is not asked to go for its quota."""
-        harvests = self._fishery.in_use(self._fishery.fleets[k])
-        given = (self._inputs.in_year(h, place) for h in harvests for place in (None, *[0] * bool(h.yearly)))
-        return roles.GREATEST_F / (total(f for h in given for f in h.f_at_age or [h.catchability]) + 1e-15)
+        """Give the effort beyond which a fleet is not asked to go for its quota."""
+        rates: list[Expr] = []
+        for harvest in self._fishery.in_use(self._fishery.fleets[k]):
+            # Where F changes with the year, both the last year's and the first's count.
+            for place in [None, 0] if harvest.yearly else [None]:
+                given = self._inputs.in_year(harvest, place)
+                rates += given.f_at_age or [given.catchability]
+        return roles.GREATEST_F / (total(rates) + _LEAST_TOTAL_F)
 
-    def _new(self, equation: Equation) -> Any:
+    def _new_effort(self, equation: Equation) -> Any:
         if ours(self._model, equation.name) is not None:
             raise InputError("a problem has one effort; keep what the first call gave")
         return component(self._model, Variables, equation, dense=False)
@@ -120,78 +188,62 @@ class Decisions:
     def _fixed(self, mover: str, effort: Expr) -> Expr:
         return named(self._model, FIXED_EFFORT, {mover: effort})[mover]
 
-    def unit_effort(self, fleets: Sequence[Fleet]) -> Expr:
-        """That at which some fleets' harvests have a mean F of 1."""
-        strength = self._strength(fleets)
-        return 1 / where(strength > 0, strength, 1.0)
-
-    def _strength(self, fleets: Sequence[Fleet]) -> Expr:
-        rates = [self._f(harvest) for fleet in fleets for harvest in self._fishery.in_use(fleet)]
-        return sum(rates, 0.0) / max(len(rates), 1)  # a bound may hold no quicksum, which counts as variable
-
-    def _free(
-        self, equation: Equation, sector: str, fleets: list[Fleet], whens: Sequence[tuple[int, ...]]
-    ) -> list[Expr]:
-        given, unit = [self._inputs.capped(fleet) for fleet in fleets], self.unit_effort(fleets)
-        low = NPV_MaxExpression([0.0, *(each.min_effort for each in given if each.min_effort is not None)])
-        caps = [
-            g.max_effort
-            for g, fleet in zip(given, fleets, strict=True)
-            if fleet.max_effort not in (None, math.inf)
-        ]
-        high = NPV_MinExpression(caps) if caps else low + ENDLESS_F / (self._strength(fleets) + 1e-12)
-        start = least([1.0, unit]) * (0.3 if whens[0] else 1.0)
-        made = variables(self._model, equation, [(sector, *when) for when in whens])
-        for when, variable in zip(whens, made.values(), strict=True):
-            role = Role(roles.EFFORT, sector, sector, when[0] if when else None, unbounded=not caps)
-            declare(self._model, variable, start, unit / 2, low, high, role)
-        return list(made.values())
+    # Gears and meshes
 
     def gears(self, fleet: Fleet) -> dict[str, Expr]:
-        """The part of a fleet's effort that each of its gears has."""
-        if fleet.name not in self._gears and fleet.has_metiers:
-            parts = self._gears[fleet.name] = self._inputs.of(fleet).gear
-            margin = PARTS_ROUNDING - size(sum(parts.values()) - 1)
-            self._inputs.require(margin, f"{fleet.path}.gear: the parts of the effort must sum to 1")
-        elif fleet.name not in self._gears:
-            gears = self._fishery.gears(fleet)
-            self._gears[fleet.name] = (
-                self._choice(fleet, gears) if len(gears) > 1 else dict.fromkeys(gears, 1.0)
-            )
+        """Give the part of a fleet's effort that each of its gears has."""
+        if fleet.name not in self._gears:
+            self._gears[fleet.name] = self._metiers(fleet) if fleet.has_metiers else self._choice(fleet)
         return self._gears[fleet.name]
 
-    def _choice(self, fleet: Fleet, gears: list[str]) -> dict[str, Expr]:
-        model, uses = self._model, variables(self._model, USE, [(fleet.name, gear) for gear in gears])
-        for key, use in uses.items():
-            use.domain = pyo.Binary if fleet.gear_choice == "one" else pyo.UnitInterval
-            use.set_value(int(key[1] == gears[0]) if fleet.gear_choice == "one" else 1 / len(gears))
-            hint(model, use, use.value)
-            mark(model, use, Role(roles.GEAR, key, self._owner[fleet.name]))
-        (row,) = constraints(model, ONE_GEAR, {fleet.name: total(uses.values()) == 1}).values()
-        mark(model, row, Role(roles.CHOICE, fleet.name))
+    def _metiers(self, fleet: Fleet) -> dict[str, Expr]:
+        parts = self._inputs.of(fleet).gear
+        margin = PARTS_ROUNDING - size(sum(parts.values()) - 1)
+        self._inputs.require(margin, f"{fleet.path}.gear: the parts of the effort must sum to 1")
+        return parts
+
+    def _choice(self, fleet: Fleet) -> dict[str, Expr]:
+        """Make variables by which a fleet takes one of its gears, or blends them, if it has several."""
+        gears = self._fishery.gears(fleet)
+        if len(gears) <= 1:
+            return dict.fromkeys(gears, 1.0)
+        uses = variables(self._model, USE, [(fleet.name, gear) for gear in gears])
+        for (_, gear), use in uses.items():
+            if fleet.gear_choice == "one":
+                use.domain = pyo.Binary
+                use.set_value(int(gear == gears[0]))
+            else:
+                use.domain = pyo.UnitInterval
+                use.set_value(1 / len(gears))
+            hint(self._model, use, use.value)
+            mark(self._model, use, Role(roles.GEAR, (fleet.name, gear), self._sector[fleet.name]))
+        rows = constraints(self._model, ONE_GEAR, {fleet.name: total(uses.values()) == 1})
+        mark(self._model, rows[fleet.name], Role(roles.CHOICE, fleet.name))
         return {gear: use for (_, gear), use in uses.items()}
 
     def mesh(self, fleet: Fleet) -> Expr | None:
+        """Give a fleet's mesh: a variable if it has a range, and otherwise as stated."""
         given = self._inputs.of(fleet)
         if not self._fishery.chooses_mesh(fleet):
             return given.mesh
         if fleet.name not in self._meshes:
             middle = (given.min_mesh + given.max_mesh) / 2
             self._inputs.require(given.max_mesh - given.min_mesh, f"{fleet.path}.min_mesh is above max_mesh")
-            mesh = self._meshes[fleet.name] = variables(self._model, MESH, [fleet.name])[fleet.name]
-            start, role = (
-                middle if fleet.mesh is None else given.mesh,
-                Role(roles.MESH, fleet.name, self._owner[fleet.name]),
-            )
+            mesh = variables(self._model, MESH, [fleet.name])[fleet.name]
+            start = middle if fleet.mesh is None else given.mesh
+            role = Role(roles.MESH, fleet.name, self._sector[fleet.name])
             declare(self._model, mesh, start, middle, given.min_mesh, given.max_mesh, role)
+            self._meshes[fleet.name] = mesh
         return self._meshes[fleet.name]
 
+    # For the cohort of a species by length
+
     def usual_effort(self, fleet: str) -> float:
-        """For choosing a grid."""
+        """Give the effort to expect of a fleet, for choosing a grid."""
         return max(self._usual.get(fleet, 1.0), 1.0)
 
     def group(self, harvest: Harvest) -> Hashable:
-        """Harvests of one group are multiplied by one effort."""
+        """Name the group of harvests that are all multiplied by this one's effort."""
         has_choice = harvest.gear and len(self._fishery.gears(self._fishery.fleets[harvest.fleet])) > 1
         return (harvest.fleet, harvest.gear) if has_choice else self._mover[harvest.fleet]
 
@@ -199,8 +251,10 @@ class Decisions:
 def declare(
     model: Any, variable: Any, start: Expr, typical: Expr, low: Expr | None, high: Expr | None, role: Role
 ) -> None:
+    """Give a variable its bounds, its start, its typical size and its role. All may follow the inputs."""
     variable.bounds = low, high
-    ends = (-math.inf if low is None else value(low), math.inf if high is None else value(high))
-    variable.set_value(min(max(value(start), ends[0]), ends[1]), skip_validation=True)
+    least_value = -math.inf if low is None else value(low)
+    greatest_value = math.inf if high is None else value(high)
+    variable.set_value(min(max(value(start), least_value), greatest_value), skip_validation=True)
     hint(model, variable, start, typical)
     mark(model, variable, role)

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from functools import cached_property
 from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import field_validator
 
-from fishopt.equations.by_length.life import as_recruited
+from fishopt.equations.by_length.growth import as_recruited
 from fishopt.errors import Fault, InputError, gathering, suggestion
 from fishopt.fishery.components import Harvest
 from fishopt.fishery.curves import CURVES, MeshOgive, Ogive, follows_mesh
@@ -25,10 +26,12 @@ from fishopt.problems.effective_mesh.composition import Composition
 from fishopt.tables.table import Table
 
 _CHOICES = ("mesh", "f_split", *CURVES, *(f"{curve}.l50" for curve in CURVES))
-_STEEP = 0.05  # from l50 to l75, over l50
+_STEEP = 0.05  # from l50 to l75, over l50: so steep a curve is narrower than most classes
 
 
 class _Choices(Kind):
+    """One thing to estimate, or a list of them."""
+
     def read(self, given: Any) -> Any:
         names = tuple(given) if is_list(given) else (given,)
         for name in names:
@@ -48,12 +51,16 @@ Free = Annotated[
 
 
 class FreeCurve(NamedTuple):
+    """One of a harvest's curves that is to be estimated: its l50, and its l75 unless it keeps its width."""
+
     harvest: Harvest
     key: str
     keeps_width: bool
 
 
 class MeshKeys(Problem):
+    """The keys of `EffectiveMesh`."""
+
     landings: dict[Name, Annotated[Table, TableBy(("length", "age"), "a fleet")]]
     """Numbers landed, in any unit, by species."""
     relative_to: Literal["fleet", "total"] = "fleet"
@@ -64,134 +71,160 @@ class MeshKeys(Problem):
     @field_validator("landings")
     @classmethod
     def _in_their_own_order(cls, tables: dict[str, Table]) -> dict[str, Table]:
-        """A column that takes the place of one of a table's is in the order that the table was given in."""
+        """Keep each table's rows as they were given, since a column that replaces one is in that order."""
         return frozen({s: table.taking(table.given_order()) for s, table in tables.items()})
 
 
 class Estimated:
+    """What a problem's keys ask to have estimated, from which landings, and what is wrong with that."""
+
     def __init__(self, keys: MeshKeys) -> None:
         self._keys = keys
+        self._fishery = keys.fishery
+
+    @cached_property
+    def compositions(self) -> dict[str, Composition]:
+        """Each species' landings by class and fleet."""
+        compositions = {}
+        for s, table in self._keys.landings.items():
+            fleets = [harvest.fleet for harvest in self._fishery.in_use(self._fishery.species[s])]
+            compositions[s] = Composition(as_recruited(self._fishery, s), table, fleets)
+        return compositions
 
     def is_rugged(self) -> bool:
-        """The fit has a dip for each class that is wider than a curve, as a year of growth usually is."""
-        curves = [getattr(harvest, key) for harvest in self._keys.fishery.in_use() for key in CURVES]
-        return any(table.axis == "age" for table in self._keys.landings.values()) or any(
-            (isinstance(curve, MeshOgive) and abs(curve.l75_ratio - 1) < _STEEP)
-            or (isinstance(curve, Ogive) and abs(curve.l75 - curve.l50) < _STEEP * curve.l50)
-            for curve in curves
-        )
+        """Tell whether the fit has a dip for each class, as it does where a class is wider than a curve."""
+        if any(table.axis == "age" for table in self._keys.landings.values()):
+            return True  # a year of growth usually is
+        return any(_is_steep(getattr(harvest, key)) for harvest in self._fishery.in_use() for key in CURVES)
 
-    def compositions(self) -> dict[str, Composition]:
-        fishery = self._keys.fishery
-        return {
-            s: Composition(
-                as_recruited(fishery, s), table, [h.fleet for h in fishery.in_use(fishery.species[s])]
-            )
-            for s, table in self._keys.landings.items()
-        }
+    @property
+    def _free_is_by_fleet(self) -> bool:
+        return isinstance(self._keys.free, Mapping)
 
     def _asks(self, fleet: str) -> tuple[str, ...]:
-        return self._keys.free.get(fleet, ()) if isinstance(self._keys.free, Mapping) else self._keys.free
+        """List what is to be estimated of a fleet."""
+        return self._keys.free.get(fleet, ()) if self._free_is_by_fleet else self._keys.free
 
-    def _harvests(self, asking: str) -> list[Harvest]:
-        """Of the species with landings, those whose fleet is to have this estimated."""
-        return [
-            h
-            for h in self._keys.fishery.in_use()
-            if h.species in self._keys.landings and asking in self._asks(h.fleet)
-        ]
+    def _sampled_harvests(self) -> list[Harvest]:
+        """List the harvests of the species that have landings."""
+        return [harvest for harvest in self._fishery.in_use() if harvest.species in self._keys.landings]
+
+    def _asking(self, choice: str) -> list[Harvest]:
+        """List those of them whose fleet is to have this estimated."""
+        return [harvest for harvest in self._sampled_harvests() if choice in self._asks(harvest.fleet)]
 
     def free_meshes(self) -> dict[str, list[Harvest]]:
-        """By fleet, the harvests that tell of its mesh."""
+        """Give each fleet whose mesh is to be estimated, with the harvests that tell of it."""
         found: dict[str, list[Harvest]] = {}
-        for harvest in self._harvests("mesh"):
-            if follows_mesh(harvest.selection) and not {"selection", "selection.l50"} & set(
-                self._asks(harvest.fleet)
-            ):
+        for harvest in self._asking("mesh"):
+            curve_is_free = {"selection", "selection.l50"} & set(self._asks(harvest.fleet))
+            if follows_mesh(harvest.selection) and not curve_is_free:
                 found.setdefault(harvest.fleet, []).append(harvest)
-        return {fleet: found[fleet] for fleet in self._keys.fishery.fleets if fleet in found}
+        return {fleet: found[fleet] for fleet in self._fishery.fleets if fleet in found}
 
     def free_curves(self) -> list[FreeCurve]:
-        """Asked of all fleets, a curve is estimated where it is stated; if that is nowhere, everywhere."""
+        """List the curves to estimate.
+
+        One that is asked of all fleets is estimated where it is stated; or if that is nowhere, everywhere.
+        """
         found: dict[tuple[str, str], FreeCurve] = {}
         for key in CURVES:
-            for asking in (f"{key}.l50", key):
-                harvests = self._harvests(asking)
-                if not isinstance(self._keys.free, Mapping):
-                    harvests = [h for h in harvests if getattr(h, key) is not None] or harvests
-                found |= {(h.path, key): FreeCurve(h, key, asking != key) for h in harvests}
+            for choice in (f"{key}.l50", key):  # the whole curve overrules its l50
+                harvests = self._asking(choice)
+                stating = [harvest for harvest in harvests if getattr(harvest, key) is not None]
+                if stating and not self._free_is_by_fleet:
+                    harvests = stating
+                for harvest in harvests:
+                    found[harvest.path, key] = FreeCurve(harvest, key, keeps_width=choice != key)
         return list(found.values())
 
     def free_splits(self) -> dict[str, list[Harvest]]:
-        """By species, the harvests among which F is to be split."""
-        splits = {s: [h for h in self._harvests("f_split") if h.species == s] for s in self._keys.landings}
-        return {s: harvests for s, harvests in splits.items() if len(harvests) > 1}
+        """Give each species whose F is to be split, with the harvests that share it."""
+        splits = {}
+        for s in self._keys.landings:
+            harvests = [harvest for harvest in self._asking("f_split") if harvest.species == s]
+            if len(harvests) > 1:
+                splits[s] = harvests
+        return splits
 
     def fishery_faults(self, needs: Needs) -> Iterator[Fault]:
         yield from needs.one_gear_each()
-        for s in self._keys.landings.keys() & self._keys.fishery.species.keys():
-            yield from needs.by_length(self._keys.fishery.species[s])
-        fitted = {
-            k
-            for k, harvests in self.free_meshes().items()
-            if not any(hasattr(h.selection, "curve") for h in harvests)
-        }
-        unseen = self._keys.fishery.fleets.keys() - {
-            h.fleet for h in self._keys.fishery.in_use() if h.species in self._keys.landings
-        }
-        yield from needs.meshes(fitted | unseen)
+        for s in self._keys.landings.keys() & self._fishery.species.keys():
+            yield from needs.by_length(self._fishery.species[s])
+        # A fleet needs no stated mesh if the landings can suggest one, or if it has no part in the fit.
+        suggested = set()
+        for k, harvests in self.free_meshes().items():
+            if not any(hasattr(harvest.selection, "curve") for harvest in harvests):
+                suggested.add(k)
+        unsampled = self._fishery.fleets.keys() - {harvest.fleet for harvest in self._sampled_harvests()}
+        yield from needs.meshes(suggested | unsampled)
 
     def faults(self) -> Iterator[Fault]:
-        needs = Needs(self._keys.fishery, self._keys.kind)
+        needs = Needs(self._fishery, self._keys.kind)
+        species = self._fishery.species
         for s in self._keys.landings:
             yield from needs.names("species", [s], f"landings.{s}")
-        yield from needs.names(
-            "fleet", self._keys.free if isinstance(self._keys.free, Mapping) else (), "free"
-        )
+        if self._free_is_by_fleet:
+            yield from needs.names("fleet", self._keys.free, "free")
         if not self._keys.landings:
             yield Fault("needs a table for at least one species", "landings")
-        elif all(
-            s in self._keys.fishery.species and self._keys.fishery.species[s].growth
-            for s in self._keys.landings
-        ):
-            faults: list[Fault] = []
-            for s, composition in self.compositions().items():
-                found: list[Fault] = []
-                with gathering(found):
-                    found += composition.faults()
-                faults += [within(f"landings.{s}", fault) for fault in found]
-            yield from faults or self._free_faults()
+        elif all(s in species and species[s].growth for s in self._keys.landings):
+            yield from self._table_faults() or self._free_faults()
+
+    def _table_faults(self) -> list[Fault]:
+        faults: list[Fault] = []
+        for s, composition in self.compositions.items():
+            found: list[Fault] = []
+            with gathering(found):
+                found += composition.faults()
+            faults += [within(f"landings.{s}", fault) for fault in found]
+        return faults
 
     def _free_faults(self) -> Iterator[Fault]:
-        seen = {(k, s) for s, composition in self.compositions().items() for k in composition.columns}
-        meshes, curves, splits = self.free_meshes(), self.free_curves(), self.free_splits()
-        groups = [
-            *meshes.values(),
-            *([c.harvest] for c in curves),
-            *([h] for hs in splits.values() for h in hs),
-        ]
-        for harvests in groups:
-            if not any((h.fleet, h.species) in seen for h in harvests):
-                cause = (
-                    f"fleet '{harvests[0].fleet}' has no landings; add its column, or leave it out of `free`"
-                )
-                yield Fault(cause, f"landings.{harvests[0].species}")
-        for harvest in self._keys.fishery.in_use():
-            closed = self._keys.fishery.fleets[harvest.fleet].effort == 0
-            if (harvest.fleet, harvest.species) in seen and (closed or harvest.f_max == 0):
-                yield Fault(f"fleet '{harvest.fleet}' has landings, but no F", f"landings.{harvest.species}")
+        curves = self.free_curves()
+        in_splits = [harvest for harvests in self.free_splits().values() for harvest in harvests]
+        # For each unknown, the harvests of which at least one must have a column.
+        unknowns = list(self.free_meshes().values())
+        unknowns += [[curve.harvest] for curve in curves]
+        unknowns += [[harvest] for harvest in in_splits]
+        yield from self._column_faults(unknowns)
+
         for harvest, key, keeps_width in curves:
-            if not isinstance(getattr(harvest, key), Ogive) and (keeps_width or getattr(harvest, key)):
-                yield Fault(
-                    f"{harvest.path}.{key} must be stated as {{ l50, l75 }} for that to be estimated", "free"
-                )
-        for harvest in (h for harvests in splits.values() for h in harvests if h.f_max is None):
-            yield Fault(f"f_split needs {harvest.path}.f_max", "free")
-        if self._harvests("f_split") and not splits:
+            stated = getattr(harvest, key)
+            if not isinstance(stated, Ogive) and (keeps_width or stated):
+                cause = f"{harvest.path}.{key} must be stated as {{ l50, l75 }} for that to be estimated"
+                yield Fault(cause, "free")
+        for harvest in in_splits:
+            if harvest.f_max is None:
+                yield Fault(f"f_split needs {harvest.path}.f_max", "free")
+
+        if self._asking("f_split") and not in_splits:
             yield Fault("f_split needs two fleets that take one species", "free")
-        elif not any(map(self._asks, self._keys.fishery.fleets)):
+        elif not any(self._asks(fleet) for fleet in self._fishery.fleets):
             yield Fault("names nothing to estimate; leave it out to estimate the mesh", "free")
-        elif not groups:
+        elif not unknowns:
             cause = "no selection has { factor, l75_ratio }, so there is no mesh to estimate; "
             cause += 'to estimate l50 and l75, give free = ["selection"]'
             yield Fault(cause, "free")
+
+    def _column_faults(self, unknowns: list[list[Harvest]]) -> Iterator[Fault]:
+        """Name each unknown that has no landings to tell of it, and any landings that no F can give."""
+
+        def has_column(harvest: Harvest) -> bool:
+            return harvest.fleet in self.compositions[harvest.species].columns
+
+        for harvests in unknowns:
+            if not any(has_column(harvest) for harvest in harvests):
+                first = harvests[0]
+                cause = f"fleet '{first.fleet}' has no landings; add its column, or leave it out of `free`"
+                yield Fault(cause, f"landings.{first.species}")
+        for harvest in self._sampled_harvests():
+            is_closed = self._fishery.fleets[harvest.fleet].effort == 0
+            if has_column(harvest) and (is_closed or harvest.f_max == 0):
+                yield Fault(f"fleet '{harvest.fleet}' has landings, but no F", f"landings.{harvest.species}")
+
+
+def _is_steep(curve: object) -> bool:
+    if isinstance(curve, MeshOgive):
+        return abs(curve.l75_ratio - 1) < _STEEP
+    return isinstance(curve, Ogive) and abs(curve.l75 - curve.l50) < _STEEP * curve.l50

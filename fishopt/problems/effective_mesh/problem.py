@@ -1,7 +1,12 @@
-"""Effective mesh size, after Hoydal, Rørvik and Sparre (1982).
+"""Effective mesh size, by least squares on the shares of landings, after Hoydal, Rørvik and Sparre (1982).
 
-Least squares between the observed and the predicted shares of landings by class. The shares are of each
-fleet's landings (eqs. 16 and 17 of the paper), or of all fleets' (eq. 15).
+    minimise the sum over s, k and j of (C(s, k, j) / whole C - observed(s, k, j) / whole observed)^2
+
+| Symbol | Meaning |
+| --- | --- |
+| s, k, j | A species, a fleet, and a class of length or age |
+| C | The numbers landed from one recruit, in the steady state under the unknown meshes or curves |
+| whole | The sum over a fleet's classes (eqs. 16 and 17 of the paper), or over all the fleets' (eq. 15) |
 """
 
 from __future__ import annotations
@@ -11,23 +16,12 @@ from typing import Any, Self, TypeAlias
 
 import numpy as np
 
-from fishopt.equations.algebra import (
-    ByClass,
-    Expr,
-    guarded,
-    times,
-    total,
-    value,
-)
-from fishopt.equations.by_length import life
-from fishopt.equations.by_length.cohort import Cohort
-from fishopt.equations.terms import Equation, Keyed, Period
+from fishopt.equations.algebra import TINY, ByClass, Expr, guarded, times, total, value
+from fishopt.equations.by_length.profiles import profile
+from fishopt.equations.terms import NOW, Equation, Keyed, Period
 from fishopt.errors import Fault
 from fishopt.fishery.labelled import Axis
-from fishopt.fishery.values import (
-    NON_NEGATIVE,
-    is_list,
-)
+from fishopt.fishery.values import NON_NEGATIVE, is_list
 from fishopt.modelling.building.builder import Builder
 from fishopt.modelling.building.decisions import MESH
 from fishopt.modelling.building.matching import by_position
@@ -65,21 +59,25 @@ class EffectiveMesh(MeshKeys, kind="effective_mesh", declares_dependencies=True)
     """The mesh sizes with which the fleets would land the sizes or ages of fish that they do land."""
 
     def build(self, b: Builder[Self]) -> None:
-        compositions = (estimated := Estimated(self)).compositions()
-        unknowns = Unknowns(b, estimated, compositions)
+        estimated = Estimated(self)
+        unknowns = Unknowns(b, estimated)
         squares: dict[str, list[Expr]] = {k: [] for k in self.fishery.fleets}
-        for s, composition in compositions.items():
-            landed, observed = _landed(b, composition, unknowns), _observed(b, composition)
-            fitted = _shares(b, Period("fitted"), s, landed, self.relative_to)
-            seen = _shares(b, Period("observed"), s, observed, self.relative_to)
-            for k in fitted:
-                squares[k] += [(ours - theirs) ** 2 for ours, theirs in zip(fitted[k], seen[k], strict=True)]
+        for s, composition in estimated.compositions.items():
+            landed = _landed(b, composition, unknowns)
+            observed = _observed(b, composition)
+            fitted_shares = _shares(b, Period("fitted"), s, landed, self.relative_to)
+            observed_shares = _shares(b, Period("observed"), s, observed, self.relative_to)
+            for k in composition.columns:
+                pairs = zip(fitted_shares[k], observed_shares[k], strict=True)
+                squares[k] += [(fitted - seen) ** 2 for fitted, seen in pairs]
             unknowns.split_as_landed(s, landed, observed)
-            b.report(**{f"fitted.{s}": list(fitted.values())})
-            b.record(**{f"observed.{s}": list(seen.values())})
+            b.report(**{f"fitted.{s}": list(fitted_shares.values())})
+            b.record(**{f"observed.{s}": list(observed_shares.values())})
+
         ssd = b.define(SSD, {k: total(terms) for k, terms in squares.items()})
         b.minimise(TOTAL_SSD, total(ssd.values()))
-        b.report(Keyed(MESH, {k: mesh for k, mesh in unknowns.mesh.items() if mesh is not None}), ssd)
+        meshes = {k: mesh for k, mesh in unknowns.mesh.items() if mesh is not None}
+        b.report(Keyed(MESH, meshes), ssd)
         b.record(estimates=Keyed(Equation("", "path", ""), unknowns.estimates))
 
     def strategy(self) -> Strategy:
@@ -88,7 +86,7 @@ class EffectiveMesh(MeshKeys, kind="effective_mesh", declares_dependencies=True)
 
     def answer(self, outcome: Outcome) -> Answer:
         answer = tables.answer(self, outcome)
-        for s, composition in Estimated(self).compositions().items():
+        for s, composition in Estimated(self).compositions.items():
             answer.warnings += [f"problem.landings.{s}: {note}" for note in composition.notes]
         return answer
 
@@ -105,30 +103,33 @@ class EffectiveMesh(MeshKeys, kind="effective_mesh", declares_dependencies=True)
         return l50_sentences(result, new_meshes={}, old_meshes={})
 
     def spelt_out(self, changes: Mapping[str, Any]) -> Mapping[str, Any]:
-        """An array for a whole table has a row a class and a column a fleet, as the table has."""
+        """Split an array for a whole table into its fleets' columns. Its last axes are class and fleet."""
         respelt = dict(changes)
-        for s, composition in Estimated(self).compositions().items():
-            value = changes.get(path := f"problem.landings.{s}")
-            if isinstance(value, np.ndarray) and value.shape[-2:] == composition.counts.shape:
+        for s, composition in Estimated(self).compositions.items():
+            path = f"problem.landings.{s}"
+            array = changes.get(path)
+            if isinstance(array, np.ndarray) and array.shape[-2:] == composition.counts.shape:
                 del respelt[path]
-                respelt |= {f"{path}.{fleet}": value[..., k] for fleet, k in composition.columns.items()}
+                for fleet, column in composition.columns.items():
+                    respelt[_column_path(s, fleet)] = array[..., column]
         return respelt
 
     def axis_of(self, path: str) -> Axis | None:
-        for s, composition in Estimated(self).compositions().items():
-            if path in (f"problem.landings.{s}.{fleet}" for fleet in composition.columns):
+        for s, composition in Estimated(self).compositions.items():
+            if any(path == _column_path(s, fleet) for fleet in composition.columns):
                 return Axis(self.landings[s].axis, self.landings[s].labels)
         return super().axis_of(path)
 
     def changed(self, changes: Mapping[str, Any]) -> Self:
-        """A copy with other values at some paths. `problem.landings.SPECIES.FLEET` is one column."""
+        """Give a copy with other values at some paths. `problem.landings.SPECIES.FLEET` is one column."""
         changes = dict(self.spelt_out(changes))
-        for s, composition in Estimated(self).compositions().items():
-            table, columns = self.landings[s], {}
-            for fleet, k in composition.columns.items():
-                path = f"problem.landings.{s}.{fleet}"
+        for s, composition in Estimated(self).compositions.items():
+            table = self.landings[s]
+            columns = {}
+            for fleet, place in composition.columns.items():
+                path = _column_path(s, fleet)
                 if path in changes:
-                    columns[table.columns[k]] = by_position(path, changes.pop(path), self.axis_of(path))
+                    columns[table.columns[place]] = by_position(path, changes.pop(path), self.axis_of(path))
             if any(is_list(column) and len(column) != len(table.rows) for column in columns.values()):
                 # The model's own columns are shorter, where classes past linf were joined.
                 table = composition.table.taking(composition.table.given_order())
@@ -143,46 +144,60 @@ class EffectiveMesh(MeshKeys, kind="effective_mesh", declares_dependencies=True)
         return Estimated(self).faults()
 
 
+def _column_path(s: str, fleet: str) -> str:
+    return f"problem.landings.{s}.{fleet}"
+
+
 def _landed(b: Builder[Any], composition: Composition, unknowns: Unknowns) -> ByFleet:
-    """The numbers that each fleet lands in each class, for one recruit."""
-    species, harvests = composition.species, b.fishery.in_use(composition.species)
+    """Give the numbers that each fleet lands in each class of the data, from one recruit."""
+    species = composition.species
+    harvests = b.fishery.in_use(species)
     gears = [unknowns.gear(harvest) for harvest in harvests]
-    b.stocks.keep_sound(
-        species, gears, [value(cut.value) for cut in composition.cuts if cut.axis == "length"]
-    )
-    expected = life.profile(
-        species, [(1.0, unknowns.likely(gear)) for gear in gears], unknowns.ranges[species.name]
-    )
-    profiles = [expected, *b.stocks.profiles_met(species)]
-    points = life.Life(species, b.of(species), composition.cuts, composition.is_open, profiles)
-    cohort = Cohort(b.model, points, {"F": gears})
-    b.stocks.watch(cohort, passage := cohort.under({"F": 1.0}))
-    numbers, landed = cohort.steady_numbers(passage, 1.0), {}
-    for harvest in (h for h in harvests if h.fleet in composition.columns):
-        by_segment = times(numbers, cohort.by_segment(cohort.takes[harvest.path].numbers_landed, passage))
-        by_class = {
-            (species.name, harvest.fleet, str(label)): 0.0 if segment is None else by_segment[segment]
-            for label, segment in zip(composition.table.labels, composition.segments, strict=True)
-        }
-        landed[harvest.fleet] = list(b.define(LANDED, by_class).values())
+    lengths = [value(cut.value) for cut in composition.segments.cuts if cut.axis == "length"]
+    b.stocks.keep_sound(species, gears, lengths)
+
+    likely = profile(species, [(1.0, unknowns.likely(gear)) for gear in gears], unknowns.ranges[species.name])
+    # Each gear has its fleet's effort in its F, so they are one group, at an effort of 1.
+    stock = b.stocks.by_segments(species, b.of(species), {"F": gears}, composition.segments, [likely])
+    fishing = stock.under(dict.fromkeys(stock.takes, 1.0), NOW)
+    numbers = fishing.per_recruit()
+
+    landed = {}
+    for harvest in harvests:
+        if harvest.fleet not in composition.columns:
+            continue
+        by_segment = times(numbers, fishing.per_fish(stock.takes[harvest.path].numbers_landed))
+        members = {}
+        for label, segment in zip(composition.table.labels, composition.segment_of_class, strict=True):
+            members[species.name, harvest.fleet, str(label)] = 0.0 if segment is None else by_segment[segment]
+        landed[harvest.fleet] = list(b.define(LANDED, members).values())
     return {fleet: landed[fleet] for fleet in composition.columns}
 
 
 def _observed(b: Builder[Any], composition: Composition) -> ByFleet:
-    s, observed = composition.species.name, {}
+    """Make each fleet's column a path of Params, in the user's order, and give them in rising order."""
+    s = composition.species.name
+    observed = {}
     for k, column in composition.columns.items():
-        path = f"problem.landings.{s}.{k}"
+        path = _column_path(s, k)
         indices = [(s, k, str(label)) for label in composition.table.labels]
         counts = composition.counts[:, column].tolist()
         as_given = {indices[row]: counts[row] for row in composition.table.given_order()}
         parameters = b.input(path, OBSERVED, as_given, NON_NEGATIVE)
         observed[k] = [parameters[index] for index in indices]
-        b.require(total(observed[k]) - 1e-300, f"{path}: fleet '{k}' has no landings")
+        b.require(total(observed[k]) - TINY, f"{path}: fleet '{k}' has no landings")
     return observed
 
 
 def _shares(b: Builder[Any], period: Period, s: str, counts: ByFleet, relative_to: str) -> ByFleet:
-    sums, by_fleet = {(s, k): total(by_class) for k, by_class in counts.items()}, relative_to == "fleet"
-    wholes = b.define(WHOLE, sums if by_fleet else {(s, "all"): total(sums.values())}, period)
-    divisors = {key: guarded(whole + 1e-300, "{0}", whole) for key, whole in wholes.items()}
-    return {k: [count / divisors[s, k if by_fleet else "all"] for count in counts[k]] for k in counts}
+    """Divide each count by its fleet's sum, or by that of all the fleets."""
+    sums = {(s, k): total(by_class) for k, by_class in counts.items()}
+    if relative_to == "total":
+        sums = {(s, "all"): total(sums.values())}
+    wholes = b.define(WHOLE, sums, period)
+    divisors = {key: guarded(whole + TINY, "{0}", whole) for key, whole in wholes.items()}
+    shares = {}
+    for k, by_class in counts.items():
+        divisor = divisors[s, "all" if relative_to == "total" else k]
+        shares[k] = [count / divisor for count in by_class]
+    return shares

@@ -32,7 +32,7 @@ def answer(problem: MeshKeys, outcome: Outcome) -> Answer:
     if outcome.solution.solved:
         sums = len(problem.landings)
         if problem.relative_to == "fleet":
-            sums = sum(len(composition.columns) for composition in estimated.compositions().values())
+            sums = sum(len(composition.columns) for composition in estimated.compositions.values())
         precision = Precision(outcome, sums)
         errors = dict(zip(paths, precision.standard_errors.tolist(), strict=True))
         found.fishery = changed_fishery(problem.fishery, estimates)
@@ -63,7 +63,7 @@ def answer(problem: MeshKeys, outcome: Outcome) -> Answer:
 
 
 def _fitted(estimated: Estimated, outcome: Outcome) -> Iterator[dict[str, Any]]:
-    for s, composition in estimated.compositions().items():
+    for s, composition in estimated.compositions.items():
         shares = outcome.values[f"observed.{s}"], outcome.values[f"fitted.{s}"]
         classes = list(zip(composition.table.labels, composition.spans, strict=True))
         for k, *of_fleet in zip(composition.columns, *shares, strict=True):

@@ -1,25 +1,24 @@
-"""What an effective-mesh problem estimates, as variables."""
+"""What an effective-mesh problem estimates, as variables: meshes, curves, and the split of F.
+
+A stated value is only a start. The bounds, any start that is not stated, and the lengths that the first grid
+resolves all come from the quantiles of the landings.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fishopt.equations.algebra import (
-    Expr,
-    total,
-    value,
-)
+from fishopt.equations.algebra import TINY, ByClass, Expr, total, value
 from fishopt.equations.by_length.selectivity import Curve, Gear, Logistic
 from fishopt.equations.terms import Equation
 from fishopt.fishery.components import Harvest
 from fishopt.fishery.curves import MeshOgive
 from fishopt.fishery.stated import Stated
 from fishopt.modelling.building.builder import Builder
-from fishopt.problems.effective_mesh.composition import Composition
-from fishopt.problems.effective_mesh.keys import Estimated
+from fishopt.problems.effective_mesh.keys import Estimated, FreeCurve
 from fishopt.strategies import roles
 
 MESH = Equation("mesh", "fleet", "The effective mesh size")
@@ -39,44 +38,65 @@ CATCH_SHARE = Equation(
     r"\sum_j C_{s,k,j} \big/ \sum C = \sum_j \hat C_{s,k,j} \big/ \sum \hat C",
 )
 
-_FALLING = ("deselection", "emigration")
-_SHORTEST, _LONGEST = 0.02, 1.5  # the range of an estimated l50, against the longest fish landed
+
+class _Quantiles(NamedTuple):
+    """Where in a fleet's landings an l50 may lie: as parts of the fish, or as the lengths at those parts."""
+
+    low: float
+    likely: float
+    high: float
+
+
+_OF_A_MESH = _Quantiles(0.05, 0.3, 0.6)
+_OF_A_RISING_CURVE = _Quantiles(0.02, 0.2, 0.6)
+_OF_A_FALLING_CURVE = _Quantiles(0.6, 0.9, 0.999)
+_FALLING = ("deselection", "emigration")  # unless they are stated otherwise
+_ALL_THE_FISH = 1 - 1e-9
+
+# These are all against the length of the longest fish landed.
+_SHORTEST_L50 = 0.02  # of a mesh
+_LONGEST_L50 = 1.5
+_USUAL_WIDTH = 0.05
+_LEAST_WIDTH = 5e-4
+
+_MOST_SCALES = 24  # across the range of an l50; a steeper curve is left to the refinement of the grid
 
 
 class Unknowns:
-    """The variables, in the gears. Their bounds, and any unstated starts, come from the landings."""
+    """The variables of one fit, and the gears that hold them.
 
-    def __init__(
-        self, b: Builder[Any], estimated: Estimated, compositions: Mapping[str, Composition]
-    ) -> None:
-        self._b, self._fishery, self._compositions, self._splits = (
-            b,
-            b.fishery,
-            compositions,
-            estimated.free_splits(),
-        )
+    `estimates` has each by the path that it estimates, and `mesh` has every fleet's mesh, estimated or not.
+    `ranges` has, by species, the features that its first grid should resolve.
+    """
+
+    def __init__(self, b: Builder[Any], estimated: Estimated) -> None:
+        self._b = b
+        self._fishery = b.fishery
+        self._compositions = estimated.compositions
+        self._splits = estimated.free_splits()
         self.estimates: dict[str, Expr] = {}
-        self.ranges: dict[str, list[tuple[float, float]]] = {s: [] for s in compositions}
-        self._curves: dict[str, dict[str, Curve]] = {h.path: {} for h in b.fishery.harvests}
+        self.mesh = {name: b.of(fleet).mesh for name, fleet in b.fishery.fleets.items()}
+        self.ranges: dict[str, list[tuple[float, float]]] = {s: [] for s in self._compositions}
+        self._curves: dict[str, dict[str, Curve]] = {harvest.path: {} for harvest in b.fishery.harvests}
         self._f: dict[str, Expr] = {}
         self._likely_mesh: dict[str, float] = {}
-        self.mesh = {name: b.of(fleet).mesh for name, fleet in b.fishery.fleets.items()}
+
         for fleet, harvests in estimated.free_meshes().items():
-            self._free_mesh(fleet, [h for h in harvests if fleet in compositions[h.species].columns])
+            self._free_mesh(fleet, [h for h in harvests if fleet in self._compositions[h.species].columns])
         for curve in estimated.free_curves():
-            self._free_curve(*curve)
+            self._free_curve(curve)
         for s, harvests in self._splits.items():
             self._free_split(s, harvests)
 
     def gear(self, harvest: Harvest) -> Gear:
-        """With the fleet's effort in its F."""
-        given, path = self._b.of(harvest), harvest.path
-        gear = Gear(harvest, given, self.mesh[harvest.fleet], self._f.get(path), self._curves[path])
+        """Give a harvest's gear, with the variables in it, and with its fleet's effort in its F."""
+        mesh = self.mesh[harvest.fleet]
+        gear = Gear(harvest, self._b.of(harvest), mesh, self._f.get(harvest.path), self._curves[harvest.path])
         gear.f = [self._effort(harvest) * f for f in gear.f]
         return gear
 
     def likely(self, gear: Gear) -> Gear:
-        """As the landings suggest it is, so that the first grid doesn't depend on the start."""
+        """Give a gear as the landings suggest it is, so that the first grid doesn't depend on the start."""
         harvest = gear.harvest
         mesh = self._likely_mesh.get(harvest.fleet, self._fishery.fleets[harvest.fleet].mesh)
         other = Gear(harvest, Stated(harvest), mesh, curves=self._curves[harvest.path])
@@ -87,62 +107,84 @@ class Unknowns:
         effort = self._b.of(self._fishery.fleets[harvest.fleet]).effort
         return 1.0 if effort is None else effort
 
-    def _landed_at(self, harvest: Harvest, *parts: float) -> Iterator[float]:
-        return (self._compositions[harvest.species].length_at(harvest.fleet, part) for part in parts)
+    def _length_at(self, harvest: Harvest, part: float) -> float:
+        return self._compositions[harvest.species].length_at(harvest.fleet, part)
 
-    def _cover(self, harvest: Harvest, low: float, high: float, scale: float) -> None:
-        """Have the first grid resolve a curve anywhere in a range, as far as that is cheap."""
-        scale = max(abs(scale), (high - low) / 24)
-        self.ranges[harvest.species] += [(at, -scale) for at in np.arange(low, high + scale, 2 * scale)]
+    def _lengths_at(self, harvest: Harvest, parts: _Quantiles) -> _Quantiles:
+        return _Quantiles._make(self._length_at(harvest, part) for part in parts)
+
+    def _cover(self, harvest: Harvest, l50: _Quantiles, scale: float) -> None:
+        """Have the first grid resolve a curve anywhere in the range of its l50, as far as that is cheap."""
+        scale = max(abs(scale), (l50.high - l50.low) / _MOST_SCALES)
+        centres = np.arange(l50.low, l50.high + scale, 2 * scale)
+        # As falling features, since a rising one would tell the grid that a fleet begins to fish there.
+        self.ranges[harvest.species] += [(centre, -scale) for centre in centres]
 
     def _free_mesh(self, name: str, harvests: list[Harvest]) -> None:
-        fleet, guesses = self._fishery.fleets[name], []
+        fleet = self._fishery.fleets[name]
+        guesses = []  # axes: harvest, then the likely, the least and the greatest mesh
         for harvest in harvests:
-            probe = 1.0 if isinstance(harvest.selection, MeshOgive) else fleet.mesh or 1.0
-            factor, scale = Gear(harvest, Stated(harvest), probe).curves["selection"].features()[0]
-            low, likely, high, longest = self._landed_at(harvest, 0.05, 0.3, 0.6, 1 - 1e-9)
-            self._cover(harvest, low, high, value(scale / factor * likely))
-            guesses.append(np.array([likely, _SHORTEST * longest, _LONGEST * longest]) * probe / factor)
+            # A curve's lengths are in proportion to the mesh, so one trial mesh gives the factor.
+            trial = 1.0 if isinstance(harvest.selection, MeshOgive) else fleet.mesh or 1.0
+            centre, scale = Gear(harvest, Stated(harvest), trial).curves["selection"].features()[0]
+            l50 = self._lengths_at(harvest, _OF_A_MESH)
+            longest = self._length_at(harvest, _ALL_THE_FISH)
+            self._cover(harvest, l50, value(scale / centre * l50.likely))
+            lengths = np.array([l50.likely, _SHORTEST_L50 * longest, _LONGEST_L50 * longest])
+            guesses.append(lengths * trial / centre)
         likely, low, high = np.mean(guesses, axis=0).tolist()
-        self._likely_mesh[name] = likely = max(likely, low)
+        likely = max(likely, low)
+        self._likely_mesh[name] = likely
         start = likely if fleet.mesh is None else self.mesh[name]
         self.mesh[name] = self._b.unknown(MESH, name, start, likely, (low, high), roles.ESTIMATE)
         self.estimates[f"{fleet.path}.mesh"] = self.mesh[name]
 
-    def _free_curve(self, harvest: Harvest, key: str, keeps_width: bool) -> None:
-        index, stated = (harvest.fleet, harvest.species, key), getattr(harvest, key)
+    def _free_curve(self, free: FreeCurve) -> None:
+        """Make a curve's variables. Its width is one of them, in place of l75, so that it can't turn over."""
+        harvest, key, keeps_width = free
+        stated = getattr(harvest, key)
         falls = key in _FALLING if stated is None else stated.l75 < stated.l50
-        low, likely, high, longest = self._landed_at(
-            harvest, *((0.6, 0.9, 0.999) if falls else (0.02, 0.2, 0.6)), 1 - 1e-9
-        )
-        given, sign = getattr(self._b.of(harvest), key), -1 if falls else 1
-        centre, width = (
-            (likely, 0.05 * longest) if stated is None else (given.l50, sign * (given.l75 - given.l50))
-        )
-        self._cover(harvest, low, high, value(width) / 2)
-        l50 = self._b.unknown(L50, index, centre, longest / 2, (-longest, _LONGEST * longest), roles.ESTIMATE)
+        sign = -1 if falls else 1
+        lengths = self._lengths_at(harvest, _OF_A_FALLING_CURVE if falls else _OF_A_RISING_CURVE)
+        longest = self._length_at(harvest, _ALL_THE_FISH)
+        start: Expr = lengths.likely
+        width: Expr = _USUAL_WIDTH * longest
+        if stated is not None:
+            given = getattr(self._b.of(harvest), key)
+            start = given.l50
+            width = sign * (given.l75 - given.l50)
+        self._cover(harvest, lengths, value(width) / 2)
+
+        index = harvest.fleet, harvest.species, key
+        bounds = -longest, _LONGEST_L50 * longest
+        l50 = self._b.unknown(L50, index, start, longest / 2, bounds, roles.ESTIMATE)
         if not keeps_width:
-            width = self._b.unknown(
-                WIDTH, index, width, 0.05 * longest, (5e-4 * longest, longest), roles.ESTIMATE
-            )
-        self._curves[harvest.path][key] = curve = Logistic(l50, l50 + sign * width)
-        self.estimates |= {f"{harvest.path}.{key}.l50": curve.l50, f"{harvest.path}.{key}.l75": curve.l75}
+            bounds = _LEAST_WIDTH * longest, longest
+            width = self._b.unknown(WIDTH, index, width, _USUAL_WIDTH * longest, bounds, roles.ESTIMATE)
+        curve = Logistic(l50, l50 + sign * width)
+        self._curves[harvest.path][key] = curve
+        self.estimates[f"{harvest.path}.{key}.l50"] = curve.l50
+        self.estimates[f"{harvest.path}.{key}.l75"] = curve.l75
 
     def _free_split(self, s: str, harvests: list[Harvest]) -> None:
-        stated = {h.fleet: self._b.of(h).f_max for h in harvests}
-        whole = total(self._effort(h) * stated[h.fleet] for h in harvests)
-        for h in harvests:
-            most = whole / self._effort(h)
-            f = self._b.unknown(
-                F_MAX, (h.fleet, s), stated[h.fleet], value(most) / len(harvests), (0.0, most)
-            )
-            self._f[h.path] = self.estimates[f"{h.path}.f_max"] = f
-        self._b.constrain(TOTAL_F, {s: total(self._effort(h) * self._f[h.path] for h in harvests) == whole})
+        """Make each harvest's f_max a variable, and hold their total F to the stated one."""
+        stated = {harvest.path: self._b.of(harvest).f_max for harvest in harvests}
+        stated_total = total(self._effort(harvest) * stated[harvest.path] for harvest in harvests)
+        for harvest in harvests:
+            most = stated_total / self._effort(harvest)
+            typical = value(most) / len(harvests)
+            f = self._b.unknown(F_MAX, (harvest.fleet, s), stated[harvest.path], typical, (0.0, most))
+            self._f[harvest.path] = f
+            self.estimates[f"{harvest.path}.f_max"] = f
+        fitted_total = total(self._effort(harvest) * self._f[harvest.path] for harvest in harvests)
+        self._b.constrain(TOTAL_F, {s: fitted_total == stated_total})
 
-    def split_as_landed(self, s: str, landed: Mapping[str, Any], observed: Mapping[str, Any]) -> None:
-        """Section 4 of the paper. The last fleet's share follows from the others'."""
+    def split_as_landed(self, s: str, landed: Mapping[str, ByClass], observed: Mapping[str, ByClass]) -> None:
+        """Where F is to be split, have each fleet land its observed part of the fish (section 4)."""
         fleets = [harvest.fleet for harvest in self._splits.get(s, ())]
-        ours, theirs = ({k: total(counts[k]) for k in fleets} for counts in (landed, observed))
-        for k in fleets[:-1]:
-            share = ours[k] / (total(ours.values()) + 1e-300)
-            self._b.constrain(CATCH_SHARE, {(k, s): share == theirs[k] / total(theirs.values())})
+        fitted_sums = {k: total(landed[k]) for k in fleets}
+        observed_sums = {k: total(observed[k]) for k in fleets}
+        for k in fleets[:-1]:  # the last fleet's share follows from the others'
+            fitted_share = fitted_sums[k] / (total(fitted_sums.values()) + TINY)
+            observed_share = observed_sums[k] / total(observed_sums.values())
+            self._b.constrain(CATCH_SHARE, {(k, s): fitted_share == observed_share})

@@ -1,4 +1,8 @@
-"""The effects of a change of gear: the second step of Hoydal, Rørvik and Sparre (1982)."""
+"""The effects of a change of gear: the second step of Hoydal, Rørvik and Sparre (1982).
+
+Start with `problem.py`, which follows the age groups through the change. `keys` makes the fishery before and
+after it, and `regimes` gives the accounts of each. The other modules describe the result.
+"""
 
 from fishopt.problems.mesh_change.problem import MeshChange
 

@@ -26,6 +26,8 @@ from fishopt.tables.source import by_iteration
 
 
 class _Changes(Kind):
+    """The new values of any inputs, which are kept by their whole paths."""
+
     def __str__(self) -> str:
         return "a table of paths and their new values"
 
@@ -36,24 +38,27 @@ class _Changes(Kind):
         return FrozenDict(self._by_path(given, ""))
 
     def _by_path(self, given: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
-        """TOML reads a path without quotes as nested tables."""
+        """Flatten nested tables, as which TOML reads a path that has no quotes."""
         for key, value in given.items():
+            path = f"{prefix}{key}"
             if is_pandas(value):
-                yield f"{prefix}{key}", ByClass(Number(), yearly=False).read(value)
+                yield path, ByClass(Number(), yearly=False).read(value)
             elif is_file_reference(value) or (isinstance(value, Mapping) and "length" in value):
-                column, *more = by_iteration(value, ["length"], Number())
-                if more:
+                columns = list(by_iteration(value, ["length"], Number()))
+                if len(columns) > 1:
                     raise InputError('has several of `iter`; choose one, as in where = { "iter" = "1" }')
-                yield f"{prefix}{key}", column
+                yield path, columns[0]
             elif isinstance(value, Mapping):
-                yield from self._by_path(value, f"{prefix}{key}.")
+                yield from self._by_path(value, f"{path}.")
             elif is_list(value) and not isinstance(value, Labelled):
-                yield f"{prefix}{key}", tuple(value)
+                yield path, tuple(value)
             else:
-                yield f"{prefix}{key}", value
+                yield path, value
 
 
 class ChangeKeys(Problem):
+    """The keys of `MeshChange`."""
+
     old_mesh: dict[Name, Positive] = {}
     """The mesh before, by fleet. Without it, the fleet's `mesh`."""
     new_mesh: dict[Name, Positive] = {}
@@ -71,18 +76,28 @@ def with_old_mesh(keys: ChangeKeys) -> Fishery:
 
 
 def fishery_before(keys: ChangeKeys) -> Fishery:
+    """Give the fishery before the change, with any recruits and F found from its landings."""
     return calibrated(with_old_mesh(keys), constant_recruits=True)
 
 
 def fishery_after(keys: ChangeKeys, before: Fishery) -> Fishery:
-    changes = {f"fleet.{k}.mesh": mesh for k, mesh in keys.new_mesh.items()}
+    """Give the fishery with the new meshes, the new efforts and the other changes."""
+    changes: dict[str, Any] = {f"fleet.{k}.mesh": mesh for k, mesh in keys.new_mesh.items()}
     changes |= {f"fleet.{k}.effort": effort for k, effort in keys.new_effort.items()}
     selections = {f"{harvest.path}.selection" for harvest in before.harvests}
     for path, value in keys.changes.items():
         if path in changes:
             raise InputError(Fault("is changed twice", path))
-        # A selection's keys are one of several sets, and the new set replaces the old.
-        curve = path.rpartition(".")[0]
-        of_curve = {p.rpartition(".")[2]: v for p, v in keys.changes.items() if p.startswith(f"{curve}.")}
-        changes |= {curve: of_curve} if curve in selections and len(of_curve) > 1 else {path: value}
+        table = path.rpartition(".")[0]
+        siblings = _within(table, keys.changes)
+        if table in selections and len(siblings) > 1:
+            # A selection's keys are one of several sets, and the new set replaces the old.
+            changes[table] = siblings
+        else:
+            changes[path] = value
     return changed_fishery(before, changes)
+
+
+def _within(table: str, changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Give the changes within one table, by their last key."""
+    return {path.rpartition(".")[2]: value for path, value in changes.items() if path.startswith(f"{table}.")}

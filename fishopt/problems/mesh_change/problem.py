@@ -1,6 +1,16 @@
 """The effects of a change of gear, after Hoydal, Rørvik and Sparre (1982).
 
-From the old steady state, each age group goes on under the new gear. Year 0 is before the change.
+Year 0 is the old steady state. From year 1, each age group goes on under the new gear.
+
+    N(1, a) = N(0, a)            N(t + 1, a + 1) = N(t, a) s(a)
+    Y(t, k) = sum over a of N(t, a) y(k, a)
+
+| Symbol | Meaning |
+| --- | --- |
+| N(t, a) | The fish of age a at the start of year t |
+| s | The part of them that survive a year of the new gear |
+| y(k, a) | What fleet k lands, or discards, from each: under the old gear in year 0, and then the new |
+| Y | Its landings, or its discards |
 """
 
 from __future__ import annotations
@@ -8,12 +18,9 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any, Self
 
-from fishopt.equations.algebra import (
-    Expr,
-    summed,
-)
-from fishopt.equations.by_length.cohort import following
+from fishopt.equations.algebra import Expr, summed
 from fishopt.equations.by_length.life import MOST_AGES
+from fishopt.equations.by_length.stock import aged
 from fishopt.equations.terms import Equation
 from fishopt.errors import Fault, InputError, gathering
 from fishopt.fishery.fishery import Fishery
@@ -23,7 +30,7 @@ from fishopt.modelling.results.outcome import Outcome
 from fishopt.modelling.results.result import Answer, Result
 from fishopt.problems.mesh_change import tables
 from fishopt.problems.mesh_change.keys import ChangeKeys, fishery_after, fishery_before, with_old_mesh
-from fishopt.problems.mesh_change.regimes import Regime, Year
+from fishopt.problems.mesh_change.regimes import GearRegime, YearByAge
 from fishopt.strategies.protocol import Strategy
 from fishopt.strategies.whole_model import OneLocalSolve
 
@@ -43,45 +50,49 @@ class MeshChange(ChangeKeys, kind="mesh_change", declares_dependencies=True):
     """What each fleet lands and discards, year by year, after a change to a fishery in its steady state."""
 
     def build(self, b: Builder[Self]) -> None:
-        before = Regime(self, b, "before", fishery_before(self))
-        after = Regime(self, b, "after", fishery_after(self, before.fishery))
-        yields: dict[str, dict[tuple[int, str, str], Expr]] = {"landings": {}, "discards": {}}
-        for s in (s for s in self.fishery.species if s in before.fishery.fished or s in after.fishery.fished):
-            birthdays = {age for regime in (before, after) for age in regime.birthdays(s)}
-            if max(birthdays) - min(birthdays) > 2 * MOST_AGES:
-                cause = f"changes so much that the fish before and after span over {2 * MOST_AGES:,} ages"
-                raise InputError(Fault(cause, f"species.{s}.growth"))
-            ages = list(range(min(birthdays) - 1, max(birthdays) + 1))
-            old, new = Year(before, s, ages), Year(after, s, ages)
-            numbers = [old.numbers, old.numbers]
-            for year in range(2, self.years + 1):
-                aged = following(numbers[-1], new.survival, new.recruits)
-                by_age = {(s, year, age): n for age, n in zip(ages, aged, strict=True)}
-                numbers.append(list(b.define(NUMBERS, by_age).values()))
-            for year, in_sea in enumerate(numbers):
-                for amount, by_key in yields.items():
-                    for k, per_fish in (new if year else old).per_fish[amount].items():
-                        by_key[year, k, s] = summed(per_fish, in_sea)
+        before = GearRegime(self, b, is_after=False)
+        after = GearRegime(self, b, is_after=True)
+        weights: dict[str, dict[tuple[int, str, str], Expr]] = {"landings": {}, "discards": {}}
+        for s in self.fishery.species:
+            if s not in before.fishery.fished and s not in after.fishery.fished:
+                continue
+            ages = _ages(s, before, after)
+            old = before.year(s, ages)
+            new = after.year(s, ages)
+            for year, numbers in enumerate(self._numbers(b, s, ages, old, new)):
+                per_fish = new.per_fish if year else old.per_fish
+                for amount, members in weights.items():
+                    for k, by_age in per_fish[amount].items():
+                        members[year, k, s] = summed(by_age, numbers)
             b.record(**{f"ages.{s}": ages})
-            for when, regime in (("before", old), ("after", new)):
-                b.record(**{f"numbers_{when}.{s}": regime.numbers, f"survival_{when}.{s}": regime.survival})
-                for amount, by_fleet in regime.per_fish.items():
-                    b.record(
-                        **{
-                            f"{amount}_{when}.{s}": [
-                                by_fleet.get(k, [0.0] * len(ages)) for k in self.fishery.fleets
-                            ]
-                        }
-                    )
-        for amount, by_key in yields.items():
-            b.report(
-                b.follows(
-                    WEIGHT._replace(name=amount), BY_AGE._replace(name=f"{amount}_by_age"), by_key, by_key
-                )
-            )
+            self._record(b, f"before.{s}", old)
+            self._record(b, f"after.{s}", new)
+
+        for amount, members in weights.items():
+            variable = WEIGHT._replace(name=amount)
+            b.report(b.follows(variable, BY_AGE._replace(name=f"{amount}_by_age"), members, members))
         b.rebuild_on(*after.changed_paths)
         if before.fishery != with_old_mesh(self):
             b.rebuild_on("species.", "harvest.", "fleet.", "problem.old_mesh.")  # the calibration used them
+
+    def _numbers(
+        self, b: Builder[Self], s: str, ages: list[int], old: YearByAge, new: YearByAge
+    ) -> list[list[Expr]]:
+        """Give a species' numbers by year, from year 0, and then by age."""
+        numbers = [old.steady_numbers, old.steady_numbers]
+        for year in range(2, self.years + 1):
+            following = aged(numbers[-1], new.survival, new.recruits)
+            members = {(s, year, age): n for age, n in zip(ages, following, strict=True)}
+            numbers.append(list(b.define(NUMBERS, members).values()))
+        return numbers
+
+    def _record(self, b: Builder[Self], suffix: str, year: YearByAge) -> None:
+        """Keep one regime's year for the tables, which follow the change beyond the years reported."""
+        outputs: dict[str, Any] = {"numbers": year.steady_numbers, "survival": year.survival}
+        nothing = [0.0] * len(year.survival)
+        for amount, by_fleet in year.per_fish.items():
+            outputs[amount] = [by_fleet.get(k, nothing) for k in self.fishery.fleets]  # axes: fleet, age
+        b.record(**{f"{name}_{suffix}": output for name, output in outputs.items()})
 
     def strategy(self) -> Strategy:
         return OneLocalSolve()
@@ -105,6 +116,7 @@ class MeshChange(ChangeKeys, kind="mesh_change", declares_dependencies=True):
         return self._needs_of(self.fishery, "landings")
 
     def _needs_of(self, fishery: Fishery, *ways: str) -> Iterator[Fault]:
+        """Name what a fishery lacks. `ways` are the keys that may stand in place of a harvest's F."""
         needs = Needs(fishery, self.kind)
         yield from needs.one_gear_each()
         yield from needs.meshes(self.old_mesh)
@@ -113,11 +125,26 @@ class MeshChange(ChangeKeys, kind="mesh_change", declares_dependencies=True):
             yield from needs.weights_and_recruits(species)
 
     def faults(self) -> Iterator[Fault]:
-        needs, keys = Needs(self.fishery, self.kind), ("old_mesh", "new_mesh", "new_effort")
-        faults = [fault for key in keys for fault in needs.names("fleet", getattr(self, key), f"{key}.")]
-        yield from faults
-        if not faults and not any(self.fishery_faults(needs)):
-            before = fishery_before(self)
-            with gathering(faults):
-                faults += self._needs_of(fishery_after(self, before))
-            yield from (Fault(fault.cause, f"changes.{fault.key}", fault.file) for fault in faults)
+        needs = Needs(self.fishery, self.kind)
+        unknown_fleets: list[Fault] = []
+        for key in ("old_mesh", "new_mesh", "new_effort"):
+            unknown_fleets += needs.names("fleet", getattr(self, key), f"{key}.")
+        yield from unknown_fleets
+        if unknown_fleets or any(self.fishery_faults(needs)):
+            return
+        before = fishery_before(self)
+        of_changes: list[Fault] = []
+        with gathering(of_changes):
+            of_changes += self._needs_of(fishery_after(self, before))
+        for fault in of_changes:
+            yield Fault(fault.cause, f"changes.{fault.key}", fault.file)
+
+
+def _ages(s: str, before: GearRegime, after: GearRegime) -> list[int]:
+    """List the ages that serve a species under both regimes."""
+    needed = [*before.ages(s), *after.ages(s)]
+    ages = range(min(needed), max(needed) + 1)
+    if len(ages) - 2 > 2 * MOST_AGES:
+        cause = f"changes so much that the fish before and after span over {2 * MOST_AGES:,} ages"
+        raise InputError(Fault(cause, f"species.{s}.growth"))
+    return list(ages)

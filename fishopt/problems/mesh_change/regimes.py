@@ -2,23 +2,21 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
-from fishopt.equations.algebra import (
-    Expr,
-    value,
-)
-from fishopt.equations.by_length import life
-from fishopt.equations.by_length.cohort import Cohort, standing
+from fishopt.equations.algebra import Expr, value
+from fishopt.equations.by_length.growth import as_recruited
+from fishopt.equations.by_length.life import Segments, ages_of
+from fishopt.equations.by_length.profiles import profile
+from fishopt.equations.by_length.quadrature import Profile
 from fishopt.equations.by_length.selectivity import Gear
 from fishopt.equations.terms import Equation, Period
-from fishopt.fishery.components import Component, Species
+from fishopt.fishery.components import Component, Fleet
 from fishopt.fishery.fishery import Fishery
 from fishopt.fishery.stated import Stated
 from fishopt.modelling.building.builder import Builder
-from fishopt.problems.mesh_change.keys import ChangeKeys, fishery_before
+from fishopt.problems.mesh_change.keys import ChangeKeys, fishery_after, fishery_before
 
-AMOUNTS = {"landings": "lands", "discards": "discards", "landed": "numbers_landed"}
 STEADY_NUMBERS = Equation(
     "steady_numbers",
     "species age",
@@ -31,83 +29,109 @@ PER_FISH = Equation(
     "What is landed or discarded over a year, from one fish of each age",
     r"y_{s,k,a} = \int_a^{a+1} r_k(L) \, x_k P_k(L) \, W(L) \, n(t) \, dt",
 )
+_EFFORTS_TO_RESOLVE = (0, 1.5)  # as multiples of the stated: the first grid serves both
 
 
-class Regime:
-    """The fishery before or after. What doesn't change is one Param in both."""
-
-    def __init__(self, problem: ChangeKeys, b: Builder[Any], name: str, fishery: Fishery) -> None:
-        self.b, self.name, self.fishery, given = b, name, fishery, b.keys
-        self._original = {component.path: component for component in fishery_before(problem)}
-        self._mesh, self._effort = given.old_mesh, dict[str, Expr]()
-        self._changed: dict[str, set[str]] = {}
-        if name == "after":
-            self._mesh, self._effort = given.old_mesh | given.new_mesh, given.new_effort
-            for path in problem.changes:
-                owner = max((c for c in self._original if path.startswith(f"{c}.")), key=len)
-                self._changed.setdefault(owner, set()).add(path.removeprefix(f"{owner}.").partition(".")[0])
-
-    @property
-    def changed_paths(self) -> tuple[str, ...]:
-        return tuple(f"{owner}.{key}" for owner, keys in self._changed.items() for key in keys)
-
-    def of(self, component: Component) -> Any:
-        view = self.b.of(self._original[component.path])
-        return Stated(component, view, self._changed.get(component.path, ()))
-
-    def species(self, s: str) -> Species:
-        return life.as_recruited(self.fishery, s)
-
-    def fishing(self, s: str) -> list[tuple[Expr, Gear]]:
-        found = []
-        for harvest in self.fishery.in_use(self.fishery.species[s]):
-            fleet = self.fishery.fleets[harvest.fleet]
-            restated = "mesh" in self._changed.get(fleet.path, ())
-            mesh = (
-                self._mesh[fleet.name] if fleet.name in self._mesh and not restated else self.of(fleet).mesh
-            )
-            effort = self._effort[fleet.name] if fleet.name in self._effort else self.of(fleet).effort
-            found.append((1.0 if effort is None else effort, Gear(harvest, self.of(harvest), mesh)))
-        return found
-
-    def profiles(self, s: str) -> list[Any]:
-        fishing = [(value(effort), gear) for effort, gear in self.fishing(s)]
-        return [
-            *(life.profile(self.species(s), [(x * e, g) for e, g in fishing]) for x in (0, 1.5)),
-            *self.b.stocks.profiles_met(self.fishery.species[s]),
-        ]
-
-    def birthdays(self, s: str) -> list[int]:
-        return life.birthdays(self.species(s), self.profiles(s))
-
-
-class Year:
+class YearByAge(NamedTuple):
     """What a year under one regime does to one fish of each age, and the numbers at which it settles."""
 
-    def __init__(self, regime: Regime, s: str, ages: list[int]) -> None:
-        species, b, fishing, period = (
-            regime.fishery.species[s],
-            regime.b,
-            regime.fishing(s),
-            Period(regime.name),
+    recruits: Expr
+    survival: list[Expr]
+    steady_numbers: list[Expr]
+    # By amount, fleet and age. "landings" and "discards" are weights, and "landed" is numbers.
+    per_fish: dict[str, dict[str, list[Expr]]]
+
+
+class GearRegime:
+    """The fishery before the change, or after it. An input that doesn't change is one Param in both."""
+
+    def __init__(self, problem: ChangeKeys, b: Builder[Any], is_after: bool) -> None:
+        before = fishery_before(problem)
+        self.name = "after" if is_after else "before"
+        self.fishery: Fishery = fishery_after(problem, before) if is_after else before
+        self._b = b
+        self._is_after = is_after
+        self._original = {component.path: component for component in before}
+        self._meshes: dict[str, Expr] = b.keys.old_mesh
+        self._efforts: dict[str, Expr] = {}
+        self._changed: dict[str, set[str]] = {}  # the keys that `changes` restates, by the component's path
+        if is_after:
+            self._meshes = b.keys.old_mesh | b.keys.new_mesh
+            self._efforts = b.keys.new_effort
+            for path in problem.changes:
+                # A harvest's path may begin with that of another, which names no gear.
+                owner = max((each for each in self._original if path.startswith(f"{each}.")), key=len)
+                key = path.removeprefix(f"{owner}.").partition(".")[0]
+                self._changed.setdefault(owner, set()).add(key)
+
+    @property
+    def changed_paths(self) -> list[str]:
+        return [f"{owner}.{key}" for owner, keys in self._changed.items() for key in keys]
+
+    def _inputs(self, component: Component) -> Any:
+        """Give a component's Params, with plain numbers for the keys that are changed."""
+        view = self._b.of(self._original[component.path])
+        return Stated(component, view, self._changed.get(component.path, ()))
+
+    def _mesh(self, fleet: Fleet) -> Expr | None:
+        if fleet.name in self._meshes and "mesh" not in self._changed.get(fleet.path, ()):
+            return self._meshes[fleet.name]
+        return self._inputs(fleet).mesh
+
+    def _effort(self, fleet: Fleet) -> Expr:
+        if fleet.name in self._efforts:
+            return self._efforts[fleet.name]
+        stated = self._inputs(fleet).effort
+        return 1.0 if stated is None else stated
+
+    def _fishing(self, s: str) -> list[tuple[Expr, Gear]]:
+        """List each gear that takes a species, after its fleet's effort."""
+        fishing = []
+        for harvest in self.fishery.in_use(self.fishery.species[s]):
+            fleet = self.fishery.fleets[harvest.fleet]
+            mesh = self._mesh(fleet)
+            fishing.append((self._effort(fleet), Gear(harvest, self._inputs(harvest), mesh)))
+        return fishing
+
+    def _profiles(self, s: str) -> list[Profile]:
+        species = as_recruited(self.fishery, s)
+        fishing = self._fishing(s)
+        profiles = []
+        for multiple in _EFFORTS_TO_RESOLVE:
+            profiles.append(profile(species, [(multiple * value(effort), gear) for effort, gear in fishing]))
+        return profiles
+
+    def ages(self, s: str) -> list[int]:
+        """List the ages that a species needs under this regime, of which the last is a plus group."""
+        species = as_recruited(self.fishery, s)
+        return ages_of(species, [*self._profiles(s), *self._b.stocks.profiles_met(species)])
+
+    def year(self, s: str, ages: list[int]) -> YearByAge:
+        """Write a species' accounts by age into the model, under the regime's name."""
+        b = self._b
+        period = Period(self.name)
+        species = as_recruited(self.fishery, s)
+        inputs = self._inputs(self.fishery.species[s])
+        gears = self._fishing(s)
+        if not self._is_after:
+            b.stocks.keep_sound(species, [gear for _, gear in gears])
+        groups: dict[Any, list[Gear]] = {gear.harvest.fleet: [gear] for _, gear in gears}
+        stock = b.stocks.by_segments(
+            species, inputs, groups, Segments.by_age(ages), self._profiles(s), self.name
         )
-        stock = regime.of(species)
-        if regime.name == "before":
-            b.stocks.keep_sound(species, (gear for _, gear in fishing))
-        cuts = [life.Mark("age", age) for age in ages[1:]]
-        points = life.Life(regime.species(s), stock, cuts, True, regime.profiles(s), tail_at_last_cut=True)
-        cohort = Cohort(b.model, points, {gear.harvest.fleet: [gear] for _, gear in fishing}, regime.name)
-        passage = cohort.under({gear.harvest.fleet: effort for effort, gear in fishing}, yearly=True)
-        b.stocks.watch(cohort, passage)
-        self.survival, self.recruits = passage.survival, stock.recruits
-        steady = {(s, age): n for age, n in zip(ages, standing(self.survival, self.recruits), strict=True)}
-        self.numbers = list(b.define(STEADY_NUMBERS, steady, period).values())
-        self.per_fish: dict[str, dict[str, list[Expr]]] = {amount: {} for amount in AMOUNTS}
-        for effort, gear in fishing:
-            for amount, attribute in AMOUNTS.items():
-                k, by_age = (
-                    gear.harvest.fleet,
-                    cohort.by_segment(getattr(cohort.takes[gear.harvest.path], attribute), passage),
-                )
-                items = {(amount, s, k, age): effort * taken for age, taken in zip(ages, by_age, strict=True)}
-                self.per_fish[amount][k] = list(b.define(PER_FISH, items, period).values())
+        fishing = stock.under({gear.harvest.path: effort for effort, gear in gears}, period)
+
+        def named(equation: Equation, index: tuple[str, ...], by_age: list[Expr]) -> list[Expr]:
+            members = {(*index, age): each for age, each in zip(ages, by_age, strict=True)}
+            return list(b.define(equation, members, period).values())
+
+        steady_numbers = named(STEADY_NUMBERS, (s,), fishing.settled(inputs.recruits))
+        per_fish: dict[str, dict[str, list[Expr]]] = {"landings": {}, "discards": {}, "landed": {}}
+        for effort, gear in gears:
+            k = gear.harvest.fleet
+            take = stock.takes[gear.harvest.path]
+            rates = {"landings": take.lands, "discards": take.discards, "landed": take.numbers_landed}
+            for amount, by_fleet in per_fish.items():
+                taken = [effort * each for each in fishing.per_fish(rates[amount])]
+                by_fleet[k] = named(PER_FISH, (amount, s, k), taken)
+        return YearByAge(inputs.recruits, fishing.survival, steady_numbers, per_fish)

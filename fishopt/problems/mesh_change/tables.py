@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from fishopt.engine.arrays import Floats
-from fishopt.equations.by_length.cohort import following
+from fishopt.equations.by_length.stock import aged
 from fishopt.errors import listing
 from fishopt.fishery.curves import follows_mesh
 from fishopt.fishery.fishery import Fishery
@@ -24,35 +24,33 @@ _SAME = 1e-6  # a relative change in yield that the quadrature cannot tell from 
 def answer(problem: ChangeKeys, outcome: Outcome) -> Answer:
     if not outcome.solution.solved:
         return Answer()
-    values, before = outcome.values, fishery_before(problem)
-    after, fleets = fishery_after(problem, before), list(before.fleets)
-    species = [s for s in before.species if f"ages.{s}" in values]
+    before = fishery_before(problem)
+    after = fishery_after(problem, before)
+    fleets = list(before.fleets)
+    species = [s for s in before.species if f"ages.{s}" in outcome.values]
     taken = {(harvest.fleet, harvest.species) for harvest in (*before.in_use(), *after.in_use())}
-    yields = [
-        {"year": year, "fleet": k, "species": s}
-        | {name: values[name][year, i, j] for name in ("landings", "discards")}
-        for year in range(problem.years + 1)
-        for i, k in enumerate(fleets)
-        for j, s in enumerate(before.species)
-        if (k, s) in taken
-    ]
-    longest = max(values[f"ages.{s}"].size for s in species)
-    landings, discards = (
-        np.sum([_transition(outcome, s, name, longest) for s in species], axis=0)
-        for name in ("landings", "discards")
-    )
-    rows = [{"fleet": k, **_outlook(landings[:, i], discards[:, i])} for i, k in enumerate(fleets)]
+
+    landings = _transition(outcome, species, "landings")
+    discards = _transition(outcome, species, "discards")
+    by_fleet = [{"fleet": k, **_outlook(landings[:, i], discards[:, i])} for i, k in enumerate(fleets)]
     summary = _outlook(landings.sum(axis=1), discards.sum(axis=1))
-    each = listing(f"{row['fleet']} {row['change_percent']:+.1f}%" for row in rows if row["landings_before"])
-    text = "In the long term, landings go from {landings_before:.5g} to {landings_after:.5g}".format(
-        **summary
-    )
-    tables = {"fleets": rows, "yields": yields, "numbers": _numbers(outcome, species)}
-    tables["at_age"] = [
-        row for row in _at_age(outcome, species, fleets) if (row["fleet"], row["species"]) in taken
-    ]
-    warnings = [*_unheeded(problem, after), *dict.fromkeys((*_implausible(before), *_implausible(after)))]
-    return Answer(f"{text}{': ' * bool(each)}{each}.", tables, summary, warnings=warnings, fishery=after)
+    tables = {
+        "fleets": by_fleet,
+        "yields": _yields(outcome, before, taken, problem.years),
+        "numbers": _numbers(outcome, species),
+        "at_age": _at_age(outcome, species, fleets, taken),
+    }
+    implausible = dict.fromkeys([*_implausible(before), *_implausible(after)])
+    warnings = [*_unheeded(problem, after), *implausible]
+    return Answer(_sentence(summary, by_fleet), tables, summary, warnings=warnings, fishery=after)
+
+
+def _sentence(summary: dict[str, Any], by_fleet: Rows) -> str:
+    before = summary["landings_before"]
+    after = summary["landings_after"]
+    text = f"In the long term, landings go from {before:.5g} to {after:.5g}"
+    changes = [f"{row['fleet']} {row['change_percent']:+.1f}%" for row in by_fleet if row["landings_before"]]
+    return f"{text}: {listing(changes)}." if changes else f"{text}."
 
 
 def _implausible(fishery: Fishery) -> Iterator[str]:
@@ -62,31 +60,41 @@ def _implausible(fishery: Fishery) -> Iterator[str]:
 
 
 def _unheeded(problem: ChangeKeys, after: Fishery) -> Iterator[str]:
+    """Warn of the inputs that have no effect."""
     for k in problem.new_mesh:
         if not any(follows_mesh(harvest.selection) for harvest in after.in_use(after.fleets[k])):
             yield f"the new mesh of {k} changes nothing, as no selection of its has {{ factor, l75_ratio }}"
-    if varying := [s for s, species in after.fished.items() if species.recruitment]:
+    varying = [s for s, species in after.fished.items() if species.recruitment]
+    if varying:
         yield f"the `recruitment` of {listing(varying)} is not used: `recruits` join every year"
 
 
-def _transition(outcome: Outcome, s: str, amount: str, years: int) -> Any:
-    """A row a year and a column a fleet: before, for as long as an old fish lives, and then for ever."""
+def _transition(outcome: Outcome, species: list[str], amount: str) -> Floats:
+    """Give the landings or discards of all species through the change. Axes: year, fleet.
+
+    The years are year 0, then as many as the oldest fish lives, and last the new steady state.
+    """
     values = outcome.values
-    numbers, settled = values[f"numbers_before.{s}"], values[f"numbers_after.{s}"]
-    rows = [values[f"{amount}_before.{s}"] @ numbers]
-    for _ in range(years):
-        rows.append(values[f"{amount}_after.{s}"] @ numbers)
-        numbers = np.array(following(list(numbers), list(values[f"survival_after.{s}"]), settled[0]))
-    return np.array([*rows, values[f"{amount}_after.{s}"] @ settled])
+    years = max(values[f"ages.{s}"].size for s in species)
+    by_species = []
+    for s in species:
+        numbers = values[f"numbers_before.{s}"]
+        settled = values[f"numbers_after.{s}"]
+        per_fish = values[f"{amount}_after.{s}"]  # axes: fleet, age
+        by_year = [values[f"{amount}_before.{s}"] @ numbers]
+        for _ in range(years):
+            by_year.append(per_fish @ numbers)
+            numbers = np.array(aged(list(numbers), list(values[f"survival_after.{s}"]), recruits=settled[0]))
+        by_year.append(per_fish @ settled)
+        by_species.append(by_year)
+    return np.sum(by_species, axis=0)
 
 
 def _outlook(landings: Floats, discards: Floats) -> dict[str, Any]:
-    before, gains = landings[0], landings[1:] - landings[0]
+    """Sum up a transition, of one fleet or of all."""
+    before = landings[0]
+    gains = landings[1:] - before
     gains[np.abs(gains) <= _SAME * before] = 0.0
-    owed = np.cumsum(gains)
-    payback = _first_year_for_good(owed) if gains[-1] >= 0 else None
-    if payback is None and gains[-1] > 0:
-        payback = gains.size + math.ceil(-owed[-1] / gains[-1])
     return {
         "landings_before": before,
         "landings_after": landings[-1],
@@ -94,39 +102,64 @@ def _outlook(landings: Floats, discards: Floats) -> dict[str, Any]:
         "discards_before": discards[0],
         "discards_after": discards[-1],
         "recovery_year": _first_year_for_good(gains),
-        "payback_year": payback,
+        "payback_year": _payback_year(gains),
     }
 
 
+def _payback_year(gains: Floats) -> int | None:
+    """Find the year by which the gains have made good the losses. The last gain goes on for ever."""
+    if gains[-1] < 0:
+        return None
+    balance = np.cumsum(gains)
+    if balance[-1] < 0 < gains[-1]:
+        return gains.size + math.ceil(-balance[-1] / gains[-1])
+    return _first_year_for_good(balance)
+
+
 def _first_year_for_good(gains: Floats) -> int | None:
-    """From which there is no loss: 0 if there never is one, and None if it lasts."""
-    losing = np.flatnonzero(gains < 0)
-    return None if gains[-1] < 0 else int(losing[-1]) + 2 if losing.size else 0
+    """Find the year from which there is no loss: 0 if there never is one, and None if it lasts.
+
+    The first of the gains is that of year 1.
+    """
+    if gains[-1] < 0:
+        return None
+    losing_years = np.flatnonzero(gains < 0) + 1
+    return int(losing_years[-1]) + 1 if losing_years.size else 0
+
+
+def _yields(outcome: Outcome, fishery: Fishery, taken: set[tuple[str, str]], years: int) -> Rows:
+    rows = []
+    for year in range(years + 1):
+        landings = outcome.values["landings"][year]  # axes: fleet, species
+        discards = outcome.values["discards"][year]
+        for i, k in enumerate(fishery.fleets):
+            for j, s in enumerate(fishery.species):
+                if (k, s) in taken:
+                    place = {"year": year, "fleet": k, "species": s}
+                    rows.append({**place, "landings": landings[i, j], "discards": discards[i, j]})
+    return rows
 
 
 def _numbers(outcome: Outcome, species: list[str]) -> Rows:
-    return [
-        {"species": s, "age": int(age), "before": before, "after": after}
-        for s in species
-        for age, before, after in zip(
-            *(outcome.values[f"{name}.{s}"] for name in ("ages", "numbers_before", "numbers_after")),
-            strict=True,
-        )
-    ]
-
-
-def _at_age(outcome: Outcome, species: list[str], fleets: list[str]) -> Iterator[dict[str, Any]]:
-    values = outcome.values
+    rows = []
     for s in species:
-        landed = [
-            values[f"landed_{when}.{s}"] * values[f"numbers_{when}.{s}"] for when in ("before", "after")
-        ]
-        for k, *by_age in zip(fleets, *landed, strict=True):
-            for age, before, after in zip(values[f"ages.{s}"], *by_age, strict=True):
-                yield {
-                    "fleet": k,
-                    "species": s,
-                    "age": int(age),
-                    "landed_before": before,
-                    "landed_after": after,
-                }
+        before = outcome.values[f"numbers_before.{s}"]
+        after = outcome.values[f"numbers_after.{s}"]
+        for a, age in enumerate(outcome.values[f"ages.{s}"]):
+            rows.append({"species": s, "age": int(age), "before": before[a], "after": after[a]})
+    return rows
+
+
+def _at_age(outcome: Outcome, species: list[str], fleets: list[str], taken: set[tuple[str, str]]) -> Rows:
+    values = outcome.values
+    rows = []
+    for s in species:
+        before = values[f"landed_before.{s}"] * values[f"numbers_before.{s}"]  # axes: fleet, age
+        after = values[f"landed_after.{s}"] * values[f"numbers_after.{s}"]
+        for i, k in enumerate(fleets):
+            if (k, s) not in taken:
+                continue
+            for a, age in enumerate(values[f"ages.{s}"]):
+                place = {"fleet": k, "species": s, "age": int(age)}
+                rows.append({**place, "landed_before": before[i, a], "landed_after": after[i, a]})
+    return rows
