@@ -1,4 +1,7 @@
-"""Parameters that are not the user's to set: they follow from the other inputs, or from the seed."""
+"""Parameters that are not the user's to set: they follow from the other inputs, or from the seed.
+
+Each strategy here works such parameters out for the job in hand, and has the inner one solve with them.
+"""
 
 from __future__ import annotations
 
@@ -14,7 +17,7 @@ from fishopt.strategies.protocol import Answers, Around, Job, Jobs, Strategy
 def solved_with(
     inner: Strategy, job: Job, values: Iterable[tuple[slice, Sequence[float] | Floats]]
 ) -> Solution:
-    """The solution with some parameters set, which it remembers."""
+    """Solve with some spans of the parameters set to other values, which the solution then records."""
     parameters = job.parameters.copy()
     for span, numbers in values:
         parameters[span] = numbers
@@ -25,19 +28,25 @@ def solved_with(
 
 
 def leaves_biology(jobs: Jobs) -> bool:
-    """Whether only efforts, prices and costs vary."""
+    """Tell whether every input that varies declares, as a price does, that the biology does not need it."""
     return all(jobs.source.slots[path].leaves_biology for path in jobs.paths)
 
 
 class Calibrated(Around):
-    """Works out again what was found from the biology, wherever that has changed."""
+    """Works out again what was calibrated from the biology, wherever an input has changed.
+
+    `values` gives the numbers at `path`, from all of the parameters.
+    """
 
     def __init__(self, inner: Strategy, path: str, values: Callable[[Floats], Sequence[float]]) -> None:
-        self.inner, self._path, self._values = inner, path, values
+        super().__init__(inner)
+        self._path = path
+        self._values = values
 
-    def solve(self, job: Job) -> Solution:
-        if np.array_equal(job.parameters, job.program.parameters):
-            return self.inner.solve(job)
+    def accepts(self, job: Job) -> bool:
+        return not np.array_equal(job.parameters, job.program.parameters)
+
+    def apply(self, job: Job) -> Solution:
         return solved_with(self.inner, job, [(job.source.span(self._path), self._values(job.parameters))])
 
     def solve_many(self, jobs: Jobs) -> Answers | None:
@@ -47,17 +56,17 @@ class Calibrated(Around):
 class Drawn(Around):
     """Draws the random deviations of the job's seed."""
 
-    def solve(self, job: Job) -> Solution:
-        if job.is_drawn or self.inner.draws_its_own:
-            return self.inner.solve(job)
+    def accepts(self, job: Job) -> bool:
+        return not (job.is_drawn or self.inner.draws_its_own)
+
+    def apply(self, job: Job) -> Solution:
         seed = job.settings.seed
-        return solved_with(
-            self.inner,
-            job,
-            ((each.span, each.drawn(seed, job.parameters).ravel()) for each in job.source.draws),
-        )
+        values = [(each.span, each.drawn(seed, job.parameters).ravel()) for each in job.source.draws]
+        return solved_with(self.inner, job, values)
 
     def solve_many(self, jobs: Jobs) -> Answers | None:
         answers = self.inner.solve_many(jobs)
-        # Plain answers are at the draws that the model was built with.
-        return None if type(answers) is Answers and jobs.settings.seed else answers
+        # Plain answers are at the draws that the model was built with, which are those of seed 0.
+        if type(answers) is Answers and jobs.settings.seed:
+            return None
+        return answers

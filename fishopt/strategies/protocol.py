@@ -1,4 +1,10 @@
-"""What a strategy is given, for one solve and for many, and what it hands back."""
+"""What a strategy is given, for one solve and for many, and what it hands back.
+
+    strategy.solve(Job) -> Solution
+    strategy.solve_many(Jobs) -> Answers, or None to have each replicate solved on its own
+
+Strategies nest. One that wraps another is an `Around`: it says which jobs it `accepts`, and passes on the rest.
+"""
 
 from __future__ import annotations
 
@@ -21,15 +27,22 @@ from fishopt.solvers.interrupts import interruptible
 from fishopt.solvers.registry import solve_instance
 from fishopt.solvers.run import Solution
 
+AUTO = "auto"  # in place of a solver's name, where the choice is left to us
+
+# A batch holds each replicate's status as a code, which is its place in STATUSES.
 STATUSES: tuple[Status, ...] = get_args(Status)
-SOLVED, INFEASIBLE, LIMIT, FAILED = map(STATUSES.index, ("solved", "infeasible", "limit", "failed"))
+SOLVED = STATUSES.index("solved")
+INFEASIBLE = STATUSES.index("infeasible")
+LIMIT = STATUSES.index("limit")
+FAILED = STATUSES.index("failed")
 OPEN = -1  # a replicate that is still to be solved on its own
+
 # A message is worked out by solving one replicate again, whose rounding is not that of the many.
 ON_THE_EDGE = "it lies at the very edge of what can be met: solved on its own, it just passes"
 
 
 class Draws(NamedTuple):
-    """Parameters that are standard normal draws: a year, and within it a scenario."""
+    """Parameters that are standard normal draws. They run by year, and within a year by scenario."""
 
     purpose: str
     species: str
@@ -41,25 +54,25 @@ class Draws(NamedTuple):
     given: tuple[Any, ...] = ()  # in place of draws: each replicate's value, taken in turn
 
     def drawn(self, seed: int, parameters: Any, replicates: range | None = None) -> Floats:
-        """A row a year, and a column a scenario or else a replicate.
+        """Return the draws as [year, scenario], or as [year, replicate] where replicates are given.
 
-        A parameter may have a value for each.
+        A parameter may have a value for each column.
         """
         columns = range(self.scenarios) if replicates is None else replicates
         if self.given:
             values = np.array([self.given[column % len(self.given)] for column in columns])
             return np.broadcast_to(values.reshape(len(columns), -1).T, (self.years, len(columns)))
         draws = standard_normals(seed, self.purpose, self.species, range(self.years), columns)
-        draws = resampled(draws, self.residuals) if self.residuals else draws
-        return (
-            draws
-            if self.rho is None
-            else correlated(draws, parameters[self.rho], float(np.mean(self.residuals or 0)))
-        )
+        if self.residuals:
+            draws = resampled(draws, self.residuals)
+        if self.rho is None:
+            return draws
+        mean = float(np.mean(self.residuals)) if self.residuals else 0.0
+        return correlated(draws, parameters[self.rho], mean)
 
 
 class Source(Protocol):
-    """The compiled problem that a job is of."""
+    """The compiled problem that a job comes from."""
 
     program: Program
     draws: tuple[Draws, ...]
@@ -71,13 +84,13 @@ class Source(Protocol):
         """About how many operations it takes to evaluate one replicate."""
 
     def span(self, path: str) -> slice:
-        """Where an input lies among the parameters."""
+        """Return where an input lies among the parameters."""
 
     def refined(self, parameters: Floats, coarse: Sequence[GridRecord]) -> Source:
-        """The problem at these parameters, on a grid that serves these situations too."""
+        """Build the problem at these parameters, on a grid of lengths that serves these situations too."""
 
     def unextended(self, parameters: Floats) -> tuple[Source, Floats]:
-        """The same problem without its hooks, and these parameters as it has them."""
+        """Return the same problem without its hooks, and these parameters as it has them."""
 
 
 class Job:
@@ -96,18 +109,27 @@ class Job:
         settings: Settings,
         start: Floats | None = None,
     ) -> None:
-        self.source, self.program, self.parameters, self.start = source, program, parameters, start
-        self.solver, self.settings = solver, settings
+        self.source = source
+        self.program = program
+        self.parameters = parameters
+        self.solver = solver
+        self.settings = settings
+        self.start = start
         self._instance: Instance | None = None
 
     @property
     def instance(self) -> Instance:
-        """Of the `program`; or of a part or a piece of it, in a job made by `on`."""
+        """The program at the job's parameters. In a job made by `on`, it may be only a part or a piece."""
         if self._instance is None:
             self._instance = Instance(self.program, self.parameters, self.start)
             if self.evaluations is not None:
                 self._instance.evaluations = self.evaluations
         return self._instance
+
+    @property
+    def is_automatic(self) -> bool:
+        """Whether the user has left the choice of solver to us."""
+        return self.solver == AUTO
 
     @property
     def is_watched(self) -> bool:
@@ -116,99 +138,128 @@ class Job:
         return bool(given.verbose or given.max_iterations or given.options or given.trace or self._instance)
 
     def on(self, instance: Instance, settings: Settings | None = None, solver: str | None = None) -> Job:
-        """The same job on a part of the model, from another start, or within other bounds."""
+        """Return the same job on a part of the model, from another start, or within other bounds."""
         other = copy.copy(self)
-        other._instance, other.evaluations = instance, instance.evaluations
-        other.settings, other.solver = settings or self.settings, solver or self.solver
+        other._instance = instance
+        other.evaluations = instance.evaluations
+        other.settings = settings or self.settings
+        other.solver = solver or self.solver
         return other
 
     def of(self, program: Program, parameters: Floats, start: Floats | None = None) -> Job:
-        """The same job on another program, or at other parameters."""
+        """Return the same job on another program, or at other parameters."""
         other = copy.copy(self)
-        other.program, other.parameters, other.start, other._instance = program, parameters, start, None
+        other.program = program
+        other.parameters = parameters
+        other.start = start
+        other._instance = None
         return other
 
 
 @dataclass(frozen=True)
 class Jobs:
-    """Many solves, which differ at some paths: a row a parameter, and a column a replicate."""
+    """Many solves, which differ at some paths."""
 
     source: Source
     paths: tuple[str, ...]
-    columns: Floats
-    valid: Mask
+    columns: Floats  # [parameter at those paths, replicate]
+    valid: Mask  # [replicate]; whether its inputs are in range
     solver: str | Solver
     settings: Settings
     kernels: Kernels = NUMPY
 
     @property
+    def is_automatic(self) -> bool:
+        """Whether the user has left the choice of solver to us."""
+        return self.solver == AUTO
+
+    @property
     def free(self) -> tuple[int, ...]:
-        """The places of the rows among the source's parameters."""
+        """The places of the rows of `columns` among the source's parameters."""
         spans = map(self.source.span, self.paths)
         return tuple(place for span in spans for place in range(span.start, span.stop))
 
     @property
     def program(self) -> Program:
-        """With these rows as its only parameters."""
-        whole, free = self.source.program, self.free
-        return whole.once(("specialised", free), lambda: whole.specialised(free))
+        """The source's program with those rows as its only parameters."""
+        whole = self.source.program
+        free = self.free
+        return whole.once(("specialised", free), whole.specialised, free)
 
     def job(self, replicate: int) -> Job:
         return self.at(self.columns[:, replicate])
 
     def at(self, column: Floats) -> Job:
-        parameters = self.source.program.parameters.copy()
+        """Return the single job that has these values at the paths."""
+        program = self.source.program
+        parameters = program.parameters.copy()
         parameters[list(self.free)] = column
-        return Job(
-            self.source, self.source.program, parameters, self.solver, replace(self.settings, executor=None)
-        )
+        return Job(self.source, program, parameters, self.solver, replace(self.settings, executor=None))
 
     def some(self, replicates: Any) -> Jobs:
-        """For a worker."""
-        some = replace(self, columns=self.columns[:, replicates], valid=self.valid[replicates])
-        return replace(some, settings=replace(self.settings, executor=None), kernels=self.kernels.in_a_worker)
+        """Return some of the jobs, to be sent to a worker."""
+        return replace(
+            self,
+            columns=self.columns[:, replicates],
+            valid=self.valid[replicates],
+            settings=replace(self.settings, executor=None),
+            kernels=self.kernels.in_a_worker,
+        )
+
+
+class _Taken(NamedTuple):
+    """Some replicates that were tried again on another program."""
+
+    replicates: Indices
+    solved: Mask  # by place among those replicates
+    answers: Answers
 
 
 class Answers:
-    """What many solves came to: a place in STATUSES for each, or OPEN; and a column of x."""
+    """What many solves came to. Each replicate has a code for its status, and a column of x."""
 
-    _taken: tuple[tuple[Indices, Mask, Answers], ...] = ()
+    _taken: tuple[_Taken, ...] = ()
 
     def __init__(self, jobs: Jobs, codes: np.ndarray, x: Floats) -> None:
-        self.jobs, self.codes, self.x = jobs, codes, x
+        self.jobs = jobs
+        self.codes = codes
+        self.x = x
 
     def reopen(self, replicates: Mask) -> None:
-        """Those of them that were solved are to be solved on their own after all."""
+        """Have those of the replicates that were solved be solved on their own after all."""
         self.codes[replicates & (self.codes == SOLVED)] = OPEN
 
     def take(self, replicates: Indices, other: Answers) -> None:
-        """Those of them that were solved on another program, such as one with a finer grid."""
+        """Adopt the answers of those that were solved on another program, such as one with a finer grid."""
         solved = other.codes == SOLVED
-        self.codes[replicates[solved]], self.x[:, replicates[solved]] = SOLVED, other.x[:, solved]
-        self._taken = (*self._taken, (replicates, solved, other))
+        self.codes[replicates[solved]] = SOLVED
+        self.x[:, replicates[solved]] = other.x[:, solved]
+        self._taken = (*self._taken, _Taken(replicates, solved, other))
 
     def output(self, name: str) -> Floats:
-        """With the replicate as its first axis."""
+        """Return an output, with the replicate as its first axis."""
         values = self.jobs.program.output_batch(name, self.x, self.jobs.columns, self.jobs.kernels)
         for replicates, solved, other in self._taken:
             values[replicates[solved]] = other.output(name)[solved]
         return values
 
     def objective(self) -> Floats | None:
-        if not (program := self.jobs.program).sign:
+        """Return each replicate's objective, or nothing if the model has none."""
+        program = self.jobs.program
+        if not program.sign:
             return None
-        values = (
-            program.sign * program.kernel("objective")(self.x, self.jobs.columns, by=self.jobs.kernels)[0]
-        )
+        minimised = program.kernel("objective")(self.x, self.jobs.columns, by=self.jobs.kernels)[0]
+        values = program.sign * minimised
         for replicates, solved, other in self._taken:
             values[replicates[solved]] = np.asarray(other.objective())[solved]
-        return values + 0.0
+        return values + 0.0  # which turns -0.0 into 0.0
 
     def job(self, replicate: int) -> Job:
-        """The solve that gave a replicate's answer, or that would say why it has none."""
+        """Return the solve that gave a replicate's answer, or that would say why it has none."""
         for replicates, solved, other in self._taken:
-            for place in np.flatnonzero((replicates == replicate) & solved).tolist():
-                return other.job(place)
+            places = np.flatnonzero((replicates == replicate) & solved)
+            if places.size:
+                return other.job(int(places[0]))
         return self.jobs.job(replicate)
 
 
@@ -218,11 +269,12 @@ class Strategy:
     draws_its_own = False  # whether it draws the random deviations itself, for many replicates
 
     def solve(self, job: Job) -> Solution:
+        """Solve one job, and check the answer."""
         with interruptible():
             return solve_instance(job.solver, job.instance, job.settings)
 
     def solve_many(self, jobs: Jobs) -> Answers | None:
-        """All at once; or nothing, and then each is solved on its own."""
+        """Solve all the jobs at once; or return nothing, and then each is solved on its own."""
         program = jobs.source.program
         if program.variable_names or program.constraint_names or not program.sign:
             return None
@@ -234,13 +286,23 @@ class Strategy:
 
 
 class Around(Strategy):
-    """The base of a strategy that wraps another."""
+    """The base of a strategy that wraps another.
 
-    def __init__(self, inner: Strategy) -> None:
-        self.inner = inner
+    A subclass says which jobs it `accepts`, and solves those in `apply`. The rest go to the inner strategy,
+    as does a batch unless the subclass has its own `solve_many`.
+    """
+
+    def __init__(self, inner: Strategy | None = None) -> None:
+        self.inner = inner or Strategy()
+
+    def accepts(self, job: Job) -> bool:
+        return True
+
+    def apply(self, job: Job) -> Solution:
+        return self.inner.solve(job)
 
     def solve(self, job: Job) -> Solution:
-        return self.inner.solve(job)
+        return self.apply(job) if self.accepts(job) else self.inner.solve(job)
 
     def solve_many(self, jobs: Jobs) -> Answers | None:
         return self.inner.solve_many(jobs)

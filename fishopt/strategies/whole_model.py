@@ -1,4 +1,4 @@
-"""Strategies that change only what `auto` does with the model as a whole."""
+"""Strategies that change only what is done with the model as a whole, and need no roles."""
 
 from __future__ import annotations
 
@@ -6,70 +6,100 @@ from functools import partial
 
 import numpy as np
 
-from fishopt.engine.kernels.optima import OPTIMUM
-from fishopt.solvers.batch.optima import Found, Instances
+from fishopt.engine.kernels.optima import OPTIMUM, UNSETTLED
+from fishopt.solvers.auto import solve_auto
+from fishopt.solvers.batch.multistart import best_of_many_starts
+from fishopt.solvers.batch.optima import Instances, Optima
 from fishopt.solvers.local.descent import descend, solve_locally
 from fishopt.solvers.local.integers import solve_integer
 from fishopt.solvers.run import Solution
 from fishopt.solvers.search import solve_globally
 from fishopt.strategies.batch import optimised, usual_optimum
 from fishopt.strategies.protocol import Answers, Around, Job, Jobs, Strategy
+from fishopt.strategies.tolerances import CLEAR_OF_A_BOUND
 
-_CLEAR = 0.01  # of a bound, in the variable's typical size
+_PROVING_SOLVERS = ("scip", "highs")
 
 
-class Globally(Strategy):
-    """Several starts, and the Monte Carlo search if they disagree: for a likelihood with many optima."""
+class _InPlaceOfAuto(Around):
+    """The base of a strategy that chooses the solver, and so stands aside where the user has named one."""
 
-    def solve(self, job: Job) -> Solution:
-        if job.solver != "auto":
-            return super().solve(job)
+    def accepts(self, job: Job) -> bool:
+        return job.is_automatic
+
+
+class Globally(_InPlaceOfAuto):
+    """Tries several starts, and the Monte Carlo search if they disagree. It suits a rugged likelihood."""
+
+    def apply(self, job: Job) -> Solution:
         solve = partial(solve_globally, descents=True)
         if job.instance.has_choices:
             return solve_integer(job.instance, job.settings, solve)
         return solve(job.instance, job.settings)
 
     def solve_many(self, jobs: Jobs) -> Answers | None:
-        return optimised(jobs, partial(self._best, jobs))
-
-    def _best(self, jobs: Jobs, all_: Instances) -> Found:
-        found = all_.search(jobs.settings.seed, usual_optimum(self, jobs))
-        return found._replace(grade=found.grade * np.isfinite(all_.upper - all_.lower).all(axis=0))
+        return optimised(jobs, partial(_searched, self, jobs))
 
 
-class Unimodal(Globally):
-    """For a model that is convex in some smooth change of its variables, and has bounds as its only limits.
+class Unimodal(_InPlaceOfAuto):
+    """Descends once, for a model that is convex in some smooth change of its variables.
 
-    A stationary point is then the global optimum. The bounds need not be convex after that change, so a
-    point that they hold proves nothing, and is searched beyond.
+    Where bounds are its only limits, a stationary point is then the global optimum. The bounds need not be
+    convex after that change, so a point that they hold proves nothing, and is searched beyond.
     """
 
-    def solve(self, job: Job) -> Solution:
-        if job.solver == "auto" and not job.settings.options:
-            instance = job.instance
-            found = descend(instance, job.settings)
-            x = found.x / instance.unit
-            if found.solved and (np.minimum(x - instance.lower, instance.upper - x) > _CLEAR).all():
-                return found._replace(message=f"{found.message}; it is global, as the model has one valley")
-        return super().solve(job)
+    def __init__(self) -> None:
+        super().__init__(Globally())
 
-    def _best(self, jobs: Jobs, all_: Instances) -> Found:
-        found = all_.descend(all_.start)
-        room = np.minimum(found.x - all_.lower, all_.upper - found.x) / all_.unit
-        if (doubtful := np.flatnonzero((found.grade < OPTIMUM) | (room <= _CLEAR).any(axis=0))).size:
-            found.put(doubtful, super()._best(jobs, all_.at(doubtful)))
-        return found
+    def accepts(self, job: Job) -> bool:
+        return super().accepts(job) and not job.settings.options  # they would be the search's
+
+    def apply(self, job: Job) -> Solution:
+        instance = job.instance
+        found = descend(instance, job.settings)
+        x = found.x / instance.unit
+        room = np.minimum(x - instance.lower, instance.upper - x)
+        if found.solved and (room > CLEAR_OF_A_BOUND).all():
+            return found._replace(message=f"{found.message}; it is global, as the model has one valley")
+        return self.inner.solve(job)
+
+    def solve_many(self, jobs: Jobs) -> Answers | None:
+        def continuous(instances: Instances) -> Optima:
+            found = instances.descend(instances.start)
+            room = np.minimum(found.x - instances.lower, instances.upper - found.x) / instances.unit
+            doubtful = np.flatnonzero((found.grade < OPTIMUM) | (room <= CLEAR_OF_A_BOUND).any(axis=0))
+            if doubtful.size:
+                found.put(doubtful, _searched(self, jobs, instances.at(doubtful)))
+            return found
+
+        return optimised(jobs, continuous)
 
 
-class OneLocalSolve(Strategy):
-    """One local solve, where each equation stands alone and there is nothing to gain by parting them."""
+def _searched(strategy: Strategy, jobs: Jobs, instances: Instances) -> Optima:
+    """Search from many starts. An instance that lacks a bound can't be searched, and is left unsettled."""
+    found = best_of_many_starts(instances, jobs.settings.seed, usual_optimum(strategy, jobs))
+    return found._replace(grade=np.where(instances.is_bounded.all(axis=0), found.grade, UNSETTLED))
 
-    def solve(self, job: Job) -> Solution:
-        return solve_locally(job.instance, job.settings) if job.solver == "auto" else super().solve(job)
+
+class OneLocalSolve(_InPlaceOfAuto):
+    """Solves all at once, where each equation stands alone and there is nothing to gain by parting them."""
+
+    def apply(self, job: Job) -> Solution:
+        return solve_locally(job.instance, job.settings)
+
+
+class IndependentParts(_InPlaceOfAuto):
+    """Gives the inner strategy each part of the model that shares no variable with the rest."""
+
+    def apply(self, job: Job) -> Solution:
+        return solve_auto(job.instance, job.settings, lambda part, _: self.inner.solve(job.on(part)))
 
 
 class Undivided(Around):
-    """A proof is of the model that the solver saw, so a solver that proves is given all of it at once."""
+    """Gives a solver that proves its answer the whole model at once, since a proof is of what it saw."""
 
-    def solve(self, job: Job) -> Solution:
-        return Strategy().solve(job) if job.solver in ("scip", "highs") else self.inner.solve(job)
+    def accepts(self, job: Job) -> bool:
+        return job.solver in _PROVING_SOLVERS
+
+    def apply(self, job: Job) -> Solution:
+        return Strategy().solve(job)

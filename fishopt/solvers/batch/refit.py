@@ -1,6 +1,7 @@
-"""One optimum followed to many nearby sets of parameters.
+"""One optimum followed to many nearby sets of parameters, as a bootstrap needs.
 
-Whatever the batch misses, as it will on a kink, is polished and checked on its own.
+Each set starts at the known optimum, in one batch. Whatever the batch misses, as it will on a kink, is
+polished and checked on its own.
 """
 
 from __future__ import annotations
@@ -21,20 +22,22 @@ from fishopt.workers.spread import spread
 
 
 def refit(program: Program, columns: Floats, optimum: Floats, executor: Executor | None = None) -> Floats:
-    """An optimum for each column of parameters; NaN where none passed the check."""
+    """Return an optimum for each column of parameters, which is NaN where none passed the check."""
     count = columns.shape[1]
-    x = np.full((optimum.size, count), np.nan)
+    x = np.full((optimum.size, count), np.nan)  # [variable, column]
     if repays(program, count):
-        all_ = Instances.of(program, columns, Kernels.for_work(count * program.operations * EVALUATIONS))
-        found = all_.descend(np.repeat(optimum[:, None], count, axis=1))
+        kernels = Kernels.for_work(count * program.operations * EVALUATIONS)
+        found = Instances.of(program, columns, kernels).descend(np.repeat(optimum[:, None], count, axis=1))
         x = np.where(found.grade == OPTIMUM, found.x, np.nan)
-    if (missed := np.flatnonzero(np.isnan(x[0]))).size:
-        x[:, missed] = np.transpose(
-            spread(_on_its_own, (program, optimum), list(columns.T[missed]), executor)
-        )
+
+    missed = np.flatnonzero(np.isnan(x[0]))
+    if missed.size:
+        points = spread(_on_its_own, (program, optimum), list(columns.T[missed]), executor)
+        x[:, missed] = np.transpose(points)
     return x
 
 
 def _on_its_own(shared: tuple[Program, Floats], parameters: Floats) -> Floats:
-    solution = polish(Instance(shared[0], parameters, shared[1]), Settings())
+    program, optimum = shared
+    solution = polish(Instance(program, parameters, optimum), Settings())
     return solution.x if solution.solved else np.full_like(solution.x, np.nan)

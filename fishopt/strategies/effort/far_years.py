@@ -1,7 +1,8 @@
 """The efforts of years that are discounted to almost nothing.
 
-They move the objective by less than a solver can see, so it leaves them anywhere. But the rest of an optimal
-path is itself optimal: hold the earlier years, discount to the first year left, and solve again.
+They move the objective by less than a solver can see, so it leaves them anywhere. But by Bellman's principle
+the rest of an optimal path is itself optimal: hold the earlier years, discount to the first year that is
+left, and solve again.
 """
 
 from __future__ import annotations
@@ -13,50 +14,40 @@ from functools import partial
 import casadi as ca
 import numpy as np
 
+from fishopt.engine.arrays import Floats
 from fishopt.engine.derived import with_objective, with_parameters
 from fishopt.engine.program import Program, rows_of
 from fishopt.solvers.local.descent import descend
 from fishopt.solvers.run import Solution
 from fishopt.strategies import roles
-from fishopt.strategies.effort.regime_switches import across_corners, corners_of, moved
-from fishopt.strategies.protocol import (
-    Around,
-    Job,
-    Strategy,
-)
-
-_VISIBLE = 1e-4  # the least discount factor at which a year's effort is found to about six figures
+from fishopt.strategies.effort.regime_switches import across_switches, moved
+from fishopt.strategies.protocol import AUTO, Around, Job, Strategy
+from fishopt.strategies.tolerances import VISIBLE_DISCOUNT
 
 
 class FarYears(Around):
-    """The objective is the output `rents`, by year and fleet, discounted at the input `rate`."""
+    """Settles the late efforts of a path.
+
+    The objective is the output named `rents`, which is [year, fleet], discounted at the input at `rate`.
+    """
 
     def __init__(self, inner: Strategy, rents: str, rate: str) -> None:
-        self.inner, self._rents, self._rate = inner, rents, rate
+        super().__init__(inner)
+        self._rents = rents
+        self._rate = rate
 
-    def solve(self, job: Job) -> Solution:
-        solution, program = self.inner.solve(job), job.program
-        (rate,), years = (
-            job.parameters[job.source.span(self._rate)],
-            np.arange(len(program.output_rows[self._rents])),
-        )
-        stride = math.ceil(-math.log(_VISIBLE) / math.log1p(rate)) if rate > 0 else years.size
-        if not solution.solved or stride >= years.size:
+    def accepts(self, job: Job) -> bool:
+        return self._visible_years(job) < self._years(job).size
+
+    def apply(self, job: Job) -> Solution:
+        solution = self.inner.solve(job)
+        if not (solution.solved and self._is_the_objective(job, solution)):
             return solution
-        wealth = (1 + rate) ** -years @ program.output(self._rents, solution.x, job.parameters).sum(axis=1)
-        if not math.isclose(wealth, solution.objective):  # a hook may set another aim
-            return solution
-        # Gear and mesh are chosen before year 0, and the stocks are never held.
-        year_of = np.array([-1 if role.year is None else role.year for role in program.variable_roles])
-        year_of[program.places(roles.STATE)] = years.size
-        weighted, x = program.once("with free weights", partial(self._with_free_weights, program)), solution.x
-        downhill = partial(descend, settings=replace(job.settings, options={}), purpose="far years")
-        for first in years[stride::stride]:
-            weights = np.where(years < first, 0.0, (1 + rate) ** -np.maximum(years - first, 0.0))
-            later = job.of(weighted, np.append(job.parameters, weights), x)
-            rest, corners = later.instance, corners_of(later.on(later.instance, solver="auto"))
-            bounds = (np.where(year_of < first, rest.start, bound) for bound in (rest.lower, rest.upper))
-            found = across_corners(rest.restarted(rest.start, *bounds), corners, downhill, job.settings)
+
+        x = solution.x
+        stride = int(self._visible_years(job))
+        for first in self._years(job)[stride::stride].tolist():
+            found = self._from_year(job, x, first)
             solution = solution._replace(steps=solution.steps + found.steps)
             if not found.solved:
                 doubt = f"from year {first} on, rent counts for so little that the efforts are not settled"
@@ -65,9 +56,46 @@ class FarYears(Around):
             x = found.x
         return moved(job, solution, x / job.instance.unit)
 
+    def _years(self, job: Job) -> np.ndarray:
+        return np.arange(len(job.program.output_rows[self._rents]))
+
+    def _discount_rate(self, job: Job) -> float:
+        return job.parameters[job.source.span(self._rate)].item()
+
+    def _visible_years(self, job: Job) -> float:
+        """Return how many years' efforts one solve can settle."""
+        rate = self._discount_rate(job)
+        return math.ceil(-math.log(VISIBLE_DISCOUNT) / math.log1p(rate)) if rate > 0 else math.inf
+
+    def _weights(self, job: Job, first: int) -> Floats:
+        """Return each year's discount factor as seen from the first, and 0 for the years before it."""
+        later = self._years(job) - first
+        return np.where(later < 0, 0.0, (1 + self._discount_rate(job)) ** -np.maximum(later, 0.0))
+
+    def _is_the_objective(self, job: Job, solution: Solution) -> bool:
+        """Tell whether the discounted rent is what was maximised, since a hook may set another objective."""
+        rents = job.program.output(self._rents, solution.x, job.parameters).sum(axis=1)
+        return math.isclose(self._weights(job, 0) @ rents, solution.objective)
+
+    def _from_year(self, job: Job, x: Floats, first: int) -> Solution:
+        """Solve for the years from `first` on, with the earlier decisions as they are at x."""
+        program = job.program
+        weighted = program.once("with free weights", self._with_free_weights, program)
+        later = job.of(weighted, np.append(job.parameters, self._weights(job, first)), x)
+
+        # Gear and mesh have no year, as they are chosen before the first. The stocks are never held.
+        is_held = np.array([role.year is None or role.year < first for role in program.variable_roles])
+        is_held[program.places(roles.STATE)] = False
+        instance = later.instance
+        lower = np.where(is_held, instance.start, instance.lower)
+        upper = np.where(is_held, instance.start, instance.upper)
+        rest = later.on(instance.restarted(instance.start, lower, upper), solver=AUTO)
+        settings = replace(job.settings, options={})
+        return across_switches(rest, partial(descend, settings=settings, purpose="far years"))
+
     def _with_free_weights(self, program: Program) -> Program:
-        """Further parameters weigh each year's rent."""
+        """Return the program with further parameters that weigh each year's rent."""
         rows = program.output_rows[self._rents]
         program, weights = with_parameters(program, np.ones(len(rows)))
-        rents = ca.vertcat(*(ca.sum1(rows_of(program.graph.outputs, of_year)) for of_year in rows))
+        rents = ca.vcat([ca.sum1(rows_of(program.graph.outputs, of_year)) for of_year in rows])
         return replace(with_objective(program, weights * rents, -1.0), integer=np.zeros_like(program.integer))

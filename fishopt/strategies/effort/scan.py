@@ -1,201 +1,237 @@
-"""The best efforts and meshes: a local solve, and then a scan for anything better beyond it."""
+"""The best efforts and meshes, where the objective may have several peaks.
+
+`best_efforts` is the search, for a batch and for a single solve alike:
+
+1. Find a start. Try all efforts together up a grid, then at random, then each fleet fishing alone. From the
+   best of those, move each mesh and each effort in turn over its whole range.
+2. Descend to a local optimum, and scan through it in the same way. Descend again from any better point.
+3. Fleets that could replace one another may each have a peak. So descend too from points of step 1 that came
+   close to the optimum with other fleets fishing.
+
+With very many efforts, or efforts by year, they are only tried together. `Scan` is the strategy that runs the
+search on one job, where it also looks into other regimes: see `regime_switches.py`.
+"""
 
 from __future__ import annotations
 
-import copy
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
-from functools import cached_property, partial
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from itertools import chain
 
 import numpy as np
 
-from fishopt.engine.arrays import Floats
+from fishopt.engine.arrays import Floats, Mask
 from fishopt.engine.instance import Instance
-from fishopt.solvers.check.optimality import FEASIBLE, violation
-from fishopt.solvers.interface import Settings, Solver, Status
-from fishopt.solvers.local.choices import with_integers_fixed
+from fishopt.solvers.batch.optima import Instances, Optima, Scored, lowest
 from fishopt.solvers.local.descent import descend, solve_locally
-from fishopt.solvers.registry import find_solver
-from fishopt.solvers.run import Solution, run
+from fishopt.solvers.local.choices import with_integers_fixed
+from fishopt.solvers.ranking import best_unbeaten, is_lower, minimised
+from fishopt.solvers.run import Solution
 from fishopt.strategies import roles
-from fishopt.strategies.effort.grid import LADDER, MARGIN, MESHES, MOST_ROUNDS, is_rival, ladder_for
-from fishopt.strategies.effort.lines import best_known, gone_on, is_better, scan
-from fishopt.strategies.effort.regime_switches import across_corners, corners_of, in_other_regimes
-from fishopt.strategies.protocol import (
-    Job,
-    Strategy,
-)
-from fishopt.strategies.roles import score, settled
+from fishopt.strategies.effort.regime_switches import across_switches, in_other_regimes, switches_of
+from fishopt.strategies.local import followed_up, local_optimum, staying_close, uses_ipopt
+from fishopt.strategies.protocol import Job, Strategy
+from fishopt.strategies.scan.columns import Columns, SingleColumn
+from fishopt.strategies.scan.grids import VariableGrid, coordinate_search, random_points
+from fishopt.strategies.scan.restarts import Restarts
+from fishopt.strategies.tolerances import BETTER_EFFORTS, LOST_BETWEEN_GRID_POINTS, OTHER_REGIMES
 
-_MOST_SCANNED, _MOST_RIVALS, _ROUNDING = 40, 3, 1e-12
-_STAY_CLOSE = {"mu_strategy": "monotone", "mu_init": 1e-7, "bound_push": 1e-6, "bound_frac": 1e-9}
+# Grids of effort, in typical efforts.
+_COARSE = np.array([0, 0.01, 0.03, 0.1, 0.2, 0.35, 0.6, 1, 1.6, 2.5, 4, 8, 20, 100, 1e3, 1e5])
+_PLAUSIBLE = _COARSE[_COARSE <= 20]
+_SPARSE = _PLAUSIBLE[1::2]
+_FINE = np.unique([*_COARSE, *np.geomspace(0.05, 12, 30)])
+_MESHES = np.linspace(0, 1, 12)  # parts of the range
+
+_MOST_WORK_FOR_FINE = 20_000  # the model's operations times its efforts
+_MOST_SCANNED = 40  # efforts that are tried one by one
+_DRAWS_PER_VARIABLE = 12
+_MOST_DRAWS = 120
+_MOST_RESTARTS = 3
+_MOST_ALTERNATIVES = 3
 
 
 class Scan(Strategy):
-    """For continuous decisions. It knows efforts and meshes by their roles."""
+    """Finds the best continuous decisions of one job. It knows efforts and meshes by their roles."""
 
     def solve(self, job: Job) -> Solution:
-        return Descent(job).and_beyond(job.instance)
+        instance = job.instance
+        if not (instance.program.sign and instance.free.any()) or job.settings.max_iterations:
+            return _across_switches(job, local_optimum, "")
+
+        column = SingleColumn(job, downhill)
+        has_switches = switches_of(job).size > 0
+        is_static = not roles.runs_over_years(instance.program)
+        # Over years there are too many regimes to try.
+        elsewhere = partial(_in_better_regimes, job, column) if has_switches and is_static else None
+        found = best_efforts(column, job.settings.seed, elsewhere=elsewhere)
+
+        if has_switches and not is_static and np.isinf(found.score[0]):
+            column.descend((at_rest(instance) * instance.unit)[:, None], "from a better point")
+        if job.is_automatic and not any(solution.feasible for solution in column.tried):
+            column.tried.append(across_switches(job, partial(solve_locally, settings=job.settings)))
+        best = column.best_solution(BETTER_EFFORTS)
+        return column.unless_beaten(best, found, BETTER_EFFORTS) if is_static else best
+
+
+def best_efforts(
+    columns: Columns,
+    seed: int,
+    known: Sequence[Floats] = (),
+    elsewhere: Callable[[Scored], Scored] | None = None,
+) -> Optima:
+    """Find each instance's best efforts and meshes.
+
+    `known` are points that may be good starts, each one for all instances. `elsewhere` looks for a better
+    point where the grids show none.
+    """
+    grids = _Grids(columns.instances)
+
+    def better(some: Columns, here: Scored) -> Scored:
+        trial = grids.through(some, here)
+        if elsewhere and not (trial.score < here.score).any():
+            return elsewhere(here)
+        return trial
+
+    with np.errstate(all="ignore"):
+        candidates = [grids.spread(columns, seed, known), *grids.each_alone(columns)]
+        start = coordinate_search(columns, _lowest_of(candidates), grids.first_lines, BETTER_EFFORTS)
+        restarts = Restarts(better, BETTER_EFFORTS, _MOST_RESTARTS)
+        found = restarts.from_start(columns, start)
+        if len(candidates) == 1:
+            return found
+
+        is_wanted = [_is_alternative(each, found, columns.instances, grids.efforts) for each in candidates]
+        promise = np.where(is_wanted, [each.score for each in candidates], np.inf)
+        points = [each.x for each in candidates]
+        return restarts.with_alternatives(
+            columns, found, points, promise, _MOST_ALTERNATIVES, "with other fleets"
+        )
+
+
+class _Grids:
+    """The efforts and meshes that are free, and the points that they are tried at."""
+
+    def __init__(self, instances: Instances) -> None:
+        program = instances.program
+        is_free = (instances.lower < instances.upper).any(axis=1)
+        self.efforts = [j for j in program.places(roles.EFFORT).tolist() if is_free[j]]
+        meshes = [j for j in program.places(roles.MESH).tolist() if is_free[j]]
+        self._meshes = [VariableGrid(j, _MESHES, spans_bounds=True) for j in meshes]
+
+        are_few = len(self.efforts) <= _MOST_SCANNED
+        self._scanned = self.efforts if are_few and not roles.runs_over_years(program) else []
+        self._levels = _COARSE if are_few else _SPARSE
+        is_cheap = program.operations * len(self.efforts) <= _MOST_WORK_FOR_FINE
+        self._points = _FINE if is_cheap else _COARSE
+        self._lines = self._meshes + [VariableGrid(j, self._points) for j in self._scanned]
+        self.first_lines = self._lines
+
+    def spread(self, columns: Columns, seed: int, known: Sequence[Floats]) -> Scored:
+        """Return the best of the start, the known points, equal efforts, and random points."""
+        instances = columns.instances
+        count = min(_DRAWS_PER_VARIABLE * len(self._lines), _MOST_DRAWS) if len(self._lines) > 1 else 0
+        drawn = [VariableGrid(j, _PLAUSIBLE) for j in self.efforts] + self._meshes
+        trials = chain(
+            map(instances.as_start, known),
+            self._together(instances, instances.start),
+            random_points(instances, instances.start, drawn, count, seed) if count else (),
+        )
+        return lowest(columns.score, columns.scored(instances.start), trials, BETTER_EFFORTS)
+
+    def each_alone(self, columns: Columns) -> list[Scored]:
+        """Return each effort's best with the rest at their least. One may have to stop for another to pay."""
+        if len(self._scanned) < 2:
+            return []
+        x = columns.instances.start.copy()
+        x[self.efforts] = columns.instances.lower[self.efforts]
+        resting = columns.scored(x)
+        return [
+            coordinate_search(columns, resting, [VariableGrid(j, self._points)], BETTER_EFFORTS)
+            for j in self._scanned
+        ]
+
+    def through(self, columns: Columns, here: Scored) -> Scored:
+        """Return the best of a scan through a local optimum."""
+        if not self._lines:
+            return here
+        best = lowest(columns.score, here, self._together(columns.instances, here.x), BETTER_EFFORTS)
+        return coordinate_search(columns, best, self._lines, BETTER_EFFORTS)
+
+    def _together(self, instances: Instances, x: Floats) -> Iterator[Floats]:
+        """Yield x with every effort at the same level, for each level of the grid."""
+        is_one_line = len(self._scanned) == len(self._lines) == 1  # which is scanned anyway
+        if is_one_line or not self.efforts:
+            return
+        efforts = self.efforts
+        unit = instances.unit[efforts]
+        lower = instances.lower[efforts]
+        upper = instances.upper[efforts]
+        for level in self._levels:
+            trial = x.copy()
+            trial[efforts] = np.minimum(np.maximum(level * unit, lower), upper)
+            yield trial
+
+
+def _lowest_of(candidates: Sequence[Scored]) -> Scored:
+    best = candidates[0]
+    for other in candidates[1:]:
+        wins = is_lower(other.score, best.score, BETTER_EFFORTS)
+        best = Scored(np.where(wins, other.x, best.x), np.where(wins, other.score, best.score))
+    return best
+
+
+def _is_alternative(point: Scored, found: Optima, instances: Instances, efforts: list[int]) -> Mask:
+    """Tell where a point comes close to the optimum, with other fleets fishing."""
+    lower = instances.lower[efforts]
+    others_fish = ((point.x[efforts] > lower) != (found.x[efforts] > lower)).any(axis=0)
+    is_close = point.score < found.score + LOST_BETWEEN_GRID_POINTS * np.abs(found.score)
+    return others_fish & is_close
+
+
+def _in_better_regimes(job: Job, column: SingleColumn, here: Scored) -> Scored:
+    """Return a better point at which other stocks are kept and lost, or else the same point."""
+    instance = job.instance
+    there = job.on(instance.restarted(here.x[:, 0] / instance.unit))
+    points = in_other_regimes(there, float(here.score[0]), lambda piece: local_optimum(job.on(piece), ""))
+
+    def score(x: Floats) -> Floats:
+        return np.array([roles.score(instance, x[:, 0] / instance.unit)])
+
+    return lowest(score, here, (x[:, None] for x in points), OTHER_REGIMES)
 
 
 def at_rest(instance: Instance) -> Floats:
-    """The start, with every effort at its least."""
-    resting, efforts = instance.start.copy(), instance.program.places(roles.EFFORT)
-    resting[efforts] = instance.lower[efforts]
-    return settled(instance, resting)
+    """Return the instance's start with every effort at its least."""
+    efforts = instance.program.places(roles.EFFORT)
+    x = instance.start.copy()
+    x[efforts] = instance.lower[efforts]
+    return roles.settled(instance, x)
 
 
-def _staying_close(solver: str | Solver, settings: Settings) -> Settings:
-    """With a weak barrier, where the options are Ipopt's."""
-    is_ipopt = solver in ("auto", "ipopt")
-    return replace(settings, options=_STAY_CLOSE | dict(settings.options)) if is_ipopt else settings
+def downhill(job: Job, purpose: str) -> Solution:
+    """Find the local optimum that is downhill of the job's start, across any regime switches."""
+    return _across_switches(job, _down_one_piece, purpose)
 
 
 def nearby_optimum(job: Job, x: Floats, purpose: str) -> Solution:
-    """The one that is downhill of x, with the integers as they are there."""
-    settings, instance = _staying_close(job.solver, job.settings), job.instance
-    start = settled(instance, instance.clip(x))
-    return Descent(job.on(instance, settings)).local(
-        with_integers_fixed(instance.restarted(start), start), purpose
-    )
+    """Find the local optimum in the valley of x, with the integers as they are there."""
+    instance = job.instance
+    start = roles.settled(instance, instance.clip(x))
+    there = job.on(with_integers_fixed(instance.restarted(start), start))
+    return _across_switches(staying_close(there), local_optimum, purpose)
 
 
-class Descent:
-    """The job's solver, taken across any corners."""
-
-    def __init__(self, job: Job) -> None:
-        self._solver, self._settings, self._regimes = job.solver, job.settings, corners_of(job)
-
-    @property
-    def _close(self) -> Descent:
-        other = copy.copy(self)
-        other._settings = _staying_close(self._solver, self._settings)
-        return other
-
-    def and_beyond(self, instance: Instance) -> Solution:
-        settings, scanner = self._settings, _Scanner(instance, self._settings.seed)
-        if not (instance.program.sign and instance.free.any()) or settings.max_iterations:
-            return self.local(instance, "")
-        start, tried = scanner.better_than(instance.start, first=True), list[Solution]()
-        start = instance.start if start is None else start
-        while start is not None and len(tried) < MOST_ROUNDS and (not tried or settings.seconds_left > 0):
-            purpose = "from a better point" if tried else ""
-            tried.append(self.downhill(instance.restarted(settled(instance, start)), purpose))
-            x = tried[-1].x / instance.unit
-            start = scanner.better_than(x) if np.isfinite(x).all() else None
-            if start is None and self._regimes.held.size and np.isfinite(x).all():
-                start = self._in_better_regimes(instance.restarted(x), len(tried) == 1)
-        for rival in (
-            scanner.rivals_of(tried[-1].x / instance.unit) if start is None and tried[-1].solved else ()
-        ):
-            # With the usual barrier, it would be pushed off its own peak and back to the first.
-            tried.append(
-                self._close.downhill(instance.restarted(settled(instance, rival)), "with other fleets")
-            )
-        if start is not None and tried[-1].solved:
-            known = instance.stated_objective(x := settled(instance, start))
-            doubt = f"the solver stopped at a local optimum, though {known:.6g} can be had elsewhere"
-            status: Status = "failed" if settings.seconds_left > 0 else "limit"
-            tried.append(
-                tried[-1]._replace(
-                    status=status, message=doubt, objective=known, x=x * instance.unit, steps=()
-                )
-            )
-        if self._solver == "auto" and not any(solution.feasible for solution in tried):
-            anywhere = partial(solve_locally, settings=settings)
-            tried.append(across_corners(instance, self._regimes, anywhere, settings))
-        return best_known(instance, tried, MARGIN)
-
-    def _in_better_regimes(self, instance: Instance, first: bool) -> Floats | None:
-        reached, solve = score(instance, instance.start), partial(self._local, purpose="")
-        if roles.runs_over_years(instance.program):  # over time, there are too many to try
-            return at_rest(instance) if first and reached == np.inf else None
-        others = in_other_regimes(instance, self._regimes, reached, solve, self._settings)
-        return scan(partial(score, instance), instance.start, {}, 100 * MARGIN, others)
-
-    def local(self, instance: Instance, purpose: str) -> Solution:
-        return across_corners(instance, self._regimes, partial(self._local, purpose=purpose), self._settings)
-
-    def downhill(self, instance: Instance, purpose: str) -> Solution:
-        smooth = partial(self._down_one_piece, purpose=purpose)
-        return across_corners(instance, self._regimes, smooth, self._settings)
-
-    def _down_one_piece(self, instance: Instance, purpose: str) -> Solution:
-        """Its barrier may push an interior-point method to end above its start; then try a weak one."""
-        found = self._local(instance, purpose)
-        reached = instance.program.sign * found.objective if found.feasible else np.inf
-        if self._solver in ("auto", "ipopt") and is_better(score(instance, instance.start), reached, MARGIN):
-            settings = _staying_close(self._solver, self._settings)
-            return best_known(instance, [found, descend(instance, settings, "stay near the start")], MARGIN)
-        if self._solver != "auto" and found.status == "failed" and found.feasible:
-            onward = gone_on(instance, found, self._solver, self._settings)
-            return best_known(instance, [found, onward], MARGIN)
-        return found
-
-    def _local(self, instance: Instance, purpose: str) -> Solution:
-        if self._solver == "auto":
-            return descend(instance, self._settings, purpose)
-        return run(find_solver(self._solver), instance, self._settings, purpose)
+def _across_switches(job: Job, solve: Callable[[Job, str], Solution], purpose: str) -> Solution:
+    return across_switches(job, lambda piece: solve(job.on(piece), purpose))
 
 
-class _Scanner:
-    """Efforts along a ladder, together, at random and one at a time; and meshes across their range."""
-
-    def __init__(self, instance: Instance, seed: int) -> None:
-        self._instance, self._seed, self._rivals = instance, seed, list[Floats]()
-        self._efforts, self._meshes = (
-            [j for j in instance.program.places(kind).tolist() if instance.free[j]]
-            for kind in (roles.EFFORT, roles.MESH)
-        )
-
-    @cached_property
-    def _along(self) -> dict[int, Floats]:
-        lower, upper = self._instance.lower, self._instance.upper
-        along = {j: lower[j] + MESHES * (upper[j] - lower[j]) for j in self._meshes}
-        if len(self._efforts) <= _MOST_SCANNED and not roles.runs_over_years(self._instance.program):
-            ladder = ladder_for(self._instance.program, len(self._efforts))
-            along |= {j: np.unique(np.clip(ladder, lower[j], upper[j])) for j in self._efforts}
-        return along
-
-    def _spread(self, x: Floats, at_random: bool) -> Iterator[Floats]:
-        instance, random = self._instance, np.random.default_rng(self._seed)
-        count = 12 * len(self._along) if at_random and len(self._along) > 1 else 0
-        together = LADDER[1:-3:2] if len(self._efforts) > _MOST_SCANNED else LADDER
-        for efforts in (*together, *random.choice(LADDER[:-3], (min(count, 120), len(self._efforts)))):
-            trial = x.copy()
-            trial[self._efforts] = efforts
-            if np.ndim(efforts):
-                trial[self._meshes] = random.uniform(
-                    instance.lower[self._meshes], instance.upper[self._meshes]
-                )
-            yield instance.clip(trial)
-
-    def better_than(self, x: Floats, first: bool = False) -> Floats | None:
-        others: Iterable[Floats] = self._spread(x, first) if first or self._along else ()
-        # A point must not win by bending a limit further than x does.
-        with np.errstate(all="ignore"):
-            breach = violation(self._instance, settled(self._instance, x))
-        tolerance = _ROUNDING + (breach if breach <= FEASIBLE else 0.0)
-        scored = partial(score, self._instance, tolerance=tolerance)
-        if first and self._along and len(self._efforts) > 1:
-            others = self._rivals = [
-                p
-                for p in (scan(scored, x, {}, MARGIN, others), *self._each_alone(scored, x))
-                if p is not None
-            ]
-        return scan(scored, x, self._along, MARGIN, others)
-
-    def rivals_of(self, x: Floats) -> list[Floats]:
-        instance, scored = self._instance, partial(score, self._instance)
-        near = (
-            p for p in self._rivals if is_rival(p, scored(p), x, scored(x), instance.lower, self._efforts)
-        )
-        return sorted(near, key=scored)[:_MOST_RIVALS]
-
-    def _each_alone(self, scored: Callable[[Floats], float], x: Floats) -> Iterator[Floats]:
-        """One fleet may have to stop before another can start."""
-        resting = x.copy()
-        resting[self._efforts] = self._instance.lower[self._efforts]
-        for j in self._efforts:
-            if (best := scan(scored, resting, {j: self._along.get(j, ())}, MARGIN)) is not None:
-                yield best
+def _down_one_piece(job: Job, purpose: str) -> Solution:
+    """Descend on a smooth model. If Ipopt's barrier pushed it to end above its start, try a weak one."""
+    instance = job.instance
+    found = local_optimum(job, purpose)
+    reached = minimised(instance, found) if found.feasible else np.inf
+    if uses_ipopt(job) and is_lower(roles.score(instance, instance.start), reached, BETTER_EFFORTS):
+        again = descend(instance, staying_close(job).settings, "stay near the start")
+        return best_unbeaten(instance, [found, again], BETTER_EFFORTS)
+    return followed_up(job, found)
