@@ -1,4 +1,7 @@
-"""The optimum beside today: the same model, evaluated at today's decisions."""
+"""The optimum beside today: the model that was solved, evaluated at today's decisions.
+
+Today every effort is 1, and each fleet uses its first gear and its stated mesh.
+"""
 
 from __future__ import annotations
 
@@ -15,44 +18,56 @@ from fishopt.modelling.results.outcome import Outcome
 from fishopt.modelling.results.result import Rows
 from fishopt.problems.exploitation import Exploitation
 from fishopt.strategies import roles
-from fishopt.strategies.grid_refinement import MOST_REFINEMENTS, too_coarse
+from fishopt.strategies.grid_refinement import Refinement
 
 
 def beside_today(problem: Exploitation, outcome: Outcome, *quantities: str) -> Rows:
-    fishery, source, (program, parameters) = problem.fishery, outcome.job.source, outcome.solved_on
-    fixed = [f"{fleet.path}.effort" for fleet in fishery.fleets.values() if fleet.effort is not None]
+    """Return a row for each fleet or species of each quantity, with its value today and at the optimum."""
+    program, parameters, x = _today(problem, outcome)
+    rows = []
+    for quantity in quantities:
+        at_optimum = outcome.values.by_key(quantity)
+        todays = program.output(quantity, x, parameters).tolist()
+        for (name, optimum), today in zip(at_optimum.items(), todays, strict=True):
+            rows.append({"quantity": quantity, "of": name, "today": today, "optimum": optimum})
+    return rows
+
+
+def _today(problem: Exploitation, outcome: Outcome) -> tuple[Program, Floats, Floats]:
+    """Return a program that is accurate at today's decisions, with its parameters and its point there."""
+    source = outcome.job.source
+    program, parameters = outcome.solved_on
     parameters = parameters.copy()
-    for path in (*fixed, *(f"problem.effort.{sector}" for sector in problem.effort)):
+    for path in _fixed_efforts(problem):
         parameters[source.span(path)] = 1.0
-    x = _decisions(fishery, program, outcome.solution.x)
-    for _ in range(MOST_REFINEMENTS):
-        if not (coarse := too_coarse(program, parameters, x)):
-            break
-        source = source.refined(parameters, coarse)
-        program, parameters = source.program, source.program.parameters
-        x = _decisions(fishery, program, np.zeros(program.x.numel()))
+
+    grids = Refinement(source, program, parameters)
+    for grid in grids:
+        others = np.zeros(grid.program.x.numel()) if grid.is_refined else outcome.solution.x
+        x = _with_todays_decisions(problem.fishery, grid.program, others)
+        grids.check(grid.program, grid.parameters, x)
     with np.errstate(all="ignore"):
-        x = roles.settled(Instance(program, parameters, scaled=False), x)
-    return [
-        {"quantity": quantity, "of": name, "today": today, "optimum": optimum}
-        for quantity in quantities
-        for (name, optimum), today in zip(
-            outcome.values.by_key(quantity).items(),
-            program.output(quantity, x, parameters).tolist(),
-            strict=True,
-        )
-    ]
+        x = roles.settled(Instance(grid.program, grid.parameters, scaled=False), x)
+    return grid.program, grid.parameters, x
 
 
-def _decisions(fishery: Fishery, program: Program, x: Floats) -> Floats:
-    """An effort of 1, each fleet's first gear, and its stated mesh. Other variables stay as they are."""
+def _fixed_efforts(problem: Exploitation) -> list[str]:
+    """List the paths of the efforts that are inputs, and so are parameters and not variables."""
+    fleets = problem.fishery.fleets.values()
+    of_fleets = [f"{fleet.path}.effort" for fleet in fleets if fleet.effort is not None]
+    return of_fleets + [f"problem.effort.{sector}" for sector in problem.effort]
+
+
+def _with_todays_decisions(fishery: Fishery, program: Program, x: Floats) -> Floats:
+    """Return the point with today's efforts, gears and meshes. A mesh that is not stated is NaN."""
     x = x.copy()
     for j, role in enumerate(program.variable_roles):
         key: Any = role.key
         if role.kind == roles.EFFORT:
             x[j] = 1.0
         elif role.kind == roles.GEAR:
-            x[j] = key[1] == fishery.gears(fishery.fleets[key[0]])[0]
+            fleet, gear = key
+            x[j] = gear == fishery.gears(fishery.fleets[fleet])[0]
         elif role.kind == roles.MESH:
             x[j] = fishery.fleets[key].mesh or math.nan
     return x

@@ -180,7 +180,7 @@ class _PointSearch:
         self._rounding = ROUNDING_OF_A_CURVE * np.abs(self._values).max(axis=0)
 
     def points(self) -> tuple[Floats, Floats]:
-        """Return each point and its verdict. A root is in its first bracket, and a peak in the best of a few."""
+        """Return each point and its verdict. A root is in its first bracket, and a peak in its best."""
         values = self._values
         is_before = self._lies_further(values, self._slopes, values)
         is_at_zero = np.where(self._is_peak, values[0] >= values[-1], ~is_before[0])
@@ -238,7 +238,9 @@ class _PointSearch:
 
         before, after = bisect(is_before, low, high, _HALVINGS)
         # A peak is on the near side of a cliff, and a root on the far side.
-        return np.where(self._is_peak, before * (1 - CLEAR_OF_A_CLIFF), after * (1 + CLEAR_OF_A_CLIFF)), height
+        return np.where(
+            self._is_peak, before * (1 - CLEAR_OF_A_CLIFF), after * (1 + CLEAR_OF_A_CLIFF)
+        ), height
 
 
 @building()

@@ -81,7 +81,9 @@ class Fitting(Strategy):
     def solve_many(self, jobs: Jobs) -> Answers | None:
         def fit(instances: Instances) -> Optima:
             columns = BatchColumns(instances, within_limits=False)
-            return self._best_fit(columns, jobs.settings.seed, self._several_starts, usual_optimum(self, jobs))
+            return self._best_fit(
+                columns, jobs.settings.seed, self._several_starts, usual_optimum(self, jobs)
+            )
 
         return optimised(jobs, fit)
 

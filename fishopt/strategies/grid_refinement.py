@@ -1,4 +1,4 @@
-"""Adaptive quadrature around a solve: integrals over length are checked at the answer, and refined if need be.
+"""Adaptive quadrature around a solve: integrals over length are checked at the answer, and refined.
 
 A model is built on a fixed grid of lengths, and how fine that must be depends on the efforts and meshes that
 are still to be found. So the model also gives an estimate of its own error. Where that is too large, the
@@ -140,7 +140,9 @@ class GridRefinement(Strategy):
             if grid.program.variable_roles != program.variable_roles:
                 break
             if grid.is_refined:
-                again = replace(jobs, source=grid.source, columns=jobs.columns[:, left], valid=jobs.valid[left])
+                again = replace(
+                    jobs, source=grid.source, columns=jobs.columns[:, left], valid=jobs.valid[left]
+                )
                 latest = self._on_its_grid(grid.source).solve_many(again)
             if latest is None:
                 break

@@ -3,7 +3,8 @@
     strategy.solve(Job) -> Solution
     strategy.solve_many(Jobs) -> Answers, or None to have each replicate solved on its own
 
-Strategies nest. One that wraps another is an `Around`: it says which jobs it `accepts`, and passes on the rest.
+Strategies nest. One that wraps another is an `Around`: it says which jobs it `accepts`, and passes on the
+rest.
 """
 
 from __future__ import annotations

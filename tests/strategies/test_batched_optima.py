@@ -9,7 +9,7 @@ from pytest import approx
 from scipy.optimize import brentq, minimize_scalar
 
 import fishopt as fo
-from fishopt.modelling.compiled.model import batch as batches
+from fishopt.modelling.compiled import batch as batches
 from tests.support.own_problems import LeastCost
 
 AGES, M = np.arange(1, 11), 0.2

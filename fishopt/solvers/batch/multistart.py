@@ -1,7 +1,8 @@
 """Multistart for a batch: each instance is solved from several starts, and the optima are compared.
 
-`best_of_many_starts` is for instances whose variables all have bounds. `where_starts_agree` is for the others,
-which can't be searched throughout. Every instance starts at the same relative places in its own bounds.
+`best_of_many_starts` is for instances whose variables all have bounds. `where_starts_agree` is for the
+others, which can't be searched throughout. Every instance starts at the same relative places in its own
+bounds.
 """
 
 from __future__ import annotations

@@ -1,7 +1,7 @@
 """Local optima of many instances of one small program, found side by side.
 
-The method is Newton's on the optimality conditions, as a kernel: see `engine/kernels/optima.py`. Points are in
-the model's own units, with the axes [variable, instance].
+The method is Newton's on the optimality conditions, as a kernel: see `engine/kernels/optima.py`. Points are
+in the model's own units, with the axes [variable, instance].
 
     instances = Instances.of(program, parameters, kernels)
     found = instances.descend(instances.start)
@@ -30,7 +30,7 @@ ROUNDING_OF_ROWS = 1e-12  # a scored point may break a constraint by this part o
 _MOST_VARIABLES = 24
 _MOST_ROWS = 100
 _MOST_WORK = 600_000  # operations in the model's derivatives
-# What a single solve and the making of a kernel cost, in the time that a single solve spends on one operation.
+# The costs of a single solve and of making a kernel, in units of one operation in a single solve.
 _OVERHEAD_OF_A_SOLVE = 10_000
 _MAKING_PER_OPERATION = 12
 _LEAST_MAKING = 20_000

@@ -99,7 +99,7 @@ def _full_step(hessians: Floats, slopes: Floats) -> Floats:
 
 
 def _updated(hessians: Floats, step: Floats, change: Floats) -> Floats:
-    """Apply the BFGS update, B + y y' / (y' s) - B s s' B / (s' B s), for a step s and a change of slope y."""
+    """Apply the BFGS update, B + y y' / (y' s) - B s s' B / (s' B s), for a step s and change of slope y."""
     expected_change = (hessians @ step[..., None])[..., 0]
     expected = (expected_change * step).sum(axis=1)
     met = (change * step).sum(axis=1)

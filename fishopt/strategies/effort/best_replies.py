@@ -1,7 +1,7 @@
 """The same fishery under other objectives: the sectors' revenues and costs, weighed and bounded in any way.
 
-`Economy` solves those variants of a bargaining model. From them come the non-cooperative (Nash) equilibrium, by
-best replies in turn, and the frontier of what the sectors can have together.
+`Economy` solves those variants of a bargaining model. From them come the non-cooperative (Nash) equilibrium,
+by best replies in turn, and the frontier of what the sectors can have together.
 
 The model gives the outputs of ACCOUNTS, and `threat` and `revenue_today`, each by sector.
 """
@@ -192,7 +192,9 @@ class Economy:
         if self._grids.coarse:
             return None
         unused = np.zeros((program.parameters.size, points.shape[1]))  # no account needs the weights
-        return np.array([program.output_batch(name, points, unused).sum(axis=1) for name in (_REVENUE, _COST)])
+        return np.array(
+            [program.output_batch(name, points, unused).sum(axis=1) for name in (_REVENUE, _COST)]
+        )
 
     def _programs(self) -> Iterator[Program]:
         """Yield the program on each grid of lengths that the refinement asks for."""

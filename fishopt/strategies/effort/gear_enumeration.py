@@ -18,9 +18,9 @@ from fishopt.engine.arrays import Floats, Indices
 from fishopt.engine.instance import Instance
 from fishopt.engine.kernels.optima import STATIONARY
 from fishopt.numerics.starts import Box, starts
+from fishopt.solvers.backends.bonmin import BONMIN
 from fishopt.solvers.batch.optima import Instances, Optima, best_by_instance
 from fishopt.solvers.interface import Settings
-from fishopt.solvers.backends.bonmin import BONMIN
 from fishopt.solvers.local.choices import integer_choices, with_integers_fixed
 from fishopt.solvers.local.integers import MOST_ENUMERATED, solve_integer, with_rivals
 from fishopt.solvers.ranking import TIE, best_unbeaten, is_lower, minimised

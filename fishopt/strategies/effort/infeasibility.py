@@ -93,7 +93,9 @@ class Infeasibility(Around):
             other = job.of(aimed, job.parameters)
             nearest = self.inner.solve(other.on(_with_only(other.instance, limits, set(conflict) - {name})))
             if nearest.feasible:
-                extremes.append(_Extreme(program.constraint_names[row], is_floor, nearest.objective, nearest.x))
+                extremes.append(
+                    _Extreme(program.constraint_names[row], is_floor, nearest.objective, nearest.x)
+                )
         return extremes
 
 

@@ -100,7 +100,9 @@ class _TimingSearch:
 
         behind = reached + ALIKE_TIMINGS * abs(reached)
         paths = self._simulations.promising(x, pulsed)
-        paths = [path for path in paths if path.score > behind or is_lower(path.score, reached, BETTER_EFFORTS)]
+        paths = [
+            path for path in paths if path.score > behind or is_lower(path.score, reached, BETTER_EFFORTS)
+        ]
         for path in paths[:_SOLVES_A_ROUND]:
             is_close = path.score < reached + HOPELESS_TIMING * abs(reached)
             is_worth_a_try = is_close and self._solves < speculative_solves
@@ -122,7 +124,7 @@ class _TimingSearch:
 
 
 class _Simulations:
-    """The paths that have been simulated, of which the best of each timing is open until it is solved from."""
+    """The paths that have been simulated. The best of each timing is open until it is solved from."""
 
     def __init__(self, job: Job) -> None:
         self._instance = job.instance
@@ -160,7 +162,9 @@ class _Simulations:
     def _climb(self, path: _Path) -> None:
         """Move to the best neighbouring timing, for as long as that gains."""
         while True:
-            near = self._simulated(path.x, pulse_shapes.neighbours(self.efforts(path.x)), self._left // _SHARES)
+            near = self._simulated(
+                path.x, pulse_shapes.neighbours(self.efforts(path.x)), self._left // _SHARES
+            )
             if not (near and is_lower(near[0].score, path.score, BETTER_EFFORTS)):
                 return
             path = near[0]

@@ -53,7 +53,7 @@ _NO_SWITCHES = Switches(np.zeros(0, dtype=np.intp), None)
 
 
 def switches_of(job: Job) -> Switches:
-    """Return those of the job's instance. A solver that takes no constraints can keep no regime, so has none."""
+    """Return the switches of the job's instance, or none if its solver can't take their constraints."""
     if not (job.is_automatic or find_solver(job.solver).inequalities):
         return _NO_SWITCHES
     switches = job.program.once("switches", _all_switches, job.program)

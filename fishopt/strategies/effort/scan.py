@@ -23,8 +23,8 @@ import numpy as np
 from fishopt.engine.arrays import Floats, Mask
 from fishopt.engine.instance import Instance
 from fishopt.solvers.batch.optima import Instances, Optima, Scored, lowest
-from fishopt.solvers.local.descent import descend, solve_locally
 from fishopt.solvers.local.choices import with_integers_fixed
+from fishopt.solvers.local.descent import descend, solve_locally
 from fishopt.solvers.ranking import best_unbeaten, is_lower, minimised
 from fishopt.solvers.run import Solution
 from fishopt.strategies import roles

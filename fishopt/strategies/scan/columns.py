@@ -158,7 +158,9 @@ class SingleColumn(Columns):
             return best
         instance = self._instance
         known = float(found.score[0])
-        if not (is_lower(known, self._score_reached(best.x), margin) and beats(instance, known, best, margin)):
+        if not (
+            is_lower(known, self._score_reached(best.x), margin) and beats(instance, known, best, margin)
+        ):
             return best
 
         x = roles.settled(instance, found.x[:, 0] / instance.unit)

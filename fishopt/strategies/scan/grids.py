@@ -2,8 +2,8 @@
 
 `coordinate_search` moves each variable in turn to the best point of its grid. The best of a line may also lie
 between two grid points, so it closes in on two kinds of place: where a limit cuts the line, by bisection, and
-on another peak that the grid shows to be nearly as good, by golden-section search. (A peak of the objective is
-a dip in the score, which is minimised.)
+on another peak that the grid shows to be nearly as good, by golden-section search. (A peak of the objective
+is a dip in the score, which is minimised.)
 """
 
 from __future__ import annotations
