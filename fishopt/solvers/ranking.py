@@ -15,7 +15,7 @@ import numpy as np
 
 from fishopt.engine.arrays import Floats, Mask
 from fishopt.engine.instance import Instance
-from fishopt.solvers.check.optimality import Point
+from fishopt.solvers.check.optimality import KktPoint
 from fishopt.solvers.run import Solution
 from fishopt.solvers.tolerances import OPTIMAL, PLAINLY_BETTER, SAME_OBJECTIVE, TIE, TINY
 
@@ -129,7 +129,7 @@ def _nearness_to_a_proof(solution: Solution) -> tuple[bool, bool, int, float]:
 
 def _objective_size(instance: Instance, solution: Solution) -> float:
     """Return what relative margins are parts of. Near 0, that is what the last digits of x could do."""
-    point = Point(instance, solution.x / instance.unit, np.zeros(instance.row_scale.size))
+    point = KktPoint.without_multipliers(instance, solution.x / instance.unit)
     with np.errstate(all="ignore"):
         influence = float(np.nan_to_num(point.influence).max(initial=0.0))
     return abs(solution.objective) + _LAST_DIGITS * influence / instance.objective_scale

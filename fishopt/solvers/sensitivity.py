@@ -20,7 +20,7 @@ from fishopt.engine.instance import Instance
 from fishopt.engine.program import Program
 from fishopt.errors import listing
 from fishopt.solvers.check.multipliers import with_multipliers
-from fishopt.solvers.check.optimality import ACTIVE, OPTIMAL
+from fishopt.solvers.tolerances import ACTIVE, OPTIMAL
 
 _NUDGE = 1e-6  # of a variable's or a parameter's size: a kink well within this is a kink at the answer
 _BENT, _NOISE = 1e-5, 1e-7  # of the terms of a slope, and of the terms of a value

@@ -26,8 +26,9 @@ from fishopt.engine.instance import Instance
 from fishopt.solvers.backends import casadi_nlp
 from fishopt.solvers.backends.ipopt import SHORTEST_TIME_LIMIT, asks_for_mu_based_start, run_casadi_ipopt
 from fishopt.solvers.backends.quiet import ONE_AT_A_TIME
-from fishopt.solvers.check.optimality import FEASIBLE, violation
+from fishopt.solvers.check.optimality import violation
 from fishopt.solvers.interface import Attempt, Settings, Solver, Status
+from fishopt.solvers.tolerances import FEASIBLE
 
 _CLAIMS: dict[str, Status] = {
     "SUCCESS": "solved",

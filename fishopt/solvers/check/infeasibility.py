@@ -20,7 +20,9 @@ from fishopt.engine.tapes.convexity import curvatures
 from fishopt.engine.tapes.intervals import Interval, contracted
 from fishopt.engine.tapes.tape import Tape
 
-LOWER, UPPER = 0, 1  # the sides of a constraint
+# The sides of a constraint.
+LOWER = 0
+UPPER = 1
 
 _MOST_OPERATIONS = 200_000  # in a model whose convexity is examined
 _MOST_QUADRATIC = 500  # variables in a quadratic whose eigenvalues are worked out
@@ -139,7 +141,8 @@ def _halved(boxes: Interval, held: list[int], unit: Floats, integer: np.ndarray)
     is_integer = integer[variables]
     cut = np.where(is_integer, np.floor(cut), cut)
 
-    left_high, right_low = boxes.high.copy(), boxes.low.copy()
+    left_high = boxes.high.copy()
+    right_low = boxes.low.copy()
     left_high[variables, each] = cut
     right_low[variables, each] = cut + is_integer
     return Interval(np.hstack([boxes.low, right_low]), np.hstack([left_high, boxes.high]))

@@ -1,4 +1,4 @@
-"""Going on from a point with another method, where derivatives alone can't show that it is an optimum."""
+"""Going on from a point with other methods, where derivatives alone can't show that it is an optimum."""
 
 from __future__ import annotations
 
@@ -11,58 +11,71 @@ from fishopt.engine.arrays import Floats
 from fishopt.engine.instance import Instance
 from fishopt.solvers.backends.ipopt import IPOPT, NEARBY, POLISH
 from fishopt.solvers.backends.scipy import LEAST_SQUARES, SLSQP, suits_least_squares
-from fishopt.solvers.check.optimality import OPTIMAL, Point
-from fishopt.solvers.check.second_order import MOST_DENSE
-from fishopt.solvers.interface import Settings, Solver, seeing
+from fishopt.solvers.check.optimality import KktPoint
+from fishopt.solvers.check.second_order import is_large
+from fishopt.solvers.interface import Settings, Solver, briefly, seeing
+from fishopt.solvers.tolerances import OPTIMAL, ROUNDING
 
-_MOST_ITERATIONS, _MOST_IF_LARGE = 60, 10
+_ITERATIONS = 60
+_ITERATIONS_IF_LARGE = 10
+_LAST_DIGITS = 1e-9  # of the variables' sizes
+_SHORT_MOVE = 1e-2
+_MUCH_OF_THE_OBJECTIVE = 1e-2
+_NEXT_TO_NOTHING = 1e-3  # a ratio of two changes in the objective
 
 
-def gone_on(point: Point, start: Floats, settings: Settings, converged: bool) -> Floats:
-    """The best feasible point that other methods reach from `start`, with the integers held."""
-    instance, best = point.instance, start
-    held = [np.where(instance.program.integer, start, bound) for bound in (instance.lower, instance.upper)]
-    most = _MOST_ITERATIONS if start.size <= MOST_DENSE else _MOST_IF_LARGE
-    quiet = Settings(time_limit=settings.time_limit, max_iterations=most, began=settings.began)
-    for solver, options in _methods(instance.restarted(start, *held), converged):
-        here = instance.restarted(best, *held)
-        if here.free.any():
-            x = seeing(solver, Instance.remeasured).run(here, replace(quiet, options=options)).x
-            best = max(best, instance.clip(x), key=point.gain)
+def best_from_other_methods(point: KktPoint, start: Floats, settings: Settings, converged: bool) -> Floats:
+    """Return the best feasible point that other methods reach from `start`, with the integers held."""
+    instance = point.instance
+    lower = np.where(instance.program.integer, start, instance.lower)
+    upper = np.where(instance.program.integer, start, instance.upper)
+    continuous_part = instance.restarted(start, lower, upper)
+    if not continuous_part.free.any():
+        return start
+    brief = briefly(settings, _ITERATIONS_IF_LARGE if is_large(point) else _ITERATIONS)
+    best = start
+    for solver, options in _methods(continuous_part, with_slsqp=not (converged or is_large(point))):
+        rescaled = seeing(solver, Instance.remeasured)
+        attempt = rescaled.run(continuous_part.restarted(best), replace(brief, options=options))
+        best = max(best, instance.clip(attempt.x), key=point.gain)
     return best
 
 
-def _methods(instance: Instance, converged: bool) -> Iterator[tuple[Solver, dict[str, object]]]:
+def _methods(instance: Instance, with_slsqp: bool) -> Iterator[tuple[Solver, dict[str, object]]]:
     if suits_least_squares(instance):
         yield LEAST_SQUARES, {}
     yield IPOPT, {**POLISH, **NEARBY}
-    if not converged and instance.start.size <= MOST_DENSE:
+    if with_slsqp:
         yield SLSQP, {}
 
 
-def may_be_same_optimum(point: Point, better: Floats) -> bool:
-    """Whether a better point could be just the last digits of this one, as `is_same_optimum` will tell."""
-    length = np.abs((better - point.x) / point.size).max()
-    return bool(length <= 1e-9 or (length <= 1e-2 and point.gain(better) >= 1e-2 * abs(point.objective)))
+def may_be_same_optimum(point: KktPoint, better: Floats) -> bool:
+    """Tell whether a better point could be just the last digits of this one. `is_same_optimum` decides."""
+    length = point.length_of(better - point.x)
+    if length <= _LAST_DIGITS:
+        return True
+    # Where the optimum is 0, a short move gains much of what is left.
+    return length <= _SHORT_MOVE and point.gain(better) >= _MUCH_OF_THE_OBJECTIVE * abs(point.objective)
 
 
-def is_same_optimum(point: Point, best: Floats) -> bool:
-    """Whether the point is as good as the best that going on from it gives.
+def is_same_optimum(point: KktPoint, best: Floats) -> bool:
+    """Tell whether the point is as good as the best that going on from it gives.
 
     A relative gain means nothing where the optimum is 0. There the variables must have settled instead.
     """
-    instance, gain = point.instance, point.gain(best)
-    if gain <= point.material:
+    instance = point.instance
+    gain = point.gain(best)
+    if gain <= point.significant_gain:
         return True
+
     step = point.x - best
-    # A variable whose limit is 0 has no size of its own.
-    vanishes = np.abs(best) <= np.maximum(1e-2 * np.abs(step), 1e-12)
-    length = np.abs(step / np.where(vanishes, point.size, best)).max()
+    tends_to_zero = np.abs(best) <= np.maximum(_SHORT_MOVE * np.abs(step), ROUNDING)
+    length = np.abs(step / np.where(tends_to_zero, point.size, best)).max()
     least = instance.objective(best)
-    rise = instance.objective(instance.clip(best + step / length)) - least
-    if length <= 1e-9:  # beside a pole, the last digits are all that matters
-        return not gain > 1e-3 * rise > 0
-    if abs(least) > 1e-3 * gain or length > 1e-2:
+    rise = instance.objective(instance.clip(best + step / length)) - least  # for a move of length 1
+    if length <= _LAST_DIGITS:  # beside a pole, the last digits are all that matters
+        return not gain > _NEXT_TO_NOTHING * rise > 0
+    if abs(least) > _NEXT_TO_NOTHING * gain or length > _SHORT_MOVE:
         return False
     # At a flat minimum, such as that of x^4, the objective is right long before x is.
     return bool(length <= OPTIMAL or gain <= OPTIMAL**2 * rise)

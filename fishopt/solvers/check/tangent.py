@@ -1,98 +1,144 @@
-"""Quadratic problems on the moves that keep some constraints as they are, dense or sparse."""
+"""Quadratic problems on the moves that keep some constraints as they are, by the KKT system
+
+    [ H  A' ] [ move        ]   [ -slope ]
+    [ A  0  ] [ multipliers ] = [ change ]
+
+where A has the normals of the binding constraints. It is solved dense when small, and otherwise by sparse LU.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fishopt.engine.arrays import Floats, Indices, Mask
-from fishopt.solvers.check.optimality import Point
+from fishopt.solvers.check.optimality import KktPoint
 
-_MOST_DENSE = 200
-_DENSE_ROW, _MOST_BORDER = 100, 30_000_000  # in entries
+_LinearSolve = Callable[[Floats], Floats]
+
+_MOST_DENSE_ORDER = 200
+_REGULARISATION = -1e-15  # in place of the block of zeros, which copes with constraints that repeat
+_DENSE_ROW = 100  # entries
+_MOST_BORDER_ENTRIES = 30_000_000
+_SHIFT = 1e-10  # of a row's sum
+_REFINEMENTS = 3
+_REFINED = 1e-9  # the relative residual at which refinement stops
+
+_MOST_CORRECTIONS = 6
+_SHORTEST_CORRECTION = 1e-10  # of the variables' sizes
+_LONGEST_CORRECTION = 1e3
+
+
+class TangentStep(NamedTuple):
+    move: Floats  # in units of each variable's size
+    multipliers: Floats
 
 
 class Tangent:
-    """Moves of the `free` variables, in units of their size, along the `binding` constraints.
+    """Moves of the `free` variables along the `binding` constraints, in units of the variables' sizes.
 
-    They minimise `slope @ move + move @ H @ move / 2`, where H is `diagonal` plus `curvature`, which has
-    the Hessian's pattern.
+    H is `diagonal` plus `curvature`, which has the pattern of the Hessian's lower triangle.
     """
 
     def __init__(
-        self, point: Point, free: Mask, binding: Mask, diagonal: Floats, curvature: Floats | None = None
+        self, point: KktPoint, free: Mask, binding: Mask, diagonal: Floats, curvature: Floats | None = None
     ) -> None:
-        instance, n, order = point.instance, point.x.size, point.x.size + binding.size
-        rows, columns = instance.jacobian_pattern()
-        normals = np.where(np.isfinite(point.normals), point.normals, 0.0) * point.size[columns]
-        normals *= free[columns] & binding[rows]
+        self._point = point
+        variables = point.x.size
+        rows, columns = point.instance.jacobian_pattern()
+        normals = np.where(np.isfinite(point.jacobian_entries), point.jacobian_entries, 0.0)
+        normals = normals * point.size[columns] * (free[columns] & binding[rows])
         lengths = np.bincount(rows, np.abs(normals), binding.size)
         self._lengths = np.where(lengths > 0, lengths, 1.0)
-        self._kept = np.concatenate([free, lengths > 0])
-        self.is_constrained = bool(lengths.any())
-        self._n, everything = n, np.arange(order)
-        # Half of the diagonal, since the two triangles are added. The corner copes with repeated rows.
-        corner = np.where(self._kept, np.concatenate([diagonal, np.full(binding.size, -1e-15)]), 1.0)
-        triangle = [(corner / 2, everything, everything), (normals / self._lengths[rows], n + rows, columns)]
-        if curvature is not None:
-            i, j = instance.hessian_pattern()
-            triangle.append((curvature * (free[i] & free[j]) / (1 + (i == j)), i, j))
-        self._factorise(order, *map(np.concatenate, zip(*triangle, strict=True)))
+        self._is_constrained = bool(lengths.any())
+        self._is_used = np.concatenate([free, lengths > 0])  # the other unknowns get rows of the identity
 
-    def _factorise(self, order: int, entries: Floats, rows: Indices, columns: Indices) -> None:
-        if order <= _MOST_DENSE:
-            half = np.bincount(rows * order + columns, entries, order**2).reshape(order, order)
-            self._solve: Callable[[Floats], Floats] = partial(np.linalg.solve, half + half.T)
-            return
+        # The matrix is this triangle plus its transpose, so the triangle has half of the diagonal.
+        whole_diagonal = np.concatenate([diagonal, np.full(binding.size, _REGULARISATION)])
+        unknowns = np.arange(self._is_used.size)
+        entries = [np.where(self._is_used, whole_diagonal, 1.0) / 2, normals / self._lengths[rows]]
+        entry_rows = [unknowns, variables + rows]
+        entry_columns = [unknowns, columns]
+        if curvature is not None:
+            i, j = point.instance.hessian_pattern()
+            entries.append(curvature * (free[i] & free[j]) / (1 + (i == j)))
+            entry_rows.append(i)
+            entry_columns.append(j)
+        self._solve = self._factorised(
+            np.concatenate(entries), np.concatenate(entry_rows), np.concatenate(entry_columns)
+        )
+
+    def _factorised(self, entries: Floats, rows: Indices, columns: Indices) -> _LinearSolve:
+        order = self._is_used.size
+        if order <= _MOST_DENSE_ORDER:
+            triangle = np.bincount(rows * order + columns, entries, order**2).reshape(order, order)
+            return partial(np.linalg.solve, triangle + triangle.T)
         from scipy.sparse import csc_array
 
         used = entries != 0
-        lower = csc_array((entries[used], (rows[used], columns[used])), shape=(order, order))
+        sparse = csc_array((entries[used], (rows[used], columns[used])), shape=(order, order))
         try:
-            self._solve = _bordered((lower + lower.T).tocsc(), self._n)
-        except RuntimeError:
-            self._solve = partial(np.full_like, fill_value=np.nan)
+            return _sparse_solver((sparse + sparse.T).tocsc(), self._point.x.size)
+        except RuntimeError:  # it is singular
+            return partial(np.full_like, fill_value=np.nan)
 
-    def solve(self, slope: Floats, change: Floats | None = None) -> tuple[Floats, Floats]:
-        """The move, which changes the constraints by `change`, and their multipliers. Zero if singular."""
+    def solve(self, slope: Floats, change: Floats | None = None) -> TangentStep:
+        """Minimise slope'move + move'H move / 2, as the constraints move by `change`. Singular gives 0."""
         change = np.zeros(self._lengths.size) if change is None else change
-        right = np.where(self._kept, np.concatenate([-slope, change / self._lengths]), 0.0)
+        right = np.where(self._is_used, np.concatenate([-slope, change / self._lengths]), 0.0)
         try:
             found = self._solve(right)
         except np.linalg.LinAlgError:
             found = np.zeros_like(right)
-        found = found if np.isfinite(found).all() else np.zeros_like(right)
-        return found[: self._n], found[self._n :] / self._lengths
+        if not np.isfinite(found).all():
+            found = np.zeros_like(right)
+        return TangentStep(found[: slope.size], found[slope.size :] / self._lengths)
+
+    def restored(self, x: Floats) -> Floats:
+        """Bring x back within the bounds, and onto the binding constraints by second-order corrections."""
+        point = self._point
+        x = point.instance.clip(x)
+        if not self._is_constrained:
+            return x
+        for _ in range(_MOST_CORRECTIONS):
+            correction = self.solve(np.zeros(x.size), point.constraints - point.instance.constraints(x)).move
+            x = point.instance.clip(x + correction * point.size)
+            if not _SHORTEST_CORRECTION < np.abs(correction).max() < _LONGEST_CORRECTION:
+                break
+        return x
 
 
-def _bordered(matrix: Any, variables: int) -> Callable[[Floats], Floats]:
-    """Sparse LU, with any dense rows kept out of it by a Schur complement, since they would fill it in."""
+def _sparse_solver(matrix: Any, variables: int) -> _LinearSolve:
+    """Factorise by sparse LU. Dense rows would fill it in, so a Schur complement keeps them out."""
     from scipy.sparse import diags_array
     from scipy.sparse.linalg import splu
 
     counts = np.diff(matrix.indptr)
     dense = counts > max(_DENSE_ROW, 10 * counts.mean())
-    if not 0 < dense.sum() * dense.size <= _MOST_BORDER:
+    if not 0 < dense.sum() * dense.size <= _MOST_BORDER_ENTRIES:
         return splu(matrix).solve
+
     # The rest may be singular without those rows. A shift mends that, and refinement undoes the shift.
-    shift = diags_array(np.where(np.arange(dense.size) < variables, 1e-10, -1e-10) * abs(matrix).sum(axis=0))
-    inner = splu((matrix + shift)[~dense][:, ~dense].tocsc())
+    signs = np.where(np.arange(dense.size) < variables, 1.0, -1.0)
+    shifted = matrix + diags_array(_SHIFT * signs * abs(matrix).sum(axis=0))
+    inner = splu(shifted[~dense][:, ~dense].tocsc())
     border = matrix[~dense][:, dense].toarray()
-    spread = inner.solve(border)
-    complement = np.linalg.pinv(matrix[dense][:, dense].toarray() - border.T @ spread)
+    solved_border = inner.solve(border)
+    inverse_complement = np.linalg.pinv(matrix[dense][:, dense].toarray() - border.T @ solved_border)
 
     def solve(right: Floats) -> Floats:
         found = np.zeros(right.size)
-        for _ in range(3):
-            left = right - matrix @ found
-            if np.abs(left).max() <= 1e-9 * np.abs(right).max():
+        for _ in range(_REFINEMENTS):
+            residual = right - matrix @ found
+            if np.abs(residual).max() <= _REFINED * np.abs(right).max():
                 break
-            step = inner.solve(left[~dense])
-            found[dense] += (edge := complement @ (left[dense] - border.T @ step))
-            found[~dense] += step - spread @ edge
+            inner_step = inner.solve(residual[~dense])
+            border_step = inverse_complement @ (residual[dense] - border.T @ inner_step)
+            found[dense] += border_step
+            found[~dense] += inner_step - solved_border @ border_step
         return found
 
     return solve

@@ -13,7 +13,7 @@ import numpy as np
 
 from fishopt.engine.arrays import Floats
 from fishopt.engine.instance import Instance
-from fishopt.solvers.check.optimality import FEASIBLE
+from fishopt.solvers.tolerances import FEASIBLE
 
 _MOST_NODES = 20_000
 _BOUND_ROUNDING = 1e-9  # so that a bound of 2.9999999999 allows 3

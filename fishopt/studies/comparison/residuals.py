@@ -18,7 +18,7 @@ from fishopt.engine.instance import Instance
 from fishopt.solvers.backends import ipopt, sqpmethod, uno
 from fishopt.solvers.backends import scipy as scipy_local
 from fishopt.solvers.check.multipliers import with_multipliers
-from fishopt.solvers.check.optimality import FEASIBLE, OPTIMAL, Point
+from fishopt.solvers.check.optimality import FEASIBLE, OPTIMAL, KktPoint
 from fishopt.solvers.interface import Attempt, Settings
 from fishopt.solvers.registry import base_name
 from fishopt.solvers.run import Solution
@@ -58,7 +58,7 @@ def absolute_residuals(instance: Instance, solution: Solution) -> dict[str, floa
         residuals = {"absolute_feasibility": _largest_violation(written, x)}
         prices = solution.shadow_prices
         if prices is not None and prices.shape == written.row_scale.shape:
-            point = Point(written, x, -written.program.sign * prices)
+            point = KktPoint(written, x, -written.program.sign * prices)
             size = np.abs(x) if solution.revised else np.maximum(np.abs(x), instance.unit)
             residuals["absolute_optimality"] = _optimality_error(point)
             residuals["resolution"] = FEASIBLE * float(np.abs(point.gradient) @ (size * point.continuous))
@@ -81,7 +81,7 @@ def meets_own_tolerance(solver: str, shown: Instance, attempt: Attempt, settings
             return True
         # The solver's own multipliers are tried first, and then our estimate of them.
         if attempt.multipliers is not None:
-            as_given = Point(shown, attempt.x, attempt.multipliers)
+            as_given = KktPoint(shown, attempt.x, attempt.multipliers)
             if _optimality_error(as_given) <= most_slope:
                 return True
         return _optimality_error(with_multipliers(shown, attempt.x, None, OPTIMAL)) <= most_slope
@@ -95,13 +95,13 @@ def _largest_violation(instance: Instance, x: Floats) -> float:
     return float(np.abs(np.concatenate([of_constraints, of_bounds, of_integers])).max(initial=0.0))
 
 
-def _optimality_error(point: Point) -> float:
+def _optimality_error(point: KktPoint) -> float:
     """Give the largest slope of the Lagrangian, or multiplier, times the distance to its limit, up to 1."""
     instance = point.instance
     room = np.minimum(point.room * point.size, 1.0)
     stationarity = np.where(room > 0, point.slope * room, 0.0)
-    below_upper = instance.constraint_upper - point.values
-    above_lower = point.values - instance.constraint_lower
+    below_upper = instance.constraint_upper - point.constraints
+    above_lower = point.constraints - instance.constraint_lower
     slack = np.where(point.multipliers > 0, below_upper, above_lower)
     complementarity = point.multipliers * np.clip(slack, 0.0, 1.0)
     return float(np.abs(np.concatenate([stationarity, complementarity])).max(initial=0.0))
