@@ -5,7 +5,7 @@ from __future__ import annotations
 import difflib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from numbers import Integral, Real
 from typing import Any
 
@@ -17,6 +17,7 @@ class Fault:
     cause: str
     key: str = ""
     file: str = ""
+    unknown: str = field(default="", compare=False, repr=False)  # any name that the fishery lacks
 
     def __str__(self) -> str:
         return ": ".join(part for part in (self.file, self.key, self.cause) if part)

@@ -5,9 +5,8 @@ from __future__ import annotations
 import shlex
 from argparse import Namespace
 
-from fishopt.io.copying import copy_problem
 from fishopt.io.documents import read_toml
-from fishopt.io.library import library
+from fishopt.io.library import copy_problem, library
 from fishopt.report.text import table_text
 from fishopt.studies.collection import collection
 

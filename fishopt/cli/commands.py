@@ -10,8 +10,7 @@ from fishopt.cli.folders import check_each, solve_each
 from fishopt.cli.models import compiled_nl, nl_files_in
 from fishopt.cli.output import deliver
 from fishopt.errors import Fault, InputError
-from fishopt.io.library import locate
-from fishopt.io.nl_files import is_nl
+from fishopt.io.library import is_nl, locate
 from fishopt.modelling.results.result import Result
 from fishopt.writing import refuse_unless_folder
 

@@ -10,8 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from fishopt.errors import Fault, InputError
-from fishopt.io.library import PROBLEM_FILE
-from fishopt.io.nl_files import nl_files
+from fishopt.io.library import PROBLEM_FILE, nl_files
 
 if TYPE_CHECKING:
     from fishopt.modelling.compiled.model import Compiled

@@ -132,4 +132,4 @@ def _owner(path: str, components: Mapping[str, Component]) -> Component:
     parts_of_name = 2 if section == Harvest.section else 1
     name = ".".join(path.split(".")[1 : 1 + parts_of_name])
     known = [each.partition(".")[2] for each in components if section_of(each) == section]
-    raise InputError(Fault(f"there is no {section} '{name}'{suggestion(name, known)}", path))
+    raise InputError(Fault(f"there is no {section} '{name}'{suggestion(name, known)}", path, unknown=name))

@@ -11,6 +11,7 @@ import difflib
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cache
 from typing import Any, ClassVar, NoReturn, Self, get_args
 
@@ -107,7 +108,7 @@ def within(path: str, fault: Fault) -> Fault:
     if fault.file:
         return fault
     joint = ", " if _PLACE_IN_A_TABLE.match(fault.key) else "."
-    return Fault(fault.cause, joint.join(part for part in (path, fault.key) if part))
+    return replace(fault, key=joint.join(part for part in (path, fault.key) if part))
 
 
 @contextmanager

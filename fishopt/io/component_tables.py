@@ -1,9 +1,15 @@
-"""Components given as a table: a row each, with their keys as the columns."""
+"""Reads species, fleets or harvests that are given as a table, with a row each and a column for each key.
+
+    name,natural_mortality,growth.linf,weight
+    cod,0.2,130,"[0.5, 0.7, 0.8]"
+
+`component_rows` gives each row's keys just as a [[species]] table of a problem file would hold them.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 from fishopt.errors import Fault, InputError, refuse, suggestion
 from fishopt.fishery.components import Component
@@ -13,86 +19,110 @@ from fishopt.fishery.values import Text
 from fishopt.io.documents import toml_value
 from fishopt.tables import cells
 from fishopt.tables.files import Reference, read_sheet
-from fishopt.tables.sheet import Sheet
+from fishopt.tables.headings import REMARKS
+from fishopt.tables.sheet import Row, Sheet
 
 MOST_COMPONENTS = 100_000
-_REMARKS = ("note", "notes", "comment", "comments", "remarks")
-_NAMES_IN_A_REFERENCE = ("file", "column", "columns", "sheet", "where")
+_TEXT_IN_A_REFERENCE = ("file", "column", "columns", "sheet", "where")  # as in the heading numbers.file
+_TOTALS = ("total", "totals", "sum")
+_UNITS_OF_A_NAME = ("unit", "units", "text")
+
+
+class ComponentEntry(NamedTuple):
+    """One component as a file states it, before it is checked."""
+
+    keys: dict[str, Any]
+    file: str
+    place: str = ""  # within the file, such as "row 3", where its name is not enough to find it
+
+
+def naming_keys(kind: type[Component]) -> tuple[str, ...]:
+    """Give the keys that every such component must have to be named. A harvest's gear is not one."""
+    return tuple(kind.identity[:2])
 
 
 def component_rows(
     reference: Reference, kind: type[Component], faults: list[Fault]
-) -> Iterator[tuple[str, int, dict[str, Any]]]:
-    """Each row's file, number and keys. An empty cell leaves its key out, and so does one with a fault."""
-    sheet = read_sheet(reference, kind.identity[:2])
+) -> Iterator[ComponentEntry]:
+    """Yield each row's keys. An empty cell leaves its key out, as does one whose fault is put in `faults`."""
+    sheet = read_sheet(reference, naming_keys(kind))
     if len(sheet.rows) > MOST_COMPONENTS:
         raise InputError(sheet.fault(f"has more than the limit of {MOST_COMPONENTS:,} components"))
-    keys = _keys(sheet, kind, reference, faults)
-    for line, row in sheet.rows:
-        is_foot = line == sheet.rows[-1].line and cells.spelling(row[0]) in ("total", "totals", "sum")
-        if row == sheet.headings or is_foot or (line == sheet.rows[0].line and _is_units(row, keys, kind)):
+    key_of_column = _keys_by_column(sheet, kind, reference, faults)
+    for row in sheet.rows:
+        is_total = row is sheet.rows[-1] and cells.spelling(row.cells[0]) in _TOTALS
+        is_units = row is sheet.rows[0] and _is_units(row, key_of_column, kind)
+        if is_total or is_units or row.cells == sheet.headings:
             continue
-        stated: dict[str, Any] = {}
-        for column, key in keys.items():
-            cell, is_text = row[column], _is_text(key, kind)
+        keys: dict[str, Any] = {}
+        for column, key in key_of_column.items():
             try:
-                # "none" may be a gear's name, but NA is how R leaves a cell empty.
-                if is_text and cell and (cell != "NA" or key in kind.identity[:2]):
-                    stated = with_value(stated, key, cell)
-                elif not is_text and not cells.is_missing(cell):
-                    stated = with_value(stated, key, _value(cell, sheet.decimal))
+                value = _value(row.cells[column], key, kind, sheet.decimal)
             except cells.Unreadable as error:
-                faults.append(sheet.fault(str(error), line, column))
-        yield sheet.file, line, stated
+                faults.append(sheet.fault(str(error), row.line, column))
+                continue
+            if value is not None:
+                keys = with_value(keys, key, value)
+        yield ComponentEntry(keys, sheet.file, f"row {row.line}")
 
 
-def _is_units(row: list[str], keys: dict[int, str], kind: type[Component]) -> bool:
-    """A row under the header that names no component, and holds words but no number."""
-    names = [row[k] for k, key in keys.items() if key in kind.identity[:2]]
-    is_nameless = all(
-        name in ("", *cells.DASHES) or name[0] in "([" or name.lower() in ("unit", "units", "text")
-        for name in names
-    )
-    return bool(names) and is_nameless and not any(map(cells.is_number, row))
-
-
-def _keys(sheet: Sheet, kind: type[Component], reference: Reference, faults: list[Fault]) -> dict[int, str]:
-    """By column. A heading that is no key is told once, and not for every row."""
-    chosen_by = {sheet.column(str(name)) for name in reference.where}
-    keys = {}
+def _keys_by_column(
+    sheet: Sheet, kind: type[Component], reference: Reference, faults: list[Fault]
+) -> dict[int, str]:
+    """Give the dotted key of each column that has one. Any other heading is a fault, told only once."""
+    choosing = {sheet.column(str(name)) for name in reference.where}
+    key_of_column = {}
     for column, heading in enumerate(sheet.headings):
         key = _key(heading)
-        if (first := key.partition(".")[0]) in kind.model_fields:
-            keys[column] = key
-        elif key not in _REMARKS and column not in chosen_by:
-            cause = f"unknown key{suggestion(first, kind.model_fields)}"
+        outer_key = key.partition(".")[0]
+        if outer_key in kind.model_fields:
+            key_of_column[column] = key
+        elif key not in REMARKS and column not in choosing:
+            cause = f"unknown key{suggestion(outer_key, kind.model_fields)}"
             faults.append(sheet.fault(cause, sheet.header_line, column))
-    every = list(keys.values())
-    refuse(
-        sheet.fault(f"two columns are headed '{key}'", sheet.header_line)
-        for key in every
-        if every.count(key) > 1
-    )
-    return keys
+    keys = list(key_of_column.values())
+    repeated = [key for key in keys if keys.count(key) > 1]
+    refuse(sheet.fault(f"two columns are headed '{key}'", sheet.header_line) for key in repeated)
+    return key_of_column
 
 
 def _key(heading: str) -> str:
-    """Keys are in lower case, but the items of a cost are the user's own names."""
-    first, dot, rest = heading.partition(".")
-    return f"cost.{rest}" if dot and cells.spelling(first) == "cost" else cells.heading(heading)
+    """Spell a heading as a key. Keys are in lower case, but the items of a cost are the user's own names."""
+    outer_key, dot, item = heading.partition(".")
+    if dot and cells.spelling(outer_key) == "cost":
+        return f"cost.{item}"
+    return cells.heading(heading)
 
 
-def _is_text(key: str, kind: type[Component]) -> bool:
-    first, *inner = key.split(".")
-    if inner:
-        return first != "cost" and inner[0] in _NAMES_IN_A_REFERENCE
-    field = kind.model_fields[key]
-    return any(isinstance(part, Text) for part in (*field.metadata, *parts_of(field.annotation)))
+def _is_units(row: Row, key_of_column: dict[int, str], kind: type[Component]) -> bool:
+    """Say whether a row only gives units, in that it names no component and holds no number."""
+
+    def is_no_name(cell: str) -> bool:
+        return not cell or cell in cells.DASHES or cell[0] in "([" or cell.lower() in _UNITS_OF_A_NAME
+
+    names = [row.cells[column] for column, key in key_of_column.items() if key in naming_keys(kind)]
+    return bool(names) and all(map(is_no_name, names)) and not any(map(cells.is_number, row.cells))
 
 
-def _value(cell: str, decimal: str) -> Any:
+def _value(cell: str, key: str, kind: type[Component], decimal: cells.DecimalMark) -> Any:
+    """Read a cell as the value of its key, or give None if it holds no value."""
+    if _takes_text(key, kind):
+        # "none" may be a gear's name, but NA is how R leaves a cell empty, unless a name is needed.
+        is_empty = not cell or (cell == "NA" and key not in naming_keys(kind))
+        return None if is_empty else cell
+    if cells.is_missing(cell):
+        return None
     if cell.lower() in ("true", "false"):
         return cell.lower() == "true"
     if cell[0] in "[{" or cell[0].isalpha():
         return toml_value(cell)
     return cells.number(cell, decimal)
+
+
+def _takes_text(key: str, kind: type[Component]) -> bool:
+    """Say whether a key's cells are to stay text, even where they look like numbers."""
+    outer_key, *inner_keys = key.split(".")
+    if inner_keys:
+        return outer_key != "cost" and inner_keys[0] in _TEXT_IN_A_REFERENCE
+    field = kind.model_fields[key]
+    return any(isinstance(part, Text) for part in (*field.metadata, *parts_of(field.annotation)))

@@ -1,4 +1,8 @@
-"""From a problem file to a Problem, reporting all of the file's faults together, and back."""
+"""Loads a problem file as a Problem, and saves a Problem as one. Call `load` or `save`.
+
+Loading gathers faults in a list as it goes, and raises them together at the end. *Changes* are values by
+path, as `--set` gives them, which take the place of the file's own.
+"""
 
 from __future__ import annotations
 
@@ -11,49 +15,50 @@ from typing import Any
 from fishopt.errors import Fault, InputError, gathering, refuse, suggestion
 from fishopt.fishery.fishery import Fishery
 from fishopt.fishery.paths import changed_fishery, with_value
-from fishopt.io.components import Components
-from fishopt.io.documents import with_includes, with_paths_from
+from fishopt.io.components import StatedComponents
+from fishopt.io.documents import DESCRIPTIVE_KEYS, FILE_KEYS, with_includes, with_paths_from
 from fishopt.io.library import locate
-from fishopt.io.stating import problem_document, toml_text
+from fishopt.io.problem_writer import problem_document, toml_text
 from fishopt.modelling.kinds import known_kinds, problem_class
 from fishopt.modelling.problem import Problem
 from fishopt.writing import write_atomically
 
 _MOST_FAULTS = 200
-_UNKNOWN_NAME = ("there is no species", "there is no fleet")
+_OF_THE_PROBLEM = "problem."  # starts the path of one of the problem's own keys
 
 
 def load(source: str | os.PathLike[str]) -> Any:
-    """The problem in a file, in a folder's problem.toml, or in the library under that name."""
+    """Load the problem in a file, in a folder's problem.toml, or in the library under that name."""
     path = locate(os.fspath(source))
     faults: list[Fault] = []
     return problem_of(with_includes(path, faults), path, faults)
 
 
 def load_changed(source: str, changes: Mapping[str, Any]) -> Problem:
-    """The problem with other values at some paths. They may choose its kind, or supply what it lacks."""
+    """Load a problem with other values at some paths. They may choose its kind, or supply what it lacks."""
     path = locate(source)
     faults: list[Fault] = []
     documents = with_includes(path, faults)
-    problem = None
+    unchanged = None
     if changes and "problem.kind" not in changes:
         with suppress(InputError):
-            problem = problem_of(documents, path, list(faults))
-    if problem is None:
+            unchanged = problem_of(documents, path, list(faults))
+    if unchanged is None:
         return problem_of(documents, path, faults, changes)
     with gathering(faults, f"{path} with --set"):  # the file is sound, so any fault is the changes'
-        return problem.changed(changes)
+        return unchanged.changed(changes)
     raise InputError(*faults)
 
 
 def save(problem: Problem, path: str | os.PathLike[str]) -> None:
-    """One file, with its tables inside it."""
+    """Write a problem as one file, with its tables inside it."""
     write_atomically(Path(path), toml_text(problem_document(problem)))
 
 
 def fishery_of(document: Mapping[str, Any], path: Path) -> Fishery:
+    """Build the fishery of one document, which was read from `path`."""
     faults: list[Fault] = []
-    fishery = Components({path: document}, path, faults).fishery()
+    fishery = StatedComponents({path: document}, path, faults).fishery()
     refuse(faults)
     return fishery
 
@@ -64,59 +69,87 @@ def problem_of(
     faults: list[Fault],
     changes: Mapping[str, Any] = {},
 ) -> Problem:
-    stated = documents[path].get("problem")
-    if isinstance(stated, dict) and isinstance(kind := changes.get("problem.kind", stated.get("kind")), str):
-        with suppress(InputError):  # its module may register curves that the fishery names
-            problem_class(kind)
-    components = Components(documents, path, faults)
+    """Build the problem of the document at `path`, or raise its faults with those that were found before."""
+    document = documents[path]
+    _import_kind(document, changes)
+    components = StatedComponents(documents, path, faults)
     fishery = components.fishery()
-    found: list[Fault] = []
-    if not faults:
-        with gathering(found):
-            if others := {name: value for name, value in changes.items() if not _is_the_problems(name)}:
-                fishery = changed_fishery(fishery, others)
-            return _problem(documents[path], path, changes, fishery)
+    problem_faults: list[Fault] = []
+    if faults:
+        problem_faults = _faults_without_fishery(document, path, changes, components)
     else:
-        # Without the whole fishery, only the problem's own keys can be judged, and the names in them.
-        with gathering(found):
-            _problem(documents[path], path, changes, None)
-        found = [fault for fault in found if fault.key != "problem.fishery"]
-        if not found and components.all_named:
-            with gathering(found):
-                _problem(documents[path], path, changes, components.outline())
-            found = [fault for fault in found if fault.cause.startswith(_UNKNOWN_NAME)]
-    faults += map(components.placed, found)
-    if (untold := len(faults) - _MOST_FAULTS) > 0:
+        of_fishery = {key: value for key, value in changes.items() if not key.startswith(_OF_THE_PROBLEM)}
+        with gathering(problem_faults):
+            if of_fishery:
+                fishery = changed_fishery(fishery, of_fishery)
+            return _problem(document, path, changes, fishery)
+
+    faults += map(components.placed, problem_faults)
+    untold = len(faults) - _MOST_FAULTS
+    if untold > 0:
         faults[_MOST_FAULTS:] = [Fault(f"has {untold:,} more faults", file=str(path))]
     raise InputError(*faults)
 
 
-def _is_the_problems(path: str) -> bool:
-    return path.startswith("problem.")
+def _import_kind(document: Mapping[str, Any], changes: Mapping[str, Any]) -> None:
+    """Import the problem's class before the fishery is read, since its module may register curves."""
+    keys = document.get("problem")
+    if not isinstance(keys, dict):
+        return
+    kind = changes.get("problem.kind", keys.get("kind"))
+    if isinstance(kind, str):
+        with suppress(InputError):  # it is told when the problem is built
+            problem_class(kind)
+
+
+def _faults_without_fishery(
+    document: Mapping[str, Any], path: Path, changes: Mapping[str, Any], components: StatedComponents
+) -> list[Fault]:
+    """List the problem's faults that are sure although its fishery has faults too.
+
+    Those are the faults of its own keys, or failing any, the names in them that the fishery has nowhere.
+    """
+    of_keys: list[Fault] = []
+    with gathering(of_keys):
+        _problem(document, path, changes, None)
+    of_keys = [fault for fault in of_keys if fault.key != "problem.fishery"]
+    if of_keys or not components.all_named:
+        return of_keys
+    on_outline: list[Fault] = []
+    with gathering(on_outline):
+        _problem(document, path, changes, components.outline())
+    return [fault for fault in on_outline if fault.unknown and not components.mentions(fault.unknown)]
 
 
 def _problem(
     document: Mapping[str, Any], path: Path, changes: Mapping[str, Any], fishery: Fishery | None
 ) -> Problem:
-    keys = document.get("problem")
-    if not isinstance(keys, dict):
+    """Build a Problem from a document's [problem] table and the changes to it."""
+    if not isinstance(document.get("problem"), dict):
         raise InputError(Fault("the file needs one [problem] table", "problem"))
-    keys = with_paths_from(path, keys)
-    names = (*fishery.species, *fishery.fleets) if fishery else ()
-    for name in filter(_is_the_problems, changes):
-        keys = with_value(keys, name.removeprefix("problem."), changes[name], names)
-    kind = keys.pop("kind", None)
-    if not isinstance(kind, str) or problem_class(kind) is None:
-        cause = "is required" if kind is None else f"{kind!r} is not a kind of problem"
-        raise InputError(Fault(cause + suggestion(kind or "", known_kinds()), "problem.kind"))
+    keys = with_paths_from(path, document["problem"])
+    names = (*fishery.species, *fishery.fleets) if fishery else ()  # which may have dots in them
+    for changed, value in changes.items():
+        if changed.startswith(_OF_THE_PROBLEM):
+            keys = with_value(keys, changed.removeprefix(_OF_THE_PROBLEM), value, names)
+
+    problem_type = _problem_type(keys.pop("kind", None))
     if "fishery" in keys:
         raise InputError(Fault("has no key `fishery`; bring one in with `include`", "problem"))
     refuse(
         Fault("belongs at the top of the file, above the first table", f"problem.{key}")
-        for key in ("format", "include", "species", "fleet", "harvest")
-        if key in keys and key not in problem_class(kind).model_fields
+        for key in FILE_KEYS
+        if key in keys and key not in problem_type.model_fields
     )
-    keys = {key: document[key] for key in ("title", "source", "units") if key in document} | keys
-    if "fishery" in problem_class(kind).model_fields:
+    keys = {key: document[key] for key in DESCRIPTIVE_KEYS if key in document} | keys
+    if "fishery" in problem_type.model_fields:
         keys["fishery"] = fishery
-    return problem_class(kind)(**keys)
+    return problem_type(**keys)
+
+
+def _problem_type(kind: Any) -> Any:
+    problem_type = problem_class(kind) if isinstance(kind, str) else None
+    if problem_type is None:
+        cause = "is required" if kind is None else f"{kind!r} is not a kind of problem"
+        raise InputError(Fault(cause + suggestion(kind or "", known_kinds()), "problem.kind"))
+    return problem_type

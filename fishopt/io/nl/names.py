@@ -1,7 +1,11 @@
-"""The names in an .nl file's .row and .col files, and Pyomo components that keep them to the letter."""
+"""Reads the names in the .row and .col files beside an .nl file, which have one on each line.
+
+It also has the Pyomo components that keep such a name to the letter.
+"""
 
 from __future__ import annotations
 
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -10,10 +14,11 @@ from pyomo.core.base.objective import ScalarObjective
 from pyomo.core.base.var import ScalarVar
 
 from fishopt.errors import Fault, InputError
+from fishopt.tables.text import read_bytes
 
 
 class _NamedByDoc:
-    """Pyomo would put quotes around a name such as x[1], and refuse one such as `name`."""
+    """A component whose name is its `doc`, since Pyomo would quote x[1], and refuse one such as `name`."""
 
     doc: str
 
@@ -21,42 +26,58 @@ class _NamedByDoc:
         return self.doc
 
 
-class Variable(_NamedByDoc, ScalarVar):
+class NamedVariable(_NamedByDoc, ScalarVar):
     pass
 
 
-class Constraint(_NamedByDoc, ScalarConstraint):
+class NamedConstraint(_NamedByDoc, ScalarConstraint):
     pass
 
 
-class Objective(_NamedByDoc, ScalarObjective):
+class NamedObjective(_NamedByDoc, ScalarObjective):
     pass
 
 
-def read_bytes(file: Path) -> bytes:
-    try:
-        if not file.is_file():
-            raise InputError(Fault("is not a file" if file.exists() else "no such file", file=str(file)))
-        return file.read_bytes()
-    except OSError as error:
-        raise InputError(Fault(f"cannot be read: {error.strerror}", file=str(file))) from None
-
-
-def read_names(file: Path, letter: str, count: int, objectives: int = 0) -> list[str]:
-    """`count` names, and then the objectives'. Where there are none, they are numbered as in the .nl file."""
-    numbered = [*(f"{letter}{k}" for k in range(count)), *(f"o{k}" for k in range(objectives))]
+def variable_names(file: Path, count: int) -> list[str]:
+    """Give the names in a .col file, or without the file v0, v1 and so on."""
     if not file.exists():
-        return numbered
-    names = [line.decode(errors="backslashreplace") for line in read_bytes(file).splitlines()]
-    if letter == "c" and not objectives and len(names) == count + 1:
+        return [f"v{number}" for number in range(count)]
+    names = _lines(file)
+    if len(names) != count:
+        raise _miscounted(file, len(names), count)
+    _refuse_unusable(file, names)
+    return names
+
+
+def row_names(file: Path, constraints: int, objectives: int) -> list[str]:
+    """Give the names in a .row file: the constraints', then the objectives'. Any it lacks is numbered."""
+    numbered_objectives = [f"o{number}" for number in range(objectives)]
+    if not file.exists():
+        return [f"c{number}" for number in range(constraints)] + numbered_objectives
+    names = _lines(file)
+    if not objectives and len(names) == constraints + 1:
         names.pop()  # SCIP names an objective even where it writes none
-    if len(names) not in (count, count + objectives):
-        cause = f"has {len(names)} names, but the .nl file beside it needs {count + objectives}"
-        raise InputError(Fault(cause, file=str(file)))
+    if len(names) == constraints:
+        names += numbered_objectives
+    if len(names) != constraints + objectives:
+        raise _miscounted(file, len(names), constraints + objectives)
+    _refuse_unusable(file, names[:constraints])
+    return names
+
+
+def _lines(file: Path) -> list[str]:
+    content = read_bytes(file, most=sys.maxsize)
+    return [line.decode(errors="backslashreplace") for line in content.splitlines()]
+
+
+def _miscounted(file: Path, found: int, needed: int) -> InputError:
+    return InputError(Fault(f"has {found} names, but the .nl file beside it needs {needed}", file=str(file)))
+
+
+def _refuse_unusable(file: Path, names: list[str]) -> None:
     seen: set[str] = set()
-    for line, name in enumerate(names[:count], 1):
+    for line, name in enumerate(names, start=1):
         if not name or name in seen:
             cause = f"the name {name!r:.60} is given twice" if name else "the name is empty"
             raise InputError(Fault(cause, f"line {line}", str(file)))
         seen.add(name)
-    return names + numbered[len(names) :]

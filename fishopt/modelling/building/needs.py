@@ -40,7 +40,7 @@ def unknown_names(names: Iterable[str], known: Collection[str], what: str, key: 
     for name in names:
         if name not in known:
             place = key + name if key.endswith(".") else key
-            yield Fault(f"there is no {what} '{name}'{suggestion(name, known)}", place)
+            yield Fault(f"there is no {what} '{name}'{suggestion(name, known)}", place, unknown=name)
 
 
 @dataclass(frozen=True)

@@ -22,9 +22,8 @@ from fishopt.engine.instance import Instance
 from fishopt.errors import Fault, InputError, gathering, refuse
 from fishopt.fishery.schema import Schema
 from fishopt.fishery.values import Name, Number
-from fishopt.io.library import PROBLEM_FILE, library, locate
+from fishopt.io.library import PROBLEM_FILE, is_nl, library, locate, nl_files
 from fishopt.io.nl import read_nl
-from fishopt.io.nl_files import is_nl, nl_files
 from fishopt.io.problem_file import load
 from fishopt.modelling import own_model
 from fishopt.modelling.compiled.model import Compiled, built_of

@@ -13,8 +13,7 @@ from fishopt.errors import Fault, InputError, gathering, refuse
 from fishopt.fishery.schema import Schema
 from fishopt.fishery.values import AnyNumber, Kind, NonNegative, Number, Positive, is_list
 from fishopt.io.documents import beside, format_faults, read_toml
-from fishopt.io.library import library
-from fishopt.io.nl_files import is_nl
+from fishopt.io.library import is_nl, library
 from fishopt.solvers.check.optimality import FEASIBLE, OPTIMAL
 from fishopt.studies.generators import Generated
 
