@@ -1,4 +1,8 @@
-"""A user's own Pyomo model, given the same engine, solvers and check as the fishery problems."""
+"""A user's own Pyomo model, given the same engine, solvers and check as the fishery problems.
+
+`fo.compile(model)` and `fo.solve(model)` are here. They make a `Formulation` straight from the model,
+in which its mutable Params are the paths and its Vars are the outputs.
+"""
 
 from __future__ import annotations
 
@@ -23,18 +27,24 @@ from fishopt.strategies.quota.newton import Newton
 
 
 class OwnModel:
-    """Stands for the problem. It holds no Pyomo objects, so it pickles whatever rules built the model."""
+    """Stands in for the `Problem`. It holds no Pyomo objects, so it pickles whatever built the model."""
 
-    kind, fishery, is_extended, strategy = "model", None, False, Newton
+    kind = "model"
+    fishery = None
+    is_extended = False
+
+    def strategy(self) -> Newton:
+        return Newton()
 
     def spelt_out(self, changes: Mapping[str, Any]) -> Mapping[str, Any]:
         return changes
 
     def axis_of(self, path: str) -> None:
-        """Its Params have their own indices."""
+        """Give no axis, since its Params have their own indices."""
 
     def answer(self, outcome: Outcome) -> Answer:
-        solution, program = outcome.solution, outcome.job.program
+        solution = outcome.solution
+        program = outcome.job.program
         x = solution.x if solution.solved else np.full_like(solution.x, np.nan)
         variables = [
             {"variable": name, "value": value} for name, value in zip(program.variable_names, x, strict=True)
@@ -44,8 +54,9 @@ class OwnModel:
 
 
 def constraint_rows(outcome: Outcome) -> Rows:
-    """Each constraint's value, and the objective's change for a unit rise in its bound."""
-    solution, program = outcome.solution, outcome.job.program
+    """Give each constraint's value, and the objective's change for a unit rise in its bound."""
+    solution = outcome.solution
+    program = outcome.job.program
     if not solution.solved:
         return []
     values = program.evaluator("constraints")(solution.x, outcome.job.parameters)
@@ -57,7 +68,7 @@ def constraint_rows(outcome: Outcome) -> Rows:
 
 
 def _variables(model: Expression) -> Iterator[Expression]:
-    """The whole model's, since a constraint may hold one from an inactive block, or from outside its own."""
+    """Give the whole model's Vars, since a constraint may hold one from an inactive or an outer block."""
     return model.model().component_objects(pyo.Var)
 
 
@@ -72,8 +83,9 @@ def compile(model: Any) -> Compiled:
     for parameter in model.component_objects(pyo.Param, active=True):
         slots.adopt(parameter)
     outputs = {variable.name: _members(variable) for variable in _variables(model)}
+    formulation = Formulation(model, slots, outputs, labels={}, reported=tuple(outputs))
     with progress("compiling"):
-        return Compiled(Built(OwnModel(), Formulation(model, slots, outputs, {}, tuple(outputs))))
+        return Compiled(Built(OwnModel(), formulation))
 
 
 def solve(model: Any, solver: str | Solver = "auto", *, load: bool = True, **settings: Any) -> Result:
@@ -85,10 +97,10 @@ def solve(model: Any, solver: str | Solver = "auto", *, load: bool = True, **set
 
 
 def _load(model: Expression, result: Result) -> None:
+    """Write a solution to the model's variables, and its shadow prices to a `dual` Suffix if there is one."""
     for variable in _variables(model):
-        for member, value in zip(
-            variable.values(), result.values[variable.name].ravel().tolist(), strict=True
-        ):
+        values = result.values[variable.name].ravel().tolist()
+        for member, value in zip(variable.values(), values, strict=True):
             if not member.fixed and not math.isnan(value):
                 member.set_value(value, skip_validation=True)
     duals = model.component("dual")

@@ -1,4 +1,8 @@
-"""Many replicates of one compiled problem, solved together."""
+"""A batch: many replicates of one compiled problem, each with inputs of its own.
+
+`solve_replicates` asks the strategy to solve them all at once. Any that it leaves open are then solved one by
+one, as a single solve would be. A replicate that fails gets a status and NaN, and the others go on.
+"""
 
 from __future__ import annotations
 
@@ -25,8 +29,10 @@ class Batch:
     `kernels` says which ran: "native" or "numpy".
     """
 
-    def __init__(self, answers: Solved) -> None:
-        self._answers, self._codes, self.kernels = answers, answers.codes, answers.kernels
+    def __init__(self, answers: _SolvedReplicates) -> None:
+        self._answers = answers
+        self._codes = answers.codes
+        self.kernels = answers.kernels
         self.values: Mapping[str, np.ndarray] = Lazy(answers.reported, answers.output)
 
     def __len__(self) -> int:
@@ -34,9 +40,8 @@ class Batch:
 
     def __repr__(self) -> str:
         counts = zip(np.bincount(self._codes), STATUSES, strict=False)
-        return (
-            f"<Batch of {len(self)}: {', '.join(f'{count} {status}' for count, status in counts if count)}>"
-        )
+        tally = ", ".join(f"{count} {status}" for count, status in counts if count)
+        return f"<Batch of {len(self)}: {tally}>"
 
     @cached_property
     def status(self) -> np.ndarray:
@@ -51,94 +56,111 @@ class Batch:
     @cached_property
     def objective(self) -> Floats | None:
         """The objective of each replicate, or None where the problem has none."""
-        found = self._answers.objective()
-        return None if found is None else np.where(self.solved, found, np.nan)
+        objectives = self._answers.objective()
+        return None if objectives is None else np.where(self.solved, objectives, np.nan)
 
     def message(self, replicate: int) -> str:
-        """Why a replicate was not solved."""
-        replicate = range(len(self))[replicate]
-        return "" if self._codes[replicate] == SOLVED else self._answers.message(replicate) or ON_THE_EDGE
+        """Say why a replicate was not solved."""
+        replicate = range(len(self))[replicate]  # which counts a negative one from the end
+        if self._codes[replicate] == SOLVED:
+            return ""
+        return self._answers.message(replicate) or ON_THE_EDGE
 
 
 def solve_replicates(
     built: Built, changes: Mapping[str, Any], solver: str | Solver, settings: Settings
 ) -> Batch:
-    return Batch(Solved(replicates_of(built, changes, solver), solver, settings))
+    """Read a batch's inputs and solve it."""
+    return Batch(_SolvedReplicates(replicates_of(built, changes, solver), solver, settings))
 
 
 class _Single(NamedTuple):
     """One replicate, solved on its own."""
 
     status: Status
-    message: str
+    message: str = ""
     x: Floats | float = math.nan
-    revised: dict[str, Any] | None = None  # its outputs, where it was solved on a model of its own
+    outputs: dict[str, Any] | None = None  # in place of x, where it was solved on a model of its own
     objective: float = math.nan
 
 
-class Solved:
-    """All replicates at once as far as the strategy can, and then one by one whatever it leaves open."""
+class _SolvedReplicates:
+    """The strategy's answers for a batch, with those of the replicates that were solved on their own.
+
+    `codes` has each replicate's place in STATUSES.
+    """
 
     def __init__(self, replicates: Replicates, solver: str | Solver, settings: Settings) -> None:
-        self._replicates, built, jobs = replicates, replicates.built, replicates.jobs(solver, settings)
-        self._answers = answers = built.strategy.solve_many(jobs) or _all_open(jobs)
-        self.reported, self.codes, self._singles = built.reported, answers.codes, dict[int, _Single]()
+        built = replicates.built
+        jobs = replicates.jobs(solver, settings)
+        self._replicates = replicates
+        self._answers = built.strategy.solve_many(jobs) or _all_open(jobs)
+        self._singles: dict[int, _Single] = {}  # by replicate, of those whose x does not tell all
+        self.reported = built.reported
+        self.codes = self._answers.codes
         self.kernels = jobs.kernels.name
-        if not self.codes.any():
-            return
-        missed = np.flatnonzero(self.codes == OPEN).tolist()
+        if self.codes.any():  # the code of "solved" is 0
+            self._solve_open(jobs)
+
+    def _solve_open(self, jobs: Jobs) -> None:
+        still_open = np.flatnonzero(self.codes == OPEN).tolist()
         singles = spread(
             _on_its_own,
-            (built, jobs.some(slice(0))),
-            [jobs.columns[:, replicate] for replicate in missed],
-            settings.executor if missed else None,
+            (self._replicates.built, jobs.some(slice(0))),
+            [jobs.columns[:, replicate] for replicate in still_open],
+            jobs.settings.executor if still_open else None,
             if_lost=lambda _, why: _Single("failed", why),
         )
-        for replicate, single in zip(missed, singles, strict=True):
-            answers.x[:, replicate], self.codes[replicate] = single.x, STATUSES.index(single.status)
-            if single.revised is not None or single.status != "solved":
+        for replicate, single in zip(still_open, singles, strict=True):
+            self._answers.x[:, replicate] = single.x
+            self.codes[replicate] = STATUSES.index(single.status)
+            if single.outputs is not None or single.status != "solved":
                 self._singles[replicate] = single
 
     def output(self, name: str) -> Floats:
+        """Give one output, with the replicate as its first axis."""
         values = self._answers.output(name)
         for replicate, single in self._singles.items():
-            if single.revised is not None:
-                values[replicate] = single.revised[name]
+            if single.outputs is not None:
+                values[replicate] = single.outputs[name]
         if self.codes.any():
             values[self.codes != SOLVED] = np.nan
         return values
 
     def objective(self) -> Floats | None:
-        found = self._answers.objective()
-        for replicate, single in self._singles.items() if found is not None else ():
-            found[replicate] = single.objective  # type: ignore[index]
-        return found
+        objectives = self._answers.objective()
+        if objectives is None:
+            return None
+        for replicate, single in self._singles.items():
+            objectives[replicate] = single.objective
+        return objectives
 
     def message(self, replicate: int) -> str:
+        """Say why a replicate failed. A batch keeps no messages, so as a rule it is solved again for this."""
         if replicate in self._singles:
             return self._singles[replicate].message
-        return (
-            self._replicates.fault(replicate)
-            or self._replicates.built.solve(self._answers.job(replicate)).message
-        )
+        fault = self._replicates.fault(replicate)
+        return fault or self._replicates.built.solve(self._answers.job(replicate)).message
 
 
 def _all_open(jobs: Jobs) -> Answers:
-    x = np.full((jobs.source.program.x.numel(), jobs.valid.size), np.nan)
+    """Stand in for the answers of a strategy that can't solve these jobs together."""
+    x = np.full((jobs.source.program.x.numel(), jobs.valid.size), np.nan)  # variable by replicate
     return Answers(jobs, np.where(jobs.valid, OPEN, FAILED).astype(np.int8), x)
 
 
 def _on_its_own(shared: tuple[Built, Jobs], column: Floats) -> _Single:
+    """Solve the replicate that has this column of parameters. It may run in a worker."""
     built, jobs = shared
+    job = jobs.at(column)
     try:
-        solution = built.solve(job := jobs.at(column))
+        solution = built.solve(job)
     except InputError as error:
         return _Single("failed", str(error))
     if not solution.solved:
         return _Single(solution.status, solution.message)
     if solution.revised is None:
-        return _Single("solved", "", solution.x)
+        return _Single("solved", x=solution.x)
     values = built.values(job, solution)
-    return _Single(
-        "solved", "", revised={name: values[name] for name in built.reported}, objective=solution.objective
-    )
+    outputs = {name: values[name] for name in built.reported}
+    return _Single("solved", outputs=outputs, objective=solution.objective)

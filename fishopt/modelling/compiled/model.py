@@ -1,4 +1,7 @@
-"""A problem built and differentiated once, to be solved again and again with other inputs."""
+"""A problem built and differentiated once, to be solved again and again with other inputs.
+
+`Compiled` is the public face of `Built`. It gathers the settings, and raises where there is no solution.
+"""
 
 from __future__ import annotations
 
@@ -17,11 +20,14 @@ from fishopt.modelling.results.result import Result
 from fishopt.progress import progress
 from fishopt.solvers.interface import Settings, Solver
 
-_DEFAULTS = Settings()
+_DEFAULTS = Settings()  # made once, since making and checking them is a large part of a small solve
 
 
 class Compiled:
-    """Made by `problem.compile()`, or by `Compiled(problem)`. It pickles, and may be shared among threads."""
+    """A compiled problem, from `problem.compile()` or `Compiled(problem)`.
+
+    It pickles, and may be shared among threads.
+    """
 
     def __init__(self, problem: Schema | Built) -> None:
         if isinstance(problem, Built):
@@ -62,7 +68,8 @@ class Compiled:
         `trace` adds the table `history`, of the solver's progress.
         """
         settings = _DEFAULTS
-        if (seed, time_limit, max_iterations, executor) != (0, math.inf, None, None) or verbose or options:
+        is_usual = (seed, time_limit, max_iterations, executor) == (0, math.inf, None, None)
+        if not is_usual or verbose or options:
             settings = Settings(seed, time_limit, max_iterations, verbose, options or {}, executor)
         if trace:
             settings = replace(settings, trace=True)
@@ -89,10 +96,11 @@ class Compiled:
         return solve_replicates(self._built, changes, solver, Settings(seed, executor=executor))
 
     def functions(self, changes: Mapping[str, Any] | None = None) -> Functions:
-        """The model's objective, constraints and exact derivatives, as NumPy callables."""
+        """Give the model's objective, constraints and exact derivatives as NumPy callables."""
         built, parameters = self._built.whole.at(changes or {})
         return Functions(built.program, parameters)
 
 
 def built_of(compiled: Compiled) -> Built:
+    """Give the inside of a compiled problem, with every year written out."""
     return compiled._built.whole

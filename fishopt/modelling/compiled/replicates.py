@@ -1,15 +1,20 @@
-"""The inputs of a batch, as a column of parameters for each replicate."""
+"""The inputs of a batch, as a column of parameters for each replicate.
+
+`replicates_of` takes the changes as a user gives them, with the replicate along each value's first axis. It
+refuses a value of the wrong form. A number that is out of range fails only its own replicate.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from fishopt.engine.arrays import Floats, Mask
 from fishopt.engine.kernels.kernel import Kernels
-from fishopt.errors import Fault, InputError, listing
+from fishopt.errors import Fault, InputError, listing, refuse
 from fishopt.fishery.paths import refuse_if_too_deep
 from fishopt.modelling.building.matching import by_replicate, carries_labels
 from fishopt.modelling.building.slots import Slot
@@ -19,11 +24,15 @@ from fishopt.solvers.registry import find_solver
 from fishopt.strategies.protocol import Jobs
 from fishopt.workers.memory import refuse_if_too_large
 
-_CACHEFUL = 2048
+_REPLICATES_PER_COPY = 2048  # few enough for a transposed block to stay in the processor's cache
+_MOST_SAMPLES = 20  # of the replicates' own values that are tried, to build a model with further slots
 
 
 class Replicates:
-    """The parameters that differ among replicates: a row a parameter, and a column a replicate."""
+    """The parameters that differ among replicates.
+
+    `columns` has a row for each parameter and a column for each replicate, and `rows` has its rows by path.
+    """
 
     def __init__(self, built: Built, arrays: Mapping[str, np.ndarray]) -> None:
         self.built = built
@@ -36,60 +45,67 @@ class Replicates:
         parameters = sum(slot.size for slot in self.slots.values())
         replicates = next(iter(counts.values()), 1)
         refuse_if_too_large(replicates, parameters + built.program.x.numel(), next(iter(counts), ""))
+
         self.columns = np.empty((parameters, replicates))
         self.rows: dict[str, Floats] = {}
         first = 0
         for path, array in shaped.items():
-            self.rows[path] = rows = self.columns[first : (first := first + self.slots[path].size)]
-            source = np.broadcast_to(array, rows.shape[::-1])
-            for begin in range(0, len(source), _CACHEFUL):
-                rows[:, begin : begin + _CACHEFUL] = source[begin : begin + _CACHEFUL].T
+            size = self.slots[path].size
+            self.rows[path] = self.columns[first : first + size]
+            _copy_transposed(np.broadcast_to(array, (replicates, size)), self.rows[path])
+            first += size
 
     def jobs(self, solver: str | Solver, settings: Settings) -> Jobs:
-        by = Kernels.for_work(self.columns.shape[1] * self.built.work)
-        return Jobs(self.built, tuple(self.slots), self.columns, self._valid(), solver, settings, by)
+        """State the solves, with the kernels that suit so much work."""
+        kernels = Kernels.for_work(self.columns.shape[1] * self.built.work)
+        return Jobs(self.built, tuple(self.slots), self.columns, self._valid(), solver, settings, kernels)
 
     def _valid(self) -> Mask:
+        """Tell for each replicate whether its inputs are in range and meet the requirements."""
         valid = np.ones(self.columns.shape[1], dtype=bool)
         for path, rows in self.rows.items():
             low, high = self.slots[path].limits
-            if rows.size and not (rows.min() >= low and rows.max() <= high):
+            if rows.size and not (rows.min() >= low and rows.max() <= high):  # the quicker test first
                 valid &= ((rows >= low) & (rows <= high)).all(axis=0)
         if not self.built.guarded.isdisjoint(self.rows):
             valid &= ~(self._margins(self.columns) < 0).any(axis=1)
         return valid
 
     def fault(self, replicate: int) -> str:
-        """What is wrong with one replicate's inputs, if anything."""
+        """Say what is wrong with one replicate's inputs, if anything."""
         for path, rows in self.rows.items():
             for value in rows[:, replicate]:
-                if objection := self.slots[path].allowed.objection(value):
+                objection = self.slots[path].allowed.objection(value)
+                if objection:
                     return f"{path}: {objection}, not {value:g}"
         margins = self._margins(self.columns[:, [replicate]])[0]
-        return "; ".join(
-            cause for cause, margin in zip(self.built.causes, margins, strict=True) if margin < 0
-        )
+        return "; ".join(self.built.broken_requirements(margins))
 
     def _margins(self, columns: Floats) -> Floats:
+        """Evaluate the requirements, with a row for each replicate and a column for each requirement."""
         jobs = Jobs(self.built, tuple(self.slots), columns, np.ones(0, dtype=bool), "auto", Settings())
-        x = np.broadcast_to(0.0, (self.built.program.x.numel(), columns.shape[1]))
-        return jobs.program.output_batch(MARGINS, x, columns)
+        any_x = np.broadcast_to(0.0, (self.built.program.x.numel(), columns.shape[1]))
+        return jobs.program.output_batch(MARGINS, any_x, columns)
 
 
 def replicates_of(built: Built, changes: Mapping[str, Any], solver: str | Solver) -> Replicates:
+    """Read the changes of a batch. Paths that have no slots yet get them in another build."""
     if not isinstance(changes, Mapping) or not changes:
         raise InputError("a batch needs at least one path, with a value for each replicate")
     if solver != "auto":
-        find_solver(solver)
+        find_solver(solver)  # so that an unknown name is refused once, and not in every replicate
     given = {str(path): value for path, value in built.problem.spelt_out(changes).items()}
+    arrays = {}
+    labelled = []
     for path, value in given.items():
         # A list may hold millions of replicates, and NumPy refuses one that is too deep.
         refuse_if_too_deep(path, value if isinstance(value, Mapping) else None)
-    labelled = [path for path, value in given.items() if carries_labels(value)]
-    arrays = {
-        path: _samples(value) if path in labelled else _numbers(path, value) for path, value in given.items()
-    }
-    built = with_slots(built, arrays)
+        if carries_labels(value):
+            labelled.append(path)
+            arrays[path] = _unmatched_numbers(value)
+        else:
+            arrays[path] = _numbers(path, value)
+    built = _with_slots(built, arrays)
     for path in labelled:
         slot = built.slots[path]
         axis = slot.axis or built.problem.axis_of(path)
@@ -97,36 +113,38 @@ def replicates_of(built: Built, changes: Mapping[str, Any], solver: str | Solver
     return Replicates(built, arrays)
 
 
-def with_slots(built: Built, arrays: Mapping[str, np.ndarray]) -> Built:
-    """A form that has a parameter at every path, such as a cap that the problem didn't state."""
-    new = [path for path in arrays if path not in built.slots]
+def _with_slots(built: Built, arrays: Mapping[str, np.ndarray]) -> Built:
+    """Give a build that has a slot at every path, such as that of a cap which the problem didn't state."""
+    new = {path: array for path, array in arrays.items() if path not in built.slots}
     if not new:
         return built
-    if variant := built.known_variant(dict.fromkeys(new)):
+    variant = built.known_variant(new)
+    if variant is not None:
         return variant
-    # Any allowed value will do, since each replicate brings its own. The first ones' may be bad.
-    samples = [
-        {path: arrays[path].flat[k % arrays[path].size] for path in new if arrays[path].size}
-        for k in range(20)
-    ]
     errors = []
-    for sample in (*samples, *(dict.fromkeys(new, value) for value in (1.0, 0.0))):
+    for sample in _samples(new):
         try:
             variant = built.changed(sample)
         except InputError as error:
             errors.append(error)
             continue
-        if fixed := [path for path in new if path not in variant.slots]:
-            raise InputError(
-                *(Fault("is not a number in this problem's model, so it can't vary", p) for p in fixed)
-            )
+        cause = "is not a number in this problem's model, so it can't vary"
+        refuse(Fault(cause, path) for path in new if path not in variant.slots)
         built.remember(sample, variant)
         return variant
     raise errors[0]
 
 
-def _samples(value: Any) -> np.ndarray:
-    """Some of the numbers in a value with labels, which can't be matched until its slot is known."""
+def _samples(arrays: Mapping[str, np.ndarray]) -> Iterator[dict[str, float]]:
+    """Give values to build with. Any that is allowed will do, but the first replicates' may not be."""
+    for place in range(_MOST_SAMPLES):
+        yield {path: array.flat[place % array.size] for path, array in arrays.items() if array.size}
+    yield dict.fromkeys(arrays, 1.0)
+    yield dict.fromkeys(arrays, 0.0)
+
+
+def _unmatched_numbers(value: Any) -> np.ndarray:
+    """Give samples of a value with labels, which can't be matched until its slot is known."""
     try:
         return np.asarray(value, dtype=float)
     except (TypeError, ValueError):
@@ -134,22 +152,28 @@ def _samples(value: Any) -> np.ndarray:
 
 
 def _numbers(path: str, value: Any) -> np.ndarray:
-    try:
+    """Read a value as an array of floats. What is masked becomes NaN, which fails its replicate."""
+    with suppress(TypeError, ValueError):
         if np.ma.isMaskedArray(value):
             return np.ma.filled(value.astype(float), np.nan)
         array = np.asarray(value)
         if array.dtype.kind in "fiuO":
             return array.astype(float, copy=False)
-    except (TypeError, ValueError):
-        pass
     raise InputError(Fault(f"a batch takes a regular array of numbers, not {value!r:.60}", path))
 
 
 def _by_replicate(path: str, array: np.ndarray, slot: Slot) -> np.ndarray:
-    """With a row a replicate, or one row for all; and a column a class, or one column for all."""
-    if array.ndim == 0 or (array.ndim == 1 and (slot.stated_as_number or slot.size == 1)):
+    """Give an array a row for each replicate and a column for each parameter. One may stand for all."""
+    takes_a_number = slot.stated_as_number or slot.size == 1
+    if array.ndim == 0 or (array.ndim == 1 and takes_a_number) or array.shape[1:] == (1,):
         return array.reshape(-1, 1)
-    if slot.shape in (array.shape, array.shape[1:]) or array.shape[1:] == (1,):
-        return array.reshape(-1, slot.size if array.shape[1:] != (1,) else 1)
+    if slot.shape in (array.shape, array.shape[1:]):
+        return array.reshape(-1, slot.size)
     wanted = ", ".join(["replicates", *map(str, slot.shape)])
     raise InputError(Fault(f"has the shape {array.shape}, where ({wanted}) is needed", path))
+
+
+def _copy_transposed(source: np.ndarray, target: Floats) -> None:
+    for first in range(0, len(source), _REPLICATES_PER_COPY):
+        block = slice(first, first + _REPLICATES_PER_COPY)
+        target[:, block] = source[block].T

@@ -1,4 +1,4 @@
-"""A solution, with the means to say more about it."""
+"""What a problem's `answer` is given: a solution, with the means to say more about it."""
 
 from __future__ import annotations
 
@@ -21,6 +21,7 @@ class Outcome(NamedTuple):
 
     @property
     def solved(self) -> bool:
+        """Whether the solution passed the check."""
         return self.solution.solved
 
     @property
@@ -29,6 +30,7 @@ class Outcome(NamedTuple):
 
     @property
     def seed(self) -> int:
+        """The seed of the solve, for whatever else the answer draws at random."""
         return self.job.settings.seed
 
     @property

@@ -1,4 +1,8 @@
-"""The checked answer to a problem. Whatever is costly is worked out only when it is asked for."""
+"""The checked answer to a problem.
+
+A `Result` is made at every solve, and a closed loop may want only one array of it. So it holds the status and
+the means to work out the rest: each of its `values`, its `Answer` and each DataFrame is made on first use.
+"""
 
 from __future__ import annotations
 
@@ -23,7 +27,7 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 Rows = list[dict[str, Any]]
-ELASTICITIES = "elasticities"  # the table
+ELASTICITIES = "elasticities"  # the name of a table
 
 
 class Headed(list[dict[str, Any]]):
@@ -38,7 +42,8 @@ class Lazy(Mapping[str, T], Generic[T]):
     """A read-only mapping whose values are made on first use."""
 
     def __init__(self, names: Sequence[str], make: Callable[[str], T]) -> None:
-        self._names, self._make = names, make
+        self._names = names
+        self._make = make
         self._made: dict[str, T] = {}
 
     def __getitem__(self, name: str) -> T:
@@ -91,7 +96,7 @@ class Answer:
 class Result:
     """`status` is 'solved' only where the answer passed fishopt's own check; otherwise `message` says why."""
 
-    # A function and its arguments. A partial would add half a microsecond to every solve.
+    # What makes its sensitivities: a function and its arguments, since a partial would slow every solve.
     _linearise: tuple[Any, ...] | None = None
 
     def __init__(
@@ -105,19 +110,26 @@ class Result:
         find: Callable[[], Answer],
         linearise: tuple[Any, ...] | None = None,
     ) -> None:
-        self.kind, self.status, self.message, self.solver = kind, status, message, solver
-        self.objective, self.values, self._find, self._linearise = objective, values, find, linearise
+        self.kind = kind
+        self.status = status
+        self.message = message
+        self.solver = solver
+        self.objective = objective
+        self.values = values
+        self._find = find
+        self._linearise = linearise
 
     @cached_property
     def _answer(self) -> Answer:
-        found = self._find()
+        answer = self._find()
         # In Python's own types, which is how they come back from a file.
-        found.summary, found.check, found.settings = map(
-            builtin, (found.summary, found.check, found.settings)
-        )
-        return found
+        answer.summary = builtin(answer.summary)
+        answer.check = builtin(answer.check)
+        answer.settings = builtin(answer.settings)
+        return answer
 
     def __getstate__(self) -> dict[str, Any]:
+        """Pickle the whole answer, and leave the compiled model behind."""
         state = self.__dict__ | {"_answer": contents(self)}
         left_out = ("_find", "tables", "_linearise", "_sensitivities")
         return {name: value for name, value in state.items() if name not in left_out}
@@ -137,8 +149,9 @@ class Result:
 
     @cached_property
     def tables(self) -> Mapping[str, pd.DataFrame]:
-        """DataFrames by name."""
-        return Lazy(list(tables := contents(self).tables), lambda name: frame_of(tables[name]))
+        """The tables by name, each a DataFrame."""
+        tables = contents(self).tables
+        return Lazy(list(tables), lambda name: frame_of(tables[name]))
 
     @property
     def summary(self) -> dict[str, Any]:
@@ -183,7 +196,7 @@ class Result:
         return make(*arguments)
 
     def sensitivity(self, path: str) -> Sensitivity:
-        """The derivative of each of `values`, and of the objective, with respect to one input.
+        """Differentiate each of `values`, and the objective, with respect to one input.
 
         Each shape is the value's and then the input's. What is not smooth is warned of, and in `one_sided`.
         """
@@ -193,15 +206,19 @@ class Result:
         return found
 
     def elasticities(self) -> pd.DataFrame:
-        """d ln(quantity) / d ln(input), the largest first. It joins `tables`, to be saved and plotted too."""
+        """Tabulate d ln(quantity) / d ln(input), the largest first.
+
+        The table joins `tables`, so it is saved and plotted too.
+        """
         if ELASTICITIES not in contents(self).tables:
-            self._answer.tables[ELASTICITIES], cautions = self._sensitivities.elasticities()
-            self._answer.warnings += cautions
-            vars(self).pop("tables", None)
+            rows, its_warnings = self._sensitivities.elasticities()
+            self._answer.tables[ELASTICITIES] = rows
+            self._answer.warnings += its_warnings
+            vars(self).pop("tables", None)  # which was cached without it
         return self.tables[ELASTICITIES]
 
     def to_dict(self) -> dict[str, Any]:
-        """As strict JSON holds it: what is not a finite number is None."""
+        """Give the result as strict JSON can hold it, with None for what is not a finite number."""
         return strict(whole_record(self))
 
     def save(self, folder: str | os.PathLike[str], *, force: bool | None = None) -> None:
@@ -216,16 +233,18 @@ class Result:
         save_result(self, folder, page, force)
 
     def plot(self) -> dict[str, Figure]:
-        """The report's plots by title, as Matplotlib figures. A notebook shows them, together or singly."""
+        """Draw the report's plots, as Matplotlib figures by title. A notebook shows them, or any one."""
         from fishopt.report.images import Plots
 
         return Plots.of(self)
 
 
 def contents(result: Result) -> Answer:
-    """With its tables as rows."""
-    if later := (answer := result._answer).later:
-        answer.tables, answer.later = answer.tables | later(), None
+    """Give a result's whole answer, with every table made, as rows."""
+    answer = result._answer
+    if answer.later:
+        answer.tables = answer.tables | answer.later()
+        answer.later = None
     return answer
 
 
@@ -235,14 +254,14 @@ def solve_behind(result: Result) -> tuple[Any, ...] | None:
 
 
 def whole_record(result: Result) -> dict[str, Any]:
-    """All that `to_dict` gives, with the numbers as they are."""
+    """Give all that `to_dict` gives, with the numbers as they are."""
     head = ("kind", "status", "message", "solver", "objective", "answer", "summary", "warnings")
     found = {name: getattr(result, name) for name in head}
     return found | {"tables": contents(result).tables, "check": result.check, "settings": result.settings}
 
 
 def builtin(value: Any, not_finite: Callable[[float], Any] = float) -> Any:
-    """As numbers, text, lists and dictionaries, with `not_finite` applied to each NaN or infinity."""
+    """Turn a value into Python's own types, with `not_finite` applied to each NaN or infinity."""
     if isinstance(value, float):
         return float(value) if math.isfinite(value) else not_finite(value)
     if value is None or type(value) in (str, int, bool):
@@ -250,23 +269,25 @@ def builtin(value: Any, not_finite: Callable[[float], Any] = float) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         return builtin(value.tolist(), not_finite)
     if isinstance(value, Mapping):
-        # Nearly every cell of a large table is one of these, and needs no call.
-        return {
-            str(key): item
-            if (kind := type(item)) is str or kind is int or (kind is float and item - item == 0)
-            else builtin(item, not_finite)
-            for key, item in value.items()
-        }
+        table = {}
+        for key, item in value.items():
+            # Nearly every cell of a large table is plain already, and is spared a call.
+            kind = type(item)
+            is_plain = kind is str or kind is int or (kind is float and math.isfinite(item))
+            table[str(key)] = item if is_plain else builtin(item, not_finite)
+        return table
     if isinstance(value, list | tuple | range):
         return [builtin(item, not_finite) for item in value]
     return str(value)
 
 
 def strict(value: Any) -> Any:
+    """Turn a value into what strict JSON can hold."""
     return builtin(value, lambda _: None)
 
 
 def columns_of(rows: Iterable[Mapping[str, Any]]) -> list[str]:
+    """Name a table's columns, in the order in which they first appear."""
     names = dict.fromkeys(getattr(rows, "columns", ()))
     for row in rows:
         names.update(row)
@@ -274,6 +295,7 @@ def columns_of(rows: Iterable[Mapping[str, Any]]) -> list[str]:
 
 
 def frame_of(rows: Rows) -> pd.DataFrame:
+    """Make a DataFrame of rows. A column that is wholly missing is of floats."""
     import pandas as pd
 
     cells = builtin(rows, lambda value: None if math.isnan(value) else float(value))
@@ -283,6 +305,7 @@ def frame_of(rows: Rows) -> pd.DataFrame:
 
 @cache
 def versions() -> dict[str, str]:
+    """Give the versions of the software that an answer depends on."""
     import platform
     from importlib.metadata import PackageNotFoundError, version
 

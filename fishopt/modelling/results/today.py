@@ -7,8 +7,10 @@ from fishopt.fishery.fishery import Fishery
 
 
 def today_warnings(fishery: Fishery) -> list[str]:
-    others = [
-        f"{k} ({fleet.effort:g})" for k, fleet in fishery.fleets.items() if fleet.effort not in (None, 1)
-    ]
+    """Warn of the fleets whose stated effort is not 1, if there are any."""
+    fleets = [fleet for fleet in fishery.fleets.values() if fleet.effort not in (None, 1)]
+    if not fleets:
+        return []
+    stated = listing(f"{fleet.name} ({fleet.effort:g})" for fleet in fleets)
     said = '"today", at which any break-even cost is found too, is an effort of 1 for every fleet'
-    return [f"{said}, though another is stated for {listing(others)}"] if others else []
+    return [f"{said}, though another is stated for {stated}"]
