@@ -1,6 +1,7 @@
 """Codend selection, against a simplex search on the likelihood as the papers write it."""
 
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 from scipy.optimize import minimize
 from scipy.special import expit, logit, xlogy
@@ -64,6 +65,7 @@ def test_the_estimates_are_those_of_greatest_likelihood(other, split, curve):
     assert (summary["deviance"], summary["dof"]) == pytest.approx((best.fun, 52 - len(start)))
 
 
+@pytest.mark.slow
 def test_the_bootstrap_agrees_with_the_standard_errors_unless_the_hauls_differ():
     catch = experiment("cover", l50s=[31])
     result = fo.Codend(catch, bootstrap=400).solve()
@@ -73,6 +75,15 @@ def test_the_bootstrap_agrees_with_the_standard_errors_unless_the_hauls_differ()
     differing = fo.Codend(experiment("cover", l50s=[28, 30, 32, 34])).solve()
     wide = fo.bootstrap(differing, 100)
     assert wide.tables["bootstrap"].se[0] > 4 * differing.summary["l50_se"] and wide.plot()
+
+
+def test_a_hook_holds_in_the_standard_errors_and_in_the_bootstrap():
+    def known_range(model):
+        model.known = pyo.Constraint(expr=model.selection_range == 6)
+
+    result = fo.Codend(experiment("cover")).extended(known_range).solve()
+    assert np.isnan(result.summary["selection_range_se"]) and result.summary["l50_se"] > 0
+    assert fo.bootstrap(result, 5).values["selection_range"] == pytest.approx([6] * 5)
 
 
 def test_a_file_is_read_by_its_own_headings_and_saved(tmp_path):

@@ -169,6 +169,7 @@ def test_bounds_are_flagged_and_equal_ends_fix_an_estimate(fit):
     assert fixed.summary["dof"] == held.summary["dof"] + 1 and not warned(fixed, "bound")
 
 
+@pytest.mark.slow
 def test_bounds_mean_what_the_tables_report():
     mixed = fo.Gillnet(table(means("binormal")), curve="binormal", bounds={"weight": [0.2, 0.2]}).solve(
         **QUICK
@@ -179,6 +180,7 @@ def test_bounds_mean_what_the_tables_report():
     assert heights[[0, -1]] == pytest.approx([1, 3]) and np.diff(heights).min() >= -1e-7
 
 
+@pytest.mark.slow
 def test_a_direction_that_the_data_do_not_fix():
     """With one spread for all meshes, an exponential height is the same as a shift of every mode."""
     bounds = {"skew": [0, 0], "spread": [4, 4]}
@@ -189,6 +191,7 @@ def test_a_direction_that_the_data_do_not_fix():
 
 
 @pytest.mark.parametrize("height", ["linear", "quadratic"])
+@pytest.mark.slow
 def test_the_height_may_fall_only_when_allowed(height):
     falling = 1 - (MESHES - 40) / 72
     problem = fo.Gillnet(table(means("skew_normal") * falling), curve="skew_normal", height=height)
@@ -282,6 +285,7 @@ def test_a_curve_that_the_data_cannot_bear_keeps_its_row():
     assert ranking["message"][4:].str.contains("can bear at most 3").all()
 
 
+@pytest.mark.slow
 def test_everything_from_the_command_line(cli, tmp_path):
     changes = ["curve=gamma", "target=40", "bootstrap=50", 'ranking=["gamma", "lognormal"]', "power=mesh"]
     flags = [word for change in changes for word in ("--set", f"problem.{change}")]

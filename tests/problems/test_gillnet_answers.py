@@ -21,6 +21,7 @@ HEIGHTS = ("linear", "quadratic", "exponential")
 
 @pytest.mark.parametrize("height", HEIGHTS)
 @pytest.mark.parametrize("case", BEST_KNOWN)
+@pytest.mark.slow
 def test_the_papers_data(case, height):
     options = {} if case == "walleye-tangled" else {"chains": 32}  # fewer than the default, to be quick
     result = fo.load(case).changed({"problem.height": height}).solve(options=options)
@@ -54,6 +55,7 @@ def fit(public, data, curve, power):
 
 
 @pytest.mark.parametrize("data", ["sockeye", "tilapia", "trammel", "pike"])
+@pytest.mark.slow
 def test_single_peaks_of_public_data(public, data):
     rows = {key: row for key, row in best_known(public, data).items() if row["mode"]}
     assert len(rows) == 8
@@ -69,12 +71,14 @@ def test_single_peaks_of_public_data(public, data):
     ("data", "curve", "power"),
     [("pike", "binormal", "equal"), ("tilapia", "bilognormal", "mesh"), ("trammel", "binormal", "mesh")],
 )
+@pytest.mark.slow
 def test_two_peaks_of_public_data(public, data, curve, power):
     result, row = fit(public, data, curve, power), best_known(public, data)[curve, power]
     assert result.summary["deviance"] <= float(row["deviance"]) + 0.01
     assert result.summary["dof"] == int(row["dof"])
 
 
+@pytest.mark.slow
 def test_the_command_line_shows_the_fallback(cli):
     code, out, _ = cli("solve", "walleye-wedged", "--json", "--seed", 5)
     record = json.loads(out)

@@ -69,6 +69,7 @@ def test_refits_on_a_bound_and_one_by_one_agree_with_the_batch(fit, monkeypatch)
     assert fo.bootstrap(held, 12).values["spread"] == pytest.approx(together["spread"], rel=1e-5)
 
 
+@pytest.mark.slow
 def test_refits_on_kinks_keep_to_the_constraints():
     result = fo.bootstrap(fo.load("walleye-tangled").solve(options={"chains": 32}), 10)
     assert result.summary["solved"] == 10 and result.values["mode"].std(axis=0).min() > 0
@@ -85,6 +86,7 @@ def test_a_seed_gives_the_same_numbers_by_every_route(fit):
     assert not fo.bootstrap(fit, 40, seed=4).tables["bootstrap"].equals(alone)
 
 
+@pytest.mark.slow
 def test_failed_refits_are_counted_and_never_reported(fit, monkeypatch):
     def losing(count):
         return lambda *arguments: refit.refit(*arguments) * np.where(np.arange(20) < count, np.nan, 1)
@@ -104,6 +106,6 @@ def test_bad_arguments(fit, keys):
         fo.bootstrap(fit, **keys)
 
 
-def test_only_gillnet_fits():
+def test_a_problem_that_draws_no_data_is_refused():
     with pytest.raises(fo.InputError, match="takes a Gillnet"):
         fo.bootstrap(fo.load("cod-4tvn"))

@@ -145,7 +145,7 @@ def _from_the_estimate(
     columns = np.ascontiguousarray(columns)
     x = refit(program, columns, outcome.solution.x, executor)
 
-    solved = np.isfinite(x).all(axis=0)
+    solved = np.isfinite(x.sum(axis=0))
     if outcome.values[MARGINS].size:  # data that break a requirement of `build` have no fit
         solved &= (program.output_batch(MARGINS, x, columns) >= 0).all(axis=1)
     values = {name: program.output_batch(name, x, columns) for name in names}

@@ -127,7 +127,7 @@ class FittedCurve:
         folded = 0.0
         for j, mesh in self._survey.mesh_of_column.items():
             mode, spread = formulas.peaks(self._curve, mesh)[0]
-            z = (self._survey.lengths - mode) / spread
+            z: Any = (self._survey.lengths - value(mode)) / value(spread)
             is_negative = np.asarray(formulas.skew_factor(spread, self.parameters["skew"])(z)) < 0
             folded += expected[is_negative, j].sum()
         return folded / expected.sum()
