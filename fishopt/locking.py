@@ -1,7 +1,7 @@
 """Locks between processes, which the system releases when their holder ends, however it ends.
 
-They are `flock` on POSIX, and a named mutex or a locked byte on Windows. Where a file system has no locks,
-as some on networks have not, the work goes ahead without one.
+`alone_in` locks a folder, and `claim` a file. They are `flock` on POSIX, and a named mutex or a locked byte
+on Windows. Where a file system has no locks, as some on networks have not, the work goes ahead without one.
 """
 
 from __future__ import annotations

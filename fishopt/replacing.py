@@ -1,4 +1,9 @@
-"""Replacing a set of files in a folder, so that a kill never leaves some of the old with some of the new."""
+"""Replacing a set of files in a folder, so that a kill never leaves some of the old with some of the new.
+
+`replace_files` writes the new files into a hidden folder, and then renames them into place one by one, in an
+order that can be undone. On Linux the renames happen out of sight: a folder of hard links to the finished
+state is swapped in first, in one atomic step, and the real folder is swapped back when it is ready.
+"""
 
 from __future__ import annotations
 
@@ -15,6 +20,7 @@ from fishopt.errors import Fault, InputError
 from fishopt.writing import blaming, discard, move, writable, write_synced
 
 _STAGE = ".fishopt-part"
+# These are Linux's own constants, for `renameat2`.
 _AT_FDCWD = -100
 _RENAME_EXCHANGE = 2
 
@@ -71,7 +77,10 @@ class _Change:
         self.is_stranded = False  # whether `old` has the only copy of a file that should be in the folder
 
     def make(self, folder: Path, shown_as: Path) -> None:
-        """The old files leave before the index changes and the new come after, so it lists all there are."""
+        """Make the renames in the folder, and undo them on any failure. Errors name it as `shown_as`.
+
+        The old files leave before the index changes, and the new come after, so it lists all that there are.
+        """
         try:
             with blaming(shown_as / self._index):
                 if (folder / self._index).exists():
@@ -119,7 +128,7 @@ def _move_over(source: Path, target: Path) -> None:
 def _out_of_sight(
     folder: Path, stand_in: Path, staged: Mapping[str, Path], stale: Collection[str]
 ) -> Iterator[Path]:
-    """Where the folder is while links to its finished state stand in for it, if the system allows that.
+    """Swap in a folder of links to the finished state, if the system can, and yield where the real one is.
 
     The folder itself comes back, since a shell or a viewer may have it open.
     """

@@ -2,6 +2,8 @@
 
 A new file is written under another name, and then renamed over the old. Windows refuses to rename or replace
 a file that a program has open, and to replace or delete one that is read-only, so any such step may fail.
+
+Most callers need only `write_atomically` or `write_together`. replacing.py builds on the steps beneath them.
 """
 
 from __future__ import annotations
@@ -94,7 +96,7 @@ def blaming(path: Path) -> Iterator[None]:
 
 
 def _cause(error: Exception, path: Path) -> str:
-    """Windows says only that access is denied, whether a file is open or read-only."""
+    """Say why a write failed. Windows says only that access is denied, for an open or a read-only file."""
     said = str(getattr(error, "strerror", None) or error)
     if os.name != "nt" or not isinstance(error, PermissionError) or not os.path.isfile(path):
         return said
@@ -141,7 +143,9 @@ def writable(path: Path) -> Iterator[None]:
 def write_synced(path: Path, content: str | bytes, like: Path) -> None:
     """Write a new file through to the disk, with the permissions of the one that it is to replace."""
     with path.open("xb") as file:
-        file.write(content.encode(errors="replace") if isinstance(content, str) else content)
+        if isinstance(content, str):
+            content = content.encode(errors="replace")
+        file.write(content)
         file.flush()
         os.fsync(file.fileno())
     if like.exists():
@@ -156,7 +160,7 @@ def refuse_unless_file(path: Path) -> None:
 
 
 def refuse_unless_folder(path: Path) -> None:
-    """Find out before a long solve, not after it, that its results have nowhere to go."""
+    """Refuse a folder that cannot be made or written to. This is for before a long solve, not after it."""
     nearest = next(folder for folder in (path, *path.absolute().parents) if os.path.exists(folder))
     if not nearest.is_dir() or not os.access(nearest, os.W_OK):
         raise InputError(Fault("is not a folder that can be written to", file=str(nearest)))

@@ -1,4 +1,8 @@
-"""A Dask distributed cluster as an executor."""
+"""A Dask distributed cluster as an executor.
+
+`connected` gives the executor. The other functions tell `spread` what it needs to know of one that may be
+Dask's. Dask is an optional dependency, so only connecting imports it.
+"""
 
 from __future__ import annotations
 
@@ -11,19 +15,17 @@ from contextlib import contextmanager, suppress
 from fishopt.errors import Fault, InputError
 
 CONNECT_SECONDS = 10.0
+_GREATEST_PORT = 65535
 
 
 @contextmanager
 def connected(address: str) -> Iterator[Executor]:
-    """The cluster whose scheduler is at the address. Whatever is unfinished at the end is cancelled."""
+    """Connect to the scheduler at the address, for a block. Whatever is then unfinished is cancelled."""
     try:
         from distributed import Client
     except ImportError:
         raise InputError(Fault('needs Dask: pip install "fishopt[dask]"', "--scheduler")) from None
-    # Dask fills in what is left out: without an address it would start a cluster of its own.
-    host, _, port = address.rpartition("://")[2].rpartition(":")
-    if not (host.strip() and port.isdecimal() and 0 < int(port) < 65536):
-        raise InputError(Fault(f"expected HOST:PORT or tcp://HOST:PORT, not '{address}'", "--scheduler"))
+    _refuse_unless_complete(address)
     try:
         asyncio.run(asyncio.wait_for(_greet(address), CONNECT_SECONDS))
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
@@ -36,38 +38,54 @@ def connected(address: str) -> Iterator[Executor]:
         yield client.get_executor(pure=False)
 
 
+def _refuse_unless_complete(address: str) -> None:
+    """Insist on a host and a port. Dask would fill in what is left out, or start a cluster of its own."""
+    _, _, location = address.rpartition("://")
+    host, _, port = location.rpartition(":")
+    if not (host.strip() and port.isdecimal() and 0 < int(port) <= _GREATEST_PORT):
+        raise InputError(Fault(f"expected HOST:PORT or tcp://HOST:PORT, not '{address}'", "--scheduler"))
+
+
 async def _greet(address: str) -> None:
-    """A Client's own time-out misses a port that accepts and then says nothing: it would wait for ever."""
+    """Check that it is a scheduler that answers.
+
+    A Client's own time-out misses a port that accepts and then says nothing: it would wait for ever.
+    """
     from distributed import Security, rpc
 
     security = Security().get_connection_args("client")
     async with rpc(address, timeout=CONNECT_SECONDS / 2, connection_args=security) as scheduler:
-        if (role := (await scheduler.identity()).get("type")) != "Scheduler":
+        identity = await scheduler.identity()
+        role = identity.get("type")
+        if role != "Scheduler":
             raise OSError(f"that is the address of a {role}")
 
 
 def threads(executor: Executor) -> int:
-    """The threads of the cluster behind an executor; 0 if it has none, or is not Dask's."""
+    """Count the threads of the cluster behind an executor. One that is not Dask's has 0."""
     with suppress(Exception):
-        return sum(vars(executor)["_client"].nthreads(callback_timeout=CONNECT_SECONDS).values())
+        client = vars(executor)["_client"]
+        by_worker = client.nthreads(callback_timeout=CONNECT_SECONDS)
+        return sum(by_worker.values())
     return 0
 
 
 def has_stopped(executor: Executor) -> bool:
-    """A task handed to a client that has lost its scheduler may never be answered."""
+    """Say whether it is a client's that has lost its scheduler, and so may never answer a task."""
     client = getattr(executor, "_client", None)
     return _is_dasks(client, "Client") and getattr(client, "status", "") != "running"
 
 
 def killed_its_workers(error: Exception) -> bool:
-    """Dask runs a dead worker's tasks again by itself, and gives up on one that keeps killing them."""
+    """Say whether Dask gave up on a task, after running it again on each worker that it killed."""
     return _is_dasks(error, "KilledWorker")
 
 
 def is_gone(error: Exception) -> bool:
+    """Say whether the error is that the connection to the cluster has closed."""
     return _is_dasks(error, "ClosedClientError", "CommClosedError")
 
 
 def _is_dasks(thing: object, *names: str) -> bool:
-    """By name, since Dask may not be installed."""
+    """Say whether it is of one of these classes of Dask's. They go by name, as Dask may not be installed."""
     return type(thing).__module__.startswith("distributed.") and type(thing).__name__ in names

@@ -1,4 +1,9 @@
-"""Workers on this machine. One that dies is replaced, and fails only the task that it held."""
+"""A pool of worker processes on this machine.
+
+A worker that dies is replaced, and fails only the task that it held, whereas it would break the whole of a
+`ProcessPoolExecutor`. `LocalWorkers` is the executor. `Processes` is the pool beneath it, for a caller that
+needs a process itself, as one with a time limit does.
+"""
 
 from __future__ import annotations
 
@@ -15,15 +20,14 @@ from fishopt.workers.process import Process, WorkerLost
 
 T = TypeVar("T")
 _MOST_WORKERS = 1024
+_IDLE_SECONDS_OF_A_COPY = 2.0
 
 
 def count_of(workers: Any) -> int:
+    """Return the number of workers that a user asked for, or refuse it."""
     workers = whole(workers)
-    if (
-        isinstance(workers, bool)
-        or not isinstance(workers, Integral)
-        or not 1 <= int(workers) <= _MOST_WORKERS
-    ):
+    is_whole = isinstance(workers, Integral) and not isinstance(workers, bool)
+    if not (is_whole and 1 <= int(workers) <= _MOST_WORKERS):
         raise InputError(f"workers must be a whole number from 1 to {_MOST_WORKERS}, not {workers!r}")
     return int(workers)
 
@@ -43,18 +47,12 @@ class Processes:
         self._timer: threading.Timer | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Processes, (2.0,)
+        return Processes, (_IDLE_SECONDS_OF_A_COPY,)
 
     @contextmanager
     def borrowed(self) -> Iterator[Process]:
-        with self._lock:
-            if self._closed:
-                raise WorkerLost("the workers were stopped")
-            if self._timer:
-                self._timer.cancel()
-            while self._idle and not self._idle[-1].alive:
-                self._idle.pop().close()
-            self._lent.add(process := self._idle.pop() if self._idle else Process())
+        """Lend a process for a block. Ctrl-C ends it, since it may be in the middle of a call."""
+        process = self._lend()
         try:
             yield process
         except KeyboardInterrupt:
@@ -71,7 +69,21 @@ class Processes:
                 process.kill()
         self._close_idle()
 
+    def _lend(self) -> Process:
+        """Take an idle process that is still alive, or else start one."""
+        with self._lock:
+            if self._closed:
+                raise WorkerLost("the workers were stopped")
+            if self._timer:
+                self._timer.cancel()
+            while self._idle and not self._idle[-1].alive:
+                self._idle.pop().close()
+            process = self._idle.pop() if self._idle else Process()
+            self._lent.add(process)
+            return process
+
     def _take_back(self, process: Process) -> None:
+        """Keep a process for the next call if it can be used, and start the timer if none is now busy."""
         with self._lock:
             self._lent.remove(process)
             if self._closed or not process.alive:
@@ -90,10 +102,10 @@ class Processes:
 
 
 class LocalWorkers(ThreadPoolExecutor):
-    """Each thread hands its tasks to a process. Leaving the `with` block ends them all at once."""
+    """An executor whose threads each hand their tasks to a process. Leaving its block ends them at once."""
 
     def __init__(self, workers: int) -> None:
-        super().__init__(count_of(workers), "fishopt")
+        super().__init__(count_of(workers), thread_name_prefix="fishopt")
         self._processes = Processes()
 
     def submit(self, function: Callable[..., T], /, *arguments: Any, **keywords: Any) -> Future[T]:
@@ -105,7 +117,7 @@ class LocalWorkers(ThreadPoolExecutor):
 
     def __exit__(self, *_: object) -> None:
         self.shutdown(wait=False, cancel_futures=True)
-        self.shutdown()
+        self.shutdown()  # the threads can be waited for, now that their processes are dead
 
     def _call(self, function: Callable[[], T]) -> T:
         with self._processes.borrowed() as process:

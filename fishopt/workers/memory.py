@@ -1,4 +1,8 @@
-"""Refusing a run before it starts, where its results would not fit in memory."""
+"""Refusing a run before it starts, where its results would not fit in memory.
+
+`refuse_if_too_large` compares their size with the least of the machine's memory, the limits on this process,
+and the limit on its container.
+"""
 
 from __future__ import annotations
 
@@ -12,11 +16,12 @@ from pathlib import Path
 from fishopt.errors import Fault, InputError
 
 _LIMITS_OF_A_CONTAINER = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
-_ALWAYS_FITS, _GIB = 2**27, 2**30
+_ALWAYS_FITS = 2**27  # bytes, for which the system need not be asked
+_GIB = 2**30
 
 
 def memory() -> float:
-    """The bytes that this process may take: the least that the machine and any limit on it allow."""
+    """Return the bytes that this process may take: the least that the machine and any limit on it allow."""
     sizes = [math.inf, *_allowed_by_the_system()]
     for file in _LIMITS_OF_A_CONTAINER:
         with suppress(ValueError, OSError):
@@ -27,7 +32,7 @@ def memory() -> float:
 if sys.platform == "win32":
 
     def _allowed_by_the_system() -> list[int]:
-        """The machine's memory, and what the process can still commit and address."""
+        """Return the machine's memory, and what the process can still commit and address."""
         # MEMORYSTATUSEX is two 32-bit words, of which the first is its size, and then seven 64-bit ones.
         status = (ctypes.c_uint64 * 8)(64)
         if not ctypes.windll.kernel32.GlobalMemoryStatusEx(status):
@@ -39,7 +44,7 @@ else:
     import resource
 
     def _allowed_by_the_system() -> list[int]:
-        """The machine's memory, and what is left under the limits that `ulimit -v` and `ulimit -d` set."""
+        """Return the machine's memory, and what is left under `ulimit -v` and `ulimit -d`."""
         page = resource.getpagesize()
         sizes = []
         with suppress(ValueError, OSError):

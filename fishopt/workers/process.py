@@ -1,4 +1,8 @@
-"""A Python process that runs calls one at a time, and can be killed whatever it is doing."""
+"""A Python process that runs calls one at a time, and can be killed whatever it is doing.
+
+`Process` is the parent's side, and `serve` the child's. They talk over the child's standard input and output.
+A request is a pickled (function, arguments), and its reply is (True, result) or (False, error).
+"""
 
 from __future__ import annotations
 
@@ -35,12 +39,12 @@ class WorkerTimedOut(WorkerLost):
 
 
 def worker_threads() -> dict[str, str]:
-    """One thread a worker, unless the user has said otherwise."""
+    """Return the environment variables that give a worker one thread, unless the user has set them."""
     return {name: os.environ.get(name, "1") for name in THREAD_VARIABLES}
 
 
 class Process:
-    """A new interpreter, not a fork: safe beside threads, and the user's script is not run again in it."""
+    """A new interpreter. Unlike a fork it is safe beside threads, and it never reruns the user's script."""
 
     def __init__(self) -> None:
         path = os.pathsep.join(os.path.abspath(folder) for folder in sys.path)
@@ -55,7 +59,10 @@ class Process:
         )
 
     def call(self, function: Callable[..., T], *arguments: Any, seconds: float = math.inf) -> T:
-        """`function(*arguments)` in the process. After WorkerLost, the process is of no more use."""
+        """Return `function(*arguments)` from the process, which is killed if it takes over so many `seconds`.
+
+        The function's own errors are raised here. After WorkerLost, the process is of no more use.
+        """
         request = cloudpickle.dumps((function, arguments))
         deadline = time.monotonic() + seconds
         awaited: Future[bytes] = Future()
@@ -81,12 +88,17 @@ class Process:
         return self._child.poll() is None
 
     def kill(self) -> None:
-        """Safe from any thread. A call in progress raises WorkerLost."""
-        if self._child.returncode is None:
-            with suppress(ProcessLookupError, PermissionError):
-                os.killpg(self._child.pid, signal.SIGKILL) if os.name == "posix" else self._child.kill()
+        """Kill the process, from any thread. A call in progress raises WorkerLost."""
+        if self._child.returncode is not None:
+            return
+        with suppress(ProcessLookupError, PermissionError):
+            if os.name == "posix":
+                os.killpg(self._child.pid, signal.SIGKILL)
+            else:
+                self._child.kill()
 
     def close(self) -> None:
+        """Kill the process, wait for it to end, and close its pipes."""
         self.kill()
         self._child.wait()
         for pipe in filter(None, (self._child.stdin, self._child.stdout)):
@@ -104,7 +116,7 @@ class Process:
 
 
 def _cause_of_death(code: int) -> str:
-    """Windows reports a crash as a large exit code, which is known by its hexadecimal form."""
+    """Describe a return code. Windows reports a crash as a large one, which is known in hexadecimal."""
     if code < 0:
         return str(signal.strsignal(-code))
     return f"exit code {code}" if code < 256 else f"exit code 0x{code:08X}"
@@ -117,8 +129,10 @@ def _send(pipe: IO[bytes], message: bytes) -> None:
 
 
 def serve() -> None:
-    """The child's side. The pipes are moved out of the way of whatever reads or prints."""
-    incoming, outgoing = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    """Answer the parent's requests, until it ends. This is the child's whole life."""
+    # The pipes are moved aside, so that a call reads nothing, and prints to standard error.
+    incoming = os.fdopen(os.dup(0), "rb")
+    outgoing = os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     requests: queue.SimpleQueue[bytes] = queue.SimpleQueue()
@@ -132,7 +146,10 @@ def serve() -> None:
 
 
 def _listen(incoming: IO[bytes], requests: queue.SimpleQueue[bytes]) -> None:
-    """The pipe closes when the parent ends, however it ends; then so does this process, even in a call."""
+    """Queue each request, and end this process when the pipe closes, even in the middle of a call.
+
+    The pipe closes when the parent ends, however it ends.
+    """
     with suppress(EOFError, pickle.UnpicklingError):
         while True:
             requests.put(pickle.load(incoming))
@@ -142,13 +159,20 @@ def _listen(incoming: IO[bytes], requests: queue.SimpleQueue[bytes]) -> None:
 
 
 def _reply(request: bytes) -> bytes:
+    """Run one request, and return its pickled reply."""
     try:
         function, arguments = pickle.loads(request)
         return cloudpickle.dumps((True, function(*arguments)))
     except BaseException as error:
         error.add_note(f"In a worker:\n{''.join(traceback.format_tb(error.__traceback__))}")
-        try:
-            pickle.loads(reply := cloudpickle.dumps((False, error)))
-        except Exception:
-            return pickle.dumps((False, RuntimeError(f"{type(error).__name__}: {error}")))
-        return reply
+        return _failure(error)
+
+
+def _failure(error: BaseException) -> bytes:
+    """Return the reply that carries an error, or only its words if the parent could not unpickle it."""
+    try:
+        reply = cloudpickle.dumps((False, error))
+        pickle.loads(reply)
+    except Exception:
+        return pickle.dumps((False, RuntimeError(f"{type(error).__name__}: {error}")))
+    return reply

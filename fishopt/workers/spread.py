@@ -1,4 +1,8 @@
-"""One function over many tasks, here or on any `concurrent.futures.Executor`."""
+"""Running one function over many tasks, in this process or on any `concurrent.futures.Executor`.
+
+`spread` returns the results in order, and `as_finished` yields them as they come. Both outlive two kinds of
+failure. A task whose worker dies is run again. If the executor itself breaks, local processes take over.
+"""
 
 from __future__ import annotations
 
@@ -20,7 +24,10 @@ from fishopt.workers.parcel import Parcel
 from fishopt.workers.process import WorkerLost
 
 T = TypeVar("T")
-_MOST_DEATHS = 3
+_MOST_DEATHS = 3  # of workers, after which their task is given up
+_GUESSED_WIDTH = 32  # no public method says how many tasks an executor runs at once
+_TASKS_A_WORKER = 2  # few are handed over ahead of need, so that little is left running after Ctrl-C
+_SECONDS_A_WAIT = 0.5  # between checks that a cluster is still there
 _log = logging.getLogger("fishopt")
 
 
@@ -33,7 +40,7 @@ def spread(
     *,
     if_lost: Callable[[Any, str], T] | None = None,
 ) -> list[T]:
-    """`function(shared, task)` for each task, in order. The `label` is for the bar of progress.
+    """Return `function(shared, task)` for each task, in order. The `label` is for the progress bar.
 
     A task whose worker dies is run again. If it kills one worker after another, its result is
     `if_lost(task, why)`; without that, WorkerLost is raised.
@@ -51,7 +58,7 @@ def as_finished(
     label: str = "solving",
     if_lost: Callable[[Any, str], T] | None = None,
 ) -> Generator[tuple[int, T]]:
-    """As `spread`, but each task's place and result as soon as it is there. Close it to drop the rest."""
+    """Do as `spread` does, but yield each task's place and result at once. Close it to drop the rest."""
     work = partial(function, shared)
     if executor is None:
         finished = ((place, work(task)) for place, task in enumerate(tasks))
@@ -64,6 +71,7 @@ def as_finished(
 
 
 def _checked(executor: Any) -> Executor:
+    """Return the executor that a user's argument stands for, or refuse it."""
     if hasattr(executor, "get_executor"):  # a Dask client
         return executor.get_executor(pure=False)
     if isinstance(executor, type) or not hasattr(executor, "submit"):
@@ -77,56 +85,61 @@ def _on_executor(
     executor: Executor,
     if_lost: Callable[[Any, str], T] | None,
 ) -> Generator[tuple[int, T]]:
+    """Run the tasks on the executor, and on local processes if it breaks."""
     in_threads = isinstance(executor, ThreadPoolExecutor) and not isinstance(executor, LocalWorkers)
     job = _Job(work if in_threads else Parcel(work), tasks, if_lost)
-    # No public method says how many tasks an executor runs at once, so a guess may have to do.
-    width = getattr(executor, "_max_workers", None) or cluster.threads(executor) or 32
+    width = getattr(executor, "_max_workers", None) or cluster.threads(executor) or _GUESSED_WIDTH
     try:
         yield from job.run(executor, width)
     except BrokenExecutor as error:
         _log.warning("%s; local processes take the %d tasks left", str(error).rstrip("."), len(job.waiting))
-        with LocalWorkers(count := min(width, os.cpu_count() or 1)) as stand_in:
+        count = min(width, os.cpu_count() or 1)
+        with LocalWorkers(count) as stand_in:
             yield from job.run(stand_in, count)
 
 
 class _Job(Generic[T]):
-    """Where an executor breaks, whatever it did not finish is left `waiting` for the next."""
+    """The tasks of one call, each known by its place.
+
+    Where an executor breaks, whatever it did not finish is left `waiting` for the next.
+    """
 
     def __init__(
         self, work: Callable[[Any], T], tasks: Sequence[Any], if_lost: Callable[[Any, str], T] | None
     ) -> None:
-        self._work, self._tasks, self._if_lost = work, tasks, if_lost
+        self._work = work
+        self._tasks = tasks
+        self._if_lost = if_lost
         self._deaths: Counter[int] = Counter()
         self.waiting = deque(range(len(tasks)))
 
     def run(self, executor: Executor, width: int) -> Generator[tuple[int, T]]:
+        """Yield each task's place and result, from an executor that runs `width` of them at once.
+
+        If it breaks, BrokenExecutor is raised once it has answered for the tasks that it was given.
+        """
         running: dict[Future[T], int] = {}
         done: queue.SimpleQueue[Future[T]] = queue.SimpleQueue()
         broken: BrokenExecutor | None = None
         try:
             while running or (self.waiting and not broken):
+                has_room = not broken and len(running) < _TASKS_A_WORKER * width
+                if self.waiting and has_room and done.empty():
+                    broken = self._submit_next(executor, running, done)
+                    continue
                 try:
-                    # Few tasks are handed over ahead of need, so that little is left running after Ctrl-C.
-                    if self.waiting and not broken and len(running) < 2 * width and done.empty():
-                        # Bound, since Dask would search a bare argument for tasks of its own.
-                        future = executor.submit(partial(self._work, self._tasks[self.waiting[0]]))
-                        running[future] = self.waiting.popleft()
-                        future.add_done_callback(done.put)
-                        continue
-                    future = done.get(timeout=0.5)
+                    future = done.get(timeout=_SECONDS_A_WAIT)
                 except queue.Empty:
                     if cluster.has_stopped(executor):
                         self.waiting.extend(running.values())
                         raise BrokenExecutor("the cluster has gone") from None
                     continue
-                except Exception as error:
-                    broken = _breakage(error)
-                    continue
                 place = running.pop(future)
                 try:
                     result = future.result()
                 except Exception as error:
-                    if not (isinstance(error, WorkerLost) or cluster.killed_its_workers(error)):
+                    worker_died = isinstance(error, WorkerLost) or cluster.killed_its_workers(error)
+                    if not worker_died:
                         broken = _breakage(error)
                     elif self._is_given_up(place, error):
                         yield place, self._lost(place, error)
@@ -140,11 +153,27 @@ class _Job(Generic[T]):
         if broken:
             raise broken
 
+    def _submit_next(
+        self, executor: Executor, running: dict[Future[T], int], done: queue.SimpleQueue[Future[T]]
+    ) -> BrokenExecutor | None:
+        """Move the first waiting task to those `running`, or return why the executor can take no more."""
+        # The task is bound, since Dask would search a bare argument for tasks of its own.
+        call = partial(self._work, self._tasks[self.waiting[0]])
+        try:
+            future = executor.submit(call)
+            running[future] = self.waiting.popleft()
+            future.add_done_callback(done.put)
+        except Exception as error:
+            return _breakage(error)
+        return None
+
     def _is_given_up(self, place: int, error: Exception) -> bool:
+        """Count a death against the task, and say whether it has now had its last try."""
         self._deaths[place] += 1
         return self._deaths[place] >= _MOST_DEATHS or cluster.killed_its_workers(error)
 
     def _lost(self, place: int, error: Exception) -> T:
+        """Return what stands for the result of a task that was given up, or raise WorkerLost."""
         why = f"it ended every worker that ran it: {error}"
         if self._if_lost is None:
             raise WorkerLost(f"task {place + 1} of {len(self._tasks)} was given up, as {why}") from None
@@ -152,7 +181,7 @@ class _Job(Generic[T]):
 
 
 def _breakage(error: Exception) -> BrokenExecutor:
-    """The error as one that says the executor can do no more. Any other is the task's own, and is raised."""
+    """Return the error as a BrokenExecutor if it means that. Any other is the task's own, and is raised."""
     if isinstance(error, BrokenExecutor):
         return error
     if isinstance(error, CancelledError) or cluster.is_gone(error):
