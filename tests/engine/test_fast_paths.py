@@ -11,7 +11,7 @@ import pytest
 from pytest import approx
 
 import fishopt as fo
-from fishopt.modelling.compiled.model import batch as batches
+from fishopt.modelling.compiled import batch as batches
 from fishopt.solvers.roots import fast_newton
 from fishopt.strategies.quota import newton, quotas
 from fishopt.strategies.simulation.replicates import forward as march

@@ -4,6 +4,7 @@ import casadi as ca
 import numpy as np
 import pytest
 
+from fishopt.engine.kernels import instructions, replay
 from fishopt.engine.kernels import kernel as kernels
 from fishopt.engine.kernels.kernel import Kernel, Kernels
 from fishopt.engine.kernels.routine import Loop
@@ -129,3 +130,8 @@ def test_a_pass_reads_what_the_last_one_wrote(by):
     years = np.arange(10)[:, None]
     Kernel([x], x[0] + x[1]).run([rows], years + np.arange(2), years + 2, by)
     assert np.array_equal(rows[-1], 144 * np.arange(37))
+
+
+def test_a_new_operation_has_been_added_to_both_numpy_and_native_code():
+    fused = {instructions.FMA, instructions.FMS, instructions.FNMA}  # which NumPy takes apart again
+    assert set(replay._UFUNCS) | fused == set(machine.modules.RULES)

@@ -60,7 +60,7 @@ class Routine(NamedTuple):
         return sum(map(len, self.sections))
 
 
-class _Ends(NamedTuple):
+class _Results(NamedTuple):
     """The steps whose values each section must deliver."""
 
     start: list[int]
@@ -82,7 +82,7 @@ def routine_of(inputs: Symbolic, outputs: Symbolic, loop: Loop | None, exact: bo
     if ends.following and not exact:
         # The next state is only a guess, which the test will judge.
         steps, new_place = with_reciprocals(steps, exact=ends.start + ends.done + ends.outputs)
-        ends = _Ends._make([new_place[k] for k in group] for group in ends)
+        ends = _Results._make([new_place[k] for k in group] for group in ends)
     states, next_states = _append_holding_steps(steps, ends, input_count)
     if not exact:
         fuse(steps, ends.start + ends.done + ends.following + ends.outputs)
@@ -114,16 +114,18 @@ def routine_of(inputs: Symbolic, outputs: Symbolic, loop: Loop | None, exact: bo
     )
 
 
-def _steps_of(inputs: Symbolic, outputs: Symbolic, loop: Loop) -> tuple[list[Instruction], _Ends]:
+def _steps_of(inputs: Symbolic, outputs: Symbolic, loop: Loop) -> tuple[list[Instruction], _Results]:
     """List the steps of all the expressions together. The loop's state comes after the real inputs."""
     columns = [loop.start, loop.done, loop.following, outputs]
     expressions = ca.cse(ca.densify(ca.vcat(columns)))
     steps, all_ends = instructions(ca.Function("f", [ca.vertcat(inputs, loop.state)], [expressions]))
     remaining = iter(all_ends)
-    return steps, _Ends._make(list(islice(remaining, column.numel())) for column in columns)
+    return steps, _Results._make(list(islice(remaining, column.numel())) for column in columns)
 
 
-def _append_holding_steps(steps: list[Instruction], ends: _Ends, inputs: int) -> tuple[list[int], list[int]]:
+def _append_holding_steps(
+    steps: list[Instruction], ends: _Results, inputs: int
+) -> tuple[list[int], list[int]]:
     """Add `state if done else following` for each state. Return the steps of the states, and of those."""
     states = []
     for position in range(len(ends.start)):
@@ -136,7 +138,7 @@ def _append_holding_steps(steps: list[Instruction], ends: _Ends, inputs: int) ->
     return states, next_states
 
 
-def _sections(steps: list[Instruction], inputs: int, ends: _Ends) -> list[int]:
+def _sections(steps: list[Instruction], inputs: int, ends: _Results) -> list[int]:
     """Return the section in which each step runs least often, or 0 for a step that nothing needs."""
     needed_in = [0] * len(steps)
     for section, group in zip((_BEGIN, _TEST, _ADVANCE, _END), ends, strict=True):
@@ -171,7 +173,9 @@ class _KeptCells(NamedTuple):
     size: int  # how many there are
 
 
-def _kept_cells(steps: list[Instruction], section_of: list[int], inputs: int, ends: _Ends) -> _KeptCells:
+def _kept_cells(
+    steps: list[Instruction], section_of: list[int], inputs: int, ends: _Results
+) -> _KeptCells:
     """Number the inputs, the constants, the states, and then whatever is read outside its own section."""
     constants = [k for k, step in enumerate(steps) if step.operation == ca.OP_CONST]
     cell_of = {k: cell for cell, k in enumerate(constants, inputs)}
