@@ -63,7 +63,7 @@ def work(k):
 def passes(work, rounds):
     script = SIDE_BY_SIDE.format(work=work, rounds=rounds)
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=300)
-    assert (done.returncode, done.stderr) == (0, "")
+    assert (done.returncode, done.stderr) == (0, ""), done.stderr
     return int(done.stdout)
 
 

@@ -148,13 +148,13 @@ def descent_kernel(program: Program) -> Kernel:
 
     is_better = _is_better(program, point, here, last)
     shortened = last._replace(move=last.move / _BACKTRACK)
-    kept = _Accepted._make(ca.if_else(is_better, new, old) for new, old in zip(here, shortened, strict=True))
+    kept = _Accepted(*[ca.if_else(is_better, new, old) for new, old in zip(here, shortened, strict=True)])
     next_x = ca.SX(program.x)
     next_x[continuous.tolist()] = _snapped(kept.x, kept.move, lower, upper)
 
     has_converged = _has_converged(point, step, here, last)
     is_stuck = all_of(1 - is_better, ca.fabs(last.move) <= tolerances.STUCK_STEP * unit)
-    zeros = _Accepted._make(ca.SX.zeros(column.numel()) for column in last)
+    zeros = _Accepted(*[ca.SX.zeros(column.numel()) for column in last])
     at_first = zeros._replace(merit=math.inf, length=math.inf)
     loop = Loop(
         state=ca.vertcat(program.x, *last),

@@ -68,6 +68,13 @@ class _Results(NamedTuple):
     following: list[int]
     outputs: list[int]
 
+    def renumbered(self, new_place: list[int]) -> _Results:
+        """Return the same steps, at the places that a rewrite has moved them to."""
+        groups = []
+        for group in self:
+            groups.append([new_place[k] for k in group])
+        return _Results(*groups)
+
 
 def routine_of(inputs: Symbolic, outputs: Symbolic, loop: Loop | None, exact: bool = False) -> Routine:
     """Return the routine that gives the outputs, after the loop if there is one.
@@ -82,7 +89,7 @@ def routine_of(inputs: Symbolic, outputs: Symbolic, loop: Loop | None, exact: bo
     if ends.following and not exact:
         # The next state is only a guess, which the test will judge.
         steps, new_place = with_reciprocals(steps, exact=ends.start + ends.done + ends.outputs)
-        ends = _Results._make([new_place[k] for k in group] for group in ends)
+        ends = ends.renumbered(new_place)
     states, next_states = _append_holding_steps(steps, ends, input_count)
     if not exact:
         fuse(steps, ends.start + ends.done + ends.following + ends.outputs)
@@ -120,7 +127,8 @@ def _steps_of(inputs: Symbolic, outputs: Symbolic, loop: Loop) -> tuple[list[Ins
     expressions = ca.cse(ca.densify(ca.vcat(columns)))
     steps, all_ends = instructions(ca.Function("f", [ca.vertcat(inputs, loop.state)], [expressions]))
     remaining = iter(all_ends)
-    return steps, _Results._make(list(islice(remaining, column.numel())) for column in columns)
+    by_column = [list(islice(remaining, column.numel())) for column in columns]
+    return steps, _Results(*by_column)
 
 
 def _append_holding_steps(
@@ -173,9 +181,7 @@ class _KeptCells(NamedTuple):
     size: int  # how many there are
 
 
-def _kept_cells(
-    steps: list[Instruction], section_of: list[int], inputs: int, ends: _Results
-) -> _KeptCells:
+def _kept_cells(steps: list[Instruction], section_of: list[int], inputs: int, ends: _Results) -> _KeptCells:
     """Number the inputs, the constants, the states, and then whatever is read outside its own section."""
     constants = [k for k, step in enumerate(steps) if step.operation == ca.OP_CONST]
     cell_of = {k: cell for cell, k in enumerate(constants, inputs)}
