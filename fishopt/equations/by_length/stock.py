@@ -20,10 +20,11 @@ of age, and a fit has the classes of its data.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from itertools import accumulate
 from operator import mul
+from typing import Any
 
 from fishopt.equations.algebra import ByClass, Expr, times, total
 from fishopt.equations.by_length.cohort import NEVER_ZERO, Cohort, Passage
@@ -53,7 +54,7 @@ class LengthStock:
         model: Model,
         species: Species,
         stock: SpeciesInputs,
-        groups: Mapping[Hashable, Sequence[Gear]],
+        groups: Mapping[Any, Sequence[Gear]],
         segments: Segments,
         profiles: Sequence[Profile],
         *,

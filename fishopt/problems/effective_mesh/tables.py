@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -15,74 +14,95 @@ from fishopt.fishery.fishery import Fishery
 from fishopt.fishery.paths import changed_fishery
 from fishopt.fishery.stated import Stated
 from fishopt.modelling.results.outcome import Outcome
-from fishopt.modelling.results.result import Answer
+from fishopt.modelling.results.result import Answer, Rows
 from fishopt.problems.effective_mesh import cautions
 from fishopt.problems.effective_mesh.keys import Estimated, MeshKeys
 from fishopt.problems.effective_mesh.precision import Precision
 
 ASSUMPTION = "the shares' errors are independent and of one size, and every other input is exact"
+_CURVE_POINTS = 101
 
 
 def answer(problem: MeshKeys, outcome: Outcome) -> Answer:
-    values, estimated = outcome.values, Estimated(problem)
-    paths = list(estimates := values.by_key("estimates"))
-    tables = {"fitted": list(_fitted(estimated, outcome))}
-    found = Answer(tables=tables)
+    """Describe a fit. One that is not solved has its last point, but no standard errors or warnings."""
+    estimated = Estimated(problem)
+    estimates = outcome.values.by_key("estimates")
+    found = Answer(_sentence(estimated, estimates))
     errors: dict[str, float] = {}
     if outcome.solution.solved:
-        sums = len(problem.landings)
-        if problem.relative_to == "fleet":
-            sums = sum(len(composition.columns) for composition in estimated.compositions.values())
-        precision = Precision(outcome, sums)
+        paths = list(estimates)
+        precision = Precision(outcome, _sums_of_shares(problem, estimated))
         errors = dict(zip(paths, precision.standard_errors.tolist(), strict=True))
         found.fishery = changed_fishery(problem.fishery, estimates)
         found.warnings = [*cautions.of_the_fit(estimated, outcome, found.fishery), *precision.warnings(paths)]
         found.later = lambda: {"assumed_f": cautions.on_the_assumed_f(problem.fishery, outcome)}
         found.summary = {"ssd": outcome.solution.objective, "dof": precision.dof, "se_assumes": ASSUMPTION}
-        tables["curves"] = list(curve_rows(found.fishery, list(problem.landings)))
-    seen = {row["fleet"] for row in tables["fitted"]}
-    fleets = [
-        {
-            "fleet": k,
-            "mesh": mesh,
-            "mesh_se": errors.get(f"fleet.{k}.mesh", math.nan),
-            "ssd": ssd if k in seen else math.nan,
-        }
-        for k, mesh, ssd in zip(problem.fishery.fleets, values["mesh"], values["ssd"], strict=True)
-    ]
-    rows = [
+
+    found.tables["fleets"] = _fleets(problem.fishery, estimated, outcome, errors)
+    found.tables["estimates"] = [
         {"path": path, "estimate": value, "se": errors.get(path, math.nan)}
         for path, value in estimates.items()
     ]
-    found.tables = {"fleets": fleets, "estimates": rows, **tables}
-    only_meshes = len(paths) == len(estimated.free_meshes())
-    names = estimated.free_meshes() if only_meshes else paths
-    each = listing(f"{name} {value:.4g}" for name, value in zip(names, estimates.values(), strict=True))
-    found.text = f"Effective mesh size: {each}." if only_meshes else f"The best fit has {each}."
+    found.tables["fitted"] = _fitted(estimated, outcome)
+    if found.fishery is not None:
+        found.tables["curves"] = _curves(found.fishery, list(problem.landings))
     return found
 
 
-def _fitted(estimated: Estimated, outcome: Outcome) -> Iterator[dict[str, Any]]:
+def _sums_of_shares(problem: MeshKeys, estimated: Estimated) -> int:
+    """Count the sets of shares that add up to 1."""
+    if problem.relative_to == "total":
+        return len(problem.landings)
+    return sum(len(composition.columns) for composition in estimated.compositions.values())
+
+
+def _sentence(estimated: Estimated, estimates: Mapping[str, float]) -> str:
+    fleets = estimated.free_meshes()
+    only_meshes = len(estimates) == len(fleets)
+    names = list(fleets if only_meshes else estimates)
+    each = listing(f"{name} {value:.4g}" for name, value in zip(names, estimates.values(), strict=True))
+    return f"Effective mesh size: {each}." if only_meshes else f"The best fit has {each}."
+
+
+def _fleets(fishery: Fishery, estimated: Estimated, outcome: Outcome, errors: Mapping[str, float]) -> Rows:
+    sampled = {k for composition in estimated.compositions.values() for k in composition.columns}
+    rows = []
+    for k, mesh, ssd in zip(fishery.fleets, outcome.values["mesh"], outcome.values["ssd"], strict=True):
+        error = errors.get(f"fleet.{k}.mesh", math.nan)
+        rows.append({"fleet": k, "mesh": mesh, "mesh_se": error, "ssd": ssd if k in sampled else math.nan})
+    return rows
+
+
+def _fitted(estimated: Estimated, outcome: Outcome) -> Rows:
+    rows = []
     for s, composition in estimated.compositions.items():
-        shares = outcome.values[f"observed.{s}"], outcome.values[f"fitted.{s}"]
-        classes = list(zip(composition.table.labels, composition.spans, strict=True))
-        for k, *of_fleet in zip(composition.columns, *shares, strict=True):
-            for (label, (low, high)), observed, fitted in zip(classes, *of_fleet, strict=True):
-                where = {
+        observed = outcome.values[f"observed.{s}"]  # axes: fleet, class
+        fitted = outcome.values[f"fitted.{s}"]
+        for i, k in enumerate(composition.columns):
+            for j, (low, high) in enumerate(composition.spans):
+                row = {
+                    "species": s,
+                    "fleet": k,
                     "by": composition.table.axis,
-                    "class": str(label),
+                    "class": str(composition.table.labels[j]),
                     "from": float(low),
                     "to": float(high),
+                    "observed": observed[i, j],
+                    "fitted": fitted[i, j],
                 }
-                yield {"species": s, "fleet": k, **where, "observed": observed, "fitted": fitted}
+                rows.append(row)
+    return rows
 
 
-def curve_rows(fishery: Fishery, names: list[str]) -> Iterator[dict[str, Any]]:
-    """Each harvest's five curves, from length 0 to linf."""
-    for species in (fishery.species[name] for name in names):
+def _curves(fishery: Fishery, names: list[str]) -> Rows:
+    """Give each harvest's five curves, from length 0 to linf."""
+    rows = []
+    for s in names:
+        species = fishery.species[s]
         assert species.growth
         for harvest in fishery.in_use(species):
             curves = Gear(harvest, Stated(harvest), fishery.fleets[harvest.fleet].mesh).curves
-            for length in np.linspace(0, species.growth.linf, 101).tolist():
-                at = {key: curves[key](length) if key in curves else 1.0 for key in CURVES}
-                yield {"species": species.name, "fleet": harvest.fleet, "length": length, **at}
+            for length in np.linspace(0, species.growth.linf, _CURVE_POINTS).tolist():
+                heights = {key: curves[key](length) if key in curves else 1.0 for key in CURVES}
+                rows.append({"species": s, "fleet": harvest.fleet, "length": length, **heights})
+    return rows
