@@ -101,6 +101,7 @@ def can_exchange(folder):
     return folder.resolve() not in seen
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 @pytest.mark.filterwarnings("ignore:.*fork")
 @pytest.mark.parametrize("nested", [False, True])
@@ -130,6 +131,7 @@ def test_a_kill_at_any_step_leaves_the_old_or_the_new(tmp_path, monkeypatch, nes
     assert step > 10
 
 
+@pytest.mark.slow
 def test_a_failure_at_any_step_leaves_the_old_or_the_new(tmp_path):
     def fail():
         raise OSError(5, "Input/output error")

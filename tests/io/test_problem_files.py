@@ -98,6 +98,14 @@ def test_all_faults_are_told_together_and_once(write):
     ]
 
 
+@pytest.mark.parametrize(("name", "count"), [("north", 1), ("nowhere", 2)])
+def test_beside_a_fault_in_the_fishery_only_a_name_that_it_has_nowhere_is_unknown(write, name, count):
+    fleet = f'{FLEET}sector = "north"\nefort = 1\n'
+    problem = f'[problem]\nkind = "rent"\nmin_rent = {{ {name} = 1 }}\n'
+    found = faults(write("p.toml", f"format = 1\n{SPECIES}{fleet}{HARVEST}{problem}"))
+    assert len(found) == count and "fleet.a.efort" in found[0]
+
+
 @pytest.mark.parametrize(
     ("old", "new", "said"),
     [

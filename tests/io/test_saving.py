@@ -88,6 +88,7 @@ def test_a_hook_is_not_dropped_silently(tmp_path):
     assert loaded.problem is None and loaded.fishery == problem.fishery
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", results.KINDS)
 def test_a_result_of_every_kind_comes_back_whole(kind):
     assert_same(through_json(results.solved(kind)), results.solved(kind))

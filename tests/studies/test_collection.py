@@ -27,6 +27,7 @@ def test_the_collection_is_the_library():
     assert set(collection()) == set(library())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", collection())
 def test_an_entry_says_what_the_library_gives(name):
     entry, compiled = collection()[name], fo.load(name).compile()

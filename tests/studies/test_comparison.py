@@ -113,6 +113,7 @@ repeats = 0
 """
 
 
+@pytest.mark.slow
 def test_a_study_file_gives_the_same_runs_here_and_on_dask(cli, tmp_path):
     cli("new", "cod-4tvn", tmp_path / "cod")
     (file := tmp_path / "study.toml").write_text(STUDY)
@@ -140,6 +141,7 @@ def test_a_study_file_gives_the_same_runs_here_and_on_dask(cli, tmp_path):
         assert [here[key] for key in REPEATABLE] == [there[key] for key in REPEATABLE]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name == "nt", reason="Windows cannot send Ctrl-C to one process")
 def test_a_stopped_study_resumes_and_mixes_with_no_other(tmp_path, monkeypatch, request):
     monkeypatch.setenv("INTERRUPT_FLAG", str(tmp_path / "flag"))
@@ -238,6 +240,7 @@ def faint():
     return model
 
 
+@pytest.mark.slow
 def test_as_shipped_a_solver_may_meet_its_own_tolerance_and_not_ours():
     solvers = ["ipopt", "bonmin", "slsqp", "lbfgsb", "trust_constr", LIAR]
     shipped = fo.compare(faint(), solvers, scaling=False, repeats=0, best_known={"faint": 1e-12})

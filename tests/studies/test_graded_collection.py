@@ -41,6 +41,7 @@ def test_solving_finds_the_known_answer(name):
         assert result.objective == pytest.approx(member.best, rel=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name, member in members("easy").items() if member.infeasible])
 def test_the_infeasible_are_found_so(name):
     with pytest.raises(fo.SolveError) as raised:

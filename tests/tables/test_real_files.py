@@ -7,6 +7,7 @@ import openpyxl
 import pytest
 
 import fishopt as fo
+from fishopt.tables.source import whole_table
 
 LENGTHS, MESHES = range(14, 44, 2), (40, 50, 60, 70)
 
@@ -171,6 +172,19 @@ def test_a_row_of_numbers_above_the_header_is_named(file, top):
         f"problem.catch: row 2 ('{top[0]}') stands above the header and is not used, "
         "and could change the answer"
     ]
+
+
+def test_a_row_above_the_header_is_named_where_each_row_is_a_year(file):
+    history = file([["raising", 2, 3], ["year", 1, 2], [2020, 5, 6], [2021, 7, 8]])
+    (note,) = whole_table(history, ["age"], None, "year").notes
+    assert note.startswith("row 1 ('raising') stands above the header")
+
+
+def test_an_effort_above_the_header_is_used_and_only_the_other_row_is_named(file):
+    rows = [["effort", 1, 2, 3, 4], ["raising", 2, 2, 2, 2], *wide(["length", *MESHES])]
+    table = whole_table(file(rows), ["length"], None, "mesh")
+    assert table.effort[0] == (1, 2, 3, 4)
+    assert [note[:17] for note in table.notes] == ["row 2 ('raising')"]
 
 
 def test_a_catch_with_a_row_for_each_mesh_is_told_to_be_transposed(file):

@@ -141,7 +141,7 @@ def _steady_fishery(
         )
         powers: dict[Any, float] = _gear_powers(gears, random) if k < choosing else {None: 1.0}
         for gear, power in powers.items():
-            for s in np.flatnonzero(catchability[:, k]):
+            for s in np.flatnonzero(catchability[:, k]).tolist():
                 components.append(stocks[s].harvest(fleet, power * catchability[s, k], gear))
 
     def rents(efforts: Floats) -> Floats:

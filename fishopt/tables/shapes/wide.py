@@ -53,7 +53,7 @@ def by_year(sheet: Sheet, year_column: int, years: Sequence[int], allowed: Allow
         stated = reader.column(year_column, cells.year)
         rows = tuple(tuple(reader.values(column_of[age], allowed)) for age in ages)  # (age, year)
     _refuse_repeated_years(sheet, stated, age_columns)
-    table = Table("age", ages, tuple(map(str, stated)), rows, sheet.file)
+    table = Table("age", ages, tuple(map(str, stated)), rows, sheet.file, notes=sheet.notes)
     return table.keeping(sorted(range(len(stated)), key=lambda place: stated[place]))
 
 
