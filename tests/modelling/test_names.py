@@ -3,6 +3,7 @@
 from functools import cache
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import fishopt as fo
@@ -63,3 +64,12 @@ def test_only_keys_that_say_so_leave_the_biology_alone():
     assert slots["species.price.price"].leaves_biology and slots["fleet.effort.cost.mesh"].leaves_biology
     assert not slots["species.price.weight"].leaves_biology
     assert not slots["harvest.effort.price.f_at_age"].leaves_biology
+
+
+@pytest.mark.parametrize("fleet", ["boats", "rowboats", "column one"])
+def test_a_name_is_not_taken_for_a_place_in_a_table(fleet):
+    with pytest.raises(fo.InputError, match=rf"fleet\.trawl\.cost\.{fleet}: must be a number"):
+        fo.Fleet("trawl", cost={fleet: -1})
+    with pytest.raises(fo.InputError, match=rf"problem\.quotas\.{fleet}\.cod: has no value"):
+        quotas = {fleet: {"cod": pd.Series({2021: 1.0}).rename_axis("year")}}
+        fo.Projection(fo.load("cod-projection").fishery, first_year=2020, years=2, quotas=quotas)
