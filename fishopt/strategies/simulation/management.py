@@ -1,4 +1,8 @@
-"""A harvest rule that is a function: what it is shown, and how its TACs get into the model."""
+"""A harvest rule that is a function in Python: what it is shown, and how its TACs get into the model.
+
+The model has a parameter for each year's TAC. Before each year, `Management.set_tacs` previews what the
+observation stage gives, calls the rule, and writes its TACs into the block. The year then runs in the kernel.
+"""
 
 from __future__ import annotations
 
@@ -11,8 +15,11 @@ import numpy as np
 from fishopt.engine.arrays import Floats
 from fishopt.errors import Fault, InputError, listing
 from fishopt.fishery.values import NON_NEGATIVE
-from fishopt.strategies.protocol import FAILED, SOLVED, Source
-from fishopt.strategies.simulation.forward import March
+from fishopt.strategies.protocol import FAILED, SOLVED
+from fishopt.strategies.simulation.block import Block
+from fishopt.strategies.simulation.simulator import Simulator
+
+READ_BY_A_RULE = ("landings", "tac")  # the outputs of past years that the record must keep
 
 
 @dataclass(frozen=True)
@@ -29,89 +36,108 @@ class Observation:
 
 
 class Manager(NamedTuple):
-    rule: Callable[[Observation], Any]
-    stated: Mapping[str, float | None]  # the species whose TAC it sets, each with the problem's own first TAC
-    species: Sequence[str]
-    first_year: int
-    efforts_today: Sequence[float]
+    """A rule in Python, with what is needed to ask it."""
 
-    def spans(self, source: Source) -> dict[str, slice]:
-        return {s: source.span(f"problem.tac.{s}") for s in self.stated}
+    rule: Callable[[Observation], Any]
+    tac_paths: Mapping[str, str]  # for each species whose TAC it sets, the input that takes that
+    stated: frozenset[str]  # those of them for which the problem states a TAC
+    species: Sequence[str]  # all of the fishery's, in order
+    first_year: int
+    efforts_today: Sequence[float]  # by fleet
 
 
 class Management:
-    """Shows the stocks to the rule, and puts the TACs that it gives into the model."""
+    """The dealings of one run of one block with its rule. `refusals` says why a TAC was unusable, by column."""
 
-    def __init__(self, manager: Manager, tacs: Mapping[str, Floats], run: March, block: range) -> None:
-        """`tacs` are the rows that the march reads, by year."""
-        self._manager, self._tacs, self._run, self._block = manager, tacs, run, block
-        self._stated = {s: by_year[:, :1].copy() for s, by_year in tacs.items()}
-        self._last: dict[str, Floats] = {}
+    def __init__(self, manager: Manager, block: Block, simulator: Simulator) -> None:
+        self._manager = manager
+        self._replicates = block.replicates
+        self._simulator = simulator
+        # By species: the rows that the simulator reads, by year and replicate, and their stated values.
+        self._tacs = {s: block.at(path) for s, path in manager.tac_paths.items()}
+        self._stated = {s: by_year[:, :1].copy() for s, by_year in self._tacs.items()}
+        self.refusals: dict[int, str] = {}
 
-    def set_tacs(self, year: int, landings: Floats | None, in_force: Floats | None) -> dict[int, str]:
-        """From last year's landings and TACs. Gives the replicates that have no usable TAC, and why."""
-        for s, tac in zip(self._manager.species, in_force, strict=True) if in_force is not None else ():
-            if s in self._last:
-                self._last[s] = np.where(np.isnan(tac), self._last[s], tac)
-        observation = self._observation(year, self._landings_today() if landings is None else landings)
+    def set_tacs(self, year: int) -> None:
+        """Ask the rule for a year's TACs. A replicate that gets an unusable one fails."""
+        observation = self._observe(year)
         with np.errstate(all="ignore"):
-            given = self._by_species(self._manager.rule(observation))
-        (low, high), codes, refused = NON_NEGATIVE.limits, self._run.codes, {}
+            advised = self._by_species(self._manager.rule(observation))
+        codes = self._simulator.codes
+        low, high = NON_NEGATIVE.limits
         for s, by_year in self._tacs.items():
-            tac = self._numbers(s, given.get(s, self._stated[s][year]))
-            for replicate in np.flatnonzero(~((tac >= low) & (tac <= high)) & (codes == SOLVED)).tolist():
-                codes[replicate], refused[replicate] = (
-                    FAILED,
-                    f"the rule gave {s} a TAC of {tac[replicate]:g}",
-                )
-            by_year[year] = self._last[s] = np.where(codes == SOLVED, tac, np.nan)
-        return refused
+            tac = self._by_replicate(s, advised.get(s, self._stated[s][year]))
+            is_usable = (tac >= low) & (tac <= high)
+            for column in np.flatnonzero(~is_usable & (codes == SOLVED)).tolist():
+                codes[column] = FAILED
+                self.refusals[column] = f"the rule gave {s} a TAC of {tac[column]:g}"
+            by_year[year] = np.where(codes == SOLVED, tac, np.nan)
 
-    def _landings_today(self) -> Floats:
-        """What today's efforts would land in the first year, which stands in for the year before's."""
-        return self._run.outputs(0, ("landings",), np.array(self._manager.efforts_today)[:, None])["landings"]
-
-    def _observation(self, year: int, landings: Floats) -> Observation:
+    def _observe(self, year: int) -> Observation:
         species = self._manager.species
-        seen = self._run.outputs(year, ("seen_ssb", "seen_biomass", *(f"seen.{s}" for s in species)))
-        landed = dict(zip(species, landings.sum(axis=0), strict=True))
-        first = {s: landed[s] if tac is None else self._tacs[s][0] for s, tac in self._manager.stated.items()}
+        seen = self._simulator.preview(year, ("seen_ssb", "seen_biomass", *(f"seen.{s}" for s in species)))
+        landings, tacs = self._last_year(year) if year else self._year_before_the_first()
         return Observation(
             year=self._manager.first_year + year,
-            replicates=self._block,
+            replicates=self._replicates,
             ssb=dict(zip(species, seen["seen_ssb"], strict=True)),
             biomass=dict(zip(species, seen["seen_biomass"], strict=True)),
             numbers={s: seen[f"seen.{s}"].T for s in species},
-            tac={s: tac.copy() for s, tac in (self._last or first).items()},
-            landings=landed,
+            tac=tacs,
+            landings=dict(zip(species, landings.sum(axis=0), strict=True)),
         )
 
-    def _by_species(self, given: Any) -> Mapping[str, Any]:
-        stated = self._manager.stated
-        if not isinstance(given, Mapping):
-            if len(stated) > 1:
-                raise InputError(Fault(f"must give a dict of TACs, for {listing(stated)}", "rule"))
-            return dict.fromkeys(stated, given)
-        if unknown := [s for s in given if s not in stated]:
-            cause = (
-                f"gave a TAC for {listing(map(repr, unknown))}, and the problem has one for {listing(stated)}"
-            )
-            raise InputError(Fault(cause, "rule"))
-        if missing := [s for s, first in stated.items() if first is None and s not in given]:
-            raise InputError(
-                Fault(f"gave no TAC for {listing(missing)}, and the problem states none", "rule")
-            )
-        return given
+    def _last_year(self, year: int) -> tuple[Floats, dict[str, Floats]]:
+        """Give the landings by fleet and species, and the TACs that were in force after any limit."""
+        in_force = dict(zip(self._manager.species, self._simulator.output("tac")[year - 1], strict=True))
+        tacs = {}
+        for s, advised in self._tacs.items():
+            tacs[s] = np.where(np.isnan(in_force[s]), advised[year - 1], in_force[s])
+        return self._simulator.output("landings")[year - 1], tacs
 
-    def _numbers(self, s: str, tac: Any) -> Floats:
-        count = len(self._block)
+    def _year_before_the_first(self) -> tuple[Floats, dict[str, Floats]]:
+        """Let the first year at today's efforts stand in for it, but for the TACs that are stated."""
+        efforts = np.array(self._manager.efforts_today)[:, None]
+        today = self._simulator.preview(0, ("landings", "tac_taken"), efforts)
+        taken = dict(zip(self._manager.species, today["tac_taken"], strict=True))
+        tacs = {}
+        for s, stated in self._tacs.items():
+            tacs[s] = stated[0].copy() if s in self._manager.stated else taken[s]
+        return today["landings"], tacs
+
+    def _by_species(self, advised: Any) -> Mapping[str, Any]:
+        """Check what the rule gave against the species that it is to manage."""
+        managed = self._tacs
+        if not isinstance(advised, Mapping):
+            if len(managed) > 1:
+                raise InputError(Fault(f"must give a dict of TACs, for {listing(managed)}", "rule"))
+            return dict.fromkeys(managed, advised)
+        unknown = [repr(s) for s in advised if s not in managed]
+        if unknown:
+            cause = f"gave a TAC for {listing(unknown)}, and the problem has one for {listing(managed)}"
+            raise InputError(Fault(cause, "rule"))
+        missing = [s for s in managed if s not in self._manager.stated and s not in advised]
+        if missing:
+            cause = f"gave no TAC for {listing(missing)}, and the problem states none"
+            raise InputError(Fault(cause, "rule"))
+        return advised
+
+    def _by_replicate(self, s: str, tac: Any) -> Floats:
+        count = len(self._replicates)
+        found = f"the shape {tac.shape}" if hasattr(tac, "shape") else f"{tac!r:.40}"
         try:
-            if tac is not None:
+            if _has_truth_values(tac):
+                found = "true or false, which is how R's bare NA arrives"
+            elif tac is not None:
                 return np.broadcast_to(np.asarray(tac, dtype=float), count)
         except (TypeError, ValueError):
             pass
-        found = f"the shape {tac.shape}" if hasattr(tac, "shape") else f"{tac!r:.40}"
-        cause = (
-            f"must give one TAC of {s}, or one for each of the {count} replicates that it saw, not {found}"
-        )
+        cause = f"must give one TAC of {s}, or one for each of the {count} replicates that it saw, not {found}"
         raise InputError(Fault(cause, "rule"))
+
+
+def _has_truth_values(tac: Any) -> bool:
+    """Say whether any of it is True or False, which NumPy would take for 1 and 0."""
+    if isinstance(tac, list | tuple):
+        return any(isinstance(each, bool | np.bool_) for each in tac)
+    return np.asarray(tac).dtype == bool

@@ -1,11 +1,13 @@
-"""Many replicates of a model over years, each with its own luck, and perhaps a rule in Python."""
+"""Many replicates of a model over years, each with its own random deviations, and perhaps a rule in Python.
+
+`Simulation` is the strategy of a projection with replicates, and of a closed loop. It splits the replicates
+into blocks, which an executor may share out.
+"""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,8 +15,10 @@ from fishopt.engine.arrays import Floats
 from fishopt.engine.kernels.kernel import Kernels
 from fishopt.solvers.run import Solution
 from fishopt.strategies.protocol import ON_THE_EDGE, SOLVED, STATUSES, Answers, Job, Jobs, Strategy
-from fishopt.strategies.simulation.forward import March, Record, blocks
-from fishopt.strategies.simulation.management import Management, Manager, Observation
+from fishopt.strategies.simulation.block import Block, split_into_blocks
+from fishopt.strategies.simulation.management import Management, Manager
+from fishopt.strategies.simulation.record import Record
+from fishopt.strategies.simulation.simulator import Simulator, in_one_process
 from fishopt.strategies.simulation.year_by_year import YearByYear
 from fishopt.strategies.simulation.years import years_of
 from fishopt.workers.memory import refuse_if_too_large
@@ -23,17 +27,11 @@ from fishopt.workers.spread import spread
 CODES = "_codes"  # among the values: each replicate's place in STATUSES
 
 
-class _Done(NamedTuple):
-    memory: Floats
-    codes: np.ndarray
-    first_trouble: str
-
-
 @dataclass(frozen=True)
 class Simulation(Strategy):
-    """The outputs in `names`, by replicate and year."""
+    """A strategy whose values are the outputs in `names`, by replicate and year."""
 
-    inner: YearByYear
+    by_year: YearByYear
     replicates: int
     names: tuple[str, ...]
     manager: Manager | None = None
@@ -41,101 +39,67 @@ class Simulation(Strategy):
     draws_its_own = True
 
     def solve(self, job: Job) -> Solution:
-        record, executor = Record(years_of(job.program), self.names), job.settings.executor
+        record = Record(years_of(job.program), self.names)
         refuse_if_too_large(self.replicates, record.size)
-        memory, by = (
-            np.empty((record.size, self.replicates)),
-            Kernels.for_work(self.replicates * job.source.work),
-        )
-        plain = Job(job.source, job.program, job.parameters, job.solver, replace(job.settings, executor=None))
-        # Here, each block writes straight into its own columns.
-        shared = (self, plain, by, memory) if executor is None else (self, plain, by.in_a_worker, None)
-        done = spread(_run, shared, blocks(self.replicates), executor)
+        memory = np.empty((record.size, self.replicates))
+        kernels = Kernels.for_work(self.replicates * job.source.work)
+        executor = job.settings.executor
+        if executor is None:
+            shared = _Shared(self, job, record, kernels, memory)
+        else:
+            shared = _Shared(self, in_one_process(job), record, kernels.in_a_worker, None)
+        runs = spread(_run_block, shared, split_into_blocks(self.replicates), executor)
         if executor is not None:
-            np.concatenate([block.memory for block in done], axis=1, out=memory)
+            np.concatenate([run.memory for run in runs], axis=1, out=memory)
+
+        codes = np.concatenate([run.codes for run in runs])
         values = {name: np.moveaxis(record.array(memory, name), -1, 0) for name in self.names}
-        stopped = np.count_nonzero(codes := np.concatenate([block.codes for block in done]))
-        trouble = next((block.first_trouble for block in done if block.first_trouble), "")
-        message = f"{stopped:,} of {codes.size:,} replicates stopped early; {trouble}" if stopped else ""
-        name = "newton" if job.solver == "auto" else getattr(job.solver, "name", str(job.solver))
+        values[CODES] = codes
+        stopped = np.count_nonzero(codes != SOLVED)
+        message = ""
+        if stopped:
+            first_stop = next(run.first_stop for run in runs if run.first_stop)
+            message = f"{stopped:,} of {codes.size:,} replicates stopped early; {first_stop}"
         status = STATUSES[codes[0] if stopped == codes.size else SOLVED]
+        solver = "newton" if job.solver == "auto" else getattr(job.solver, "name", str(job.solver))
         x = np.full(job.program.x.numel(), np.nan)
-        return Solution(status, message, name, x, values=values | {CODES: codes}, kernels=by.name)
+        return Solution(status, message, solver, x, values=values, kernels=kernels.name)
 
     def solve_many(self, jobs: Jobs) -> Answers | None:
-        return self.inner.solve_many(jobs)
+        return self.by_year.solve_many(jobs)
 
 
-class Block:
-    """Some replicates, with the parameters that differ among them: their draws, and whatever is to be set."""
+class _Shared(NamedTuple):
+    """What every block needs."""
 
-    def __init__(self, job: Job, span: range, manager: Manager | None, paths: Sequence[str] = ()) -> None:
-        self.span, self._job, self._manager = span, job, manager
-        source, varies = job.source, job.parameters != job.program.parameters
-        self._tacs = manager.spans(source) if manager else {}
-        for each in (*(each.span for each in source.draws), *self._tacs.values(), *map(source.span, paths)):
-            varies[each] = True
-        self._free, self._row_of = np.flatnonzero(varies).tolist(), np.cumsum(varies) - 1
-        self._columns = np.repeat(job.parameters[varies, None], len(span), axis=1)
-        parameters = dict(enumerate(job.parameters)) | dict(zip(self._free, self._columns, strict=True))
-        for draws in source.draws:
-            self._rows(draws.span, self._columns)[:] = draws.drawn(job.settings.seed, parameters, span)
-
-    def _rows(self, span: slice, columns: Floats) -> Floats:
-        return columns[self._row_of[span.start] : self._row_of[span.stop - 1] + 1]
-
-    def march(
-        self,
-        record: Record,
-        memory: Floats,
-        by: Kernels,
-        values: Mapping[str, float] = {},
-        rule: Callable[[Observation], Any] | None = None,
-    ) -> tuple[March, dict[int, str]]:
-        """With `values` at its paths, where they stay, and a `rule` in place of its manager's.
-
-        Gives why TACs were refused too.
-        """
-        job, manager, refused = self._job, self._manager, dict[int, str]()
-        columns = self._columns.copy() if rule else self._columns
-        for path, value in values.items():
-            self._rows(job.source.span(path), columns)[:] = value
-        run, years = March(job, self._free, columns, record, memory, by), years_of(job.program).count
-        if not manager and job.settings.time_limit == math.inf:
-            run.solve(range(years))
-            return run, refused
-        tacs = {s: self._rows(span, columns) for s, span in self._tacs.items()}
-        managed = manager and Management(manager._replace(rule=rule or manager.rule), tacs, run, self.span)
-        for year in range(years):
-            last = (record.array(memory, name)[year - 1] if year else None for name in ("landings", "tac"))
-            refused |= managed.set_tacs(year, *last) if managed else {}
-            run.solve(range(year, year + 1))
-        return run, refused
+    simulation: Simulation
+    job: Job
+    record: Record
+    kernels: Kernels
+    memory: Floats | None  # of all replicates, where a block can write straight into its own columns
 
 
-def _run(shared: tuple[Simulation, Job, Kernels, Floats | None], span: range) -> _Done:
-    simulation, job, by, memory = shared
-    record = Record(years_of(job.program), simulation.names)
-    memory = np.empty((record.size, len(span))) if memory is None else memory[:, span.start : span.stop]
-    run, refused = Block(job, span, simulation.manager).march(record, memory, by)
-    if not run.trouble:
-        return _Done(memory, run.codes, "")
-    year, first, again = run.trouble
-    why = refused.get(first) or simulation.inner.one_year.solve(again).message or ON_THE_EDGE
-    return _Done(
-        memory, run.codes, f"replicate {span[first]}: in year {simulation.inner.first_year + year}, {why}"
-    )
+class _BlockRun(NamedTuple):
+    """What one block came to."""
+
+    memory: Floats
+    codes: np.ndarray
+    first_stop: str  # which replicate stopped first, and why
 
 
-def mean(values: Floats, axis: Any = None) -> Floats:
-    """Of what is known."""
-    known = ~np.isnan(values)
-    with np.errstate(invalid="ignore"):
-        return np.where(known, values, 0.0).sum(axis=axis) / known.sum(axis=axis)
+def _run_block(shared: _Shared, replicates: range) -> _BlockRun:
+    manager = shared.simulation.manager
+    block = Block(shared.job, replicates, manager.tac_paths.values() if manager else ())
+    memory = None if shared.memory is None else shared.memory[:, replicates.start : replicates.stop]
+    simulator = Simulator(shared.job, shared.record, block, shared.kernels, memory)
+    management = Management(manager, block, simulator) if manager else None
+    simulator.run(management.set_tacs if management else None)
 
-
-def variability(landings: Floats) -> Floats:
-    """By replicate: the mean change from one year to the next, over the mean of those years' landings."""
-    change, later = (mean(each, axis=1) for each in (np.abs(np.diff(landings, axis=1)), landings[:, 1:]))
-    with np.errstate(invalid="ignore", divide="ignore"):
-        return np.where(change == 0, 0.0, change / np.where(later > 0, later, np.nan))
+    stop = simulator.first_stop
+    if stop is None:
+        return _BlockRun(simulator.memory, simulator.codes, "")
+    by_year = shared.simulation.by_year
+    refusal = management.refusals.get(stop.column) if management else None
+    why = refusal or by_year.one_year.solve(stop.job).message or ON_THE_EDGE
+    account = f"replicate {replicates[stop.column]}: in year {by_year.first_year + stop.year}, {why}"
+    return _BlockRun(simulator.memory, simulator.codes, account)

@@ -1,0 +1,79 @@
+"""Replicates that run side by side, and the parameters that differ among them."""
+
+from __future__ import annotations
+
+import copy
+import math
+from collections.abc import Iterable, Mapping
+from itertools import pairwise
+
+import numpy as np
+
+from fishopt.engine.arrays import Floats
+from fishopt.strategies.protocol import Job
+
+MOST_IN_A_BLOCK = 5000  # the manual promises this to a rule in Python
+
+
+def split_into_blocks(replicates: int) -> list[range]:
+    """Split replicates by their number alone, so that the results can't depend on the workers."""
+    count = max(math.ceil(replicates / MOST_IN_A_BLOCK), 1)
+    edges = [replicates * block // count for block in range(count + 1)]
+    return [range(start, stop) for start, stop in pairwise(edges)]
+
+
+class Block:
+    """Some replicates of a job. `columns` has a row for each of the `varying` parameters.
+
+    Those are the random draws, the inputs that are stated by replicate, the rows that are `given` by their
+    parameter's place, and the inputs at the `settable` paths. With a `draw_offset`, each replicate takes the
+    draws of the one that many places later, and keeps its own inputs.
+    """
+
+    def __init__(
+        self,
+        job: Job,
+        replicates: range,
+        settable: Iterable[str] = (),
+        given: Mapping[int, Floats] = {},
+        draw_offset: int = 0,
+    ) -> None:
+        self.job = job
+        self.replicates = replicates
+        source = job.source
+        varies = job.parameters != job.program.parameters
+        varies[list(given)] = True
+        for draws in source.draws:
+            varies[draws.span] = True
+        for path in settable:
+            varies[source.span(path)] = True
+        self.varying: list[int] = np.flatnonzero(varies).tolist()
+        self._row_of = np.cumsum(varies) - 1
+        self.columns = np.empty((len(self.varying), len(replicates)))
+        self.columns[:] = job.parameters[varies, None]
+        for place, row in given.items():
+            self.columns[self._row_of[place]] = row
+        self._draw(draw_offset)
+
+    def _draw(self, offset: int) -> None:
+        job = self.job
+        later = range(self.replicates.start + offset, self.replicates.stop + offset)
+        # A draw's autocorrelation is a parameter, which may itself differ by replicate.
+        parameters = dict(enumerate(job.parameters))
+        parameters.update(zip(self.varying, self.columns, strict=True))
+        for draws in job.source.draws:
+            replicates = self.replicates if draws.given else later
+            self._rows(draws.span)[:] = draws.drawn(job.settings.seed, parameters, replicates)
+
+    def _rows(self, span: slice) -> Floats:
+        return self.columns[self._row_of[span.start] : self._row_of[span.stop - 1] + 1]
+
+    def at(self, path: str) -> Floats:
+        """Give the rows of a settable input, to be read or written."""
+        return self._rows(self.job.source.span(path))
+
+    def copy(self) -> Block:
+        """Give the same block with columns of its own."""
+        other = copy.copy(self)
+        other.columns = self.columns.copy()
+        return other
