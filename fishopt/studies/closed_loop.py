@@ -1,30 +1,33 @@
-"""The usual loop of a management-strategy evaluation: observe, set the TACs, fish, and age the stocks."""
+"""The usual loop of a management-strategy evaluation: observe, set the TACs, fish, and age the stocks.
+
+A closed loop is a projection with replicates, whose TACs a rule in Python may set. This module only makes that
+projection from the arguments, and hands it to the simulator.
+"""
 
 from __future__ import annotations
 
 import os
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
-from numbers import Integral
 from typing import Any
 
-from fishopt.errors import Fault, InputError, whole
+from fishopt.errors import Fault, InputError
 from fishopt.io.problem_file import load
 from fishopt.modelling.compiled.built import Built
 from fishopt.modelling.problem import built
 from fishopt.modelling.results.result import Result
 from fishopt.problems.projection import Projection
-from fishopt.problems.projection.keys import MAX_F, of_year
-from fishopt.problems.projection.plan import species_of
-from fishopt.problems.projection.year import SIMULATED
+from fishopt.problems.projection.python_rule import DEFAULT_KEYS, handed_over, manager_of
+from fishopt.problems.projection.shortfall import year_by_year
+from fishopt.problems.projection.tables import SIMULATED
 from fishopt.problems.quota import Quota
 from fishopt.problems.quota.keys import Holdings
 from fishopt.solvers.interface import Settings
 from fishopt.strategies.simulation.management import Observation
 from fishopt.strategies.simulation.replicates import Simulation
 
-_REPLICATES = 100
-_latest: list[Built] = []
+_USUAL_REPLICATES = 100
+_latest: list[Built] = []  # the latest model, or nothing
 
 
 def closed_loop(
@@ -49,61 +52,72 @@ def closed_loop(
     `harvest_rule`, TACs and targets apply. The other arguments take the place of the projection's keys;
     where it states none, there are 100 replicates, and fleets give up at an F of 5.
     """
-    problem = load(problem) if isinstance(problem, str | os.PathLike) else problem
+    problem = _checked(problem)
+    if rule is not None and not callable(rule):
+        raise InputError(Fault(f"must be a function from an observation to TACs, not {rule!r:.60}", "rule"))
+    settings = Settings(seed, executor=executor)
+    arguments = {
+        "years": years,
+        "replicates": replicates,
+        "observation_error": observation_error,
+        "implementation_error": implementation_error,
+        "f_error": f_error,
+        "data_lag": data_lag,
+        "ssb_limit": _by_species(problem, ssb_limit),
+        "max_f": max_f,
+    }
+    keys: dict[str, Any] = dict(DEFAULT_KEYS)
+    if not problem.fishery.varied:
+        keys["replicates"] = _USUAL_REPLICATES
+    keys |= problem.stated()
+    keys |= {"catch_options": None, "scenarios": None}
+    keys |= {key: value for key, value in arguments.items() if value is not None}
+
+    manager = None
+    if rule is not None:
+        managed = _managed_species(problem, keys)
+        keys = handed_over(problem, keys, managed)
+        manager = manager_of(problem, rule, managed)
+    projection = Projection(**keys)
+    model = _built(projection)
+    job = model.job(model.program.parameters, "auto", settings)
+    simulation = Simulation(year_by_year(projection), projection.replicates, SIMULATED, manager)
+    return model.result(job, simulation.solve(job), "closed_loop")
+
+
+def _checked(given: Projection | Quota | str | os.PathLike[str]) -> Projection | Quota:
+    problem = load(given) if isinstance(given, str | os.PathLike) else given
     if not isinstance(problem, Projection | Quota):
         raise InputError(Fault(f"must be a Projection or a Quota, not {type(problem).__name__}", "problem"))
     if problem.is_extended:
         raise InputError(Fault("a closed loop can't run a problem that a hook extends", "problem"))
-    if rule is not None and not callable(rule):
-        raise InputError(Fault(f"must be a function from an observation to TACs, not {rule!r:.60}", "rule"))
-    settings = Settings(seed, executor=executor)
-    if ssb_limit is not None and not isinstance(ssb_limit, Mapping):
-        mature = [s for s, species in problem.fishery.species.items() if species.maturity is not None]
-        ssb_limit = dict.fromkeys(mature or problem.fishery.species, ssb_limit)
-    given: dict[str, Any] = {"years": years, "replicates": replicates, "max_f": max_f}
-    given |= {"observation_error": observation_error, "ssb_limit": ssb_limit, "f_error": f_error}
-    given |= {"implementation_error": implementation_error, "data_lag": data_lag}
-    keys: dict[str, Any] = {
-        "replicates": None if problem.fishery.varied else _REPLICATES,
-        "max_f": MAX_F,
-        "observation_error": 0.0,
-    } | problem.stated()
-    keys |= {"catch_options": None, "scenarios": None} | {k: v for k, v in given.items() if v is not None}
-    first, keys = _handed_over(problem, keys) if rule is not None else ({}, keys)
-    projection = Projection(**keys)
-    manager = None if rule is None else projection.manager(rule, first)
-    model, by_year = _built(projection), projection.year_by_year()
-    job = model.job(model.program.parameters, "auto", settings)
-    solution = Simulation(by_year, projection.replicates, SIMULATED, manager).solve(job)
-    return model.result(job, solution, "closed_loop")
+    return problem
+
+
+def _by_species(problem: Projection | Quota, ssb_limit: Any) -> Any:
+    """Make one limit that of every species with an SSB. Where none has one, the projection refuses it."""
+    if ssb_limit is None or isinstance(ssb_limit, Mapping):
+        return ssb_limit
+    mature = [s for s, species in problem.fishery.species.items() if species.maturity is not None]
+    return dict.fromkeys(mature or problem.fishery.species, ssb_limit)
+
+
+def _managed_species(problem: Projection | Quota, keys: Mapping[str, Any]) -> list[str]:
+    """Give those that have a TAC or a harvest rule; or if none has, all whose TAC would reach a fleet."""
+    managed = [*problem.tac, *keys.get("harvest_rule", ())]
+    if not managed:
+        holdings = Holdings(problem)
+        managed = [s for k, s in problem.fishery.pairs if holdings.shares_tac(k, s)]
+    if not managed:
+        raise InputError(Fault("no harvest has a `share`, so a TAC would reach no fleet", "problem"))
+    return list(dict.fromkeys(managed))
 
 
 def _built(projection: Projection) -> Built:
-    """One fishery is usually tried with rule after rule, so the latest model is kept."""
+    """Build the model, unless it is the latest: one fishery is usually tried with rule after rule."""
     for model in list(_latest):
         if model.problem == projection:
             return model
-    _latest[:] = [model := built(projection)]
+    model = built(projection)
+    _latest[:] = [model]
     return model
-
-
-def _handed_over(problem: Any, keys: dict[str, Any]) -> tuple[dict[str, float | None], dict[str, Any]]:
-    """The first TACs; and the keys with a TAC in every year for a rule to set, and none to set it aside."""
-    shared = [s for k, s in problem.fishery.pairs if Holdings(problem).shares_tac(k, s)]
-    ruled = list(dict.fromkeys([*problem.tac, *keys.get("harvest_rule", ())] or shared))
-    if not ruled:
-        raise InputError(Fault("no harvest has a `share`, so a TAC would reach no fleet", "problem"))
-    years, tacs = whole(keys.get("years")), {}
-    for s in ruled:
-        tacs[s] = stated = problem.tac.get(s, 0.0)
-        if isinstance(stated, tuple) and isinstance(years, Integral):
-            tacs[s] = stated[0] if len(stated) == 1 else (stated + stated[-1:] * int(years))[: int(years)]
-    targets = []
-    for target in keys.get("targets", ()):
-        overrules = not target.fleet and species_of(problem, target) in (None, *ruled)
-        if not overrules:
-            targets.append(target)
-        elif (target.min, target.max) != (None, None):
-            targets.append(target.replaced(value=None))
-    first = {s: of_year(problem.tac.get(s), 0) for s in ruled}
-    return first, keys | {"tac": tacs, "harvest_rule": None, "targets": targets}

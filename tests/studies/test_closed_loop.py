@@ -8,7 +8,7 @@ from scipy.optimize import fsolve
 
 import fishopt as fo
 from fishopt.report.plots import figures
-from fishopt.strategies.simulation.replicates import forward as march
+from fishopt.strategies.simulation import block
 from tests.problems.test_projection import MATURITY, MODELS, SEA, WEIGHT, projection, replayed, sea_of
 from tests.support.clusters import cluster, dask_executor  # noqa: F401
 
@@ -160,7 +160,7 @@ def test_a_harvest_rule_in_a_file(cli, tmp_path):
 
 
 def test_the_same_numbers_in_one_process_on_threads_and_on_dask(monkeypatch, dask_executor):  # noqa: F811
-    monkeypatch.setattr(march, "_MOST_IN_A_BLOCK", 30)
+    monkeypatch.setattr(block, "MOST_IN_A_BLOCK", 30)
     problem = projection(SEA, LIVING, tac={"s0": 100})
 
     def loop(executor):

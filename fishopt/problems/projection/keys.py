@@ -1,12 +1,17 @@
-"""The keys of a projection, and the tables of keys within it."""
+"""The keys of a projection, and the tables of keys within it.
+
+`RunKeys` are those that a tuning has too. `faults` checks the keys against one another and the fishery.
+"""
 
 from __future__ import annotations
 
+import math
 from collections import Counter
-from collections.abc import Iterator, Mapping
-from typing import Annotated, Any, ClassVar, Literal, Self, TypeAlias
+from collections.abc import Iterable, Iterator, Mapping
+from statistics import fmean
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self, TypeAlias
 
-from pydantic import StrictBool, model_validator
+from pydantic import PrivateAttr, StrictBool, model_validator
 
 from fishopt.errors import Fault, InputError
 from fishopt.fishery.by_replicate import median_of
@@ -27,7 +32,9 @@ from fishopt.fishery.values import (
 from fishopt.problems.quota.keys import QuotaKeys
 
 MAX_F = 5.0  # where a rule sets TACs that may be out of reach, and no `max_f` is stated
-SIDES = ("value", "min", "max")
+MOST_YEARS = 5000
+MOST_REPLICATES = 10_000_000
+SIDES = ("value", "min", "max")  # of a target
 
 _YEAR = Number(0, 100_000, whole=True)
 Year: TypeAlias = Annotated[int, _YEAR]
@@ -85,16 +92,19 @@ class Target(Schema):
         super().__init__(**keys)
 
     def faults(self) -> Iterator[Fault]:
-        stated = {side: getattr(self, side) for side in SIDES if getattr(self, side) is not None}
+        stated = [getattr(self, side) for side in SIDES if getattr(self, side) is not None]
         if not stated:
             yield Fault("needs a value, a min or a max")
-        lengths = {len(amounts) for amounts in stated.values() if isinstance(amounts, tuple)}
+        lengths = {len(amounts) for amounts in stated if isinstance(amounts, tuple)}
         if len(lengths) > 1:
             yield Fault("its lists must be of one length")
         elif self.min is not None and self.max is not None:
-            pairs = ((of_year(self.min, n), of_year(self.max, n)) for n in range(max(lengths, default=1)))
-            if crossed := next((pair for pair in pairs if pair[0] > pair[1]), None):
-                yield Fault(f"{crossed[0]:g} is above max, {crossed[1]:g}", "min")
+            for place in range(max(lengths, default=1)):
+                low = of_year(self.min, place)
+                high = of_year(self.max, place)
+                if low > high:
+                    yield Fault(f"{low:g} is above max, {high:g}", "min")
+                    break
         if self.year is not None and (self.first_year, self.last_year) != (None, None):
             yield Fault("give either year, or first_year and last_year")
         if self.first_year is not None and self.last_year is not None and self.first_year > self.last_year:
@@ -108,8 +118,9 @@ class Target(Schema):
 
     @property
     def length(self) -> int | None:
-        """Of its lists."""
-        return next((len(v) for side in SIDES if isinstance(v := getattr(self, side), tuple)), None)
+        """The length of its lists, if it has any."""
+        amounts = (getattr(self, side) for side in SIDES)
+        return next((len(each) for each in amounts if isinstance(each, tuple)), None)
 
 
 class HarvestRule(Schema):
@@ -166,6 +177,17 @@ class CatchOptions(Schema):
         yield from (Fault(f"has two options called '{name}'") for name, count in names.items() if count > 1)
 
 
+_USUAL_OPTIONS = CatchOptions()
+
+
+class Option(NamedTuple):
+    """One kind of catch option, whatever its amount. Without a quantity, it is the harvest rule's."""
+
+    species: str
+    quantity: Any
+    then_status_quo: bool  # whether next year's SSB assumes today's effort
+
+
 def _options(given: Any) -> Any:
     return CatchOptions if isinstance(given, Mapping | CatchOptions) else Literal[True, False]
 
@@ -174,7 +196,7 @@ Options: TypeAlias = Annotated[Any, Either(_options, "true, false, or a table")]
 
 
 def _by_year(given: Any, first_year: int, key: str = "", depth: int = 2) -> Any:
-    """With each Series, in tables up to `depth` deep, as a list from the first year."""
+    """Make each Series, in tables up to `depth` deep, a list from the first year."""
     try:
         if isinstance(given, Mapping) and depth:
             return {name: _by_year(item, first_year, str(name), depth - 1) for name, item in given.items()}
@@ -184,16 +206,20 @@ def _by_year(given: Any, first_year: int, key: str = "", depth: int = 2) -> Any:
 
 
 def of_year(amounts: Any, place: int) -> Any:
-    """One year's amount, of a number or a list; nothing past the list's end."""
+    """Give one year's amount, of a number or a list; or nothing, past the list's end."""
     if isinstance(amounts, tuple | list):
         return amounts[place] if place < len(amounts) else None
     return amounts
 
 
+def _replicates_of(fishery: Fishery) -> int:
+    return max((len(value.replicates) for value in fishery.varied.values()), default=0)
+
+
 class RunKeys(QuotaKeys):
     """What every run over years takes."""
 
-    years: Annotated[int, Number(1, 5000, whole=True)]
+    years: Annotated[int, Number(1, MOST_YEARS, whole=True)]
     """How many years to project."""
     first_year: Year = 0
     """What the first year is called, in the targets and the results."""
@@ -212,10 +238,26 @@ class RunKeys(QuotaKeys):
     """A factor on every fleet's effort, with a median of 1."""
     max_f: Positive | None = None
     """The F, at its most fished age, at which a fleet without `max_effort` gives up on its quota."""
-    replicates: Annotated[int, Number(1, 10_000_000, whole=True)] = 1
+    replicates: Annotated[int, Number(1, MOST_REPLICATES, whole=True)] = 1
     """How many runs, each with random deviations of its own. Without it, 1, or as many as the inputs have."""
 
     takes_replicates: ClassVar[bool] = True
+
+    def __init__(self, /, *positional: Any, **keys: Any) -> None:
+        fishery = positional[0] if positional else keys.get("fishery")
+        if keys.get("replicates") is None and isinstance(fishery, Fishery) and fishery.varied:
+            keys["replicates"] = self.default_replicates(_replicates_of(fishery))
+        super().__init__(*positional, **keys)
+
+    @classmethod
+    def default_replicates(cls, of_inputs: int) -> int | None:
+        """Give the number to run where the inputs have so many, or nothing for the key's own default."""
+        return of_inputs
+
+    @property
+    def input_replicates(self) -> int:
+        """How many replicates the inputs have, or 0 if none differs by replicate."""
+        return _replicates_of(self.fishery)
 
     @model_validator(mode="before")
     @classmethod
@@ -234,6 +276,8 @@ class RunKeys(QuotaKeys):
 
 
 class ProjectionKeys(RunKeys):
+    """The keys of a projection, and what follows from them alone."""
+
     targets: tuple[Target, ...] = ()
     """Values to reach and limits to keep. A value for a species takes the place of its TAC."""
     harvest_rule: dict[Name, HarvestRule] = {}
@@ -245,39 +289,69 @@ class ProjectionKeys(RunKeys):
     scenarios: StrictBool = False
     """Adds the tables of scenarios: the same projection under each `rule`."""
 
-    def __init__(self, /, *positional: Any, **keys: Any) -> None:
-        if isinstance(fishery := keys.get("fishery", next(iter(positional), None)), Fishery):
-            counts = [len(value.replicates) for value in fishery.varied.values()]
-            keys["replicates"] = (
-                keys.get("replicates") if keys.get("replicates") is not None else max(counts, default=None)
-            )
-        super().__init__(*positional, **keys)
+    _written_options: tuple[Option, ...] = PrivateAttr(default=())
 
     def spawns_late(self, s: str) -> bool:
-        """Whether some of its F may fall before spawning."""
+        """Say whether some of a species' F may fall before spawning."""
         species = self.fishery.species[s]
         return bool(species.ages) and species.has_ssb and species.f_before_spawning != 0
 
-    @property
-    def _chance(self) -> dict[str, Any]:
-        """The changes that leave nothing to it."""
-        errors = ("observation_error", "implementation_error", "f_error")
-        changes: dict[str, Any] = {f"problem.{key}": None for key in errors if getattr(self, key)}
-        for species in (each for each in self.fishery.species.values() if each.recruitment):
-            random = (key for key in ("sigma", "residuals", "rho") if getattr(species.recruitment, key))
-            changes |= {f"{species.path}.recruitment.{key}": None for key in random}
-        medians = {path: median_of(value) for path, value in self.fishery.varied.items()}
-        return medians | changes
+    # Catch options
 
     @property
-    def has_chance(self) -> bool:
-        return any(not path.endswith(".rho") for path in self._chance)
+    def option_keys(self) -> CatchOptions:
+        """The keys of the catch options, whether or not they are given as a table."""
+        return self.catch_options if isinstance(self.catch_options, CatchOptions) else _USUAL_OPTIONS
 
     @property
-    def is_calm(self) -> bool:
-        return self.replicates == 1 and not self._chance
+    def advice_year(self) -> int:
+        """The year of the catch options, counted from 0."""
+        stated = self.option_keys.year
+        return min(1, self.years - 1) if stated is None else stated - self.first_year
 
-    def without_chance(self) -> Self:
-        return self.changed(
-            self._chance | {f"problem.{key}": None for key in ("replicates", "catch_options", "scenarios")}
-        )
+    @property
+    def written_options(self) -> tuple[Option, ...]:
+        """The catch options that its model holds. With any, the model ends in the year of the advice."""
+        return self._written_options
+
+    def with_options(self, options: Iterable[Option]) -> Self:
+        """Give a copy whose model holds these catch options."""
+        other = self.model_copy()
+        other._written_options = tuple(options)
+        return other
+
+    # Randomness
+
+    def _randomness(self) -> dict[str, Any]:
+        """Give the path of each source of randomness, with the value that takes it away."""
+        changes: dict[str, Any] = {path: median_of(value) for path, value in self.fishery.varied.items()}
+        for key in ("observation_error", "implementation_error", "f_error"):
+            if getattr(self, key):
+                changes[f"problem.{key}"] = None
+        for species in self.fishery.species.values():
+            recruitment = species.recruitment
+            if recruitment and recruitment.sigma:
+                changes[f"{species.path}.recruitment.sigma"] = None
+            if recruitment and recruitment.residuals:
+                # Residuals are not centred, so mean recruitment keeps their mean factor.
+                factor = fmean(math.exp(residual) for residual in recruitment.residuals)
+                changes[f"{species.path}.recruitment.residuals"] = [math.log(factor)] * 2
+        return changes
+
+    @property
+    def is_stochastic(self) -> bool:
+        """Whether its replicates differ from one another."""
+        return bool(self._randomness())
+
+    @property
+    def is_deterministic(self) -> bool:
+        """Whether it is one run, in which nothing is random."""
+        return self.replicates == 1 and not self.is_stochastic
+
+    def made_deterministic(self) -> Self:
+        """Give one run of it, at mean recruitment and median inputs, without errors or scenarios."""
+        changes = self._randomness() | {"problem.replicates": None, "problem.scenarios": None}
+        for species in self.fishery.species.values():
+            if species.recruitment and species.recruitment.rho:
+                changes[f"{species.path}.recruitment.rho"] = None
+        return self.changed(changes)

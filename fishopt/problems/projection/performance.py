@@ -1,12 +1,13 @@
-"""How replicates fared: their statuses, the risk to each stock, yield and its variability, and rent.
+"""How the replicates of a projection or a closed loop fared: their statuses, risk, yield and rent.
 
-Every array here is by replicate, then year, then fleet or species. Effort is NaN once a replicate has
-stopped.
+The measures themselves are in `strategies.simulation.measures`. Every array here is by replicate, then year,
+then fleet or species. Effort is NaN once a replicate has stopped.
 """
 
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,72 +15,52 @@ import numpy as np
 from fishopt.engine.arrays import Floats, Mask
 from fishopt.modelling.results.result import Rows
 from fishopt.problems.projection.keys import ProjectionKeys
-from fishopt.problems.projection.plan import CAPS, Reason, reasons_of
-from fishopt.strategies.protocol import LIMIT, STATUSES
-from fishopt.strategies.simulation.replicates import mean, variability
+from fishopt.problems.projection.plan import CAPS, Schedule
+from fishopt.strategies.protocol import LIMIT, SOLVED, STATUSES
+from fishopt.strategies.simulation.measures import Risk, as_collapsed, mean, total_rent, variability
 
-COLLAPSED_BELOW = 0.01  # of the first year's SSB
-BAND = (0.05, 0.95)
-
-
-def quantiles(values: Floats, parts: tuple[float, ...]) -> Floats:
-    """Over the replicates that are known."""
-    ordered = np.sort(values, axis=0)
-    places = np.multiply.outer(parts, np.maximum((~np.isnan(values)).sum(axis=0) - 1, 0))
-    low, high = (np.take_along_axis(ordered, end(places).astype(int), 0) for end in (np.floor, np.ceil))
-    return low + (high - low) * (places % 1)
+_COLLAPSED_BELOW = 0.01  # of the first year's SSB
+_OF_THE_STOCK = ("ssb", "biomass")  # which may be known in the year in which a replicate stops
+_OF_THE_FISHING = ("landings", "discards", "revenue", "rent")
 
 
 def with_collapses(arrays: Mapping[str, Floats], codes: np.ndarray) -> Mapping[str, Floats]:
-    """A replicate that has stopped has nothing left, and lands nothing. To leave it out would flatter the
-    rest.
+    """Give the arrays with no fish and no catch from the year in which a replicate stopped.
 
-    One that only ran out of time says nothing, and is left out.
+    One that only ran out of time says nothing, and stays unknown. So does whatever the data can't give.
     """
-    if not codes.any():
+    if (codes == SOLVED).all():
         return arrays
-    stopped, found = np.isnan(arrays["effort"][..., 0]), dict(arrays)
-    for name in ("ssb", "biomass", "landings", "discards", "revenue", "rent"):
-        values, more = arrays[name], (..., *[None] * (arrays[name].ndim - 2))
-        is_given = ~np.isnan(values[~stopped]).all(axis=0)
-        values = values if name in ("ssb", "biomass") else np.where(stopped[more], np.nan, values)
-        found[name] = np.where(
-            (stopped & (codes != LIMIT)[:, None])[more] & is_given & np.isnan(values), 0.0, values
-        )
-    return found
+    has_stopped = np.isnan(arrays["effort"][..., 0])
+    has_collapsed = has_stopped & (codes != LIMIT)[:, None]
+    filled = dict(arrays)
+    for name in (*_OF_THE_STOCK, *_OF_THE_FISHING):
+        values = arrays[name]
+        other_axes = tuple(range(2, values.ndim))
+        is_given = ~np.isnan(values[~has_stopped]).all(axis=0)
+        if name in _OF_THE_FISHING:
+            values = np.where(np.expand_dims(has_stopped, other_axes), np.nan, values)
+        filled[name] = as_collapsed(values, np.expand_dims(has_collapsed, other_axes) & is_given)
+    return filled
 
 
 class Performance:
-    def __init__(self, problem: ProjectionKeys, arrays: Mapping[str, Floats], codes: np.ndarray) -> None:
-        self._problem, self._arrays = problem, arrays
-        self._going = ~np.isnan(arrays["effort"][..., 0])
-        self._landings = arrays["landings"].sum(axis=2)
-        self._yield, rent = self._landings.sum(axis=2), arrays["rent"]
-        earns = ~np.isnan(rent).all(axis=(0, 1))
-        self._rent = rent[..., earns].sum(axis=2) if earns.any() else np.full(self._going.shape, np.nan)
-        limits = np.array([problem.ssb_limit.get(s, np.nan) for s in problem.fishery.species])
-        self.below = np.where(np.isnan(arrays["ssb"] + limits), np.nan, arrays["ssb"] < limits)
-        self._events = self._find_events()
-        stopped = [(codes == code, name) for code, name in enumerate(STATUSES) if code]
-        ranked = [*stopped, *((years.any(axis=1), name) for name, years in self._events.items())]
-        self.status = np.select([mask for mask, _ in ranked], [name for _, name in ranked], "solved")
+    """The measures of a run. `codes` are the replicates' places in STATUSES, as the simulator left them."""
 
-    def _find_events(self) -> dict[str, Mask]:
-        """By replicate and year, the gravest first."""
-        arrays, reasons = self._arrays, reasons_of(self._problem)
-        size = np.where(np.isnan(arrays["ssb"]), arrays["biomass"], arrays["ssb"])
-        capped = np.isin(
-            arrays["why"], [code for code, reason in enumerate(reasons) if reason in map(Reason, CAPS)]
-        )
-        events = {
-            "collapsed": (size <= COLLAPSED_BELOW * size[:, :1]).any(axis=2),
-            "unreachable": capped.any(axis=2),
-            "zero_tac": (arrays["tac"] == 0).any(axis=2),
-        }
-        return {name: years & self._going for name, years in events.items()}
+    def __init__(self, problem: ProjectionKeys, arrays: Mapping[str, Floats], codes: np.ndarray) -> None:
+        self._problem = problem
+        self._arrays = arrays
+        self._codes = codes
+        self._is_going = ~np.isnan(arrays["effort"][..., 0])
+        self._landings = arrays["landings"].sum(axis=2)  # by species
+        self._yield = self._landings.sum(axis=2)
+        self._rent = total_rent(arrays["rent"])
+        limits = np.array([problem.ssb_limit.get(s, np.nan) for s in problem.fishery.species])
+        self.risk = Risk(arrays["ssb"], limits)
 
     def summary(self) -> dict[str, Any]:
-        risks = mean(self.below, axis=(0, 1))
+        """Give the measures of the whole fishery. The risk is that of the stock most at risk."""
+        risks = self.risk.overall()
         return {
             "risk": None if np.isnan(risks).all() else float(np.nanmax(risks)),
             "mean_yield": float(mean(self._yield)),
@@ -87,36 +68,66 @@ class Performance:
             "rent": None if np.isnan(self._rent).all() else float(mean(self._rent)),
         }
 
-    def counts(self) -> dict[str, int]:
-        names = ("solved", *reversed(self._events), "infeasible", "failed", *np.unique(self.status).tolist())
-        return {"replicates": self.status.size} | {name: int((self.status == name).sum()) for name in names}
-
     def by_species(self) -> Rows:
-        ever = np.where(np.isnan(self.below[:, 0]), np.nan, (self.below == 1).any(axis=1))
+        species = list(self._problem.fishery.species)
         columns = {
-            "ssb_limit": [self._problem.ssb_limit.get(s) for s in self._problem.fishery.species],
-            "risk": mean(self.below, axis=(0, 1)),
-            "risk_in_worst_year": np.fmax.reduce(mean(self.below, axis=0), axis=0),
-            "risk_at_least_once": mean(ever, axis=0),
+            "species": species,
+            "ssb_limit": [self._problem.ssb_limit.get(s) for s in species],
+            "risk": self.risk.overall(),
+            "risk_in_worst_year": self.risk.in_worst_year(),
+            "risk_at_least_once": self.risk.at_least_once(),
             "mean_yield": mean(self._landings, axis=(0, 1)),
             "yield_variability": mean(variability(self._landings), axis=0),
         }
-        return _rows({"species": list(self._problem.fishery.species)} | columns)
+        return _rows(columns)
 
     def by_replicate(self) -> Rows:
-        return _rows(
-            {
-                "replicate": np.arange(self.status.size),
-                "status": self.status,
-                "years_solved": self._going.sum(axis=1),
-                **{f"years_{name}": years.sum(axis=1) for name, years in self._events.items()},
-                "mean_yield": mean(self._yield, axis=1),
-                "yield_variability": variability(self._yield),
-                "rent": mean(self._rent, axis=1),
-            }
-        )
+        columns = {
+            "replicate": np.arange(self._codes.size),
+            "status": self._statuses,
+            "years_solved": self._is_going.sum(axis=1),
+            **{f"years_{name}": years.sum(axis=1) for name, years in self._events.items()},
+            "mean_yield": mean(self._yield, axis=1),
+            "yield_variability": variability(self._yield),
+            "rent": mean(self._rent, axis=1),
+        }
+        return _rows(columns)
+
+    def counts(self) -> dict[str, int]:
+        """Count the replicates by status. The usual statuses are listed even where none has them."""
+        statuses = self._statuses
+        names = ("solved", *reversed(self._events), "infeasible", "failed", *np.unique(statuses).tolist())
+        return {"replicates": statuses.size} | {name: int((statuses == name).sum()) for name in names}
+
+    @cached_property
+    def _statuses(self) -> np.ndarray:
+        """Each replicate's: why it stopped, or else the gravest event of any year."""
+        applies = {name: self._codes == code for code, name in enumerate(STATUSES) if code != SOLVED}
+        applies |= {name: years.any(axis=1) for name, years in self._events.items()}
+        return np.select(list(applies.values()), list(applies), "solved")
+
+    @cached_property
+    def _events(self) -> dict[str, Mask]:
+        """What befell the replicates that went on, by replicate and year, with the gravest first."""
+        arrays = self._arrays
+        size = np.where(np.isnan(arrays["ssb"]), arrays["biomass"], arrays["ssb"])
+        events = {
+            "collapsed": (size <= _COLLAPSED_BELOW * size[:, :1]).any(axis=2),
+            "unreachable": self._is_short().any(axis=2),
+            "zero_tac": (arrays["tac"] == 0).any(axis=2),
+        }
+        return {name: years & self._is_going for name, years in events.items()}
+
+    def _is_short(self) -> Mask:
+        """Say where a cap kept a fleet short of a quota or a target."""
+        schedule = Schedule(self._problem)
+        is_capped = np.isin(self._arrays["why"], [schedule.cause_code(cap) for cap in CAPS])
+        for year in np.flatnonzero(is_capped.any(axis=(0, 2))).tolist():
+            plan = schedule.plan(year)
+            is_capped[:, year] &= np.array([plan.has_goal(k) for k in self._problem.fishery.fleets])
+        return is_capped
 
 
 def _rows(columns: Mapping[str, Any]) -> Rows:
-    lists = (column.tolist() if isinstance(column, np.ndarray) else column for column in columns.values())
+    lists = [column.tolist() if isinstance(column, np.ndarray) else column for column in columns.values()]
     return [dict(zip(columns, row, strict=True)) for row in zip(*lists, strict=True)]

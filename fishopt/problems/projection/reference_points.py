@@ -20,7 +20,7 @@ _POINTS = {"F0.1": F01, "Fmax": FMAX, "FMSY": FMSY}
 
 
 def reference_points(fishery: Fishery, s: str) -> dict[str, float]:
-    """Each as an Fbar; NaN where there is none below GREATEST_FBAR. Fixed fleets stay, and caps go."""
+    """Give each point as an Fbar, or NaN if there is none below GREATEST_FBAR. Fixed fleets stay, and caps go."""
     none = dict.fromkeys(_POINTS, math.nan)
     if not fishery.species[s].ages:
         return none
@@ -28,17 +28,19 @@ def reference_points(fishery: Fishery, s: str) -> dict[str, float]:
         problem = ReferencePoints(Fishery(_alone(fishery, s)))
     except InputError:  # it has no steady state, or nobody takes it
         return none
-    fbar = dict(zip(points(problem.spr), problem.solve(strict=False).values["fbar"][0].tolist(), strict=True))
+    found = problem.solve(strict=False).values["fbar"][0].tolist()
+    fbar = dict(zip(points(problem.spr), found, strict=True))
     return {name: fbar[point] for name, point in _POINTS.items()}
 
 
 def _alone(fishery: Fishery, s: str) -> Iterator[Component]:
-    """Each harvest is a fleet of its own, since a fleet's gears may be named by other species' harvests."""
+    """Give the species' own fishery. Each harvest is a fleet, since other species may name a fleet's gears."""
     species = fishery.species[s]
     modelled = species.recruitment and species.recruitment.model
     yield species if modelled else species.replaced(recruits=1.0, recruitment=None)
     for place, harvest in enumerate(fishery.in_use(species)):
-        fleet, name = fishery.fleets[harvest.fleet], f"fleet_{place}"
+        fleet = fishery.fleets[harvest.fleet]
+        name = f"fleet_{place}"
         gear: Any = fleet.gear
         part = (
             gear[harvest.gear] if harvest.gear and isinstance(gear, Mapping) else fishery.is_todays(harvest)

@@ -5,43 +5,45 @@ One model serves them all, since a Param chooses the rule. They use mean recruit
 
 from __future__ import annotations
 
-from functools import partial
-from typing import Any
-
 from fishopt.modelling.problem import built
 from fishopt.modelling.results.outcome import Outcome
 from fishopt.modelling.results.result import Rows
-from fishopt.problems.projection.given import SCENARIO
 from fishopt.problems.projection.keys import ProjectionKeys
 from fishopt.problems.projection.plan import holdings, scenarios_of
-from fishopt.problems.projection.tables import trajectories
-from fishopt.problems.projection.targets import shortfall
-from fishopt.problems.projection.year import SIMULATED
-from fishopt.solvers.interface import Settings
-from fishopt.strategies.simulation.year_by_year import YearByYear
+from fishopt.problems.projection.shortfall import year_by_year
+from fishopt.problems.projection.stages.run import SCENARIO
+from fishopt.problems.projection.tables import SIMULATED, trajectories
+from fishopt.strategies.simulation.alternatives import Alternatives
 
 
 def scenarios(problem: ProjectionKeys, outcome: Outcome, warnings: list[str]) -> dict[str, Rows]:
-    model: Any = outcome.job.source
-    parameters, held, calm = outcome.job.parameters.copy(), holdings(problem), problem.without_chance()
-    if not problem.is_calm or any(held.rule(k) == "status_quo" for k in problem.fishery.fleets):
-        model = built(calm.changed({"problem.rule": None, "problem.scenarios": True}))
-        parameters = model.program.parameters.copy()
-    if unpriced := held.unpriced():
+    """Give the tables of scenarios, and add a warning for any that is left out or has no solution."""
+    held = holdings(problem)
+    deterministic = problem.made_deterministic()
+    job = outcome.job
+    # The problem's own model has the switch too, but a fleet that stands at today's effort ignores it.
+    if problem.is_deterministic and all(held.rule(k) != "status_quo" for k in problem.fishery.fleets):
+        alternatives = Alternatives(job.source, job.solver, job.parameters)
+    else:
+        free = deterministic.changed({"problem.rule": None, "problem.scenarios": True})
+        alternatives = Alternatives(built(free), job.solver)
+    unpriced = held.unpriced()
+    if unpriced:
         warnings.append(f"scenario 'value' is left out: 'value' needs a `price` of {unpriced[0]}")
-    tables: dict[str, Rows] = {"scenarios": [], "scenario_stocks": []}
+
+    catches: Rows = []
+    stocks: Rows = []
     for place, rule in enumerate(scenarios_of(problem), 1):
-        if SCENARIO in model.slots:  # else no fleet has a choice
-            parameters[model.span(SCENARIO)] = place
-        strategy = YearByYear(partial(shortfall, calm.model_copy(update={"rule": rule})), problem.first_year)
-        solution = strategy.solve(job := model.job(parameters.copy(), outcome.job.solver, Settings()))
+        under_rule = deterministic.model_copy(update={"rule": rule})  # which words any shortfall
+        solution, values = alternatives.run({SCENARIO: place}, year_by_year(under_rule))
         if not solution.solved:
             warnings.append(f"scenario '{rule}' is {solution.status}: {solution.message}")
-        values = model.values(job, solution)
-        found = trajectories(calm, {name: values[name][None] for name in SIMULATED})
-        fleets = {(row["year"], row["fleet"]): row for row in found["fleets"]}
-        for row in found["catches"]:
-            own = {key: fleets[row["year"], row["fleet"]][key] for key in ("effort", "limited_by")}
-            tables["scenarios"].append({"scenario": rule} | row | own)
-        tables["scenario_stocks"] += [{"scenario": rule} | row for row in found["stocks"]]
-    return tables
+        tables = trajectories(deterministic, {name: values[name][None] for name in SIMULATED})
+        fleets = {(row["year"], row["fleet"]): row for row in tables["fleets"]}
+        for row in tables["catches"]:
+            fleet = fleets[row["year"], row["fleet"]]
+            catches.append(
+                {"scenario": rule, **row, "effort": fleet["effort"], "limited_by": fleet["limited_by"]}
+            )
+        stocks += [{"scenario": rule} | row for row in tables["stocks"]]
+    return {"scenarios": catches, "scenario_stocks": stocks}

@@ -1,4 +1,4 @@
-"""The tables, summary and warnings of a projection."""
+"""The tables, summary and sentence of a projection, from one run or from many replicates."""
 
 from __future__ import annotations
 
@@ -14,15 +14,30 @@ from fishopt.errors import listing
 from fishopt.modelling.results.labels import Values
 from fishopt.modelling.results.outcome import Outcome
 from fishopt.modelling.results.result import Answer, Rows
+from fishopt.problems.projection import run_warnings
 from fishopt.problems.projection.keys import SIDES, ProjectionKeys
-from fishopt.problems.projection.performance import BAND, Performance, mean, quantiles, with_collapses
-from fishopt.problems.projection.plan import aims_of, reasons_of
-from fishopt.problems.projection.year import SIMULATED
-from fishopt.problems.quota.tables import beyond_abundance, implausible, over_quota
+from fishopt.problems.projection.performance import Performance, with_collapses
+from fishopt.problems.projection.plan import Schedule, aims_of
+from fishopt.problems.quota.tables import over_quota
+from fishopt.strategies.protocol import SOLVED
+from fishopt.strategies.simulation.measures import quantiles
 from fishopt.strategies.simulation.replicates import CODES
 
-_ON_TARGET = 1e-8
-_ALWAYS_SHOWN = ("effort", "landings", "discards", "quota", "biomass", "ssb")
+_OF_FLEETS = ("effort", "landings", "discards", "quota", "revenue", "rent")
+_OF_STOCKS = ("biomass", "ssb", "recruits", "fbar", "tac")
+SIMULATED = (*_OF_FLEETS, *_OF_STOCKS, "taken", "why")  # the outputs that are kept of each replicate
+
+_ALWAYS_SHOWN = ("effort", "landings", "discards", "quota", "biomass", "ssb")  # even where all is missing
+_QUANTILES = {"": 0.5, "_low": 0.05, "_high": 0.95}  # by the ending of their column's name
+_ON_TARGET = 1e-8  # as a part of the goal
+
+Arrays = Mapping[str, Floats]  # outputs by replicate and year, and then by their own axes
+
+
+def reported_of_one_run(problem: ProjectionKeys) -> list[str]:
+    """Name the outputs that are in `result.values`. Replicates have those of them that are SIMULATED."""
+    by_age = [f"{name}.{s}" for name in ("numbers", "f") for s in problem.fishery.species]
+    return [*_OF_FLEETS, "biomass", "ssb", "next_ssb", "recruits", "fbar", "tac", *by_age]
 
 
 def of_one_run(problem: ProjectionKeys, outcome: Outcome) -> Answer:
@@ -31,204 +46,177 @@ def of_one_run(problem: ProjectionKeys, outcome: Outcome) -> Answer:
     tables = trajectories(problem, arrays)
     if problem.targets:
         tables["targets"] = list(_targets(problem, values))
-    tables["at_age"] = [
-        {"year": problem.first_year + t, "species": s, "age": age, "numbers": n, "f": f}
-        for t in range(problem.years)
-        for s, species in problem.fishery.species.items()
-        if species.ages
-        for age, n, f in zip(
-            species.classes, *(values[f"{name}.{s}"][t].tolist() for name in ("numbers", "f")), strict=True
-        )
-    ]
-    metiers: Sequence[Any] = values.labels["metier_landings"]["fleet gear species"]
+    tables["at_age"] = list(_at_age(problem, values))
+    metiers = _metiers(problem, values)
     if metiers:
-        amounts = zip(
-            *(values[f"metier_{name}"].ravel().tolist() for name in ("landings", "discards")), strict=True
-        )
-        tables["metiers"] = [
-            dict(
-                zip(
-                    ("year", "fleet", "gear", "species", "landings", "discards"),
-                    (problem.first_year + t, *names, *each),
-                    strict=True,
-                )
-            )
-            for (t, names), each in zip(product(range(problem.years), metiers), amounts, strict=True)
-        ]
-    summary = Performance(problem, arrays, np.zeros(1)).summary()
-    last = [row for row in tables["stocks"] if row["year"] == problem.first_year + problem.years - 1]
-    size = "ssb" if all(species.has_ssb for species in problem.fishery.species.values()) else "biomass"
-    sizes = listing(f"{row['species']} {row[size]:,.6g}" for row in last if not math.isnan(row[size]))
-    answer = f"Landings average {summary['mean_yield']:,.6g} a year"
-    answer += f"; {'SSB' if size == 'ssb' else size} in year {last[0]['year']}: {sizes}." if sizes else "."
-    found = Answer(answer, tables, summary if outcome.solution.solved else {})
-    found.warnings = [*_missed(problem, tables.get("targets", [])), *_overshoots(tables["catches"])]
-    found.warnings += [*_undone(problem, values), *beyond_abundance(problem.fishery, tables["catches"])]
-    if not problem.is_calm:
-        found.warnings.append(
-            f"this is one random draw, with the seed {outcome.job.settings.seed}; give `replicates` "
-            "for the range, or a sigma of 0 for the mean"
-        )
-    greatest_f = dict.fromkeys(problem.fishery.species, 0.0)
-    for row in tables["at_age"]:
-        greatest_f[row["species"]] = max(greatest_f[row["species"]], row["f"])
-    found.warnings += implausible(greatest_f, "state max_f or max_effort")
-    return found
+        tables["metiers"] = metiers
+    summary = Performance(problem, arrays, np.array([SOLVED])).summary()
+    text = f"Landings average {summary['mean_yield']:,.6g} a year{_last_stocks(problem, tables['stocks'])}."
+    found = list(run_warnings.of_one_run(problem, outcome, tables))
+    return Answer(text, tables, summary if outcome.solved else {}, found)
+
+
+def _last_stocks(problem: ProjectionKeys, stocks: Rows) -> str:
+    """Give the clause on the last year's SSB, or its biomass where any stock has no SSB."""
+    year = problem.first_year + problem.years - 1
+    has_ssb = all(species.has_ssb for species in problem.fishery.species.values())
+    column = "ssb" if has_ssb else "biomass"
+    known = [row for row in stocks if row["year"] == year and not math.isnan(row[column])]
+    if not known:
+        return ""
+    sizes = listing(f"{row['species']} {row[column]:,.6g}" for row in known)
+    return f"; {'SSB' if has_ssb else 'biomass'} in year {year}: {sizes}"
 
 
 def of_replicates(problem: ProjectionKeys, outcome: Outcome) -> Answer:
-    codes, message = outcome.values[CODES], outcome.solution.message
+    codes = outcome.values[CODES]
     arrays = with_collapses(outcome.values, codes)
     performance = Performance(problem, arrays, codes)
-    counts, summary = performance.counts(), performance.summary()
+    summary = performance.summary() | performance.counts()
 
     def tables() -> dict[str, Rows]:
-        found = {"performance": performance.by_species()} | trajectories(problem, arrays, banded=True)
-        for row, risk in zip(found["stocks"], mean(performance.below, axis=0).ravel(), strict=True):
-            row |= {"risk": risk} if problem.ssb_limit else {}
-        return found | {"replicates": performance.by_replicate()}
+        by_year = trajectories(problem, arrays, banded=True)
+        if problem.ssb_limit:
+            for row, risk in zip(by_year["stocks"], performance.risk.by_year().ravel(), strict=True):
+                row["risk"] = risk
+        return {"performance": performance.by_species(), **by_year, "replicates": performance.by_replicate()}
 
-    risk = (
-        "" if summary["risk"] is None else f", and SSB is below its limit in {summary['risk']:.1%} of years"
+    text = ""
+    if (codes == SOLVED).any():
+        over = "1 replicate" if codes.size == 1 else f"{codes.size:,} replicates"
+        text = f"Over {over}, landings average {summary['mean_yield']:,.6g} a year"
+        if summary["risk"] is not None:
+            text += f", and SSB is below its limit in {summary['risk']:.1%} of years"
+        text += "."
+    return Answer(
+        text, summary=summary, warnings=list(run_warnings.of_replicates(problem, codes)), later=tables
     )
-    over = f"{codes.size:,} replicate{'s' * (codes.size > 1)}"
-    answer = f"Over {over}, landings average {summary['mean_yield']:,.6g} a year{risk}."
-    found = Answer("" if codes.all() else answer, summary=summary | counts, later=tables)
-    if message:
-        found.warnings.append(
-            "replicates that stopped count as collapsed from that year on, with no SSB and no landings"
-            + (
-                "; with `max_f`, fleets give up on a quota and go on"
-                if counts["infeasible"] and not problem.max_f
-                else ""
-            )
-        )
-    return found
 
 
-def trajectories(
-    problem: ProjectionKeys, arrays: Mapping[str, Floats], banded: bool = False
-) -> dict[str, Rows]:
-    """From arrays whose first axis is the replicate. `banded` gives medians, each with its band."""
-    fishery, years = problem.fishery, range(problem.first_year, problem.first_year + problem.years)
-    landings, discards = arrays["landings"], arrays["discards"]
-    if not banded:  # a fleet's nil catch of a species that it doesn't take must not outlive the run
-        landings, discards = (
-            np.where(np.isnan(arrays["effort"])[..., None], np.nan, v) for v in (landings, discards)
-        )
+def trajectories(problem: ProjectionKeys, arrays: Arrays, banded: bool = False) -> dict[str, Rows]:
+    """Give the tables by year: of the one replicate, or if `banded` the medians, each with its band."""
+    arrays = dict(arrays)
+    if not banded:
+        # A fleet's nil catch of a species that it doesn't take must not outlive the run.
+        has_stopped = np.isnan(arrays["effort"])[..., None]
+        for name in ("landings", "discards"):
+            arrays[name] = np.where(has_stopped, np.nan, arrays[name])
+    years = range(problem.first_year, problem.first_year + problem.years)
+    fishery = problem.fishery
 
-    def table(axes: Mapping[str, Sequence[Any]], columns: Mapping[str, Floats]) -> Rows:
-        flat: dict[str, list[float]] = {}
-        for name, values in columns.items():
-            if name in _ALWAYS_SHOWN or not np.isnan(values).all():
-                ends = quantiles(values, (0.5, *BAND)) if banded else values
-                flat |= {
-                    name + end: v.ravel().tolist()
-                    for end, v in zip(("", "_low", "_high"), ends, strict=False)
-                }
-        rows = zip(product(*axes.values()), *flat.values(), strict=True)
-        return [dict(zip((*axes, *flat), (*labels, *cells), strict=True)) for labels, *cells in rows]
+    heads = [{"year": year, "species": s} for year, s in product(years, fishery.species)]
+    stocks = _table(heads, _stock_columns(problem, arrays), banded)
 
-    by_fleet = {"effort": arrays["effort"], "landings": landings.sum(axis=3)}
-    fleets = table(
-        {"year": years, "fleet": list(fishery.fleets)}, by_fleet | _some(arrays, "revenue", "rent")
-    )
+    heads = [{"year": year, "fleet": k} for year, k in product(years, fishery.fleets)]
+    columns = {"effort": arrays["effort"], "landings": arrays["landings"].sum(axis=3)}
+    fleets = _table(heads, columns | {name: arrays[name] for name in ("revenue", "rent")}, banded)
     for row, reason in zip(fleets, _commonest_reasons(problem, arrays), strict=True):
         row["limited_by"] = reason
-    by_species = _some(arrays, "biomass", "ssb", "recruits", "fbar", "tac")
-    by_species |= {"landings": landings.sum(axis=2), "discards": discards.sum(axis=2)}
-    if any(target.quantity == "ssb" for target in problem.targets):
-        by_species |= _some(arrays, "next_ssb")
-    if any(t.quantity == "harvest_rate" for t in problem.targets) or not all(
-        s.ages for s in fishery.species.values()
-    ):
-        with np.errstate(all="ignore"):
-            by_species["harvest_rate"] = (by_species["landings"] + by_species["discards"]) / arrays["biomass"]
-    stocks = table({"year": years, "species": list(fishery.species)}, by_species)
 
-    pairs = list(fishery.pairs)
-    k, s = (
-        [list(names).index(pair[side]) for pair in pairs]
-        for side, names in enumerate((fishery.fleets, fishery.species))
-    )
-    by_pair = {"quota": arrays["quota"], "landings": landings, "discards": discards}
-    by_pair["over_quota"] = over_quota(arrays["taken"], arrays["quota"])
-    catches = table({"year": years, "pair": pairs}, {name: v[:, :, k, s] for name, v in by_pair.items()})
-    catches = [
-        {"year": row.pop("year")} | dict(zip(("fleet", "species"), row.pop("pair"), strict=True)) | row
-        for row in catches
-    ]
+    heads = [{"year": year, "fleet": k, "species": s} for year, (k, s) in product(years, fishery.pairs)]
+    catches = _table(heads, _catch_columns(problem, arrays), banded)
     return {"stocks": stocks, "fleets": fleets, "catches": catches}
 
 
-def _some(arrays: Mapping[str, Floats], *names: str) -> dict[str, Floats]:
-    return {name: arrays[name] for name in names if name in arrays}
+def _table(heads: Sequence[Mapping[str, Any]], columns: Arrays, banded: bool) -> Rows:
+    """Put the columns after the heads, which label the cells of one replicate in order."""
+    cells: dict[str, list[float]] = {}
+    for name, values in columns.items():
+        if name not in _ALWAYS_SHOWN and np.isnan(values).all():
+            continue
+        if banded:
+            for ending, part in zip(_QUANTILES, quantiles(values, list(_QUANTILES.values())), strict=True):
+                cells[name + ending] = part.ravel().tolist()
+        else:
+            cells[name] = values[0].ravel().tolist()
+    by_row = zip(*cells.values(), strict=True)
+    return [{**head, **dict(zip(cells, row, strict=True))} for head, row in zip(heads, by_row, strict=True)]
 
 
-def _commonest_reasons(problem: ProjectionKeys, arrays: Mapping[str, Floats]) -> Iterator[str | None]:
-    reasons, count = reasons_of(problem), len(arrays["effort"])
-    for why, effort in zip(*(arrays[name].reshape(count, -1).T for name in ("why", "effort")), strict=True):
+def _stock_columns(problem: ProjectionKeys, arrays: Arrays) -> Arrays:
+    columns = {name: arrays[name] for name in _OF_STOCKS}
+    columns["landings"] = arrays["landings"].sum(axis=2)
+    columns["discards"] = arrays["discards"].sum(axis=2)
+    aimed_at = {target.quantity for target in problem.targets}
+    if "ssb" in aimed_at and "next_ssb" in arrays:
+        columns["next_ssb"] = arrays["next_ssb"]
+    if "harvest_rate" in aimed_at or not all(species.ages for species in problem.fishery.species.values()):
+        with np.errstate(all="ignore"):
+            columns["harvest_rate"] = (columns["landings"] + columns["discards"]) / arrays["biomass"]
+    return columns
+
+
+def _catch_columns(problem: ProjectionKeys, arrays: Arrays) -> Arrays:
+    """Give them by replicate, year and harvest, in place of every fleet with every species."""
+    fishery = problem.fishery
+    fleets = [list(fishery.fleets).index(k) for k, _ in fishery.pairs]
+    species = [list(fishery.species).index(s) for _, s in fishery.pairs]
+    columns = {name: arrays[name] for name in ("quota", "landings", "discards")}
+    columns["over_quota"] = over_quota(arrays["taken"], arrays["quota"])
+    return {name: values[:, :, fleets, species] for name, values in columns.items()}
+
+
+def _commonest_reasons(problem: ProjectionKeys, arrays: Arrays) -> Iterator[str | None]:
+    """Say what stopped each fleet in each year, in most replicates. Under a hook, it may be anything."""
+    reasons = Schedule(problem).reasons
+    replicates = len(arrays["effort"])
+    every_why = arrays["why"].reshape(replicates, -1).T
+    every_effort = arrays["effort"].reshape(replicates, -1).T
+    for why, effort in zip(every_why, every_effort, strict=True):
         codes = why[~np.isnan(effort)].astype(int)
-        yield reasons[np.bincount(codes).argmax()].label if codes.size and not problem.is_extended else None
+        if codes.size and not problem.is_extended:
+            yield reasons[np.bincount(codes).argmax()].label
+        else:
+            yield None
+
+
+def _at_age(problem: ProjectionKeys, values: Values) -> Iterator[dict[str, Any]]:
+    by_age = {s: species for s, species in problem.fishery.species.items() if species.ages}
+    for place, (s, species) in product(range(problem.years), by_age.items()):
+        numbers = values[f"numbers.{s}"][place].tolist()
+        mortality = values[f"f.{s}"][place].tolist()
+        for age, n, f in zip(species.classes, numbers, mortality, strict=True):
+            yield {"year": problem.first_year + place, "species": s, "age": age, "numbers": n, "f": f}
+
+
+def _metiers(problem: ProjectionKeys, values: Values) -> Rows:
+    metiers: Sequence[Any] = values.labels["metier_landings"]["fleet gear species"]
+    rows = []
+    for place in range(problem.years):
+        for column, (k, gear, s) in enumerate(metiers):
+            row = {"year": problem.first_year + place, "fleet": k, "gear": gear, "species": s}
+            row["landings"] = float(values["metier_landings"][place, column])
+            row["discards"] = float(values["metier_discards"][place, column])
+            rows.append(row)
+    return rows
 
 
 def _targets(problem: ProjectionKeys, values: Values) -> Iterator[dict[str, Any]]:
-    aims, goals = aims_of(problem), np.stack([values[name] for name in (*SIDES, "achieved")], axis=-1)
-    for t, of_year in enumerate(goals.tolist()):
-        for aim, (*amounts, achieved) in zip(aims, of_year, strict=True):
-            sides = dict(zip(SIDES, amounts, strict=True))
-            if all(map(math.isnan, amounts)):
-                continue
-            on = [side for side in SIDES if math.isclose(achieved, sides[side], rel_tol=_ON_TARGET)]
-            outside = not on and (achieved < sides["min"] or achieved > sides["max"])
-            met = None if math.isnan(achieved) else not outside and (bool(on) or math.isnan(sides["value"]))
-            yield (
-                {"year": problem.first_year + t, "target": aim.number, "quantity": aim.target.quantity}
-                | {"fleet": aim.fleet, "species": aim.species}
-                | sides
-                | {"achieved": achieved, "binds": next(iter(on), None), "met": met}
-            )
-
-
-def _missed(problem: ProjectionKeys, targets: Rows) -> Iterator[str]:
-    """A value that gives way to a limit is no surprise; one that gives way to anything else may be."""
-    limited = {row["year"] for row in targets if row["binds"] in ("min", "max")}
-    for aim in aims_of(problem):
-        rows = [row for row in targets if (row["target"], row["fleet"]) == (aim.number, aim.fleet)]
-        if years := [
-            row["year"]
-            for row in rows
-            if row["met"] is False
-            and (row["year"] not in limited or row["achieved"] < row["min"] or row["achieved"] > row["max"])
-        ]:
-            yield f"{aim} is not met in year {listing(years)}; `limited_by` says what stopped each fleet"
-
-
-def _undone(problem: ProjectionKeys, values: Values) -> Iterator[str]:
-    """A target on SSB has to assume next year's F before spawning, which may then turn out otherwise."""
-    for place, aim in enumerate(aims_of(problem)):
-        j = (
-            list(problem.fishery.species).index(aim.species)
-            if aim.target.quantity == "ssb" and aim.species
-            else -1
+    for place, (column, aim) in product(range(problem.years), enumerate(aims_of(problem))):
+        goals = {side: float(values[side][place, column]) for side in SIDES}
+        if all(map(math.isnan, goals.values())):
+            continue
+        achieved = float(values["achieved"][place, column])
+        binds = next(
+            (side for side in SIDES if math.isclose(achieved, goals[side], rel_tol=_ON_TARGET)), None
         )
-        for t in (t for t in aim.years if j >= 0 and t + 1 < problem.years):
-            aimed, found = values["achieved"][t, place], values["ssb"][t + 1, j]
-            value, low, high = (values[side][t, place] for side in SIDES)
-            breaks = found < low or found > high or not math.isnan(value)
-            if breaks and abs(found - aimed) > 1e-6 * aimed:
-                yield (
-                    f"{aim} reaches {aimed:.6g} at the effort that it assumes for year "
-                    f"{problem.first_year + t + 1}, "
-                    f"but that year's own F before spawning leaves {found:.6g}"
-                )
-                break
+        yield {
+            "year": problem.first_year + place,
+            "target": aim.number,
+            "quantity": aim.target.quantity,
+            "fleet": aim.fleet,
+            "species": aim.species,
+            **goals,
+            "achieved": achieved,
+            "binds": binds,
+            "met": _is_met(goals, achieved, binds),
+        }
 
 
-def _overshoots(catches: Rows) -> Iterator[str]:
-    years: dict[tuple[str, str], list[int]] = {}
-    for row in catches:
-        if row.get("over_quota", 0) > 0:
-            years.setdefault((row["fleet"], row["species"]), []).append(row["year"])
-    for (k, s), over in years.items():
-        yield f"fleet '{k}' is over its quota of {s} in year {listing(over)}"
+def _is_met(goals: Mapping[str, float], achieved: float, binds: str | None) -> bool | None:
+    if math.isnan(achieved):
+        return None
+    if binds:
+        return True
+    is_outside = achieved < goals["min"] or achieved > goals["max"]
+    return math.isnan(goals["value"]) and not is_outside

@@ -1,4 +1,8 @@
-"""The harvest control rule with the most yield, for a risk that is acceptable."""
+"""The harvest control rule with the most yield, for a risk that is acceptable.
+
+Start reading at `problem`. The model is that of the projection which `keys` stand for, the search is
+`strategies.simulation.rule_search`, and `tables` and `plots` say what it found.
+"""
 
 from fishopt.problems.tuning.problem import Tuning
 

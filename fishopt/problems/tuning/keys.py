@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable, Iterator, Mapping
+import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Annotated, Any, Literal, TypeAlias
 
 from fishopt.errors import Fault, InputError
@@ -21,12 +23,17 @@ from fishopt.fishery.values import (
 )
 from fishopt.modelling.building.needs import Needs
 from fishopt.problems.projection import Projection
-from fishopt.problems.projection.keys import MAX_F, HarvestRule, RunKeys
+from fishopt.problems.projection.keys import MAX_F, MOST_REPLICATES, MOST_YEARS, HarvestRule, RunKeys
+from fishopt.problems.projection.python_rule import handed_over
 
 MOST_PARAMETERS = 6
+_USUAL_REPLICATES = 1000
+_FEW_INPUT_REPLICATES = 50  # so few, taken in turn, get weights that are within 5% of one another
 
 
 class Searched(Kind):
+    """The type of a parameter: a number, or a range to search."""
+
     def __init__(self, each: Number) -> None:
         self.each = each
 
@@ -36,7 +43,8 @@ class Searched(Kind):
     def read(self, given: Any) -> Any:
         if not is_list(given):
             return self.each.read(given)
-        if len(ends := ListOf(self.each).read(given)) != 2 or ends[0] > ends[1]:
+        ends = ListOf(self.each).read(given)
+        if len(ends) != 2 or ends[0] > ends[1]:
             raise InputError(f"must be {self}, not {list(ends)!r:.60}")
         return ends
 
@@ -58,6 +66,7 @@ class OwnRule:
     names: tuple[str, ...]
 
     def _takes(self, *more: Any, **named: Any) -> bool:
+        """Say whether the function can be called with an observation and these arguments."""
         try:
             inspect.signature(self.function).bind(None, *more, **named)
         except TypeError:
@@ -66,7 +75,7 @@ class OwnRule:
             pass
         return True
 
-    @property
+    @cached_property
     def by_name(self) -> bool:
         return self._takes(**dict.fromkeys(self.names))
 
@@ -80,6 +89,8 @@ class OwnRule:
 
 
 class TuningKeys(RunKeys):
+    """The keys of a tuning."""
+
     species: Name | None = None
     """The stock whose rule is tuned. Without it, the only one."""
     ssb_limit: NonNegative
@@ -101,37 +112,49 @@ class TuningKeys(RunKeys):
     """The greatest mean change in landings from one year to the next, as a part of their mean."""
     maximise: Literal["landings", "rent"] = "landings"
     """Whose median is to be greatest: the stock's landings, or all fleets' rent."""
-    years: Annotated[int, Number(1, 5000, whole=True)] = 200
+    years: Annotated[int, Number(1, MOST_YEARS, whole=True)] = 200
     """How many years each replicate runs."""
-    last_years: Annotated[int, Number(1, 5000, whole=True)] | None = None
+    last_years: Annotated[int, Number(1, MOST_YEARS, whole=True)] | None = None
     """How many of the last years count. Without it, 50, or all where there are fewer."""
-    replicates: Annotated[int, Number(1, 10_000_000, whole=True)] = 1000
+    replicates: Annotated[int, Number(1, MOST_REPLICATES, whole=True)] = _USUAL_REPLICATES
     """How many runs each candidate gets. All candidates meet the same random draws."""
+
+    @classmethod
+    def default_replicates(cls, of_inputs: int) -> int | None:
+        """Give every replicate of the inputs the same weight, unless the usual number comes close to that."""
+        if of_inputs <= _FEW_INPUT_REPLICATES:
+            return None
+        return of_inputs * math.ceil(_USUAL_REPLICATES / of_inputs)
 
     @property
     def stock(self) -> str:
+        """The species whose rule is tuned."""
         return self.species or next(iter(self.fishery.fished))
 
     @property
     def own_rule(self) -> OwnRule | None:
+        """The function that is tuned, if it is not the built-in rule."""
         return OwnRule(self.harvest_rule, tuple(self.ranges)) if callable(self.harvest_rule) else None
 
     @property
     def ranges(self) -> dict[str, tuple[float, float]]:
-        """A function's fixed parameters come last, so that the curve is along one that is searched."""
+        """The low and high end of each parameter, which are equal for one that is fixed."""
         given = {"fbar": self.fbar, "trigger": self.trigger}
         if callable(self.harvest_rule):
-            given = dict(sorted(self.parameters.items(), key=lambda item: not isinstance(item[1], tuple)))
+            # Those that are searched come first, so that the curve is along one of them.
+            searched = {name: ends for name, ends in self.parameters.items() if isinstance(ends, tuple)}
+            given = searched | self.parameters
         return {name: ends if isinstance(ends, tuple) else (ends, ends) for name, ends in given.items()}
 
     def projection(self) -> Projection:
-        """With any one candidate."""
+        """Give the projection that every candidate is a run of."""
         keys = {key: value for key, value in self.stated().items() if key in RunKeys.model_fields}
-        keys |= {"years": self.years, "replicates": max(self.replicates, 2)}
-        if self.own_rule or self.sets == "tac":
-            keys.setdefault("max_f", MAX_F)
+        keys["years"] = self.years
+        keys["replicates"] = max(self.replicates, 2)  # so that it takes inputs by replicate
         if self.own_rule:
-            return Projection(**{"observation_error": 0.0, **keys, "tac": {**self.tac, self.stock: 0.0}})
+            return Projection(**handed_over(self, keys, [self.stock]))
+        if self.sets == "tac":
+            keys.setdefault("max_f", MAX_F)
         rule = HarvestRule(fbar=self.ranges["fbar"][1], trigger=self.ranges["trigger"][1], sets=self.sets)
         return Projection(**keys, harvest_rule={**self.harvest_rule, self.stock: rule})
 
@@ -149,7 +172,7 @@ class TuningKeys(RunKeys):
             yield Fault(f"is {self.last_years}, and there are only {self.years} years", "last_years")
         if self.max_variability is not None and min(self.years, self.last_years or 2) < 2:
             yield Fault("needs two or more `last_years`", "max_variability")
-        yield from self._rule_faults_of_its_own()
+        yield from self._own_rule_faults()
 
     def _stock_faults(self, s: str) -> Iterator[Fault]:
         fishery = self.fishery
@@ -159,9 +182,11 @@ class TuningKeys(RunKeys):
             yield Fault(
                 f"every fleet that takes {s} has a fixed `effort`, so a rule would move none", "species"
             )
-        for key in ("harvest_rule", *["tac"] * (not self.own_rule)):
-            if isinstance(given := getattr(self, key), Mapping) and s in given and not is_list(given[s]):
-                yield Fault("would take the place of the rule that is tuned", f"{key}.{s}")
+        if not self.own_rule:
+            # A list of TACs ends, and the rule then takes over.
+            for key, given in (("harvest_rule", self.harvest_rule), ("tac", self.tac)):
+                if s in given and not is_list(given[s]):
+                    yield Fault("would take the place of the rule that is tuned", f"{key}.{s}")
         if self.maximise == "rent":
             for k, fleet in fishery.fleets.items():
                 if fleet.cost is None:
@@ -170,8 +195,9 @@ class TuningKeys(RunKeys):
                 if not fishery.is_priced(h):
                     yield Fault(f"'rent' needs a `price` of {h.species}", "maximise")
 
-    def _rule_faults_of_its_own(self) -> Iterator[Fault]:
-        if not (rule := self.own_rule):
+    def _own_rule_faults(self) -> Iterator[Fault]:
+        rule = self.own_rule
+        if not rule:
             if self.parameters:
                 yield Fault("needs a function as `harvest_rule`", "parameters")
             return

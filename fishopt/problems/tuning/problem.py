@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import Any, ClassVar, Self
 
 from fishopt.engine.translation.nodes import Missing
-from fishopt.equations.algebra import total
+from fishopt.equations.quotas import standing_effort
 from fishopt.errors import Fault, InputError
 from fishopt.modelling.building.builder import Builder
 from fishopt.modelling.building.needs import Needs
@@ -16,14 +16,17 @@ from fishopt.presentation.changes import (
     from_to,
     total_of,
 )
-from fishopt.problems.projection.problem import followed
+from fishopt.problems.fbar import fbar_of
+from fishopt.problems.projection.faults import fishery_faults
+from fishopt.problems.projection.python_rule import manager_of
 from fishopt.problems.tuning import tables
 from fishopt.problems.tuning.keys import TuningKeys
 from fishopt.strategies.protocol import Strategy
 from fishopt.strategies.simulation.candidates import Evaluation
 from fishopt.strategies.simulation.rule_search import RuleSearch
 
-_LAST_YEARS, _GREATEST_FBAR = 50, 2.0
+_USUAL_LAST_YEARS = 50
+_LEAST_FBAR_SCANNED = 2.0  # reference points are sought at least this far, whatever the range
 
 
 class Tuning(TuningKeys, kind="tuning", declares_dependencies=True):
@@ -36,33 +39,40 @@ class Tuning(TuningKeys, kind="tuning", declares_dependencies=True):
     def build(self, b: Builder[Self]) -> None:
         if self.is_extended:
             raise InputError("a tuning searches by simulation, so it can't take a hook's constraints")
-        first, s = self.projection().write_years(b, reported=()), self.stock
-        b.record(fbar_today=total(first.given.standing[k] * first.fbar(k, s) for k in self.fishery.takers(s)))
+        self.projection().build(b)
+        b.reported.clear()  # the projection's outputs are of no one candidate
+        today = {k: standing_effort(b.of(fleet)) for k, fleet in self.fishery.fleets.items()}
+        b.record(fbar_today=fbar_of(b, b.accounts[0], self.stock, today))
         b.reserve(*self._paths)
         if self.own_rule:
             b.reserve(f"problem.tac.{self.stock}")
+        # The search fills these in.
         b.report(parameters=[Missing()] * len(self.ranges), performance=[Missing()] * 2)
 
     @property
     def _paths(self) -> tuple[str, ...]:
-        return (
-            () if self.own_rule else tuple(f"problem.harvest_rule.{self.stock}.{key}" for key in self.ranges)
-        )
+        """The inputs of the model that take a candidate's values. A function takes them itself."""
+        if self.own_rule:
+            return ()
+        return tuple(f"problem.harvest_rule.{self.stock}.{key}" for key in self.ranges)
 
     def strategy(self) -> Strategy:
-        rule, ranges = self.own_rule, tuple(self.ranges.values())
+        rule = self.own_rule
         evaluation = Evaluation(
-            self._paths,
-            self.projection().manager(rule, {self.stock: None}) if rule else None,
-            list(self.fishery.species).index(self.stock),
-            self.ssb_limit,
-            self.replicates,
-            self.last_years or min(_LAST_YEARS, self.years),
-            self.maximise == "rent",
-            self.max_variability is not None,
+            paths=self._paths,
+            manager=manager_of(self, rule, [self.stock]) if rule else None,
+            species=list(self.fishery.species).index(self.stock),
+            ssb_limit=self.ssb_limit,
+            replicates=self.replicates,
+            last_years=self.last_years or min(_USUAL_LAST_YEARS, self.years),
+            by_rent=self.maximise == "rent",
+            with_variability=self.max_variability is not None,
         )
-        widest = None if rule else (0.0, max(_GREATEST_FBAR, ranges[0][1]))
-        curve = widest if widest and ranges[0][0] == ranges[0][1] else ranges[0]
+        ranges = tuple(self.ranges.values())
+        low, high = ranges[0]
+        widest = None if rule else (0.0, max(_LEAST_FBAR_SCANNED, high))
+        # A fixed Fbar still gets a whole curve.
+        curve = widest if widest and low == high else ranges[0]
         return RuleSearch(evaluation, ranges, curve, widest, self.max_risk, self.max_variability)
 
     def answer(self, outcome: Outcome) -> Answer:
@@ -82,8 +92,8 @@ class Tuning(TuningKeys, kind="tuning", declares_dependencies=True):
             yield f"The target Fbar would go {change}."
 
     def fishery_faults(self, needs: Needs) -> Iterator[Fault]:
-        return followed(self, needs)
+        return fishery_faults(self, needs)
 
     def verify(self) -> None:
         super().verify()
-        self.projection()
+        self.projection()  # which checks the keys that the two share

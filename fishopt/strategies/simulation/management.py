@@ -132,7 +132,9 @@ class Management:
                 return np.broadcast_to(np.asarray(tac, dtype=float), count)
         except (TypeError, ValueError):
             pass
-        cause = f"must give one TAC of {s}, or one for each of the {count} replicates that it saw, not {found}"
+        cause = (
+            f"must give one TAC of {s}, or one for each of the {count} replicates that it saw, not {found}"
+        )
         raise InputError(Fault(cause, "rule"))
 
 

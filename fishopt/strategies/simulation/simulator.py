@@ -134,7 +134,9 @@ class Simulator:
             reads = np.hstack([self._record.rows[EFFORT][years], self._input_rows(years)])
             self._call(program.output_kernel(names), reads, self._record.rows_of(names)[years])
 
-    def preview(self, year: int, names: Sequence[str], effort: Floats | float = math.nan) -> dict[str, Floats]:
+    def preview(
+        self, year: int, names: Sequence[str], effort: Floats | float = math.nan
+    ) -> dict[str, Floats]:
         """Work out some outputs of the year that comes next, with the replicate as their last axis.
 
         An `effort`, by fleet and replicate, is needed only for those that depend on it.
@@ -207,7 +209,9 @@ class Simulator:
         unsettled = going
         if self._job.solver in _KERNEL_SOLVERS and going.any():
             every = np.ones(np.count_nonzero(going), dtype=bool)
-            codes[going], effort[:, going] = _UNEXPLAINED.roots(program, inputs[:, going], every, self._kernels)
+            codes[going], effort[:, going] = _UNEXPLAINED.roots(
+                program, inputs[:, going], every, self._kernels
+            )
             unsettled = codes == OPEN
         for place in np.flatnonzero(unsettled).tolist():
             solution = _UNEXPLAINED.solve(self._job.of(program, inputs[:, place].copy()))
