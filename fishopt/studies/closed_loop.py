@@ -1,7 +1,7 @@
 """The usual loop of a management-strategy evaluation: observe, set the TACs, fish, and age the stocks.
 
-A closed loop is a projection with replicates, whose TACs a rule in Python may set. This module only makes that
-projection from the arguments, and hands it to the simulator.
+A closed loop is a projection with replicates, whose TACs a rule in Python may set. This module only makes
+that projection from the arguments, and hands it to the simulator.
 """
 
 from __future__ import annotations

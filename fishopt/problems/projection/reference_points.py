@@ -20,7 +20,7 @@ _POINTS = {"F0.1": F01, "Fmax": FMAX, "FMSY": FMSY}
 
 
 def reference_points(fishery: Fishery, s: str) -> dict[str, float]:
-    """Give each point as an Fbar, or NaN if there is none below GREATEST_FBAR. Fixed fleets stay, and caps go."""
+    """Give each as an Fbar, or NaN if there is none below GREATEST_FBAR. Fixed fleets stay, and caps go."""
     none = dict.fromkeys(_POINTS, math.nan)
     if not fishery.species[s].ages:
         return none
@@ -34,7 +34,7 @@ def reference_points(fishery: Fishery, s: str) -> dict[str, float]:
 
 
 def _alone(fishery: Fishery, s: str) -> Iterator[Component]:
-    """Give the species' own fishery. Each harvest is a fleet, since other species may name a fleet's gears."""
+    """Give its own fishery. Each harvest is a fleet, since other species may name a fleet's gears."""
     species = fishery.species[s]
     modelled = species.recruitment and species.recruitment.model
     yield species if modelled else species.replaced(recruits=1.0, recruitment=None)

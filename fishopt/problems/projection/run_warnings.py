@@ -82,7 +82,8 @@ def _undone_ssb_targets(problem: ProjectionKeys, values: Values) -> Iterator[str
             if matters and abs(found - assumed) > _SAME_SSB * assumed:
                 yield (
                     f"{aim} reaches {assumed:.6g} at the effort that it assumes for year "
-                    f"{problem.first_year + place + 1}, but that year's own F before spawning leaves {found:.6g}"
+                    f"{problem.first_year + place + 1}, "
+                    f"but that year's own F before spawning leaves {found:.6g}"
                 )
                 break
 

@@ -79,7 +79,7 @@ class LineSearch:
         return not is_flat
 
     def root(self, gap: Gap, start: float, upward: bool = True) -> Trial | None:
-        """Find the last trial whose gap is 0 or less, on the way from `start` to where it first is above 0."""
+        """Find the last trial whose gap is 0 or less, from `start` to where it first is above 0."""
         bracket = self._first_crossing(gap, start, upward)
         for _ in range(_MOST_ROUNDS):
             if bracket is None or not self._add(self._toward_root(gap, *bracket)):

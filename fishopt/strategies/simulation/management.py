@@ -47,7 +47,7 @@ class Manager(NamedTuple):
 
 
 class Management:
-    """The dealings of one run of one block with its rule. `refusals` says why a TAC was unusable, by column."""
+    """One block's dealings with its rule, in one run. `refusals` says why a TAC was unusable, by column."""
 
     def __init__(self, manager: Manager, block: Block, simulator: Simulator) -> None:
         self._manager = manager

@@ -31,7 +31,7 @@ def mean(values: Floats, axis: Any = None) -> Floats:
 
 
 def median(values: Floats) -> Floats:
-    """Give the median along the last axis, of values that are all known. NumPy's takes several times as long."""
+    """Give the median along the last axis, of values that are all known. NumPy's own is far slower."""
     middle = values.shape[-1] // 2
     split = np.partition(values, middle)
     if values.shape[-1] % 2:

@@ -189,7 +189,7 @@ class Simulator:
         return True
 
     def _by_program(self, years: range) -> list[tuple[Program, list[int]]]:
-        """Group the successive years that share a program, since they are passes of one call of its kernel."""
+        """Group the successive years that share a program, which are passes of one call of its kernel."""
         groups = groupby(years, lambda year: self._years[year].program)
         return [(program, list(alike)) for program, alike in groups]
 

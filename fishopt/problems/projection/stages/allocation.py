@@ -1,4 +1,4 @@
-"""The stage of allocation: from the advice, targets and limits, to each fleet's quota and the effort it needs.
+"""The stage of allocation: from the advice, targets and limits, to each fleet's quotas and needs.
 
 Each species is shared out on its own. A value for its total takes the place of its TAC, and its limits then
 scale the fleets together. A fleet that takes several species has a need for each, and `fishing` chooses.
@@ -104,7 +104,7 @@ class Demands:
 class SpeciesAllocation(Demands):
     """One species, shared out. Its `tac`, and its `quotas` by fleet, are those in force after any limit.
 
-    It `is_shared_out` if a value, a rule or a quota gives any free fleet a need. The fleets that are `fallible`
+    It `is_shared_out` if a value, a rule or a quota gives any free fleet a need. The `fallible` fleets
     meet their needs only with the error of implementation.
     """
 

@@ -57,7 +57,7 @@ def _stops(year: Year, allocation: Allocation) -> dict[str, Need]:
 
 
 def _or_out_of_reach(allocation: Allocation, k: str, stop: Need) -> Need:
-    """Let a fleet that stops at 0 need less than 0, where a value is overshot. The system then has no root."""
+    """Let a fleet that stops at 0 need less than 0, where a value is overshot. There is then no root."""
     demands = (allocation.whole_fleets, *allocation.by_species.values())
     unclipped = [each.unclipped[k] for each in demands if k in each.unclipped]
     if not unclipped:

@@ -38,7 +38,7 @@ def multiplier_at(rule: Any, fbars: Fbars, ssb: Expr | None) -> Expr:
 
 
 def multiplier_before_spawning(rule: Any, fbars: Fbars, spawners: ByClass, rates: ByClass) -> Expr:
-    """Give the multiplier m that a rule advises at the SSB which m leaves, the sum of spawners exp(-m rates)."""
+    """Give the multiplier m that is advised at the SSB which m leaves: sum of spawners exp(-m rates)."""
     arguments = (rule.fbar, rule.trigger, rule.closure, fbars.moving, fbars.others, *spawners, *rates)
     return Procedure(arguments, "advised", _consistent_multiplier)
 

@@ -89,7 +89,7 @@ class Limits:
     ) -> dict[str, Need]:
         """Scale some fleets' needs together, to within the species' limits that lower or else raise them.
 
-        A multiple of no effort goes nowhere, so fleets that are all at rest move in the direction `from_rest`.
+        A multiple of no effort goes nowhere, so fleets that are all at rest move as `from_rest` says.
         """
         for aim, side in self._of_species(s, lowers) if needs else ():
             summed = total(need.effort for need in needs.values())
@@ -104,7 +104,7 @@ class Limits:
         return needs
 
     def level(self, aim: Aim, side: str, direction: Direction) -> Expr:
-        """Give the multiple of these efforts at which one side of an aim is met, with the others as they are."""
+        """Give the multiple of these efforts that meets one side of an aim, with the others as they are."""
         year = self._year
         effort = year.intended.effort
         goal = targets.goals(year, aim)[side]
@@ -120,7 +120,7 @@ class Limits:
         return self._level_within_own(amount, direction, slopes)
 
     def _level_within_own(self, amount: Expr, direction: Direction, slopes: Mapping[str, Expr]) -> Expr:
-        """Find the level by water-filling: fleets that meet their own limits stay there, and the rest go on."""
+        """Find the level by water-filling: fleets stay at their own limits, and the rest go on."""
         decisions = self._year.run.b.stocks.decisions
         low = {k: self.within_own(k, Need(0.0, 0)).effort for k in direction}
         high = {k: self.within_own(k, Need(2 * decisions.ceiling(k), 0)).effort for k in direction}

@@ -81,7 +81,7 @@ def _reference(year: Year, aim: Aim) -> Expr:
 
 
 def record_targets(year: Year) -> None:
-    """Record each aim's goals and what is achieved. They are missing in a year in which it is not in force."""
+    """Record each aim's goals and what is achieved. They are missing where it is not in force."""
     in_force: dict[Any, dict[str, Expr]] = {}
     for plan in year.plans:
         for aim in plan.aims:
