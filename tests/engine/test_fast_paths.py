@@ -14,7 +14,7 @@ import fishopt as fo
 from fishopt.modelling.compiled import batch as batches
 from fishopt.solvers.roots import fast_newton
 from fishopt.strategies.quota import newton, quotas
-from fishopt.strategies.simulation import forward
+from fishopt.strategies.simulation import block
 
 pytest.importorskip("llvmlite")
 TAC = "problem.tac.cod"
@@ -47,7 +47,7 @@ def test_the_size_of_the_whole_job_chooses_and_the_result_says(cod, monkeypatch)
 
 def test_small_shares_of_a_large_job_give_the_same_bits(cod, monkeypatch):
     monkeypatch.setattr(newton, "_A_WORKERS_SHARE", 333)
-    monkeypatch.setattr(forward, "_MOST_IN_A_BLOCK", 70)
+    monkeypatch.setattr(block, "MOST_IN_A_BLOCK", 70)
     changes, problem = {TAC: np.linspace(0, 3e5, 5000)}, fo.load("cod-projection")
     here, loop = cod.solve_batch(changes), fo.closed_loop(problem, years=12, replicates=500)
     with ThreadPoolExecutor(3) as threads:

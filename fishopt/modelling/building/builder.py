@@ -43,7 +43,7 @@ from fishopt.modelling.building.noise import Noise
 from fishopt.modelling.building.read_tracking import untracked
 from fishopt.modelling.building.slots import ANY_NUMBER, SolvedFor
 from fishopt.modelling.building.stocks import Stocks
-from fishopt.modelling.building.trajectory import Course
+from fishopt.modelling.building.trajectory import Trajectory
 from fishopt.modelling.results.labels import Labels, laid_out, name_of
 from fishopt.strategies import roles
 
@@ -312,7 +312,7 @@ class Builder(Generic[P]):
         price_sigma: Expr | None = None,
         scenario: tuple[int, int] | None = None,
         corners: bool = True,
-    ) -> Course:
+    ) -> Trajectory:
         """Give the accounts year after year. The effort is by year and fleet; or with `years`, one for all.
 
         The recruitment of the `random` species deviates, and with `price_sigma` every price does. A
@@ -341,7 +341,7 @@ class Builder(Generic[P]):
             for s in self._fishery.fished:
                 draws = self.draws("price", s, drawn_years, place, scenarios)
                 prices[s] = [lognormal(price_sigma, draw) for draw in draws]
-        trajectory = Course(basis, effort, period, number, deviations, prices, corners)
+        trajectory = Trajectory(basis, effort, period, number, deviations, prices, corners)
         if scenario is None:
             self.accounts += trajectory.years
         return trajectory

@@ -39,7 +39,7 @@ CARRYING = Equation("carrying", "name member", "Each year starts from what the y
 _OF_THE_MEAN_CLASS = 0.1  # added to each class's typical size, since one that starts empty will be filled
 
 
-class Course:
+class Trajectory:
     """One future of the fishery. `years` has each year's accounts, and t is a year's place among them.
 
     `deviations` are standard normal draws of recruitment, and `price_factors` multiply prices; both are by
@@ -100,7 +100,7 @@ class Course:
                     self._carry_stock(t + 1, s)
 
     def __getattr__(self, quantity: str) -> Any:
-        if quantity not in Course.__annotations__:
+        if quantity not in Trajectory.__annotations__:
             raise AttributeError(f"the accounts have no '{quantity}'")
         by_year = [getattr(year, quantity) for year in self.years]
         members = {}

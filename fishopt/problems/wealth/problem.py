@@ -22,7 +22,7 @@ from fishopt.fishery.values import (
 )
 from fishopt.modelling.building.builder import Builder
 from fishopt.modelling.building.needs import Needs
-from fishopt.modelling.building.trajectory import Course
+from fishopt.modelling.building.trajectory import Trajectory
 from fishopt.modelling.results.labels import Values
 from fishopt.modelling.results.outcome import Outcome
 from fishopt.modelling.results.result import Answer, Result, Rows
@@ -168,7 +168,7 @@ def _scenarios(problem: Wealth) -> int:
     return (problem.scenarios or 20) if problem.price_sigma or _random_recruitment(problem.fishery) else 1
 
 
-def _series(future: Course, quantity: str, fishery: Fishery) -> Mapping[tuple[int, str], Expr]:
+def _series(future: Trajectory, quantity: str, fishery: Fishery) -> Mapping[tuple[int, str], Expr]:
     """By year, and by fleet or species. Landings are of all fleets together."""
     if quantity != "landings":
         return getattr(future, quantity)

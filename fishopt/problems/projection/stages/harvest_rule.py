@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 from fishopt.engine.translation.nodes import Procedure
 from fishopt.equations.algebra import ByClass, Expr, exp, greatest, least, ratio, times, total, where
+from fishopt.equations.roots import newton
 
 _NEWTON_STEPS = 6  # a fixed number, since they are written out as algebra
 
@@ -56,11 +57,12 @@ def _consistent_multiplier(
     def spawners_left(multiplier: Expr) -> Sequence[Expr]:
         return [weight * exp(-multiplier * rate) for weight, rate in zip(spawners, rates, strict=True)]
 
-    multiplier: Expr = 0.0
-    for _ in range(_NEWTON_STEPS):
+    def step(multiplier: Expr) -> Expr:
         left = spawners_left(multiplier)
         # Both are times the width, which may be 0.
         gap = width * (multiplier * moving + others) - fbar * (total(left) - closure)
         slope = width * moving + fbar * total(times(left, rates))
-        multiplier = least([greatest([multiplier - ratio(gap, slope), 0.0]), most])
-    return where(total(spawners_left(most)) >= closure + width, most, multiplier)
+        return ratio(gap, slope)
+
+    root = newton(step, 0.0, _NEWTON_STEPS, lambda multiplier: least([greatest([multiplier, 0.0]), most]))
+    return where(total(spawners_left(most)) >= closure + width, most, root)
