@@ -59,6 +59,7 @@ def test_small_shares_of_a_large_job_give_the_same_bits(cod, monkeypatch):
     )
 
 
+@pytest.mark.slow
 def test_without_llvmlite_numpy_runs():
     script = """
 import sys; sys.modules["llvmlite"] = None
@@ -72,6 +73,7 @@ print(batch.kernels, batch.solved.all(), {cod.solve().status for _ in range(400)
 
 
 @pytest.mark.parametrize("name", ["cod-4tvn", "mixed-fishery"])
+@pytest.mark.slow
 def test_single_solves_keep_their_bits_once_they_are_compiled(name, monkeypatch):
     monkeypatch.setattr(fast_newton, "_CALLS_THAT_REPAY", 31)
     problem = fo.load(name)
@@ -133,6 +135,7 @@ def test_a_users_system_with_its_equations_in_any_order(all_in_the_batch):
 
 
 @pytest.mark.parametrize("rule", ["min", "max"])
+@pytest.mark.slow
 def test_secant_steps_on_many_fleets_find_newtons_root(rule, monkeypatch):
     problem = fo.generate("quota", 24).changed({"problem.rule": rule})
     monkeypatch.setattr(quotas, "_OPERATIONS_FOR_SECANTS", np.inf)

@@ -1,9 +1,13 @@
-"""Threads that build, solve and drop models side by side. A crash takes the process, so each has its own."""
+"""Threads that build, solve and drop models at once. A test that may crash has a process of its own."""
 
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
+import pyomo.core as pyo
 import pytest
+
+from fishopt.engine.translation.leaves import parameters_in, variables_in
 
 SIDE_BY_SIDE = """
 import gc, sys, threading
@@ -67,10 +71,12 @@ def passes(work, rounds):
     return int(done.stdout)
 
 
+@pytest.mark.slow
 def test_a_graph_can_be_dropped_while_another_thread_takes_up_its_constants():
     assert passes(SHARED_CONSTANTS, 300) == 300
 
 
+@pytest.mark.slow
 def test_threads_build_solve_batch_and_drop_problems_while_the_collector_runs():
     assert passes(PROBLEMS, 16) == 16
 
@@ -103,3 +109,21 @@ same(1)
 compiled.solve_batch({"problem.tac.cod": np.full(100_000, 9e3)})
 """
     assert printed_at_exit(program) == ""
+
+
+def test_threads_each_get_the_leaves_of_their_own_expression():
+    def finds_its_own(_):
+        model = pyo.ConcreteModel()
+        model.x = pyo.Var(range(100))
+        model.p = pyo.Param(range(100), initialize=1, mutable=True)
+        total = sum(model.p[i] * pyo.exp(model.x[i]) for i in range(100))
+        expected = [id(leaf) for leaf in (*model.x.values(), *model.p.values())]
+        return all(list(map(id, variables_in(total) + parameters_in(total))) == expected for _ in range(10))
+
+    interval = sys.getswitchinterval()
+    sys.setswitchinterval(1e-5)
+    try:
+        with ThreadPoolExecutor(4) as threads:
+            assert all(threads.map(finds_its_own, range(8)))
+    finally:
+        sys.setswitchinterval(interval)

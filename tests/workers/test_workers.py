@@ -73,6 +73,7 @@ def test_a_task_that_kills_every_worker_is_given_up(make, tmp_path):
             spread(dies, (tmp_path, 2, "always"), range(5), executor)
 
 
+@pytest.mark.slow
 def test_a_cluster_that_goes_away_leaves_the_rest_to_local_processes(tmp_path, caplog):
     with (
         local_cluster(1, processes=False) as running,

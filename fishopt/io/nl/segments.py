@@ -14,9 +14,8 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
-from pyomo.core.expr.visitor import identify_variables
-
 from fishopt.engine.arrays import Expression
+from fishopt.engine.translation.leaves import variables_in
 from fishopt.io.nl.expressions import product, read_expression, total
 from fishopt.io.nl.fields import INTEGER, REAL, Fields
 from fishopt.io.nl.header import Header
@@ -228,4 +227,4 @@ class Segments:
             return False
         rows = [number for number in range(self._header.constraints) if f"J{number}" not in self._seen]
         bodies = [self._terms[f"C{number}"][0] for number in rows]
-        return 0 < missing <= sum(len(list(identify_variables(body))) for body in bodies)
+        return 0 < missing <= sum(len(variables_in(body)) for body in bodies)

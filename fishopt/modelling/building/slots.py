@@ -12,9 +12,9 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
-from pyomo.core.expr import identify_mutable_parameters
 
 from fishopt.engine.arrays import Floats
+from fishopt.engine.translation.leaves import parameters_in
 from fishopt.equations.algebra import Expr
 from fishopt.fishery.labelled import Axis
 from fishopt.fishery.values import Number
@@ -132,7 +132,7 @@ class Slots:
         """Have any change of inputs that makes the margin negative refused, for this cause."""
         if isinstance(margin, float | int):
             return
-        involved = [id(parameter) for parameter in identify_mutable_parameters(margin)]
+        involved = [id(parameter) for parameter in parameters_in(margin)]
         if involved:
             paths = frozenset(self._path_of[each] for each in involved if each in self._path_of)
             self.requirements.append(Requirement(margin, cause, paths))

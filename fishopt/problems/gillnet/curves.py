@@ -14,8 +14,8 @@ from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
-from pyomo.core.expr import identify_variables
 
+from fishopt.engine.translation.leaves import variables_in
 from fishopt.equations import gillnet as formulas
 from fishopt.equations.algebra import Expr, log, where
 from fishopt.equations.terms import Equation
@@ -210,7 +210,7 @@ def _refuse_unused(variables: Mapping[str, Expr], terms: Iterable[Term]) -> None
     unused = {id(variable): name for name, variable in variables.items()}
     for term in terms:
         for part in (term.exponent, term.factor):
-            for variable in identify_variables(part):
+            for variable in variables_in(part):
                 unused.pop(id(variable), None)
         if not unused:
             return
