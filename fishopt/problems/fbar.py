@@ -20,7 +20,7 @@ def fbar_of(b: Builder[Any], accounts: Accounts, s: str, effort: Mapping[str, Ex
 
     def per_effort(k: str) -> Expr:
         if species.structure == "length":
-            parts = b.stocks.decisions.gears(b.fishery.fleets[k])
+            parts = b.gears(b.fishery.fleets[k])
             return total((parts[h.gear] if h.gear else 1) * b.stocks.mean_f(h) for h in b.fishery.pairs[k, s])
         return baranov.fbar(b.of(species), accounts.kills(k, s))
 

@@ -208,6 +208,14 @@ class Builder(Generic[P]):
         refuse(unknown_names(fixed, sectors, "sector, or fleet outside a sector,", "fixed."))
         return self.stocks.decisions.effort(sectors, fixed, None if years is None else _count(years))
 
+    def gears(self, fleet: Fleet) -> dict[str, Expr]:
+        """Give the part of a fleet's effort that each of its gears has, as stated or to be chosen."""
+        return self.stocks.decisions.gears(untracked(fleet))
+
+    def mesh(self, fleet: Fleet) -> Expr | None:
+        """Give a fleet's mesh: a variable if it is to be chosen, and otherwise as stated, if it is."""
+        return self.stocks.decisions.mesh(untracked(fleet))
+
     def effort_to_find(self, fleets: Container[str], years: Sequence[int] | None = None) -> Keyed[Any]:
         """Give each fleet's effort, which for these fleets is an unknown that `stop` is to determine.
 

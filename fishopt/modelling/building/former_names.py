@@ -14,7 +14,7 @@ import pyomo.core as pyo
 from fishopt.equations.terms import Equation, Expressions, Keyed, Model, all_ours, ours
 from fishopt.modelling.building.builder import Builder
 
-Index = tuple[Hashable, ...]
+_Index = tuple[Any, ...]
 
 _RENAMED = {"total_mortality": "Z", "fitted_whole": "whole_fitted", "observed_whole": "whole_observed"}
 _BY_SCENARIO = "_by_scenario"
@@ -36,7 +36,7 @@ def add_former_names(b: Builder[Any]) -> None:
             model.former_names[former] = found
 
 
-def _members(component: Any) -> Iterator[tuple[Index, Any]]:
+def _members(component: Any) -> Iterator[tuple[_Index, Any]]:
     """Give each member with its index, which is a tuple even where the component has one axis."""
     if component is None:
         return
@@ -77,7 +77,7 @@ def _name_entries(owner: Any, parameter: Any) -> None:
             _add_member(owner, name, index[-1], member)
 
 
-def _when(model: Model, year: Hashable, scenario: Hashable) -> Index:
+def _when(model: Model, year: Hashable, scenario: Hashable) -> _Index:
     """An index held the scenario only where something was random."""
     return (year,) if ours(model, "noise") is None else (year, scenario)
 

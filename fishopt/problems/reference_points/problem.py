@@ -129,7 +129,7 @@ class _Search:
         self._hold((_WHOLE_FISHERY, TODAY.name), self._shared[TODAY].multiplier == 1)
         for k, fleet in b.fishery.fleets.items():
             if b.fishery.chooses_mesh(fleet):
-                self._hold((k, "mesh"), b.stocks.decisions.mesh(fleet) == b.of(fleet).mesh)
+                self._hold((k, "mesh"), b.mesh(fleet) == b.of(fleet).mesh)
 
     def _hold(self, key: tuple[str, str], relation: Any) -> None:
         mark(self._b.model, self._b.constrain(HELD, {key: relation})[key], Role(roles.DEFINITION, key))
