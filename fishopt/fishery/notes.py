@@ -77,3 +77,13 @@ def _doubtful_zeros(component: Component) -> Iterator[str]:
         if gaps:
             cause = f"has a 0 in {listing(gaps)} where other years have a value, and it is used as 0"
             yield f"{component.path}.{key}: {cause}"
+
+
+def today_warnings(fishery: Fishery) -> list[str]:
+    """Warn that "today" is not the effort that some fleets state, if any states another than 1."""
+    fleets = [fleet for fleet in fishery.fleets.values() if fleet.effort not in (None, 1)]
+    if not fleets:
+        return []
+    stated = listing(f"{fleet.name} ({fleet.effort:g})" for fleet in fleets)
+    said = '"today", at which any break-even cost is found too, is an effort of 1 for every fleet'
+    return [f"{said}, though another is stated for {stated}"]

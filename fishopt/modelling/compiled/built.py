@@ -26,7 +26,7 @@ from fishopt.engine.arrays import Floats
 from fishopt.engine.translation.compiler import compile_model
 from fishopt.equations.by_length.quadrature import GridRecord
 from fishopt.errors import InputError
-from fishopt.fishery.notes import notes_on
+from fishopt.fishery.notes import notes_on, today_warnings
 from fishopt.modelling.building.calibration import calibrated_values
 from fishopt.modelling.building.fixed import breaches, suspects
 from fishopt.modelling.building.formulation import Formulation, numbers_for
@@ -36,7 +36,6 @@ from fishopt.modelling.compiled.sensitivity import SLOTS, Sensitivities
 from fishopt.modelling.results.labels import Values
 from fishopt.modelling.results.outcome import Outcome
 from fishopt.modelling.results.result import Answer, Lazy, Result, Rows, versions
-from fishopt.modelling.results.today import today_warnings
 from fishopt.solvers.batch.optima import EVALUATIONS
 from fishopt.solvers.interface import Settings, Solver
 from fishopt.solvers.interrupts import interruptible

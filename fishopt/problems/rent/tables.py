@@ -11,13 +11,13 @@ import numpy as np
 from fishopt.engine.instance import Instance
 from fishopt.errors import figure, listing
 from fishopt.fishery.fishery import Fishery
+from fishopt.fishery.notes import today_warnings
 from fishopt.fishery.paths import changed_fishery
 from fishopt.modelling.building.calibration import calibrated, calibrations
 from fishopt.modelling.results.labels import Values
 from fishopt.modelling.results.outcome import Outcome
 from fishopt.modelling.results.result import Answer, Rows
 from fishopt.modelling.results.tables import limit_rows
-from fishopt.modelling.results.today import today_warnings
 from fishopt.problems import plausibility
 from fishopt.problems.exploitation import Exploitation
 from fishopt.problems.today import beside_today

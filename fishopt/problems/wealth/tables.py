@@ -11,10 +11,10 @@ import numpy as np
 from fishopt.engine.instance import Instance
 from fishopt.errors import figure, listing
 from fishopt.fishery.fishery import Fishery
+from fishopt.fishery.notes import today_warnings
 from fishopt.modelling.results.labels import Values
 from fishopt.modelling.results.outcome import Outcome
 from fishopt.modelling.results.result import Answer, Rows
-from fishopt.modelling.results.today import today_warnings
 from fishopt.problems.exploitation import Exploitation
 from fishopt.problems.rent.tables import add_shared, gear_mixes, main_gear
 from fishopt.problems.today import beside_today
