@@ -5,8 +5,8 @@ And two fleets can each explain the other's part of the landings, which no move 
 
 1. Descend from the start. Try each unknown in turn over its whole range, and descend again from any better
    point.
-2. Score a sample in which all unknowns move together. Descend from the best of its points that a ridge parts
-   from the fit in hand, which is the hill-valley test of Ursem (1999).
+2. Unless that fit is very close, score a sample in which all unknowns move together. Descend from the best of
+   its points that a ridge parts from the fit, which is the hill-valley test of Ursem (1999).
 3. Where curves are estimated, do step 1 again from some multiples of the start and of the fit.
 
 The unknowns are the variables whose role is ESTIMATE.
@@ -44,8 +44,11 @@ _COARSE = np.linspace(0.02, 0.8, 16)
 _FINE = np.linspace(0.005, 0.8, 160)
 _MOST_RESTARTS = 7
 
+_PILOT = 12
+_STANDS_OUT = 50  # times the fit's sum of squares, which the pilot sample's best must exceed
 _SAMPLED = 64
 _TESTED = 8  # the best points of the sample
+_HOPEFUL = 10  # times the fit's sum of squares; a point that is worse is not tested
 _MOST_VALLEYS = 2
 _ON_THE_WAY = (0.25, 0.5, 0.75)  # where a ridge is looked for, between a point and the fit
 
@@ -101,7 +104,9 @@ class Fitting(Strategy):
         found = best_by_instance(restarts.from_start(columns, columns.scored(x)) for x in first)
 
         if len(grids) > 1 and columns.has_time:
-            found = _in_other_valleys(columns, found, grids, restarts, seed)
+            poor = np.flatnonzero(~_stands_out(columns, found, grids, seed))
+            if poor.size:
+                found.put(poor, _in_other_valleys(columns.at(poor), found.at(poor), grids, restarts, seed))
         if several_starts:
             found = _from_multiples(columns, found, restarts, seed)
         return found
@@ -117,6 +122,12 @@ def _restarts_along(grids: Sequence[VariableGrid]) -> Restarts:
     return Restarts(partial(coordinate_search, grids=grids, margin=BETTER_FIT), BETTER_FIT, _MOST_RESTARTS)
 
 
+def _stands_out(columns: Columns, found: Optima, grids: Sequence[VariableGrid], seed: int) -> Mask:
+    """Tell which fits are so far better than a few random points that a larger sample would not come near."""
+    pilot = random_points(columns.instances, found.x, grids, _PILOT, seed)
+    return np.min([columns.score(x) for x in pilot], axis=0) > _STANDS_OUT * found.score
+
+
 def _in_other_valleys(
     columns: Columns, found: Optima, grids: Sequence[VariableGrid], restarts: Restarts, seed: int
 ) -> Optima:
@@ -124,17 +135,20 @@ def _in_other_valleys(
     instances = columns.instances
     sample = np.array(list(random_points(instances, found.x, grids, _SAMPLED, seed)))
     scores = np.array([columns.score(x) for x in sample])  # [point, instance]
+    is_hopeful = scores < _HOPEFUL * found.score
+    if not is_hopeful.any():
+        return found
 
     points = []
-    promise = []
+    promise = np.full((_TESTED, len(instances)), np.inf)  # [point, instance]
     each = np.arange(len(instances))
-    for chosen in np.argsort(scores, axis=0, kind="stable")[:_TESTED]:
+    for rank, chosen in enumerate(np.argsort(scores, axis=0, kind="stable")[:_TESTED]):
         point = Scored(np.ascontiguousarray(sample[chosen, :, each].T), scores[chosen, each])
         points.append(point.x)
-        promise.append(np.where(_is_beyond_a_ridge(columns, point, found), point.score, np.inf))
-    return restarts.with_alternatives(
-        columns, found, points, np.array(promise), _MOST_VALLEYS, "from another valley"
-    )
+        places = np.flatnonzero(is_hopeful[chosen, each])
+        places = places[_is_beyond_a_ridge(columns.at(places), point.at(places), found.at(places))]
+        promise[rank, places] = point.score[places]
+    return restarts.with_alternatives(columns, found, points, promise, _MOST_VALLEYS, "from another valley")
 
 
 def _is_beyond_a_ridge(columns: Columns, point: Scored, found: Optima) -> Mask:

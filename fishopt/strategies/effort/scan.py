@@ -123,9 +123,12 @@ class _Grids:
         self._scanned = self.efforts if are_few and not roles.runs_over_years(program) else []
         self._levels = _COARSE if are_few else _SPARSE
         is_cheap = program.operations * len(self.efforts) <= _MOST_WORK_FOR_FINE
-        self._points = _FINE if is_cheap else _COARSE
-        self._lines = self._meshes + [VariableGrid(j, self._points) for j in self._scanned]
-        self.first_lines = self._lines
+        self._lines = self._meshes + [VariableGrid(j, _FINE if is_cheap else _COARSE) for j in self._scanned]
+
+        # Where each effort has just been tried alone and nothing else is in play, a descent does the rest.
+        is_covered = len(self._scanned) > 1 and not meshes and not roles.limits(program).size
+        coarse_lines = self._meshes + [VariableGrid(j, _COARSE) for j in self._scanned]
+        self.first_lines = [] if is_covered else coarse_lines
 
     def spread(self, columns: Columns, seed: int, known: Sequence[Floats]) -> Scored:
         """Return the best of the start, the known points, equal efforts, and random points."""
@@ -147,7 +150,7 @@ class _Grids:
         x[self.efforts] = columns.instances.lower[self.efforts]
         resting = columns.scored(x)
         return [
-            coordinate_search(columns, resting, [VariableGrid(j, self._points)], BETTER_EFFORTS)
+            coordinate_search(columns, resting, [VariableGrid(j, _COARSE)], BETTER_EFFORTS)
             for j in self._scanned
         ]
 

@@ -69,6 +69,9 @@ class _Moves(NamedTuple):
     scores: Floats
 
 
+_NO_MOVES = _Moves(np.zeros(0, dtype=np.intp), np.zeros(0), np.zeros(0))
+
+
 def random_points(
     instances: Instances, x: Floats, grids: Sequence[VariableGrid], count: int, seed: int
 ) -> Iterator[Floats]:
@@ -98,10 +101,10 @@ def _take(best: Scored, variable: int, moves: _Moves, margin: float) -> None:
     if not moves.places.size:
         return
     gaining = np.flatnonzero(is_lower(moves.scores, best.score[moves.places], margin))
-    best_first = gaining[np.argsort(moves.scores[gaining], kind="stable")]
-    places, firsts = np.unique(moves.places[best_first], return_index=True)
-    best.x[variable, places] = moves.values[best_first[firsts]]
-    best.score[places] = moves.scores[best_first[firsts]]
+    places = moves.places[gaining]
+    np.minimum.at(best.score, places, moves.scores[gaining])
+    winning = gaining[moves.scores[gaining] == best.score[places]]
+    best.x[variable, moves.places[winning]] = moves.values[winning]
 
 
 def _best_grid_points(line: _Line, margin: float) -> _Moves:
@@ -133,30 +136,26 @@ def _edges(columns: Columns, line: _Line) -> _Moves:
 
 def _peaks(columns: Columns, line: _Line, margin: float) -> _Moves:
     """Find the top of each other peak whose best grid point falls only just short of the point in hand."""
+    least = line.through.score
     inner = line.scores[1:-1]
-    points, places = _where((inner < line.scores[:-2]) & (inner < line.scores[2:]))
+    is_close = inner < least + LOST_BETWEEN_GRID_POINTS * np.abs(least)
+    is_short = inner >= least - margin * np.abs(least)
+    is_peak = (inner < line.scores[:-2]) & (inner < line.scores[2:])
+    here = line.through.x[line.variable]
+    is_other = (here < line.values[:-2]) | (here > line.values[2:])
+    points, places = _where(is_close & is_short & is_peak & is_other)
+    if not places.size:
+        return _NO_MOVES
+    score = _Slice(columns, line, places)
     low = line.values[points, places]
     high = line.values[points + 2, places]
-    here = line.through.x[line.variable, places]
-    least = line.through.score[places]
-
-    is_other = (here < low) | (here > high)
-    is_short = ~is_lower(inner[points, places], least, margin)
-    is_close = inner[points, places] < least + LOST_BETWEEN_GRID_POINTS * np.abs(least)
-    wanted = np.flatnonzero(is_other & is_short & is_close)
-    if not wanted.size:
-        return _NO_MOVES
-    score = _Slice(columns, line, places[wanted])
-    top = peak(lambda values: -score(values), low[wanted], high[wanted], _GOLDEN_STEPS)
-    return _Moves(places[wanted], top.at, -top.height)
+    top = peak(lambda values: -score(values), low, high, _GOLDEN_STEPS)
+    return _Moves(places, top.at, -top.height)
 
 
 def _where(mask: np.ndarray) -> tuple[Indices, Indices]:
-    """Return the rows and columns of what is true. This takes a fraction of the time of `np.nonzero`."""
-    return np.divmod(np.flatnonzero(mask), mask.shape[1])
-
-
-_NO_MOVES = _Moves(np.zeros(0, dtype=np.intp), np.zeros(0), np.zeros(0))
+    """Return the grid point and the instance of each true entry."""
+    return np.divmod(np.flatnonzero(mask), mask.shape[1])  # quicker than np.nonzero in two dimensions
 
 
 class _Slice:
