@@ -14,7 +14,7 @@ from fishopt.engine.arrays import Expression
 from fishopt.engine.building import uncollected
 from fishopt.io.nl.header import Header, read_header
 from fishopt.io.nl.names import NamedConstraint, NamedObjective, NamedVariable, row_names, variable_names
-from fishopt.io.nl.segments import Segments
+from fishopt.io.nl.segments import SegmentReader
 from fishopt.tables.text import read_bytes
 
 
@@ -34,7 +34,7 @@ def read_nl(path: str | Path) -> pyo.ConcreteModel:
     for number, variable in enumerate(variables):
         model.add_component(f"v{number}", variable)
     model.defined = pyo.Expression(pyo.Any)
-    segments = Segments(header, fields, variables, model.defined)
+    segments = SegmentReader(header, fields, variables, model.defined)
     segments.read()
 
     _set_domains(variables, header, segments)
@@ -56,7 +56,7 @@ def _companion(path: Path, suffix: str) -> Path:
     return path.with_suffix(suffix.upper() if path.suffix.isupper() else suffix)
 
 
-def _set_domains(variables: list[NamedVariable], header: Header, segments: Segments) -> None:
+def _set_domains(variables: list[NamedVariable], header: Header, segments: SegmentReader) -> None:
     for group in header.integer:
         for number in group:
             variables[number].domain = pyo.Binary if number in header.binary else pyo.Integers

@@ -1,4 +1,4 @@
-"""Reads the segments that follow an .nl file's header. They may come in any order. See `Segments`.
+"""Reads the segments that follow an .nl file's header. They may come in any order. See `SegmentReader`.
 
 C, O    the nonlinear part of a constraint, or of an objective
 J, G    the linear part of each
@@ -24,7 +24,7 @@ _UNSUPPORTED = {"F": "imported functions", "L": "logical constraints"}
 _REAL_SUFFIX = 4  # the bit of a suffix's kind which says that its values are not integers
 
 
-class Segments:
+class SegmentReader:
     """What a file's segments hold, once `read` has been called.
 
     It sets the start of the `variables` itself, and adds each defined variable to `defined`, which is an
