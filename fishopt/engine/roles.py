@@ -48,7 +48,7 @@ def marks_of(model: Expression) -> Marks:
 
 def _kept_marks(model: Expression) -> Marks:
     """Return the model's marks for writing, and attach them to it on first use."""
-    attributes = vars(model)
+    attributes = model.__dict__
     if _ATTRIBUTE not in attributes:
         attributes[_ATTRIBUTE] = Marks()
     return attributes[_ATTRIBUTE]

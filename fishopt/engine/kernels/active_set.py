@@ -70,6 +70,21 @@ class _ByBound(NamedTuple):
     row_upper: Symbolic
 
 
+class _Round(NamedTuple):
+    """What one round found, on the bounds that it began by holding."""
+
+    free: Symbolic  # by variable
+    binds: Symbolic  # by row
+    unblocked: Symbolic  # whether it went all the way
+    # How hard its target presses against each bound that is held. Negative is a pull away from it.
+    pressure: Symbolic
+    row_pressure: Symbolic
+    # Whether that is hard enough to go on holding the bound.
+    presses: Symbolic
+    row_presses: Symbolic
+    pivots: list[Symbolic]
+
+
 def quadratic_step(model: QuadraticModel) -> QuadraticStep:
     """Return the step to the model's optimum, or as far towards it as the rounds go."""
     rows, variables = model.jacobian.shape
@@ -77,7 +92,7 @@ def quadratic_step(model: QuadraticModel) -> QuadraticStep:
     method = _ActiveSetMethod(model)
     for _ in range(rounds - 1):
         method.advance()
-    return method.advance()
+    return method.step_after(method.advance())
 
 
 class _ActiveSetMethod:
@@ -102,8 +117,8 @@ class _ActiveSetMethod:
             row_upper=above(self._row_change, model.row_upper),
         )
 
-    def advance(self) -> QuadraticStep:
-        """Take one round, and return the step as it then stands."""
+    def advance(self) -> _Round:
+        """Take one round."""
         model = self._model
         held = self._held
         binds = either(held.row_upper, held.row_lower, model.equality)
@@ -125,7 +140,6 @@ class _ActiveSetMethod:
         fraction = ca.mmin(ca.vertcat(1, *fractions))
         unblocked = ca.logic_not(any_of(ca.vcat(crossed)))
 
-        # How hard the target presses against each bound that is held. Negative is a pull away from it.
         multipliers = only_where(binds, shifted_multipliers + _RHO * model.jacobian @ target)
         pressure = ca.if_else(held.lower, 1, -1) * (gradient + matrix @ target)
         row_pressure = ca.if_else(held.row_upper, multipliers, -multipliers)
@@ -145,16 +159,19 @@ class _ActiveSetMethod:
         self._move = self._move + fraction * direction
         self._row_change = self._row_change + fraction * row_direction
         self._multipliers = ca.if_else(unblocked, multipliers, self._multipliers)
+        return _Round(free, binds, unblocked, pressure, row_pressure, presses, row_presses, factors.pivots)
 
-        no_pull = either(free, self._fixed, pressure >= -self._least_slope)
-        no_row_pull = either(1 - binds, model.equality, row_pressure >= -SURELY_POSITIVE)
+    def step_after(self, last: _Round) -> QuadraticStep:
+        """Return the step as it stands, judged by the last round."""
+        no_pull = either(last.free, self._fixed, last.pressure >= -self._least_slope)
+        no_row_pull = either(1 - last.binds, self._model.equality, last.row_pressure >= -SURELY_POSITIVE)
         return QuadraticStep(
             move=self._move,
             multipliers=self._multipliers,
-            binds=binds,
-            is_optimal=all_of(unblocked, no_pull, no_row_pull),
-            is_strict=all_of(either(free, presses), either(1 - binds, row_presses)),
-            least_pivot=ca.mmin(ca.vcat(factors.pivots)),
+            binds=last.binds,
+            is_optimal=all_of(last.unblocked, no_pull, no_row_pull),
+            is_strict=all_of(either(last.free, last.presses), either(1 - last.binds, last.row_presses)),
+            least_pivot=ca.mmin(ca.vcat(last.pivots)),
         )
 
     def _ratio_test(

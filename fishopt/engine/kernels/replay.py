@@ -100,7 +100,8 @@ class Replay:
         spare = routine.cells  # one more cell, for the product in a fused step
         bytes_a_point = 8 * (routine.cells + 1)
         self._width = int(np.clip(_MOST_BYTES // bytes_a_point, _LEAST_WIDTH, _MOST_WIDTH))
-        self._sections = [list(_calls(section, spare)) for section in routine.sections]
+        # Python unpacks a plain tuple faster than a named one.
+        self._sections = [list(map(tuple, _calls(section, spare))) for section in routine.sections]
 
     def run(self, arrays: Sequence[Floats], reads: Indices, writes: Indices, points: range) -> None:
         """Do as `Kernel.run` says, for a block of the points at a time."""
@@ -172,7 +173,7 @@ def _calls(section: Indices, spare: int) -> Iterator[_Call]:
             yield _Call(np.subtract, out, c, spare)
 
 
-def _play(calls: list[_Call], cells: list[Floats]) -> None:
+def _play(calls: list[tuple[Any, ...]], cells: list[Floats]) -> None:
     for ufunc, out, a, b, c in calls:
         if b == NO_CELL:
             ufunc(cells[a], cells[out])

@@ -41,7 +41,7 @@ def _exp_series() -> list[float]:
     """
     taylor = Polynomial([1 / math.factorial(k) for k in range(2, 18)])
     economised = taylor.convert(kind=Chebyshev, domain=[-0.35, 0.35]).truncate(10)
-    return economised.convert(kind=Polynomial).coef.tolist()
+    return economised.convert(kind=Polynomial).coef.astype(float).tolist()
 
 
 _EXP_SERIES = _exp_series()

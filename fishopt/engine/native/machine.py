@@ -58,6 +58,14 @@ class _Module(NamedTuple):
     lanes: int
 
 
+class _OnePoint(NamedTuple):
+    """One point's cells, a view of the inputs among them, and the call that runs a routine on them."""
+
+    cells: Floats
+    inputs: Floats
+    run: Callable[[], None]
+
+
 @dataclass
 class _Use:
     """How much the routines of one form have run in this process, whichever problems they came from."""
@@ -116,18 +124,20 @@ class Machine:
         local = threading.local()
 
         def call(inputs: Floats) -> Floats:
-            if not hasattr(local, "run"):
-                local.cells = self._cells(1)[:, 0]
-                local.inputs = local.cells[: routine.inputs]
-                local.run = self._bound_to(module, local.cells)
-            local.inputs[:] = inputs
-            local.run()
-            return local.cells[routine.outputs]
+            try:
+                buffers = local.buffers
+            except AttributeError:
+                buffers = self._bound_to(module)
+                local.buffers = buffers
+            buffers.inputs[:] = inputs
+            buffers.run()
+            return buffers.cells[routine.outputs]
 
         return call
 
-    def _bound_to(self, module: _Module, cells: Floats) -> Callable[[], None]:
-        """Return the call that runs the routine once on one point's cells, and moves nothing in or out."""
+    def _bound_to(self, module: _Module) -> _OnePoint:
+        """Bind the module to this thread's cells for one point, in a call that moves nothing in or out."""
+        cells = self._cells(1)[:, 0]
         arguments = _Arguments(
             cells=cells.ctypes.data,
             bytecode=0,
@@ -141,7 +151,7 @@ class Machine:
             last=1,
         )
         converted = [kind(argument) for kind, argument in zip(_TYPES, arguments, strict=True)]
-        return partial(module.run, *converted)
+        return _OnePoint(cells, cells[: self._routine.inputs], partial(module.run, *converted))
 
     def _run(
         self, module: _Module, arrays: Sequence[Floats], reads: Indices, writes: Indices, points: range

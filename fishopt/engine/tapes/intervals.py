@@ -169,7 +169,7 @@ def _where(condition: Floats, u: Interval, v: Interval) -> Interval:
 
 
 def _holds_zero(u: Interval) -> Floats:
-    return (u.low <= 0) & (u.high >= 0)  # type: ignore[return-value]
+    return (u.low <= 0) & (u.high >= 0)
 
 
 def _sum(u: Interval, v: Interval) -> Interval:
@@ -198,7 +198,7 @@ def _reciprocal(u: Interval) -> Interval:
 
 def _other_factor(product: Interval, factor: Interval) -> Interval:
     """Give the range of u, where u * factor = product. It is anything if both of those can be 0."""
-    is_free = _holds_zero(product) & _holds_zero(factor)  # type: ignore[operator]
+    is_free = _holds_zero(product) & _holds_zero(factor)
     return _where(is_free, _EVERYTHING, _product(product, _reciprocal(factor)))
 
 
