@@ -1,6 +1,7 @@
 """Ctrl-C reaches the caller, whatever a library does with it.
 
 Compiled code runs Python's signal handler and drops what it raises, or puts a handler of its own in place.
+So each solver runs inside `interruptible`, and one that can stop early asks `interrupted`.
 """
 
 from __future__ import annotations
@@ -16,10 +17,11 @@ from typing import Any
 
 
 class _Witness:
-    """Stands in for the program's handler, and keeps what that raises."""
+    """A stand-in for the program's handler of SIGINT, which keeps what that raises."""
 
     def __init__(self, handler: Callable[[int, FrameType | None], Any]) -> None:
-        self.handler, self.deferring = handler, False
+        self.handler = handler
+        self.deferring = False
         self.raised: BaseException | None = None
 
     def __call__(self, number: int, frame: FrameType | None) -> None:
@@ -35,7 +37,7 @@ _this_thread = threading.local()
 
 
 def interrupted() -> bool:
-    """Whether the solver in this thread should stop."""
+    """Tell whether the solver in this thread should stop."""
     witness = getattr(_this_thread, "witness", None)
     return witness is not None and witness.raised is not None
 
@@ -63,13 +65,15 @@ def interruptible(defer: bool = False) -> Iterator[None]:
 
 @contextmanager
 def _witnessed() -> Iterator[_Witness | None]:
-    """Nothing, where Python runs no handler: in another thread, or if the signal is ignored or fatal."""
+    """Give this thread's witness. There is none in another thread, or if the signal is ignored or fatal."""
     witness = getattr(_this_thread, "witness", None)
     in_main = threading.current_thread() is threading.main_thread()
-    if witness is not None or not in_main or not callable(handler := signal.getsignal(signal.SIGINT)):
+    handler = signal.getsignal(signal.SIGINT) if witness is None and in_main else None
+    if not callable(handler):
         yield witness
         return
-    witness, reinstate = _Witness(handler), native_handler()
+    witness = _Witness(handler)
+    reinstate = native_handler()
     try:
         _this_thread.witness = witness
         signal.signal(signal.SIGINT, witness)
@@ -86,7 +90,7 @@ if os.name == "posix":
     _sigaction = ctypes.PyDLL(None).sigaction
 
     def native_handler() -> Callable[[], object]:
-        """A call that puts back the process's present handler of SIGINT. It works in any thread."""
+        """Return a call that puts back the process's present handler of SIGINT. It works in any thread."""
         action = ctypes.create_string_buffer(512)  # room for any system's struct sigaction
         _sigaction(signal.SIGINT, None, action)
         return lambda: _sigaction(signal.SIGINT, action, None)

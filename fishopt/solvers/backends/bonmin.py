@@ -27,7 +27,8 @@ from fishopt.solvers.backends import casadi_nlp
 from fishopt.solvers.backends.ipopt import SHORTEST_TIME_LIMIT, asks_for_mu_based_start, run_casadi_ipopt
 from fishopt.solvers.backends.quiet import ONE_AT_A_TIME
 from fishopt.solvers.check.optimality import violation
-from fishopt.solvers.interface import Attempt, Settings, Solver, Status
+from fishopt.solvers.interface import Attempt, Settings, Solver, Status, briefly
+from fishopt.solvers.local.choices import with_integers_fixed
 from fishopt.solvers.tolerances import FEASIBLE
 
 _CLAIMS: dict[str, Status] = {
@@ -129,15 +130,12 @@ def _branch_and_bound(
 
 def _node(instance: Instance, choice: Floats, x: Floats) -> Instance:
     """Return the instance with the integers held as in `choice`, and the rest starting from x."""
-    vectors = (x, instance.lower, instance.upper)
-    return instance.restarted(*(np.where(instance.program.integer, choice, vector) for vector in vectors))
+    return with_integers_fixed(instance.restarted(x), choice)
 
 
 def _rounded(instance: Instance, settings: Settings) -> Floats | None:
     """Return a feasible point from rounding the relaxation's optimum, if that gives one."""
-    brief = Settings(
-        time_limit=settings.time_limit, max_iterations=_MOST_ROUNDING_ITERATIONS, began=settings.began
-    )
+    brief = briefly(settings, _MOST_ROUNDING_ITERATIONS)
     relaxed = run_casadi_ipopt(instance, brief).x
     if not violation(instance, relaxed) <= FEASIBLE:
         return None
@@ -175,13 +173,19 @@ def _run(instance: Instance, settings: Settings) -> Attempt:
 def _attempt(instance: Instance, settings: Settings, remedy: Mapping[str, Any]) -> Attempt:
     try:
         x, status = _branch_and_bound(instance, settings, remedy)
-        claim, words = _CLAIMS.get(status, "failed"), status.replace("_", " ").lower()
     except RuntimeError as error:
-        x, claim, words = instance.start, "failed", str(error)
+        x = instance.start
+        claim: Status = "failed"
+        words = str(error)
+    else:
+        claim = _CLAIMS.get(status, "failed")
+        words = status.replace("_", " ").lower()
     if settings.seconds_left <= 0:  # a node that was cut short passes for infeasible
-        claim, words = "limit", "out of time"
+        claim = "limit"
+        words = "out of time"
     elif claim != "solved" and settings.max_iterations and not instance.has_choices:
-        claim, words = "limit", f"{words}, within {settings.max_iterations} iterations"
+        claim = "limit"
+        words = f"{words}, within {settings.max_iterations} iterations"
     if claim != "solved" or settings.own_defaults:
         return Attempt(instance.clip(np.nan_to_num(x)), claim, words)
     return _with_multipliers(instance, settings, x)

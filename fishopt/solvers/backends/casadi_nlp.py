@@ -1,12 +1,15 @@
-"""The solvers inside CasADi's wheel, on the scaled instance."""
+"""Running the solvers inside CasADi's wheel (Ipopt, Bonmin, Uno and sqpmethod) on a scaled instance.
+
+The scales are parameters of CasADi's problem, so one solver object serves every instance of a program.
+`solve_with` is the way in. `scaled_tape` gives the same problem to solvers that need its expressions.
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
 from contextlib import AbstractContextManager, ExitStack, nullcontext
-from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -23,6 +26,7 @@ from fishopt.solvers.interface import Settings
 from fishopt.solvers.interrupts import interrupted, interruptible, native_handler
 
 _PLAIN = {"print_time": False, "show_eval_warnings": False, "error_on_fail": False, "calc_lam_p": False}
+# CasADi's names for the functions that count as each of our evaluations.
 _COUNTS = {
     "objective": ("f", "fg"),
     "gradient": ("grad_f", "jac_fg"),
@@ -30,6 +34,14 @@ _COUNTS = {
     "jacobian": ("jac_g", "jac_fg"),
     "hessian": ("hess_l",),
 }
+
+
+class _Built(NamedTuple):
+    """The latest solver object for a program, with the options that it was made for."""
+
+    solver: Any
+    options: dict[str, Any]
+    gate: _Gate
 
 
 def solve_with(
@@ -40,60 +52,82 @@ def solve_with(
     watcher: Progress | None = None,
     outset: AbstractContextManager[object] | None = None,
 ) -> tuple[Floats, Floats, dict[str, Any]]:
-    """The last point, its multipliers, and CasADi's statistics. A `watcher` is told of each iterate.
+    """Return the last point, its multipliers, and CasADi's statistics. A `watcher` is told of each iterate.
 
     The context `outset` lasts from the call of the solver until it first asks for a derivative.
     """
-    program = instance.program
-    arguments = dict(zip(("lbg", "ubg"), instance.movable_bounds(), strict=True))
-    arguments |= {"x0": instance.start, "lbx": instance.lower, "ubx": instance.upper}
-
     if watcher:
         options = options | {"iteration_callback": _Callback(instance.start.size, watcher)}
     with muffled(settings.verbose):
-        latest = program.once(("nlpsol", plugin), dict[str, Any])
         try:
-            if latest.get("options") != options:
-                make = partial(ca.nlpsol, plugin, plugin, scaled_problem(program))
-                with building():
-                    if latest:
-                        gate, derivatives = latest["gate"], latest["solver"].cache()
-                    else:
-                        gate = _Gate()
-                        derivatives = gate.fitted(make(_PLAIN | options))
-                    solver = make(_PLAIN | {"cache": derivatives} | options)
-                    latest.update(solver=solver, options=options, gate=gate)
-            with interruptible(defer=True), ExitStack() as at_first, ExitStack() as at_last:
-                reinstate = at_last.callback(native_handler())
-                at_first.enter_context(outset or nullcontext())
-                latest["gate"].calls = reinstate, at_first.close
-                found = latest["solver"](p=scaled_parameters(instance), **arguments)
+            built = _built(plugin, instance.program, options)
+            found = _called(built, instance, outset or nullcontext())
         except (RuntimeError, NotImplementedError) as error:
-            said = str(error).strip().splitlines()[-1].split(": ", 1)[-1]
-            blamed = isinstance(error, NotImplementedError) or any(
-                word in str(error).lower() for word in ("option", "generic_type")
-            )
-            if settings.options and blamed:
-                raise InputError(
-                    f"{plugin} does not take the options {dict(settings.options)}: {said}"
-                ) from None
-            raise RuntimeError(said) from None
+            raise _in_our_words(error, plugin, settings) from None
         try:
-            statistics = latest["solver"].stats()
+            statistics = built.solver.stats()
         except RuntimeError:  # which is how sqpmethod tells that it set no status
             statistics = {"return_status": "it stopped without a status", "iter_count": 0}
-    calls = {
-        ours: sum(statistics.get(f"n_call_nlp_{name}", 0) for name in theirs)
-        for ours, theirs in _COUNTS.items()
-    }
+    _count_evaluations(instance, statistics, watcher)
+    return found["x"].full().ravel(), found["lam_g"].full().ravel(), statistics
+
+
+def _built(plugin: str, program: Program, options: dict[str, Any]) -> _Built:
+    """Return the solver for these options. A new one takes over the derivatives of the last."""
+    latest = program.once("casadi solvers", dict[str, _Built])
+    last = latest.get(plugin)
+    if last and last.options == options:
+        return last
+    problem = scaled_problem(program)
+    with building():
+        if last:
+            gate = last.gate
+            derivatives = last.solver.cache()
+        else:
+            gate = _Gate()
+            derivatives = gate.fitted(ca.nlpsol(plugin, plugin, problem, _PLAIN | options))
+        solver = ca.nlpsol(plugin, plugin, problem, _PLAIN | {"cache": derivatives} | options)
+        latest[plugin] = _Built(solver, options, gate)
+    return latest[plugin]
+
+
+def _called(built: _Built, instance: Instance, outset: AbstractContextManager[object]) -> Any:
+    row_lower, row_upper = instance.movable_bounds()
+    with interruptible(defer=True), ExitStack() as until_first_derivative, ExitStack() as until_the_end:
+        # Bonmin puts in its own handler of Ctrl-C. The gate puts ours back.
+        reinstate_handler = until_the_end.callback(native_handler())
+        until_first_derivative.enter_context(outset)
+        built.gate.calls = (reinstate_handler, until_first_derivative.close)
+        return built.solver(
+            x0=instance.start,
+            p=scaled_parameters(instance),
+            lbx=instance.lower,
+            ubx=instance.upper,
+            lbg=row_lower,
+            ubg=row_upper,
+        )
+
+
+def _in_our_words(error: Exception, plugin: str, settings: Settings) -> Exception:
+    """Cut CasADi's trace to its last line. Only its words tell a bad option from a failure."""
+    said = str(error).strip().splitlines()[-1].split(": ", 1)[-1]
+    names_an_option = any(word in str(error).lower() for word in ("option", "generic_type"))
+    if settings.options and (names_an_option or isinstance(error, NotImplementedError)):
+        return InputError(f"{plugin} does not take the options {dict(settings.options)}: {said}")
+    return RuntimeError(said)
+
+
+def _count_evaluations(instance: Instance, statistics: dict[str, Any], watcher: Progress | None) -> None:
+    calls = {}
+    for ours, theirs in _COUNTS.items():
+        calls[ours] = sum(statistics.get(f"n_call_nlp_{name}", 0) for name in theirs)
+    for name in ("gradient", "jacobian"):  # a Hessian-vector product costs about one of each
+        calls[name] += statistics.get("n_call_fwd1_nlp_grad_l", 0)
+    instance.evaluations.update(calls)
     if watcher:  # CasADi gives its count only at the end, so it is spread evenly
         counts = np.linspace(0, calls["objective"], len(watcher.history))
         for row, count in zip(watcher.history, counts.tolist(), strict=True):
             row["evaluations"] += round(count)
-    instance.evaluations.update(calls)
-    for name in ("gradient", "jacobian"):  # a Hessian-vector product costs about one of each
-        instance.evaluations[name] += statistics.get("n_call_fwd1_nlp_grad_l", 0)
-    return found["x"].full().ravel(), found["lam_g"].full().ravel(), statistics
 
 
 class _Gate(ca.Callback):
@@ -108,7 +142,7 @@ class _Gate(ca.Callback):
         self.construct("gate", {})
 
     def fitted(self, solver: Any) -> dict[str, Any]:
-        """The solver's functions, with this gate in them."""
+        """Return the solver's functions, with this gate in them."""
         functions = solver.cache()
         for name in filter(solver.has_function, ("nlp_grad_f", "nlp_jac_g")):
             plain = solver.get_function(name)
@@ -129,11 +163,13 @@ class _Gate(ca.Callback):
 
 
 class _Callback(ca.Callback):
-    """Reports each iterate after the start."""
+    """CasADi's iteration callback, which reports each iterate after the start."""
 
     def __init__(self, size: int, progress: Progress) -> None:
         super().__init__()
-        self._size, self._progress, self._begun = size, progress, False
+        self._size = size
+        self._progress = progress
+        self._begun = False
         self.construct("iterate", {})
 
     def get_n_in(self) -> int:
@@ -150,11 +186,13 @@ class _Callback(ca.Callback):
 
 
 def scaled_problem(program: Program) -> dict[str, Any]:
-    """The program in an instance's units, whose parameters `scaled_parameters` gives."""
+    """Return the program in an instance's units, whose parameters `scaled_parameters` gives."""
 
     def make() -> dict[str, Any]:
-        x, unit = (ca.SX.sym(name, program.x.numel()) for name in ("x", "unit"))
-        row_scale, scale = ca.SX.sym("row_scale", len(program.constraint_names)), ca.SX.sym("scale")
+        x = ca.SX.sym("x", program.x.numel())
+        unit = ca.SX.sym("unit", program.x.numel())
+        row_scale = ca.SX.sym("row_scale", len(program.constraint_names))
+        scale = ca.SX.sym("scale")
         objective, constraints = ca.substitute(
             [program.objective, program.graph.constraints], [program.x], [x * unit]
         )
@@ -175,8 +213,9 @@ def scaled_parameters(instance: Instance) -> Floats:
 
 
 def scaled_tape(instance: Instance, for_bounds: bool = False) -> tuple[Tape, list[int]]:
-    """The objective and then the constraints that a solver can move, and which rows those are."""
-    problem, rows = scaled_problem(instance.program), np.flatnonzero(instance.movable).tolist()
+    """Return the objective and then the constraints that a solver can move, and which rows those are."""
+    problem = scaled_problem(instance.program)
+    rows = np.flatnonzero(instance.movable).tolist()
     with building():
         bodies = ca.vertcat(problem["f"], *(problem["g"][row] for row in rows))
         bodies = ca.substitute(bodies, problem["p"], ca.SX(scaled_parameters(instance)))

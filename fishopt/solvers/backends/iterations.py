@@ -12,15 +12,20 @@ from fishopt.solvers.interface import Attempt, Settings, Status
 
 
 class Progress:
+    """The latest iterate of one run, and the rows of its history."""
+
     def __init__(self, instance: Instance, settings: Settings) -> None:
-        self._instance, self._settings = instance, settings
-        self.x, self.iterations = instance.start, 0
+        self._instance = instance
+        self._settings = settings
+        self.x = instance.start
+        self.iterations = 0
         self.history: list[dict[str, float]] = []
         self._record()
 
     def reached(self, x: Floats) -> None:
         """Note the point that an iteration ended at."""
-        self.x, self.iterations = x.copy(), self.iterations + 1
+        self.x = x.copy()
+        self.iterations += 1
         self._record()
 
     @property
@@ -28,7 +33,7 @@ class Progress:
         """The limit that has been reached, if any."""
         if self.iterations >= (self._settings.max_iterations or math.inf):
             return "out of iterations"
-        return "out of time" if self._settings.seconds_left <= 0 else ""
+        return "out of time" if self.is_out_of_time else ""
 
     @property
     def is_out_of_time(self) -> bool:
@@ -45,7 +50,7 @@ class Progress:
 
 
 def trace_row(instance: Instance, settings: Settings, x: Floats, iteration: int) -> dict[str, float]:
-    """The objective is in the model's own units and sense, and the violation is the check's."""
+    """Return a row of history. The objective is in the model's own units, and the violation is relative."""
     return {
         "iteration": iteration,
         "evaluations": max(instance.evaluations["objective"], instance.evaluations["constraints"]),

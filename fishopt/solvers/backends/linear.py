@@ -13,7 +13,7 @@ from fishopt.engine.arrays import Floats
 from fishopt.engine.instance import Instance
 from fishopt.solvers.backends.highs import solve_linear
 from fishopt.solvers.backends.linear_program import LinearProgram, Scales
-from fishopt.solvers.interface import Settings
+from fishopt.solvers.interface import Attempt, Settings
 
 _LEAST_SECONDS = 1e-3
 _MOST_SECONDS = 60.0
@@ -70,13 +70,10 @@ def _is_improving_ray(cone: LinearProgram, ray: Floats) -> bool:
     return bool(holds.all() and terms.sum() < -_LEAST_GAIN * np.abs(terms).sum())
 
 
-def any_point(instance: Instance, settings: Settings) -> Floats | bool:
-    """Return a feasible point, or else whether there may still be one."""
+def any_point(instance: Instance, settings: Settings) -> Attempt:
+    """Look for a feasible point, whatever its objective. The claim is `solved` if there is one."""
     model = replace(LinearProgram.of(instance), costs=np.zeros(instance.start.size))
-    attempt = solve_linear(model, Scales.equilibrating(model), _briefly(settings))
-    if attempt.claim == "solved":
-        return attempt.x
-    return attempt.claim != "infeasible"
+    return solve_linear(model, Scales.equilibrating(model), _briefly(settings))
 
 
 def _briefly(settings: Settings) -> Settings:

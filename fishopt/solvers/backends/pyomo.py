@@ -29,8 +29,12 @@ PREFIX = "pyomo:"
 
 _OPERATIONS: dict[str, Callable[..., Expression]] = {
     **{name: getattr(pyo, name, abs) for name in FUNCTIONS},
-    **{"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv},
-    **{"**": operator.pow, "neg": operator.neg},
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "**": operator.pow,
+    "neg": operator.neg,
 }
 _CLAIMS: dict[str, Status] = {
     **dict.fromkeys(("optimal", "locallyOptimal", "globallyOptimal"), "solved"),
@@ -42,7 +46,7 @@ _WITHOUT_DUALS: set[str] = set()  # so that only their first model is solved twi
 
 
 def pyomo_solver(name: str) -> Solver:
-    """Pyomo cannot say what a solver takes, so one that is given too much fails in its own words."""
+    """Return the solver. Pyomo cannot say what it takes, so if given too much it fails in its own words."""
     if not re.fullmatch(r"\w[\w.+-]*", name):
         raise InputError(f"'{PREFIX}{name}' must end in a solver's name, as {PREFIX}ipopt does")
     return Solver(
@@ -58,6 +62,7 @@ def pyomo_solver(name: str) -> Solver:
 
 @contextmanager
 def _found(name: str, verbose: bool = False) -> Iterator[Any]:
+    """Give Pyomo's solver of this name, with Pyomo's log silenced while it is in use."""
     from pyomo.environ import SolverFactory  # this import registers Pyomo's solvers
 
     logger = logging.getLogger("pyomo")
@@ -91,12 +96,12 @@ def _run(name: str, instance: Instance, settings: Settings) -> Attempt:
     except InputError:
         raise
     except Exception as error:
-        never = isinstance(error, NotImplementedError)
-        if not (never or re.search("dual|suffix", f"{type(error).__name__} {error}", re.I)):
+        gives_no_duals = isinstance(error, NotImplementedError)
+        if not (gives_no_duals or re.search("dual|suffix", f"{type(error).__name__} {error}", re.I)):
             raise
     model.del_component("dual")
     attempt = _solve(name, model, instance, settings)
-    if never:
+    if gives_no_duals:
         _WITHOUT_DUALS.add(name)
     return attempt
 
@@ -113,7 +118,8 @@ def _solve(name: str, model: Expression, instance: Instance, settings: Settings)
             results = solver.solve(model, **_accepted(name, solver.solve, arguments))
         finally:
             reinstate()
-        condition, said = str(results.solver.termination_condition), results.solver.message
+        condition = str(results.solver.termination_condition)
+        said = results.solver.message
         # SCIP and others catch Ctrl-C themselves. In Pyomo's older interfaces the same word means a limit.
         if condition == "resourceInterrupt" and hasattr(solver, "config") and not interrupted():
             signal.raise_signal(signal.SIGINT)
@@ -121,7 +127,8 @@ def _solve(name: str, model: Expression, instance: Instance, settings: Settings)
             model.solutions.load_from(results)
     x = np.array([variable.value for variable in model.x.values()], dtype=float)
     multipliers = None
-    if duals := model.component("dual"):
+    duals = model.component("dual")
+    if duals:
         multipliers = np.zeros(instance.row_scale.size)
         for row, constraint in model.limit.items():
             multipliers[row] = -duals.get(constraint, 0.0)
@@ -130,6 +137,7 @@ def _solve(name: str, model: Expression, instance: Instance, settings: Settings)
 
 
 def _accepted(name: str, solve: Callable[..., Any], arguments: dict[str, Any]) -> dict[str, Any]:
+    """Return those of the arguments that this interface of Pyomo's takes."""
     known = inspect.signature(solve).parameters
     if any(parameter.kind is parameter.VAR_KEYWORD for parameter in known.values()):
         return arguments
@@ -139,8 +147,9 @@ def _accepted(name: str, solve: Callable[..., Any], arguments: dict[str, Any]) -
 
 
 def _model_of(instance: Instance) -> Expression:
-    """In the instance's units, with its parameters as numbers and its shared parts as named expressions."""
-    program, (tape, rows) = instance.program, scaled_tape(instance)
+    """Write the scaled instance, with its parameters as numbers and its shared parts as named expressions."""
+    program = instance.program
+    tape, rows = scaled_tape(instance)
     model = pyo.ConcreteModel()
     model.x = pyo.Var(program.variable_names)
     variables = list(model.x.values())
@@ -164,7 +173,8 @@ def _model_of(instance: Instance) -> Expression:
     model.objective = pyo.Objective(expr=objective)
     model.limit = pyo.Constraint(pyo.Any)
     for row, body in zip(rows, constraints, strict=True):
-        lower, upper = float(instance.constraint_lower[row]), float(instance.constraint_upper[row])
+        lower = float(instance.constraint_lower[row])
+        upper = float(instance.constraint_upper[row])
         if not isinstance(body, int | float) and (math.isfinite(lower) or math.isfinite(upper)):
             model.limit[row] = (body, lower) if lower == upper else (lower, body, upper)
     return model

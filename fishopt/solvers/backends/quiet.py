@@ -19,7 +19,8 @@ class _Sieve:
     """A stream that drops what one thread writes."""
 
     def __init__(self, stream: Any) -> None:
-        self._stream, self._thread = stream, threading.get_ident()
+        self._stream = stream
+        self._thread = threading.get_ident()
 
     def write(self, text: str) -> int:
         dropped = threading.get_ident() == self._thread or self._stream is None

@@ -24,8 +24,10 @@ _CLAIMS: dict[str, Status] = {
     "duallimit": "solved",
     "infeasible": "infeasible",
 }
-_MOST_SECONDS, _ITS_SHARE = 60.0, 0.8  # of the time; the rest is for the last digits, and for the check
-_GAP, _LEAST_GAIN = 8e-5, 5e-7
+_MOST_SECONDS = 60.0  # where the user gives no limit
+_ITS_SHARE = 0.8  # of the time; the rest is for the last digits, and for the check
+_GAP = 8e-5  # a little within the gap that counts as closed
+_LEAST_GAIN = 5e-7  # of the scaled objective, for an optimum of 0
 _UNSEEN_GAIN = 1e-8  # ten times the difference that SCIP takes for none
 
 
@@ -103,6 +105,7 @@ def _set_options(model: Any, settings: Settings) -> None:
 
 
 def _locally(instance: Instance, x: Floats, settings: Settings) -> Floats | None:
+    """Return the feasible point that a local solve reaches from x with the integers held, if it does."""
     found = descend(with_integers_fixed(instance.restarted(x), x), replace(settings, options={}, trace=False))
     return found.x / instance.unit if found.feasible else None
 

@@ -1,63 +1,99 @@
-"""SciPy's local solvers, with exact derivatives where they use any."""
+"""SciPy's local solvers, with exact derivatives where they use any.
+
+Each method is one function of a `_View`, which shows the instance as SciPy wants it and keeps to the limits.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fishopt.engine.arrays import Floats
+from fishopt.engine.arrays import Floats, Indices
 from fishopt.engine.instance import Instance
 from fishopt.errors import InputError
 from fishopt.solvers.backends.iterations import Progress
 from fishopt.solvers.backends.quiet import muffled
 from fishopt.solvers.check.optimality import violation
 from fishopt.solvers.interface import Attempt, Settings, Solver, Status, refuse_unknown_options
-from fishopt.solvers.roots.newton import TOLERANCE
+from fishopt.solvers.tolerances import FEASIBLE, ROOT
 
-# Each method's tolerances on the slope and on the fall of the objective: SciPy's own, and then ours.
-_TOLERANCES: dict[str, tuple[dict[str, float], dict[str, float]]] = {
-    "least_squares": ({"ftol": 1e-8, "gtol": 1e-8}, {"ftol": 1e-15, "gtol": 1e-15}),
-    "nelder_mead": ({"fatol": 1e-4}, {}),
-    "lbfgsb": ({"ftol": 2.220446049250313e-09, "gtol": 1e-5}, {"ftol": 1e-16, "gtol": 1e-11}),
-    "slsqp": ({"ftol": 1e-6}, {"ftol": 1e-15}),
-    "trust_constr": ({"gtol": 1e-8}, {"gtol": 0.0}),
+
+class _Tolerances(NamedTuple):
+    """A method's tolerances on the slope and on the fall of the objective."""
+
+    scipys: dict[str, float]
+    ours: dict[str, float]
+
+
+_TOLERANCES = {
+    "least_squares": _Tolerances({"ftol": 1e-8, "gtol": 1e-8}, {"ftol": 1e-15, "gtol": 1e-15}),
+    "nelder_mead": _Tolerances({"fatol": 1e-4}, {}),
+    "lbfgsb": _Tolerances({"ftol": 2.220446049250313e-09, "gtol": 1e-5}, {"ftol": 1e-16, "gtol": 1e-11}),
+    "slsqp": _Tolerances({"ftol": 1e-6}, {"ftol": 1e-15}),
+    "trust_constr": _Tolerances({"gtol": 1e-8}, {"gtol": 0.0}),
 }
+
+_MOST_WORK_FOR_LEAST_SQUARES = 1e8  # residuals times the square of the variables
+_NELDER_MEAD_RESTARTS = 20
+_LBFGSB_RESTARTS = 5
+_SLSQP_IDLE_ITERATIONS = 10
+_NO_GAIN = 1e-14  # of the objective, from one restart to the next
+_NO_MOVE = {"rtol": 1e-9, "atol": 1e-12}
+_SIMPLEX_SIZE = 0.1  # of each variable's size
+_INSIDE_BOUNDS = 1e-2  # of each variable's size, or of its range
 
 
 def stated_tolerances(method: str, _: Instance, settings: Settings) -> tuple[float, float]:
-    """The breach and the slope that it may leave. At unit curvature, a slope s gives a fall of about s²."""
-    options = {**_TOLERANCES[method][not settings.own_defaults], **settings.options}
-    slope, fall = options.get("gtol") or 0.0, options.get("ftol") or options.get("fatol") or 0.0
+    """Return the violation and the slope that a method may leave when it claims success."""
+    tolerances = _TOLERANCES[method]
+    options = {**(tolerances.scipys if settings.own_defaults else tolerances.ours), **settings.options}
+    slope = options.get("gtol") or 0.0
+    fall = options.get("ftol") or options.get("fatol") or 0.0
+    # At unit curvature, a slope s gives a fall of about s squared.
     return max(slope, fall), max(slope, fall**0.5)
 
 
-class _Exhausted(Exception):
-    pass
+def suits_least_squares(instance: Instance) -> bool:
+    """Tell whether this is a sum of squares within bounds, and small enough for a dense Jacobian."""
+    work = instance.program.graph.residuals.numel() * instance.start.size**2
+    return 0 < work <= _MOST_WORK_FOR_LEAST_SQUARES and not LEAST_SQUARES.objection(instance)
 
 
-class _Finished(Exception):
-    """With the claim and the message, where SciPy would go on to no purpose."""
+class _Stop(Exception):
+    """Raised through SciPy to end a run at the last iterate."""
+
+    def __init__(self, claim: Status, message: str) -> None:
+        self.claim = claim
+        self.message = message
 
 
 class _View:
-    """The instance as SciPy wants it: without fixed variables, or the constraints that hold no others."""
+    """The instance without its fixed variables, or the constraints that hold no others. Its points are z."""
 
     def __init__(self, instance: Instance, settings: Settings) -> None:
-        self.instance, self.settings, self.progress = instance, settings, Progress(instance, settings)
-        self.free, self.rows = np.flatnonzero(instance.free), np.flatnonzero(instance.movable)
-        self.start, self.lower, self.upper = (
-            v[self.free] for v in (instance.start, instance.lower, instance.upper)
-        )
-        self.in_place_of_nan, self.patience, self._idle = np.inf, np.inf, 0
+        self.instance = instance
+        self.settings = settings
+        self.progress = Progress(instance, settings)
+        self.free = np.flatnonzero(instance.free)
+        self.start = instance.start[self.free]
+        self.lower = instance.lower[self.free]
+        self.upper = instance.upper[self.free]
+        self.rows = np.flatnonzero(instance.movable)
         self.row_lower = instance.constraint_lower[self.rows]
         self.row_upper = instance.constraint_upper[self.rows]
 
+        # A method may change these two.
+        self.in_place_of_nan = np.inf
+        self.most_idle_iterations = np.inf
+        self._idle_iterations = 0
+
     def whole(self, z: Floats) -> Floats:
+        """Return the instance's x. Every evaluation comes through here, so this also keeps the time limit."""
         if self.settings.seconds_left <= 0:
-            raise _Exhausted
+            raise _Stop("limit", self.progress.exhausted)
         x = self.instance.start.copy()
         x[self.free] = z
         return x
@@ -75,123 +111,147 @@ class _View:
     def jacobian(self, z: Floats) -> Any:
         return self.instance.jacobian(self.whole(z))[self.rows][:, self.free]
 
-    def hessian(self, z: Floats, multipliers: Floats | None = None) -> Any:
-        """The objective's, or else that of the constraints with these multipliers."""
-        weights = None if multipliers is None else self.of_all_rows(multipliers)
-        matrix = self.instance.hessian(self.whole(z), weights, float(multipliers is None))
-        return matrix[self.free][:, self.free]
+    def hessian_of_objective(self, z: Floats) -> Any:
+        return self.instance.hessian(self.whole(z), None, 1.0)[self.free][:, self.free]
 
-    def of_all_rows(self, multipliers: Floats) -> Floats:
-        return np.bincount(self.rows, multipliers, self.instance.row_scale.size) * 1.0
+    def hessian_of_constraints(self, z: Floats, multipliers: Floats) -> Any:
+        return self.instance.hessian(self.whole(z), self._of_all_rows(multipliers), 0.0)[self.free][
+            :, self.free
+        ]
+
+    def _of_all_rows(self, multipliers: Floats) -> Floats:
+        return np.bincount(self.rows, multipliers, self.instance.row_scale.size).astype(float)
 
     def reached(self, z: Floats, *_: Any) -> None:
+        """Note an iterate, and stop at a limit or where SciPy would go on to no purpose."""
         x = self.whole(z)
-        self._idle = self._idle + 1 if np.allclose(x, self.progress.x, rtol=1e-9, atol=1e-12) else 0
+        is_idle = np.allclose(x, self.progress.x, rtol=_NO_MOVE["rtol"], atol=_NO_MOVE["atol"])
+        self._idle_iterations = self._idle_iterations + 1 if is_idle else 0
         self.progress.reached(x)
         if self.progress.exhausted:
-            raise _Exhausted
+            raise _Stop("limit", self.progress.exhausted)
         if self.settings.own_defaults:
             return
-        if not self.instance.program.sign and violation(self.instance, self.progress.x) <= TOLERANCE:
-            raise _Finished("solved", "every constraint holds")
-        if self._idle > self.patience:
-            raise _Finished("failed", "the iterates have stopped moving")
+        if not self.instance.program.sign and violation(self.instance, x) <= ROOT:
+            raise _Stop("solved", "every constraint holds")
+        if self._idle_iterations > self.most_idle_iterations:
+            raise _Stop("failed", "the iterates have stopped moving")
 
-    def options(self, ours: dict[str, Any]) -> dict[str, Any]:
-        return ({} if self.settings.own_defaults else ours) | dict(self.settings.options)
+    def options(self, ours: Mapping[str, Any]) -> dict[str, Any]:
+        if self.settings.own_defaults:
+            return dict(self.settings.options)
+        return {**ours, **self.settings.options}
 
-    def minimize(self, method: str, ours: dict[str, Any], start: Floats | None = None, **more: Any) -> Any:
+    def minimize(self, method: str, ours: Mapping[str, Any], start: Floats, **more: Any) -> Any:
         from scipy.optimize import Bounds, minimize
 
         more.setdefault("bounds", Bounds(self.lower, self.upper))
         options = self.options(ours)
-        start = self.start if start is None else start
         return minimize(self.objective, start, method=method, options=options, callback=self.reached, **more)
 
     def attempt(self, found: Any, claim: Status, multipliers: Floats | None = None) -> Attempt:
-        weights = None if multipliers is None else self.of_all_rows(multipliers)
-        return self.progress.attempt(self.whole(found.x), claim, str(found.message), weights)
+        of_all_rows = None if multipliers is None else self._of_all_rows(multipliers)
+        return self.progress.attempt(self.whole(found.x), claim, str(found.message), of_all_rows)
 
 
 def _least_squares(view: _View) -> Attempt:
+    """Minimise the objective's residuals, or those of a square system's equations."""
     from scipy.optimize import least_squares
 
-    instance, is_system = view.instance, view.instance.program.is_square_system
+    instance = view.instance
+    is_system = instance.program.is_square_system
+    has_begun = False
 
     def residuals(z: Floats) -> Floats:
         return view.constraints(z) - view.row_lower if is_system else instance.residuals(view.whole(z))
 
     def jacobian(z: Floats) -> Floats:
-        if instance.evaluations["jacobian" if is_system else "gradient"] > before:
-            view.reached(z)  # SciPy asks for it once at the start, and once after each step
+        nonlocal has_begun
+        if has_begun:  # SciPy asks for it once at the start, and once after each step
+            view.reached(z)
+        has_begun = True
         if is_system:
             return view.jacobian(z).toarray()
         return instance.residual_jacobian(view.whole(z))[:, view.free]
 
-    before = instance.evaluations["jacobian" if is_system else "gradient"]
-    options = _TOLERANCES["least_squares"][1] | {"xtol": 1e-14, "max_nfev": 2000 + 100 * view.start.size}
-    options = {"verbose": 2 * view.settings.verbose} | view.options(options)
+    ours = _TOLERANCES["least_squares"].ours | {"xtol": 1e-14, "max_nfev": 2000 + 100 * view.start.size}
+    options = {"verbose": 2 * view.settings.verbose} | view.options(ours)
     found = least_squares(residuals, view.start, jacobian, (view.lower, view.upper), **options)
-    if is_system and found.success and np.abs(found.fun).max(initial=0.0) > 1e-8:
+    if not found.success:
+        return view.attempt(found, "limit" if found.status == 0 else "failed")
+    if is_system and np.abs(found.fun).max(initial=0.0) > FEASIBLE:
         return view.progress.attempt(view.whole(found.x), "failed", "a least residual, but no root")
-    return view.attempt(found, "solved" if found.success else "limit" if found.status == 0 else "failed")
-
-
-def suits_least_squares(instance: Instance) -> bool:
-    """Whether it is a sum of squares within bounds, and small enough for a dense Jacobian."""
-    work = instance.program.graph.residuals.numel() * instance.start.size**2
-    return 0 < work <= 1e8 and not LEAST_SQUARES.objection(instance)
+    return view.attempt(found, "solved")
 
 
 def _nelder_mead(view: _View) -> Attempt:
-    """Begun afresh until that gains nothing, since a simplex can collapse short of the optimum."""
-    n, z, best = view.start.size, view.start, np.inf
-    for _ in range(20):
-        step, above, below = 0.1 * np.maximum(np.abs(z), 1.0), view.upper - z, z - view.lower
-        step = np.where(above >= np.minimum(step, below), np.minimum(step, above), -np.minimum(step, below))
-        options = {"xatol": 1e-9, "fatol": np.inf, "maxiter": 2000 * n, "adaptive": n > 2}
-        found = view.minimize("Nelder-Mead", options | {"initial_simplex": [z, *(z + np.diag(step))]}, z)
-        if view.settings.own_defaults or not found.success or not found.fun < best - 1e-14 * abs(found.fun):
+    """Begin afresh until that gains nothing, since a simplex can collapse short of the optimum."""
+    size = view.start.size
+    options = {"xatol": 1e-9, "fatol": np.inf, "maxiter": 2000 * size, "adaptive": size > 2}
+    z = view.start
+    best = np.inf
+    for _ in range(_NELDER_MEAD_RESTARTS):
+        found = view.minimize("Nelder-Mead", options | {"initial_simplex": _simplex_at(view, z)}, z)
+        if view.settings.own_defaults or not found.success or not _has_gained(found, best):
             break
-        z, best = found.x, found.fun
+        z = found.x
+        best = found.fun
     return view.attempt(found, "solved" if found.success else "limit")
 
 
+def _simplex_at(view: _View, z: Floats) -> Floats:
+    """Return z and a step from it in each variable, upwards unless the bounds leave more room below."""
+    wanted = _SIMPLEX_SIZE * np.maximum(np.abs(z), 1.0)
+    up = np.minimum(wanted, view.upper - z)
+    down = np.minimum(wanted, z - view.lower)
+    return np.vstack([z, z + np.diag(np.where(up >= down, up, -down))])
+
+
+def _has_gained(found: Any, best: float) -> bool:
+    return bool(found.fun < best - _NO_GAIN * abs(found.fun))
+
+
 def _lbfgsb(view: _View) -> Attempt:
-    """Begun afresh until that gains nothing, since its line search gives up where the model has no value."""
-    z, best = view.start, view.objective(view.start)
+    """Begin afresh until that gains nothing, since its line search gives up where the model has no value."""
+    claims: dict[int, Status] = {0: "solved", 1: "limit"}
+    options = _TOLERANCES["lbfgsb"].ours | {"maxls": 50}
+    z = view.start
+    best = view.objective(z)
     if not view.settings.own_defaults:
         view.in_place_of_nan = best + 10 * (1 + abs(best))
-    for _ in range(5):
-        options = _TOLERANCES["lbfgsb"][1] | {"maxls": 50}
+    for _ in range(_LBFGSB_RESTARTS):
         found = view.minimize("L-BFGS-B", options, z, jac=lambda z: np.nan_to_num(view.gradient(z)))
-        if view.settings.own_defaults or found.status == 1 or not found.fun < best - 1e-14 * abs(found.fun):
+        claim = claims.get(found.status, "failed")
+        if view.settings.own_defaults or claim == "limit" or not _has_gained(found, best):
             break
-        z, best = found.x, found.fun
-    return view.attempt(found, ("solved", "limit", "failed")[found.status])
+        z = found.x
+        best = found.fun
+    return view.attempt(found, claim)
 
 
 def _slsqp(view: _View) -> Attempt:
-    view.patience = 10  # its own test is on sums, which rounding can keep above the tolerance
-    equal = view.row_lower == view.row_upper
-    bounds = np.array([view.row_lower, view.row_upper])
-    sides, rows = np.nonzero(np.isfinite(bounds) & ~equal)
-    groups = [
-        ("eq", np.flatnonzero(equal), np.ones(equal.sum()), view.row_lower[equal]),
-        ("ineq", rows, 1.0 - 2 * sides, bounds[sides, rows]),
-    ]
-    constraints = [
-        {
+    # Its own test is on sums, which rounding can keep above the tolerance.
+    view.most_idle_iterations = _SLSQP_IDLE_ITERATIONS
+
+    def margins(kind: str, rows: Indices, signs: Floats, bounds: Floats) -> dict[str, Any]:
+        return {
             "type": kind,
-            "fun": lambda z, rows, signs, bound: signs * (view.constraints(z)[rows] - bound),
-            "jac": lambda z, rows, signs, _: signs[:, None] * view.jacobian(z).toarray()[rows],
-            "args": group,
+            "fun": lambda z: signs * (view.constraints(z)[rows] - bounds),
+            "jac": lambda z: signs[:, None] * view.jacobian(z).toarray()[rows],
         }
-        for kind, *group in groups
-        if group[0].size
-    ]
-    options = _TOLERANCES["slsqp"][1] | {"maxiter": 1000, "disp": view.settings.verbose}
-    found = view.minimize("SLSQP", options, jac=view.gradient, constraints=constraints)
+
+    constraints = []
+    is_equation = view.row_lower == view.row_upper
+    if is_equation.any():
+        rows = np.flatnonzero(is_equation)
+        constraints.append(margins("eq", rows, np.ones(rows.size), view.row_lower[rows]))
+    bounds = np.array([view.row_lower, view.row_upper])
+    sides, rows = np.nonzero(np.isfinite(bounds) & ~is_equation)
+    if rows.size:
+        constraints.append(margins("ineq", rows, 1.0 - 2 * sides, bounds[sides, rows]))
+
+    options = _TOLERANCES["slsqp"].ours | {"maxiter": 1000, "disp": view.settings.verbose}
+    found = view.minimize("SLSQP", options, view.start, jac=view.gradient, constraints=constraints)
     claims: dict[int, Status] = {0: "solved", 4: "infeasible", 9: "limit"}
     return view.attempt(found, claims.get(found.status, "failed"))
 
@@ -199,26 +259,23 @@ def _slsqp(view: _View) -> Attempt:
 def _trust_constr(view: _View) -> Attempt:
     from scipy.optimize import Bounds, NonlinearConstraint
 
+    keeps_to_bounds = not view.settings.own_defaults
+    start = view.start
+    if keeps_to_bounds:  # it then cannot leave a bound that it starts on
+        margin = _INSIDE_BOUNDS * np.minimum(np.maximum(np.abs(start), 1.0), view.upper - view.lower)
+        start = np.clip(start, view.lower + margin, view.upper - margin)
+    has_bounds = np.isfinite([view.lower, view.upper]).any()
     limits = NonlinearConstraint(
-        view.constraints, view.row_lower, view.row_upper, view.jacobian, view.hessian
+        view.constraints, view.row_lower, view.row_upper, view.jacobian, view.hessian_of_constraints
     )
-    ours = not view.settings.own_defaults
-    # It cannot leave a bound that it starts on and must keep to.
-    margin = 1e-2 * np.minimum(np.maximum(np.abs(view.start), 1.0), view.upper - view.lower)
-    bounded = np.isfinite([view.lower, view.upper]).any()
+    options = {"xtol": 1e-12, "barrier_tol": 1e-12, "maxiter": 3000, "verbose": 2 * view.settings.verbose}
     found = view.minimize(
         "trust-constr",
-        {
-            **_TOLERANCES["trust_constr"][1],
-            "xtol": 1e-12,
-            "barrier_tol": 1e-12,
-            "maxiter": 3000,
-            "verbose": 2 * view.settings.verbose,
-        },
-        np.clip(view.start, view.lower + margin, view.upper - margin) if ours else view.start,
+        _TOLERANCES["trust_constr"].ours | options,
+        start,
         jac=view.gradient,
-        hess=view.hessian,
-        bounds=Bounds(view.lower, view.upper, keep_feasible=ours) if bounded else None,
+        hess=view.hessian_of_objective,
+        bounds=Bounds(view.lower, view.upper, keep_feasible=keeps_to_bounds) if has_bounds else None,
         constraints=[limits] if view.rows.size else [],
     )
     claims: dict[int, Status] = {0: "limit", 1: "solved", 2: "solved"}
@@ -226,51 +283,62 @@ def _trust_constr(view: _View) -> Attempt:
 
 
 def _run(
-    method: Callable[[_View], Attempt], options: list[str], instance: Instance, settings: Settings
+    name: str, method: Callable[[_View], Attempt], options: list[str], instance: Instance, settings: Settings
 ) -> Attempt:
-    name = method.__name__.lstrip("_")
     refuse_unknown_options(name, settings.options, options)
     view = _View(instance, settings)
+    progress = view.progress
     if method is not _nelder_mead and not np.isfinite(instance.stated_objective(instance.start)):
-        return view.progress.attempt(instance.start, "failed", "the objective has no value at the start")
+        return progress.attempt(instance.start, "failed", "the objective has no value at the start")
     try:
         with muffled(settings.verbose):
             return method(view)
-    except _Finished as finish:
-        return view.progress.attempt(view.progress.x, *finish.args)
-    except _Exhausted:
-        return view.progress.attempt(view.progress.x, "limit", view.progress.exhausted)
+    except _Stop as stop:
+        return progress.attempt(progress.x, stop.claim, stop.message)
     except (TypeError, ValueError, ArithmeticError) as error:
-        if not settings.options or "finite" in str(error) or "NaN" in str(error):
-            return view.progress.attempt(view.progress.x, "failed", str(error))
+        # SciPy raises the same classes for a bad option and for a model without a value.
+        is_of_the_model = "finite" in str(error) or "NaN" in str(error)
+        if is_of_the_model or not settings.options:
+            return progress.attempt(progress.x, "failed", str(error))
         raise InputError(f"{name} does not take the options {dict(settings.options)}: {error}") from None
 
 
-def _solver(method: Callable[[_View], Attempt], description: str, options: str, **takes: Any) -> Solver:
-    return Solver(method.__name__.lstrip("_"), partial(_run, method, options.split()), description, **takes)
+def _solver(name: str, method: Callable[[_View], Attempt], about: str, options: str, **takes: Any) -> Solver:
+    return Solver(name, partial(_run, name, method, options.split()), about, **takes)
 
 
 LEAST_SQUARES = _solver(
+    "least_squares",
     _least_squares,
-    "SciPy's trust-region reflective method, with the exact Jacobian",
-    "method ftol xtol gtol x_scale max_nfev tr_solver tr_options verbose",
+    about="SciPy's trust-region reflective method, with the exact Jacobian",
+    options="method ftol xtol gtol x_scale max_nfev tr_solver tr_options verbose",
     needs="least squares",
 )
 NELDER_MEAD = _solver(
-    _nelder_mead, "SciPy's simplex search, without derivatives", "xatol fatol maxiter maxfev adaptive disp"
+    "nelder_mead",
+    _nelder_mead,
+    about="SciPy's simplex search, without derivatives",
+    options="xatol fatol maxiter maxfev adaptive disp",
 )
-LBFGSB = _solver(_lbfgsb, "SciPy's limited-memory BFGS, with bounds", "maxcor ftol gtol maxfun maxiter maxls")
+LBFGSB = _solver(
+    "lbfgsb",
+    _lbfgsb,
+    about="SciPy's limited-memory BFGS, with bounds",
+    options="maxcor ftol gtol maxfun maxiter maxls",
+)
 SLSQP = _solver(
+    "slsqp",
     _slsqp,
-    "SciPy's sequential quadratic programming, dense",
-    "ftol maxiter disp iprint",
+    about="SciPy's sequential quadratic programming, dense",
+    options="ftol maxiter disp iprint",
     inequalities=True,
     equalities=True,
 )
 TRUST_CONSTR = _solver(
+    "trust_constr",
     _trust_constr,
-    "SciPy's trust-region interior point, with exact Hessians",
-    "gtol xtol barrier_tol maxiter verbose disp factorization_method initial_tr_radius "
+    about="SciPy's trust-region interior point, with exact Hessians",
+    options="gtol xtol barrier_tol maxiter verbose disp factorization_method initial_tr_radius "
     "initial_constr_penalty initial_barrier_parameter initial_barrier_tolerance",
     inequalities=True,
     equalities=True,

@@ -1,4 +1,4 @@
-"""CasADi's own line-search SQP."""
+"""The solver `sqpmethod`: CasADi's own sequential quadratic programming, with a line search."""
 
 from __future__ import annotations
 
@@ -23,32 +23,39 @@ _TUNED = {
     "convexify_strategy": "eigen-reflect",
     "qpsol": "qrqp",
 }
+_DEFAULT_TOLERANCE = 1e-6
+_DEFAULT_QP_SOLVER = "qpoases"
+_QUIET_QP_SOLVERS: dict[str, dict[str, Any]] = {
+    "qrqp": {"print_iter": False, "print_header": False, "print_info": False},
+    "qpoases": {"printLevel": "none"},
+}
+
+
+def _options(settings: Settings) -> dict[str, Any]:
+    options: dict[str, Any] = {} if settings.own_defaults else dict(_TUNED)
+    for name in ("print_header", "print_iteration", "print_status"):
+        options[name] = settings.verbose
+    if settings.max_iterations:
+        options["max_iter"] = settings.max_iterations
+    options |= settings.options
+    quiet = _QUIET_QP_SOLVERS.get(options.get("qpsol", _DEFAULT_QP_SOLVER), {})
+    options.setdefault("qpsol_options", {"error_on_fail": False, **quiet})
+    return options
 
 
 def _run(instance: Instance, settings: Settings) -> Attempt:
-    options: dict[str, Any] = {} if settings.own_defaults else dict(_TUNED)
-    options |= dict.fromkeys(("print_header", "print_iteration", "print_status"), settings.verbose)
-    options |= {"max_iter": settings.max_iterations} if settings.max_iterations else {}
-    options |= settings.options
-    quiet: dict[str, Any] = {
-        "qrqp": dict.fromkeys(("print_iter", "print_header", "print_info"), False),
-        "qpoases": {"printLevel": "none"},
-    }
-    options.setdefault(
-        "qpsol_options", {"error_on_fail": False} | quiet.get(options.get("qpsol", "qpoases"), {})
-    )
     progress = Progress(instance, settings)
+    options = _options(settings)
     x, multipliers, statistics = casadi_nlp.solve_with("sqpmethod", instance, settings, options, progress)
     said = statistics["return_status"]
-    return Attempt(
-        x, _CLAIMS.get(said, "failed"), said, statistics["iter_count"], multipliers, history=progress.history
-    )
+    claim = _CLAIMS.get(said, "failed")
+    return Attempt(x, claim, said, statistics["iter_count"], multipliers, history=progress.history)
 
 
 def stated_tolerances(_: Instance, settings: Settings) -> tuple[float, float]:
-    """Of the constraints, and of the Lagrangian's slope."""
-    given: dict[str, Any] = {**({} if settings.own_defaults else _TUNED), **settings.options}
-    return given.get("tol_pr", 1e-6), given.get("tol_du", 1e-6)
+    """Return the violation and the Lagrangian's slope that it may leave when it claims success."""
+    options = _options(settings)
+    return options.get("tol_pr", _DEFAULT_TOLERANCE), options.get("tol_du", _DEFAULT_TOLERANCE)
 
 
 SQPMETHOD = Solver(

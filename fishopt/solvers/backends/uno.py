@@ -1,4 +1,7 @@
-"""Uno (Vanaret and Leyffer), from CasADi's wheel."""
+"""The solver `uno`: the trust-region filter SQP of Uno (Vanaret and Leyffer), from CasADi's wheel.
+
+CasADi passes on neither Uno's complaints about options nor its exceptions, so we ask its C library.
+"""
 
 from __future__ import annotations
 
@@ -26,6 +29,9 @@ _CLAIMS: dict[str, Status] = {
     "Converged with infeasible stationary point": "infeasible",
     "Terminated with unbounded problem": "unbounded",
 }
+_DEFAULT_TOLERANCE = 1e-6
+_SHORTEST_TIME_LIMIT = 1e-6  # in seconds
+# The types of options, by Uno's codes for them.
 _KINDS: dict[int, tuple[Any, str]] = {
     0: (int, "a whole number"),
     1: (float, "a number"),
@@ -41,9 +47,11 @@ _EXCEPTION = re.compile(
 
 
 def stated_tolerances(_: Instance, settings: Settings) -> tuple[float, float]:
-    """The breach and the slope that it may leave."""
+    """Return the violation and the Lagrangian's slope that it may leave when it claims success."""
     options = _options(settings)
-    return options.get("primal_tolerance", 1e-6), options.get("dual_tolerance", 1e-6)
+    return options.get("primal_tolerance", _DEFAULT_TOLERANCE), options.get(
+        "dual_tolerance", _DEFAULT_TOLERANCE
+    )
 
 
 def _options(settings: Settings) -> dict[str, Any]:
@@ -53,7 +61,7 @@ def _options(settings: Settings) -> dict[str, Any]:
     options["logger"] = "INFO" if settings.verbose else "SILENT"
     options["max_iterations"] = int(settings.max_iterations or 2000)
     if math.isfinite(settings.time_limit):
-        options["time_limit"] = max(settings.seconds_left, 1e-6)
+        options["time_limit"] = max(settings.seconds_left, _SHORTEST_TIME_LIMIT)
     return options | {name: _checked(name, value) for name, value in settings.options.items()}
 
 
@@ -66,24 +74,28 @@ def _run(instance: Instance, settings: Settings) -> Attempt:
         x, multipliers, statistics = casadi_nlp.solve_with("uno", instance, settings, {"uno": options})
     except RuntimeError as error:
         raise RuntimeError(_complaint(instance, settings, options) or str(error)) from None
-    said, iterations = statistics["return_status"], max(statistics["iter_count"], 0)
+    said = statistics["return_status"]
+    iterations = max(statistics["iter_count"], 0)
     never_began = not statistics["n_call_nlp_grad_f"] and settings.seconds_left > 0
     if never_began:
         said = _complaint(instance, settings, options) or said
         if settings.options and math.isfinite(instance.objective(x) + violation(instance, x)):
             raise InputError(f"uno does not take the options {dict(settings.options)}: {said}")
     claim = _CLAIMS.get(said, "failed")
-    if claim == "failed" and (iterations >= options["max_iterations"] or settings.seconds_left <= 0):
-        claim, said = "limit", "out of time" if settings.seconds_left <= 0 else "out of iterations"
+    if claim == "failed" and settings.seconds_left <= 0:
+        return Attempt(x, "limit", "out of time", iterations, multipliers)
+    if claim == "failed" and iterations >= options["max_iterations"]:
+        return Attempt(x, "limit", "out of iterations", iterations, multipliers)
     return Attempt(x, claim, said, iterations, multipliers)
 
 
 def _complaint(instance: Instance, settings: Settings, options: dict[str, Any]) -> str:
-    """The text of the exception that ended a run.
+    """Return the text of the exception that ended a run.
 
     Uno only logs it, and only with every iteration. So that no other run pays for that, this one is repeated.
     """
-    if (library := _library()) is None or settings.seconds_left <= 0:
+    library = _library()
+    if library is None or settings.seconds_left <= 0:
         return ""
     log = bytearray()
 
@@ -94,7 +106,7 @@ def _complaint(instance: Instance, settings: Settings, options: dict[str, Any]) 
 
     options = options | {"logger": "INFO"}
     if math.isfinite(settings.time_limit):
-        options["time_limit"] = max(settings.seconds_left, 1e-6)
+        options["time_limit"] = max(settings.seconds_left, _SHORTEST_TIME_LIMIT)
     counted = instance.evaluations.copy()
     with muffled(), interruptible(defer=True):
         library.uno_set_logger_stream_callback(write, None)
@@ -120,7 +132,8 @@ def _silencer() -> Any:
 
 def _checked(name: str, value: Any) -> Any:
     """CasADi drops an option that Uno refuses without a word, so Uno is asked directly."""
-    if (library := _library()) is None:
+    library = _library()
+    if library is None:
         return value
     solver = ctypes.c_void_p(library.uno_create_solver())
     code = library.uno_get_solver_option_type(solver, name.encode())
@@ -137,6 +150,7 @@ def _checked(name: str, value: Any) -> Any:
 
 @cache
 def _library() -> Any:
+    """Return Uno's C library, or None if this build of CasADi has none that can be asked."""
     for file in sorted(Path(ca.__file__).parent.glob("libuno.*")):
         if file.suffix in (".so", ".dylib", ".dll"):
             library = ctypes.CDLL(str(file))

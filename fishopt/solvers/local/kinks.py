@@ -1,7 +1,8 @@
 """Descent onto a kink of abs, max or min, where a method for smooth functions would zigzag and stall.
 
-Where the objective rises with abs(a), putting a new variable t in its place, with -t <= a <= t, leaves the
-optimum where it was and makes the problem smooth. That is done for the kinks close by, and SLSQP solves it.
+It uses the epigraph form. Where the objective rises with abs(a), putting a new variable t in its place, with
+-t <= a <= t, leaves the optimum where it was and makes the problem smooth. That is done for the kinks close
+by, SLSQP solves it, and the kinks are then chosen again. A max or a min is written with an abs.
 """
 
 from __future__ import annotations
@@ -19,167 +20,205 @@ from fishopt.engine.translation.expression_graph import binary, unary
 from fishopt.solvers.backends.quiet import muffled
 from fishopt.solvers.interface import Attempt, Settings, Solver
 
-_NEAR = 0.02  # of the variables' size
-_MOST_ROUNDS, _MOST_ITERATIONS = 6, 150
+_NEAR = 0.02  # of the variables' sizes: how close a kink must be
+_MOST_ROUNDS = 6
+_ITERATIONS_A_ROUND = 150
+_SLSQP_TOLERANCE = 1e-16
+_NO_GAIN = 1e-13  # of the objective
 
 
-class _Opened(NamedTuple):
-    """Functions of (x, p, t, lifted), in which abs(a) is t where `lifted` is 1, and abs(a) + t elsewhere."""
+class _Kinks(NamedTuple):
+    """Functions of (x, p, t, chosen). In them abs(a) is t where `chosen` is 1, and abs(a) + t elsewhere."""
 
     objective: Evaluator
     gradient: Evaluator  # by x and then by t
     switches: Evaluator  # each a
     switch_slopes: Evaluator  # by x and then by t, at these rows and columns
-    kinks: int
     rows: Indices
     columns: Indices
+    total: int
 
 
-def _opened(program: Program) -> _Opened:
-    symbols = ca.vertsplit(ca.vertcat(program.x, program.p))
-    function = ca.Function("f", [ca.vcat(symbols)], [program.objective])
-    registers: dict[int, Symbolic] = {}
-    objective, switches, heights, flags = ca.SX(0), [], [], []
+class _Rewriter:
+    """Copies an objective, instruction by instruction, with a new t and a new flag for each abs."""
 
-    def magnitude(switch: Symbolic) -> Symbolic:
-        switches.append(switch)
-        heights.append(ca.SX.sym("t"))
-        flags.append(ca.SX.sym("lifted"))
-        return heights[-1] + (1 - flags[-1]) * ca.fabs(switch)
+    def __init__(self, program: Program) -> None:
+        self.switches: list[Symbolic] = []
+        self.heights: list[Symbolic] = []
+        self.flags: list[Symbolic] = []
+        self.objective = ca.SX(0)
+        symbols = ca.vertsplit(ca.vertcat(program.x, program.p))
+        function = ca.Function("f", [ca.vcat(symbols)], [program.objective])
+        registers: dict[int, Symbolic] = {}
+        for k in range(function.n_instructions()):
+            operation = function.instruction_id(k)
+            reads = function.instruction_input(k)
+            writes = function.instruction_output(k)
+            if operation == ca.OP_OUTPUT:
+                self.objective = registers[reads[0]]
+            elif operation == ca.OP_INPUT:
+                registers[writes[0]] = symbols[reads[1]]
+            elif operation == ca.OP_CONST:
+                registers[writes[0]] = ca.SX(function.instruction_constant(k))
+            else:
+                registers[writes[0]] = self._apply(operation, [registers[read] for read in reads])
 
-    for k in range(function.n_instructions()):
-        operation = function.instruction_id(k)
-        reads, writes = function.instruction_input(k), function.instruction_output(k)
-        if operation == ca.OP_OUTPUT:
-            objective = registers[reads[0]]
-        elif operation == ca.OP_INPUT:
-            registers[writes[0]] = symbols[reads[1]]
-        elif operation == ca.OP_CONST:
-            registers[writes[0]] = ca.SX(function.instruction_constant(k))
-        elif operation == ca.OP_FABS:
-            registers[writes[0]] = magnitude(registers[reads[0]])
-        elif operation in (ca.OP_FMAX, ca.OP_FMIN):
-            a, b = (registers[read] for read in reads)
-            registers[writes[0]] = (a + b + (1 if operation == ca.OP_FMAX else -1) * magnitude(a - b)) / 2
-        else:
-            apply = unary if len(reads) == 1 else binary
-            registers[writes[0]] = apply(operation, *(registers[read] for read in reads))
+    def _apply(self, operation: int, operands: list[Symbolic]) -> Symbolic:
+        if len(operands) == 1:
+            return self._absolute(operands[0]) if operation == ca.OP_FABS else unary(operation, operands[0])
+        a, b = operands
+        if operation == ca.OP_FMAX:
+            return (a + b + self._absolute(a - b)) / 2
+        if operation == ca.OP_FMIN:
+            return (a + b - self._absolute(a - b)) / 2
+        return binary(operation, a, b)
 
-    a, t, lifted = (ca.vcat([ca.SX(0, 1), *entries]) for entries in (switches, heights, flags))
-    both = ca.vertcat(program.x, t)
-    slopes = ca.jacobian(a, both)
-    outputs = ca.densify(objective), ca.densify(ca.gradient(objective, both)), a, slopes
-    value, gradient, a, by_both = (Evaluator([program.x, program.p, t, lifted], f) for f in outputs)
-    rows, columns = (np.array(index, dtype=np.intp) for index in slopes.sparsity().get_triplet())
-    return _Opened(value, gradient, a, by_both, len(switches), rows, columns)
+    def _absolute(self, switch: Symbolic) -> Symbolic:
+        self.switches.append(switch)
+        self.heights.append(ca.SX.sym("t"))
+        self.flags.append(ca.SX.sym("chosen"))
+        return self.heights[-1] + (1 - self.flags[-1]) * ca.fabs(switch)
 
 
-class _Lifted:
-    """The smooth problem, in z: the instance's variables, and then a t for each of the chosen kinks."""
+def _kinks_of(program: Program) -> _Kinks:
+    rewritten = _Rewriter(program)
+    empty = ca.SX(0, 1)  # keeps each of these a column where there is no kink
+    switches = ca.vertcat(empty, *rewritten.switches)
+    heights = ca.vertcat(empty, *rewritten.heights)
+    inputs = [program.x, program.p, heights, ca.vertcat(empty, *rewritten.flags)]
+    variables = ca.vertcat(program.x, heights)
+    slopes = ca.jacobian(switches, variables)
+    rows, columns = slopes.sparsity().get_triplet()
+    return _Kinks(
+        objective=Evaluator(inputs, ca.densify(rewritten.objective)),
+        gradient=Evaluator(inputs, ca.densify(ca.gradient(rewritten.objective, variables))),
+        switches=Evaluator(inputs, switches),
+        switch_slopes=Evaluator(inputs, slopes),
+        rows=np.array(rows, dtype=np.intp),
+        columns=np.array(columns, dtype=np.intp),
+        total=len(rewritten.switches),
+    )
 
-    def __init__(self, instance: Instance, opened: _Opened, chosen: Indices, units: Floats) -> None:
-        self._instance, self._opened, self._chosen, self._n = instance, opened, chosen, instance.start.size
-        self._units = np.r_[instance.unit, units]
-        self._places = np.r_[np.arange(self._n), self._n + chosen]
-        self._flags = np.bincount(chosen, minlength=opened.kinks)
-        equal = instance.constraint_lower == instance.constraint_upper
+
+class _Epigraph:
+    """The smooth problem. Its variables z are the instance's, and then a t for each chosen kink."""
+
+    def __init__(self, instance: Instance, kinks: _Kinks, chosen: Indices, units_of_t: Floats) -> None:
+        self._instance = instance
+        self._kinks = kinks
+        self._chosen = chosen
+        self._flags = np.bincount(chosen, minlength=kinks.total)
+        self._size_of_x = instance.start.size
+        self._units_of_t = units_of_t
+        self._units = np.concatenate([instance.unit, units_of_t])
+        self._places = np.concatenate([np.arange(self._size_of_x), self._size_of_x + chosen])
+
+        # SLSQP takes each side of a constraint as a margin that must be 0 or more, and an equation once.
         bounds = np.array([instance.constraint_lower, instance.constraint_upper])
-        sides, rows = np.nonzero(np.isfinite(bounds) & instance.movable & ~(equal & [[False], [True]]))
-        self._rows, self._signs, self._bounds = rows, 1.0 - 2 * sides, bounds[sides, rows]
-        self._equal = np.r_[equal[rows], np.zeros(2 * chosen.size, dtype=bool)]
+        is_equation = instance.constraint_lower == instance.constraint_upper
+        is_used = np.isfinite(bounds) & instance.movable
+        is_used[1] &= ~is_equation
+        sides, self._rows = np.nonzero(is_used)
+        self._signs = 1.0 - 2 * sides
+        self._bounds = bounds[sides, self._rows]
+        self._is_equation = np.concatenate([is_equation[self._rows], np.zeros(2 * chosen.size, dtype=bool)])
 
     def _at(self, function: Evaluator, z: Floats) -> Floats:
-        values = z * self._units
-        heights = np.bincount(self._chosen, values[self._n :], self._opened.kinks)
-        return function(values[: self._n], self._instance.parameters, heights, self._flags)
+        x, t = np.split(z * self._units, [self._size_of_x])
+        heights = np.bincount(self._chosen, t, self._kinks.total)
+        return function(x, self._instance.parameters, heights, self._flags)
 
     def objective(self, z: Floats) -> float:
         self._instance.evaluations["objective"] += 1
-        value = self._at(self._opened.objective, z)[0] * self._instance.objective_scale
+        value = self._at(self._kinks.objective, z)[0] * self._instance.objective_scale
         return value if np.isfinite(value) else np.inf
 
     def gradient(self, z: Floats) -> Floats:
         self._instance.evaluations["gradient"] += 1
-        return self.whole_gradient(z)[self._places] * self._units * self._instance.objective_scale
+        return self._at(self._kinks.gradient, z)[self._places] * self._units * self._instance.objective_scale
 
-    def whole_gradient(self, z: Floats) -> Floats:
-        return self._at(self._opened.gradient, z)
+    def slopes_by_kink(self, z: Floats) -> Floats:
+        """Return how the objective rises with each abs, chosen or not."""
+        return self._at(self._kinks.gradient, z)[self._size_of_x :]
 
     def switches(self, z: Floats) -> Floats:
-        return self._at(self._opened.switches, z)
+        return self._at(self._kinks.switches, z)
 
     def switch_slopes(self, z: Floats) -> Floats:
-        """Every switch's, by z."""
-        opened = self._opened
-        slopes = np.zeros((opened.kinks, self._n + opened.kinks))
-        slopes[opened.rows, opened.columns] = self._at(opened.switch_slopes, z)
+        """Return the slopes of every switch, chosen or not, by z."""
+        kinks = self._kinks
+        slopes = np.zeros((kinks.total, self._size_of_x + kinks.total))
+        slopes[kinks.rows, kinks.columns] = self._at(kinks.switch_slopes, z)
         return slopes[:, self._places] * self._units
 
     def margins(self, z: Floats) -> Floats:
-        own = self._signs * (self._instance.constraints(z[: self._n])[self._rows] - self._bounds)
-        a, t = self.switches(z)[self._chosen] / self._units[self._n :], z[self._n :]
-        return np.concatenate([own, t - a, t + a])
+        x, t = np.split(z, [self._size_of_x])
+        of_constraints = self._signs * (self._instance.constraints(x)[self._rows] - self._bounds)
+        a = self.switches(z)[self._chosen] / self._units_of_t
+        return np.concatenate([of_constraints, t - a, t + a])
 
     def margin_slopes(self, z: Floats) -> Floats:
-        own = np.zeros((self._instance.row_scale.size, z.size))
-        own[self._instance.jacobian_pattern()] = self._instance.jacobian_entries(z[: self._n])
-        a, t = self.switch_slopes(z)[self._chosen] / self._units[self._n :, None], np.eye(z.size)[self._n :]
-        return np.concatenate([self._signs[:, None] * own[self._rows], t - a, t + a])
+        jacobian = np.zeros((self._instance.row_scale.size, z.size))
+        jacobian[self._instance.jacobian_pattern()] = self._instance.jacobian_entries(z[: self._size_of_x])
+        a = self.switch_slopes(z)[self._chosen] / self._units_of_t[:, None]
+        t = np.eye(z.size)[self._size_of_x :]
+        return np.concatenate([self._signs[:, None] * jacobian[self._rows], t - a, t + a])
 
-    def minimise(self, start: Floats, most: int) -> Any:
+    def minimise(self, start: Floats, iterations: int) -> Any:
         from scipy.optimize import Bounds, minimize
 
         constraints = [
             {
                 "type": kind,
-                "fun": lambda z, rows=rows: self.margins(z)[rows],
-                "jac": lambda z, rows=rows: self.margin_slopes(z)[rows],
+                "fun": lambda z, rows: self.margins(z)[rows],
+                "jac": lambda z, rows: self.margin_slopes(z)[rows],
+                "args": (rows,),
             }
-            for kind, rows in (("eq", self._equal), ("ineq", ~self._equal))
+            for kind, rows in (("eq", self._is_equation), ("ineq", ~self._is_equation))
             if rows.any()
         ]
-        none = np.zeros(self._chosen.size)
-        bounds = Bounds(np.r_[self._instance.lower, none], np.r_[self._instance.upper, none + np.inf])
-        options = {"ftol": 1e-16, "maxiter": most}
+        lower = np.concatenate([self._instance.lower, np.zeros(self._chosen.size)])
+        upper = np.concatenate([self._instance.upper, np.full(self._chosen.size, np.inf)])
         return minimize(
             self.objective,
             start,
-            (),
-            "SLSQP",
-            self.gradient,
-            None,
-            None,
-            bounds,
-            constraints,
-            options=options,
+            method="SLSQP",
+            jac=self.gradient,
+            bounds=Bounds(lower, upper),
+            constraints=constraints,
+            options={"ftol": _SLSQP_TOLERANCE, "maxiter": iterations},
         )
 
 
+def _around(instance: Instance, kinks: _Kinks, x: Floats) -> tuple[_Epigraph, Floats]:
+    """Return the epigraph form for the kinks near x that the objective rises with, and its start."""
+    plain = _Epigraph(instance, kinks, np.zeros(0, dtype=np.intp), np.zeros(0))
+    reach = np.abs(plain.switch_slopes(x)) @ np.maximum(np.abs(x), 1.0)
+    distances = np.where(plain.slopes_by_kink(x) > 0, np.abs(plain.switches(x)) / reach, np.inf)
+    nearest = np.argsort(distances)[: 2 * x.size + 4]
+    chosen = np.sort(nearest[distances[nearest] < _NEAR])
+    return _Epigraph(instance, kinks, chosen, reach[chosen]), np.concatenate([x, distances[chosen]])
+
+
 def _run(instance: Instance, settings: Settings) -> Attempt:
-    opened = instance.program.once("opened kinks", lambda: _opened(instance.program))
-    plain = _Lifted(instance, opened, np.zeros(0, dtype=np.intp), np.zeros(0))
-    x, n, iterations, before = instance.start, instance.start.size, 0, None
-    allowed = settings.max_iterations or _MOST_ROUNDS * _MOST_ITERATIONS
+    kinks = instance.program.once("kinks", _kinks_of, instance.program)
+    allowed = settings.max_iterations or _MOST_ROUNDS * _ITERATIONS_A_ROUND
+    x = instance.start
+    iterations = 0
+    last_value = None
     for _ in range(_MOST_ROUNDS):
         if settings.seconds_left <= 0 or iterations >= allowed:
             return Attempt(x, "limit", "out of time or iterations", iterations)
-        slopes = np.abs(plain.switch_slopes(x)) @ np.maximum(np.abs(x), 1.0)
-        distances = np.abs(plain.switches(x)) / slopes
-        distances[~(plain.whole_gradient(x)[n:] > 0)] = np.inf
-        chosen = np.argsort(distances)[: 2 * n + 4]
-        chosen = np.sort(chosen[distances[chosen] < _NEAR])
-        most = min(_MOST_ITERATIONS, allowed - iterations)
+        epigraph, start = _around(instance, kinks, x)
         with muffled():
-            found = _Lifted(instance, opened, chosen, slopes[chosen]).minimise(
-                np.r_[x, distances[chosen]], most
-            )
+            found = epigraph.minimise(start, min(_ITERATIONS_A_ROUND, allowed - iterations))
         iterations += found.nit
         if not np.isfinite(found.x).all():
             break
-        x, value = instance.clip(found.x[:n]), found.fun
-        if before is not None and before - value <= 1e-13 * abs(value):
+        x = instance.clip(found.x[: x.size])
+        if last_value is not None and last_value - found.fun <= _NO_GAIN * abs(found.fun):
             break
-        before = value
+        last_value = found.fun
     return Attempt(x, "solved" if found.success else "failed", str(found.message), iterations)
 
 

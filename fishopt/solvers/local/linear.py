@@ -29,8 +29,11 @@ def without_optimum(instance: Instance, settings: Settings) -> Solution | None:
     """Settle a linear model that improves along a ray: it is unbounded if it is feasible at all."""
     if not instance.program.is_linear or settings.seconds_left <= 0 or along_ray(instance, settings) is None:
         return None
-    x = any_point(instance, settings)
-    if x is True:
+    found = any_point(instance, settings)
+    if found.claim == "solved":
+        attempt = Attempt(found.x, "unbounded")
+    elif found.claim == "infeasible":
+        attempt = Attempt(instance.start, "infeasible")
+    else:
         return None
-    attempt = Attempt(instance.start, "infeasible") if x is False else Attempt(x, "unbounded")
     return run(replace(HIGHS, run=lambda *_: attempt), instance, settings, "look for any feasible point")

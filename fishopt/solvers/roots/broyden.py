@@ -1,9 +1,11 @@
-"""Broyden's secant steps on a large system whose Jacobian is near the identity, as the quotas' is.
+"""Broyden's (1965) secant steps, for a large system whose Jacobian is near the identity, as the quotas' is.
 
-Writing such a system's derivatives takes far longer than the few evaluations more that this needs.
+Writing out such a system's derivatives takes far longer than the few more evaluations that this needs.
 """
 
 from __future__ import annotations
+
+import math
 
 import casadi as ca
 import numpy as np
@@ -11,32 +13,52 @@ import numpy as np
 from fishopt.engine.arrays import Floats
 from fishopt.engine.evaluator import Evaluator
 from fishopt.engine.program import Program
-from fishopt.solvers.roots.fast_newton import relative_error
+from fishopt.solvers.roots.interface import Equations, Root
 
 _MOST_STEPS = 60
 
 
-def broyden(program: Program, parameters: Floats) -> tuple[Floats, float, int] | None:
-    """The root, its error and the number of steps; or nothing, for a miss."""
-    (evaluate, tolerance), n = program.once("broyden", _residuals, program), program.x.numel()
-    x, lower, upper = (
-        program.evaluator(name)(np.zeros(n), parameters).copy() for name in ("start", "lower", "upper")
-    )
-    inverse, step, before = np.eye(n), np.zeros(n), np.zeros(n)
-    with np.errstate(all="ignore"):
-        for steps in range(1, _MOST_STEPS + 1):
-            *residual, error = np.array(evaluate(x, parameters))
-            if not error > tolerance:
-                return (x, float(error), steps) if error == error else None
-            if slope := step @ (moved := inverse @ (residual - before)):
-                inverse += np.outer(step - moved, step @ inverse) / slope
-            before = np.array(residual)
-            # What needs no effort is put at exactly 0, since its error is relative to its own size.
-            ahead = np.where(x == before, 0.0, np.clip(x - inverse @ before, lower, upper))
-            step, x = ahead - x, ahead
-    return None
+def broyden(program: Program) -> Broyden:
+    """Return the program's own finder, which is made once."""
+    return program.once("broyden", Broyden, program)
 
 
-def _residuals(program: Program) -> tuple[Evaluator, float]:
-    residual, error, tolerance = relative_error(program)
-    return Evaluator([program.x, program.p], ca.vertcat(residual, error)), tolerance
+class Broyden:
+    def __init__(self, program: Program) -> None:
+        equations = Equations.of(program)
+        self._program = program
+        self._tolerance = equations.tolerance
+        self._evaluate = Evaluator([program.x, program.p], ca.vertcat(equations.residuals, equations.error))
+
+    def solve_one(self, parameters: Floats) -> Root | None:
+        """Return the root for these parameters, or None for a miss."""
+        size = self._program.x.numel()
+        x = self._program.evaluator("start")(np.zeros(size), parameters).copy()
+        lower = self._program.evaluator("lower")(x, parameters)
+        upper = self._program.evaluator("upper")(x, parameters)
+
+        inverse = np.eye(size)  # of the Jacobian
+        step = np.zeros(size)
+        last_residuals = np.zeros(size)
+        with np.errstate(all="ignore"):
+            for steps in range(1, _MOST_STEPS + 1):
+                values = self._evaluate(x, parameters)
+                residuals = values[:-1]
+                error = float(values[-1])
+                if math.isnan(error):
+                    return None
+                if error <= self._tolerance:
+                    return Root(x, error, steps)
+
+                # The Sherman-Morrison update, after which the inverse explains the last step.
+                explained = inverse @ (residuals - last_residuals)
+                denominator = step @ explained
+                if denominator:
+                    inverse += np.outer(step - explained, step @ inverse) / denominator
+                following = np.clip(x - inverse @ residuals, lower, upper)
+                # What needs no effort is put at exactly 0, since its error is relative to its own size.
+                following[x == residuals] = 0.0
+                step = following - x
+                x = following
+                last_residuals = residuals
+        return None

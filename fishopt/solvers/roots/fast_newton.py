@@ -1,7 +1,8 @@
-"""Newton's steps generated from the model, for one replicate in microseconds or for many at once.
+"""Newton's method generated from the model, for one replicate in microseconds or for many at once.
 
-A point counts only when every equation holds relative to its own terms, which is stricter than the general
-check. Whatever misses goes to the other solvers.
+The Jacobian is factorised in symbols, in a fixed order of pivots, so a step is straight-line code that can be
+compiled. Full steps are projected onto the bounds. `guarded` adds backtracking, for what those miss.
+`fast_newton(program)` gives the program's finder.
 """
 
 from __future__ import annotations
@@ -18,127 +19,79 @@ from fishopt.engine.kernels import elimination
 from fishopt.engine.kernels.kernel import Kernel, Kernels, for_one_point
 from fishopt.engine.kernels.routine import Loop
 from fishopt.engine.program import Program
-from fishopt.solvers.roots.newton import TOLERANCE
+from fishopt.solvers.roots.interface import Equations, Root
 
-_FULL_STEPS, _STEPS_FOR_ONE, _GUARDED_STEPS = 16, 30, 150
-_CALLS_THAT_REPAY = 300
-_MOST_PRODUCTS, _MOST_PRODUCTS_FOR_ONE = 400_000, 3000  # in the factorisation
+_FULL_STEPS = 16
+_STEPS_FOR_ONE = 30
+_GUARDED_STEPS = 150
+_SHORT_STEP = 1e-3  # of the point: a guarded step this short is taken even if it gains nothing
+
+_CALLS_THAT_REPAY = 300  # compiling the single solve
+_MOST_PRODUCTS = 400_000  # in the factorisation
+_MOST_PRODUCTS_FOR_ONE = 3000
+_MOST_OPERATIONS_FOR_A_FOLDED_STEP = 5000
+_PIVOT_RANGE = (1e-100, 1e100)
 
 
 def fast_newton(program: Program) -> FastNewton | None:
-    """The fast path for a program, if it has one."""
+    """Return the program's finder, or None unless it is a square system that is cheap to factorise."""
     return program.once("fast newton", _if_usable, program)
 
 
 def _if_usable(program: Program) -> FastNewton | None:
-    found = FastNewton(program) if program.is_square_system and program.variable_names else None
-    return found if found and found.products <= _MOST_PRODUCTS else None
-
-
-def relative_error(program: Program) -> tuple[Symbolic, Symbolic, float]:
-    """The residuals, their error, and the most of that which counts as none."""
-    residual = program.graph.constraints - program.graph.constraint_lower
-    # A sum, since CasADi's maximum would pass over a NaN.
-    error = ca.sum1(ca.fabs(residual) / (program.graph.magnitudes + 1e-300))
-    if plain := [k for k, role in enumerate(program.constraint_roles) if not role.kind]:
-        # Terms that have underflowed, and their slopes too, balance without there being a root.
-        slopes = ca.sum2(ca.fabs(ca.jacobian(residual[plain], program.x)))
-        error += ca.sum1(program.graph.magnitudes[plain] + slopes < 1e-280)
-    return residual, error, TOLERANCE * max(1.0, program.x.numel() / 100)
+    if not (program.is_square_system and program.variable_names):
+        return None
+    finder = FastNewton(program)
+    return finder if finder.products <= _MOST_PRODUCTS else None
 
 
 class FastNewton:
+    """Newton's steps on one square system. Each form is generated when it is first used."""
+
     def __init__(self, program: Program) -> None:
         self._program = program
-        residual, self._error, self._tolerance = relative_error(program)
-        jacobian = ca.jacobian(residual, program.x)
-        rows = _matched(program, jacobian)
-        self._residual, self._jacobian = residual[rows], jacobian[rows, :]
+        self._equations = Equations.of(program)
+        self._tolerance = self._equations.tolerance
+        jacobian = ca.jacobian(self._equations.residuals, program.x)
+        rows = _pivot_rows(program, jacobian)
+        self._residuals = self._equations.residuals[rows]
+        self._jacobian = jacobian[rows, :]
+        self.products = elimination.cost(self._jacobian)
         self._calls = 0
         self._native_one: Callable[[Floats], Floats] | None = None
-        self.products = elimination.cost(self._jacobian)
 
-    def solve_one(self, parameters: Floats) -> tuple[Floats, float, int] | None:
-        """The root, its error and the number of steps; or nothing, for a miss."""
+    # One set of parameters.
+
+    def solve_one(self, parameters: Floats) -> Root | None:
+        """Return the root for these parameters, or None for a miss. After many calls, this is compiled."""
         if self._native_one:
-            found = self._native_one(parameters)
+            found = self._native_one(parameters)  # x, the number of steps, and the error
             error = found.item(-1)
-            return (found[:-2], error, int(found.item(-2))) if error <= self._tolerance else None
+            return Root(found[:-2], error, int(found.item(-2))) if error <= self._tolerance else None
         if self.products > _MOST_PRODUCTS_FOR_ONE:
             return None
         self._calls += 1
         if self._calls == _CALLS_THAT_REPAY:
             self._native_one = self._compiled_for_one()
-        (start_parameters,), start, begin = self._begin_one.buffers()
-        (x, step_parameters), stepped, advance = self._advance_one.buffers()
-        start_parameters[:] = step_parameters[:] = parameters
-        begin()
-        x[:], ahead = start, stepped[:-1]
+        return self._interpreted_for_one(parameters)
+
+    def _interpreted_for_one(self, parameters: Floats) -> Root | None:
+        begin = self._begin_one.buffers()
+        begin.inputs[0][:] = parameters
+        begin.run()
+
+        advance = self._advance_one.buffers()
+        x, own_parameters = advance.inputs
+        own_parameters[:] = parameters
+        x[:] = begin.output
+        following = advance.output[:-1]
         for steps in range(1, _STEPS_FOR_ONE + 1):
-            advance()
-            if (error := stepped.item(-1)) <= self._tolerance:
-                return x.copy(), error, steps
-            x[:] = ahead
+            advance.run()
+            error = advance.output.item(-1)
+            if error <= self._tolerance:
+                return Root(x.copy(), error, steps)
+            x[:] = following
         return None
-
-    @building()
-    def _compiled_for_one(self) -> Callable[[Floats], Floats] | None:
-        program, steps = self._program, ca.SX.sym("steps")
-        state, start, following = (
-            ca.vertcat(*pair) for pair in ((program.x, steps), (self._first, 1), (self._next, steps + 1))
-        )
-        loop = Loop(state, start, self._error <= self._tolerance, following, _STEPS_FOR_ONE)
-        return for_one_point(program.p, ca.vertcat(state, self._error), loop)
-
-    def solve_many(self, parameters: Floats, by: Kernels) -> Floats:
-        """A column of roots for each column of parameters, with NaN for a miss."""
-        return self.kernel(())(parameters, by=by)
-
-    def kernel(self, outputs: Sequence[str]) -> Kernel:
-        """From the parameters to the root by full steps, and then some outputs there. A miss has NaN."""
-        program = self._program
-
-        def make() -> Kernel:
-            # One that has no value stops too, and keeps no other waiting.
-            done = ca.logic_not(self._error > self._tolerance)
-            loop = Loop(program.x, self._first, done, self._next, _FULL_STEPS)
-            return Kernel([program.p], ca.vertcat(self._root, *map(program.symbolic_output, outputs)), loop)
-
-        return program.once(("newton kernel", *outputs), make)
-
-    @built_once
-    def guarded(self) -> Kernel:
-        """From a start and the parameters to the root, by steps that are halved until they gain."""
-        x = self._program.x
-        start, base, step = (ca.SX.sym("s", x.numel()) for _ in range(3))
-        least, merit = ca.SX.sym("least"), self._error
-        gains = ca.logic_or(merit < least, ca.sum1(ca.fabs(step)) <= 1e-3 * ca.sum1(ca.fabs(base)))
-        kept = ca.if_else(gains, ca.vertcat(x, x - self._next, merit), ca.vertcat(base, step / 2, least))
-        following = ca.vertcat(kept[: x.numel()] - kept[x.numel() : -1], kept)
-        first = ca.vertcat(start, start, 0 * start, np.inf)
-        loop = Loop(
-            ca.vertcat(x, base, step, least), first, self._error <= self._tolerance, following, _GUARDED_STEPS
-        )
-        return Kernel([start, self._program.p], self._root, loop)
-
-    @built_once
-    def _root(self) -> Symbolic:
-        return ca.if_else(self._error <= self._tolerance, self._program.x, np.nan)
-
-    @built_once
-    def _next(self) -> Symbolic:
-        x, graph = self._program.x, self._program.graph
-        step = elimination.Factors(self._jacobian, elimination.sparse_order(self._jacobian)).solve(
-            self._residual
-        )
-        return ca.fmin(ca.fmax(x - step, graph.lower), graph.upper)
-
-    @built_once
-    def _first(self) -> Symbolic:
-        """The first step, taken symbolically where that is cheap: from a constant start much folds away."""
-        start = self._program.graph.start
-        is_cheap = self.products <= _MOST_PRODUCTS_FOR_ONE and self._program.operations <= 5000
-        return ca.substitute(self._next, self._program.x, start) if is_cheap else start
 
     @built_once
     def _begin_one(self) -> Evaluator:
@@ -146,26 +99,100 @@ class FastNewton:
 
     @built_once
     def _advance_one(self) -> Evaluator:
-        stepped = ca.cse(ca.densify(ca.vertcat(self._next, self._error)))
-        return Evaluator([self._program.x, self._program.p], stepped)
+        """From x and the parameters to the next point, and last the error at x."""
+        outputs = ca.vertcat(self._next, self._equations.error)
+        return Evaluator([self._program.x, self._program.p], ca.cse(ca.densify(outputs)))
+
+    @building()
+    def _compiled_for_one(self) -> Callable[[Floats], Floats] | None:
+        steps = ca.SX.sym("steps")
+        state = ca.vertcat(self._program.x, steps)
+        first = ca.vertcat(self._first, 1)
+        following = ca.vertcat(self._next, steps + 1)
+        loop = Loop(state, first, self._equations.hold, following, _STEPS_FOR_ONE)
+        return for_one_point(self._program.p, ca.vertcat(state, self._equations.error), loop)
+
+    # A column of parameters for each replicate.
+
+    def solve_many(self, parameters: Floats, by: Kernels) -> Floats:
+        """Return a column of roots for each column of parameters, with NaN for a miss."""
+        return self.kernel(())(parameters, by=by)
+
+    def kernel(self, outputs: Sequence[str]) -> Kernel:
+        """Return the kernel from the parameters to the root, and then some outputs there. A miss has NaN."""
+        program = self._program
+
+        def make() -> Kernel:
+            # A replicate that has no value stops too, and keeps no other waiting.
+            is_done = ca.logic_not(self._equations.error > self._tolerance)
+            loop = Loop(program.x, self._first, is_done, self._next, _FULL_STEPS)
+            at_the_root = [program.symbolic_output(name) for name in outputs]
+            return Kernel([program.p], ca.vertcat(self._root, *at_the_root), loop)
+
+        return program.once(("newton kernel", *outputs), make)
+
+    @built_once
+    def guarded(self) -> Kernel:
+        """The kernel from a start and the parameters to the root, by steps halved until they gain."""
+        x = self._program.x
+        size = x.numel()
+        start = ca.SX.sym("start", size)
+        # The trial x is base - step, where base is the best point so far, and has the error `least`.
+        base = ca.SX.sym("base", size)
+        step = ca.SX.sym("step", size)
+        least = ca.SX.sym("least")
+
+        error = self._equations.error
+        is_short = ca.sum1(ca.fabs(step)) <= _SHORT_STEP * ca.sum1(ca.fabs(base))
+        accepts = ca.logic_or(error < least, is_short)
+        next_base = ca.if_else(accepts, x, base)
+        next_step = ca.if_else(accepts, x - self._next, step / 2)
+        next_least = ca.if_else(accepts, error, least)
+
+        state = ca.vertcat(x, base, step, least)
+        first = ca.vertcat(start, start, 0 * start, np.inf)
+        following = ca.vertcat(next_base - next_step, next_base, next_step, next_least)
+        loop = Loop(state, first, self._equations.hold, following, _GUARDED_STEPS)
+        return Kernel([start, self._program.p], self._root, loop)
+
+    # The method, in symbols.
+
+    @built_once
+    def _root(self) -> Symbolic:
+        return ca.if_else(self._equations.hold, self._program.x, np.nan)
+
+    @built_once
+    def _next(self) -> Symbolic:
+        graph = self._program.graph
+        factors = elimination.Factors(self._jacobian, elimination.sparse_order(self._jacobian))
+        following = self._program.x - factors.solve(self._residuals)
+        return ca.fmin(ca.fmax(following, graph.lower), graph.upper)
+
+    @built_once
+    def _first(self) -> Symbolic:
+        """The first step, taken in symbols where that is cheap: from a constant start much folds away."""
+        program = self._program
+        if self.products > _MOST_PRODUCTS_FOR_ONE or program.operations > _MOST_OPERATIONS_FOR_A_FOLDED_STEP:
+            return program.graph.start
+        return ca.substitute(self._next, program.x, program.graph.start)
 
 
-def _matched(program: Program, jacobian: Symbolic) -> list[int]:
-    """An equation for each variable: its own where it has one, or else so that the pivots start large."""
-    n = program.x.numel()
-    if jacobian.sparsity().intersect(ca.Sparsity.diag(n)).nnz() == n:
-        return list(range(n))
+def _pivot_rows(program: Program, jacobian: Symbolic) -> list[int]:
+    """Choose an equation for each variable: its own where it has one, or else so that pivots start large."""
+    size = program.x.numel()
+    if jacobian.sparsity().intersect(ca.Sparsity.diag(size)).nnz() == size:
+        return list(range(size))
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 
-    start = program.evaluator("start")(np.zeros(n), program.parameters)
+    start = program.evaluator("start")(np.zeros(size), program.parameters)
     rows, columns, entries = program.jacobian()
-    sizes = np.nan_to_num(np.abs(entries(start, program.parameters))).clip(1e-100, 1e100)
+    pivots = np.nan_to_num(np.abs(entries(start, program.parameters))).clip(*_PIVOT_RANGE)
+    costs = 300 - np.log(pivots)  # the constant keeps them above 0, where they would count as absent
     # The matching of SciPy 1.15 takes only compressed rows, with indices of 32 bits.
     places = (np.asarray(columns, np.int32), np.asarray(rows, np.int32))
-    costs = csr_array((300 - np.log(sizes), places), (n, n))
     try:
-        _, equations = min_weight_full_bipartite_matching(costs)
-        return equations.tolist()
+        _, equations = min_weight_full_bipartite_matching(csr_array((costs, places), (size, size)))
     except ValueError:  # the system is singular everywhere, and every step will miss
-        return list(range(n))
+        return list(range(size))
+    return equations.tolist()

@@ -1,4 +1,8 @@
-"""Newton's method for square systems, kept in bounds and safeguarded by a line search and damping."""
+"""The solver `newton`: Newton's method for square systems, safeguarded and kept within the bounds.
+
+Each step backtracks until the residual's norm falls (Armijo's rule). Where the Jacobian is singular or a
+bound blocks the way, it takes a damped Levenberg-Marquardt step instead.
+"""
 
 from __future__ import annotations
 
@@ -15,66 +19,73 @@ from fishopt.errors import InputError
 from fishopt.solvers.backends.iterations import Progress
 from fishopt.solvers.check.optimality import violation
 from fishopt.solvers.interface import Attempt, Settings, Solver
+from fishopt.solvers.tolerances import ROOT
 
-TOLERANCE = 1e-12
-_MOST_DENSE = 150
+_ITERATIONS = 100
+_MOST_DENSE_UNKNOWNS = 150
+_STEP_LENGTHS = 0.5 ** np.arange(50)
+_SUFFICIENT_DECREASE = 1e-4
+_DAMPINGS = (1e-6, 1.0)  # of the greatest diagonal entry of the normal equations
 
 
 def _run(instance: Instance, settings: Settings) -> Attempt:
     if settings.options:
         raise InputError("newton takes no options")
-    progress = Progress(instance, replace(settings, max_iterations=settings.max_iterations or 100))
+    progress = Progress(instance, replace(settings, max_iterations=settings.max_iterations or _ITERATIONS))
     while True:
         error = violation(instance, progress.x)
         if settings.verbose:
             sys.stderr.write(f"newton {progress.iterations:3d}  relative error {error:.2e}\n")
-        if error <= TOLERANCE:
+        if error <= ROOT:
             return progress.attempt(progress.x, "solved", "converged")
-        if limit := progress.exhausted:
-            return progress.attempt(progress.x, "limit", limit)
-        if (improved := _improved(instance, progress.x)) is None:
+        if progress.exhausted:
+            return progress.attempt(progress.x, "limit", progress.exhausted)
+        following = _next_point(instance, progress.x)
+        if following is None:
             return progress.attempt(progress.x, "failed", "no step reduces the residual")
-        progress.reached(improved)
+        progress.reached(following)
 
 
-def _improved(instance: Instance, x: Floats) -> Floats | None:
-    residual = instance.constraints(x) - instance.constraint_lower
-    norm = np.linalg.norm(residual)
-    for step in _directions(instance, x, residual):
-        for length in 0.5 ** np.arange(50):
-            trial = instance.clip(x + length * step)
-            if (
-                np.linalg.norm(instance.constraints(trial) - instance.constraint_lower)
-                < (1 - 1e-4 * length) * norm
-            ):
+def _next_point(instance: Instance, x: Floats) -> Floats | None:
+    residuals = _residuals(instance, x)
+    norm = np.linalg.norm(residuals)
+    for direction in _directions(instance, x, residuals):
+        if direction is None:
+            continue
+        for length in _STEP_LENGTHS:
+            trial = instance.clip(x + length * direction)
+            if np.linalg.norm(_residuals(instance, trial)) < (1 - _SUFFICIENT_DECREASE * length) * norm:
                 return trial
     return None
 
 
-def _directions(instance: Instance, x: Floats, residual: Floats) -> Iterator[Floats]:
-    """Newton's step, then Levenberg and Marquardt's for where the Jacobian is singular or a bound blocks."""
-    if x.size <= _MOST_DENSE:
+def _residuals(instance: Instance, x: Floats) -> Floats:
+    return instance.constraints(x) - instance.constraint_lower
+
+
+def _directions(instance: Instance, x: Floats, residuals: Floats) -> Iterator[Floats | None]:
+    """Yield Newton's step, and then ever more damped ones. A singular system gives None."""
+    if x.size <= _MOST_DENSE_UNKNOWNS:
         jacobian: Any = np.zeros((x.size, x.size))
         jacobian[instance.jacobian_pattern()] = instance.jacobian_entries(x)
     else:
         jacobian = instance.jacobian(x)
-    yield from _solutions(jacobian, -residual, 0.0)
+    yield _solve_shifted(jacobian, -residuals, 0.0)
     normal = jacobian.T @ jacobian
-    for damping in (1e-6, 1.0):
-        yield from _solutions(normal, -jacobian.T @ residual, damping * normal.diagonal().max())
+    for damping in _DAMPINGS:
+        yield _solve_shifted(normal, -jacobian.T @ residuals, damping * normal.diagonal().max())
 
 
-def _solutions(matrix: Any, right: Floats, shift: float) -> list[Floats]:
-    """The solution of a linear system with its diagonal shifted, or none where it is singular."""
+def _solve_shifted(matrix: Any, right: Floats, shift: float) -> Floats | None:
     try:
         if isinstance(matrix, np.ndarray):
-            return [np.linalg.solve(matrix + shift * np.eye(right.size), right)]
+            return np.linalg.solve(matrix + shift * np.eye(right.size), right)
         from scipy.sparse import eye_array
         from scipy.sparse.linalg import splu
 
-        return [splu((matrix + shift * eye_array(right.size)).tocsc()).solve(right)]
+        return splu((matrix + shift * eye_array(right.size)).tocsc()).solve(right)
     except (np.linalg.LinAlgError, RuntimeError):
-        return []
+        return None
 
 
 NEWTON = Solver(

@@ -1,4 +1,8 @@
-"""A system of efforts, each of which is what its fleet needs: solved, or else shown to have no solution."""
+"""The strategy for a system of efforts, each of which is what its fleet needs to take its quota.
+
+Newton's method comes first. Where it fails, the capped system of `capped_efforts` either gives a start from
+which the solver succeeds, or proves that there is no solution.
+"""
 
 from __future__ import annotations
 
@@ -15,12 +19,15 @@ from fishopt.engine.program import Program
 from fishopt.solvers.interrupts import interruptible
 from fishopt.solvers.registry import solve_instance
 from fishopt.solvers.roots.broyden import broyden
+from fishopt.solvers.roots.interface import RootFinder
 from fishopt.solvers.run import Solution, Step
 from fishopt.strategies.protocol import INFEASIBLE, OPEN, SOLVED, Job, Strategy
 from fishopt.strategies.quota.capped_efforts import Capped, capped_many, capped_one, system_of_efforts
 from fishopt.strategies.quota.newton import Newton
 
-_FLEETS_FOR_SECANTS, _OPERATIONS_FOR_SECANTS = range(20, 1000), 20_000
+# Broyden's method serves where writing out the Jacobian would take longer than the solve.
+_FLEETS_FOR_SECANTS = range(20, 1000)
+_OPERATIONS_FOR_SECANTS = 20_000
 
 
 class Stuck(NamedTuple):
@@ -35,59 +42,70 @@ class Stuck(NamedTuple):
 
 
 class Quotas(Newton):
-    """`explain` puts into words who can't take what."""
+    """Finds the efforts, or shows that there are none. `explain` then puts into words who can't take what."""
 
     def __init__(self, explain: Callable[[Stuck], str]) -> None:
         self._explain = explain
 
     def solve(self, job: Job) -> Solution:
-        if found := self.shortcut(job):
+        found = self.shortcut(job)
+        if found:
             return found
         with interruptible():
             if job.source.is_extended or not job.program.variable_names:
                 return Strategy().solve(job)
             return self._or_explained(job.of(system_of_efforts(job.program), job.parameters, job.start))
 
-    def root(self, program: Program, parameters: Floats) -> tuple[Floats, float, int] | None:
+    def root_finder(self, program: Program) -> RootFinder | None:
         is_large = program.x.numel() in _FLEETS_FOR_SECANTS and program.operations > _OPERATIONS_FOR_SECANTS
         if is_large and program.is_square_system:
-            return broyden(program, parameters)
-        return super().root(program, parameters)
+            return broyden(program)
+        return super().root_finder(program)
 
     def _or_explained(self, job: Job) -> Solution:
-        instance, solver, settings = job.instance, job.solver, job.settings
-        # A solver that was asked for by name has its own try first.
-        if solver == "auto":
+        instance = job.instance
+        settings = job.settings
+        if job.solver == "auto":
             first = solve_instance("newton", instance, replace(settings, options={}))
-        else:
-            first = solve_instance(solver, instance, settings)
-        if first.solved or (
-            first.status == "limit" and (settings.max_iterations or settings.seconds_left <= 0)
-        ):
+        else:  # a solver that was asked for by name has its own try first
+            first = solve_instance(job.solver, instance, settings)
+        was_stopped = first.status == "limit" and (settings.max_iterations or settings.seconds_left <= 0)
+        if first.solved or was_stopped:
             return first
-        found = capped_one(job.program, job.parameters)
-        if np.isnan(found.effort).any():
-            last = solve_instance(solver, instance, settings) if solver == "auto" else first
+
+        capped = capped_one(job.program, job.parameters)
+        if np.isnan(capped.effort).any():
+            last = solve_instance("auto", instance, settings) if job.solver == "auto" else first
             # Only the capped system can show that there is no solution.
             return last._replace(status="failed") if last.status == "infeasible" else last
-        if not found.stuck.any():
-            second = solve_instance(solver, instance.restarted(found.effort / instance.unit), settings)
-            return second._replace(steps=first.steps + second.steps)
-        known = found.effort.copy()
+        if capped.stuck.any():
+            return self._infeasible(job, capped, first)
+        second = solve_instance(job.solver, instance.restarted(capped.effort / instance.unit), settings)
+        return second._replace(steps=first.steps + second.steps)
+
+    def _infeasible(self, job: Job, capped: Capped, first: Solution) -> Solution:
+        """Explain the shortfall, and keep the efforts of fleets that have nothing to do with it."""
+        unaffected = capped.effort.copy()
         for part in independent_parts(job.program):
-            if found.stuck[part.variables].any():
-                known[part.variables] = np.nan
-        message = self._explain(Stuck(job.program, job.parameters, found))
+            if capped.stuck[part.variables].any():
+                unaffected[part.variables] = np.nan
         step = Step("newton", "find what can be had", "infeasible", "infeasible", np.nan, 0, np.nan)
-        return first._replace(status="infeasible", message=message, steps=(*first.steps, step), settled=known)
+        return first._replace(
+            status="infeasible",
+            message=self._explain(Stuck(job.program, job.parameters, capped)),
+            steps=(*first.steps, step),
+            settled=unaffected,
+        )
 
     def roots(
         self, program: Program, columns: Floats, wanted: Mask, by: Kernels
     ) -> tuple[np.ndarray, Floats]:
         codes, x = self.by_full_steps(program, columns, wanted, by)
-        if (missed := np.flatnonzero(codes == OPEN)).size:
-            found = capped_many(system_of_efforts(program), columns[:, missed], by=by)
-            stuck, is_known = found.stuck.sum(axis=0) > 0, ~np.isnan(found.effort[0])
-            x[:, missed] = np.where(stuck, np.nan, found.effort)
-            codes[missed] = np.select([stuck, is_known], [INFEASIBLE, SOLVED], OPEN)
+        missed = np.flatnonzero(codes == OPEN)
+        if missed.size:
+            capped = capped_many(system_of_efforts(program), columns[:, missed], by=by)
+            is_stuck = capped.stuck.any(axis=0)
+            is_known = ~np.isnan(capped.effort[0])
+            x[:, missed] = np.where(is_stuck, np.nan, capped.effort)
+            codes[missed] = np.select([is_stuck, is_known], [INFEASIBLE, SOLVED], OPEN)
         return codes, x

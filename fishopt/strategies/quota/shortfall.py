@@ -1,10 +1,14 @@
-"""Who can't take which quota, and what can be had."""
+"""Saying who can't take which quota, and what can be had.
+
+It solves the capped system again with some fleets held back. A fleet that is stuck even alone is told of by
+itself. Of the rest, those that are stuck only beside one another are told of together, species by species.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import partial
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,12 +20,29 @@ from fishopt.strategies.quota.quotas import Stuck
 from fishopt.strategies.roles import GREATEST_F
 
 _MOST_SENTENCES = 8
+_MOST_FLEETS_IN_A_SENTENCE = 3
+
+# Factors on the ceilings. Where F is that high the fish go to the fleets in proportion to it, so for the
+# others to take their quotas beside one fleet that takes all it can, they need headroom.
+_OWN_HEIGHT = 0.1
+_OTHERS_HEIGHT = 1e3
+
+
+class _Unmet(NamedTuple):
+    """A quota that is not taken, with its place among the quotas."""
+
+    place: int
+    fleet: str
+    species: str
+    quota: float
 
 
 class Shortfall:
-    """Tells who can't take which quota, by solving again with some fleets held back.
+    """The account of one infeasible system.
 
-    The model gives the outputs `quota` and `taken`, by fleet and species. The `standing` fleets fish on.
+    The model gives the outputs `quota` and `taken`, by fleet and species. `rule` gives the species at whose
+    quota a fleet stops, and `verbs` says of each species whether it is landed or caught. The `standing`
+    fleets fish on whoever is held back.
     """
 
     def __init__(
@@ -32,73 +53,87 @@ class Shortfall:
         verbs: Mapping[str, str],
         standing: Mask | bool = False,
     ) -> None:
-        self._capped, self._found = partial(capped_one, stuck.program, stuck.parameters), stuck.found
+        self._stuck = stuck
+        self._rule = rule
+        self._verbs = verbs
         self._fleets = np.array([role.key for role in stuck.program.variable_roles])
-        held = np.flatnonzero(~np.isnan(stuck.output("quota", stuck.found.effort).ravel()))
-        everyone = list(product(fishery.fleets, fishery.species))
-        self._pairs = [everyone[place] for place in held]
-        self._takers = {(harvest.fleet, harvest.species) for harvest in fishery.in_use()}
-        self._output = lambda name, effort: stuck.output(name, effort).ravel()[held]
-        self._rule, self._verbs, self._standing = rule, verbs, standing
+        self._standing = np.broadcast_to(standing, self._fleets.shape)
+        self._harvests = {(harvest.fleet, harvest.species) for harvest in fishery.in_use()}
+        self._places_of_quotas = np.flatnonzero(~np.isnan(stuck.output("quota", stuck.found.effort).ravel()))
+        every_pair = list(product(fishery.fleets, fishery.species))
+        self._holders = [every_pair[place] for place in self._places_of_quotas]
 
     def told(self) -> str:
-        found = self._found
-        alone = {k: self._capped(self._only(k)) for k in self._fleets[found.stuck].tolist()}
-        hopeless = np.isin(self._fleets, [k for k, ends in alone.items() if self._is_stuck(k, ends)])
-        sentences = [
-            sentence for k in self._fleets[hopeless].tolist() for sentence in self._of_one(k, alone[k])
-        ]
-        sentences += self._together(self._capped(1.0 - hopeless) if hopeless.any() else found, hopeless)
+        """Return the account, as one message."""
+        with_all = self._stuck.found
+        alone = {fleet: self._alone(fleet) for fleet in self._fleets[with_all.stuck].tolist()}
+        stuck_alone = [fleet for fleet, ends in alone.items() if ends.stuck[self._fleets == fleet].any()]
+        is_hopeless = np.isin(self._fleets, stuck_alone)
+
+        sentences = []
+        for fleet in stuck_alone:
+            sentences += self._of_one_fleet(fleet, alone[fleet])
+        without_those = self._solved(1.0 - is_hopeless) if stuck_alone else with_all
+        sentences += self._of_fleets_together(without_those, is_hopeless)
         if len(sentences) > _MOST_SENTENCES:
             sentences[_MOST_SENTENCES:] = [f"and {len(sentences) - _MOST_SENTENCES} more"]
         names = listing(map(repr, alone))
         return "; ".join(sentences) or f"fleet {names} would need an F above {GREATEST_F:g}"
 
-    def _only(self, fleet: str) -> Floats:
-        return 1.0 * ((self._fleets == fleet) | self._standing)
-
-    def _is_stuck(self, fleet: str, ends: Capped) -> bool:
-        return bool(ends.stuck[self._fleets == fleet].any())
-
-    def _short(self, ends: Capped, fleets: Sequence[str]) -> Iterator[tuple[int, str, str, float]]:
-        """The quotas that these fleets are after and don't get."""
-        quota, taken = (self._output(name, ends.effort) for name in ("quota", "taken"))
-        for row, (k, s) in enumerate(self._pairs):
-            is_after_another = self._rule(k) != s and (k, self._rule(k)) in self._pairs
-            if k in fleets and taken[row] < quota[row] and not is_after_another:
-                yield row, k, s, quota[row]
-
-    def _most_beside_others(self, fleet: str, row: int, absent: Mask | bool = False) -> float | None:
-        """The most that it can take if all others take theirs, or nothing if they can't even so."""
-        # Where F is this high the fish go to the fleets in proportion to it, so the others need headroom.
-        own, species = self._fleets == fleet, self._pairs[row][1]
-        ends = self._capped(np.where(own, 0.1, np.where(absent, 0.0, 1e3)))
-        rivals = np.array([(k, species) in self._takers for k in self._fleets]) & ~own & ~np.array(absent)
-        if np.isnan(ends.effort).any() or (ends.stuck & rivals).any():
-            return None
-        return float(self._output("taken", ends.effort)[row])
-
-    def _of_one(self, fleet: str, alone: Capped) -> Iterator[str]:
-        for row, _, s, quota in self._short(alone, [fleet]):
-            most = self._most_beside_others(fleet, row)
+    def _of_one_fleet(self, fleet: str, alone: Capped) -> Iterator[str]:
+        nobody = np.zeros(self._fleets.size, dtype=bool)
+        for unmet in self._unmet(alone, [fleet]):
+            verb = self._verbs[unmet.species]
+            most = self._most_beside_others(unmet, nobody)
             if most is None:
-                had = f"is {self._output('taken', alone.effort)[row]:.6g} alone, and less beside the others"
+                taken = self._by_quota("taken", alone)[unmet.place]
+                what_can_be_had = f"is {taken:.6g} alone, and less beside the others"
             else:
-                had = f"while the others take theirs is {most:.6g}"
-            head = f"fleet '{fleet}' cannot {self._verbs[s]} its quota of {quota:.6g} of {s}"
-            yield f"{head}: the most it can {self._verbs[s]} {had}"
+                what_can_be_had = f"while the others take theirs is {most:.6g}"
+            head = f"fleet '{fleet}' cannot {verb} its quota of {unmet.quota:.6g} of {unmet.species}"
+            yield f"{head}: the most it can {verb} {what_can_be_had}"
 
-    def _together(self, ends: Capped, absent: Mask) -> Iterator[str]:
-        short = list(self._short(ends, self._fleets[ends.stuck & ~absent].tolist()))
-        fishing = self._fleets[(ends.effort > 0) & ~np.array(self._standing)].tolist()
-        for species in dict.fromkeys(s for _, _, s, _ in short):
-            rivals = listing((repr(k) for k in fishing if (k, species) in self._takers), most=30)
-            each = [
-                f"'{k}' has {quota:.6g}, and the most it can {self._verbs[species]} "
-                "while the others take theirs is "
-                f"{most:.6g}"
-                for row, k, _, quota in [item for item in short if item[2] == species][:3]
-                if (most := self._most_beside_others(k, row, absent)) is not None
-            ]
-            head = f"fleets {rivals} cannot {self._verbs[species]} their quotas of {species} together"
-            yield ": ".join(filter(None, [head, "; ".join(each)]))
+    def _of_fleets_together(self, ends: Capped, absent: Mask) -> Iterator[str]:
+        all_unmet = list(self._unmet(ends, self._fleets[ends.stuck & ~absent].tolist()))
+        fishing = self._fleets[(ends.effort > 0) & ~self._standing].tolist()
+        for species in dict.fromkeys(unmet.species for unmet in all_unmet):
+            verb = self._verbs[species]
+            of_species = [unmet for unmet in all_unmet if unmet.species == species]
+            details = []
+            for unmet in of_species[:_MOST_FLEETS_IN_A_SENTENCE]:
+                most = self._most_beside_others(unmet, absent)
+                if most is not None:
+                    beside_others = f"the most it can {verb} while the others take theirs is {most:.6g}"
+                    details.append(f"'{unmet.fleet}' has {unmet.quota:.6g}, and {beside_others}")
+            names = listing((repr(fleet) for fleet in fishing if (fleet, species) in self._harvests), most=30)
+            head = f"fleets {names} cannot {verb} their quotas of {species} together"
+            yield f"{head}: {'; '.join(details)}" if details else head
+
+    def _unmet(self, ends: Capped, fleets: Sequence[str]) -> Iterator[_Unmet]:
+        """Yield the quotas that these fleets are after and don't get."""
+        quotas = self._by_quota("quota", ends)
+        taken = self._by_quota("taken", ends)
+        for place, (fleet, species) in enumerate(self._holders):
+            stops_at = self._rule(fleet)
+            is_after_another = stops_at != species and (fleet, stops_at) in self._holders
+            if fleet in fleets and taken[place] < quotas[place] and not is_after_another:
+                yield _Unmet(place, fleet, species, quotas[place])
+
+    def _most_beside_others(self, unmet: _Unmet, absent: Mask) -> float | None:
+        """Return the most that a fleet can take if all others take theirs, or None if they can't even so."""
+        is_own = self._fleets == unmet.fleet
+        ends = self._solved(np.select([is_own, absent], [_OWN_HEIGHT, 0.0], _OTHERS_HEIGHT))
+        takes_the_species = np.array([(fleet, unmet.species) in self._harvests for fleet in self._fleets])
+        competes = takes_the_species & ~is_own & ~absent
+        if np.isnan(ends.effort).any() or (ends.stuck & competes).any():
+            return None
+        return float(self._by_quota("taken", ends)[unmet.place])
+
+    def _alone(self, fleet: str) -> Capped:
+        return self._solved(1.0 * ((self._fleets == fleet) | self._standing))
+
+    def _solved(self, heights: Floats) -> Capped:
+        return capped_one(self._stuck.program, self._stuck.parameters, heights)
+
+    def _by_quota(self, output: str, ends: Capped) -> Floats:
+        return self._stuck.output(output, ends.effort).ravel()[self._places_of_quotas]
