@@ -79,6 +79,7 @@ nav:
   - Models and solvers:
       - Solvers: solvers.md
       - Global search: search.md
+      - Methods of solving: methods.md
       - Comparing solvers: comparison.md
       - Extending: extending.md
       - Architecture: architecture.md
