@@ -1,4 +1,9 @@
-"""The errors that fishopt raises."""
+"""The errors that fishopt raises, and the helpers that word their messages.
+
+Bad input raises an `InputError`, which holds a `Fault` for each thing that is wrong. A reader collects them
+with `gathering` and raises them with `refuse`, so that a user sees them all at once. A problem that was not
+solved raises a `SolveError`.
+"""
 
 from __future__ import annotations
 
@@ -8,6 +13,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from numbers import Integral, Real
 from typing import Any
+
+_MOST_MEMBERS = 12  # that an UnknownIndex lists
+_MOST_CHOICES = 30  # that a suggestion lists
 
 
 @dataclass(frozen=True)
@@ -27,7 +35,8 @@ class InputError(ValueError):
     """The input is wrong. `faults` lists everything that was found."""
 
     def __init__(self, *faults: Fault | str) -> None:
-        self.faults = tuple(dict.fromkeys(Fault(f) if isinstance(f, str) else f for f in faults))
+        as_faults = [Fault(fault) if isinstance(fault, str) else fault for fault in faults]
+        self.faults = tuple(dict.fromkeys(as_faults))  # Each is kept once, in order.
         super().__init__(*self.faults)
 
     def __str__(self) -> str:
@@ -38,8 +47,9 @@ class UnknownIndex(InputError, KeyError):
     """A component of a model was asked for a member that it lacks."""
 
     def __init__(self, component: str, index: object, known: Iterable[object] = ()) -> None:
-        self.asked = component, index, list(known)
-        choices = listing(map(repr, self.asked[2]), most=12) or "none"
+        members = list(known)
+        self.asked = (component, index, members)  # the arguments, from which it is unpickled
+        choices = listing(map(repr, members), most=_MOST_MEMBERS) or "none"
         super().__init__(Fault(f"has no member {index!r}; its members are {choices}", component))
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -59,7 +69,8 @@ class SolveError(RuntimeError):
 
 def refuse(faults: Iterable[Fault]) -> None:
     """Raise all of the faults together, if there are any."""
-    if found := list(faults):
+    found = list(faults)
+    if found:
         raise InputError(*found)
 
 
@@ -75,28 +86,27 @@ def gathering(faults: list[Fault], file: str = "") -> Iterator[None]:
 def suggestion(name: object, known: Iterable[object]) -> str:
     """The end of a message about an unknown name: the nearest known one, or else the choices."""
     by_lower_case = {str(choice).lower(): str(choice) for choice in known}
-    if nearest := difflib.get_close_matches(str(name).lower(), by_lower_case, n=1):
+    nearest = difflib.get_close_matches(str(name).lower(), by_lower_case, n=1)
+    if nearest:
         return f"; did you mean '{by_lower_case[nearest[0]]}'?"
-    return f"; choose from {listing(by_lower_case.values(), most=30)}" if by_lower_case else ""
-
-
-def figure(number: float) -> str:
-    """For a sentence: seven figures, or the whole number with separators where it is large."""
-    return f"{number:,.0f}" if 1e6 <= abs(number) < 1e15 else f"{number:,.7g}"
+    if by_lower_case:
+        return f"; choose from {listing(by_lower_case.values(), most=_MOST_CHOICES)}"
+    return ""
 
 
 def listing(names: Iterable[object], most: int = 8) -> str:
-    """Names as 'a, b and c', cut short where there are many."""
+    """Join names as 'a, b and c'. Beyond the `most`, the rest are only counted."""
     words = [str(name) for name in names]
     if len(words) > most:
         words = [*words[:most], f"{len(words) - most} more"]
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+    if len(words) < 2:
+        return "".join(words)
+    return f"{', '.join(words[:-1])} and {words[-1]}"
 
 
 def whole(given: Any) -> Any:
-    """A whole number that came as a float, as all do from R, as an int. Anything else stays as it is."""
-    return (
-        int(float(given))
-        if isinstance(given, Real) and not isinstance(given, Integral) and float(given).is_integer()
-        else given
-    )
+    """Turn a whole number that came as a float, as all do from R, into an int. Anything else stays as it is."""
+    is_float = isinstance(given, Real) and not isinstance(given, Integral)
+    if is_float and float(given).is_integer():
+        return int(float(given))
+    return given

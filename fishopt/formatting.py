@@ -67,6 +67,19 @@ def terminal_figure(number: float) -> str:
     return figure(number, TERMINAL_DIGITS)
 
 
+def in_exponent_form(number: float, digits: int) -> str:
+    """Show a number as in '1.2e-09'. Zero is plain."""
+    return f"{number:.{digits - 1}e}" if number else "0"
+
+
+def tick_labels(ticks: Sequence[float]) -> list[str]:
+    """Show the large ticks of an axis in one magnitude, as in '0', '250 million' and '500 million'."""
+    largest = max(abs(tick) for tick in ticks)
+    # An axis that only just reaches a billion reads better in millions.
+    size, word = magnitude_of(largest / 2 if largest >= 2e6 else largest)
+    return [f"{tick / size:,.10g} {word}".strip() if tick else "0" for tick in ticks]
+
+
 def magnitude_of(number: float) -> Magnitude:
     """The largest of million, billion and trillion that the number reaches once it is rounded."""
     size = abs(_significant(number, BRIEF_DIGITS))
@@ -84,7 +97,7 @@ def percent(share: float) -> str:
 
 
 def percent_change(change: float) -> str:
-    """Show a relative change with its sign. It has a decimal if it is small, or just short of a total loss."""
+    """Show a relative change with its sign. It has a decimal if it is small, or nearly a total loss."""
     if abs(change) < NO_CHANGE:
         return "0%"
     if abs(change) < 0.1 or -1 < change < -0.99:
@@ -164,7 +177,7 @@ def column_format(values: Iterable[object], measure: str | None = None) -> Colum
     small = ordered[len(ordered) // 5]  # The lowest fifth is passed over, lest it lengthen all the rest.
     is_too_wide = largest > _WIDEST_RATIO * small and not measure
     if is_too_wide or not SMALLEST_PLAIN <= largest < LARGEST_PLAIN:
-        return ColumnFormat(lambda value: f"{value:.2e}" if value else "0")
+        return ColumnFormat(lambda value: in_exponent_form(value, 3))
     unit, word = _shared_magnitude(largest, small)
     decimals = _decimals([size / unit for size in sizes], small / unit, BRIEF_DIGITS)
 

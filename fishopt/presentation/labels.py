@@ -1,4 +1,9 @@
-"""Keys as words, for headings, labels and sentences. A user's own names are left as they are."""
+"""Keys as words, for headings, the labels of axes, and sentences: `next_ssb` becomes "Next year's SSB (t)".
+
+`Labels.of(result)` knows a result's units, and the names in its fishery, which it leaves as they are. A key
+is looked up among the phrases, and otherwise is put word for word. Its words also tell what it measures, and
+so which unit it takes. That serves the columns of a user's own tables too.
+"""
 
 from __future__ import annotations
 
@@ -6,6 +11,7 @@ import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
+from fishopt.fishery.fishery import Fishery
 from fishopt.modelling.results.result import Result
 
 _PHRASES = {
@@ -65,27 +71,38 @@ _WORDS = {
     "ssb": "SSB",
     "tac": "TAC",
 }
+# A key with one of these endings is a statistic of the key without it, unless it is an error in its own right.
 _ENDINGS = {"se": "standard error", "error": "Monte Carlo error", "low": "5%", "high": "95%"}
 _OWN_ERRORS = ("f_error", "observation_error", "implementation_error")
+
+# The words that give a key its measure, and those that make it a pure number after all.
 _MEASURES = {
     "weight": {"biomass", "discards", "landed", "landings", "quota", "ssb", "tac", "trigger", "yield"},
     "money": {"cost", "gain", "payment", "payoff", "rent", "revenue", "threat", "wealth"},
     "length": {"l25", "l50", "l75", "length", "linf"},
 }
 _UNMEASURED = {"change", "effort", "ratio", "variability", "percent", "factor", "margin", "years", "zero"}
-_SHARES = {"risk", "variability", "spr", "level"}
+_SHARE_WORDS = {"risk", "variability", "spr", "level"}
 _SHARE_KEYS = ("ssb_change", "tac_change", "change", "harvest_rate", "false_claim_rate")
-_SYMBOL = re.compile(r"[a-z]\d*(?![\w'])")
-_KEY = re.compile(r"(?<![\w`'.])(?:[a-z]+(?:_[a-z]+)+|fbar|dof)(?![\w`']|\.\w)")
+
+# These head columns, so they are put into words even where a fleet or a species is so named.
+_COLUMNS_OF_NAMES = {"fleet", "species", "gear", "sector"}
+
+_SYMBOL = re.compile(r"[a-z]\d*(?![\w'])")  # such as l50
+_KEY = re.compile(r"[\w. -]*[^\W\d][\w. -]*")  # It has a letter, and no punctuation but dots and hyphens.
+_DOT_BETWEEN_KEYS = re.compile(r"\.(?!\d)")  # and not a decimal point
+_UNQUOTED_KEY = re.compile(r"(?<![\w`'.])(?:[a-z]+(?:_[a-z]+)+|fbar|dof)(?![\w`']|\.\w)")
 
 
 def measure_of(key: str) -> str | None:
-    """'weight', 'money' or 'length', as in a problem's `units`; or 'share', which reads as a percentage."""
+    """What a key measures: 'weight', 'money' or 'length', as in a problem's `units`, or 'share', or nothing."""
     words = set(key.split("_"))
-    if key in _SHARE_KEYS or words & _SHARES:
+    if key in _SHARE_KEYS or words & _SHARE_WORDS:
         return "share"
-    measures = [measure for measure, its in _MEASURES.items() if words & its]
-    return measures[0] if len(measures) == 1 and not words & _UNMEASURED else None
+    if words & _UNMEASURED:
+        return None
+    measures = [measure for measure, its_words in _MEASURES.items() if words & its_words]
+    return measures[0] if len(measures) == 1 else None
 
 
 def printable(text: str) -> str:
@@ -94,32 +111,44 @@ def printable(text: str) -> str:
 
 
 def capitalised(text: str) -> str:
-    return text if _SYMBOL.match(text) and not text.startswith("a ") else text[:1].upper() + text[1:]
+    """The text with a capital first letter, unless it opens with a symbol such as l50."""
+    if _SYMBOL.match(text) and not text.startswith("a "):
+        return text
+    return text[:1].upper() + text[1:]
+
+
+def stated_fishery(result: Result) -> Fishery | None:
+    """The fishery as the problem stated it, or the result's own if its problem could not be saved."""
+    return getattr(result.problem, "fishery", None) or result.fishery
 
 
 @dataclass(frozen=True)
 class Labels:
+    """Puts keys into words. `names` are the user's own, and `units` are by measure."""
+
     names: Collection[str] = ()
     units: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
     def of(cls, result: Result) -> Labels:
         names: set[str] = set()
-        if (fishery := getattr(result.problem, "fishery", None) or result.fishery) is not None:
-            names = {*fishery.species, *fishery.fleets, *(h.gear for h in fishery.harvests if h.gear)}
-            names |= {fleet.sector for fleet in fishery.fleets.values() if fleet.sector}
-        return cls(
-            names - {"fleet", "species", "gear", "sector"}, getattr(result.problem, "units", None) or {}
-        )
+        fishery = stated_fishery(result)
+        if fishery is not None:
+            names.update(fishery.species, fishery.fleets)
+            names.update(harvest.gear for harvest in fishery.harvests if harvest.gear)
+            names.update(fleet.sector for fleet in fishery.fleets.values() if fleet.sector)
+        units = getattr(result.problem, "units", None) or {}
+        return cls(names - _COLUMNS_OF_NAMES, units)
 
     def words(self, key: str) -> str:
-        """The parts of a dotted key follow one another, as in 'selection, mode slope'."""
-        if key in self.names or not re.fullmatch(r"[\w. -]*[^\W\d][\w. -]*", key):
+        """A key in words. The parts of a dotted key follow one another, as in 'selection, mode slope'."""
+        if key in self.names or not _KEY.fullmatch(key):
             return printable(key)
-        if len(parts := re.split(r"\.(?!\d)", key)) > 1:
-            return ", ".join(map(self.words, parts))
+        parts = _DOT_BETWEEN_KEYS.split(key)
+        if len(parts) > 1:
+            return ", ".join(self.words(part) for part in parts)
         if " " in key:
-            return " ".join(map(self.words, key.split(" ")))
+            return " ".join(self.words(part) for part in key.split(" "))
         if key in _PHRASES:
             return _PHRASES[key]
         stem, _, ending = key.rpartition("_")
@@ -127,15 +156,22 @@ class Labels:
             return f"{self.words(stem)}, {_ENDINGS[ending]}"
         return " ".join(_WORDS.get(word, word) for word in key.split("_") if word)
 
-    def heading(self, key: str, size: str = "") -> str:
-        """With its unit, and the `size` of its figures, such as 'million'."""
+    def heading(self, key: str, magnitude: str = "") -> str:
+        """A key as a heading, with its unit and the `magnitude` of its figures, as in 'Rent (million EUR)'."""
         words = self.words(key)
-        words = words if re.split(r"[. ]", key)[0] in self.names or key in self.names else capitalised(words)
-        return f"{words} ({unit})" if (unit := f"{size} {self.unit(key)}".strip()) else words
+        first_part = re.split(r"[. ]", key)[0]
+        if key not in self.names and first_part not in self.names:
+            words = capitalised(words)
+        unit = f"{magnitude} {self.unit(key)}".strip()
+        return f"{words} ({unit})" if unit else words
 
     def unit(self, key: str) -> str:
-        return "" if key in self.names else self.units.get(measure_of(key) or "", "")
+        """The unit of what a key measures, if the problem states one."""
+        measure = measure_of(key)
+        if measure is None or key in self.names:
+            return ""
+        return self.units.get(measure, "")
 
     def in_sentence(self, sentence: str) -> str:
-        """A key in quotes is one to be typed, and stays."""
-        return _KEY.sub(lambda key: self.words(key[0]), sentence)
+        """A sentence with its keys in words. A key in quotes is one to be typed, and stays."""
+        return _UNQUOTED_KEY.sub(lambda key: self.words(key[0]), sentence)

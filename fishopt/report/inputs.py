@@ -1,98 +1,139 @@
-"""The part of the report that shows what was stated."""
+"""The report's section Inputs: the fishery's graph, the problem's keys, and a table of each kind of component.
+
+A key whose value is a table, or is listed by age or length, reads "see below", and gets a folded table of its
+own at the end.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from fishopt.fishery.components import Component, Species
 from fishopt.fishery.fishery import Fishery
 from fishopt.fishery.schema import Schema, plain
+from fishopt.formatting import counted
+from fishopt.modelling.problem import Problem
 from fishopt.modelling.results.result import Result, Rows
-from fishopt.presentation.labels import Labels
+from fishopt.presentation.labels import Labels, stated_fishery
+from fishopt.report.cells import shown
 from fishopt.report.graph import drawing
-from fishopt.report.markup import Markup, pairs, tag
+from fishopt.report.markup import Markup, note, pairs, tag
 from fishopt.report.tables import titled_table
-from fishopt.report.wording import shown
 from fishopt.tables.table import Table
 
 _MOST_TABLES = 100
+_SHOWN_ELSEWHERE = ("fishery", "title", "source", "units")
 _BELOW = "see below"
 _REST = "All of the inputs are in result.json."
 
 
 def inputs(result: Result) -> Iterator[Markup]:
-    tables: dict[str, Rows] = {}
+    """Give the pieces of the section, of which there are none if the result has no problem or fishery."""
     labels = Labels.of(result)
-    if (fishery := getattr(result.problem, "fishery", None) or result.fishery) is not None:
-        yield tag("figure", tag("figcaption", "The fishery"), drawing(fishery))
-    if isinstance(result.problem, Schema):
-        keys = _with_defaults(result.problem)
-        stated = {"kind": labels.words(result.problem.kind), **dict(_scalars(keys, "", "", tables))}  # type: ignore[attr-defined]
-        yield from (
-            tag("h3", "Problem"),
-            pairs((labels.heading(key), labels.in_sentence(shown(v))) for key, v in stated.items()),
-        )
-        if hooks := len(getattr(result.problem, "_hooks", ())):
-            yield tag("p", f"The model was also changed by Python code, in {hooks} hook{'s' * (hooks > 1)}.")
+    fishery = stated_fishery(result)
+    below: dict[str, Rows] = {}  # The tables for the end, by name, which the steps add to.
     if fishery is not None:
-        sections = {"Species": fishery.species.values(), "Fleets": fishery.fleets.values()}
-        for title, components in {**sections, "Harvests": fishery.harvests}.items():
-            rows = [_row(component, tables) for component in components]
-            if any(len(row) > 1 for row in rows):  # names alone are in the drawing
-                yield titled_table(title, rows, labels, _REST, exact=True)
-        yield tag("p", "A key that is not shown has its default.", class_="note")
-        by_class = {f"{name} by {s.axis}": _by_class(fishery, s) for name, s in fishery.species.items()}
-        tables = {name: rows for name, rows in by_class.items() if rows} | tables
-    for name, rows in list(tables.items())[:_MOST_TABLES]:
+        yield tag("figure", tag("figcaption", "The fishery"), drawing(fishery))
+        below |= _tables_by_class(fishery)
+    if isinstance(result.problem, Problem):
+        yield from _problem(result.problem, labels, below)
+    if fishery is not None:
+        yield from _components(fishery, labels, below)
+    for name, rows in list(below.items())[:_MOST_TABLES]:
         yield titled_table(labels.heading(name), rows, labels, _REST, fold=True, exact=True)
-    if len(tables) > _MOST_TABLES:
-        yield tag("p", f"{len(tables) - _MOST_TABLES:,} more tables are left out. {_REST}", class_="note")
+    if len(below) > _MOST_TABLES:
+        yield note(f"{len(below) - _MOST_TABLES:,} more tables are left out. {_REST}")
 
 
-def _with_defaults(problem: Schema) -> dict[str, Any]:
-    return {key: value for key, value in problem if key not in ("fishery", "title", "source", "units")}
+def _problem(problem: Problem, labels: Labels, below: dict[str, Rows]) -> Iterator[Markup]:
+    """Give all of the problem's keys, those with their defaults too."""
+    keys = {key: value for key, value in problem if key not in _SHOWN_ELSEWHERE}
+    stated = {"kind": labels.words(problem.kind)} | _one_line_values(keys, "", below)
+    yield tag("h3", "Problem")
+    yield pairs((labels.heading(key), labels.in_sentence(shown(value))) for key, value in stated.items())
+    if problem.is_extended:
+        hooks = counted(len(getattr(problem, "_hooks", ())), "hook")
+        yield tag("p", f"The model was also changed by Python code, in {hooks}.")
 
 
-def _row(component: Component, tables: dict[str, Rows]) -> dict[str, Any]:
+def _components(fishery: Fishery, labels: Labels, below: dict[str, Rows]) -> Iterator[Markup]:
+    sections: dict[str, Iterable[Component]] = {
+        "Species": fishery.species.values(),
+        "Fleets": fishery.fleets.values(),
+        "Harvests": fishery.harvests,
+    }
+    for title, components in sections.items():
+        rows = [_component_row(component, below) for component in components]
+        if any(len(row) > 1 for row in rows):  # Names alone are already in the drawing.
+            yield titled_table(title, rows, labels, _REST, exact=True)
+    yield note("A key that is not shown has its default.")
+
+
+def _component_row(component: Component, below: dict[str, Rows]) -> dict[str, Any]:
     keys = component.stated()
     for key, value in keys.items():
         if key in ("ages", "lengths"):
             keys[key] = f"{value[0]} to {value[-1]}"
         elif isinstance(value, tuple) and component.kind_by_class(key):
             keys[key] = _BELOW
-    return dict(_scalars(keys, "", component.path, tables))
+    return _one_line_values(keys, component.path, below)
 
 
-def _scalars(keys: Mapping[Any, Any], prefix: str, owner: str, tables: dict[str, Rows]) -> Iterator[Any]:
-    """Dotted keys and their values. What makes a table of its own is put among the `tables`."""
+def _one_line_values(
+    keys: Mapping[Any, Any], owner: str, below: dict[str, Rows], prefix: str = ""
+) -> dict[str, Any]:
+    """The values by dotted key. One that is a table is added to `below`, under its owner's path and its key."""
+    found = {}
     for key, value in keys.items():
         name = f"{prefix}{key}"
-        value = value.stated() if isinstance(value, Schema) else value
+        path = f"{owner}.{name}" if owner else name
+        if isinstance(value, Schema):
+            value = value.stated()
         if isinstance(value, Mapping):
-            yield from _scalars(value, f"{name}.", owner, tables)
+            found |= _one_line_values(value, owner, below, prefix=f"{name}.")
         elif isinstance(value, Table):
-            columns = value.plain()
-            tables[f"{owner}.{name}".lstrip(".")] = _rows(columns, len(value.rows))
-            yield name, _BELOW
+            below[path] = _rows(value.plain(), len(value.rows))
+            found[name] = _BELOW
         elif isinstance(value, tuple) and value and all(isinstance(item, Schema) for item in value):
-            tables[f"{owner}.{name}".lstrip(".")] = plain(value)
-            yield name, _BELOW
+            below[path] = plain(value)
+            found[name] = _BELOW
         elif callable(value):
-            yield name, "Python code"
+            found[name] = "Python code"
         elif value is not None and value != ():
-            yield name, plain(value)
+            found[name] = plain(value)
+    return found
 
 
-def _by_class(fishery: Fishery, species: Species) -> Rows:
+def _tables_by_class(fishery: Fishery) -> dict[str, Rows]:
+    """For each species, one table of all that it and its harvests list by age or by length."""
+    tables = {}
+    for name, species in fishery.species.items():
+        columns = _columns_by_class(fishery, species)
+        if columns:
+            columns = {species.axis: species.classes} | columns
+            tables[f"{name} by {species.axis}"] = _rows(columns, len(species.labels))
+    return tables
+
+
+def _columns_by_class(fishery: Fishery, species: Species) -> dict[str, Sequence[Any]]:
+    """A harvest's columns are headed by its fleet and any gear, and then the key."""
+    owners: list[tuple[Component, str]] = [(species, "")]
+    for harvest in fishery.harvests_of(species):
+        prefix = f"{harvest.fleet} {harvest.gear} " if harvest.gear else f"{harvest.fleet} "
+        owners.append((harvest, prefix))
     columns: dict[str, Sequence[Any]] = {}
-    for component in (species, *fishery.harvests_of(species)):
-        owner = [getattr(component, key, None) for key in ("fleet", "gear")]
+    for component, prefix in owners:
         for key, value in component.by_class(species).items():
             if isinstance(value, tuple):
-                columns[" ".join(filter(None, [*owner, key]))] = value
-    return _rows({species.axis: species.classes, **columns}, len(species.labels)) if columns else []
+                columns[f"{prefix}{key}"] = value
+    return columns
 
 
 def _rows(columns: Mapping[str, Sequence[Any]], count: int) -> Rows:
-    return [{name: cells[k] for name, cells in columns.items() if k < len(cells)} for k in range(count)]
+    """Turn columns into so many rows. A short column leaves the last rows without its key."""
+    rows: Rows = [{} for _ in range(count)]
+    for name, cells in columns.items():
+        for row, cell in zip(rows, cells, strict=False):
+            row[name] = cell
+    return rows

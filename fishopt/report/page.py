@@ -1,23 +1,42 @@
-"""A result as one self-contained page, and as a short piece of HTML for a notebook."""
+"""A result as one self-contained page (`page`), and as a short piece of HTML for a notebook (`fragment`).
+
+The page opens with the answer, the warnings and one plot. The sections Results, Check and Inputs follow.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from importlib.resources import files
+from typing import Any, NamedTuple
 
+from fishopt.formatting import brief, brief_form, counted, in_exponent_form, percent
 from fishopt.io.result_file import file_names
 from fishopt.modelling.results.result import Result, columns_of, contents
 from fishopt.presentation.labels import Labels, capitalised, measure_of
-from fishopt.report.digits import headline, percent, rounded
+from fishopt.report.cells import (
+    WORKINGS,
+    flattened,
+    has_figures,
+    has_own_answer,
+    shown,
+    status_of,
+    tables_with_figures,
+    title_of,
+)
 from fishopt.report.images import Plots, figure_html
 from fishopt.report.inputs import inputs
-from fishopt.report.markup import Markup, joined, pairs, tag
+from fishopt.report.markup import Markup, joined, note, pairs, tag
 from fishopt.report.presenters import context, presenter_of
 from fishopt.report.tables import table, titled_table
-from fishopt.report.wording import WORKINGS, flattened, has_figures, shown, standing, title_of
 
-_MOST_TILES, _LONGEST_TILE = 12, 30
-_NOTEBOOK_ROWS, _FEW_ROWS, _MOST_MAIN_ROWS = 20, 12, 60
+_MOST_TILES = 12  # With more figures than this, the summary is a list.
+_LONGEST_TILE = 30  # characters
+_NOTEBOOK_ROWS = 20
+_FEW_ROWS = 12  # A main table this short comes before the plots.
+_MOST_MAIN_ROWS = 60  # A longer main table is folded away.
+_ERROR_DIGITS = 2
+_LONGEST_YEAR = 9999  # A whole number up to this may be a year, and so takes no separator.
+
 # The page runs nothing and fetches nothing, whatever text finds its way into it.
 _HEAD = Markup(
     '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
@@ -31,152 +50,95 @@ _NOT_SOLVED = {
 }
 
 
+class _Pictures(NamedTuple):
+    """The plot that shows the answer, and the others."""
+
+    leading: Markup
+    others: Markup
+
+
 def page(result: Result) -> str:
-    title = title_of(result) or _kind(result)
-    leading, others = _plots(result)
+    """The whole of report.html."""
+    title = title_of(result) or _kind_in_words(result)
+    pictures = _pictures(result)
     sections = {
-        "Results": _results(result, others),
-        "Check": _check(result),
-        "Inputs": inputs(result),
+        "Results": joined(_results(result, pictures.others)),
+        "Check": joined(_check(result)),
+        "Inputs": joined(inputs(result)),
     }
-    parts = {name: content for name, pieces in sections.items() if (content := joined(pieces))}
-    contents_list = tag("nav", *(tag("a", name, href=f"#{name.lower()}") for name in parts))
-    body = tag(
-        "main",
-        tag("header", tag("h1", title), *_answer(result), leading, contents_list),
-        *(tag("section", tag("h2", name), content, id=name.lower()) for name, content in parts.items()),
-        _footer(result),
-    )
+    names = [name for name, content in sections.items() if content]
+    links = [tag("a", name, href=f"#{name.lower()}") for name in names]
+
+    parts = [tag("header", tag("h1", title), joined(_answer(result)), pictures.leading, tag("nav", *links))]
+    for name in names:
+        parts.append(tag("section", tag("h2", name), sections[name], id=name.lower()))
+    parts.append(_footer(result))
+
     style = Markup(files("fishopt.report").joinpath("report.css").read_text(encoding="utf-8"))
     head = tag("head", _HEAD, tag("title", title), tag("style", style))
-    return f"<!DOCTYPE html>\n{tag('html', head, tag('body', body), lang='en')}\n"
+    body = tag("body", tag("main", *parts))
+    return f"<!DOCTYPE html>\n{tag('html', head, body, lang='en')}\n"
 
 
 def fragment(result: Result) -> str:
-    """It brings no style, and so takes the notebook's."""
-    tables = {name: rows for name, rows in contents(result).tables.items() if has_figures(rows)}
-    main, labels = next((name for name in tables if name not in WORKINGS), None), Labels.of(result)
+    """The answer, the summary and the main table. It brings no style, and so takes the notebook's."""
+    labels = Labels.of(result)
     pieces = [
         tag("p", tag("strong", _sentence(result))),
-        tag("p", f"{_kind(result)}, {standing(result)}. {_aside(result)}"),
+        tag("p", f"{_kind_in_words(result)}, {status_of(result)}. {_message(result)}"),
         _warnings(result),
-        table([summary], labels) if (summary := dict(flattened(result.summary))) else "",
-        "" if main is None else table(tables[main], labels, _NOTEBOOK_ROWS),
-        tag("p", "Tables: ", tag("code", ", ".join(contents(result).tables))),
     ]
+    summary = dict(flattened(result.summary))
+    if summary:
+        pieces.append(table([summary], labels))
+    names = _result_tables(result)
+    if names:
+        pieces.append(table(contents(result).tables[names[0]], labels, most=_NOTEBOOK_ROWS))
+    pieces.append(tag("p", "Tables: ", tag("code", ", ".join(contents(result).tables))))
     # Notebooks would set the text between two dollar signs as mathematics.
     return str(tag("div", *pieces, class_="tex2jax_ignore mathjax_ignore"))
 
 
-def _kind(result: Result) -> str:
+# The header
+
+
+def _kind_in_words(result: Result) -> str:
     return result.kind.replace("_", " ").capitalize()
 
 
 def _sentence(result: Result) -> str:
-    if result.status == "solved" or result.answer != result.message:
+    """The answer with its figures in full, or the reason why there is none."""
+    if result.status == "solved" or has_own_answer(result):
         return result.answer or "Solved."
     opening = _NOT_SOLVED.get(result.status, "It was not solved")
     return f"{opening}: {result.message.rstrip('.')}." if result.message else f"{opening}."
 
 
-def _aside(result: Result) -> str:
+def _message(result: Result) -> str:
+    """The solver's message as a sentence, unless it has already been shown in place of an answer."""
     message = result.message.rstrip(".")
-    return f"{capitalised(message)}." if message and result.answer != result.message else ""
+    return f"{capitalised(message)}." if message and has_own_answer(result) else ""
 
 
 def _answer(result: Result) -> Iterator[Markup]:
-    mood, status = "solved" if result.status == "solved" else "unsolved", str(result.status)
-    if mood == "solved" and (count := len(result.warnings)):
-        mood, status = "warned", f"solved, with {count} warning{'s' * (count > 1)}"
-    # The figures of a refusal may differ only in their last digits.
-    said = (
-        _sentence(result) if mood == "unsolved" else Labels.of(result).in_sentence(rounded(_sentence(result)))
-    )
-    beside = tag("p", sentences) if (sentences := " ".join(context(result))) else Markup()
-    yield tag("div", tag("p", said, class_="main"), beside, class_=f"answer {mood}")
-    yield _warnings(result)
-    yield tag("p", tag("span", status, class_=f"status {mood}"), " ", _aside(result), class_="standing")
-
-
-def _plots(result: Result) -> tuple[Markup, Markup]:
-    """The one that shows the answer, and the others."""
-    try:
-        if not (plots := Plots.of(result, with_former_titles=False)):
-            return Markup(), Markup()
-        leading = figure_html(title := plots.leading or next(iter(plots)), plots.pop(title), for_phones=True)
-        return Markup(leading), Markup("".join(figure_html(*plot) for plot in plots.items()))
-    except Exception as error:  # the figures of a long solve must not be lost for the sake of a picture
-        return tag("p", f"The plots could not be drawn: {error!r}", class_="failure"), Markup()
-
-
-def _results(result: Result, plots: Markup) -> Iterator[Markup]:
-    yield from _summary(result)
-    tables = contents(result).tables
-    names = [name for name, rows in tables.items() if name not in WORKINGS and has_figures(rows)]
-    names.sort(key=lambda name: name != "today")
-    main = joined(_tables(result, names[:1], fold=bool(names) and len(tables[names[0]]) > _MOST_MAIN_ROWS))
-    yield from (main, plots) if names and len(tables[names[0]]) <= _FEW_ROWS else (plots, main)
-    yield from _tables(result, names[1:])
-
-
-def _summary(result: Result) -> Iterator[Markup]:
-    """A fit's `selection` is for passing on to a harvest, and repeats its table of parameters."""
-    labels, objective = Labels.of(result), result.objective
-    summary = {key: value for key, value in flattened(result.summary) if not key.startswith("selection.")}
-    figures = [shown(abs(value)) for value in summary.values() if isinstance(value, float)]
-    if objective is not None and shown(abs(objective)) not in figures:
-        summary = {"objective": objective} | summary
-    errors = {
-        key: summary.pop(e) for key in list(summary) for e in (f"{key}_se", f"{key}_error") if e in summary
-    }
-    texts = {}
-    for key, value in summary.items():
-        is_share = isinstance(value, float) and measure_of(key) == "share"
-        text = percent(value) if is_share else labels.in_sentence(headline(value))
-        if isinstance(error := errors.get(key), float) and error:
-            text += f" \u00b1 {percent(error) if is_share else headline(error, 2)}"
-        texts[labels.heading(key)] = text
-    short = {heading: text for heading, text in texts.items() if len(text) <= _LONGEST_TILE}
-    short = short if len(short) <= _MOST_TILES else {}
-    yield pairs(short.items(), "tiles")
-    yield pairs(item for item in texts.items() if item[0] not in short)
-    if any(errors.values()):
-        yield tag("p", "The figure after \u00b1 is one standard error.", class_="note")
-
-
-def _tables(result: Result, names: list[str], fold: bool | None = None) -> Iterator[Markup]:
-    tables, labels = contents(result).tables, Labels.of(result)
-    csv_files = file_names(tables)
-    for name in names:
-        rows, title = tables[name], capitalised(labels.words(name))
-        if name == "today" and {"today", "optimum"} <= set(columns_of(rows)):
-            rows, title = [row for row in rows if has_figures([row])], "Today, and at the optimum"
-        if has_figures(rows):
-            yield titled_table(title, rows, labels, f"All of them are in {csv_files[name]}.", fold)
-
-
-def _check(result: Result) -> Iterator[Markup]:
-    errors = dict(flattened(result.check))
-    if result.status != "solved":
-        which = "No answer" if result.answer == result.message else "Not every solve"
-        yield tag("p", f"{which} passed the check. The status is '{result.status}'.")
-    elif errors:
-        yield tag(
-            "p", "fishopt checked the solver's answer for itself. These are the relative errors it found."
-        )
-    elif presenter_of(result).how_checked:
-        yield tag("p", presenter_of(result).how_checked)
+    """Give the answer and its commentary, the warnings, and the status. `mood` is the class of their colour."""
+    status = str(result.status)
+    if result.status == "solved":
+        mood = "solved"
+        sentence = Labels.of(result).in_sentence(brief_form(contents(result).text) or _sentence(result))
+        if result.warnings:
+            mood = "warned"
+            status = f"solved, with {counted(len(result.warnings), 'warning')}"
     else:
-        yield tag("p", "Each solve in this study was checked on its own, and has its own status.")
-    settings = {key: value for key, value in result.settings.items() if key != "versions"}
-    asked = {"solver asked for" if key == "solver" else key: value for key, value in flattened(settings)}
-    figures = {
-        key: f"{value:.1e}" if isinstance(value, float) and value else value for key, value in errors.items()
-    }
-    facts = figures | ({"solver": result.solver} if result.solver else {}) | asked
-    yield pairs((Labels().heading(key), value) for key, value in facts.items())
-    names = [name for name in contents(result).tables if name in WORKINGS]
-    yield from _tables(result, names, fold=result.status == "solved" or None)
+        mood = "unsolved"
+        sentence = _sentence(result)  # The figures of a refusal may differ only in their last digits.
+    paragraphs = [tag("p", sentence, class_="main")]
+    commentary = " ".join(context(result))
+    if commentary:
+        paragraphs.append(tag("p", commentary))
+    yield tag("div", *paragraphs, class_=f"answer {mood}")
+    yield _warnings(result)
+    yield tag("p", tag("span", status, class_=f"status {mood}"), " ", _message(result), class_="standing")
 
 
 def _warnings(result: Result) -> Markup:
@@ -184,9 +146,153 @@ def _warnings(result: Result) -> Markup:
     return tag("ul", *items, class_="warnings") if items else Markup()
 
 
+def _pictures(result: Result) -> _Pictures:
+    try:
+        plots = Plots.of(result, with_former_titles=False)
+        if not plots:
+            return _Pictures(Markup(), Markup())
+        title = plots.leading or next(iter(plots))
+        leading = figure_html(title, plots.pop(title), for_phones=True)
+        others = joined(figure_html(title, figure) for title, figure in plots.items())
+        return _Pictures(leading, others)
+    except Exception as error:  # The figures of a long solve must not be lost for the sake of a picture.
+        return _Pictures(tag("p", f"The plots could not be drawn: {error!r}", class_="failure"), Markup())
+
+
+# Results
+
+
+def _results(result: Result, plots: Markup) -> Iterator[Markup]:
+    """Give the summary, the plots and the tables. The comparison with today is the main table, if any."""
+    yield from _summary(result)
+    names = _result_tables(result)
+    if not names:
+        yield plots
+        return
+    main = "today" if "today" in names else names[0]
+    names.remove(main)
+    length = len(contents(result).tables[main])
+    main_table = joined(_tables(result, [main], fold=length > _MOST_MAIN_ROWS))
+    yield from (main_table, plots) if length <= _FEW_ROWS else (plots, main_table)
+    yield from _tables(result, names)
+
+
+def _result_tables(result: Result) -> list[str]:
+    return [name for name in tables_with_figures(result) if name not in WORKINGS]
+
+
+def _summary(result: Result) -> Iterator[Markup]:
+    """Give the summary's short figures as tiles and the rest as a list, each with any standard error."""
+    labels = Labels.of(result)
+    summary = _summary_figures(result)
+    errors = _take_standard_errors(summary)
+    texts = {}
+    for key, value in summary.items():
+        texts[labels.heading(key)] = _summary_text(key, value, errors.get(key), labels)
+    tiles = {heading: text for heading, text in texts.items() if len(text) <= _LONGEST_TILE}
+    if len(tiles) > _MOST_TILES:
+        tiles = {}
+    yield pairs(tiles.items(), style="tiles")
+    yield pairs((heading, text) for heading, text in texts.items() if heading not in tiles)
+    if any(errors.values()):
+        yield note("The figure after \u00b1 is one standard error.")
+
+
+def _summary_figures(result: Result) -> dict[str, Any]:
+    """The summary under dotted keys, with the objective in front unless it is there under another name."""
+    # A fit's `selection` is for passing on to a harvest, and repeats its table of parameters.
+    summary = dict(flattened(result.summary))
+    for key, _ in flattened({"selection": result.summary.get("selection")}):
+        if key != "selection":
+            del summary[key]
+    if result.objective is None:
+        return summary
+    sizes = [shown(abs(value)) for value in summary.values() if isinstance(value, float)]
+    if shown(abs(result.objective)) in sizes:
+        return summary
+    return {"objective": result.objective} | summary
+
+
+def _take_standard_errors(summary: dict[str, Any]) -> dict[str, Any]:
+    """Remove the standard errors from a summary, and give them by the key of the figure that each is of."""
+    errors = {}
+    for key in list(summary):
+        for error_key in (f"{key}_se", f"{key}_error"):
+            if error_key in summary:
+                errors[key] = summary.pop(error_key)
+    return errors
+
+
+def _summary_text(key: str, value: Any, error: Any, labels: Labels) -> str:
+    is_share = isinstance(value, float) and measure_of(key) == "share"
+    if is_share:
+        text = percent(value)
+    elif isinstance(value, float):
+        text = brief(value)
+    elif isinstance(value, int) and abs(value) > _LONGEST_YEAR:
+        text = f"{value:,}"
+    else:
+        text = labels.in_sentence(shown(value))
+    if isinstance(error, float) and error:
+        text += f" \u00b1 {percent(error) if is_share else brief(error, _ERROR_DIGITS)}"
+    return text
+
+
+def _tables(result: Result, names: list[str], fold: bool | None = None) -> Iterator[Markup]:
+    """Give the named tables under their titles. Unless `fold` says, each is folded away if it is long."""
+    tables = contents(result).tables
+    labels = Labels.of(result)
+    csv_files = file_names(tables)
+    for name in names:
+        rows = tables[name]
+        title = capitalised(labels.words(name))
+        if name == "today" and {"today", "optimum"} <= set(columns_of(rows)):
+            rows = [row for row in rows if has_figures([row])]
+            title = "Today, and at the optimum"
+        if has_figures(rows):
+            yield titled_table(title, rows, labels, f"All of them are in {csv_files[name]}.", fold)
+
+
+# The check, and the footer
+
+
+def _check(result: Result) -> Iterator[Markup]:
+    """Give the verdict of the check, the errors that it measured, the settings, and the solver's tables."""
+    errors = dict(flattened(result.check))
+    yield tag("p", _verdict(result, has_errors=bool(errors)))
+
+    facts = {}
+    for key, error in errors.items():
+        facts[key] = in_exponent_form(error, _ERROR_DIGITS) if isinstance(error, float) else error
+    if result.solver:
+        facts["solver"] = result.solver
+    settings = {key: value for key, value in result.settings.items() if key != "versions"}
+    for key, value in flattened(settings):
+        facts["solver asked for" if key == "solver" else key] = value
+    yield pairs((Labels().heading(key), value) for key, value in facts.items())
+
+    workings = [name for name in contents(result).tables if name in WORKINGS]
+    yield from _tables(result, workings, fold=True if result.status == "solved" else None)
+
+
+def _verdict(result: Result, has_errors: bool) -> str:
+    if result.status != "solved":
+        which = "Not every solve" if has_own_answer(result) else "No answer"
+        return f"{which} passed the check. The status is '{result.status}'."
+    if has_errors:
+        return "fishopt checked the solver's answer for itself. These are the relative errors it found."
+    each_alone = "Each solve in this study was checked on its own, and has its own status."
+    return presenter_of(result).how_checked or each_alone
+
+
 def _footer(result: Result) -> Markup:
-    versions = flattened({"": result.settings.get("versions")})
-    made_with = ", ".join(f"{name.lstrip('.')} {version}" for name, version in versions)
+    paragraphs = []
     source = getattr(result.problem, "source", "")
-    lines = [f"Source: {source}" * bool(source), f"Made with {made_with or 'fishopt'}."]
-    return tag("footer", *(tag("p", line) for line in lines if line))
+    if source:
+        paragraphs.append(tag("p", f"Source: {source}"))
+    versions = result.settings.get("versions")
+    software = "fishopt"
+    if versions and isinstance(versions, dict):
+        software = ", ".join(f"{name} {version}" for name, version in flattened(versions))
+    paragraphs.append(tag("p", f"Made with {software}."))
+    return tag("footer", *paragraphs)

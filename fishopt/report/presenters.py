@@ -95,15 +95,27 @@ def presenter_of(result: Result) -> type[Problem] | type[StudyPresenter]:
     return problem_class(result.kind) or Problem
 
 
+def is_inherited(presenter: type, member: str) -> bool:
+    """Whether a presenter has a member from a parent, whose tables its own `answer` may have replaced."""
+    return member not in vars(presenter)
+
+
 def context(result: Result) -> Iterator[str]:
     """The sentences that follow a solved answer: the presenter's commentary, and then the units."""
     if result.status != "solved":
         return
-    commentary = presenter_of(result).commentary(result)
-    if isinstance(commentary, str):
-        yield commentary
-    else:
-        yield from commentary or ()
+    yield from _commentary(result)
     units = [f"{_SUBJECTS[measure]} in {unit}" for measure, unit in Labels.of(result).units.items()]
     if units:
         yield f"{capitalised(listing(units))}."
+
+
+def _commentary(result: Result) -> list[str]:
+    presenter = presenter_of(result)
+    try:
+        sentences = presenter.commentary(result)
+        return [sentences] if isinstance(sentences, str) else list(sentences or ())
+    except KeyError:
+        if is_inherited(presenter, "commentary"):
+            return []
+        raise

@@ -145,7 +145,7 @@ class Result:
     @property
     def answer(self) -> str:
         """The answer in a sentence, or the reason why there is none."""
-        return self._answer.text or self.message
+        return str(self._answer.text) or self.message
 
     @cached_property
     def tables(self) -> Mapping[str, pd.DataFrame]:

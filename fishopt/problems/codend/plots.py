@@ -1,34 +1,48 @@
-"""The part of the fish in the codend, as observed and as fitted, beside the selection curve."""
+"""The plot of a codend's fit: the part of the fish in the codend, beside the selection curve."""
 
 from __future__ import annotations
 
+import pandas as pd
 from matplotlib.figure import Figure
 
+from fishopt.formatting import brief
 from fishopt.modelling.results.result import Result
-from fishopt.presentation.drawing import colour, panels
+from fishopt.presentation.drawing import (
+    Axes,
+    colour,
+    panels,
+)
+
+_PARTS = (-0.03, 1.03)  # the limits of an axis from 0 to 1
 
 
 def figures(result: Result) -> dict[str, Figure]:
-    if "fit" not in result.tables:
+    fit = result.tables.get("fit")
+    if fit is None:
         return {}
-    rows = result.tables["fit"]
-    rows = rows.assign(fish=rows["codend"] + rows["cover" if "cover" in rows else "control"])
-    pooled = (
-        rows.assign(expected=rows["fish"] * rows["fitted"])
-        .groupby("length")[["codend", "fish", "expected"]]
-        .sum()
-    )
-    pooled, curve = pooled[pooled["fish"] > 0], rows.groupby("length")["retained"].first()
     figure, (left, right) = panels(2, across=2)
-    sizes = 8 + 60 * pooled["fish"] / pooled["fish"].max()
-    left.scatter(
-        pooled.index, pooled["codend"] / pooled["fish"], sizes, color=colour(0), alpha=0.7, label="observed"
-    )
-    left.plot(pooled.index, pooled["expected"] / pooled["fish"], color=colour(1), label="fitted")
-    left.set(xlabel="Length", ylabel="Part of the fish in the codend", ylim=(-0.03, 1.03))
-    left.legend(frameon=False)
-    right.plot(curve.index, curve, color=colour(1))
-    right.plot(l50 := result.summary["l50"], 0.5, "o", color="k")
-    right.annotate(f"l50 = {l50:.4g}", (l50, 0.5), xytext=(8, -4), textcoords="offset points")
-    right.set(xlabel="Length", ylabel="Chance of being retained", ylim=(-0.03, 1.03))
+    _observed_and_fitted(left, fit)
+    _selection(right, fit, result.summary["l50"])
     return {"The fit, and the selection curve": figure}
+
+
+def _observed_and_fitted(axes: Axes, fit: pd.DataFrame) -> None:
+    """Pool the hauls by length. A point's size shows how many fish it stands for."""
+    fish = fit["codend"] + fit["cover" if "cover" in fit else "control"]
+    counts = fit.assign(fish=fish, expected=fish * fit["fitted"])
+    pooled = counts.groupby("length")[["codend", "fish", "expected"]].sum()
+    pooled = pooled[pooled["fish"] > 0]
+    observed = pooled["codend"] / pooled["fish"]
+    sizes = 8 + 60 * pooled["fish"] / pooled["fish"].max()
+    axes.scatter(pooled.index, observed, sizes, color=colour(0), alpha=0.7, label="observed")
+    axes.plot(pooled.index, pooled["expected"] / pooled["fish"], color=colour(1), label="fitted")
+    axes.set(xlabel="Length", ylabel="Part of the fish in the codend", ylim=_PARTS)
+    axes.legend(frameon=False)
+
+
+def _selection(axes: Axes, fit: pd.DataFrame, l50: float) -> None:
+    curve = fit.groupby("length")["retained"].first()
+    axes.plot(curve.index, curve, color=colour(1))
+    axes.plot(l50, 0.5, "o", color="k")
+    axes.annotate(f"l50 = {brief(l50)}", (l50, 0.5), xytext=(8, -4), textcoords="offset points")
+    axes.set(xlabel="Length", ylabel="Chance of being retained", ylim=_PARTS)

@@ -1,15 +1,23 @@
-"""Observed against fitted shares, and the fitted curves."""
+"""The plots of a fit of meshes: each harvest's observed and fitted shares, and its fitted curves."""
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 
 from fishopt.fishery.curves import CURVES
 from fishopt.modelling.results.result import Result
-from fishopt.presentation.drawing import MOST_PANELS, colour, literal, panels
+from fishopt.presentation.drawing import (
+    Axes,
+    colour,
+    groups,
+    legend_within,
+    literal,
+    panels,
+)
 
 
 def figures(result: Result) -> dict[str, Figure]:
@@ -21,32 +29,30 @@ def figures(result: Result) -> dict[str, Figure]:
     }
 
 
-def _by_harvest(table: Any, draw: Any) -> Figure:
-    groups = list(table.groupby(["fleet", "species"], sort=False))[:MOST_PANELS]
-    figure, grid = panels(len(groups))
-    for axes, ((fleet, species), rows) in zip(grid, groups, strict=True):
-        draw(axes, rows)
-        axes.set_title(literal(f"{fleet}, {species}" if table["species"].nunique() > 1 else fleet))
-        axes.legend(frameon=False, fontsize="small")
+def _by_harvest(table: pd.DataFrame, draw: Callable[[Axes, pd.DataFrame], None]) -> Figure:
+    """Make a titled panel for each harvest, and have its rows drawn there."""
+    harvests = groups(table, ["fleet", "species"])
+    is_mixed = table["species"].nunique() > 1
+    figure, grid = panels(len(harvests))
+    for axes, harvest in zip(grid, harvests, strict=True):
+        fleet, species = harvest.name
+        draw(axes, harvest.rows)
+        axes.set_title(literal(f"{fleet}, {species}" if is_mixed else fleet))
+        legend_within(axes)
     return figure
 
 
-def _shares(axes: Any, rows: Any) -> None:
-    widths = (rows["to"] - rows["from"]).replace(np.inf, np.nan).ffill()
-    axes.bar(
-        rows["from"],
-        rows["observed"],
-        widths,
-        align="edge",
-        color="#c6d9e8",
-        edgecolor="white",
-        label="observed",
-    )
-    axes.plot(rows["from"] + widths / 2, rows["fitted"], "o-", color=colour(1), markersize=3, label="fitted")
+def _shares(axes: Axes, rows: pd.DataFrame) -> None:
+    starts = rows["from"]
+    # An open class has no width, so it is drawn as wide as the one before it.
+    widths = (rows["to"] - starts).replace(np.inf, np.nan).ffill()
+    axes.bar(starts, rows["observed"], widths, align="edge", color="#c6d9e8", ec="white", label="observed")
+    axes.plot(starts + widths / 2, rows["fitted"], "o-", color=colour(1), markersize=3, label="fitted")
     axes.set(xlabel=rows["by"].iloc[0].capitalize(), ylabel="Share")
 
 
-def _curves(axes: Any, rows: Any) -> None:
+def _curves(axes: Axes, rows: pd.DataFrame) -> None:
+    """Draw the selection curve, and each other one that is not 1 throughout."""
     for place, curve in enumerate(CURVES):
         if curve == "selection" or (rows[curve] != 1).any():
             axes.plot(rows["length"], rows[curve], color=colour(place), label=curve)

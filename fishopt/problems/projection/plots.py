@@ -1,125 +1,101 @@
-"""Trajectories, with the band between the 5th and 95th percentiles where there are replicates."""
+"""The plots of a projection: the stocks and fleets over time, one year's quotas, and the catch options.
+
+With replicates, a line is the median, and its band lies between the 5th and 95th percentiles.
+"""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
+from typing import Any
 
+import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from fishopt.presentation.drawing import Drawn, colour, literal, panels
-from fishopt.presentation.labels import Labels
-from fishopt.problems.quota.plots import (
-    by_species,
-    catch_against_quota,
-    chequered,
-    effort_for_each_quota,
+from fishopt.modelling.results.result import Result
+from fishopt.presentation.drawing import (
+    Axes,
+    Drawn,
+    colour,
+    groups,
+    has_values,
     legend_below,
+    literal,
+    name_the_bars,
+    panels,
+    species_panels,
 )
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from fishopt.modelling.results.result import Result
+from fishopt.presentation.labels import Labels
+from fishopt.problems.quota.plots import catch_against_quota, effort_for_each_quota, heat_map
 
 _MOST_SPECIES = 8
-_BAND = "5% to 95% of replicates"
+_MOST_MARKED_YEARS = 24  # A longer line has no markers.
+_LABEL_OFFSETS = (12, -14, 24, -26)  # points above the line, for catch options in turn
 
 
-def figures(result: Result) -> dict[str, Figure]:
-    tables, drawn = result.tables, Drawn()
-    drawn.former = lambda: former_figures(result, drawn)
-    limits = {}
-    if "performance" in tables:
-        limits = tables["performance"].dropna(subset="ssb_limit").set_index("species")["ssb_limit"].to_dict()
-    for species, rows in list(tables["stocks"].groupby("species", sort=False))[:_MOST_SPECIES]:
+def figures(result: Result) -> Drawn:
+    """The catch options head the report if there are any, and else the effort for each quota."""
+    tables = result.tables
+    drawn = Drawn()
+    limits = _ssb_limits(result)
+    for species, rows in groups(tables["stocks"], "species", _MOST_SPECIES):
         drawn[f"The stock of {species}"] = _stock(rows, limits.get(species))
-    if len(tables["fleets"]) and tables["fleets"]["effort"].notna().any():
+    if has_values(tables["fleets"], "effort"):
         drawn["The fleets"] = _fleets(tables["fleets"])
-    with_quota = tables["catches"].dropna(subset="quota")
-    if len(with_quota):
-        # An intermediate year at a stated effort says little of the quotas.
-        fleets = tables["fleets"]
-        stopped = fleets["limited_by"].isin([*with_quota["species"], "value"])
-        year = min(
-            fleets["year"][stopped & fleets["year"].isin(with_quota["year"])],
-            default=with_quota["year"].min(),
-        )
-        catches = tables["catches"][tables["catches"]["year"] == year]
-        drawn[f"Catch against quota in year {year}"] = catch_against_quota(catches)
-        if efforts := effort_for_each_quota(catches, fleets[fleets["year"] == year]):
-            drawn[f"Effort for each quota in year {year}"] = efforts
-            drawn.leading = f"Effort for each quota in year {year}"
-        if "over_quota" in tables.get("scenarios", ()):
-            rows = _scenarios_in(result, year)
-            drawn[f"Scenarios in year {year}"] = _scenarios(rows)
-            if len(rows := rows.dropna(subset="over_quota")):
-                drawn[f"Over- and undershoot in year {year}"] = _overshoots(rows)
-    if "catch_options" in tables:
-        options = tables["catch_options"].dropna(subset=["fbar", "landings"])
-        for species, rows in list(options.groupby("species", sort=False))[:_MOST_SPECIES]:
-            drawn[f"Catch options for {species}"] = _options(rows)
-        if len(options):
-            drawn.leading = f"Catch options for {options['species'].iloc[0]}"
+    if has_values(tables["catches"], "quota"):
+        _add_quotas(drawn, result)
+    options = _catch_options(result)
+    drawn.update(options)
+    if options:
+        drawn.leading = next(iter(options))
+    drawn.former = lambda: _former_figures(result, options)
     return drawn
 
 
-def former_figures(result: Result, drawn: dict[str, Figure]) -> dict[str, Figure]:
-    """The figures under those titles of the first release that `drawn` lacks.
+def _former_figures(result: Result, options: Mapping[str, Figure]) -> dict[str, Figure]:
+    """The figures under those titles of the first release that are no longer drawn.
 
     It drew the first year that had a quota, and its catch options had one title whatever the species.
     """
-    tables, former = result.tables, {}
-    options = [figure for title, figure in drawn.items() if title.startswith("Catch options for ")]
+    former = {}
     if options:
-        former["Catch options"] = options[0]
-    catches = tables["catches"]
-    years = catches.dropna(subset="quota")["year"]
-    year = years.min()
-    if len(years) and f"Catch against quota in year {year}" not in drawn:
+        former["Catch options"] = next(iter(options.values()))
+    catches = result.tables["catches"]
+    if not has_values(catches, "quota"):
+        return former
+    year = catches.dropna(subset="quota")["year"].min()
+    if year != _quota_year(result):
         former[f"Catch against quota in year {year}"] = catch_against_quota(catches[catches["year"] == year])
-        if "over_quota" in tables.get("scenarios", ()):
+        if _has_scenarios(result):
             former[f"Scenarios in year {year}"] = _scenarios(_scenarios_in(result, year))
     return former
 
 
-def _scenarios_in(result: Result, year: int) -> pd.DataFrame:
-    scenarios = result.tables["scenarios"]
-    rows = scenarios[scenarios["year"] == year]
-    return rows.assign(scenario=rows["scenario"].map(Labels.of(result).words))
+# Over time
 
 
-def _line(axes: Any, rows: pd.DataFrame, column: str, place: int, label: str | None = None) -> None:
-    axes.plot(rows["year"], rows[column], "o-", ms=3 * (len(rows) < 25), color=colour(place), label=label)
-    if f"{column}_low" in rows:
-        band = rows["year"], rows[f"{column}_low"], rows[f"{column}_high"]
-        axes.fill_between(*band, color=colour(place), alpha=0.2, lw=0, label=None if place else _BAND)
-    axes.set(xlabel="year", ylabel=column)
-    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
-    axes.ticklabel_format(axis="x", useOffset=False)
-
-
-def _from_zero(grid: list[Any]) -> None:
-    for axes in grid:
-        axes.update_datalim([(axes.get_xlim()[0], 0)], updatex=False)
-        axes.autoscale_view()
-        if axes.dataLim.ymin >= 0:
-            axes.set_ylim(bottom=0)
+def _ssb_limits(result: Result) -> dict[Any, float]:
+    if "performance" not in result.tables:
+        return {}
+    rows = result.tables["performance"].dropna(subset="ssb_limit")
+    return dict(zip(rows["species"], rows["ssb_limit"], strict=True))
 
 
 def _stock(rows: pd.DataFrame, limit: float | None) -> Figure:
-    size = "ssb" if rows["ssb"].notna().any() else "biomass"
-    columns = [size, "landings", *(c for c in ("fbar", "recruits") if c in rows and rows[c].notna().any())]
+    columns = ["ssb" if has_values(rows, "ssb") else "biomass", "landings"]
+    columns += [column for column in ("fbar", "recruits") if has_values(rows, column)]
     figure, grid = panels(len(columns), across=3 if len(columns) == 3 else 2)
     figure.set_figheight(min(figure.get_figheight(), 5.0))
     for axes, column in zip(grid, columns, strict=True):
-        _line(axes, rows, column, 0, "median" if "ssb_low" in rows else None)
+        _trajectory(axes, rows, column, place=0, label="median" if "ssb_low" in rows else None)
+    stock_axes, landings_axes = grid[:2]
     if limit is not None:
-        grid[0].axhline(limit, color=colour(1), linestyle="--", label="SSB limit")
-    if "tac" in rows and rows["tac"].notna().any():
-        grid[1].plot(rows["year"], rows["tac"], "_", color="black", ms=min(12, 200 / len(rows)), label="TAC")
-    _from_zero(grid)
+        stock_axes.axhline(limit, color=colour(1), linestyle="--", label="SSB limit")
+    if has_values(rows, "tac"):
+        size = min(12, 200 / len(rows))
+        landings_axes.plot(rows["year"], rows["tac"], "_", color="black", ms=size, label="TAC")
+    _start_from_zero(grid)
     legend_below(figure)
     return figure
 
@@ -128,58 +104,146 @@ def _fleets(fleets: pd.DataFrame) -> Figure:
     columns = [column for column in ("effort", "rent") if column in fleets]
     figure, grid = panels(len(columns), across=2)
     for axes, column in zip(grid, columns, strict=True):
-        for place, (fleet, rows) in enumerate(fleets.groupby("fleet", sort=False)):
-            _line(axes, rows, column, place, literal(fleet))
-    _from_zero(grid)
+        for place, (fleet, rows) in enumerate(groups(fleets, "fleet", most=None)):
+            _trajectory(axes, rows, column, place, literal(fleet))
+    _start_from_zero(grid)
     legend_below(figure)
     return figure
+
+
+def _trajectory(axes: Axes, rows: pd.DataFrame, column: str, place: int, label: str | None) -> None:
+    """Draw a column by year, with its band if it has one. Only the first line's band is in the legend."""
+    marker_size = 3 if len(rows) <= _MOST_MARKED_YEARS else 0
+    axes.plot(rows["year"], rows[column], "o-", ms=marker_size, color=colour(place), label=label)
+    if f"{column}_low" in rows:
+        low = rows[f"{column}_low"]
+        high = rows[f"{column}_high"]
+        band_label = "5% to 95% of replicates" if place == 0 else None
+        axes.fill_between(rows["year"], low, high, color=colour(place), alpha=0.2, lw=0, label=band_label)
+    axes.set(xlabel="year", ylabel=column)
+    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
+    axes.ticklabel_format(axis="x", useOffset=False)
+
+
+def _start_from_zero(grid: list[Axes]) -> None:
+    """Bring 0 into each panel, and put it at the foot unless something is negative."""
+    for axes in grid:
+        axes.update_datalim([(axes.get_xlim()[0], 0)], updatex=False)
+        axes.autoscale_view()
+        if axes.dataLim.ymin >= 0:
+            axes.set_ylim(bottom=0)
+
+
+# One year's quotas
+
+
+def _add_quotas(drawn: Drawn, result: Result) -> None:
+    year = _quota_year(result)
+    catches = _in_year(result, "catches", year)
+    drawn[f"Catch against quota in year {year}"] = catch_against_quota(catches)
+    efforts = effort_for_each_quota(catches, _in_year(result, "fleets", year))
+    if efforts is not None:
+        drawn.leading = f"Effort for each quota in year {year}"
+        drawn[drawn.leading] = efforts
+    if _has_scenarios(result):
+        scenarios = _scenarios_in(result, year)
+        drawn[f"Scenarios in year {year}"] = _scenarios(scenarios)
+        if has_values(scenarios, "over_quota"):
+            drawn[f"Over- and undershoot in year {year}"] = _overshoots(scenarios.dropna(subset="over_quota"))
+
+
+def _quota_year(result: Result) -> int:
+    """The first year in which a quota stops a fleet, or else the first with a quota.
+
+    An intermediate year at a stated effort says little of the quotas.
+    """
+    with_quota = result.tables["catches"].dropna(subset="quota")
+    fleets = result.tables["fleets"]
+    is_stopped = fleets["limited_by"].isin([*with_quota["species"], "value"])
+    has_quota = fleets["year"].isin(with_quota["year"])
+    return min(fleets["year"][is_stopped & has_quota], default=with_quota["year"].min())
+
+
+def _in_year(result: Result, name: str, year: int) -> pd.DataFrame:
+    table = result.tables[name]
+    return table[table["year"] == year]
+
+
+def _has_scenarios(result: Result) -> bool:
+    return "scenarios" in result.tables and "over_quota" in result.tables["scenarios"]
+
+
+def _scenarios_in(result: Result, year: int) -> pd.DataFrame:
+    rows = _in_year(result, "scenarios", year)
+    return rows.assign(scenario=rows["scenario"].map(Labels.of(result).words))
 
 
 def _scenarios(scenarios: pd.DataFrame) -> Figure:
-    rows = scenarios.groupby(["species", "scenario"], sort=False)
-    return catch_against_quota(
-        rows[["quota", "landings", "discards"]].sum(min_count=1).reset_index(), "scenario"
-    )
+    """Draw all of the fleets' catch against their quotas, with a bar for each scenario."""
+    grouped = scenarios.groupby(["species", "scenario"], sort=False)
+    totals = grouped[["quota", "landings", "discards"]].sum(min_count=1)
+    return catch_against_quota(totals.reset_index(), by="scenario")
 
 
 def _overshoots(scenarios: pd.DataFrame) -> Figure:
-    """Some fleets may overshoot a stock's quotas while others leave theirs."""
+    """Draw the two sides apart, since some fleets may overshoot a stock's quotas while others leave theirs."""
     over = scenarios["over_quota"]
     sides = scenarios.assign(overshoot=over.clip(lower=0), undershoot=over.clip(upper=0))
-    sums = sides.groupby(["species", "scenario"], sort=False)[["quota", "overshoot", "undershoot"]].sum()
-    if sums.index.get_level_values("species").nunique() > _MOST_SPECIES:
-        net = 100 * (sums["overshoot"] + sums["undershoot"]) / sums["quota"]
-        cells, label = net.dropna().reset_index(name="net"), "net overshoot, in % of the stock's quotas"
-        return chequered(cells, "scenario", "net", "{:+.0f}", label, cmap="RdBu_r", vmin=-100, vmax=100)[0]
-    figure, grid = by_species(sums.reset_index(), size=1.2 + 0.22 * scenarios["scenario"].nunique())
+    grouped = sides.groupby(["species", "scenario"], sort=False)
+    totals = grouped[["quota", "overshoot", "undershoot"]].sum().reset_index()
+    if totals["species"].nunique() > _MOST_SPECIES:
+        totals["net"] = 100 * (totals["overshoot"] + totals["undershoot"]) / totals["quota"]
+        label = "net overshoot, in % of the stock's quotas"
+        cells = totals.dropna(subset="net")
+        return heat_map(cells, "scenario", "net", "{:+.0f}", label, cmap="RdBu_r", vmin=-100, vmax=100)
+    figure, grid = species_panels(totals, bars=scenarios["scenario"].nunique())
     for axes, rows in grid:
         for place, side in enumerate(("undershoot", "overshoot")):
-            axes.barh(range(len(rows)), rows[side], 0.6, color=colour(place), label=side)
+            axes.barh(range(len(rows)), rows[side], height=0.6, color=colour(place), label=side)
         axes.axvline(0, color="black", linewidth=1)
-        axes.set_yticks(range(len(rows)), map(literal, rows["scenario"]))
-        axes.use_sticky_edges = False
-        axes.set(xlabel="Weight beyond the quotas", ylim=(len(rows) - 0.4, -0.6))
-        axes.xaxis.set_major_locator(MaxNLocator(4))
-        axes.grid(False, axis="y")
+        name_the_bars(axes, rows["scenario"], most_ticks=4)
+        axes.set_xlabel("Weight beyond the quotas")
     legend_below(figure)
     return figure
 
 
+# Catch options
+
+
+def _catch_options(result: Result) -> dict[str, Figure]:
+    if "catch_options" not in result.tables:
+        return {}
+    options = result.tables["catch_options"].dropna(subset=["fbar", "landings"])
+    by_species = groups(options, "species", _MOST_SPECIES)
+    return {f"Catch options for {species}": _options(rows) for species, rows in by_species}
+
+
 def _options(options: pd.DataFrame) -> Figure:
-    """Options crowd together, so they are numbered, above and below the line in turn."""
+    """Draw landings and next year's SSB against Fbar. The options crowd together, so they are numbered."""
     options = options.sort_values("fbar", kind="stable")
-    columns = [column for column in ("landings", "next_ssb") if options[column].notna().any()]
+    columns = [column for column in ("landings", "next_ssb") if has_values(options, column)]
     figure, grid = panels(len(columns), across=2)
     for axes, column in zip(grid, columns, strict=True):
         axes.plot(options["fbar"], options[column], "o-", ms=4, color=colour(0))
         for place, point in enumerate(zip(options["fbar"], options[column], strict=True)):
-            offset, line = (0, (12, -14, 24, -26)[place % 4]), {"arrowstyle": "-", "color": "0.6", "lw": 0.5}
-            text = {"textcoords": "offset points", "ha": "center", "va": "center", "size": 8}
-            axes.annotate(str(place + 1), point, offset, arrowprops=line, **text)
+            _number_the_point(axes, point, place)
         axes.set(xlabel="Fbar", ylabel=column)
         axes.margins(y=0.22)
-    names = [f"{place}  {literal(name)}" for place, name in enumerate(options["option"], 1)]
-    blank = [Line2D([], [], linestyle="")] * len(names)
-    figure.legend(blank, names, loc="outside lower center", ncols=4, frameon=False, handlelength=0)
+    names = [f"{number}  {literal(name)}" for number, name in enumerate(options["option"], 1)]
+    blanks = [Line2D([], [], linestyle="") for _ in names]
+    figure.legend(blanks, names, loc="outside lower center", ncols=4, frameon=False, handlelength=0)
     figure.set_figheight(figure.get_figheight() + 0.06 * len(names))
     return figure
+
+
+def _number_the_point(axes: Axes, point: tuple[float, float], place: int) -> None:
+    axes.annotate(
+        str(place + 1),
+        point,
+        xytext=(0, _LABEL_OFFSETS[place % len(_LABEL_OFFSETS)]),
+        textcoords="offset points",
+        arrowprops={"arrowstyle": "-", "color": "0.6", "lw": 0.5},
+        ha="center",
+        va="center",
+        size=8,
+    )

@@ -1,51 +1,79 @@
-"""Revenue and rent against effort, by gear, with their envelope."""
+"""The plot of a rent problem: revenue and rent against each sector's effort, by gear, with their envelope."""
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 
 from fishopt.modelling.results.result import Result
-from fishopt.presentation.drawing import colour, literal, panels
+from fishopt.presentation.drawing import (
+    Axes,
+    colour,
+    groups,
+    has_values,
+    legend_beside,
+    legend_within,
+    literal,
+    panels,
+)
 
 _MOST_SECTORS = 6
 
 
 def figures(result: Result) -> dict[str, Figure]:
-    if "curves" not in result.tables or not len(curves := result.tables["curves"]):
+    """Draw a row of panels for each sector. Without prices, it is the landings that are drawn."""
+    curves = result.tables.get("curves")
+    if curves is None or curves.empty:
         return {}
-    amounts = [amount for amount in ("revenue", "rent") if curves[amount].notna().any()] or ["landings"]
-    sectors = list(curves.groupby("sector", sort=False))[:_MOST_SECTORS]
+    amounts = [amount for amount in ("revenue", "rent") if has_values(curves, amount)] or ["landings"]
+    sectors = groups(curves, "sector", _MOST_SECTORS)
     figure, grid = panels(len(sectors) * len(amounts), across=2)
-    for place, axes in enumerate(grid):
-        (sector, rows), amount = sectors[place // len(amounts)], amounts[place % len(amounts)]
-        _by_gear(axes, rows, amount)
-        axes.plot(rows["chosen"].iloc[0], result.summary[amount], "ko", label="optimum", clip_on=False)
-        if rows["effort"].min() <= 1 <= rows["effort"].max():
-            axes.axvline(1, color="0.5", linestyle="--", linewidth=1, label="today's effort")
-        axes.set(xlabel=literal(f"Effort of {sector}"), ylabel=f"Total {amount}")
-        if (top := rows[amount].max()) > 0:
-            axes.set_ylim(max(min(rows[amount].min(), 0), -0.5 * top), 1.08 * top)
-        if len(sectors) > 1 and amount == amounts[-1]:
-            axes.legend(frameon=False, fontsize="small")
+    unused = iter(grid)
+    for sector, rows in sectors:
+        for amount in amounts:
+            axes = next(unused)
+            _panel(axes, rows, amount, optimum=result.summary[amount])
+            axes.set(xlabel=literal(f"Effort of {sector}"), ylabel=f"Total {amount}")
+        if len(sectors) > 1:  # Each sector has its own gears.
+            legend_within(axes)
     if len(sectors) == 1:
-        figure.legend(*grid[0].get_legend_handles_labels(), loc="outside right upper", frameon=False)
+        legend_beside(figure, grid[0])
     return {f"{' and '.join(amounts).capitalize()} against effort": figure}
 
 
-def _by_gear(axes: Any, rows: Any, amount: str) -> None:
-    gears = list(rows.groupby("gear", sort=False, dropna=False))
-    effort, values = gears[0][1]["effort"].to_numpy(), np.array([of_gear[amount] for _, of_gear in gears])
-    if len(gears) == 1:
-        axes.plot(effort, values[0], color=colour(0))
-        return
-    axes.plot(effort, values.max(axis=0), color="#d8d8d8", linewidth=6, label="envelope")
-    for place, (gear, _) in enumerate(gears):
-        axes.plot(effort, values[place], color=colour(place), label=literal(gear))
-    best = values.argmax(axis=0)
-    for count, k in enumerate(np.flatnonzero(best[1:-1] != best[2:]) + 1):
-        before, after = values[best[k], k : k + 2] - values[best[k + 1], k : k + 2]
-        tie = effort[k] + (effort[k + 1] - effort[k]) * before / (before - after)
-        axes.axvline(tie, color="k", linestyle=":", linewidth=1, label=None if count else "switch")
+def _panel(axes: Axes, rows: pd.DataFrame, amount: str, optimum: float) -> None:
+    if rows["gear"].nunique() > 1:
+        _by_gear(axes, rows, amount)
+    else:
+        axes.plot(rows["effort"], rows[amount], color=colour(0))
+    axes.plot(rows["chosen"].iloc[0], optimum, "ko", label="optimum", clip_on=False)
+    if rows["effort"].min() <= 1 <= rows["effort"].max():
+        axes.axvline(1, color="0.5", linestyle="--", linewidth=1, label="today's effort")
+    highest = rows[amount].max()
+    if highest > 0:
+        lowest = min(rows[amount].min(), 0)
+        axes.set_ylim(max(lowest, -0.5 * highest), 1.08 * highest)  # Deep losses would flatten the peak.
+
+
+def _by_gear(axes: Axes, rows: pd.DataFrame, amount: str) -> None:
+    gears = groups(rows, "gear", most=None)
+    efforts = gears[0].rows["effort"].to_numpy()
+    amounts = np.array([gear.rows[amount] for gear in gears])  # (gear, effort)
+    axes.plot(efforts, amounts.max(axis=0), color="#d8d8d8", linewidth=6, label="envelope")
+    for place, gear in enumerate(gears):
+        axes.plot(efforts, amounts[place], color=colour(place), label=literal(gear.name))
+    for place, effort in enumerate(_switches(efforts, amounts)):
+        axes.axvline(effort, color="k", linestyle=":", linewidth=1, label="switch" if place == 0 else None)
+
+
+def _switches(efforts: np.ndarray, amounts: np.ndarray) -> list[float]:
+    """The efforts at which the best gear changes, by linear interpolation. All gears tie at an effort of 0."""
+    best = amounts.argmax(axis=0)
+    switches = []
+    for k in range(1, efforts.size - 1):
+        if best[k] != best[k + 1]:
+            lead = amounts[best[k]] - amounts[best[k + 1]]
+            part = lead[k] / (lead[k] - lead[k + 1])
+            switches.append(efforts[k] + part * (efforts[k + 1] - efforts[k]))
+    return switches

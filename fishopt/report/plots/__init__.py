@@ -7,17 +7,30 @@ draws none (`any_tables`). All are drawn from a result's tables alone, so a save
 
 from __future__ import annotations
 
+from matplotlib.figure import Figure
+
 from fishopt.modelling.results.result import Result
 from fishopt.presentation.drawing import Drawn
 from fishopt.report.plots import any_tables, elasticities
-from fishopt.report.presenters import presenter_of
+from fishopt.report.presenters import is_inherited, presenter_of
 
 
 def figures(result: Result) -> Drawn:
     """The presenter's figures, or those of the tables if it has none, and then those of any elasticities."""
-    own = presenter_of(result).plots(result)
+    own = _presenters_figures(result)
     if own is None:
         own = any_tables.figures(result)
     drawn = own if isinstance(own, Drawn) else Drawn(own)
     drawn.update(elasticities.figures(result))
     return drawn
+
+
+def _presenters_figures(result: Result) -> dict[str, Figure] | None:
+    """A subclass has its parent's plots, unless its own `answer` lacks the tables that they are drawn from."""
+    presenter = presenter_of(result)
+    if not is_inherited(presenter, "plots"):
+        return presenter.plots(result)
+    try:
+        return presenter.plots(result) or None
+    except (KeyError, IndexError):
+        return None
