@@ -1,90 +1,88 @@
-"""The steady states that a path of effort is judged against."""
+"""The steady states that a path of effort is judged against: the greatest yield and rent, and open access.
+
+Each is stated as a `Rent` problem, with the gears and meshes that were chosen, and with no limits or caps.
+"""
 
 from __future__ import annotations
 
-import math
+from collections.abc import Mapping
 from typing import Any
 
+from fishopt.engine.arrays import Floats
 from fishopt.errors import InputError
+from fishopt.fishery.fishery import Fishery
 from fishopt.fishery.paths import changed_fishery
 from fishopt.modelling.building.calibration import calibrated
-from fishopt.modelling.results.outcome import Outcome
-from fishopt.modelling.results.result import Answer, Result, Rows
+from fishopt.modelling.results.labels import Values
+from fishopt.modelling.results.result import Rows
 from fishopt.problems.exploitation import Exploitation, Sectors
 from fishopt.problems.rent import Rent
-from fishopt.problems.rent.tables import gear_mixes, main_gear
+from fishopt.problems.rent.decisions import chosen_gears
+from fishopt.strategies.effort.open_access import SteadyRent, open_access
 
-_MULTIPLES = [4.0**power for power in range(-10, 8)]
 
-
-def reference_points(problem: Exploitation, outcome: Outcome) -> Rows:
-    """Of greatest sustainable yield and rent, and of open access; with the chosen gears and meshes."""
-    fishery, values = problem.fishery, outcome.values
-    chosen: dict[str, Any] = {}
-    mixes = gear_mixes(fishery, values).values()
-    for fleet, mix, mesh, cost in zip(
-        fishery.fleets.values(), mixes, values["mesh"], values["cost_of_effort"], strict=True
-    ):
-        keys = {"gear": main_gear(mix), "mesh": mesh if mesh > 0 else None, "cost": cost / fleet.effort_units}
-        keys |= dict.fromkeys(("min_mesh", "max_mesh", "min_effort", "max_effort"))
-        chosen |= {f"{fleet.path}.{key}": value for key, value in keys.items()}
+def reference_points(problem: Exploitation, values: Values) -> Rows:
+    """A row for each point and fleet. There are none if the fishery has no steady state."""
+    fishery = problem.fishery
     try:
-        steady = Rent(changed_fishery(calibrated(fishery), chosen), effort=problem.effort)
-    except InputError:
-        return []  # recruits that come as a series have no steady state
-    found = {
-        "sustainable_yield": steady.replaced(maximise="yield").solve(strict=False),
-        "sustainable_rent": steady.solve(strict=False),
-    }
-    if free := [
-        s
-        for s, fleets in fishery.sectors().items()
-        if s not in steady.effort and any(f.effort is None for f in fleets)
-    ]:
-        held = steady.replaced(effort=steady.effort | dict.fromkeys(free, 1.0))
-        found["open_access"] = _open_access(held, free, values["unit_effort"].min())
+        steady = Rent(_as_chosen(fishery, values), effort=problem.effort)
+    except InputError:  # Recruits that come as a series have no steady state.
+        return []
+    rows = []
+    for point, maximised in (("sustainable_yield", "yield"), ("sustainable_rent", "rent")):
+        result = steady.replaced(maximise=maximised).solve(strict=False)
+        rows += _rows(fishery, point, result.status, result.values)
+    free_sectors = _free_sectors(problem)
+    if free_sectors:
+        found = _open_access(steady, free_sectors, typical_effort=values["unit_effort"].min())
+        rows += _rows(fishery, "open_access", found.status, found.values)
+    return rows
+
+
+def _as_chosen(fishery: Fishery, values: Values) -> Fishery:
+    """The calibrated fishery with the chosen gears and meshes, their costs, and no caps."""
+    gears = chosen_gears(fishery, values)
+    changes: dict[str, Any] = {}
+    for place, fleet in enumerate(fishery.fleets.values()):
+        mesh = values["mesh"][place]
+        changes[f"{fleet.path}.gear"] = gears[fleet.name]
+        changes[f"{fleet.path}.mesh"] = mesh if mesh > 0 else None
+        changes[f"{fleet.path}.cost"] = values["cost_of_effort"][place] / fleet.effort_units
+        for cap in ("min_mesh", "max_mesh", "min_effort", "max_effort"):
+            changes[f"{fleet.path}.{cap}"] = None
+    return changed_fishery(calibrated(fishery), changes)
+
+
+def _free_sectors(problem: Exploitation) -> list[str]:
     return [
-        {"point": point, "fleet": k, "status": result.status}
-        | {
-            "effort": result.values["effort"][i],
-            "landings": result.values["landings"][i].sum(),
-            "rent": result.values["rent"][i],
-        }
-        for point, result in found.items()
-        for i, k in enumerate(fishery.fleets)
+        sector
+        for sector, fleets in problem.fishery.sectors().items()
+        if sector not in problem.effort and any(fleet.effort is None for fleet in fleets)
     ]
 
 
-def _open_access(problem: Rent, free: list[str], typical: float) -> Result:
-    """All free efforts grow as one, until those fleets' rent together is gone."""
-    from scipy.optimize import bisect
+def _open_access(steady: Rent, sectors: list[str], typical_effort: float) -> SteadyRent:
+    """The free sectors' efforts grow as one, until the rent of their fleets together is gone."""
+    compiled = steady.replaced(effort=steady.effort | dict.fromkeys(sectors, 1.0)).compile()
+    names = list(steady.fishery.fleets)
+    places = [names.index(fleet) for fleet in Sectors(steady).fleets_in(*sectors)]
 
-    held = problem.compile()
-    fleets = [list(problem.fishery.fleets).index(k) for k in Sectors(problem).fleets_in(*free)]
+    def steady_at(effort: float) -> SteadyRent:
+        result = compiled.solve({f"problem.effort.{sector}": effort for sector in sectors}, strict=False)
+        return SteadyRent(result.status, result.values, result.values["rent"][places].sum())
 
-    def at(effort: float) -> Result:
-        return held.solve({f"problem.effort.{sector}": effort for sector in free}, strict=False)
-
-    def profit(effort: float) -> float:
-        """Only its sign, since without a cost rent stays at 0 beyond the stock's collapse."""
-        return 1.0 if at(effort).values["rent"][fleets].sum() > 0 else -1.0
-
-    last = None
-    for effort in (typical * multiple for multiple in _MULTIPLES):
-        if profit(effort) < 0:
-            if last is None:
-                return at(0.0)
-            gone = bisect(profit, last, effort, xtol=1e-12 * last)
-            return _without_rent(at(gone * (1 - 1e-11)), at(gone * (1 + 1e-11)), fleets)
-        last = effort
-    nothing = {name: value * math.nan for name, value in at(1.0).values.items()}
-    return Result("rent", "unbounded", "rent stays positive at any effort", "", None, nothing, Answer)
+    return open_access(steady_at, typical_effort)
 
 
-def _without_rent(before: Result, after: Result, fleets: list[int]) -> Result:
-    """Rent jumps past 0 where a hockey stick collapses. At that effort any fewer recruits replace themselves
-    too, so the stock rests between the two states, where the rent is gone."""
-    won, lost = (result.values["rent"][fleets].sum() for result in (before, after))
-    part = lost / (lost - won) if won > 0 >= lost else 0.0
-    values = {name: part * value + (1 - part) * after.values[name] for name, value in before.values.items()}
-    return Result("rent", after.status, after.message, "", None, values, Answer)
+def _rows(fishery: Fishery, point: str, status: str, values: Mapping[str, Floats]) -> Rows:
+    return [
+        {
+            "point": point,
+            "fleet": fleet,
+            "status": status,
+            "effort": values["effort"][place],
+            "landings": values["landings"][place].sum(),
+            "rent": values["rent"][place],
+        }
+        for place, fleet in enumerate(fishery.fleets)
+    ]

@@ -1,79 +1,93 @@
-"""The tables of a wealth problem."""
+"""The answer to a wealth problem: the path of effort, the stocks that follow, and what it is judged against."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from typing import Any
+from functools import partial
 
 import numpy as np
 
-from fishopt.engine.instance import Instance
-from fishopt.errors import figure, listing
+from fishopt.errors import listing
 from fishopt.fishery.fishery import Fishery
-from fishopt.fishery.notes import today_warnings
+from fishopt.formatting import Sentence, Show
 from fishopt.modelling.results.labels import Values
 from fishopt.modelling.results.outcome import Outcome
 from fishopt.modelling.results.result import Answer, Rows
+from fishopt.modelling.results.today import today_warnings
 from fishopt.problems.exploitation import Exploitation
-from fishopt.problems.rent.tables import add_shared, gear_mixes, main_gear
+from fishopt.problems.rent.decisions import add_decisions, chosen_gears
 from fishopt.problems.today import beside_today
 from fishopt.problems.wealth.reference import reference_points
-from fishopt.strategies import roles
+from fishopt.strategies.effort.effort_curves import along_constant_effort
 
-_SIZES = 31
-
-
-def totals(fishery: Fishery, values: Values) -> Rows:
-    """A row a fleet. Its effort is the mean over the years."""
-    mixes = gear_mixes(fishery, values)
-    return [
-        {"fleet": k, "gear": main_gear(mix), "mesh": mesh, "effort": effort, "wealth": wealth}
-        for (k, mix), mesh, effort, wealth in zip(
-            mixes.items(), values["mesh"], values["effort"].mean(axis=0), values["wealth"], strict=True
-        )
-    ]
+_BAND = (0.05, 0.95)  # the quantiles of the scenarios
 
 
 def answer(problem: Exploitation, outcome: Outcome, constant: bool) -> Answer:
-    values, fishery = outcome.values, problem.fishery
-    found = Answer(
-        tables={"totals": totals(fishery, values), "fleets": values.rows("effort", "revenue", "rent")}
-    )
+    """`constant` says that each fleet has one effort for all of the years."""
+    values = outcome.values
+    fishery = problem.fishery
+    found = Answer(tables={"totals": totals(fishery, values), "fleets": values.rows("effort", "revenue", "rent")})
     if not outcome.solved:
         return found
-    stocks, found.summary = values.rows("biomass", "ssb", "landings"), {"wealth": outcome.objective}
-    if (wealths := values["scenario_wealth"]).size > 1:
-        bands = np.quantile(values["scenario_biomass"], [0.05, 0.95], axis=0).reshape(2, -1)
-        for row, (low, high) in zip(stocks, bands.T.tolist(), strict=True):
-            row |= {"biomass_low": low, "biomass_high": high}
-        found.tables["scenarios"] = [{"scenario": j, "wealth": wealth} for j, wealth in enumerate(wealths)]
-        found.summary["wealth_se"] = wealths.std(ddof=1) / math.sqrt(wealths.size)
+    found.text = Sentence.written(partial(_sentence, outcome, found.tables["totals"], constant))
+    found.summary["wealth"] = outcome.objective
+
+    stocks = values.rows("biomass", "ssb", "landings")
+    if values["scenario_wealth"].size > 1:
+        _add_scenarios(found, stocks, values)
     found.tables["stocks"] = stocks
-    first_efforts = dict(zip(fishery.fleets, values["effort"][0].tolist(), strict=True))
-    found.fishery = add_shared(problem, outcome, found, first_efforts if constant else {})
-    if any(species.numbers is species.biomass is None for species in fishery.fished.values()):
-        found.warnings += today_warnings(fishery)  # such a stock starts in today's steady state
-    references, found.tables["fleet_size"] = reference_points(problem, outcome), list(_by_fleet_size(outcome))
-    found.tables |= {"reference_points": references, "today": beside_today(problem, outcome, "wealth")}
-    if len(fishery.fleets) == 1:
-        found.summary |= {f"{row['point']}_effort": row["effort"] for row in references}
-    efforts = listing(f"{row['fleet']} {row['effort']:.5g}" for row in found.tables["totals"])
-    kind = "constant" if constant else "mean"
-    years = len(values.labels["effort"]["year"])
-    found.text = f"The greatest wealth over {years} years is {figure(outcome.objective)}"
-    found.text += f"; the {kind} effort is: {efforts}."
+
+    # Only a constant effort can be put into the answer's fishery.
+    efforts = dict(zip(fishery.fleets, values["effort"][0].tolist(), strict=True)) if constant else {}
+    add_decisions(found, problem, outcome, efforts)
+    if any(species.numbers is None and species.biomass is None for species in fishery.fished.values()):
+        found.warnings += today_warnings(fishery)  # Such a stock starts in today's steady state.
+    _add_comparisons(found, problem, outcome)
     return found
 
 
-def _by_fleet_size(outcome: Outcome) -> Iterator[dict[str, Any]]:
-    """Wealth where every free effort is held at one value, with gear and mesh as chosen, and no limits."""
+def totals(fishery: Fishery, values: Values) -> Rows:
+    """A row for each fleet, whose effort is its mean over the years."""
+    gears = chosen_gears(fishery, values)
+    mean_efforts = values["effort"].mean(axis=0)
+    return [
+        {
+            "fleet": fleet,
+            "gear": gears[fleet],
+            "mesh": values["mesh"][place],
+            "effort": mean_efforts[place],
+            "wealth": values["wealth"][place],
+        }
+        for place, fleet in enumerate(fishery.fleets)
+    ]
+
+
+def _add_scenarios(found: Answer, stocks: Rows, values: Values) -> None:
+    """Add each scenario's wealth and the mean's standard error, and give the stocks their band of biomass."""
+    wealths = values["scenario_wealth"]
+    found.tables["scenarios"] = [{"scenario": j, "wealth": wealth} for j, wealth in enumerate(wealths)]
+    found.summary["wealth_se"] = wealths.std(ddof=1) / math.sqrt(wealths.size)
+    lows, highs = np.quantile(values["scenario_biomass"], _BAND, axis=0)  # Each is (year, species).
+    for row, low, high in zip(stocks, lows.ravel().tolist(), highs.ravel().tolist(), strict=True):
+        row["biomass_low"] = low
+        row["biomass_high"] = high
+
+
+def _add_comparisons(found: Answer, problem: Exploitation, outcome: Outcome) -> None:
+    """Add the wealth of constant efforts, the steady reference points, and the wealth of today's fishing."""
     program, parameters = outcome.solved_on
-    instance, x = Instance(program, parameters, scaled=False), outcome.solution.x.copy()
-    if (efforts := program.places(roles.EFFORT)).size:
-        farthest = min(max(2.5 * x[efforts].mean(), 1.0), instance.upper[efforts].max())
-        for effort in np.linspace(0, farthest, _SIZES).tolist():
-            x[efforts] = effort
-            with np.errstate(all="ignore"):
-                x = roles.settled(instance, instance.clip(x))
-            yield {"effort": effort, "wealth": instance.stated_objective(x)}
+    sizes = along_constant_effort(program, parameters, outcome.solution.x)
+    references = reference_points(problem, outcome.values)
+    found.tables["fleet_size"] = [{"effort": effort, "wealth": wealth} for effort, wealth in sizes]
+    found.tables["reference_points"] = references
+    found.tables["today"] = beside_today(problem, outcome, "wealth")
+    if len(problem.fishery.fleets) == 1:
+        found.summary |= {f"{row['point']}_effort": row["effort"] for row in references}
+
+
+def _sentence(outcome: Outcome, fleets: Rows, constant: bool, show: Show) -> str:
+    years = len(outcome.values["effort"])
+    which = "constant" if constant else "mean"
+    efforts = listing(f"{row['fleet']} {show(row['effort'], 5)}" for row in fleets)
+    return f"The greatest wealth over {years} years is {show(outcome.objective)}; the {which} effort is: {efforts}."
