@@ -105,7 +105,7 @@ def listing(names: Iterable[object], most: int = 8) -> str:
 
 
 def whole(given: Any) -> Any:
-    """Turn a whole number that came as a float, as all do from R, into an int. Anything else stays as it is."""
+    """Turn a whole number that came as a float, as all do from R, into an int. Anything else stays."""
     is_float = isinstance(given, Real) and not isinstance(given, Integral)
     if is_float and float(given).is_integer():
         return int(float(given))

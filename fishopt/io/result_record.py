@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from fishopt.errors import Fault, InputError, refuse
+from fishopt.formatting import Sentence, brief_form
 from fishopt.io.documents import format_faults
 from fishopt.io.problem_file import fishery_of, problem_of
 from fishopt.io.problem_writer import fishery_document, problem_document
@@ -37,6 +38,7 @@ _TYPE_OF_KEY: dict[str, Any] = {
     "message": str,
     "solver": str,
     "answer": str,
+    "brief_answer": str,
     "summary": dict,
     "tables": dict,
     "check": dict,
@@ -57,6 +59,7 @@ _DTYPES = {"float": float, "int": np.int64, "bool": bool, "str": str, "object": 
 def record_of(result: Result) -> dict[str, Any]:
     """Give all of a result that can be saved."""
     record = builtin(whole_record(result))
+    record["brief_answer"] = brief_form(contents(result).text)
     record["columns"] = {name: columns_of(rows) for name, rows in contents(result).tables.items()}
     record["problem"] = _saved_problem(result)
     record["fishery"] = _saved_fishery(result, problem_is_saved=record["problem"] is not None)
@@ -141,7 +144,7 @@ def _restored(record: dict[str, Any], file: Path) -> Result:
     columns = record.get("columns", {})
     tables = {name: Headed(columns.get(name, ()), map(dict, rows)) for name, rows in record["tables"].items()}
     answer = Answer(
-        text=record.get("answer", ""),
+        text=Sentence(record.get("answer", ""), record.get("brief_answer", "")),
         tables=dict(tables),
         summary=record.get("summary", {}),
         warnings=list(map(str, record.get("warnings", ()))),

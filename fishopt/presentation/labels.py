@@ -71,7 +71,7 @@ _WORDS = {
     "ssb": "SSB",
     "tac": "TAC",
 }
-# A key with one of these endings is a statistic of the key without it, unless it is an error in its own right.
+# A key with one of these endings is a statistic of the key without it, unless it is an error of its own.
 _ENDINGS = {"se": "standard error", "error": "Monte Carlo error", "low": "5%", "high": "95%"}
 _OWN_ERRORS = ("f_error", "observation_error", "implementation_error")
 
@@ -95,7 +95,7 @@ _UNQUOTED_KEY = re.compile(r"(?<![\w`'.])(?:[a-z]+(?:_[a-z]+)+|fbar|dof)(?![\w`'
 
 
 def measure_of(key: str) -> str | None:
-    """What a key measures: 'weight', 'money' or 'length', as in a problem's `units`, or 'share', or nothing."""
+    """What a key measures: 'weight', 'money' or 'length', as in `units`; or 'share'; or nothing."""
     words = set(key.split("_"))
     if key in _SHARE_KEYS or words & _SHARE_WORDS:
         return "share"
@@ -157,7 +157,7 @@ class Labels:
         return " ".join(_WORDS.get(word, word) for word in key.split("_") if word)
 
     def heading(self, key: str, magnitude: str = "") -> str:
-        """A key as a heading, with its unit and the `magnitude` of its figures, as in 'Rent (million EUR)'."""
+        """A key as a heading, with its unit and its figures' `magnitude`, as in 'Rent (million EUR)'."""
         words = self.words(key)
         first_part = re.split(r"[. ]", key)[0]
         if key not in self.names and first_part not in self.names:

@@ -1,4 +1,4 @@
-"""The report's section Inputs: the fishery's graph, the problem's keys, and a table of each kind of component.
+"""The report's section Inputs: the fishery's graph, the problem's keys, and tables of the components.
 
 A key whose value is a table, or is listed by age or length, reads "see below", and gets a folded table of its
 own at the end.
@@ -83,7 +83,7 @@ def _component_row(component: Component, below: dict[str, Rows]) -> dict[str, An
 def _one_line_values(
     keys: Mapping[Any, Any], owner: str, below: dict[str, Rows], prefix: str = ""
 ) -> dict[str, Any]:
-    """The values by dotted key. One that is a table is added to `below`, under its owner's path and its key."""
+    """The values by dotted key. One that is a table is added to `below`, under its whole path."""
     found = {}
     for key, value in keys.items():
         name = f"{prefix}{key}"

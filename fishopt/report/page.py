@@ -121,7 +121,7 @@ def _message(result: Result) -> str:
 
 
 def _answer(result: Result) -> Iterator[Markup]:
-    """Give the answer and its commentary, the warnings, and the status. `mood` is the class of their colour."""
+    """Give the answer and its commentary, the warnings, and the status. `mood` sets their colour."""
     status = str(result.status)
     if result.status == "solved":
         mood = "solved"

@@ -15,12 +15,13 @@ from matplotlib.figure import Figure
 from matplotlib.image import imread
 
 import fishopt as fo
+from fishopt.formatting import brief_form
+from fishopt.modelling.results.result import contents
 from fishopt.presentation.labels import Labels
 from fishopt.report import images
-from fishopt.report.digits import rounded
+from fishopt.report.cells import aligned, shown
 from fishopt.report.page import page
 from fishopt.report.text import WIDTH, result_text, table_text
-from fishopt.report.wording import aligned, shown
 from tests.support import results
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
@@ -41,7 +42,7 @@ def test_every_kind_has_a_whole_page(kind):
     result = results.solved(kind)
     html = page(result)
     title = getattr(result.problem, "title", "") or kind.capitalize()
-    answer = Labels.of(result).in_sentence(rounded(result.answer))
+    answer = Labels.of(result).in_sentence(brief_form(contents(result).text))
     assert words(html).startswith(f"{title} {answer if result.status == 'solved' else result.answer}")
     assert html.count("<img", 0, html.index("<h2>")) == 1
     headings = " ".join(re.findall(r"<(?:th|dt|h3|summary|figcaption)\b[^>]*>([^<]*)", html))

@@ -1,5 +1,6 @@
 """The report's words and digits, in sentences, tables and plots."""
 
+import pickle
 import re
 
 import numpy as np
@@ -8,9 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fishopt as fo
+from fishopt import formatting
+from fishopt.formatting import Sentence, brief, column_format, percent
 from fishopt.presentation.drawing import panels
 from fishopt.presentation.labels import Labels
-from fishopt.report.digits import form_of, headline, percent, rounded
 from fishopt.report.plots.finish import finish, stack
 from fishopt.report.tables import table
 
@@ -25,15 +27,32 @@ def cells(rows):
 def test_a_figure_that_stands_alone():
     figures = [248120032.0, -999999999.0, 36720.7, 999.96, 0.9013877, 1.5, 100000]
     expected = ["248.1 million", "-1 billion", "36,721", "1,000", "0.9014", "1.5", "100,000"]
-    assert list(map(headline, figures)) == expected
+    assert list(map(brief, figures)) == expected
     assert list(map(percent, [0.0, 1e-4, 0.066])) == ["0.0%", "<0.1%", "6.6%"]
-    assert rounded("248,120,032 at 1.6284 in 2026, by x1,000,000 and '0.123456'.") == (
-        "248.1 million at 1.63 in 2026, by x1,000,000 and '0.123456'."
+
+
+def test_a_sentence_is_written_twice_from_its_numbers_and_no_text_is_rounded():
+    sentence = Sentence.written(
+        lambda show: f"{show(248120032.0)} at {show(1.62843, 5)} in 2026, by x1,000,000 and '0.123456'."
     )
-    assert rounded("25,327.5 and 25,327.6") == "25,327.5 and 25,328"
-    assert (
-        rounded("124.15 may have been 124.149, and 124.16 not") == "124.15 may have been 124.1, and 124.2 not"
-    )
+    assert sentence == "248,120,032 at 1.6284 in 2026, by x1,000,000 and '0.123456'."
+    assert sentence.brief == "248.1 million at 1.63 in 2026, by x1,000,000 and '0.123456'."
+    assert pickle.loads(pickle.dumps(sentence)).brief == sentence.brief
+
+
+@pytest.mark.parametrize(
+    ("number", "digits", "full", "short"),
+    [(124.149, 5, "124.15", "124.1"), (124.151, 5, "124.15", "124.2"), (25327.46, 6, "25,327.5", "25,327")],
+)
+def test_a_brief_figure_is_rounded_once(number, digits, full, short):
+    sentence = Sentence.written(lambda show: show(number, digits))
+    assert (sentence, sentence.brief) == (full, short)
+
+
+@given(st.floats(1e-12, 1e18) | st.floats(-1e18, -1e-12), st.integers(2, 7))
+def test_a_figure_reads_back_to_its_digits(number, digits):
+    read = float(formatting.figure(number, digits).replace(",", ""))
+    assert read == pytest.approx(number, rel=5.01 * 10.0**-digits, abs=0)
 
 
 @pytest.mark.parametrize(
@@ -75,8 +94,8 @@ def test_a_table_of_different_quantities_is_put_by_row():
     st.lists(st.floats(1e-9, 1e17) | st.floats(-1e17, -1e-9), min_size=1), st.sampled_from([None, "money"])
 )
 def test_a_column_reads_back_to_four_figures_of_its_largest(values, measure):
-    form = form_of(values, measure)
-    size = {"": 1, "million": 1e6, "billion": 1e9, "trillion": 1e12}[form.size]
+    form = column_format(values, measure)
+    size = {"": 1, "million": 1e6, "billion": 1e9, "trillion": 1e12}[form.magnitude]
     texts = [form.text(value) for value in values]
     read = [0 if text[0] in "<>" else float(text.replace(",", "")) * size for text in texts]
     assert read == pytest.approx(values, abs=(5e-3 if "e" in texts[0] else 5.1e-4) * max(map(abs, values)))

@@ -7,12 +7,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Container, Iterable
+from functools import partial
 
 import numpy as np
 
 from fishopt.engine.instance import Instance
-from fishopt.errors import figure, listing
+from fishopt.errors import listing
 from fishopt.fishery.fishery import Fishery
+from fishopt.formatting import Sentence, Show
 from fishopt.modelling.building.accounts import QUANTITIES
 from fishopt.modelling.results.outcome import Outcome
 from fishopt.modelling.results.result import Answer, Rows
@@ -40,7 +42,7 @@ def plain_answer(outcome: Outcome, fishery: Fishery | None) -> Answer:
         return answer
 
     answer.tables |= {title: rows for title, rows in _decisions(outcome).items() if rows}
-    answer.text = _sentence(outcome, answer.tables.get("fleets", []))
+    answer.text = Sentence.written(partial(_sentence, outcome, answer.tables.get("fleets", [])))
     unknown = _unknown_outputs(outcome)
     if unknown:
         answer.warnings.append(f"the data do not give {listing(unknown)}")
@@ -94,14 +96,14 @@ def _decisions(outcome: Outcome) -> dict[str, Rows]:
     return {"gears": gears, "meshes": meshes, "limits": limit_rows(outcome)}
 
 
-def _sentence(outcome: Outcome, fleets: Rows) -> str:
+def _sentence(outcome: Outcome, fleets: Rows, show: Show) -> str:
     sign = outcome.job.program.sign
     said = "Every constraint holds"
     if sign:
         extreme = "least" if sign > 0 else "greatest"
-        said = f"The {extreme} value of the objective is {figure(outcome.objective)}"
+        said = f"The {extreme} value of the objective is {show(outcome.objective)}"
     with_effort = [row for row in fleets if not math.isnan(row.get("effort", math.nan))]
-    efforts = listing(f"{row['fleet']} at an effort of {row['effort']:.5g}" for row in with_effort)
+    efforts = listing(f"{row['fleet']} at an effort of {show(row['effort'], 5)}" for row in with_effort)
     return f"{said}, with {efforts}." if efforts else f"{said}."
 
 

@@ -50,7 +50,11 @@ def fleets_with_sectors(fishery: Fishery, sectors: Mapping[str, Sequence[Fleet]]
     """A row for each fleet, with its sector's payment and payoff."""
     additions = {}
     for row in _sector_rows(values):
-        of_sector = {"sector": row["sector"], "sector_payment": row["payment"], "sector_payoff": row["payoff"]}
+        of_sector = {
+            "sector": row["sector"],
+            "sector_payment": row["payment"],
+            "sector_payoff": row["payoff"],
+        }
         for fleet in sectors[row["sector"]]:
             additions[fleet.name] = of_sector
     return [row | additions[row["fleet"]] for row in fleet_rows(fishery, values)]
@@ -85,7 +89,11 @@ def _add_alternatives(found: Answer, outcome: Outcome, sensitivity: float, point
     optima = alternatives.optima(economy)
 
     found.tables["optima"] = []
-    for name, accounts in (("today", today), ("greatest revenue", optima.revenue), ("greatest rent", optima.rent)):
+    for name, accounts in (
+        ("today", today),
+        ("greatest revenue", optima.revenue),
+        ("greatest rent", optima.rent),
+    ):
         found.tables["optima"] += _rows(economy, accounts, point=name)
         if accounts.status != "solved":
             found.warnings.append(f"the point of {name} is {accounts.status}")

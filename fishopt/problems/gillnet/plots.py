@@ -1,4 +1,4 @@
-"""The plots of a gillnet fit: its curves, how well they meet the catch, and the population that they imply."""
+"""The plots of a gillnet fit: its curves, how well they meet the catch, and the population behind it."""
 
 from __future__ import annotations
 

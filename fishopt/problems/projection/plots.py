@@ -186,7 +186,7 @@ def _scenarios(scenarios: pd.DataFrame) -> Figure:
 
 
 def _overshoots(scenarios: pd.DataFrame) -> Figure:
-    """Draw the two sides apart, since some fleets may overshoot a stock's quotas while others leave theirs."""
+    """Draw the two sides apart, since some fleets may overshoot their quotas while others leave theirs."""
     over = scenarios["over_quota"]
     sides = scenarios.assign(overshoot=over.clip(lower=0), undershoot=over.clip(upper=0))
     grouped = sides.groupby(["species", "scenario"], sort=False)

@@ -79,7 +79,7 @@ def effort_for_each_quota(catches: pd.DataFrame, fleets: pd.DataFrame) -> Figure
 
 
 def _needs(catches: pd.DataFrame, efforts: pd.Series) -> pd.DataFrame:
-    """Add `need`, the effort that takes a quota at the answer's catch rates, and whether the quota `chokes`."""
+    """Add `need`, the effort that takes a quota at the answer's catch rates, and whether it `chokes`."""
     taken = catches["quota"] + catches["over_quota"]
     need = catches["fleet"].map(efforts) * catches["quota"] / taken.where(taken > 0)
     need = need.mask(catches["quota"] == 0, 0.0)
@@ -122,7 +122,7 @@ def _needs_as_cells(needs: pd.DataFrame) -> Figure:
 def heat_map(rows: pd.DataFrame, down: str, column: str, form: str, label: str, **colours: Any) -> Figure:
     """Draw a column as cells, with the species across, where panels would be too many.
 
-    `down` is the column that names the lines, `form` the format of a cell's text, and `label` the colour bar's.
+    `down` is the column that names the lines, `form` is a cell's format, and `label` the colour bar's.
     """
     x, species = rows["species"].factorize()
     y, names = rows[down].factorize()

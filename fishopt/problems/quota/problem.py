@@ -79,7 +79,9 @@ class Quota(QuotaKeys, kind="quota", declares_dependencies=True):
             b.report(**{f"total_mortality.{s}": mortality.total, f"survivors.{s}": survivors})
         taken = Keyed(QUOTA, {(k, s): effort[k] * rate[k, s] for k, s in quota})
         b.record(year.by_metier("landings"), year.by_metier("discards"))
-        b.record(quota, need, year.f, year.catch, taken=taken, uncapped_effort=Keyed(STOPS, wish), profit=profit)
+        b.record(
+            quota, need, year.f, year.catch, taken=taken, uncapped_effort=Keyed(STOPS, wish), profit=profit
+        )
 
     def strategy(self) -> Strategy:
         return Quotas(Holdings(self).shortfall)

@@ -75,7 +75,11 @@ def _fleet_rows(problem: QuotaKeys, values: Values) -> Rows:
         limit = _limit(problem.fishery.fleets[k], needs, rule, uncapped)
         # A hook may have stopped a fleet short of where its rule says.
         is_by_rule = limit in needs or limit == "value"
-        if problem.is_extended and is_by_rule and not math.isclose(row["effort"], uncapped, rel_tol=_AGREEMENT):
+        if (
+            problem.is_extended
+            and is_by_rule
+            and not math.isclose(row["effort"], uncapped, rel_tol=_AGREEMENT)
+        ):
             limit = None
         row["limited_by"] = limit
     return rows
@@ -120,7 +124,11 @@ def over_quota(taken: Any, quota: Any) -> Any:
 
 def _age_warnings(fishery: Fishery) -> Iterator[str]:
     for s, species in fishery.fished.items():
-        gaps = [f"from {age} to {next_age}" for age, next_age in pairwise(species.ages or ()) if next_age > age + 1]
+        gaps = [
+            f"from {age} to {next_age}"
+            for age, next_age in pairwise(species.ages or ())
+            if next_age > age + 1
+        ]
         if gaps:
             yield f"the ages of {s} jump {listing(gaps)}, so no fish between are caught; is a row missing?"
 

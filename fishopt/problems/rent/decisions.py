@@ -24,7 +24,9 @@ from fishopt.problems import plausibility
 from fishopt.problems.exploitation import Exploitation
 
 
-def add_decisions(found: Answer, problem: Exploitation, outcome: Outcome, efforts: Mapping[str, float]) -> None:
+def add_decisions(
+    found: Answer, problem: Exploitation, outcome: Outcome, efforts: Mapping[str, float]
+) -> None:
     """Add to an answer what its decisions call for. `efforts` are those to be fixed in its fishery."""
     fishery = problem.fishery
     tables = {

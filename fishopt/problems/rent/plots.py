@@ -68,7 +68,7 @@ def _by_gear(axes: Axes, rows: pd.DataFrame, amount: str) -> None:
 
 
 def _switches(efforts: np.ndarray, amounts: np.ndarray) -> list[float]:
-    """The efforts at which the best gear changes, by linear interpolation. All gears tie at an effort of 0."""
+    """The efforts at which the best gear changes, by linear interpolation. The tie at 0 is no change."""
     best = amounts.argmax(axis=0)
     switches = []
     for k in range(1, efforts.size - 1):

@@ -29,7 +29,9 @@ _TOTALS = ("revenue", "cost", "rent", "landings", "discards")
 def answer(problem: Exploitation, outcome: Outcome, maximised: str) -> Answer:
     found = steady_answer(problem, outcome)
     if outcome.solved:
-        found.text = Sentence.written(partial(_sentence, maximised, outcome.objective, found.tables["fleets"]))
+        found.text = Sentence.written(
+            partial(_sentence, maximised, outcome.objective, found.tables["fleets"])
+        )
         found.tables["today"] = beside_today(problem, outcome, "effort", "fbar", "ssb", "rent")
         found.tables["curves"] = list(_curve_rows(problem.fishery, outcome))
     return found

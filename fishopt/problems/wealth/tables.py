@@ -1,4 +1,4 @@
-"""The answer to a wealth problem: the path of effort, the stocks that follow, and what it is judged against."""
+"""The answer to a wealth problem: the path of effort, its stocks, and what it is judged against."""
 
 from __future__ import annotations
 
@@ -27,7 +27,9 @@ def answer(problem: Exploitation, outcome: Outcome, constant: bool) -> Answer:
     """`constant` says that each fleet has one effort for all of the years."""
     values = outcome.values
     fishery = problem.fishery
-    found = Answer(tables={"totals": totals(fishery, values), "fleets": values.rows("effort", "revenue", "rent")})
+    found = Answer(
+        tables={"totals": totals(fishery, values), "fleets": values.rows("effort", "revenue", "rent")}
+    )
     if not outcome.solved:
         return found
     found.text = Sentence.written(partial(_sentence, outcome, found.tables["totals"], constant))
@@ -90,4 +92,5 @@ def _sentence(outcome: Outcome, fleets: Rows, constant: bool, show: Show) -> str
     years = len(outcome.values["effort"])
     which = "constant" if constant else "mean"
     efforts = listing(f"{row['fleet']} {show(row['effort'], 5)}" for row in fleets)
-    return f"The greatest wealth over {years} years is {show(outcome.objective)}; the {which} effort is: {efforts}."
+    wealth = show(outcome.objective)
+    return f"The greatest wealth over {years} years is {wealth}; the {which} effort is: {efforts}."

@@ -26,7 +26,7 @@ def figures(result: Result) -> Drawn:
 
 
 def _presenters_figures(result: Result) -> dict[str, Figure] | None:
-    """A subclass has its parent's plots, unless its own `answer` lacks the tables that they are drawn from."""
+    """A subclass has its parent's plots, unless its own `answer` lacks the tables that they need."""
     presenter = presenter_of(result)
     if not is_inherited(presenter, "plots"):
         return presenter.plots(result)

@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fishopt.engine.arrays import Floats
 from fishopt.strategies.effort.best_replies import Economy, SectorAccounts
 
 _FRONTIER_POINTS = 15
@@ -49,7 +48,9 @@ def cost_variants(
     """
     if change == 0:
         return
-    revenue_per_cost = np.divide(today.revenue, today.cost, out=np.zeros_like(today.cost), where=today.cost > 0)
+    revenue_per_cost = np.divide(
+        today.revenue, today.cost, out=np.zeros_like(today.cost), where=today.cost > 0
+    )
     for by, cost_change in (("rent margin", change * revenue_per_cost), ("cost slope", change)):
         for favoured in economy.sectors[:_MOST_FAVOURED]:
             is_favoured = np.array(economy.sectors) == favoured

@@ -34,7 +34,12 @@ def curve_efforts(farthest: float, count: int) -> Floats:
 
 
 def along_sector_effort(
-    program: Program, parameters: Floats, x: Floats, sector: str, fleets: Sequence[str], outputs: Sequence[str]
+    program: Program,
+    parameters: Floats,
+    x: Floats,
+    sector: str,
+    fleets: Sequence[str],
+    outputs: Sequence[str],
 ) -> Iterator[SectorCurvePoint]:
     """Vary one sector's effort in a steady state, for each gear of the first of its `fleets` with a choice.
 
