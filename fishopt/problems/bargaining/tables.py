@@ -126,7 +126,9 @@ def _rows(economy: Economy, accounts: SectorAccounts, **first_columns: Any) -> R
     return rows
 
 
-def _surface_rows(economy: Economy, optima: alternatives.Optima, points: int) -> Iterator[dict[str, Any]]:
+def _surface_rows(
+    economy: Economy, optima: alternatives.GreatestTotals, points: int
+) -> Iterator[dict[str, Any]]:
     """Revenue and rent on a grid of the first two sectors' efforts, with all else as at the greatest rent."""
     sides = [np.linspace(0, farthest, points) for farthest in _farthest_efforts(optima)]
     efforts = np.reshape(np.meshgrid(*sides, indexing="ij"), (2, -1))  # (sector, grid point)
@@ -138,7 +140,7 @@ def _surface_rows(economy: Economy, optima: alternatives.Optima, points: int) ->
         yield {first: pair[0], second: pair[1], "revenue": revenue, "rent": revenue - cost}
 
 
-def _farthest_efforts(optima: alternatives.Optima) -> Floats:
+def _farthest_efforts(optima: alternatives.GreatestTotals) -> Floats:
     """The surface reaches past today and the greatest rent, and past the greatest revenue if that is near."""
     needed = np.fmax(optima.rent.effort[:2], 1.0)
     wanted = np.minimum(optima.revenue.effort[:2], 2 * needed)

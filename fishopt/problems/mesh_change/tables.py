@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from fishopt.equations.by_length.stock import aged
 from fishopt.errors import listing
 from fishopt.fishery.curves import follows_mesh
 from fishopt.fishery.fishery import Fishery
+from fishopt.formatting import Sentence, Show
 from fishopt.modelling.results.outcome import Outcome
 from fishopt.modelling.results.result import Answer, Rows
 from fishopt.problems import plausibility
@@ -42,13 +44,14 @@ def answer(problem: ChangeKeys, outcome: Outcome) -> Answer:
     }
     implausible = dict.fromkeys([*_implausible(before), *_implausible(after)])
     warnings = [*_unheeded(problem, after), *implausible]
-    return Answer(_sentence(summary, by_fleet), tables, summary, warnings=warnings, fishery=after)
+    text = Sentence.written(partial(_sentence, summary, by_fleet))
+    return Answer(text, tables, summary, warnings=warnings, fishery=after)
 
 
-def _sentence(summary: dict[str, Any], by_fleet: Rows) -> str:
+def _sentence(summary: dict[str, Any], by_fleet: Rows, show: Show) -> str:
     before = summary["landings_before"]
     after = summary["landings_after"]
-    text = f"In the long term, landings go from {before:.5g} to {after:.5g}"
+    text = f"In the long term, landings go from {show(before, 5)} to {show(after, 5)}"
     changes = [f"{row['fleet']} {row['change_percent']:+.1f}%" for row in by_fleet if row["landings_before"]]
     return f"{text}: {listing(changes)}." if changes else f"{text}."
 

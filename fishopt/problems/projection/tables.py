@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -11,6 +12,7 @@ import numpy as np
 
 from fishopt.engine.arrays import Floats
 from fishopt.errors import listing
+from fishopt.formatting import Sentence, Show, counted
 from fishopt.modelling.results.labels import Values
 from fishopt.modelling.results.outcome import Outcome
 from fishopt.modelling.results.result import Answer, Rows
@@ -51,12 +53,16 @@ def of_one_run(problem: ProjectionKeys, outcome: Outcome) -> Answer:
     if metiers:
         tables["metiers"] = metiers
     summary = Performance(problem, arrays, np.array([SOLVED])).summary()
-    text = f"Landings average {summary['mean_yield']:,.6g} a year{_last_stocks(problem, tables['stocks'])}."
+    text = Sentence.written(partial(_sentence, problem, summary["mean_yield"], tables["stocks"]))
     found = list(run_warnings.of_one_run(problem, outcome, tables))
     return Answer(text, tables, summary if outcome.solved else {}, found)
 
 
-def _last_stocks(problem: ProjectionKeys, stocks: Rows) -> str:
+def _sentence(problem: ProjectionKeys, mean_yield: float, stocks: Rows, show: Show) -> str:
+    return f"Landings average {show(mean_yield, 6)} a year{_last_stocks(problem, stocks, show)}."
+
+
+def _last_stocks(problem: ProjectionKeys, stocks: Rows, show: Show) -> str:
     """Give the clause on the last year's SSB, or its biomass where any stock has no SSB."""
     year = problem.first_year + problem.years - 1
     has_ssb = all(species.has_ssb for species in problem.fishery.species.values())
@@ -64,7 +70,7 @@ def _last_stocks(problem: ProjectionKeys, stocks: Rows) -> str:
     known = [row for row in stocks if row["year"] == year and not math.isnan(row[column])]
     if not known:
         return ""
-    sizes = listing(f"{row['species']} {row[column]:,.6g}" for row in known)
+    sizes = listing(f"{row['species']} {show(row[column], 6)}" for row in known)
     return f"; {'SSB' if has_ssb else 'biomass'} in year {year}: {sizes}"
 
 
@@ -81,13 +87,14 @@ def of_replicates(problem: ProjectionKeys, outcome: Outcome) -> Answer:
                 row["risk"] = risk
         return {"performance": performance.by_species(), **by_year, "replicates": performance.by_replicate()}
 
-    text = ""
-    if (codes == SOLVED).any():
-        over = "1 replicate" if codes.size == 1 else f"{codes.size:,} replicates"
-        text = f"Over {over}, landings average {summary['mean_yield']:,.6g} a year"
+    def sentence(show: Show) -> str:
+        over = counted(codes.size, "replicate")
+        text = f"Over {over}, landings average {show(summary['mean_yield'], 6)} a year"
         if summary["risk"] is not None:
             text += f", and SSB is below its limit in {summary['risk']:.1%} of years"
-        text += "."
+        return f"{text}."
+
+    text = Sentence.written(sentence) if (codes == SOLVED).any() else ""
     return Answer(
         text, summary=summary, warnings=list(run_warnings.of_replicates(problem, codes)), later=tables
     )

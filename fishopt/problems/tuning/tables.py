@@ -8,6 +8,7 @@ from typing import Any, cast
 
 import numpy as np
 
+from fishopt.formatting import Sentence, Show
 from fishopt.modelling.results.outcome import Outcome
 from fishopt.modelling.results.result import Answer, Rows
 from fishopt.problems.projection.run_warnings import unused_inputs
@@ -33,12 +34,14 @@ def answer(problem: TuningKeys, outcome: Outcome) -> Answer:
     summary["max_risk"] = problem.max_risk
     summary["fbar_today"] = program.output("fbar_today", np.zeros(program.x.numel()), parameters).item()
     fresh = tuned.fresh
-    rule = " and ".join(f"{name} {_figure(x)}" for name, x in zip(problem.ranges, fresh.at, strict=True))
-    text = (
-        f"The best rule for {problem.stock} has {rule}. On fresh draws it gives median {problem.maximise} of "
-        f"{_figure(fresh.score)}, at a risk of {fresh.risk:.1%} that SSB is under {problem.ssb_limit:,.6g}."
-    )
-    return Answer(text, tables, summary, list(_warnings(problem, tuned)))
+
+    def sentence(show: Show) -> str:
+        rule = " and ".join(f"{name} {show(x, 3)}" for name, x in zip(problem.ranges, fresh.at, strict=True))
+        gain = f"median {problem.maximise} of {show(fresh.score, 3)}"
+        risk = f"a risk of {fresh.risk:.1%} that SSB is under {show(problem.ssb_limit, 6)}"
+        return f"The best rule for {problem.stock} has {rule}. On fresh draws it gives {gain}, at {risk}."
+
+    return Answer(Sentence.written(sentence), tables, summary, list(_warnings(problem, tuned)))
 
 
 def _tables(problem: TuningKeys, tuned: Tuned) -> dict[str, Rows]:
@@ -79,10 +82,6 @@ def _with_errors(problem: TuningKeys, tuned: Tuned) -> dict[str, Any]:
         if name in errors:
             summary[f"{name}_error"] = errors[name]
     return summary
-
-
-def _figure(amount: float) -> str:
-    return f"{amount:,.0f}" if abs(amount) >= 1000 else f"{amount:.3g}"
 
 
 def _warnings(problem: TuningKeys, tuned: Tuned) -> Iterator[str]:

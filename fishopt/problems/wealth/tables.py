@@ -9,11 +9,11 @@ import numpy as np
 
 from fishopt.errors import listing
 from fishopt.fishery.fishery import Fishery
+from fishopt.fishery.notes import today_warnings
 from fishopt.formatting import Sentence, Show
 from fishopt.modelling.results.labels import Values
 from fishopt.modelling.results.outcome import Outcome
 from fishopt.modelling.results.result import Answer, Rows
-from fishopt.modelling.results.today import today_warnings
 from fishopt.problems.exploitation import Exploitation
 from fishopt.problems.rent.decisions import add_decisions, chosen_gears
 from fishopt.problems.today import beside_today

@@ -18,7 +18,7 @@ _MOST_FAVOURED = 8  # sectors, each of which costs two solves
 _FLOOR_SLACK = 1e-9  # as a part of a sector's revenue, so that rounding can't put its own rent out of reach
 
 
-class Optima(NamedTuple):
+class GreatestTotals(NamedTuple):
     """The points of the greatest total revenue and of the greatest total rent."""
 
     revenue: SectorAccounts
@@ -33,10 +33,10 @@ class CostVariant(NamedTuple):
     accounts: SectorAccounts
 
 
-def optima(economy: Economy) -> Optima:
+def optima(economy: Economy) -> GreatestTotals:
     revenue = economy.best(on_cost=0.0)
     rent = economy.best()
-    return Optima(revenue, rent)
+    return GreatestTotals(revenue, rent)
 
 
 def cost_variants(
