@@ -46,7 +46,7 @@ def test_the_size_of_the_whole_job_chooses_and_the_result_says(cod, monkeypatch)
 
 
 def test_small_shares_of_a_large_job_give_the_same_bits(cod, monkeypatch):
-    monkeypatch.setattr(newton, "_A_WORKERS_SHARE", 333)
+    monkeypatch.setattr(newton, "_REPLICATES_A_TASK", 333)
     monkeypatch.setattr(block, "MOST_IN_A_BLOCK", 70)
     changes, problem = {TAC: np.linspace(0, 3e5, 5000)}, fo.load("cod-projection")
     here, loop = cod.solve_batch(changes), fo.closed_loop(problem, years=12, replicates=500)
