@@ -15,7 +15,7 @@ from dataclasses import replace
 from functools import cache
 from typing import Any, ClassVar, NoReturn, Self, get_args
 
-from pydantic import BaseModel, ConfigDict, ValidationError, field_validator
+from pydantic import BaseModel, ConfigDict, ValidationError, field_validator, model_validator
 
 from fishopt.errors import Fault, InputError, refuse, suggestion
 from fishopt.fishery.by_replicate import BY_REPLICATE, Varied
@@ -73,6 +73,15 @@ class Schema(BaseModel):
         """Raise all that is wrong, each fault under its whole path."""
         path = self.path_of(vars(self))
         refuse(within(path, fault) for fault in self.faults())
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _refuse_keys_that_are_not_text(cls, given: Any, validate: Any) -> Any:
+        """Check a table within another before it is passed to `__init__` as keyword arguments."""
+        if isinstance(given, dict):
+            unknown = [key for key in given if not isinstance(key, str)]
+            refuse(Fault(f"unknown key{suggestion(key, cls.model_fields)}", str(key)) for key in unknown)
+        return validate(given)
 
     @field_validator("*")
     @classmethod

@@ -74,3 +74,9 @@ def test_one_seed_gives_one_result():
     compiled = fo.load("two-ages").compile()
     assert compiled.solve(seed=4).to_dict() == compiled.solve(seed=4).to_dict()
     assert (compiled.solve(trace=True).tables["steps"]["seconds"] > 0).all()
+
+
+@pytest.mark.parametrize("key", ["growth", "recruitment", "maturity_ogive"])
+def test_a_number_as_the_key_of_an_inner_table_is_refused_by_its_path(key):
+    with pytest.raises(fo.InputError, match=rf"species\.cod\.{key}\.1: unknown key"):
+        fo.Species("cod", **{key: {1: 0.2}})

@@ -100,6 +100,7 @@ def test_pickles(cod):
     assert pickle.loads(pickle.dumps(cod.solve())).tables["fleets"].equals(cod.solve().tables["fleets"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pool, workers", [(ThreadPoolExecutor, 3), (ProcessPoolExecutor, 2)])
 def test_the_same_numbers_on_any_workers(cod, monkeypatch, pool, workers):
     monkeypatch.setattr(batches, "_A_WORKERS_SHARE", 70)

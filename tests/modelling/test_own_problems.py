@@ -105,6 +105,7 @@ def test_a_result_opens_where_its_kind_is_unknown(tmp_path):
     assert "Fleets" in back.plot()
 
 
+@pytest.mark.slow
 def test_it_is_compared():
     runs = fo.compare([LeastCost(schaefer(), demand={"cod": 320})], ["ipopt", "slsqp"]).tables["runs"]
     assert runs["objective"].to_numpy() == pytest.approx(80 * math.log(1.2), rel=1e-6)

@@ -324,12 +324,14 @@ def test_a_gillnet_fit_agrees_with_differences():
     assert_as_differences(fo.Gillnet(catch).compile(), "problem.catch", counts)
 
 
+@pytest.mark.slow
 def test_an_answer_on_a_finer_grid_agrees_with_differences():
     compiled, path = fo.Rent(sectors()).compile(), "species.cod.growth.k"
     assert "on a finer grid" in compiled.solve({path: 0.02}).tables["steps"]["purpose"].tolist()
     assert_as_differences(compiled, path, 0.02)
 
 
+@pytest.mark.slow
 def test_the_command_prints_saves_and_plots_them(cli, tmp_path):
     status, out, _ = cli("solve", "cod-4tvn", "--sensitivity", "--json", "--out", str(tmp_path))
     rows = json.loads(out)["tables"]["elasticities"]
