@@ -45,7 +45,7 @@ _FINE = np.linspace(0.005, 0.8, 160)
 _MOST_RESTARTS = 7
 
 _PILOT = 12
-_STANDS_OUT = 50  # times the fit's sum of squares, which the pilot sample's best must exceed
+_STANDS_OUT = 20  # times the fit's sum of squares, which the pilot sample's best must exceed
 _SAMPLED = 64
 _TESTED = 8  # the best points of the sample
 _HOPEFUL = 10  # times the fit's sum of squares; a point that is worse is not tested
@@ -113,7 +113,7 @@ class Fitting(Strategy):
 
 
 def _grids(instances: Instances, points: Floats) -> list[VariableGrid]:
-    is_bounded = instances.is_bounded.all(axis=1)
+    is_bounded = np.asarray(instances.is_bounded.all(axis=1))
     unknowns = instances.program.places(roles.ESTIMATE).tolist()
     return [VariableGrid(j, points, spans_bounds=True) for j in unknowns if is_bounded[j]]
 

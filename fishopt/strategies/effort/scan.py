@@ -2,10 +2,11 @@
 
 `best_efforts` is the search, for a batch and for a single solve alike:
 
-1. Find a start. Try all efforts together up a grid, then at random, then each fleet fishing alone. From the
-   best of those, move each mesh and each effort in turn over its whole range.
-2. Descend to a local optimum, and scan through it in the same way. Descend again from any better point.
-3. Fleets that could replace one another may each have a peak. So descend too from points of step 1 that came
+1. Find some candidates. Try all efforts together up a grid and then at random, and from the best of those
+   move each mesh and each effort in turn over its whole range. Also find each fleet's best alone.
+2. Descend from the best candidate to a local optimum. Move each mesh and each effort again, on a finer grid,
+   and descend again from any better point.
+3. Fleets that could replace one another may each have a peak. So descend too from the candidates that came
    close to the optimum with other fleets fishing.
 
 With very many efforts, or efforts by year, they are only tried together. `Scan` is the strategy that runs the
@@ -95,7 +96,7 @@ def best_efforts(
 
     with np.errstate(all="ignore"):
         candidates = [grids.spread(columns, seed, known), *grids.each_alone(columns)]
-        start = coordinate_search(columns, _lowest_of(candidates), grids.first_lines, BETTER_EFFORTS)
+        start = grids.best_start(columns, candidates)
         restarts = Restarts(better, BETTER_EFFORTS, _MOST_RESTARTS)
         found = restarts.from_start(columns, start)
         if len(candidates) == 1:
@@ -114,7 +115,7 @@ class _Grids:
 
     def __init__(self, instances: Instances) -> None:
         program = instances.program
-        is_free = (instances.lower < instances.upper).any(axis=1)
+        is_free = np.asarray((instances.lower < instances.upper).any(axis=1))
         self.efforts = [j for j in program.places(roles.EFFORT).tolist() if is_free[j]]
         meshes = [j for j in program.places(roles.MESH).tolist() if is_free[j]]
         self._meshes = [VariableGrid(j, _MESHES, spans_bounds=True) for j in meshes]
@@ -124,14 +125,16 @@ class _Grids:
         self._levels = _COARSE if are_few else _SPARSE
         is_cheap = program.operations * len(self.efforts) <= _MOST_WORK_FOR_FINE
         self._lines = self._meshes + [VariableGrid(j, _FINE if is_cheap else _COARSE) for j in self._scanned]
+        self._coarse_lines = self._meshes + [VariableGrid(j, _COARSE) for j in self._scanned]
 
-        # Where each effort has just been tried alone and nothing else is in play, a descent does the rest.
-        is_covered = len(self._scanned) > 1 and not meshes and not roles.limits(program).size
-        coarse_lines = self._meshes + [VariableGrid(j, _COARSE) for j in self._scanned]
-        self.first_lines = [] if is_covered else coarse_lines
+        is_other_decision = is_free & ~program.integer
+        is_other_decision[self.efforts] = False
+        is_other_decision[program.places(roles.STATE)] = False
+        self._has_other_decisions = bool(is_other_decision.any())
+        self._has_limits = bool(roles.limits(program).size)
 
     def spread(self, columns: Columns, seed: int, known: Sequence[Floats]) -> Scored:
-        """Return the best of the start, the known points, equal efforts, and random points."""
+        """Take the best of the start, the known points, equal efforts and random ones, and scan from it."""
         instances = columns.instances
         count = min(_DRAWS_PER_VARIABLE * len(self._lines), _MOST_DRAWS) if len(self._lines) > 1 else 0
         drawn = [VariableGrid(j, _PLAUSIBLE) for j in self.efforts] + self._meshes
@@ -140,7 +143,8 @@ class _Grids:
             self._together(instances, instances.start),
             random_points(instances, instances.start, drawn, count, seed) if count else (),
         )
-        return lowest(columns.score, columns.scored(instances.start), trials, BETTER_EFFORTS)
+        best = lowest(columns.score, columns.scored(instances.start), trials, BETTER_EFFORTS)
+        return coordinate_search(columns, best, self._coarse_lines, BETTER_EFFORTS)
 
     def each_alone(self, columns: Columns) -> list[Scored]:
         """Return each effort's best with the rest at their least. One may have to stop for another to pay."""
@@ -154,12 +158,18 @@ class _Grids:
             for j in self._scanned
         ]
 
+    def best_start(self, columns: Columns, candidates: Sequence[Scored]) -> Scored:
+        """Return the best candidate. One fleet's best alone has yet to try the meshes and the limits."""
+        best = _lowest_of(candidates)
+        if len(candidates) > 1 and (self._meshes or self._has_limits):
+            return coordinate_search(columns, best, self._coarse_lines, BETTER_EFFORTS)
+        return best
+
     def through(self, columns: Columns, here: Scored) -> Scored:
         """Return the best of a scan through a local optimum."""
-        if not self._lines:
-            return here
-        best = lowest(columns.score, here, self._together(columns.instances, here.x), BETTER_EFFORTS)
-        return coordinate_search(columns, best, self._lines, BETTER_EFFORTS)
+        if self._lines and self._has_other_decisions:  # without them, `spread` has tried these very points
+            here = lowest(columns.score, here, self._together(columns.instances, here.x), BETTER_EFFORTS)
+        return coordinate_search(columns, here, self._lines, BETTER_EFFORTS)
 
     def _together(self, instances: Instances, x: Floats) -> Iterator[Floats]:
         """Yield x with every effort at the same level, for each level of the grid."""
