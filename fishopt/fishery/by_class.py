@@ -66,6 +66,17 @@ class AgeList(Kind):
         return ages
 
 
+class AgeSpan(AgeList):
+    """A first and a last age, which may be the same."""
+
+    def read(self, given: Any) -> Any:
+        if is_list(given) and len(given) == 2:
+            first, last = (AgeList.read(self, [age]) for age in given)
+            if first == last:
+                return first + last
+        return super().read(given)
+
+
 def ends_with_a_plus(ages: Any) -> bool:
     """Tell whether what is given for `ages` ends as "5+" does. Any fault in it is left for the reading."""
     with suppress(ValueError, IndexError):
@@ -216,6 +227,7 @@ def in_order(value: Any, axis: str, labels: Sequence[Label], short_by: int = 0) 
 
 
 Ages: TypeAlias = Annotated[tuple[int, ...], AgeList()]
+FirstAndLastAge: TypeAlias = Annotated[tuple[int, ...], AgeSpan()]
 Lengths: TypeAlias = Annotated[tuple[Label, ...], LengthList()]
 AmountByClass: TypeAlias = Annotated[Any, ByClass(NON_NEGATIVE)]
 WeightByClass: TypeAlias = Annotated[Any, ByClass(NON_NEGATIVE, never_zero=True)]

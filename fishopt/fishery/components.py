@@ -20,6 +20,7 @@ from fishopt.fishery.by_class import (
     Ages,
     AmountByClass,
     ByClass,
+    FirstAndLastAge,
     FractionByClass,
     Lengths,
     WeightByClass,
@@ -177,7 +178,7 @@ class Species(Component):
     """The part of the year's F that falls before spawning."""
     m_before_spawning: FractionByClass = 0.0
     """The part of the year's M that falls before spawning."""
-    fbar_ages: Ages | None = None
+    fbar_ages: FirstAndLastAge | None = None
     """The first and last age over which F is averaged. Without it, all ages."""
     growth: Growth | None = None
     """Makes this a species by length."""

@@ -34,6 +34,7 @@ _INTERVAL = re.compile(r"[(\[](\d+(?:\.\d+)?), ?(\d+(?:\.\d+)?)[)\]]")  # [20,25
 _OPEN = re.compile(rf"{_AMOUNT} ?(?:\+|plus) ?{LENGTH_UNIT}?|(?:>=?|\u2265|\+) ?{_AMOUNT}", re.I)  # 85+, >85
 _BELOW = re.compile(rf"< ?{_AMOUNT}", re.I)
 _AGE_WORDS = re.compile(r"^(ages?|a|x)[ _.]?(?=\d)", re.I)  # R puts an X before a heading that is a number
+_PLUS_IN_R = re.compile(r"(x|ages?[ _.]?)(\d+)\.", re.I)  # R makes X4. of the heading 4+
 _PLUS_GROUP = re.compile(r"(\+_?|x\.)(gp|grp|group)|\+|plus[_-]?(gp|group)?")
 _MONTH = r"(jan|feb|m[aä]r|mrz|apr|ma[yi]|ju[nl]|aug|sep|o[ck]t|nov|de[cz])[a-z]*"
 _DATE = re.compile(
@@ -90,6 +91,9 @@ def label(cell: str, axis: str, decimal: DecimalMark = DecimalMark.LIKELY_POINT)
 
 
 def _age(cell: str, decimal: DecimalMark) -> Label:
+    renamed = _PLUS_IN_R.fullmatch(cell)
+    if renamed:
+        return Label(float(renamed[2]), math.inf)
     text = _AGE_WORDS.sub("", cell)
     plus_group = _open_class(text, decimal)
     if plus_group is not None:

@@ -42,6 +42,8 @@ NETS = ("net", "panel", "net_id")
 SPECIES = ("species", "stock")
 REMARKS = ("note", "notes", "comment", "comments", "remarks")
 FLR_DIMENSIONS = ("unit", "season", "area", "iter")  # those of an FLQuant, beside age and year
+# Those that stand before the ages in a table of Stock Synthesis, as r4ss exports it.
+SS_INDICES = _words("bio_pattern birthseas settlement platoon submorph morph seas time")
 
 # Columns that describe a fish or a haul, and so are not counts.
 _TRAITS = _words("id fish_id tag sex weight girth maturity date year month day depth area lake net")

@@ -130,7 +130,9 @@ def _advice(world, year, past):
         return root(over, 1.01 * amount), None
 
     then = max(year - world.data_lag, 0)
-    seen = past["numbers"][then][MANAGED] * world.lognormal(world.observation_error, "observation", MANAGED, year)
+    seen = past["numbers"][then][MANAGED] * world.lognormal(
+        world.observation_error, "observation", MANAGED, year
+    )
 
     def ssb_seen(this_years_effort):
         return cod.ssb(seen, then, past["effort"][then] if then < year else this_years_effort)

@@ -71,7 +71,9 @@ class Case:
 
     def _species(self, s):
         keys = {"ages": [1, 2, 3, 4], "plus_group": True, "numbers": NUMBERS, "maturity": MATURITY}
-        keys["weight"] = {"by_year": dict(enumerate(self.weights, FIRST_YEAR))} if self.weights[1:] else WEIGHT
+        keys["weight"] = (
+            {"by_year": dict(enumerate(self.weights, FIRST_YEAR))} if self.weights[1:] else WEIGHT
+        )
         keys["natural_mortality"] = {"by_replicate": self.mortalities} if self.mortalities[1:] else 0.2
         if self.has_curve:
             keys["recruitment"] = {"model": "beverton_holt", "a": 1200, "b": 600, "sigma": self.sigma}
@@ -103,7 +105,9 @@ class Case:
             low, high = self.change
             targets.append({"quantity": "landings", "relative_to": "previous", "min": low, "max": high})
         targets = [target | {"species": "cod"} for target in targets]
-        return fo.Projection(self.fishery(), targets=targets, ssb_limit={"cod": LIMIT}, **self.run_keys() | more)
+        return fo.Projection(
+            self.fishery(), targets=targets, ssb_limit={"cod": LIMIT}, **self.run_keys() | more
+        )
 
     def world(self, replicate=None, draws_of=None):
         """Give one replicate; or without one, the run at median inputs with nothing random."""
@@ -123,7 +127,10 @@ class Case:
         column = replicate if draws_of is None else draws_of
         labels = [("f", ""), ("observation", "cod"), *(("recruitment", s) for s in self.species)]
         labels += [("implementation", k) for k in self.free]
-        draws = {each: standard_normals(SEED, *each, range(YEARS + 1), range(column, column + 1)) for each in labels}
+        draws = {
+            each: standard_normals(SEED, *each, range(YEARS + 1), range(column, column + 1))
+            for each in labels
+        }
         draws["f", ""] = correlated(draws["f", ""], RHO)
         return replace(world, draws={label: z[:, 0] for label, z in draws.items()}, **self.errors)
 
@@ -147,7 +154,11 @@ def assert_agree(values, plain):
 
 
 def measured(plain):
-    return [np.median(plain["landings"][..., 0]), np.median(plain["ssb"][..., 0]), np.mean(plain["ssb"][..., 0] < LIMIT)]
+    return [
+        np.median(plain["landings"][..., 0]),
+        np.median(plain["ssb"][..., 0]),
+        np.mean(plain["ssb"][..., 0] < LIMIT),
+    ]
 
 
 def smoothed(ssb, last_tac, rate=0.18):
@@ -168,10 +179,14 @@ def test_replicates_a_closed_loop_one_run_and_a_batch_agree_with_the_plain_simul
     assert result.summary["risk"] == pytest.approx(measured(plain)[2])
     assert_agree(fo.closed_loop(problem, seed=SEED).values, plain)
 
-    alone = problem.changed({f"species.{s}.natural_mortality": 0.5 for s in case.species} | {"problem.replicates": 1})
+    alone = problem.changed(
+        {f"species.{s}.natural_mortality": 0.5 for s in case.species} | {"problem.replicates": 1}
+    )
     by_replicate = np.resize(case.mortalities, REPLICATES)
     compiled = alone.compile()
-    batch = compiled.solve_batch({f"species.{s}.natural_mortality": by_replicate for s in case.species}, seed=SEED)
+    batch = compiled.solve_batch(
+        {f"species.{s}.natural_mortality": by_replicate for s in case.species}, seed=SEED
+    )
     assert_agree(batch.values, plain)
     one = compiled.solve({f"species.{s}.natural_mortality": by_replicate[0] for s in case.species}, seed=SEED)
     assert_agree({name: one.values[name][None] for name in plain}, {name: v[:1] for name, v in plain.items()})
@@ -192,10 +207,14 @@ def test_a_rule_in_python_fares_alike_in_a_closed_loop_a_tuning_and_the_plain_si
 
     assert_agree(fo.closed_loop(case.projection(), python_rule, seed=SEED).values, plain(0))
     keys = case.run_keys() | {"species": "cod", "ssb_limit": LIMIT, "max_risk": 1}
-    tuned = fo.Tuning(case.fishery(), harvest_rule=python_rule, parameters={"rate": 0.18}, **keys).solve(seed=SEED)
+    tuned = fo.Tuning(case.fishery(), harvest_rule=python_rule, parameters={"rate": 0.18}, **keys).solve(
+        seed=SEED
+    )
     columns = ["landings", "ssb", "risk"]
     np.testing.assert_allclose(tuned.tables["curve"][columns].iloc[0], measured(plain(0)), **CLOSE)
-    np.testing.assert_allclose([tuned.summary[name] for name in columns], measured(plain(REPLICATES)), **CLOSE)
+    np.testing.assert_allclose(
+        [tuned.summary[name] for name in columns], measured(plain(REPLICATES)), **CLOSE
+    )
 
 
 @pytest.mark.slow
@@ -219,7 +238,7 @@ def test_catch_options_and_scenarios_agree_with_the_plain_simulator(seed):
     world = case.world()
     for name, choose in (("min", min), ("max", max)):
         plain = arrays(case, [replace(world, choose=choose)])
-        stocks = tables["scenario_stocks"].query("scenario == @name")
+        stocks = tables["scenario_stocks"].set_index("scenario").loc[name]
         for column in ("ssb", "landings"):
             np.testing.assert_allclose(stocks[column], plain[column].ravel(), **CLOSE)
 
@@ -246,7 +265,7 @@ def test_catch_options_and_scenarios_agree_with_the_plain_simulator(seed):
 
 @pytest.mark.parametrize("replicates", [1, 4])
 def test_a_stage_can_carry_state_of_its_own(monkeypatch, replicates):
-    """From a last TAC of 100, wishes of 150, 90 and 130 give 125, 100 and 125 within limits of 0.8 and 1.25."""
+    """Each TAC is kept within 0.8 and 1.25 times the last, which starts at 100."""
     advise = projection.advise
 
     def advise_within_limits(year, observed):
@@ -257,7 +276,9 @@ def test_a_stage_can_carry_state_of_its_own(monkeypatch, replicates):
         return [advice]
 
     monkeypatch.setattr(projection, "advise", advise_within_limits)
-    cod = fo.Species("cod", ages=[1, 2, 3, 4], numbers=NUMBERS, weight=WEIGHT, natural_mortality=0.2, recruits=900)
+    cod = fo.Species(
+        "cod", ages=[1, 2, 3, 4], numbers=NUMBERS, weight=WEIGHT, natural_mortality=0.2, recruits=900
+    )
     fishery = fo.Fishery(cod, fo.Fleet("trawl"), fo.Harvest("trawl", "cod", f_at_age=0.3))
     wishes = [150, 90, 130, 130, 10, 10, 10, 500]
     values = fo.Projection(fishery, years=8, tac={"cod": wishes}, replicates=replicates).solve().values

@@ -225,6 +225,7 @@ class View:
 
     def _of_number(self, key: str, route: Route, path: str, value: float) -> Any:
         """Make the Param of one number. If the key is by class, each class gets its own."""
+        value = float(value)  # Pyomo warns of a subclass, which a value by replicate is
         kind = self._kind(key)
         if isinstance(kind, ByClass) and self._classes:
             numbers = (value,) * (len(self._classes) - kind.short_by)

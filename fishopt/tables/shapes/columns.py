@@ -14,7 +14,7 @@ from fishopt.errors import Fault, InputError, listing, refuse
 from fishopt.tables import cells, classes
 from fishopt.tables.cells import DecimalMark, Label, Unreadable
 from fishopt.tables.files import Reference
-from fishopt.tables.headings import AXES, DETAILS, MEASURES
+from fishopt.tables.headings import AXES, DETAILS, MEASURES, SS_INDICES
 from fishopt.tables.limits import MOST_FAULTS
 from fishopt.tables.shapes.meshes import Sizes, own_size
 from fishopt.tables.sheet import Row, Sheet
@@ -183,7 +183,7 @@ def _is_remark(sheet: Sheet, column: int, numbered: bool) -> bool:
     name = cells.heading(sheet.headings[column])
     if has_digit(name):
         return False
-    if numbered and (name == "all" or name in DETAILS):
+    if numbered and (name == "all" or name in DETAILS or name in SS_INDICES):
         return True
     texts = [cell for cell in sheet.distinct(column) if not cells.is_missing(cell)]
     if numbered or name.startswith(_REMARK_PREFIXES):
