@@ -82,6 +82,7 @@ class NewtonStep:
         return self._better_within() if beyond is None else beyond
 
     def _better_within(self) -> Floats | None:
+        """Look at the end of the step, and at points short of the first bound on its way."""
         point = self._point
         if not self.predicted_gain > point.significant_gain:
             return None

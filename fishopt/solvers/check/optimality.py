@@ -116,7 +116,7 @@ class KktPoint:
 
     @cached_property
     def room(self) -> Floats:
-        """That distance relative to the variable's size, up to 1. An integer has none."""
+        """`distance_downhill` relative to the variable's size, up to 1. An integer has none."""
         relative = np.clip(self.distance_downhill / self.size, 0.0, 1.0)
         return np.where(self.instance.program.integer, 0.0, relative)
 
@@ -137,7 +137,7 @@ class KktPoint:
 
     @cached_property
     def slope_scale(self) -> Floats:
-        """The same, plus the rounding that multipliers bring to the variables of any active constraint."""
+        """`own_slope_scale`, plus the rounding that multipliers bring to an active constraint's variables."""
         own = self.own_slope_scale
         is_active = (self.slacks <= ACTIVE).any(axis=0)
         rows, _ = self.instance.jacobian_pattern()
@@ -201,7 +201,10 @@ class KktPoint:
         return errors
 
     def _error_at_flat_minimum(self, j: int) -> float:
-        """Curvature vanishes at the minimum of x^4. If one is bracketed, use the secant's in its place."""
+        """Return variable j's slope over its slope a whole size downhill, if a minimum is very close.
+
+        Curvature vanishes at the minimum of x^4, so that secant stands in for it. Otherwise return infinity.
+        """
         near = self.slope_at(self.moved(j, _SHORT_STEP))[j]
         far = self.slope_at(self.moved(j, 1.0))[j]
         is_bracketed = near * self.slope[j] < 0

@@ -67,6 +67,7 @@ def way_down(hessian: ReducedHessian, on_kink: bool) -> Floats | None:
 
 
 def _probes(hessian: ReducedHessian, on_kink: bool) -> Iterator[Floats | None]:
+    """Yield what each probe in turn finds: a better point, or None."""
     point = hessian.point
     if hessian.eigenvalues.size and hessian.eigenvalues[0] < _NEGATIVE and not on_kink:
         # Negative curvature already tells against the point, so a smaller gain will do to confirm it.
@@ -178,7 +179,10 @@ def _compared(hessian: ReducedHessian, x: Floats, margin: float) -> tuple[Floats
 
 
 def _on_valley_floor(hessian: ReducedHessian, x: Floats, margin: float) -> Floats:
-    """A straight step climbs the wall of a curved valley. Newton's steps across the valley come back down."""
+    """Bring a trial back to the floor of a curved valley, by Newton's steps across the valley.
+
+    A straight step along such a valley climbs its wall.
+    """
     point = hessian.point
     is_steep = hessian.eigenvalues >= WEAK
     if is_large(point) or not is_steep.any():
@@ -197,7 +201,10 @@ def _on_valley_floor(hessian: ReducedHessian, x: Floats, margin: float) -> Float
 
 
 def _towards_zero(point: KktPoint, j: int) -> Floats | None:
-    """From far out on a plateau, all that matters may lie beside 0, where strides would step over it."""
+    """Return a better point with variable j nearer to 0, if there is one.
+
+    From far out on a plateau, all that matters may lie beside 0, where strides would step over it.
+    """
     end = point.instance.clip(np.zeros(point.x.size))[j]
     if point.x[j] == end:
         return None

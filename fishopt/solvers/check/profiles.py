@@ -35,10 +35,10 @@ _LEAST_USE_OF_ROOM = 1e-6
 def along_profile(
     point: KktPoint, j: int, direction: Floats, settings: Settings, unsettled: bool
 ) -> list[float]:
-    """Return the objective along the profile of variable j, or nothing unless it improves for ever.
+    """Return the objective along the profile of variable j, if it improves for ever, or else [].
 
-    The objective must never rise. It must also gain; or, if Newton's step is `unsettled`, it must be worse
-    on the way back.
+    The objective must never rise, and it must gain. Far out on an asymptote there is no gain left to see, but
+    Newton's step stays long. So where the caller finds it `unsettled`, a loss on the way back will do.
     """
     step = direction * (point.size[j] / abs(direction[j]))
     doubt = min(TIE * point.greatest_influence, abs(point.objective))
@@ -64,7 +64,10 @@ def along_profile(
 
 
 def is_owed_to_violations(point: KktPoint, j: int, x: Floats) -> bool:
-    """Far out, a violation within the tolerance can be worth any amount, as that of y >= 0 is to x * y."""
+    """Tell whether much of the gain at x, with variable j held, comes of breaking constraints.
+
+    Far out, a violation within the tolerance can be worth any amount, as that of y >= 0 is to x * y.
+    """
     instance = point.instance
     gain = point.objective - instance.objective(x)
     if not (gain > point.significant_gain and violation(instance, x) > 0):

@@ -41,6 +41,9 @@ class ReducedHessian:
     `eigenvalues` has the least first, and `eigenvectors` has a column for each. They are in lengths that make
     each variable's own curvature about 1, whatever its unit. Both are empty where nothing can move, or where
     a large Hessian's diagonal shows that none is negative.
+
+    `binding` marks the constraints that bind, `free` the variables that can move, and `idle` those that seem
+    to have no effect on the objective.
     """
 
     def __init__(self, point: KktPoint) -> None:

@@ -86,7 +86,10 @@ class Tangent:
             return partial(np.full_like, fill_value=np.nan)
 
     def solve(self, slope: Floats, change: Floats | None = None) -> TangentStep:
-        """Minimise slope'move + move'H move / 2, as the constraints move by `change`. Singular gives 0."""
+        """Minimise slope'move + move'H move / 2, as the constraints move by `change`.
+
+        A singular system gives a step of 0.
+        """
         change = np.zeros(self._lengths.size) if change is None else change
         right = np.where(self._is_used, np.concatenate([-slope, change / self._lengths]), 0.0)
         try:

@@ -46,9 +46,9 @@ _NUDGE = 1e-3  # of a variable's size
 _OUT_OF_A_CORNER = 1e-4  # of the variables' sizes
 _ROUNDED_SLOPE = 1e-13  # of a slope's scale
 _SWAMPED = 1e-3  # of the objective: rounding above this leaves too few digits to judge by
-_SHORT_BESIDE_CURVATURE = 1e-2
+_SHORT_BESIDE_CURVATURE = 1e-2  # of the least eigenvalue: the longest Newton step that raises no doubt
 _CLEARLY_NEGATIVE = -1e-2  # an eigenvalue of the reduced Hessian
-_FLAT = 1e-6
+_FLAT = 1e-6  # an eigenvalue of the reduced Hessian
 _OWED_BY_CHANCE = 1e-2  # of the objective: more than this comes of an objective that is itself near 0
 _OWED_PROGRESS = 0.1  # of the gain since the start
 _WORTH_NAMING = 1e-3  # of the worst violation
@@ -101,6 +101,7 @@ def check(
 
 
 def _snapped(instance: Instance, x: Floats) -> Floats:
+    """Return x with each variable that is very near a bound or a whole number put on it."""
     near = ON_BOUND * np.maximum(np.abs(x), 1.0)
     is_nearly_whole = instance.program.integer & (np.abs(x - np.round(x)) <= NEARLY_WHOLE)
     x = np.where(is_nearly_whole, np.round(x), x)
@@ -110,7 +111,10 @@ def _snapped(instance: Instance, x: Floats) -> Floats:
 
 
 def _is_out_of_corner(instance: Instance, x: Floats, better: Floats) -> bool:
-    """A rounding away from a corner such as that of x * y = 0, huge multipliers can balance any slope."""
+    """Tell whether a better point is well away from x, and gains enough to refute it.
+
+    A rounding away from a corner such as that of x * y = 0, huge multipliers can balance any slope.
+    """
     point = KktPoint.without_multipliers(instance, x)
     if not point.length_of(better - x) > _OUT_OF_A_CORNER:
         return False
@@ -132,7 +136,11 @@ class _Judge:
         return self.settings.seconds_left <= 0 and self.instance.start.size > MOST_VARIABLES_FOR_FULL_TESTS
 
     def verdict(self, x: Floats, explain: bool) -> Verdict:
-        """Make the tests. Only to `explain` why a point fails is it asked whether any optimum exists."""
+        """Make the tests in turn.
+
+        A point that has failed is tested for unboundedness only to `explain` the failure. Without that, a
+        point that is not stationary is given a better one close by, if there is one.
+        """
         program = self.instance.program
         verdict = self._feasibility(x)
         if verdict.objection:
@@ -271,7 +279,10 @@ def _not_stationary(point: KktPoint, verdict: Verdict, find_better: bool) -> Ver
 
 
 def _fails_kantorovich(hessian: ReducedHessian, newton: NewtonStep) -> bool:
-    """Kantorovich's condition for a root close by: Newton's step is short beside the weakest curvature."""
+    """Tell whether Newton's step is long beside the weakest curvature.
+
+    Kantorovich's theorem then does not promise that a true optimum is close by.
+    """
     if not hessian.eigenvalues.size or is_large(hessian.point):
         return False
     return bool(newton.length + ROUNDING > _SHORT_BESIDE_CURVATURE * hessian.eigenvalues[0])

@@ -6,6 +6,9 @@ either side along each move, and whatever hangs on one that leaves its tangent t
 Three kinds of vector appear. A `move` changes the point of `Conditions`: x, the multipliers and the
 parameters. `slopes` and `bent` have an entry for each row of `Conditions`. `rows` is a mask over the linear
 system, which has only the variables and the limits that are touched.
+
+A limit is *touched* if it is active, *held* if it also has a multiplier, and *weak* if it is only touched. A
+condition is *bent* if it leaves its tangent at once, and a weak limit is *crossed* if the move breaks it.
 """
 
 from __future__ import annotations
@@ -210,7 +213,7 @@ class Linearised:
         return _Departures(bent, self._is_weak & (slopes < -allowed)[self._rows])
 
     def _hanging_on(self, rows: Mask) -> Mask:
-        """Return the outputs that other equations in these rows could change, through any further kinks."""
+        """Return the outputs that depend on these rows of the system, directly or through further kinks."""
         outputs = np.zeros(self.values.size, dtype=bool)
         while True:
             move = self._as_move(self._system.response(rows))
