@@ -29,7 +29,7 @@ from fishopt.solvers.local.attempts import in_turn, is_final
 from fishopt.solvers.local.descent import descend, polish, solve_locally
 from fishopt.solvers.local.feasibility import feasible_elsewhere
 from fishopt.solvers.local.integers import Method, solve_integer
-from fishopt.solvers.local.linear import by_highs, without_optimum
+from fishopt.solvers.local.linear import by_highs, unbounded_or_infeasible
 from fishopt.solvers.run import Solution, run
 from fishopt.solvers.search import solve_globally
 from fishopt.solvers.status import THE_OPTIMUM
@@ -87,7 +87,7 @@ def _attempts(instance: Instance, settings: Settings) -> Iterator[Solution]:
     yield last
 
     if program.is_linear and last.status in ("failed", "limit"):
-        exact = without_optimum(instance, settings)
+        exact = unbounded_or_infeasible(instance, settings)
         if exact is None and settings.options:  # without options, HiGHS has had its turn
             exact = by_highs(instance, settings)
         if exact:
@@ -111,19 +111,26 @@ def _is_in_a_box(instance: Instance, most_variables: int) -> bool:
 
 
 def _repays_several_starts(instance: Instance, settings: Settings) -> bool:
+    """Tell whether the model is bounded, cheap to evaluate, and may have more than one local optimum."""
     if settings.max_iterations or not _is_in_a_box(instance, _MOST_VARIABLES_FOR_STARTS):
         return False
     return instance.program.operations <= _MOST_OPERATIONS_FOR_STARTS and not _looks_convex(instance)
 
 
 def _suits_nelder_mead(instance: Instance) -> bool:
-    """Derivatives fail at a kink that the model does not declare, such as the tip of a cone."""
+    """Tell whether the model is small enough to try without derivatives.
+
+    Those fail at a kink that the model does not declare, such as the tip of a cone.
+    """
     is_small = 0 < instance.free.sum() <= _MOST_VARIABLES_FOR_NELDER_MEAD
     return is_small and not instance.program.is_least_squares and not NELDER_MEAD.objection(instance)
 
 
 def _looks_convex(instance: Instance) -> bool:
-    """Test the Hessians at some points in the bounds. That is no proof: it only spares other starts."""
+    """Tell whether the Hessians curve up at some points in the bounds.
+
+    That is no proof of convexity. It only decides whether to try other starts.
+    """
     program = instance.program
     if program.is_linear:
         return True
@@ -198,7 +205,7 @@ def _joined_alternatives(
 
 
 def _joined_message(solutions: Sequence[Solution]) -> str:
-    """Say each thing once. Where only some parts have the proven optimum, the whole has not."""
+    """Join the parts' messages, each once. The whole is 'the optimum' only if every part is."""
     messages = list(dict.fromkeys(solution.message for solution in solutions if solution.message))
     messages = [message for message in messages if message != THE_OPTIMUM] or messages
     if len(messages) > _MOST_MESSAGES:

@@ -78,7 +78,10 @@ class Attempt:
 
 @dataclass(frozen=True)
 class Solver:
-    """A function from an instance to an attempt, with what it can take and what it needs."""
+    """A function from an instance to an attempt, with what it can take and what it needs.
+
+    `bounds`, `inequalities`, `equalities` and `integers` each say whether it can take a model that has them.
+    """
 
     name: str
     run: Callable[[Instance, Settings], Attempt]
@@ -88,10 +91,10 @@ class Solver:
     equalities: bool = False
     integers: bool = False
     needs: Literal["square system", "least squares", "finite bounds", "linear model"] | None = None
-    missing: Callable[[], str] = str  # says what is not installed, if anything
+    missing: Callable[[], str] = str  # says what is not installed; `str()` says nothing
 
     def objection(self, instance: Instance) -> str:
-        """Say why this solver can't take the instance, or return nothing if it can."""
+        """Say why this solver can't take the instance, or return an empty string if it can."""
         return self.missing() or self._unsupported_part(instance) or self._unmet_need(instance)
 
     def _unsupported_part(self, instance: Instance) -> str:
@@ -163,7 +166,10 @@ def crossed_bounds(instance: Instance) -> str | None:
 
 
 def seeing(solver: Solver, view: Callable[[Instance], Instance]) -> Solver:
-    """Return the solver, shown each instance in other units. Its attempt comes back in the instance's own."""
+    """Return a solver that runs this one on `view(instance)`, which is that instance in other units.
+
+    The attempt is converted back to the units of the instance itself.
+    """
     return replace(solver, run=partial(_run_on_view, solver.run, view))
 
 
@@ -184,7 +190,7 @@ def _run_on_view(
 
 
 def well_formed(attempt: Attempt, instance: Instance) -> Attempt:
-    """Return what a user's solver handed back with its arrays as we need them, or raise."""
+    """Return what a solver handed back with its arrays as flat floats, or raise if it is no attempt."""
     if not isinstance(attempt, Attempt):
         raise TypeError(f"a solver must return a fishopt.Attempt, not {attempt!r:.60}")
     x = np.array(attempt.x, dtype=float).ravel()

@@ -44,7 +44,7 @@ def interrupted() -> bool:
 
 @contextmanager
 def interruptible(defer: bool = False) -> Iterator[None]:
-    """What the handler of SIGINT raises within the block comes out of it, and out of any block around it.
+    """Make sure that what the handler of SIGINT raises comes out of this block, and of any around it.
 
     With `defer` it is raised only at the end, for code that is unsafe to unwind and asks `interrupted`.
     """

@@ -1,9 +1,9 @@
-"""The one ordering of results, for choosing among several tries at the same instance.
+"""The ordering of results, for choosing among several tries at the same instance.
 
 A feasible point comes before one that is not. Among feasible points, one that passed the check comes first,
 and then the lower value of what is minimised. `best_of` applies that order. `best_unbeaten` adds that a local
-optimum is no answer where any feasible point is known to be better. `displaces` is the same order for the
-columns of a batch.
+optimum is no answer where any feasible point is known to be better. `displaces` compares the columns of a
+batch, where the lower value comes first and the check only breaks ties.
 """
 
 from __future__ import annotations
@@ -100,7 +100,10 @@ def with_record_of(solution: Solution, tried: Sequence[Solution]) -> Solution:
 
 
 def _best_feasible(instance: Instance, feasible: Sequence[Solution]) -> Solution:
-    """Choose among feasible points. An asymptote wins only where no point is better than its limit."""
+    """Choose among feasible points.
+
+    One that is 'unbounded' wins only if no other is better than the value that its objective tends to.
+    """
     best = min(feasible, key=lambda each: (_BEST_FIRST.index(each.status), minimised(instance, each)))
     unbounded = [solution for solution in feasible if solution.status == "unbounded"]
     if not unbounded:
@@ -128,7 +131,10 @@ def _nearness_to_a_proof(solution: Solution) -> tuple[bool, bool, int, float]:
 
 
 def _objective_size(instance: Instance, solution: Solution) -> float:
-    """Return what relative margins are parts of. Near 0, that is what the last digits of x could do."""
+    """Return the size that a relative margin on the objective is measured against.
+
+    That is the objective's magnitude, plus what the last digits of x could do to it, for an optimum of 0.
+    """
     point = KktPoint.without_multipliers(instance, solution.x / instance.unit)
     with np.errstate(all="ignore"):
         influence = float(np.nan_to_num(point.influence).max(initial=0.0))

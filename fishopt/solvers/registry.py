@@ -1,7 +1,7 @@
 """Solvers by name: the built-in ones, their presets, and those that other packages add.
 
 `solve_instance` is the way into the solvers. A new built-in solver is one module in `backends/`, and one more
-entry in `built_in_solvers`.
+entry in `built_in_solvers`. A local solver goes in `_LOCAL` there, so that `descend` restarts it.
 """
 
 from __future__ import annotations
@@ -25,7 +25,7 @@ from fishopt.solvers.backends.scipy import LBFGSB, LEAST_SQUARES, NELDER_MEAD, S
 from fishopt.solvers.backends.sqpmethod import SQPMETHOD
 from fishopt.solvers.backends.uno import UNO
 from fishopt.solvers.interface import Attempt, Settings, Solver, seeing
-from fishopt.solvers.local.descent import descend, from_as_it_comes
+from fishopt.solvers.local.descent import descend, unscaled_then_scaled
 from fishopt.solvers.local.feasibility import feasible_elsewhere
 from fishopt.solvers.roots.newton import NEWTON
 from fishopt.solvers.run import Solution, run
@@ -71,9 +71,9 @@ def solve_instance(solver: str | Solver, instance: Instance, settings: Settings)
 
 
 def _by_named_solver(solver: Solver, instance: Instance, settings: Settings) -> Solution:
-    """Our scaling must not count against a solver, so it goes on where that may have stopped it short."""
+    """Run the solver that the user named. A local one is restarted where our scaling may have stopped it."""
     if solver is IPOPT and not instance.has_stated_units:
-        return from_as_it_comes(instance, settings)
+        return unscaled_then_scaled(instance, settings)
     if solver in _LOCAL and not settings.options:
         return descend(instance, settings, solver=solver)
     is_ours = solver in built_in_solvers().values() or solver in _presets().values()
@@ -83,7 +83,7 @@ def _by_named_solver(solver: Solver, instance: Instance, settings: Settings) -> 
 
 
 def _in_stated_units(instance: Instance) -> Instance:
-    """Other people's solvers are promised each variable in its own unit, unless the model gives another."""
+    """Return the instance as a user's solver is promised it: with no guess of ours at a variable's unit."""
     return instance.in_units(instance.stated_unit)
 
 
@@ -116,12 +116,13 @@ def _run_with(base: Solver, options: Mapping[str, Any], instance: Instance, sett
 
 
 def _plugins() -> dict[str, Solver]:
-    """No package can replace one of fishopt's own solvers, and a broken one harms no other."""
+    """Return the solvers of other packages, except any that would replace one of fishopt's own."""
     taken = {"auto", *built_in_solvers(), *_presets()}
     return {solver.name: solver for solver in _installed() if solver.name not in taken}
 
 
 def _installed() -> Iterator[Solver]:
+    """Yield the solver of each entry point. One that fails to load says why when it is asked for."""
     from importlib.metadata import entry_points
 
     for point in entry_points(group=_ENTRY_POINTS):

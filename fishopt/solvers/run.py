@@ -77,6 +77,7 @@ def run(solver: Solver, instance: Instance, settings: Settings, purpose: str = "
 
 
 def _judged(instance: Instance, attempt: Attempt, settings: Settings) -> tuple[Verdict, Finding]:
+    """Check the attempt's point, and return the verdict with the status that follows from it."""
     # This is asked first, since the check takes time of its own.
     was_stopped = attempt.claim == "limit" and (bool(settings.max_iterations) or settings.seconds_left <= 0)
     verdict = check(instance, attempt.x, attempt.multipliers, settings, converged=attempt.claim == "solved")
@@ -88,6 +89,7 @@ def _judged(instance: Instance, attempt: Attempt, settings: Settings) -> tuple[V
 
 
 def _shadow_prices(instance: Instance, verdict: Verdict) -> Floats | None:
+    """Turn the check's scaled multipliers into changes of the model's own objective."""
     if verdict.multipliers is None:
         return None
     unscaled = verdict.multipliers * instance.row_scale / instance.objective_scale
@@ -112,6 +114,7 @@ def _bound(instance: Instance, attempt: Attempt, verdict: Verdict) -> _Bound:
 
 
 def _message(solver: Solver, finding: Finding, bound: _Bound) -> str:
+    """Add to the finding's message what the solver's bound proves, if it gave one."""
     if math.isnan(bound.gap):
         return finding.message
     if finding.status != "solved" or bound.gap > CLOSED_GAP:

@@ -42,7 +42,7 @@ class Solution(NamedTuple):
     onward: Floats | None = None  # a better point close by
     on_kink: bool = False  # the optimum is where the model has no derivative
     on_saddle: bool = False  # it failed at a stationary point that has better ones close by
-    locally_infeasible: bool = False  # it failed where limits conflict, and a solution may lie elsewhere
+    locally_infeasible: bool = False  # it failed where constraints conflict, and a solution may lie elsewhere
     limit: float = -math.inf  # what the minimised objective tends to, if the status is 'unbounded'
 
     # What the solver said.
@@ -54,8 +54,8 @@ class Solution(NamedTuple):
     settled: Floats | None = None  # x where its part passed and NaN elsewhere, if only some parts did
     rivals: tuple[Floats, ...] | None = None  # the x of other choices that are as good, if any were compared
     revised: tuple[Program, Floats] | None = None  # the program and parameters of x, if the grid was refined
-    values: Mapping[str, Floats] | None = None  # the outputs, where they are not of x alone
-    kernels: str = ""  # those that ran, where it is of many replicates
+    values: Mapping[str, Floats] | None = None  # the outputs, if they can't be worked out from x alone
+    kernels: str = ""  # 'native' or 'numpy', if it comes from simulating many replicates
 
     @property
     def solved(self) -> bool:

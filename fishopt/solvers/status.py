@@ -1,8 +1,9 @@
 """From the check's verdict on a point to a status and its message.
 
 `solved` needs a verdict with no objection. `unbounded` needs a feasible way along which the objective
-improves for ever. `infeasible` needs a proof, and a solver's word is none. What is left is `limit` if time
-or iterations ran out, and otherwise `failed`.
+improves for ever. `infeasible` needs a proof. A local solver's word is none, but that of a global search is,
+and so is that of branch and bound on convex constraints. What is left is `limit` if time or iterations ran
+out, and otherwise `failed`.
 """
 
 from __future__ import annotations
@@ -59,6 +60,7 @@ def finding_of(
 
 
 def _unsolved(reason: str, attempt: Attempt, verdict: Verdict, was_stopped: bool) -> Finding:
+    """Return 'limit' or 'failed', with the check's reason and then the solver's own words."""
     ran_out = attempt.claim == "limit" or verdict.out_of_time
     # Where the model has no value, more iterations would not have helped.
     status: Status = "limit" if ran_out and (was_stopped or math.isfinite(verdict.feasibility)) else "failed"
@@ -67,6 +69,7 @@ def _unsolved(reason: str, attempt: Attempt, verdict: Verdict, was_stopped: bool
 
 
 def _assurance(instance: Instance, verdict: Verdict) -> str:
+    """Say what kind of optimum a point that has passed is known to be."""
     if not instance.program.sign or not verdict.x.size:
         return ""
     if instance.has_choices:
@@ -112,6 +115,7 @@ def _infeasibility(
 
 
 def _holds_everywhere(instance: Instance, found: Conflict) -> bool:
+    """Tell whether a conflict that was found at one point is proven for all points."""
     if found.reach >= _LEAST_REACH and are_convex(instance, found.limits):
         return True
     return is_ruled_out(instance, [row for row, _ in found.limits])
@@ -123,7 +127,11 @@ def _is_feasible(instance: Instance, x: Floats) -> bool:
 
 
 def false_feasibility(instance: Instance, verdict: Verdict, settings: Settings) -> Finding | None:
-    """Catch a point whose huge terms meet a constraint to within the tolerance, where nothing can meet it."""
+    """Return a finding that overrules the verdict, where a point only seems to be feasible.
+
+    The tolerance is relative to a constraint's terms, so a point far enough out can meet one that nothing
+    truly meets. Return None if there is no sign of that.
+    """
     if not instance.row_scale.size:
         return None
     x = verdict.x

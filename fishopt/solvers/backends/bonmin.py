@@ -89,7 +89,10 @@ def _options(instance: Instance, settings: Settings, remedy: Mapping[str, Any]) 
 
 @contextmanager
 def _away_from_option_file() -> Iterator[None]:
-    """Bonmin reads a bonmin.opt in the working folder as it begins, and no option tells it not to."""
+    """Work in an empty folder for this block, if the present one has a bonmin.opt.
+
+    Bonmin reads that file as it begins, and no option tells it not to.
+    """
     if not os.path.exists("bonmin.opt"):
         yield
         return
@@ -104,7 +107,10 @@ def _away_from_option_file() -> Iterator[None]:
 
 @cache
 def _abort_flag() -> ctypes.c_bool:
-    """Set by Bonmin's own handler of SIGINT, and never cleared: each later solve would stop at once."""
+    """Return the flag in Bonmin's library that its own handler of SIGINT sets.
+
+    Bonmin never clears it, so each later solve would stop at once.
+    """
     for file in sorted(Path(ca.__file__).parent.glob("libbonmin*")):
         with suppress(OSError, ValueError):
             return ctypes.c_bool.in_dll(ctypes.CDLL(str(file)), "BonminAbortAll")

@@ -109,7 +109,7 @@ def _called(built: _Built, instance: Instance, outset: AbstractContextManager[ob
 
 
 def _in_our_words(error: Exception, plugin: str, settings: Settings) -> Exception:
-    """Cut CasADi's trace to its last line. Only its words tell a bad option from a failure."""
+    """Return the last line of CasADi's trace, as an InputError if its words blame the user's options."""
     said = str(error).strip().splitlines()[-1].split(": ", 1)[-1]
     names_an_option = any(word in str(error).lower() for word in ("option", "generic_type"))
     if settings.options and (names_an_option or isinstance(error, NotImplementedError)):
@@ -131,9 +131,10 @@ def _count_evaluations(instance: Instance, statistics: dict[str, Any], watcher: 
 
 
 class _Gate(ca.Callback):
-    """A factor on the first derivatives: 1, or after an interrupt NaN, at which any solver gives up.
+    """A factor on the first derivatives that is 1, or NaN after an interrupt, so that any solver gives up.
 
-    It gives Python a turn in all of them, where Bonmin would never call an iteration callback.
+    It is Python code that every solver must call, even Bonmin, which never calls an iteration callback. So it
+    also makes the `calls` that must happen once a solver has begun.
     """
 
     def __init__(self) -> None:

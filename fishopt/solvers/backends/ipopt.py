@@ -1,7 +1,7 @@
 """Ipopt, the interior-point method of Wächter and Biegler (2006), with exact Hessians.
 
 It runs through cyipopt where that imports, and otherwise in CasADi's build. `IPOPT` has our options and sees
-the scaled model. `AS_IT_COMES` has Ipopt's own defaults and sees the model as it was written.
+the scaled model. `UNSCALED_IPOPT` has Ipopt's own defaults and sees the model as it was written.
 """
 
 from __future__ import annotations
@@ -98,7 +98,7 @@ def _run(instance: Instance, settings: Settings) -> Attempt:
     return _run_cyipopt(instance, settings)
 
 
-def _run_as_it_comes(instance: Instance, settings: Settings) -> Attempt:
+def _run_with_ipopts_defaults(instance: Instance, settings: Settings) -> Attempt:
     options = {**_IPOPT_DEFAULTS, **settings.options}
     max_iterations = settings.max_iterations or _DEFAULT_MAX_ITER
     return _run(instance, replace(settings, options=options, max_iterations=max_iterations))
@@ -304,4 +304,4 @@ def _complaint(name: str, value: str | float) -> str:
 
 
 IPOPT = Solver("ipopt", _run, "Interior point, with exact Hessians", inequalities=True, equalities=True)
-AS_IT_COMES = seeing(replace(IPOPT, run=_run_as_it_comes), Instance.as_written)
+UNSCALED_IPOPT = seeing(replace(IPOPT, run=_run_with_ipopts_defaults), Instance.as_written)

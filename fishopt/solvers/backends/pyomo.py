@@ -86,7 +86,10 @@ def _missing(name: str) -> str:
 
 
 def _run(name: str, instance: Instance, settings: Settings) -> Attempt:
-    """Pyomo cannot say whether a solver gives duals, and to ask one that doesn't loses its whole answer."""
+    """Solve through Pyomo, asking for duals, and again without if that is what went wrong.
+
+    Pyomo cannot say whether a solver gives duals, and to ask one that doesn't loses its whole answer.
+    """
     model = _model_of(instance)
     if instance.has_choices or name in _WITHOUT_DUALS:
         return _solve(name, model, instance, settings)

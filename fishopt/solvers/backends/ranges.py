@@ -1,4 +1,8 @@
-"""The ranges of a tape's nodes, over the points at which one of them is in a given part of its own range."""
+"""Interval arithmetic on one box, by which `scip_model` bounds the objective where SCIP does not look.
+
+`ranges_of` gives the range of each node of a tape. `by_cases` narrows those to the points at which one node
+lies in a given part of its range, such as those at which a divisor is near 0.
+"""
 
 from __future__ import annotations
 
@@ -122,7 +126,10 @@ def _undone(tape: Tape, place: int, ranges: Sequence[Range]) -> tuple[int, Range
 
 
 def _range_of(tape: Tape, node: Node, ranges: Sequence[Range]) -> Range:
-    """The range is not widened for rounding, so that a condition which is settled stays exactly 0 or 1."""
+    """Return a node's range, from those of its operands.
+
+    It is not widened for rounding, so that a condition which is settled stays exactly 0 or 1.
+    """
     with np.errstate(all="ignore"):
         return _as_range(forward(tape, node, _operands(node, ranges)))
 

@@ -77,7 +77,7 @@ def _run(instance: Instance, settings: Settings) -> Attempt:
 
 
 def _ask_to_beat(model: Any, value: float) -> None:
-    """With a local optimum in hand, SCIP has only to find a better point, or to show that there is none."""
+    """Tell SCIP to stop once it has shown that nothing beats this value, which a local optimum has."""
     margin = _GAP * abs(value) + _LEAST_GAIN
     # The cutoff leaves that optimum in, so that rounding which loses it shows as infeasibility, not as proof.
     model.setObjlimit(value + margin)

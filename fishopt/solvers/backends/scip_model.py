@@ -128,6 +128,7 @@ class ScipModel:
         return True
 
     def _hide(self, place: int, part: Range, reason: str) -> None:
+        """Note that SCIP leaves out the points at which a node is in this part of its range."""
         low, high = overlap(self._ranges[place], part)
         if low < high or (low == high != 0):
             self._hidden.append(_Hidden(place, part, reason))
@@ -174,6 +175,7 @@ class ScipModel:
         return _Term(expression, coefficient, coefficient if size > _WIDE * coefficient else math.inf)
 
     def _shared(self, place: int, term: _Term) -> _Term:
+        """Return a new variable that stands for a term, and add the equation between them."""
         size = reach(self._ranges[place])
         unit = _unit(size if size < 1 else max(min(size, term.greatest), 1.0))
         variable = _tree(self._variable())

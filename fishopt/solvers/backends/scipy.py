@@ -71,7 +71,7 @@ class _Stop(Exception):
 
 
 class _View:
-    """The instance without its fixed variables, or the constraints that hold no others. Its points are z."""
+    """The instance with only its free variables, and the constraints that hold any. Its points are z."""
 
     def __init__(self, instance: Instance, settings: Settings) -> None:
         self.instance = instance
@@ -115,9 +115,8 @@ class _View:
         return self.instance.hessian(self.whole(z), None, 1.0)[self.free][:, self.free]
 
     def hessian_of_constraints(self, z: Floats, multipliers: Floats) -> Any:
-        return self.instance.hessian(self.whole(z), self._of_all_rows(multipliers), 0.0)[self.free][
-            :, self.free
-        ]
+        hessian = self.instance.hessian(self.whole(z), self._of_all_rows(multipliers), 0.0)
+        return hessian[self.free][:, self.free]
 
     def _of_all_rows(self, multipliers: Floats) -> Floats:
         return np.bincount(self.rows, multipliers, self.instance.row_scale.size).astype(float)
@@ -185,7 +184,7 @@ def _least_squares(view: _View) -> Attempt:
 
 
 def _nelder_mead(view: _View) -> Attempt:
-    """Begin afresh until that gains nothing, since a simplex can collapse short of the optimum."""
+    """Run Nelder-Mead, and restart it while that gains, since a simplex can collapse too soon."""
     size = view.start.size
     options = {"xatol": 1e-9, "fatol": np.inf, "maxiter": 2000 * size, "adaptive": size > 2}
     z = view.start
@@ -212,7 +211,7 @@ def _has_gained(found: Any, best: float) -> bool:
 
 
 def _lbfgsb(view: _View) -> Attempt:
-    """Begin afresh until that gains nothing, since its line search gives up where the model has no value."""
+    """Run L-BFGS-B, and restart it while that gains, since it gives up where the model has no value."""
     claims: dict[int, Status] = {0: "solved", 1: "limit"}
     options = _TOLERANCES["lbfgsb"].ours | {"maxls": 50}
     z = view.start

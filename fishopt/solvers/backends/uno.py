@@ -49,9 +49,9 @@ _EXCEPTION = re.compile(
 def stated_tolerances(_: Instance, settings: Settings) -> tuple[float, float]:
     """Return the violation and the Lagrangian's slope that it may leave when it claims success."""
     options = _options(settings)
-    return options.get("primal_tolerance", _DEFAULT_TOLERANCE), options.get(
-        "dual_tolerance", _DEFAULT_TOLERANCE
-    )
+    primal = options.get("primal_tolerance", _DEFAULT_TOLERANCE)
+    dual = options.get("dual_tolerance", _DEFAULT_TOLERANCE)
+    return primal, dual
 
 
 def _options(settings: Settings) -> dict[str, Any]:
@@ -123,7 +123,10 @@ def _complaint(instance: Instance, settings: Settings, options: dict[str, Any]) 
 @cache
 @building()
 def _silencer() -> Any:
-    """Uno comments on a model before it reads `logger`, at the level that its last solve left behind."""
+    """Return a trivial silent solve, to be run before a real one that should print nothing.
+
+    Uno comments on a model before it reads `logger`, at the level that its last solve left behind.
+    """
     x = ca.SX.sym("x")
     return ca.nlpsol(
         "silencer", "uno", {"x": x, "f": x**2}, {"print_time": False, "uno": {"logger": "SILENT"}}
@@ -131,7 +134,10 @@ def _silencer() -> Any:
 
 
 def _checked(name: str, value: Any) -> Any:
-    """CasADi drops an option that Uno refuses without a word, so Uno is asked directly."""
+    """Return an option's value in Uno's own type, or raise InputError if Uno would refuse it.
+
+    CasADi drops such an option without a word, so Uno is asked directly.
+    """
     library = _library()
     if library is None:
         return value

@@ -10,6 +10,8 @@ says what to do when that attempt fell short:
         yield run(IPOPT, restarted_at(instance, first), settings, "fall back")
 
     solution = in_turn(instance, settings, attempts())
+
+An attempt here is a checked `Solution`, and not the unchecked `interface.Attempt` that a solver returns.
 """
 
 from __future__ import annotations

@@ -28,7 +28,10 @@ class _Node(NamedTuple):
 
 
 def integer_choices(instance: Instance, most: int) -> list[Floats] | None:
-    """Return the start with each allowed choice of the integers, or None if there are more than `most`."""
+    """Return the start with each allowed choice of the integers.
+
+    Return None if there are more than `most`, or if the tree is too large to search.
+    """
     tree = _Tree(instance)
     choices: list[Floats] = []
     stack = [iter([tree.root])]

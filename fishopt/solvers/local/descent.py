@@ -3,7 +3,7 @@
 A solver's tolerances are relative to the scales at its start, so it often stops just short of our check.
 `descend` restarts it from there, with the scales measured afresh. `polish` does the same from a point that is
 already near an optimum, without leaving for another. `solve_locally` tries one method after another, and
-then other starts. Each states a list of attempts for `attempts.in_turn`.
+then other starts. Each yields its runs to `attempts.in_turn`.
 """
 
 from __future__ import annotations
@@ -16,7 +16,7 @@ from typing import Literal
 import numpy as np
 
 from fishopt.engine.instance import Instance
-from fishopt.solvers.backends.ipopt import AS_IT_COMES, IPOPT, NEARBY, POLISH
+from fishopt.solvers.backends.ipopt import IPOPT, NEARBY, POLISH, UNSCALED_IPOPT
 from fishopt.solvers.backends.scipy import LEAST_SQUARES, suits_least_squares
 from fishopt.solvers.interface import Settings, Solver, seeing
 from fishopt.solvers.local.attempts import in_turn, is_final, restarted_at
@@ -26,6 +26,8 @@ from fishopt.solvers.ranking import best_of, minimised, with_record_of
 from fishopt.solvers.roots.newton import NEWTON
 from fishopt.solvers.run import Solution, run
 
+# What to do about a run that fell short: restart at the better point that the check found, run Ipopt again
+# with tight tolerances, or run again in units measured at the last point.
 Remedy = Literal["go on", "polish", "rescale"]
 
 _MOST_RUNS = 12
@@ -71,12 +73,12 @@ def _general_attempts(instance: Instance, settings: Settings) -> Iterator[Soluti
 def _attempts_by_ipopt(instance: Instance, settings: Settings, purpose: str) -> Iterator[Solution]:
     yield descend(instance, settings, purpose)
     if not instance.has_stated_units:  # our guess at the units may have done harm
-        yield descend(instance, settings, "unscaled", first=AS_IT_COMES)
+        yield descend(instance, settings, "unscaled", first=UNSCALED_IPOPT)
 
 
-def from_as_it_comes(instance: Instance, settings: Settings) -> Solution:
+def unscaled_then_scaled(instance: Instance, settings: Settings) -> Solution:
     """Run Ipopt on the model as written, so that it does no worse than alone, and then scaled if need be."""
-    first = descend(instance, settings, first=AS_IT_COMES)
+    first = descend(instance, settings, first=UNSCALED_IPOPT)
     if not is_final(first, settings):
         return best_of(instance, [first, descend(instance, settings, "scaled")])
     if not first.solved or settings.options or max(first.feasibility, first.optimality) <= _ALL_DIGITS:
@@ -164,6 +166,7 @@ def _next_remedy(instance: Instance, tried: list[Solution], solver: Solver) -> R
 def _apply(
     remedy: Remedy, solver: Solver, instance: Instance, last: Solution, settings: Settings
 ) -> Solution:
+    """Run the solver again with a remedy, from where the last run ended."""
     here = restarted_at(instance, last)
     rescaled = seeing(solver, Instance.remeasured)
     if remedy == "polish":

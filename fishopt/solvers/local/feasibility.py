@@ -16,7 +16,10 @@ _MOST_VARIABLES = 200
 
 
 def feasible_elsewhere(instance: Instance, claim: Solution, settings: Settings) -> Solution | None:
-    """Return a feasible point that refutes the claim, if one can be found. A proof needs no such test."""
+    """Return a feasible point from another start, where a solution is only locally infeasible.
+
+    Return None if none is found, and for any other solution, since a proof of infeasibility needs no test.
+    """
     if not claim.locally_infeasible or instance.has_choices or not 0 < instance.free.sum() <= _MOST_VARIABLES:
         return None
     brief = replace(settings, options={}, max_iterations=settings.max_iterations or _ITERATIONS, trace=False)

@@ -16,7 +16,7 @@ from fishopt.solvers.check.verdict import check
 from fishopt.solvers.interface import Settings
 from fishopt.solvers.local.choices import integer_choices, limits_on_choices, with_integers_fixed
 from fishopt.solvers.local.descent import solve_locally
-from fishopt.solvers.local.linear import by_highs, without_optimum
+from fishopt.solvers.local.linear import by_highs, unbounded_or_infeasible
 from fishopt.solvers.ranking import best_of, best_unbeaten, with_record_of
 from fishopt.solvers.run import Solution, run
 
@@ -95,7 +95,7 @@ def _with_account_of_enumeration(instance: Instance, tried: Sequence[Solution]) 
 
 def _by_branch_and_bound(instance: Instance, settings: Settings, solve_fixed: Method) -> Solution:
     """Solve by Bonmin. Where that fails, try HiGHS, a longer enumeration, and then Bonmin's last choice."""
-    no_optimum = without_optimum(instance, settings)
+    no_optimum = unbounded_or_infeasible(instance, settings)
     if no_optimum:  # Bonmin might branch for ever
         return no_optimum
     by_bonmin = run(BONMIN, instance, replace(settings, options={}))

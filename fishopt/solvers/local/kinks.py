@@ -3,6 +3,8 @@
 It uses the epigraph form. Where the objective rises with abs(a), putting a new variable t in its place, with
 -t <= a <= t, leaves the optimum where it was and makes the problem smooth. That is done for the kinks close
 by, SLSQP solves it, and the kinks are then chosen again. A max or a min is written with an abs.
+
+In the code, each argument a is a *switch*, and each new variable t is a *height*.
 """
 
 from __future__ import annotations

@@ -25,8 +25,11 @@ def by_highs(instance: Instance, settings: Settings) -> Solution | None:
     return best_of(instance, [scaled, as_written])
 
 
-def without_optimum(instance: Instance, settings: Settings) -> Solution | None:
-    """Settle a linear model that improves along a ray: it is unbounded if it is feasible at all."""
+def unbounded_or_infeasible(instance: Instance, settings: Settings) -> Solution | None:
+    """Settle a linear model whose objective improves along a ray, or return None if it has no such ray.
+
+    It is unbounded if it has a feasible point, and otherwise infeasible.
+    """
     if not instance.program.is_linear or settings.seconds_left <= 0 or along_ray(instance, settings) is None:
         return None
     found = any_point(instance, settings)
@@ -36,4 +39,5 @@ def without_optimum(instance: Instance, settings: Settings) -> Solution | None:
         attempt = Attempt(instance.start, "infeasible")
     else:
         return None
+    # The attempt is made already, and goes through `run` only to be checked.
     return run(replace(HIGHS, run=lambda *_: attempt), instance, settings, "look for any feasible point")

@@ -1,4 +1,4 @@
-"""Broyden's (1965) secant steps, for a large system whose Jacobian is near the identity, as the quotas' is.
+"""Broyden's (1965) secant steps, for a large system whose Jacobian is near the identity, as in x = g(x).
 
 Writing out such a system's derivatives takes far longer than the few more evaluations that this needs.
 """
@@ -24,6 +24,8 @@ def broyden(program: Program) -> Broyden:
 
 
 class Broyden:
+    """Broyden's steps on one square system, from the identity as the first guess at its Jacobian."""
+
     def __init__(self, program: Program) -> None:
         equations = Equations.of(program)
         self._program = program
@@ -56,7 +58,7 @@ class Broyden:
                 if denominator:
                     inverse += np.outer(step - explained, step @ inverse) / denominator
                 following = np.clip(x - inverse @ residuals, lower, upper)
-                # What needs no effort is put at exactly 0, since its error is relative to its own size.
+                # Where g(x) is 0, x is put at exactly 0, since its error is relative to its own size.
                 following[x == residuals] = 0.0
                 step = following - x
                 x = following

@@ -2,7 +2,7 @@
 
 The Jacobian is factorised in symbols, in a fixed order of pivots, so a step is straight-line code that can be
 compiled. Full steps are projected onto the bounds. `guarded` adds backtracking, for what those miss.
-`fast_newton(program)` gives the program's finder.
+A *replicate* is one set of parameters. `fast_newton(program)` gives the program's finder.
 """
 
 from __future__ import annotations

@@ -37,10 +37,11 @@ _SEARCH_WITH_DESCENTS = {"stages": 4, "points": 16, "moves": 4, "descent": 60}
 def solve_globally(
     instance: Instance, settings: Settings, starts: Sequence[Floats] = (), descents: bool = False
 ) -> Solution:
-    """Return the best local optimum that can be found. `starts` are in the model's own units.
+    """Return the best local optimum that can be found. `starts` are extra ones, in the model's own units.
 
-    With `descents` the search draws few points, and every chain then follows its slope. That suits narrow
-    valleys, and costs less than coaxing a start that has stalled.
+    With `descents`, Ipopt gets few iterations from each start. The Monte Carlo search then draws few points,
+    and every chain follows its slope from the best of them. That suits narrow valleys, and costs less than
+    restarting Ipopt where it has stalled.
     """
     program = instance.program
     local = without_options(settings, ("starts", *stages.OPTIONS))
@@ -93,6 +94,7 @@ def _after_more_starts(instance: Instance, local: Settings, from_starts: list[So
 def _after_a_search(
     instance: Instance, settings: Settings, local: Settings, from_starts: list[Solution]
 ) -> Solution:
+    """Run the full Monte Carlo search, polish its best points, and choose among those and the starts."""
     failed = sum(not solution.solved for solution in from_starts)
     why = f"{failed} of {len(from_starts)} starts failed the check" if failed else "the starts disagree"
     began = time.perf_counter()
@@ -112,7 +114,7 @@ def _after_a_search(
 
 
 def _best_end(instance: Instance, ends: stages.Ends, purpose: str, seconds: float) -> Solution:
-    """Return the search's own best point. It is not checked: it is the mark that an optimum must reach."""
+    """Return the search's own best point, unchecked, as the value that an optimum must reach to count."""
     x = ends.points[0]
     objective = instance.stated_objective(x)
     message = ends.stopped or "the search's best point is no checked optimum"

@@ -47,7 +47,10 @@ class Landscape:
         return np.where(np.isfinite(values), values, np.inf)
 
     def values_and_gradients(self, rows: Floats, _: Indices) -> tuple[Floats, Floats]:
-        """Serve a descent, whose points are rows, and are too few to repay a kernel."""
+        """Return the value and the gradient at each of some points, which here are rows.
+
+        This is what `batch.quasi_newton` calls. Its points are too few to repay a kernel.
+        """
         program = self._program
         unit = self.instance.unit
         evaluate = program.once("slopes", lambda: Evaluator([program.x], with_gradient(program)))

@@ -40,7 +40,10 @@ def polished(
 
 
 def _ranks(count: int, at_once: int) -> list[int]:
-    """Order the points for polishing. The very best tend to share a valley, so others are mixed in."""
+    """Return the points' ranks in the order of polishing.
+
+    The very best tend to share a valley, so the first round mixes in some from further down.
+    """
     very_best = (at_once + 1) // 2
     further_down = np.geomspace(very_best + 1, max(count // 4, 2 * at_once), at_once - very_best)
     ranks = dict.fromkeys([*range(very_best), *further_down.astype(int).tolist(), *range(count)])

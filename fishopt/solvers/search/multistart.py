@@ -86,7 +86,7 @@ def _run(instance: Instance, settings: Settings) -> Attempt:
 
 
 def _first_solution(instance: Instance, settings: Settings, tasks: Sequence[Task]) -> Attempt:
-    """Without an objective one solution is as good as another, so the first will do."""
+    """Try the starts in turn until one solves a model that has no objective, where any solution will do."""
     tried: list[Solution] = []
     for task in tasks:
         tried += from_each(_from_start_onto_kinks, instance, settings, [task])

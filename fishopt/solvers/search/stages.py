@@ -133,11 +133,11 @@ class _Chains:
         by_violation = first + violations.reshape(-1, points).argmin(axis=1)
         best = np.where(np.isfinite(values[by_value]), by_value, by_violation)
 
-        moves = (values[best] < self.values) | (violations[best] < self.violations)
-        best = best[moves]
-        self.centres[:, moves] = trials[:, best]
-        self.values[moves] = values[best]
-        self.violations[moves] = violations[best]
+        improves = (values[best] < self.values) | (violations[best] < self.violations)
+        best = best[improves]
+        self.centres[:, improves] = trials[:, best]
+        self.values[improves] = values[best]
+        self.violations[improves] = violations[best]
 
     def descend(self, settings: Settings) -> None:
         """Let each feasible chain follow its slope, which a random search does poorly in a narrow valley."""

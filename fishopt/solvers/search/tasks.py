@@ -61,7 +61,7 @@ def _from_one(shared: _Shared, task: Task) -> tuple[Solution, Counter[str]]:
 
 
 def conclusion(instance: Instance, settings: Settings, tried: Sequence[Solution]) -> Solution:
-    """Return the result of a search that has ended."""
+    """Return a finished search's best solution, which has failed if only our own caps stopped it."""
     return without_our_own_limit(best_unbeaten(instance, tried), settings)
 
 
