@@ -26,7 +26,6 @@ from fishopt.io.result_bytes import (
     TABLE_CHECKSUMS,
     checksum,
     checksums,
-    file_names,
     json_bytes,
     read_if_there,
     read_json,
@@ -37,8 +36,6 @@ from fishopt.locking import alone_in
 from fishopt.modelling.results.result import Result
 from fishopt.replacing import replace_files
 from fishopt.writing import discard, refuse_unless_file, refuse_unless_folder, write_together
-
-__all__ = ["file_names", "load_result", "refuse_to_lose", "save_result"]
 
 
 def load_result(source: str | os.PathLike[str]) -> Result:

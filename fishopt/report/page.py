@@ -10,7 +10,7 @@ from importlib.resources import files
 from typing import Any, NamedTuple
 
 from fishopt.formatting import brief, brief_form, counted, in_exponent_form, percent
-from fishopt.io.result_file import file_names
+from fishopt.io.result_bytes import file_names
 from fishopt.modelling.results.result import Result, columns_of, contents
 from fishopt.presentation.labels import Labels, capitalised, measure_of
 from fishopt.report.cells import (
