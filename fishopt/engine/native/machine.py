@@ -1,6 +1,6 @@
 """Just-in-time compilation of a routine for the host's processor, and the calls from Python into that code.
 
-`prepare` is called once, and says whether native code can run at all. A `Machine` then runs one routine: at
+`prepare` is called once, and raises where native code can't run. A `Machine` then runs one routine: at
 first on the interpreter, which a process compiles only once, and later as code of its own.
 """
 
@@ -27,7 +27,7 @@ from fishopt.engine.native.operations import SYMBOLS
 _POINTS_THAT_REPAY = 50_000
 _MOST_STEPS = 4000  # a longer routine is always interpreted
 _MOST_STEPS_FOR_ONE = 4 * _MOST_STEPS  # its code is shorter, with no function written out
-_MOST_FORMS = 64  # whose use and code are kept
+_MOST_FORMS = 64  # whose use and code are kept; a form is a routine without the values of its constants
 _BYTES_A_DOUBLE = 8
 _LOCK = threading.RLock()
 
@@ -198,11 +198,12 @@ def _use_of(routine: Routine) -> _Use:
     form = hashlib.blake2b(repr((routine.kept, lengths)).encode())
     for section in routine.sections:
         form.update(section.tobytes())
+    digest = form.digest()
     with _LOCK:
-        if len(_uses) >= _MOST_FORMS:
-            least_used = min(_uses, key=lambda digest: _uses[digest].points)
+        if digest not in _uses and len(_uses) >= _MOST_FORMS:
+            least_used = min(_uses, key=lambda other: _uses[other].points)
             del _uses[least_used]
-        return _uses.setdefault(form.digest(), _Use())
+        return _uses.setdefault(digest, _Use())
 
 
 @cache
