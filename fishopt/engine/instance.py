@@ -39,6 +39,9 @@ class Instance:
 
     When it is `scaled`, the objective and each constraint have slopes of about 1 at the start, so a solver's
     tolerances don't depend on the user's units. The `start` that is passed in is in the model's own units.
+
+    `unit` is what each variable is scaled by: the typical size that the model states, or else our estimate.
+    `stated_unit` has 1 in place of each estimate, and `has_stated_units` says that none was needed.
     """
 
     def __init__(

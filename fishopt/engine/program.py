@@ -203,7 +203,7 @@ class Program:
 
     @built_once
     def limits(self) -> Evaluator:
-        """The starts, the typical sizes and all the bounds, end to end in the graph's order, given p."""
+        """The evaluator from p to the starts, typical sizes and all bounds, end to end as in `Graph`."""
         return Evaluator([self.p], ca.vcat([getattr(self.graph, name) for name in _LIMITS]))
 
     # The outputs, which are the expressions that the model's author asked to have reported.
@@ -269,9 +269,9 @@ class Program:
 
     @built_once
     def _hoisted(self) -> _Hoisted:
-        """An optimiser tries many x for one p, so what depends on p alone is worked out ahead.
+        """The graph with whatever depends on p alone taken out, to be worked out once for each p.
 
-        Derivatives are then taken of what is left, which may be a small part of the graph.
+        An optimiser tries many x for one p. Derivatives are taken of what is left, which may be a small part.
         """
         if not (self.sign and self.x.numel() and self.p.numel()):
             return _Hoisted(self.graph, self.p, None)
@@ -307,7 +307,7 @@ class Program:
     def _evaluator(self, expressions: Symbolic, *more_inputs: Symbolic, remembered: bool = False) -> Evaluate:
         """Turn expressions of the hoisted graph into a function of (x, p, *more_inputs).
 
-        It pays to have some `remembered`: scans come back to the same points, even in other bounds.
+        One that is `remembered` is memoised, which pays because scans come back to the same points.
         """
         evaluate: Evaluate = Evaluator([self.x, self._hoisted.inputs, *more_inputs], expressions)
         if remembered:

@@ -19,11 +19,11 @@ _ATTRIBUTE = "_fishopt_marks"
 class Role(NamedTuple):
     """The part that a variable or a constraint plays. The engine carries it, and a strategy reads it."""
 
-    kind: str = ""
-    key: Hashable = None  # what it is of: a constraint that defines a variable has that variable's
+    kind: str = ""  # what sort of quantity it is, by which `Program.places` finds it
+    key: Hashable = None  # which one of that kind; a constraint that defines a variable has the same key
     owner: str = ""  # who decides it
     year: int | None = None  # counted from 0
-    unbounded: bool = False  # whether its upper bound stands for none
+    unbounded: bool = False  # whether its upper bound is only a stand-in for infinity
 
 
 class Hint(NamedTuple):

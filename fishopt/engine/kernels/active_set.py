@@ -33,7 +33,7 @@ _RHO = 1e6
 _SLACK = 10 / _RHO  # what a finite rho leaves in a step. Without it, a degenerate vertex would block them all
 _MOST_ROUNDS = 6  # each one lengthens the kernel by a factorisation
 _MOST_ROUNDS_WITHOUT_ROWS = 3
-_NEVER = 2  # as the fraction of a step at which a bound is met
+_NEVER = 2  # the fraction of a step at which a bound counts as met, if the step does not reach it
 
 
 class QuadraticModel(NamedTuple):

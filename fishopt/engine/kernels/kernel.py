@@ -32,7 +32,10 @@ _WHOLE_VECTORS = 32  # a multiple of this many points fills the lanes of any nat
 
 
 class Kernels(NamedTuple):
-    """How a job's kernels run. Native ones round otherwise than NumPy's, so one choice serves a whole job."""
+    """The choice of how kernels run: on NumPy or as native code. It holds no kernels itself.
+
+    The two round differently, so the choice is made once for a whole job, and passed to each call as `by`.
+    """
 
     native: bool = False
     threads: bool = False  # whether native ones may use more than one core
@@ -92,12 +95,14 @@ class Kernel:
         else:
             self._replay.run(arrays, reads, writes, range(points))
 
-    def _run_natively(self, arrays: Sequence[Floats], reads: Indices, writes: Indices, shares: bool) -> None:
+    def _run_natively(
+        self, arrays: Sequence[Floats], reads: Indices, writes: Indices, may_use_threads: bool
+    ) -> None:
         points = arrays[-1].shape[1]
         evaluations = points * len(reads)
         work = evaluations * (self._routine.steps + reads.shape[1] + writes.shape[1])
         run_span = partial(self._machine.ready_for(evaluations), arrays, reads, writes)
-        threads = min(cores(), 1 + work // _REPAYS_A_THREAD) if shares else 1
+        threads = min(cores(), 1 + work // _REPAYS_A_THREAD) if may_use_threads else 1
         spans_each = 1 + work // (threads * _BETWEEN_INTERRUPTS)
         spans = _spans(points, threads * spans_each)
         if threads == 1:

@@ -44,11 +44,14 @@ class Loop(NamedTuple):
 
 
 class Routine(NamedTuple):
-    """Steps over cells, which are the inputs, the constants, others that outlast a section, and scratch."""
+    """Steps that read and write numbered cells.
+
+    The cells are in this order: the inputs, the constants, others that outlast a section, and scratch.
+    """
 
     inputs: int  # how many there are
     constants: Floats
-    kept: int  # the first cell that is scratch
+    kept: int  # how many cells outlast a section, and so the number of the first scratch cell
     cells: int  # how many there are in all
     sections: tuple[Indices, ...]  # each is (step, ROW_LENGTH)
     outputs: Indices  # the cell of each
@@ -134,7 +137,10 @@ def _steps_of(inputs: Symbolic, outputs: Symbolic, loop: Loop) -> tuple[list[Ins
 def _append_holding_steps(
     steps: list[Instruction], ends: _Results, inputs: int
 ) -> tuple[list[int], list[int]]:
-    """Add `state if done else following` for each state. Return the steps of the states, and of those."""
+    """Append `state if done else following` for each state, so that a point that is done stays as it is.
+
+    Return the steps that read the states, and the steps that were appended for their next values.
+    """
     states = []
     for position in range(len(ends.start)):
         states.append(len(steps))

@@ -123,7 +123,10 @@ def _of_power(base: _Operand, exponent: float) -> Curvature:
 
 
 def _composed(outer: Curvature, inner: _Operand, rises: bool = False, falls: bool = False) -> Curvature:
-    """An outer function keeps its curvature if the inner one is affine, or bends the way that adds to it."""
+    """Give the curvature of an outer function of an inner one, given whether the outer `rises` or `falls`.
+
+    It is the outer one's if the inner one is affine, or bends the way that adds to it.
+    """
     inside = inner.curvature
     if inside == AFFINE or (rises and inside == outer) or (falls and inside == outer.times(-1)):
         return outer

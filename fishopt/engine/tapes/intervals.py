@@ -222,7 +222,10 @@ def _base(power: Interval, exponent: float) -> Interval:
 
 
 def _variable_power(base: Interval, exponent: Interval) -> Interval:
-    """A base of 0 or less has a power at some exponents, which no range short of everything holds."""
+    """Give the range of a power whose exponent varies, which is everything unless the base is above 0.
+
+    A base of 0 or less has a power at some exponents only, and no narrower range holds all of those.
+    """
     logarithm = _widened(_product(exponent, _widened(_rising("log", base))))
     return _where(base.low > 0, _rising("exp", logarithm), _EVERYTHING)
 
@@ -233,7 +236,7 @@ def _rising(name: str, u: Interval) -> Interval:
 
 
 def _sine(u: Interval) -> Interval:
-    """A sine is no steeper than 1, so it stays within half the range's width of its value in the middle."""
+    """Give the range of a sine, from its value in the middle of u and a slope of at most 1."""
     centre = np.sin((u.low + u.high) / 2)
     radius = (u.high - u.low) / 2 + _ROUNDING * (1 + np.abs(u.low) + np.abs(u.high))
     return Interval(np.fmax(centre - radius, -1.0), np.fmin(centre + radius, 1.0))

@@ -55,7 +55,7 @@ _SHARPNESS = 9
 class Node(NamedTuple):
     """One operation on a tape."""
 
-    operation: str  # one of + - * / ** neg, a function, "number" or "variable"
+    operation: str  # one of + - * / ** neg, a function, "positive", "number" or "variable"
     operands: tuple[int, ...] = ()  # earlier places on the tape
     value: float = 0.0  # a number, or a variable's position
 
@@ -63,7 +63,8 @@ class Node(NamedTuple):
 class Tape:
     """The `nodes` in the order of evaluation, and the places of the `outputs` among them.
 
-    A tape `for_bounds` is for a solver that works with ranges. Each condition stays an operation, "positive".
+    A tape `for_bounds` is for a solver that works with ranges. Each condition stays an operation, "positive",
+    which is 1 above 0 and 0 elsewhere.
     """
 
     def __init__(self, x: Symbolic, outputs: Symbolic, for_bounds: bool = False) -> None:
