@@ -7,7 +7,8 @@ A table is read in two steps, and neither knows how the other is done.
    a row for each age or length.
 
 Take `weight = { file = "stock.csv", column = "weight" }`, where the file has the rows `Age;Weight (kg)`,
-`3;0,5` and `4+;0,7`. The fishery's key calls `source.by_iteration`, and then:
+`3;0,5` and `4+;0,7`. The input `weight` hands that to `source.by_iteration`, the way in for any value
+by age or length, and then:
 
     files.reference_of          checks the keys, and gives a `Reference`
     files.read_sheet            reads the bytes, and tells the format from them
@@ -24,8 +25,14 @@ Where a change goes:
     Another way to write a class        `classes`
     Another format of file              a module of `formats`, called from `files._parse`
     A header that is only implied       `formats.implied`
-    Another shape of table              a module of `shapes`, called from `shapes.whole.read_whole`
+    Another shape of table              a module of `shapes`, called from `shapes.whole.read_whole`; and from
+                                        `shapes.single._read_value`, for a value by class that has no years
     Another key beside `file`           `files.KEYS` and `files.Reference`
+
+A *class* is an age or a range of lengths, and its `Label` holds its two ends. A *key* is a name in the user's
+problem file, such as `weight` or `column`. A table *in place* is given as lists or a DataFrame, and not as a
+file. A *fault* is an error with its place, and a *note* is a warning that the result will carry. FLR is the
+Fisheries Library in R, whose tables may repeat a quantity for each *iteration* of a simulation.
 
 `records` reads the tables that have a row for each observation, `text` decodes any file of a user's, and
 `limits` says how large a table may be.

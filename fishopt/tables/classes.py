@@ -67,7 +67,7 @@ def label_reader(written: Collection[str], axis: str, decimal: DecimalMark) -> C
 
 
 def _plus_group_after(others: Collection[str], cell: str) -> Label:
-    """ICES writes the plus group as '+gp', which starts a year after the oldest of the other ages."""
+    """Give the plus group that starts a year after the oldest other age, as '+gp' does in ICES's tables."""
     numbers = [re.search(r"\d{1,4}", other, re.ASCII) for other in others]
     ages = [int(found[0]) for found in numbers if found]
     if not ages:

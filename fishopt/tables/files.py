@@ -79,7 +79,7 @@ KEYS = {
     "years": ReferenceKey(
         'a year, [first, last], a longer rising list, or "each"',
         'The years to keep of a table, or to average for a value by age. "each" gives that a value a year.',
-        _are_years,
+        _are_years,  # "each" never comes here, since `fishery.by_class` asks for one year at a time
     ),
     "where": ReferenceKey(
         'a table such as { fleet = "A" }',

@@ -126,7 +126,11 @@ class Sheet:
         return replace(self, headings=[*self.headings, heading], rows=rows, short_rows=short_rows)
 
     def renamed(self, columns: Mapping[str, Any]) -> Sheet:
-        """Apply the key `columns`, which maps new names to headings. Other columns of that meaning go."""
+        """Apply the key `columns`, which maps new names to headings.
+
+        Any other column whose heading means the same as a new name is dropped, so that it can't be read
+        instead.
+        """
         new_names = {self.column(str(heading)): cells.tidy(str(name)) for name, heading in columns.items()}
         if len(new_names) < len(columns):
             raise InputError(self.fault("`columns` gives one column two names"))

@@ -36,7 +36,7 @@ from fishopt.tables.table import Table, under_its_key
 def whole_table(
     given: Any, axes: Sequence[str], allowed: Allowed | None, across: str = "", meshes: Sizes = None
 ) -> Table:
-    """Read a table to have a row an age or length, and a column for each year, mesh or fleet.
+    """Read a Table that has a row for each age or length, and a column for each year, mesh or fleet.
 
     `across` says which of those three, and `meshes` gives the sizes of nets that are only labelled.
     """

@@ -75,7 +75,7 @@ def _commonest_delimiter(text: str) -> str:
 
 
 def _has_row_names(text: str, rows: Sequence[Row]) -> bool:
-    """R's write.table puts row names in quotes, and leaves no place for them in the header."""
+    """Say whether each row starts with a name that has no place in the header, as R's write.table puts it."""
     if len(rows) < 2 or not text.startswith('"') or text.count('\n"') < len(rows) - 1:
         return False
     return all(len(row.cells) == len(rows[0].cells) + 1 and row.cells[-1] for row in rows[1:])

@@ -8,6 +8,6 @@ Start at `whole`, which tells the shapes apart, or at `single`, which takes one 
     meshes     the sizes of a gillnet's meshes
     columns    what all of them use to choose columns and to read their cells
 
-The *axis* is "age" or "length". The *label column* holds each row's age or length. *Across* is what the
-columns of the finished table stand for: "year", "mesh" or "fleet".
+"A row a year" is short for one row for each year. The *axis* is "age" or "length". The *label column* holds
+each row's age or length. *Across* is what the finished table's columns stand for: "year", "mesh" or "fleet".
 """

@@ -32,9 +32,9 @@ def own_size(cell: str, decimal: DecimalMark) -> str:
 
 
 def doubt_about(labels: Sequence[str]) -> str:
-    """Refuse labels such as net1 to net4, which would otherwise be read as sizes.
+    """Give a note if these mesh sizes may only number the nets, as 1 to 4 may, or else "".
 
-    Bare numbers from 1 may be inches, so for those it gives a note. For all else it gives "".
+    Those could be inches. Labels such as net1 to net4 could not, so they are refused.
     """
     matches = [match for match in map(_NUMBERED.fullmatch, labels) if match]
     if len(labels) < 2 or len(matches) < len(labels):

@@ -35,7 +35,10 @@ from fishopt.tables.table import Table
 
 
 def read_whole(sheet: Sheet, request: TableRequest) -> Table:
-    """Read a sheet of any shape to have a row an age or length, and a column a year, mesh or fleet."""
+    """Read a sheet of any shape as a Table with a row for each class.
+
+    Its columns are years, meshes or fleets, as `request.across` says.
+    """
     reference = request.reference
     across = request.across
     year_column = sheet.year_column()
