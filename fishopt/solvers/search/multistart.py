@@ -116,7 +116,7 @@ def _without_repeats(
     batch = Instances(
         program,
         for_each_start(instance.parameters),
-        for_each_start(instance.start),
+        for_each_start(instance.start * instance.unit),
         for_each_start(instance.lower * instance.unit),
         for_each_start(instance.upper * instance.unit),
         for_each_start(instance.unit),
