@@ -1,4 +1,7 @@
-"""One F for a whole species, whatever its classes are."""
+"""Fbar, the one F that stands for a whole species, whatever its classes are.
+
+It is linear in the efforts: the sum over fleets of each one's effort times its Fbar at an effort of 1.
+"""
 
 from __future__ import annotations
 
@@ -15,13 +18,17 @@ FBAR = Equation("fbar", "species", "The mean F over `fbar_ages`; by length, f_ma
 
 
 def fbar_of(b: Builder[Any], accounts: Accounts, s: str, effort: Mapping[str, Expr]) -> Expr:
-    """That of these fleets, at these efforts."""
+    """The Fbar that the fleets in `effort` put on species `s`, at those efforts."""
+    return total(effort[k] * _fbar_per_effort(b, accounts, k, s) for k in b.takers(s) if k in effort)
+
+
+def _fbar_per_effort(b: Builder[Any], accounts: Accounts, k: str, s: str) -> Expr:
     species = b.fishery.species[s]
-
-    def per_effort(k: str) -> Expr:
-        if species.structure == "length":
-            parts = b.gears(b.fishery.fleets[k])
-            return total((parts[h.gear] if h.gear else 1) * b.stocks.mean_f(h) for h in b.fishery.pairs[k, s])
+    if species.structure != "length":
         return baranov.fbar(b.of(species), accounts.kills(k, s))
-
-    return total(effort[k] * per_effort(k) for k in b.takers(s) if k in effort)
+    gear_parts = b.gears(b.fishery.fleets[k])
+    terms = []
+    for harvest in b.fishery.pairs[k, s]:
+        part = gear_parts[harvest.gear] if harvest.gear else 1
+        terms.append(part * b.stocks.mean_f(harvest))
+    return total(terms)

@@ -1,13 +1,16 @@
-"""Nash's bargaining solution: the greatest product of the sectors' gains over their threat points.
+"""Nash's (1950) bargaining solution: the greatest product of the sectors' gains over their threat points.
+
+    maximise  product over sectors j of  (payoff[j] - threat[j]) ^ weight[j]
 
 With side payments that is the greatest total rent, and each sector's payoff is its threat and its weight's
-share of the whole gain. Without them, each sector keeps its own rent.
+share of the whole gain. Without them, each sector's payoff is its own rent.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import StrictBool
@@ -18,6 +21,7 @@ from fishopt.equations.algebra import (
 )
 from fishopt.equations.terms import Equation, Keyed
 from fishopt.errors import Fault, listing, suggestion
+from fishopt.fishery.components import Fleet
 from fishopt.fishery.values import (
     Fraction,
     Name,
@@ -59,7 +63,8 @@ PAYOFF = Equation(
 )
 TOTAL_RENT = Equation("objective", "", "The total rent", r"\max \sum_j \Pi_j")
 NASH_PRODUCT = Equation("objective", "", "Nash's product of the gains", r"\max \prod_j g_j^{w_j}")
-_EQUILIBRIUM = "_equilibrium_rent"  # its path
+_EQUILIBRIUM = "_equilibrium_rent"  # the path of the derived input that the strategy sets
+_TYPICAL_GAIN = 0.1  # as a part of today's revenue and cost together; it only scales the variable
 
 
 class Bargaining(Exploitation, kind="bargaining", declares_dependencies=True):
@@ -84,52 +89,44 @@ class Bargaining(Exploitation, kind="bargaining", declares_dependencies=True):
         steady = b.steady_state(effort)
         sectors.limit(b, steady)
 
-        def by_sector(by_fleet: Mapping[str, Expr]) -> Keyed[str]:
-            return Keyed(
-                GAIN, {j: total(by_fleet[f.name] for f in fleets) for j, fleets in sectors.members.items()}
-            )
-
-        revenue_today, cost_today = by_sector(steady.today.revenue), by_sector(steady.cost_of_effort)
+        by_sector = partial(_by_sector, sectors)
+        revenue_today = by_sector(steady.today.revenue)
+        cost_today = by_sector(steady.cost_of_effort)
         rent = b.define(SECTOR_RENT, by_sector(steady.rent))
-        threat = today = b.define(RENT_TODAY, {j: revenue_today[j] - cost_today[j] for j in rent})
+        rent_today = b.define(RENT_TODAY, {j: revenue_today[j] - cost_today[j] for j in rent})
+        threat = rent_today
         if self.threat == "non_cooperative":
-            equilibrium = b.derived(
-                _EQUILIBRIUM,
-                EQUILIBRIUM_RENT,
-                dict.fromkeys(rent, 0.0),
-                solved_for="the non-cooperative threat",
-                apart_from=("problem.weights.",),
-            )
-            threat = Keyed(GAIN, equilibrium)
-        weight = {
-            j: b.keys.weights.get(j, 1.0) / total(b.keys.weights.get(i, 1.0) for i in rent) for j in rent
-        }
+            threat = Keyed(GAIN, b.inputs.derived(_EQUILIBRIUM, EQUILIBRIUM_RENT, dict.fromkeys(rent, 0.0)))
+        power = {j: b.keys.weights.get(j, 1.0) for j in rent}
+        weight = {j: power[j] / total(power.values()) for j in rent}
 
         if self.side_payments:
             b.maximise(TOTAL_RENT, total(rent.values()))
+            payoff = b.define(PAYOFF, shared_out(rent, threat, weight))
+            payment = {j: payoff[j] - rent[j] for j in rent}
         else:
-            sizes = {j: 0.1 * (revenue_today[j] + cost_today[j]) for j in rent}
+            sizes = {j: _TYPICAL_GAIN * (revenue_today[j] + cost_today[j]) for j in rent}
             gain = b.follows(GAIN, GAINS, {j: rent[j] - threat[j] for j in rent}, sizes, least=0.0)
             b.maximise(NASH_PRODUCT, math.prod(gain[j] ** weight[j] for j in rent))
-        payoff = b.define(PAYOFF, shared_out(rent, threat, weight) if self.side_payments else rent)
+            payoff = b.define(PAYOFF, rent)
+            payment = dict.fromkeys(rent, 0.0)
 
-        moving = {
-            j: [f for f in fleets if f.effort is None] or fleets for j, fleets in sectors.members.items()
-        }
-        mean_effort = {j: total(effort[f.name] for f in fleets) / len(fleets) for j, fleets in moving.items()}
-        payment = {j: payoff[j] - rent[j] if self.side_payments else 0.0 for j in rent}
         report_decisions(b, steady)
         b.report(effort, steady.revenue, steady.cost, steady.rent)
         b.report(steady.biomass, steady.ssb, steady.landings, steady.discards)
-        b.report(sector_effort=Keyed(GAIN, mean_effort), payment=Keyed(GAIN, payment), payoff=payoff)
-        b.record(rent, today, threat=threat, revenue_today=revenue_today)
+        b.report(sector_effort=_sector_efforts(sectors, effort), payment=Keyed(GAIN, payment), payoff=payoff)
+        b.record(rent, rent_today, threat=threat, revenue_today=revenue_today)
         b.record(sector_revenue=by_sector(steady.revenue), sector_cost=by_sector(steady.cost))
         if self.classify:
             b.rebuild_on("species.", "harvest.", "fleet.")
 
     def strategy(self) -> Strategy:
-        agreed = super().strategy() if self.side_payments else MutualGain(super().strategy())
-        return NonCooperative(agreed, _EQUILIBRIUM) if self.threat == "non_cooperative" else agreed
+        strategy = super().strategy()
+        if not self.side_payments:
+            strategy = MutualGain(strategy)
+        if self.threat == "non_cooperative":
+            strategy = NonCooperative(strategy, _EQUILIBRIUM)
+        return strategy
 
     def answer(self, outcome: Outcome) -> Answer:
         ranking = scale.ranking(self.fishery) if self.classify else None
@@ -159,16 +156,20 @@ class Bargaining(Exploitation, kind="bargaining", declares_dependencies=True):
         fleets = self.fishery.fleets
         yield from Sectors(self).fishery_faults(needs, needs.steady_state, fleets, fleets, today=True)
         if self.classify:
-            yield from (fault for fleet in fleets.values() for fault in needs.keys(fleet, "vessels"))
+            for fleet in fleets.values():
+                yield from needs.keys(fleet, "vessels")
 
     def faults(self) -> Iterator[Fault]:
         if self.classify and any(self.fishery_faults(Needs(self.fishery, self.kind))):
-            return
-        yield from (sectors := _sectors(self)).faults()
+            return  # The fleets can't be classified until those are mended.
+        sectors = _sectors(self)
+        yield from sectors.faults()
         members = sectors.members
-        for name in (name for name in (*self.weights, *members) if not members.get(name)):
-            cause = f"the sector '{name}' has no fleets{suggestion(name, (j for j in members if members[j]))}"
-            yield Fault(cause, f"weights.{name}" if name in self.weights else "classify")
+        with_fleets = [j for j in members if members[j]]
+        for name in (*self.weights, *members):
+            if name not in with_fleets:
+                cause = f"the sector '{name}' has no fleets{suggestion(name, with_fleets)}"
+                yield Fault(cause, f"weights.{name}" if name in self.weights else "classify")
         if len(members) < 2:
             yield Fault(f"bargaining needs two sectors or more, and every fleet is in {listing(members)}")
 
@@ -176,16 +177,33 @@ class Bargaining(Exploitation, kind="bargaining", declares_dependencies=True):
 def shared_out(
     rent: Mapping[str, Expr], threat: Mapping[str, Expr], weight: Mapping[str, Expr]
 ) -> dict[str, Expr]:
-    """Each sector's payoff, with side payments."""
+    """With side payments, each sector has its threat and its weight's share of the whole gain."""
     gain = total(rent.values()) - total(threat.values())
     return {j: threat[j] + weight[j] * gain for j in rent}
 
 
 def _sectors(problem: Bargaining) -> Sectors:
+    """The sectors as they are stated, or the small and the large if the fleets are to be classified."""
     if not problem.classify:
         return Sectors(problem)
-    fleets, size = (
-        problem.fishery.fleets,
-        {row["fleet"]: row["sector"] for row in scale.ranking(problem.fishery)},
-    )
-    return Sectors(problem, {j: [f for k, f in fleets.items() if size[k] == j] for j in ("small", "large")})
+    sector_of = {row["fleet"]: row["sector"] for row in scale.ranking(problem.fishery)}
+    members: dict[str, list[Fleet]] = {scale.SMALL: [], scale.LARGE: []}
+    for name, fleet in problem.fishery.fleets.items():
+        members[sector_of[name]].append(fleet)
+    return Sectors(problem, members)
+
+
+def _by_sector(sectors: Sectors, by_fleet: Mapping[str, Expr]) -> Keyed[str]:
+    totals = {}
+    for j, fleets in sectors.members.items():
+        totals[j] = total(by_fleet[fleet.name] for fleet in fleets)
+    return Keyed(GAIN, totals)
+
+
+def _sector_efforts(sectors: Sectors, effort: Mapping[str, Expr]) -> Keyed[str]:
+    """The mean effort of each sector's free fleets, or of all of its fleets if none is free."""
+    means = {}
+    for j, fleets in sectors.members.items():
+        moving = [fleet for fleet in fleets if fleet.effort is None] or fleets
+        means[j] = total(effort[fleet.name] for fleet in moving) / len(moving)
+    return Keyed(GAIN, means)

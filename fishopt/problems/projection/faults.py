@@ -62,7 +62,7 @@ def objection_to(option: Option, schedule: Schedule) -> str | None:
     faults += _clashes(schedule, plan)
     if option.quantity not in (None, "effort"):
         # The option may give a fleet one more species to weigh by its value.
-        held = Holdings(problem, aimed=[*schedule.holdings.held, (None, option.species)])
+        held = Holdings(problem, targeted=[*schedule.holdings.held, (None, option.species)])
         for k in problem.fishery.fleets:
             if plan.rule(k) == "value":
                 faults += [Fault(f"'value' needs a `price` of {s}") for s in held.unpriced(k)]

@@ -1,4 +1,8 @@
-"""The keys that say who holds which quota, and when a fleet stops."""
+"""The keys that say who holds which quota and when a fleet stops, which a projection shares.
+
+`Holdings` reads those keys against the fishery, and finds their faults. As in the equations, k is a fleet and
+s is a species.
+"""
 
 from __future__ import annotations
 
@@ -45,6 +49,8 @@ QuotaOn = Annotated[
 
 
 class QuotaKeys(Problem):
+    """The quotas of a fishery, and the rule by which its fleets stop."""
+
     tac: dict[Name, NonNegative] = {}
     """The total allowable catch by species, split by each harvest's `share`. A sole harvest takes it all."""
     quotas: dict[Name, dict[Name, NonNegative]] = {}
@@ -56,127 +62,163 @@ class QuotaKeys(Problem):
     """Whether discards count against the quota. A species that a table leaves out has `landings`."""
 
     def counted(self, species: str) -> Counted:
-        return self.quota_on.get(species, "landings") if isinstance(self.quota_on, Mapping) else self.quota_on
+        """What counts against a species' quota."""
+        if isinstance(self.quota_on, Mapping):
+            return self.quota_on.get(species, "landings")
+        return self.quota_on
 
     def faults(self) -> Iterator[Fault]:
         return Holdings(self).faults()
 
 
 class Holdings:
-    """Who holds which quota. The species that are `advised` have a TAC from a harvest control rule, and those
-    in `aimed` may stop a fleet, or any, by a target."""
+    """Who holds which quota, and which species may stop which fleet.
+
+    `advised` are the species that get a TAC from a harvest control rule. `targeted` are the pairs of a fleet
+    and a species that have a target; a fleet of None stands for every fleet.
+    """
 
     def __init__(
         self,
         keys: QuotaKeys,
         advised: Iterable[str] = (),
-        aimed: Iterable[tuple[str | None, str | None]] = (),
+        targeted: Iterable[tuple[str | None, str | None]] = (),
     ) -> None:
-        self._keys, self._fishery, with_tac, aimed = keys, keys.fishery, {*keys.tac, *advised}, set(aimed)
-        pairs = self._fishery.pairs
-        self.quotas = dict.fromkeys(
-            p for p in pairs if self.is_direct(*p) or (p[1] in with_tac and self.shares_tac(*p))
-        )
-        # Each fleet with each species that may stop it.
-        self.held = {
-            (k, s) for k, s in pairs if (k, s) in self.quotas or not aimed.isdisjoint({(k, s), (None, s)})
-        }
+        self._keys = keys
+        self._fishery = keys.fishery
+        with_tac = {*keys.tac, *advised}
+        targets = set(targeted)
+        self.quotas: dict[tuple[str, str], None] = {}  # the pairs that have a quota, as an ordered set
+        self.held: set[tuple[str, str]] = set()  # each fleet with each species that may stop it
+        for k, s in self._fishery.pairs:
+            if self.is_direct(k, s) or (s in with_tac and self.shares_tac(k, s)):
+                self.quotas[k, s] = None
+            if (k, s) in self.quotas or (k, s) in targets or (None, s) in targets:
+                self.held.add((k, s))
 
     def is_direct(self, k: str, s: str) -> bool:
+        """Whether the fleet's quota is stated, and so is no share of a TAC."""
         return s in self._keys.quotas.get(k, {})
 
     def with_share(self, k: str, s: str) -> list[Harvest]:
-        """Any of a fleet's métiers may state the fleet's share."""
+        """The harvests that state the fleet's share of a TAC, which any of its métiers may."""
         return [harvest for harvest in self._fishery.pairs[k, s] if harvest.share is not None]
 
     def shares_tac(self, k: str, s: str) -> bool:
+        """Whether the fleet would have a part of a TAC: it states a share, or it alone takes the species."""
         return bool(self.with_share(k, s)) or len(self._fishery.takers(s)) == 1
 
     def share(self, b: Builder[Any], k: str, s: str) -> Any:
-        return next((b.of(harvest).share for harvest in self.with_share(k, s)), 1.0)
+        """The fleet's share as an input of the model, or 1 if it states none."""
+        harvests = self.with_share(k, s)
+        return b.of(harvests[0]).share if harvests else 1.0
 
     def rule(self, fleet: str) -> str:
-        """A species' name leaves a fleet without a quota on it to the default."""
+        """The fleet's rule for stopping. One that names a species acts as "min" without a quota on it."""
         rule = self._keys.rule
         return rule.get(fleet, "min") if isinstance(rule, Mapping) else rule
 
     def seeks_profit(self, fleet: str) -> bool:
-        is_free = self._fishery.fleets[fleet].effort is None and (fleet, "profit") not in self.held
-        return self.rule(fleet) == "profit" and is_free
+        """Whether the fleet stops at its greatest rent. A species that is called "profit" comes first."""
+        is_free = self._fishery.fleets[fleet].effort is None
+        return is_free and self.rule(fleet) == "profit" and (fleet, "profit") not in self.held
 
     @cached_property
     def limiting(self) -> dict[str, list[str]]:
-        """For each fleet whose effort its quotas set, the species on which it has one."""
-        limiting = {
-            k: [s for s in self._fishery.taken_by(k) if (k, s) in self.quotas]
-            for k, fleet in self._fishery.fleets.items()
-            if fleet.effort is None and self.rule(k) != "status_quo"
-        }
-        return {k: species for k, species in limiting.items() if species or self.seeks_profit(k)}
+        """For each fleet whose effort is to be found, the species on which it has a quota."""
+        limiting = {}
+        for k, fleet in self._fishery.fleets.items():
+            if fleet.effort is not None or self.rule(k) == "status_quo":
+                continue
+            species = [s for s in self._fishery.taken_by(k) if (k, s) in self.quotas]
+            if species or self.seeks_profit(k):
+                limiting[k] = species
+        return limiting
 
     def require_shares(self, b: Builder[Any], species: Iterable[str]) -> None:
+        """Have a compiled problem refuse shares that sum to over 1, or differ among a fleet's métiers."""
         for s in species:
-            stated = {k: harvests for k in self._fishery.takers(s) if (harvests := self.with_share(k, s))}
-            margin = 1 + SHARE_ROUNDING - total(self.share(b, k, s) for k in stated)
+            sharing = [k for k in self._fishery.takers(s) if self.with_share(k, s)]
+            margin = 1 + SHARE_ROUNDING - total(self.share(b, k, s) for k in sharing)
             b.require(margin, f"species.{s}: the harvests' shares sum to over 1")
-            for k, harvest in ((k, harvest) for k, harvests in stated.items() for harvest in harvests[1:]):
-                cause = f"{harvest.path}.share: is the whole fleet's, so its métiers must state the same"
-                b.require(-size(b.of(harvest).share - self.share(b, k, s)), cause)
+            for k in sharing:
+                for harvest in self.with_share(k, s)[1:]:
+                    difference = b.of(harvest).share - self.share(b, k, s)
+                    cause = f"{harvest.path}.share: is the whole fleet's, so its métiers must state the same"
+                    b.require(-size(difference), cause)
 
     def shortfall(self, stuck: Stuck, standing: Mask | bool = False) -> str:
+        """Say which quotas can't be taken, where the strategy found no efforts that take them."""
         verbs = {s: "catch" if self._keys.counted(s) == "catch" else "land" for s in self._fishery.species}
         return Shortfall(stuck, self._fishery, self.rule, verbs, standing).told()
 
+    def unpriced(self, fleet: str = "") -> list[str]:
+        """The species without a price that a fleet, or any if none is named, weighs against another."""
+        species_held = Counter(k for k, _ in self.held)
+        unpriced = []
+        for harvest in self._fishery.in_use():
+            is_weighed = (harvest.fleet, harvest.species) in self.held and species_held[harvest.fleet] > 1
+            if is_weighed and fleet in ("", harvest.fleet) and not self._fishery.is_priced(harvest):
+                unpriced.append(harvest.species)
+        return unpriced
+
+    # Faults
+
     def faults(self) -> Iterator[Fault]:
         needs = Needs(self._fishery, self._keys.kind)
-        taken, with_quota = self._fishery.pairs, {s for _, s in self.quotas}
-        yield from needs.names(
-            "species", self._keys.quota_on if isinstance(self._keys.quota_on, Mapping) else (), "quota_on."
-        )
+        if isinstance(self._keys.quota_on, Mapping):
+            yield from needs.names("species", self._keys.quota_on, "quota_on.")
+        yield from self._tac_faults(needs)
+        yield from self._quota_faults(needs)
+        if isinstance(self._keys.rule, Mapping):
+            yield from needs.names("fleet", self._keys.rule, "rule")
+            for k, rule in self._keys.rule.items():
+                yield from self._rule_faults(rule, f"rule.{k}", k)
+        else:
+            yield from self._rule_faults(self._keys.rule, "rule")
+        for k in self._fishery.fleets:
+            if self.seeks_profit(k):
+                yield from self._profit_faults(k)
+
+    def _tac_faults(self, needs: Needs) -> Iterator[Fault]:
+        with_quota = {s for _, s in self.quotas}
         for s in self._keys.tac:
-            yield from needs.names("species", [s], f"tac.{s}")
-            if s in self._fishery.species and s not in with_quota:
-                fished = s in self._fishery.fished
-                yield Fault(
-                    f"no harvest of {s} has a `share` of it" if fished else f"no fleet takes {s}", f"tac.{s}"
-                )
+            key = f"tac.{s}"
+            yield from needs.names("species", [s], key)
+            if s in with_quota or s not in self._fishery.species:
+                continue
+            if s in self._fishery.fished:
+                yield Fault(f"no harvest of {s} has a `share` of it", key)
+            else:
+                yield Fault(f"no fleet takes {s}", key)
+
+    def _quota_faults(self, needs: Needs) -> Iterator[Fault]:
+        fishery = self._fishery
         yield from needs.names("fleet", self._keys.quotas, "quotas")
         for k, by_species in self._keys.quotas.items():
             for s in by_species:
-                yield from needs.names("species", [s], f"quotas.{k}.{s}")
-                if k in self._fishery.fleets and s in self._fishery.species and (k, s) not in taken:
-                    yield Fault(f"fleet '{k}' has no harvest of {s}", f"quotas.{k}.{s}")
-        yield from self._rule_faults(needs)
+                key = f"quotas.{k}.{s}"
+                yield from needs.names("species", [s], key)
+                if k in fishery.fleets and s in fishery.species and (k, s) not in fishery.pairs:
+                    yield Fault(f"fleet '{k}' has no harvest of {s}", key)
 
-    def _rule_faults(self, needs: Needs) -> Iterator[Fault]:
-        held = self.held
-        by_fleet = self._keys.rule if isinstance(self._keys.rule, Mapping) else {"": self._keys.rule}
-        yield from needs.names("fleet", filter(None, by_fleet), "rule")
-        for k, rule in by_fleet.items():
-            key = f"rule.{k}" if k else "rule"
-            choices = [*RULES, *sorted({s for fleet, s in held if k in ("", fleet)})]
-            if rule not in choices and (not k or k in self._fishery.fleets):
-                known = f"{', '.join(RULES)}, or a species with a quota"
-                yield Fault(f"'{rule}' is not {known}{suggestion(rule, choices)}", key)
-            if rule == "value" and (unpriced := self.unpriced(k)):
-                yield Fault(f"'value' needs a `price` of {unpriced[0]}", key)
-        for k, fleet in self._fishery.fleets.items():
-            if self.seeks_profit(k):
-                key = f"rule.{k}" if k in by_fleet else "rule"
-                if fleet.cost is None:
-                    yield Fault(f"'profit' needs a `cost` of fleet '{k}'", key)
-                for h in self._fishery.in_use(fleet):
-                    if not self._fishery.is_priced(h):
-                        yield Fault(f"'profit' needs a `price` of {h.species}", key)
+    def _rule_faults(self, rule: str, key: str, fleet: str = "") -> Iterator[Fault]:
+        """Check the rule of one fleet, or of all if none is named."""
+        if fleet and fleet not in self._fishery.fleets:
+            return  # Its name is the fault.
+        species = {s for k, s in self.held if fleet in ("", k)}
+        choices = [*RULES, *sorted(species)]
+        if rule not in choices:
+            known = f"{', '.join(RULES)}, or a species with a quota"
+            yield Fault(f"'{rule}' is not {known}{suggestion(rule, choices)}", key)
+        if rule == "value" and self.unpriced(fleet):
+            yield Fault(f"'value' needs a `price` of {self.unpriced(fleet)[0]}", key)
 
-    def unpriced(self, fleet: str = "") -> list[str]:
-        """The species without a price that a fleet, or any, weighs against another."""
-        held, counts = self.held, Counter(k for k, _ in self.held)
-        return [
-            h.species
-            for h in self._fishery.in_use()
-            if fleet in ("", h.fleet)
-            and (h.fleet, h.species) in held
-            and counts[h.fleet] > 1
-            and not self._fishery.is_priced(h)
-        ]
+    def _profit_faults(self, k: str) -> Iterator[Fault]:
+        fleet = self._fishery.fleets[k]
+        key = f"rule.{k}" if isinstance(self._keys.rule, Mapping) else "rule"
+        if fleet.cost is None:
+            yield Fault(f"'profit' needs a `cost` of fleet '{k}'", key)
+        for harvest in self._fishery.in_use(fleet):
+            if not self._fishery.is_priced(harvest):
+                yield Fault(f"'profit' needs a `price` of {harvest.species}", key)

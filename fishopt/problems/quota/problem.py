@@ -2,7 +2,11 @@
 
 Every fleet fishes the same stocks for one year, so what a unit of its effort lands depends on everyone's
 effort, through Z. Each fleet's effort is the one that takes its quota at that rate, and all are found
-together.
+together. For fleet k and species s:
+
+    Q[k,s] = h[k,s] TAC[s]        the quota, from the fleet's share h, unless it is stated
+    n[k,s] = Q[k,s] / U[k,s](x)   the effort that would take it, where U is the catch of a unit of effort
+    x[k]   = rule(n[k,:])         the effort, such as the least of those, kept within the fleet's caps
 """
 
 from __future__ import annotations
@@ -11,10 +15,11 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any, Self
 
-from fishopt.equations.algebra import ratio, times
+from fishopt.equations.algebra import Expr, ratio, times
 from fishopt.equations.quotas import chosen, within_caps
 from fishopt.equations.terms import Equation, Keyed
 from fishopt.errors import Fault
+from fishopt.modelling.building.accounts import Accounts
 from fishopt.modelling.building.builder import Builder
 from fishopt.modelling.building.needs import Needs
 from fishopt.modelling.results.outcome import Outcome
@@ -48,40 +53,32 @@ class Quota(QuotaKeys, kind="quota", declares_dependencies=True):
     """The effort with which each fleet takes its quota, while all of them fish the same stocks."""
 
     def build(self, b: Builder[Self]) -> None:
-        held, fleets = Holdings(self), self.fishery.fleets
-        effort = b.effort_to_find(held.limiting)
+        holdings = Holdings(self)
+        effort = b.effort_to_find(holdings.limiting)
         year = b.one_year(effort)
-        rate = {(k, s): year.per_effort(self.counted(s), k, s) for k, s in held.quotas}
+        rate = {(k, s): year.per_effort(self.counted(s), k, s) for k, s in holdings.quotas}
 
-        held.require_shares(b, self.tac)
-        quota = b.define(
-            QUOTA,
-            {
-                (k, s): b.keys.quotas[k][s] if held.is_direct(k, s) else held.share(b, k, s) * b.keys.tac[s]
-                for k, s in held.quotas
-            },
-        )
-        need = b.define(
-            NEED, {(k, s): ratio(quota[k, s], rate[k, s]) for k, s in quota if k in held.limiting}
-        )
-        needs = {k: {s: need[k, s] for s in species} for k, species in held.limiting.items()}
-        profit = Keyed(STOPS, {k: year.effort_for_profit(k) for k in needs if held.seeks_profit(k)})
-        wish = {
-            k: chosen(held.rule(k), needs[k], partial(year.per_effort, "value", k), profit.get(k))
-            for k in needs
-        }
-        b.stop(STOPS, effort, {k: within_caps(b.of(fleets[k]), wish[k]) for k in wish})
+        holdings.require_shares(b, self.tac)
+        quota = b.define(QUOTA, {(k, s): _quota(b, holdings, k, s) for k, s in holdings.quotas})
+        needs = {(k, s): ratio(quota[k, s], rate[k, s]) for k, s in quota if k in holdings.limiting}
+        need = b.define(NEED, needs)
+
+        seekers = [k for k in holdings.limiting if holdings.seeks_profit(k)]
+        profit = Keyed(STOPS, {k: year.effort_for_profit(k) for k in seekers})
+        uncapped = {}
+        for k, species in holdings.limiting.items():
+            own_needs = {s: need[k, s] for s in species}
+            value_of = partial(year.per_effort, "value", k)
+            uncapped[k] = chosen(holdings.rule(k), own_needs, value_of, profit.get(k))
+        capped = {k: within_caps(b.of(self.fishery.fleets[k]), uncapped[k]) for k in uncapped}
+        b.stop(STOPS, effort, capped)
 
         b.report(effort, year.landings, year.discards)
-        for s in (s for s, species in self.fishery.fished.items() if species.ages):
-            mortality = year.by_age(s).mortality
-            survivors = times(year.numbers(s), mortality.survival)
-            b.report(**{f"total_mortality.{s}": mortality.total, f"survivors.{s}": survivors})
+        _report_survivors(b, year)
         taken = Keyed(QUOTA, {(k, s): effort[k] * rate[k, s] for k, s in quota})
         b.record(year.by_metier("landings"), year.by_metier("discards"))
-        b.record(
-            quota, need, year.f, year.catch, taken=taken, uncapped_effort=Keyed(STOPS, wish), profit=profit
-        )
+        b.record(quota, need, year.f, year.catch)
+        b.record(taken=taken, uncapped_effort=Keyed(STOPS, uncapped), profit=profit)
 
     def strategy(self) -> Strategy:
         return Quotas(Holdings(self).shortfall)
@@ -105,3 +102,18 @@ class Quota(QuotaKeys, kind="quota", declares_dependencies=True):
         yield from needs.one_gear_each(or_metiers=True)
         for species in self.fishery.fished.values():
             yield from needs.numbers_or_biomass(species)
+
+
+def _quota(b: Builder[Any], holdings: Holdings, k: str, s: str) -> Expr:
+    if holdings.is_direct(k, s):
+        return b.keys.quotas[k][s]
+    return holdings.share(b, k, s) * b.keys.tac[s]
+
+
+def _report_survivors(b: Builder[Any], year: Accounts) -> None:
+    """Report each stock's Z and survivors by age, from which a caller's own loop makes the next year."""
+    for s, species in b.fishery.fished.items():
+        if species.ages:
+            mortality = year.by_age(s).mortality
+            survivors = times(year.numbers(s), mortality.survival)
+            b.report(**{f"total_mortality.{s}": mortality.total, f"survivors.{s}": survivors})

@@ -1,4 +1,14 @@
-"""Reference points: roots and peaks of the steady state, as the fleets' efforts move by one multiplier."""
+"""Reference points: roots and peaks of the steady state, as the fleets' efforts move by one multiplier.
+
+    F0.1    the slope of landings per recruit is a tenth of that at no effort (Gulland and Boerema 1973)
+    Fmax    the peak of landings per recruit
+    Fmsy    the peak of landings
+    F30%    SSB per recruit is 30% of the unfished
+    Fmey    the peak of the whole fishery's rent
+    Fcrash  SSB reaches 0
+
+The model holds a steady state for each point. The strategy `Bracketing` finds each one's multiplier.
+"""
 
 from __future__ import annotations
 
@@ -26,7 +36,7 @@ from fishopt.problems.reference_points.points import (
     FMSY,
     GREATEST_FBAR,
     TODAY,
-    Point,
+    ReferencePoint,
     has_recruits,
     is_modelled,
     moving,
@@ -54,7 +64,7 @@ HELD = Equation(
     r"x_{\text{today}} = 1, \quad (1 - v_{s,p}) \, x_{s,p} = 0",
 )
 _WHOLE_FISHERY = "all"
-_FIRST_RUNG = 1e-4  # of the greatest effort
+_FIRST_GRID_POINT = 1e-4  # as a part of the greatest effort
 
 
 class ReferencePoints(Problem, kind="reference_points", declares_dependencies=True):
@@ -64,18 +74,17 @@ class ReferencePoints(Problem, kind="reference_points", declares_dependencies=Tr
     """Parts of the unfished SSB per recruit. 0.3 gives the point `F30%`."""
 
     def build(self, b: Builder[Self]) -> None:
-        search, fishery = _Search(b), self.fishery
-        rows = {
-            (s, point.name): {} if obstacle(fishery, s, point) else search.row(s, point)
-            for s in fishery.fished
-            for point in points(self.spr)
-        }
-        by_point = {
-            name: Keyed(MULTIPLIER, {key: row.get(name, Missing()) for key, row in rows.items()})
-            for name in (*tables.QUANTITIES, "verdict")
-        }
-        b.record(verdict=by_point.pop("verdict"), **{SOUGHT: search.sought})
-        b.report(**by_point)
+        models = _PointModels(b)
+        rows = {}
+        for s in self.fishery.fished:
+            for point in points(self.spr):
+                rows[s, point.name] = {} if obstacle(self.fishery, s, point) else models.row(s, point)
+
+        def column(name: str) -> Keyed[tuple[str, str]]:
+            return Keyed(MULTIPLIER, {key: row.get(name, Missing()) for key, row in rows.items()})
+
+        b.record(verdict=column("verdict"), **{SOUGHT: models.sought})
+        b.report(**{name: column(name) for name in tables.QUANTITIES})
 
     def strategy(self) -> Strategy:
         return Bracketing()
@@ -109,32 +118,41 @@ class ReferencePoints(Problem, kind="reference_points", declares_dependencies=Tr
     def faults(self) -> Iterator[Fault]:
         if {0, 1} & set(self.spr):
             yield Fault("must each be above 0 and below 1", "spr")
-        if len({point.name for point in points(self.spr)}) < len(points(self.spr)):
+        names = [point.name for point in points(self.spr)]
+        if len(set(names)) < len(names):
             yield Fault("has the same part twice", "spr")
 
 
-class _State(NamedTuple):
+class _PointState(NamedTuple):
+    """The variables of one point, and the steady state at its multiplier."""
+
     multiplier: Expr
     verdict: Expr
     steady: Accounts
 
 
-class _Search:
-    """Each point has its own multiplier and steady state, but the species share today's and that of Fmey."""
+class _PointModels:
+    """Writes each point's part of the model.
+
+    Each has its own multiplier and steady state, but the species share today's and that of Fmey. `sought` has
+    a row for each point that the strategy is to find: its multiplier, its verdict, its curve, and the least
+    and the greatest multiplier of the grid.
+    """
 
     def __init__(self, b: Builder[Any]) -> None:
-        self._b, self._fishery, self._moving = b, b.fishery, moving(b.fishery)
+        self._b = b
+        self._fishery = b.fishery
+        self._moving = moving(b.fishery)
         self.sought: list[list[Expr]] = []
-        self._shared = {TODAY: self._state(_WHOLE_FISHERY, TODAY)}
-        self._hold((_WHOLE_FISHERY, TODAY.name), self._shared[TODAY].multiplier == 1)
+        today = self._state(_WHOLE_FISHERY, TODAY)
+        self._shared = {TODAY: today}
+        self._hold((_WHOLE_FISHERY, TODAY.name), today.multiplier == 1)
         for k, fleet in b.fishery.fleets.items():
             if b.fishery.chooses_mesh(fleet):
                 self._hold((k, "mesh"), b.mesh(fleet) == b.of(fleet).mesh)
 
-    def _hold(self, key: tuple[str, str], relation: Any) -> None:
-        mark(self._b.model, self._b.constrain(HELD, {key: relation})[key], Role(roles.DEFINITION, key))
-
-    def row(self, s: str, point: Point) -> dict[str, Expr]:
+    def row(self, s: str, point: ReferencePoint) -> dict[str, Expr]:
+        """A species' quantities at a point. They are missing where the point turns out not to exist."""
         if point is FMEY and point not in self._shared:
             self._shared[point] = self._seek(_WHOLE_FISHERY, point)
         multiplier, verdict, steady = self._shared.get(point) or self._seek(s, point)
@@ -149,43 +167,56 @@ class _Search:
             row = {name: where(verdict >= FOUND, amount, Missing()) for name, amount in row.items()}
         return row | {"verdict": verdict}
 
-    def _state(self, s: str, point: Point) -> _State:
-        b, key = self._b, (s, point.name)
-        multiplier = b.unknown(MULTIPLIER, key, 1.0, bounds=(0, None), role=point.role)
-        effort = {
-            k: multiplier if k in self._moving else b.of(f).effort for k, f in self._fishery.fleets.items()
-        }
-        verdict = FOUND if point is TODAY else b.unknown(VERDICT, key, FOUND)
-        return _State(multiplier, verdict, b.steady_state(effort))  # type: ignore[arg-type]
+    def _hold(self, key: tuple[str, str], relation: Any) -> None:
+        """Add a row that defines a variable, and so is not taken for a limit."""
+        rows = self._b.constrain(HELD, {key: relation})
+        mark(self._b.model, rows[key], Role(roles.DEFINITION, key))
 
-    def _seek(self, s: str, point: Point) -> _State:
-        state, key = self._state(s, point), (s, point.name)
+    def _state(self, s: str, point: ReferencePoint) -> _PointState:
+        b = self._b
+        key = (s, point.name)
+        multiplier = b.unknown(MULTIPLIER, key, 1.0, bounds=(0, None), role=point.role)
+        effort: Any = {}
+        for k, fleet in self._fishery.fleets.items():
+            effort[k] = multiplier if k in self._moving else b.of(fleet).effort
+        verdict = FOUND if point is TODAY else b.unknown(VERDICT, key, FOUND)
+        return _PointState(multiplier, verdict, b.steady_state(effort))
+
+    def _seek(self, s: str, point: ReferencePoint) -> _PointState:
+        """Make a point's state and curve, and add it to those that are sought."""
+        key = (s, point.name)
+        state = self._state(s, point)
         curve = self._b.define(CRITERION, {key: self._criterion(s, point, state.steady)})[key]
         self._hold(key, (FOUND - state.verdict) * state.multiplier == 0)
-        tops = []
-        for name in self._fishery.fished if point is FMEY else [s]:
-            rate = fbar_of(self._b, state.steady, name, dict.fromkeys(self._moving, 1.0))
-            tops.append(GREATEST_FBAR / where(rate > 0, rate, 1.0))
-        self.sought.append(
-            [state.multiplier, state.verdict, curve, _FIRST_RUNG * least(tops), greatest(tops)]
-        )
+        species = self._fishery.fished if point is FMEY else [s]
+        ends = [self._greatest_multiplier(state.steady, name) for name in species]
+        first = _FIRST_GRID_POINT * least(ends)
+        self.sought.append([state.multiplier, state.verdict, curve, first, greatest(ends)])
         return state
 
-    def _criterion(self, s: str, point: Point, steady: Accounts) -> Expr:
+    def _greatest_multiplier(self, steady: Accounts, s: str) -> Expr:
+        """The multiplier at which the moving fleets put the greatest Fbar on a species."""
+        fbar_today = fbar_of(self._b, steady, s, dict.fromkeys(self._moving, 1.0))
+        return GREATEST_FBAR / where(fbar_today > 0, fbar_today, 1.0)
+
+    def _criterion(self, s: str, point: ReferencePoint, steady: Accounts) -> Expr:
+        """The curve whose root, peak or slope makes the point."""
         if point is FMEY:
             return total(steady.revenue.values()) - total(steady.cost[k] for k in self._moving)
         if point is FCRASH:
             return steady.ssb_of(s)
         if point.spr:
             return self._spr(steady, s) - point.spr
-        in_all = point is FMSY and is_modelled(self._fishery, s)
-        return self._landings(steady if in_all else self._b.per_recruit(steady.effort), s)
+        if point is FMSY and is_modelled(self._fishery, s):
+            return self._landings(steady, s)
+        return self._landings(self._b.per_recruit(steady.effort), s)
 
     def _landings(self, accounts: Accounts, s: str) -> Expr:
-        """Of this species alone, since `accounts.landings` would write the equations of all."""
+        """This sums one species alone, since `accounts.landings` would write the equations of all."""
         return total(accounts.effort[k] * accounts.per_effort("landings", k, s) for k in self._b.takers(s))
 
     def _spr(self, steady: Accounts, s: str) -> Expr:
+        """The spawning potential ratio, which is SSB per recruit as a part of the unfished."""
         if not (has_recruits(self._fishery, s) and self._fishery.species[s].has_ssb):
             return Missing()
         fishing = steady.fishing(s)

@@ -4,62 +4,84 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from fishopt.errors import listing
 from fishopt.fishery.fishery import Fishery
+from fishopt.formatting import Sentence, Show
 from fishopt.modelling.results.labels import Values
 from fishopt.modelling.results.outcome import Outcome
 from fishopt.modelling.results.result import Answer, Rows
-from fishopt.problems.reference_points.points import GREATEST_FBAR, TODAY, Point, obstacle
+from fishopt.problems.reference_points.points import GREATEST_FBAR, TODAY, ReferencePoint, obstacle
 from fishopt.strategies.bracketing import AT_ZERO, BEYOND
+from fishopt.strategies.effort.effort_curves import curve_efforts
 
 QUANTITIES = ("effort", "fbar", "landings", "ssb", "spr")
-_ALONG_A_CURVE, _MOST_NAMED = 101, 4
+_POINTS_ON_A_CURVE = 101
+_MOST_NAMED = 4  # species in the sentence
 
 
-def point_rows(fishery: Fishery, points: Sequence[Point], values: Values) -> Rows:
-    rows, verdicts = values.rows(*QUANTITIES), values.by_key("verdict")
-    for row, point in zip(rows, [*points] * len(fishery.species), strict=True):
-        why = {AT_ZERO: point.at_zero, BEYOND: f"there is none below an Fbar of {GREATEST_FBAR:g}"}
-        s = row["species"]
-        row["note"] = obstacle(fishery, s, point) or why.get(verdicts[s, point.name], "")  # type: ignore[call-overload]
-    return rows
-
-
-def answer(fishery: Fishery, points: Sequence[Point], outcome: Outcome) -> Answer:
+def answer(fishery: Fishery, points: Sequence[ReferencePoint], outcome: Outcome) -> Answer:
     rows = point_rows(fishery, points, outcome.values)
     found = Answer(tables={"reference_points": rows})
     if not outcome.solved:
         return found
-    known = {s: [r for r in rows if r["species"] == s and math.isfinite(r["effort"])] for s in fishery.fished}
-    sentences = [
-        f"The Fbar of {s} is "
-        + listing([f"{r['fbar']:.4g} {_when(r['point'])}" for r in of], most=len(of))
-        + "."
-        for s, of in known.items()
-    ]
-    more = ["The table has the other species."] * (len(sentences) > _MOST_NAMED)
-    found.text = " ".join([*sentences[:_MOST_NAMED], *more])
-    found.tables["curves"] = [
-        row for s, of in known.items() for row in _curve(outcome, s, [r["effort"] for r in of])
-    ]
+    existing: dict[str, Rows] = {}
+    found.tables["curves"] = []
+    for s in fishery.fished:
+        existing[s] = [row for row in rows if row["species"] == s and math.isfinite(row["effort"])]
+        found.tables["curves"] += _curve_rows(outcome, s, marked=[row["effort"] for row in existing[s]])
+    found.text = Sentence.written(partial(_sentences, existing))
     return found
 
 
-def _when(point: str) -> str:
-    return point if point == TODAY.name else f"at {point}"
+def point_rows(fishery: Fishery, points: Sequence[ReferencePoint], values: Values) -> Rows:
+    """A row for each species and point, with a `note` that says why any point is missing."""
+    rows = values.rows(*QUANTITIES)
+    verdicts = values.by_key("verdict")
+    by_name = {point.name: point for point in points}
+    for row in rows:
+        s = row["species"]
+        point = by_name[row["point"]]
+        row["note"] = obstacle(fishery, s, point) or _why_not_found(point, verdicts[s, point.name])
+    return rows
 
 
-def _curve(outcome: Outcome, s: str, marked: Sequence[float]) -> Iterator[dict[str, Any]]:
-    """Today's steady state at other efforts. The points are among them, so that a cliff is drawn sheer."""
+def _why_not_found(point: ReferencePoint, verdict: float) -> str:
+    if verdict == AT_ZERO:
+        return point.at_zero
+    if verdict == BEYOND:
+        return f"there is none below an Fbar of {GREATEST_FBAR:g}"
+    return ""
+
+
+def _sentences(rows_by_species: dict[str, Rows], show: Show) -> str:
+    sentences = []
+    for s, rows in list(rows_by_species.items())[:_MOST_NAMED]:
+        phrases = []
+        for row in rows:
+            when = "today" if row["point"] == TODAY.name else f"at {row['point']}"
+            phrases.append(f"{show(row['fbar'], 4)} {when}")
+        sentences.append(f"The Fbar of {s} is {listing(phrases, most=len(phrases))}.")
+    if len(rows_by_species) > _MOST_NAMED:
+        sentences.append("The table has the other species.")
+    return " ".join(sentences)
+
+
+def _curve_rows(outcome: Outcome, s: str, marked: Sequence[float]) -> Iterator[dict[str, Any]]:
+    """Evaluate today's steady state at other efforts. The `marked` are among them, so a cliff is sheer."""
     program, parameters = outcome.solved_on
-    efforts = np.union1d(np.linspace(0, 1, _ALONG_A_CURVE) ** 1.5 * 1.25 * max(marked), marked)
-    x, columns = (np.repeat(each[:, None], efforts.size, axis=1) for each in (outcome.solution.x, parameters))
+    efforts = np.union1d(curve_efforts(1.25 * max(marked), _POINTS_ON_A_CURVE), marked)
+    x = np.repeat(outcome.solution.x[:, None], efforts.size, axis=1)  # (variable, effort)
     x[program.places(TODAY.role)] = efforts
+    columns = np.repeat(parameters[:, None], efforts.size, axis=1)  # (parameter, effort)
     place = list(outcome.values.labels["effort"]["species"]).index(s)
-    curves = [program.output_batch(name, x, columns)[:, place, 0].tolist() for name in QUANTITIES]
-    for amounts in zip(*curves, strict=True):
-        yield {"species": s, **dict(zip(QUANTITIES, amounts, strict=True))}
+    curves = {}
+    for name in QUANTITIES:
+        amounts = program.output_batch(name, x, columns)  # (effort, species, point), and today is first
+        curves[name] = amounts[:, place, 0].tolist()
+    for k in range(efforts.size):
+        yield {"species": s} | {name: curve[k] for name, curve in curves.items()}

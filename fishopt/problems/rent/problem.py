@@ -6,7 +6,7 @@ that fishing. The rent of that steady state is to be greatest, within any limits
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any, Literal, Self
 
 from fishopt.equations.algebra import total
@@ -49,11 +49,13 @@ class Rent(Exploitation, kind="rent", declares_dependencies=True):
         steady = b.steady_state(effort)
         sectors.limit(b, steady)
 
-        counted = sectors.fleets_in(*self.fleets or self.fishery.fleets)
+        counted = _counted_fleets(self)
         if self.maximise == "yield":
             terms = [landings for (k, _), landings in steady.landings.items() if k in counted]
+        elif self.maximise == "revenue":
+            terms = [steady.revenue[k] for k in counted]
         else:
-            terms = [(steady.rent if self.maximise == "rent" else steady.revenue)[k] for k in counted]
+            terms = [steady.rent[k] for k in counted]
         b.maximise(TOTALS[self.maximise], total(terms))
 
         report_decisions(b, steady)
@@ -80,13 +82,10 @@ class Rent(Exploitation, kind="rent", declares_dependencies=True):
         return tables.fleet_rows(self.fishery, values)
 
     def fishery_faults(self, needs: Needs) -> Iterator[Fault]:
-        sectors = Sectors(self)
-        counted: Sequence[str] = sectors.fleets_in(*self.fleets or self.fishery.fleets)
-        earning, paying = (
-            counted if self.maximise != "yield" else (),
-            counted if self.maximise == "rent" else (),
-        )
-        return sectors.fishery_faults(needs, needs.steady_state, earning, paying)
+        counted = _counted_fleets(self)
+        earning = counted if self.maximise != "yield" else []
+        paying = counted if self.maximise == "rent" else []
+        return Sectors(self).fishery_faults(needs, needs.steady_state, earning, paying)
 
     def faults(self) -> Iterator[Fault]:
         yield from Sectors(self).faults()
@@ -94,3 +93,8 @@ class Rent(Exploitation, kind="rent", declares_dependencies=True):
             yield Fault("names no fleet; leave it out to count all", "fleets")
         known = [*self.fishery.sectors(), *self.fishery.fleets]
         yield from unknown_names(self.fleets or (), known, "fleet or sector", "fleets.")
+
+
+def _counted_fleets(problem: Rent) -> list[str]:
+    names = problem.fleets or problem.fishery.fleets
+    return Sectors(problem).fleets_in(*names)

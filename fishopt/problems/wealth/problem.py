@@ -1,6 +1,9 @@
 """The greatest discounted rent, after Gates (1988).
 
-The efforts are decided now, so they are the same in every scenario of random recruitment and prices.
+    maximise  sum over fleets k and years t of  mean_j(rent[t,j,k]) / (1 + discount_rate)^t
+
+The scenarios j are futures of random recruitment and prices. The efforts are decided now, so they are the
+same in every scenario. This is the sample average approximation of the expected wealth.
 """
 
 from __future__ import annotations
@@ -38,6 +41,7 @@ from fishopt.strategies.effort.far_years import FarYears
 from fishopt.strategies.effort.pulses import Pulses
 from fishopt.strategies.protocol import Strategy
 
+_USUAL_SCENARIOS = 20
 _MEAN = "by year; the mean of the scenarios"
 MEANS = (
     Equation("revenue", "year fleet", f"A fleet's revenue, {_MEAN}"),
@@ -77,50 +81,29 @@ class Wealth(Exploitation, kind="wealth", declares_dependencies=True):
     """The first year in which the floors and caps hold. The stocks of year 0 are given, and have no floor."""
 
     def build(self, b: Builder[Self]) -> None:
-        sectors, count, by_year = Sectors(self), _scenarios(self), self.effort_by == "year"
-        effort = b.effort(self.years if by_year else None, fixed=b.keys.effort)
-        random, prices = _random_recruitment(self.fishery), b.keys.price_sigma if self.price_sigma else None
-        futures = [
-            b.over_years(
-                effort,
-                None if by_year else self.years,
-                random=random,
-                price_sigma=prices,
-                scenario=(j, count),
-            )
-            for j in range(count)
-        ]
+        sectors = Sectors(self)
+        futures = _futures(b, self)
         for j, future in enumerate(futures):
-            scenario = (j,) if random or self.price_sigma else ()
+            scenario = (j,) if _is_random(self) else ()
             for t in range(self.limits_from, self.years):
                 sectors.limit(b, future.years[t], (t, *scenario), ssb=t > 0)
+            # The floor on SSB also holds for what the last year leaves.
             sectors.keep_spawners(b, partial(future.next_ssb, self.years - 1), (self.years, *scenario))
 
         mean = {}
         for equation in MEANS:
-            each = [_series(future, equation.name, self.fishery) for future in futures]
-            mean[equation.name] = b.define(
-                equation, {key: total(one[key] for one in each) / count for key in each[0]}
-            )
+            mean[equation.name] = b.define(equation, _mean_of(futures, equation.name, self.fishery))
         discount = [(1 + b.keys.discount_rate) ** -t for t in range(self.years)]
-        wealth = b.define(
-            WEALTH,
-            {
-                k: total(factor * mean["rent"][t, k] for t, factor in enumerate(discount))
-                for k in self.fishery.fleets
-            },
-        )
+        present_values = {}
+        for k in self.fishery.fleets:
+            present_values[k] = total(discount[t] * mean["rent"][t, k] for t in range(self.years))
+        wealth = b.define(WEALTH, present_values)
         b.maximise(TOTAL_WEALTH, total(wealth.values()))
 
         b.report(futures[0].effort, *mean.values(), wealth)
         report_decisions(b, futures[0].years[0])
-        b.record(
-            scenario_wealth=[
-                total(discount[t] * rent for (t, _), rent in each.rent.items()) for each in futures
-            ],
-            scenario_biomass=[[list(year.biomass.values()) for year in each.years] for each in futures],
-            unit_effort=[b.stocks.decisions.unit_effort(fleets) for fleets in sectors.members.values()],
-        )
+        _record_scenarios(b, futures, discount)
+        b.record(unit_effort=[b.stocks.decisions.unit_effort(fleets) for fleets in sectors.members.values()])
 
     def strategy(self) -> Strategy:
         if self.effort_by == "fleet":
@@ -145,32 +128,76 @@ class Wealth(Exploitation, kind="wealth", declares_dependencies=True):
         return tables.totals(self.fishery, values)
 
     def periods(self) -> int:
-        return self.years * _scenarios(self)
+        return self.years * _count_of_scenarios(self)
 
     def fishery_faults(self, needs: Needs) -> Iterator[Fault]:
-        return Sectors(self).fishery_faults(needs, needs.over_years, self.fishery.fleets, self.fishery.fleets)
+        fleets = self.fishery.fleets
+        return Sectors(self).fishery_faults(needs, needs.over_years, earning=fleets, paying=fleets)
 
     def faults(self) -> Iterator[Fault]:
         return Sectors(self).faults()
 
 
 def _random_recruitment(fishery: Fishery) -> list[str]:
+    """The species whose recruits are drawn at random."""
+    random = []
+    for s, species in fishery.fished.items():
+        recruitment = species.recruitment
+        if recruitment and species.structure != "biomass" and (recruitment.sigma or recruitment.residuals):
+            random.append(s)
+    return random
+
+
+def _is_random(problem: Wealth) -> bool:
+    return bool(problem.price_sigma or _random_recruitment(problem.fishery))
+
+
+def _count_of_scenarios(problem: Wealth) -> int:
+    if not _is_random(problem):
+        return 1
+    return problem.scenarios or _USUAL_SCENARIOS
+
+
+def _futures(b: Builder[Any], problem: Wealth) -> list[Trajectory]:
+    """Make the efforts, and the fishery's trajectory under them in each scenario."""
+    if problem.effort_by == "year":
+        effort = b.effort(problem.years, fixed=b.keys.effort)
+        years = None  # The efforts have their own years.
+    else:
+        effort = b.effort(None, fixed=b.keys.effort)
+        years = problem.years
+    random = _random_recruitment(problem.fishery)
+    price_sigma = b.keys.price_sigma if problem.price_sigma else None
+    count = _count_of_scenarios(problem)
     return [
-        s
-        for s, each in fishery.fished.items()
-        if each.recruitment
-        and (each.recruitment.sigma or each.recruitment.residuals)
-        and each.structure != "biomass"
+        b.over_years(effort, years, random=random, price_sigma=price_sigma, scenario=(j, count))
+        for j in range(count)
     ]
 
 
-def _scenarios(problem: Wealth) -> int:
-    return (problem.scenarios or 20) if problem.price_sigma or _random_recruitment(problem.fishery) else 1
+def _mean_of(futures: list[Trajectory], quantity: str, fishery: Fishery) -> dict[tuple[int, str], Expr]:
+    by_scenario = [_series(future, quantity, fishery) for future in futures]
+    return {key: total(series[key] for series in by_scenario) / len(futures) for key in by_scenario[0]}
 
 
 def _series(future: Trajectory, quantity: str, fishery: Fishery) -> Mapping[tuple[int, str], Expr]:
-    """By year, and by fleet or species. Landings are of all fleets together."""
+    """A quantity by year, and by fleet or species. Landings are those of all fleets together."""
     if quantity != "landings":
         return getattr(future, quantity)
     takers = {s: fishery.takers(s) for s in fishery.fished}
-    return {(t, s): total(future.landings[t, k, s] for k in takers[s]) for t in future.labels for s in takers}
+    landings = {}
+    for t in future.labels:
+        for s, fleets in takers.items():
+            landings[t, s] = total(future.landings[t, k, s] for k in fleets)
+    return landings
+
+
+def _record_scenarios(b: Builder[Any], futures: list[Trajectory], discount: list[Expr]) -> None:
+    """Record what the tables need to show how far the scenarios differ."""
+    wealths = []  # (scenario,)
+    for future in futures:
+        wealths.append(total(discount[t] * rent for (t, _), rent in future.rent.items()))
+    biomass = []  # (scenario, year, species)
+    for future in futures:
+        biomass.append([list(year.biomass.values()) for year in future.years])
+    b.record(scenario_wealth=wealths, scenario_biomass=biomass)
