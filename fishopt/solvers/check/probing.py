@@ -140,6 +140,11 @@ def _line_search(
     if is_large(point) or level_as_far_as < _ROOM_FOR_A_DIP:
         return None
 
+    straight = point.instance.clip(point.x + length / extent * direction)
+    is_level_beyond = abs(point.instance.objective(straight) - point.objective) <= margin
+    if is_level_beyond and violation(point.instance, x) > FEASIBLE:
+        return None  # a constraint ended the search, and there is no rise
+
     # A dip may lie at the foot of the rise.
     dips: list[Floats] = []
 

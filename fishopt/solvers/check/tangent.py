@@ -9,7 +9,7 @@ where A has the normals of the binding constraints. It is solved dense when smal
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +20,7 @@ from fishopt.solvers.check.optimality import KktPoint
 _LinearSolve = Callable[[Floats], Floats]
 
 _MOST_DENSE_ORDER = 200
+_SOLVES_BEFORE_FACTORS = 20
 _REGULARISATION = -1e-15  # in place of the block of zeros, which copes with constraints that repeat
 _DENSE_ROW = 100  # entries
 _MOST_BORDER_ENTRIES = 30_000_000
@@ -75,7 +76,7 @@ class Tangent:
         order = self._is_used.size
         if order <= _MOST_DENSE_ORDER:
             triangle = np.bincount(rows * order + columns, entries, order**2).reshape(order, order)
-            return partial(np.linalg.solve, triangle + triangle.T)
+            return _DenseSolver(triangle + triangle.T)
         from scipy.sparse import csc_array
 
         used = entries != 0
@@ -112,6 +113,31 @@ class Tangent:
             if not _SHORTEST_CORRECTION < np.abs(correction).max() < _LONGEST_CORRECTION:
                 break
         return x
+
+
+class _DenseSolver:
+    """A dense LU that keeps its factors once it is much used. Until then it need not import SciPy."""
+
+    def __init__(self, matrix: Floats) -> None:
+        self._matrix = matrix
+        self._solves = 0
+
+    def __call__(self, right: Floats) -> Floats:
+        self._solves += 1
+        if self._solves <= _SOLVES_BEFORE_FACTORS:
+            return np.linalg.solve(self._matrix, right)
+        from scipy.linalg.lapack import dgetrs
+
+        factors, pivots, is_singular = self._factors
+        if is_singular:
+            raise np.linalg.LinAlgError
+        return dgetrs(factors, pivots, right)[0]
+
+    @cached_property
+    def _factors(self) -> tuple[Floats, Indices, int]:
+        from scipy.linalg.lapack import dgetrf
+
+        return dgetrf(self._matrix)
 
 
 def _sparse_solver(matrix: Any, variables: int) -> _LinearSolve:
