@@ -73,7 +73,7 @@ class _OptionsModel:
     """
 
     def __init__(self, problem: ProjectionKeys, species: list[str], solver: str | Solver) -> None:
-        wanted = []
+        wanted: list[Option] = []
         for s in species:
             requests = [_Request("effort", 0.0), _Request("effort", 1.0), _Request(problem.counted(s))]
             named = ("fbar", "landings", "catch", "ssb")

@@ -55,7 +55,7 @@ def objection_to(option: Option, schedule: Schedule) -> str | None:
     """Say why a catch option can't be stated for this fishery, if that is so."""
     problem = schedule.problem
     plan = schedule.plan(problem.advice_year, option)
-    faults = []
+    faults: list[Fault] = []
     for aim in plan.aims:
         if aim.is_option:
             faults += _meaning_faults(problem, aim.target)

@@ -102,7 +102,7 @@ class Performance:
     @cached_property
     def _statuses(self) -> np.ndarray:
         """Each replicate's: why it stopped, or else the gravest event of any year."""
-        applies = {name: self._codes == code for code, name in enumerate(STATUSES) if code != SOLVED}
+        applies = {str(name): self._codes == code for code, name in enumerate(STATUSES) if code != SOLVED}
         applies |= {name: years.any(axis=1) for name, years in self._events.items()}
         return np.select(list(applies.values()), list(applies), "solved")
 

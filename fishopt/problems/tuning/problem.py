@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 from fishopt.engine.translation.nodes import Missing
 from fishopt.equations.quotas import standing_effort
@@ -36,7 +36,7 @@ class Tuning(TuningKeys, kind="tuning", declares_dependencies=True):
         "The best rule was run again on fresh draws, and the answer gives that run's figures."
     )
 
-    def build(self, b: Builder[Self]) -> None:
+    def build(self, b: Builder[Any]) -> None:
         if self.is_extended:
             raise InputError("a tuning searches by simulation, so it can't take a hook's constraints")
         self.projection().build(b)

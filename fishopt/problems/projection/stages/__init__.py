@@ -10,5 +10,7 @@ Each is a function that writes algebra for one `Year` of a `Run`, and records it
 says what each target measures, and `limits` turns an amount into an effort.
 
 To add a quantity, record it in its stage: it is then an output of every year, in the kernel. To have it next
-year, declare it with `year.carry`. The simulator needs to be told nothing.
+year, declare it with `year.carry`. The simulator needs to be told nothing. But the model writes only
+`plan.distinct_years`, and the last of them is repeated. So whatever changes with the year must be a Param by
+year, as a TAC is, or else be counted there.
 """
