@@ -1,10 +1,11 @@
-"""The commands that show what there is: the library and the solvers."""
+"""The commands that show what there is: `list` and `new` for the library, and `solvers`."""
 
 from __future__ import annotations
 
 import shlex
 from argparse import Namespace
 
+from fishopt.cli.output import Exit
 from fishopt.io.documents import read_toml
 from fishopt.io.library import copy_problem, library
 from fishopt.report.text import table_text
@@ -14,30 +15,36 @@ _FEATURES = ("bounds", "inequalities", "equalities", "integers")
 
 
 def run_list(_: Namespace) -> int:
-    rows, listed = [], collection()
+    """List each problem of the library, with its size and its best known objective."""
+    entries = collection()
+    rows = []
     for name, file in library().items():
-        document, entry = read_toml(file), listed.get(name, {})
+        document = read_toml(file)
+        entry = entries.get(name, {})
         best = entry.get("best_known")
         rows.append(
             {
                 "name": name,
                 "kind": document["problem"]["kind"],
-                **{key: entry.get(key) for key in ("class", "variables", "constraints")},
+                "class": entry.get("class"),
+                "variables": entry.get("variables"),
+                "constraints": entry.get("constraints"),
                 "best known": "-" if best is None else f"{entry['sense'][:3]} {best:.9g}",
                 "title": document.get("title"),
             }
         )
     print(table_text(rows))
-    return 0
+    return Exit.SUCCESS
 
 
 def run_new(options: Namespace) -> int:
     file = copy_problem(options.name, options.folder)
     print(f"Edit {file}, then run: fishopt solve {shlex.quote(str(file))}")
-    return 0
+    return Exit.SUCCESS
 
 
 def run_solvers(_: Namespace) -> int:
+    """List each solver with what it takes. One that is not installed says so in place of its method."""
     from fishopt.solvers.registry import known_solvers
 
     rows = [{"solver": "auto", "takes": "anything", "needs": "", "method": "Picks a solver, and falls back"}]
@@ -47,4 +54,4 @@ def run_solvers(_: Namespace) -> int:
         rows.append({"solver": name, "takes": takes, "needs": solver.needs or "", "method": method})
     print(table_text(rows))
     print("\npyomo:NAME is any solver that Pyomo can find.")
-    return 0
+    return Exit.SUCCESS

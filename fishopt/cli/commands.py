@@ -1,14 +1,17 @@
-"""The commands that work on a problem."""
+"""The commands that work on a problem: check, solve, sweep, compare and export.
+
+Each `run_` function takes the parsed options and gives the exit code.
+"""
 
 from __future__ import annotations
 
 import sys
 from argparse import Namespace
+from pathlib import Path
 
 from fishopt.cli import flags
-from fishopt.cli.folders import check_each, solve_each
-from fishopt.cli.models import compiled_nl, nl_files_in
-from fishopt.cli.output import deliver
+from fishopt.cli.nl_files import check_each, compiled_nl, nl_files_in, solve_each
+from fishopt.cli.output import Exit, deliver
 from fishopt.errors import Fault, InputError
 from fishopt.io.library import is_nl, locate
 from fishopt.modelling.results.result import Result
@@ -16,32 +19,39 @@ from fishopt.writing import refuse_unless_folder
 
 
 def run_check(options: Namespace) -> int:
+    """Build the model without solving it, since some faults show only then."""
     from fishopt.modelling.compiled.model import built_of
 
-    if files := nl_files_in(options):
+    files = nl_files_in(options)
+    if files:
         return check_each(run_check, files, options)
     if is_nl(options.problem):
         compiled, warnings = compiled_nl(options)
+        for warning in warnings:
+            print(f"warning: {warning}", file=sys.stderr)
     else:
-        compiled, warnings = flags.problem_of(options).compile(), []
-    for warning in warnings:
-        print(f"warning: {warning}", file=sys.stderr)
+        compiled = flags.problem_of(options).compile()
     built = built_of(compiled)
     program = built.program
     size = f"variables: {len(program.variable_names)}, constraints: {len(program.constraint_names)}"
     print(f"{locate(options.problem)}: no faults ({built.problem.kind}; {size})")
-    return 0
+    return Exit.SUCCESS
 
 
 def run_solve(options: Namespace) -> int:
-    if files := nl_files_in(options):
+    files = nl_files_in(options)
+    if files:
         return solve_each(_solved, files, options)
     return deliver(lambda: _solved(options), options)
 
 
 def _solved(options: Namespace) -> Result:
     settings = flags.settings_of(options)
-    problem, warnings = compiled_nl(options) if is_nl(options.problem) else (flags.problem_of(options), [])
+    if is_nl(options.problem):
+        problem, warnings = compiled_nl(options)
+    else:
+        problem = flags.problem_of(options)
+        warnings = []
     with flags.executor_of(options) as executor:
         result = problem.solve(strict=False, executor=executor, **settings)
         result.to_dict()  # the tables may need the workers too
@@ -56,11 +66,9 @@ def _solved(options: Namespace) -> Result:
 
 def run_sweep(options: Namespace) -> int:
     def swept() -> Result:
-        ranges, settings, problem = (
-            flags.ranges_of(options),
-            flags.settings_of(options),
-            flags.problem_of(options),
-        )
+        ranges = flags.ranges_of(options)
+        settings = flags.settings_of(options)
+        problem = flags.problem_of(options)
         from fishopt.studies.sweep import sweep
 
         with flags.executor_of(options) as executor:
@@ -74,9 +82,8 @@ def run_compare(options: Namespace) -> int:
         from fishopt.studies.comparison.harness import run_study
         from fishopt.studies.comparison.study import study_of
 
-        keys = {
-            key: getattr(options, key) for key in ("solvers", "seeds", "time_limit", "assisted", "scaling")
-        }
+        names = ("solvers", "seeds", "time_limit", "assisted", "scaling")
+        keys = {name: getattr(options, name) for name in names}
         study = study_of(options.problems or None, **keys)
         if options.workers is not None:  # the harness has processes of its own
             return run_study(study, options.out, options.workers, None)
@@ -87,24 +94,36 @@ def run_compare(options: Namespace) -> int:
 
 
 def run_export(options: Namespace) -> int:
-    from fishopt.engine.tapes.export import write_nl
+    """Write one problem's model to an .nl file, or each model of a named collection into a folder."""
     from fishopt.studies import collection
 
-    file = options.file or options.out
-    if file is None or (options.file and options.out):
+    destination = options.file or options.out
+    if destination is None or (options.file and options.out):
         raise InputError("say once where to write: OUT.nl for a problem, or --out DIR for a collection")
-    if members := collection.members(options.problem):
-        if options.set:
-            raise InputError(Fault("a collection has no inputs to change", "--set"))
-        if file.suffix == ".nl":
-            raise InputError(Fault("a collection's models go to a folder; use --out DIR", file=str(file)))
-        refuse_unless_folder(file)
-        collection.write_all(options.problem, file)
-        print(f"Wrote {len(members)} models to {file}")
-        return 0
+    if collection.members(options.problem):
+        _export_collection(options, destination)
+    else:
+        _export_problem(options, destination)
+    return Exit.SUCCESS
+
+
+def _export_collection(options: Namespace, folder: Path) -> None:
+    from fishopt.studies import collection
+
+    if options.set:
+        raise InputError(Fault("a collection has no inputs to change", "--set"))
+    if folder.suffix == ".nl":
+        raise InputError(Fault("a collection's models go to a folder; use --out DIR", file=str(folder)))
+    refuse_unless_folder(folder)
+    collection.write_all(options.problem, folder)
+    print(f"Wrote {len(collection.members(options.problem))} models to {folder}")
+
+
+def _export_problem(options: Namespace, file: Path) -> None:
+    from fishopt.engine.tapes.export import write_nl
+
     if file.suffix != ".nl":
         raise InputError(Fault("the name of the file to write must end in .nl", file=str(file)))
     refuse_unless_folder(file.parent)
     write_nl(flags.problem_of(options).model(), file)
     print(f"Wrote {file}, with the names in {file.with_suffix('.row')} and {file.with_suffix('.col')}")
-    return 0

@@ -1,10 +1,9 @@
-"""Running a command, and the exit codes: 0 solved, 1 not solved, 2 bad input."""
+"""The entry point `main`, which runs one command and turns whatever it raises into an exit code."""
 
 from __future__ import annotations
 
 import errno
 import io
-import json
 import os
 import stat
 import sys
@@ -12,28 +11,36 @@ from argparse import Namespace
 from collections.abc import Sequence
 from importlib import import_module
 
-from fishopt.cli.output import report_faults
+from fishopt.cli.output import Exit, json_without_result, report_faults
 from fishopt.cli.parser import parser
 from fishopt.errors import InputError
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command in `arguments`, or else the one on the command line, and give its exit code."""
+    return int(_run(arguments))
+
+
+def _run(arguments: Sequence[str] | None) -> int:
     options = parser().parse_args(arguments)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        code = getattr(import_module(f"fishopt.cli.{options.module}"), f"run_{options.command}")(options)
+        module = import_module(f"fishopt.cli.{options.module}")
+        run = getattr(module, f"run_{options.command}")
+        code = run(options)
         sys.stdout.flush()
         return code
     except InputError as error:
         return report_faults(error)
     except KeyboardInterrupt:
         print("stopped", file=sys.stderr)
-        return 130
+        return Exit.INTERRUPTED
     except Exception as error:
         if _is_closed_pipe(error):
+            # Python flushes again as it exits, and would then complain of the same pipe.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-            return 141
+            return Exit.CLOSED_PIPE
         if arguments is not None or sys.flags.dev_mode:  # a caller in Python gets the error itself
             raise
         return _failed(error, options)
@@ -47,10 +54,9 @@ def _is_closed_pipe(error: Exception) -> bool:
 
 
 def _failed(error: Exception, options: Namespace) -> int:
-    """Out of memory, a full disk or a fault of ours: a script that reads the JSON still gets its object."""
+    """Report a lack of memory, a full disk or a fault of ours. A script still gets its JSON object."""
     message = f"{type(error).__name__}: {error}".removesuffix(": ")
     print(f"error: {message}\nFor the traceback, run again with PYTHONDEVMODE=1.", file=sys.stderr)
     if getattr(options, "json", False) and not getattr(options, "printed", False):
-        head = {"kind": None, "status": "failed", "message": message, "solver": None, "objective": None}
-        print(json.dumps(head | {"summary": {}, "warnings": [], "tables": {}}))
-    return 1
+        print(json_without_result(None, "failed", message))
+    return Exit.NOT_SOLVED

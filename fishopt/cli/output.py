@@ -9,13 +9,25 @@ import sys
 from argparse import Namespace
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext, redirect_stdout, suppress
-from typing import TYPE_CHECKING
+from enum import IntEnum
+from typing import TYPE_CHECKING, Any
 
 from fishopt.errors import InputError
 from fishopt.writing import refuse_unless_folder
 
 if TYPE_CHECKING:
     from fishopt.modelling.results.result import Result
+
+
+class Exit(IntEnum):
+    """The exit codes. The last two are those that a shell gives for SIGINT and SIGPIPE."""
+
+    SUCCESS = 0
+    NOT_SOLVED = 1
+    BAD_INPUT = 2
+    INTERRUPTED = 130
+    CLOSED_PIPE = 141
+
 
 # On Windows, CasADi's solvers print through an older C runtime than Python's, with a buffer of its own.
 _C_RUNTIMES = ("ucrtbase", "msvcrt") if os.name == "nt" else (None,)
@@ -36,16 +48,28 @@ def deliver(make: Callable[[], Result], options: Namespace) -> int:
                 result.save(options.out, force=options.force)
     finally:
         if text:
-            options.printed = True
-            print(text)
-    return 0 if result.status == "solved" else 1
+            print_result(text, options)
+    return Exit.SUCCESS if result.status == "solved" else Exit.NOT_SOLVED
+
+
+def print_result(text: str, options: Namespace) -> None:
+    """Print the result, and note it, so that a later failure does not print a second JSON object."""
+    options.printed = True
+    print(text)
+
+
+def json_without_result(kind: str | None, status: str, message: str, **keys: Any) -> str:
+    """The JSON of an outcome that is no single result. It has the keys that a script would look for."""
+    head = {"kind": kind, "status": status, "message": message, "solver": None, "objective": None}
+    return json.dumps(head | {"summary": {}, "warnings": [], "tables": {}} | keys)
 
 
 def refuse_destination(options: Namespace) -> None:
-    """Before the work, if `--out` could not take its result."""
-    if options.out:
-        refuse_unless_folder(options.out)
-    if options.out and not options.force:
+    """Refuse an `--out` that could not take the result, before any work is done."""
+    if not options.out:
+        return
+    refuse_unless_folder(options.out)
+    if not options.force:
         from fishopt.io.result_file import refuse_to_lose
 
         with quiet_for_json(options):
@@ -53,12 +77,14 @@ def refuse_destination(options: Namespace) -> None:
 
 
 def report_faults(error: InputError) -> int:
+    """Print each fault of the input, and give the exit code."""
     for fault in error.faults:
         print(f"error: {fault}", file=sys.stderr)
-    return 2
+    return Exit.BAD_INPUT
 
 
 def quiet_for_json(options: Namespace) -> AbstractContextManager[None]:
+    """With `--json`, send whatever is printed meanwhile to standard error."""
     return _to_standard_error() if options.json else nullcontext()
 
 
@@ -78,7 +104,7 @@ def _to_standard_error() -> Iterator[None]:
 
 
 def _flush() -> None:
-    """Python's buffer, and C's, which would otherwise be written out after the JSON."""
+    """Flush Python's buffer and C's, which would otherwise be written out after the JSON."""
     sys.stdout.flush()
     for runtime in _C_RUNTIMES:
         with suppress(OSError, AttributeError):

@@ -1,9 +1,13 @@
-"""The commands and their arguments."""
+"""The commands and their arguments. Flags that several commands share are declared once, as a parent parser.
+
+This module imports next to nothing, so that `fishopt --help` is instant.
+"""
 
 from __future__ import annotations
 
 from argparse import ArgumentParser, ArgumentTypeError
 from pathlib import Path
+from typing import Any
 
 from fishopt.version import __version__
 
@@ -16,8 +20,11 @@ def _path(text: str) -> Path:
 
 
 def _seeds(text: str) -> int | list[int]:
+    """Read a count of seeds, or a list of them. A comma after a single seed makes it a list."""
     try:
-        return [int(part) for part in text.rstrip(",").split(",")] if "," in text else int(text)
+        if "," in text:
+            return [int(part) for part in text.rstrip(",").split(",")]
+        return int(text)
     except ValueError:
         raise ArgumentTypeError(f"expected a count, or a list such as 0,5,7, not {text!r}") from None
 
@@ -88,7 +95,7 @@ def _run_flags() -> ArgumentParser:
 
 
 def parser() -> ArgumentParser:
-    """Each command's `module` holds its `run_` function."""
+    """Make the parser of the whole command line."""
     whole = ArgumentParser(
         prog="fishopt",
         description="Optimisation for fisheries, with checked answers.",
@@ -97,25 +104,42 @@ def parser() -> ArgumentParser:
     )
     whole.add_argument("--version", action="version", version=f"fishopt {__version__}")
     commands = whole.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    problem, solver, run = _problem_flags(), _solver_flags(), _run_flags()
+    _add_library_commands(commands)
+    _add_solving_commands(commands)
+    _add_export_command(commands)
+    _add_command(commands, "solvers", "catalogue", "List the solvers and what each can take")
+    return whole
 
-    def command(name: str, module: str, purpose: str, *parents: ArgumentParser) -> ArgumentParser:
-        one = commands.add_parser(
-            name, help=purpose, description=purpose, parents=parents, allow_abbrev=False
-        )
-        one.set_defaults(module=module)
-        return one
 
-    command("list", "catalogue", "List the library of ready problems")
-    new = command("new", "catalogue", "Copy a library problem to start from")
+def _add_command(
+    commands: Any, name: str, module: str, purpose: str, *parents: ArgumentParser
+) -> ArgumentParser:
+    """Add a command, which `main` runs by calling `run_NAME` in that module of this package."""
+    command = commands.add_parser(
+        name, help=purpose, description=purpose, parents=parents, allow_abbrev=False
+    )
+    command.set_defaults(module=module)
+    return command
+
+
+def _add_library_commands(commands: Any) -> None:
+    _add_command(commands, "list", "catalogue", "List the library of ready problems")
+    new = _add_command(commands, "new", "catalogue", "Copy a library problem to start from")
     new.add_argument("name", metavar="NAME", help="a name from `fishopt list`")
     new.add_argument("folder", type=_path, metavar="DIR", help="where to put it; nothing is overwritten")
-    command("check", "commands", "Read a problem and report its faults, without solving it", problem)
-    solve = command("solve", "commands", "Solve a problem", problem, solver, run)
+
+
+def _add_solving_commands(commands: Any) -> None:
+    purpose = "Read a problem and report its faults, without solving it"
+    _add_command(commands, "check", "commands", purpose, _problem_flags())
+
+    shared = (_problem_flags(), _solver_flags(), _run_flags())
+    solve = _add_command(commands, "solve", "commands", "Solve a problem", *shared)
     solve.add_argument("--max-iterations", type=int, metavar="N", help="for each run of the solver")
     solve.add_argument("--verbose", action="store_true", help="let the solver print its progress")
     solve.add_argument("--sensitivity", action="store_true", help="add the table and plot of elasticities")
-    sweep = command("sweep", "commands", "Solve a problem over a range of its inputs", problem, solver, run)
+
+    sweep = _add_command(commands, "sweep", "commands", "Solve a problem over a range of its inputs", *shared)
     sweep.add_argument(
         "--vary",
         action="append",
@@ -123,10 +147,14 @@ def parser() -> ArgumentParser:
         metavar="PATH=START:STOP:COUNT",
         help="or PATH=[V1, V2, ...]; give it twice for a grid",
     )
-    command("compare", "commands", "Compare solvers on the same problems", _study_flags(), run)
-    export = command("export", "commands", "Write a problem's model for any solver that reads .nl", problem)
+
+    purpose = "Compare solvers on the same problems"
+    _add_command(commands, "compare", "commands", purpose, _study_flags(), _run_flags())
+
+
+def _add_export_command(commands: Any) -> None:
+    purpose = "Write a problem's model for any solver that reads .nl"
+    export = _add_command(commands, "export", "commands", purpose, _problem_flags())
     file = export.add_argument("file", type=_path, metavar="OUT.nl", help="OUT.row and OUT.col get the names")
-    file.required = False  # with nargs="?", older Pythons would not find it after a flag
+    file.required = False  # With nargs="?", older Pythons would not find it after a flag.
     export.add_argument("--out", type=_path, metavar="DIR", help="where to write a named collection's models")
-    command("solvers", "catalogue", "List the solvers and what each can take")
-    return whole
