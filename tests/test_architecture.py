@@ -113,3 +113,11 @@ def test_the_api_page_lists_members_that_exist_and_all_of_the_first_releases():
         "Solver": "bounds description equalities inequalities integers missing name needs objection run",
     }
     assert {(name, member) for name, members in released.items() for member in members.split()} <= listed
+
+
+def test_no_test_file_imports_another():
+    for file in (ROOT / "tests").rglob("test_*.py"):
+        sources = [
+            n.module for n in ast.walk(ast.parse(file.read_text("utf-8"))) if isinstance(n, ast.ImportFrom)
+        ]
+        assert not [source for source in sources if source.rpartition(".")[2].startswith("test_")], file

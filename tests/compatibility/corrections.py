@@ -2,7 +2,7 @@
 
 import json
 
-from compatibility.cases import FIRST
+from tests.compatibility.cases import FIRST
 
 # By release and case, a pattern for the names of the figures that have been corrected since.
 CORRECTED = {

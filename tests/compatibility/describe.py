@@ -17,10 +17,10 @@ from unittest import mock
 
 import numpy as np
 import pyomo.environ as pyo
-from compatibility import cases
 from pyomo.core.expr.visitor import StreamBasedExpressionVisitor
 
 import fishopt as fo
+from tests.compatibility import cases
 
 MOST_MEMBERS = 6
 # The indices of these are points of a grid or steps of a method, which may change. Only their names are held.

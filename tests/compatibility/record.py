@@ -1,8 +1,9 @@
-"""Records a release for the tests in this folder, by running it. From the folder `tests`:
+"""Records a release for the tests in this folder, by running it. From the project's root:
 
-    PYTHONPATH=CHECKOUT python -m compatibility.record RELEASE
+    PYTHONPATH=CHECKOUT:. python -P -m tests.compatibility.record RELEASE
 
-CHECKOUT is a checkout of the release, and RELEASE is its name, which then goes into `cases.RELEASES`.
+CHECKOUT is a checkout of the release without its own folder `tests`, and RELEASE is its name, which then goes
+into `cases.RELEASES`.
 A case that has been recorded is never changed; add another.
 It writes these into tests/saved, and never replaces one that is there:
 
@@ -21,9 +22,8 @@ import tempfile
 from functools import cache
 from pathlib import Path
 
-from compatibility import cases, contents, describe, figures
-
 import fishopt as fo
+from tests.compatibility import cases, contents, describe, figures
 
 SAVED = Path(__file__).parents[1] / "saved"
 CHECKOUT = Path(fo.__file__).parents[1]

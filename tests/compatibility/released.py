@@ -5,7 +5,8 @@ from functools import cache
 from pathlib import Path
 
 import pytest
-from compatibility.cases import RELEASES
+
+from tests.compatibility.cases import RELEASES
 
 SAVED = Path(__file__).parents[1] / "saved"
 SLOW = {

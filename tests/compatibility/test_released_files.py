@@ -4,10 +4,10 @@ import json
 import shutil
 
 import pytest
-from compatibility import cases, contents
-from compatibility.released import SAVED, lost
 
 import fishopt as fo
+from tests.compatibility import cases, contents
+from tests.compatibility.released import SAVED, lost
 
 FOLDERS = sorted(file.parent for file in SAVED.glob("files-*/*/held.json"))
 # A journal is taken up only under the same versions, so the test gives it today's.

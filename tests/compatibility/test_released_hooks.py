@@ -2,11 +2,11 @@
 
 import pyomo.environ as pyo
 import pytest
-from compatibility import cases, describe
-from compatibility.corrections import is_withdrawn
-from compatibility.released import cases_in, record
 
 import fishopt as fo
+from tests.compatibility import cases, describe
+from tests.compatibility.corrections import is_withdrawn
+from tests.compatibility.released import cases_in, record
 
 TOLERANCE = 1e-6
 ZERO = 1e-12

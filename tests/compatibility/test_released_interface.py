@@ -3,12 +3,12 @@
 from functools import cache
 
 import pytest
-from compatibility import describe
-from compatibility.cases import RELEASES
-from compatibility.corrections import CHANGED_CALLS
-from compatibility.released import broken_calls, keeps_default, lost_names, record
 
 import fishopt as fo
+from tests.compatibility import describe
+from tests.compatibility.cases import RELEASES
+from tests.compatibility.corrections import CHANGED_CALLS
+from tests.compatibility.released import broken_calls, keeps_default, lost_names, record
 
 each_release = pytest.mark.parametrize("release", RELEASES)
 # The annotations of these keys don't list their words, so each word is tried at a path of a library problem.

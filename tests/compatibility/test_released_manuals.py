@@ -11,8 +11,9 @@ from pathlib import Path
 from types import ModuleType
 
 import pytest
-from compatibility.cases import RELEASES
-from compatibility.released import record
+
+from tests.compatibility.cases import RELEASES
+from tests.compatibility.released import record
 
 PAGES = [(release, page) for release in RELEASES for page in record("manual", release)]
 NOT_SOLVED, BAD_INPUT = 1, 2

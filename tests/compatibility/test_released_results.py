@@ -6,11 +6,11 @@ One test makes all the checks of a case, so that it is solved once however the t
 import re
 
 import pytest
-from compatibility import cases, describe, figures
-from compatibility.corrections import CORRECTED, REBUILT_PATHS
-from compatibility.released import cases_in, lost, lost_columns, lost_names, record
 
 import fishopt as fo
+from tests.compatibility import cases, describe, figures
+from tests.compatibility.corrections import CORRECTED, REBUILT_PATHS
+from tests.compatibility.released import cases_in, lost, lost_columns, lost_names, record
 
 OBJECTIVE_TOLERANCE = 1e-6
 # An optimum is flat, so its place is known less well than its objective.

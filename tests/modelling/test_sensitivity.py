@@ -9,8 +9,8 @@ import pyomo.environ as pyo
 import pytest
 
 import fishopt as fo
-from tests.problems.test_reference_points import HOLT, STEEP
-from tests.problems.test_reference_points import fishery as one_stock
+from tests.support.one_stock import HOLT, STEEP
+from tests.support.one_stock import fishery as one_stock
 from tests.support.own_problems import LeastCost
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")

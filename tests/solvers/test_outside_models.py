@@ -12,7 +12,7 @@ from pyomo.environ import exp, log, sin, sqrt
 import fishopt as fo
 from fishopt.solvers.local import integers
 from tests.oracles import hock_schittkowski, nist, standard_models
-from tests.solvers.test_check import AWKWARD, INFEASIBLE, UNBOUNDED
+from tests.support.hard_models import AWKWARD, INFEASIBLE, UNBOUNDED
 from tests.support.toy_models import rescaled, toy
 
 STAYS = fo.Solver(
