@@ -238,6 +238,7 @@ def test_a_steep_curve_fitted_to_ages_has_a_dip_in_each_year():
         assert compiled.solve({"fleet.a.mesh": start}).values["mesh"] == approx([10, 10], abs=1e-4)
 
 
+@pytest.mark.slow
 def test_an_exact_fit_is_solved_though_one_mesh_hardly_matters():
     hidden = {"selection": {"factor": 3, "l75_ratio": 1.003}, "retention": {"l50": 30, "l75": 30.1}}
     fishery = fo.Fishery(

@@ -85,6 +85,7 @@ def test_it_takes_a_fit_and_no_change_changes_nothing():
     assert result.summary["change_percent"] == 0 == result.summary["payback_year"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "changes",
     [
