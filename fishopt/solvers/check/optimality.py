@@ -139,7 +139,8 @@ class KktPoint:
     def slope_scale(self) -> Floats:
         """`own_slope_scale`, plus the rounding that multipliers bring to an active constraint's variables."""
         own = self.own_slope_scale
-        is_active = (self.slacks <= ACTIVE).any(axis=0)
+        at_lower, at_upper = self.slacks <= ACTIVE
+        is_active = at_lower | at_upper
         rows, _ = self.instance.jacobian_pattern()
         is_constrained = self._sum_by_variable(is_active[rows] * 1.0) > 0
         return own + _ROUNDING_OF_MULTIPLIERS * own.max() * is_constrained + TINY
