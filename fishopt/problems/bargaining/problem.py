@@ -96,7 +96,14 @@ class Bargaining(Exploitation, kind="bargaining", declares_dependencies=True):
         rent_today = b.define(RENT_TODAY, {j: revenue_today[j] - cost_today[j] for j in rent})
         threat = rent_today
         if self.threat == "non_cooperative":
-            threat = Keyed(GAIN, b.inputs.derived(_EQUILIBRIUM, EQUILIBRIUM_RENT, dict.fromkeys(rent, 0.0)))
+            equilibrium = b.derived(
+                _EQUILIBRIUM,
+                EQUILIBRIUM_RENT,
+                dict.fromkeys(rent, 0.0),
+                solved_for="the non-cooperative threat",
+                apart_from=("problem.weights.",),
+            )
+            threat = Keyed(GAIN, equilibrium)
         power = {j: b.keys.weights.get(j, 1.0) for j in rent}
         weight = {j: power[j] / total(power.values()) for j in rent}
 
