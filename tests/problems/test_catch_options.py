@@ -151,6 +151,7 @@ def test_an_option_out_of_reach_has_a_note_and_the_rest_stands():
     assert table["fbar"]["F"] == approx(0.3)
 
 
+@pytest.mark.slow
 def test_options_from_a_file_with_set_are_saved_and_drawn(tmp_path, cli):
     asked = {"ssb": {"B": 1250}}
     fo.Projection(fishery(), years=1, catch_options=asked).save(file := tmp_path / "p.toml")

@@ -326,6 +326,7 @@ def test_a_flat_topped_yield_has_no_fmax():
     )
 
 
+@pytest.mark.slow
 def test_each_scenario_is_the_quota_problem_with_that_rule():
     problem = fo.load("mixed-fishery").changed({"problem.years": 1})
     result = problem.solve()

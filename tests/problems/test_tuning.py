@@ -74,6 +74,7 @@ def test_the_monte_carlo_errors_are_the_spread_among_seeds():
         assert 0.5 < spread / (wider * stated) < 2
 
 
+@pytest.mark.slow
 def test_searching_the_trigger_too_beats_a_grid_of_both():
     found = PROBLEM.replaced(trigger=[0, 8000]).solve()
     landings, risk = by_hand(found.summary["fbar"], found.summary["trigger"])
@@ -88,6 +89,7 @@ def test_a_risk_with_nothing_left_to_chance_is_warned_of(result):
     assert "chance" not in " ".join(result.warnings)
 
 
+@pytest.mark.slow
 def test_workers_give_the_same_numbers(result):
     with ThreadPoolExecutor(8) as pool:
         for _ in range(4):

@@ -159,6 +159,7 @@ def test_a_harvest_rule_in_a_file(cli, tmp_path):
     assert fo.closed_loop(problem, replicates=20, seed=5).values["tac"] == approx(expected.values["tac"])
 
 
+@pytest.mark.slow
 def test_the_same_numbers_in_one_process_on_threads_and_on_dask(monkeypatch, dask_executor):  # noqa: F811
     monkeypatch.setattr(block, "MOST_IN_A_BLOCK", 30)
     problem = projection(SEA, LIVING, tac={"s0": 100})
@@ -197,6 +198,7 @@ def test_break_even_is_zero_rent_at_todays_effort():
 
 
 @pytest.mark.parametrize("lag", [0, 1, 4])
+@pytest.mark.slow
 def test_a_loop_on_a_short_model_is_the_whole_projection(lag):
     targets = [
         {"quantity": "landings", "relative_to": "previous", "min": 0.9, "max": 1.1},
@@ -216,6 +218,7 @@ def test_a_loop_on_a_short_model_is_the_whole_projection(lag):
         assert looped[name][0] == approx(whole[name], rel=1e-9, nan_ok=True)
 
 
+@pytest.mark.slow
 def test_series_by_year_move_on_with_the_shared_year():
     tacs, recruits = np.linspace(60, 120, 14), np.linspace(1500, 500, 13)
     changes = {"species.s0.recruits": None, "species.s0.recruitment": {"series": recruits}}
