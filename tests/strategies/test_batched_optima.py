@@ -55,6 +55,7 @@ def agrees(compiled, changes, batch, places, key="effort", **tolerance):
             assert batch.values[key][k] == approx(single.values[key], **tolerance or {"abs": 1e-5})
 
 
+@pytest.mark.slow
 def test_ten_thousand_across_a_switch_of_gear_a_limit_and_a_closure(alone):
     random, count = np.random.default_rng(0), 10_000
     ranges = {TRAWL: (100, 700), LINE: (80, 700), PRICE: (1.2, 2.2), FLOOR: (1000, 6000)}
@@ -156,6 +157,7 @@ def test_an_inflection_does_not_pass_in_a_batch():
     assert batch.objective == approx((-5 - c) ** 3)
 
 
+@pytest.mark.slow
 def test_mesh_fits_and_grids_that_are_too_coarse(alone):
     problem, random = fo.load("three-fleets"), np.random.default_rng(2)
     counts, compiled = problem.landings["stock"].array(), problem.compile()
