@@ -10,14 +10,16 @@
 
 Efforts, meshes and states are marked with their roles, which is how a strategy later finds them. In indices,
 k is a fleet, s a species and t a year.
+
+A new method goes in the section of its step. If it takes more than a few lines, it hands the work to the part
+that has the state: `inputs` for Params, `decisions` for a fishery's variables, or `bookkeeper` for accounts.
+One that users may call is listed in docs/extending.md and docs/api.md.
 """
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Callable, Container, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Container, Hashable, Iterable, Mapping, Sequence
 from functools import cached_property
-from numbers import Integral
 from typing import Any, Generic, TypeVar
 
 import pyomo.core as pyo
@@ -28,14 +30,14 @@ from fishopt.engine.roles import Role, hint, mark, marks_of
 from fishopt.equations import terms
 from fishopt.equations.algebra import ByClass, Expr
 from fishopt.equations.by_length.quadrature import GridRecord
-from fishopt.equations.noise import lognormal
 from fishopt.equations.terms import NOW, Equation, Keyed, Model, Period
-from fishopt.errors import Fault, InputError, UnknownIndex, refuse, whole
-from fishopt.fishery.components import Fleet, Species
+from fishopt.errors import InputError, UnknownIndex, refuse
+from fishopt.fishery.components import Fleet
 from fishopt.fishery.fishery import Fishery
 from fishopt.fishery.schema import Schema
 from fishopt.fishery.values import Number
-from fishopt.modelling.building.accounts import Accounts, Basis, Start
+from fishopt.modelling.building.accounts import Accounts, Start
+from fishopt.modelling.building.bookkeeper import Bookkeeper, count_of_years
 from fishopt.modelling.building.decisions import declare
 from fishopt.modelling.building.inputs import Inputs
 from fishopt.modelling.building.needs import Needs, unknown_names
@@ -49,11 +51,12 @@ from fishopt.strategies import roles
 
 P = TypeVar("P", bound=Schema)
 K = TypeVar("K", bound=Hashable)
-_EFFORT_BY_YEAR = Equation("effort", "year fleet", "")
 
 
 class Builder(Generic[P]):
-    """`model` is the Pyomo model, with the Sets FLEETS, SPECIES and HARVESTS. Add to it as to any other.
+    """What a problem's `build` writes its equations with.
+
+    `model` is the Pyomo model, with the Sets FLEETS, SPECIES and HARVESTS. Add to it as to any other.
 
     `of(component)` gives a species, a fleet or a harvest with Params in place of its numbers.
     """
@@ -74,14 +77,13 @@ class Builder(Generic[P]):
         self.inputs = Inputs(model, fishery, getattr(problem, "first_year", None))
         self.of = self.inputs.of
         self.stocks = Stocks(self.inputs, coarse)
+        self.noise = Noise(self.inputs)
         self._needs = Needs(fishery, model.local_name)
-        self._bases: dict[bool, Basis] = {}  # by whether it is for single years, or for the steady state
-        self._accounts_made = Counter[int | None]()  # by scenario
+        self._bookkeeper = Bookkeeper(self.stocks, self._needs, self.noise)
 
         # What `formulation.finished` hands on.
-        self.noise = Noise(self.inputs)
         self.horizon = 0  # the years that the model stands for, if it is solved year by year
-        self.accounts: list[Accounts] = []  # those that a hook may use
+        self.accounts = self._bookkeeper.for_hooks
         self.outputs: dict[str, Any] = {}
         self.labels: dict[str, Labels] = {}
         self.reported: list[str] = []
@@ -114,6 +116,7 @@ class Builder(Generic[P]):
     ) -> dict[K, Expr]:
         """Make Params at a path of the problem's choosing, such as one column of a table.
 
+        A change must be in the range `allowed` and have this `shape`, which by default is a list's.
         `stated_as_number` says that one number may stand for them all, and `by_year` that they are a series.
         """
         members = terms.parameters(self.model, equation, values)
@@ -131,10 +134,11 @@ class Builder(Generic[P]):
         solved_for: str = "",
         apart_from: tuple[str, ...] = (),
     ) -> dict[K, Expr]:
-        """Make Params that the problem's strategy sets, and that its user can't.
+        """Make Params that the problem's strategy sets at each solve, and that are not among its `paths`.
 
-        If the strategy finds them by solving the model, `solved_for` names them. The result then has
-        sensitivities only to the paths that they don't depend on, which begin as in `apart_from`.
+        If the strategy finds them by solving the model, `solved_for` must name them, for a message. The
+        result then refuses every sensitivity, which would wrongly hold them still, but for those to the
+        paths that they don't depend on. Such paths begin with one of `apart_from`.
         """
         members = self.inputs.derived(path, equation, values)
         if solved_for:
@@ -142,7 +146,7 @@ class Builder(Generic[P]):
         return members
 
     def reserve(self, *paths: str) -> None:
-        """Leave the inputs at these paths, of those that the model has, for the strategy alone to set."""
+        """Treat the inputs at these paths as `derived`. A path that has no Params is passed over."""
         for path in self.inputs.by_path.keys() & paths:
             self.inputs.by_path[path].derived = True
 
@@ -177,14 +181,13 @@ class Builder(Generic[P]):
 
         `rho` is an input that correlates one year with the next. With `residuals`, they are drawn from those.
         """
-        members = self.noise.series(purpose, species, years, scenarios, rho, residuals)
-        return [members[purpose, species, t, scenario] for t in range(years)]
+        return self.noise.by_year(purpose, species, years, scenario, scenarios, rho, residuals)
 
     def years_to_write(self, years: int, distinct: int) -> int:
-        """Say how many years to write of a model that is solved year by year.
+        """Note that the model is solved year by year for so many `years`, and say how many of them to write.
 
-        It is `distinct` as a rule, since that year can stand for all the later ones. A hook, and whoever asks
-        for the model itself, gets every year.
+        As a rule that is the first `distinct` years, the last of which stands for all the later ones. A hook,
+        and whoever asks for the model itself, gets every year.
         """
         self.horizon = years
         return years if self._whole else distinct
@@ -206,7 +209,7 @@ class Builder(Generic[P]):
         sectors = sectors or self._fishery.sectors()
         sectors = {name: [untracked(fleet) for fleet in fleets] for name, fleets in sectors.items()}
         refuse(unknown_names(fixed, sectors, "sector, or fleet outside a sector,", "fixed."))
-        return self.stocks.decisions.effort(sectors, fixed, None if years is None else _count(years))
+        return self.stocks.decisions.effort(sectors, fixed, None if years is None else count_of_years(years))
 
     def gears(self, fleet: Fleet) -> dict[str, Expr]:
         """Give the part of a fleet's effort that each of its gears has, as stated or to be chosen."""
@@ -224,7 +227,7 @@ class Builder(Generic[P]):
         return self.stocks.decisions.effort_to_find(fleets, years)
 
     def stop(self, equation: Equation, effort: Mapping[K, Expr], needs: Mapping[K, Expr]) -> None:
-        """Make each effort that was to be found equal what its fleet needs."""
+        """Say where each fleet stops fishing: make its `effort_to_find` equal the effort that it `needs`."""
         self._equate(roles.STOP, equation, effort, needs)
 
     def unknown(
@@ -236,7 +239,10 @@ class Builder(Generic[P]):
         bounds: tuple[Expr | None, Expr | None] = (None, None),
         role: str = "",
     ) -> Any:
-        """Make a variable whose start, size and bounds may follow the inputs. `role` is a kind of role."""
+        """Make one variable, at the index `key`. Its start, typical size and bounds may follow the inputs.
+
+        `role` says what it is to a strategy, such as "estimate" for an unknown of a fit.
+        """
         variable = terms.variables(self.model, equation, [key])[key]
         lower, upper = bounds
         declare(self.model, variable, start, typical, lower, upper, Role(role, (equation.name, key)))
@@ -250,7 +256,11 @@ class Builder(Generic[P]):
         sizes: Mapping[K, Expr],
         least: float | None = None,
     ) -> Keyed[K]:
-        """Make variables that equal these expressions, and so are no decisions. Each starts at its size."""
+        """Make variables that equal these `values`, and so follow from the decisions.
+
+        `variable` names them, and `equation` the constraints that define them. Each starts at its typical
+        size, and has the lower bound `least`.
+        """
         members = terms.variables(self.model, variable, values)
         for key, member in members.items():
             member.setlb(least)
@@ -272,23 +282,11 @@ class Builder(Generic[P]):
 
     def steady_state(self, effort: Mapping[str, Expr]) -> Accounts:
         """Give the accounts of the fishery once it has settled under these efforts, which are by fleet."""
-        self._check_fishery(self._needs.steady_state)
-        basis = self._basis(yearly=False)
-        period = self._next_period()
-
-        def settled(s: str, fishing: Any) -> ByClass:
-            return basis.steady(s, fishing, (period.name, s) if period.name else s)
-
-        accounts = Accounts(basis, self._by_fleet(effort), period, settled)
-        self.accounts.append(accounts)
-        return accounts
+        return self._bookkeeper.steady_state(effort)
 
     def per_recruit(self, effort: Mapping[str, Expr]) -> Accounts:
         """Do as `steady_state` does, with one recruit a year of each species, whatever its recruitment."""
-        self._check_fishery(self._needs.steady_state)
-        basis = self._basis(yearly=False)
-        efforts = self._by_fleet(effort)
-        return Accounts(basis, efforts, self._next_period(), lambda _, fishing: fishing.per_recruit())
+        return self._bookkeeper.per_recruit(effort)
 
     def one_year(
         self,
@@ -299,17 +297,10 @@ class Builder(Generic[P]):
     ) -> Accounts:
         """Give the accounts of the first year, from the species' `numbers` or `biomass`.
 
-        With a `start`, they are those of the year at `place`, from the stocks that it gives.
+        For a later year, `start` gives its stocks and `place` counts it from the first. A `period` names and
+        indexes its components.
         """
-        if start is None:
-            self._check_fishery(self._needs.one_year)
-        basis = self._basis(yearly=True)
-        efforts = self._by_fleet(effort)
-        period = period or self._next_period()
-        accounts = Accounts(basis, efforts, period, start or basis.first_numbers, place=place)
-        if start is None:
-            self.accounts.append(accounts)
-        return accounts
+        return self._bookkeeper.one_year(effort, start, period, place)
 
     def over_years(
         self,
@@ -327,78 +318,10 @@ class Builder(Generic[P]):
         `scenario` is one of several futures under the same effort: its place, and how many there are.
         `corners` lets a strategy hold a hockey stick on either side of its regime switch.
         """
-        effort = self._by_year_and_fleet(effort, years)
-        count = len({t for t, _ in effort})
-        random = list(random)
-        refuse(self._needs.names("species", random, "random."))
-        self._check_fishery(lambda species: self._needs.to_follow(species, count))
-        basis = self._basis(yearly=True)
-        number = self._next_period(scenario[0] if scenario else None).name
-
-        def period(year: int) -> Period:
-            if scenario is None:
-                return Period(number, ("year",), (year,))
-            name = f"by_scenario_{number}" if number else "by_scenario"
-            return Period(name, ("year", "scenario"), (year, scenario[0]))
-
-        place, scenarios = scenario or (0, 1)
-        drawn_years = (self.horizon or count) + 1  # the last year's survivors are joined by recruits too
-        deviations = {s: self._recruitment_draws(s, drawn_years, place, scenarios) for s in random}
-        prices = {}
-        if price_sigma is not None:
-            for s in self._fishery.fished:
-                draws = self.draws("price", s, drawn_years, place, scenarios)
-                prices[s] = [lognormal(price_sigma, draw) for draw in draws]
-        trajectory = Trajectory(basis, effort, period, number, deviations, prices, corners)
-        if scenario is None:
-            self.accounts += trajectory.years
-        return trajectory
-
-    def _recruitment_draws(self, s: str, years: int, scenario: int, scenarios: int) -> ByClass:
-        species = self._fishery.species[s]
-        view: Any = self.of(species).recruitment
-        if species.recruitment is None:
-            return self.draws("recruitment", s, years, scenario, scenarios)
-        residuals = species.recruitment.residuals or ()
-        return self.draws("recruitment", s, years, scenario, scenarios, rho=view.rho, residuals=residuals)
-
-    def _check_fishery(self, of_species: Callable[[Species], Iterable[Fault]]) -> None:
-        """Refuse a fishery that lacks what some accounts need."""
-        faults = [fault for species in self._fishery.fished.values() for fault in of_species(species)]
-        refuse(self._needs.exploitation(faults, today=False))
-
-    def _basis(self, yearly: bool) -> Basis:
-        """Give what all accounts of single years share, or all those of the steady state."""
-        if yearly not in self._bases:
-            suffix = "2" if self._bases else ""
-            self._bases[yearly] = Basis(self.stocks, self._needs, yearly, suffix)
-        return self._bases[yearly]
-
-    def _next_period(self, scenario: int | None = None) -> Period:
-        """Name a new set of accounts. The first has the plain names, and later ones are numbered."""
-        self._accounts_made[scenario] += 1
-        count = self._accounts_made[scenario]
-        return Period(str(count) if count > 1 else "")
-
-    def _by_fleet(self, effort: Mapping[str, Expr]) -> Mapping[str, Expr]:
-        fleets = list(self._fishery.fleets)
-        try:
-            return {k: effort[k] for k in fleets}
-        except (KeyError, TypeError):
-            raise InputError(f"an effort is needed for each fleet, by its name: {fleets}") from None
-
-    def _by_year_and_fleet(self, effort: Mapping[Any, Expr], years: int | None) -> dict[Any, Expr]:
-        """Give an effort for every fleet in every year from the first to the last, in that order."""
-        if years is not None:
-            count = _count(years)
-            constant = self._by_fleet(effort)
-            return {(t, k): each for t in range(count) for k, each in constant.items()}
-        if not effort or not all(isinstance(key, tuple) and isinstance(key[0], Integral) for key in effort):
-            raise InputError("over_years needs an effort by year and fleet, or else the number of `years`")
-        given = Keyed(_EFFORT_BY_YEAR, effort)  # which names the known indices if one is missing
-        first = min(t for t, _ in effort)
-        last = max(t for t, _ in effort)
-        return {(t, k): given[t, k] for t in range(first, last + 1) for k in self._fishery.fleets}
+        by_year = self._bookkeeper.by_year_and_fleet(effort, years)
+        return self._bookkeeper.over_years(
+            by_year, self.horizon, list(random), price_sigma, scenario, corners
+        )
 
     # The problem's own equations
 
@@ -411,7 +334,10 @@ class Builder(Generic[P]):
         return terms.constraints(self.model, equation, relations)
 
     def limit(self, equation: Equation, name: str, relation: Any, when: tuple[int, ...] = ()) -> None:
-        """Add a floor or a cap. Its rows for several years or scenarios count as one limit in a conflict."""
+        """Add a floor or a cap, at the index `name` and then `when`, which may be a year and a scenario.
+
+        The rows that share a name count as one limit in a conflict.
+        """
         (row,) = self.constrain(equation, {(name, *when): relation}).values()
         mark(self.model, row, Role(roles.LIMIT, equation.name + index_repr(name)))
 
@@ -451,10 +377,3 @@ class Builder(Generic[P]):
             self.labels[name] = {"year": list(years), **layouts[0].labels}
             if name in reported:
                 self.reported.append(name)
-
-
-def _count(years: int) -> int:
-    years = whole(years)
-    if not isinstance(years, Integral) or years < 1:
-        raise InputError(f"`years` must be a whole number, 1 or more, not {years!r:.60}")
-    return int(years)

@@ -24,7 +24,21 @@ class Noise:
         self._inputs = inputs
         self._members: dict[tuple[str, str], dict[Any, Expr]] = {}
 
-    def series(
+    def by_year(
+        self,
+        purpose: str,
+        species: str,
+        years: int,
+        scenario: int,
+        scenarios: int,
+        rho: Any = None,
+        residuals: tuple[float, ...] = (),
+    ) -> list[Expr]:
+        """Give one scenario's Params of a series. `Builder.draws` describes the arguments."""
+        members = self._series(purpose, species, years, scenarios, rho, residuals)
+        return [members[purpose, species, t, scenario] for t in range(years)]
+
+    def _series(
         self, purpose: str, species: str, years: int, scenarios: int, rho: Any, residuals: tuple[float, ...]
     ) -> dict[Any, Expr]:
         """Give a series' Params by the indices of NOISE. They are made when they are first asked for."""
