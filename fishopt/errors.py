@@ -26,6 +26,7 @@ class Fault:
     key: str = ""
     file: str = ""
     unknown: str = field(default="", compare=False, repr=False)  # any name that the fishery lacks
+    in_table: bool = field(default=False, compare=False, repr=False)  # whether `key` is a row or a column
 
     def __str__(self) -> str:
         return ": ".join(part for part in (self.file, self.key, self.cause) if part)

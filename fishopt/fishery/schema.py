@@ -8,7 +8,6 @@ an `InputError` under the path of its key, which `within` and `under` put togeth
 from __future__ import annotations
 
 import difflib
-import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
@@ -20,8 +19,6 @@ from pydantic import BaseModel, ConfigDict, ValidationError, field_validator, mo
 from fishopt.errors import Fault, InputError, refuse, suggestion
 from fishopt.fishery.by_replicate import BY_REPLICATE, Varied
 from fishopt.tables.table import Table
-
-_PLACE_IN_A_TABLE = re.compile(r"rows? \d|column ['\"]")
 
 
 class FrozenDict(dict[Any, Any]):
@@ -114,10 +111,10 @@ class Schema(BaseModel):
 
 def within(path: str, fault: Fault) -> Fault:
     """Put a fault's key under a path. A fault in another file keeps that file's row and column instead."""
-    if fault.file:
+    if fault.file or not path:
         return fault
-    joint = ", " if _PLACE_IN_A_TABLE.match(fault.key) else "."
-    return replace(fault, key=joint.join(part for part in (path, fault.key) if part))
+    joint = ", " if fault.in_table else "."
+    return replace(fault, key=f"{path}{joint}{fault.key}" if fault.key else path, in_table=False)
 
 
 @contextmanager

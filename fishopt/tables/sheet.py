@@ -74,7 +74,7 @@ class Sheet:
             place.append(f"row {line}")
         if column is not None:
             place.append(f"column {cells.quoted(self.headings[column])}")
-        return Fault(cause, ", ".join(place), self.file)
+        return Fault(cause, ", ".join(place), self.file, in_table=True)
 
     def refuse_if_too_fine(self, classes: int) -> None:
         """Raise an InputError if this is more length classes than a table may have."""

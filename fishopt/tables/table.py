@@ -50,7 +50,7 @@ class Table:
             place.append(f"{self.axis} {listing(dict.fromkeys(self.labels[row] for row in rows))}")
         if column is not None:
             place.append(f"column '{self.columns[column]}'")
-        return under_its_key(Fault(cause, ", ".join(place), self.file))
+        return under_its_key(Fault(cause, ", ".join(place), self.file, in_table=True))
 
     def noting(self, note: str) -> Table:
         return replace(self, notes=(*self.notes, note))

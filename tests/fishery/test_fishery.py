@@ -4,6 +4,8 @@ import networkx as nx
 import pytest
 
 import fishopt as fo
+from fishopt.fishery.schema import within
+from fishopt.tables.table import Table
 
 
 def alone(species, fleet, **harvest):
@@ -80,3 +82,11 @@ def test_one_seed_gives_one_result():
 def test_a_number_as_the_key_of_an_inner_table_is_refused_by_its_path(key):
     with pytest.raises(fo.InputError, match=rf"species\.cod\.{key}\.1: unknown key"):
         fo.Species("cod", **{key: {1: 0.2}})
+
+
+def test_a_place_in_a_table_follows_a_comma_and_a_key_that_looks_like_one_follows_a_dot():
+    table = Table("age", (3, 4), ("boats",), ((1.0,), (2.0,)))
+    in_a_cell = within("problem", within("catch", within("", table.fault("is wrong", [1], 0))))
+    assert in_a_cell.key == "problem.catch, age 4, column 'boats'"
+    assert within("catch", table.fault("is wrong")).key == "catch"
+    assert within("quotas", fo.Fault("is wrong", "row 1")).key == "quotas.row 1"

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from fishopt.errors import Fault, listing, suggestion
+from fishopt.fishery.schema import within
 from fishopt.modelling.building.builder import Builder
 from fishopt.modelling.inference import Refits, Resamples
 from fishopt.modelling.results.outcome import Outcome
@@ -105,7 +106,7 @@ class Gillnet(GillnetKeys, kind="gillnet", declares_dependencies=True):
 
     def faults(self) -> Iterator[Fault]:
         survey = Survey(self.catch)
-        faults = [_under_catch(fault) for fault in survey.faults()]
+        faults = [within("catch", fault) for fault in survey.faults()]
         faults += self._faults_by_mesh()
         faults += self._own_curve_faults() if callable(self.curve) else self._bound_faults()
         if self.ranking == ():
@@ -164,10 +165,3 @@ class Gillnet(GillnetKeys, kind="gillnet", declares_dependencies=True):
             )
         elif self.curve == "skew_normal" and self.height == "quadratic" and len(survey.sizes) < 3:
             yield Fault("a quadratic has more parameters than two meshes can bear; it takes three", "height")
-
-
-def _under_catch(fault: Fault) -> Fault:
-    """Place a fault of the table under the key `catch`, unless it names a file."""
-    if fault.file:
-        return fault
-    return Fault(fault.cause, f"catch, {fault.key}" if fault.key else "catch")
