@@ -84,7 +84,7 @@ def _one_line_values(
     keys: Mapping[Any, Any], owner: str, below: dict[str, Rows], prefix: str = ""
 ) -> dict[str, Any]:
     """The values by dotted key. One that is a table is added to `below`, under its whole path."""
-    found = {}
+    found: dict[str, Any] = {}
     for key, value in keys.items():
         name = f"{prefix}{key}"
         path = f"{owner}.{name}" if owner else name

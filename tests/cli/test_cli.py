@@ -79,6 +79,7 @@ module.Problem.solve = noisy
 """
 
 
+@pytest.mark.slow
 def test_whatever_a_solver_prints_stays_out_of_the_json():
     ran = fishopt("solve", "cod-4tvn", "--json", before=NOISY)
     assert strict(ran.stdout)["status"] == "solved"
@@ -86,6 +87,7 @@ def test_whatever_a_solver_prints_stays_out_of_the_json():
     assert "from C" in ran.stderr
 
 
+@pytest.mark.slow
 def test_an_unforeseen_error_is_still_one_object_and_no_traceback():
     before = "import fishopt.cli.flags as flags; flags.problem_of = lambda _: bytes(2**62)"
     ran = fishopt("solve", "cod-4tvn", "--json", before=before)
@@ -94,6 +96,7 @@ def test_an_unforeseen_error_is_still_one_object_and_no_traceback():
     assert "Traceback" not in ran.stderr
 
 
+@pytest.mark.slow
 def test_a_closed_pipe_is_quiet():
     reading, writing = os.pipe()
     os.close(reading)
@@ -122,6 +125,7 @@ def test_out_holds_what_was_printed(cli, tmp_path):
     assert written >= {"report.html", *(f"{name}.csv" for name in saved["tables"])}
 
 
+@pytest.mark.slow
 def test_a_sweep_gives_the_same_numbers_on_workers(cli):
     line = ["sweep", "cod-4tvn", "--json", "--vary", "problem.tac.cod=1000:13000:3", "--time-limit", 60]
     (code, here, _), (_, there, _) = cli(*line), cli(*line, "--workers", 2)

@@ -45,6 +45,7 @@ def test_an_empty_subclass_shows_what_its_parent_does_and_so_does_its_saved_resu
         assert list(context(result)) == list(context(ours))
 
 
+@pytest.mark.slow
 def test_a_subclass_may_add_to_the_plots_and_the_commentary_without_a_kind_of_its_own():
     class Mine(fo.Rent):
         @classmethod

@@ -8,7 +8,7 @@ same in every scenario. This is the sample average approximation of the expected
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from typing import Annotated, Any, Literal, Self
 
@@ -192,7 +192,7 @@ def _series(future: Trajectory, quantity: str, fishery: Fishery) -> Mapping[tupl
     return landings
 
 
-def _record_scenarios(b: Builder[Any], futures: list[Trajectory], discount: list[Expr]) -> None:
+def _record_scenarios(b: Builder[Any], futures: list[Trajectory], discount: Sequence[Expr]) -> None:
     """Record what the tables need to show how far the scenarios differ."""
     wealths = []  # (scenario,)
     for future in futures:
