@@ -66,9 +66,8 @@ from fishopt.strategies.protocol import Strategy
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-MOST_CELLS = (
-    1_000_000  # harvests x classes x periods, beyond which a build takes too long and too much memory
-)
+# Harvests x classes x periods, beyond which a build takes too long and too much memory.
+MOST_CELLS = 1_000_000
 
 BySpecies: TypeAlias = Annotated[dict[Name, AnyNumber], Names("species")]
 """The type of a key that holds a number for each of some species. Their names are checked."""
@@ -77,9 +76,10 @@ ByFleet: TypeAlias = Annotated[dict[Name, AnyNumber], Names("fleet")]
 
 
 class Problem(Schema):
-    """Subclass it with a `kind`, declare the keys as documented fields, and write `build`.
+    """The base of every kind of problem.
 
-    A problem that is not over a fishery declares `fishery: ClassVar[None] = None`.
+    Subclass it with a `kind`, declare the keys as documented fields, and write `build`. A problem that is not
+    over a fishery declares `fishery: ClassVar[None] = None`.
 
     With `declares_dependencies=True` beside its kind, a class vouches for two things. Its `build` names to
     `b.rebuild_on` each input that has a Param and whose plain value matters too, so its reads are not
@@ -154,7 +154,7 @@ class Problem(Schema):
 
     @classmethod
     def plots(cls, result: Result) -> dict[str, Figure] | None:
-        """Draw the report's figures, by title, from the result's tables. Without them, each is drawn."""
+        """Draw the report's figures, by title, from the result's tables. With None, each table is drawn."""
         return None
 
     @classmethod
@@ -163,7 +163,10 @@ class Problem(Schema):
         return ()
 
     def spelt_out(self, changes: Mapping[str, Any]) -> Mapping[str, Any]:
-        """Give the same changes under the paths that the model has Params for."""
+        """Restate changes under the paths that have slots, to spare a rebuild.
+
+        A kind overrides it if one of its keys is short for several of the model's inputs.
+        """
         return changes
 
     def axis_of(self, path: str) -> Axis | None:
@@ -188,7 +191,7 @@ class Problem(Schema):
         return class_axis(fishery, path)
 
     def periods(self) -> int:
-        """Count the times that the model holds the fishery, which is the key `years` if it has one."""
+        """Count the model's sets of accounts, such as years times scenarios, for the limit on its size."""
         years = getattr(self, "years", 1)
         return years if isinstance(years, int) else 1
 
@@ -282,12 +285,13 @@ class Problem(Schema):
 
     @property
     def is_extended(self) -> bool:
-        """Whether a hook has its model."""
+        """Whether it has any hook, from `extended`."""
         return bool(self._hooks)
 
     # The checks of a new problem
 
     def verify(self) -> None:
+        """Raise all that is wrong with the fishery and the keys, each fault under its whole path."""
         if not self.kind:
             raise InputError(f'{type(self).__name__} needs a kind, as in class Mine(fo.Problem, kind="NAME")')
         needs = Needs(self.fishery or Fishery(), self.kind)

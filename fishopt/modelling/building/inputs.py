@@ -88,7 +88,10 @@ class Inputs(Slots):
         return self._views[path]
 
     def in_year(self, owner: Species | Harvest, place: int | None) -> Any:
-        """Do as `of` does, for the year at a place from the first, or else for those after the last given."""
+        """Do as `of` does, with one year's values of the keys that change with the year.
+
+        `place` counts the year from the first, which is 0. With None, each key has its last year's value.
+        """
         view: Any = self.of(owner)
         if place is None or not owner.yearly:
             return view
@@ -111,7 +114,10 @@ class Inputs(Slots):
         return members
 
     def show_all(self) -> None:
-        """Give every input a Param, for a hook. The model may hold the number itself, so none gets a slot."""
+        """Make Params of the inputs that have none yet, for a hook to use.
+
+        They get no slots, since the model may hold those inputs as plain numbers too.
+        """
         slots = dict(self.by_path)
         for component in self.fishery:
             self.of(component).show_all()
@@ -147,7 +153,7 @@ class Inputs(Slots):
 
 
 class View:
-    """Reads as its owner does, but a number is a Param, and a value by class is a list of them.
+    """A stand-in for a component or a problem, in which a number is a Param and a value by class is a list.
 
     The Params go into `block`, with `prefix` before their names. `classes` index those by class, and
     `worked_out` has values to take in place of the owner's. Its own attributes start with an underscore, so
@@ -291,7 +297,7 @@ class View:
 
 
 class _ViewOfYear:
-    """Reads as a view does, with one year's Params for the keys that change with the year."""
+    """A stand-in for a view, with one year's Params for the keys that change with the year."""
 
     def __init__(self, view: View, year: int) -> None:
         self._view = view

@@ -1,7 +1,7 @@
 """Changes that carry labels, matched to the labels of the inputs at their paths.
 
 A problem says what an input is listed by, in `axis_of`, and `fishery.labelled.places` does the matching.
-`Problem.changed` calls `by_position`, and so does a single solve through it. A batch calls `by_replicate`.
+`by_position` serves `Problem.changed` and a single solve, and `by_replicate` serves a batch.
 """
 
 from __future__ import annotations

@@ -36,7 +36,7 @@ class Names:
 
 
 def unknown_names(names: Iterable[str], known: Collection[str], what: str, key: str) -> Iterator[Fault]:
-    """Give a fault for each name that is not known. It is under `key`, and its name too after a dot."""
+    """Give a fault under `key` for each unknown name. A key that ends in a dot gets the name too."""
     for name in names:
         if name not in known:
             place = key + name if key.endswith(".") else key

@@ -37,13 +37,13 @@ class Slot:
         self.size = math.prod(shape)
         self.span = slice(first, first + self.size)
         self.allowed = allowed
-        self.limits = allowed.limits
+        self.limits = allowed.limits  # the least and the greatest that are allowed
         self.stated_as_number = stated_as_number  # one number stands for every class
         self.key = ""  # in the component or table that states it
-        self.leaves_biology = False  # as that key declares
+        self.leaves_biology = False  # the key declares, as a price does, that the biology doesn't need it
         self.by_year = False  # its first axis is the year
         self.axis: Axis | None = None  # the index of a user's own Param
-        self.derived = False  # a strategy sets it, and the user can't
+        self.derived = False  # a strategy sets it, so it is not among the user's paths
         self.solved_for: SolvedFor | None = None
 
     def placed(self, value: Any, parameters: Floats) -> bool:
@@ -111,7 +111,10 @@ class Slots:
         return slot
 
     def adopt(self, parameter: Any) -> bool:
-        """Make a user's own Param a path under its name, if it is mutable and holds numbers. Tell whether."""
+        """Give a user's own Param a slot under its name, and tell whether it could have one.
+
+        It must be mutable, and hold numbers.
+        """
         members = list(parameter.values()) if parameter.mutable else []
         values = (member(exception=False) for member in members)
         if not members or not all(isinstance(value, Real) and not math.isnan(value) for value in values):

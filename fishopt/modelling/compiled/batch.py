@@ -24,9 +24,10 @@ from fishopt.workers.spread import spread
 
 
 class Batch:
-    """Arrays whose first axis is the replicate. One that was not solved has NaN in all of its `values`.
+    """The results of `solve_batch`, as arrays whose first axis is the replicate.
 
-    `kernels` says which ran: "native" or "numpy".
+    A replicate that was not solved has NaN in all of its `values`. `kernels` says how the model was
+    evaluated: by "native" code, or by "numpy".
     """
 
     def __init__(self, answers: _SolvedReplicates) -> None:

@@ -51,7 +51,7 @@ from fishopt.strategies.whole_model import Undivided
 
 # The names of outputs that hold no variable.
 MARGINS = "_margins"  # of the requirements
-_FIXED = "_fixed"  # of the limits that no decision moves
+_FIXED = "_fixed"  # the value and bounds of each fixed variable that may be outside them
 UNCHECKED_POINT = "unchecked_last_point"  # the name of a table
 _MOST_VARIANTS = 16  # that are kept, since each is a whole compiled model
 
@@ -80,6 +80,7 @@ class Built:
 
         requirements = formulation.slots.requirements
         self._causes = [requirement.cause for requirement in requirements]
+        # The paths at which a change may break a requirement.
         self.guarded = frozenset(path for requirement in requirements for path in requirement.paths)
         self._checks_each_change = anew is not None and problem.has_undeclared_faults()
 
@@ -95,16 +96,18 @@ class Built:
         self._is_optimised = bool(self.program.sign and self.program.variable_names)
         self._is_a_system = self.program.is_square_system
 
+        # The strategy for this model as it is. One with a grid of lengths may be built again on a finer grid.
         self.on_its_grid = self._wrapped(problem.strategy() or self._default_strategy())
         has_grids = roles.GRIDS in formulation.labels
         self.strategy = GridRefinement(_on_its_grid) if has_grids else self.on_its_grid
 
     def _default_strategy(self) -> Strategy:
+        """Choose for a problem that names none. `Newton` hands all but a square system to the solver."""
         chooses_efforts = self.program.sign and self.program.places(roles.EFFORT).size
         return best_exploitation() if chooses_efforts else Newton()
 
     def _wrapped(self, strategy: Strategy) -> Strategy:
-        """Put around a problem's strategy those that keep true what the builder wrote, innermost first."""
+        """Wrap a problem's strategy in those that its objective, its draws and its calibration call for."""
         if self._is_optimised:
             strategy = Undivided(strategy)
         if self.draws:
@@ -229,7 +232,7 @@ class Built:
         return self._variants.get(frozenset(new_paths))
 
     def remember(self, new: Mapping[str, Any], variant: Built | None) -> None:
-        """Keep a build that has slots at these new paths, and otherwise this one's values; or make one."""
+        """Keep a variant: this problem built with the `new` changes alone. Given None, build it."""
         if len(self._variants) >= _MOST_VARIANTS:
             self._variants.clear()
         with suppress(InputError):  # the new values may be right only together with other changes
@@ -268,7 +271,7 @@ class Built:
         return Values(names, partial(_output, job, solution), program.output_labels)
 
     def result(self, job: Job, solution: Solution, kind: str = "") -> Result:
-        """Make the result of a solution. A study gives its own `kind`, and has no sensitivities."""
+        """Make a solution's result. A study, such as a sweep, gives its `kind` and has no sensitivities."""
         objective = solution.objective
         has_objective = solution.status == "solved" and not math.isnan(objective)
         names: Sequence[str] = self.reported
@@ -320,6 +323,7 @@ def _output(job: Job, solution: Solution, name: str) -> Floats:
 
 
 def _warn_of_inputs(answer: Answer, problem: Any) -> None:
+    """Add the notes on the inputs, and what "today" means where a break-even cost rests on it."""
     answer.warnings += dict.fromkeys(notes_on(problem))
     fishery = problem.fishery
     if fishery and any(fleet.cost == "break_even" for fleet in fishery.fleets.values()):

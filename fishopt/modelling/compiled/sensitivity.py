@@ -172,7 +172,7 @@ class Sensitivities:
         return Slopes(values, one_sided, causes)
 
     def _refusal(self, path: str) -> str:
-        """Say why there is no derivative by a path. There is nothing to say where there is one."""
+        """Say why there is no derivative by a path. The text is empty where there is one."""
         paths = [known for known, slot in self._slots.items() if not slot.derived]
         if path not in paths:
             return _why_no_slot(path, paths, _stated(self._problem))

@@ -94,7 +94,10 @@ class Answer:
 
 
 class Result:
-    """`status` is 'solved' only where the answer passed fishopt's own check; otherwise `message` says why."""
+    """What a solve gives back: its status, its `values` as arrays, and its answer in words and tables.
+
+    `status` is 'solved' only where the answer passed fishopt's own check; otherwise `message` says why.
+    """
 
     # What makes its sensitivities: a function and its arguments, since a partial would slow every solve.
     _linearise: tuple[Any, ...] | None = None
