@@ -1,4 +1,4 @@
-"""Ways of solving, which nest. They know a model by its roles, and never by its names.
+"""Ways of solving, which nest. They find a model's variables by their roles, and never by their names.
 
 Start at `protocol`, which says what a strategy is given and what it hands back, and at `roles`.
 
@@ -13,4 +13,8 @@ Start at `protocol`, which says what a strategy is given and what it hands back,
     derived           parameters that follow from other inputs, or from the seed
     batch, local      what strategies share in optimising a batch, and in calling a local solver
     tolerances        the margins by which they compare points
+
+A new strategy is a subclass of `Around` if it adds to another's work, and otherwise of `Strategy`. A kind of
+problem returns it from its method `strategy`. `modelling.compiled.built` then wraps it in those that the
+model calls for: `Undivided`, `Drawn`, `Calibrated` and `GridRefinement`.
 """

@@ -3,6 +3,8 @@
     strategy.solve(Job) -> Solution
     strategy.solve_many(Jobs) -> Answers, or None to have each replicate solved on its own
 
+A `Job` is one solve, and `Jobs` are a batch's replicates. Both come from a `Source`, the compiled problem.
+
 Strategies nest. One that wraps another is an `Around`: it says which jobs it `accepts`, and passes on the
 rest.
 """
@@ -43,7 +45,11 @@ ON_THE_EDGE = "it lies at the very edge of what can be met: solved on its own, i
 
 
 class Draws(NamedTuple):
-    """Parameters that are standard normal draws. They run by year, and within a year by scenario."""
+    """Parameters that are set afresh for each seed or replicate, as a rule to standard normal draws.
+
+    They lie at `span`, by year, and within a year by scenario. For an input that is `given` by replicate,
+    `purpose` is its path and `years` counts its numbers.
+    """
 
     purpose: str
     species: str
@@ -77,12 +83,12 @@ class Source(Protocol):
 
     program: Program
     draws: tuple[Draws, ...]
-    slots: dict[str, Any]  # by path, what each input's key declares
-    is_extended: bool  # whether a hook has had its model, so that the roles may not tell all
+    slots: dict[str, Any]  # the `modelling.building.slots.Slot` of each input, by path
+    is_extended: bool  # whether a user's hook has changed the model, so that the roles may not tell all
 
     @property
     def work(self) -> float:
-        """About how many operations it takes to evaluate one replicate."""
+        """About how many operations it takes to solve one replicate."""
 
     def span(self, path: str) -> slice:
         """Return where an input lies among the parameters."""
@@ -134,7 +140,7 @@ class Job:
 
     @property
     def is_watched(self) -> bool:
-        """Whether more is asked of the solver than its answer."""
+        """Whether a shortcut won't do, as the solver has settings to heed or an instance is made already."""
         given = self.settings
         return bool(given.verbose or given.max_iterations or given.options or given.trace or self._instance)
 
@@ -188,6 +194,7 @@ class Jobs:
         return whole.once(("specialised", free), whole.specialised, free)
 
     def job(self, replicate: int) -> Job:
+        """Return one replicate as a single job."""
         return self.at(self.columns[:, replicate])
 
     def at(self, column: Floats) -> Job:
@@ -227,7 +234,7 @@ class Answers:
         self.x = x
 
     def reopen(self, replicates: Mask) -> None:
-        """Have those of the replicates that were solved be solved on their own after all."""
+        """Withdraw the answers of these replicates, if they were solved, to have each solved alone."""
         self.codes[replicates & (self.codes == SOLVED)] = OPEN
 
     def take(self, replicates: Indices, other: Answers) -> None:
@@ -297,9 +304,11 @@ class Around(Strategy):
         self.inner = inner or Strategy()
 
     def accepts(self, job: Job) -> bool:
+        """Tell whether this strategy has anything to add to the inner one, for a job."""
         return True
 
     def apply(self, job: Job) -> Solution:
+        """Solve a job that was accepted, as a rule by calling the inner strategy once or more."""
         return self.inner.solve(job)
 
     def solve(self, job: Job) -> Solution:

@@ -79,6 +79,7 @@ def _disagree(best: Optima, tried: Sequence[Optima]) -> Mask:
 
 
 def _is_drawn(instances: Instances) -> Mask:
+    """Tell which variables get random starts, as [variable, instance]."""
     return instances.is_bounded & ~instances.program.integer[:, None]
 
 

@@ -140,15 +140,15 @@ class Instances:
     lower: Floats
     upper: Floats
     unit: Floats  # a power of two near each variable's typical size
-    by: Kernels
+    by: Kernels  # what runs the kernels: native code or NumPy
 
     @classmethod
     def of(cls, program: Program, parameters: Floats, by: Kernels) -> Instances:
         """Work out each instance's start and bounds from its parameters.
 
-        A size that the model does not state is that which suits the model's own parameters.
+        A variable with no stated typical size takes the unit that it has at the program's own parameters.
         """
-        kernel = program.once("limits kernel", _limits_kernel, program)
+        kernel = program.once("start and bounds kernel", _start_and_bounds_kernel, program)
         start, lower, upper, typical = np.split(kernel(parameters, by=by), 4)
         usual = program.once("usual units", lambda: Instance(program).unit)
         sizes = np.where((typical > 0) & (typical < np.inf), typical, usual[:, None])
@@ -230,7 +230,7 @@ class Instances:
         )
 
 
-def _limits_kernel(program: Program) -> Kernel:
+def _start_and_bounds_kernel(program: Program) -> Kernel:
     graph = program.graph
     return Kernel([program.p], ca.vertcat(graph.start, graph.lower, graph.upper, graph.typical))
 

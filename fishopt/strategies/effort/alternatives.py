@@ -34,6 +34,7 @@ class CostVariant(NamedTuple):
 
 
 def optima(economy: Economy) -> GreatestTotals:
+    """Maximise the total revenue, and then the total rent."""
     revenue = economy.best(on_cost=0.0)
     rent = economy.best()
     return GreatestTotals(revenue, rent)

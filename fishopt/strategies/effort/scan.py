@@ -159,14 +159,14 @@ class _Grids:
         ]
 
     def best_start(self, columns: Columns, candidates: Sequence[Scored]) -> Scored:
-        """Return the best candidate. One fleet's best alone has yet to try the meshes and the limits."""
+        """Return the best candidate. With meshes or limits it is scanned again, in all the variables."""
         best = _lowest_of(candidates)
         if len(candidates) > 1 and (self._meshes or self._has_limits):
             return coordinate_search(columns, best, self._coarse_lines, BETTER_EFFORTS)
         return best
 
     def through(self, columns: Columns, here: Scored) -> Scored:
-        """Return the best of a scan through a local optimum."""
+        """Return the best point of the lines that pass through a local optimum, one for each variable."""
         if self._lines and self._has_other_decisions:  # without them, `spread` has tried these very points
             here = lowest(columns.score, here, self._together(columns.instances, here.x), BETTER_EFFORTS)
         return coordinate_search(columns, here, self._lines, BETTER_EFFORTS)

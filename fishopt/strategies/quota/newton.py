@@ -23,7 +23,8 @@ _REPLICATES_A_TASK = 65_536
 class Newton(Strategy):
     """Newton's method, for one replicate in microseconds or for many at once.
 
-    Any model that is no square system goes to the job's solver.
+    Any model that is no square system goes to the job's solver, or in a batch to `batch.as_auto_would`. So
+    this is also the strategy of a plain Pyomo model, and the default where no effort is optimised.
     """
 
     def solve(self, job: Job) -> Solution:

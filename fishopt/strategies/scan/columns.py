@@ -41,7 +41,7 @@ class Columns(ABC):
 
     @property
     def scores_can_be_had(self) -> bool:
-        """Whether a point with a finite score is feasible, and so shows that no worse point is the best."""
+        """Whether a finite score implies a feasible point, which then beats any optimum that scores worse."""
         return self.within_limits or not self.instances.program.constraint_names
 
     @property
