@@ -420,3 +420,20 @@ def test_its_faults_hold_after_compiling():
 
     with pytest.raises(fo.InputError, match=r"problem\.demand\.cod: is greedy"):
         Modest(schaefer(), demand={"cod": 1}).compile().solve({"problem.demand.cod": 450})
+
+
+def test_a_change_to_what_the_strategy_sets_is_refused_and_not_ignored():
+    class Derived(fo.Problem, kind="with_a_derived_input"):
+        fishery: ClassVar[None] = None
+
+        def build(self, b):
+            aim = b.derived("problem.aim", fo.Equation("aim", "name", ""), {"only": 1.0})["only"]
+            b.model.x = pyo.Var()
+            b.model.miss = pyo.Objective(expr=(b.model.x - aim) ** 2)
+
+    compiled = Derived().compile()
+    assert compiled.paths == []
+    with pytest.raises(fo.InputError, match=r"problem\.aim: unknown key"):
+        compiled.solve({"problem.aim": 2.0})
+    with pytest.raises(fo.InputError, match=r"problem\.aim: is set in solving"):
+        compiled.solve_batch({"problem.aim": [2.0, 3.0]})

@@ -175,7 +175,7 @@ class Built:
         parameters = self.program.parameters.copy()
         for path, value in changes.items():
             slot = self.slots.get(path)
-            if slot is None or not slot.placed(value, parameters):
+            if slot is None or slot.derived or not slot.placed(value, parameters):
                 return self._rebuilt(changes)
         if self._checks_each_change and changes:
             self.problem.changed(changes)  # for the faults that it raises
@@ -194,7 +194,7 @@ class Built:
         return self.program.output(name, np.zeros(self.program.x.numel()), parameters)
 
     def _rebuilt(self, changes: Mapping[str, Any]) -> tuple[Built, Floats]:
-        """Do as `at` does, for a path that has no slot or a value that needs the full reader."""
+        """Do as `at` does, for a derived path, one that has no slot, or a value that needs the reader."""
         if self._anew is None:
             parameters = self.program.parameters.copy()
             for path, numbers in numbers_for(changes, self.slots).items():

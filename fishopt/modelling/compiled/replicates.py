@@ -115,6 +115,8 @@ def replicates_of(built: Built, changes: Mapping[str, Any], solver: str | Solver
 
 def _with_slots(built: Built, arrays: Mapping[str, np.ndarray]) -> Built:
     """Give a build that has a slot at every path, such as that of a cap which the problem didn't state."""
+    derived = [path for path in arrays if path in built.slots and built.slots[path].derived]
+    refuse(Fault("is set in solving this problem, so it can't vary", path) for path in derived)
     new = {path: array for path, array in arrays.items() if path not in built.slots}
     if not new:
         return built
