@@ -41,7 +41,7 @@ from fishopt.tables import classes
 from fishopt.tables.cells import Label
 from fishopt.tables.headings import AXES
 from fishopt.tables.limits import MOST_ROWS
-from fishopt.tables.source import by_iteration, labels_of, years_in
+from fishopt.tables.source import labels_of, value_by_class, years_in
 from fishopt.tables.table import Table
 
 _AGE = Number(0, 10_000, whole=True)
@@ -140,7 +140,7 @@ class ByClass(Kind):
         return self._read_table(given)
 
     def _read_table(self, given: Any) -> Any:
-        replicates = by_iteration(given, list(AXES), self.each, self.never_zero)
+        replicates = value_by_class(given, list(AXES), self.each, self.never_zero)
         return replicates[0] if len(replicates) == 1 else {BY_REPLICATE: tuple(replicates)}
 
     def _read_one_of_several(self, given: Any) -> Any:

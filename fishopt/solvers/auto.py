@@ -183,7 +183,7 @@ def _joined(instance: Instance, parts: Sequence[Part], solutions: Sequence[Solut
         history=[row for solution in solutions for row in solution.history],
         feasible=all(solution.feasible for solution in solutions),
         settled=settled,
-        rivals=_joined_alternatives(instance, parts, solutions, x),
+        alternative_optima=_joined_alternatives(instance, parts, solutions, x),
         on_kink=any(solution.on_kink for solution in solutions),
     )
 
@@ -195,9 +195,9 @@ def _joined_alternatives(
     is_choice = instance.free & instance.program.integer
     alternatives = []
     for part, solution in zip(parts, solutions, strict=True):
-        if solution.rivals is None and is_choice[part.variables].any():
+        if solution.alternative_optima is None and is_choice[part.variables].any():
             return None  # that part's choices were not all compared
-        for own in solution.rivals or ():
+        for own in solution.alternative_optima or ():
             alternative = x.copy()
             alternative[part.variables] = own
             alternatives.append(alternative)

@@ -165,7 +165,7 @@ def crossed_bounds(instance: Instance) -> str | None:
     return names[int(is_crossed.argmax())]
 
 
-def seeing(solver: Solver, view: Callable[[Instance], Instance]) -> Solver:
+def in_other_units(solver: Solver, view: Callable[[Instance], Instance]) -> Solver:
     """Return a solver that runs this one on `view(instance)`, which is that instance in other units.
 
     The attempt is converted back to the units of the instance itself.

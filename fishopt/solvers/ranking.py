@@ -109,14 +109,14 @@ def _best_feasible(instance: Instance, feasible: Sequence[Solution]) -> Solution
     if not unbounded:
         return best
 
-    asymptote = min(unbounded, key=lambda solution: solution.limit)
-    bar = asymptote.limit - OPTIMAL * abs(asymptote.limit)
+    lowest = min(unbounded, key=lambda solution: solution.asymptote)
+    bar = lowest.asymptote - OPTIMAL * abs(lowest.asymptote)
     beyond = [each for each in feasible if each.status != "unbounded" and minimised(instance, each) < bar]
     if beyond:
         return _best_feasible(instance, beyond)
-    if best.solved and minimised(instance, best) <= asymptote.limit:
+    if best.solved and minimised(instance, best) <= lowest.asymptote:
         return best
-    return asymptote
+    return lowest
 
 
 def _nearness_to_a_proof(solution: Solution) -> tuple[bool, bool, int, float]:

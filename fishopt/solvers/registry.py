@@ -24,7 +24,7 @@ from fishopt.solvers.backends.scip import SCIP
 from fishopt.solvers.backends.scipy import LBFGSB, LEAST_SQUARES, NELDER_MEAD, SLSQP, TRUST_CONSTR
 from fishopt.solvers.backends.sqpmethod import SQPMETHOD
 from fishopt.solvers.backends.uno import UNO
-from fishopt.solvers.interface import Attempt, Settings, Solver, seeing
+from fishopt.solvers.interface import Attempt, Settings, Solver, in_other_units
 from fishopt.solvers.local.descent import descend, unscaled_then_scaled
 from fishopt.solvers.local.feasibility import feasible_elsewhere
 from fishopt.solvers.roots.newton import NEWTON
@@ -78,7 +78,7 @@ def _by_named_solver(solver: Solver, instance: Instance, settings: Settings) -> 
         return descend(instance, settings, solver=solver)
     is_ours = solver in built_in_solvers().values() or solver in _presets().values()
     if not (is_ours or solver.name.startswith(PREFIX)):
-        solver = seeing(solver, _in_stated_units)
+        solver = in_other_units(solver, _in_stated_units)
     return run(solver, instance, settings)
 
 

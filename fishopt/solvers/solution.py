@@ -39,11 +39,11 @@ class Solution(NamedTuple):
     feasible: bool = False
 
     # What the check found out.
-    onward: Floats | None = None  # a better point close by
+    better_point: Floats | None = None  # a better point close by
     on_kink: bool = False  # the optimum is where the model has no derivative
     on_saddle: bool = False  # it failed at a stationary point that has better ones close by
     locally_infeasible: bool = False  # it failed where constraints conflict, and a solution may lie elsewhere
-    limit: float = -math.inf  # what the minimised objective tends to, if the status is 'unbounded'
+    asymptote: float = -math.inf  # what the minimised objective tends to, if the status is 'unbounded'
 
     # What the solver said.
     solver_said: str = ""  # its own words, where the message quotes them
@@ -52,7 +52,9 @@ class Solution(NamedTuple):
 
     # What a strategy adds.
     settled: Floats | None = None  # x where its part passed and NaN elsewhere, if only some parts did
-    rivals: tuple[Floats, ...] | None = None  # the x of other choices that are as good, if any were compared
+    alternative_optima: tuple[Floats, ...] | None = (
+        None  # the x of other choices that are as good, if any were compared
+    )
     revised: tuple[Program, Floats] | None = None  # the program and parameters of x, if the grid was refined
     values: Mapping[str, Floats] | None = None  # the outputs, if they can't be worked out from x alone
     kernels: str = ""  # 'native' or 'numpy', if it comes from simulating many replicates

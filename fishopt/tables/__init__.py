@@ -7,7 +7,7 @@ A table is read in two steps, and neither knows how the other is done.
    a row for each age or length.
 
 Take `weight = { file = "stock.csv", column = "weight" }`, where the file has the rows `Age;Weight (kg)`,
-`3;0,5` and `4+;0,7`. The input `weight` hands that to `source.by_iteration`, the way in for any value
+`3;0,5` and `4+;0,7`. The input `weight` hands that to `source.value_by_class`, the way in for any value
 by age or length, and then:
 
     files.reference_of          checks the keys, and gives a `Reference`

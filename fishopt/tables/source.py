@@ -4,7 +4,7 @@ Each takes what the user gave: a reference such as { file = "stock.csv" }, lists
 DataFrame, or a `Table` that was read already. `sheet_for` makes a `Sheet` of it, for `shapes` to read.
 
     whole_table     a history, landings or a gillnet catch
-    by_iteration    a value by age or length, such as a weight
+    value_by_class    a value by age or length, such as a weight
     labels_of       the ages or lengths that a table has
     years_in        the years that it has
 
@@ -53,7 +53,7 @@ def whole_table(
         return pooled(table) if has_several_years else table
 
 
-def by_iteration(
+def value_by_class(
     given: Any, axes: Sequence[str], allowed: Allowed | None, never_zero: bool = False
 ) -> list[Table | float]:
     """Read a value by class: one column, or the mean of some years, as a Table of one column.

@@ -9,8 +9,8 @@ from scipy.optimize import fsolve
 import fishopt as fo
 from fishopt.report.plots import figures
 from fishopt.strategies.simulation import block
-from tests.problems.test_projection import MATURITY, MODELS, SEA, WEIGHT, projection, replayed, sea_of
 from tests.support.clusters import cluster, dask_executor  # noqa: F401
+from tests.support.projections import MATURITY, MODELS, SEA, WEIGHT, projection, replayed, sea_of
 
 KEYS, CURVE = MODELS["beverton_holt"]
 LIVING = {"species.s0.recruitment": {"model": "beverton_holt", "sigma": 0.5} | KEYS}

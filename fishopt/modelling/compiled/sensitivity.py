@@ -87,11 +87,11 @@ class Sensitivities:
         self._calibrated = list(calibrated_values(self._problem.fishery)) if CALIBRATION in slots else []
 
         self._warnings: list[str] = []  # that hold for every path
-        alternatives = solution.rivals or ()
+        alternatives = solution.alternative_optima or ()
         self._best = self._linearised(solution.x)
         self._alternatives = [self._linearised(x) for x in alternatives[:_MOST_ALTERNATIVES]]
         self._has_more_alternatives = len(alternatives) > _MOST_ALTERNATIVES
-        if solution.rivals is None and Instance(program, parameters).has_choices:
+        if solution.alternative_optima is None and Instance(program, parameters).has_choices:
             self._warnings.append(_UNTRIED_CHOICES)
 
     def _linearised(self, x: Floats) -> Linearised:

@@ -111,7 +111,7 @@ class Unknowns:
         return self._compositions[harvest.species].length_at(harvest.fleet, part)
 
     def _lengths_at(self, harvest: Harvest, parts: _Quantiles) -> _Quantiles:
-        return _Quantiles._make(self._length_at(harvest, part) for part in parts)
+        return _Quantiles(*(self._length_at(harvest, part) for part in parts))
 
     def _cover(self, harvest: Harvest, l50: _Quantiles, scale: float) -> None:
         """Have the first grid resolve a curve anywhere in the range of its l50, as far as that is cheap."""

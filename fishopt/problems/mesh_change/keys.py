@@ -22,7 +22,7 @@ from fishopt.fishery.values import (
 from fishopt.modelling.building.calibration import calibrated
 from fishopt.modelling.problem import Problem
 from fishopt.tables.files import is_file_reference
-from fishopt.tables.source import by_iteration
+from fishopt.tables.source import value_by_class
 
 
 class _Changes(Kind):
@@ -44,7 +44,7 @@ class _Changes(Kind):
             if is_pandas(value):
                 yield path, ByClass(Number(), yearly=False).read(value)
             elif is_file_reference(value) or (isinstance(value, Mapping) and "length" in value):
-                columns = list(by_iteration(value, ["length"], Number()))
+                columns = list(value_by_class(value, ["length"], Number()))
                 if len(columns) > 1:
                     raise InputError('has several of `iter`; choose one, as in where = { "iter" = "1" }')
                 yield path, columns[0]

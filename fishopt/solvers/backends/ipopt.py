@@ -23,7 +23,7 @@ from fishopt.errors import InputError
 from fishopt.solvers.backends import casadi_nlp
 from fishopt.solvers.backends.iterations import Progress
 from fishopt.solvers.backends.quiet import ONE_AT_A_TIME, muffled
-from fishopt.solvers.interface import Attempt, Settings, Solver, Status, seeing
+from fishopt.solvers.interface import Attempt, Settings, Solver, Status, in_other_units
 from fishopt.solvers.interrupts import interrupted, interruptible
 
 # Options for going on from a point that is nearly right.
@@ -304,4 +304,4 @@ def _complaint(name: str, value: str | float) -> str:
 
 
 IPOPT = Solver("ipopt", _run, "Interior point, with exact Hessians", inequalities=True, equalities=True)
-UNSCALED_IPOPT = seeing(replace(IPOPT, run=_run_with_ipopts_defaults), Instance.as_written)
+UNSCALED_IPOPT = in_other_units(replace(IPOPT, run=_run_with_ipopts_defaults), Instance.as_written)

@@ -15,7 +15,7 @@ from fishopt.engine.instance import Instance
 from fishopt.solvers.backends.ipopt import IPOPT
 from fishopt.solvers.check.multipliers import with_multipliers
 from fishopt.solvers.check.optimality import KktPoint, violation
-from fishopt.solvers.interface import Settings, briefly, seeing
+from fishopt.solvers.interface import Settings, briefly, in_other_units
 from fishopt.solvers.tolerances import FEASIBLE, OPTIMAL, TIE
 
 # Distances, in multiples of the held variable's size.
@@ -119,7 +119,7 @@ def _profile(
         x = min(_guesses(instance, j, last, ahead), key=standing)
         others = _holding(instance, j, x)
         if others.free.any():
-            solved = seeing(IPOPT, _in_units_of_start).run(others, briefly(settings, _ITERATIONS)).x
+            solved = in_other_units(IPOPT, _in_units_of_start).run(others, briefly(settings, _ITERATIONS)).x
             x = min(x, solved, key=standing)
         infeasibility, value = standing(x)
         yield x, np.inf if infeasibility or settings.seconds_left <= 0 else value

@@ -13,7 +13,7 @@ from fishopt.solvers.backends.ipopt import IPOPT, NEARBY, POLISH
 from fishopt.solvers.backends.scipy import LEAST_SQUARES, SLSQP, suits_least_squares
 from fishopt.solvers.check.optimality import KktPoint
 from fishopt.solvers.check.second_order import is_large
-from fishopt.solvers.interface import Settings, Solver, briefly, seeing
+from fishopt.solvers.interface import Settings, Solver, briefly, in_other_units
 from fishopt.solvers.tolerances import OPTIMAL, ROUNDING
 
 _ITERATIONS = 60
@@ -35,7 +35,7 @@ def best_from_other_methods(point: KktPoint, start: Floats, settings: Settings, 
     brief = briefly(settings, _ITERATIONS_IF_LARGE if is_large(point) else _ITERATIONS)
     best = start
     for solver, options in _methods(continuous_part, with_slsqp=not (converged or is_large(point))):
-        rescaled = seeing(solver, Instance.remeasured)
+        rescaled = in_other_units(solver, Instance.remeasured)
         attempt = rescaled.run(continuous_part.restarted(best), replace(brief, options=options))
         best = max(best, instance.clip(attempt.x), key=point.gain)
     return best

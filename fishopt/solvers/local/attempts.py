@@ -43,12 +43,12 @@ def is_final(solution: Solution, settings: Settings) -> bool:
     if solution.status == "limit":
         return bool(settings.max_iterations)
     # Beside an asymptote there may be a true optimum, and a better one.
-    return solution.status == "unbounded" and solution.limit == -math.inf
+    return solution.status == "unbounded" and solution.asymptote == -math.inf
 
 
 def restarted_at(instance: Instance, solution: Solution) -> Instance:
     """Return the instance, starting where a solution ended, or at the better point that the check found."""
-    x = solution.x if solution.onward is None else solution.onward
+    x = solution.x if solution.better_point is None else solution.better_point
     return instance.restarted(x / instance.unit)
 
 

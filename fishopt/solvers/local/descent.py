@@ -18,7 +18,7 @@ import numpy as np
 from fishopt.engine.instance import Instance
 from fishopt.solvers.backends.ipopt import IPOPT, NEARBY, POLISH, UNSCALED_IPOPT
 from fishopt.solvers.backends.scipy import LEAST_SQUARES, suits_least_squares
-from fishopt.solvers.interface import Settings, Solver, seeing
+from fishopt.solvers.interface import Settings, Solver, in_other_units
 from fishopt.solvers.local.attempts import in_turn, is_final, restarted_at
 from fishopt.solvers.local.kinks import ONTO_KINKS
 from fishopt.solvers.local.starts import farther_starts, with_linear_parameters_fitted
@@ -152,7 +152,7 @@ def _next_remedy(instance: Instance, tried: list[Solution], solver: Solver) -> R
         return None
 
     has_gained = len(tried) > 1 and _has_gained(instance, tried[-2], last)
-    if last.onward is not None and (has_gained or "go on" not in used):
+    if last.better_point is not None and (has_gained or "go on" not in used):
         return "go on"
     if last.feasibility >= _NEARLY_FEASIBLE and last.steps[0].claim != "solved":
         return None
@@ -168,7 +168,7 @@ def _apply(
 ) -> Solution:
     """Run the solver again with a remedy, from where the last run ended."""
     here = restarted_at(instance, last)
-    rescaled = seeing(solver, Instance.remeasured)
+    rescaled = in_other_units(solver, Instance.remeasured)
     if remedy == "polish":
         return _run_tightly(solver, here, settings, remedy)
     if last.status == "limit":
@@ -183,7 +183,9 @@ def _unless_refuted(solution: Solution, earlier: list[Solution]) -> Solution:
 
     From a better point on the edge of a plateau, a solver may leap back onto it, out of the check's sight.
     """
-    refuted = [each for each in earlier if each.onward is not None and each.objective == solution.objective]
+    refuted = [
+        each for each in earlier if each.better_point is not None and each.objective == solution.objective
+    ]
     if not (solution.solved and refuted):
         return solution
     step = solution.steps[0]._replace(status="failed")

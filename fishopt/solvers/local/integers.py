@@ -42,19 +42,19 @@ def solve_integer(instance: Instance, settings: Settings, solve_fixed: Method = 
     return Solution("infeasible", message, "enumeration", start, feasibility=math.inf)
 
 
-def with_rivals(instance: Instance, best: Solution, tried: Sequence[Solution]) -> Solution:
+def with_alternative_optima(instance: Instance, best: Solution, tried: Sequence[Solution]) -> Solution:
     """Return the best solution with its alternative optima: the other points that tie with it."""
     if not best.solved:
-        return best._replace(rivals=())
+        return best._replace(alternative_optima=())
     points = [best.x]
     for other in tried:
         if not other.solved or abs(other.objective - best.objective) > _TIE * abs(best.objective):
             continue
-        for x in (other.x, *(other.rivals or ())):
+        for x in (other.x, *(other.alternative_optima or ())):
             is_new = all((np.abs(x - known) > _DISTINCT * instance.unit).any() for known in points)
             if is_new:
                 points.append(x)
-    return best._replace(rivals=tuple(points[1:]))
+    return best._replace(alternative_optima=tuple(points[1:]))
 
 
 def _by_enumeration(
@@ -72,7 +72,7 @@ def _by_enumeration(
 
 def _with_account_of_enumeration(instance: Instance, tried: Sequence[Solution]) -> Solution:
     """Return the best choice, and say how far the choices that were left unsolved put it in doubt."""
-    best = with_rivals(instance, best_unbeaten(instance, tried, _TIE), tried)
+    best = with_alternative_optima(instance, best_unbeaten(instance, tried, _TIE), tried)
     unsolved = [solution for solution in tried if solution.status in ("limit", "failed")]
     enumeration = f"enumeration of all {len(tried)} integer choices"
     if len(tried) == 1:
@@ -130,7 +130,7 @@ def _by_local_search(
 ) -> list[Solution]:
     """Go from choice to choice for as long as the check knows of a better neighbour."""
     tried: list[Solution] = []
-    x = (last.x if last.onward is None else last.onward) / instance.unit
+    x = (last.x if last.better_point is None else last.better_point) / instance.unit
     for _ in range(_MOST_NEIGHBOURS):
         inside = np.clip(x, np.ceil(instance.lower), np.floor(instance.upper))
         x = np.where(instance.program.integer, inside, x)
@@ -142,9 +142,9 @@ def _by_local_search(
         if not verdict.objection:
             return [*tried, solution]
 
-        refuted = solution._replace(status="failed", message=verdict.objection, onward=None)
+        refuted = solution._replace(status="failed", message=verdict.objection, better_point=None)
         if verdict.better is None:
             return [*tried, refuted]
         x = verdict.better
-        tried.append(refuted._replace(onward=x * instance.unit))
+        tried.append(refuted._replace(better_point=x * instance.unit))
     return tried

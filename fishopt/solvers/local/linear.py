@@ -7,7 +7,7 @@ from dataclasses import replace
 from fishopt.engine.instance import Instance
 from fishopt.solvers.backends.highs import HIGHS
 from fishopt.solvers.backends.linear import along_ray, any_point
-from fishopt.solvers.interface import Attempt, Settings, seeing
+from fishopt.solvers.interface import Attempt, Settings, in_other_units
 from fishopt.solvers.ranking import best_of
 from fishopt.solvers.run import Solution, run
 
@@ -21,7 +21,7 @@ def by_highs(instance: Instance, settings: Settings) -> Solution | None:
     if scaled.status != "failed" or instance.has_choices:
         return scaled
     # Its tolerances are absolute, so it may need other units.
-    as_written = run(seeing(HIGHS, Instance.as_written), instance, plain, "as written")
+    as_written = run(in_other_units(HIGHS, Instance.as_written), instance, plain, "as written")
     return best_of(instance, [scaled, as_written])
 
 

@@ -71,7 +71,7 @@ def solve_globally(
             return _with_assurance(best, f"{agreement}, and {searched}; it is not proven global")
         from_starts += from_each(polish, instance, local, [Task(ends.points[0], "polish a better point")])
 
-    if best.status == "unbounded" and best.limit == -np.inf:
+    if best.status == "unbounded" and best.asymptote == -np.inf:
         return _with_assurance(best, "")
     if settings.seconds_left <= 0:
         in_time = f"{agreed} of {len(from_starts)} starts agreed before time ran out"

@@ -22,7 +22,7 @@ from fishopt.solvers.backends.bonmin import BONMIN
 from fishopt.solvers.batch.optima import Instances, Optima, best_by_instance
 from fishopt.solvers.interface import Settings
 from fishopt.solvers.local.choices import integer_choices, with_integers_fixed
-from fishopt.solvers.local.integers import MOST_ENUMERATED, solve_integer, with_rivals
+from fishopt.solvers.local.integers import MOST_ENUMERATED, solve_integer, with_alternative_optima
 from fishopt.solvers.ranking import TIE, best_unbeaten, is_lower, minimised
 from fishopt.solvers.registry import find_solver
 from fishopt.solvers.run import Solution, run
@@ -92,7 +92,7 @@ def _best_blend(job: Job) -> Solution:
     if not (best.solved and tried):
         return best
     message = f"the best of the local optima from {len(tried)} pure gears and an even blend"
-    return with_rivals(instance, best, tried)._replace(message=message)
+    return with_alternative_optima(instance, best, tried)._replace(message=message)
 
 
 def _from_pure_gears(job: Job, held: Floats) -> Solution:

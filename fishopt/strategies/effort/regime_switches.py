@@ -163,7 +163,10 @@ def moved(job: Job, solution: Solution, x: Floats) -> Solution:
     if not there.solved:
         return solution
     return there._replace(
-        message=solution.message, steps=solution.steps, history=solution.history, rivals=solution.rivals
+        message=solution.message,
+        steps=solution.steps,
+        history=solution.history,
+        alternative_optima=solution.alternative_optima,
     )
 
 

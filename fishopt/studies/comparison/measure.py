@@ -29,7 +29,7 @@ from fishopt.modelling import own_model
 from fishopt.modelling.compiled.built import Built
 from fishopt.modelling.compiled.model import built_of
 from fishopt.solvers.check.optimality import FEASIBLE, violation
-from fishopt.solvers.interface import Attempt, Settings, Solver, seeing, well_formed
+from fishopt.solvers.interface import Attempt, Settings, Solver, in_other_units, well_formed
 from fishopt.solvers.registry import base_name, find_solver
 from fishopt.solvers.run import Solution, run
 from fishopt.studies.comparison.residuals import absolute_residuals, meets_own_tolerance
@@ -217,7 +217,7 @@ def _solve_bare(solver: Solver, instance: Instance, settings: Settings) -> _Time
     recording = replace(solver, run=recording_run)
     if settings.own_defaults:
         # Only the solver sees the model as written. The check is the same in both kinds of study.
-        recording = seeing(recording, Instance.as_written)
+        recording = in_other_units(recording, Instance.as_written)
     solution = run(recording, instance, settings)
     step = solution.steps[0]  # whose seconds leave out the check
     if errors and step.claim != "limit":

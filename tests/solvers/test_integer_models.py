@@ -11,7 +11,8 @@ import pyomo.environ as pyo
 import pytest
 
 import fishopt as fo
-from fishopt.solvers import bonmin, integers
+from fishopt.solvers.backends import bonmin
+from fishopt.solvers.local import integers
 from tests.support.toy_models import knapsack, toy
 
 
