@@ -70,7 +70,7 @@ class Shortfall:
         stuck_alone = [fleet for fleet, ends in alone.items() if ends.stuck[self._fleets == fleet].any()]
         is_hopeless = np.isin(self._fleets, stuck_alone)
 
-        sentences = []
+        sentences: list[str] = []
         for fleet in stuck_alone:
             sentences += self._of_one_fleet(fleet, alone[fleet])
         without_those = self._solved(1.0 - is_hopeless) if stuck_alone else with_all
