@@ -67,6 +67,7 @@ nav:
       - Wealth: wealth.md
   - Inputs and results:
       - Files: files.md
+      - Seasons and sexes: seasons.md
       - Assessment files: assessment.md
       - The report: report.md
       - Command line: command-line.md

@@ -2,7 +2,8 @@
 
 These protocols only list what is read. The keys' meanings are in `fishopt.fishery`, and the objects that meet
 the protocols are the builder's views, or `Stated` for plain numbers. A key that is not stated is None. The
-equations read one only where a problem's faults have required it.
+equations read one only where a problem's faults have required it. A value by age may be by sex or by season
+in place of a list, so it is read through the species' `Layout`.
 """
 
 from __future__ import annotations
@@ -68,6 +69,9 @@ class SpeciesInputs(Protocol):
     maturity_ogive: OgiveInputs | None
     f_before_spawning: ByClass
     m_before_spawning: ByClass
+    season_lengths: ByClass | None
+    spawning_season: int
+    female_share: Expr
     recruits: Expr
     recruitment: RecruitmentInputs | None
     recruit_length: Expr | None

@@ -25,7 +25,7 @@ from fishopt.equations.baranov import marginal_numbers
 from fishopt.equations.inputs import HarvestInputs, SpeciesInputs
 from fishopt.equations.regime_switches import Regime
 from fishopt.equations.stocks import Efforts, missing
-from fishopt.equations.terms import Model, Period
+from fishopt.equations.terms import Period
 from fishopt.errors import Fault
 
 _FAR_PAST_COLLAPSE = 50.0  # F is capped here, which only keeps exp(F) finite
@@ -48,12 +48,17 @@ class BiomassStock:
 
     classes: Sequence[Hashable] = ("all",)
 
-    def __init__(self, model: Model, stock: SpeciesInputs, harvests: Mapping[str, HarvestInputs]) -> None:
+    def __init__(self, stock: SpeciesInputs, harvests: Mapping[str, HarvestInputs]) -> None:
         self._stock = stock
+        self.recruit_shares: Mapping[int, Expr] = {}
         self.takes = {path: _BiomassTake(harvest) for path, harvest in harvests.items()}
 
     def by_point(self, by_class: ByClass) -> ByClass:
         return by_class
+
+    def over_the_year(self, by_point: ByClass) -> ByClass:
+        """Sum over the seasons, as an `AgeStock` does. There are none."""
+        return by_point
 
     def under(self, efforts: Efforts, period: Period) -> _SurplusProduction:
         f = total(efforts[path] * take.kills[0] for path, take in self.takes.items())

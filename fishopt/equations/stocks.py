@@ -11,15 +11,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from typing import Protocol
+from typing import Protocol, TypeVar
 
 from fishopt.engine.translation.nodes import Missing
-from fishopt.equations.algebra import ByClass, Expr
+from fishopt.equations.algebra import ByClass, Expr, total
 from fishopt.equations.inputs import SpeciesInputs
 from fishopt.equations.regime_switches import Regime
 from fishopt.equations.terms import Period
 from fishopt.errors import Fault
 
+T = TypeVar("T")
 Efforts = Mapping[str, Expr]  # by the harvest's path
 
 
@@ -56,6 +57,7 @@ class Stock(Protocol):
     """A species with its harvests. `classes` label its numbers."""
 
     classes: Sequence[Hashable]
+    recruit_shares: Mapping[int, Expr]  # the place of each class that recruits join, and its part of them
 
     @property
     def takes(self) -> Mapping[str, Take]:
@@ -69,6 +71,22 @@ class Stock(Protocol):
 
     def unfished_ssb(self) -> Expr:
         """Give the SSB per recruit without fishing."""
+
+
+def recruits_among(stock: Stock, numbers: ByClass) -> Expr:
+    return total(numbers[place] for place in stock.recruit_shares)
+
+
+def without_recruits(stock: Stock, by_class: Sequence[T]) -> list[T]:
+    return [each for place, each in enumerate(by_class) if place not in stock.recruit_shares]
+
+
+def with_recruits(stock: Stock, recruits: Expr, older: ByClass) -> list[Expr]:
+    """Put the recruits among the older fish. This undoes `without_recruits`."""
+    numbers = list(older)
+    for place, share in stock.recruit_shares.items():
+        numbers.insert(place, share * recruits)
+    return numbers
 
 
 def missing(stock: SpeciesInputs, key: str, purpose: str) -> Expr:

@@ -5,25 +5,24 @@ came with it. Once the species' classes are known, `in_order` matches it to them
 
 - a number, for all classes;
 - a tuple, in the order of the classes;
-- `{"by_year": {"2025": ..., "2026": ...}}`, with one of those for each year;
-- a `Varied`, with one of those for each replicate.
+- a `Varied`, with one of those for each replicate;
+- a tree of any of those, by year, sex or season: see `varying`.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Annotated, Any, TypeAlias
+from typing import Annotated, Any, NamedTuple, TypeAlias
 
-from fishopt.errors import Fault, InputError, listing, refuse
+from fishopt.errors import Fault, InputError, listing, refuse, suggestion
 from fishopt.fishery.by_replicate import BY_REPLICATE, Varied, varied
 from fishopt.fishery.labelled import Axis, Index, Labelled, axis_named_by, has_labels, places
-from fishopt.fishery.schema import frozen, under
+from fishopt.fishery.schema import FrozenDict, under, within
 from fishopt.fishery.values import (
-    BY_YEAR,
     FRACTION,
     MOST_FAULTS_OF_A_VALUE,
     NON_NEGATIVE,
@@ -35,17 +34,28 @@ from fishopt.fishery.values import (
     is_list,
     lists_replicates,
     noted,
-    years_of,
+)
+from fishopt.fishery.varying import (
+    BY_SEASON,
+    BY_SEX,
+    BY_YEAR,
+    Route,
+    branch_of,
+    joined,
+    leaves,
+    mapped,
 )
 from fishopt.tables import classes
 from fishopt.tables.cells import Label
-from fishopt.tables.headings import AXES
+from fishopt.tables.headings import AXES, SEXES
 from fishopt.tables.limits import MOST_ROWS
-from fishopt.tables.source import labels_of, value_by_class, years_in
+from fishopt.tables.source import in_parts, labels_of, years_in
 from fishopt.tables.table import Table
 
 _AGE = Number(0, 10_000, whole=True)
 _LONGEST_YEAR = 8  # characters
+MOST_SEASONS = 366
+_SEX_EXAMPLE = "{ by_sex = { female = [...], male = [...] } }"
 
 
 class AgeList(Kind):
@@ -112,13 +122,18 @@ class ByClass(Kind):
     short_by: int = 0  # 1 for a value that lies between one class and the next
     never_zero: bool = False  # a 0 among other years' values then stands for none
     yearly: bool = True  # whether it may change with the year
+    seasonal: bool = False  # whether it may differ by season
+    sexed: bool = True  # whether it may differ by sex
+    of_sex: str | None = None  # the sex that is being read, within a value by sex
 
     def __str__(self) -> str:
+        allowed = {"year": self.yearly, "sex": self.sexed, "season": self.seasonal}
+        axes = [axis for axis, is_allowed in allowed.items() if is_allowed]
         said = f"{self.each}; or by class, as a list or {{ file, column }}"
-        return f"{said}; or by year" if self.yearly else said
+        return f"{said}; or by {listing(axes)}" if axes else said
 
     def read(self, given: Any) -> Any:
-        if isinstance(given, Noted | Varied | Labelled):
+        if isinstance(given, Noted | Varied | Labelled | _OfOneSex):
             return given
         if isinstance(given, Mapping):
             return self._read_mapping(given)
@@ -132,42 +147,131 @@ class ByClass(Kind):
 
     def _read_mapping(self, given: Mapping[Any, Any]) -> Any:
         if BY_REPLICATE in given:
-            return {BY_REPLICATE: each_replicate(given, self._read_one_of_several)}
+            return _by_replicate(each_replicate(given, self._read_one_replicate))
         if BY_YEAR in given or str(given.get("years")) == "each":
             return self._read_by_year(given)
+        if BY_SEX in given:
+            return self._read_by_sex(given)
+        if BY_SEASON in given:
+            return self._read_by_season(given)
+        if given and set(given) <= set(SEXES):
+            raise InputError(f"has no `{BY_SEX}`; a value by sex is {_SEX_EXAMPLE}")
         if given and all(str(key)[:1].isdigit() for key in given):
             return self._read_table(_as_columns(given))
         return self._read_table(given)
 
     def _read_table(self, given: Any) -> Any:
-        replicates = value_by_class(given, list(AXES), self.each, self.never_zero)
-        return replicates[0] if len(replicates) == 1 else {BY_REPLICATE: tuple(replicates)}
+        """Read a table, which is by sex, season or replicate if it has a column `sex`, `season` or `iter`."""
+        has_sexes = self.sexed or self.of_sex is not None
+        tables = in_parts(
+            given, list(AXES), self.each, self.never_zero, sexes=has_sexes, seasons=self.seasonal
+        )
+        by_sex: dict[Any, Any] = {}
+        for sex, by_season in tables.items():
+            seasons = [each[0] if len(each) == 1 else {BY_REPLICATE: tuple(each)} for each in by_season]
+            by_sex[sex] = seasons[0] if len(seasons) == 1 else {BY_SEASON: tuple(seasons)}
+        if len(by_sex) > 1:
+            return by_sex[self.of_sex] if self.of_sex else joined(BY_SEX, by_sex)
+        ((sex, value),) = by_sex.items()
+        if sex is None or self.of_sex:
+            return value
+        return mapped(value, lambda _, leaf: _OfOneSex(leaf, sex) if isinstance(leaf, Table) else leaf)
 
-    def _read_one_of_several(self, given: Any) -> Any:
-        """Read the value of one year or of one replicate, which can't itself vary by either."""
-        value = replace(self, yearly=False).read(given)
-        if isinstance(value, Mapping | Varied):
-            raise InputError("differs by replicate, so it can't be the value of one year or replicate")
+    def _read_one_replicate(self, given: Any) -> Any:
+        value = self.read(given)
+        if any(isinstance(leaf, Mapping | Varied) for leaf in leaves(value).values()):
+            raise InputError("differs by replicate, so it can't be the value of one replicate")
         return value
 
     def _read_by_year(self, given: Mapping[str, Any]) -> Any:
         if not self.yearly:
             raise InputError("can't change with the year")
-        faults = []
-        by_year = {}
-        for year, value in _stated_years(given).items():
-            try:
-                year_number = _year(year)
-                by_year[year_number] = self._read_one_of_several(value)
-            except InputError as error:
-                key = f"{BY_YEAR}.{year}"
-                faults += [fault if fault.file else Fault(fault.cause, key) for fault in error.faults]
-        refuse(faults[:MOST_FAULTS_OF_A_VALUE])
+        of_one_year = replace(self, yearly=False)
+
+        def read(year: Any, value: Any) -> tuple[int, Any]:
+            return _year(year), of_one_year.read(value)
+
+        by_year = dict(_each_part(BY_YEAR, _stated_years(given), read))
         years = sorted(by_year)
         gaps = [earlier + 1 for earlier, later in pairwise(years) if later > earlier + 1]
         if gaps:
             raise InputError(Fault(f"has no value for the year {listing(gaps)}", BY_YEAR))
-        return {BY_YEAR: {str(year): by_year[year] for year in years}}
+        return joined(BY_YEAR, {str(year): by_year[year] for year in years})
+
+    def _read_by_sex(self, given: Mapping[str, Any]) -> Any:
+        if not self.sexed:
+            raise InputError("is of one sex already" if self.of_sex else "can't differ by sex")
+        stated = given[BY_SEX]
+        if len(given) > 1 or not isinstance(stated, Mapping):
+            raise InputError(Fault(f"must stand alone, as in {_SEX_EXAMPLE}", BY_SEX))
+        refuse(
+            Fault(f"is no sex{suggestion(str(key), SEXES)}", f"{BY_SEX}.{key}")
+            for key in stated
+            if key not in SEXES
+        )
+        missing = [f"the {sex}s" for sex in SEXES if stated.get(sex) is None]
+        if missing:
+            raise InputError(Fault(f"has no value for {listing(missing)}", BY_SEX))
+
+        def read(sex: str, value: Any) -> tuple[str, Any]:
+            return sex, replace(self, sexed=False, of_sex=sex).read(value)
+
+        return joined(BY_SEX, dict(_each_part(BY_SEX, {sex: stated[sex] for sex in SEXES}, read)))
+
+    def _read_by_season(self, given: Mapping[str, Any]) -> Any:
+        if not self.seasonal:
+            raise InputError("can't differ by season")
+        stated = given[BY_SEASON]
+        is_a_list = is_list(stated) and not hasattr(stated, "columns")
+        if len(given) > 1 or not is_a_list or not 0 < len(stated) <= MOST_SEASONS:
+            cause = f"must stand alone, and be a list with a value for each season, of at most {MOST_SEASONS}"
+            raise InputError(Fault(cause, BY_SEASON))
+        of_one_season = replace(self, seasonal=False)
+        by_number = dict(enumerate(stated, 1))
+        seasons = _each_part(BY_SEASON, by_number, lambda _, each: of_one_season.read(each))
+        return FrozenDict({BY_SEASON: tuple(seasons)})
+
+
+class _OfOneSex(NamedTuple):
+    """A table whose rows are all of one sex. It serves only a species that is not by sex."""
+
+    table: Table
+    sex: str
+
+
+def _each_part(branch: str, stated: Mapping[Any, Any], read: Callable[[Any, Any], Any]) -> list[Any]:
+    """Read each part of a branch from its label and its value, and raise their faults together."""
+    parts = []
+    faults = []
+    for label, value in stated.items():
+        try:
+            parts.append(read(label, value))
+        except InputError as error:
+            faults += [fault if fault.file else within(f"{branch}.{label}", fault) for fault in error.faults]
+    refuse(faults[:MOST_FAULTS_OF_A_VALUE])
+    return parts
+
+
+def _by_replicate(replicates: Sequence[Any]) -> Any:
+    """Join the replicates' values, so that it is each leaf that differs by replicate."""
+    routes = list(leaves(replicates[0]))
+    by_route = [leaves(replicate) for replicate in replicates]
+    for number, each in enumerate(by_route, 1):
+        if list(each) != routes:
+            cause = "must have the same years, sexes and seasons as the first replicate, in the same order"
+            raise InputError(Fault(cause, f"{BY_REPLICATE}.{number}"))
+    return mapped(replicates[0], lambda route, _: {BY_REPLICATE: tuple(each[route] for each in by_route)})
+
+
+def tables_in(value: Any) -> list[Table]:
+    """List the tables in a value that `ByClass.read` gave: of each leaf, and of its last replicate."""
+    tables = []
+    for leaf in leaves(value).values():
+        last = leaf[BY_REPLICATE][-1] if lists_replicates(leaf) else leaf
+        table = last.table if isinstance(last, _OfOneSex) else last
+        if isinstance(table, Table):
+            tables.append(table)
+    return tables
 
 
 def _is_indexed_by_class(given: Any) -> bool:
@@ -204,12 +308,18 @@ def in_order(value: Any, axis: str, labels: Sequence[Label], short_by: int = 0) 
         return value
     if lists_replicates(value):
         return varied(each_replicate(value, lambda each: in_order(each, axis, labels, short_by)))
-    if years_of(value):
-        by_year = {}
-        for year, each in years_of(value).items():
-            with under(f"{BY_YEAR}.{year}"):
-                by_year[year] = in_order(each, axis, labels, short_by)
-        return frozen({BY_YEAR: by_year})
+    if branch_of(value):
+
+        def of_leaf(route: Route, leaf: Any) -> Any:
+            with under(".".join(route)):
+                return in_order(leaf, axis, labels, short_by)
+
+        return mapped(value, of_leaf)
+    if isinstance(value, _OfOneSex):
+        table = value.table.noting(f"has only {value.sex}s, whose values are used for all of the fish")
+        numbers = in_order(table, axis, labels, short_by)
+        numbers.only_sex = value.sex
+        return numbers
     if not labels:
         raise InputError("varies by class, but the species has no `ages` or `lengths`")
 
@@ -229,6 +339,8 @@ def in_order(value: Any, axis: str, labels: Sequence[Label], short_by: int = 0) 
 Ages: TypeAlias = Annotated[tuple[int, ...], AgeList()]
 FirstAndLastAge: TypeAlias = Annotated[tuple[int, ...], AgeSpan()]
 Lengths: TypeAlias = Annotated[tuple[Label, ...], LengthList()]
-AmountByClass: TypeAlias = Annotated[Any, ByClass(NON_NEGATIVE)]
 WeightByClass: TypeAlias = Annotated[Any, ByClass(NON_NEGATIVE, never_zero=True)]
 FractionByClass: TypeAlias = Annotated[Any, ByClass(FRACTION)]
+SeasonalAmount: TypeAlias = Annotated[Any, ByClass(NON_NEGATIVE, seasonal=True)]
+SeasonalWeight: TypeAlias = Annotated[Any, ByClass(NON_NEGATIVE, never_zero=True, seasonal=True)]
+SeasonalFraction: TypeAlias = Annotated[Any, ByClass(FRACTION, seasonal=True)]

@@ -17,15 +17,19 @@ from pydantic import Field, StrictBool
 from fishopt.errors import Fault, InputError, listing, refuse
 from fishopt.fishery.biology import Growth, LengthWeight, PastYield, Production
 from fishopt.fishery.by_class import (
+    MOST_SEASONS,
     Ages,
-    AmountByClass,
     ByClass,
     FirstAndLastAge,
     FractionByClass,
     Lengths,
+    SeasonalAmount,
+    SeasonalFraction,
+    SeasonalWeight,
     WeightByClass,
     ends_with_a_plus,
     in_order,
+    tables_in,
 )
 from fishopt.fishery.curves import Ogive, Selection
 from fishopt.fishery.recruitment import Recruitment
@@ -33,20 +37,21 @@ from fishopt.fishery.schema import Schema, declared, within
 from fishopt.fishery.values import (
     FRACTION,
     NON_NEGATIVE,
+    POSITIVE,
     AgeByYear,
     Cap,
     Either,
     Fraction,
     LeavesBiology,
+    ListOf,
     Name,
     NonNegative,
     Number,
     Positive,
     UncertainAmount,
     Years,
-    latest,
-    years_of,
 )
+from fishopt.fishery.varying import branch_of, latest, years_of
 from fishopt.tables.cells import Label
 from fishopt.tables.table import Table
 
@@ -104,8 +109,17 @@ class Component(Schema):
 
     def _tables(self) -> dict[str, Table]:
         """Give the keys that hold tables, as a value by class does until it is matched to its classes."""
-        values = {key: latest(value) for key, value in vars(self).items() if value is not None}
-        return {key: value for key, value in values.items() if isinstance(value, Table)}
+        longest = {}
+        for key, value in vars(self).items():
+            if isinstance(value, Table):
+                tables = [value]
+            elif isinstance(value, dict | tuple) and self.kind_by_class(key):
+                tables = tables_in(latest(value))
+            else:
+                continue
+            if tables:
+                longest[key] = max(tables, key=lambda table: len(table.labels))
+        return longest
 
     def has_plus_at(self, age: int) -> bool:
         """Tell whether one of its tables writes that age with a plus."""
@@ -113,13 +127,16 @@ class Component(Schema):
         return any(table.axis == "age" and plus_group in table.labels for table in self._tables().values())
 
     @property
+    def varying(self) -> dict[str, Any]:
+        """Its values by class that also vary by year, sex or season."""
+        tables = {key: value for key, value in vars(self).items() if isinstance(value, dict)}
+        return {key: value for key, value in tables.items() if branch_of(value) and self.kind_by_class(key)}
+
+    @property
     def yearly(self) -> dict[str, list[int]]:
         """The years of each key that changes with them."""
-        years = {}
-        for key, value in vars(self).items():
-            if isinstance(value, dict) and self.kind_by_class(key) and years_of(value):
-                years[key] = [int(year) for year in years_of(value)]
-        return years
+        years = {key: years_of(value) for key, value in self.varying.items()}
+        return {key: of_key for key, of_key in years.items() if of_key}
 
     def kind_by_class(self, key: str) -> ByClass | None:
         """Give what a key declares of its values by class, or None if it takes no such values."""
@@ -156,11 +173,11 @@ class Species(Component):
     """Whether the last age holds all older fish too. Without it, whether a table writes that age as `5+`."""
     numbers: Annotated[Any, ByClass(NON_NEGATIVE, yearly=False)] | None = None
     """Numbers at the start of the year."""
-    weight: WeightByClass | None = None
+    weight: SeasonalWeight | None = None
     """The weight of one fish in the catch."""
-    natural_mortality: AmountByClass | None = None
+    natural_mortality: SeasonalAmount | None = None
     """M, a year."""
-    price: Annotated[WeightByClass | None, LeavesBiology()] = None
+    price: Annotated[SeasonalWeight | None, LeavesBiology()] = None
     """The price of a unit of weight landed."""
     recruits: UncertainAmount | None = None
     """The fish that join each year, at the first age or at `recruit_length`."""
@@ -175,9 +192,15 @@ class Species(Component):
     stock_weight: WeightByClass | None = None
     """The weight of one fish in the stock, for SSB. Without it, `weight`."""
     f_before_spawning: FractionByClass = 0.0
-    """The part of the year's F that falls before spawning."""
+    """The part of the year's F that falls before spawning; with seasons, of the spawning season's."""
     m_before_spawning: FractionByClass = 0.0
-    """The part of the year's M that falls before spawning."""
+    """The part of the year's M that falls before spawning; with seasons, of the spawning season's."""
+    season_lengths: Annotated[tuple[float, ...], ListOf(POSITIVE)] | None = None
+    """The part of the year that each season lasts, by which a yearly F or M is spread. Without it, evenly."""
+    spawning_season: Annotated[int, Number(1, MOST_SEASONS, whole=True)] = 1
+    """The season in which SSB is counted."""
+    female_share: Fraction = 0.5
+    """Where any value is by sex: the part of the recruits that are female, and of `numbers` not by sex."""
     fbar_ages: FirstAndLastAge | None = None
     """The first and last age over which F is averaged. Without it, all ages."""
     growth: Growth | None = None
@@ -259,9 +282,19 @@ class Species(Component):
             self.__dict__.update(self.by_class(self))
         except InputError as error:
             yield from error.faults
+        yield from self._season_faults()
         years = self.reference_years or ()
         if list(years) != sorted(years):
             yield Fault(f"must run from first to last, not {list(years)}", "reference_years")
+
+    def _season_faults(self) -> Iterator[Fault]:
+        if self.season_lengths is None:
+            return
+        total = math.fsum(self.season_lengths)
+        if len(self.season_lengths) > MOST_SEASONS:
+            yield Fault(f"has more than the limit of {MOST_SEASONS} seasons", "season_lengths")
+        elif abs(total - 1) > PARTS_ROUNDING:
+            yield Fault(f"the lengths sum to {total:.7g}, and must sum to 1", "season_lengths")
 
     @property
     def has_ssb(self) -> bool:
@@ -346,13 +379,13 @@ class Harvest(Component):
     """The species' name."""
     gear: Name | None = None
     """Names the gear, where the fleet has a choice. A harvest without one goes on whatever the gear."""
-    f_at_age: AmountByClass | None = None
+    f_at_age: SeasonalAmount | None = None
     """Fishing mortality at an effort of 1."""
     catch_at_age: AgeByYear | None = None
     """Past catch in numbers. In place of `f_at_age`, it gives the fleet its part of `total_f`."""
     f_max: NonNegative | None = None
     """For a species by length: F at an effort of 1, where every curve is 1."""
-    f_at_length: Annotated[Any, ByClass(NON_NEGATIVE, yearly=False)] | None = None
+    f_at_length: Annotated[Any, ByClass(NON_NEGATIVE, yearly=False, sexed=False)] | None = None
     """In place of `f_max`: F at an effort of 1 in each length class."""
     landings: NonNegative | None = None
     """In place of `f_max`: the steady yield at today's effort, from which F is found."""
@@ -368,15 +401,15 @@ class Harvest(Component):
     """A falling curve for the part that have not yet left them."""
     retention: Ogive | None = None
     """The part of the catch that is kept, by length."""
-    price: Annotated[WeightByClass | None, LeavesBiology()] = None
+    price: Annotated[SeasonalWeight | None, LeavesBiology()] = None
     """The price of a unit of weight landed. Without it, the species' price."""
     share: Fraction | None = None
     """The fleet's part of the species' TAC."""
-    weight: WeightByClass | None = None
+    weight: SeasonalWeight | None = None
     """The weight of one fish landed. Without it, the species' weight."""
-    landed: FractionByClass = 1.0
+    landed: SeasonalFraction = 1.0
     """The part of the catch, in numbers, that is kept."""
-    discard_weight: WeightByClass | None = None
+    discard_weight: SeasonalWeight | None = None
     """The weight of one fish discarded. Without it, that of one landed."""
     discard_survival: FractionByClass = 0.0
     """The part of the discards that lives."""

@@ -23,7 +23,9 @@ from fishopt.fishery.by_replicate import Varied
 from fishopt.fishery.components import Component, Fleet, Harvest, Species
 from fishopt.fishery.curves import follows_mesh
 from fishopt.fishery.history import partition
+from fishopt.fishery.layout import Layout, layout_faults, layout_of
 from fishopt.fishery.schema import FrozenDict, under
+from fishopt.fishery.varying import leaves
 
 C = TypeVar("C", bound=Component)
 SHARE_ROUNDING = 1e-9  # by which shares that were typed to sum to 1 may pass it
@@ -56,12 +58,14 @@ class Fishery:
         attributes["fleets"] = FrozenDict(fleets)
         attributes["harvests"] = tuple(_distinct(joined, Harvest, faults))
         attributes["_patterns"] = {harvest.path: harvest.f_at_age for harvest in self.harvests}
+        attributes["_layouts"] = {}
         for stock in species.values():
             taking = self.harvests_of(stock)
             with gathering(faults):
                 attributes["_patterns"] |= partition(stock, taking)
             faults += _share_faults(stock, taking)
-            faults += _year_faults(stock, taking)
+            attributes["_layouts"][stock.name] = layout_of(stock, taking)
+            faults += layout_faults(stock, taking, self.layout(stock))
         for fleet in fleets.values():
             faults += _gear_faults(fleet, self.harvests_of(fleet))
         refuse(faults)
@@ -185,7 +189,24 @@ class Fishery:
             for key, value in vars(owner).items():
                 if isinstance(value, Varied):
                     by_path[f"{path}.{key}"] = value
+        for component in self:
+            for key, value in component.varying.items():
+                for route, leaf in leaves(value).items():
+                    if isinstance(leaf, Varied):
+                        by_path[".".join([component.path, key, *route])] = leaf
         return by_path
+
+    def layout(self, species: Species) -> Layout:
+        """Give a species' ages, sexes and seasons."""
+        return vars(self)["_layouts"][species.name]
+
+    @property
+    def has_sexes(self) -> bool:
+        return any(layout.has_sexes for layout in vars(self)["_layouts"].values())
+
+    @property
+    def has_seasons(self) -> bool:
+        return any(layout.has_seasons for layout in vars(self)["_layouts"].values())
 
     def is_priced(self, harvest: Harvest) -> bool:
         """Tell whether a harvest has a price, of its own or its species'."""
@@ -267,15 +288,6 @@ def _share_faults(species: Species, harvests: Iterable[Harvest]) -> Iterator[Fau
     if total > 1 + SHARE_ROUNDING:
         each = listing(f"{fleet} {share:g}" for fleet, share in shares.items())
         yield Fault(f"the harvests' shares sum to {total:.10g}, which is over 1: {each}", species.path)
-
-
-def _year_faults(species: Species, harvests: Iterable[Harvest]) -> Iterator[Fault]:
-    if species.structure != "length":
-        return
-    cause = "can change with the year only for a species by age or by biomass"
-    for component in (species, *harvests):
-        for key in component.yearly:
-            yield Fault(cause, f"{component.path}.{key}")
 
 
 def _gears(harvests: Iterable[Harvest]) -> list[str]:

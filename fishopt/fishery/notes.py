@@ -15,7 +15,8 @@ from fishopt.errors import listing
 from fishopt.fishery.components import Component
 from fishopt.fishery.fishery import Fishery
 from fishopt.fishery.schema import Schema
-from fishopt.fishery.values import Noted, years_of
+from fishopt.fishery.values import Noted
+from fishopt.fishery.varying import BY_SEASON, BY_YEAR, branch_of, branches, leaves, parts_by
 from fishopt.tables.headings import AXES
 from fishopt.tables.table import Table
 
@@ -34,6 +35,8 @@ def _notes_within(value: Any, path: str) -> Iterator[str]:
         yield from (f"{path}: {note}" for note in value.notes)
     elif isinstance(value, Fishery):
         yield from _notes_on_fishery(value)
+    elif branch_of(value) == BY_SEASON and isinstance(value[BY_SEASON], tuple):
+        yield from _notes_within(parts_by(value, BY_SEASON), f"{path}.{BY_SEASON}")
     elif isinstance(value, Schema | Mapping):
         items = vars(value) if isinstance(value, Schema) else value
         for key, item in items.items():
@@ -66,16 +69,13 @@ def _years_left_out(fishery: Fishery) -> Iterator[str]:
 
 def _doubtful_zeros(component: Component) -> Iterator[str]:
     """Point out zeros that may stand for missing values. A mean leaves those out, but a single year can't."""
-    for key, years in component.yearly.items():
+    for key, value in component.varying.items():
         kind = component.kind_by_class(key)
         if kind is None or not kind.never_zero:
             continue
-        rows = [np.ravel(value) for value in years_of(getattr(component, key)).values()]
-        values = np.array(np.broadcast_arrays(*rows))  # a row for each year, and a column for each class
-        is_doubtful = (values == 0) & values.any(axis=0)
-        gaps = [year for year, row in zip(years, is_doubtful, strict=True) if row.any()]
+        gaps = {year for by_year in branches(value, BY_YEAR).values() for year in _years_with_gaps(by_year)}
         if gaps:
-            cause = f"has a 0 in {listing(gaps)} where other years have a value, and it is used as 0"
+            cause = f"has a 0 in {listing(sorted(gaps))} where other years have a value, and it is used as 0"
             yield f"{component.path}.{key}: {cause}"
 
 
@@ -87,3 +87,14 @@ def today_warnings(fishery: Fishery) -> list[str]:
     stated = listing(f"{fleet.name} ({fleet.effort:g})" for fleet in fleets)
     said = '"today", at which any break-even cost is found too, is an effort of 1 for every fleet'
     return [f"{said}, though another is stated for {stated}"]
+
+
+def _years_with_gaps(by_year: Mapping[str, Any]) -> Iterator[int]:
+    by_route: dict[Any, dict[int, Any]] = {}  # so that each sex and season is compared with itself
+    for year, value in by_year.items():
+        for route, leaf in leaves(value).items():
+            by_route.setdefault(route, {})[int(year)] = np.ravel(leaf)
+    for rows in by_route.values():
+        values = np.array(np.broadcast_arrays(*rows.values()))  # axes: year, class
+        is_doubtful = (values == 0) & values.any(axis=0)
+        yield from (year for year, row in zip(rows, is_doubtful, strict=True) if row.any())

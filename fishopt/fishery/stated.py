@@ -6,7 +6,7 @@ from collections.abc import Container
 from typing import Any
 
 from fishopt.fishery.components import Component
-from fishopt.fishery.values import latest
+from fishopt.fishery.varying import latest
 
 
 class Stated:

@@ -27,7 +27,6 @@ from fishopt.tables.limits import MOST_ROWS
 from fishopt.tables.source import whole_table
 from fishopt.tables.table import Table
 
-BY_YEAR = "by_year"  # the key under which a value that changes with the year holds its years
 MOST_FAULTS_OF_A_VALUE = 5  # that are reported, since the rest are likely to be alike
 _LARGEST = 1e300  # which leaves room for sums, short of overflow
 _WITH_ARTICLE = {"age": "an age", "length": "a length class"}
@@ -178,6 +177,7 @@ class Noted(tuple[float, ...]):
     """Numbers from a table, with what a result should say of how they were read."""
 
     notes: tuple[str, ...] = ()
+    only_sex: str | None = None  # where every row of the table was of this sex
 
 
 def noted(numbers: Iterable[float], notes: Sequence[str]) -> tuple[float, ...]:
@@ -210,19 +210,6 @@ def each_replicate(given: Mapping[str, Any], read: Callable[[Any], Any]) -> tupl
         with under(f"{BY_REPLICATE}.{place}"):
             values.append(read(item))
     return tuple(values)
-
-
-def years_of(value: Any) -> Mapping[str, Any]:
-    """Give a value that changes with the year by its years, in order. Any other value has none."""
-    return value.get(BY_YEAR, {}) if isinstance(value, Mapping) else {}
-
-
-def latest(value: Any) -> Any:
-    """Give the value of the last year, which goes on for ever, or of the last replicate listed."""
-    if lists_replicates(value):
-        return value[BY_REPLICATE][-1]
-    by_year = years_of(value)
-    return list(by_year.values())[-1] if by_year else value
 
 
 NON_NEGATIVE = Number(0)

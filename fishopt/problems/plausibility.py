@@ -18,7 +18,8 @@ from fishopt.fishery.curves import MeshOgive, Ogive
 from fishopt.fishery.fishery import Fishery
 from fishopt.fishery.gillnet_curve import GillnetCurve
 from fishopt.fishery.stated import Stated
-from fishopt.fishery.values import latest
+from fishopt.fishery.varying import BY_SEX, chosen, latest, leaves
+from fishopt.tables.headings import SEXES
 
 IMPLAUSIBLE_F = 10.0  # It leaves one fish in 22,000.
 _MANY_TIMES = 50.0  # today's effort
@@ -123,6 +124,9 @@ def _peak_f(fishery: Fishery, harvest: Harvest) -> float:
     stated = next((latest(way) for way in ways if way is not None), None)
     if stated is None and harvest.catch_at_age:
         stated = fishery.pattern(harvest)
+    if isinstance(stated, Mapping):
+        by_sex = [leaves(chosen(stated, BY_SEX, sex)).values() for sex in SEXES]
+        stated = [np.max(sum(map(np.array, by_season))) for by_season in by_sex]
     if not isinstance(stated, float | int | tuple | list | np.ndarray):
         return 0.0
     gear_parts = fishery.fleets[harvest.fleet].gear

@@ -12,6 +12,7 @@ from typing import Any
 from fishopt.fishery.components import Component, Species
 from fishopt.fishery.fishery import Fishery
 from fishopt.fishery.schema import Schema, plain
+from fishopt.fishery.varying import BY_SEASON, BY_SEX, Route, branches, leaves
 from fishopt.formatting import counted
 from fishopt.modelling.problem import Problem
 from fishopt.modelling.results.result import Result, Rows
@@ -75,7 +76,9 @@ def _component_row(component: Component, below: dict[str, Rows]) -> dict[str, An
     for key, value in keys.items():
         if key in ("ages", "lengths"):
             keys[key] = f"{value[0]} to {value[-1]}"
-        elif isinstance(value, tuple) and component.kind_by_class(key):
+        elif (isinstance(value, tuple) and component.kind_by_class(key)) or (
+            key in component.varying and _is_in_parts(value)
+        ):
             keys[key] = _BELOW
     return _one_line_values(keys, component.path, below)
 
@@ -127,7 +130,22 @@ def _columns_by_class(fishery: Fishery, species: Species) -> dict[str, Sequence[
         for key, value in component.by_class(species).items():
             if isinstance(value, tuple):
                 columns[f"{prefix}{key}"] = value
+            elif _is_in_parts(value):
+                for route, leaf in leaves(value).items():
+                    by_age = leaf if isinstance(leaf, tuple) else [leaf] * len(species.labels)
+                    columns[f"{prefix}{key}, {_words(route)}"] = by_age
     return columns
+
+
+def _is_in_parts(value: Any) -> bool:
+    """Tell whether a value is by sex or by season. Each part then has a column of its species' table."""
+    return bool(branches(value, BY_SEX) or branches(value, BY_SEASON))
+
+
+def _words(route: Route) -> str:
+    """Name one part of a value, as in "female, season 2"."""
+    steps = zip(route[::2], route[1::2], strict=True)
+    return ", ".join(f"season {label}" if branch == BY_SEASON else label for branch, label in steps)
 
 
 def _rows(columns: Mapping[str, Sequence[Any]], count: int) -> Rows:

@@ -19,7 +19,7 @@ from fishopt.modelling.results.result import Result
 from fishopt.problems.projection import Projection
 from fishopt.problems.projection.python_rule import DEFAULT_KEYS, handed_over, manager_of
 from fishopt.problems.projection.shortfall import year_by_year
-from fishopt.problems.projection.tables import SIMULATED
+from fishopt.problems.projection.tables import simulated
 from fishopt.problems.quota import Quota
 from fishopt.problems.quota.keys import Holdings
 from fishopt.solvers.interface import Settings
@@ -81,7 +81,7 @@ def closed_loop(
     projection = Projection(**keys)
     model = _built(projection)
     job = model.job(model.program.parameters, "auto", settings)
-    simulation = Simulation(year_by_year(projection), projection.replicates, SIMULATED, manager)
+    simulation = Simulation(year_by_year(projection), projection.replicates, simulated(projection), manager)
     return model.result(job, simulation.solve(job), "closed_loop")
 
 

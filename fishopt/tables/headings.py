@@ -41,6 +41,7 @@ EFFORTS = ("effort", "fishing_effort", "relative_effort", "net_nights", "net_day
 NETS = ("net", "panel", "net_id")
 SPECIES = ("species", "stock")
 REMARKS = ("note", "notes", "comment", "comments", "remarks")
+SEXES = ("female", "male")  # what a column `sex` may hold, in the order in which the accounts list them
 FLR_DIMENSIONS = ("unit", "season", "area", "iter")  # those of an FLQuant, beside age and year
 # Those that stand before the ages in a table of Stock Synthesis, as r4ss exports it.
 SS_INDICES = _words("bio_pattern birthseas settlement platoon submorph morph seas time")

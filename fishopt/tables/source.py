@@ -4,7 +4,8 @@ Each takes what the user gave: a reference such as { file = "stock.csv" }, lists
 DataFrame, or a `Table` that was read already. `sheet_for` makes a `Sheet` of it, for `shapes` to read.
 
     whole_table     a history, landings or a gillnet catch
-    value_by_class    a value by age or length, such as a weight
+    value_by_class  a value by age or length, such as a weight
+    in_parts        the same, for each sex and season that the table has
     labels_of       the ages or lengths that a table has
     years_in        the years that it has
 
@@ -24,7 +25,7 @@ from fishopt.tables.cells import Label
 from fishopt.tables.files import KEYS, KEYS_OF_VALUES, Reference, is_file_reference, read_sheet, reference_of
 from fishopt.tables.formats.in_place import lists_of, sheet_of
 from fishopt.tables.headings import ACROSS, AXES
-from fishopt.tables.shapes import single, wide
+from fishopt.tables.shapes import parts, single, wide
 from fishopt.tables.shapes.catches import pooled
 from fishopt.tables.shapes.columns import Allowed, ColumnReader, TableRequest, find_axis
 from fishopt.tables.shapes.meshes import Sizes, sizes_of
@@ -68,6 +69,37 @@ def value_by_class(
         return single.read_iterations(sheet, TableRequest(reference, axes, allowed, "year"), never_zero)
 
 
+def in_parts(
+    given: Any, axes: Sequence[str], allowed: Allowed | None, never_zero: bool, *, sexes: bool, seasons: bool
+) -> dict[str | None, list[list[Table | float]]]:
+    """Do as `value_by_class` does, by sex and then by season, as far as `sexes` and `seasons` allow.
+
+    The sex is None where the table names none, or where `where` has chosen one.
+    """
+    if isinstance(given, Table):
+        return {None: [[given]]}
+    with told_under_its_key():
+        sheet, reference = sheet_for(given, landmarks_of(axes, or_year=True), KEYS_OF_VALUES)
+        sex_column = parts.sex_column(sheet) if sexes else None
+        if sex_column in {sheet.find(str(name)) for name in reference.where}:
+            sex_column = None
+        season_column = sheet.find("season") if seasons else None
+        # These columns choose rows, as those named in `where` do, so they are no columns of values.
+        choosing = {
+            sheet.headings[column]: "" for column in (sex_column, season_column) if column is not None
+        }
+        request = TableRequest(
+            replace(reference, where={**reference.where, **choosing}), axes, allowed, "year"
+        )
+
+        by_sex = {None: sheet} if sex_column is None else parts.by_sex(sheet, axes)
+        found = {}
+        for sex, of_sex in by_sex.items():
+            by_season = parts.by_season(of_sex, axes) if seasons else [of_sex]
+            found[sex] = [single.read_iterations(part, request, never_zero) for part in by_season]
+        return found
+
+
 def years_in(given: Mapping[str, Any], axes: Sequence[str]) -> list[int]:
     """List the years that a table of values by class has, whether as rows or as columns."""
     with told_under_its_key():
@@ -91,6 +123,11 @@ def labels_of(given: Any, axis: str) -> tuple[Label, ...]:
         if name:
             landmarks.append(cells.heading(name))
         sheet, reference = sheet_for(given, landmarks, KEYS_OF_VALUES)
+        is_long = sheet.year_column() is not None and sheet.find(*AXES[axis], name) is not None
+        if axis == "age" and not is_long:  # in a long table, ages may repeat anyway
+            by_sex = parts.by_sex(sheet, [axis]).values()
+            all_parts = [part for of_sex in by_sex for part in parts.by_season(of_sex, [axis])]
+            sheet = max(all_parts, key=lambda part: len(part.rows))
         year_column = sheet.year_column()
         if year_column is not None and axis == "age" and sheet.find(*AXES[axis], name) is None:
             return wide.by_year(sheet, year_column, reference.years, None).labels

@@ -66,6 +66,7 @@ class LengthStock:
         self.inputs = stock
         self.yearly = bool(segments.ages)
         self.classes = segments.labels
+        self.recruit_shares: Mapping[int, Expr] = {0: 1.0}
         self._groups = groups
         self._name = name
         self._grids = grids

@@ -25,7 +25,7 @@ from typing import Any, Literal
 
 from fishopt.engine.translation.nodes import Missing
 from fishopt.equations import baranov, economics, quotas
-from fishopt.equations.ageing import AgeFishing
+from fishopt.equations.ageing import AgeFishing, numbers_by_class
 from fishopt.equations.algebra import ByClass, Expr, added, summed, times, total
 from fishopt.equations.regime_switches import by_margin
 from fishopt.equations.stocks import Efforts, Fishing, Stock
@@ -89,7 +89,11 @@ class Basis:
             return None
         stock = self.stocks.inputs.of(species)
         if species.structure == "age":
-            return stock.numbers
+            return (
+                None
+                if species.numbers is None
+                else numbers_by_class(stock, self.stocks.fishery.layout(species))
+            )
         return None if species.biomass is None else [stock.biomass]
 
     def first_numbers(self, s: str, _: Fishing | None = None) -> ByClass:
@@ -218,7 +222,7 @@ class Accounts:
             self._amounts[s] = self.fishing(s).amounts(self.numbers(s))
         return self._amounts[s]
 
-    # Class by class. A species by length has none of these.
+    # By class, or by class within each season, which is a cell. A species by length has none of these.
 
     def by_age(self, s: str) -> AgeFishing:
         """Give the year of a species by age, with its `mortality` and its `mean_numbers`."""
@@ -228,21 +232,32 @@ class Accounts:
         return fishing
 
     def f_of(self, s: str) -> ByClass:
-        """Give all the fleets' F on a species."""
+        """Give all the fleets' F on a species over the year, by class."""
         return self.fishing(s).f  # type: ignore[attr-defined]
 
     def mean_numbers(self, s: str) -> ByClass:
-        """Give the mean numbers over the year; or for a species by biomass, the biomass at its start."""
+        """Give the mean numbers by cell; or for a species by biomass, the biomass at the year's start."""
         self._amount(s)
         return getattr(self.fishing(s), "mean_numbers", None) or self.numbers(s)
 
-    def kills(self, k: str, s: str, which: Literal["kills", "pattern"] = "kills") -> ByClass:
+    def kills_by_cell(self, k: str, s: str, which: Literal["kills", "pattern"] = "kills") -> ByClass:
         """Give the F that a unit of a fleet's effort brings. Its "pattern" counts the discards that live."""
         takes = self.stock(s).takes
         by_harvest = []
         for harvest in self._harvests(k, s):
             by_harvest.append([self._use(harvest) * f for f in getattr(takes[harvest.path], which)])
         return added(by_harvest)
+
+    def kills(self, k: str, s: str, which: Literal["kills", "pattern"] = "kills") -> ByClass:
+        """Give the same over the whole year, by class."""
+        return self._over_the_year(s, self.kills_by_cell(k, s, which))
+
+    def deaths(self, k: str, s: str) -> ByClass:
+        """Give the fish that a unit of a fleet's effort kills over the year, by class."""
+        return self._over_the_year(s, times(self.kills_by_cell(k, s), self.mean_numbers(s)))
+
+    def _over_the_year(self, s: str, by_cell: ByClass) -> ByClass:
+        return self.stock(s).over_the_year(by_cell)  # type: ignore[attr-defined]
 
     # For a unit of effort
 
@@ -276,7 +291,7 @@ class Accounts:
         prices = self._prices(harvest)
         if prices is None:
             return Missing(Fault("is required for revenue, here or on each harvest", f"species.{s}.price"))
-        if len(prices) == 1 and len(self._harvests(k, s)) == 1:
+        if isinstance(prices, list) and len(prices) == 1 and len(self._harvests(k, s)) == 1:
             return prices[0] * self.per_effort("landings", k, s)
         return self._use(harvest) * self._amount(s)(self._basis.values(self.stock(s), harvest, prices))
 
@@ -286,9 +301,10 @@ class Accounts:
         all_kills: list[Expr] = []
         for s in self._fishery.taken_by(k):
             fishing: Any = self.fishing(s)
-            kills = self.kills(k, s)
-            all_kills += kills
-            at_the_margin = fishing.marginal(self.numbers(s), [self.effort[k] * f for f in kills])
+            all_kills += self.kills(k, s)
+            self._amount(s)
+            own_f = [self.effort[k] * f for f in self.kills_by_cell(k, s)]
+            at_the_margin = fishing.marginal(self.numbers(s), own_f)
             for harvest in self._harvests(k, s):
                 values = self._basis.values(self.stock(s), harvest, self._prices(harvest) or [])
                 factor = self._price_factors.get(s, 1) * self._use(harvest)
@@ -323,29 +339,56 @@ class Accounts:
                 members[harvest.fleet, harvest.gear or "", harvest.species] = self._effort_of(harvest) * taken
         return Keyed(Equation(f"metier_{amount}", "fleet gear species", ""), members)
 
-    def _fished_by_age(self) -> list[Species]:
-        return [species for species in self._fishery.fished.values() if species.structure == "age"]
+    def by_season(self, amount: Literal["landings", "discards"]) -> Keyed[tuple[str, str, int]]:
+        """Give a weight by fleet, species and season, counted from 1, for the species that have seasons."""
+        members = {}
+        for (k, s), harvests in self._fishery.pairs.items():
+            if not self._fishery.layout(self._fishery.species[s]).has_seasons:
+                continue
+            by_harvest = []
+            for harvest in harvests:
+                take = self.stock(s).takes[harvest.path]
+                taken = self.by_age(s).amounts_by_season(
+                    take.lands if amount == "landings" else take.discards
+                )
+                by_harvest.append([self._effort_of(harvest) * each for each in taken])
+            for season, weight in enumerate(added(by_harvest), 1):
+                members[k, s, season] = weight
+        return Keyed(Equation(f"season_{amount}", "fleet species season", ""), members)
+
+    def _at_age(self, by_cell: Callable[[str, ByClass], ByClass]) -> dict[tuple[Any, ...], Expr]:
+        """Sum over the year what `by_cell` makes of a species and a fleet's F on it."""
+        members: dict[tuple[Any, ...], Expr] = {}
+        has_sexes = self._fishery.has_sexes
+        for s, species in self._fishery.fished.items():
+            if species.structure != "age":
+                continue
+            layout = self._fishery.layout(species)
+            takes: Any = self.stock(s).takes
+            for k in self._fishery.takers(s):
+                f = added(
+                    [self._effort_of(h) * p for p in takes[h.path].pattern] for h in self._harvests(k, s)
+                )
+                by_class = layout.over_the_year(by_cell(s, f))
+                for (sex, age), member in zip(layout.classes, by_class, strict=True):
+                    members[(k, s, sex, age) if has_sexes else (k, s, age)] = member
+        return members
+
+    @property
+    def _catch_equation(self) -> Equation:
+        return (
+            baranov.CATCH._replace(over="fleet species sex age") if self._fishery.has_sexes else baranov.CATCH
+        )
 
     @cached_property
-    def f(self) -> Keyed[tuple[str, str, int]]:
-        """F by fleet, species and age, of the species that are by age."""
-        members: dict[tuple[str, str, int], Expr] = {}
-        for species in self._fished_by_age():
-            for harvest in self._fishery.in_use(species):
-                patterns = self._inputs.in_year(harvest, self._place).f_at_age
-                for age, pattern in zip(species.classes, patterns, strict=True):
-                    key = harvest.fleet, species.name, age
-                    members[key] = members.get(key, 0) + self._effort_of(harvest) * pattern
-        return Keyed(baranov.CATCH._replace(name="f", latex=""), members)
+    def f(self) -> Keyed[tuple[Any, ...]]:
+        """The year's F by fleet, species and age, with the sex before the age if any species has sexes."""
+        return Keyed(self._catch_equation._replace(name="f", latex=""), self._at_age(lambda _, f: f))
 
     @cached_property
-    def catch(self) -> Keyed[tuple[str, str, int]]:
-        """The catch in numbers by fleet, species and age, of the species that are by age."""
-        means = {}
-        for species in self._fished_by_age():
-            means[species.name] = dict(zip(species.classes, self.mean_numbers(species.name), strict=True))
-        catches = {(k, s, age): f * means[s][age] for (k, s, age), f in self.f.items()}
-        return self._named(baranov.CATCH, catches)
+    def catch(self) -> Keyed[tuple[Any, ...]]:
+        """The year's catch in numbers, by the same."""
+        return self._named(self._catch_equation, self._at_age(lambda s, f: times(f, self.mean_numbers(s))))
 
     @cached_property
     def revenue(self) -> Keyed[str]:

@@ -177,7 +177,8 @@ class Decisions:
             # Where F changes with the year, both the last year's and the first's count.
             for place in [None, 0] if harvest.yearly else [None]:
                 given = self._inputs.in_year(harvest, place)
-                rates += given.f_at_age or [given.catchability]
+                layout = self._fishery.layout(self._fishery.species[harvest.species])
+                rates += layout.of_the_year(given.f_at_age) if given.f_at_age else [given.catchability]
         return roles.GREATEST_F / (total(rates) + _LEAST_TOTAL_F)
 
     def _new_effort(self, equation: Equation) -> Any:

@@ -37,7 +37,8 @@ from fishopt.fishery.components import Component, Fleet, Harvest, Species
 from fishopt.fishery.fishery import Fishery
 from fishopt.fishery.recruitment import Recruitment
 from fishopt.fishery.schema import Schema, declarations, declared
-from fishopt.fishery.values import BY_YEAR, Either, LeavesBiology, ListOf, Number, latest, years_of
+from fishopt.fishery.values import Either, LeavesBiology, ListOf, Number
+from fishopt.fishery.varying import BY_YEAR, branch_of, chosen, latest, mapped, years_of
 from fishopt.modelling.building.read_tracking import untracked
 from fishopt.modelling.building.slots import Slot, Slots
 
@@ -155,6 +156,8 @@ class Inputs(Slots):
 class View:
     """A stand-in for a component or a problem, in which a number is a Param and a value by class is a list.
 
+    A value by sex or by season keeps its branches, and a species' `Layout` lists it.
+
     The Params go into `block`, with `prefix` before their names. `classes` index those by class, and
     `worked_out` has values to take in place of the owner's. Its own attributes start with an underscore, so
     that they hide no key.
@@ -188,11 +191,14 @@ class View:
                 return getattr(self._owner, key)
             raise AttributeError(f"{self._path} has no key '{key}'{suggestion(key, keys)}")
         stated = self._worked_out.get(key, getattr(self._owner, key))
-        found = self._with_parameters(key, (), stated)
-        if isinstance(self._kind(key), ByClass):  # in any other table, "by_year" is the user's own name
+        # In any other table than a value by class, "by_year" and the like are the user's own names.
+        if branch_of(stated) and isinstance(self._kind(key), ByClass):
+            found = mapped(stated, lambda route, leaf: self._with_parameters(key, route, leaf))
             if years_of(stated):
-                self._by_year[key] = found[BY_YEAR]
-            found = latest(found)
+                self._by_year[key] = found
+                found = latest(found)
+        else:
+            found = self._with_parameters(key, (), stated)
         vars(self)[key] = found
         return found
 
@@ -201,7 +207,7 @@ class View:
         last = getattr(self, key)
         if key not in self._by_year:
             return last
-        return self._by_year[key].get(str(year), last)
+        return chosen(self._by_year[key], BY_YEAR, str(year))
 
     def show_all(self) -> None:
         """Make the Params of every key, and of the tables of keys within."""

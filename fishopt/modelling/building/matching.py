@@ -101,7 +101,7 @@ def _rows(value: Any, axis: Axis, slot: Slot) -> Any:
     """Give one row for all replicates, or a row for each."""
     if axis.name in AXES and _is_a_table(value):
         labels: Any = axis.labels
-        read = in_order(ByClass(Number(), yearly=False).read(value), axis.name, labels)
+        read = in_order(ByClass(Number(), yearly=False, sexed=False).read(value), axis.name, labels)
         each = read.replicates if isinstance(read, Varied) else [read]
         return [np.broadcast_to(row, slot.size) if isinstance(row, float) else row for row in each]
     if isinstance(value, Mapping):

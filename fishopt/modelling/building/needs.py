@@ -20,9 +20,10 @@ from fishopt.fishery.components import Component, Species
 from fishopt.fishery.curves import follows_mesh
 from fishopt.fishery.fishery import Fishery
 from fishopt.fishery.recruitment import Recruitment
-from fishopt.fishery.values import latest
+from fishopt.fishery.varying import BY_SEX, chosen, latest, leaves
 from fishopt.modelling.building.calibration import calibrations
 from fishopt.tables.classes import edges, overlaps
+from fishopt.tables.headings import SEXES
 
 _HUGE_SSB = 1e18  # beyond any stock, in any unit, so that a curve which levels off has done so
 _NEARLY_PROPORTIONAL = 0.999  # of the rise in SSB, which recruits then match
@@ -278,8 +279,9 @@ def _grows_without_limit(recruitment: Recruitment) -> bool:
 def _plus_group_faults(species: Species) -> Iterator[Fault]:
     if not species.plus_group or species.natural_mortality is None:
         return
-    of_last_age = np.ravel(latest(species.natural_mortality))[-1]
-    if of_last_age == 0:
+    by_sex = [chosen(latest(species.natural_mortality), BY_SEX, sex) for sex in SEXES]
+    of_last_age = [sum(np.ravel(season)[-1] for season in leaves(each).values()) for each in by_sex]
+    if min(of_last_age) == 0:
         cause = "must be above 0 in a plus group, which else has no steady state"
         yield Fault(cause, f"{species.path}.natural_mortality")
 

@@ -11,7 +11,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from fishopt.equations.ageing import AgeStock
-from fishopt.equations.algebra import TINY, Expr
+from fishopt.equations.algebra import TINY, Expr, size
 from fishopt.equations.by_length.growth import as_recruited, class_edges
 from fishopt.equations.by_length.life import Segments, ages_of
 from fishopt.equations.by_length.profiles import moving_edge, profile
@@ -23,7 +23,7 @@ from fishopt.equations.production import BiomassStock
 from fishopt.equations.regime_switches import Regimes
 from fishopt.equations.stocks import Efforts, Stock
 from fishopt.equations.terms import Equation
-from fishopt.fishery.components import Harvest, Species
+from fishopt.fishery.components import PARTS_ROUNDING, Harvest, Species
 from fishopt.fishery.curves import MeshOgive, follows_mesh
 from fishopt.modelling.building.calibration import calibrated_values
 from fishopt.modelling.building.decisions import Decisions
@@ -60,6 +60,9 @@ class Stocks:
         self._names: dict[_Form, str] = {}
         for species in self.fishery.species.values():
             self._require_steepness_in_range(species)
+            if species.season_lengths:
+                margin = PARTS_ROUNDING - size(sum(inputs.of(species).season_lengths or ()) - 1)
+                inputs.require(margin, f"{species.path}.season_lengths: the lengths must sum to 1")
 
     def _require_steepness_in_range(self, species: Species) -> None:
         if species.recruitment and species.recruitment.by_steepness:
@@ -95,11 +98,12 @@ class Stocks:
     def mean_f(self, harvest: Harvest) -> Expr:
         """Give a harvest's F at an effort of 1, roughly: the mean over its classes, or else its f_max."""
         given = self.inputs.of(harvest)
-        structure = self.fishery.species[harvest.species].structure
+        species = self.fishery.species[harvest.species]
+        structure = species.structure
         if structure == "length":
             rates = given.f_at_length or [self._calibrated.get(harvest.path, given.f_max)]
         elif structure == "age":
-            rates = given.f_at_age
+            rates = self.fishery.layout(species).of_the_year(given.f_at_age) if given.f_at_age else []
         else:
             rates = [given.catchability]
         if not rates or rates[0] is None:
@@ -131,10 +135,13 @@ class Stocks:
         if place is not None and not self.changes(species, place):
             place = None  # the last inputs go on for ever, so one stock serves all the later years
         if (species.name, place) not in self._made:
-            kind = AgeStock if species.structure == "age" else BiomassStock
             harvests = {h.path: self.inputs.in_year(h, place) for h in self.fishery.in_use(species)}
             stock = self.inputs.in_year(species, place)
-            self._made[species.name, place] = kind(self.inputs.model, stock, harvests)
+            if species.structure == "age":
+                layout = self.fishery.layout(species)
+                self._made[species.name, place] = AgeStock(self.inputs.model, stock, harvests, layout)
+            else:
+                self._made[species.name, place] = BiomassStock(stock, harvests)
         return self._made[species.name, place]
 
     # Species by length

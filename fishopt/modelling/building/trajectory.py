@@ -17,7 +17,7 @@ from fishopt.equations.ageing import AGEING
 from fishopt.equations.algebra import ByClass, Expr, total, value
 from fishopt.equations.recruitment import recruitment_lag, recruits_in
 from fishopt.equations.regime_switches import by_margin
-from fishopt.equations.stocks import Fishing
+from fishopt.equations.stocks import Fishing, Stock, recruits_among, with_recruits, without_recruits
 from fishopt.equations.terms import Equation, Keyed, Period, constraints, named, variables
 from fishopt.modelling.building.accounts import Accounts, Basis
 from fishopt.modelling.building.decisions import EFFORT
@@ -162,7 +162,7 @@ class Trajectory:
             return self._basis.first_numbers(s)
         carried = self._stock_variables[t, s]
         if self._recruits_in_own_year(s):
-            return [self._recruits(t, s, carried, fishing), *carried]
+            return with_recruits(self._stock(s), self._recruits(t, s, carried, fishing), carried)
         return carried
 
     def leaves(self, t: int, s: str) -> ByClass:
@@ -197,11 +197,16 @@ class Trajectory:
             if after or self.inputs_change(t, s):
                 fishing = self.fishing_in(t + 1, s, after or self.years[t].effort, name)
             if self._recruits_in_own_year(s):
-                numbers = [self._recruits(t + 1, s, numbers, fishing, name), *numbers]
+                recruits = self._recruits(t + 1, s, numbers, fishing, name)
+                numbers = with_recruits(self._stock(s), recruits, numbers)
             period = self._period(self.labels[t])
             period = period._replace(name=period.name + variant)
             self._next_ssb[t, s, variant] = named(self._model, NEXT_SSB, {s: fishing.ssb(numbers)}, period)[s]
         return self._next_ssb[t, s, variant]
+
+    def _stock(self, s: str) -> Stock:
+        """Give a species' equations of the first year, whose classes are those of every year."""
+        return self.years[0].stock(s)
 
     def _recruits_in_own_year(self, s: str) -> bool:
         """Say whether recruits come of their own year's SSB. They then depend on its effort."""
@@ -211,8 +216,8 @@ class Trajectory:
         return recruitment_lag(self._inputs.of(species)) == 0
 
     def _carried_part(self, s: str, by_class: Any) -> Any:
-        """Leave out the class of recruits, where those can't be carried into their year."""
-        return by_class[1:] if self._recruits_in_own_year(s) else by_class
+        """Leave out the classes of recruits, where those can't be carried into their year."""
+        return without_recruits(self._stock(s), by_class) if self._recruits_in_own_year(s) else by_class
 
     def _recruits(self, t: int, s: str, older: ByClass, fishing: Fishing, *label: Hashable) -> Expr:
         """Give year t's recruits. `older` and `fishing` are that year's, and matter only with a lag of 0."""
@@ -221,19 +226,20 @@ class Trajectory:
         stock = self._inputs.of(species)
         constant = stocks.recruits(species)
         if stock.recruitment is None and constant is None:
-            return self._basis.first_numbers(s)[0]  # a single year, whose next year is only reported
+            # This is a single year, whose next year is only reported.
+            return recruits_among(self._stock(s), self._basis.first_numbers(s))
         ssb = []
         if stock.recruitment and stock.recruitment.model:
             ssb = [year.ssb_of(s) for year in self.years[:t]]
         if self._recruits_in_own_year(s):
-            ssb.append(fishing.ssb([0.0, *older]))
+            ssb.append(fishing.ssb(with_recruits(self._stock(s), 0.0, older)))
         period = self._period(self.labels[0] + t)
         regime = stocks.regimes.of((period.name, s, *period.at, *label)) if self._corners else by_margin
         noise = self._deviations[s][t] if s in self._deviations else None
-        return recruits_in(stock, constant, t, ssb, noise, self.years[0].stock(s).unfished_ssb, regime)
+        return recruits_in(stock, constant, t, ssb, noise, self._stock(s).unfished_ssb, regime)
 
     def _carry_stock(self, t: int, s: str) -> None:
-        keys = self._carried_part(s, [(s, each) for each in self.years[0].stock(s).classes])
+        keys = self._carried_part(s, [(s, each) for each in self._stock(s).classes])
         left = dict(zip(keys, self.leaves(t - 1, s), strict=True))
         starts = self._carried_part(s, self._basis.first_numbers(s))
         sizes = self._carried_part(s, self._typical(s))

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from itertools import count, takewhile
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from fishopt.engine.arrays import Floats, Mask
 from fishopt.engine.kernels.kernel import Kernels
 from fishopt.errors import Fault, InputError, listing, refuse
 from fishopt.fishery.paths import refuse_if_too_deep
+from fishopt.fishery.varying import BY_SEASON
 from fishopt.modelling.building.matching import by_replicate, carries_labels
 from fishopt.modelling.building.slots import Slot
 from fishopt.modelling.compiled.built import MARGINS, Built
@@ -104,13 +106,27 @@ def replicates_of(built: Built, changes: Mapping[str, Any], solver: str | Solver
             labelled.append(path)
             arrays[path] = _unmatched_numbers(value)
         else:
-            arrays[path] = _numbers(path, value)
+            arrays |= _season_by_season(built, path, _numbers(path, value))
     built = _with_slots(built, arrays)
     for path in labelled:
         slot = built.slots[path]
         axis = slot.axis or built.problem.axis_of(path)
         arrays[path] = _numbers(path, by_replicate(path, given[path], axis, slot))
     return Replicates(built, arrays)
+
+
+def _season_by_season(built: Built, path: str, array: np.ndarray) -> dict[str, np.ndarray]:
+    """Split an array for all of a value's seasons, which are its second axis. Any other stays whole."""
+    if not path.endswith(f".{BY_SEASON}") or f"{path}.1" not in built.slots:
+        return {path: array}
+    seasons = list(takewhile(built.slots.__contains__, (f"{path}.{number}" for number in count(1))))
+    if array.shape[1:2] != (len(seasons),):
+        cause = (
+            f"has the shape {array.shape}, where (replicates, {len(seasons)}) is needed, and then any ages"
+        )
+        raise InputError(Fault(cause, path))
+    # Axes: replicate, and then the ages, or one number for them all.
+    return {season: array[:, k].reshape(len(array), -1) for k, season in enumerate(seasons)}
 
 
 def _with_slots(built: Built, arrays: Mapping[str, np.ndarray]) -> Built:

@@ -27,6 +27,7 @@ from fishopt.errors import Fault, InputError, listing, suggestion
 from fishopt.fishery.components import Harvest
 from fishopt.fishery.paths import owner_of, section_of
 from fishopt.fishery.schema import Schema
+from fishopt.fishery.varying import BY_SEASON
 from fishopt.modelling.building.calibration import calibrated_values
 from fishopt.modelling.building.slots import Slot
 from fishopt.modelling.building.stocks import CALIBRATION
@@ -299,15 +300,15 @@ def _stated(problem: Any) -> dict[str, Any]:
     """Give every key of a problem and its fishery, by path."""
     by_path: dict[str, Any] = {}
 
-    def walk(path: str, value: Any) -> None:
+    def walk(path: str, value: Any, key: Any = None) -> None:
         by_path[path] = value
         if isinstance(value, Schema):
-            value = {key: item for key, item in value if key != "fishery"}
-        elif isinstance(value, tuple) and value and isinstance(value[0], Schema):
+            value = {name: item for name, item in value if name != "fishery"}
+        elif isinstance(value, tuple) and value and (isinstance(value[0], Schema) or key == BY_SEASON):
             value = dict(enumerate(value, 1))
         if isinstance(value, Mapping):
-            for key, item in value.items():
-                walk(f"{path}.{key}", item)
+            for inner_key, item in value.items():
+                walk(f"{path}.{inner_key}", item, inner_key)
 
     if isinstance(problem, Schema):
         walk("problem", problem)

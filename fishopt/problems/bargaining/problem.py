@@ -43,6 +43,7 @@ from fishopt.presentation.changes import (
 from fishopt.presentation.labels import Labels
 from fishopt.problems.bargaining import scale, tables
 from fishopt.problems.exploitation import Exploitation, Sectors, report_decisions
+from fishopt.problems.seasons import season_outputs
 from fishopt.strategies.effort.best_replies import MutualGain, NonCooperative
 from fishopt.strategies.protocol import Strategy
 
@@ -119,6 +120,7 @@ class Bargaining(Exploitation, kind="bargaining", declares_dependencies=True):
             payment = dict.fromkeys(rent, 0.0)
 
         report_decisions(b, steady)
+        b.record(**season_outputs(self.fishery, steady))
         b.report(effort, steady.revenue, steady.cost, steady.rent)
         b.report(steady.biomass, steady.ssb, steady.landings, steady.discards)
         b.report(sector_effort=_sector_efforts(sectors, effort), payment=Keyed(GAIN, payment), payoff=payoff)

@@ -42,7 +42,7 @@ class _Changes(Kind):
         for key, value in given.items():
             path = f"{prefix}{key}"
             if is_pandas(value):
-                yield path, ByClass(Number(), yearly=False).read(value)
+                yield path, ByClass(Number(), yearly=False, sexed=False).read(value)
             elif is_file_reference(value) or (isinstance(value, Mapping) and "length" in value):
                 columns = list(value_by_class(value, ["length"], Number()))
                 if len(columns) > 1:

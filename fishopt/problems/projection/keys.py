@@ -294,7 +294,8 @@ class ProjectionKeys(RunKeys):
     def spawns_late(self, s: str) -> bool:
         """Say whether some of a species' F may fall before spawning."""
         species = self.fishery.species[s]
-        return bool(species.ages) and species.has_ssb and species.f_before_spawning != 0
+        is_late = species.f_before_spawning != 0 or species.spawning_season > 1
+        return bool(species.ages) and species.has_ssb and is_late
 
     # Catch options
 

@@ -16,6 +16,7 @@ from fishopt.engine.arrays import Floats, Mask
 from fishopt.modelling.results.result import Rows
 from fishopt.problems.projection.keys import ProjectionKeys
 from fishopt.problems.projection.plan import CAPS, Schedule
+from fishopt.problems.seasons import SEASON_OUTPUTS
 from fishopt.strategies.protocol import LIMIT, SOLVED, STATUSES
 from fishopt.strategies.simulation.measures import Risk, as_collapsed, mean, total_rent, variability
 
@@ -34,11 +35,12 @@ def with_collapses(arrays: Mapping[str, Floats], codes: np.ndarray) -> Mapping[s
     has_stopped = np.isnan(arrays["effort"][..., 0])
     has_collapsed = has_stopped & (codes != LIMIT)[:, None]
     filled = dict(arrays)
-    for name in (*_OF_THE_STOCK, *_OF_THE_FISHING):
+    of_the_fishing = (*_OF_THE_FISHING, *(name for name in SEASON_OUTPUTS.values() if name in arrays))
+    for name in (*_OF_THE_STOCK, *of_the_fishing):
         values = arrays[name]
         other_axes = tuple(range(2, values.ndim))
         is_given = ~np.isnan(values[~has_stopped]).all(axis=0)
-        if name in _OF_THE_FISHING:
+        if name in of_the_fishing:
             values = np.where(np.expand_dims(has_stopped, other_axes), np.nan, values)
         filled[name] = as_collapsed(values, np.expand_dims(has_collapsed, other_axes) & is_given)
     return filled

@@ -50,7 +50,7 @@ class Projection(ProjectionKeys, kind="projection", declares_dependencies=True):
     def strategy(self) -> Strategy:
         if self.replicates == 1:
             return year_by_year(self)
-        return Simulation(year_by_year(self), self.replicates, tables.SIMULATED)
+        return Simulation(year_by_year(self), self.replicates, tables.simulated(self))
 
     def answer(self, outcome: Outcome) -> Answer:
         if CODES in outcome.values:

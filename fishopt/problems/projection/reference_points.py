@@ -11,7 +11,7 @@ import numpy as np
 from fishopt.errors import InputError
 from fishopt.fishery.components import Component, Fleet
 from fishopt.fishery.fishery import Fishery
-from fishopt.fishery.values import latest
+from fishopt.fishery.varying import latest, mapped
 from fishopt.problems.reference_points import ReferencePoints
 from fishopt.problems.reference_points.points import F01, FMAX, FMSY, GREATEST_FBAR, points
 
@@ -45,6 +45,11 @@ def _alone(fishery: Fishery, s: str) -> Iterator[Component]:
         part = (
             gear[harvest.gear] if harvest.gear and isinstance(gear, Mapping) else fishery.is_todays(harvest)
         )
-        pattern = np.multiply(latest(fishery.pattern(harvest)), part)
+        pattern = _scaled(latest(fishery.pattern(harvest)), part)
         yield Fleet(name, effort=fleet.effort)
         yield harvest.replaced(fleet=name, gear=None, share=None, catch_at_age=None, f_at_age=pattern)
+
+
+def _scaled(pattern: Any, factor: float) -> Any:
+    """Multiply an F at age, in each of its sexes and seasons."""
+    return mapped(pattern, lambda _, f: np.multiply(f, factor))

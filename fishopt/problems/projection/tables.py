@@ -12,6 +12,7 @@ import numpy as np
 
 from fishopt.engine.arrays import Floats
 from fishopt.errors import listing
+from fishopt.fishery.fishery import Fishery
 from fishopt.formatting import Sentence, Show, counted
 from fishopt.modelling.results.labels import Values
 from fishopt.modelling.results.outcome import Outcome
@@ -21,19 +22,27 @@ from fishopt.problems.projection.keys import SIDES, ProjectionKeys
 from fishopt.problems.projection.performance import Performance, with_collapses
 from fishopt.problems.projection.plan import Schedule, aims_of
 from fishopt.problems.quota.tables import over_quota
+from fishopt.problems.seasons import SEASON_OUTPUTS, has_seasonal_catch
 from fishopt.strategies.protocol import SOLVED
 from fishopt.strategies.simulation.measures import quantiles
 from fishopt.strategies.simulation.replicates import CODES
 
 _OF_FLEETS = ("effort", "landings", "discards", "quota", "revenue", "rent")
 _OF_STOCKS = ("biomass", "ssb", "recruits", "fbar", "tac")
-SIMULATED = (*_OF_FLEETS, *_OF_STOCKS, "taken", "why")  # the outputs that are kept of each replicate
+SIMULATED = (*_OF_FLEETS, *_OF_STOCKS, "taken", "why")  # the outputs that every replicate keeps
 
 _ALWAYS_SHOWN = ("effort", "landings", "discards", "quota", "biomass", "ssb")  # even where all is missing
 _QUANTILES = {"": 0.5, "_low": 0.05, "_high": 0.95}  # by the ending of their column's name
 _ON_TARGET = 1e-8  # as a part of the goal
 
 Arrays = Mapping[str, Floats]  # outputs by replicate and year, and then by their own axes
+
+
+def simulated(problem: ProjectionKeys) -> tuple[str, ...]:
+    """Name the outputs that are kept of each replicate."""
+    if has_seasonal_catch(problem.fishery):
+        return *SIMULATED, *SEASON_OUTPUTS.values()
+    return SIMULATED
 
 
 def reported_of_one_run(problem: ProjectionKeys) -> list[str]:
@@ -44,7 +53,7 @@ def reported_of_one_run(problem: ProjectionKeys) -> list[str]:
 
 def of_one_run(problem: ProjectionKeys, outcome: Outcome) -> Answer:
     values = outcome.values
-    arrays = {name: values[name][None] for name in (*SIMULATED, "next_ssb")}
+    arrays = {name: values[name][None] for name in (*simulated(problem), "next_ssb")}
     tables = trajectories(problem, arrays)
     if problem.targets:
         tables["targets"] = list(_targets(problem, values))
@@ -122,7 +131,20 @@ def trajectories(problem: ProjectionKeys, arrays: Arrays, banded: bool = False) 
 
     heads = [{"year": year, "fleet": k, "species": s} for year, (k, s) in product(years, fishery.pairs)]
     catches = _table(heads, _catch_columns(problem, arrays), banded)
-    return {"stocks": stocks, "fleets": fleets, "catches": catches}
+    tables = {"stocks": stocks, "fleets": fleets, "catches": catches}
+    if SEASON_OUTPUTS["landings"] in arrays:
+        tables["seasons"] = _seasons(fishery, years, arrays, banded)
+    return tables
+
+
+def _seasons(fishery: Fishery, years: range, arrays: Arrays, banded: bool) -> Rows:
+    heads = []
+    for year, (k, s) in product(years, fishery.pairs):
+        layout = fishery.layout(fishery.species[s])
+        if layout.has_seasons:
+            seasons = range(1, layout.seasons + 1)
+            heads += [{"year": year, "fleet": k, "species": s, "season": season} for season in seasons]
+    return _table(heads, {column: arrays[name] for column, name in SEASON_OUTPUTS.items()}, banded)
 
 
 def _table(heads: Sequence[Mapping[str, Any]], columns: Arrays, banded: bool) -> Rows:
@@ -179,11 +201,16 @@ def _commonest_reasons(problem: ProjectionKeys, arrays: Arrays) -> Iterator[str 
 
 def _at_age(problem: ProjectionKeys, values: Values) -> Iterator[dict[str, Any]]:
     by_age = {s: species for s, species in problem.fishery.species.items() if species.ages}
+    has_sexes = problem.fishery.has_sexes
     for place, (s, species) in product(range(problem.years), by_age.items()):
         numbers = values[f"numbers.{s}"][place].tolist()
         mortality = values[f"f.{s}"][place].tolist()
-        for age, n, f in zip(species.classes, numbers, mortality, strict=True):
-            yield {"year": problem.first_year + place, "species": s, "age": age, "numbers": n, "f": f}
+        classes = problem.fishery.layout(species).classes
+        for (sex, age), n, f in zip(classes, numbers, mortality, strict=True):
+            row = {"year": problem.first_year + place, "species": s}
+            if has_sexes:
+                row["sex"] = sex
+            yield row | {"age": age, "numbers": n, "f": f}
 
 
 def _metiers(problem: ProjectionKeys, values: Values) -> Rows:

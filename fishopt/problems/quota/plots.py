@@ -13,6 +13,7 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from fishopt.fishery.layout import BOTH_SEXES
 from fishopt.modelling.results.result import Result
 from fishopt.presentation.drawing import (
     MOST_PANELS,
@@ -144,6 +145,10 @@ def heat_map(rows: pd.DataFrame, down: str, column: str, form: str, label: str, 
 
 
 def _f_at_age(at_age: pd.DataFrame, fleets: list[str]) -> Figure:
+    if "sex" in at_age:
+        # Each sex has a panel of its own.
+        of_sex = (", " + at_age["sex"] + "s").where(at_age["sex"] != BOTH_SEXES, "")
+        at_age = at_age.assign(species=at_age["species"] + of_sex)
     figure, grid = species_panels(at_age)
     for axes, rows in grid:
         for fleet, own in groups(rows, "fleet", most=None):

@@ -26,6 +26,7 @@ from fishopt.modelling.results.outcome import Outcome
 from fishopt.modelling.results.result import Answer, Result
 from fishopt.problems.quota import tables
 from fishopt.problems.quota.keys import Holdings, QuotaKeys
+from fishopt.problems.seasons import season_outputs
 from fishopt.strategies.protocol import Strategy
 from fishopt.strategies.quota.quotas import Quotas
 
@@ -77,7 +78,7 @@ class Quota(QuotaKeys, kind="quota", declares_dependencies=True):
         _report_survivors(b, year)
         taken = Keyed(QUOTA, {(k, s): effort[k] * rate[k, s] for k, s in quota})
         b.record(year.by_metier("landings"), year.by_metier("discards"))
-        b.record(quota, need, year.f, year.catch)
+        b.record(quota, need, year.f, year.catch, **season_outputs(self.fishery, year))
         b.record(taken=taken, uncapped_effort=Keyed(STOPS, uncapped), profit=profit)
 
     def strategy(self) -> Strategy:
@@ -116,4 +117,5 @@ def _report_survivors(b: Builder[Any], year: Accounts) -> None:
         if species.ages:
             mortality = year.by_age(s).mortality
             survivors = times(year.numbers(s), mortality.survival)
-            b.report(**{f"total_mortality.{s}": mortality.total, f"survivors.{s}": survivors})
+            total_mortality = year.by_age(s).stock.over_the_year(mortality.total)
+            b.report(**{f"total_mortality.{s}": total_mortality, f"survivors.{s}": survivors})

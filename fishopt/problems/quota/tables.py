@@ -21,6 +21,7 @@ from fishopt.modelling.results.outcome import Outcome
 from fishopt.modelling.results.result import Answer, Rows
 from fishopt.problems import plausibility
 from fishopt.problems.quota.keys import Holdings, QuotaKeys
+from fishopt.problems.seasons import season_tables
 
 _QUOTA_ROUNDING = 1e-9  # A catch within this part of its quota has taken it exactly.
 _AGREEMENT = 1e-6  # Two efforts, or two sums of quota, are the same if they agree to this part.
@@ -32,7 +33,7 @@ def answer(problem: QuotaKeys, outcome: Outcome) -> Answer:
     fleets = _fleet_rows(problem, values)
     catches = _catch_rows(fishery, values)
     at_age = values.rows("f", "catch")
-    tables = {"fleets": fleets, "catches": catches, "at_age": at_age}
+    tables = {"fleets": fleets, "catches": catches, "at_age": at_age, **season_tables(values)}
     metiers = values.rows(landings="metier_landings", discards="metier_discards")
     if metiers:
         tables["metiers"] = metiers
@@ -159,9 +160,9 @@ def _plausibility_warnings(fishery: Fishery, values: Values, at_age: Rows) -> It
 
 def _greatest_f(at_age: Rows) -> dict[str, float]:
     """For each species, the F of all fleets together at the age where it is greatest."""
-    totals: dict[str, dict[int, float]] = defaultdict(lambda: defaultdict(float))
+    totals: dict[str, dict[Any, float]] = defaultdict(lambda: defaultdict(float))
     for row in at_age:
-        totals[row["species"]][row["age"]] += row["f"]
+        totals[row["species"]][row.get("sex"), row["age"]] += row["f"]
     return {s: max(by_age.values()) for s, by_age in totals.items()}
 
 

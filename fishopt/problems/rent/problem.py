@@ -27,6 +27,7 @@ from fishopt.presentation.changes import (
 from fishopt.problems.exploitation import Exploitation, Sectors, report_decisions
 from fishopt.problems.fbar import FBAR, fbar_of
 from fishopt.problems.rent import tables
+from fishopt.problems.seasons import season_outputs
 
 TOTALS = {
     "rent": Equation("objective", "", "The total rent", r"\max \sum_k \pi_k"),
@@ -59,6 +60,7 @@ class Rent(Exploitation, kind="rent", declares_dependencies=True):
         b.maximise(TOTALS[self.maximise], total(terms))
 
         report_decisions(b, steady)
+        b.record(**season_outputs(self.fishery, steady))
         b.record(fbar=Keyed(FBAR, {s: fbar_of(b, steady, s, effort) for s in self.fishery.fished}))
         b.report(effort, steady.revenue, steady.cost, steady.rent)
         b.report(steady.biomass, steady.ssb, steady.landings, steady.discards)

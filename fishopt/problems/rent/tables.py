@@ -19,6 +19,7 @@ from fishopt.modelling.results.outcome import Outcome
 from fishopt.modelling.results.result import Answer, Rows
 from fishopt.problems.exploitation import Exploitation
 from fishopt.problems.rent.decisions import add_decisions, chosen_gears
+from fishopt.problems.seasons import season_tables
 from fishopt.problems.today import beside_today
 from fishopt.strategies.effort.effort_curves import along_sector_effort
 
@@ -47,6 +48,7 @@ def steady_answer(problem: Exploitation, outcome: Outcome) -> Answer:
         return found
     found.tables["catches"] = _catch_rows(fishery, values)
     found.tables["stocks"] = _stock_rows(values)
+    found.tables |= season_tables(values)
     found.summary = {name: math.fsum(row[name] for row in fleets) for name in _TOTALS}
     add_decisions(found, problem, outcome, efforts=values.by_key("effort"))
     found.warnings += today_warnings(fishery)

@@ -36,6 +36,7 @@ from fishopt.presentation.changes import (
     rows_of,
 )
 from fishopt.problems.exploitation import Exploitation, Sectors, report_decisions
+from fishopt.problems.seasons import mean_season_outputs
 from fishopt.problems.wealth import tables
 from fishopt.strategies.effort.far_years import FarYears
 from fishopt.strategies.effort.pulses import Pulses
@@ -103,6 +104,7 @@ class Wealth(Exploitation, kind="wealth", declares_dependencies=True):
         b.report(futures[0].effort, *mean.values(), wealth)
         report_decisions(b, futures[0].years[0])
         _record_scenarios(b, futures, discount)
+        b.record(**mean_season_outputs(self.fishery, futures))
         b.record(unit_effort=[b.stocks.decisions.unit_effort(fleets) for fleets in sectors.members.values()])
 
     def strategy(self) -> Strategy:

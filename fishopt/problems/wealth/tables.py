@@ -16,6 +16,7 @@ from fishopt.modelling.results.outcome import Outcome
 from fishopt.modelling.results.result import Answer, Rows
 from fishopt.problems.exploitation import Exploitation
 from fishopt.problems.rent.decisions import add_decisions, chosen_gears
+from fishopt.problems.seasons import season_tables
 from fishopt.problems.today import beside_today
 from fishopt.problems.wealth.reference import reference_points
 from fishopt.strategies.effort.effort_curves import along_constant_effort
@@ -39,6 +40,7 @@ def answer(problem: Exploitation, outcome: Outcome, constant: bool) -> Answer:
     if values["scenario_wealth"].size > 1:
         _add_scenarios(found, stocks, values)
     found.tables["stocks"] = stocks
+    found.tables |= season_tables(values)
 
     # Only a constant effort can be put into the answer's fishery.
     efforts = dict(zip(fishery.fleets, values["effort"][0].tolist(), strict=True)) if constant else {}

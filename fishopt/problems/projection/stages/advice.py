@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import NamedTuple
 
-from fishopt.equations.algebra import Expr, ratio, times, total
+from fishopt.equations.algebra import Expr, added, ratio, times, total
 from fishopt.equations.terms import Equation
 from fishopt.problems.projection.plan import Plan
 from fishopt.problems.projection.stages import harvest_rule
@@ -97,7 +97,6 @@ def _before_spawning(
     run = year.run
     without_movers = {**year.intended.effort, **dict.fromkeys(movers, 0.0)}
     spared = run.trajectory.fishing_in(year.place, s, without_movers, year.period("spared", s).name)
-    by_fleet = [[run.standing_effort[k] * f for f in year.accounts.kills(k, s)] for k in movers]
-    f_today = [total(of_class) for of_class in zip(*by_fleet, strict=True)]
-    part_before = run.b.inputs.in_year(year.fishery.species[s], year.place).f_before_spawning
-    return times(spared.spawning_weights, seen.numbers), times(f_today, part_before)
+    by_fleet = [[run.standing_effort[k] * f for f in year.accounts.kills_by_cell(k, s)] for k in movers]
+    f_before = year.accounts.by_age(s).stock.f_before_spawning(added(by_fleet))
+    return times(spared.spawning_weights, seen.numbers), f_before

@@ -23,6 +23,7 @@ from fishopt.problems.projection.stages.advice import tac_for
 from fishopt.problems.projection.stages.allocation import Allocation
 from fishopt.problems.projection.stages.limits import Need, named
 from fishopt.problems.projection.stages.year import Year
+from fishopt.problems.seasons import season_outputs
 
 STOPS = Equation(
     "stops",
@@ -146,6 +147,8 @@ def _record_catches(year: Year) -> None:
         year.record(amount, getattr(accounts, amount))
     year.record("metier_landings", accounts.by_metier("landings"))
     year.record("metier_discards", accounts.by_metier("discards"))
+    for name, by_season in season_outputs(year.fishery, accounts).items():
+        year.record(name, by_season)
     # What counts against the quotas.
     taken = {
         (k, s): accounts.effort[k] * accounts.per_effort(run.problem.counted(s), k, s)

@@ -7,6 +7,7 @@ part of the state, in whatever shape each species' accounts give them.
 from __future__ import annotations
 
 from fishopt.equations.algebra import Expr
+from fishopt.equations.stocks import recruits_among
 from fishopt.problems.projection.plan import Plan
 from fishopt.problems.projection.stages.year import Year
 
@@ -19,7 +20,8 @@ def age(year: Year) -> None:
     year.record("ssb", accounts.ssb)
     by_plan = [{s: next_ssb(year, plan, s) for s in species} for plan in year.plans]
     year.record_by_species("next_ssb", year.of_chosen_plan(by_plan))
-    year.record_by_species("recruits", {s: accounts.numbers(s)[0] for s in species if species[s].ages})
+    recruits = {s: recruits_among(accounts.stock(s), accounts.numbers(s)) for s in species if species[s].ages}
+    year.record_by_species("recruits", recruits)
     for s in species:
         year.record(f"numbers.{s}", accounts.numbers(s))
 

@@ -9,7 +9,7 @@ from functools import partial
 from typing import Any
 
 from fishopt.engine.translation.nodes import Missing
-from fishopt.equations.algebra import Expr, ratio, times, total
+from fishopt.equations.algebra import Expr, ratio, total
 from fishopt.modelling.building.accounts import Accounts
 from fishopt.problems.projection.keys import SIDES
 from fishopt.problems.projection.plan import Aim, Plan
@@ -37,7 +37,7 @@ def _slope(year: Year, accounts: Accounts, quantity: Any, k: str, s: str) -> Exp
     fishing = accounts.fishing(s)
     if quantity == "harvest_rate":
         return ratio(accounts.per_effort("catch", k, s), fishing.biomass(accounts.numbers(s)))
-    return fishing.biomass(times(accounts.kills(k, s), accounts.mean_numbers(s)))
+    return fishing.biomass(accounts.deaths(k, s))
 
 
 def achieved(year: Year, plan: Plan, aim: Aim) -> Expr:
