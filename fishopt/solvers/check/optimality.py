@@ -234,17 +234,32 @@ class KktPoint:
         if not (gain > 0 and violation(self.instance, x) <= FEASIBLE):
             return 0.0
         owed = max(self.owed_to_violations(x) - self.owed_to_violations(self.x), 0.0)
-        return gain - owed - self._owed_to_rounding_of_rows(x)
+        return gain - owed - self._owed_to_unpriced_violations(x) - self._owed_to_rounding_of_rows(x)
 
     def is_beaten_by(self, x: Floats) -> bool:
         return self.gain(x) > self.significant_gain
 
     def owed_to_violations(self, x: Floats) -> float:
         """Return how much of the objective at x comes from breaking constraints."""
-        instance = self.instance
-        values = instance.constraints(x)
-        violations = values - np.clip(values, instance.constraint_lower, instance.constraint_upper)
-        return float(np.abs(self.multipliers * violations).sum())
+        return float(np.abs(self.multipliers * self._violations(x)).sum())
+
+    def _violations(self, x: Floats) -> Floats:
+        values = self.instance.constraints(x)
+        return values - np.clip(values, self.instance.constraint_lower, self.instance.constraint_upper)
+
+    def _owed_to_unpriced_violations(self, x: Floats) -> float:
+        """Estimate the worth of breaking constraints that have no multiplier here, as on a plateau.
+
+        Each is priced by the objective's slope along its normal at x, doubled since that is an estimate.
+        """
+        violations = np.where(self.multipliers == 0, np.abs(self._violations(x)), 0.0)
+        if not violations.any():
+            return 0.0
+        rows, columns = self.instance.jacobian_pattern()
+        normals = self.instance.jacobian_entries(x) * self.continuous[columns]
+        slopes = np.bincount(rows, normals * self.instance.gradient(x)[columns], violations.size)
+        prices = np.abs(slopes) / (np.bincount(rows, normals**2, violations.size) + TINY)
+        return 2 * float(np.nan_to_num(prices * violations, posinf=0.0).sum())
 
     def _owed_to_rounding_of_rows(self, x: Floats) -> float:
         multipliers = (self.measured_on or self).multipliers
