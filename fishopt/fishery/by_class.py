@@ -127,10 +127,8 @@ class ByClass(Kind):
     of_sex: str | None = None  # the sex that is being read, within a value by sex
 
     def __str__(self) -> str:
-        allowed = {"year": self.yearly, "sex": self.sexed, "season": self.seasonal}
-        axes = [axis for axis, is_allowed in allowed.items() if is_allowed]
         said = f"{self.each}; or by class, as a list or {{ file, column }}"
-        return f"{said}; or by {listing(axes)}" if axes else said
+        return f"{said}; or by year" if self.yearly else said
 
     def read(self, given: Any) -> Any:
         if isinstance(given, Noted | Varied | Labelled | _OfOneSex):

@@ -159,7 +159,7 @@ class Component(Schema):
 
 
 class Species(Component):
-    """A stock of fish."""
+    """A stock of fish. Where it has `ages`, any value by age may be by sex, here and on its harvests."""
 
     section: ClassVar[str] = "species"
 
@@ -174,11 +174,11 @@ class Species(Component):
     numbers: Annotated[Any, ByClass(NON_NEGATIVE, yearly=False)] | None = None
     """Numbers at the start of the year."""
     weight: SeasonalWeight | None = None
-    """The weight of one fish in the catch."""
+    """The weight of one fish in the catch. It may be by season."""
     natural_mortality: SeasonalAmount | None = None
-    """M, a year."""
+    """M, a year; or by season, what falls in each."""
     price: Annotated[SeasonalWeight | None, LeavesBiology()] = None
-    """The price of a unit of weight landed."""
+    """The price of a unit of weight landed. It may be by season."""
     recruits: UncertainAmount | None = None
     """The fish that join each year, at the first age or at `recruit_length`."""
     recruitment: Recruitment | None = None
@@ -380,7 +380,7 @@ class Harvest(Component):
     gear: Name | None = None
     """Names the gear, where the fleet has a choice. A harvest without one goes on whatever the gear."""
     f_at_age: SeasonalAmount | None = None
-    """Fishing mortality at an effort of 1."""
+    """Fishing mortality at an effort of 1, in a year; or by season, what falls in each."""
     catch_at_age: AgeByYear | None = None
     """Past catch in numbers. In place of `f_at_age`, it gives the fleet its part of `total_f`."""
     f_max: NonNegative | None = None
@@ -402,15 +402,15 @@ class Harvest(Component):
     retention: Ogive | None = None
     """The part of the catch that is kept, by length."""
     price: Annotated[SeasonalWeight | None, LeavesBiology()] = None
-    """The price of a unit of weight landed. Without it, the species' price."""
+    """The price of a unit of weight landed. Without it, the species' price. It may be by season."""
     share: Fraction | None = None
     """The fleet's part of the species' TAC."""
     weight: SeasonalWeight | None = None
-    """The weight of one fish landed. Without it, the species' weight."""
+    """The weight of one fish landed. Without it, the species' weight. It may be by season."""
     landed: SeasonalFraction = 1.0
-    """The part of the catch, in numbers, that is kept."""
+    """The part of the catch, in numbers, that is kept. It may be by season."""
     discard_weight: SeasonalWeight | None = None
-    """The weight of one fish discarded. Without it, that of one landed."""
+    """The weight of one fish discarded. Without it, that of one landed. It may be by season."""
     discard_survival: FractionByClass = 0.0
     """The part of the discards that lives."""
 
