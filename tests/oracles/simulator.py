@@ -48,6 +48,7 @@ class World:
 
     The kinds are "effort", "fbar", "tac", "total", which is a target on all that counts against the quota,
     "rule", whose amount is (fbar, trigger, sets), and "function", from the SSB seen and the last TAC.
+    `closure`, `min_fbar` and `ramp` are the rest of the rule.
     """
 
     stocks: dict
@@ -57,6 +58,9 @@ class World:
     counted: str = "landings"
     choose: object = min
     change: tuple | None = None  # limits on the cod's landings, relative to last year's
+    closure: float = 0.0
+    min_fbar: float = 0.0
+    ramp: str = "fbar"
     first_tac: float | None = None
     data_lag: int = 0
     observation_error: float = 0.0
@@ -69,6 +73,12 @@ class World:
 
     def alike(self, effort):
         return dict.fromkeys(self.free, effort) | self.fixed
+
+    def advised(self, fbar, trigger, ssb):
+        part = np.interp(ssb, [self.closure, trigger], [0, 1])
+        if self.ramp == "catch" and ssb < trigger:
+            part *= trigger / ssb
+        return self.min_fbar + (fbar - self.min_fbar) * part
 
     def effort_for(self, fbar):
         cod = self.stocks[MANAGED]
@@ -142,7 +152,9 @@ def _advice(world, year, past):
         first_tac = world.first_tac or _tac_for(world, cod.numbers, 0, 1.0)
         return amount(ssb_seen(last_effort), past["tac"][-1] if year else first_tac), None
     fbar, trigger, sets = amount
-    effort = root(lambda x: x - world.effort_for(fbar * min(1, ssb_seen(world.alike(x)) / trigger)), 50.0)
+    effort = root(
+        lambda x: x - world.effort_for(world.advised(fbar, trigger, ssb_seen(world.alike(x)))), 50.0
+    )
     return (_tac_for(world, seen, year, effort), None) if sets == "tac" else (None, effort)
 
 

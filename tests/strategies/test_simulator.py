@@ -53,6 +53,10 @@ class Case:
             sizes = dict.fromkeys(self.free, 0.4 / len(self.free)) | dict.fromkeys(self.fixed, 0.04)
             self.patterns[s] = {k: size * random.uniform(0.4, 1.2, 4) for k, size in sizes.items()}
         self.shares = dict(zip(self.free, [0.6, 0.4] if self.free[1:] else [1.0], strict=True))
+        # These have a stream of their own, so that a feature added above leaves them as they are.
+        random = np.random.default_rng([seed, 1])
+        self.shape = {"closure": 1200.0 * has(0.7), "min_fbar": 0.08 * has()}
+        self.shape["ramp"] = "catch" if has() else "fbar"
 
     def fishery(self):
         parts = [fo.Fleet(k, effort=effort) for k, effort in self.fixed.items()]
@@ -101,6 +105,7 @@ class Case:
             targets.append({"quantity": "fbar", "value": self.then[1], "first_year": start})
         else:
             more["harvest_rule"] = {"cod": dict(zip(("fbar", "trigger", "sets"), self.then[1], strict=True))}
+            more["harvest_rule"]["cod"] |= self.shape
         if self.change:
             low, high = self.change
             targets.append({"quantity": "landings", "relative_to": "previous", "min": low, "max": high})
@@ -120,7 +125,7 @@ class Case:
             fishing = (self.patterns[s], self.landed, self.shares, self.f_before_spawning)
             stocks[s] = Stock(*biology, *fishing, tac=None if s == "cod" else 430.0)
         orders = [self.first or self.then] + [self.then] * (YEARS - 1)
-        world = World(stocks, self.free, self.fixed, orders, self.counted, change=self.change)
+        world = World(stocks, self.free, self.fixed, orders, self.counted, change=self.change, **self.shape)
         world.data_lag = self.data_lag
         if not is_random:
             return world
@@ -224,6 +229,7 @@ def test_a_tuning_of_the_built_in_rule_agrees_with_the_plain_simulator(seed):
     case.change = None
     case.first = case.first if case.first and case.first[0] == "tac" else None
     case.then = ("rule", (0.25, 2500.0, "tac" if seed % 2 else "effort"))
+    case.shape = {}
     keys = case.run_keys() | {"species": "cod", "ssb_limit": LIMIT, "max_risk": 1}
     tuning = fo.Tuning(case.fishery(), fbar=[0.1, 0.25], trigger=2500, sets=case.then[1][2], **keys)
     top = tuning.solve(seed=SEED).tables["curve"][["landings", "ssb", "risk"]].iloc[-1]

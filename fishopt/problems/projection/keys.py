@@ -129,15 +129,22 @@ class HarvestRule(Schema):
     fbar: NonNegative
     """The Fbar advised for a healthy stock."""
     trigger: NonNegative = 0.0
-    """The SSB below which F falls, in a straight line."""
+    """The SSB below which F falls."""
     closure: NonNegative = 0.0
-    """The SSB at which F reaches 0."""
+    """The SSB at which F reaches 0, or `min_fbar`."""
+    min_fbar: NonNegative = 0.0
+    """The Fbar advised at the closure and below it."""
+    ramp: Literal["fbar", "catch"] = "fbar"
+    """What falls in a straight line from the trigger to the closure: Fbar; or the catch, taken as F times
+    SSB, as in the 40-10 rule."""
     sets: Literal["tac", "effort"] = "tac"
     """Whether the advice is a TAC, or the effort itself, of all fleets that have no fixed one."""
 
     def faults(self) -> Iterator[Fault]:
         if self.trigger and self.closure > self.trigger:
             yield Fault(f"{self.closure:g} is above trigger, {self.trigger:g}", "closure")
+        if self.min_fbar > self.fbar:
+            yield Fault(f"{self.min_fbar:g} is above fbar, {self.fbar:g}", "min_fbar")
 
 
 class FError(Schema):

@@ -21,8 +21,9 @@ ADVICE = Equation(
     "advice",
     "species",
     "A harvest control rule: the multiple of today's effort that gives the "
-    "advised Fbar, beside the other fleets",
-    r"\bar F^*_{t,s} = \bar F^{\text{rule}}_s \min\left(1, \max\left(0, "
+    "advised Fbar, beside the other fleets. A ramp on the catch multiplies the fraction by trigger / SSB",
+    r"\bar F^*_{t,s} = \bar F^{\min}_s + (\bar F^{\text{rule}}_s - \bar F^{\min}_s) "
+    r"\min\left(1, \max\left(0, "
     r"\frac{\text{SSB}_{t,s} - \text{closure}}{\text{trigger} - \text{closure}}\right)\right)",
 )
 

@@ -1,7 +1,11 @@
 """The hockey-stick harvest control rule, as a multiplier m on today's effort of the fleets that it moves.
 
-    Fbar advised = fbar min(1, max(0, (SSB - closure) / (trigger - closure)))
+    part         = (SSB - closure) / (trigger - closure), from 0 at the closure to 1 at the trigger
+    Fbar advised = min_fbar + (fbar - min_fbar) part
     m            = max(0, (Fbar advised - the other fleets' Fbar) / the moving fleets' Fbar today)
+
+A ramp on the catch, the 40-10 rule of the Pacific Fishery Management Council, multiplies the part by
+trigger / SSB, so that it is F x SSB that falls in a straight line.
 
 Where some F falls before spawning, SSB depends on m, and m is the root at which the two agree.
 """
@@ -34,24 +38,37 @@ def multiplier_at(rule: Any, fbars: Fbars, ssb: Expr | None) -> Expr:
     if ssb is None:
         return fbars.multiplier(rule.fbar)
     ramp = ratio(ssb - rule.closure, greatest([rule.trigger - rule.closure, 0.0]))
+    if rule.ramp == "catch":
+        ramp = ramp * ratio(rule.trigger, ssb)
     part = where(ssb < rule.closure, 0.0, where(ssb >= rule.trigger, 1.0, ramp))
-    return fbars.multiplier(rule.fbar * part)
+    return fbars.multiplier(rule.min_fbar + (rule.fbar - rule.min_fbar) * part)
 
 
 def multiplier_before_spawning(rule: Any, fbars: Fbars, spawners: ByClass, rates: ByClass) -> Expr:
     """Give the multiplier m that is advised at the SSB which m leaves: sum of spawners exp(-m rates)."""
-    arguments = (rule.fbar, rule.trigger, rule.closure, fbars.moving, fbars.others, *spawners, *rates)
+    ramps_catch = float(rule.ramp == "catch")
+    shape = (rule.fbar, rule.min_fbar, rule.trigger, rule.closure, ramps_catch)
+    arguments = (*shape, fbars.moving, fbars.others, *spawners, *rates)
     return Procedure(arguments, "advised", _consistent_multiplier)
 
 
 def _consistent_multiplier(
-    fbar: Expr, trigger: Expr, closure: Expr, moving: Expr, others: Expr, *by_class: Expr
+    fbar: Expr,
+    min_fbar: Expr,
+    trigger: Expr,
+    closure: Expr,
+    ramps_catch: Expr,
+    moving: Expr,
+    others: Expr,
+    *by_class: Expr,
 ) -> Expr:
-    """Find it by Newton's method, which climbs from 0 since F taken less F advised is concave and rising."""
+    """Find it by Newton's method, from the least multiplier. F taken less F advised rises almost linearly."""
     classes = len(by_class) // 2
     spawners = by_class[:classes]
     rates = by_class[classes:]
+    lowest = Fbars(moving, others).multiplier(min_fbar)
     most = Fbars(moving, others).multiplier(fbar)
+    span = fbar - min_fbar
     width = greatest([trigger - closure, 0.0])
 
     def spawners_left(multiplier: Expr) -> Sequence[Expr]:
@@ -59,10 +76,17 @@ def _consistent_multiplier(
 
     def step(multiplier: Expr) -> Expr:
         left = spawners_left(multiplier)
-        # Both are times the width, which may be 0.
-        gap = width * (multiplier * moving + others) - fbar * (total(left) - closure)
-        slope = width * moving + fbar * total(times(left, rates))
+        ssb = total(left)
+        # The part, its slope in the SSB, and so the gap and its slope, are times the width, which may be 0.
+        raised_by = where(ramps_catch > 0, ratio(closure + width, ssb), 1.0)
+        part = raised_by * (ssb - closure)
+        part_slope = raised_by * where(ramps_catch > 0, ratio(closure, ssb), 1.0)
+        gap = width * (multiplier * moving + others - min_fbar) - span * part
+        slope = width * moving + span * part_slope * total(times(left, rates))
         return ratio(gap, slope)
 
-    root = newton(step, 0.0, _NEWTON_STEPS, lambda multiplier: least([greatest([multiplier, 0.0]), most]))
+    def within_range(multiplier: Expr) -> Expr:
+        return least([greatest([multiplier, lowest]), most])
+
+    root = newton(step, lowest, _NEWTON_STEPS, within_range)
     return where(total(spawners_left(most)) >= closure + width, most, root)
