@@ -213,3 +213,18 @@ def test_seasons_and_sexes_that_differ_in_nothing_change_no_tuning_and_no_catch_
     tuning = fo.load("harvest-rule").changed({"problem.replicates": 30})
     plain, split = (each.solve() for each in (tuning, alike(tuning)))
     assert split.summary == approx(plain.summary)
+
+
+def test_species_with_and_without_seasons_and_sexes_share_a_fleet():
+    flounder = fo.load("seasons").fishery
+    dab = fo.Species("dab", ages=[1, 2], numbers=[90, 40], weight=[1, 2], natural_mortality=0.3, recruits=90)
+    mixed = fo.Fishery(flounder, dab, fo.Harvest("trawlers", "dab", f_at_age=0.2))
+    for kind, keys in ((fo.Quota, {}), (fo.Projection, {"years": 2})):
+        alone, both = (kind(each, tac={"flounder": 5000}, **keys).solve() for each in (flounder, mixed))
+        assert both.tables["seasons"]["landings"].tolist() == approx(
+            alone.tables["seasons"]["landings"].tolist()
+        )
+        assert set(both.tables["at_age"].query("species == 'dab'")["sex"]) == {"both"}
+        f = 0.2 * both.values["effort"].flat[0]
+        by_baranov = 170 * f / (f + 0.3) * (1 - np.exp(-f - 0.3))
+        assert both.tables["catches"].query("species == 'dab'")["landings"].iloc[0] == approx(by_baranov)
