@@ -25,7 +25,7 @@ from collections.abc import Hashable, Sequence
 from functools import cached_property
 from itertools import accumulate, product
 
-from fishopt.equations.algebra import ByClass, Expr, exp, mean_survival, ratio, times, total
+from fishopt.equations.algebra import NEGLIGIBLE, ByClass, Expr, exp, mean_survival, ratio, times, total
 from fishopt.equations.inputs import HarvestInputs, SpeciesInputs
 from fishopt.equations.terms import Equation, Model, Period, named
 from fishopt.fishery.layout import Layout
@@ -67,7 +67,7 @@ class AgeTake:
     """What one harvest does in each cell, for each unit of effort and each fish in the sea.
 
     `pattern` is the rate at which it catches them, and `kills` leaves out the discards that live. `lands` and
-    `discards` are weights.
+    `discards` are weights. `keeps` is the rate at which it lands them, in numbers.
     """
 
     def __init__(self, harvest: HarvestInputs, stock: SpeciesInputs, layout: Layout) -> None:
@@ -78,12 +78,14 @@ class AgeTake:
         landed = layout.by_cell(harvest.landed)
         discard_survival = layout.by_cell(harvest.discard_survival)
         self.kills: list[Expr] = []
+        self.keeps: list[Expr] = []
         self.lands: list[Expr] = []
         self.discards: list[Expr] = []
         for cell, pattern in enumerate(self.pattern):
             thrown_back = 1 - landed[cell]
             self.kills.append(pattern * (1 - thrown_back * discard_survival[cell]))
-            self.lands.append(pattern * landed[cell] * weight[cell])
+            self.keeps.append(pattern * landed[cell])
+            self.lands.append(self.keeps[cell] * weight[cell])
             self.discards.append(pattern * thrown_back * discard_weight[cell])
 
 
@@ -173,11 +175,14 @@ def marginal_numbers(numbers: ByClass, own_f: ByClass, total_z: ByClass, least_z
     return slopes
 
 
-def fbar(stock: SpeciesInputs, by_class: ByClass) -> Expr:
+def fbar(stock: SpeciesInputs, by_class: ByClass, weights: ByClass | None = None) -> Expr:
     """Give the mean of the year's F over the species' `fbar_ages`. With sexes, it is the females'."""
     if not stock.ages:
         return by_class[0]  # a species by biomass has only one F
-    by_age = by_class[: len(stock.ages)]
     ages = stock.fbar_ages or stock.ages
-    counted = [f for age, f in zip(stock.ages, by_age, strict=True) if ages[0] <= age <= ages[-1]]
-    return total(counted) / len(counted)
+    places = [place for place, age in enumerate(stock.ages) if ages[0] <= age <= ages[-1]]
+    if weights is None:
+        return total(by_class[place] for place in places) / len(places)
+    # Where those ages have no fish at all, they count equally.
+    counted = {place: weights[place] + NEGLIGIBLE for place in places}
+    return total(by_class[place] * weight for place, weight in counted.items()) / total(counted.values())

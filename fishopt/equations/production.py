@@ -39,6 +39,7 @@ class _BiomassTake:
         discarded = harvest.catchability * (1 - harvest.landed[0])
         self.pattern = [harvest.catchability]
         self.kills = [landed + discarded * (1 - harvest.discard_survival[0])]
+        self.keeps = [landed]
         self.lands = [landed]
         self.discards = [discarded]
 

@@ -203,6 +203,8 @@ class Species(Component):
     """Where any value is by sex: the part of the recruits that are female, and of `numbers` not by sex."""
     fbar_ages: FirstAndLastAge | None = None
     """The first and last age over which F is averaged. Without it, all ages."""
+    fbar_weights: Literal["equal", "numbers"] = "equal"
+    """Whether those ages count equally in Fbar, or by their numbers at the start of the year."""
     growth: Growth | None = None
     """Makes this a species by length."""
     length_weight: LengthWeight | None = None
@@ -278,6 +280,8 @@ class Species(Component):
         self.__dict__.update(self.as_labelled_in(self))
         if self.fbar_ages and (len(self.fbar_ages) > 2 or not set(self.fbar_ages) <= set(self.ages or ())):
             yield Fault(f"must be the first and last of some `ages`, not {list(self.fbar_ages)}", "fbar_ages")
+        if self.fbar_weights == "numbers" and self.structure != "age":
+            yield Fault("is for a species by age", "fbar_weights")
         try:
             self.__dict__.update(self.by_class(self))
         except InputError as error:

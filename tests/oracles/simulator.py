@@ -25,6 +25,10 @@ class Stock:
     shares: dict  # by fleet, of those that have one
     f_before_spawning: float = 0.0
     tac: float | None = None
+    fbar_weights: str = "equal"
+
+    def fbar(self, effort, numbers):
+        return np.average(self.f(effort), weights=numbers if self.fbar_weights == "numbers" else None)
 
     def weight(self, year):
         return self.weights[min(year, len(self.weights) - 1)]
@@ -80,10 +84,10 @@ class World:
             part *= trigger / ssb
         return self.min_fbar + (fbar - self.min_fbar) * part
 
-    def effort_for(self, fbar):
+    def effort_for(self, fbar, numbers):
         cod = self.stocks[MANAGED]
-        of_fixed = cod.f(self.alike(0.0)).mean()
-        return max((fbar - of_fixed) / (cod.f(self.alike(1.0)).mean() - of_fixed), 0.0)
+        of_fixed = cod.fbar(self.alike(0.0), numbers)
+        return max((fbar - of_fixed) / (cod.fbar(self.alike(1.0), numbers) - of_fixed), 0.0)
 
 
 def root(function, high):
@@ -129,7 +133,7 @@ def _advice(world, year, past):
     if kind == "effort":
         return None, amount
     if kind == "fbar":
-        return None, world.effort_for(amount)
+        return None, world.effort_for(amount, past["numbers"][-1][MANAGED])
     if kind == "total":
         now = past["numbers"][-1]
 
@@ -152,9 +156,11 @@ def _advice(world, year, past):
         first_tac = world.first_tac or _tac_for(world, cod.numbers, 0, 1.0)
         return amount(ssb_seen(last_effort), past["tac"][-1] if year else first_tac), None
     fbar, trigger, sets = amount
-    effort = root(
-        lambda x: x - world.effort_for(world.advised(fbar, trigger, ssb_seen(world.alike(x)))), 50.0
-    )
+
+    def effort_advised(effort):
+        return world.effort_for(world.advised(fbar, trigger, ssb_seen(world.alike(effort))), seen)
+
+    effort = root(lambda x: x - effort_advised(x), 50.0)
     return (_tac_for(world, seen, year, effort), None) if sets == "tac" else (None, effort)
 
 

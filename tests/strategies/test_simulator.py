@@ -57,6 +57,7 @@ class Case:
         random = np.random.default_rng([seed, 1])
         self.shape = {"closure": 1200.0 * has(0.7), "min_fbar": 0.08 * has()}
         self.shape["ramp"] = "catch" if has() else "fbar"
+        self.fbar_weights = "numbers" if has() else "equal"
 
     def fishery(self):
         parts = [fo.Fleet(k, effort=effort) for k, effort in self.fixed.items()]
@@ -83,6 +84,7 @@ class Case:
             keys["recruitment"] = {"model": "beverton_holt", "a": 1200, "b": 600, "sigma": self.sigma}
         else:
             keys |= {"recruits": 900, "recruitment": {"sigma": self.sigma}}
+        keys["fbar_weights"] = self.fbar_weights
         return fo.Species(s, f_before_spawning=self.f_before_spawning, **keys)
 
     def run_keys(self):
@@ -124,6 +126,7 @@ class Case:
             biology = (NUMBERS, self.weights, MATURITY, m, recruits, self.sigma if is_random else 0.0)
             fishing = (self.patterns[s], self.landed, self.shares, self.f_before_spawning)
             stocks[s] = Stock(*biology, *fishing, tac=None if s == "cod" else 430.0)
+            stocks[s].fbar_weights = self.fbar_weights
         orders = [self.first or self.then] + [self.then] * (YEARS - 1)
         world = World(stocks, self.free, self.fixed, orders, self.counted, change=self.change, **self.shape)
         world.data_lag = self.data_lag
@@ -254,7 +257,7 @@ def test_catch_options_and_scenarios_agree_with_the_plain_simulator(seed):
     taken = sum(cod.caught(NUMBERS, 0, effort, k, case.counted) for k in effort)
     last_tac = taken if np.isnan(first_year["tac"][0]) else first_year["tac"][0]
     orders = {"zero catch": ("effort", 0.0), "status quo": ("effort", 1.0)}
-    orders["last year's F"] = ("fbar", cod.f(effort).mean())
+    orders["last year's F"] = ("fbar", cod.fbar(effort, NUMBERS))
     if case.species == ["cod"]:
         orders["TAC -15%"] = ("total", 0.85 * last_tac)
     if case.then[0] == "rule":
@@ -264,7 +267,8 @@ def test_catch_options_and_scenarios_agree_with_the_plain_simulator(seed):
         change = case.change if name == "harvest rule" else None
         run = simulate(replace(world, orders=[world.orders[0], order], change=change))
         assert options["landings"][name] == pytest.approx(run["landings"][1]["cod"], rel=1e-6), name
-        assert options["fbar"][name] == pytest.approx(cod.f(run["effort"][1]).mean(), rel=1e-6), name
+        fbar = cod.fbar(run["effort"][1], run["numbers"][1]["cod"])
+        assert options["fbar"][name] == pytest.approx(fbar, rel=1e-6), name
         if name == "harvest rule" and not np.isnan(run["tac"][1]):
             assert options["tac_change"][name] == pytest.approx(run["tac"][1] / last_tac - 1, abs=1e-6)
 

@@ -37,6 +37,7 @@ from fishopt.modelling.building.stocks import Stocks
 
 Pair = tuple[str, str]  # a fleet and a species
 Amount = Literal["landings", "discards", "catch", "value"]
+Rate = Literal["kills", "pattern", "keeps"]  # the F of the fish that die, are caught, or are landed
 Start = Callable[[str, Fishing], ByClass]  # a species' numbers, which may follow the year's own fishing
 
 LANDINGS_PER_EFFORT = Equation(
@@ -240,7 +241,7 @@ class Accounts:
         self._amount(s)
         return getattr(self.fishing(s), "mean_numbers", None) or self.numbers(s)
 
-    def kills_by_cell(self, k: str, s: str, which: Literal["kills", "pattern"] = "kills") -> ByClass:
+    def kills_by_cell(self, k: str, s: str, which: Rate = "kills") -> ByClass:
         """Give the F that a unit of a fleet's effort brings. Its "pattern" counts the discards that live."""
         takes = self.stock(s).takes
         by_harvest = []
@@ -248,9 +249,16 @@ class Accounts:
             by_harvest.append([self._use(harvest) * f for f in getattr(takes[harvest.path], which)])
         return added(by_harvest)
 
-    def kills(self, k: str, s: str, which: Literal["kills", "pattern"] = "kills") -> ByClass:
+    def kills(self, k: str, s: str, which: Rate = "kills") -> ByClass:
         """Give the same over the whole year, by class."""
         return self._over_the_year(s, self.kills_by_cell(k, s, which))
+
+    def fbar_weights(self, s: str) -> ByClass | None:
+        """Give the numbers that weigh a species' Fbar, or nothing if its ages count equally."""
+        if self._fishery.species[s].fbar_weights == "equal":
+            return None
+        # Numbers per recruit are in the same proportions, and outlast a collapse.
+        return self.numbers(s) if self._basis.yearly else self.fishing(s).per_recruit()
 
     def deaths(self, k: str, s: str) -> ByClass:
         """Give the fish that a unit of a fleet's effort kills over the year, by class."""

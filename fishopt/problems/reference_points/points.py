@@ -18,6 +18,7 @@ class ReferencePoint(NamedTuple):
     role: str  # a root, a peak, or where the slope is a tenth of that at 0
     at_zero: str = ""  # why there is none, where any effort at all is too much
     spr: float = 0.0  # the part of the unfished SSB per recruit that it leaves, if that defines it
+    depletion: float = 0.0  # or the part of the unfished SSB
 
 
 _FALLING = "landings do not rise with effort"
@@ -29,11 +30,13 @@ FMEY = ReferencePoint("Fmey", PEAK, "no effort earns more than it costs")
 FCRASH = ReferencePoint("Fcrash", ROOT, "the stock can't replace itself even at an effort of 0")
 
 
-def points(spr: Iterable[float]) -> list[ReferencePoint]:
-    """All of the points in the table's order, with one such as F30% for each part in `spr`."""
+def points(spr: Iterable[float], depletion: Iterable[float] = ()) -> list[ReferencePoint]:
+    """All of the points in the table's order. `spr` gives those such as F30%, and `depletion` B40%."""
     below = "SSB per recruit is below that even at an effort of 0"
     by_spr = [ReferencePoint(f"F{100 * part:g}%", ROOT, below, part) for part in spr]
-    return [TODAY, F01, FMAX, FMSY, *by_spr, FMEY, FCRASH]
+    below = "SSB is below that even at an effort of 0"
+    by_depletion = [ReferencePoint(f"B{100 * part:g}%", ROOT, below, depletion=part) for part in depletion]
+    return [TODAY, F01, FMAX, FMSY, *by_spr, *by_depletion, FMEY, FCRASH]
 
 
 def moving(fishery: Fishery) -> list[str]:
@@ -63,11 +66,11 @@ def obstacle(fishery: Fishery, s: str, point: ReferencePoint) -> str:
         return (
             "" if _has_rent(fishery) else "it needs a price for every harvest, and each moving fleet's cost"
         )
-    if point is not FMSY and not has_recruits(fishery, s):
+    if point is not FMSY and not point.depletion and not has_recruits(fishery, s):
         return "it needs a species by age or by length"
     if point is FCRASH and not is_modelled(fishery, s):
         return "it needs a recruitment model"
-    if point.spr and not fishery.species[s].has_ssb:
+    if (point.spr or point.depletion) and not fishery.species[s].has_ssb:
         return "it needs the species' maturity and weight"
     return ""
 

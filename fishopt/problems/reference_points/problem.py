@@ -4,6 +4,7 @@
     Fmax    the peak of landings per recruit
     Fmsy    the peak of landings
     F30%    SSB per recruit is 30% of the unfished
+    B40%    SSB is 40% of the unfished
     Fmey    the peak of the whole fishery's rent
     Fcrash  SSB reaches 0
 
@@ -13,11 +14,12 @@ The model holds a steady state for each point. The strategy `Bracketing` finds e
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Annotated, Any, NamedTuple, Self
 
 from fishopt.engine.roles import Role, mark
 from fishopt.engine.translation.nodes import Missing
-from fishopt.equations.algebra import Expr, greatest, least, ratio, total, where
+from fishopt.equations.algebra import Expr, greatest, least, ratio, size, total, where
 from fishopt.equations.terms import Equation, Keyed
 from fishopt.errors import Fault
 from fishopt.fishery.values import ListOf, Number
@@ -65,6 +67,7 @@ HELD = Equation(
 )
 _WHOLE_FISHERY = "all"
 _FIRST_GRID_POINT = 1e-4  # as a part of the greatest effort
+_ON_THE_CURVE = 1e-6  # the most by which a depletion may miss its part, short of being a jump
 
 
 class ReferencePoints(Problem, kind="reference_points", declares_dependencies=True):
@@ -72,12 +75,19 @@ class ReferencePoints(Problem, kind="reference_points", declares_dependencies=Tr
 
     spr: Annotated[tuple[float, ...], ListOf(Number(0, 1))] = (0.3, 0.4)
     """Parts of the unfished SSB per recruit. 0.3 gives the point `F30%`."""
+    depletion: Annotated[tuple[float, ...], ListOf(Number(0, 1))] | None = None
+    """Parts of the unfished SSB. 0.4 gives the point `B40%`."""
+
+    @property
+    def sought_points(self) -> list[ReferencePoint]:
+        """The points of each species, in the table's order."""
+        return points(self.spr, self.depletion or ())
 
     def build(self, b: Builder[Self]) -> None:
         models = _PointModels(b)
         rows = {}
         for s in self.fishery.fished:
-            for point in points(self.spr):
+            for point in self.sought_points:
                 rows[s, point.name] = {} if obstacle(self.fishery, s, point) else models.row(s, point)
 
         def column(name: str) -> Keyed[tuple[str, str]]:
@@ -90,7 +100,7 @@ class ReferencePoints(Problem, kind="reference_points", declares_dependencies=Tr
         return Bracketing()
 
     def answer(self, outcome: Outcome) -> Answer:
-        return tables.answer(self.fishery, points(self.spr), outcome)
+        return tables.answer(self.fishery, self.sought_points, outcome)
 
     @classmethod
     def plots(cls, result: Result) -> dict[str, Any] | None:
@@ -105,10 +115,10 @@ class ReferencePoints(Problem, kind="reference_points", declares_dependencies=Tr
         return sentences(result)
 
     def sweep_rows(self, values: Values) -> Rows:
-        return tables.point_rows(self.fishery, points(self.spr), values)
+        return tables.point_rows(self.fishery, self.sought_points, values)
 
     def periods(self) -> int:
-        return len(points(self.spr))
+        return len(self.sought_points)
 
     def fishery_faults(self, needs: Needs) -> Iterator[Fault]:
         steady = (fault for species in self.fishery.fished.values() for fault in needs.steady_state(species))
@@ -116,11 +126,13 @@ class ReferencePoints(Problem, kind="reference_points", declares_dependencies=Tr
         yield from needs.exploitation(steady, today=True)
 
     def faults(self) -> Iterator[Fault]:
-        if {0, 1} & set(self.spr):
-            yield Fault("must each be above 0 and below 1", "spr")
-        names = [point.name for point in points(self.spr)]
-        if len(set(names)) < len(names):
-            yield Fault("has the same part twice", "spr")
+        for key in ("spr", "depletion"):
+            parts = getattr(self, key) or ()
+            if {0, 1} & set(parts):
+                yield Fault("must each be above 0 and below 1", key)
+            names = [point.name for point in points(parts)]
+            if len(set(names)) < len(names):
+                yield Fault("has the same part twice", key)
 
 
 class _PointState(NamedTuple):
@@ -163,6 +175,10 @@ class _PointModels:
             "ssb": steady.ssb_of(s),
             "spr": self._spr(steady, s),
         }
+        if point.depletion:
+            # A hockey stick's SSB jumps to 0, and the root that is found there is no such state.
+            miss = size(self._depletion(steady, s) - point.depletion)
+            row = {name: where(miss <= _ON_THE_CURVE, amount, Missing()) for name, amount in row.items()}
         if point is not TODAY:
             row = {name: where(verdict >= FOUND, amount, Missing()) for name, amount in row.items()}
         return row | {"verdict": verdict}
@@ -196,7 +212,7 @@ class _PointModels:
 
     def _greatest_multiplier(self, steady: Accounts, s: str) -> Expr:
         """The multiplier at which the moving fleets put the greatest Fbar on a species."""
-        fbar_today = fbar_of(self._b, steady, s, dict.fromkeys(self._moving, 1.0))
+        fbar_today = fbar_of(self._b, steady, s, dict.fromkeys(self._moving, 1.0), weighted=False)
         return GREATEST_FBAR / where(fbar_today > 0, fbar_today, 1.0)
 
     def _criterion(self, s: str, point: ReferencePoint, steady: Accounts) -> Expr:
@@ -207,6 +223,8 @@ class _PointModels:
             return steady.ssb_of(s)
         if point.spr:
             return self._spr(steady, s) - point.spr
+        if point.depletion:
+            return self._depletion(steady, s) - point.depletion
         if point is FMSY and is_modelled(self._fishery, s):
             return self._landings(steady, s)
         return self._landings(self._b.per_recruit(steady.effort), s)
@@ -214,6 +232,14 @@ class _PointModels:
     def _landings(self, accounts: Accounts, s: str) -> Expr:
         """This sums one species alone, since `accounts.landings` would write the equations of all."""
         return total(accounts.effort[k] * accounts.per_effort("landings", k, s) for k in self._b.takers(s))
+
+    @cached_property
+    def _unfished(self) -> Accounts:
+        return self._b.steady_state(dict.fromkeys(self._fishery.fleets, 0.0))
+
+    def _depletion(self, steady: Accounts, s: str) -> Expr:
+        """The SSB as a part of that with no fishing by any fleet."""
+        return ratio(steady.ssb_of(s), self._unfished.ssb_of(s))
 
     def _spr(self, steady: Accounts, s: str) -> Expr:
         """The spawning potential ratio, which is SSB per recruit as a part of the unfished."""

@@ -16,7 +16,7 @@ from fishopt.modelling.results.labels import Values
 from fishopt.modelling.results.outcome import Outcome
 from fishopt.modelling.results.result import Answer, Rows
 from fishopt.problems.reference_points.points import GREATEST_FBAR, TODAY, ReferencePoint, obstacle
-from fishopt.strategies.bracketing import AT_ZERO, BEYOND
+from fishopt.strategies.bracketing import AT_ZERO, BEYOND, FOUND
 from fishopt.strategies.effort.effort_curves import curve_efforts
 
 QUANTITIES = ("effort", "fbar", "landings", "ssb", "spr")
@@ -46,15 +46,19 @@ def point_rows(fishery: Fishery, points: Sequence[ReferencePoint], values: Value
     for row in rows:
         s = row["species"]
         point = by_name[row["point"]]
-        row["note"] = obstacle(fishery, s, point) or _why_not_found(point, verdicts[s, point.name])
+        row["note"] = obstacle(fishery, s, point) or _why_not_found(
+            point, verdicts[s, point.name], row["effort"]
+        )
     return rows
 
 
-def _why_not_found(point: ReferencePoint, verdict: float) -> str:
+def _why_not_found(point: ReferencePoint, verdict: float, effort: float) -> str:
     if verdict == AT_ZERO:
         return point.at_zero
     if verdict == BEYOND:
         return f"there is none below an Fbar of {GREATEST_FBAR:g}"
+    if verdict == FOUND and point.depletion and math.isnan(effort):
+        return "the stock collapses before its steady SSB falls that far"
     return ""
 
 

@@ -78,8 +78,8 @@ def _efforts(year: Year, s: str, movers: Sequence[str], seen: ObservedStock) -> 
     rule = run.keys.harvest_rule[s]
     others = [k for k in year.fishery.takers(s) if k not in movers]
     fbars = harvest_rule.Fbars(
-        moving=total(run.standing_effort[k] * year.fbar_per_effort(k, s) for k in movers),
-        others=total(year.intended.effort[k] * year.fbar_per_effort(k, s) for k in others),
+        moving=total(run.standing_effort[k] * year.fbar_per_effort(k, s, seen.numbers) for k in movers),
+        others=total(year.intended.effort[k] * year.fbar_per_effort(k, s, seen.numbers) for k in others),
     )
     if movers and run.problem.spawns_late(s) and not seen.is_past:
         spawners, rates = _before_spawning(year, s, movers, seen)

@@ -177,6 +177,8 @@ def _record_mortality(year: Year) -> None:
     year.record_by_species("fbar", fbar)
     if year.run.problem.written_options:
         year.record_by_pair("fbar_per_effort", per_effort, absent=0.0)
+        landed = {(k, s): year.landed_fbar_per_effort(k, s) for k, s in fishery.pairs}
+        year.record_by_pair("landed_fbar_per_effort", landed, absent=0.0)
     for s in fishery.species:
         year.record(f"f.{s}", year.accounts.f_of(s))
 

@@ -48,6 +48,8 @@ class Run:
         self.keys = b.of(problem)
         self.fleets = {k: b.of(fleet) for k, fleet in fishery.fleets.items()}
         self.standing_effort = {k: standing_effort(fleet) for k, fleet in self.fleets.items()}
+        for s, rule in self.keys.harvest_rule.items():
+            b.require(rule.fbar - rule.min_fbar, f"problem.harvest_rule.{s}.min_fbar is above fbar")
         self.scenarios = scenarios_of(problem) if problem.scenarios else []
 
         # Standard normal draws by year, for each error that is stated.
@@ -134,7 +136,7 @@ class Run:
         return self.schedule.holdings.share(self.b, k, s)
 
     def fbar_per_effort(self, accounts: Accounts, k: str, s: str) -> Expr:
-        """Give the Fbar of a unit of a fleet's effort. Years whose inputs are the same share it."""
+        """Give the unweighted Fbar of a unit of a fleet's effort. Years of the same inputs share it."""
         stock = accounts.stock(s)
         if (k, id(stock)) not in self._fbars:
             species = self.b.of(self.problem.fishery.species[s])

@@ -8,7 +8,8 @@ from functools import partial
 from typing import Any, TypeVar
 
 from fishopt.engine.translation.nodes import Missing
-from fishopt.equations.algebra import Expr, exp, where
+from fishopt.equations.algebra import ByClass, Expr, exp, where
+from fishopt.equations.baranov import fbar
 from fishopt.equations.terms import Equation, Keyed, Period
 from fishopt.modelling.building.accounts import Accounts, Pair, Start
 from fishopt.strategies import roles
@@ -62,8 +63,18 @@ class Year:
         """Give what a unit of effort is meant to take, of what counts against the quota."""
         return self.intended.per_effort(self.run.problem.counted(s), k, s)
 
-    def fbar_per_effort(self, k: str, s: str) -> Expr:
-        return self.run.fbar_per_effort(self.accounts, k, s)
+    def fbar_per_effort(self, k: str, s: str, numbers: ByClass | None = None) -> Expr:
+        """Give the Fbar of a unit of effort. Where numbers weigh it, they are these, or else the true ones."""
+        weights = self.accounts.fbar_weights(s)
+        if weights is None:
+            return self.run.fbar_per_effort(self.accounts, k, s)
+        species = self.run.b.of(self.fishery.species[s])
+        return fbar(species, self.accounts.kills(k, s), numbers or weights)
+
+    def landed_fbar_per_effort(self, k: str, s: str) -> Expr:
+        """Give the part of that Fbar which is of the fish that are landed."""
+        species = self.run.b.of(self.fishery.species[s])
+        return fbar(species, self.accounts.kills(k, s, "keeps"), self.accounts.fbar_weights(s))
 
     # The state
 
