@@ -40,7 +40,8 @@ def test_an_opened_result_is_reported_and_saved_again_whole(folder, tmp_path):
 @pytest.mark.parametrize("release", cases.RELEASES)
 def test_a_study_takes_up_its_journal(release, tmp_path):
     cases.journalled_study(tmp_path, seeds=1)
-    conditions = _lines(tmp_path / "runs.jsonl")[0]["study"]["conditions"]
+    today = _lines(tmp_path / "runs.jsonl")[0]["study"]
+    conditions = today["conditions"]
     shutil.rmtree(tmp_path)
     tmp_path.mkdir()
 
@@ -48,6 +49,9 @@ def test_a_study_takes_up_its_journal(release, tmp_path):
     stored = heading["study"]["conditions"]
     versions = {name: value for name, value in conditions.items() if not name.endswith(OF_THE_STUDY)}
     heading["study"]["conditions"] = {k: v for k, v in stored.items() if k.endswith(OF_THE_STUDY)} | versions
+    if release == cases.FIRST:
+        # Its models had other parameters, so the second release already refuses to resume their runs.
+        heading["study"]["problems"] = today["problems"]
     (tmp_path / "runs.jsonl").write_text("".join(json.dumps(line) + "\n" for line in [heading, *runs]))
 
     table = cases.journalled_study(tmp_path, seeds=2).tables["runs"]
