@@ -103,7 +103,7 @@ def test_pickles(cod):
 @pytest.mark.slow
 @pytest.mark.parametrize("pool, workers", [(ThreadPoolExecutor, 3), (ProcessPoolExecutor, 2)])
 def test_the_same_numbers_on_any_workers(cod, monkeypatch, pool, workers):
-    monkeypatch.setattr(batches, "_A_WORKERS_SHARE", 70)
+    monkeypatch.setattr(batches, "_REPLICATES_A_TASK", 70)
     sea = Sea(1, fleets=12)
     mixed = fo.Quota(sea.fishery(), quotas=sea.quotas(sea.caught(np.ones(12))[0])).compile()
     cases = [
