@@ -4,6 +4,7 @@ import pytest
 from hypothesis import settings
 
 from fishopt.cli.main import main
+from fishopt.modelling import kinds
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=40)
 settings.load_profile("seeded")
@@ -31,3 +32,11 @@ def cli(capfd):
         return code, *capfd.readouterr()
 
     return run
+
+
+@pytest.fixture(autouse=True)
+def kinds_as_they_were():
+    """The manual's examples define kinds under the names that the tests' own kinds have."""
+    before = dict(kinds._defined)
+    yield
+    kinds._defined.update(before)
