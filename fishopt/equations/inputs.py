@@ -18,6 +18,7 @@ class GrowthInputs(Protocol):
     linf: Expr
     k: Expr
     t0: Expr
+    cv: Expr
 
 
 class LengthWeightInputs(Protocol):

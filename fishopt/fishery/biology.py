@@ -9,6 +9,8 @@ from fishopt.errors import Fault
 from fishopt.fishery.schema import Schema
 from fishopt.fishery.values import Number, Positive
 
+CUT_OFF = 2.0  # in standard deviations: no fish's linf is further from the mean
+
 
 class Growth(Schema):
     """Von Bertalanffy's curve: length = linf (1 - exp(-k (age - t0)))."""
@@ -19,6 +21,18 @@ class Growth(Schema):
     """How fast they approach it, a year."""
     t0: Annotated[float, Number(-1000, 1000)] = 0.0
     """The age at length 0."""
+    cv: Annotated[float, Number(0, 0.45)] = 0.0
+    """How linf differs among fish: the coefficient of variation of a normal, cut off at two deviations."""
+
+    @property
+    def least_linf(self) -> float:
+        """The length that the smallest-growing fish approach."""
+        return self.linf * (1 - CUT_OFF * self.cv)
+
+    @property
+    def greatest_linf(self) -> float:
+        """The length that no fish reaches."""
+        return self.linf * (1 + CUT_OFF * self.cv)
 
 
 class LengthWeight(Schema):

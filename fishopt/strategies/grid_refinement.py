@@ -212,4 +212,4 @@ def _usable(profile: quadrature.Profile) -> quadrature.Profile:
     u = np.append(u, u[-1] + further)
     hazard = np.append(hazard, hazard[-1] + further * rate)
     is_usable = np.isfinite(profile.features).all(axis=1) & (profile.features[:, 1] != 0)
-    return quadrature.Profile(profile.linf, profile.features[is_usable], u, hazard)
+    return replace(profile, features=profile.features[is_usable], u=u, hazard=hazard)

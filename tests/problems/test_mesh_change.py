@@ -4,6 +4,7 @@ from pytest import approx
 
 import fishopt as fo
 from tests.oracles import ode
+from tests.oracles.lengths import growth_groups
 
 # Hoydal, Rørvik and Sparre (1982): numbers landed by each fleet and in the sea, from 10,000 recruits.
 A6 = [
@@ -136,7 +137,7 @@ def test_inputs_that_change_nothing_get_a_warning():
     assert "new mesh of fleet_1 changes nothing" in mesh and "`recruitment` of stock" in recruitment
 
 
-def test_calibration_keeps_the_recruits_constant_too():
+def test_calibration_has_the_same_recruits_as_the_transition():
     def landings(**species):
         keys = {"growth": {"linf": 100, "k": 0.2}, "length_weight": {"a": 1e-5}, "recruits": 1000}
         fishery = fo.Fishery(
@@ -147,4 +148,109 @@ def test_calibration_keeps_the_recruits_constant_too():
         return fo.MeshChange(fishery, new_mesh={"a": 18}, years=2).solve().values["landings"]
 
     stick = {"model": "hockey_stick", "a": 0.5, "b": 5000}
-    assert landings(recruitment=stick, maturity=1) == pytest.approx(landings())
+    assert landings(recruitment=stick) == pytest.approx(landings())
+    assert landings(recruitment=stick, maturity=1)[0].item() == pytest.approx(500, rel=1e-6)
+
+
+def spawning_stock(cv=0.0, **species):
+    return fo.Fishery(
+        fo.Species(
+            "s",
+            natural_mortality=0.3,
+            growth={"linf": 100, "k": 0.4, "cv": cv},
+            length_weight={"a": 1e-5},
+            recruits=1000,
+            maturity_ogive={"l50": 60, "l75": 66},
+            **species,
+        ),
+        fo.Fleet("a", mesh=12),
+        fo.Harvest(
+            "a", "s", f_max=0.6, selection={"factor": 3, "l75_ratio": 1.1}, retention={"l50": 38, "l75": 42}
+        ),
+    )
+
+
+def by_small_steps(mesh, linf=100):
+    """For one fish of each of 40 ages: its survival, mean SSB, landings, mean F and numbers discarded."""
+    age = (np.arange(40 * 500).reshape(40, 500) + 0.5) / 500
+    length = linf * (1 - np.exp(-0.4 * age))
+    f = 0.6 / (1 + 3 ** ((3 * mesh - length) / (0.3 * mesh)))
+    alive = np.exp(-(np.cumsum(0.3 + f, axis=1) - (0.3 + f) / 2) / 500)
+    kept = 1 / (1 + 3 ** ((38 - length) / 4))
+    mature = 1 / (1 + 3 ** ((60 - length) / 6))
+    weight = 1e-5 * length**3
+    means = [mature * weight * alive, f * kept * weight * alive, f, f * (1 - kept) * alive]
+    return np.exp(-0.3 - f.mean(axis=1)), *np.mean(means, axis=2)
+
+
+@pytest.mark.parametrize("lag", [1, 3])
+def test_recruits_follow_the_ssb_through_the_change(lag):
+    fishery = spawning_stock(recruitment={"model": "beverton_holt", "a": 1000, "b": 300, "lag": lag})
+    result = fo.MeshChange(fishery, new_mesh={"a": 20}, years=12).solve()
+
+    survival, spawns, lands, _, _ = by_small_steps(12)
+    numbers = np.cumprod([1, *survival[:-1]])
+    numbers *= 1000 - 300 / (numbers @ spawns)
+    ssb, landings = [numbers @ spawns], [numbers @ lands]
+    survival, spawns, lands, _, _ = by_small_steps(20)
+    for year in range(1, 13):
+        ssb.append(numbers @ spawns)
+        landings.append(numbers @ lands)
+        spawners = ssb[max(year + 1 - lag, 0)]
+        numbers = np.array([1000 * spawners / (300 + spawners), *(numbers * survival)[:-1]])
+
+    assert result.tables["stocks"]["ssb"].tolist() == approx(ssb, rel=1e-4)
+    assert result.values["ssb"].ravel() == approx(ssb, rel=1e-4)
+    assert result.tables["yields"]["landings"].tolist() == approx(landings, rel=1e-4)
+    per_recruit = np.cumprod([1, *survival[:-1]])
+    settled = (1000 - 300 / (per_recruit @ spawns)) * (per_recruit @ lands)
+    assert result.summary["landings_after"] == approx(settled, rel=1e-4)
+    assert not result.warnings
+
+
+@pytest.mark.parametrize(
+    "recruitment",
+    [
+        {"model": "ricker", "steepness": 3, "unfished_recruits": 1000, "lag": 0},
+        {"model": "hockey_stick", "a": 2, "b": 500},
+    ],
+)
+def test_a_stock_that_follows_its_ssb_stays_as_it_is_without_a_change(recruitment):
+    result = fo.MeshChange(spawning_stock(recruitment=recruitment), years=3).solve()
+    ssb = result.tables["stocks"]["ssb"].tolist()
+    assert ssb[0] > 0 and ssb == approx([ssb[0]] * 4, rel=1e-7)
+    assert result.summary["recovery_year"] == 0
+
+
+def test_f_and_discards_at_age_and_the_f_serves_a_projection():
+    result = fo.MeshChange(spawning_stock(), new_mesh={"a": 20}, years=1).solve()
+    at_age = result.tables["at_age"]
+    for when, mesh in (("before", 12), ("after", 20)):
+        survival, _, _, f, discarded = by_small_steps(mesh)
+        numbers = 1000 * np.cumprod([1, *survival[:-1]])
+        assert at_age[f"f_{when}"][:10].tolist() == approx(f[:10], rel=1e-4)
+        assert at_age[f"discarded_{when}"][:3].tolist() == approx((numbers * discarded)[:3], rel=1e-4)
+
+    numbers = result.tables["numbers"]["after"].tolist()
+    keys = {"natural_mortality": 0.3, "weight": 1, "recruits": 1000, "plus_group": True}
+    by_age = fo.Fishery(
+        fo.Species("s", ages=at_age["age"].tolist(), numbers=numbers, **keys),
+        fo.Fleet("a"),
+        fo.Harvest("a", "s", f_at_age=at_age["f_after"].tolist()),
+    )
+    assert fo.Projection(by_age, years=3).solve().values["biomass"].ravel() == approx([sum(numbers)] * 3)
+
+
+@pytest.mark.slow
+def test_fish_that_differ_in_linf_go_through_the_change_as_their_mixture():
+    result = fo.MeshChange(spawning_stock(cv=0.1), new_mesh={"a": 20}, years=1).solve()
+    expected = np.zeros(3)
+    for linf, share in zip(*growth_groups(100, 0.1, 40), strict=True):
+        survival, spawns, lands, _, _ = by_small_steps(12, linf)
+        numbers = 1000 * share * np.cumprod([1, *survival[:-1]])
+        expected += [numbers @ spawns, numbers @ lands, numbers @ by_small_steps(20, linf)[2]]
+    found = [result.tables["stocks"]["ssb"][0], *result.tables["yields"]["landings"]]
+    assert found == approx(expected, rel=1e-4)
+    assert result.tables["numbers"]["before"][0] == approx(1000)
+    with pytest.raises(fo.InputError, match="changes.species.s.growth"):
+        fo.MeshChange(spawning_stock(), changes={"species.s.growth.cv": 0.1}).solve()

@@ -19,7 +19,7 @@ exponential a point. Each starts again from 0 with each segment of life.
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import accumulate
 from operator import add, mul
@@ -96,8 +96,17 @@ class LengthTake:
             self.kills = times(self.f, dying)
 
     @cached_property
+    def exposure(self) -> list[Expr]:
+        """The integral of its F, whose sum over a year of age is the F at that age."""
+        return times(self.f, self._life.years)
+
+    @cached_property
+    def numbers_discarded(self) -> list[Expr]:
+        return times(self.exposure, [1 - kept for kept in self._kept])
+
+    @cached_property
     def numbers_landed(self) -> list[Expr]:
-        return times(self.f, self._life.years, self._kept)
+        return times(self.exposure, self._kept)
 
     @cached_property
     def lands(self) -> list[Expr]:
@@ -109,7 +118,7 @@ class LengthTake:
             return [0.0] * len(self.f)
         stated = self.gear.given.discard_weight
         weights = self._weights if stated is None else self._life.by_point(stated)
-        return times(self.f, self._life.years, [1 - kept for kept in self._kept], weights)
+        return times(self.numbers_discarded, weights)
 
     @cached_property
     def _weights(self) -> list[Expr]:
@@ -246,33 +255,41 @@ class Cohort:
             over_spans.append([efforts[group] * each for each in hazard.over_spans])
         return Hazard(added(at_points), added(over_spans))
 
-    def by_segment(self, per_fish: ByClass, passage: Passage) -> list[Expr]:
-        """Integrate an amount at each point over each segment, for one fish at the segment's start."""
+    def by_segment(self, per_fish: ByClass, passage: Passage | None = None) -> list[Expr]:
+        """Integrate an amount at each point over each segment, for one fish at the segment's start.
+
+        Without a `passage`, that fish never dies.
+        """
         terms: list[list[Expr]] = [[] for _ in range(self.life.segments)]
         for span in self.life.spans:
             for point in span.points:
                 if not _is_zero(per_fish[point]):
-                    terms[span.segment].append(per_fish[point] * passage.alive[point])
+                    terms[span.segment].append(per_fish[point] * (passage.alive[point] if passage else 1.0))
         return [total(of_segment) for of_segment in terms]
 
-    def grid(self, passage: Passage) -> Grid[Expr]:
-        """Give what it takes to judge the grid at a solution."""
+    def grids(self, passage: Passage) -> Iterator[Grid[Expr]]:
+        """Give what it takes to judge each growth group's grid at a solution."""
         life = self.life
         features: list[Feature] = [each for take in self.takes.values() for each in take.gear.features()]
         ogive = life.stock.maturity_ogive
         if ogive:
             features += Logistic(ogive.l50, ogive.l75).features()
-        ends = [span.end for span in life.spans if span.end is not None]
-        orders = [span.order for span in life.spans[: len(ends)]]
-        return Grid(
-            species=life.species.name,
-            has_tail=any(orders) and len(ends) < len(life.spans),
-            orders=orders,
-            linf=life.stock.growth.linf,
-            u=[life.start, *ends],
-            hazard=list(accumulate(passage.over_spans[: len(ends)], add, initial=0.0)),
-            features=features,
-        )
+        first_span = 0
+        for place, group in enumerate(life.groups):
+            ends = [span.end for span in group.spans if span.end is not None]
+            orders = [span.order for span in group.spans[: len(ends)]]
+            over_spans = passage.over_spans[first_span : first_span + len(ends)]
+            first_span += len(group.spans)
+            yield Grid(
+                species=life.species.name,
+                has_tail=any(orders) and len(ends) < len(group.spans),
+                orders=orders,
+                linf=group.growth.linf,
+                u=[group.start, *ends],
+                hazard=list(accumulate(over_spans, add, initial=0.0)),
+                features=features,
+                group=place,
+            )
 
 
 def _is_zero(rate: Expr) -> bool:

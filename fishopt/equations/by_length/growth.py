@@ -13,15 +13,28 @@
 
 from __future__ import annotations
 
+import math
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from fishopt.equations.algebra import Expr, log, value
-from fishopt.equations.inputs import GrowthInputs
 from fishopt.fishery.biology import Growth
 from fishopt.fishery.components import Species
 from fishopt.fishery.fishery import Fishery
 from fishopt.tables.classes import edges
+
+NEARLY_LINF = 1 - 1e-12  # of linf: a longer length differs from it only by rounding
+
+
+class GrowthCurve(Protocol):
+    """One curve of growth, in Params or in plain numbers."""
+
+    @property
+    def linf(self) -> Expr: ...
+    @property
+    def k(self) -> Expr: ...
+    @property
+    def t0(self) -> Expr: ...
 
 
 class Mark(NamedTuple):
@@ -30,14 +43,16 @@ class Mark(NamedTuple):
     axis: str
     value: Expr
 
-    def u(self, growth: GrowthInputs | Growth) -> Expr:
+    def u(self, growth: GrowthCurve) -> Expr:
         if self.axis == "length":
             return -log(1 - self.value / growth.linf)
         return growth.k * (self.value - growth.t0)
 
     def stated_u(self, growth: Growth | None) -> float:
-        """Give u as a plain number, under the growth that a species states."""
+        """Give u as a plain number, under the growth that a species states. It is infinite if never reached."""
         assert growth
+        if self.axis == "length" and value(self.value) > NEARLY_LINF * growth.linf:
+            return math.inf
         return value(self.u(growth))
 
 
@@ -45,7 +60,7 @@ def class_edges(species: Species) -> list[tuple[float, float]]:
     """List where each length class starts and ends. Each runs to the next, and the last to linf."""
     assert species.growth
     starts = [low for low, _ in edges(species.lengths or ())]
-    return list(pairwise([*starts, species.growth.linf]))
+    return list(pairwise([*starts, species.growth.greatest_linf]))
 
 
 def class_marks(species: Species) -> dict[Mark, float]:

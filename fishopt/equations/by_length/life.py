@@ -1,6 +1,6 @@
 """A cohort's life, as the points at which its integrals are taken.
 
-Life runs from recruitment, and is divided three times over:
+The life of each growth group runs from recruitment, and is divided three times over:
 
 | Into | Which end at | For |
 | --- | --- | --- |
@@ -23,6 +23,7 @@ from typing import Any, NamedTuple
 from fishopt.equations.algebra import Expr, exp
 from fishopt.equations.by_length import quadrature
 from fishopt.equations.by_length.growth import Mark, class_edges, class_marks, recruit_length, recruit_u
+from fishopt.equations.by_length.mixture import GrowthGroup, growth_groups
 from fishopt.equations.by_length.profiles import Breaks
 from fishopt.equations.by_length.quadrature import Panel, Profile
 from fishopt.equations.by_length.selectivity import in_class
@@ -46,10 +47,14 @@ class Segments(NamedTuple):
         return Segments([Mark("age", age) for age in ages[1:]], ages=ages)
 
     @property
+    def size(self) -> int:
+        return len(self.cuts) + self.is_open
+
+    @property
     def labels(self) -> Sequence[Hashable]:
         if self.ages:
             return self.ages
-        return range(len(self.cuts) + self.is_open) if self.cuts else ["all"]
+        return range(self.size) if self.cuts else ["all"]
 
 
 def ages_of(species: Species, profiles: Sequence[Profile]) -> list[int]:
@@ -59,9 +64,14 @@ def ages_of(species: Species, profiles: Sequence[Profile]) -> list[int]:
     """
     assert species.growth
     k, t0 = species.growth.k, species.growth.t0
-    last_mark = max([recruit_u(species), *class_marks(species).values()])
-    tail_age = math.ceil(quadrature.tail_start(last_mark, profiles) / k + t0)
-    youngest = math.floor(recruit_u(species) / k + t0 + _JUST_AFTER)
+    starts = []
+    tails = []
+    for group in growth_groups(species):
+        starts.append(recruit_u(group.species))
+        marks = filter(math.isfinite, class_marks(group.species).values())
+        tails.append(quadrature.tail_start(max([starts[-1], *marks]), _of_group(profiles, group)))
+    tail_age = math.ceil(max(tails) / k + t0)
+    youngest = math.floor(min(starts) / k + t0 + _JUST_AFTER)
     oldest = min(max(tail_age, youngest + 1), youngest + MOST_AGES)
     return list(range(youngest, oldest + 1))
 
@@ -88,6 +98,7 @@ class _Boundary(NamedTuple):
 class Life:
     """The spans and points of one cohort. `lengths`, `places` and `years` are by point.
 
+    Its growth `groups` come one after another, and each has all the segments. `segments` counts those of all.
     Without `profiles`, every rate is taken to be constant within a length class, and nothing is approximated.
     """
 
@@ -101,80 +112,15 @@ class Life:
     ) -> None:
         self.species = species
         self.stock = stock
-        self.segments = len(segments.cuts) + segments.is_open
-        self.spans: list[Span] = []
         self.lengths: list[Expr] = []
         self.places: list[int] = []
         self.years: list[Expr] = []  # the time that each point stands for
-        self._cuts = [cut.stated_u(species.growth) for cut in segments.cuts]
-        self._classes = list(class_marks(species).values())
-
-        boundaries = self._boundaries(segments)
-        # A plus group starts at its birthday, but any other tail starts where the rates have settled.
-        if segments.is_open and profiles and not segments.ages:
-            tail = quadrature.tail_start(boundaries[-1].stated, profiles)
-            if tail > boundaries[-1].stated:
-                boundaries.append(_Boundary(tail, tail))
-        self.start = boundaries[0].u
-        for first, last in pairwise(boundaries):
-            self._add_panels(first, last, profiles, breaks)
-        if segments.is_open:
-            self._add_span(boundaries[-1].stated + _JUST_AFTER, boundaries[-1].u, None, None, 0)
-
-    def _boundaries(self, segments: Segments) -> list[_Boundary]:
-        """List recruitment, and then the cuts and the starts of the length classes, in order."""
-        growth = self.stock.growth
-        recruited_at = self.stock.recruit_length
-        if recruited_at is None:
-            recruited_at = recruit_length(self.species)
-        boundaries = [_Boundary(recruit_u(self.species), Mark("length", recruited_at).u(growth))]
-        marks = class_marks(self.species) | dict(zip(segments.cuts, self._cuts, strict=True))
-        for mark, u in sorted(marks.items(), key=lambda item: item[1]):
-            is_new = u > boundaries[-1].stated + quadrature.SAME_U
-            if is_new and (segments.is_open or u <= self._cuts[-1]):
-                boundaries.append(_Boundary(u, mark.u(growth)))
-        return boundaries
-
-    def _add_panels(
-        self, first: _Boundary, last: _Boundary, profiles: Sequence[Profile], breaks: Breaks
-    ) -> None:
-        """Fill the stretch between two boundaries with spans."""
-        assert self.species.growth
-        panels = [Panel(0.0, 1.0, 0)]
-        if profiles:
-            panels = list(quadrature.panels(first.stated, last.stated, profiles))
-        stretch = last.u - first.u
-        ends = [*(first.u + panel.start * stretch for panel in panels), last.u]
-        widths = [(panel.end - panel.start) * stretch for panel in panels]
-        orders = [panel.order for panel in panels]
-
-        shortest = -self.species.growth.linf * math.expm1(-first.stated)
-        longest = -self.species.growth.linf * math.expm1(-last.stated)
-        ends = breaks.among(ends, shortest, longest, self.stock.growth)
-        if len(ends) > len(panels) + 1:
-            # Any span may now be the one that holds an edge.
-            widths = [end - start for start, end in pairwise(ends)]
-            orders = [quadrature.HIGHEST_ORDER] * len(widths)
-
-        middle = (first.stated + last.stated) / 2
-        for (start, end), width, order in zip(pairwise(ends), widths, orders, strict=True):
-            self._add_span(middle, start, end, width, order)
-
-    def _add_span(self, within: float, start: Expr, end: Expr | None, width: Any, order: int) -> None:
-        """Add a span and its points. `within` is any u in its class and segment. The tail has no width."""
-        growth = self.stock.growth
-        first_point = len(self.lengths)
-        place = bisect.bisect(self._classes, within) - 1
-        years: Any = None if width is None else width / growth.k
-        rule = quadrature.gauss(order or 1)
-        for point, weight in zip(rule.points, rule.weights, strict=True):
-            u = start if width is None else start + point * width
-            self.lengths.append(growth.linf - growth.linf * exp(-u))
-            self.years.append(1.0 if years is None else weight * years)
-            self.places.append(place)
-        segment = bisect.bisect(self._cuts, within)
-        points = range(first_point, len(self.lengths))
-        self.spans.append(Span(segment, place, start, end, years, order, points))
+        self.groups = [
+            GroupLife(self, group, segments, _of_group(profiles, group), breaks)
+            for group in growth_groups(species, segments.cuts)
+        ]
+        self.spans = [span for group in self.groups for span in group.spans]
+        self.segments = len(self.groups) * segments.size
 
     def by_point(self, by_class: Sequence[Expr]) -> list[Expr]:
         """Give a value by length class at each point."""
@@ -192,9 +138,11 @@ class Life:
         linf = stock.growth.linf
         a = stock.length_weight.a if stock.length_weight.winf is None else stock.length_weight.winf / linf**b
         weights = [a * length**b for length in self.lengths]
-        if not (by_class and self._classes):
+        if not (by_class and self.species.lengths):
             return weights
-        ends = [*(low for low, _ in class_edges(self.species)), linf]
+        assert self.species.growth
+        longest = self.species.growth.greatest_linf if self.species.growth.cv else linf
+        ends = [*(low for low, _ in class_edges(self.species)), longest]
         means = [
             a * (high ** (b + 1) - low ** (b + 1)) / ((b + 1) * (high - low)) for low, high in pairwise(ends)
         ]
@@ -202,3 +150,93 @@ class Life:
             if place >= 0:
                 weights[point] = means[place]
         return weights
+
+
+def _of_group(profiles: Sequence[Profile], group: GrowthGroup) -> list[Profile]:
+    return [profile for profile in profiles if profile.group == group.place]
+
+
+class GroupLife:
+    """The spans of one growth group, which adds its points to the cohort's life. It recruits at `start`."""
+
+    def __init__(
+        self, life: Life, group: GrowthGroup, segments: Segments, profiles: Sequence[Profile], breaks: Breaks
+    ) -> None:
+        self.share = group.share
+        self.growth = group.growth(life.stock.growth)
+        self.spans: list[Span] = []
+        self._life = life
+        self._stock = life.stock
+        self._species = group.species
+        self._first_segment = group.place * segments.size
+        self._cuts = [cut.stated_u(group.species.growth) for cut in segments.cuts]
+        self._classes = list(class_marks(group.species).values())
+
+        end = math.inf if segments.is_open else self._cuts[-1]  # some groups never reach the last cut
+        boundaries = self._boundaries(segments, end)
+        # A plus group starts at its birthday, but any other tail starts where the rates have settled.
+        if math.isinf(end) and profiles and not segments.ages:
+            tail = quadrature.tail_start(boundaries[-1].stated, profiles)
+            if tail > boundaries[-1].stated:
+                boundaries.append(_Boundary(tail, tail))
+        self.start = boundaries[0].u
+        for first, last in pairwise(boundaries):
+            self._add_panels(first, last, profiles, breaks)
+        if math.isinf(end):
+            self._add_span(boundaries[-1].stated + _JUST_AFTER, boundaries[-1].u, None, None, 0)
+
+    def _boundaries(self, segments: Segments, end: float) -> list[_Boundary]:
+        """List recruitment, and then the cuts and the starts of the length classes up to the `end` in u."""
+        growth = self.growth
+        recruited_at = self._stock.recruit_length
+        if recruited_at is None:
+            recruited_at = recruit_length(self._species)
+        boundaries = [_Boundary(recruit_u(self._species), Mark("length", recruited_at).u(growth))]
+        marks = class_marks(self._species) | dict(zip(segments.cuts, self._cuts, strict=True))
+        for mark, u in sorted(marks.items(), key=lambda item: item[1]):
+            is_new = u > boundaries[-1].stated + quadrature.SAME_U
+            if is_new and u <= end and math.isfinite(u):
+                boundaries.append(_Boundary(u, mark.u(growth)))
+        return boundaries
+
+    def _add_panels(
+        self, first: _Boundary, last: _Boundary, profiles: Sequence[Profile], breaks: Breaks
+    ) -> None:
+        """Fill the stretch between two boundaries with spans."""
+        assert self._species.growth
+        panels = [Panel(0.0, 1.0, 0)]
+        if profiles:
+            panels = list(quadrature.panels(first.stated, last.stated, profiles))
+        stretch = last.u - first.u
+        ends = [*(first.u + panel.start * stretch for panel in panels), last.u]
+        widths = [(panel.end - panel.start) * stretch for panel in panels]
+        orders = [panel.order for panel in panels]
+
+        shortest = -self._species.growth.linf * math.expm1(-first.stated)
+        longest = -self._species.growth.linf * math.expm1(-last.stated)
+        ends = breaks.among(ends, shortest, longest, self.growth)
+        if len(ends) > len(panels) + 1:
+            # Any span may now be the one that holds an edge.
+            widths = [end - start for start, end in pairwise(ends)]
+            orders = [quadrature.HIGHEST_ORDER] * len(widths)
+
+        middle = (first.stated + last.stated) / 2
+        for (start, end), width, order in zip(pairwise(ends), widths, orders, strict=True):
+            self._add_span(middle, start, end, width, order)
+
+    def _add_span(self, within: float, start: Expr, end: Expr | None, width: Any, order: int) -> None:
+        """Add a span and its points. `within` is any u in its class and segment. The tail has no width."""
+        growth = self.growth
+        life = self._life
+        first_point = len(life.lengths)
+        place = bisect.bisect(self._classes, within) - 1
+        years: Any = None if width is None else width / growth.k
+        rule = quadrature.gauss(order or 1)
+        for point, weight in zip(rule.points, rule.weights, strict=True):
+            u = start if width is None else start + point * width
+            life.lengths.append(growth.linf - growth.linf * exp(-u))
+            life.years.append(1.0 if years is None else weight * years)
+            life.places.append(place)
+        segment = self._first_segment + bisect.bisect(self._cuts, within)
+        points = range(first_point, len(life.lengths))
+        self.spans.append(Span(segment, place, start, end, years, order, points))

@@ -10,6 +10,7 @@ from __future__ import annotations
 import bisect
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -18,12 +19,11 @@ import numpy as np
 import pyomo.core as pyo
 
 from fishopt.equations.algebra import ByClass, Expr, greatest, least, value
-from fishopt.equations.by_length.growth import Mark, class_edges, recruit_length
+from fishopt.equations.by_length.growth import NEARLY_LINF, GrowthCurve, Mark, class_edges, recruit_length
+from fishopt.equations.by_length.mixture import growth_groups
 from fishopt.equations.by_length.quadrature import OLDEST, Profile
 from fishopt.equations.by_length.selectivity import Gear, in_class
-from fishopt.equations.inputs import GrowthInputs
 from fishopt.equations.terms import Equation, Model, Period, named
-from fishopt.fishery.biology import Growth
 from fishopt.fishery.components import Fleet, Species
 from fishopt.fishery.curves import MeshOgive
 from fishopt.fishery.stated import Stated
@@ -37,7 +37,6 @@ PANEL_END = Equation(
 _KNIFE_EDGED = 0.02  # a selection is so where l75 / l50 is within this of 1
 # In scales from l50. Between these, panels of the highest order resolve an ogive; beyond them it is flat.
 _ACROSS_AN_EDGE = (-18, -7, -2, 2, 7, 18)
-_NEARLY_LINF = 1 - 1e-12  # of linf: the longest length that has a finite u
 # A profile samples the mortality at so many even lengths, and at these scales from each feature.
 _EVEN_LENGTHS = 25
 _ACROSS_A_FEATURE = (-6, -2, 0, 2, 6)
@@ -73,15 +72,13 @@ class Breaks:
         self._edges = edges
         self._count = 0
 
-    def among(
-        self, ends: list[Expr], shortest: float, longest: float, growth: GrowthInputs | Growth
-    ) -> list[Expr]:
+    def among(self, ends: list[Expr], shortest: float, longest: float, growth: GrowthCurve) -> list[Expr]:
         """Add to the ends of the panels between two lengths every break that can reach there, in order."""
         for edge in self._edges:
             for step in _ACROSS_AN_EDGE:
                 shift = 1 + step * value(edge.scale / edge.l50)
                 if edge.shortest * shift < longest and edge.longest * shift > shortest:
-                    length = least([edge.l50 + step * edge.scale, growth.linf * _NEARLY_LINF])
+                    length = least([edge.l50 + step * edge.scale, growth.linf * NEARLY_LINF])
                     ends = self._inserted(Mark("length", length).u(growth), ends)
         return ends
 
@@ -97,13 +94,25 @@ class Breaks:
         return list(named(self._model, PANEL_END, members, self._period).values())
 
 
+def group_profiles(
+    species: Species,
+    fishing: Sequence[tuple[float, Gear]],
+    more: Sequence[Any] = (),
+    moving: Sequence[Edge] = (),
+    cuts: Sequence[Mark] = (),
+) -> list[Profile]:
+    """Give the `profile` of each growth group, for accounts whose classes end at the `cuts`."""
+    groups = growth_groups(species, cuts)
+    return [replace(profile(group.species, fishing, more, moving), group=group.place) for group in groups]
+
+
 def profile(
     species: Species,
     fishing: Sequence[tuple[float, Gear]],
     more: Sequence[Any] = (),
     moving: Sequence[Edge] = (),
 ) -> Profile:
-    """Give the situation under some efforts, each with its gear, roughly.
+    """Give the situation of fish of one linf under some efforts, each with its gear, roughly.
 
     `more` are further features to resolve. The `moving` edges bring their own breaks, and need nothing of the
     grid.

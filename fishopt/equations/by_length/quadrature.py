@@ -86,6 +86,7 @@ class Profile:
     features: Floats = field(repr=False)  # axes: feature, then its length and its scale
     u: Floats = field(repr=False)
     hazard: Floats = field(repr=False)  # the integral of Z up to each u
+    group: int = 0  # the place of the growth group that is in it
 
     @cached_property
     def _linf(self) -> Floats:
@@ -239,7 +240,7 @@ class GridRecord(NamedTuple):
 
 @dataclass(frozen=True)
 class Grid(Generic[T]):
-    """A cohort's panels under some efforts: as expressions, or as the places of those in an output."""
+    """A growth group's panels under some efforts: as expressions, or as the places of those in an output."""
 
     species: str
     has_tail: bool
@@ -248,6 +249,7 @@ class Grid(Generic[T]):
     u: Sequence[T]
     hazard: Sequence[T]
     features: Sequence[tuple[T, T]]
+    group: int = 0
 
     def placed(self, column: list[T]) -> Grid[int]:
         """Add its expressions to the column, and give their places there."""
@@ -259,7 +261,7 @@ class Grid(Generic[T]):
         u = [put(each) for each in self.u]
         hazard = [put(each) for each in self.hazard]
         features = [(put(centre), put(scale)) for centre, scale in self.features]
-        return Grid(self.species, self.has_tail, self.orders, put(self.linf), u, hazard, features)
+        return Grid(self.species, self.has_tail, self.orders, put(self.linf), u, hazard, features, self.group)
 
 
 def record_of(grid: Grid[int], column: Floats) -> GridRecord:
@@ -269,5 +271,5 @@ def record_of(grid: Grid[int], column: Floats) -> GridRecord:
         return column[..., np.array(places, dtype=int)]
 
     features = read(grid.features).reshape(*column.shape[:-1], -1, 2)
-    profile = Profile(column[..., grid.linf][()], features, read(grid.u), read(grid.hazard))
+    profile = Profile(column[..., grid.linf][()], features, read(grid.u), read(grid.hazard), grid.group)
     return GridRecord(grid.species, grid.has_tail, np.array(grid.orders, dtype=int), profile)

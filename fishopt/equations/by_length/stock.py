@@ -5,7 +5,8 @@
     landed = times(fishing.per_recruit(), fishing.per_fish(stock.takes[path].numbers_landed))
 
 The classes are segments of life. A steady state needs only one. A stock that is followed over time has years
-of age, and a fit has the classes of its data.
+of age, and a fit has the classes of its data. Where linf differs among fish, each growth group has all the
+segments as classes of its own, and `stock.pooled` adds them up.
 
     N(j + 1) = N(j) s(j)            N(first) = R
     amount = sum over j of N(j) y(j)
@@ -26,7 +27,7 @@ from itertools import accumulate
 from operator import mul
 from typing import Any
 
-from fishopt.equations.algebra import ByClass, Expr, times, total
+from fishopt.equations.algebra import ByClass, Expr, added, times, total
 from fishopt.equations.by_length.cohort import NEVER_ZERO, Cohort, Passage
 from fishopt.equations.by_length.life import Life, Segments
 from fishopt.equations.by_length.profiles import Breaks, Edge
@@ -65,8 +66,6 @@ class LengthStock:
     ) -> None:
         self.inputs = stock
         self.yearly = bool(segments.ages)
-        self.classes = segments.labels
-        self.recruit_shares: Mapping[int, Expr] = {0: 1.0}
         self._groups = groups
         self._name = name
         self._grids = grids
@@ -75,6 +74,18 @@ class LengthStock:
         life = Life(species, stock, segments, profiles, Breaks(model, species.name, name, edges))
         self.cohort = Cohort(model, life, groups, name, any_effort)
         self.takes = self.cohort.takes
+        self.shares = [group.share for group in life.groups]  # of the recruits, by growth group
+        self.recruit_shares: Mapping[int, Expr] = {
+            place * segments.size: share for place, share in enumerate(self.shares)
+        }
+        self.classes = segments.labels
+        if len(self.shares) > 1:
+            places = range(len(self.shares))
+            self.classes = [f"group_{place + 1}_{label}" for place in places for label in segments.labels]
+
+    def pooled(self, by_class: ByClass) -> ByClass:
+        """Add up the growth groups, to give an amount for each segment."""
+        return by_class if len(self.shares) == 1 else added(_by_group(by_class, self.shares))
 
     def by_point(self, by_class: ByClass) -> ByClass:
         return self.cohort.life.by_point(by_class)
@@ -83,7 +94,7 @@ class LengthStock:
         by_group = {group: efforts[gears[0].harvest.path] for group, gears in self._groups.items()}
         passage = self.cohort.under(by_group, period, self.yearly)
         if self._grids is not None:
-            self._grids.append(self.cohort.grid(passage))
+            self._grids.extend(self.cohort.grids(passage))
         return LengthFishing(self, passage)
 
     @cached_property
@@ -120,9 +131,12 @@ class LengthFishing:
 
     def settled(self, recruits: Expr) -> list[Expr]:
         """Give the steady numbers of so many recruits a year."""
-        numbers = list(accumulate(self.survival[:-1], mul, initial=recruits))
-        if self._stock.yearly:
-            numbers[-1] = numbers[-1] / (1 - self.survival[-1] + NEVER_ZERO)
+        shares = self._stock.shares
+        numbers: list[Expr] = []
+        for share, survival in zip(shares, _by_group(self.survival, shares), strict=True):
+            numbers += accumulate(survival[:-1], mul, initial=share * recruits)
+            if self._stock.yearly:
+                numbers[-1] = numbers[-1] / (1 - survival[-1] + NEVER_ZERO)
         return numbers
 
     def steady(self, recruits: Expr, regime: Regime) -> ByClass:
@@ -148,10 +162,17 @@ class LengthFishing:
         return self.amounts(numbers)(self._cohort.spawners)
 
     def following(self, numbers: ByClass, recruits: Expr) -> list[Expr]:
-        return aged(numbers, self.survival, recruits)
+        return aged(numbers, self.survival, recruits, self._stock.shares)
 
 
-def aged(numbers: ByClass, survival: ByClass, recruits: Expr) -> list[Expr]:
+def aged(numbers: ByClass, survival: ByClass, recruits: Expr, shares: Sequence[float]) -> list[Expr]:
     """Give next year's numbers, where the segments are years of age and the last is a plus group."""
-    survivors = times(numbers, survival)
-    return [recruits, *survivors[:-2], survivors[-2] + survivors[-1]]
+    following: list[Expr] = []
+    for share, survivors in zip(shares, _by_group(times(numbers, survival), shares), strict=True):
+        following += [share * recruits, *survivors[:-2], survivors[-2] + survivors[-1]]
+    return following
+
+
+def _by_group(by_class: ByClass, shares: Sequence[float]) -> list[ByClass]:
+    size = len(by_class) // len(shares)
+    return [by_class[first : first + size] for first in range(0, len(by_class), size)]

@@ -31,9 +31,11 @@ from fishopt.engine.instance import Instance
 from fishopt.engine.program import Program
 from fishopt.engine.roles import hint
 from fishopt.engine.translation.compiler import compile_model
+from fishopt.equations.algebra import times
 from fishopt.equations.by_length.growth import Mark, as_recruited, recruit_u
 from fishopt.equations.by_length.life import Segments
-from fishopt.equations.by_length.profiles import profile
+from fishopt.equations.by_length.mixture import GrowthGroup, growth_groups
+from fishopt.equations.by_length.profiles import group_profiles
 from fishopt.equations.by_length.quadrature import OLDEST, Profile
 from fishopt.equations.by_length.selectivity import Gear
 from fishopt.equations.by_length.stock import LengthStock
@@ -83,15 +85,13 @@ class _Fished(NamedTuple):
     is_todays: bool
 
 
-def calibrations(fishery: Fishery, constant_recruits: bool = False) -> dict[str, Calibration]:
+def calibrations(fishery: Fishery) -> dict[str, Calibration]:
     """Calibrate each species that gives `recruits_from`, or has a harvest that gives `landings`.
 
-    With `constant_recruits`, any stock-recruit function is ignored.
+    A stock-recruit function is ignored where there is no maturity to give an SSB.
     """
     found = {}
     faults: list[Fault] = []
-    # Prices are left out, so that a sweep over one finds its calibration in the cache.
-    unused = ["price", "recruitment"] if constant_recruits else ["price"]
     for name, species in fishery.fished.items():
         harvests = fishery.in_use(species)
         from_landings = species.recruits_from or any(harvest.landings is not None for harvest in harvests)
@@ -102,6 +102,8 @@ def calibrations(fishery: Fishery, constant_recruits: bool = False) -> dict[str,
                 )
                 for h in harvests
             )
+            # Prices are left out, so that a sweep over one finds its calibration in the cache.
+            unused = ["price"] if species.has_ssb else ["price", "recruitment"]
             with gathering(faults):
                 unpriced = as_recruited(fishery, name).model_copy(update=dict.fromkeys(unused))
                 found[name] = _calibration(unpriced, fished)
@@ -118,11 +120,11 @@ def calibrated_values(fishery: Fishery) -> dict[str, float]:
     return values
 
 
-def calibrated(fishery: Fishery, constant_recruits: bool = False) -> Fishery:
+def calibrated(fishery: Fishery) -> Fishery:
     """Give the fishery with `recruits` and `f_max` in place of what they were found from."""
     species = dict(fishery.species)
     harvests = {harvest.path: harvest for harvest in fishery.harvests}
-    for s, found in calibrations(fishery, constant_recruits).items():
+    for s, found in calibrations(fishery).items():
         species[s] = species[s].replaced(recruits_from=None, recruits=found.recruits)
         for path, f in found.f.items():
             harvests[path] = harvests[path].replaced(landings=None, f_max=f)
@@ -169,26 +171,33 @@ def _gear(fished: _Fished) -> Gear:
 def _recruits(species: Species) -> float:
     """Divide the past landings by the yield per recruit, where F begins at a knife edge."""
     past = species.recruits_from
-    growth = species.growth
-    assert past and growth
+    assert past
     first_capture = Mark("length", past.first_capture)
-
-    recruited = recruit_u(species)
-    natural = max(Stated(species).natural_mortality)
-    u = np.array([recruited, max(first_capture.stated_u(growth), recruited), 3 * OLDEST])
-    hazard = np.append(0.0, np.cumsum(np.diff(u) * [natural, natural + past.f] / growth.k))
-    expected = Profile(growth.linf, np.array([[past.first_capture, growth.linf]]), u, hazard)
+    expected = [
+        _knife_edged(group, first_capture, past.f) for group in growth_groups(species, [first_capture])
+    ]
 
     # There are two segments. The fish pass the first unfished, and are fished through the second.
     harvest = Harvest("knife edge", species.name, f_max=past.f)
     groups = {"F": [Gear(harvest, Stated(harvest), None)]}
-    stock = LengthStock(Model(), species, Stated(species), groups, Segments([first_capture]), [expected])
-    _, yield_per_fish = stock.under({harvest.path: 1.0}, NOW).per_fish(stock.takes[harvest.path].lands)
-    _, reaching_the_gear = stock.unfished.per_recruit()
-    per_recruit = pyo.value(reaching_the_gear * yield_per_fish)
+    stock = LengthStock(Model(), species, Stated(species), groups, Segments([first_capture]), expected)
+    yield_per_fish = stock.under({harvest.path: 1.0}, NOW).per_fish(stock.takes[harvest.path].lands)
+    _, from_the_gear_on = stock.pooled(times(stock.unfished.per_recruit(), yield_per_fish))
+    per_recruit = pyo.value(from_the_gear_on)
     if not per_recruit > 0:
         raise InputError(Fault("gives no yield, so no recruits follow", f"{species.path}.recruits_from"))
     return past.landings / per_recruit
+
+
+def _knife_edged(group: GrowthGroup, first_capture: Mark, f: float) -> Profile:
+    """Give the situation of one growth group under an F that begins at a length."""
+    growth = group.species.growth
+    assert growth
+    recruited = recruit_u(group.species)
+    natural = max(Stated(group.species).natural_mortality)
+    u = np.array([recruited, np.clip(first_capture.stated_u(growth), recruited, 2 * OLDEST), 3 * OLDEST])
+    hazard = np.append(0.0, np.cumsum(np.diff(u) * [natural, natural + f] / growth.k))
+    return Profile(growth.linf, np.array([[first_capture.value, growth.linf]]), u, hazard, group.place)
 
 
 class _Split(NamedTuple):
@@ -219,7 +228,8 @@ class _Yields:
         model = Model(name="calibration")
         profiles = []
         for f in resolved:
-            profiles.append(profile(species, [(f if gear.harvest.landings else 1.0, gear) for gear in gears]))
+            fishing_at_f = [(f if gear.harvest.landings else 1.0, gear) for gear in gears]
+            profiles += group_profiles(species, fishing_at_f)
         groups = {gear.harvest.path: [gear] for gear in gears}
         stock = LengthStock(model, species, Stated(species), groups, Segments(), profiles, any_effort=True)
 
@@ -227,8 +237,9 @@ class _Yields:
         model.lands = pyo.Constraint(self._paths, doc="The harvest's steady yield is its landings")
         efforts = dict.fromkeys(groups, 1.0) | {path: model.f[path] for path in self._paths}
         fishing = stock.under(efforts, NOW)
-        (steady_recruits,) = fishing.steady(recruits, by_margin)
-        rates = [fishing.per_fish(stock.takes[path].lands)[0] for path in self._paths]
+        (steady_recruits,) = stock.pooled(fishing.steady(recruits, by_margin))
+        per_recruit = fishing.amounts(fishing.per_recruit())
+        rates = [per_recruit(stock.takes[path].lands) for path in self._paths]
         for path, rate, landings in zip(self._paths, rates, self._landings.tolist(), strict=True):
             model.lands[path] = model.f[path] * rate * steady_recruits / landings == 1
             hint(model, model.f[path], 0.0)

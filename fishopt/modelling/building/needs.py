@@ -15,7 +15,9 @@ from typing import Annotated, Any, Union, get_args, get_origin
 
 import numpy as np
 
+from fishopt.equations.by_length.growth import as_recruited
 from fishopt.errors import Fault, gathering, listing, suggestion
+from fishopt.fishery.biology import Growth
 from fishopt.fishery.components import Component, Species
 from fishopt.fishery.curves import follows_mesh
 from fishopt.fishery.fishery import Fishery
@@ -161,7 +163,9 @@ class Needs:
             cause = f"has no place in a problem of kind '{self.kind}', which is by length"
             yield Fault(cause, f"{species.path}.ages")
         if species.growth:
-            yield from _length_faults(species, species.growth.linf)
+            yield from _length_faults(species, species.growth)
+            if species.growth.cv and species.recruit_length is None:
+                yield from _implied_recruit_faults(as_recruited(self.fishery, species.name), species.growth)
         alternatives = ("f_at_length", *ways)
         for harvest in self.fishery.in_use(species):
             if all(getattr(harvest, key) is None for key in ("f_max", *alternatives)):
@@ -250,10 +254,12 @@ class Needs:
             yield from self.over_years(species)
 
 
-def _length_faults(species: Species, linf: float) -> Iterator[Fault]:
+def _length_faults(species: Species, growth: Growth) -> Iterator[Fault]:
     """Check that the recruits and the length classes lie below linf, and that no classes overlap."""
-    if (species.recruit_length or 0) >= linf:
-        yield Fault(f"must be below linf, {linf:g}", f"{species.path}.recruit_length")
+    linf = growth.greatest_linf
+    if (species.recruit_length or 0) >= growth.least_linf:
+        least = "the least linf of any fish" if growth.cv else "linf"
+        yield Fault(f"must be below {least}, {growth.least_linf:g}", f"{species.path}.recruit_length")
     labels = species.lengths or ()
     path = f"{species.path}.lengths"
     past = [label for label, (low, _) in zip(labels, edges(labels), strict=True) if low >= linf]
@@ -262,6 +268,13 @@ def _length_faults(species: Species, linf: float) -> Iterator[Fault]:
         yield Fault(cause, path)
     for place in overlaps(labels):
         yield Fault(f"the classes {labels[place]} and {labels[place + 1]} overlap", path)
+
+
+def _implied_recruit_faults(species: Species, growth: Growth) -> Iterator[Fault]:
+    """Check that all fish grow into the first class, where an F by class has them recruit there."""
+    if (species.recruit_length or 0) >= growth.least_linf:
+        cause = f"is required, since some fish stay below {growth.least_linf:g} and so reach no class"
+        yield Fault(cause, f"{species.path}.recruit_length")
 
 
 def _grows_without_limit(recruitment: Recruitment) -> bool:

@@ -14,7 +14,7 @@ from fishopt.equations.ageing import AgeStock
 from fishopt.equations.algebra import TINY, Expr, size
 from fishopt.equations.by_length.growth import as_recruited, class_edges
 from fishopt.equations.by_length.life import Segments, ages_of
-from fishopt.equations.by_length.profiles import moving_edge, profile
+from fishopt.equations.by_length.profiles import group_profiles, moving_edge
 from fishopt.equations.by_length.quadrature import Grid, GridRecord, Profile
 from fishopt.equations.by_length.selectivity import Gear, Logistic, across_meshes
 from fishopt.equations.by_length.stock import LengthStock
@@ -23,6 +23,7 @@ from fishopt.equations.production import BiomassStock
 from fishopt.equations.regime_switches import Regimes
 from fishopt.equations.stocks import Efforts, Stock
 from fishopt.equations.terms import Equation
+from fishopt.fishery.biology import CUT_OFF
 from fishopt.fishery.components import PARTS_ROUNDING, Harvest, Species
 from fishopt.fishery.curves import MeshOgive, follows_mesh
 from fishopt.modelling.building.calibration import calibrated_values
@@ -186,7 +187,7 @@ class Stocks:
         profiles = []
         for multiple in _EFFORTS_TO_RESOLVE:
             fishing = [(multiple * self.decisions.usual_effort(gear.harvest.fleet), gear) for gear in gears]
-            profiles.append(profile(species, fishing, features, edges))
+            profiles += group_profiles(species, fishing, features, edges)
         profiles += self.profiles_met(species)
         segments = Segments.by_age(ages_of(species, profiles)) if form.yearly else Segments()
         return LengthStock(
@@ -231,7 +232,12 @@ class Stocks:
         linf = stock.growth.linf
         longest = max([0.0, *lengths, *(low for low, _ in class_edges(species))])
         cause = f"{species.path}.growth.linf: must be above"
-        self.inputs.require(linf - longest - TINY, f"{cause} the length classes, which reach {longest:g}")
+        if species.growth and species.growth.cv:
+            linf = linf * (1 - CUT_OFF * stock.growth.cv)
+            if longest:  # the growth groups were chosen by where the classes end
+                self.inputs.withdraw([f"{species.path}.growth.linf", f"{species.path}.growth.cv"])
+        else:
+            self.inputs.require(linf - longest - TINY, f"{cause} the length classes, which reach {longest:g}")
         if stock.recruit_length is not None:
             self.inputs.require(linf - stock.recruit_length - TINY, f"{cause} recruit_length")
 

@@ -17,7 +17,7 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 
 from fishopt.equations.algebra import TINY, ByClass, Expr, guarded, times, total, value
-from fishopt.equations.by_length.profiles import profile
+from fishopt.equations.by_length.profiles import group_profiles
 from fishopt.equations.terms import NOW, Equation, Keyed, Period
 from fishopt.errors import Fault
 from fishopt.fishery.labelled import Axis
@@ -156,9 +156,10 @@ def _landed(b: Builder[Any], composition: Composition, unknowns: Unknowns) -> By
     lengths = [value(cut.value) for cut in composition.segments.cuts if cut.axis == "length"]
     b.stocks.keep_sound(species, gears, lengths)
 
-    likely = profile(species, [(1.0, unknowns.likely(gear)) for gear in gears], unknowns.ranges[species.name])
+    likely = [(1.0, unknowns.likely(gear)) for gear in gears]
+    profiles = group_profiles(species, likely, unknowns.ranges[species.name], cuts=composition.segments.cuts)
     # Each gear has its fleet's effort in its F, so they are one group, at an effort of 1.
-    stock = b.stocks.by_segments(species, b.of(species), {"F": gears}, composition.segments, [likely])
+    stock = b.stocks.by_segments(species, b.of(species), {"F": gears}, composition.segments, profiles)
     fishing = stock.under(dict.fromkeys(stock.takes, 1.0), NOW)
     numbers = fishing.per_recruit()
 
@@ -166,7 +167,7 @@ def _landed(b: Builder[Any], composition: Composition, unknowns: Unknowns) -> By
     for harvest in harvests:
         if harvest.fleet not in composition.columns:
             continue
-        by_segment = times(numbers, fishing.per_fish(stock.takes[harvest.path].numbers_landed))
+        by_segment = stock.pooled(times(numbers, fishing.per_fish(stock.takes[harvest.path].numbers_landed)))
         members = {}
         for label, segment in zip(composition.table.labels, composition.segment_of_class, strict=True):
             members[species.name, harvest.fleet, str(label)] = 0.0 if segment is None else by_segment[segment]

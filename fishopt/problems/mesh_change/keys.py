@@ -77,7 +77,7 @@ def with_old_mesh(keys: ChangeKeys) -> Fishery:
 
 def fishery_before(keys: ChangeKeys) -> Fishery:
     """Give the fishery before the change, with any recruits and F found from its landings."""
-    return calibrated(with_old_mesh(keys), constant_recruits=True)
+    return calibrated(with_old_mesh(keys))
 
 
 def fishery_after(keys: ChangeKeys, before: Fishery) -> Fishery:

@@ -1,7 +1,8 @@
-"""The plot of a change of mesh: each fleet's landings, and any discards, through the transition."""
+"""The plots of a change of mesh: each fleet's landings, any discards, and the SSB, through the transition."""
 
 from __future__ import annotations
 
+import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -30,4 +31,19 @@ def figures(result: Result) -> dict[str, Figure]:
         axes.set(ylabel=amount.capitalize(), ylim=(0, None))
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     legend_beside(figure, grid[0])
-    return {"Yield through the transition": figure}
+    drawn = {"Yield through the transition": figure}
+    if "stocks" in result.tables:
+        drawn["SSB through the transition"] = _spawners(result.tables["stocks"])
+    return drawn
+
+
+def _spawners(stocks: pd.DataFrame) -> Figure:
+    by_species = groups(stocks, "species")
+    figure, grid = panels(len(by_species))
+    for axes, (species, rows) in zip(grid, by_species, strict=True):
+        axes.plot(rows["year"], rows["ssb"], "o-", color=colour(0), markersize=3)
+        axes.axhline(rows["ssb"].iloc[0], color=colour(0), linestyle=":", linewidth=1)
+        axes.set(xlabel="Years after the change (dotted: as before)", ylabel="SSB", ylim=(0, None))
+        axes.set_title(literal(species))
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    return figure

@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 
-from fishopt.equations.algebra import Expr, value
+from fishopt.equations.algebra import ByClass, Expr, value
 from fishopt.equations.by_length.growth import as_recruited
 from fishopt.equations.by_length.life import Segments, ages_of
-from fishopt.equations.by_length.profiles import profile
+from fishopt.equations.by_length.profiles import group_profiles
 from fishopt.equations.by_length.quadrature import Profile
 from fishopt.equations.by_length.selectivity import Gear
+from fishopt.equations.recruitment import steady_recruits
 from fishopt.equations.terms import Equation, Period
 from fishopt.fishery.components import Component, Fleet
 from fishopt.fishery.fishery import Fishery
 from fishopt.fishery.stated import Stated
 from fishopt.modelling.building.builder import Builder
 from fishopt.problems.mesh_change.keys import ChangeKeys, fishery_after, fishery_before
+from fishopt.problems.mesh_change.transition import Population, follows_ssb
 
 STEADY_NUMBERS = Equation(
     "steady_numbers",
@@ -29,16 +32,24 @@ PER_FISH = Equation(
     "What is landed or discarded over a year, from one fish of each age",
     r"y_{s,k,a} = \int_a^{a+1} r_k(L) \, x_k P_k(L) \, W(L) \, n(t) \, dt",
 )
+SSB_PER_FISH = Equation(
+    "ssb_per_fish",
+    "species age",
+    "What one fish of each age adds to the mean spawning biomass of a year",
+    r"b_{s,a} = \int_a^{a+1} m(L) \, W(L) \, n(t) \, dt",
+)
+AMOUNTS = ("landings", "discards", "landed", "discarded", "f")
 _EFFORTS_TO_RESOLVE = (0, 1.5)  # as multiples of the stated: the first grid serves both
 
 
 class YearByAge(NamedTuple):
-    """What a year under one regime does to one fish of each age, and the numbers at which it settles."""
+    """What a year under one regime does to one fish of each class, which is an age in a growth group."""
 
-    recruits: Expr
-    survival: list[Expr]
-    steady_numbers: list[Expr]
-    # By amount, fleet and age. "landings" and "discards" are weights, and "landed" is numbers.
+    classes: Sequence[Hashable]
+    population: Population
+    inputs: Any
+    # By amount, fleet and class. "landings" and "discards" are weights, "landed" and "discarded" are numbers,
+    # and "f" is the mean F.
     per_fish: dict[str, dict[str, list[Expr]]]
 
 
@@ -98,7 +109,8 @@ class GearRegime:
         fishing = self._fishing(s)
         profiles = []
         for multiple in _EFFORTS_TO_RESOLVE:
-            profiles.append(profile(species, [(multiple * value(effort), gear) for effort, gear in fishing]))
+            efforts = [(multiple * value(effort), gear) for effort, gear in fishing]
+            profiles += group_profiles(species, efforts)
         return profiles
 
     def ages(self, s: str) -> list[int]:
@@ -121,17 +133,34 @@ class GearRegime:
         )
         fishing = stock.under({gear.harvest.path: effort for effort, gear in gears}, period)
 
-        def named(equation: Equation, index: tuple[str, ...], by_age: list[Expr]) -> list[Expr]:
-            members = {(*index, age): each for age, each in zip(ages, by_age, strict=True)}
+        def named(equation: Equation, index: tuple[str, ...], by_class: ByClass) -> list[Expr]:
+            members = {(*index, label): each for label, each in zip(stock.classes, by_class, strict=True)}
             return list(b.define(equation, members, period).values())
 
-        steady_numbers = named(STEADY_NUMBERS, (s,), fishing.settled(inputs.recruits))
-        per_fish: dict[str, dict[str, list[Expr]]] = {"landings": {}, "discards": {}, "landed": {}}
+        per_fish: dict[str, dict[str, list[Expr]]] = {amount: {} for amount in AMOUNTS}
         for effort, gear in gears:
             k = gear.harvest.fleet
             take = stock.takes[gear.harvest.path]
-            rates = {"landings": take.lands, "discards": take.discards, "landed": take.numbers_landed}
-            for amount, by_fleet in per_fish.items():
-                taken = [effort * each for each in fishing.per_fish(rates[amount])]
-                by_fleet[k] = named(PER_FISH, (amount, s, k), taken)
-        return YearByAge(inputs.recruits, fishing.survival, steady_numbers, per_fish)
+            at_an_effort_of_1 = {
+                "landings": fishing.per_fish(take.lands),
+                "discards": fishing.per_fish(take.discards),
+                "landed": fishing.per_fish(take.numbers_landed),
+                "discarded": fishing.per_fish(take.numbers_discarded),
+                "f": stock.cohort.by_segment(take.exposure),
+            }
+            for amount, by_class in at_an_effort_of_1.items():
+                per_fish[amount][k] = named(PER_FISH, (amount, s, k), [effort * each for each in by_class])
+
+        recruits = inputs.recruits
+        unfished: Expr = 0.0
+        if follows_ssb(species):
+            per_recruit = fishing.ssb(fishing.per_recruit())
+            recruits = steady_recruits(inputs, recruits, lambda: per_recruit, stock.unfished_ssb)
+            if inputs.recruitment.by_steepness:
+                unfished = stock.unfished_ssb()
+        ssb: ByClass = [0.0] * len(stock.classes)
+        if species.has_ssb:
+            ssb = named(SSB_PER_FISH, (s,), fishing.per_fish(stock.cohort.spawners))
+        steady_numbers = named(STEADY_NUMBERS, (s,), fishing.settled(recruits))
+        population = Population(stock.shares, steady_numbers, fishing.survival, ssb, recruits, unfished)
+        return YearByAge(stock.classes, population, inputs, per_fish)

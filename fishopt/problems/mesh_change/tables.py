@@ -5,21 +5,26 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from functools import partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from fishopt.engine.arrays import Floats
-from fishopt.equations.by_length.stock import aged
+from fishopt.equations.algebra import NEGLIGIBLE, ByClass, value
 from fishopt.errors import listing
+from fishopt.fishery.components import Species
 from fishopt.fishery.curves import follows_mesh
 from fishopt.fishery.fishery import Fishery
+from fishopt.fishery.stated import Stated
 from fishopt.formatting import Sentence, Show
 from fishopt.modelling.results.outcome import Outcome
 from fishopt.modelling.results.result import Answer, Rows
 from fishopt.problems import plausibility
 from fishopt.problems.mesh_change.keys import ChangeKeys, fishery_after, fishery_before
+from fishopt.problems.mesh_change.transition import Population, follows_ssb, numbers_by_year
 
+_LIVES = 5  # of the oldest fish: how long a stock whose recruits follow its SSB is given to settle
 _SAME = 1e-6  # a relative change in yield that the quadrature cannot tell from none
 
 
@@ -32,8 +37,8 @@ def answer(problem: ChangeKeys, outcome: Outcome) -> Answer:
     species = [s for s in before.species if f"ages.{s}" in outcome.values]
     taken = {(harvest.fleet, harvest.species) for harvest in (*before.in_use(), *after.in_use())}
 
-    landings = _transition(outcome, species, "landings")
-    discards = _transition(outcome, species, "discards")
+    followed = [after.species[s] for s in species]
+    landings, discards = _transition(outcome, followed)
     by_fleet = [{"fleet": k, **_outlook(landings[:, i], discards[:, i])} for i, k in enumerate(fleets)]
     summary = _outlook(landings.sum(axis=1), discards.sum(axis=1))
     tables = {
@@ -42,6 +47,10 @@ def answer(problem: ChangeKeys, outcome: Outcome) -> Answer:
         "numbers": _numbers(outcome, species),
         "at_age": _at_age(outcome, species, fleets, taken),
     }
+    mature = [each for each in followed if each.has_ssb and before.species[each.name].has_ssb]
+    stocks = _stocks(outcome, mature, problem.years)
+    if stocks:
+        tables["stocks"] = stocks
     implausible = dict.fromkeys([*_implausible(before), *_implausible(after)])
     warnings = [*_unheeded(problem, after), *implausible]
     text = Sentence.written(partial(_sentence, summary, by_fleet))
@@ -67,30 +76,47 @@ def _unheeded(problem: ChangeKeys, after: Fishery) -> Iterator[str]:
     for k in problem.new_mesh:
         if not any(follows_mesh(harvest.selection) for harvest in after.in_use(after.fleets[k])):
             yield f"the new mesh of {k} changes nothing, as no selection of its has {{ factor, l75_ratio }}"
-    varying = [s for s, species in after.fished.items() if species.recruitment]
+    varying = [s for s, species in after.fished.items() if species.recruitment and not follows_ssb(species)]
     if varying:
-        yield f"the `recruitment` of {listing(varying)} is not used: `recruits` join every year"
+        yield (
+            f"the `recruitment` of {listing(varying)} is not used without a `model` and a maturity: "
+            "`recruits` join every year"
+        )
 
 
-def _transition(outcome: Outcome, species: list[str], amount: str) -> Floats:
-    """Give the landings or discards of all species through the change. Axes: year, fleet.
+def _population(outcome: Outcome, suffix: str) -> Population:
+    """Read one species' accounts under one regime, as plain numbers."""
+    return Population(*(outcome.values[f"{name}_{suffix}"].tolist() for name in Population._fields))
 
-    The years are year 0, then as many as the oldest fish lives, and last the new steady state.
+
+def _in_numbers(_: int, numbers: ByClass) -> ByClass:
+    return [value(n) for n in numbers]
+
+
+def _numbers_by_year(outcome: Outcome, species: Species, years: int) -> Floats:
+    """Give a species' numbers in so many years after the change. Axes: year, class."""
+    old = _population(outcome, f"before.{species.name}")
+    new = _population(outcome, f"after.{species.name}")
+    stock = Stated(species) if follows_ssb(species) else None
+    return np.array(list(islice(numbers_by_year(old, new, stock, _in_numbers), years)))
+
+
+def _transition(outcome: Outcome, species: list[Species]) -> tuple[Floats, Floats]:
+    """Give the landings and the discards of all species through the change. Axes: year, fleet.
+
+    The years are year 0, then as many as it takes to settle, and last the new steady state.
     """
     values = outcome.values
-    years = max(values[f"ages.{s}"].size for s in species)
-    by_species = []
-    for s in species:
-        numbers = values[f"numbers_before.{s}"]
-        settled = values[f"numbers_after.{s}"]
-        per_fish = values[f"{amount}_after.{s}"]  # axes: fleet, age
-        by_year = [values[f"{amount}_before.{s}"] @ numbers]
-        for _ in range(years):
-            by_year.append(per_fish @ numbers)
-            numbers = np.array(aged(list(numbers), list(values[f"survival_after.{s}"]), recruits=settled[0]))
-        by_year.append(per_fish @ settled)
-        by_species.append(by_year)
-    return np.sum(by_species, axis=0)
+    lives = [values[f"ages.{each.name}"].size * (_LIVES if follows_ssb(each) else 1) for each in species]
+    by_amount: dict[str, list[Floats]] = {"landings": [], "discards": []}
+    for each in species:
+        s = each.name
+        numbers = _numbers_by_year(outcome, each, max(lives))
+        numbers = np.vstack([numbers, values[f"steady_numbers_after.{s}"]])
+        for amount, by_species in by_amount.items():
+            before = values[f"{amount}_before.{s}"] @ values[f"steady_numbers_before.{s}"]
+            by_species.append(np.vstack([before, numbers @ values[f"{amount}_after.{s}"].T]))
+    return np.sum(by_amount["landings"], axis=0), np.sum(by_amount["discards"], axis=0)
 
 
 def _outlook(landings: Floats, discards: Floats) -> dict[str, Any]:
@@ -143,26 +169,60 @@ def _yields(outcome: Outcome, fishery: Fishery, taken: set[tuple[str, str]], yea
     return rows
 
 
+def _stocks(outcome: Outcome, species: list[Species], years: int) -> Rows:
+    """Give the SSB and the recruits by year."""
+    rows = []
+    for each in species:
+        old = _population(outcome, f"before.{each.name}")
+        new = _population(outcome, f"after.{each.name}")
+        for year, numbers in enumerate([old.steady_numbers, *_numbers_by_year(outcome, each, years)]):
+            ssb = np.dot(new.ssb if year else old.ssb, numbers)
+            recruits = _by_age(outcome, each.name, np.array(numbers))[0]
+            rows.append({"year": year, "species": each.name, "ssb": ssb, "recruits": recruits})
+    return rows
+
+
+def _by_age(outcome: Outcome, s: str, by_class: Floats) -> Floats:
+    """Add up the growth groups, whose ages run in turn along the last axis."""
+    ages = outcome.values[f"ages.{s}"].size
+    return by_class.reshape(*by_class.shape[:-1], -1, ages).sum(axis=-2)
+
+
 def _numbers(outcome: Outcome, species: list[str]) -> Rows:
     rows = []
     for s in species:
-        before = outcome.values[f"numbers_before.{s}"]
-        after = outcome.values[f"numbers_after.{s}"]
+        before = _by_age(outcome, s, outcome.values[f"steady_numbers_before.{s}"])
+        after = _by_age(outcome, s, outcome.values[f"steady_numbers_after.{s}"])
         for a, age in enumerate(outcome.values[f"ages.{s}"]):
             rows.append({"species": s, "age": int(age), "before": before[a], "after": after[a]})
     return rows
 
 
-def _at_age(outcome: Outcome, species: list[str], fleets: list[str], taken: set[tuple[str, str]]) -> Rows:
+def _columns_at_age(outcome: Outcome, s: str) -> dict[str, Floats]:
+    """Give the numbers landed and discarded, and the F, in both steady states. Axes: fleet, age."""
     values = outcome.values
+    columns = {}
+    for amount in ("landed", "discarded", "f"):
+        for when in ("before", "after"):
+            weights = values[f"steady_numbers_{when}.{s}"]
+            whole: Floats | float = 1.0
+            if amount == "f":  # a mean over the fish, which an age that has none has too
+                weights = weights + NEGLIGIBLE
+                whole = _by_age(outcome, s, weights)
+            columns[f"{amount}_{when}"] = (
+                _by_age(outcome, s, values[f"{amount}_{when}.{s}"] * weights) / whole
+            )
+    return columns
+
+
+def _at_age(outcome: Outcome, species: list[str], fleets: list[str], taken: set[tuple[str, str]]) -> Rows:
     rows = []
     for s in species:
-        before = values[f"landed_before.{s}"] * values[f"numbers_before.{s}"]  # axes: fleet, age
-        after = values[f"landed_after.{s}"] * values[f"numbers_after.{s}"]
+        columns = _columns_at_age(outcome, s)
         for i, k in enumerate(fleets):
             if (k, s) not in taken:
                 continue
-            for a, age in enumerate(values[f"ages.{s}"]):
+            for a, age in enumerate(outcome.values[f"ages.{s}"]):
                 place = {"fleet": k, "species": s, "age": int(age)}
-                rows.append({**place, "landed_before": before[i, a], "landed_after": after[i, a]})
+                rows.append(place | {name: column[i, a] for name, column in columns.items()})
     return rows
