@@ -32,6 +32,8 @@ def optimised(jobs: Jobs, continuous: Callable[[Instances], Optima]) -> Answers 
     valid = np.flatnonzero(jobs.valid)
     if not jobs.is_automatic or jobs.settings.options or not repays(jobs.source.program, valid.size):
         return None
+    if jobs.settings.seconds_left <= 0:
+        return None
     program = jobs.program
     choices = program.once("choices", _integer_choices, jobs)
     if not choices:

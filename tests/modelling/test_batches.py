@@ -1,7 +1,9 @@
 import pickle
+import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 from pytest import approx
 
@@ -130,3 +132,56 @@ def test_an_unsolved_replicate_has_a_message_even_if_it_passes_on_its_own(name, 
         batch = compiled.solve_batch({NUMBERS: np.array([numbers, numbers])})
     assert batch.status[0] == "infeasible"
     assert "solved on its own" in batch.message(0)
+
+
+def _nearest_to_a_target():
+    model = pyo.ConcreteModel()
+    model.target = pyo.Param(initialize=1.0, mutable=True)
+    model.x = pyo.Var(initialize=0.5)
+    model.miss = pyo.Objective(expr=pyo.cosh(model.x - model.target))
+    return fo.compile(model)
+
+
+def test_each_replicate_has_the_time_limit_and_the_options_to_itself():
+    given = []
+
+    def slow_at_two(instance, settings):
+        given.append((settings.options, settings.time_limit, settings.seconds_left > 0))
+        target = instance.parameters[0]
+        if target == 2:
+            time.sleep(max(settings.seconds_left, 0) + 0.01)
+            return fo.Attempt(instance.start, "limit")
+        return fo.Attempt(target / instance.unit, "solved")
+
+    solver = fo.Solver("slow", slow_at_two)
+    batch = _nearest_to_a_target().solve_batch(
+        {"target": [1, 2, 3]}, solver=solver, time_limit=0.5, options={"care": 3}
+    )
+    assert batch.status.tolist() == ["solved", "limit", "solved"]
+    assert given == [({"care": 3}, 0.5, True)] * 3
+
+
+@pytest.mark.parametrize("kind", ["optimum", "quota", "projection"])
+def test_every_sort_of_batch_heeds_a_time_limit_and_options(kind):
+    if kind == "optimum":
+        compiled = _nearest_to_a_target()
+        changes = {"target": [1, 2, 3]}
+    else:
+        compiled = fo.generate(kind, 2).compile()
+        path = next(path for path in compiled.paths if path.endswith(".natural_mortality"))
+        changes = {path: [[0.2], [0.21], [0.22]]}
+    plain = compiled.solve_batch(changes)
+    name = next(iter(plain.values))
+    for settings in ({"time_limit": 600}, {"options": {"tol": 1e-11}}):
+        batch = compiled.solve_batch(changes, **settings)
+        assert batch.solved.all()
+        assert batch.values[name] == pytest.approx(plain.values[name], rel=1e-6)
+
+    stopped = compiled.solve_batch(changes, time_limit=1e-9)
+    assert stopped.status.tolist() == ["limit"] * 3
+    assert "time" in stopped.message(0)
+    assert np.isnan(stopped.values[name]).all()
+    with pytest.raises(fo.InputError, match="no_such"):
+        compiled.solve_batch(changes, solver="ipopt", options={"no_such": 1})
+    with pytest.raises(fo.InputError, match="time limit"):
+        compiled.solve_batch(changes, time_limit=-1)

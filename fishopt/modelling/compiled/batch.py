@@ -2,12 +2,16 @@
 
 `solve_replicates` asks the strategy to solve them all at once. Any that it leaves open are then solved one by
 one, as a single solve would be. A replicate that fails gets a status and NaN, and the others go on.
+
+The time limit is for each replicate. Those that are solved at once share the sum of their limits.
 """
 
 from __future__ import annotations
 
 import math
+import time
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -19,7 +23,7 @@ from fishopt.modelling.compiled.built import Built
 from fishopt.modelling.compiled.replicates import Replicates, replicates_of
 from fishopt.modelling.results.result import Lazy
 from fishopt.solvers.interface import Settings, Solver, Status
-from fishopt.strategies.protocol import FAILED, ON_THE_EDGE, OPEN, SOLVED, STATUSES, Answers, Jobs
+from fishopt.strategies.protocol import FAILED, LIMIT, ON_THE_EDGE, OPEN, SOLVED, STATUSES, Answers, Job, Jobs
 from fishopt.workers.spread import spread
 
 
@@ -83,6 +87,7 @@ class _Single(NamedTuple):
     x: Floats | float = math.nan
     outputs: dict[str, Any] | None = None  # in place of x, where it was solved on a model of its own
     objective: float = math.nan
+    is_refused: bool = False  # whether its solve raised an InputError
 
 
 class _SolvedReplicates:
@@ -95,7 +100,8 @@ class _SolvedReplicates:
         built = replicates.built
         jobs = replicates.jobs(solver, settings)
         self._replicates = replicates
-        self._answers = built.strategy.solve_many(jobs) or _all_open(jobs)
+        self._time_limit = settings.time_limit
+        self._answers = _at_once(built, jobs) or _all_open(jobs)
         self._singles: dict[int, _Single] = {}  # by replicate, of those whose x does not tell all
         self.reported = built.reported
         self.codes = self._answers.codes
@@ -112,6 +118,8 @@ class _SolvedReplicates:
             jobs.settings.executor if still_open else None,
             if_lost=lambda _, why: _Single("failed", why),
         )
+        if jobs.settings.options and singles and all(single.is_refused for single in singles):
+            raise InputError(singles[0].message)  # a wrong option is no fault of the replicates
         for replicate, single in zip(still_open, singles, strict=True):
             self._answers.x[:, replicate] = single.x
             self.codes[replicate] = STATUSES.index(single.status)
@@ -141,7 +149,27 @@ class _SolvedReplicates:
         if replicate in self._singles:
             return self._singles[replicate].message
         fault = self._replicates.fault(replicate)
-        return fault or self._replicates.built.solve(self._answers.job(replicate)).message
+        if fault:
+            return fault
+        if self.codes[replicate] == LIMIT and self._time_limit < math.inf:
+            return "out of time"
+        job = _starting_now(self._answers.job(replicate), self._time_limit)
+        return self._replicates.built.solve(job).message
+
+
+def _at_once(built: Built, jobs: Jobs) -> Answers | None:
+    """Ask the strategy for all of the replicates, within the sum of their time limits."""
+    settings = jobs.settings
+    if settings.time_limit < math.inf:
+        in_all = settings.time_limit * max(jobs.valid.size, 1)
+        jobs = replace(jobs, settings=replace(settings, time_limit=in_all, began=time.monotonic()))
+    return built.strategy.solve_many(jobs)
+
+
+def _starting_now(job: Job, time_limit: float) -> Job:
+    """Give one replicate's job a clock of its own."""
+    job.settings = replace(job.settings, time_limit=time_limit, began=time.monotonic())
+    return job
 
 
 def _all_open(jobs: Jobs) -> Answers:
@@ -153,11 +181,11 @@ def _all_open(jobs: Jobs) -> Answers:
 def _on_its_own(shared: tuple[Built, Jobs], column: Floats) -> _Single:
     """Solve the replicate that has this column of parameters. It may run in a worker."""
     built, jobs = shared
-    job = jobs.at(column)
+    job = _starting_now(jobs.at(column), jobs.settings.time_limit)
     try:
         solution = built.solve(job)
     except InputError as error:
-        return _Single("failed", str(error))
+        return _Single("failed", str(error), is_refused=True)
     if not solution.solved:
         return _Single(solution.status, solution.message)
     if solution.revised is None:

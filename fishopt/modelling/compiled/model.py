@@ -88,12 +88,16 @@ class Compiled:
         solver: str | Solver = "auto",
         seed: int = 0,
         executor: Executor | None = None,
+        time_limit: float = math.inf,
+        options: Mapping[str, Any] | None = None,
     ) -> Batch:
         """Solve many replicates, which run along each value's first axis.
 
         A value in the shape of the input itself is shared by all. A bad replicate gets a status and NaN.
+        `time_limit` is in seconds for each replicate, and `options` go to the solver.
         """
-        return solve_replicates(self._built, changes, solver, Settings(seed, executor=executor))
+        settings = Settings(seed, time_limit, options=options or {}, executor=executor)
+        return solve_replicates(self._built, changes, solver, settings)
 
     def functions(self, changes: Mapping[str, Any] | None = None) -> Functions:
         """Give the model's objective, constraints and exact derivatives as NumPy callables."""

@@ -58,7 +58,10 @@ class Newton(Strategy):
     def solve_many(self, jobs: Jobs) -> Answers | None:
         if jobs.source.program.sign:
             return as_auto_would(jobs) or super().solve_many(jobs)
-        if jobs.solver not in _SOLVERS or not jobs.valid.any() or not fast_newton(jobs.program):
+        needs_a_solver = (
+            jobs.solver not in _SOLVERS or jobs.settings.options or jobs.settings.seconds_left <= 0
+        )
+        if needs_a_solver or not jobs.valid.any() or not fast_newton(jobs.program):
             return super().solve_many(jobs)
         executor = jobs.settings.executor
         if executor is None:
