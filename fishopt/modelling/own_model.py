@@ -1,29 +1,35 @@
 """A user's own Pyomo model, given the same engine, solvers and check as the fishery problems.
 
 `fo.compile(model)` and `fo.solve(model)` are here. They make a `Formulation` straight from the model,
-in which its mutable Params are the paths and its Vars are the outputs.
+in which its mutable Params are the paths and its Vars are the outputs. A model with disjunctions is first
+transformed, by `disjunctions`.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyomo.core as pyo
+from pyomo.core.base.block import BlockData
 
 from fishopt.engine.arrays import Expression
 from fishopt.engine.translation.compiler import refuse_unsupported
+from fishopt.errors import SolveError
 from fishopt.modelling.building.formulation import Formulation
 from fishopt.modelling.building.slots import Slots
 from fishopt.modelling.compiled.built import Built
 from fishopt.modelling.compiled.model import Compiled
 from fishopt.modelling.results.outcome import Outcome
-from fishopt.modelling.results.result import Answer, Result, Rows, contents
+from fishopt.modelling.results.result import Answer, Result, Rows, contents, solve_behind
 from fishopt.progress import progress
 from fishopt.solvers.interface import Solver
 from fishopt.strategies.quota.newton import Newton
+
+if TYPE_CHECKING:
+    from fishopt.modelling.disjunctions import BigM
 
 
 class OwnModel:
@@ -32,6 +38,9 @@ class OwnModel:
     kind = "model"
     fishery = None
     is_extended = False
+
+    def __init__(self, transformation: str = "") -> None:
+        self.transformation = transformation  # Pyomo's name for the one that was applied to the model, if any
 
     def strategy(self) -> Newton:
         return Newton()
@@ -50,7 +59,8 @@ class OwnModel:
             {"variable": name, "value": value} for name, value in zip(program.variable_names, x, strict=True)
         ]
         answer = f"The objective is {solution.objective:.8g}." if program.sign else "Every constraint holds."
-        return Answer(answer, {"variables": variables, "constraints": constraint_rows(outcome)})
+        summary = {"transformation": self.transformation} if self.transformation else {}
+        return Answer(answer, {"variables": variables, "constraints": constraint_rows(outcome)}, summary)
 
 
 def constraint_rows(outcome: Outcome) -> Rows:
@@ -67,9 +77,9 @@ def constraint_rows(outcome: Outcome) -> Rows:
     ]
 
 
-def _variables(model: Expression) -> Iterator[Expression]:
+def _variables(model: Expression, blocks: Any) -> Iterator[Expression]:
     """Give the whole model's Vars, since a constraint may hold one from an inactive or an outer block."""
-    return model.model().component_objects(pyo.Var)
+    return model.model().component_objects(pyo.Var, descend_into=blocks)
 
 
 def _members(component: Expression) -> Expression:
@@ -78,33 +88,88 @@ def _members(component: Expression) -> Expression:
 
 def compile(model: Any) -> Compiled:
     """Compile any smooth Pyomo model. Its mutable Params are the paths, and its Vars are the `values`."""
+    big_m = _transformed(model)
+    if big_m is None:
+        return _compiled(model, OwnModel())
+    big_m.refuse_changing_m()
+    return _compiled(big_m.copy, OwnModel(big_m.name), big_m.blocks)
+
+
+def _transformed(model: Any) -> BigM | None:
+    """Transform a copy of the model, if it has a disjunction. That goes by name, to spare an import."""
+    if not isinstance(model, BlockData) or not model.parent_component().is_constructed():
+        return None
+    if not any(each.ctype.__name__ == "Disjunction" for each in model.component_objects(active=True)):
+        return None
+    from fishopt.modelling.disjunctions import BigM
+
+    return BigM(model)
+
+
+def _compiled(model: Any, problem: OwnModel, blocks: Any = pyo.Block) -> Compiled:
+    """Compile a model, whose Params and Vars are sought in these kinds of block."""
     refuse_unsupported(model)
     slots = Slots()
     for parameter in model.component_objects(pyo.Param, active=True):
         slots.adopt(parameter)
-    outputs = {variable.name: _members(variable) for variable in _variables(model)}
+    outputs = {variable.name: _members(variable) for variable in _variables(model, blocks)}
     formulation = Formulation(model, slots, outputs, labels={}, reported=tuple(outputs))
     with progress("compiling"):
-        return Compiled(Built(OwnModel(), formulation))
+        return Compiled(Built(problem, formulation))
 
 
 def solve(model: Any, solver: str | Solver = "auto", *, load: bool = True, **settings: Any) -> Result:
-    """Solve any smooth Pyomo model. Unless `load` is off, a solution is written to its variables."""
-    result = compile(model).solve(solver=solver, **settings)
+    """Solve any smooth Pyomo model. Unless `load` is off, a solution is written to its variables.
+
+    Disjunctions are taken through Pyomo's big-M transformation, on a copy, and the message says so.
+    """
+    big_m = _transformed(model)
+    if big_m is None:
+        result = _compiled(model, OwnModel()).solve(solver=solver, **settings)
+    else:
+        result = _solve_transformed(big_m, solver, **settings)
     if load and result.status == "solved":
-        _load(model, result)
+        _load_values(model, result, pyo.Block if big_m is None else big_m.blocks)
+        if big_m is not None:
+            big_m.load_booleans()
+        _load_duals(model, result, big_m)
     return result
 
 
-def _load(model: Expression, result: Result) -> None:
-    """Write a solution to the model's variables, and its shadow prices to a `dual` Suffix if there is one."""
-    for variable in _variables(model):
+def _solve_transformed(big_m: BigM, solver: str | Solver, strict: bool = True, **settings: Any) -> Result:
+    """Solve the transformed copy, and hold its solution to the disjuncts as the user wrote them."""
+    compiled = _compiled(big_m.copy, OwnModel(big_m.name), big_m.blocks)
+    result = compiled.solve(solver=solver, strict=False, **settings)
+    if result.status == "solved":
+        _load_values(big_m.copy, result, big_m.blocks)
+        objection = big_m.objection()
+        if objection:
+            behind = solve_behind(result)
+            assert behind
+            built, job, solution = behind
+            result = built.result(job, solution._replace(status="failed", message=objection, feasible=False))
+    result.message = big_m.mentioned_in(result.message)
+    if strict and result.status != "solved":
+        raise SolveError(result)
+    return result
+
+
+def _load_values(model: Expression, result: Result, blocks: Any) -> None:
+    """Write a solution to the model's variables."""
+    for variable in _variables(model, blocks):
         values = result.values[variable.name].ravel().tolist()
         for member, value in zip(variable.values(), values, strict=True):
             if not member.fixed and not math.isnan(value):
                 member.set_value(value, skip_validation=True)
+
+
+def _load_duals(model: Expression, result: Result, big_m: BigM | None) -> None:
+    """Write a solution's shadow prices to the model's `dual` Suffix, if it has one."""
     duals = model.component("dual")
-    if isinstance(duals, pyo.Suffix) and duals.import_enabled():
-        constraints = model.component_data_objects(pyo.Constraint, active=True)
-        for constraint, row in zip(constraints, contents(result).tables["constraints"], strict=True):
-            duals[constraint] = float(row["shadow_price"])
+    if not (isinstance(duals, pyo.Suffix) and duals.import_enabled()):
+        return
+    prices = {row["constraint"]: float(row["shadow_price"]) for row in contents(result).tables["constraints"]}
+    for constraint in model.component_data_objects(pyo.Constraint, active=True):
+        duals[constraint] = prices[constraint.name]
+    if big_m is not None:
+        duals.update(big_m.shadow_prices(prices))

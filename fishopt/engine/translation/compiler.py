@@ -11,6 +11,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from numbers import Real
+from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -18,6 +19,7 @@ import pyomo.core as pyo
 from pyomo.common import dependencies
 from pyomo.core import expr as nodes
 from pyomo.core.base.block import BlockData
+from pyomo.core.base.matrix_constraint import MatrixConstraint
 from pyomo.core.base.suffix import SuffixFinder
 
 from fishopt.engine.arrays import Expression, Indices, Symbolic
@@ -134,6 +136,14 @@ def refuse_unsupported(model: Expression) -> None:
         for component in model.component_objects(active=True)
         if component.ctype not in _SUPPORTED_COMPONENTS and not _is_harmless(component)
     )
+    refuse_matrices(model)
+
+
+def refuse_matrices(model: Expression, blocks: Any = pyo.Block) -> None:
+    """Refuse a MatrixConstraint in these kinds of block, since Pyomo itself fails to go through its rows."""
+    cause = "a MatrixConstraint is not supported, as Pyomo cannot list its rows; write them as a Constraint"
+    constraints = model.component_objects(pyo.Constraint, descend_into=blocks)
+    refuse(Fault(cause, each.name) for each in constraints if isinstance(each, MatrixConstraint))
 
 
 def _is_harmless(component: Expression) -> bool:
