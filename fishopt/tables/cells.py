@@ -76,6 +76,18 @@ class Label(NamedTuple):
         return f"{written(self.low)}-{written(self.high)}"
 
 
+class OpenBelow(Label):
+    """A first class such as <40. It starts at 0, though its fish are likely to be near its upper end."""
+
+
+class Limit(Enum):
+    """Which end of its class a length stands for. NEITHER is the midpoint."""
+
+    LOWER = auto()
+    UPPER = auto()
+    NEITHER = auto()
+
+
 def written(value: float) -> str:
     """Write a number in the fewest digits that read back exactly, and a whole one without its point."""
     return repr(float(value)).removesuffix(".0")

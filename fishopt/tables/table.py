@@ -5,7 +5,7 @@ A Table is never changed. Its methods give a new one, or raise an InputError tha
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Any, TypeVar
@@ -14,7 +14,7 @@ import numpy as np
 
 from fishopt.errors import Fault, InputError, listing, refuse, suggestion
 from fishopt.tables import cells, classes
-from fishopt.tables.cells import Label
+from fishopt.tables.cells import Label, OpenBelow
 from fishopt.tables.limits import MOST_FAULTS
 
 T = TypeVar("T")
@@ -32,6 +32,8 @@ class Table:
     lines: tuple[int, ...] = field(default=(), compare=False)  # of each row, if it was one row of the file
     notes: tuple[str, ...] = field(default=(), compare=False)  # what a result should warn of
     effort: tuple[tuple[float, ...], ...] = ()  # of each cell, where a gillnet catch states it
+    hauls: tuple[str, ...] = ()  # of each row, where a gillnet catch names them
+    unlisted: int = field(default=0, compare=False)  # rows of zeros that were added after the user's own
 
     def __repr__(self) -> str:
         return f"<table of {len(self.rows)} {self.axis}s by {listing(self.columns)}>"
@@ -91,6 +93,7 @@ class Table:
             rows=_taken(self.rows, rows),
             lines=_taken(self.lines, rows),
             effort=_taken(self.effort, rows),
+            hauls=_taken(self.hauls, rows),
         )
 
     def keeping(self, columns: Sequence[int]) -> Table:
@@ -101,6 +104,29 @@ class Table:
             rows=tuple(_taken(row, columns) for row in self.rows),
             effort=tuple(_taken(row, columns) for row in self.effort),
         )
+
+    def has_own_classes(self) -> bool:
+        """Say whether the columns are in length classes of their own, and are empty in one another's."""
+        if self.axis != "length" or len(self.columns) < 2 or not any(None in row for row in self.rows):
+            return False
+        has_number = all(row.count(None) < len(row) for row in self.rows)
+        return has_number and any(True for _ in classes.overlaps(sorted(set(self.labels))))
+
+    def parts(self) -> list[Table]:
+        """Give the table itself, or where its columns have classes of their own, a table for each column."""
+        if not self.has_own_classes():
+            return [self]
+        parts = []
+        for column in range(len(self.columns)):
+            rows = [place for place, row in enumerate(self.rows) if row[column] is not None]
+            parts.append(self.taking(rows).keeping([column]))
+        return parts
+
+    def with_columns(self, columns: Mapping[str, Mapping[Label, float]], absent: float | None) -> Table:
+        """Give the table with these numbers, by column and class, and with `absent` in the other cells."""
+        labels = sorted(set().union(*columns.values()))
+        rows = tuple(tuple(numbers.get(label, absent) for numbers in columns.values()) for label in labels)
+        return replace(self, labels=tuple(labels), columns=tuple(columns), rows=rows, lines=(), unlisted=0)
 
     def given_order(self) -> list[int]:
         """List the places of the rows, in the order in which the user gave them."""
@@ -162,12 +188,16 @@ class Table:
         """Give the table as lists under their headings, which read back as an equal table."""
         lists: dict[str, list[Any]] = {self.axis: [self._plain_label(label) for label in self.labels]}
         lists.update(zip(self.columns, self.array().T.tolist(), strict=True))
+        if self.hauls:
+            lists["haul"] = list(self.hauls)
         if self.effort:
             for column, heading in enumerate(self.columns):
                 lists[f"effort_{heading}"] = [row[column] for row in self.effort]
         return lists
 
     def _plain_label(self, label: Label) -> float | str:
+        if isinstance(label, OpenBelow):
+            return f"<{cells.written(label.high)}"
         if label.low != label.high:
             return str(label)
         return int(label.low) if self.axis == "age" else label.low
@@ -179,11 +209,17 @@ def _taken(items: Sequence[T], places: Sequence[int]) -> tuple[T, ...]:
 
 
 def _names_meant_by(heading: str, names: Collection[str]) -> list[str]:
-    """List the names that match a heading exactly, or else by spelling, or else without its units."""
+    """List the names that match a heading exactly, or else by spelling, or else without its units.
+
+    A number may stand for a fleet, as 2 does for fleet_2.
+    """
     if heading in names:
         return [name for name in names if name == heading]
     alike = [name for name in names if cells.spelling(name) == cells.spelling(heading)]
-    return alike or [name for name in names if cells.spelling(name) == cells.heading(heading)]
+    loose = {cells.heading(heading)}
+    if heading.isdecimal():
+        loose |= {f"fleet{heading}", f"fleet_{heading}"}
+    return alike or [name for name in names if cells.spelling(name) in loose]
 
 
 def under_its_key(fault: Fault) -> Fault:

@@ -13,10 +13,11 @@ from fishopt.equations.by_length.growth import Mark, recruit_u
 from fishopt.equations.by_length.life import Segments
 from fishopt.errors import Fault, InputError, listing
 from fishopt.fishery.components import Species
-from fishopt.tables.cells import Label, heading, is_year
+from fishopt.tables.cells import Label, heading, is_number, is_year
 from fishopt.tables.classes import edges, overlaps
 from fishopt.tables.files import which_years
 from fishopt.tables.headings import AMOUNTS
+from fishopt.tables.spacing import unlisted
 from fishopt.tables.table import Table
 
 _FEW = 0.02  # of a fleet's fish: up to so many beyond linf are joined to the last class, and more are refused
@@ -27,21 +28,32 @@ class Composition:
 
     `counts` has the axes class and column. `spans` has where each class starts and ends, in the table's own
     unit of length or age. `notes` says what was changed in reading it.
+
+    Fleets may have classes of their own, which overlap. `measured` then tells which classes are a column's,
+    and both its count and its fitted share are 0 in the others.
     """
 
     def __init__(self, species: Species, table: Table, fleets: Sequence[str]) -> None:
         assert species.growth
         self.species = species
         self.growth = species.growth
-        self.table = table.rising()
-        self.counts = self.table.array()
         self.notes: list[str] = []
         self._fleets = fleets
-        if self.table.axis == "age":
-            self.spans = [(label.low, label.high + 1) for label in self.table.labels]
-        else:
-            self.spans = list(edges(self.table.labels))
+        self._set_table(table.rising())
+        if table.axis == "length":
             self._close_at_linf()
+
+    def _set_table(self, table: Table) -> None:
+        self.table = table
+        self.counts = table.array()
+        self.measured = np.full(self.counts.shape, True)
+        if table.has_own_classes():
+            self.measured = ~np.isnan(self.counts)
+            self.counts = np.nan_to_num(self.counts)
+        if table.axis == "age":
+            self.spans = [(label.low, label.high + 1) for label in table.labels]
+        else:
+            self.spans = edges(table.labels)
 
     def _past_linf(self) -> list[int]:
         """List the length classes that start at linf or beyond, or that have an end beyond it."""
@@ -53,19 +65,33 @@ class Composition:
         table = self.table
         linf = self.growth.linf
         past = self.counts[self._past_linf()].sum(axis=0)
-        last = sum(low < linf for low, _ in self.spans) - 1
-        are_few = (past <= _FEW * self.counts.sum(axis=0)).all()
-        if last < 1 or not past.any() or not are_few:
+        if not past.any() or not (past <= _FEW * self.counts.sum(axis=0)).all():
             return
-        if len(set(table.labels)) < len(table.labels) or list(overlaps(table.labels)):
+        if len(set(table.labels)) < len(table.labels) or any(map(_overlapping, table.parts())):
             return  # `faults` will name these
-        plus = Label(self.spans[last][0], math.inf)
-        self.counts = np.vstack([self.counts[:last], self.counts[last:].sum(axis=0)])
-        self.spans = [*self.spans[:last], (plus.low, plus.high)]
-        rows = tuple(tuple(row) for row in self.counts.tolist())
-        self.table = replace(table.taking(range(last + 1)), labels=(*table.labels[:last], plus), rows=rows)
-        note = f"{past.sum():.6g} fish in classes that pass linf, {linf:g}, join the class '{plus}'"
-        self.notes.append(note)
+
+        columns = {}
+        plus_groups = []
+        for column, name in enumerate(table.columns):
+            rows = np.flatnonzero(self.measured[:, column]).tolist()
+            last = sum(self.spans[row][0] < linf for row in rows) - 1
+            if last < 1:
+                return
+            plus = Label(self.spans[rows[last]][0], math.inf)
+            columns[name] = {table.labels[row]: float(self.counts[row, column]) for row in rows[:last]}
+            columns[name][plus] = float(self.counts[rows[last:], column].sum())
+            plus_groups.append(plus)
+        closed = table.with_columns(columns, absent=None)
+        if self.measured.all():  # the rows keep their lines, and the classes their ends
+            spans = [*self.spans[:last], (plus.low, plus.high)]
+            self._set_table(replace(closed, lines=table.lines[: last + 1]))
+            self.spans = spans
+        else:
+            self._set_table(closed)
+        joined = listing(f"'{plus}'" for plus in dict.fromkeys(plus_groups))
+        self.notes.append(
+            f"{past.sum():.6g} fish in classes that pass linf, {linf:g}, join the class {joined}"
+        )
 
     @cached_property
     def columns(self) -> dict[str, int]:
@@ -75,10 +101,13 @@ class Composition:
         if not names_a_fleet:
             if len(names) > 1 and all(is_year(name) for name in names):
                 raise InputError(self.table.fault(f"has a column a year; {which_years(names)}"))
-            is_one_amount = len(names) == 1 and (heading(names[0]) in AMOUNTS or is_year(names[0]))
+            is_one_amount = len(names) == 1 and (
+                heading(names[0]) in AMOUNTS or is_number(names[0]) or is_year(names[0])
+            )
             if is_one_amount and len(self._fleets) == 1:
                 return {self._fleets[0]: 0}
-            if is_one_amount and self._fleets:
+            is_numbered_fleet = is_number(names[0]) and not is_year(names[0])
+            if is_one_amount and self._fleets and not is_numbered_fleet:
                 cause = f"names no fleet, and could be of {listing(self._fleets)}; add a column 'fleet'"
                 raise InputError(self.table.fault(f"{cause}, or head the numbers with the fleet's name"))
         return {fleet: place for place, fleet in enumerate(self.table.headed_by(self._fleets).columns)}
@@ -93,14 +122,22 @@ class Composition:
     def segments(self) -> Segments:
         """A cohort's life, cut at both ends of every class."""
         ends = sorted({end for span in self.spans for end in span if math.isfinite(self._u(end))})
-        _, last_end = self.spans[-1]
+        last_end = max(high for _, high in self.spans)
         return Segments([Mark(self.table.axis, end) for end in ends], is_open=math.isinf(self._u(last_end)))
 
-    @property
-    def segment_of_class(self) -> list[int | None]:
-        """The segment that each class is. An empty class past linf is none."""
+    def segments_of_classes(self, fleet: str) -> list[range]:
+        """Give the segments that make up each class. An empty class past linf has none, nor has another's."""
         starting_at = {cut.value: place + 1 for place, cut in enumerate(self.segments.cuts)}
-        return [starting_at.get(low) for low, _ in self.spans]
+        after_the_open_one = len(starting_at) + 1
+        found = []
+        for (low, high), is_own in zip(self.spans, self.measured[:, self.columns[fleet]], strict=True):
+            has_segments = is_own and low in starting_at
+            found.append(
+                range(starting_at[low], starting_at.get(high, after_the_open_one))
+                if has_segments
+                else range(0)
+            )
+        return found
 
     def length_at(self, fleet: str, part: float) -> float:
         """Give the length below which that part of the fleet's landings lies."""
@@ -116,24 +153,24 @@ class Composition:
 
     def faults(self) -> Iterator[Fault]:
         table = self.table
-        table.without_repeats().filled()  # each raises its own faults
+        for part in table.parts():
+            part.without_repeats().filled()  # each raises its own faults
         for fleet, place in self.columns.items():
             if not self.counts[:, place].any():
                 yield table.fault(f"fleet '{fleet}' has no landings, so no shares to fit", column=place)
         if len(table.labels) < 2:
             yield table.fault("has one class only, which says nothing of sizes")
-        for place in self._overlapping():
-            first, second = table.labels[place : place + 2]
-            yield table.fault(f"'{first}' and '{second}' overlap", [place, place + 1])
+        for part in table.parts():
+            for place in _overlapping(part):
+                first, second = part.labels[place : place + 2]
+                yield part.fault(f"'{first}' and '{second}' overlap", [place, place + 1])
+            if part is not table and unlisted(part.labels, "length"):
+                yield part.fault(
+                    f"has no number for length {listing(unlisted(part.labels, 'length'))}", column=0
+                )
         yield from self._before_recruitment()
         if table.axis == "length":
             yield from self._beyond_growth()
-
-    def _overlapping(self) -> list[int]:
-        """List the classes that run into the next. Of ages, only a plus group can."""
-        if self.table.axis == "length":
-            return list(overlaps(self.table.labels))
-        return [place for place, (_, high) in enumerate(self.spans[:-1]) if math.isinf(high)]
 
     def _with_fish(self, places: Sequence[int]) -> list[int]:
         return [place for place in places if self.counts[place].sum() > 0]
@@ -159,3 +196,10 @@ class Composition:
             last = max((low for low, _ in self.spans if low < linf), default=0.0)
             cause += f"add them up as a plus group, '{last:g}+', or raise linf"
         yield self.table.fault(cause, past)
+
+
+def _overlapping(table: Table) -> list[int]:
+    """List the classes that run into the next. Of ages, only a plus group can."""
+    if table.axis == "length":
+        return list(overlaps(table.labels))
+    return [place for place, label in enumerate(table.labels[:-1]) if math.isinf(label.high)]

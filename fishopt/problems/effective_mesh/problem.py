@@ -34,6 +34,7 @@ from fishopt.problems.effective_mesh.keys import Estimated, MeshKeys
 from fishopt.problems.effective_mesh.unknowns import Unknowns
 from fishopt.strategies.fitting import Fitting
 from fishopt.strategies.protocol import Strategy
+from fishopt.tables.table import Table
 
 LANDED = Equation(
     "landed",
@@ -107,7 +108,12 @@ class EffectiveMesh(MeshKeys, kind="effective_mesh", declares_dependencies=True)
         respelt = dict(changes)
         for s, composition in Estimated(self).compositions.items():
             path = f"problem.landings.{s}"
-            array = changes.get(path)
+            table = self.landings[s]
+            for fleet in composition.columns:
+                if _column_path(s, fleet) in changes:
+                    column_path = _column_path(s, fleet)
+                    respelt[column_path] = _with_unlisted(changes[column_path], table, class_axis=-1)
+            array = _with_unlisted(changes.get(path), table, class_axis=-2)
             if isinstance(array, np.ndarray) and array.shape[-2:] == composition.counts.shape:
                 del respelt[path]
                 for fleet, column in composition.columns.items():
@@ -129,7 +135,8 @@ class EffectiveMesh(MeshKeys, kind="effective_mesh", declares_dependencies=True)
             for fleet, place in composition.columns.items():
                 path = _column_path(s, fleet)
                 if path in changes:
-                    columns[table.columns[place]] = by_position(path, changes.pop(path), self.axis_of(path))
+                    counts = by_position(path, changes.pop(path), self.axis_of(path))
+                    columns[table.columns[place]] = _in_own_classes(counts, table, place)
             if any(is_list(column) and len(column) != len(table.rows) for column in columns.values()):
                 # The model's own columns are shorter, where classes past linf were joined.
                 table = composition.table.taking(composition.table.given_order())
@@ -146,6 +153,28 @@ class EffectiveMesh(MeshKeys, kind="effective_mesh", declares_dependencies=True)
 
 def _column_path(s: str, fleet: str) -> str:
     return f"problem.landings.{s}.{fleet}"
+
+
+def _in_own_classes(counts: Any, table: Table, column: int) -> Any:
+    """Empty a new column's cells in the classes that are only other fleets'."""
+    if not is_list(counts) or len(counts) != len(table.rows):
+        return counts
+    return [None if row[column] is None else count for row, count in zip(table.rows, counts, strict=True)]
+
+
+def _with_unlisted(counts: Any, table: Table, class_axis: int) -> Any:
+    """Add zeros for the classes that the user's table left out, to counts that have only its own rows."""
+    if not table.unlisted or not isinstance(counts, np.ndarray | list | tuple):
+        return counts
+    try:
+        array = np.asarray(counts, dtype=float)
+    except (TypeError, ValueError):
+        return counts  # whatever reads them will say what is wrong
+    if array.ndim < -class_axis or array.shape[class_axis] != len(table.rows) - table.unlisted:
+        return counts
+    padding = [(0, 0)] * array.ndim
+    padding[class_axis] = (0, table.unlisted)
+    return np.pad(array, padding)
 
 
 def _landed(b: Builder[Any], composition: Composition, unknowns: Unknowns) -> ByFleet:
@@ -169,8 +198,9 @@ def _landed(b: Builder[Any], composition: Composition, unknowns: Unknowns) -> By
             continue
         by_segment = stock.pooled(times(numbers, fishing.per_fish(stock.takes[harvest.path].numbers_landed)))
         members = {}
-        for label, segment in zip(composition.table.labels, composition.segment_of_class, strict=True):
-            members[species.name, harvest.fleet, str(label)] = 0.0 if segment is None else by_segment[segment]
+        segments_of_classes = composition.segments_of_classes(harvest.fleet)
+        for label, segments in zip(composition.table.labels, segments_of_classes, strict=True):
+            members[species.name, harvest.fleet, str(label)] = total(by_segment[each] for each in segments)
         landed[harvest.fleet] = list(b.define(LANDED, members).values())
     return {fleet: landed[fleet] for fleet in composition.columns}
 

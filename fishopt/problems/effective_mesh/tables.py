@@ -50,10 +50,12 @@ def answer(problem: MeshKeys, outcome: Outcome) -> Answer:
 
 
 def _sums_of_shares(problem: MeshKeys, estimated: Estimated) -> int:
-    """Count the sets of shares that add up to 1."""
+    """Count the sets of shares that add up to 1, and the shares that are 0 because of another's classes."""
+    compositions = estimated.compositions.values()
+    unmeasured = sum(int((~composition.measured).sum()) for composition in compositions)
     if problem.relative_to == "total":
-        return len(problem.landings)
-    return sum(len(composition.columns) for composition in estimated.compositions.values())
+        return len(problem.landings) + unmeasured
+    return sum(len(composition.columns) for composition in compositions) + unmeasured
 
 
 def _sentence(estimated: Estimated, estimates: Mapping[str, float]) -> str:
@@ -80,6 +82,8 @@ def _fitted(estimated: Estimated, outcome: Outcome) -> Rows:
         fitted = outcome.values[f"fitted.{s}"]
         for i, k in enumerate(composition.columns):
             for j, (low, high) in enumerate(composition.spans):
+                if not composition.measured[j, composition.columns[k]]:
+                    continue
                 row = {
                     "species": s,
                     "fleet": k,

@@ -12,7 +12,7 @@ from fishopt.engine.arrays import Floats, Mask
 from fishopt.equations.algebra import Expr
 from fishopt.errors import Fault, InputError
 from fishopt.problems.gillnet.keys import Resample
-from fishopt.tables.classes import edges, midpoints
+from fishopt.tables.classes import edges, typical_lengths
 from fishopt.tables.table import Table
 
 IN_A_MESH_NOT_SET = "has fish in a mesh that was not set"
@@ -27,7 +27,7 @@ class Survey:
         cells = table.array()  # by row and column, with NaN where the mesh was not set
         self.table = table
         self.meshes: Floats = np.array(table.columns, dtype=float)  # by column
-        self.lengths: Floats = np.array(midpoints(table.labels))  # by row
+        self.lengths: Floats = np.array(typical_lengths(table.labels))  # by row
         self.fished: Mask = ~np.isnan(cells)  # by row and column
         self.counts: Floats = np.nan_to_num(cells)  # by row and column
         self.caught: Mask = self.counts.sum(axis=1) > 0  # by row
