@@ -27,6 +27,16 @@ _UNIT_SUFFIX = re.compile(r"(?<=[^_,.])(,?_|\.\.?)(in_)?(mm|cm|in|inch|inches|g|
 # A unit after a number: "38 mm" or "38 (mm)".
 _STATED_UNIT = re.compile(rf"(?<=[\d+])[ _]?[(\[]?({LENGTH_UNIT})[)\]]?$", re.I)
 
+# Words that say which end of its class a length is. "To the cm below" gives lower limits; a jaw gives none.
+_LOWER = re.compile(r"lower(?!.?jaw)|(?<![a-z])(low|from|below|floor)(?![a-z])|(?<=length)(low|from)$", re.I)
+_UPPER = re.compile(
+    r"upper(?!.?jaw)|(?<![a-z])(high|above)(?![a-z])|(?<![a-z])to$|(?<=length)(high|to)$", re.I
+)
+_LENGTH_AND_LIMIT = re.compile(
+    r"(?=.*len)(length|len|class|bin|group|fork|total|of|the|in|mm|cm"
+    r"|lower|low|from|upper|high|to|below|limits?|lim|bound(s|ary)?|edge)+"
+)
+
 _PLAIN_NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?", re.ASCII | re.IGNORECASE)
 # By separator, the pattern of a whole number in groups of three digits, such as 1,234,567.
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}({re.escape(mark)}\d{{3}})+", re.ASCII) for mark in ".,' "}
@@ -117,8 +127,24 @@ def without_units(cell: str) -> str:
 
 
 def heading(cell: str) -> str:
-    """Give the spelling of a heading without its units, which is how `headings` lists it."""
+    """Give the spelling of a heading without its units, which is how `headings` lists it.
+
+    One such as "Lower length limit" is "length".
+    """
+    if "len" in cell.lower() and len(cell) <= LONGEST and limit_in(cell) is not Limit.NEITHER:
+        letters = re.sub(r"[\W_]+", "", cell.lower())
+        if _LENGTH_AND_LIMIT.fullmatch(letters):
+            return "length"
     return _UNIT_SUFFIX.sub("", spelling(without_units(cell)))
+
+
+def limit_in(heading: str) -> Limit:
+    """Say which end of its class the heading of a column of lengths says that they are."""
+    is_lower = bool(_LOWER.search(heading))
+    is_upper = bool(_UPPER.search(heading))
+    if is_lower == is_upper:
+        return Limit.NEITHER
+    return Limit.LOWER if is_lower else Limit.UPPER
 
 
 def is_missing(cell: str) -> bool:

@@ -20,6 +20,7 @@ from itertools import pairwise
 
 from fishopt.tables import cells
 from fishopt.tables.cells import LENGTH_UNIT, DecimalMark, Label, OpenBelow, Unreadable
+from fishopt.tables.dates import MONTH
 
 Span = tuple[float, float]  # a class's lower and upper ends
 
@@ -38,9 +39,8 @@ _BELOW = re.compile(rf"(?:<=?|\u2264|under|below|up to) ?{_AMOUNT}", re.I)
 _AGE_WORDS = re.compile(r"^(ages?|a|x)[ _.]?(?=\d)", re.I)  # R puts an X before a heading that is a number
 _PLUS_IN_R = re.compile(r"(x|ages?[ _.]?)(\d+)\.", re.I)  # R makes X4. of the heading 4+
 _PLUS_GROUP = re.compile(r"(\+_?|x\.)(gp|grp|group)|\+|plus[_-]?(gp|group)?")
-_MONTH = r"(jan|feb|m[aä]r|mrz|apr|ma[yi]|ju[nl]|aug|sep|o[ck]t|nov|de[cz])[a-z]*"
 _DATE = re.compile(
-    rf"\d+[-/. ]+{_MONTH}\.?([-/. ]+\d+)?|{_MONTH}[-/. ]+\d+.*|\d+([-/.])\d+\4\d+([ t]\d+:.*)?|\d+/\d+", re.I
+    rf"\d+[-/. ]+{MONTH}([-/. ]+\d+)?|{MONTH}[-/. ]+\d+.*|\d+([-/.])\d+\2\d+([ t]\d+:.*)?|\d+/\d+", re.I
 )
 
 

@@ -10,7 +10,7 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from numbers import Real
 from pathlib import Path
@@ -18,9 +18,12 @@ from typing import Any, NamedTuple
 
 from fishopt.errors import Fault, InputError, refuse, suggestion
 from fishopt.tables import cells
-from fishopt.tables.formats.delimited import delimiter_of, read_delimited
+from fishopt.tables.cells import Limit
+from fishopt.tables.formats import datras
+from fishopt.tables.formats.delimited import delimiter_of, read_delimited, split
 from fishopt.tables.formats.lowestoft import preamble_of, read_lowestoft
 from fishopt.tables.formats.workbook import read_workbook
+from fishopt.tables.limits import refuse_if_too_large
 from fishopt.tables.sheet import Sheet
 from fishopt.tables.text import decoded, read_bytes
 
@@ -65,7 +68,7 @@ def _are_years(given: Any) -> bool:
 KEYS = {
     "file": ReferenceKey(
         "a path",
-        "CSV, TSV, xlsx or Lowestoft. It is relative to the file that names it.",
+        "CSV, TSV, xlsx, Lowestoft or DATRAS. It is relative to the file that names it.",
         lambda given: isinstance(given, str | os.PathLike),
     ),
     "column": ReferenceKey(
@@ -106,9 +109,19 @@ KEYS = {
         "Puts the lengths of single fish into classes of this width, which start from 0.",
         lambda given: _is_number(given) and 1e-6 <= given < 1e9,
     ),
+    "lower_limits": ReferenceKey(
+        "true or false",
+        "Whether each length is the lower limit of its class, and not its midpoint, whatever the heading.",
+        lambda given: isinstance(given, bool),
+    ),
+    "na_is_zero": ReferenceKey(
+        "true or false",
+        "Reads a count that is empty, NA or a dash as no fish.",
+        lambda given: isinstance(given, bool),
+    ),
 }
-KEYS_OF_CATCHES = ("one_row_a_fish", "class_width")
-KEYS_OF_VALUES = tuple(key for key in KEYS if key not in KEYS_OF_CATCHES)
+KEYS_OF_FISH = ("one_row_a_fish", "class_width")
+KEYS_OF_VALUES = tuple(key for key in KEYS if key not in (*KEYS_OF_FISH, "na_is_zero"))
 
 
 @dataclass(frozen=True)
@@ -123,6 +136,8 @@ class Reference:
     decimal: str | None = None
     one_row_a_fish: bool = False
     class_width: float | None = None
+    lower_limits: bool | None = None
+    na_is_zero: bool = False
     columns: Mapping[str, Any] = field(default_factory=dict)
 
 
@@ -197,7 +212,9 @@ def read_sheet(reference: Reference, landmarks: Sequence[str]) -> Sheet:
         sheet = sheet.renamed(reference.columns)
     for name, value in reference.where.items():
         sheet = sheet.where(str(name), value)
-    return sheet
+    if reference.lower_limits is not None:
+        sheet = replace(sheet, limit=Limit.LOWER if reference.lower_limits else Limit.NEITHER)
+    return replace(sheet, is_missing_zero=reference.na_is_zero)
 
 
 def _refuse_stock_synthesis(content: bytes, file: str) -> None:
@@ -224,6 +241,10 @@ def _parse(
         raise InputError(Fault("is not an xlsx workbook, so it has no `sheet`", file=file))
 
     text = _text_of(content, file)
+    delimiter = datras.delimiter_of_exchange(text) if "length" in landmarks else None
+    if delimiter:
+        refuse_if_too_large(file, rows=text.count("\n"))
+        return datras.read_exchange(list(split(text, delimiter, file)), file, mark)
     preamble = preamble_of(text)
     # Three short rows of a CSV file can look like years, ages and a layout, but not like calendar years.
     if preamble and (preamble.has_calendar_years or not delimiter_of(text, landmarks)):

@@ -16,6 +16,7 @@ MEASURES = _words("""
 _LENGTHS = _words("""
     length lengths length_class length_group length_bin len midlength mid_length midpoint lgth lngt
     lenclass len_class lengthclass length.class lngtclass lngtclas lencls lmid midlengths
+    mid.length mid_lengths length_mid length_midpoint lengthbin length.bin
 """)
 
 # What the rows of a Table may stand for.
@@ -36,10 +37,19 @@ AMOUNTS = _words("""
     data value count counts n number numbers num freq frequency
     catch catches caught landings landed number_of_fish n_fish number_caught
 """)
-HAULS = ("haul", "haul_id", "set", "set_id", "experiment", "station", "site", "sample", "trip")
+HAULS = _words("""
+    haul haul_id set set_id experiment station site sample trip
+    haulid haul.id haulno haul_no haul.no haul_number haulnumber tow tow_id towid tow_no tow_number
+    pair pair_id pairid pair.id pair_no setid set_no set_number replicate sample_id sampleid sample_no trip_id
+""")
+DATES = ("date", "sample_date", "sampling_date", "landing_date")
+SEXES = ("sex", "gender")
+# What tells one sample of a catch from another. Samples are pooled over these, with a note.
+SAMPLES = HAULS + DATES + SEXES + _words("quarter qtr season seas month week day sampled port vessel")
+SAMPLE_SIZES = ("nsamp", "nsamps", "sample_size", "samplesize")
 EFFORTS = ("effort", "fishing_effort", "relative_effort", "net_nights", "net_days", "net_hours")
 NETS = ("net", "panel", "net_id")
-SPECIES = ("species", "stock")
+SPECIES = ("species", "stock", "species_name", "species_code", "scientific_name", "spp", "taxon")
 REMARKS = ("note", "notes", "comment", "comments", "remarks")
 SEXES = ("female", "male")  # what a column `sex` may hold, in the order in which the accounts list them
 FLR_DIMENSIONS = ("unit", "season", "area", "iter")  # those of an FLQuant, beside age and year
@@ -47,8 +57,8 @@ FLR_DIMENSIONS = ("unit", "season", "area", "iter")  # those of an FLQuant, besi
 SS_INDICES = _words("bio_pattern birthseas settlement platoon submorph morph seas time")
 
 # Columns that describe a fish or a haul, and so are not counts.
-_TRAITS = _words("id fish_id tag sex weight girth maturity date year month day depth area lake net")
-DETAILS = AXES["age"] + AXES["length"] + HAULS + SPECIES + _TRAITS + REMARKS
+_TRAITS = _words("id fish_id tag weight girth maturity year depth area lake net")
+DETAILS = AXES["age"] + AXES["length"] + SAMPLES + SPECIES + _TRAITS + REMARKS
 
 # Groups of headings that mean the same, so that a column renamed to one displaces the rest.
 SYNONYMS = (*AXES.values(), *ACROSS.values(), AMOUNTS, EFFORTS)

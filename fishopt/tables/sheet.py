@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 
 from fishopt.errors import Fault, InputError, suggestion
 from fishopt.tables import cells
-from fishopt.tables.cells import DecimalMark
-from fishopt.tables.headings import ACROSS, SYNONYMS
+from fishopt.tables.cells import DecimalMark, Limit
+from fishopt.tables.headings import ACROSS, AXES, SYNONYMS
 from fishopt.tables.limits import MOST_CLASSES
 
 _CORNER = re.compile(r" ?[/\\]")  # as in "length / mesh"
@@ -57,6 +57,10 @@ class Sheet:
     above: tuple[Row, ...] = ()  # the rows of numbers over the header, which are not among the data
     assumptions: tuple[str, ...] = ()  # what was assumed or left out in reading it
     has_formulas: bool = False  # as a workbook may, where a cell that starts with "=" was never calculated
+    added_columns: int = 0  # at the left, which the user's table does not have
+    is_header_guessed: bool = False  # as it is for a file of bare numbers
+    limit: Limit | None = None  # the end of its class that a length is, where that overrules its heading
+    is_missing_zero: bool = False  # whether a count that has no value means no fish
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -119,11 +123,21 @@ class Sheet:
     def with_rows(self, rows: Iterable[Row]) -> Sheet:
         return replace(self, rows=list(rows))
 
-    def with_column(self, heading: str, cell: str) -> Sheet:
-        """Give the sheet with a last column that holds this cell in every row."""
-        rows = [Row(row.line, [*row.cells, cell]) for row in self.rows]
-        short_rows = {line: count for line, count in self.short_rows.items() if count < len(self.headings)}
-        return replace(self, headings=[*self.headings, heading], rows=rows, short_rows=short_rows)
+    def with_column(self, heading: str, column: Iterable[str]) -> Sheet:
+        """Give the sheet with a first column of these cells, where a row that stops short still has it."""
+        rows = [Row(row.line, [cell, *row.cells]) for row, cell in zip(self.rows, column, strict=False)]
+        return replace(
+            self,
+            headings=[heading, *self.headings],
+            rows=rows,
+            short_rows={line: count + 1 for line, count in self.short_rows.items()},
+            above=tuple(Row(row.line, ["", *row.cells]) for row in self.above),
+            added_columns=self.added_columns + 1,
+        )
+
+    def limit_of(self, column: int) -> Limit:
+        """Say which end of its class each length in a column is."""
+        return self.limit or cells.limit_in(self.headings[column])
 
     def renamed(self, columns: Mapping[str, Any]) -> Sheet:
         """Apply the key `columns`, which maps new names to headings.
@@ -141,13 +155,35 @@ class Sheet:
             for column, heading in enumerate(self.headings)
             if column in new_names or cells.heading(heading) not in displaced
         ]
+        limits = [self.limit_of(column) for column, name in new_names.items() if name in AXES["length"]]
         return replace(
             self,
+            limit=next((limit for limit in limits if limit is not Limit.NEITHER), self.limit),
             headings=[new_names.get(column, self.headings[column]) for column in kept],
             rows=[row.keeping(kept) for row in self.rows if row.cells != self.headings],
             short_rows={line: count_before(kept, count) for line, count in self.short_rows.items()},
             above=tuple(row.keeping(kept) for row in self.above),
         )
+
+    def with_limits_joined(self) -> Sheet:
+        """Make one column of ranges of a column of lower limits of length and one of upper limits."""
+        lengths = [column for column, text in enumerate(self.headings) if cells.heading(text) == "length"]
+        by_limit = {cells.limit_in(self.headings[column]): column for column in lengths}
+        if len(lengths) != 2 or set(by_limit) != {Limit.LOWER, Limit.UPPER}:
+            return self
+        rows = []
+        for line, row in self.rows:
+            low = row[by_limit[Limit.LOWER]]
+            high = row[by_limit[Limit.UPPER]]
+            joined = list(row)
+            if cells.is_number(low):
+                is_open = cells.is_missing(high) or high.lower() in ("inf", "+")
+                joined[by_limit[Limit.LOWER]] = f"{low}+" if is_open else f"{low}-{high}"
+            rows.append(Row(line, joined))
+        headings = list(self.headings)
+        headings[by_limit[Limit.LOWER]] = "length"
+        # Renaming a column to what it is drops the other that means the same.
+        return replace(self, headings=headings, rows=rows).renamed({"length": "length"})
 
     def lowering(self, captions: Collection[str]) -> Sheet:
         """Move down among the data the rows above the header that have one of these captions."""

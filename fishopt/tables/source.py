@@ -23,10 +23,11 @@ from fishopt.errors import InputError
 from fishopt.tables import cells
 from fishopt.tables.cells import Label
 from fishopt.tables.files import KEYS, KEYS_OF_VALUES, Reference, is_file_reference, read_sheet, reference_of
+from fishopt.tables.formats import datras
 from fishopt.tables.formats.in_place import lists_of, sheet_of
 from fishopt.tables.headings import ACROSS, AXES
 from fishopt.tables.shapes import parts, single, wide
-from fishopt.tables.shapes.catches import pooled
+from fishopt.tables.shapes.catches import with_empty_classes
 from fishopt.tables.shapes.columns import Allowed, ColumnReader, TableRequest, find_axis
 from fishopt.tables.shapes.meshes import Sizes, sizes_of
 from fishopt.tables.shapes.whole import read_whole
@@ -35,11 +36,17 @@ from fishopt.tables.table import Table, under_its_key
 
 
 def whole_table(
-    given: Any, axes: Sequence[str], allowed: Allowed | None, across: str = "", meshes: Sizes = None
+    given: Any,
+    axes: Sequence[str],
+    allowed: Allowed | None,
+    across: str = "",
+    meshes: Sizes = None,
+    by_haul: bool = False,
 ) -> Table:
     """Read a Table that has a row for each age or length, and a column for each year, mesh or fleet.
 
     `across` says which of those three, and `meshes` gives the sizes of nets that are only labelled.
+    `by_haul` keeps apart the hauls of a gillnet's single fish.
     """
     if isinstance(given, Table):
         if meshes is None:
@@ -49,9 +56,8 @@ def whole_table(
         is_history = across == "year"
         keys = KEYS_OF_VALUES if is_history else KEYS
         sheet, reference = sheet_for(given, landmarks_of(axes, or_year=is_history), keys)
-        table = read_whole(sheet, TableRequest(reference, axes, allowed, across, meshes))
-        has_several_years = across == "fleet" and len(reference.years) > 1 and sheet.year_column() is not None
-        return pooled(table) if has_several_years else table
+        table = read_whole(sheet, TableRequest(reference, axes, allowed, across, meshes, by_haul))
+        return with_empty_classes(table) if across == "fleet" else table
 
 
 def value_by_class(
@@ -152,7 +158,7 @@ def sheet_for(given: Any, landmarks: Sequence[str], keys: Collection[str]) -> tu
     """Make a Sheet of whatever the user gave. `keys` are those that may stand beside `file`."""
     if is_file_reference(given):
         reference = reference_of(given, keys)
-        return read_sheet(reference, landmarks), reference
+        return _with_plain_lengths(read_sheet(reference, landmarks)), reference
     if hasattr(given, "reset_index"):  # a DataFrame or a Series, told without importing pandas
         given = lists_of(given)
     if not isinstance(given, Mapping) or not given:
@@ -162,7 +168,12 @@ def sheet_for(given: Any, landmarks: Sequence[str], keys: Collection[str]) -> tu
         # It was meant for a reference, so a misspelt key is the likeliest fault.
         reference_of({"file": "", **given}, keys)
         raise InputError("needs a `file`")
-    return sheet_of(given), Reference()
+    return _with_plain_lengths(sheet_of(given)), Reference()
+
+
+def _with_plain_lengths(sheet: Sheet) -> Sheet:
+    """Put into one column the lengths that take two: a DATRAS code and class, or the ends of each class."""
+    return datras.frequencies(sheet) if datras.has_hl_fields(sheet) else sheet.with_limits_joined()
 
 
 @contextmanager

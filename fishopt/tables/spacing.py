@@ -57,7 +57,8 @@ def precision(labels: Iterable[Label]) -> float | None:
 
 
 def from_limits(labels: Sequence[Label], limit: Limit, are_fish: bool = False) -> list[Label]:
-    """Turn each length that is one `limit` of its class into the whole class. Ranges stay as they are."""
+    """Turn each length that is one `limit` of its class into the whole class. Ranges get true ends."""
+    labels = classes.closed(labels)
     points = _points(labels)
     if limit is Limit.NEITHER or len(points) < 2:
         return list(labels)
@@ -169,7 +170,7 @@ def differ_in_width(groups: Collection[Collection[Label]], chance: float = _BY_C
 def own_classes(labels: Collection[Label], limit: Limit, are_fish: bool) -> Mapping[Label, Label]:
     """Give each of one group's labels as a range, with the ends that this group alone implies."""
     distinct = sorted(set(labels))
-    whole = from_limits(classes.closed(distinct), limit, are_fish)
+    whole = from_limits(distinct, limit, are_fish)
     complete = sorted([*whole, *unlisted(whole, "length", are_fish)])
     span_of = dict(zip(complete, classes.edges(complete), strict=True))
     return {label: Label(*span_of[each]) for label, each in zip(distinct, whole, strict=True)}

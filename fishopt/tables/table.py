@@ -19,6 +19,9 @@ from fishopt.tables.limits import MOST_FAULTS
 
 T = TypeVar("T")
 
+NUMBER_NEEDED = "a number is needed, and the cell is empty or NA"
+IF_NO_FISH = "if that means no fish, put na_is_zero = true beside `file`"
+
 
 @dataclass(frozen=True, repr=False)
 class Table:
@@ -155,13 +158,11 @@ class Table:
         refuse(faults)
         return replace(self, columns=tuple(found))
 
-    def filled(self) -> Table:
+    def filled(self, are_counts: bool = False) -> Table:
         """Refuse any empty cell, and give the same table."""
         empty = np.argwhere(np.isnan(self.array()))[:MOST_FAULTS]
-        refuse(
-            self.fault("a number is needed, and the cell is empty or NA", [row], column)
-            for row, column in empty
-        )
+        cause = f"{NUMBER_NEEDED}; {IF_NO_FISH}" if are_counts and self.file else NUMBER_NEEDED
+        refuse(self.fault(cause, [row], column) for row, column in empty)
         return self
 
     def without_repeats(self, advice: str = "") -> Table:

@@ -154,7 +154,7 @@ class Composition:
     def faults(self) -> Iterator[Fault]:
         table = self.table
         for part in table.parts():
-            part.without_repeats().filled()  # each raises its own faults
+            part.without_repeats().filled(are_counts=True)  # each raises its own faults
         for fleet, place in self.columns.items():
             if not self.counts[:, place].any():
                 yield table.fault(f"fleet '{fleet}' has no landings, so no shares to fit", column=place)

@@ -36,7 +36,7 @@ def read_delimited(text: str, file: str, landmarks: Sequence[str], decimal: Deci
     """Read the table whose header holds one of the `landmarks`."""
     delimiter = delimiter_of(text, landmarks) or _commonest_delimiter(text)
     refuse_if_too_large(file, rows=text.count("\n") - MOST_TITLE_ROWS, cells=text.count(delimiter))
-    rows = list(_split(text, delimiter, file))
+    rows = list(split(text, delimiter, file))
     if _has_row_names(text, rows):
         rows[0] = Row(rows[0].line, ["", *rows[0].cells])
     return headed(file, rows, landmarks, decimal, delimiter)
@@ -54,7 +54,7 @@ def delimiter_of(text: str, landmarks: Sequence[str]) -> str | None:
 
 def _evidence_for(delimiter: str, text: str, landmarks: Sequence[str]) -> _Evidence:
     try:
-        top = list(islice(_split(text[:_CHARACTERS_TRIED], delimiter, ""), 2 * MOST_TITLE_ROWS))
+        top = list(islice(split(text[:_CHARACTERS_TRIED], delimiter, ""), 2 * MOST_TITLE_ROWS))
     except InputError:
         return _Evidence()
     place = header_place(top, landmarks)
@@ -81,7 +81,7 @@ def _has_row_names(text: str, rows: Sequence[Row]) -> bool:
     return all(len(row.cells) == len(rows[0].cells) + 1 and row.cells[-1] for row in rows[1:])
 
 
-def _split(text: str, delimiter: str, file: str) -> Iterator[Row]:
+def split(text: str, delimiter: str, file: str) -> Iterator[Row]:
     """Yield the rows that are not empty, with their cells tidied."""
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     line = 1

@@ -13,7 +13,7 @@ from itertools import islice, zip_longest
 from fishopt.errors import Fault, InputError, listing, refuse
 from fishopt.tables import cells
 from fishopt.tables.cells import DecimalMark
-from fishopt.tables.formats.implied import ImpliedHeader, implied_header, stacked
+from fishopt.tables.formats.implied import ImpliedHeader, heads_samples, implied_header, stacked
 from fishopt.tables.limits import MOST_COLUMNS, MOST_FAULTS, MOST_TITLE_ROWS, refuse_if_too_large
 from fishopt.tables.sheet import Row, Sheet, count_before, landmark
 
@@ -62,21 +62,30 @@ def headed(
         header_line=header_row.line,
         short_rows=short_rows,
         above=tuple(filter(_may_be_data, above)),
+        is_header_guessed=bool(assumption),
     )
     return sheet.noting(assumption)
 
 
 def header_place(rows: Sequence[Row], landmarks: Collection[str]) -> int | None:
-    """Find the row that holds one of the landmarks. So may a title or a comment, but a title is narrower."""
+    """Find the row that holds one of the landmarks. So may a title or a comment, but a title is narrower.
+
+    The header of a table with a row a sample is known by its length classes instead.
+    """
 
     def has_landmark(row: Row) -> bool:
         words = (cell for cell in row.cells[:MOST_COLUMNS] if cell[:1] not in "0123456789")
         return any(landmark(cell) in landmarks for cell in words)
 
-    def merit(place: int) -> tuple[bool, int]:
-        return not _is_comment(rows[place]), rows[place].filled
+    def merit(place: int) -> tuple[bool, bool, int]:
+        row = rows[place]
+        return not _is_comment(row), has_landmark(row) and row.filled > 1, row.filled
 
-    candidates = [place for place, row in enumerate(rows[:MOST_TITLE_ROWS]) if has_landmark(row)]
+    def is_header(row: Row) -> bool:
+        return has_landmark(row) or (takes_samples and heads_samples(row.cells))
+
+    takes_samples = "length" in landmarks and "year" not in landmarks
+    candidates = [place for place, row in enumerate(rows[:MOST_TITLE_ROWS]) if is_header(row)]
     return max(candidates, key=merit, default=None)
 
 

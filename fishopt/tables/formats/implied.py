@@ -8,15 +8,18 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 from fishopt.tables import cells, classes
 from fishopt.tables.cells import DecimalMark
-from fishopt.tables.headings import ACROSS, AXES
+from fishopt.tables.headings import ACROSS, AXES, DETAILS, SAMPLE_SIZES
 from fishopt.tables.sheet import Row
 
 _YEAR = re.compile(r"(?:(?:year|x|y)[ _.:=]*)?((?:18|19|20|21)\d\d):?", re.I)
 _LETTER = re.compile("[a-df-z]", re.I)  # but not the e of an exponent
+_CLASS_WORDS = re.compile(r"^(length|len|bin|l|x)[ _.]?(?=\d)", re.I)  # before a class that heads a column
+_FEWEST_CLASSES = 3  # that make a header of a row
 _ROWS_SAMPLED = 50  # to tell ages from lengths
 
 
@@ -61,6 +64,29 @@ def _is_label(cell: str, axis: str) -> bool:
     except cells.Unreadable:
         return axis == "length" and cells.is_number(cell)
     return True
+
+
+def class_headings(headings: Sequence[str]) -> dict[int, str]:
+    """Give the length class of each column that is headed by one, if several are and none repeats."""
+    texts = {column: _CLASS_WORDS.sub("", heading) for column, heading in enumerate(headings)}
+    labels = {}
+    for column, text in texts.items():
+        with suppress(cells.Unreadable):
+            mark = DecimalMark.STATED_COMMA if "," in text else DecimalMark.STATED_POINT
+            labels[column] = classes.label(text, "length", mark)
+    are_years = _are_years([texts[column] for column in labels])
+    if len(set(labels.values())) < max(len(labels), _FEWEST_CLASSES) or are_years:
+        return {}
+    return {column: texts[column] for column in labels}
+
+
+def heads_samples(row: Sequence[str]) -> bool:
+    """Say whether a row is the header of a table with a row a sample: what describes one, and classes."""
+    describing = DETAILS + ACROSS["fleet"] + SAMPLE_SIZES
+    has_description = any(
+        cells.heading(cell.lstrip("#_ ")) in describing for cell in row if cell[:1] not in "0123456789"
+    )
+    return has_description and bool(class_headings(row))
 
 
 def _are_years(written: Sequence[str]) -> bool:

@@ -10,12 +10,10 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from fishopt.errors import InputError, listing
-from fishopt.tables import cells
-from fishopt.tables.cells import Label
-from fishopt.tables.headings import ACROSS, EFFORTS
+from fishopt.tables import cells, spacing
+from fishopt.tables.headings import ACROSS, EFFORTS, HAULS
+from fishopt.tables.limits import MOST_CLASSES
 from fishopt.tables.shapes.columns import (
     ColumnReader,
     LabelColumn,
@@ -58,7 +56,7 @@ def by_mesh(sheet: Sheet, request: TableRequest, labels: LabelColumn, columns: S
         by_size = read_headings(sheet, count_columns, name_reader("mesh", sheet.decimal))
     else:
         by_size = dict(zip(sizes_of(headings, request.meshes).values(), count_columns, strict=True))
-    table = by_row(sheet, labels.axis, labels.column, by_size, request.allowed)
+    table = _with_hauls(by_row(sheet, labels.axis, labels.column, by_size, request.allowed), sheet)
 
     if effort_rows:
         with ColumnReader(sheet.with_rows(effort_rows)) as reader:
@@ -72,6 +70,15 @@ def by_mesh(sheet: Sheet, request: TableRequest, labels: LabelColumn, columns: S
     else:
         return table
     return table.with_effort(by_row(sheet, labels.axis, labels.column, effort_columns, request.allowed).rows)
+
+
+def _with_hauls(table: Table, sheet: Sheet) -> Table:
+    """Name each row's haul, if the sheet has a column of several."""
+    column = sheet.find(*HAULS)
+    if column is None or len(sheet.distinct(column)) < 2:
+        return table
+    haul_at = {row.line: row.cells[column] for row in sheet.rows}
+    return replace(table, hauls=tuple(haul_at[line] for line in table.lines))
 
 
 def _own_efforts(sheet: Sheet, columns: Sequence[int]) -> dict[int, str]:
@@ -111,14 +118,32 @@ def years_pooled(sheet: Sheet, request: TableRequest, labels: LabelColumn) -> Ta
     chosen = {str(year): column_of_year[year] for year in request.reference.years}
     sheet = only_measured(sheet, labels.column, list(chosen.values()))
     sheet = noting_unused(sheet, used=[labels.column, *year_columns])
-    table = by_row(sheet, labels.axis, labels.column, chosen, request.allowed).filled()
+    table = by_row(sheet, labels.axis, labels.column, chosen, request.allowed, are_needed=True)
     return replace(table, columns=(ONE_FLEET,), rows=tuple((sum(row),) for row in table.array().tolist()))
 
 
-def pooled(table: Table) -> Table:
-    """Add up the rows of each class, as where landings have a row for each class and year."""
-    sums: dict[Label, np.ndarray] = {}
-    for label, row in zip(table.labels, table.filled().array(), strict=True):
-        sums[label] = sums[label] + row if label in sums else row
-    rows = tuple(tuple(row.tolist()) for row in sums.values())
-    return replace(table, labels=tuple(sums), rows=rows, lines=())
+def with_empty_classes(table: Table) -> Table:
+    """Add a row of zeros for each class that landings leave out, since no fish there is evidence too."""
+    if table.has_own_classes():
+        return table
+    missing = spacing.unlisted(table.labels, table.axis)
+    if not missing:
+        return table
+    if len(table.labels) + len(missing) > MOST_CLASSES:
+        cause = f"has more than the limit of {MOST_CLASSES:,} classes, with those that it leaves out"
+        raise InputError(table.fault(f"{cause}; use wider classes, or look for a stray {table.axis}"))
+    # The new rows count as the last that were given, so that the user's own keep their places.
+    lines = table.lines
+    if lines:
+        lines += tuple(range(max(lines) + 1, max(lines) + 1 + len(missing)))
+    zeros = ((0.0,) * len(table.columns),) * len(missing)
+    filled = replace(
+        table,
+        labels=(*table.labels, *missing),
+        rows=table.rows + zeros,
+        lines=lines,
+        unlisted=len(missing) if lines else 0,
+    )
+    return filled.rising().noting(
+        f"{table.axis} {listing(missing, most=4)} has no row, and counts as no fish"
+    )

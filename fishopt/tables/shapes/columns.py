@@ -11,13 +11,14 @@ from itertools import islice
 from typing import NamedTuple, Protocol, TypeVar
 
 from fishopt.errors import Fault, InputError, listing, refuse
-from fishopt.tables import cells, classes
+from fishopt.tables import cells, classes, spacing
 from fishopt.tables.cells import DecimalMark, Label, Unreadable
 from fishopt.tables.files import Reference
-from fishopt.tables.headings import AXES, DETAILS, MEASURES, SS_INDICES
+from fishopt.tables.headings import AXES, DETAILS, MEASURES, SAMPLES, SPECIES, SS_INDICES
 from fishopt.tables.limits import MOST_FAULTS
 from fishopt.tables.shapes.meshes import Sizes, own_size
 from fishopt.tables.sheet import Row, Sheet
+from fishopt.tables.table import IF_NO_FISH, NUMBER_NEEDED
 
 T = TypeVar("T")
 
@@ -40,6 +41,7 @@ class TableRequest(NamedTuple):
     allowed: Allowed | None
     across: str  # what the columns are to stand for: "year", "mesh", "fleet", or "" for anything
     meshes: Sizes = None
+    by_haul: bool = False  # whether a gillnet's single fish are counted for each haul
 
 
 class LabelColumn(NamedTuple):
@@ -70,13 +72,16 @@ class ColumnReader:
     def column(self, column: int, read: Callable[[str], T]) -> list[T]:
         """Read each cell of a column with a function, which may raise `Unreadable`."""
         short_rows = self._sheet.short_rows
+        added = self._sheet.added_columns
         known: dict[str, T] = {}  # cells repeat, and each is read only once
         found = []
         fault_count = 0
         for line, row in self._sheet.rows:
             try:
                 if line in short_rows and column >= short_rows[line]:
-                    raise Unreadable(f"the row stops after {short_rows[line]} of {len(row)} cells")
+                    raise Unreadable(
+                        f"the row stops after {short_rows[line] - added} of {len(row) - added} cells"
+                    )
                 cell = row[column]
                 if cell not in known:
                     known[cell] = read(cell)
@@ -92,12 +97,29 @@ class ColumnReader:
         """Read a column of numbers, in which a missing one is None."""
         return self.column(column, partial(_value, decimal=self._sheet.decimal, allowed=allowed))
 
+    def counts(self, column: int, allowed: Allowed | None, are_needed: bool = False) -> list[float | None]:
+        """Read numbers of fish. A missing one is 0 if the user says so, or else None or a fault."""
+
+        def read(cell: str) -> float | None:
+            count = _value(cell, self._sheet.decimal, allowed)
+            if count is None and self._sheet.is_missing_zero:
+                return 0.0
+            if count is None and are_needed:
+                raise Unreadable(f"{NUMBER_NEEDED}; {IF_NO_FISH}" if self._sheet.file else NUMBER_NEEDED)
+            return count
+
+        return self.column(column, read)
+
     def labels(self, column: int, axis: str) -> Sequence[Label]:
         """Read a column of ages, or of length classes with their true ends."""
+        labels = self.labels_as_written(column, axis)
+        return spacing.from_limits(labels, self._sheet.limit_of(column)) if axis == "length" else labels
+
+    def labels_as_written(self, column: int, axis: str) -> Sequence[Label]:
+        """Read a column of ages or lengths, each on its own, for `spacing` to make classes of."""
         written = self._sheet.distinct(column)
         refuse_mixed_units(self._sheet, written)
-        labels = self.column(column, classes.label_reader(written, axis, self._sheet.decimal))
-        return classes.closed(labels) if axis == "length" else labels
+        return self.column(column, classes.label_reader(written, axis, self._sheet.decimal))
 
 
 def _value(cell: str, decimal: DecimalMark, allowed: Allowed | None) -> float | None:
@@ -196,11 +218,43 @@ def has_digit(text: str) -> bool:
 
 
 def columns_to_read(
-    sheet: Sheet, reference: Reference, label_column: int, numbered: bool = False
+    sheet: Sheet, reference: Reference, label_column: int, numbered: bool = False, of_samples: bool = False
 ) -> list[int]:
-    """List the `value_columns`, but for those by which `years` and `where` chose the rows."""
+    """List the `value_columns`, but for those by which `years` and `where` chose the rows.
+
+    In a table `of_samples`, those that describe a fish or a haul are left out too.
+    """
     choosing = {sheet.year_column()} | {sheet.find(str(name)) for name in reference.where}
+    if of_samples:
+        choosing |= {column for column, text in enumerate(sheet.headings) if _is_harmless(text)}
     return [column for column in value_columns(sheet, label_column, numbered) if column not in choosing]
+
+
+def sample_columns(sheet: Sheet) -> list[int]:
+    """List the columns that tell samples apart, such as the haul, the quarter and the sex, if they vary."""
+    named = [column for column, heading in enumerate(sheet.headings) if cells.heading(heading) in SAMPLES]
+    return [column for column in named if len(sheet.distinct(column)) > 1]
+
+
+def noting_pooled(sheet: Sheet, columns: Sequence[int]) -> Sheet:
+    """Note that the rows that differ in these columns are added up."""
+    if not columns:
+        return sheet
+    headings = listing(cells.quoted(sheet.headings[column]) for column in columns)
+    return sheet.noting(f"the samples are pooled over {headings}")
+
+
+def refuse_several_species(sheet: Sheet) -> None:
+    column = sheet.find(*SPECIES)
+    if column is None:
+        return
+    # A column headed "stock" may hold numbers of fish, and the others may hold codes.
+    may_be_counts = cells.heading(sheet.headings[column]) == "stock"
+    written = [name for name in sheet.distinct(column) if name[:1].isalpha() or (name and not may_be_counts)]
+    names = list({cells.spelling(name): name for name in written}.values())
+    if len(names) > 1:
+        example = f'where = {{ "{sheet.headings[column]}" = "{names[0]}" }}'
+        raise InputError(sheet.fault(f"holds {listing(names)}; choose one, as in {example}"))
 
 
 def noting_unused(sheet: Sheet, used: Collection[int | None]) -> Sheet:
@@ -258,6 +312,8 @@ def refuse_mixed_units(sheet: Sheet, written: Sequence[str]) -> None:
 
 def refuse_dashes(sheet: Sheet, columns: Sequence[int]) -> None:
     """Refuse a dash in a gillnet catch. Some mean no fish by it, and some a mesh that was not set."""
+    if sheet.is_missing_zero:
+        return
     cause = "could mean no fish, or a mesh that was not set; put 0, or leave the cell empty"
 
     def faults() -> Iterator[Fault]:

@@ -13,35 +13,37 @@ from __future__ import annotations
 
 import math
 import re
-from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 from fishopt.errors import InputError, listing
-from fishopt.tables import cells, classes
+from fishopt.tables import cells, classes, spacing
 from fishopt.tables.cells import Label
 from fishopt.tables.headings import ACROSS, AMOUNTS, DETAILS, EFFORTS, FLR_DIMENSIONS, HAULS
-from fishopt.tables.limits import MOST_ROWS, refuse_if_too_large
+from fishopt.tables.limits import refuse_if_too_large
+from fishopt.tables.shapes import pivot as pivoting
 from fishopt.tables.shapes.columns import (
     ColumnReader,
     LabelColumn,
     TableRequest,
-    advice_on_repeat,
     name_reader,
     not_empty,
+    noting_pooled,
     noting_unused,
     only_measured,
     refuse_dashes,
     refuse_mixed_units,
+    sample_columns,
     value_columns,
 )
 from fishopt.tables.shapes.meshes import doubt_about, in_order, sizes_of
-from fishopt.tables.sheet import Row, Sheet
+from fishopt.tables.shapes.pivot import Entry, Pivot, Place, Wording
+from fishopt.tables.sheet import Sheet
 from fishopt.tables.table import Table
 
 _FEWEST_SERIAL_ROWS = 10  # fewer consecutive numbers could be counts by chance
 _MOST_SERIAL_DIGITS = 18
-_ADD_HAULS = "to keep hauls apart, add a column 'haul'"
+_BY_CHANCE = 1e-4  # that any of a table's samples keeps to a coarser grid than the rest, to earn a note
 
 
 class _Roles(NamedTuple):
@@ -51,16 +53,6 @@ class _Roles(NamedTuple):
     name: int
     amount: int | None
     effort: int | None
-
-
-class _TableRow(NamedTuple):
-    """What sets one row of the Table apart: its class, and its haul if hauls are kept apart."""
-
-    label: Label
-    haul: str = ""  # or the year, for landings whose years are pooled afterwards
-
-
-_Pivot = dict[_TableRow, dict[str, float | None]]  # each row's numbers, by the name of their column
 
 
 def read_long(sheet: Sheet, request: TableRequest, label_column: LabelColumn, name_column: int) -> Table:
@@ -79,28 +71,146 @@ def read_long(sheet: Sheet, request: TableRequest, label_column: LabelColumn, na
 
     # Each of these lists has an entry for each row of the sheet.
     with ColumnReader(sheet) as reader:
-        labels = reader.labels(roles.label, axis)
+        written = reader.labels_as_written(roles.label, axis)
         names = reader.column(name_column, read_name)
-        amounts = [] if roles.amount is None else reader.values(roles.amount, request.allowed)
+        amounts: Sequence[float | None] = [1.0] * len(sheet.rows)
+        if roles.amount is not None:
+            amounts = reader.counts(roles.amount, request.allowed, are_needed=request.across == "fleet")
     if request.across == "fleet":
         names = _spelled_alike(names)
+    found = _classes(sheet, request, roles, axis, written, names)
+    sheet = sheet.noting(found.note)
+    places = map(Place, found.of_rows, _hauls(sheet, request, roles))
+    entries: Sequence[Entry] = list(map(Entry, sheet.rows, places, names, amounts))
+    if request.across == "mesh" and roles.amount is not None:
+        entries = pivoting.by_occasion(sheet, entries, has_effort=roles.effort is not None)
 
-    class_width = request.reference.class_width
+    pooled = _pooled_columns(sheet, request, roles, entries)
+    sheet = _noting_pooled(sheet, request, roles, pooled)
     if roles.amount is None:
-        pivot = _count_fish(sheet, axis, labels, names, class_width)
-    elif class_width:
-        raise InputError(sheet.fault("`class_width` is for a table with one row a fish"))
+        pivot = pivoting.counted(entries)
     else:
-        pivot = _place_amounts(sheet, request, roles, axis, labels, names, amounts)
-    rows = sorted(pivot, key=lambda row: row.label)
-    table = _table_of(sheet, request, axis, pivot, rows, _column_order(names, request))
+        pivot = pivoting.placed(sheet, entries, pooled, Wording(axis, request.across, roles[:3]))  # type: ignore[arg-type]
+        if any(place.haul for place in pivot):
+            pivoting.mark_unset_meshes(sheet, pivot, set(names), lists_zeros=0 in amounts)
+    for name, labels in found.of_columns.items():
+        for label in labels:
+            pivot.setdefault(Place(label), {}).setdefault(name, 0.0)
+
+    absent = None if request.across == "year" or found.are_own else 0.0  # a catch need not list its zeros
+    table = _table_of(sheet, axis, pivot, _column_order(names, request), absent)
     if roles.effort is None:
         return table
+    return _with_effort(sheet, request, roles, entries, table)
 
-    efforts = _read_efforts(sheet, request, roles.effort, names)
-    if roles.amount is None:
-        return _with_pooled_effort(table, efforts)
-    return table.with_effort([[efforts.get((row.haul, mesh)) for mesh in table.columns] for row in rows])
+
+class _Classes(NamedTuple):
+    """The class of each of a sheet's rows, and by name, any classes that a column has even with no fish."""
+
+    of_rows: Sequence[Label]
+    of_columns: Mapping[str, Sequence[Label]] = {}
+    are_own: bool = False  # whether each column has classes of its own
+    note: str = ""
+
+
+def _classes(
+    sheet: Sheet,
+    request: TableRequest,
+    roles: _Roles,
+    axis: str,
+    written: Sequence[Label],
+    names: Sequence[str],
+) -> _Classes:
+    """Make classes of the labels: in a stated width, or in each fleet's own, or as all of them imply."""
+    are_fish = roles.amount is None
+    is_landings = request.across == "fleet"
+    width = request.reference.class_width
+    if width and not are_fish:
+        raise InputError(sheet.fault("`class_width` is for a table with one row a fish"))
+    if width and (axis != "length" or not all(map(classes.is_single, written))):
+        raise InputError(sheet.fault("`class_width` needs the length of each fish"))
+    if axis != "length":
+        return _Classes(written)
+
+    note = ""
+    if are_fish and is_landings and not width:
+        width = spacing.width_for(set(written))
+        note = (
+            f"the fish are put into classes of {width:g}; `class_width` sets another width" if width else ""
+        )
+    if width:
+        of_rows, every = pivoting.binned(sheet, written, width)
+        return _Classes(of_rows, {} if request.by_haul else {names[0]: every}, note=note)
+
+    limit = sheet.limit_of(roles.label)
+    groups: dict[str, set[Label]] = {}
+    for name, label in zip(names, written, strict=True):
+        groups.setdefault(name, set()).add(label)
+    if is_landings and len(groups) > 1 and spacing.differ_in_width(groups.values()):
+        own = {name: spacing.own_classes(labels, limit, are_fish) for name, labels in groups.items()}
+        of_rows = [own[name][label] for name, label in zip(names, written, strict=True)]
+        empty = {name: spacing.unlisted(own[name].values(), axis) for name in own}  # type: ignore[arg-type]
+        return _Classes(of_rows, empty, True, f"{listing(own)} are each read in length classes of their own")
+
+    of_rows = spacing.from_limits(written, limit, are_fish)
+    if are_fish and is_landings:
+        return _Classes(of_rows, {names[0]: spacing.unlisted(of_rows, axis, are_fish)})
+    return _Classes(of_rows, note=_doubt_about_widths(sheet, request, roles, written, names))
+
+
+def _doubt_about_widths(
+    sheet: Sheet, request: TableRequest, roles: _Roles, written: Sequence[Label], names: Sequence[str]
+) -> str:
+    """Give a note if samples or meshes that must share their classes seem to be in different widths."""
+    if request.across == "year" or not all(map(classes.is_single, set(written))):
+        return ""
+    columns = _sample_and_year_columns(sheet, request, roles)
+    groups: dict[tuple[str, ...], set[Label]] = {}
+    for row, name, label in zip(sheet.rows, names, written, strict=True):
+        groups.setdefault((name, *row.keeping(columns).cells), set()).add(label)
+    if not spacing.differ_in_width(groups.values(), chance=_BY_CHANCE / len(groups)):
+        return ""
+    return "its samples seem to be in classes of different widths, and are read as if in one; regroup them"
+
+
+def _hauls(sheet: Sheet, request: TableRequest, roles: _Roles) -> list[str]:
+    """Give each row's haul where hauls are kept apart, as a gillnet's are, or else ""."""
+    is_apart = request.across == "mesh" and (roles.amount is not None or request.by_haul)
+    column = sheet.find(*HAULS) if is_apart else None
+    return ["" if column is None else row.cells[column] for row in sheet.rows]
+
+
+def _sample_and_year_columns(sheet: Sheet, request: TableRequest, roles: _Roles) -> list[int]:
+    """List the columns over which rows may be added up. Years are, only if asked for or of single fish."""
+    if request.across == "year":
+        return []
+    columns = sample_columns(sheet)
+    year_column = sheet.year_column()
+    may_pool_years = bool(request.reference.years) or roles.amount is None
+    if year_column is not None and may_pool_years and len(sheet.distinct(year_column)) > 1:
+        columns.append(year_column)
+    return [column for column in columns if column not in roles]
+
+
+def _pooled_columns(
+    sheet: Sheet, request: TableRequest, roles: _Roles, entries: Sequence[Entry]
+) -> list[int]:
+    """List the columns that vary within a haul that is kept apart, or within the table if none is."""
+    hauls = len({entry.place.haul for entry in entries})
+    return [
+        column
+        for column in _sample_and_year_columns(sheet, request, roles)
+        if len({(entry.place.haul, entry.row.cells[column]) for entry in entries}) > hauls
+    ]
+
+
+def _noting_pooled(sheet: Sheet, request: TableRequest, roles: _Roles, pooled: Sequence[int]) -> Sheet:
+    """Note what is pooled unasked. Of a gillnet's single fish, only the hauls matter, to its bootstrap."""
+    if request.across == "mesh" and roles.amount is None:
+        is_noted = sheet.find(*HAULS) in pooled
+        return sheet.noting('its hauls are pooled; resample = "hauls" keeps them apart' if is_noted else "")
+    asked = sheet.year_column() if request.reference.years else None
+    return noting_pooled(sheet, [column for column in pooled if column != asked])
 
 
 def _without_totals(sheet: Sheet, name_column: int) -> Sheet:
@@ -206,116 +316,60 @@ def _column_order(names: Sequence[str], request: TableRequest) -> list[str]:
     return sorted(set(names), key=float)
 
 
-def _count_fish(
-    sheet: Sheet, axis: str, labels: Sequence[Label], names: Sequence[str], class_width: float | None
-) -> _Pivot:
-    """Count the rows of each class and name. With a `class_width`, empty classes between are kept."""
-    pivot: _Pivot = {}
-    if class_width:
-        if axis != "length" or any(label.low != label.high for label in labels):
-            raise InputError(sheet.fault("`class_width` needs the length of each fish"))
-        class_count = min(max(labels).low / class_width, MOST_ROWS + 1)  # the quotient may be infinite
-        refuse_if_too_large(sheet.file, rows=int(class_count))
-        numbers = [classes.bin_number(label.low, class_width) for label in labels]
-        every_number = range(min(numbers), max(numbers) + 1)
-        bins = {number: classes.bin_label(number, class_width) for number in every_number}
-        labels = [bins[number] for number in numbers]
-        pivot = {_TableRow(label): {} for label in bins.values()}
-    for (label, name), count in Counter(zip(labels, names, strict=True)).items():
-        pivot.setdefault(_TableRow(label), {})[name] = float(count)
-    return pivot
-
-
-def _place_amounts(
-    sheet: Sheet,
-    request: TableRequest,
-    roles: _Roles,
-    axis: str,
-    labels: Sequence[Label],
-    names: Sequence[str],
-    amounts: Sequence[float | None],
-) -> _Pivot:
-    """Put each row's amount in its cell of the Table. Two rows for one cell are refused."""
-    across = request.across
-    haul_column = None
-    if across == "mesh":
-        haul_column = sheet.find(*HAULS)
-    elif across == "fleet" and len(request.reference.years) > 1:
-        haul_column = sheet.year_column()
-
-    pivot: _Pivot = {}
-    seen: dict[tuple[_TableRow, str], Row] = {}
-    for row, label, name, amount in zip(sheet.rows, labels, names, amounts, strict=True):
-        place = _TableRow(label, "" if haul_column is None else row.cells[haul_column])
-        earlier = seen.setdefault((place, name), row)
-        if earlier is not row:
-            ignored = [column for column in (roles.label, roles.name, roles.amount) if column is not None]
-            advice = advice_on_repeat(sheet, earlier, row, ignored)
-            if not advice and across == "mesh":
-                advice = f"; {_ADD_HAULS}"
-            cause = f"{axis} {label} and {across} {name} are in row {earlier.line} too{advice}"
-            raise InputError(sheet.fault(cause, row.line))
-        pivot.setdefault(place, {})[name] = amount
-    if across == "mesh" and haul_column is not None:
-        _mark_unset_meshes(sheet, pivot, set(names), lists_zeros=0 in amounts)
-    return pivot
-
-
-def _mark_unset_meshes(sheet: Sheet, pivot: _Pivot, meshes: set[str], lists_zeros: bool) -> None:
-    """Empty the cells of each mesh that has no number in a haul, since it was not set in that haul.
-
-    In a file that lists no zeros, a mesh with no row may as well have caught nothing, so that is refused.
-    """
-    refuse_if_too_large(sheet.file, rows=len(pivot), columns=len(meshes), cells=len(pivot) * len(meshes))
-    listed: dict[str, set[str]] = {}  # by haul, the meshes that have a row
-    counted: dict[str, set[str]] = {}  # and those that have a number
-    for place, counts in pivot.items():
-        listed.setdefault(place.haul, set()).update(counts)
-        counted.setdefault(place.haul, set()).update(mesh for mesh in counts if counts[mesh] is not None)
-    for place, counts in pivot.items():
-        unlisted = meshes - listed[place.haul]
-        if unlisted and not lists_zeros:
-            cause = f"haul '{place.haul}' has no row for mesh {listing(sorted(unlisted, key=float))}"
-            fix = "add one with a count of 0 if it was set, or with an empty count if it was not"
-            raise InputError(sheet.fault(f"{cause}; {fix}"))
-        for mesh in meshes - counted[place.haul]:
-            counts[mesh] = None
-
-
-def _table_of(
-    sheet: Sheet,
-    request: TableRequest,
-    axis: str,
-    pivot: _Pivot,
-    rows: Sequence[_TableRow],
-    columns: Sequence[str],
-) -> Table:
-    refuse_if_too_large(sheet.file, rows=len(rows), columns=len(columns), cells=len(rows) * len(columns))
-    labels = tuple(row.label for row in rows)
+def _table_of(sheet: Sheet, axis: str, pivot: Pivot, columns: Sequence[str], absent: float | None) -> Table:
+    places = sorted(pivot, key=lambda place: place.label)
+    refuse_if_too_large(sheet.file, rows=len(places), columns=len(columns), cells=len(places) * len(columns))
+    labels = tuple(place.label for place in places)
     if axis == "length":
         sheet.refuse_if_too_fine(len(set(labels)))
-    absent = None if request.across == "year" else 0.0  # a catch need not list its zeros
-    numbers = tuple(tuple(pivot[row].get(name, absent) for name in columns) for row in rows)
-    return Table(axis, labels, tuple(columns), numbers, sheet.file, notes=sheet.notes)
+    numbers = tuple(tuple(pivot[place].get(name, absent) for name in columns) for place in places)
+    hauls = tuple(place.haul for place in places)
+    return Table(
+        axis,
+        labels,
+        tuple(columns),
+        numbers,
+        sheet.file,
+        notes=sheet.notes,
+        hauls=hauls if len(set(hauls)) > 1 else (),
+    )
+
+
+def _with_effort(
+    sheet: Sheet, request: TableRequest, roles: _Roles, entries: Sequence[Entry], table: Table
+) -> Table:
+    """Attach the effort of each haul and mesh to a gillnet's catch."""
+    hauls = [entry.place.haul for entry in entries]
+    is_pooled = roles.amount is None and not request.by_haul
+    haul_column = sheet.find(*HAULS)
+    if is_pooled and haul_column is not None:
+        hauls = [row.cells[haul_column] for row in sheet.rows]
+    efforts = _read_efforts(sheet, request, roles, hauls, [entry.name for entry in entries])
+    if is_pooled:
+        return _with_pooled_effort(table, efforts)
+    unstated = 0.0 if roles.amount is None else None  # a mesh with no fish has no row to state it in
+    of_rows = table.hauls or [hauls[0]] * len(table.rows)
+    return table.with_effort(
+        [[efforts.get((haul, mesh), unstated) for mesh in table.columns] for haul in of_rows]
+    )
 
 
 def _read_efforts(
-    sheet: Sheet, request: TableRequest, effort_column: int, meshes: Sequence[str]
+    sheet: Sheet, request: TableRequest, roles: _Roles, hauls: Sequence[str], meshes: Sequence[str]
 ) -> dict[tuple[str, str], float]:
     """Give the effort of each haul and mesh, which need stand in only one of their rows."""
-    haul_column = sheet.find(*HAULS)
+    assert roles.effort is not None
     with ColumnReader(sheet) as reader:
-        stated = reader.values(effort_column, request.allowed)
+        stated = reader.values(roles.effort, request.allowed)
     efforts: dict[tuple[str, str], float] = {}
-    for row, mesh, effort in zip(sheet.rows, meshes, stated, strict=True):
+    for row, haul, mesh, effort in zip(sheet.rows, hauls, meshes, stated, strict=True):
         if effort is None:
             continue
-        haul = "" if haul_column is None else row.cells[haul_column]
         earlier = efforts.setdefault((haul, mesh), effort)
         if earlier != effort:
-            fix = _ADD_HAULS if haul_column is None else "a haul has only one"
+            fix = "a haul has only one" if haul else pivoting.ADD_HAULS
             cause = f"mesh {mesh} has the efforts {earlier:g} and {effort:g}; {fix}"
-            raise InputError(sheet.fault(cause, row.line, effort_column))
+            raise InputError(sheet.fault(cause, row.line, roles.effort))
     return efforts
 
 

@@ -1,6 +1,6 @@
 """Tells which shape a sheet has, and has it read as a whole table. Call `read_whole`.
 
-The shapes are tried in this order:
+`samples` first puts into long form a catch that is laid out by sample. The shapes are then tried in order:
 
 1. A row a year, if there is a column of years and none of ages.
 2. One fleet's landings with a column a year, if the key `years` chooses among such columns.
@@ -11,11 +11,13 @@ The shapes are tried in this order:
 
 from __future__ import annotations
 
-from fishopt.errors import InputError, listing
+from itertools import repeat
+
+from fishopt.errors import InputError
 from fishopt.tables import cells
-from fishopt.tables.files import KEYS_OF_CATCHES, Reference, which_years
-from fishopt.tables.headings import ACROSS, AMOUNTS, DETAILS, NETS, SPECIES
-from fishopt.tables.shapes import catches, wide
+from fishopt.tables.files import KEYS_OF_FISH, Reference
+from fishopt.tables.headings import ACROSS, AMOUNTS, DETAILS, NETS, SAMPLES
+from fishopt.tables.shapes import catches, samples, wide
 from fishopt.tables.shapes.columns import (
     LabelColumn,
     TableRequest,
@@ -27,6 +29,8 @@ from fishopt.tables.shapes.columns import (
     noting_unused,
     only_measured,
     read_headings,
+    refuse_several_species,
+    sample_columns,
 )
 from fishopt.tables.shapes.long import read_long
 from fishopt.tables.shapes.meshes import GIVE_SIZES
@@ -41,6 +45,8 @@ def read_whole(sheet: Sheet, request: TableRequest) -> Table:
     """
     reference = request.reference
     across = request.across
+    if across in ("fleet", "mesh"):
+        sheet = samples.as_long(sheet, request)
     year_column = sheet.year_column()
     may_have_a_row_a_year = across == "year" and "age" in request.axes
     if may_have_a_row_a_year and year_column is not None and not has_axis(sheet, request.axes):
@@ -53,19 +59,21 @@ def read_whole(sheet: Sheet, request: TableRequest) -> Table:
     if year_column is not None:
         sheet = wide.in_years(sheet, year_column, reference.years)
     elif reference.years and across == "fleet" and any(map(cells.is_year, sheet.headings)):
+        refuse_several_species(sheet)
         return catches.years_pooled(sheet, request, labels)
     elif reference.years and across != "year":
         raise InputError(sheet.fault("has no column 'year', from which to choose `years`"))
-    _refuse_several_species(sheet)
+
+    refuse_several_species(sheet)
 
     name_column = _name_column(sheet, request, labels.column)
     if name_column is not None:
         return read_long(sheet, request, labels, name_column)
     if across == "fleet" and _is_long_of_one_fleet(sheet, reference, labels.column):
-        if year_column is not None and not reference.years:
-            _refuse_several_years(sheet, year_column)
-        with_fleet = sheet.with_column("fleet", catches.ONE_FLEET)
-        return read_long(with_fleet, request, labels, name_column=len(sheet.headings))
+        if year_column is not None and not reference.years and len(sheet.distinct(year_column)) > 1:
+            return read_long(sheet, request, labels, name_column=year_column)  # to have a column a year
+        with_fleet = sheet.with_column("fleet", repeat(catches.ONE_FLEET))
+        return read_long(with_fleet, request, labels._replace(column=labels.column + 1), name_column=0)
     return _read_wide(sheet, request, labels)
 
 
@@ -104,25 +112,11 @@ def _is_long_of_one_fleet(sheet: Sheet, reference: Reference, label_column: int)
         return True
     if not sheet.has_repeats(label_column):
         return len(sheet.headings) == 1
+    has_samples = bool(sample_columns(sheet)) or sheet.year_column() is not None
+    if has_samples and sheet.find(*AMOUNTS) is not None:
+        return True
     others = columns_to_read(sheet, reference, label_column)
     return all(cells.heading(sheet.headings[column]) in DETAILS for column in others)
-
-
-def _refuse_several_species(sheet: Sheet) -> None:
-    column = sheet.find(*SPECIES)
-    if column is None:
-        return
-    by_spelling = {cells.spelling(name): name for name in sheet.distinct(column) if name[:1].isalpha()}
-    names = list(by_spelling.values())
-    if len(names) > 1:
-        example = f'where = {{ "{sheet.headings[column]}" = "{names[0]}" }}'
-        raise InputError(sheet.fault(f"holds {listing(names)}; choose one, as in {example}"))
-
-
-def _refuse_several_years(sheet: Sheet, year_column: int) -> None:
-    years = sheet.distinct(year_column)
-    if len(years) > 1:
-        raise InputError(sheet.fault(f"has several years; {which_years(years)}"))
 
 
 def _read_wide(sheet: Sheet, request: TableRequest, labels: LabelColumn) -> Table:
@@ -132,6 +126,9 @@ def _read_wide(sheet: Sheet, request: TableRequest, labels: LabelColumn) -> Tabl
     columns = columns_to_read(sheet, request.reference, labels.column, numbered=across in ("year", "mesh"))
     if not columns:
         raise InputError(sheet.fault(f"has no columns of numbers beside '{sheet.headings[labels.column]}'"))
+    if across == "fleet" and sheet.find(*AMOUNTS) is not None and len(columns) > 1:
+        # Beside one fleet's counts, a column such as the quarter is no second fleet.
+        columns = [column for column in columns if cells.heading(sheet.headings[column]) not in SAMPLES]
     if across in ("mesh", "fleet"):
         sheet = only_measured(sheet, labels.column, columns)
         sheet = noting_unused(sheet, used=[labels.column, sheet.year_column(), *columns])
@@ -149,7 +146,7 @@ def _read_wide(sheet: Sheet, request: TableRequest, labels: LabelColumn) -> Tabl
 
 
 def _refuse_keys_of_long_form(sheet: Sheet, request: TableRequest) -> None:
-    for key in ("column", *KEYS_OF_CATCHES):
+    for key in ("column", *KEYS_OF_FISH):
         if not getattr(request.reference, key):
             continue
         if request.across:

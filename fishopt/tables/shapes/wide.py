@@ -26,14 +26,22 @@ from fishopt.tables.table import Table
 
 
 def by_row(
-    sheet: Sheet, axis: str, label_column: int, columns: Mapping[str, int], allowed: Allowed | None
+    sheet: Sheet,
+    axis: str,
+    label_column: int,
+    columns: Mapping[str, int],
+    allowed: Allowed | None,
+    are_needed: bool = False,
 ) -> Table:
-    """Read a sheet with a row an age or length. `columns` gives the place of each of the Table's columns."""
+    """Read a sheet with a row an age or length. `columns` gives the place of each of the Table's columns.
+
+    With `are_needed`, a cell that has no value is refused.
+    """
     if axis == "length":
         sheet.refuse_if_too_fine(len(sheet.distinct(label_column)))
     with ColumnReader(sheet) as reader:
         labels = reader.labels(label_column, axis)
-        values = [reader.values(column, allowed) for column in columns.values()]  # (column, row)
+        values = [reader.counts(column, allowed, are_needed) for column in columns.values()]  # (column, row)
     rows = tuple(zip(*values, strict=True)) if values else tuple(() for _ in labels)
     lines = tuple(row.line for row in sheet.rows)
     return Table(axis, tuple(labels), tuple(columns), rows, sheet.file, lines, sheet.notes).rising()
@@ -78,8 +86,10 @@ def in_years(sheet: Sheet, year_column: int, years: Sequence[int]) -> Sheet:
     return sheet.with_rows(row for row, year in zip(sheet.rows, stated, strict=True) if year in wanted)
 
 
-def refuse_missing_years(sheet: Sheet, wanted: Sequence[int], stated: Collection[int]) -> None:
+def refuse_missing_years(
+    sheet: Sheet, wanted: Sequence[int], stated: Collection[int], hint: str = ""
+) -> None:
     missing = sorted(set(wanted) - set(stated))
     if missing:
-        extent = f"its years run from {min(stated)} to {max(stated)}"
+        extent = f"{hint}its years run from {min(stated)} to {max(stated)}"
         raise InputError(sheet.fault(f"has no year {listing(missing)}; {extent}"))

@@ -1,0 +1,56 @@
+"""The year of a sample's date, in the usual spellings. Call `year_of`.
+
+Only the year is ever wanted, so it does not matter whether the day or the month comes first.
+"""
+
+from __future__ import annotations
+
+import re
+
+from fishopt.tables import cells
+
+MONTH = r"(?:jan|feb|fev|m[aä]r|mrz|a[pbv]r|ma[yi]|ju[nl]|aug|sep|o[ck]t|nov|de[cz])[a-z]*\.?"
+
+_LAST_SHORT_YEAR = 68  # as in POSIX, 68 is 2068 and 69 is 1969
+_GAP = r"[-/._ ,]{1,2}"
+_YEAR = r"(?P<year>(?:18|19|20|21)\d\d)"
+_SHORT_YEAR = r"'?(?P<year>\d\d)"
+_DAY = r"(?:0?[1-9]|[12]\d|3[01])(?:st|nd|rd|th)?"  # or a month by its number
+_PART = rf"(?:{MONTH}|(?:q|qtr|quarter|m|s|w)[ _.]?\d\d?)"  # of a year, by name
+_TIME = r"(?:[ t_.]\d\d?[:.]\d\d.*)?"
+_SPELLINGS = [
+    re.compile(rf"x?(?:{spelling}){_TIME}", re.I)  # R puts an X before a heading that starts with a digit
+    for spelling in (
+        rf"{_YEAR}{_GAP}{_DAY}(?:{_GAP}{_DAY})?",  # 2015-03-15, 2015_3
+        rf"{_YEAR}(?:{_GAP})?{_PART}(?:(?:{_GAP})?{_DAY})?",  # 2015-Mar-15, 2015Q1
+        rf"{_YEAR}(?:0[1-9]|1[0-2])(?:[0-3]\d)?",  # 20150315
+        rf"{_YEAR}[.,]\d+",  # 2015.204
+        rf"{_DAY}{_GAP}(?:{_DAY}{_GAP})?{_YEAR}",  # 15/03/2015, 3/2015
+        rf"(?:{_DAY}(?:{_GAP})?)?{_PART}(?:{_GAP}{_DAY})?(?:{_GAP})?{_YEAR}",  # 15 Mar 2015, Mar 15, 2015
+        rf"{_DAY}{_GAP}{_DAY}{_GAP}{_SHORT_YEAR}",  # 15/03/15
+        rf"(?:{_DAY}(?:{_GAP})?)?{MONTH}(?:{_GAP}{_DAY}(?={_GAP}))?(?:{_GAP})?{_SHORT_YEAR}",  # 15-Mar-15
+    )
+]
+
+
+def year_of(cell: str) -> int | None:
+    """Give the year of a date, a month or a quarter, or None if the cell is none of them."""
+    if len(cell) > cells.LONGEST:
+        return None
+    for spelling in _SPELLINGS:
+        found = spelling.fullmatch(cell)
+        if found is None:
+            continue
+        year = int(found["year"])
+        if year < cells.FIRST_CALENDAR_YEAR:
+            year += 2000 if year <= _LAST_SHORT_YEAR else 1900
+        return year
+    return None
+
+
+def year(cell: str) -> int:
+    """Read the year of a cell that must be a date or a year."""
+    found = cells.year(cell) if cells.is_year(cell) else year_of(cell)
+    if found is None:
+        raise cells.Unreadable(f"{cells.quoted(cell)} is not a date" if cell else "the cell is empty")
+    return found
