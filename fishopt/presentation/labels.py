@@ -25,6 +25,8 @@ _PHRASES = {
     "claim": "solver's claim",
     "delta_aic": "AIC above the best",
     "f_max": "greatest F",
+    "fbar_discards": "Fbar of discards",
+    "fbar_landings": "Fbar of landings",
     "feasibility": "error in feasibility",
     "fleet_size": "wealth by fleet size",
     "gain": "gain from the agreement",
@@ -81,7 +83,18 @@ _MEASURES = {
     "money": {"cost", "gain", "payment", "payoff", "rent", "revenue", "threat", "wealth"},
     "length": {"l25", "l50", "l75", "length", "linf"},
 }
-_UNMEASURED = {"change", "effort", "ratio", "variability", "percent", "factor", "margin", "years", "zero"}
+_UNMEASURED = {
+    "change",
+    "effort",
+    "fbar",
+    "ratio",
+    "variability",
+    "percent",
+    "factor",
+    "margin",
+    "years",
+    "zero",
+}
 _SHARE_WORDS = {"risk", "variability", "spr", "level"}
 _SHARE_KEYS = ("ssb_change", "tac_change", "change", "harvest_rate", "false_claim_rate")
 

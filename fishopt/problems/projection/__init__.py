@@ -6,7 +6,7 @@ simulator that runs them is `strategies.simulation`.
     keys, faults       what a projection is told, and what can be wrong with that
     plan               which targets and quotas apply in each year, and which fleets they move
     python_rule        the projection for a harvest rule that is a function
-    catch_options      the table of an advice sheet, with `reference_points`
+    catch_options      the advice and its table of options, with `reference_points`
     scenarios          the same projection under each rule
     tables             the result, with `performance`, `run_warnings` and `shortfall`
     commentary, plots  what its report shows

@@ -93,6 +93,13 @@ def _catch_option_faults(problem: ProjectionKeys, needs: Needs) -> Iterator[Faul
         for key in ("tac", "landings", "catch", "ssb"):
             if getattr(options, key) not in (None, {}):
                 yield Fault(f"is required with `{key}`, since there are several", "catch_options.species")
+    if options.risk and problem.replicates == 1:
+        yield Fault("needs `replicates`, over which to count the risk", "catch_options.risk")
+    elif options.risk and not problem.is_stochastic:
+        yield Fault("needs replicates that differ, as by a recruitment's `sigma`", "catch_options.risk")
+    for s in [options.species] if options.species else fishery.fished:
+        if options.risk and s in fishery.fished and s not in problem.ssb_limit:
+            yield Fault(f"needs ssb_limit.{s}", "catch_options.risk")
 
 
 def _span(problem: ProjectionKeys) -> str:

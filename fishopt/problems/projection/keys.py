@@ -22,6 +22,7 @@ from fishopt.fishery.values import (
     NON_NEGATIVE,
     Correlation,
     Either,
+    Fraction,
     ListOf,
     Name,
     NonNegative,
@@ -173,14 +174,22 @@ class CatchOptions(Schema):
     """More options by name, each a weight of landings and discards."""
     ssb: dict[Name, NonNegative] = {}
     """More options by name, each an SSB for the next year."""
+    risk: dict[Name, Fraction] = {}
+    """More options by name, each a chance: the greatest catch at which no more than that part of the
+    replicates have next year's SSB below `ssb_limit`."""
     split: Literal["share", "effort"] | None = None
     """How the fleets move, as for a target."""
     after: After = "same"
     """The effort that next year's SSB assumes, where some F falls before spawning: the option's, or
     today's."""
 
+    @property
+    def names(self) -> list[str]:
+        """The names of the options that it adds."""
+        return [*self.fbar, *self.landings, *self.catch, *self.ssb, *self.risk]
+
     def faults(self) -> Iterator[Fault]:
-        names = Counter(name for key in ("fbar", "landings", "catch", "ssb") for name in getattr(self, key))
+        names = Counter(self.names)
         yield from (Fault(f"has two options called '{name}'") for name, count in names.items() if count > 1)
 
 
@@ -359,6 +368,8 @@ class ProjectionKeys(RunKeys):
     def made_deterministic(self) -> Self:
         """Give one run of it, at mean recruitment and median inputs, without errors or scenarios."""
         changes = self._randomness() | {"problem.replicates": None, "problem.scenarios": None}
+        if self.option_keys.risk:
+            changes["problem.catch_options.risk"] = None
         for species in self.fishery.species.values():
             if species.recruitment and species.recruitment.rho:
                 changes[f"{species.path}.recruitment.rho"] = None

@@ -12,7 +12,7 @@ from fishopt.modelling.building.needs import Needs
 from fishopt.modelling.results.outcome import Outcome
 from fishopt.modelling.results.result import Answer, Result
 from fishopt.problems.projection import tables
-from fishopt.problems.projection.catch_options import catch_options
+from fishopt.problems.projection.catch_options import add_catch_options
 from fishopt.problems.projection.faults import fishery_faults, key_faults
 from fishopt.problems.projection.keys import SIDES, ProjectionKeys
 from fishopt.problems.projection.plan import years_of
@@ -60,7 +60,7 @@ class Projection(ProjectionKeys, kind="projection", declares_dependencies=True):
         if self.scenarios:
             answer.tables = scenarios(self, outcome, answer.warnings) | answer.tables
         if self.catch_options:
-            answer.tables = catch_options(self, outcome.job.solver, answer.warnings) | answer.tables
+            add_catch_options(self, outcome.job, answer)
         return answer
 
     @classmethod

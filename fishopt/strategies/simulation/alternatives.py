@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from fishopt.engine.arrays import Floats
 from fishopt.solvers.interface import Settings, Solver
 from fishopt.solvers.run import Solution
-from fishopt.strategies.simulation.year_by_year import YearByYear
+from fishopt.strategies.protocol import Strategy
 
 
 class AlternativeRun(NamedTuple):
@@ -23,14 +23,20 @@ class AlternativeRun(NamedTuple):
 
 
 class Alternatives:
-    """The alternatives of a built `model`, at its own parameters unless others are given."""
+    """The alternatives of a built `model`, at its own parameters unless others are given.
 
-    def __init__(self, model: Any, solver: str | Solver, parameters: Floats | None = None) -> None:
+    The `seed` is that of any replicates' draws.
+    """
+
+    def __init__(
+        self, model: Any, solver: str | Solver, parameters: Floats | None = None, seed: int = 0
+    ) -> None:
+        self._settings = Settings(seed)
         self._model = model
         self._solver = solver
         self._parameters = model.program.parameters if parameters is None else parameters
 
-    def run(self, switches: Mapping[str, float], by_year: YearByYear) -> AlternativeRun:
+    def run(self, switches: Mapping[str, float], strategy: Strategy) -> AlternativeRun:
         """Run the alternative that these values choose, by path.
 
         The model lacks a switch where it would make no difference.
@@ -40,6 +46,6 @@ class Alternatives:
         for path, setting in switches.items():
             if path in model.slots:
                 parameters[model.span(path)] = setting
-        job = model.job(parameters, self._solver, Settings())
-        solution = by_year.solve(job)
+        job = model.job(parameters, self._solver, self._settings)
+        solution = strategy.solve(job)
         return AlternativeRun(solution, model.values(job, solution))

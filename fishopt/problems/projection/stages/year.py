@@ -64,7 +64,7 @@ class Year:
         return self.intended.per_effort(self.run.problem.counted(s), k, s)
 
     def fbar_per_effort(self, k: str, s: str, numbers: ByClass | None = None) -> Expr:
-        """Give the Fbar of a unit of effort. Where numbers weigh it, they are these, or else the true ones."""
+        """Give the Fbar of a unit of effort. Where numbers weigh it, they are these or the true ones."""
         weights = self.accounts.fbar_weights(s)
         if weights is None:
             return self.run.fbar_per_effort(self.accounts, k, s)
