@@ -162,6 +162,11 @@ class Problem(Schema):
         """Give the sentences that follow a solved result's answer, such as how it compares with today."""
         return ()
 
+    @classmethod
+    def leading_table(cls, result: Result) -> str | None:
+        """Name a table that is part of the answer, and so follows it at once in the report."""
+        return None
+
     def spelt_out(self, changes: Mapping[str, Any]) -> Mapping[str, Any]:
         """Restate changes under the paths that have slots, to spare a rebuild.
 

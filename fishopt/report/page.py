@@ -1,6 +1,7 @@
 """A result as one self-contained page (`page`), and as a short piece of HTML for a notebook (`fragment`).
 
-The page opens with the answer, the warnings and one plot. The sections Results, Check and Inputs follow.
+The page opens with the answer, the warnings, any leading table and one plot. The sections Results, Check and
+Inputs follow.
 """
 
 from __future__ import annotations
@@ -26,7 +27,7 @@ from fishopt.report.cells import (
 from fishopt.report.images import Plots, figure_html
 from fishopt.report.inputs import inputs
 from fishopt.report.markup import Markup, joined, note, pairs, tag
-from fishopt.report.presenters import context, presenter_of
+from fishopt.report.presenters import context, leading_table, presenter_of
 from fishopt.report.tables import table, titled_table
 
 _MOST_TILES = 12  # With more figures than this, the summary is a list.
@@ -69,7 +70,8 @@ def page(result: Result) -> str:
     names = [name for name, content in sections.items() if content]
     links = [tag("a", name, href=f"#{name.lower()}") for name in names]
 
-    parts = [tag("header", tag("h1", title), joined(_answer(result)), pictures.leading, tag("nav", *links))]
+    answer = joined([*_answer(result), *_tables(result, _leading_tables(result), fold=False)])
+    parts = [tag("header", tag("h1", title), answer, pictures.leading, tag("nav", *links))]
     for name in names:
         parts.append(tag("section", tag("h2", name), sections[name], id=name.lower()))
     parts.append(_footer(result))
@@ -141,6 +143,12 @@ def _answer(result: Result) -> Iterator[Markup]:
     yield tag("p", tag("span", status, class_=f"status {mood}"), " ", _message(result), class_="standing")
 
 
+def _leading_tables(result: Result) -> list[str]:
+    """Name the table that follows the answer, unless there is none or it is too long to."""
+    name = leading_table(result)
+    return [name] if name and len(contents(result).tables[name]) <= _MOST_MAIN_ROWS else []
+
+
 def _warnings(result: Result) -> Markup:
     items = [tag("li", warning) for warning in result.warnings]
     return tag("ul", *items, class_="warnings") if items else Markup()
@@ -164,8 +172,14 @@ def _pictures(result: Result) -> _Pictures:
 
 def _results(result: Result, plots: Markup) -> Iterator[Markup]:
     """Give the summary, the plots and the tables. The comparison with today is the main table, if any."""
+    leading = _leading_tables(result)
+    names = [name for name in _result_tables(result) if name not in leading]
+    if leading:  # That was the main table.
+        yield plots
+        yield from _summary(result)
+        yield from _tables(result, names)
+        return
     yield from _summary(result)
-    names = _result_tables(result)
     if not names:
         yield plots
         return

@@ -1,8 +1,8 @@
 """Who says what a result shows: its problem's class, or else the study that made it.
 
-A presenter has the three members of `Problem` that the report reads: `plots`, `commentary` and `how_checked`.
-The report asks the presenter and never the kind, so a user's kind, or a subclass of one of ours, is shown as
-ours are. Plots are imported only when they are drawn, since Matplotlib is slow to load.
+A presenter has the members of `Problem` that the report reads: `plots`, `commentary`, `leading_table` and
+`how_checked`. The report asks the presenter and never the kind, so a user's kind, or a subclass of one of
+ours, is shown as ours are. Plots are imported only when they are drawn, since Matplotlib is slow to load.
 """
 
 from __future__ import annotations
@@ -15,6 +15,7 @@ from fishopt.modelling.kinds import problem_class
 from fishopt.modelling.problem import Problem
 from fishopt.modelling.results.result import Result
 from fishopt.presentation.labels import Labels, capitalised
+from fishopt.report.cells import tables_with_figures
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -34,6 +35,10 @@ class StudyPresenter:
     @classmethod
     def commentary(cls, result: Result) -> Iterable[str]:
         return ()
+
+    @classmethod
+    def leading_table(cls, result: Result) -> str | None:
+        return None
 
 
 class _SweepPresenter(StudyPresenter):
@@ -98,6 +103,12 @@ def presenter_of(result: Result) -> type[Problem] | type[StudyPresenter]:
 def is_inherited(presenter: type, member: str) -> bool:
     """Whether a presenter has a member from a parent, whose tables its own `answer` may have replaced."""
     return member not in vars(presenter)
+
+
+def leading_table(result: Result) -> str | None:
+    """The name of the table that follows a solved answer at once, if the result has one."""
+    name = presenter_of(result).leading_table(result) if result.status == "solved" else None
+    return name if name in tables_with_figures(result) else None
 
 
 def context(result: Result) -> Iterator[str]:

@@ -26,7 +26,7 @@ from fishopt.report.cells import (
     tables_with_figures,
     title_of,
 )
-from fishopt.report.presenters import context
+from fishopt.report.presenters import context, leading_table
 
 WIDTH = 110
 _GAP = "  "  # between columns, and before a table
@@ -52,10 +52,12 @@ def result_text(result: Result) -> str:
     if commentary:
         paragraphs.append(textwrap.fill(shown(commentary), WIDTH))
     summary = dict(flattened(result.summary))
+    tables = list(_tables(result))
+    if leading_table(result):  # which is the first
+        paragraphs.append(tables.pop(0))
     if summary:
         paragraphs.append(_summary(summary))
-    paragraphs += _tables(result)
-    return "\n\n".join(paragraphs)
+    return "\n\n".join([*paragraphs, *tables])
 
 
 def _heading(result: Result) -> str:
@@ -73,6 +75,9 @@ def _tables(result: Result) -> Iterator[str]:
     """Give each table that is shown, and then a line that names the others."""
     is_solved = result.status == "solved"
     tables = tables_with_figures(result)
+    leading = leading_table(result)
+    if leading:
+        tables = {leading: tables[leading], **tables}
     if is_solved and len(tables.get("steps", ())) == 1:
         del tables["steps"]  # The heading has named the one solver.
     left_out = []

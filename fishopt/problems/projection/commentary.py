@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator
 
 from fishopt.errors import listing
-from fishopt.formatting import percent_change
+from fishopt.formatting import NO_CHANGE, brief, percent_change
 from fishopt.modelling.results.result import Result
 from fishopt.presentation.changes import (
     MOST_WITH_FIGURES,
@@ -15,14 +15,50 @@ from fishopt.presentation.changes import (
     from_to,
     rows_of,
     total_of,
+    with_unit,
 )
 from fishopt.presentation.labels import Labels
 from fishopt.problems.quota.commentary import choke_sentences
 
 
 def sentences(result: Result) -> Iterator[str]:
+    yield from _standing_sentences(result)
     yield from choke_sentences(result)
     yield from change_sentences(result)
+
+
+def ssb_marks(result: Result, species: str) -> dict[str, float]:
+    """Give a species' "limit" and "trigger" on SSB, as far as they are stated."""
+    limit = getattr(result.problem, "ssb_limit", {}).get(species)
+    if limit is None:  # A result whose problem could not be saved may still have it here.
+        limit = total_of(rows_of(result, "performance", species=species), "ssb_limit")
+    rule = getattr(result.problem, "harvest_rule", {}).get(species)
+    marks = {"limit": limit, "trigger": rule.trigger if rule else 0.0}
+    return {name: ssb for name, ssb in marks.items() if ssb > 0}
+
+
+def _standing_sentences(result: Result) -> Iterator[str]:
+    """Set each advised stock's SSB, in the year of the advice, beside its limit and its trigger."""
+    labels = Labels.of(result)
+    years = {row["species"]: row["year"] for row in rows_of(result, "catch_options") if "species" in row}
+    for species, year in list(years.items())[:MOST_WITH_FIGURES]:
+        rows = rows_of(result, "stocks", species=species, year=year)
+        ssb = total_of(rows, "ssb")
+        marks = ssb_marks(result, species)
+        if marks and math.isfinite(ssb):
+            quantity = "median SSB" if "ssb_low" in rows[0] else "SSB"
+            sides = listing(
+                f"{_beside(ssb, mark)} its {name} of {brief(mark)}" for name, mark in marks.items()
+            )
+            size = with_unit(ssb, labels.unit("ssb"))
+            yield f"In year {year}, the {quantity} of {species} is {size}, {sides}."
+
+
+def _beside(ssb: float, mark: float) -> str:
+    change = ssb / mark - 1
+    if abs(change) < NO_CHANGE:
+        return "at"
+    return f"{percent_change(change).lstrip('+-')} {'above' if change > 0 else 'below'}"
 
 
 def change_sentences(result: Result) -> Iterator[str]:

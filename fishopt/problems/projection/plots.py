@@ -27,20 +27,24 @@ from fishopt.presentation.drawing import (
     species_panels,
 )
 from fishopt.presentation.labels import Labels
+from fishopt.problems.projection.commentary import ssb_marks
 from fishopt.problems.quota.plots import catch_against_quota, effort_for_each_quota, heat_map
 
 _MOST_SPECIES = 8
 _MOST_MARKED_YEARS = 24  # A longer line has no markers.
 _LABEL_OFFSETS = (12, -14, 24, -26)  # points above the line, for catch options in turn
+_MARKS = {
+    "limit": {"color": colour(1), "linestyle": "--", "label": "SSB limit"},
+    "trigger": {"color": colour(2), "linestyle": ":", "label": "SSB trigger"},
+}
 
 
 def figures(result: Result) -> Drawn:
     """The catch options head the report if there are any, and else the effort for each quota."""
     tables = result.tables
     drawn = Drawn()
-    limits = _ssb_limits(result)
     for species, rows in groups(tables["stocks"], "species", _MOST_SPECIES):
-        drawn[f"The stock of {species}"] = _stock(rows, limits.get(species))
+        drawn[f"The stock of {species}"] = _stock(rows, ssb_marks(result, species))
     if has_values(tables["fleets"], "effort"):
         drawn["The fleets"] = _fleets(tables["fleets"])
     if has_values(tables["catches"], "quota"):
@@ -75,14 +79,12 @@ def _former_figures(result: Result, options: Mapping[str, Figure]) -> dict[str, 
 # Over time
 
 
-def _ssb_limits(result: Result) -> dict[Any, float]:
-    if "performance" not in result.tables:
-        return {}
-    rows = result.tables["performance"].dropna(subset="ssb_limit")
-    return dict(zip(rows["species"], rows["ssb_limit"], strict=True))
+def _mark_ssb(axes: Axes, marks: Mapping[str, float]) -> list[Line2D]:
+    """Draw the limit and the trigger across a panel of SSB."""
+    return [axes.axhline(ssb, **_MARKS[name]) for name, ssb in marks.items()]
 
 
-def _stock(rows: pd.DataFrame, limit: float | None) -> Figure:
+def _stock(rows: pd.DataFrame, marks: Mapping[str, float]) -> Figure:
     columns = ["ssb" if has_values(rows, "ssb") else "biomass", "landings"]
     columns += [column for column in ("fbar", "recruits") if has_values(rows, column)]
     figure, grid = panels(len(columns), across=3 if len(columns) == 3 else 2)
@@ -90,8 +92,7 @@ def _stock(rows: pd.DataFrame, limit: float | None) -> Figure:
     for axes, column in zip(grid, columns, strict=True):
         _trajectory(axes, rows, column, place=0, label="median" if "ssb_low" in rows else None)
     stock_axes, landings_axes = grid[:2]
-    if limit is not None:
-        stock_axes.axhline(limit, color=colour(1), linestyle="--", label="SSB limit")
+    _mark_ssb(stock_axes, marks)
     if has_values(rows, "tac"):
         size = min(12, 200 / len(rows))
         landings_axes.plot(rows["year"], rows["tac"], "_", color="black", ms=size, label="TAC")
@@ -215,10 +216,10 @@ def _catch_options(result: Result) -> dict[str, Figure]:
         return {}
     options = result.tables["catch_options"].dropna(subset=["fbar", "landings"])
     by_species = groups(options, "species", _MOST_SPECIES)
-    return {f"Catch options for {species}": _options(rows) for species, rows in by_species}
+    return {f"Catch options for {s}": _options(rows, ssb_marks(result, s)) for s, rows in by_species}
 
 
-def _options(options: pd.DataFrame) -> Figure:
+def _options(options: pd.DataFrame, marks: Mapping[str, float]) -> Figure:
     """Draw landings and next year's SSB against Fbar. The options crowd together, so they are numbered."""
     options = options.sort_values("fbar", kind="stable")
     columns = [column for column in ("landings", "next_ssb") if has_values(options, column)]
@@ -229,6 +230,15 @@ def _options(options: pd.DataFrame) -> Figure:
             _number_the_point(axes, point, place)
         axes.set(xlabel="Fbar", ylabel=column)
         axes.margins(y=0.22)
+    keyed: list[Any] = []  # what the panel of SSB has a legend for
+    if "next_ssb" in columns:
+        keyed += _mark_ssb(grid[-1], marks)
+    if has_values(options, "next_ssb_low"):
+        ends = (options["next_ssb_low"], options["next_ssb_high"])
+        style = {"color": colour(0), "alpha": 0.35, "label": "5% to 95% of replicates"}
+        keyed.append(grid[-1].vlines(options["fbar"], *ends, **style))
+    if keyed:
+        grid[-1].legend(handles=keyed, frameon=False, fontsize="small")
     names = [f"{number}  {literal(name)}" for number, name in enumerate(options["option"], 1)]
     blanks = [Line2D([], [], linestyle="") for _ in names]
     figure.legend(blanks, names, loc="outside lower center", ncols=4, frameon=False, handlelength=0)

@@ -75,6 +75,10 @@ class Projection(ProjectionKeys, kind="projection", declares_dependencies=True):
 
         return sentences(result)
 
+    @classmethod
+    def leading_table(cls, result: Result) -> str | None:
+        return "catch_options"
+
     def axis_of(self, path: str) -> Axis | None:
         for number, target in enumerate(self.targets, 1):
             if path in (f"problem.targets.{number}.{side}" for side in SIDES):

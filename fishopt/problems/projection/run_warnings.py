@@ -11,6 +11,7 @@ from fishopt.errors import listing
 from fishopt.modelling.results.labels import Values
 from fishopt.modelling.results.outcome import Outcome
 from fishopt.modelling.results.result import Rows
+from fishopt.problems.plus_group import lost_last_ages
 from fishopt.problems.projection.keys import SIDES, ProjectionKeys, RunKeys
 from fishopt.problems.projection.plan import aims_of
 from fishopt.problems.quota.tables import beyond_abundance, implausible
@@ -33,6 +34,7 @@ def of_one_run(problem: ProjectionKeys, outcome: Outcome, tables: Mapping[str, R
     for row in tables["at_age"]:
         greatest_f[row["species"]] = max(greatest_f[row["species"]], row["f"])
     yield from implausible(greatest_f, "state max_f or max_effort")
+    yield from _lost_last_ages(problem)
 
 
 def of_replicates(problem: ProjectionKeys, codes: np.ndarray) -> Iterator[str]:
@@ -42,6 +44,12 @@ def of_replicates(problem: ProjectionKeys, codes: np.ndarray) -> Iterator[str]:
             text += "; with `max_f`, fleets give up on a quota and go on"
         yield text
     yield from unused_inputs(problem)
+    yield from _lost_last_ages(problem)
+
+
+def _lost_last_ages(problem: ProjectionKeys) -> Iterator[str]:
+    if problem.years > 1 or problem.catch_options:  # or else no later year is shown
+        yield from lost_last_ages(problem.fishery)
 
 
 def unused_inputs(problem: RunKeys) -> Iterator[str]:

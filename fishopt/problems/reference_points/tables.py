@@ -15,6 +15,7 @@ from fishopt.formatting import Sentence, Show
 from fishopt.modelling.results.labels import Values
 from fishopt.modelling.results.outcome import Outcome
 from fishopt.modelling.results.result import Answer, Rows
+from fishopt.problems.plus_group import lost_last_ages
 from fishopt.problems.reference_points.points import GREATEST_FBAR, TODAY, ReferencePoint, obstacle
 from fishopt.strategies.bracketing import AT_ZERO, BEYOND, FOUND
 from fishopt.strategies.effort.effort_curves import curve_efforts
@@ -26,7 +27,7 @@ _MOST_NAMED = 4  # species in the sentence
 
 def answer(fishery: Fishery, points: Sequence[ReferencePoint], outcome: Outcome) -> Answer:
     rows = point_rows(fishery, points, outcome.values)
-    found = Answer(tables={"reference_points": rows})
+    found = Answer(tables={"reference_points": rows}, warnings=list(lost_last_ages(fishery)))
     if not outcome.solved:
         return found
     existing: dict[str, Rows] = {}

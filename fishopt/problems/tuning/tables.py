@@ -11,6 +11,7 @@ import numpy as np
 from fishopt.formatting import Sentence, Show
 from fishopt.modelling.results.outcome import Outcome
 from fishopt.modelling.results.result import Answer, Rows
+from fishopt.problems.plus_group import lost_last_ages
 from fishopt.problems.projection.run_warnings import unused_inputs
 from fishopt.problems.tuning.keys import TuningKeys
 from fishopt.strategies.simulation.candidates import Trial
@@ -99,6 +100,7 @@ def _warnings(problem: TuningKeys, tuned: Tuned) -> Iterator[str]:
     if not problem.projection().is_stochastic:
         yield "nothing is left to chance, so all replicates are alike; give recruitment a `sigma`"
     yield from unused_inputs(problem)
+    yield from lost_last_ages(problem.fishery)
     if fresh.stopped:
         yield f"{fresh.stopped:,} replicates stopped early under this rule, and count as collapsed"
     missing = [name for name, trial in tuned.points.items() if trial is None]

@@ -34,13 +34,13 @@ _REACHED = 1e-7  # as a part of the amount that was asked for
 _HEAD = ("species", "year", "option")
 _AMOUNTS = ("landings", "discards", "catch")
 _PARTS_OF_FBAR = ("fbar_landings", "fbar_discards")
-_FIGURES = ("fbar", "effort", *_AMOUNTS, "ssb", "next_ssb", "ssb_change", "tac_change", *_PARTS_OF_FBAR)
+_FIGURES = ("fbar", "effort", *_AMOUNTS, "ssb", "next_ssb", "ssb_change", "tac_change")
 _BY_FLEET = ("effort", "fbar", *_AMOUNTS, *_PARTS_OF_FBAR)
 
 
 def add_catch_options(problem: ProjectionKeys, job: Job, answer: Answer) -> None:
     """Put the advice and its options at the head of a projection's answer, or warn that there can be none."""
-    rows = Headed((*_HEAD, *_FIGURES, *(risk.COLUMNS if problem.replicates > 1 else ()), "note"))
+    rows = Headed((*_HEAD, *_columns(problem.replicates > 1), "note"))
     by_fleet = Headed((*_HEAD, "fleet", *_BY_FLEET))
     named = problem.option_keys.species
     species = [named] if named else list(problem.fishery.fished)
@@ -67,6 +67,10 @@ def add_catch_options(problem: ProjectionKeys, job: Job, answer: Answer) -> None
         if headlines:
             answer.text = headline.sentence(problem.first_year + problem.advice_year, headlines)
     answer.tables = {"catch_options": rows} | answer.tables | {"catch_options_by_fleet": by_fleet}
+
+
+def _columns(has_replicates: bool) -> tuple[str, ...]:
+    return (*_FIGURES, *(risk.COLUMNS if has_replicates else ()), *_PARTS_OF_FBAR)
 
 
 class _SpeciesOptions:
@@ -112,7 +116,7 @@ class _SpeciesOptions:
 
     def _row(self, name: str, request: Request, why_unknown: str | None) -> tuple[dict[str, Any], Rows]:
         head = {"species": self._s, "year": self._problem.first_year + self._year, "option": name}
-        figures = dict.fromkeys((*_FIGURES, *(risk.COLUMNS if self._risks else ())), math.nan)
+        figures = dict.fromkeys(_columns(self._risks is not None), math.nan)
         values, note = (None, why_unknown) if why_unknown else self._run(request)
         notes = [note]
         fleets = []
@@ -203,7 +207,7 @@ class _SpeciesOptions:
         figures["next_ssb"] = float(values["next_ssb"][cell])
         figures["ssb_change"] = _change(figures["next_ssb"], figures["ssb"])
         figures["tac_change"] = _change(self._tac(request, figures, values), self._last_tac)
-        return {name: figures[name] for name in _FIGURES}
+        return figures
 
     def _tac(self, request: Request, figures: Mapping[str, float], values: Outputs) -> float:
         """Give the TAC that an option stands for."""
