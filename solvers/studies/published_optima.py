@@ -5,7 +5,7 @@
 FOLDER holds the models and an `index.csv` with the columns `name` and `objective`. Every model has an
 optimum, so `infeasible` and `unbounded` are false verdicts. A point that is solved with a worse objective
 than that must be a local optimum. SCIP tests that: it reads the file itself, and searches a small box
-around the point.
+around the point, or the whole model if the point is called proven.
 """
 
 import argparse
@@ -29,6 +29,8 @@ OUTCOMES = (BEST, LOCAL, UNCONFIRMED, FALSE, NONE, CRASH)
 SAME_OBJECTIVE = 1e-5  # of the objective, or absolutely where that is below 1
 BOX_RADIUS = 1e-2  # of each variable, or absolutely where that is below 1
 SCIP_SECONDS = 20
+FEASIBILITY = 1e-8  # SCIP's tolerance
+CLOSED_GAP = 1e-4
 
 
 def outcome(file: Path, published: float, solver: str, time_limit: float) -> tuple[str, str]:
@@ -44,22 +46,27 @@ def outcome(file: Path, published: float, solver: str, time_limit: float) -> tup
     note = f"{result.objective:.9g}, against {published:.9g}"
     if not is_better(published, result.objective, sign):
         return BEST, note
-    if "proven" in result.message.replace("not proven", ""):
-        return FALSE, f"{note}: {result.message}"
 
-    found, bound = best_in_small_box(file, result)
-    if is_better(found, result.objective, sign):
-        return FALSE, f"{note}; SCIP finds {found:.9g} close by"
-    if is_better(bound, result.objective, sign):
-        return UNCONFIRMED, f"{note}; SCIP's bound close by is {bound:.9g}"
-    return LOCAL, note
+    is_proven = result.summary.get("gap", np.inf) <= CLOSED_GAP
+    radius = np.inf if is_proven else BOX_RADIUS
+    found, bound = best_in_box(file, result, radius, FEASIBILITY)
+    if not is_better(bound, result.objective, sign):
+        return BEST if is_proven else LOCAL, note
+    if not is_better(found, result.objective, sign):
+        return UNCONFIRMED, f"{note}; SCIP's bound there is {bound:.9g}"
+    # A gain that shrinks with SCIP's tolerance comes of breaking the constraints by that much.
+    tighter, _ = best_in_box(file, result, radius, FEASIBILITY / 100)
+    note = f"{note}; SCIP finds {found:.9g} there, and {tighter:.9g} with a tighter tolerance"
+    if sign * (result.objective - tighter) > sign * (result.objective - found) / 2:
+        return FALSE, note
+    return BEST if is_proven else LOCAL, note
 
 
 def is_better(value: float, than: float, sign: int) -> bool:
     return sign * (than - value) > SAME_OBJECTIVE * max(abs(than), 1.0)
 
 
-def best_in_small_box(file: Path, result: fo.Result) -> tuple[float, float]:
+def best_in_box(file: Path, result: fo.Result, radius: float, tolerance: float) -> tuple[float, float]:
     """Give SCIP's best objective and its bound near the result's point. They are NaN where it has none."""
     x = np.concatenate([values.ravel() for values in result.values.values()])
     model = pyscipopt.Model()
@@ -70,10 +77,11 @@ def best_in_small_box(file: Path, result: fo.Result) -> tuple[float, float]:
         place = variable.name[1:]
         if place.isdigit():
             centre = x[int(place)]
-            radius = BOX_RADIUS * max(abs(centre), 1.0) if variable.vtype() == "CONTINUOUS" else 0.0
-            model.chgVarLb(variable, max(variable.getLbOriginal(), centre - radius))
-            model.chgVarUb(variable, min(variable.getUbOriginal(), centre + radius))
-    model.setParams({"limits/time": SCIP_SECONDS, "limits/gap": 1e-6, "numerics/feastol": 1e-8})
+            is_held = variable.vtype() != "CONTINUOUS" and np.isfinite(radius)
+            reach = 0.0 if is_held else radius * max(abs(centre), 1.0)
+            model.chgVarLb(variable, max(variable.getLbOriginal(), centre - reach))
+            model.chgVarUb(variable, min(variable.getUbOriginal(), centre + reach))
+    model.setParams({"limits/time": SCIP_SECONDS, "limits/gap": 1e-6, "numerics/feastol": tolerance})
     model.optimize()
     if model.getStatus() == "infeasible":
         return np.nan, -np.inf if model.getObjectiveSense() == "minimize" else np.inf

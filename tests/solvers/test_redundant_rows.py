@@ -120,3 +120,34 @@ def test_a_point_that_breaks_rows_does_not_displace_a_studys_best():
     study = fo.compare({"spread": spread(4)}, solvers, best_known={"spread": 0.0}, scaling=False)
     assert not [warning for warning in study.warnings if "beats the best known" in warning]
     assert study.tables["runs"]["outcome"].tolist() == ["best", "unsolved"]
+
+
+@pytest.mark.parametrize("bounds_are_rows", [False, True])
+@pytest.mark.parametrize("hair", [1e-8, 1e-10, 1e-13])
+@pytest.mark.parametrize(("gain", "status"), [(1, "failed"), (-1, "solved")])
+def test_a_point_beside_the_corner_of_a_product_passes_only_if_no_way_out_is_better(
+    hair, gain, status, bounds_are_rows
+):
+    """With x * y = 0, w = x and z = y, the objective w - gain * z falls along y if the gain is above 0."""
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(bounds=(0, 20), initialize=1)
+    model.y = pyo.Var(bounds=(0, 20), initialize=1)
+    model.z = pyo.Var(initialize=1)
+    model.apart = pyo.Constraint(expr=model.x * model.y == 0)
+    model.tied = pyo.Constraint(expr=model.z == model.y)
+    model.w = pyo.Var(initialize=1)
+    model.also_tied = pyo.Constraint(expr=model.w == model.x)
+    model.cost = pyo.Objective(expr=5 + model.w - gain * model.z)
+
+    if bounds_are_rows:
+        model.limits = pyo.ConstraintList()
+        for variable in (model.x, model.y):
+            variable.bounds = (None, None)
+            model.limits.add((0, variable, 20))
+
+    def stops_beside_the_corner(instance, _):
+        x = [{"x": hair, "w": hair}.get(name, 1e-42) for name in instance.program.variable_names]
+        return fo.Attempt(x / instance.unit, "solved")
+
+    solver = fo.Solver("beside", stops_beside_the_corner, equalities=True, inequalities=True)
+    assert fo.solve(model, solver, strict=False).status == status

@@ -8,6 +8,7 @@ Start with `verdict.check`, which makes these tests in turn:
 4. where doubt remains, that other methods find nothing better: `second_opinion`;
 5. that the objective does not improve for ever: `unboundedness`, with `profiles`.
 
+`corners` guards against multipliers that are huge because a constraint's slope is about to vanish.
 `farkas` and `infeasibility` prove that there is no feasible point. `status` calls them, where a point has
 failed the first test. `tangent` is the linear algebra.
 

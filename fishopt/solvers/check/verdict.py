@@ -15,6 +15,7 @@ from fishopt.engine.arrays import Floats
 from fishopt.engine.instance import Instance
 from fishopt.errors import listing
 from fishopt.solvers.backends.scipy import suits_least_squares
+from fishopt.solvers.check import corners
 from fishopt.solvers.check.multipliers import balance_at_kink, with_multipliers
 from fishopt.solvers.check.newton_step import NewtonStep
 from fishopt.solvers.check.optimality import KktPoint, is_far, violation
@@ -33,7 +34,6 @@ from fishopt.solvers.tolerances import (
     FEASIBLE,
     NEARLY_WHOLE,
     ON_BOUND,
-    OPTIMAL,
     ROUNDING,
     SYSTEM_FEASIBLE,
 )
@@ -43,7 +43,6 @@ _OUT_OF_TIME = "time ran out before the check could tell whether the last point 
 _OWED = "the objective hangs on breaches of the constraints that are within the tolerance"
 
 _NUDGE = 1e-3  # of a variable's size
-_OUT_OF_A_CORNER = 1e-4  # of the variables' sizes
 _ROUNDED_SLOPE = 1e-13  # of a slope's scale
 _SWAMPED = 1e-3  # of the objective: rounding above this leaves too few digits to judge by
 _SHORT_BESIDE_CURVATURE = 1e-2  # of the least eigenvalue: the longest Newton step that raises no doubt
@@ -84,20 +83,32 @@ def check(
     """
     judge = _Judge(instance, multipliers, settings or Settings(), converged)
     with np.errstate(all="ignore"):
-        snapped = _snapped(instance, x)
-        if np.array_equal(snapped, x, equal_nan=True):
-            return judge.verdict(x, explain=True)
+        verdict = _on_bounds_or_as_it_is(judge, x)
+        if verdict.objection or verdict.multipliers is None or not verdict.multipliers.any():
+            return verdict
+        corner = _snapped(instance, verdict.x)
+        better = corners.way_out(instance, verdict.x, corner, verdict.multipliers, judge.settings)
+    if better is None:
+        return verdict
+    return replace(verdict, better=better, objection="not optimal: a better point lies out of this corner")
 
-        on_bounds = judge.verdict(snapped, explain=False)
-        if not on_bounds.objection:
-            return on_bounds
-        way = None if on_bounds.feasible else pole(instance, x, snapped)
-        if way:
-            return Verdict(x, violation(instance, x), escape=way, objection=way.words)
-        as_it_is = judge.verdict(x, explain=True)
-        if as_it_is.objection or on_bounds.better is None:
-            return as_it_is
-        return on_bounds if _is_out_of_corner(instance, x, on_bounds.better) else as_it_is
+
+def _on_bounds_or_as_it_is(judge: _Judge, x: Floats) -> Verdict:
+    instance = judge.instance
+    snapped = _snapped(instance, x)
+    if np.array_equal(snapped, x, equal_nan=True):
+        return judge.verdict(x, explain=True)
+
+    on_bounds = judge.verdict(snapped, explain=False)
+    if not on_bounds.objection:
+        return on_bounds
+    way = None if on_bounds.feasible else pole(instance, x, snapped)
+    if way:
+        return Verdict(x, violation(instance, x), escape=way, objection=way.words)
+    as_it_is = judge.verdict(x, explain=True)
+    if as_it_is.objection or on_bounds.better is None:
+        return as_it_is
+    return on_bounds if corners.is_way_out(instance, x, on_bounds.better) else as_it_is
 
 
 def _snapped(instance: Instance, x: Floats) -> Floats:
@@ -108,17 +119,6 @@ def _snapped(instance: Instance, x: Floats) -> Floats:
     for bound in (instance.upper, instance.lower):
         x = np.where(np.abs(x - bound) <= near, bound, x)
     return x
-
-
-def _is_out_of_corner(instance: Instance, x: Floats, better: Floats) -> bool:
-    """Tell whether a better point is well away from x, and gains enough to refute it.
-
-    A rounding away from a corner such as that of x * y = 0, huge multipliers can balance any slope.
-    """
-    point = KktPoint.without_multipliers(instance, x)
-    if not point.length_of(better - x) > _OUT_OF_A_CORNER:
-        return False
-    return point.gain(better) > max(point.significant_gain, OPTIMAL * point.greatest_influence)
 
 
 @dataclass(frozen=True)
