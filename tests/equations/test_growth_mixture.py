@@ -71,7 +71,7 @@ def test_f_and_recruits_are_calibrated_on_the_mixture():
 
 
 def test_all_fish_must_grow_to_the_length_of_recruitment():
-    with pytest.raises(fo.InputError, match="recruit_length.*least linf of any fish, 80"):
+    with pytest.raises(fo.InputError, match=r"recruit_length.*least linf of any fish, 80"):
         fo.Rent(fishery(recruit_length=85))
     with pytest.raises(fo.InputError, match="cv"):
         fishery(cv=10)

@@ -211,7 +211,7 @@ def test_recruits_follow_the_ssb_through_the_change(lag):
 @pytest.mark.parametrize(
     "recruitment",
     [
-        {"model": "ricker", "steepness": 3, "unfished_recruits": 1000, "lag": 0},
+        {"model": "ricker", "steepness": 3, "unfished_recruits": 1000},
         {"model": "hockey_stick", "a": 2, "b": 500},
     ],
 )
@@ -252,5 +252,5 @@ def test_fish_that_differ_in_linf_go_through_the_change_as_their_mixture():
     found = [result.tables["stocks"]["ssb"][0], *result.tables["yields"]["landings"]]
     assert found == approx(expected, rel=1e-4)
     assert result.tables["numbers"]["before"][0] == approx(1000)
-    with pytest.raises(fo.InputError, match="changes.species.s.growth"):
+    with pytest.raises(fo.InputError, match=r"changes\.species\.s\.growth"):
         fo.MeshChange(spawning_stock(), changes={"species.s.growth.cv": 0.1}).solve()

@@ -49,7 +49,7 @@ class Mark(NamedTuple):
         return growth.k * (self.value - growth.t0)
 
     def stated_u(self, growth: Growth | None) -> float:
-        """Give u as a plain number, under the growth that a species states. It is infinite if never reached."""
+        """Give u as a plain number, under a stated growth. It is infinite at a length never reached."""
         assert growth
         if self.axis == "length" and value(self.value) > NEARLY_LINF * growth.linf:
             return math.inf

@@ -18,11 +18,13 @@ from fishopt.engine.arrays import Floats, Mask
 from fishopt.errors import InputError, suggestion
 from fishopt.fishery.values import Number
 from fishopt.modelling.compiled.built import MARGINS
-from fishopt.modelling.compiled.model import Compiled
+from fishopt.modelling.compiled.model import Compiled, built_of
+from fishopt.modelling.compiled.replicates import replicates_of
 from fishopt.modelling.inference.uncertainty import refuse_unreported, refuse_unsolved
 from fishopt.modelling.results.outcome import Outcome
 from fishopt.modelling.results.result import Rows
 from fishopt.solvers.batch.refit import refit
+from fishopt.strategies.protocol import SOLVED
 
 REPLICATES = Number(2, 100_000, whole=True)  # how many a bootstrap may have
 
@@ -113,6 +115,35 @@ def _checked_data(outcome: Outcome, changes: Mapping[str, ArrayLike]) -> dict[st
     if len({len(drawn) for drawn in data.values()}) != 1:
         raise InputError("the bootstrap needs data at one path or more, with as many replicates at each")
     return data
+
+
+def outcomes_of(outcome: Outcome, changes: Mapping[str, ArrayLike]) -> list[Outcome | str]:
+    """Fit other data in one batch, and give each fit whole, so that it can have standard errors.
+
+    A replicate that has no fit gives the reason.
+    """
+    job = outcome.job
+    built: Any = job.source
+    if not np.array_equal(job.parameters, built.program.parameters):
+        built = built_of(built.problem_at(job.parameters).compile())
+    replicates = replicates_of(built, changes, job.solver)
+    jobs = replicates.jobs(job.solver, job.settings)
+    answers = built.strategy.solve_many(jobs)
+    found: list[Outcome | str] = []
+    for replicate, is_valid in enumerate(jobs.valid):
+        if not is_valid:
+            found.append(replicates.fault(replicate))
+            continue
+        single = jobs.job(replicate)
+        if answers is not None and answers.codes[replicate] == SOLVED:
+            single = answers.job(replicate)
+            single.start = answers.x[:, replicate]
+            single.is_warm = True
+        source: Any = single.source
+        solution = source.solve(single)
+        fit = Outcome(solution, source.values(single, solution), source.reported, single)
+        found.append(fit if fit.solved else solution.message)
+    return found
 
 
 def _afresh(

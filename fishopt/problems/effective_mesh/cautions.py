@@ -36,7 +36,8 @@ def of_the_fit(estimated: Estimated, outcome: Outcome, fitted: Fishery) -> Itera
 
 
 def _small_fish(composition: Composition) -> Iterator[str]:
-    linf = composition.growth.linf
+    assert composition.species.growth
+    linf = composition.species.growth.linf
     longest = max(composition.length_at(k, 0.9) for k in composition.columns)
     if composition.table.axis == "length" and longest < _SMALL_BESIDE_LINF * linf:
         yield (

@@ -9,11 +9,11 @@ from functools import cached_property
 
 import numpy as np
 
-from fishopt.equations.by_length.growth import Mark, recruit_u
+from fishopt.equations.by_length.growth import Mark, recruit_length
 from fishopt.equations.by_length.life import Segments
 from fishopt.errors import Fault, InputError, listing
 from fishopt.fishery.components import Species
-from fishopt.tables.cells import Label, heading, is_number, is_year
+from fishopt.tables.cells import Label, heading, is_number, is_year, year
 from fishopt.tables.classes import edges, overlaps
 from fishopt.tables.files import which_years
 from fishopt.tables.headings import AMOUNTS
@@ -33,10 +33,14 @@ class Composition:
     and both its count and its fitted share are 0 in the others.
     """
 
-    def __init__(self, species: Species, table: Table, fleets: Sequence[str]) -> None:
+    def __init__(
+        self, species: Species, table: Table, fleets: Sequence[str], each_year: bool = False
+    ) -> None:
         assert species.growth
         self.species = species
-        self.growth = species.growth
+        # That of the fish which grow longest, where linf differs among them.
+        self.growth = species.growth.model_copy(update={"linf": species.growth.greatest_linf, "cv": 0.0})
+        self._each_year = each_year
         self.notes: list[str] = []
         self._fleets = fleets
         self._set_table(table.rising())
@@ -94,8 +98,19 @@ class Composition:
         )
 
     @cached_property
+    def years(self) -> dict[int, int]:
+        """The place of each year's column, in order, if `each_year` is to be fitted and there are several."""
+        names = self.table.columns
+        is_by_year = len(names) > 1 and all(is_year(name) and name not in self._fleets for name in names)
+        if not (self._each_year and is_by_year and len(self._fleets) == 1):
+            return {}
+        return dict(sorted((year(name), place) for place, name in enumerate(names)))
+
+    @cached_property
     def columns(self) -> dict[str, int]:
         """The place of each fleet's column. A table that names no fleet is of the only one that there is."""
+        if self.years:
+            return {self._fleets[0]: self.years[max(self.years)]}
         names = self.table.columns
         names_a_fleet = {heading(fleet) for fleet in self._fleets} & {heading(name) for name in names}
         if not names_a_fleet:
@@ -176,7 +191,7 @@ class Composition:
         return [place for place in places if self.counts[place].sum() > 0]
 
     def _before_recruitment(self) -> Iterator[Fault]:
-        recruited = recruit_u(self.species)
+        recruited = Mark("length", recruit_length(self.species)).stated_u(self.growth)
         early = self._with_fish([k for k, (_, high) in enumerate(self.spans) if self._u(high) <= recruited])
         if early:
             classes = listing(self.table.labels[k] for k in early)
@@ -194,7 +209,7 @@ class Composition:
             cause += "most fish are in them, so see that the lengths and linf have the same unit"
         else:
             last = max((low for low, _ in self.spans if low < linf), default=0.0)
-            cause += f"add them up as a plus group, '{last:g}+', or raise linf"
+            cause += f"add them up as a plus group, '{last:g}+', or raise linf or `growth.cv`"
         yield self.table.fault(cause, past)
 
 

@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 from pydantic import field_validator
 
 from fishopt.equations.by_length.growth import as_recruited
-from fishopt.errors import Fault, InputError, gathering, suggestion
+from fishopt.errors import Fault, InputError, gathering, listing, suggestion
 from fishopt.fishery.components import Harvest
 from fishopt.fishery.curves import CURVES, MeshOgive, Ogive, follows_mesh
 from fishopt.fishery.schema import frozen, within
@@ -17,6 +17,7 @@ from fishopt.fishery.values import (
     Either,
     Kind,
     Name,
+    Positive,
     TableBy,
     is_list,
 )
@@ -25,7 +26,7 @@ from fishopt.modelling.problem import Problem
 from fishopt.problems.effective_mesh.composition import Composition
 from fishopt.tables.table import Table
 
-_CHOICES = ("mesh", "f_split", *CURVES, *(f"{curve}.l50" for curve in CURVES))
+_CHOICES = ("mesh", "f", "f_split", *CURVES, *(f"{curve}.l50" for curve in CURVES))
 _STEEP = 0.05  # from l50 to l75, over l50: so steep a curve is narrower than most classes
 
 
@@ -45,9 +46,21 @@ Free = Annotated[
     Any,
     Either(
         lambda given: dict[Name, _Listed] if isinstance(given, Mapping) else _Listed,
-        'a list of "mesh", "f_split", a curve\'s name, or a curve\'s name and ".l50"; or such lists by fleet',
+        'a list of "mesh", "f", "f_split", a curve\'s name, or that and ".l50"; or such lists by fleet',
     ),
 ]
+_Catch = Literal["landings", "catch"]
+Measured = Annotated[
+    Any,
+    Either(
+        lambda given: dict[Name, _Catch] if isinstance(given, Mapping) else _Catch,
+        '"landings" or "catch"; or a table of those by fleet',
+    ),
+]
+
+
+def column_path(s: str, fleet: str) -> str:
+    return f"problem.landings.{s}.{fleet}"
 
 
 class FreeCurve(NamedTuple):
@@ -67,6 +80,12 @@ class MeshKeys(Problem):
     """Whether shares are of each fleet's landings of the species, or of all fleets'."""
     free: Free = ("mesh",)
     """What to estimate. A curve's name frees its l50 and l75; with ".l50" it slides and keeps its width."""
+    fit: Literal["least_squares", "multinomial"] = "least_squares"
+    """What is made least: the squares of the shares' errors, or the deviance of the numbers measured."""
+    measured: Measured = "landings"
+    """What the tables are of. A fleet's "catch" has its discards in it too."""
+    landed_weight: dict[Name, dict[Name, Positive]] = {}
+    """The weight landed, by species and fleet, for `f_split` to follow in place of the numbers."""
 
     @field_validator("landings")
     @classmethod
@@ -86,10 +105,32 @@ class Estimated:
     def compositions(self) -> dict[str, Composition]:
         """Each species' landings by class and fleet."""
         compositions = {}
+        # The paper's own method is for a mean over some years, which the user must choose.
+        each_year = self.is_multinomial or bool(self.free_f())
         for s, table in self._keys.landings.items():
             fleets = [harvest.fleet for harvest in self._fishery.in_use(self._fishery.species[s])]
-            compositions[s] = Composition(as_recruited(self._fishery, s), table, fleets)
+            compositions[s] = Composition(as_recruited(self._fishery, s), table, fleets, each_year)
         return compositions
+
+    @property
+    def years(self) -> list[int]:
+        """The years that are each to be fitted, in order. There are none for a single fit."""
+        return sorted({year for composition in self.compositions.values() for year in composition.years})
+
+    @property
+    def is_multinomial(self) -> bool:
+        return self._keys.fit == "multinomial"
+
+    def measures_discards(self, fleet: str) -> bool:
+        """Tell whether a fleet's columns are of its whole catch."""
+        measured = self._keys.measured
+        return (measured.get(fleet) if isinstance(measured, Mapping) else measured) == "catch"
+
+    def needs_several_starts(self) -> bool:
+        """Tell whether curves are estimated that may trade places, or that least squares blurs."""
+        curves = self.free_curves()
+        is_one_selection = [curve.key for curve in curves] == ["selection"] and not self.free_meshes()
+        return bool(curves) and not (is_one_selection and self.is_multinomial)
 
     def is_rugged(self) -> bool:
         """Tell whether the fit has a dip for each class, as it does where a class is wider than a curve."""
@@ -147,10 +188,27 @@ class Estimated:
                 splits[s] = harvests
         return splits
 
+    def free_f(self) -> dict[str, list[Harvest]]:
+        """Give each species whose F is to be estimated, with the harvests that share it."""
+        found: dict[str, list[Harvest]] = {}
+        for harvest in self._asking("f"):
+            found.setdefault(harvest.species, []).append(harvest)
+        return found
+
+    def assumes_f(self) -> bool:
+        """Tell whether the fit rests on any stated F."""
+        return len(self._asking("f")) < len(self._sampled_harvests())
+
+    def with_status(self) -> list[str]:
+        """Name the species of the table `stocks`: those with an estimated F, or with a maturity."""
+        return [s for s in self._keys.landings if s in self.free_f() or self._fishery.species[s].has_ssb]
+
     def fishery_faults(self, needs: Needs) -> Iterator[Fault]:
         yield from needs.one_gear_each()
+        estimated = {f"{harvest.path}.f_max" for harvest in self._asking("f")}
         for s in self._keys.landings.keys() & self._fishery.species.keys():
-            yield from needs.by_length(self._fishery.species[s])
+            species = self._fishery.species[s]
+            yield from (fault for fault in needs.by_length(species) if fault.key not in estimated)
         # A fleet needs no stated mesh if the landings can suggest one, or if it has no part in the fit.
         suggested = set()
         for k, harvests in self.free_meshes().items():
@@ -166,10 +224,24 @@ class Estimated:
             yield from needs.names("species", [s], f"landings.{s}")
         if self._free_is_by_fleet:
             yield from needs.names("fleet", self._keys.free, "free")
+        if isinstance(self._keys.measured, Mapping):
+            yield from needs.names("fleet", self._keys.measured, "measured.")
+        yield from self._weight_faults()
         if not self._keys.landings:
             yield Fault("needs a table for at least one species", "landings")
         elif all(s in species and species[s].growth for s in self._keys.landings):
             yield from self._table_faults() or self._free_faults()
+
+    def _weight_faults(self) -> Iterator[Fault]:
+        splits = self.free_splits()
+        for s, weights in self._keys.landed_weight.items():
+            key = f"landed_weight.{s}"
+            if s not in splits:
+                yield Fault('is only for a species whose F is split, by "f_split" in `free`', key)
+                continue
+            fleets = [harvest.fleet for harvest in splits[s]]
+            if set(weights) != set(fleets):
+                yield Fault(f"must have a weight for each of {listing(fleets)}, and no other", key)
 
     def _table_faults(self) -> list[Fault]:
         faults: list[Fault] = []
@@ -177,6 +249,8 @@ class Estimated:
             found: list[Fault] = []
             with gathering(found):
                 found += composition.faults()
+            if composition.years and list(composition.years) != self.years:
+                found.append(Fault(f"must have the same years as the others: {listing(self.years)}"))
             faults += [within(f"landings.{s}", fault) for fault in found]
         return faults
 
@@ -187,6 +261,7 @@ class Estimated:
         unknowns = list(self.free_meshes().values())
         unknowns += [[curve.harvest] for curve in curves]
         unknowns += [[harvest] for harvest in in_splits]
+        unknowns += self.free_f().values()
         yield from self._column_faults(unknowns)
 
         for harvest, key, keeps_width in curves:
@@ -195,8 +270,9 @@ class Estimated:
                 cause = f"{harvest.path}.{key} must be stated as {{ l50, l75 }} for that to be estimated"
                 yield Fault(cause, "free")
         for harvest in in_splits:
-            if harvest.f_max is None:
+            if harvest.f_max is None and harvest not in self._asking("f"):
                 yield Fault(f"f_split needs {harvest.path}.f_max", "free")
+        yield from self._f_faults(in_splits)
 
         if self._asking("f_split") and not in_splits:
             yield Fault("f_split needs two fleets that take one species", "free")
@@ -206,6 +282,20 @@ class Estimated:
             cause = "no selection has { factor, l75_ratio }, so there is no mesh to estimate; "
             cause += 'to estimate l50 and l75, give free = ["selection"]'
             yield Fault(cause, "free")
+
+    def _f_faults(self, in_splits: list[Harvest]) -> Iterator[Fault]:
+        """Check that the harvests whose F is estimated have an f_max, and a way to share it."""
+        for s, harvests in self.free_f().items():
+            for harvest in harvests:
+                if harvest.f_at_length is not None:
+                    yield Fault(f'"f" estimates an f_max, and {harvest.path} has f_at_length', "free")
+                elif harvest.f_max is None and len(harvests) > 1 and harvest not in in_splits:
+                    cause = (
+                        f'several fleets share the F on {s}, so give {harvest.path}.f_max, or add "f_split"'
+                    )
+                    yield Fault(cause, "free")
+            if any(harvest.species == s and harvest not in harvests for harvest in in_splits):
+                yield Fault(f'the fleets that split the F on {s} must all have "f", or none of them', "free")
 
     def _column_faults(self, unknowns: list[list[Harvest]]) -> Iterator[Fault]:
         """Name each unknown that has no landings to tell of it, and any landings that no F can give."""

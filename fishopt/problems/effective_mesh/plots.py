@@ -1,4 +1,4 @@
-"""The plots of a fit of meshes: each harvest's observed and fitted shares, and its fitted curves."""
+"""The plots of a fit of meshes: each harvest's shares and curves, and the estimates of each year."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from fishopt.fishery.curves import CURVES
 from fishopt.modelling.results.result import Result
@@ -19,14 +20,53 @@ from fishopt.presentation.drawing import (
     panels,
 )
 
+_STATUS = {"f_over_m": "F / M", "spr": "SPR"}
+
 
 def figures(result: Result) -> dict[str, Figure]:
     if result.status != "solved":
         return {}
-    return {
+    drawn = {}
+    stocks = result.tables.get("stocks")
+    if stocks is not None and "year" in stocks:
+        drawn["Status by year"] = _status(stocks)
+    if "year" in result.tables["estimates"]:
+        drawn["Estimates by year"] = _estimates(result.tables["estimates"])
+    return drawn | {
         "Observed and fitted shares of landings": _by_harvest(result.tables["fitted"], _shares),
         "The fitted curves": _by_harvest(result.tables["curves"], _curves),
     }
+
+
+def _status(stocks: pd.DataFrame) -> Figure:
+    names = {name: label for name, label in _STATUS.items() if name in stocks}
+    figure, grid = panels(len(names))
+    for axes, (name, label) in zip(grid, names.items(), strict=True):
+        for place, (species, rows) in enumerate(groups(stocks, "species")):
+            _in_time(axes, rows["year"], rows[name], rows[f"{name}_se"], place, literal(species))
+        axes.set(ylabel=label, ylim=(0, None))
+        legend_within(axes)
+    return figure
+
+
+def _estimates(estimates: pd.DataFrame) -> Figure:
+    by_path = groups(estimates, "path")
+    figure, grid = panels(len(by_path))
+    for axes, (path, rows) in zip(grid, by_path, strict=True):
+        _in_time(axes, rows["year"], rows["estimate"], rows["se"], 0, "")
+        axes.set_title(literal(path.partition(".")[2]))
+        axes.set_ylabel("Estimate")
+    return figure
+
+
+def _in_time(
+    axes: Axes, years: pd.Series, values: pd.Series, errors: pd.Series, place: int, label: str
+) -> None:
+    axes.errorbar(
+        years, values, 2 * errors, fmt="o-", color=colour(place), markersize=3, capsize=2, label=label
+    )
+    axes.set_xlabel("Year (bars: two standard errors)")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
 
 
 def _by_harvest(table: pd.DataFrame, draw: Callable[[Axes, pd.DataFrame], None]) -> Figure:

@@ -7,20 +7,26 @@
 | s, k, j | A species, a fleet, and a class of length or age |
 | C | The numbers landed from one recruit, in the steady state under the unknown meshes or curves |
 | whole | The sum over a fleet's classes (eqs. 16 and 17 of the paper), or over all the fleets' (eq. 15) |
+
+A multinomial fit has the same shares, and makes their deviance least: see `deviance`.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Any, Self, TypeAlias
 
 import numpy as np
+import pyomo.core as pyo
 
 from fishopt.equations.algebra import TINY, ByClass, Expr, guarded, times, total, value
 from fishopt.equations.by_length.profiles import group_profiles
+from fishopt.equations.by_length.selectivity import Gear
 from fishopt.equations.terms import NOW, Equation, Keyed, Period
 from fishopt.errors import Fault
 from fishopt.fishery.labelled import Axis
+from fishopt.fishery.stated import Stated
 from fishopt.fishery.values import NON_NEGATIVE, is_list
 from fishopt.modelling.building.builder import Builder
 from fishopt.modelling.building.decisions import MESH
@@ -30,8 +36,11 @@ from fishopt.modelling.results.outcome import Outcome
 from fishopt.modelling.results.result import Answer, Result
 from fishopt.problems.effective_mesh import tables
 from fishopt.problems.effective_mesh.composition import Composition
-from fishopt.problems.effective_mesh.keys import Estimated, MeshKeys
+from fishopt.problems.effective_mesh.deviance import DEVIANCE, TOTAL_DEVIANCE, deviance
+from fishopt.problems.effective_mesh.keys import Estimated, MeshKeys, column_path
+from fishopt.problems.effective_mesh.status import WholeLife, report_status
 from fishopt.problems.effective_mesh.unknowns import Unknowns
+from fishopt.problems.effective_mesh.years import with_every_year
 from fishopt.strategies.fitting import Fitting
 from fishopt.strategies.protocol import Strategy
 from fishopt.tables.table import Table
@@ -63,31 +72,52 @@ class EffectiveMesh(MeshKeys, kind="effective_mesh", declares_dependencies=True)
         estimated = Estimated(self)
         unknowns = Unknowns(b, estimated)
         squares: dict[str, list[Expr]] = {k: [] for k in self.fishery.fleets}
+        deviances: dict[str, list[Expr]] = {k: [] for k in self.fishery.fleets}
+        lives = {}
         for s, composition in estimated.compositions.items():
-            landed = _landed(b, composition, unknowns)
+            gears = [unknowns.gear(harvest) for harvest in b.fishery.in_use(composition.species)]
+            lives[s] = WholeLife(b, composition.species, gears, unknowns)
+            landed = _landed(b, estimated, composition, gears, unknowns)
             observed = _observed(b, composition)
             fitted_shares = _shares(b, Period("fitted"), s, landed, self.relative_to)
             observed_shares = _shares(b, Period("observed"), s, observed, self.relative_to)
             for k in composition.columns:
                 pairs = zip(fitted_shares[k], observed_shares[k], strict=True)
                 squares[k] += [(fitted - seen) ** 2 for fitted, seen in pairs]
-            unknowns.split_as_landed(s, landed, observed)
+                if estimated.is_multinomial:
+                    _require_possible(b, column_path(s, k), landed[k], observed[k])
+                    deviances[k].append(deviance(observed[k], observed_shares[k], fitted_shares[k]))
+            if s in self.landed_weight:
+                weights = b.keys.landed_weight[s]
+                fitted_weights = {k: [lives[s].weight_landed(k)] for k in weights}
+                unknowns.split_as_landed(s, fitted_weights, {k: [weights[k]] for k in weights})
+            else:
+                unknowns.split_as_landed(s, landed, observed)
             b.report(**{f"fitted.{s}": list(fitted_shares.values())})
             b.record(**{f"observed.{s}": list(observed_shares.values())})
+            b.record(**{f"counts.{s}": list(observed.values())})
 
         ssd = b.define(SSD, {k: total(terms) for k, terms in squares.items()})
-        b.minimise(TOTAL_SSD, total(ssd.values()))
         meshes = {k: mesh for k, mesh in unknowns.mesh.items() if mesh is not None}
-        b.report(Keyed(MESH, meshes), ssd)
-        b.record(estimates=Keyed(Equation("", "path", ""), unknowns.estimates))
+        b.report(Keyed(MESH, meshes), ssd, estimates=Keyed(Equation("", "path", ""), unknowns.estimates))
+        if estimated.is_multinomial:
+            by_fleet = b.define(DEVIANCE, {k: total(terms) for k, terms in deviances.items()})
+            b.minimise(TOTAL_DEVIANCE, total(by_fleet.values()))
+            b.report(by_fleet)
+        else:
+            b.minimise(TOTAL_SSD, total(ssd.values()))
+        report_status(b, {s: lives[s] for s in estimated.with_status()})
 
     def strategy(self) -> Strategy:
         estimated = Estimated(self)
-        return Fitting(several_starts=bool(estimated.free_curves()), rugged=estimated.is_rugged())
+        return Fitting(several_starts=estimated.needs_several_starts(), rugged=estimated.is_rugged())
 
     def answer(self, outcome: Outcome) -> Answer:
+        estimated = Estimated(self)
         answer = tables.answer(self, outcome)
-        for s, composition in Estimated(self).compositions.items():
+        if estimated.years and outcome.solved:
+            answer = with_every_year(answer, estimated, outcome, partial(tables.answer, self))
+        for s, composition in estimated.compositions.items():
             answer.warnings += [f"problem.landings.{s}: {note}" for note in composition.notes]
         return answer
 
@@ -110,19 +140,21 @@ class EffectiveMesh(MeshKeys, kind="effective_mesh", declares_dependencies=True)
             path = f"problem.landings.{s}"
             table = self.landings[s]
             for fleet in composition.columns:
-                if _column_path(s, fleet) in changes:
-                    column_path = _column_path(s, fleet)
-                    respelt[column_path] = _with_unlisted(changes[column_path], table, class_axis=-1)
+                of_fleet = column_path(s, fleet)
+                if of_fleet in changes:
+                    respelt[of_fleet] = _with_unlisted(changes[of_fleet], table, class_axis=-1)
             array = _with_unlisted(changes.get(path), table, class_axis=-2)
+            if composition.years:
+                continue  # its columns are not fleets
             if isinstance(array, np.ndarray) and array.shape[-2:] == composition.counts.shape:
                 del respelt[path]
                 for fleet, column in composition.columns.items():
-                    respelt[_column_path(s, fleet)] = array[..., column]
+                    respelt[column_path(s, fleet)] = array[..., column]
         return respelt
 
     def axis_of(self, path: str) -> Axis | None:
         for s, composition in Estimated(self).compositions.items():
-            if any(path == _column_path(s, fleet) for fleet in composition.columns):
+            if any(path == column_path(s, fleet) for fleet in composition.columns):
                 return Axis(self.landings[s].axis, self.landings[s].labels)
         return super().axis_of(path)
 
@@ -133,7 +165,7 @@ class EffectiveMesh(MeshKeys, kind="effective_mesh", declares_dependencies=True)
             table = self.landings[s]
             columns = {}
             for fleet, place in composition.columns.items():
-                path = _column_path(s, fleet)
+                path = column_path(s, fleet)
                 if path in changes:
                     counts = by_position(path, changes.pop(path), self.axis_of(path))
                     columns[table.columns[place]] = _in_own_classes(counts, table, place)
@@ -151,8 +183,16 @@ class EffectiveMesh(MeshKeys, kind="effective_mesh", declares_dependencies=True)
         return Estimated(self).faults()
 
 
-def _column_path(s: str, fleet: str) -> str:
-    return f"problem.landings.{s}.{fleet}"
+def _require_possible(b: Builder[Any], path: str, landed: ByClass, observed: ByClass) -> None:
+    """Refuse fish in a class that no fish is ever in, whose deviance would be infinite."""
+    pairs = zip(landed, observed, strict=True)
+    impossible = total(count for fitted, count in pairs if _is_nothing(fitted))
+    b.require(-impossible, f"{path}: has fish in a class that none can be in, such as one past linf")
+
+
+def _is_nothing(named: Any) -> bool:
+    """Tell whether a named expression stands for the plain number 0."""
+    return pyo.is_constant(named.expr) and value(named) == 0
 
 
 def _in_own_classes(counts: Any, table: Table, column: int) -> Any:
@@ -177,18 +217,24 @@ def _with_unlisted(counts: Any, table: Table, class_axis: int) -> Any:
     return np.pad(array, padding)
 
 
-def _landed(b: Builder[Any], composition: Composition, unknowns: Unknowns) -> ByFleet:
-    """Give the numbers that each fleet lands in each class of the data, from one recruit."""
-    species = composition.species
-    harvests = b.fishery.in_use(species)
-    gears = [unknowns.gear(harvest) for harvest in harvests]
-    lengths = [value(cut.value) for cut in composition.segments.cuts if cut.axis == "length"]
-    b.stocks.keep_sound(species, gears, lengths)
+def _landed(
+    b: Builder[Any], estimated: Estimated, composition: Composition, gears: list[Gear], unknowns: Unknowns
+) -> ByFleet:
+    """Give the numbers that each fleet lands, or catches, in each class of the data, from one recruit."""
+    harvests = [gear.harvest for gear in gears]
+    cuts = composition.segments.cuts
+    b.stocks.keep_sound(
+        composition.species, gears, [value(cut.value) for cut in cuts if cut.axis == "length"]
+    )
 
-    likely = [(1.0, unknowns.likely(gear)) for gear in gears]
-    profiles = group_profiles(species, likely, unknowns.ranges[species.name], cuts=composition.segments.cuts)
+    # Maturity has no part in the catch, so the grid need not resolve it.
+    species = composition.species.model_copy(update={"maturity_ogive": None})
+    inputs: Any = Stated(species, b.of(composition.species), ["maturity_ogive"])
+    profiles = []
+    for situation in unknowns.situations(gears):
+        profiles += group_profiles(species, situation, unknowns.ranges[species.name], cuts=cuts)
     # Each gear has its fleet's effort in its F, so they are one group, at an effort of 1.
-    stock = b.stocks.by_segments(species, b.of(species), {"F": gears}, composition.segments, profiles)
+    stock = b.stocks.by_segments(species, inputs, {"F": gears}, composition.segments, profiles)
     fishing = stock.under(dict.fromkeys(stock.takes, 1.0), NOW)
     numbers = fishing.per_recruit()
 
@@ -196,7 +242,9 @@ def _landed(b: Builder[Any], composition: Composition, unknowns: Unknowns) -> By
     for harvest in harvests:
         if harvest.fleet not in composition.columns:
             continue
-        by_segment = stock.pooled(times(numbers, fishing.per_fish(stock.takes[harvest.path].numbers_landed)))
+        take = stock.takes[harvest.path]
+        rates = take.exposure if estimated.measures_discards(harvest.fleet) else take.numbers_landed
+        by_segment = stock.pooled(times(numbers, fishing.per_fish(rates)))
         members = {}
         segments_of_classes = composition.segments_of_classes(harvest.fleet)
         for label, segments in zip(composition.table.labels, segments_of_classes, strict=True):
@@ -210,7 +258,7 @@ def _observed(b: Builder[Any], composition: Composition) -> ByFleet:
     s = composition.species.name
     observed = {}
     for k, column in composition.columns.items():
-        path = _column_path(s, k)
+        path = column_path(s, k)
         indices = [(s, k, str(label)) for label in composition.table.labels]
         counts = composition.counts[:, column].tolist()
         as_given = {indices[row]: counts[row] for row in composition.table.given_order()}

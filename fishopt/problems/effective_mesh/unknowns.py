@@ -1,4 +1,4 @@
-"""What an effective-mesh problem estimates, as variables: meshes, curves, and the split of F.
+"""What an effective-mesh problem estimates, as variables: meshes, curves, F and its split.
 
 A stated value is only a start. The bounds, any start that is not stated, and the lengths that the first grid
 resolves all come from the quantiles of the landings.
@@ -6,7 +6,7 @@ resolves all come from the quantiles of the landings.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,6 +24,7 @@ from fishopt.strategies import roles
 MESH = Equation("mesh", "fleet", "The effective mesh size")
 L50 = Equation("l50", "fleet species curve", "Where a curve is a half")
 WIDTH = Equation("width", "fleet species curve", "The distance from a curve's l50 to its l75")
+F = Equation("f", "species", "The fleets' F together, where every curve is 1")
 F_MAX = Equation("f_max", "fleet species", "A fleet's part of the F on a species")
 TOTAL_F = Equation(
     "total_f",
@@ -59,6 +60,12 @@ _LONGEST_L50 = 1.5
 _USUAL_WIDTH = 0.05
 _LEAST_WIDTH = 5e-4
 
+# These are against M + k, which is the pace of a fish's life.
+_LEAST_F = 1e-4  # without any F there would be no catch to have shares
+_USUAL_F = 0.5
+_GREATEST_F = 12.0
+_F_TO_RESOLVE = (0.2, 2.0)  # the first grid serves both
+
 _MOST_SCALES = 24  # across the range of an l50; a steeper curve is left to the refinement of the grid
 
 
@@ -80,6 +87,8 @@ class Unknowns:
         self._curves: dict[str, dict[str, Curve]] = {harvest.path: {} for harvest in b.fishery.harvests}
         self._f: dict[str, Expr] = {}
         self._likely_mesh: dict[str, float] = {}
+        self._free_f = estimated.free_f()
+        self._total_f: dict[str, Expr] = {}  # the variables, by species
 
         for fleet, harvests in estimated.free_meshes().items():
             self._free_mesh(fleet, [h for h in harvests if fleet in self._compositions[h.species].columns])
@@ -87,6 +96,8 @@ class Unknowns:
             self._free_curve(curve)
         for s, harvests in self._splits.items():
             self._free_split(s, harvests)
+        for s, harvests in self._free_f.items():
+            self._free_total(s, harvests)
 
     def gear(self, harvest: Harvest) -> Gear:
         """Give a harvest's gear, with the variables in it, and with its fleet's effort in its F."""
@@ -102,6 +113,29 @@ class Unknowns:
         other = Gear(harvest, Stated(harvest), mesh, curves=self._curves[harvest.path])
         other.f = gear.f
         return other
+
+    def situations(self, gears: Sequence[Gear]) -> list[list[tuple[float, Gear]]]:
+        """List the ways in which a species' gears may well fish, each gear after a multiple of its F."""
+        s = gears[0].harvest.species
+        if s not in self._free_f:
+            return [[(1.0, self.likely(gear)) for gear in gears]]
+        situations = []
+        for f in _F_TO_RESOLVE:
+            multiple = f * value(self._pace(s) / self._total_f[s])
+            multiples = [multiple if gear.harvest in self._free_f[s] else 1.0 for gear in gears]
+            situations.append(list(zip(multiples, map(self.likely, gears), strict=True)))
+        return situations
+
+    def _pace(self, s: str) -> Expr:
+        stock = self._b.of(self._fishery.species[s])
+        return stock.natural_mortality[-1] + stock.growth.k
+
+    def _stated_f(self, harvest: Harvest) -> Expr:
+        """Give a harvest's f_max. One that is left to be estimated starts with an equal part of a usual F."""
+        if harvest.f_max is not None:
+            return self._b.of(harvest).f_max
+        s = harvest.species
+        return _USUAL_F * self._pace(s) / len(self._free_f[s]) / (self._effort(harvest) + TINY)
 
     def _effort(self, harvest: Harvest) -> Expr:
         effort = self._b.of(self._fishery.fleets[harvest.fleet]).effort
@@ -168,7 +202,7 @@ class Unknowns:
 
     def _free_split(self, s: str, harvests: list[Harvest]) -> None:
         """Make each harvest's f_max a variable, and hold their total F to the stated one."""
-        stated = {harvest.path: self._b.of(harvest).f_max for harvest in harvests}
+        stated = {harvest.path: self._stated_f(harvest) for harvest in harvests}
         stated_total = total(self._effort(harvest) * stated[harvest.path] for harvest in harvests)
         for harvest in harvests:
             most = stated_total / self._effort(harvest)
@@ -179,8 +213,20 @@ class Unknowns:
         fitted_total = total(self._effort(harvest) * self._f[harvest.path] for harvest in harvests)
         self._b.constrain(TOTAL_F, {s: fitted_total == stated_total})
 
+    def _free_total(self, s: str, harvests: list[Harvest]) -> None:
+        """Make the total F a variable. Each harvest keeps its stated part of it, or that of the split."""
+        stated_total = total(self._effort(harvest) * self._stated_f(harvest) for harvest in harvests)
+        self._b.require(stated_total - TINY, f"the f_max on {s} only starts the fit, but must be above 0")
+        pace = self._pace(s)
+        bounds = _LEAST_F * pace, _GREATEST_F * pace
+        self._total_f[s] = self._b.unknown(F, s, stated_total, _USUAL_F * pace, bounds, roles.ESTIMATE)
+        for harvest in harvests:
+            part = self._f.get(harvest.path, self._stated_f(harvest)) / stated_total
+            self._f[harvest.path] = part * self._total_f[s]
+            self.estimates[f"{harvest.path}.f_max"] = self._f[harvest.path]
+
     def split_as_landed(self, s: str, landed: Mapping[str, ByClass], observed: Mapping[str, ByClass]) -> None:
-        """Where F is to be split, have each fleet land its observed part of the fish (section 4)."""
+        """Where F is to be split, have each fleet land its part of the numbers or weight (section 4)."""
         fleets = [harvest.fleet for harvest in self._splits.get(s, ())]
         fitted_sums = {k: total(landed[k]) for k in fleets}
         observed_sums = {k: total(observed[k]) for k in fleets}
