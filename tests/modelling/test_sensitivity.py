@@ -150,8 +150,9 @@ def test_a_weakly_active_limit_is_one_sided(as_row):
 def test_an_optimum_on_a_kink_is_said_to_be():
     m = model(lambda m: abs(m.x - m.p) + 0.1 * m.x**2 + (m.y - m.p) ** 2, bounds=(0, 3))
     found = warned(fo.solve(m, "slsqp"), "p", "kink")
-    assert np.isnan([found["x"], found["objective"]]).all()
+    assert np.isnan(found["x"])
     assert found["y"] == pytest.approx(1)
+    assert found["objective"] == pytest.approx(0.2)  # x stays at p, so the objective is 0.1 p^2
 
 
 def test_a_kink_in_a_branch_that_is_not_taken_is_none():

@@ -2,6 +2,7 @@
 
 That holds on one smooth piece of the model only. So the conditions are also evaluated a very small way to
 either side along each move, and whatever hangs on one that leaves its tangent there is marked as one-sided.
+Where that would leave the objective without a slope, `differences` looks for one.
 
 Three kinds of vector appear. A `move` changes the point of `Conditions`: x, the multipliers and the
 parameters. `slopes` and `bent` have an entry for each row of `Conditions`. `rows` is a mask over the linear
@@ -13,6 +14,7 @@ condition is *bent* if it leaves its tangent at once, and a weak limit is *cross
 
 from __future__ import annotations
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +23,7 @@ from fishopt.engine.arrays import Floats, Mask
 from fishopt.engine.instance import Instance
 from fishopt.errors import listing
 from fishopt.solvers.sensitivity.conditions import ActiveSet, Conditions, active_set, finite
+from fishopt.solvers.sensitivity.differences import MOST_VARIABLES, OptimalValue
 from fishopt.solvers.sensitivity.factorised import Factorised
 from fishopt.solvers.tolerances import ACTIVE
 
@@ -32,6 +35,7 @@ _UNBALANCED = 1e-3  # of the terms of a condition of stationarity
 _UNMOVED = 1e-10  # of the terms of an output
 _NO_RESPONSE = 1e-8  # of the greatest entry of a response
 _SAMPLED_MOVES = 3
+_MOST_EFFECT = 1e4  # of a parameter's own relative change; more comes of a limit whose terms are all near 0
 
 
 class Slopes(NamedTuple):
@@ -73,6 +77,8 @@ class Linearised:
         self._set_up_system(active, program.integer)
         self._terms = abs(block_array([[active.hessian, active.normals.T], [active.normals, None]])).tocsr()
         self._magnitudes = self._sizes_of_terms()
+        self._sign = program.sign
+        self._optimal_value = OptimalValue(instance, x)
         self._causes: list[str] = []
         self._unknown = np.zeros(self.values.size, dtype=bool)
         self._note_kinks_at_the_answer()
@@ -151,12 +157,36 @@ class Linearised:
         else:
             causes.append("the optimality conditions have no solution close by")
             unknown[:] = True
-            one_sided = unknown
+            one_sided = unknown.copy()
+        if unknown[-1]:
+            values[-1] = self._slope_by_differences(change)
+            unknown[-1] = one_sided[-1] = math.isnan(values[-1])
 
         has_value = np.isfinite(self.values)
         if (one_sided & has_value).any() and not causes:
             causes.append("a reported value has a kink or an endless slope")
         return Slopes(np.where(unknown | ~has_value, np.nan, values + 0.0), one_sided & has_value, causes)
+
+    def _slope_by_differences(self, change: Floats) -> float:
+        """Return the objective's two-sided derivative, from optima close by. It is NaN if there is none."""
+        move = np.concatenate([np.zeros(self._first_output), change])
+        length = self._length(move)
+        if not (self._sign and length) or self._variables > MOST_VARIABLES:
+            return math.nan
+        direct = self._conditions.careful_slopes(self._point, move)
+        limits = self._rows[self._variables :]
+        of_lagrangian = direct[-1] - self._sign * self._point[limits] @ direct[limits]
+
+        # A change is large if it is so for the parameter, or for the objective or a limit. A parameter at 0
+        # has no size of its own.
+        of_objective = abs(direct[-1]) + np.abs(direct[: self._variables]) @ self._size
+        of_limits = np.abs(direct[limits]) / self._magnitudes[limits]
+        effect = finite(np.append(of_limits, of_objective / self._optimal_value.variation)).max()
+        effect = min(effect, _MOST_EFFECT * length)
+        has_size = self._point[self._first_output :][change != 0].all()
+        large = 1 / max(effect, length) if has_size or not effect else 1 / effect
+        slope = self._optimal_value.slope(large * change, large * of_lagrangian, bool(direct[limits].any()))
+        return float(slope / large)
 
     def _doubtful(self, move: Floats, slopes: Floats, disturbance: Floats, causes: list[str]) -> Mask:
         """Return the outputs whose slopes may not hold on this side, and add the reasons to `causes`."""
