@@ -82,7 +82,7 @@ def run_compare(options: Namespace) -> int:
         from fishopt.studies.comparison.harness import run_study
         from fishopt.studies.comparison.study import study_of
 
-        names = ("solvers", "seeds", "time_limit", "assisted", "scaling")
+        names = ("solvers", "seeds", "time_limit", "assisted", "scaling", "best_known")
         keys = {name: getattr(options, name) for name in names}
         study = study_of(options.problems or None, **keys)
         if options.workers is not None:  # the harness has processes of its own

@@ -68,6 +68,7 @@ def _study_flags() -> ArgumentParser:
     add("--solvers", metavar="A,B", help="names from `fishopt solvers` (default: auto and the built-in ones)")
     add("--seeds", type=_seeds, metavar="N", help="how many starts, or a list such as 0,5,7 (default: 1)")
     add("--time-limit", type=float, metavar="SECONDS", help="for each run (default: 10)")
+    add("--best-known", metavar="FILE", help="a .solu file or a table, with each problem's best objective")
     add("--assisted", action="store_true", default=None, help="give solvers each problem's own strategy")
     add(
         "--no-scaling",

@@ -29,7 +29,7 @@ from fishopt.io.result_bytes import (
 )
 from fishopt.io.result_record import result_of
 
-_TABLE_FILE = re.compile(r"[\w-]+\.csv")  # any other name in the record might lead out of the folder
+_TABLE_FILE = re.compile(r"[\w-]+\.(csv|trc)")  # any other name in the record might lead out of the folder
 _FIRST_RELEASE_FOOTER = re.compile(r"Made with [^<]*</p>\s*</footer>\s*</main>\s*</body>\s*</html>\n\Z")
 _FOOTER_CHARACTERS = 2000
 

@@ -22,6 +22,7 @@ from fishopt.tables.text import decoded, read_bytes
 
 RESULT_FILE = "result.json"
 REPORT_FILE = "report.html"
+TRACE_FILE = "runs.trc"  # a comparison's runs for PAVER, whose checksum is kept with those of the tables
 # The keys of result.json that hold the checksums of the tables' files, of the report, and of its own other
 # keys.
 TABLE_CHECKSUMS = "files"

@@ -45,12 +45,19 @@ def load_result(source: str | os.PathLike[str]) -> Result:
 
 
 def save_result(
-    result: Result, folder: str | os.PathLike[str], page: Callable[[Result], str], force: bool | None = None
+    result: Result,
+    folder: str | os.PathLike[str],
+    page: Callable[[Result], str],
+    force: bool | None = None,
+    attachments: Mapping[str, str] | None = None,
 ) -> None:
-    """Write a result's files into a folder, all or none. `page` makes the text of its report."""
+    """Write a result's files into a folder, all or none. `page` makes the text of its report.
+
+    `attachments` are the texts of further files by name, which are looked after as the tables' files are.
+    """
     folder = Path(folder)
     refuse_unless_folder(folder)
-    files = _files_of(result, page)
+    files = _files_of(result, page, attachments or {})
     with alone_in(folder):
         for file in files:
             refuse_unless_file(folder / file)
@@ -73,9 +80,11 @@ def refuse_to_lose(folder: Path) -> None:
         refuse(earlier.faults(earlier.would_lose([REPORT_FILE, RESULT_FILE])))
 
 
-def _files_of(result: Result, page: Callable[[Result], str]) -> dict[str, bytes]:
+def _files_of(
+    result: Result, page: Callable[[Result], str], attachments: Mapping[str, str]
+) -> dict[str, bytes]:
     """Give the content of each file by name. result.json comes last, and has the checksums of them all."""
-    files = table_files(result)
+    files = table_files(result) | {file: text.encode() for file, text in attachments.items()}
     record = record_of(result)
     record[TABLE_CHECKSUMS] = checksums(files)
     files[REPORT_FILE] = page(result).encode(errors="replace")

@@ -11,7 +11,7 @@ from fishopt.modelling.results.result import Result, Rows, builtin, columns_of, 
 from fishopt.presentation.labels import printable
 
 # These tables are about the solving, and not about the fishery.
-WORKINGS = ("steps", "history", "starts", "performance_profiles", "data_profiles", "traces")
+WORKINGS = ("steps", "history", "starts", "performance_profiles", "data_profiles", "traces", "virtual_best")
 _MOST_ITEMS = 12  # of a list in one cell
 _ROWS_LOOKED_AT = 1000  # to judge whether a table has figures
 

@@ -11,9 +11,10 @@ from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, ClassVar
 
 from fishopt.errors import listing
+from fishopt.io.result_bytes import TRACE_FILE
 from fishopt.modelling.kinds import problem_class
 from fishopt.modelling.problem import Problem
-from fishopt.modelling.results.result import Result
+from fishopt.modelling.results.result import Result, contents
 from fishopt.presentation.labels import Labels, capitalised
 from fishopt.report.cells import tables_with_figures
 
@@ -40,6 +41,11 @@ class StudyPresenter:
     def leading_table(cls, result: Result) -> str | None:
         return None
 
+    @classmethod
+    def attachments(cls, result: Result) -> dict[str, str]:
+        """The text of each file that is saved beside the tables, for other programs to read."""
+        return {}
+
 
 class _SweepPresenter(StudyPresenter):
     @classmethod
@@ -63,6 +69,18 @@ class _ComparisonPresenter(StudyPresenter):
         from fishopt.report.plots.comparison import figures
 
         return figures(result)
+
+    @classmethod
+    def commentary(cls, result: Result) -> Iterable[str]:
+        from fishopt.studies.comparison.summaries import sentences
+
+        return sentences(contents(result).tables.get("solvers", []), result.summary)
+
+    @classmethod
+    def attachments(cls, result: Result) -> dict[str, str]:
+        from fishopt.studies.comparison.paver import trace_text
+
+        return {TRACE_FILE: trace_text(contents(result).tables)}
 
 
 class _ClosedLoopPresenter(StudyPresenter):
@@ -98,6 +116,11 @@ def presenter_of(result: Result) -> type[Problem] | type[StudyPresenter]:
     if isinstance(result.problem, Problem):
         return type(result.problem)
     return problem_class(result.kind) or Problem
+
+
+def attachments(result: Result) -> dict[str, str]:
+    """The text of each file that a study saves for other programs, by name."""
+    return _STUDIES.get(result.kind, StudyPresenter).attachments(result)
 
 
 def is_inherited(presenter: type, member: str) -> bool:

@@ -30,6 +30,11 @@ def _late(instance, settings):
     return _stationary(instance, 0)
 
 
+def _sleeps(instance, _):
+    time.sleep(0.15)
+    return _stationary(instance, 0)
+
+
 def _segfault(*_):
     if os.name == "nt":  # where ctypes would turn the access violation into an OSError
         os.abort()
@@ -55,6 +60,7 @@ MODEST = fo.Solver("modest", lambda instance, _: fo.Attempt(_stationary(instance
 QUITTER = fo.Solver("quitter", lambda instance, _: fo.Attempt(instance.start, "failed", "too hard"))
 HANGS = fo.Solver("hangs", lambda *_: sum(range(10**15)))  # in C, holding Python's lock
 LATE = fo.Solver("late", _late)
+SLEEPS = fo.Solver("sleeps", _sleeps)
 SEGFAULT = fo.Solver("segfault", _segfault)
 RAISES = fo.Solver("raises", lambda *_: 1 / 0)
 EXITS = fo.Solver("exits", lambda *_: sys.exit(3))

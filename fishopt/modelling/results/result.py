@@ -232,8 +232,9 @@ class Result:
         """
         from fishopt.io.result_file import save_result
         from fishopt.report.page import page
+        from fishopt.report.presenters import attachments
 
-        save_result(self, folder, page, force)
+        save_result(self, folder, page, force, attachments(self))
 
     def plot(self) -> dict[str, Figure]:
         """Draw the report's plots, as Matplotlib figures by title. A notebook shows them, or any one."""

@@ -52,7 +52,7 @@ def figures(result: Result) -> dict[str, Figure]:
         return {}
     styles = _styles(tables["solvers"])
     drawn = {
-        "Outcomes, and false claims of success": _outcomes(tables["runs"], tables["solvers"]),
+        "Outcomes, and false claims of success": _outcomes(result),
         "Performance profiles (Dolan-Moré)": _profile_figure(result, _performance_profiles),
         "Data profiles (Moré-Wild)": _profile_figure(result, _data_profiles),
     }
@@ -82,8 +82,10 @@ def _styles(solvers: pd.DataFrame) -> _Styles:
     return styles
 
 
-def _outcomes(runs: pd.DataFrame, solvers: pd.DataFrame) -> Figure:
+def _outcomes(result: Result) -> Figure:
     """Draw each solver's runs as a bar, stacked by outcome, and beside it the solver's mean time."""
+    runs = result.tables["runs"]
+    solvers = result.tables["solvers"]
     figure, (bars, times) = panels(2)
     figure.set_size_inches(9.5, 1.7 + 0.26 * len(solvers))
     places = np.arange(len(solvers))
@@ -99,6 +101,14 @@ def _outcomes(runs: pd.DataFrame, solvers: pd.DataFrame) -> Figure:
 
     times.plot(solvers["sgm_seconds"], places, "ko", label="all runs")
     times.plot(solvers["sgm_seconds_taken"], places, "ko", mfc="none", label="runs it could take")
+    # A study that an earlier release saved has neither the spread nor the virtual best.
+    if "sgm_seconds_min" in solvers and solvers["sgm_seconds_min"].notna().any():
+        spread = solvers["sgm_seconds_min"], solvers["sgm_seconds_max"]
+        times.hlines(places, *spread, color="black", linewidth=1, label="range over seeds")
+    virtual = result.summary.get("virtual_best")
+    if virtual and len(solvers) > 1:
+        bars.axvline(virtual["best"], color="#555555", linestyle="--", clip_on=False)
+        times.axvline(virtual["sgm_seconds"], color="#555555", linestyle="--", label="virtual best solver")
     times.set(xscale="log", xlabel="Seconds, shifted geometric mean")
     for axes in (bars, times):
         axes.set_yticks(places, [literal(solver) for solver in solvers["solver"]])

@@ -5,10 +5,12 @@ A *run* is one solver on one problem from one start. `compare` goes through thes
     study       reads the keys of the study
     entrants    finds its solvers
     cases       finds and compiles its problems; `starts` draws each one's starts
+    best_known  reads their best known objectives from files
     harness     gives each run to a process that it can kill; `journal` keeps the runs on disk
     measure     makes one run, inside that process; `residuals` measures its last point
     scores      holds each run to the best known answer
-    tables      gathers the scores into a result; `profiles` has the standard summaries
+    tables      gathers the scores into a result; `summaries` and `profiles` sum them up by solver
+    paver       writes that result's runs as a trace file, when it is saved
 
 docs/comparison.md defines every column and outcome for users.
 """
@@ -40,7 +42,7 @@ def compare(
     `problems` is a study file; or a list, or a mapping by name, of library names, files, problems and Pyomo
     models. The default is the whole library, with every built-in solver. The `settings` are the other keys of
     a study file: seeds, time_limit, perturbation, repeats, tolerance, assisted, scaling,
-    feasibility_tolerance, optimality_tolerance, best_known and title.
+    feasibility_tolerance, optimality_tolerance, best_known, best_known_file and title.
 
     With `out`, each run is saved there as it ends, and the same call takes up a study that was stopped.
     """

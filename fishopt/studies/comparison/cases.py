@@ -46,6 +46,7 @@ class ProblemSource(NamedTuple):
     best_known: float | None = None
     group: str = ""  # its set in the collection
     infeasible: bool = False
+    nl_file: Path | None = None
 
 
 @dataclass(frozen=True)
@@ -140,7 +141,7 @@ def _from_nl_files(files: Sequence[Path]) -> list[ProblemSource]:
     faults: list[Fault] = []
     for file in files:
         with gathering(faults):
-            sources.append(ProblemSource(file.stem, read_nl(file)))
+            sources.append(ProblemSource(file.stem, read_nl(file), nl_file=file))
     refuse(faults)
     return sources
 
@@ -185,7 +186,7 @@ def _case(source: ProblemSource, study: Study) -> Case:
         seconds = min(seconds, seconds_again)
     built = built_of(compiled)
     instance = Instance(built.program)
-    best_known = study.best_known.get(source.name, source.best_known)
+    best_known = source.best_known
     if best_known is None or not built.program.sign:
         best_known = math.nan
     return Case(

@@ -19,6 +19,7 @@ from typing import Any, NamedTuple
 from fishopt.errors import Fault, InputError, refuse, suggestion
 from fishopt.modelling.results.result import Result, versions
 from fishopt.studies.comparison import measure
+from fishopt.studies.comparison.best_known import with_best_known
 from fishopt.studies.comparison.cases import Case, cases_of, sources_of
 from fishopt.studies.comparison.entrants import Entrant, entrants_of
 from fishopt.studies.comparison.journal import RunKey, RunRecord, journal_in
@@ -82,6 +83,7 @@ def _cases_and_entrants(study: Study) -> tuple[list[Case], list[Entrant]]:
     entrants = entrants_of(study, faults)
     sources = sources_of(study, faults)
     refuse(faults)
+    sources = with_best_known(sources, study)
     if not sources:
         faults.append(Fault("needs at least one", "problems"))
     if not entrants:
@@ -164,7 +166,8 @@ def _measured(process: Process, task: _RunTask) -> RunRecord:
         repeats = task.repeats if task.order.is_bare else task.repeats + 1
         with suppress(Exception, SystemExit):  # the answer stands, and so does its first timing
             again = [process.call(measure.retime, task.order, seconds=allowed) for _ in range(repeats)]
-            record["solve_seconds"] = min(first_seconds, *again)
+            record["solve_seconds"] = min(first_seconds, *(each.seconds for each in again))
+            record["cpu_seconds"] = min(record["cpu_seconds"], *(each.cpu_seconds for each in again))
     return record
 
 

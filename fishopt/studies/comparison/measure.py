@@ -28,6 +28,7 @@ from fishopt.engine.parts import independent_parts
 from fishopt.modelling import own_model
 from fishopt.modelling.compiled.built import Built
 from fishopt.modelling.compiled.model import built_of
+from fishopt.solvers.backends.pyomo import PREFIX as PYOMO_PREFIX
 from fishopt.solvers.check.optimality import FEASIBLE, violation
 from fishopt.solvers.interface import Attempt, Settings, Solver, in_other_units, well_formed
 from fishopt.solvers.registry import base_name, find_solver
@@ -77,6 +78,13 @@ class Readiness(NamedTuple):
     start: dict[str, float]  # the objective and the violation there
 
 
+class Timing(NamedTuple):
+    """The wall time and the processor time of one solve."""
+
+    seconds: float
+    cpu_seconds: float
+
+
 class _PreparedProblem(NamedTuple):
     model: Built
     derivative_seconds: float
@@ -93,6 +101,7 @@ class _TimedSolve(NamedTuple):
     solution: Solution
     instance: Instance  # which has counted the evaluations
     seconds: float
+    cpu_seconds: float
     call: _SolverCall | None = None
 
 
@@ -171,6 +180,7 @@ def measure(order: RunOrder) -> dict[str, Any]:
         "feasibility": solution.feasibility,
         "optimality": solution.optimality,
         "solve_seconds": solved.seconds,
+        "cpu_seconds": solved.cpu_seconds,
         "iterations": sum(step.iterations for step in solution.steps),
         "evaluations": evaluations,
         "gradients": max(counts["gradient"], counts["jacobian"]),
@@ -181,9 +191,21 @@ def measure(order: RunOrder) -> dict[str, Any]:
     }
 
 
-def retime(order: RunOrder) -> float:
+def retime(order: RunOrder) -> Timing:
     """Time the same run again, now that the solver has set itself up, and without the cost of a trace."""
-    return _solve(order, trace=False).seconds
+    solved = _solve(order, trace=False)
+    return Timing(solved.seconds, solved.cpu_seconds)
+
+
+def _processor_time(solver: str | Solver) -> float:
+    """Read a clock of the processor time of this process, and of the programs that it has run.
+
+    Windows does not tell that of another program, so there the time of an outside solver is not known.
+    """
+    if os.name == "nt" and isinstance(solver, str) and solver.startswith(PYOMO_PREFIX):
+        return math.nan
+    times = os.times()
+    return time.process_time() + times.children_user + times.children_system
 
 
 def _solve(order: RunOrder, trace: bool) -> _TimedSolve:
@@ -194,23 +216,29 @@ def _solve(order: RunOrder, trace: bool) -> _TimedSolve:
         settings = order.settings(trace)
         if order.is_bare:
             return _solve_bare(find_solver(order.solver), instance, settings)
+        cpu_began = _processor_time(order.solver)
         began = time.perf_counter()
         job = model.job(instance.parameters, order.solver, settings, order.start)
         solution = model.solve(job.on(instance))
-        return _TimedSolve(solution, instance, time.perf_counter() - began)
+        seconds = time.perf_counter() - began
+        return _TimedSolve(solution, instance, seconds, _processor_time(order.solver) - cpu_began)
 
 
 def _solve_bare(solver: Solver, instance: Instance, settings: Settings) -> _TimedSolve:
     """Call one solver once. An ordinary solve takes an exception for a failure, but here it is a crash."""
     errors: list[Exception] = []
     calls: list[_SolverCall] = []
+    cpu_seconds: list[float] = []
 
     def recording_run(shown: Instance, settings: Settings) -> Attempt:
+        cpu_began = _processor_time(solver.name)
         try:
             attempt = solver.run(shown, settings)
         except Exception as error:
             errors.append(error)
             raise
+        finally:
+            cpu_seconds.append(_processor_time(solver.name) - cpu_began)
         calls.append(_SolverCall(shown, well_formed(attempt, shown)))
         return attempt
 
@@ -222,7 +250,7 @@ def _solve_bare(solver: Solver, instance: Instance, settings: Settings) -> _Time
     step = solution.steps[0]  # whose seconds leave out the check
     if errors and step.claim != "limit":
         raise errors[0]
-    return _TimedSolve(solution, instance, step.seconds, calls[0] if calls else None)
+    return _TimedSolve(solution, instance, step.seconds, math.fsum(cpu_seconds), calls[0] if calls else None)
 
 
 @contextmanager

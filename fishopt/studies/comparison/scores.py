@@ -108,6 +108,7 @@ class Standard:
             "absolute_feasibility": _number(run, "absolute_feasibility"),
             "absolute_optimality": _number(run, "absolute_optimality"),
             "absolute_gap": gap * self._scale,
+            "cpu_seconds": _number(run, "cpu_seconds"),
         }
 
     def _outcome(self, run: RunRecord, gap: float) -> str:

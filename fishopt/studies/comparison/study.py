@@ -73,11 +73,13 @@ class Study(Schema):
     """The greatest relative error in the conditions of an optimum that the check lets pass."""
     best_known: dict[str, AnyNumber] = {}
     """Objectives by problem, beside those that the library and the generators know."""
+    best_known_file: str = ""
+    """A .solu file, or a table of names and objectives. It may be given as `best_known` too."""
 
 
 def study_of(source: Any, **keys: Any) -> Study:
     """Make a Study from its problems, or from a study file, whose keys those given here override."""
-    given = {key: value for key, value in keys.items() if value is not None}
+    given = _with_file_apart({key: value for key, value in keys.items() if value is not None})
     sources = list(source) if isinstance(source, list | tuple) else [source]
     for each in sources:
         document = _study_document(each)
@@ -103,7 +105,7 @@ def _keys_of_file(file: Path, document: Mapping[str, Any]) -> dict[str, Any]:
     faults = list(format_faults(document, ("format", "title", "study"), str(file)))
     if not isinstance(document["study"], dict):
         raise InputError(*faults, Fault("must be a table, headed [study]", "study", str(file)))
-    keys = dict(document["study"])
+    keys = _with_file_apart(document["study"])
     if "title" in document:
         keys.setdefault("title", document["title"])
     with gathering(faults, str(file)):
@@ -111,6 +113,17 @@ def _keys_of_file(file: Path, document: Mapping[str, Any]) -> dict[str, Any]:
     refuse(faults)
     if "problems" in keys:
         keys["problems"] = _located_problems(file, keys["problems"])
+    if keys.get("best_known_file"):
+        keys["best_known_file"] = str(beside(file, keys["best_known_file"]))
+    return keys
+
+
+def _with_file_apart(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Move a path that is given as `best_known` to the key `best_known_file`, as text."""
+    keys = dict(given)
+    for key in ("best_known", "best_known_file"):
+        if isinstance(keys.get(key), str | os.PathLike):
+            keys["best_known_file"] = os.fspath(keys.pop(key))
     return keys
 
 

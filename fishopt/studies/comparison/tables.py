@@ -6,7 +6,6 @@ An *instance* is a problem with one seed. Only the outcome "best" is a success, 
 from __future__ import annotations
 
 import math
-from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
@@ -15,16 +14,14 @@ import numpy as np
 from fishopt.engine.arrays import Floats
 from fishopt.errors import listing
 from fishopt.modelling.results.result import Answer, Headed, Result, Rows, versions
+from fishopt.studies.comparison import summaries
 from fishopt.studies.comparison.cases import Case
 from fishopt.studies.comparison.entrants import Entrant
 from fishopt.studies.comparison.journal import RunKey, RunRecord
-from fishopt.studies.comparison.profiles import data_profiles, performance_profiles, shifted_geometric_mean
+from fishopt.studies.comparison.profiles import data_profiles, performance_profiles
 from fishopt.studies.comparison.scores import Improvement, Standard
 from fishopt.studies.comparison.study import CONDITIONS, Study
 
-# The shifts of the geometric means, below which a difference is too small to matter.
-_SHIFT_SECONDS = 0.01
-_SHIFT_WORK = 100.0
 _ACCURACIES = (1e-3, 1e-6)  # there is a data profile for each
 
 
@@ -40,9 +37,10 @@ def result_of(
     improvements = [standards[run["problem"]].improvements(run) for run in runs]
 
     names = [entrant.name for entrant in entrants]
-    solver_rows = [_solver_row(name, rows, study.time_limit) for name in names]
+    solver_rows = [summaries.solver_row(name, rows, study.time_limit) for name in names]
     solver_rows.sort(key=lambda row: (-row["best"], row["sgm_seconds"]))
     profiles = _ProfileTables(cases, names, len(study.seeds))
+    virtual_best = summaries.virtual_best(rows)
     tables = {
         "solvers": solver_rows,
         "problems": [_problem_row(standard, rows) for standard in standards.values()],
@@ -50,8 +48,10 @@ def result_of(
         "performance_profiles": profiles.performance(rows),
         "data_profiles": profiles.data(improvements),
         "traces": _traces(rows, improvements),
+        "virtual_best": virtual_best,
     }
     summary = {"problems": len(cases), "solvers": len(names), "seeds": len(study.seeds), "runs": len(rows)}
+    summary |= summaries.headline(solver_rows, virtual_best, study.time_limit)
     if resumed:
         summary["resumed"] = resumed
     warnings = _warnings_of_answers(standards) + _warnings_of_costs(rows, runs)
@@ -95,32 +95,6 @@ class _ProfileTables:
 
 def _work_to_reach(accuracy: float, improvements: list[Improvement]) -> float:
     return next((each.work for each in improvements if each.error <= accuracy), math.inf)
-
-
-def _solver_row(solver: str, all_rows: Rows, time_limit: float) -> dict[str, Any]:
-    """Sum up one solver's runs. Each failure is charged the time limit."""
-    rows = [row for row in all_rows if row["solver"] == solver]
-    outcomes = Counter(row["outcome"] for row in rows)
-    claims = sum(row["claim"] == "solved" for row in rows)
-    is_best = np.array([row["outcome"] == "best" for row in rows])
-    is_taken = np.array([row["outcome"] != "unsupported" for row in rows])
-    seconds = np.where(is_best, [min(row["solve_seconds"], time_limit) for row in rows], time_limit)
-    work = np.array([row["work"] for row in rows])
-    return {
-        "solver": solver,
-        "runs": len(rows),
-        "taken": int(is_taken.sum()),
-        "solved": outcomes["best"] + outcomes["local"],
-        "best": outcomes["best"],
-        "false_claims": outcomes["false claim"],
-        "false_claim_rate": outcomes["false claim"] / claims if claims else math.nan,
-        "timed_out": outcomes["timed out"],
-        "crashed": outcomes["crashed"],
-        "sgm_seconds": shifted_geometric_mean(seconds, _SHIFT_SECONDS),
-        "sgm_seconds_taken": shifted_geometric_mean(seconds[is_taken], _SHIFT_SECONDS),
-        "sgm_work_best": shifted_geometric_mean(work[is_best & np.isfinite(work)], _SHIFT_WORK),
-        "own_tolerance": outcomes["own tolerance"],
-    }
 
 
 def _problem_row(standard: Standard, all_rows: Rows) -> dict[str, Any]:
@@ -200,6 +174,7 @@ def _settings(study: Study, entrants: list[Entrant], runs: list[RunRecord]) -> d
         "seeds": list(study.seeds),
         **{key: getattr(study, key) for key in CONDITIONS},
         "tolerance": study.tolerance,
+        "best_known_file": study.best_known_file or None,
         **{fact: values[0] if len(values) == 1 else values for fact, values in facts.items()},
         "versions": versions(),
     }
