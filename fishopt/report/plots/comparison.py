@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from fishopt.modelling.results.result import Result
 from fishopt.presentation.drawing import (
@@ -33,6 +34,7 @@ _Styles = dict[str, dict[str, Any]]  # the style of each solver's line
 _DASHES = ("-", "--", ":", "-.")
 _LEAST_ERROR = 1e-14  # A smaller error is drawn here, since a log scale has no 0.
 _MOST_TRACED = 3 * MOST_PANELS  # problems
+_NARROW = 100  # the ratio of the ends of a log scale that has too few powers of ten to label
 _LONGEST_TITLE = 35  # characters
 _OUTCOME_COLOURS = {
     "best": "#0072b2",
@@ -110,6 +112,11 @@ def _outcomes(result: Result) -> Figure:
         bars.axvline(virtual["best"], color="#555555", linestyle="--", clip_on=False)
         times.axvline(virtual["sgm_seconds"], color="#555555", linestyle="--", label="virtual best solver")
     times.set(xscale="log", xlabel="Seconds, shifted geometric mean")
+    low, high = times.get_xlim()
+    if high < _NARROW * low:  # Matplotlib would then label every minor tick, one over another
+        times.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        times.xaxis.set_major_formatter("{x:g}")
+        times.xaxis.set_minor_formatter(NullFormatter())
     for axes in (bars, times):
         axes.set_yticks(places, [literal(solver) for solver in solvers["solver"]])
         axes.set_ylim(len(solvers) - 0.4, -0.6)
