@@ -1,4 +1,4 @@
-"""The best least-squares fit from any start, for a batch and for a single solve alike.
+"""The best fit from any start, for a batch and for a single solve alike.
 
 A mesh far too small or too large changes the fitted shares hardly at all, so a local solver can stall there.
 And two fleets can each explain the other's part of the landings, which no move of one unknown undoes. So:
@@ -61,7 +61,7 @@ _MINPACK_CONVERGED = (1, 2, 3, 4)
 
 
 class Fitting(Strategy):
-    """Finds the best fit by least squares.
+    """Finds the best fit by least squares, or by any other measure of misfit that is 0 at best.
 
     `several_starts` asks for step 3. `rugged` says that local optima may lie close together.
     """
@@ -124,8 +124,8 @@ def _restarts_along(grids: Sequence[VariableGrid]) -> Restarts:
 
 def _stands_out(columns: Columns, found: Optima, grids: Sequence[VariableGrid], seed: int) -> Mask:
     """Tell which fits are so far better than a few random points that a larger sample would not come near."""
-    pilot = random_points(columns.instances, found.x, grids, _PILOT, seed)
-    return np.min([columns.score(x) for x in pilot], axis=0) > _STANDS_OUT * found.score
+    pilot = np.array(list(random_points(columns.instances, found.x, grids, _PILOT, seed)))
+    return columns.scores_of(pilot).min(axis=0) > _STANDS_OUT * found.score
 
 
 def _in_other_valleys(
@@ -134,20 +134,20 @@ def _in_other_valleys(
     """Descend from the best points of a sample that lie in other valleys than the fit."""
     instances = columns.instances
     sample = np.array(list(random_points(instances, found.x, grids, _SAMPLED, seed)))
-    scores = np.array([columns.score(x) for x in sample])  # [point, instance]
+    scores = columns.scores_of(sample)  # [point, instance]
     is_hopeful = scores < _HOPEFUL * found.score
     if not is_hopeful.any():
         return found
 
-    points = []
-    promise = np.full((_TESTED, len(instances)), np.inf)  # [point, instance]
+    chosen = np.argsort(scores, axis=0, kind="stable")[:_TESTED]  # [rank, instance]
     each = np.arange(len(instances))
-    for rank, chosen in enumerate(np.argsort(scores, axis=0, kind="stable")[:_TESTED]):
-        point = Scored(np.ascontiguousarray(sample[chosen, :, each].T), scores[chosen, each])
-        points.append(point.x)
-        places = np.flatnonzero(is_hopeful[chosen, each])
-        places = places[_is_beyond_a_ridge(columns.at(places), point.at(places), found.at(places))]
-        promise[rank, places] = point.score[places]
+    points = [np.ascontiguousarray(sample[of_rank, :, each].T) for of_rank in chosen]
+    ranks, places = np.nonzero(is_hopeful[chosen, each])
+    tested = chosen[ranks, places]
+    hopeful = Scored(np.ascontiguousarray(sample[tested, :, places].T), scores[tested, places])
+    is_apart = _is_beyond_a_ridge(columns.at(places), hopeful, found.at(places))
+    promise = np.full(chosen.shape, np.inf)
+    promise[ranks[is_apart], places[is_apart]] = hopeful.score[is_apart]
     return restarts.with_alternatives(columns, found, points, promise, _MOST_VALLEYS, "from another valley")
 
 

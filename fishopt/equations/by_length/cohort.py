@@ -289,6 +289,7 @@ class Cohort:
                 hazard=list(accumulate(over_spans, add, initial=0.0)),
                 features=features,
                 group=place,
+                slack=group.slack,
             )
 
 

@@ -163,6 +163,7 @@ class GroupLife:
         self, life: Life, group: GrowthGroup, segments: Segments, profiles: Sequence[Profile], breaks: Breaks
     ) -> None:
         self.share = group.share
+        self.slack = group.slack
         self.growth = group.growth(life.stock.growth)
         self.spans: list[Span] = []
         self._life = life

@@ -25,6 +25,7 @@ from fishopt.fishery.components import Species
 _GROUPS_IF_SMOOTH = 10  # where no length cuts the range of linf
 _GROUPS_IF_CUT = 16  # at least, and in proportion to each panel's width
 _MOST_PANELS = 32  # narrower classes share a panel
+_SLACK = 1000.0  # the sum over the groups has a greater error than their integrals then have
 _ROUNDING = 1e-6  # in z, and in a count of groups
 
 
@@ -43,6 +44,11 @@ class GrowthGroup(NamedTuple):
     share: float  # of the recruits
     deviation: float
     species: Species  # as if all its fish had this linf
+
+    @property
+    def slack(self) -> float:
+        """How many times the usual error its integrals over life may have."""
+        return 1.0 if self.share == 1 else _SLACK
 
     def growth(self, given: GrowthInputs) -> GroupGrowth:
         """Give its growth as that follows the species' inputs."""

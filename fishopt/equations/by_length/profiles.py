@@ -102,8 +102,10 @@ def group_profiles(
     cuts: Sequence[Mark] = (),
 ) -> list[Profile]:
     """Give the `profile` of each growth group, for accounts whose classes end at the `cuts`."""
-    groups = growth_groups(species, cuts)
-    return [replace(profile(group.species, fishing, more, moving), group=group.place) for group in groups]
+    return [
+        replace(profile(group.species, fishing, more, moving), group=group.place, slack=group.slack)
+        for group in growth_groups(species, cuts)
+    ]
 
 
 def profile(

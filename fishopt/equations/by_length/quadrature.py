@@ -87,6 +87,7 @@ class Profile:
     u: Floats = field(repr=False)
     hazard: Floats = field(repr=False)  # the integral of Z up to each u
     group: int = 0  # the place of the growth group that is in it
+    slack: float = 1.0  # how many times the usual error its integrals may have
 
     @cached_property
     def _linf(self) -> Floats:
@@ -127,7 +128,8 @@ class Profile:
 
     def _importance(self, hazard: Floats) -> Floats:
         """Give the survivors since the last fleet began to fish, allowing for their gain in weight."""
-        return np.exp(np.minimum(math.log(_WEIGHT_GAIN) - (hazard - self._hazard_when_all_fish), 0.0))
+        survivors = np.exp(np.minimum(math.log(_WEIGHT_GAIN) - (hazard - self._hazard_when_all_fish), 0.0))
+        return survivors / self.slack
 
     def _nearness(self, shortest: Floats, longest: Floats) -> Floats:
         """Give how far each curve is from being constant between some lengths. Axes: panel, feature."""
@@ -250,6 +252,7 @@ class Grid(Generic[T]):
     hazard: Sequence[T]
     features: Sequence[tuple[T, T]]
     group: int = 0
+    slack: float = 1.0
 
     def placed(self, column: list[T]) -> Grid[int]:
         """Add its expressions to the column, and give their places there."""
@@ -261,7 +264,10 @@ class Grid(Generic[T]):
         u = [put(each) for each in self.u]
         hazard = [put(each) for each in self.hazard]
         features = [(put(centre), put(scale)) for centre, scale in self.features]
-        return Grid(self.species, self.has_tail, self.orders, put(self.linf), u, hazard, features, self.group)
+        linf = put(self.linf)
+        return Grid(
+            self.species, self.has_tail, self.orders, linf, u, hazard, features, self.group, self.slack
+        )
 
 
 def record_of(grid: Grid[int], column: Floats) -> GridRecord:
@@ -271,5 +277,7 @@ def record_of(grid: Grid[int], column: Floats) -> GridRecord:
         return column[..., np.array(places, dtype=int)]
 
     features = read(grid.features).reshape(*column.shape[:-1], -1, 2)
-    profile = Profile(column[..., grid.linf][()], features, read(grid.u), read(grid.hazard), grid.group)
+    profile = Profile(
+        column[..., grid.linf][()], features, read(grid.u), read(grid.hazard), grid.group, grid.slack
+    )
     return GridRecord(grid.species, grid.has_tail, np.array(grid.orders, dtype=int), profile)

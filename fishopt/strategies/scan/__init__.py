@@ -4,6 +4,7 @@ It is written once, on arrays that have a column for each instance. A batch has 
 solve has one.
 
 Start at `columns`, which is all that differs between the two: how a point is scored, and which local solver
-descends. `grids` tries points, and `restarts` descends from them. `effort/scan.py` and `fitting.py` put these
-steps together.
+descends. `shared` scores cheaply a point that a whole batch has.
+`grids` tries points, and `restarts` descends from them. `effort/scan.py` and `fitting.py` put these steps
+together.
 """

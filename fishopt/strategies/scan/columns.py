@@ -28,6 +28,7 @@ from fishopt.solvers.run import Solution
 from fishopt.strategies import roles
 from fishopt.strategies.local import staying_close
 from fishopt.strategies.protocol import Job
+from fishopt.strategies.scan.shared import split_objective
 
 LocalSolve = Callable[[Job, str], Solution]  # from a job at its start, and the purpose of the step
 
@@ -51,6 +52,10 @@ class Columns(ABC):
 
     def scored(self, x: Floats) -> Scored:
         return Scored(x, self.score(x))
+
+    def scores_of(self, sample: Floats) -> Floats:
+        """Score a sample, which is [point, variable, instance]. The scores are [point, instance]."""
+        return np.array([self.score(x) for x in sample])
 
     @abstractmethod
     def at(self, places: Indices) -> Columns:
@@ -88,6 +93,14 @@ class BatchColumns(Columns):
 
     def score(self, x: Floats) -> Floats:
         return self._kernel(x, self.instances.parameters, by=self.instances.by)[0]
+
+    def scores_of(self, sample: Floats) -> Floats:
+        program = self.instances.program
+        is_shared = not self.within_limits and (sample == sample[:, :, :1]).all()
+        objective = program.once("split objective", split_objective, program) if is_shared else None
+        if objective is None:
+            return super().scores_of(sample)
+        return objective.scores(sample[:, :, 0], self.instances.parameters, self.instances.by)
 
     def scores_along(self, x: Floats, variable: int, values: Floats) -> Floats:
         # One call of the kernel makes a pass for each grid point, and copies nothing. The rows of the arrays
@@ -130,7 +143,16 @@ class SingleColumn(Columns):
         return self
 
     def score(self, x: Floats) -> Floats:
-        return np.array([self._score_of(point) for point in x.T / self._instance.unit])
+        program = self._instance.program
+        if self.within_limits or _has_defined_states(program):
+            return np.array([self._score_of(point) for point in x.T / self._instance.unit])
+        # The objective alone is the score, and a small model costs less than the calls around it.
+        objective = program.evaluator("objective")
+        scores = np.array([objective(point, self._instance.parameters)[0] for point in x.T])
+        return np.where(np.isfinite(scores), scores, np.inf)
+
+    def scores_of(self, sample: Floats) -> Floats:
+        return self.score(sample[:, :, 0].T)[:, None]
 
     def scores_along(self, x: Floats, variable: int, values: Floats) -> Floats:
         points = np.repeat(x, len(values), axis=1)
