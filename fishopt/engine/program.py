@@ -237,7 +237,7 @@ class Program:
         """Return an output at many points. They are the arguments' columns, and the result's first axis."""
         places = self.once(("variables of", name), self._variables_of, name)
         if places is not None:
-            return np.moveaxis(x[places], -1, 0)
+            return x.take(places, axis=0).transpose(-1, *range(places.ndim))
         values = self.output_kernel([name])(x, parameters, by=by)  # (row of the output, point)
         return values.T.reshape(x.shape[1], *self.output_rows[name].shape)
 

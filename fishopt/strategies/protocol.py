@@ -189,6 +189,9 @@ class Jobs:
     @property
     def program(self) -> Program:
         """The source's program with those rows as its only parameters."""
+        return self.source.program.once(("specialised at", self.paths), self._specialised)
+
+    def _specialised(self) -> Program:
         whole = self.source.program
         free = self.free
         return whole.once(("specialised", free), whole.specialised, free)

@@ -1,13 +1,21 @@
-"""Quota solves against a loop of scipy.optimize.fsolve, and how compiling grows with the model."""
+"""Quota solves against Numba, JAX and a loop of SciPy's fsolve, and how compiling grows with the model.
+
+With the argument `peers`, it makes only the comparison.
+"""
 
 import sys
 import time
+from functools import partial
 
 import numpy as np
-from scipy.optimize import fsolve
-from timing import best_time, in_fresh_process, on_one_core, peak_mib
+import quota_peers
+from timing import best_time, in_fresh_process, least_process_times, on_one_core, peak_mib
 
 import fishopt as fo
+
+SIZES = (10, 100, 500, 1000, 100_000)
+MOST_FOR_FSOLVE = 100  # replicates, since its time for each is the same at any size
+WARM_UP = 50_000  # replicates, after which fishopt has compiled its kernel
 
 
 def replicates(problem, count):
@@ -16,50 +24,67 @@ def replicates(problem, count):
     return numbers, random.uniform(5_000, 30_000, count)
 
 
-def fsolve_for(problem):
-    """The usual hand-written solver, as a function of numbers and TAC."""
-    result = problem.solve()
-    pattern = result.tables["at_age"]["f"].to_numpy().reshape(2, -1) / result.values["effort"][:, None]
-    weight, share = np.array(problem.fishery.species["cod"].weight), np.array([0.25, 0.75])
-
-    def residual(effort, numbers, quota):
-        f = effort[:, None] * pattern
-        z = 0.2 + f.sum(axis=0)
-        return f @ (numbers * weight * (1 - np.exp(-z)) / z) / quota - 1
-
-    return lambda numbers, tac: fsolve(residual, np.ones(2), args=(numbers, tac * share), xtol=1e-10)
-
-
-def speed():
-    problem = fo.load("cod-4tvn")
-    compiled, baseline = problem.compile(), fsolve_for(problem)
-    numbers, tac = replicates(problem, 100_000)
-    few = list(zip(numbers[:2000], tac[:2000].tolist(), strict=True))
-
-    def one_by_one():
-        return [
-            compiled.solve({"species.cod.numbers": n, "problem.tac.cod": t}).values["effort"] for n, t in few
+def by_fishopt(compiled):
+    def solve(numbers, tacs):
+        return compiled.solve_batch({"species.cod.numbers": numbers, "problem.tac.cod": tacs}).values[
+            "effort"
         ]
 
-    def together():
-        batch = compiled.solve_batch({"species.cod.numbers": numbers, "problem.tac.cod": tac})
-        return batch.values["effort"], batch.status
+    return solve
 
-    looped, expected = best_time(lambda: np.array([baseline(n, t) for n, t in few]))
-    single, singles = best_time(one_by_one)
-    first, _ = best_time(together, repeats=1)
-    batched, (efforts, status) = best_time(together)
-    assert (status == "solved").all()
-    looped /= len(few)
-    print(f"fsolve                  {looped * 1e6:8.2f} us a solve")
-    for name, seconds, found in (
-        ("compiled.solve", single / len(few), singles),
-        ("solve_batch, first call", first / len(tac), efforts),
-        ("solve_batch", batched / len(tac), efforts),
-    ):
-        gap = np.abs(np.array(found)[: len(few)] / expected - 1).max()
-        ratio = f"{looped / seconds:6.1f} times faster"
-        print(f"{name:23} {seconds * 1e6:8.2f} us a solve, {ratio}, agreeing to {gap:.0e}")
+
+def one_by_one(compiled, numbers, tacs):
+    for each, tac in zip(numbers, tacs.tolist(), strict=True):
+        compiled.solve({"species.cod.numbers": each, "problem.tac.cod": tac}).values["effort"]
+
+
+def first_call(make, *arguments):
+    """Give a solver, and the seconds that it takes to import what it needs, compile and answer once."""
+    began = time.process_time()
+    solve = make()
+    solve(*arguments)
+    return solve, time.process_time() - began
+
+
+def peers():
+    problem = fo.load("cod-4tvn")
+    stock, few = quota_peers.stock_of(problem), replicates(problem, 100)
+    makers = {
+        "fishopt": lambda: by_fishopt(problem.compile()),
+        "Numba": partial(quota_peers.by_numba, stock),
+        "JAX": partial(quota_peers.by_jax, stock),
+        "fsolve": partial(quota_peers.by_fsolve, stock),
+    }
+    solvers = {}
+    for name, make in makers.items():
+        solvers[name], seconds = first_call(make, *few)
+        print(f"{name}, first call of 100: {seconds:.2f} s")
+    ours, fsolve = solvers["fishopt"], solvers.pop("fsolve")
+
+    for size in (100, 500):
+        calls = [partial(solvers[name], *replicates(problem, size)) for name in ("fishopt", "Numba")]
+        early, numba = least_process_times(calls, rounds=30)
+        print(f"{size} before the kernel is compiled: {early * 1e6:.0f} us ({numba / early:.2f}x Numba)")
+    _, seconds = first_call(lambda: ours, *replicates(problem, WARM_UP))
+    print(f"the call that compiles it: {seconds:.2f} s")
+
+    print("replicates, and microseconds a call, with fishopt's speed as a multiple of each peer's")
+    for size in SIZES:
+        numbers, tacs = replicates(problem, size)
+        calls = [partial(solve, numbers, tacs) for solve in solvers.values()]
+        calls.append(partial(fsolve, numbers[:MOST_FOR_FSOLVE], tacs[:MOST_FOR_FSOLVE]))
+        found, *expected = (call() for call in calls)
+        gap = np.max([np.abs(found[: len(each)] / each - 1).max() for each in expected])
+        own, *others = least_process_times(calls, rounds=20, calls_each=max(2, 5000 // size), at_most=0.02)
+        others[-1] *= size / len(expected[-1])
+        named = zip(("Numba", "JAX", "fsolve"), others, strict=True)
+        columns = "".join(f"  {name} {each * 1e6:.1f} ({each / own:.2f}x)" for name, each in named)
+        print(f"{size:7}  fishopt {own * 1e6:.1f}{columns}  agreeing to {gap:.0e}")
+
+    singly, looped = least_process_times(
+        [partial(one_by_one, problem.compile(), *few), partial(fsolve, *few)]
+    )
+    print(f"compiled.solve: {singly / 100 * 1e6:.1f} us, {looped / singly:.1f} times fsolve's speed")
 
 
 def million():
@@ -145,11 +170,11 @@ def compiling(species, fleets):
 
 
 if __name__ == "__main__":
+    on_one_core()
     if len(sys.argv) > 1:
-        {"million": million, "compiling": compiling}[sys.argv[1]](*map(int, sys.argv[2:]))
+        {"peers": peers, "million": million, "compiling": compiling}[sys.argv[1]](*map(int, sys.argv[2:]))
     else:
-        on_one_core()
-        speed()
+        peers()
         large_batch()
         hard_replicates()
         print(f"a million replicates: {in_fresh_process(__file__, 'million')[0]:.0f} MiB at the peak")

@@ -1,5 +1,6 @@
 """What the benchmarks share."""
 
+import math
 import os
 import subprocess
 import sys
@@ -19,6 +20,23 @@ def best_time(run, repeats=5):
         result = run()
         times.append(time.perf_counter() - began)
     return min(times), result
+
+
+def least_process_times(runs, rounds=10, calls_each=1, at_most=math.inf):
+    """The least process time of a call of each, in seconds. They take turns, to share the machine's moods.
+
+    A turn is so many calls, or fewer if it has lasted `at_most` so many seconds.
+    """
+    least = [math.inf] * len(runs)
+    for _ in range(rounds):
+        for place, run in enumerate(runs):
+            began, calls, seconds = time.process_time(), 0, 0.0
+            while calls < calls_each and seconds < at_most:
+                run()
+                calls += 1
+                before, seconds = seconds, time.process_time() - began
+                least[place] = min(least[place], seconds - before)
+    return least
 
 
 def peak_mib():

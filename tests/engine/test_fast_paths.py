@@ -18,6 +18,7 @@ from fishopt.strategies.simulation import block
 
 pytest.importorskip("llvmlite")
 TAC = "problem.tac.cod"
+NUMBERS = "species.cod.numbers"
 
 
 @pytest.fixture(scope="module")
@@ -32,8 +33,9 @@ def all_in_the_batch(monkeypatch):
 
 def test_the_size_of_the_whole_job_chooses_and_the_result_says(cod, monkeypatch):
     tacs = np.linspace(0, 3e5, 5000)
-    few, many = cod.solve_batch({TAC: tacs[:50]}), cod.solve_batch({TAC: tacs})
-    assert (few.kernels, many.kernels) == ("numpy", "native") and "infeasible" in many.status
+    many = cod.solve_batch({TAC: tacs})
+    assert many.kernels == "native" and "infeasible" in many.status
+    assert fo.closed_loop("cod-projection", years=3, replicates=5).settings["kernels"] == "numpy"
     assert fo.closed_loop("cod-projection", years=9, replicates=900).settings["kernels"] == "native"
     monkeypatch.setenv("FISHOPT_KERNELS", "numpy")
     plain = cod.solve_batch({TAC: tacs})
@@ -43,6 +45,40 @@ def test_the_size_of_the_whole_job_chooses_and_the_result_says(cod, monkeypatch)
     monkeypatch.setenv("FISHOPT_KERNELS", "fast")
     with pytest.raises(fo.InputError, match="FISHOPT_KERNELS"):
         cod.solve_batch({TAC: tacs})
+
+
+def test_a_system_gives_the_same_bits_in_a_batch_of_any_size_however_often_it_is_called(cod):
+    tacs = np.linspace(0, 3e4, 60_000)
+    first = cod.solve_batch({TAC: tacs[:37]})
+    many = cod.solve_batch({TAC: tacs})  # enough to have the kernel compiled
+    later = cod.solve_batch({TAC: tacs[:37].tolist()})
+    assert first.kernels == "native"
+    for name in ("effort", "landings"):
+        assert np.array_equal(first.values[name], many.values[name][:37])
+        assert np.array_equal(first.values[name], later.values[name])
+
+
+@pytest.mark.parametrize("count", [9, 5000])
+@pytest.mark.parametrize("bad", [np.nan, -1.0, np.inf])
+def test_a_bad_number_fails_only_its_replicate_in_any_layout_of_memory(cod, count, bad):
+    stock = np.array(fo.load("cod-4tvn").fishery.species["cod"].numbers)
+    numbers = stock * np.linspace(1, 2, count)[:, None]
+    expected = cod.solve_batch({NUMBERS: numbers}).values["effort"]
+    numbers[-2, 3] = bad
+    expected[-2] = np.nan
+    read_only = numbers.copy()
+    read_only.flags.writeable = False
+    for given in (numbers, np.asfortranarray(numbers), np.repeat(numbers, 2, axis=0)[::2], read_only):
+        batch = cod.solve_batch({NUMBERS: given})
+        assert np.array_equal(batch.values["effort"], expected, equal_nan=True)
+        assert batch.status[-2] == "failed" and NUMBERS in batch.message(-2)
+
+
+def test_a_batch_keeps_its_inputs_when_the_callers_array_changes(cod):
+    tacs = np.array([1e4, 2e4])
+    batch = cod.solve_batch({TAC: tacs})
+    tacs[:] = 0
+    assert batch.values["landings"].sum(axis=(1, 2)) == approx([1e4, 2e4])
 
 
 def test_small_shares_of_a_large_job_give_the_same_bits(cod, monkeypatch):

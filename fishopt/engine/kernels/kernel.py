@@ -68,14 +68,24 @@ class Kernel:
     @building()
     def __init__(self, inputs: Sequence[Symbolic], outputs: Symbolic, loop: Loop | None = None) -> None:
         self._routine = routine_of(ca.vcat([ca.SX(0, 1), *inputs]), outputs, loop)
+        input_count = self._routine.inputs
+        rows = np.arange(input_count + self._routine.outputs.size)[np.newaxis]  # (pass, row), for one pass
+        self._in_order = rows[:, :input_count], rows[:, input_count:]
+        self._moves_in_order: dict[tuple[int, ...], Any] = {}  # by how many rows each array has
+        self._work_a_point = self._routine.steps + rows.size
 
     def __call__(self, *inputs: Floats, by: Kernels = NUMPY) -> Floats:
         """Return the outputs as (output, point), given each input as (symbol, point)."""
-        input_count = self._routine.inputs
         outputs = np.empty((self._routine.outputs.size, inputs[0].shape[1]))
         arrays = [np.asarray(array, float) for array in inputs]
-        rows = np.arange(input_count + len(outputs))[np.newaxis]  # (pass, row), with only one pass
-        self.run([*arrays, outputs], rows[:, :input_count], rows[:, input_count:], by)
+        arrays.append(outputs)
+        if not (by.native and outputs.size):
+            self.run(arrays, *self._in_order, by)
+            return outputs
+        lengths = tuple(map(len, arrays))
+        if lengths not in self._moves_in_order:
+            self._moves_in_order[lengths] = self._machine.moves(lengths, *self._in_order)
+        self._run_natively(arrays, self._moves_in_order[lengths], by.threads)
         return outputs
 
     def run(self, arrays: Sequence[Floats], reads: Indices, writes: Indices, by: Kernels) -> None:
@@ -84,24 +94,26 @@ class Kernel:
         Each of the `arrays` is (row, point), and their rows are numbered end to end. `reads` is
         (pass, input) and `writes` is (pass, output), and both hold such numbers.
         """
-        input_count = self._routine.inputs
-        points = arrays[-1].shape[1]
-        if reads.shape[1] != input_count or any(array.shape[1] != points for array in arrays):
-            raise ValueError(f"a kernel of {input_count} inputs was given {[a.shape for a in arrays]}")
-        if not (points and writes.size):
+        if reads.shape[1] != self._routine.inputs:
+            raise self._misfit(arrays)
+        if not (arrays[-1].shape[1] and writes.size):
             return
         if by.native:
-            self._run_natively(arrays, reads, writes, by.threads)
+            moves = self._machine.moves([len(array) for array in arrays], reads, writes)
+            self._run_natively(arrays, moves, by.threads)
         else:
-            self._replay.run(arrays, reads, writes, range(points))
+            self._replay.run(arrays, reads, writes, range(self._points_in(arrays)))
 
-    def _run_natively(
-        self, arrays: Sequence[Floats], reads: Indices, writes: Indices, may_use_threads: bool
-    ) -> None:
-        points = arrays[-1].shape[1]
-        evaluations = points * len(reads)
-        work = evaluations * (self._routine.steps + reads.shape[1] + writes.shape[1])
-        run_span = partial(self._machine.ready_for(evaluations), arrays, reads, writes)
+    def _run_natively(self, arrays: Sequence[Floats], moves: Any, may_use_threads: bool) -> None:
+        machine = self._machine
+        points = self._points_in(arrays)
+        evaluations = points * moves.passes
+        module = machine.module_for(evaluations)
+        work = evaluations * self._work_a_point
+        if work < _REPAYS_A_THREAD:
+            machine.run(module, arrays, moves, range(points))
+            return
+        run_span = partial(machine.run, module, arrays, moves)
         threads = min(cores(), 1 + work // _REPAYS_A_THREAD) if may_use_threads else 1
         spans_each = 1 + work // (threads * _BETWEEN_INTERRUPTS)
         spans = _spans(points, threads * spans_each)
@@ -111,6 +123,17 @@ class Kernel:
             return
         with ThreadPoolExecutor(threads) as pool:
             list(pool.map(run_span, spans))
+
+    def _points_in(self, arrays: Sequence[Floats]) -> int:
+        """Return how many points the arrays have, which must be the same for all."""
+        points = arrays[-1].shape[1]
+        for array in arrays:
+            if array.shape[1] != points:
+                raise self._misfit(arrays)
+        return points
+
+    def _misfit(self, arrays: Sequence[Floats]) -> ValueError:
+        return ValueError(f"a kernel of {self._routine.inputs} inputs was given {[a.shape for a in arrays]}")
 
     @cached_property
     def _replay(self) -> Replay:

@@ -203,7 +203,7 @@ def _kept_cells(steps: list[Instruction], section_of: list[int], inputs: int, en
         if k not in cell_of:
             cell_of[k] = count
             count += 1
-    return _KeptCells(cell_of, np.array([steps[k].number for k in constants]), count)
+    return _KeptCells(cell_of, np.array([steps[k].number for k in constants], dtype=float), count)
 
 
 def _allocated(

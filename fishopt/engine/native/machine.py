@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import ctypes
 import hashlib
+import struct
 import threading
 import weakref
 from collections.abc import Callable, Sequence
@@ -28,7 +29,7 @@ _POINTS_THAT_REPAY = 50_000
 _MOST_STEPS = 4000  # a longer routine is always interpreted
 _MOST_STEPS_FOR_ONE = 4 * _MOST_STEPS  # its code is shorter, with no function written out
 _MOST_FORMS = 64  # whose use and code are kept; a form is a routine without the values of its constants
-_BYTES_A_DOUBLE = 8
+_ARRAY = struct.Struct("Pqq")  # how a module is told of an array: its address and its two strides
 _LOCK = threading.RLock()
 
 
@@ -36,7 +37,8 @@ class _Arguments(NamedTuple):
     """What a module's `run` takes. modules.py says what each is."""
 
     cells: Any
-    bytecode: Any
+    table: Any
+    arrays: Any
     rows: Any
     passes: Any
     reads: Any
@@ -47,7 +49,7 @@ class _Arguments(NamedTuple):
     last: Any
 
 
-_ADDRESSES = ("cells", "bytecode", "rows")
+_ADDRESSES = ("cells", "table", "arrays", "rows")
 _TYPES: list[Any] = [ctypes.c_void_p if name in _ADDRESSES else ctypes.c_int64 for name in _Arguments._fields]
 
 
@@ -56,6 +58,21 @@ class _Module(NamedTuple):
 
     run: Any
     lanes: int
+    interprets: bool = False
+
+
+class Moves(NamedTuple):
+    """Which rows of which arrays a routine's cells are read from and written to, in each pass."""
+
+    rows: bytes  # as modules.py describes them
+    passes: int
+
+
+class _Cells(NamedTuple):
+    """One thread's cells as (cell, lane), and their address."""
+
+    values: Floats
+    address: int
 
 
 class _OnePoint(NamedTuple):
@@ -97,18 +114,53 @@ class Machine:
         self._routine = routine
         self._local = threading.local()
         self._use = _use_of(routine)
+        self._constants = routine.constants.tobytes()
         self._bytecode = [modules.bytecode(section) for section in routine.sections]
-        self._bytecode_addresses = np.array([each.ctypes.data for each in self._bytecode], dtype=np.uintp)
+        self._bytecode_addresses = np.array([each.ctypes.data for each in self._bytecode], np.uintp).tobytes()
 
-    def ready_for(self, points: int) -> Callable[[Sequence[Floats], Indices, Indices, range], None]:
-        """Count so many more points, compile if that now pays, and return the function that runs a span."""
+    def moves(self, lengths: Sequence[int], reads: Indices, writes: Indices) -> Moves:
+        """Lay out what `Kernel.run` is told, for arrays that have these numbers of rows."""
+        routine = self._routine
+        # These two run over the rows of all the arrays, end to end.
+        array_numbers = np.repeat(np.arange(len(lengths)), lengths)
+        row_numbers = np.concatenate([np.arange(length) for length in lengths])
+        moved = np.concatenate([reads, writes], axis=1)  # (pass, input or output)
+        rows = np.empty((*moved.shape, 3), dtype=np.int64)
+        rows[..., 0] = np.concatenate([np.arange(routine.inputs), routine.outputs])
+        rows[..., 1] = array_numbers[moved]
+        rows[..., 2] = row_numbers[moved]
+        return Moves(rows.tobytes(), len(moved))
+
+    def module_for(self, points: int) -> _Module:
+        """Count so many more points, compile if that now pays, and return the module that is to run them."""
         use = self._use
+        use.points += points  # a count that threads lose only puts the compiling off
+        if use.module:
+            return use.module
         with _LOCK:
-            use.points += points
             if not use.module and use.points >= _POINTS_THAT_REPAY and self._routine.steps <= _MOST_STEPS:
                 lanes = modules.COMPILED_LANES
                 use.module = _compile(modules.compiled(self._routine, lanes), lanes)
-            return partial(self._run, use.module or _interpreter())
+            return use.module or _interpreter()
+
+    def run(self, module: _Module, arrays: Sequence[Floats], moves: Moves, points: range) -> None:
+        """Do as `Kernel.run` says, for a span of the points."""
+        routine = self._routine
+        described = [_ARRAY.pack(_address(array), *array.strides) for array in arrays]
+        # These are `_Arguments`, which would take longer to make than a few points take to run.
+        module.run(
+            self._cells(module.lanes).address,
+            self._bytecode_addresses if module.interprets else self._constants,
+            b"".join(described),
+            moves.rows,
+            moves.passes,
+            routine.inputs,
+            routine.outputs.size,
+            routine.most,
+            routine.done,
+            points.start,
+            points.stop,
+        )
 
     def for_one(self) -> Callable[[Floats], Floats] | None:
         """Return the function from one point's inputs to its outputs, or None if the routine is too long.
@@ -137,59 +189,43 @@ class Machine:
 
     def _bound_to(self, module: _Module) -> _OnePoint:
         """Bind the module to this thread's cells for one point, in a call that moves nothing in or out."""
-        cells = self._cells(1)[:, 0]
+        cells = self._cells(1).values[:, 0]
         arguments = _Arguments(
             cells=cells.ctypes.data,
-            bytecode=0,
+            table=_address(self._routine.constants),
+            arrays=0,
             rows=0,
             passes=1,
             reads=0,
             writes=0,
             most=self._routine.most,
-            done=_BYTES_A_DOUBLE * self._routine.done,
+            done=self._routine.done,
             first=0,
             last=1,
         )
         converted = [kind(argument) for kind, argument in zip(_TYPES, arguments, strict=True)]
         return _OnePoint(cells, cells[: self._routine.inputs], partial(module.run, *converted))
 
-    def _run(
-        self, module: _Module, arrays: Sequence[Floats], reads: Indices, writes: Indices, points: range
-    ) -> None:
-        """Do as `Kernel.run` says, for a span of the points."""
-        routine = self._routine
-        bytes_a_cell = _BYTES_A_DOUBLE * module.lanes
-        # These two run over the rows of all the arrays, end to end.
-        addresses = [array.ctypes.data + array.strides[0] * np.arange(len(array)) for array in arrays]
-        strides = np.repeat([array.strides[1] for array in arrays], [len(array) for array in arrays])
-        moved = np.concatenate([reads, writes], axis=1)  # (pass, input or output)
-        rows = np.empty((*moved.shape, 3), dtype=np.int64)
-        rows[..., 0] = bytes_a_cell * np.concatenate([np.arange(routine.inputs), routine.outputs])
-        rows[..., 1] = np.concatenate(addresses)[moved]
-        rows[..., 2] = strides[moved]
-        arguments = _Arguments(
-            cells=self._cells(module.lanes).ctypes.data,
-            bytecode=self._bytecode_addresses.ctypes.data,
-            rows=rows.ctypes.data,
-            passes=len(reads),
-            reads=reads.shape[1],
-            writes=writes.shape[1],
-            most=routine.most,
-            done=bytes_a_cell * routine.done,
-            first=points.start,
-            last=points.stop,
-        )
-        module.run(*arguments)
-
-    def _cells(self, lanes: int) -> Floats:
-        """Return this thread's cells as (cell, lane), with the constants in place."""
+    def _cells(self, lanes: int) -> _Cells:
+        """Return this thread's cells, with the constants in place."""
         cells = getattr(self._local, "cells", None)
-        if cells is None or cells.shape[1] != lanes:
+        if cells is None or cells.values.shape[1] != lanes:
             routine = self._routine
-            cells = aligned(routine.cells, lanes)
-            cells[routine.inputs : routine.inputs + routine.constants.size] = routine.constants[:, np.newaxis]
+            values = aligned(routine.cells, lanes)
+            values[routine.inputs : routine.inputs + routine.constants.size] = routine.constants[
+                :, np.newaxis
+            ]
+            cells = _Cells(values, _address(values))
             self._local.cells = cells
         return cells
+
+
+def _address(array: Floats) -> int:
+    """Return where an array's first element lies in memory."""
+    try:
+        return ctypes.addressof(ctypes.c_char.from_buffer(array))  # three times as quick as NumPy's own way
+    except (TypeError, ValueError):  # it is read-only, has gaps or is empty
+        return array.ctypes.data
 
 
 def _use_of(routine: Routine) -> _Use:
@@ -208,7 +244,7 @@ def _use_of(routine: Routine) -> _Use:
 
 @cache
 def _interpreter() -> _Module:
-    return _compile(modules.interpreter(), modules.INTERPRETED_LANES)
+    return _compile(modules.interpreter(), modules.INTERPRETED_LANES)._replace(interprets=True)
 
 
 def _compile(text: str, lanes: int) -> _Module:

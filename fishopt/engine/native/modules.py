@@ -17,25 +17,27 @@ from fishopt.engine.kernels.routine import NO_CELL, ROW_LENGTH, SECTIONS, Routin
 from fishopt.engine.native.operations import EXACT_RULES, LONG, RULES, SHORT, arity
 from fishopt.engine.native.vectors import Code, Vector
 
-# How many points a cell holds. The interpreter takes more, to spread the cost of fetching each step.
-COMPILED_LANES = 8
+# How many points a cell holds. That is more than a register does, so that the processor has other work while
+# it waits for a result. The interpreter takes more still, to spread the cost of fetching each step.
+COMPILED_LANES = 16
 INTERPRETED_LANES = 32
+_LANES_A_TURN = 8  # where the interpreter loops over a cell
 _END_OF_BYTECODE = -1  # no operation has this number
 
 # `run` takes the points from `first` up to `last`, in blocks of n lanes. For each block and each pass, it
 # gathers the inputs into their cells, runs the sections, and scatters the outputs.
 #
 #   cells           the cells, each of n doubles, with the constants in place
-#   bytecode        the address of each section's bytecode, which only the interpreter reads
-#   rows            for each input and then each output, pass after pass: its cell's offset, and the address
-#                   and the stride of its row of an array, all in bytes
+#   table           for the interpreter, the address of each section's bytecode; for other code, the constants
+#   arrays          for each array: its address, and its strides by row and by point, in bytes
+#   rows            for each input and then each output, pass after pass: its cell, its array and its row
 #   reads, writes   how many inputs and outputs a pass has
-#   most, done      the loop's limit, and the offset of the cell that says which lanes are done
+#   most, done      the loop's limit, and the cell that says which lanes are done
 _RUN = """
-define void @run(ptr %cells, ptr %bytecode, ptr %rows, i64 %passes, i64 %reads, i64 %writes, i64 %most,
-                 i64 %done, i64 %first, i64 %last) #0 {{
+define void @run(ptr %cells, ptr %table, ptr %arrays, ptr %rows, i64 %passes, i64 %reads, i64 %writes,
+                 i64 %most, i64 %done, i64 %first, i64 %last) #0 {{
 entry:
-  %flags = getelementptr i8, ptr %cells, i64 %done
+  %flags = getelementptr [{n} x double], ptr %cells, i64 %done
   br label %block
 block:
   %point = phi i64 [%first, %entry], [%next_point, %block_end]
@@ -43,13 +45,13 @@ block:
 pass:
   %pass_number = phi i64 [0, %block], [%next_pass, %finish]
   %inputs = phi ptr [%rows, %block], [%next_inputs, %finish]
-  call void @gather(ptr %cells, ptr %inputs, i64 %reads, i64 %point, i64 %last)
-  call void @begin(ptr %cells, ptr %bytecode)
+  call void @gather(ptr %cells, ptr %arrays, ptr %inputs, i64 %reads, i64 %point, i64 %last)
+  call void @begin(ptr %cells, ptr %table)
   %loops = icmp ne i64 %most, 0
   br i1 %loops, label %test, label %finish
 test:
   %turn = phi i64 [1, %pass], [%next_turn, %advance]
-  call void @test(ptr %cells, ptr %bytecode)
+  call void @test(ptr %cells, ptr %table)
   %flag = load <{n} x double>, ptr %flags, align 8
   %is_done = fcmp une <{n} x double> %flag, zeroinitializer
   %mask = bitcast <{n} x i1> %is_done to i{n}
@@ -58,13 +60,13 @@ test:
   %stop = or i1 %all, %spent
   br i1 %stop, label %finish, label %advance
 advance:
-  call void @advance(ptr %cells, ptr %bytecode)
+  call void @advance(ptr %cells, ptr %table)
   %next_turn = add i64 %turn, 1
   br label %test
 finish:
-  call void @end(ptr %cells, ptr %bytecode)
+  call void @end(ptr %cells, ptr %table)
   %outputs = getelementptr [3 x i64], ptr %inputs, i64 %reads
-  call void @scatter(ptr %cells, ptr %outputs, i64 %writes, i64 %point, i64 %last)
+  call void @scatter(ptr %cells, ptr %arrays, ptr %outputs, i64 %writes, i64 %point, i64 %last)
   %next_inputs = getelementptr [3 x i64], ptr %outputs, i64 %writes
   %next_pass = add i64 %pass_number, 1
   %more_passes = icmp slt i64 %next_pass, %passes
@@ -82,7 +84,7 @@ declare i64 @llvm.smin.i64(i64, i64)
 # This is both `gather` and `scatter`. It moves a whole vector where a row is dense and the block is full,
 # and otherwise a lane at a time. Lanes beyond the last point repeat it.
 _MOVE = """
-define internal void @{name}(ptr %cells, ptr %rows, i64 %count, i64 %point, i64 %last) #0 {{
+define internal void @{name}(ptr %cells, ptr %arrays, ptr %rows, i64 %count, i64 %point, i64 %last) #0 {{
 entry:
   %points = sub i64 %last, %point
   %final_lane = sub i64 %points, 1
@@ -94,15 +96,23 @@ head:
   br i1 %more, label %body, label %exit
 body:
   %next_row = add i64 %row, 1
-  %at_offset = getelementptr [3 x i64], ptr %rows, i64 %row, i64 0
-  %at_address = getelementptr [3 x i64], ptr %rows, i64 %row, i64 1
-  %at_stride = getelementptr [3 x i64], ptr %rows, i64 %row, i64 2
-  %offset = load i64, ptr %at_offset
+  %at_cell = getelementptr [3 x i64], ptr %rows, i64 %row, i64 0
+  %at_array = getelementptr [3 x i64], ptr %rows, i64 %row, i64 1
+  %at_row = getelementptr [3 x i64], ptr %rows, i64 %row, i64 2
+  %cell_number = load i64, ptr %at_cell
+  %array_number = load i64, ptr %at_array
+  %row_number = load i64, ptr %at_row
+  %at_address = getelementptr [3 x i64], ptr %arrays, i64 %array_number, i64 0
+  %at_row_stride = getelementptr [3 x i64], ptr %arrays, i64 %array_number, i64 1
+  %at_stride = getelementptr [3 x i64], ptr %arrays, i64 %array_number, i64 2
   %address = load ptr, ptr %at_address
+  %row_stride = load i64, ptr %at_row_stride
   %stride = load i64, ptr %at_stride
-  %skipped = mul i64 %point, %stride
+  %to_row = mul i64 %row_number, %row_stride
+  %to_point = mul i64 %point, %stride
+  %skipped = add i64 %to_row, %to_point
   %array = getelementptr i8, ptr %address, i64 %skipped
-  %cell = getelementptr i8, ptr %cells, i64 %offset
+  %cell = getelementptr [{n} x double], ptr %cells, i64 %cell_number
   %is_dense = icmp eq i64 %stride, 8
   %is_whole = and i1 %is_dense, %is_full
   br i1 %is_whole, label %whole, label %lane
@@ -133,13 +143,14 @@ _ATTRIBUTES = 'attributes #0 = { nounwind "prefer-vector-width"="512" "min-legal
 def compiled(routine: Routine, lanes: int) -> str:
     """Return the module that is this routine as straight code.
 
-    Scratch cells become registers. The constants stay in their cells, so other values need no new code.
+    Scratch cells become registers. The constants are read from the `table`, so other values need no new
+    code. There each is one number, which spares the processor's cache a whole cell.
     """
-    sections = [_written_out(section, routine.kept, lanes) for section in routine.sections]
+    sections = [_written_out(routine, section, lanes) for section in routine.sections]
     return _module(lanes, sections)
 
 
-def _written_out(section: Indices, first_scratch: int, lanes: int) -> Code:
+def _written_out(routine: Routine, section: Indices, lanes: int) -> Code:
     code = Code(lanes)
     rules = RULES if lanes > 1 else EXACT_RULES
     written: dict[int, Vector] = {}  # by cell
@@ -148,12 +159,17 @@ def _written_out(section: Indices, first_scratch: int, lanes: int) -> Code:
         return code.add(f"getelementptr {code.doubles}, ptr %cells, i64 {cell}")
 
     def value(cell: int) -> Vector:
-        return written[cell] if cell in written else code.load(address(cell))
+        if cell in written:
+            return written[cell]
+        constant = cell - routine.inputs
+        if 0 <= constant < routine.constants.size:
+            return code.broadcast(code.add(f"getelementptr double, ptr %table, i64 {constant}"))
+        return code.load(address(cell))
 
     for operation, out, *reads in section.tolist():
         operands = [value(cell) for cell in reads if cell != NO_CELL]
         written[out] = rules[operation](*operands)
-        if out < first_scratch:
+        if out < routine.kept:
             code.store(written[out], address(out))
     return code
 
@@ -171,7 +187,7 @@ def interpreter() -> str:
     sections = []
     for place in range(len(SECTIONS)):
         code = Code(INTERPRETED_LANES)
-        slot = code.add(f"getelementptr ptr, ptr %bytecode, i64 {place}")
+        slot = code.add(f"getelementptr ptr, ptr %table, i64 {place}")
         first_step = code.add(f"load ptr, ptr {slot}")
         code.lines.append(f"call void @interpret(ptr %cells, ptr {first_step})")
         sections.append(code)
@@ -219,7 +235,7 @@ def _whole_case(operation: int, cells: list[str]) -> Code:
 
 def _looping_case(operation: int, cells: list[str]) -> Code:
     """Write the case that loops over the cells, by vectors, or by single lanes for the system's functions."""
-    lanes = COMPILED_LANES if operation in LONG else 1
+    lanes = _LANES_A_TURN if operation in LONG else 1
     code = Code(lanes, f"v{operation}_")
     label = f"case{operation}"
     lane = f"%lane{operation}"
@@ -247,7 +263,7 @@ def _module(lanes: int, sections: Iterable[Code], more_lines: Iterable[str] = ()
     lines.append(_MOVE.format(n=lanes, name="scatter", source="cell", target="array"))
     declarations: set[str] = set()
     for name, code in zip(SECTIONS, sections, strict=True):
-        lines.append(f"define internal void @{name}(ptr %cells, ptr %bytecode) #0 {{")
+        lines.append(f"define internal void @{name}(ptr %cells, ptr %table) #0 {{")
         lines += code.lines
         lines += ["ret void", "}"]
         declarations |= code.declarations

@@ -50,6 +50,13 @@ class Code:
     def load(self, address: str) -> Vector:
         return self.vector(f"load {self.doubles}, ptr {address}, align {self._alignment}")
 
+    def broadcast(self, address: str) -> Vector:
+        """Load one double into every lane."""
+        number = self.add(f"load double, ptr {address}")
+        first = self.add(f"insertelement {self.doubles} poison, double {number}, i32 0")
+        lane_zero = f"<{self.lanes} x i32> zeroinitializer"
+        return self.vector(f"shufflevector {self.doubles} {first}, {self.doubles} poison, {lane_zero}")
+
     def store(self, value: Vector, address: str) -> None:
         self.lines.append(f"store {self.doubles} {value.name}, ptr {address}, align {self._alignment}")
 

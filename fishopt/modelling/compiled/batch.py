@@ -26,6 +26,8 @@ from fishopt.solvers.interface import Settings, Solver, Status
 from fishopt.strategies.protocol import FAILED, LIMIT, ON_THE_EDGE, OPEN, SOLVED, STATUSES, Answers, Job, Jobs
 from fishopt.workers.spread import spread
 
+_STATUSES = np.array(STATUSES)
+
 
 class Batch:
     """The results of `solve_batch`, as arrays whose first axis is the replicate.
@@ -51,7 +53,7 @@ class Batch:
     @cached_property
     def status(self) -> np.ndarray:
         """'solved', 'infeasible', 'unbounded', 'limit' or 'failed'. Bad input to a replicate is 'failed'."""
-        return np.array(STATUSES).take(self._codes)
+        return _STATUSES.take(self._codes)
 
     @property
     def solved(self) -> Mask:
@@ -98,7 +100,9 @@ class _SolvedReplicates:
 
     def __init__(self, replicates: Replicates, solver: str | Solver, settings: Settings) -> None:
         built = replicates.built
-        jobs = replicates.jobs(solver, settings)
+        # A system is solved again and again in a user's loop, so even its smallest batch repays native code.
+        # To change kernels after some calls would change the last digits of the same call's answer.
+        jobs = replicates.jobs(solver, settings, math.inf if built.program.is_square_system else None)
         self._replicates = replicates
         self._time_limit = settings.time_limit
         self._answers = _at_once(built, jobs) or _all_open(jobs)
@@ -106,7 +110,7 @@ class _SolvedReplicates:
         self.reported = built.reported
         self.codes = self._answers.codes
         self.kernels = jobs.kernels.name
-        if self.codes.any():  # the code of "solved" is 0
+        if np.count_nonzero(self.codes):  # the code of "solved" is 0
             self._solve_open(jobs)
 
     def _solve_open(self, jobs: Jobs) -> None:
@@ -132,7 +136,7 @@ class _SolvedReplicates:
         for replicate, single in self._singles.items():
             if single.outputs is not None:
                 values[replicate] = single.outputs[name]
-        if self.codes.any():
+        if np.count_nonzero(self.codes):
             values[self.codes != SOLVED] = np.nan
         return values
 

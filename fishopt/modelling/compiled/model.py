@@ -96,7 +96,10 @@ class Compiled:
         A value in the shape of the input itself is shared by all. A bad replicate gets a status and NaN.
         `time_limit` is in seconds for each replicate, and `options` go to the solver.
         """
-        settings = Settings(seed, time_limit, options=options or {}, executor=executor)
+        settings = _DEFAULTS
+        is_usual = type(seed) is int and (seed, time_limit, options, executor) == (0, math.inf, None, None)
+        if not is_usual:
+            settings = Settings(seed, time_limit, options=options or {}, executor=executor)
         return solve_replicates(self._built, changes, solver, settings)
 
     def functions(self, changes: Mapping[str, Any] | None = None) -> Functions:

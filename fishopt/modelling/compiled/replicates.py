@@ -6,14 +6,14 @@ refuses a value of the wrong form. A number that is out of range fails only its 
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from itertools import count, takewhile
-from typing import Any
+from itertools import accumulate, count, pairwise, takewhile
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fishopt.engine.arrays import Floats, Mask
+from fishopt.engine.arrays import Floats
 from fishopt.engine.kernels.kernel import Kernels
 from fishopt.errors import Fault, InputError, listing, refuse
 from fishopt.fishery.paths import refuse_if_too_deep
@@ -27,57 +27,66 @@ from fishopt.strategies.protocol import Jobs
 from fishopt.workers.memory import refuse_if_too_large
 
 _REPLICATES_PER_COPY = 2048  # few enough for a transposed block to stay in the processor's cache
+_FLOAT = np.dtype(float)
 _MOST_SAMPLES = 20  # of the replicates' own values that are tried, to build a model with further slots
+
+
+class _Layout(NamedTuple):
+    """What all batches that vary one set of paths have in common, which is worked out once."""
+
+    paths: tuple[str, ...]  # in alphabetical order
+    slots: tuple[Slot, ...]
+    spans: tuple[slice, ...]  # of each path's rows among the columns
+    parameters: int
+    is_guarded: bool  # whether a replicate may break a requirement
+
+    @classmethod
+    def of(cls, built: Built, unordered: Iterable[str]) -> _Layout:
+        paths = tuple(sorted(unordered))
+        slots = tuple(built.slots[path] for path in paths)
+        edges = [0, *accumulate(slot.size for slot in slots)]
+        spans = tuple(slice(*pair) for pair in pairwise(edges))
+        return cls(paths, slots, spans, edges[-1], not built.guarded.isdisjoint(paths))
 
 
 class Replicates:
     """The parameters that differ among replicates.
 
-    `columns` has a row for each parameter and a column for each replicate, and `rows` has its rows by path.
+    `columns` has a row for each parameter and a column for each replicate. It is a copy, since outputs are
+    worked out later, when the user's own arrays may have changed. `valid` tells for each replicate whether
+    its inputs are in range and meet the requirements.
     """
 
     def __init__(self, built: Built, arrays: Mapping[str, np.ndarray]) -> None:
+        layout = built.program.once(("layout", *arrays), _Layout.of, built, arrays)
         self.built = built
-        self.slots = {path: built.slots[path] for path in sorted(arrays)}
-        shaped = {path: _by_replicate(path, arrays[path], slot) for path, slot in self.slots.items()}
-        counts = {path: len(array) for path, array in shaped.items() if len(array) != 1}
-        if len(set(counts.values())) > 1:
-            each = listing(f"{path} has {count}" for path, count in counts.items())
-            raise InputError(f"the first axis is the replicate, and must be of one length: {each}")
-        parameters = sum(slot.size for slot in self.slots.values())
-        replicates = next(iter(counts.values()), 1)
-        refuse_if_too_large(replicates, parameters + built.program.x.numel(), next(iter(counts), ""))
+        self._layout = layout
+        shaped = [_by_replicate(path, arrays[path], built.slots[path]) for path in layout.paths]
+        replicates, counted_by = _count(layout.paths, shaped)
+        refuse_if_too_large(replicates, layout.parameters + len(built.program.variable_names), counted_by)
 
-        self.columns = np.empty((parameters, replicates))
-        self.rows: dict[str, Floats] = {}
-        first = 0
-        for path, array in shaped.items():
-            size = self.slots[path].size
-            self.rows[path] = self.columns[first : first + size]
-            _copy_transposed(np.broadcast_to(array, (replicates, size)), self.rows[path])
-            first += size
+        self.columns = np.empty((layout.parameters, replicates))
+        self.valid = np.empty(replicates, dtype=bool)
+        self.valid.fill(True)  # which is quicker than `np.ones`
+        for array, slot, span in zip(shaped, layout.slots, layout.spans, strict=True):
+            rows = self.columns[span]
+            if not _copied_within(array, rows, *slot.limits):
+                low, high = slot.limits
+                self.valid &= ((rows >= low) & (rows <= high)).all(axis=0)
+        if layout.is_guarded:
+            self.valid &= ~(self._margins(self.columns) < 0).any(axis=1)
 
-    def jobs(self, solver: str | Solver, settings: Settings) -> Jobs:
-        """State the solves, with the kernels that suit so much work."""
-        kernels = Kernels.for_work(self.columns.shape[1] * self.built.work)
-        return Jobs(self.built, tuple(self.slots), self.columns, self._valid(), solver, settings, kernels)
-
-    def _valid(self) -> Mask:
-        """Tell for each replicate whether its inputs are in range and meet the requirements."""
-        valid = np.ones(self.columns.shape[1], dtype=bool)
-        for path, rows in self.rows.items():
-            low, high = self.slots[path].limits
-            if rows.size and not (rows.min() >= low and rows.max() <= high):  # the quicker test first
-                valid &= ((rows >= low) & (rows <= high)).all(axis=0)
-        if not self.built.guarded.isdisjoint(self.rows):
-            valid &= ~(self._margins(self.columns) < 0).any(axis=1)
-        return valid
+    def jobs(self, solver: str | Solver, settings: Settings, work: float | None = None) -> Jobs:
+        """State the solves, with the kernels that suit so much `work`, which by default is their own."""
+        kernels = Kernels.for_work(work or self.valid.size * self.built.work)
+        return Jobs(self.built, self._layout.paths, self.columns, self.valid, solver, settings, kernels)
 
     def fault(self, replicate: int) -> str:
         """Say what is wrong with one replicate's inputs, if anything."""
-        for path, rows in self.rows.items():
-            for value in rows[:, replicate]:
-                objection = self.slots[path].allowed.objection(value)
+        layout = self._layout
+        for path, slot, span in zip(layout.paths, layout.slots, layout.spans, strict=True):
+            for value in self.columns[span, replicate]:
+                objection = slot.allowed.objection(value)
                 if objection:
                     return f"{path}: {objection}, not {value:g}"
         margins = self._margins(self.columns[:, [replicate]])[0]
@@ -85,18 +94,22 @@ class Replicates:
 
     def _margins(self, columns: Floats) -> Floats:
         """Evaluate the requirements, with a row for each replicate and a column for each requirement."""
-        jobs = Jobs(self.built, tuple(self.slots), columns, np.ones(0, dtype=bool), "auto", Settings())
+        jobs = Jobs(self.built, self._layout.paths, columns, np.ones(0, dtype=bool), "auto", Settings())
         any_x = np.broadcast_to(0.0, (self.built.program.x.numel(), columns.shape[1]))
         return jobs.program.output_batch(MARGINS, any_x, columns)
 
 
 def replicates_of(built: Built, changes: Mapping[str, Any], solver: str | Solver) -> Replicates:
     """Read the changes of a batch. Paths that have no slots yet get them in another build."""
-    if not isinstance(changes, Mapping) or not changes:
+    is_mapping = type(changes) is dict or isinstance(changes, Mapping)  # the first test is the quicker
+    if not is_mapping or not changes:
         raise InputError("a batch needs at least one path, with a value for each replicate")
     if solver != "auto":
         find_solver(solver)  # so that an unknown name is refused once, and not in every replicate
-    given = {str(path): value for path, value in built.problem.spelt_out(changes).items()}
+    spelt_out = built.problem.spelt_out(changes)
+    if _are_plain(built, spelt_out):
+        return Replicates(built, spelt_out)
+    given = {str(path): value for path, value in spelt_out.items()}
     arrays = {}
     labelled = []
     for path, value in given.items():
@@ -113,6 +126,15 @@ def replicates_of(built: Built, changes: Mapping[str, Any], solver: str | Solver
         axis = slot.axis or built.problem.axis_of(path)
         arrays[path] = _numbers(path, by_replicate(path, given[path], axis, slot))
     return Replicates(built, arrays)
+
+
+def _are_plain(built: Built, changes: Mapping[str, Any]) -> bool:
+    """Tell whether all are arrays of floats, at paths that may vary. Those need no reading."""
+    for path, value in changes.items():
+        slot = built.slots.get(path)
+        if slot is None or slot.derived or type(value) is not np.ndarray or value.dtype != _FLOAT:
+            return False
+    return True
 
 
 def _season_by_season(built: Built, path: str, array: np.ndarray) -> dict[str, np.ndarray]:
@@ -182,6 +204,8 @@ def _numbers(path: str, value: Any) -> np.ndarray:
 
 def _by_replicate(path: str, array: np.ndarray, slot: Slot) -> np.ndarray:
     """Give an array a row for each replicate and a column for each parameter. One may stand for all."""
+    if array.ndim == 2 and array.shape[1:] == slot.shape:  # as it mostly is
+        return array
     takes_a_number = slot.stated_as_number or slot.size == 1
     if array.ndim == 0 or (array.ndim == 1 and takes_a_number) or array.shape[1:] == (1,):
         return array.reshape(-1, 1)
@@ -191,7 +215,35 @@ def _by_replicate(path: str, array: np.ndarray, slot: Slot) -> np.ndarray:
     raise InputError(Fault(f"has the shape {array.shape}, where ({wanted}) is needed", path))
 
 
-def _copy_transposed(source: np.ndarray, target: Floats) -> None:
+def _count(paths: Sequence[str], shaped: Sequence[np.ndarray]) -> tuple[int, str]:
+    """Give the number of replicates, and the first path that has so many. A single row stands for all."""
+    replicates = 1
+    counted_by = ""
+    for path, rows in zip(paths, map(len, shaped), strict=True):
+        if rows in (1, replicates):
+            continue
+        if counted_by:
+            pairs = zip(paths, shaped, strict=True)
+            each = listing(f"{path} has {len(array)}" for path, array in pairs if len(array) != 1)
+            raise InputError(f"the first axis is the replicate, and must be of one length: {each}")
+        replicates = rows
+        counted_by = path
+    return replicates, counted_by
+
+
+def _copied_within(source: np.ndarray, target: Floats, low: float, high: float) -> bool:
+    """Copy the source to the target, transposed, and tell whether all of it is within the limits."""
+    if len(source) <= _REPLICATES_PER_COPY:
+        target[:] = source.T
+        return _is_within(source, low, high)
+    are_within = []
     for first in range(0, len(source), _REPLICATES_PER_COPY):
         block = slice(first, first + _REPLICATES_PER_COPY)
-        target[:, block] = source[block].T
+        are_within.append(_copied_within(source[block], target[:, block], low, high))
+    return all(are_within)
+
+
+def _is_within(array: np.ndarray, low: float, high: float) -> bool:
+    """Tell whether every number is within the limits, which a NaN is not."""
+    # `argmin` starts up in a fifth of the time that `min` takes, and it too stops at a NaN.
+    return not array.size or low <= array.item(array.argmin()) <= array.item(array.argmax()) <= high

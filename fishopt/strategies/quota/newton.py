@@ -61,7 +61,7 @@ class Newton(Strategy):
         needs_a_solver = (
             jobs.solver not in _SOLVERS or jobs.settings.options or jobs.settings.seconds_left <= 0
         )
-        if needs_a_solver or not jobs.valid.any() or not fast_newton(jobs.program):
+        if needs_a_solver or not np.count_nonzero(jobs.valid) or not fast_newton(jobs.program):
             return super().solve_many(jobs)
         executor = jobs.settings.executor
         if executor is None:
@@ -94,8 +94,9 @@ class Newton(Strategy):
         """Do as `roots` does, but without safeguards. A miss has the code OPEN, and NaN for x."""
         finder = fast_newton(program)
         x = finder.solve_many(columns, by) if finder else np.full((program.x.numel(), wanted.size), np.nan)
-        codes = np.isnan(x[0]).view(np.int8) * np.int8(OPEN)  # SOLVED is 0
-        if not wanted.all():
+        codes = np.zeros(wanted.size, np.int8)  # SOLVED is 0
+        codes[np.isnan(x[0])] = OPEN
+        if np.count_nonzero(wanted) < wanted.size:
             codes[~wanted] = FAILED
         return codes, x
 

@@ -101,6 +101,8 @@ class Quotas(Newton):
         self, program: Program, columns: Floats, wanted: Mask, by: Kernels
     ) -> tuple[np.ndarray, Floats]:
         codes, x = self.by_full_steps(program, columns, wanted, by)
+        if not np.count_nonzero(codes):  # SOLVED is 0
+            return codes, x
         missed = np.flatnonzero(codes == OPEN)
         if missed.size:
             capped = capped_many(system_of_efforts(program), columns[:, missed], by=by)
