@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from fishopt.fishery.fishery import Fishery as Fishery
     from fishopt.fishery.own_curves import register_recruitment as register_recruitment
     from fishopt.fishery.own_curves import register_selection as register_selection
+    from fishopt.io.assessments.reading import from_assessment as from_assessment
     from fishopt.io.problem_file import load as load
     from fishopt.io.result_file import load_result as load_result
     from fishopt.modelling.building.builder import Builder as Builder
@@ -71,6 +72,7 @@ _HOMES = {
     "strategies.protocol": ["Strategy"],
     "fishery.components": ["Fleet", "Harvest", "Species"],
     "fishery.fishery": ["Fishery"],
+    "io.assessments.reading": ["from_assessment"],
     "io.problem_file": ["load"],
     "io.result_file": ["load_result"],
     "modelling.compiled.batch": ["Batch"],

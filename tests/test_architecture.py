@@ -90,6 +90,7 @@ def test_the_public_names_are_these():
         *("Compiled", "Batch", "Result", "Solver", "Attempt", "load", "load_result", "compile", "solve"),
         *("sweep", "bootstrap", "closed_loop", "compare", "generate"),
         *("Problem", "BySpecies", "ByFleet", "Builder", "Equation", "Answer", "Fault", "Strategy"),
+        "from_assessment",
         *("Uncertainty", "Resamples", "Refits"),
         *("register_recruitment", "register_selection"),
     }

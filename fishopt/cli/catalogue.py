@@ -1,11 +1,15 @@
-"""The commands that show what there is: `list` and `new` for the library, and `solvers`."""
+"""The commands that show what there is: `list` and `solvers`; and `new`, which starts a problem file."""
 
 from __future__ import annotations
 
+import os
 import shlex
+import sys
 from argparse import Namespace
+from pathlib import Path
 
 from fishopt.cli.output import Exit
+from fishopt.errors import InputError
 from fishopt.io.documents import read_toml
 from fishopt.io.library import copy_problem, library
 from fishopt.report.text import table_text
@@ -38,9 +42,30 @@ def run_list(_: Namespace) -> int:
 
 
 def run_new(options: Namespace) -> int:
-    file = copy_problem(options.name, options.folder)
+    """Copy a problem of the library, or write that of an assessment. A name in the library comes first."""
+    path = Path(options.name)
+    is_a_path = os.path.exists(options.name) or path.suffix or len(path.parts) > 1
+    if is_a_path and options.name not in library():
+        file = _new_from_assessment(path, options)
+    elif options.stock is not None or options.average_years is not None:
+        raise InputError(
+            f"--stock and --average-years are for an assessment's files, and '{options.name}' is none"
+        )
+    else:
+        file = copy_problem(options.name, options.folder)
     print(f"Edit {file}, then run: fishopt solve {shlex.quote(str(file))}")
     return Exit.SUCCESS
+
+
+def _new_from_assessment(path: Path, options: Namespace) -> Path:
+    from fishopt.io.assessments.folder import write_problem
+    from fishopt.io.assessments.reading import read
+
+    assessment = read(path, options.stock, 3 if options.average_years is None else options.average_years)
+    file = write_problem(assessment, options.folder)
+    for warning in assessment.warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+    return file
 
 
 def run_solvers(_: Namespace) -> int:

@@ -125,8 +125,16 @@ def _add_command(
 
 def _add_library_commands(commands: Any) -> None:
     _add_command(commands, "list", "catalogue", "List the library of ready problems")
-    new = _add_command(commands, "new", "catalogue", "Copy a library problem to start from")
-    new.add_argument("name", metavar="NAME", help="a name from `fishopt list`")
+    new = _add_command(commands, "new", "catalogue", "Start a problem from the library or an assessment")
+    new.add_argument(
+        "name",
+        metavar="NAME|PATH",
+        help="a name from `fishopt list`; or an assessment's output: Stock Synthesis, FLR or Lowestoft",
+    )
+    new.add_argument("--stock", metavar="NAME", help="which of the assessment's stocks, if it has several")
+    new.add_argument(
+        "--average-years", type=int, metavar="N", help="of its last years, to average (default: 3)"
+    )
     new.add_argument("folder", type=_path, metavar="DIR", help="where to put it; nothing is overwritten")
 
 

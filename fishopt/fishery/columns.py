@@ -16,10 +16,10 @@ from fishopt.tables.records import records
 
 @dataclass(frozen=True)
 class Columns(Kind):
-    """Annotates a key that takes a table with a row an age or a length: a file, a DataFrame, or lists.
+    """Annotates a key that takes a table with a row an observation: a file, a DataFrame, or lists.
 
-    The first of the `required` columns is "age" or "length". The key holds a tuple for each column that the
-    table has, of numbers that are 0 or more, or of `text`.
+    If the first of the `required` columns is "age" or "length", it may hold classes. The key holds a tuple
+    for each column that the table has, of numbers that are 0 or more, or of `text`.
     """
 
     required: tuple[str, ...]
@@ -28,15 +28,17 @@ class Columns(Kind):
     each = NON_NEGATIVE
 
     def __post_init__(self) -> None:
-        if not self.required or self.required[0] not in AXES:
-            raise InputError("the first of the required columns must be 'age' or 'length'")
+        if not self.required:
+            raise InputError("at least one column must be required")
 
     def __str__(self) -> str:
         return f"a table, {{ file }}, with the columns {listing(self.required)}"
 
-    def axis(self, columns: Mapping[str, Any]) -> Axis:
-        """Give the ages or lengths of the rows of a table that it has read."""
+    def axis(self, columns: Mapping[str, Any]) -> Axis | None:
+        """Give the ages or lengths of the rows of a table that it has read, if it has either."""
         name = self.required[0]
+        if name not in AXES:
+            return None
         return Axis(name, [Label(value, value) for value in columns[name]])
 
     def read(self, given: Any) -> Any:

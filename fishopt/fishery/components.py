@@ -31,6 +31,7 @@ from fishopt.fishery.by_class import (
     in_order,
     tables_in,
 )
+from fishopt.fishery.columns import Columns
 from fishopt.fishery.curves import Ogive, Selection
 from fishopt.fishery.recruitment import Recruitment
 from fishopt.fishery.schema import Schema, declared, within
@@ -226,6 +227,10 @@ class Species(Component):
     """The past catch in numbers that goes with `total_f`. Without it, the sum over the fleets."""
     reference_years: Years | None = None
     """The first and last year of the history to average, or else each year. Without it, all of `total_f`."""
+    history: Annotated[Any, Columns(("ssb", "recruits"), ("year",))] | None = None
+    """Each past year's SSB, and the recruits that it gave. They are the `pairs` for a stock-recruit curve."""
+    warnings: tuple[str, ...] = ()
+    """What every result should warn of, such as what was assumed in reading an assessment."""
 
     def __init__(self, /, *positional: Any, **keys: Any) -> None:
         if keys.get("plus_group") is None and ends_with_a_plus(keys.get("ages")):

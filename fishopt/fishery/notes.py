@@ -48,6 +48,8 @@ def _notes_within(value: Any, path: str) -> Iterator[str]:
 
 
 def _notes_on_fishery(fishery: Fishery) -> Iterator[str]:
+    for species in fishery.species.values():
+        yield from (f"{species.path}: {warning}" for warning in species.warnings)
     for component in fishery:
         yield from _notes_within(component, component.path)
         yield from _doubtful_zeros(component)

@@ -15,5 +15,6 @@ A result is saved as a folder. Start reading at `result_file`.
     result_bytes        gives the bytes of result.json and of each table's CSV file
     earlier_result      tells which files in the folder fishopt wrote, so that no other is lost
 
+`assessments` reads a stock assessment's own output as a projection.
 `nl` reads a model in AMPL's .nl format, and `reference` writes the generated pages of the manual.
 """

@@ -68,7 +68,11 @@ def copy_problem(name: str, folder: Path) -> Path:
     entries = library()
     if name not in entries:
         raise InputError(f"the library has no problem '{name}'{suggestion(name, entries)}")
-    contents = _self_contained(entries[name].parent)
+    return write_new(folder, _self_contained(entries[name].parent))
+
+
+def write_new(folder: Path, contents: dict[str, bytes]) -> Path:
+    """Write a problem's files by their names, unless any is there already, and give its problem file."""
     refuse_unless_folder(folder)
     refuse(
         Fault("is there already; nothing was copied", file=str(folder / file))

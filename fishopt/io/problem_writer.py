@@ -74,16 +74,16 @@ def _unsavable(value: Any, path: str) -> Iterator[Fault]:
 def toml_text(document: Mapping[str, Any]) -> str:
     """Write a document with a [[table]] for each component. tomli_w alone would put one number on a line."""
     top = {key: value for key, value in document.items() if not isinstance(value, list | dict)}
-    blocks = [_assignments(top)]
+    blocks = [assignments(top)]
     for name, section in document.items():
         if isinstance(section, list):
-            blocks += [f"[[{name}]]\n{_assignments(keys)}" for keys in section]
+            blocks += [f"[[{name}]]\n{assignments(keys)}" for keys in section]
         elif isinstance(section, dict):
-            blocks.append(f"[{name}]\n{_assignments(section)}")
+            blocks.append(f"[{name}]\n{assignments(section)}")
     return "\n".join(blocks)
 
 
-def _assignments(keys: Mapping[str, Any], prefix: str = "") -> str:
+def assignments(keys: Mapping[str, Any], prefix: str = "") -> str:
     """Write a line for each key. A long table becomes dotted keys, and a long list is wrapped."""
     lines = []
     for key, value in keys.items():
@@ -92,7 +92,7 @@ def _assignments(keys: Mapping[str, Any], prefix: str = "") -> str:
         name = prefix + _toml_key(key)
         line = f"{name} = {toml_literal(value)}\n"
         if len(line) > _WIDTH and isinstance(value, dict) and value:
-            line = _assignments(value, f"{name}.")
+            line = assignments(value, f"{name}.")
         elif len(line) > _WIDTH and isinstance(value, list):
             line = f"{name} = [\n{_wrapped(value)}\n]\n"
         lines.append(line)

@@ -31,7 +31,7 @@ _MOST_BYTES_REMEMBERED = 2_000_000
 _LAST_YEAR = 9999
 _ZIP_SIGNATURE = b"PK\x03\x04"
 _OLD_EXCEL_SIGNATURE = b"\xd0\xcf\x11\xe0"
-_STOCK_SYNTHESIS = re.compile(rb"#V3\.\d\d.*?(Stock[ _]Synthesis|StartTime:|Data_File:)", re.S | re.I)
+_STOCK_SYNTHESIS = re.compile(r"#V3\.\d\d.*?(Stock[ _]Synthesis|StartTime:|Data_File:)", re.S | re.I)
 _STOCK_SYNTHESIS_BYTES = 5000  # at the head of its output, within which it names itself
 
 
@@ -202,8 +202,9 @@ def _fault_of(key: str, value: Any, known: Collection[str]) -> Fault | None:
 
 def read_sheet(reference: Reference, landmarks: Sequence[str]) -> Sheet:
     """Read the rows that the reference asks for. The header is the row that holds one of the `landmarks`."""
+    _refuse_stock_synthesis(b"", reference.file)  # by its name, since it is often over the limit of size
     content = read_bytes(Path(reference.file))
-    _refuse_stock_synthesis(content, reference.file)
+    _refuse_stock_synthesis(content[:_STOCK_SYNTHESIS_BYTES], reference.file)
     renamed = [cells.heading(str(heading)) for heading in reference.columns.values()]
     # One small file is often named by many keys.
     parse = _parse_once if len(content) <= _MOST_BYTES_REMEMBERED else _parse
@@ -217,12 +218,16 @@ def read_sheet(reference: Reference, landmarks: Sequence[str]) -> Sheet:
     return replace(sheet, is_missing_zero=reference.na_is_zero)
 
 
-def _refuse_stock_synthesis(content: bytes, file: str) -> None:
-    head = content[:_STOCK_SYNTHESIS_BYTES].lstrip()
-    if _STOCK_SYNTHESIS.match(head) or Path(file).name.lower() == "report.sso":
+def is_stock_synthesis(start: str, name: str) -> bool:
+    """Tell Stock Synthesis's output by the text that it starts with, or by its file's name."""
+    return bool(_STOCK_SYNTHESIS.match(start.lstrip("\ufeff \t\r\n"))) or name.lower() == "report.sso"
+
+
+def _refuse_stock_synthesis(start: bytes, file: str) -> None:
+    if is_stock_synthesis(start.decode("utf-8", "replace"), Path(file).name):
         cause = (
-            "is Stock Synthesis output, such as Report.sso, which holds many tables; export the one that you "
-            "need as CSV with a row an age or a year, such as `natage` or `wtatage` of r4ss::SS_output"
+            "is Stock Synthesis output, such as Report.sso, which holds many tables; `fishopt new PATH DIR` "
+            "makes a problem file and CSV tables of it, and `fo.from_assessment(PATH)` a projection"
         )
         raise InputError(Fault(cause, file=file))
 

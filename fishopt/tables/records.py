@@ -39,18 +39,18 @@ def records(
 ) -> tuple[dict[str, list[Any]], list[str]]:
     """Give the columns by name, and notes on what was left out. No cell may be empty.
 
-    The first of the `required` names is "age" or "length", and a class stands for its midpoint there. The
+    If the first of the `required` names is "age" or "length", a class stands for its midpoint there. The
     columns that are named in `text` hold words, and the rest hold numbers.
     """
     axis = required[0]
     with told_under_its_key():
-        sheet, _ = sheet_for(given, landmarks_of([axis]), _KEYS)
+        sheet, _ = sheet_for(given, landmarks_of([axis]) if axis in AXES else [axis], _KEYS)
         places = _find_columns(sheet, required, optional)
         sheet = sheet.only_data(places[axis])
         columns: dict[str, list[Any]] = {}
         with ColumnReader(sheet) as reader:
             for name, place in places.items():
-                if name == axis:
+                if name == axis and axis in AXES:
                     columns[name] = [(label.low + label.high) / 2 for label in reader.labels(place, axis)]
                 elif name in text:
                     columns[name] = reader.column(place, str)

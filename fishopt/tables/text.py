@@ -56,7 +56,7 @@ def no_such_file(path: Path) -> str:
 
 def decoded(content: bytes, file: str) -> str:
     """Give text with plain line ends and no byte-order mark. What is not Unicode is taken as Windows-1252."""
-    encoding = _encoding_of(content)
+    encoding = encoding_of(content)
     try:
         text = content.decode(encoding)
     except UnicodeDecodeError as error:
@@ -71,7 +71,7 @@ def decoded(content: bytes, file: str) -> str:
     return text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _encoding_of(content: bytes) -> str:
+def encoding_of(content: bytes) -> str:
     """Go by the byte-order mark. Without one, UTF-16 is known by a zero in every other byte."""
     for mark, encoding in _BYTE_ORDER_MARKS:
         if content.startswith(mark):
