@@ -227,7 +227,7 @@ def _refuse_stock_synthesis(start: bytes, file: str) -> None:
     if is_stock_synthesis(start.decode("utf-8", "replace"), Path(file).name):
         cause = (
             "is Stock Synthesis output, such as Report.sso, which holds many tables; `fishopt new PATH DIR` "
-            "makes a problem file and CSV tables of it, and `fo.from_assessment(PATH)` a projection"
+            "exports it as a problem file with CSV tables, and `fo.from_assessment(PATH)` reads it"
         )
         raise InputError(Fault(cause, file=file))
 
