@@ -195,6 +195,11 @@ class Problem(Schema):
             return Axis("year", [first_year + 1])  # the first year's recruits are among its numbers
         return class_axis(fishery, path)
 
+    @property
+    def varied_inputs(self) -> dict[str, Any]:
+        """The inputs that differ by replicate, by path."""
+        return self.fishery.varied if self.fishery else {}
+
     def periods(self) -> int:
         """Count the model's sets of accounts, such as years times scenarios, for the limit on its size."""
         years = getattr(self, "years", 1)
@@ -323,7 +328,7 @@ class Problem(Schema):
 
     def _replicate_faults(self) -> Iterator[Fault]:
         """Check that the kind takes inputs by replicate, and that they all have as many."""
-        counts = {path: len(value.replicates) for path, value in self.fishery.varied.items()}
+        counts = {path: len(value.replicates) for path, value in self.varied_inputs.items()}
         first = next(iter(counts), "")
         for path, count in counts.items():
             if not self.takes_replicates:
@@ -353,7 +358,7 @@ def _formulation(problem: Problem, coarse: Sequence[GridRecord] = (), whole: boo
 
     if whole and not problem.is_extended:
         add_former_names(b)  # for whoever asked for the model; hooks get them in `finished`
-    formulation = finished(b, problem._hooks, problem._hook_inputs)
+    formulation = finished(b, problem._hooks, problem._hook_inputs, problem.varied_inputs)
     formulation.slots.withdraw(tracker.paths)
     return formulation
 

@@ -13,7 +13,7 @@ from typing import Any
 
 from fishopt.errors import Fault, InputError
 from fishopt.io.problem_file import load
-from fishopt.modelling.compiled.built import Built
+from fishopt.modelling.compiled.recent import Recent
 from fishopt.modelling.problem import built
 from fishopt.modelling.results.result import Result
 from fishopt.problems.projection import Projection
@@ -26,8 +26,8 @@ from fishopt.solvers.interface import Settings
 from fishopt.strategies.simulation.management import Observation
 from fishopt.strategies.simulation.replicates import Simulation
 
-_USUAL_REPLICATES = 100
-_latest: list[Built] = []  # the latest model, or nothing
+USUAL_REPLICATES = 100
+_built = Recent(built, 1)  # since one fishery is usually tried with rule after rule
 
 
 def closed_loop(
@@ -66,23 +66,25 @@ def closed_loop(
         "ssb_limit": _by_species(problem, ssb_limit),
         "max_f": max_f,
     }
-    keys: dict[str, Any] = dict(DEFAULT_KEYS)
-    if not problem.fishery.varied:
-        keys["replicates"] = _USUAL_REPLICATES
-    keys |= problem.stated()
-    keys |= {"catch_options": None, "scenarios": None}
+    keys = DEFAULT_KEYS | loop_keys(problem)
     keys |= {key: value for key, value in arguments.items() if value is not None}
 
-    manager = None
-    if rule is not None:
-        managed = _managed_species(problem, keys)
-        keys = handed_over(problem, keys, managed)
-        manager = manager_of(problem, rule, managed)
-    projection = Projection(**keys)
+    if rule is None:
+        projection = Projection(**keys)
+        manager = None
+    else:
+        projection = handed_over(problem, keys, managed_species(problem))
+        manager = manager_of(projection, rule)
     model = _built(projection)
     job = model.job(model.program.parameters, "auto", settings)
     simulation = Simulation(year_by_year(projection), projection.replicates, simulated(projection), manager)
     return model.result(job, simulation.solve(job), "closed_loop")
+
+
+def loop_keys(problem: Projection | Quota) -> dict[str, Any]:
+    """Give the keys of the projection that a closed loop makes of a problem."""
+    usual = {} if problem.varied_inputs else {"replicates": USUAL_REPLICATES}
+    return usual | problem.stated() | {"catch_options": None, "scenarios": None}
 
 
 def _checked(given: Projection | Quota | str | os.PathLike[str]) -> Projection | Quota:
@@ -102,22 +104,12 @@ def _by_species(problem: Projection | Quota, ssb_limit: Any) -> Any:
     return dict.fromkeys(mature or problem.fishery.species, ssb_limit)
 
 
-def _managed_species(problem: Projection | Quota, keys: Mapping[str, Any]) -> list[str]:
-    """Give those that have a TAC or a harvest rule; or if none has, all whose TAC would reach a fleet."""
-    managed = [*problem.tac, *keys.get("harvest_rule", ())]
+def managed_species(problem: Projection | Quota) -> list[str]:
+    """Give those that have a TAC, a rule or a cycle; or if none has, all whose TAC would reach a fleet."""
+    managed = [*problem.tac, *getattr(problem, "harvest_rule", ()), *getattr(problem, "management", ())]
     if not managed:
         holdings = Holdings(problem)
         managed = [s for k, s in problem.fishery.pairs if holdings.shares_tac(k, s)]
     if not managed:
         raise InputError(Fault("no harvest has a `share`, so a TAC would reach no fleet", "problem"))
     return list(dict.fromkeys(managed))
-
-
-def _built(projection: Projection) -> Built:
-    """Build the model, unless it is the latest: one fishery is usually tried with rule after rule."""
-    for model in list(_latest):
-        if model.problem == projection:
-            return model
-    model = built(projection)
-    _latest[:] = [model]
-    return model

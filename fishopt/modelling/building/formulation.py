@@ -38,8 +38,13 @@ class Formulation(NamedTuple):
     draws: tuple[Draws, ...] = ()
 
 
-def finished(b: Builder[Any], hooks: Sequence[Hook], hook_inputs: Mapping[str, Any]) -> Formulation:
-    """Apply the hooks, and gather what was built. `hook_inputs` are values for the Params that hooks add."""
+def finished(
+    b: Builder[Any], hooks: Sequence[Hook], hook_inputs: Mapping[str, Any], varied: Mapping[str, Any]
+) -> Formulation:
+    """Apply the hooks, and gather what was built.
+
+    `hook_inputs` are values for the Params that hooks add, and `varied` the inputs that differ by replicate.
+    """
     if hooks:
         _apply_hooks(b, hooks, hook_inputs)
     outputs = dict(b.outputs)
@@ -55,18 +60,18 @@ def finished(b: Builder[Any], hooks: Sequence[Hook], hook_inputs: Mapping[str, A
         series = tuple(slot.span for slot in b.inputs.by_path.values() if slot.by_year)
         labels[roles.HORIZON] = roles.Horizon(b.horizon, series)
     # The inputs by replicate come first, since one of them may correlate a random series.
-    draws = (*_inputs_by_replicate(b), *b.noise.draws)
+    draws = (*_inputs_by_replicate(b, varied), *b.noise.draws)
     return Formulation(b.model, b.inputs, outputs, labels, tuple(b.reported), draws)
 
 
-def _inputs_by_replicate(b: Builder[Any]) -> list[Draws]:
+def _inputs_by_replicate(b: Builder[Any], varied: Mapping[str, Any]) -> list[Draws]:
     """Have the inputs that differ by replicate set as draws are. To change one then rebuilds the model."""
     draws = []
-    for path, value in b.fishery.varied.items():
+    for path, value in varied.items():
         slot = b.inputs.by_path.get(path)
         if slot is not None:
             draws.append(Draws(path, "", slot.size, 1, slot.span, given=value.replicates))
-    b.inputs.withdraw(b.fishery.varied)
+    b.inputs.withdraw(varied)
     return draws
 
 

@@ -98,6 +98,13 @@ class Inputs(Slots):
             return view
         return _ViewOfYear(view, self.first_year + place)
 
+    def of_table(self, table: Schema, path: str, species: Species) -> Any:
+        """Do as `of` does for a table among the problem's keys, whose values by class are of a species."""
+        block = add(
+            self.model, free_name(self.model, path.split(".")[1]), pyo.Block(doc=f"The inputs of {path}")
+        )
+        return View(self, table, path, block, classes=species.classes)
+
     def capped(self, fleet: Fleet) -> FleetInputs:
         """Give a fleet's inputs, and require that its least, fixed and greatest effort stay in order."""
         view = self.of(fleet)

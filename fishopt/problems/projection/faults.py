@@ -7,7 +7,10 @@ from itertools import pairwise
 
 from fishopt.errors import Fault, listing
 from fishopt.modelling.building.needs import Needs
+from fishopt.problems.projection.cycle import cycle_faults, index_rule_faults, survey_faults
 from fishopt.problems.projection.keys import SIDES, Option, ProjectionKeys, RunKeys, Target
+from fishopt.problems.projection.management_keys import IndexRule
+from fishopt.problems.projection.measuring.gauges import measure_faults
 from fishopt.problems.projection.plan import Plan, Schedule, earliest_year, holdings, species_of, years_of
 from fishopt.problems.quota.keys import Holdings
 
@@ -34,14 +37,24 @@ def key_faults(problem: ProjectionKeys) -> Iterator[Fault]:
     needs = Needs(problem.fishery, problem.kind)
     held = holdings(problem)
     of_names = list(held.faults())
-    for key in ("harvest_rule", "ssb_limit"):
+    for key in ("harvest_rule", "ssb_limit", "management"):
         for s in getattr(problem, key):
             of_names += needs.names("species", [s], f"{key}.{s}")
+    for name, survey in problem.surveys.items():
+        if survey.species:
+            of_names += needs.names("species", [survey.species], f"surveys.{name}.species")
     if of_names:
         yield from of_names
         return
-    yield from _target_faults(problem, needs)
-    varied = list(problem.fishery.varied)
+    of_plans = list(cycle_faults(problem)) or list(_target_faults(problem, needs))
+    yield from of_plans
+    yield from survey_faults(problem)
+    if not of_plans:  # since these two ask which years have advice
+        for s, rule in problem.harvest_rule.items():
+            if isinstance(rule, IndexRule):
+                yield from index_rule_faults(problem, s, rule)
+        yield from measure_faults(problem, needs)
+    varied = list(problem.varied_inputs)
     if varied and problem.replicates == 1:
         yield Fault(f"must be above 1, since {varied[0]} differs by replicate", "replicates")
     yield from _harvest_rule_faults(problem, held)
@@ -74,9 +87,10 @@ def _harvest_rule_faults(problem: ProjectionKeys, held: Holdings) -> Iterator[Fa
         key = f"harvest_rule.{s}"
         if not any(rule.sets == "effort" or held.shares_tac(k, s) for k in problem.fishery.takers(s)):
             yield Fault(f"no harvest of {s} has a `share` of its TAC", key)
-        if isinstance(problem.tac.get(s), float):
+        if isinstance(problem.tac.get(s), float) and problem.rule_start(s) is None:
             yield Fault(f"never applies, since tac.{s} is for every year; give that as a list", key)
-        if (rule.trigger or rule.closure) and not problem.fishery.species[s].has_ssb:
+        needs_ssb = not isinstance(rule, IndexRule) and (rule.trigger or rule.closure)
+        if needs_ssb and not problem.fishery.species[s].has_ssb:
             yield Fault(f"needs species.{s}.maturity and a weight, for SSB", key)
 
 
@@ -84,7 +98,7 @@ def _catch_option_faults(problem: ProjectionKeys, needs: Needs) -> Iterator[Faul
     options = problem.option_keys
     fishery = problem.fishery
     if not 0 <= problem.advice_year < problem.years:
-        yield Fault(f"is {options.year}, and {_span(problem)}", "catch_options.year")
+        yield Fault(f"is {options.year}, and {problem.span}", "catch_options.year")
     if options.species:
         yield from needs.names("species", [options.species], "catch_options.species")
         if options.species in fishery.species and options.species not in fishery.fished:
@@ -100,10 +114,6 @@ def _catch_option_faults(problem: ProjectionKeys, needs: Needs) -> Iterator[Faul
     for s in [options.species] if options.species else fishery.fished:
         if options.risk and s in fishery.fished and s not in problem.ssb_limit:
             yield Fault(f"needs ssb_limit.{s}", "catch_options.risk")
-
-
-def _span(problem: ProjectionKeys) -> str:
-    return f"the projection runs from year {problem.first_year} to {problem.first_year + problem.years - 1}"
 
 
 def _target_faults(problem: ProjectionKeys, needs: Needs) -> Iterator[Fault]:
@@ -128,7 +138,23 @@ def _target_faults(problem: ProjectionKeys, needs: Needs) -> Iterator[Fault]:
             first_by_key.setdefault(fault.key, fault)
     yield from first_by_key.values()
     for number in sorted(unheeded):
-        yield Fault("moves no fleet, since each has a fixed effort; name a `fleet`", f"targets.{number}")
+        cause = "moves no fleet, since each has a fixed effort; name a `fleet`"
+        if any(problem.rule_start(s) is not None for s in problem.fishery.species):
+            cause = "never applies, since a rule has taken over by then, or each fleet has a fixed effort"
+        yield Fault(cause, f"targets.{number}")
+
+
+def unruled_faults(problem: ProjectionKeys) -> Iterator[Fault]:
+    """Find the lists of TACs that have ended, where a cycle of management was left for a rule to be given."""
+    schedule = Schedule(problem)
+    for s in (problem.management.keys() & problem.tac.keys()) - problem.harvest_rule.keys():
+        amounts = problem.tac[s]
+        later = range(len(amounts), problem.years) if isinstance(amounts, tuple) else ()
+        unmanaged = [year for year in later if s not in schedule.plan(year).aimed]
+        if unmanaged:
+            year = problem.first_year + unmanaged[0]
+            cause = f"has {len(amounts)} values, and no rule takes over in year {year}"
+            yield Fault(f"{cause}; state a `harvest_rule`, or give one to `closed_loop`", f"problem.tac.{s}")
 
 
 def _name_faults(target: Target, needs: Needs) -> Iterator[Fault]:
@@ -167,9 +193,9 @@ def _year_faults(problem: ProjectionKeys, target: Target) -> Iterator[Fault]:
     reference = target.relative_to
     first_known = first if target.before is None else first - 1
     if isinstance(reference, int) and not first_known <= reference < first + problem.years:
-        yield Fault(f"is {reference}, and {_span(problem)}; `before` gives the year before it", "relative_to")
+        yield Fault(f"is {reference}, and {problem.span}; `before` gives the year before it", "relative_to")
     elif stated and (years.start < 0 or not years):
-        yield Fault(f"is {getattr(target, stated[0])}, and {_span(problem)}", stated[0])
+        yield Fault(f"is {getattr(target, stated[0])}, and {problem.span}", stated[0])
     elif years.start < earliest_year(problem, target):
         if reference == "previous":
             yield Fault("needs `before`, the quantity in the year before the first", "relative_to")
@@ -208,7 +234,9 @@ def _gaps(schedule: Schedule, plan: Plan) -> Iterator[Fault]:
         return  # the options are to find out what should take over
     ended = f"and no target takes over in year {problem.first_year + plan.year}"
     for s, amounts in problem.tac.items():
-        is_managed = plan.states_tac(s) or s in plan.aimed or s in problem.harvest_rule
+        has_rule = s in problem.harvest_rule or s in problem.management
+        is_ruled = has_rule and plan.year >= (problem.rule_start(s) or 0)
+        is_managed = plan.states_tac(s) or s in plan.aimed or is_ruled
         if not is_managed and plan.without_quota(s):
             yield Fault(f"has {len(amounts)} values, {ended}", f"tac.{s}")
     for k, s in held.quotas:

@@ -14,10 +14,9 @@ from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self, TypeAlia
 from pydantic import PrivateAttr, StrictBool, model_validator
 
 from fishopt.errors import Fault, InputError
-from fishopt.fishery.by_replicate import median_of
-from fishopt.fishery.fishery import Fishery
+from fishopt.fishery.by_replicate import Varied, median_of
 from fishopt.fishery.labelled import Axis, listed_from
-from fishopt.fishery.schema import Schema, within
+from fishopt.fishery.schema import FrozenDict, Schema, under, within
 from fishopt.fishery.values import (
     NON_NEGATIVE,
     Correlation,
@@ -30,6 +29,9 @@ from fishopt.fishery.values import (
     Positive,
     is_list,
 )
+from fishopt.fishery.varying import leaves
+from fishopt.problems.projection.management_keys import YEAR, Cycle, IndexRule, Survey, Year
+from fishopt.problems.projection.measuring.keys import AnyMeasure
 from fishopt.problems.quota.keys import QuotaKeys
 
 MAX_F = 5.0  # where a rule sets TACs that may be out of reach, and no `max_f` is stated
@@ -37,8 +39,6 @@ MOST_YEARS = 5000
 MOST_REPLICATES = 10_000_000
 SIDES = ("value", "min", "max")  # of a target
 
-_YEAR = Number(0, 100_000, whole=True)
-Year: TypeAlias = Annotated[int, _YEAR]
 _Yearly: TypeAlias = Annotated[tuple[float, ...], ListOf(NON_NEGATIVE, by_year=True)]
 ByYear: TypeAlias = Annotated[
     Any,
@@ -148,6 +148,22 @@ class HarvestRule(Schema):
             yield Fault(f"{self.min_fbar:g} is above fbar, {self.fbar:g}", "min_fbar")
 
 
+def is_on_an_index(rule: Any) -> bool:
+    """Say whether a harvest rule, as it is given, is the one on an index. Any key of that one's says so."""
+    if isinstance(rule, Mapping):
+        return not rule.keys().isdisjoint(IndexRule.model_fields)
+    return isinstance(rule, IndexRule)
+
+
+BuiltInRule: TypeAlias = Annotated[
+    Any,
+    Either(
+        lambda given: IndexRule if is_on_an_index(given) else HarvestRule,
+        "a table: a rule on F, or one on an index",
+    ),
+]
+
+
 class FError(Schema):
     """The F that happens is the F intended times exp(sigma z), where z is standard normal."""
 
@@ -228,8 +244,7 @@ def of_year(amounts: Any, place: int) -> Any:
     return amounts
 
 
-def _replicates_of(fishery: Fishery) -> int:
-    return max((len(value.replicates) for value in fishery.varied.values()), default=0)
+_EVERY_YEAR = Cycle()
 
 
 class RunKeys(QuotaKeys):
@@ -256,14 +271,55 @@ class RunKeys(QuotaKeys):
     """The F, at its most fished age, at which a fleet without `max_effort` gives up on its quota."""
     replicates: Annotated[int, Number(1, MOST_REPLICATES, whole=True)] = 1
     """How many runs, each with random deviations of its own. Without it, 1, or as many as the inputs have."""
+    targets: tuple[Target, ...] = ()
+    """Values to reach and limits to keep. A value for a species takes the place of its TAC."""
+    surveys: dict[Name, Survey] = {}
+    """Indices of abundance by name, for a harvest rule to follow."""
+    management: dict[Name, Cycle] = {}
+    """By species: when its harvest rule starts, how often it is asked, and how far the TAC may move."""
+    measures: dict[Name, AnyMeasure] = {}
+    """Performance measures by name, for the table `measures`."""
 
     takes_replicates: ClassVar[bool] = True
 
-    def __init__(self, /, *positional: Any, **keys: Any) -> None:
-        fishery = positional[0] if positional else keys.get("fishery")
-        if keys.get("replicates") is None and isinstance(fishery, Fishery) and fishery.varied:
-            keys["replicates"] = self.default_replicates(_replicates_of(fishery))
-        super().__init__(*positional, **keys)
+    def verify(self) -> None:
+        """Settle what follows from the other keys and the fishery, and then check them all."""
+        surveys = dict(self.surveys)
+        for name, survey in self.surveys.items():
+            species = self.fishery.species.get(self.surveyed(name) or "")
+            if species:
+                with under(f"problem.surveys.{name}"):
+                    surveys[name] = survey.matched_to(species)
+        vars(self)["surveys"] = FrozenDict(surveys)
+        if "replicates" not in self.model_fields_set and self.varied_inputs:
+            vars(self)["replicates"] = self.default_replicates(self.input_replicates) or self.replicates
+        super().verify()
+
+    def surveyed(self, name: str) -> str | None:
+        """Give a survey's species: the one that it names, or else the only one."""
+        species = self.fishery.species
+        return self.surveys[name].species or (next(iter(species)) if len(species) == 1 else None)
+
+    def cycle(self, s: str) -> Cycle:
+        """Give a species' cycle of management, whether or not it is stated."""
+        return self.management.get(s, _EVERY_YEAR)
+
+    @property
+    def span(self) -> str:
+        """The years of the run, as a message gives them."""
+        return f"the projection runs from year {self.first_year} to {self.first_year + self.years - 1}"
+
+    @property
+    def varied_inputs(self) -> dict[str, Any]:
+        by_path = dict(self.fishery.varied)
+        for key in ("surveys", "measures"):
+            tables = {name: table for name, table in getattr(self, key).items() if isinstance(table, Schema)}
+            for name, table in tables.items():
+                for inner, value in vars(table).items():
+                    for route, leaf in leaves(value).items():
+                        if isinstance(leaf, Varied):
+                            by_path[".".join(["problem", key, name, inner, *route])] = leaf
+        return by_path
 
     @classmethod
     def default_replicates(cls, of_inputs: int) -> int | None:
@@ -273,14 +329,14 @@ class RunKeys(QuotaKeys):
     @property
     def input_replicates(self) -> int:
         """How many replicates the inputs have, or 0 if none differs by replicate."""
-        return _replicates_of(self.fishery)
+        return max((len(value.replicates) for value in self.varied_inputs.values()), default=0)
 
     @model_validator(mode="before")
     @classmethod
     def _from_the_first_year(cls, keys: dict[str, Any]) -> dict[str, Any]:
         """Match each Series of TACs or quotas to the years of the run."""
         try:
-            first_year = _YEAR.read(keys.get("first_year", 0))
+            first_year = YEAR.read(keys.get("first_year", 0))
         except InputError:
             return keys  # which the key itself reports
         return keys | {key: _by_year(keys[key], first_year, key) for key in ("tac", "quotas") if key in keys}
@@ -294,9 +350,7 @@ class RunKeys(QuotaKeys):
 class ProjectionKeys(RunKeys):
     """The keys of a projection, and what follows from them alone."""
 
-    targets: tuple[Target, ...] = ()
-    """Values to reach and limits to keep. A value for a species takes the place of its TAC."""
-    harvest_rule: dict[Name, HarvestRule] = {}
+    harvest_rule: dict[Name, BuiltInRule] = {}
     """By species: sets the TAC in the years that `tac` and `targets` leave open."""
     ssb_limit: dict[Name, NonNegative] = {}
     """By species: the SSB for which the risk of falling below is reported."""
@@ -306,6 +360,49 @@ class ProjectionKeys(RunKeys):
     """Adds the tables of scenarios: the same projection under each `rule`."""
 
     _written_options: tuple[Option, ...] = PrivateAttr(default=())
+    # For each species whose TACs a rule in Python sets: in how many of the first years the user stated one.
+    _handed_over: dict[str, int] = PrivateAttr(default={})
+
+    # The cycle of management
+
+    def rule_start(self, s: str) -> int | None:
+        """Give the year, from 0, in which a rule takes over from the TACs and targets, if it ever does.
+
+        Without one, a built-in rule has the years that they leave open.
+        """
+        cycle = self.cycle(s)
+        if cycle.first_year is not None:
+            return cycle.first_year - self.first_year
+        needs_last_tac = cycle.needs_a_tac or isinstance(self.harvest_rule.get(s), IndexRule)
+        if s in self.harvest_rule and needs_last_tac and isinstance(self.tac.get(s), float):
+            return 0  # and that one number is the TAC before it
+        return None
+
+    @property
+    def remembers_tac(self) -> list[str]:
+        """The species whose advice depends on their earlier TACs."""
+        return [
+            s
+            for s in self.fishery.fished
+            if self.cycle(s).needs_a_tac or self.cycle(s).forecast or is_on_an_index(self.harvest_rule.get(s))
+        ]
+
+    @property
+    def measures_partial_f(self) -> bool:
+        """Whether any measure is of one fleet's part of Fbar."""
+        tables = (measure for measure in self.measures.values() if not callable(measure))
+        return any(measure.quantity == "fbar" and measure.fleet for measure in tables)
+
+    @property
+    def handed_over(self) -> Mapping[str, int]:
+        """The species whose TACs a rule in Python sets, each with the count of years that had one stated."""
+        return self._handed_over
+
+    def with_handed_over(self, stated_years: Mapping[str, int]) -> Self:
+        """Give a copy that has these as `handed_over`."""
+        other = self.model_copy()
+        other._handed_over = dict(stated_years)
+        return other
 
     def spawns_late(self, s: str) -> bool:
         """Say whether some of a species' F may fall before spawning."""
@@ -341,7 +438,10 @@ class ProjectionKeys(RunKeys):
 
     def _randomness(self) -> dict[str, Any]:
         """Give the path of each source of randomness, with the value that takes it away."""
-        changes: dict[str, Any] = {path: median_of(value) for path, value in self.fishery.varied.items()}
+        changes: dict[str, Any] = {path: median_of(value) for path, value in self.varied_inputs.items()}
+        changes |= {
+            f"problem.surveys.{name}.sigma": None for name, each in self.surveys.items() if each.sigma
+        }
         for key in ("observation_error", "implementation_error", "f_error"):
             if getattr(self, key):
                 changes[f"problem.{key}"] = None

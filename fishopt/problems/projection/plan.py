@@ -6,13 +6,14 @@ and gives a `Plan` for each year. A catch option is one more plan for the year o
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from enum import Enum
 from typing import Any, NamedTuple
 
 from fishopt.equations.recruitment import recruitment_lag
 from fishopt.fishery.stated import Stated
 from fishopt.problems.projection.keys import SIDES, Option, ProjectionKeys, Target, of_year
+from fishopt.problems.projection.measuring.keys import Measure
 from fishopt.problems.quota.keys import Holdings
 
 
@@ -87,6 +88,9 @@ class Schedule:
         of_options = {aim.key: aim for aims in self._option_aims.values() for aim in aims}
         self.aims = [*self.stated_aims, *of_options.values()]
 
+        starts = {s: problem.rule_start(s) for s in (*problem.harvest_rule, *problem.tac)}
+        self._takeovers = {s: start for s, start in starts.items() if start is not None}
+
         self.reasons: list[Reason] = []
         self._codes: dict[Any, float] = {}
         for cause in Cause:
@@ -112,11 +116,19 @@ class Schedule:
 
     def plan(self, year: int, option: Option | None = None) -> Plan:
         """Give the instructions of a year, counted from 0: those that are stated, or a catch option's."""
-        aims = [aim for aim in self.stated_aims if year in aim.years]
+        aims = [kept for aim in self.stated_aims if year in aim.years for kept in self._under_rule(aim, year)]
         if option:
             kept = [aim for aim in aims if not self._gives_way(aim.target, option)]
             aims = self._option_aims[option] + kept
         return Plan(self, year, aims, option)
+
+    def _under_rule(self, aim: Aim, year: int) -> list[Aim]:
+        """Give what is left of an aim once a rule has taken over from its value: its limits, or nothing."""
+        ruled = [s for s, start in self._takeovers.items() if start <= year]
+        if not ruled:
+            return [aim]
+        target = beside_rule(self.problem, aim.target, ruled)
+        return [aim._replace(target=target)] if target else []
 
     def _gives_way(self, target: Target, option: Option) -> bool:
         """Say whether an option takes a target's place. The harvest rule's keeps within the limits."""
@@ -162,12 +174,34 @@ class Plan:
 
     def states_tac(self, s: str) -> bool:
         """Say whether a TAC that is stated for this year is in force."""
-        if s in self.aimed or (self.option and self._is_option_for(s) and self.option.quantity is None):
+        problem = self._problem
+        if s in self.aimed or self._is_rules_option(s):
             return False
-        return of_year(self._problem.tac.get(s), self.year) is not None
+        start = problem.rule_start(s)
+        if start is not None and self.year >= start and s in problem.harvest_rule:
+            return False
+        if start is not None and problem.handed_over.get(s, start) <= self.year < start:
+            return False  # its TAC only holds a place for those of a rule in Python
+        return of_year(problem.tac.get(s), self.year) is not None
+
+    def _is_rules_option(self, s: str) -> bool:
+        return self.option is not None and self.option.species == s and self.option.quantity is None
+
+    def _has_started(self, s: str) -> bool:
+        return self.year >= (self._problem.rule_start(s) or 0) or self._is_rules_option(s)
 
     def _follows_rule(self, s: str) -> bool:
-        return s in self._problem.harvest_rule and s not in self.aimed and not self.states_tac(s)
+        has_rule = s in self._problem.harvest_rule and self._has_started(s)
+        return has_rule and s not in self.aimed and not self.states_tac(s)
+
+    def is_advised(self, s: str) -> bool:
+        """Say whether the species is fished to a rule's advice.
+
+        Where it has no built-in rule, its stated TACs stand for that, as those of a rule in Python do.
+        """
+        if s in self._problem.harvest_rule:
+            return self.rule_sets_tac(s) or self.rule_sets_effort(s)
+        return self.states_tac(s) and self._has_started(s)
 
     def rule_sets_effort(self, s: str) -> bool:
         """Say whether the species' harvest rule sets this year's efforts."""
@@ -287,8 +321,17 @@ def _aims_of_options(problem: ProjectionKeys) -> dict[Option, list[Aim]]:
     return found
 
 
-def species_of(problem: ProjectionKeys, target: Target) -> str | None:
-    """Give a target's species: the one that it names, or the only one that it could mean."""
+def beside_rule(problem: Any, target: Target, ruled: Sequence[str]) -> Target | None:
+    """Give what is left of a target where rules manage some species. Its value for one of them gives way."""
+    if target.value is None or target.fleet or species_of(problem, target) not in (None, *ruled):
+        return target
+    if target.min is None and target.max is None:
+        return None
+    return target.model_copy(update={"value": None})
+
+
+def species_of(problem: ProjectionKeys, target: Target | Measure) -> str | None:
+    """Give a target's or a measure's species: the one that it names, or the only one that it could mean."""
     if target.species:
         return target.species
     taken = {s for k, s in problem.fishery.pairs if target.fleet in (None, k)}
@@ -329,7 +372,10 @@ def distinct_years(problem: ProjectionKeys) -> int:
     for aim in aims_of(problem):
         changes.append(aim.years.start if aim.years.stop == problem.years else aim.years.stop)
     lags = [recruitment_lag(Stated(species)) for species in fishery.species.values() if species.recruitment]
+    changes += [problem.rule_start(s) or 0 for s in problem.management]
     looks_back = max([problem.data_lag + 1, *lags])
+    if any(cycle.forecast for cycle in problem.management.values()):
+        looks_back = problem.data_lag + max([1, *lags])
     # What the last year reads of earlier ones must have the values that go on, too.
     last_given = max(map(fishery.last_year_given, fishery.species.values())) - problem.first_year
     last_change = max([2, *changes, looks_back + max(last_given, 0)])

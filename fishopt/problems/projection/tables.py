@@ -19,6 +19,7 @@ from fishopt.modelling.results.outcome import Outcome
 from fishopt.modelling.results.result import Answer, Rows
 from fishopt.problems.projection import run_warnings
 from fishopt.problems.projection.keys import SIDES, ProjectionKeys
+from fishopt.problems.projection.measuring.gauges import gauges_of, measures_table
 from fishopt.problems.projection.performance import Performance, with_collapses
 from fishopt.problems.projection.plan import Schedule, aims_of
 from fishopt.problems.quota.tables import over_quota
@@ -40,21 +41,41 @@ Arrays = Mapping[str, Floats]  # outputs by replicate and year, and then by thei
 
 def simulated(problem: ProjectionKeys) -> tuple[str, ...]:
     """Name the outputs that are kept of each replicate."""
+    names = list(SIMULATED)
     if has_seasonal_catch(problem.fishery):
-        return *SIMULATED, *SEASON_OUTPUTS.values()
-    return SIMULATED
+        names += SEASON_OUTPUTS.values()
+    if problem.surveys:
+        names.append("index")
+    if problem.measures_partial_f:
+        names.append("fbar_per_effort")
+    return tuple(names)
+
+
+def shown_to_a_measure(problem: ProjectionKeys) -> list[str]:
+    """Name the values that a measure in Python is given, which are those of a result with replicates."""
+    return [*_OF_FLEETS, *_OF_STOCKS, *(["index"] if problem.surveys else [])]
+
+
+def _measures(problem: ProjectionKeys, arrays: Arrays, codes: np.ndarray) -> dict[str, Rows]:
+    """Give the table of the stated measures, if there are any."""
+    if not problem.measures:
+        return {}
+    return {"measures": measures_table(gauges_of(problem, shown_to_a_measure(problem)), arrays, codes)}
 
 
 def reported_of_one_run(problem: ProjectionKeys) -> list[str]:
     """Name the outputs that are in `result.values`. Replicates have those of them that are SIMULATED."""
     by_age = [f"{name}.{s}" for name in ("numbers", "f") for s in problem.fishery.species]
-    return [*_OF_FLEETS, "biomass", "ssb", "next_ssb", "recruits", "fbar", "tac", *by_age]
+    index = ["index"] if problem.surveys else []
+    return [*_OF_FLEETS, "biomass", "ssb", "next_ssb", "recruits", "fbar", "tac", *index, *by_age]
 
 
 def of_one_run(problem: ProjectionKeys, outcome: Outcome) -> Answer:
     values = outcome.values
     arrays = {name: values[name][None] for name in (*simulated(problem), "next_ssb")}
     tables = trajectories(problem, arrays)
+    if outcome.solved:
+        tables = _measures(problem, arrays, np.array([SOLVED])) | tables
     if problem.targets:
         tables["targets"] = list(_targets(problem, values))
     tables["at_age"] = list(_at_age(problem, values))
@@ -88,6 +109,7 @@ def of_replicates(problem: ProjectionKeys, outcome: Outcome) -> Answer:
     arrays = with_collapses(outcome.values, codes)
     performance = Performance(problem, arrays, codes)
     summary = performance.summary() | performance.counts()
+    measures = _measures(problem, outcome.values, codes)
 
     def tables() -> dict[str, Rows]:
         by_year = trajectories(problem, arrays, banded=True)
@@ -105,7 +127,11 @@ def of_replicates(problem: ProjectionKeys, outcome: Outcome) -> Answer:
 
     text = Sentence.written(sentence) if (codes == SOLVED).any() else ""
     return Answer(
-        text, summary=summary, warnings=list(run_warnings.of_replicates(problem, codes)), later=tables
+        text,
+        measures,
+        summary=summary,
+        warnings=list(run_warnings.of_replicates(problem, codes)),
+        later=tables,
     )
 
 
@@ -132,6 +158,9 @@ def trajectories(problem: ProjectionKeys, arrays: Arrays, banded: bool = False) 
     heads = [{"year": year, "fleet": k, "species": s} for year, (k, s) in product(years, fishery.pairs)]
     catches = _table(heads, _catch_columns(problem, arrays), banded)
     tables = {"stocks": stocks, "fleets": fleets, "catches": catches}
+    if problem.surveys:
+        heads = [{"year": year, "survey": name} for year, name in product(years, problem.surveys)]
+        tables["surveys"] = _table(heads, {"index": arrays["index"]}, banded)
     if SEASON_OUTPUTS["landings"] in arrays:
         tables["seasons"] = _seasons(fishery, years, arrays, banded)
     return tables

@@ -19,18 +19,19 @@ from fishopt.presentation.changes import (
 from fishopt.problems.fbar import fbar_of
 from fishopt.problems.projection.faults import fishery_faults
 from fishopt.problems.projection.python_rule import manager_of
+from fishopt.problems.projection.stages.run import years_of_index_path
 from fishopt.problems.tuning import tables
+from fishopt.problems.tuning.criteria import all_gauges, goal_of, requirements_of
 from fishopt.problems.tuning.keys import TuningKeys
 from fishopt.strategies.protocol import Strategy
-from fishopt.strategies.simulation.candidates import Evaluation
+from fishopt.strategies.simulation.candidates import TrialPlan
 from fishopt.strategies.simulation.rule_search import RuleSearch
 
-_USUAL_LAST_YEARS = 50
 _LEAST_FBAR_SCANNED = 2.0  # reference points are sought at least this far, whatever the range
 
 
 class Tuning(TuningKeys, kind="tuning", declares_dependencies=True):
-    """The harvest control rule with the greatest median landings, or rent, whose risk is acceptable."""
+    """The harvest control rule that is best by one measure, such as landings, and acceptable by others."""
 
     how_checked: ClassVar[str] = (
         "The best rule was run again on fresh draws, and the answer gives that run's figures."
@@ -46,6 +47,11 @@ class Tuning(TuningKeys, kind="tuning", declares_dependencies=True):
         b.reserve(*self._paths)
         if self.own_rule:
             b.reserve(f"problem.tac.{self.stock}")
+            b.rebuild_on(
+                *(f"problem.surveys.{name}.past" for name in self.surveys)
+            )  # which the rule is shown
+        if any(not callable(measure) and measure.needs_references for measure in self.measures.values()):
+            b.rebuild_on("species.", "fleet.", "harvest.")  # since the search holds their steady states
         # The search fills these in.
         b.report(parameters=[Missing()] * len(self.ranges), performance=[Missing()] * 2)
 
@@ -54,26 +60,29 @@ class Tuning(TuningKeys, kind="tuning", declares_dependencies=True):
         """The inputs of the model that take a candidate's values. A function takes them itself."""
         if self.own_rule:
             return ()
-        return tuple(f"problem.harvest_rule.{self.stock}.{key}" for key in self.ranges)
+        paths = {key: f"problem.harvest_rule.{self.stock}.{key}" for key in self.ranges}
+        if self.index_rule:
+            paths["years"] = years_of_index_path(self.stock)
+        return tuple(paths.values())
 
     def strategy(self) -> Strategy:
         rule = self.own_rule
-        evaluation = Evaluation(
+        projection = self.projection()
+        plan = TrialPlan(
             paths=self._paths,
-            manager=manager_of(self, rule, [self.stock]) if rule else None,
-            species=list(self.fishery.species).index(self.stock),
-            ssb_limit=self.ssb_limit,
+            manager=manager_of(projection, rule) if rule else None,
             replicates=self.replicates,
-            last_years=self.last_years or min(_USUAL_LAST_YEARS, self.years),
-            by_rent=self.maximise == "rent",
-            with_variability=self.max_variability is not None,
+            gauges=all_gauges(self, projection),
+            goal=goal_of(self),
+            sense=-1.0 if self.minimise else 1.0,
+            whole=frozenset([list(self.ranges).index("years")] if self.index_rule else []),
         )
         ranges = tuple(self.ranges.values())
         low, high = ranges[0]
-        widest = None if rule else (0.0, max(_LEAST_FBAR_SCANNED, high))
+        widest = None if rule or self.index_rule else (0.0, max(_LEAST_FBAR_SCANNED, high))
         # A fixed Fbar still gets a whole curve.
         curve = widest if widest and low == high else ranges[0]
-        return RuleSearch(evaluation, ranges, curve, widest, self.max_risk, self.max_variability)
+        return RuleSearch(plan, ranges, curve, widest, requirements_of(self))
 
     def answer(self, outcome: Outcome) -> Answer:
         return tables.answer(self, outcome)
@@ -90,6 +99,9 @@ class Tuning(TuningKeys, kind="tuning", declares_dependencies=True):
         change = from_to(total_of(summary, "fbar_today"), total_of(summary, "fbar"), when="today")
         if change:
             yield f"The target Fbar would go {change}."
+        if "risk_in_worst_year" in result.summary:
+            worst, ever = (result.summary[key] for key in ("risk_in_worst_year", "risk_at_least_once"))
+            yield f"The risk is {worst:.1%} in the worst year (risk 3), and {ever:.1%} in any year (risk 2)."
 
     def fishery_faults(self, needs: Needs) -> Iterator[Fault]:
         return fishery_faults(self, needs)

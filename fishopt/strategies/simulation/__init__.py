@@ -9,8 +9,9 @@ Start reading at `simulator`.
     record         where a run keeps its efforts, its state and its outputs
     block          some replicates, with the parameters that differ among them
     simulator      takes a block through the years
-    management     asks a harvest rule in Python for each year's TACs
+    management     asks a harvest rule in Python for each year's TACs, and shows it the `histories`
     measures       risk, variability, means and medians
+    gauges         read what a stated measure needs of each block, and `estimates` gives its value and error
 
 Its callers are these:
 
@@ -18,4 +19,5 @@ Its callers are these:
     replicates     many replicates of a projection or a closed loop
     alternatives   one run for each catch option or scenario
     candidates     all replicates for each candidate of a tuning, which `rule_search` and `line_search` choose
+                   to meet its `requirements`
 """

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from itertools import pairwise
+from typing import TypeAlias
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from fishopt.engine.arrays import Floats
 from fishopt.strategies.protocol import Job
 
 MOST_IN_A_BLOCK = 5000  # the manual promises this to a rule in Python
+KeptDraws: TypeAlias = dict[Hashable, Floats]
 
 
 def split_into_blocks(replicates: int) -> list[range]:
@@ -27,7 +29,8 @@ class Block:
 
     Those are the random draws, the inputs that are stated by replicate, the rows that are `given` by their
     parameter's place, and the inputs at the `settable` paths. With a `draw_offset`, each replicate takes the
-    draws of the one that many places later, and keeps its own inputs.
+    draws of the one that many places later, and keeps its own inputs. Blocks of one seed, even of different
+    models, may share `kept_draws`, so as to draw each series only once.
     """
 
     def __init__(
@@ -37,9 +40,11 @@ class Block:
         settable: Iterable[str] = (),
         given: Mapping[int, Floats] = {},
         draw_offset: int = 0,
+        kept_draws: KeptDraws | None = None,
     ) -> None:
         self.job = job
         self.replicates = replicates
+        self.drawn_as = range(replicates.start + draw_offset, replicates.stop + draw_offset)
         source = job.source
         varies = job.parameters != job.program.parameters
         varies[list(given)] = True
@@ -53,17 +58,22 @@ class Block:
         self.columns[:] = job.parameters[varies, None]
         for place, row in given.items():
             self.columns[self._row_of[place]] = row
-        self._draw(draw_offset)
+        self._draw({} if kept_draws is None else kept_draws)
 
-    def _draw(self, offset: int) -> None:
+    def _draw(self, kept: KeptDraws) -> None:
         job = self.job
-        later = range(self.replicates.start + offset, self.replicates.stop + offset)
         # A draw's autocorrelation is a parameter, which may itself differ by replicate.
         parameters = dict(enumerate(job.parameters))
         parameters.update(zip(self.varying, self.columns, strict=True))
         for draws in job.source.draws:
-            replicates = self.replicates if draws.given else later
-            self._rows(draws.span)[:] = draws.drawn(job.settings.seed, parameters, replicates)
+            if draws.given:
+                self._rows(draws.span)[:] = draws.drawn(job.settings.seed, parameters, self.replicates)
+                continue
+            rho = b"" if draws.rho is None else parameters[draws.rho].tobytes()
+            key = (draws.purpose, draws.species, draws.years, draws.residuals, rho, self.drawn_as)
+            if key not in kept:
+                kept[key] = draws.drawn(job.settings.seed, parameters, self.drawn_as)
+            self._rows(draws.span)[:] = kept[key]
 
     def _rows(self, span: slice) -> Floats:
         return self.columns[self._row_of[span.start] : self._row_of[span.stop - 1] + 1]

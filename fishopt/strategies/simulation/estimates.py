@@ -65,26 +65,42 @@ def estimate(samples: Sequence[Sample], weights: Sequence[float] = (1.0,)) -> Es
     return found._replace(value=float(np.dot(overall, weights))) if overall else found
 
 
-def by_group(sample: Sample) -> Floats:
-    """Give the measure in each group of replicates, moved so that their mean is the whole sample's."""
+def value_of(sample: Sample) -> float:
+    """Give a measure without its error, which is quicker."""
+    if sample.overall is not None:
+        return sample.overall
+    values = _ever(sample.values) if sample.over == "at_least_once" else sample.values
+    if sample.over == "median":
+        return float(_medians(values.ravel(order="K")[None])[0])
+    if sample.over == "worst_year":
+        return float(np.fmax.reduce(measures.mean(values, axis=0)))
+    return float(measures.mean(values))
+
+
+def by_group(sample: Sample, is_shuffled: bool = True) -> Floats:
+    """Give the measure in each group of replicates. The worst year is that of the whole sample."""
     values = _ever(sample.values) if sample.over == "at_least_once" else sample.values
     if sample.over == "worst_year":
         values = values[:, [np.nan_to_num(measures.mean(values, axis=0), nan=-np.inf).argmax()]]
-    grouped = values[groups_of(len(values), GROUPS)]
-    grouped = grouped.reshape(len(grouped), -1)
-    with np.errstate(invalid="ignore"):
-        is_median = sample.over == "median"
-        found = measures.quantiles(grouped.T, [0.5])[0] if is_median else measures.mean(grouped, axis=1)
-        return found - found.mean() + estimate([sample]).value
+    groups = groups_of(len(values), GROUPS, is_shuffled)
+    grouped = values[groups].reshape(len(groups), -1)
+    return _medians(grouped) if sample.over == "median" else measures.mean(grouped, axis=1)
 
 
-def groups_of(replicates: int, most: int) -> Indices:
+def _medians(rows: Floats) -> Floats:
+    if np.isnan(rows).any():
+        return np.array([pooled_quantiles([row], [1.0], [0.5])[0] for row in rows])
+    return measures.median(rows)
+
+
+def groups_of(replicates: int, most: int, is_shuffled: bool = True) -> Indices:
     """Give the replicates of each group, as its row. Any odd ones are left out.
 
-    They are shuffled, since inputs by replicate may come in any order, such as one model after another.
+    Shuffle them if there may be inputs by replicate, which may come in any order, such as model by model.
     """
     groups = min(most, replicates)
-    return _shuffled(replicates)[: replicates // groups * groups].reshape(groups, -1)
+    order = _shuffled(replicates) if is_shuffled else np.arange(replicates)
+    return order[: replicates // groups * groups].reshape(groups, -1)
 
 
 def pooled_quantiles(arrays: Sequence[Floats], weights: Sequence[float], parts: Sequence[float]) -> Floats:

@@ -1,13 +1,15 @@
 """From the outputs of a run, to the sample that a measure is estimated from.
 
 A *gauge* is a measure with its names turned into places. It `reads` each block of replicates as that is run,
-and joins the readings into a `Sample`, so that only what the measure needs is kept. `estimates` does the rest.
+and joins the readings into a `Sample`, so that only what the measure needs is kept. `estimates` does the
+rest.
+
 A replicate that has stopped counts as collapsed: it has no SSB, catch or rent, and its F is not known.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple, TypeAlias
 
@@ -15,9 +17,13 @@ import numpy as np
 
 from fishopt.engine.arrays import Floats
 from fishopt.errors import Fault, InputError
+from fishopt.strategies import roles
 from fishopt.strategies.protocol import LIMIT, SOLVED
 from fishopt.strategies.simulation import measures
 from fishopt.strategies.simulation.estimates import GROUPS, Over, Sample, groups_of
+from fishopt.strategies.simulation.record import Record
+from fishopt.strategies.simulation.simulator import Simulator
+from fishopt.strategies.simulation.years import Years
 
 Quantity: TypeAlias = Literal["ssb", "landings", "catch", "fbar", "effort", "rent", "change", "kobe_green"]
 Outputs: TypeAlias = Mapping[str, Floats]  # by replicate and year, and then by their own axes
@@ -36,6 +42,13 @@ class Ran(NamedTuple):
     outputs: Outputs
     codes: np.ndarray
     replicates: range
+
+    @classmethod
+    def by(cls, simulator: Simulator, record: Record, replicates: range) -> Ran:
+        """Give what a simulator has recorded."""
+        names = (name for name in record.rows if name != roles.FOLLOWING)
+        outputs = {name: np.moveaxis(simulator.output(name), -1, 0) for name in names}
+        return cls(outputs, simulator.codes, replicates)
 
 
 @dataclass(frozen=True)
@@ -105,6 +118,14 @@ class Gauge:
         return measures.as_collapsed(values, has_collapsed[:, None])
 
 
+@dataclass(frozen=True)
+class VariabilityGauge(Gauge):
+    """Each replicate's mean change in a quantity from one year to the next, as a part of its mean."""
+
+    def read(self, ran: Ran) -> Floats:
+        return np.nan_to_num(measures.variability(super().read(ran)))[:, None]
+
+
 def amount_of(
     quantity: str, outputs: Outputs, species: int | None, fleet: int | None, years: list[int]
 ) -> Floats:
@@ -123,6 +144,8 @@ def amount_of(
         return _in(years, values[:, :, fleet])
     of_fleets = values if fleet is None else values[:, :, fleet : fleet + 1]
     of_species = of_fleets if species is None else of_fleets[:, :, :, species : species + 1]
+    if of_species.shape[2:] == (1, 1):
+        return _in(years, of_species[:, :, 0, 0])
     return _in(years, of_species).sum(axis=(2, 3))
 
 
@@ -169,7 +192,9 @@ class FunctionGauge:
             return Sample(found.reshape(replicates, -1), "mean")
         if found.size != 1:
             wanted = f"one number, or values for each of the {replicates} replicates"
-            raise InputError(Fault(f"must give {wanted}, not the shape {found.shape}", f"measures.{self.name}"))
+            raise InputError(
+                Fault(f"must give {wanted}, not the shape {found.shape}", f"measures.{self.name}")
+            )
         by_group = [self._of_group(values, group) for group in groups_of(replicates, GROUPS)]
         return Sample(np.array(by_group)[:, None], "mean", found.item())
 
@@ -191,6 +216,13 @@ class FunctionGauge:
 AnyGauge: TypeAlias = Gauge | FunctionGauge
 
 
+def record_for(gauges: Iterable[AnyGauge], years: Years, read_by_rule: Sequence[str] = ()) -> Record:
+    """Give the record of no more than some gauges need, and any rule in Python."""
+    gauges = list(gauges)
+    names = dict.fromkeys([*(name for gauge in gauges for name in gauge.outputs), *read_by_rule])
+    return Record(years, names, 0 if read_by_rule else min(gauge.first_year for gauge in gauges))
+
+
 class Readings:
     """What some gauges, by name, have read of the blocks of one run."""
 
@@ -200,6 +232,7 @@ class Readings:
         self.stopped = 0  # how many replicates
 
     def add(self, ran: Ran) -> None:
+        """Read one more block."""
         for name, gauge in self._gauges.items():
             self._readings[name].append(gauge.read(ran))
         self.stopped += int(np.count_nonzero(ran.codes != SOLVED))

@@ -73,10 +73,26 @@ class LineSearch:
     def _is_worth_halving(self, best: float, other: float, tolerance: float) -> bool:
         if abs(other - best) <= max(tolerance * abs(best), self._finest):
             return False
-        here = self.trials[best]
-        there = self.trials[other]
-        is_flat = all(getattr(here, m) == getattr(there, m) for m in ("score", "landings", "ssb", "risk"))
-        return not is_flat
+        return self.trials[best].measures != self.trials[other].measures
+
+    def crossings(self, gap: Gap, within: Range) -> list[Trial]:
+        """Find each place in a range at which a gap changes sign, and give the trial nearest to it."""
+        places = [x for x in self.trials if within[0] <= x <= within[1]]
+        found = [self.trials[x] for x in places if gap(self.trials[x]) == 0]
+        for low, high in pairwise(places):
+            if gap(self.trials[low]) * gap(self.trials[high]) < 0:
+                found.append(self._crossing(gap, low, high))
+        return found
+
+    def _crossing(self, gap: Gap, low: float, high: float) -> Trial:
+        inside, outside = (low, high) if gap(self.trials[low]) < 0 else (high, low)
+        for _ in range(_MOST_ROUNDS):
+            for x in self._toward_root(gap, inside, outside):
+                if gap(self.at([x])[0]) <= 0:
+                    inside = x
+                else:
+                    outside = x
+        return min(self.trials[inside], self.trials[outside], key=lambda trial: abs(gap(trial)))
 
     def root(self, gap: Gap, start: float, upward: bool = True) -> Trial | None:
         """Find the last trial whose gap is 0 or less, from `start` to where it first is above 0."""

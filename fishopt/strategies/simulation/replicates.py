@@ -39,7 +39,8 @@ class Simulation(Strategy):
     draws_its_own = True
 
     def solve(self, job: Job) -> Solution:
-        record = Record(years_of(job.program), self.names)
+        read_by_rule = self.manager.outputs if self.manager else ()
+        record = Record(years_of(job.program), dict.fromkeys([*self.names, *read_by_rule]))
         refuse_if_too_large(self.replicates, record.size)
         memory = np.empty((record.size, self.replicates))
         kernels = Kernels.for_work(self.replicates * job.source.work)
@@ -89,7 +90,7 @@ class _BlockRun(NamedTuple):
 
 def _run_block(shared: _Shared, replicates: range) -> _BlockRun:
     manager = shared.simulation.manager
-    block = Block(shared.job, replicates, manager.tac_paths.values() if manager else ())
+    block = Block(shared.job, replicates, manager.settable if manager else ())
     memory = None if shared.memory is None else shared.memory[:, replicates.start : replicates.stop]
     simulator = Simulator(shared.job, shared.record, block, shared.kernels, memory)
     management = Management(manager, block, simulator) if manager else None

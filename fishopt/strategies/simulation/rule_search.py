@@ -1,9 +1,9 @@
-"""The strategy of a tuning: a search without derivatives for the best rule whose risk is acceptable.
+"""The strategy of a tuning: a search without derivatives for the best rule that meets its requirements.
 
 A risk is a count and a median has corners, so there are no slopes to follow. The first parameter is profiled:
 it is searched afresh, by `LineSearch`, at each value of the others, which keeps the search from sticking on
 the edge of the risk. The others are searched in turn, by coordinate search. A peak narrower than the first
-grid's steps can be missed.
+grid's steps can be missed. Where a measure must hit a value, the first parameter is its root.
 
 A search favours the candidate that was lucky in its draws, so the best is run again on fresh ones. The errors
 of its parameters come from a bootstrap over groups of replicates.
@@ -19,11 +19,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fishopt.engine.arrays import Floats
+from fishopt.engine.arrays import Floats, Mask
 from fishopt.solvers.run import Solution
 from fishopt.strategies.protocol import Job, Strategy
-from fishopt.strategies.simulation.candidates import Candidate, Candidates, Evaluation, OutOfTime, Trial
+from fishopt.strategies.simulation.candidates import (
+    Candidate,
+    Candidates,
+    MeasureKey,
+    OutOfTime,
+    Trial,
+    TrialPlan,
+    Usual,
+)
+from fishopt.strategies.simulation.estimates import Estimate, Sample, estimate
 from fishopt.strategies.simulation.line_search import LineSearch, Range
+from fishopt.strategies.simulation.requirements import Requirements
 
 TUNED = "_tuned"  # among the values: a `Tuned`
 
@@ -33,6 +43,7 @@ _OTHER_GRIDS = 7  # points along each other, where every point is a whole search
 _OTHER_TOLERANCE = 0.06  # as a part of the parameter's value
 _RESAMPLES = 200
 _STEPS_BETWEEN_TRIALS = 10  # in the bootstrap, which interpolates
+_VAST = 1e100  # stands there for what is infinite or not known, which would spoil its neighbours
 _FMSY_RANGE = 0.95  # of the greatest landings, as ICES defines the range
 _RISKS_OF_POINTS = {"Fp.05": 0.05, "Flim": 0.5}
 
@@ -42,6 +53,8 @@ class Tuned(NamedTuple):
 
     best: Trial
     fresh: Trial  # the same candidate on fresh draws
+    estimates: dict[MeasureKey, Estimate]  # of that run's measures
+    risks: list[Estimate]  # its risks 1, 2 and 3, if it has a limit on SSB
     errors: tuple[float, ...]  # of its parameters
     curve: list[Trial]
     points: dict[str, Trial | None]  # the reference points, by name
@@ -55,17 +68,16 @@ class RuleSearch(Strategy):
     The `curve` is a range of the first parameter. Reference points are sought over `widest`, if there is one.
     """
 
-    evaluation: Evaluation
+    plan: TrialPlan
     ranges: tuple[Range, ...]
     curve: Range
     widest: Range | None
-    max_risk: float
-    max_variability: float | None
+    requirements: Requirements
 
     draws_its_own = True
 
     def solve(self, job: Job) -> Solution:
-        candidates = Candidates(self.evaluation, job)
+        candidates = Candidates(self.plan, job)
         values: dict[str, Any] = {
             "parameters": np.full(len(self.ranges), np.nan),
             "performance": np.full(2, np.nan),
@@ -77,19 +89,24 @@ class RuleSearch(Strategy):
         except OutOfTime:
             return ended("limit", "the time limit was reached")
         values[TUNED] = tuned
-        if self.excess(tuned.best) > 0:
-            return ended("infeasible", self._shortfall(candidates.tried.values()))
+        if self.requirements.excess(tuned.best) > 0:
+            hits = [trial for trial in (tuned.best, *tuned.trade_off) if trial.hits_value]
+            return ended("infeasible", self.requirements.shortfall(self._in_range(candidates), hits))
+        goal = tuned.fresh.measures[self.plan.goal]
         values["parameters"] = np.array(tuned.best.at)
-        values["performance"] = np.array([tuned.fresh.score, tuned.fresh.risk])
-        return ended("solved", "", objective=tuned.fresh.score, revised=(job.program, job.parameters))
+        values["performance"] = np.array([goal, tuned.fresh.measures.get(Usual.RISK, np.nan)])
+        return ended("solved", "", objective=goal, revised=(job.program, job.parameters))
 
-    def excess(self, trial: Trial) -> float:
-        """Give the amount by which a trial breaks its limits, which is 0 or less if it is acceptable."""
-        return float(self._excess(trial.risk, trial.variability))
-
-    def _excess(self, risk: Floats | float, variability: Floats | float) -> Floats:
-        most = math.inf if self.max_variability is None else self.max_variability
-        return np.maximum(risk - self.max_risk, variability - most)
+    def best_along(self, line: LineSearch) -> Trial:
+        """Find the best trial along the first parameter; or where none will do, the nearest."""
+        required = self.requirements
+        if required.value is None:
+            return line.best(required.excess, self.ranges[0])
+        crossings = line.crossings(required.value.gap_of, self.ranges[0])
+        hits = [trial._replace(hits_value=True) for trial in crossings]
+        if not hits:
+            return line.best(required.excess, self.ranges[0])
+        return max(hits, key=lambda trial: (-max(required.excess(trial), 0), trial.score))
 
     def _search(self, candidates: Candidates, seed: int) -> Tuned:
         profile = _Profile(self, candidates)
@@ -101,45 +118,40 @@ class RuleSearch(Strategy):
         beyond_curve = wider[(wider < self.curve[0]) | (wider > self.curve[1])]
         known = [at[0] for at in candidates.tried if at[1:] == others]
         line = profile.line(others, np.unique([*on_curve, *beyond_curve, *self.ranges[0], *known]))
-        best = line.best(self.excess, self.ranges[0])
+        best = self.best_along(line)
         points = _reference_points(line, self.widest) if self.widest else {}
 
         best_by_others = profile.best | {others: best}
+        fresh, samples = candidates.afresh(best.at)
         return Tuned(
             best=best,
-            fresh=candidates.afresh(best.at),
-            errors=self._errors(list(candidates.tried.values()), seed),
+            fresh=fresh,
+            estimates={key: estimate([sample]) for key, sample in samples.items()},
+            risks=_three_risks(samples[Usual.RISK]) if Usual.RISK in samples else [],
+            errors=self._errors(self._in_range(candidates), seed),
             curve=[line.trials[x] for x in on_curve.tolist()],
             points=points,
             trade_off=[best_by_others[key] for key in sorted(best_by_others)] if profile.best else [],
         )
 
-    def _is_in_range(self, trial: Trial) -> bool:
-        return all(low <= x <= high for x, (low, high) in zip(trial.at, self.ranges, strict=True))
+    def _in_range(self, candidates: Candidates) -> list[Trial]:
+        """Give the trials within the ranges. Those for the reference points may be beyond."""
 
-    def _shortfall(self, tried: Iterable[Trial]) -> str:
-        """Say which limit no candidate meets, and how near the nearest comes."""
-        allowed = [trial for trial in tried if self._is_in_range(trial)]
-        safe = [trial for trial in allowed if trial.risk <= self.max_risk]
-        if safe:
-            least = min(trial.variability for trial in safe)
-            return (
-                f"no rule that meets the risk keeps variability within {self.max_variability:g}; "
-                f"the least is {least:.3g}"
-            )
-        least = min(trial.risk for trial in allowed)
-        return f"no rule in the range keeps the risk within {self.max_risk:g}; the least risk is {least:.3g}"
+        def is_in_range(trial: Trial) -> bool:
+            return all(low <= x <= high for x, (low, high) in zip(trial.at, self.ranges, strict=True))
+
+        return list(filter(is_in_range, candidates.tried.values()))
 
     def _errors(self, tried: list[Trial], seed: int) -> tuple[float, ...]:
         """Give the standard deviation of the best candidate, as the groups of replicates are resampled."""
         unknown = (math.nan,) * len(self.ranges)
-        groups = tried[0].by_group.risk.size
+        groups = tried[0].by_group[Usual.LANDINGS].size
         if groups == 1:
             return unknown
         # By resample and group.
         weights = np.random.default_rng(seed).multinomial(groups, [1 / groups] * groups, _RESAMPLES) / groups
         lines: dict[Candidate, list[Trial]] = {}
-        for trial in sorted(filter(self._is_in_range, tried), key=lambda trial: trial.at):
+        for trial in sorted(tried, key=lambda trial: trial.at):
             lines.setdefault(trial.at[1:], []).append(trial)
 
         places = []
@@ -147,11 +159,12 @@ class RuleSearch(Strategy):
         for others, trials in lines.items():
             between = _interpolation(len(trials))
             places += [(x, *others) for x in between @ [trial.at[0] for trial in trials]]
-            # Each by place and resample.
-            score = between @ np.array([trial.by_group.score for trial in trials]) @ weights.T
-            risk = between @ np.array([trial.by_group.risk for trial in trials]) @ weights.T
-            variability = between @ np.array([trial.by_group.variability for trial in trials]) @ weights.T
-            scores.append(np.where(self._excess(risk, variability) <= 0, score, -np.inf))
+            resampled = {}  # each by place and resample
+            for key in trials[0].by_group:
+                by_group = np.nan_to_num([trial.by_group[key] for trial in trials], nan=_VAST, posinf=_VAST)
+                resampled[key] = between @ by_group @ weights.T
+            score = self.plan.sense * resampled[self.plan.goal]
+            scores.append(np.where(self._is_allowed(resampled), score, -np.inf))
         every = np.vstack(scores)
         has_a_best = np.isfinite(every.max(axis=0))
         chosen = np.array(places)[every.argmax(axis=0)[has_a_best]]
@@ -159,6 +172,16 @@ class RuleSearch(Strategy):
             return unknown
         # Measuring from one of them gives exactly 0 for a parameter that is fixed.
         return tuple((chosen - chosen[0]).std(axis=0, ddof=1).tolist())
+
+    def _is_allowed(self, resampled: dict[MeasureKey, Floats]) -> Mask:
+        """Say which places along a line meet the requirements, in each resample."""
+        is_allowed = self.requirements.beyond_limits(resampled) <= 0
+        if self.requirements.value is None:
+            return is_allowed
+        gap = self.requirements.value.gap(resampled)
+        crosses = gap == 0
+        crosses[:-1] |= gap[:-1] * gap[1:] < 0
+        return is_allowed & crosses
 
 
 class _Profile:
@@ -184,7 +207,9 @@ class _Profile:
                 grid = np.unique([*np.linspace(*ranges[place], _OTHER_GRIDS), others[place]])
                 line = LineSearch(partial(self._along, others, place), grid)
                 # Each trial here is already at the edge of the risk, if it has one.
-                others = line.best(self._search.excess, ranges[place], _OTHER_TOLERANCE, False).at[1:]
+                others = line.best(
+                    self._search.requirements.excess, ranges[place], _OTHER_TOLERANCE, False
+                ).at[1:]
         return others
 
     def _along(self, others: Candidate, place: int, values: list[float]) -> list[Trial]:
@@ -194,8 +219,13 @@ class _Profile:
         if others not in self.best:
             first = self._search.ranges[0]
             line = self.line(others, np.unique(np.linspace(*first, _FIRST_GRID)))
-            self.best[others] = line.best(self._search.excess, first)
+            self.best[others] = self._search.best_along(line)
         return self.best[others]
+
+
+def _three_risks(sample: Sample) -> list[Estimate]:
+    """Give the risks 1, 2 and 3 of ICES (2013), from where SSB is under its limit."""
+    return [estimate([Sample(sample.values, over)]) for over in ("mean", "at_least_once", "worst_year")]
 
 
 def _interpolation(trials: int) -> Floats:
@@ -208,22 +238,23 @@ def _reference_points(line: LineSearch, within: Range) -> dict[str, Trial | None
     """Find Fmsy and its range by the landings, whatever the score is, and the points that are set by risk."""
 
     def scored_by_landings(places: list[float]) -> list[Trial]:
-        return [trial._replace(score=trial.landings) for trial in line.at(places)]
+        return [trial._replace(score=trial.measures[Usual.LANDINGS]) for trial in line.at(places)]
 
     top = LineSearch(scored_by_landings, line.trials).best(lambda _: 0.0, within)
 
     def short_of_the_top(trial: Trial) -> float:
-        return _FMSY_RANGE * top.landings - trial.landings
+        return _FMSY_RANGE * top.score - trial.measures[Usual.LANDINGS]
 
     points: dict[str, Trial | None] = dict.fromkeys(("Fmsy", "Fmsy lower", "Fmsy upper"))
-    if top.landings > 0 and top.at[0] < within[1]:
+    if top.score > 0 and top.at[0] < within[1]:
         points["Fmsy"] = top
         points["Fmsy lower"] = line.root(short_of_the_top, top.at[0], upward=False)
         points["Fmsy upper"] = line.root(short_of_the_top, top.at[0])
-    for name, risk in _RISKS_OF_POINTS.items():
-        points[name] = line.root(partial(_risk_over, risk), within[0])
+    if Usual.RISK in top.measures:
+        for name, risk in _RISKS_OF_POINTS.items():
+            points[name] = line.root(partial(_risk_over, risk), within[0])
     return points
 
 
 def _risk_over(risk: float, trial: Trial) -> float:
-    return trial.risk - risk
+    return trial.measures[Usual.RISK] - risk

@@ -72,6 +72,7 @@ class Simulator:
         count = columns.shape[1]
         self._job = job
         self._record = record
+        self._block = block
         self._kernels = kernels
         # Folding repays its cost only over many replicates.
         self._years = years.folded(varying) if block else years.programs
@@ -92,6 +93,10 @@ class Simulator:
     def output(self, name: str) -> Floats:
         """Give a view of one output, with the year as its first axis and the replicate as its last."""
         return self._record.array(self.memory, name)
+
+    def with_outputs(self, names: Sequence[str]) -> Simulator:
+        """Give a simulator of the same block that records other outputs, in which to `replay` this one."""
+        return Simulator(self._job, Record(years_of(self._job.program), names), self._block, self._kernels)
 
     def run(self, before_year: Callable[[int], None] | None = None) -> None:
         """Solve every year of every replicate. `before_year` may set that year's parameters in the block."""
@@ -126,11 +131,15 @@ class Simulator:
         self.codes[0] = STATUSES.index(solutions[-1].status)
         return solutions
 
-    def replay(self, efforts: Floats) -> None:
-        """Fish with the efforts of an earlier run, which are by year, fleet and replicate."""
-        self.output(EFFORT)[:] = efforts
+    def replay(self, efforts: Floats, first_year: int = 0) -> None:
+        """Fish with an earlier run's efforts, which are by year, fleet and replicate.
+
+        They may be of only some years, from the `first_year` that has not been replayed yet.
+        """
+        replayed = range(first_year, first_year + len(efforts))
+        self.output(EFFORT)[replayed.start : replayed.stop] = efforts
         names = self._record.outputs
-        for program, years in self._by_program(range(len(self._years))):
+        for program, years in self._by_program(replayed):
             reads = np.hstack([self._record.rows[EFFORT][years], self._input_rows(years)])
             self._call(program.output_kernel(names), reads, self._record.rows_of(names)[years])
 

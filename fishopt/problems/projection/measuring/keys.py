@@ -62,6 +62,11 @@ class Measure(Schema):
             yield Fault(f"is not for '{self.quantity}', which is the whole stock's", "fleet")
 
     @property
+    def needs_references(self) -> bool:
+        """Whether it compares with a steady state."""
+        return self.relative_to is not None or self.quantity == "kobe_green"
+
+    @property
     def is_a_share(self) -> bool:
         """Whether it counts how often something holds."""
         return self.below is not None or self.above is not None or self.quantity == "kobe_green"

@@ -22,7 +22,7 @@ from fishopt.modelling.compiled.recent import Recent
 from fishopt.modelling.problem import built
 from fishopt.problems.fbar import fbar_of
 from fishopt.problems.reference_points import ReferencePoints
-from fishopt.problems.reference_points.points import FMSY
+from fishopt.problems.reference_points.points import FMSY, points
 
 _MOST_KEPT = 64  # fisheries, of which only a few arrays are kept
 
@@ -69,13 +69,15 @@ class References:
 
     @cached_property
     def _msy_multipliers(self) -> dict[str, Floats]:
-        compiled = ReferencePoints(self._fishery).compile()
-        result = compiled.solve(strict=False)
-        rows = [row for row in result.tables["reference_points"].to_dict("records")]
-        points = list(dict.fromkeys(row["point"] for row in rows))
+        problem = ReferencePoints(self._fishery)
+        compiled = problem.compile()
         changes = {path: values for path, values in self._by_replicate.items() if path in compiled.paths}
-        efforts = compiled.solve_batch(changes).values["effort"] if changes else result.values["effort"][None]
-        by_species = np.broadcast_to(efforts[:, :, points.index(FMSY.name)], (self._count, efforts.shape[1]))
+        if changes:
+            efforts = compiled.solve_batch(changes).values["effort"]
+        else:
+            efforts = compiled.solve(strict=False).values["effort"][None]
+        at_msy = efforts[:, :, points(problem.spr).index(FMSY)]
+        by_species = np.broadcast_to(at_msy, (self._count, len(self._fishery.species)))
         return dict(zip(self._fishery.species, by_species.T, strict=True))
 
     def _steady(self, multipliers: Floats, fixed_multiplier: float) -> dict[str, Floats]:

@@ -1,7 +1,8 @@
 """The stage of advice: from what is observed, to a TAC, the fleets' efforts, or nothing, for each species.
 
 A TAC that is stated for the year stands. Otherwise a harvest rule advises an Fbar, and the TAC is what the
-observed stock would yield at that. A rule in Python is a stated TAC here, which the simulator sets each year.
+observed stock would yield at that; or `index_rule` moves the last TAC. A rule in Python is a stated TAC here,
+which the simulator sets. Any rule's TAC then passes through the `cycle` of management.
 """
 
 from __future__ import annotations
@@ -10,10 +11,13 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import NamedTuple
 
-from fishopt.equations.algebra import Expr, added, ratio, times, total
+from fishopt.equations.algebra import Expr, added, times, total
 from fishopt.equations.terms import Equation
+from fishopt.problems.projection.management_keys import IndexRule
 from fishopt.problems.projection.plan import Plan
 from fishopt.problems.projection.stages import harvest_rule
+from fishopt.problems.projection.stages.cycle import tac_for, within_cycle
+from fishopt.problems.projection.stages.index_rule import tac_from_index
 from fishopt.problems.projection.stages.observation import ObservedStock
 from fishopt.problems.projection.stages.year import Year
 
@@ -46,6 +50,8 @@ def _under(year: Year, plan: Plan, observed: Mapping[str, ObservedStock]) -> Adv
     for s in year.fishery.species:
         if plan.states_tac(s):
             advice.tac[s] = year.run.tac[s][year.place]
+        elif plan.rule_sets_tac(s) and isinstance(year.run.problem.harvest_rule[s], IndexRule):
+            advice.tac[s] = year.once(("TAC", s), partial(tac_from_index, year, s))
         elif plan.rule_sets_tac(s):
             movers = tuple(plan.advised(s))
             advice.tac[s] = year.once(("TAC", s, movers), partial(_tac, year, s, movers, observed[s]))
@@ -54,14 +60,9 @@ def _under(year: Year, plan: Plan, observed: Mapping[str, ObservedStock]) -> Adv
             advice.efforts[s] = year.once(
                 ("efforts", s, movers), partial(_efforts, year, s, movers, observed[s])
             )
+        if s in advice.tac and plan.is_advised(s):
+            advice.tac[s] = within_cycle(year, s, advice.tac[s], observed)
     return advice
-
-
-def tac_for(year: Year, s: str, catches: Mapping[str, Expr]) -> Expr:
-    """Give the TAC that these fleets' catches stand for. Beside other fleets, they are their shares of it."""
-    if len(catches) == len(year.fishery.takers(s)):
-        return total(catches.values())
-    return ratio(total(catches.values()), total(year.run.share(k, s) for k in catches))
 
 
 def _tac(year: Year, s: str, movers: Sequence[str], seen: ObservedStock) -> Expr:

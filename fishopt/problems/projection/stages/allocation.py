@@ -28,6 +28,11 @@ class Allocation(NamedTuple):
     whole_fleets: Demands  # of the values for a fleet's effort, or for its total over species
     by_species: dict[str, SpeciesAllocation]
 
+    @property
+    def tac(self) -> dict[str, Expr]:
+        """The TACs that are in force, after any limit."""
+        return {s: shared.tac for s, shared in self.by_species.items() if shared.tac is not None}
+
 
 def allocate(year: Year, advice: Sequence[Advice]) -> list[Allocation]:
     """Allocate under each of the year's plans, and record the TACs and quotas that are in force."""
@@ -36,7 +41,7 @@ def allocate(year: Year, advice: Sequence[Advice]) -> list[Allocation]:
     quotas = []
     for allocation in allocations:
         by_species = allocation.by_species.items()
-        tacs.append({s: shared.tac for s, shared in by_species if shared.tac is not None})
+        tacs.append(allocation.tac)
         quotas.append({(k, s): quota for s, shared in by_species for k, quota in shared.quotas.items()})
     year.record_by_species("tac", year.of_chosen_plan(tacs))
     year.record_by_pair("quota", year.of_chosen_plan(quotas))

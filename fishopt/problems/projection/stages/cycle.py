@@ -12,6 +12,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import partial
+from typing import Any
 
 from fishopt.equations.algebra import Expr, greatest, least, ratio, total, where
 from fishopt.modelling.building.accounts import Accounts
@@ -21,7 +22,7 @@ LAST_TAC = "last TAC"
 _LAST_ADVICE = "last advice"
 
 
-def within_cycle(year: Year, s: str, asked_for: Expr, ssb_seen: Expr) -> Expr:
+def within_cycle(year: Year, s: str, asked_for: Expr, observed: Mapping[str, Any]) -> Expr:
     """Give the year's TAC, from the one that the rule would ask for."""
     run = year.run
     if s not in run.problem.management:
@@ -32,8 +33,8 @@ def within_cycle(year: Year, s: str, asked_for: Expr, ssb_seen: Expr) -> Expr:
         low, high = (multiple * last_tac(year, s) for multiple in cycle.change)
         tac = least([greatest([asked_for, low]), high])
         if cycle.change_above is not None:
-            tac = where(ssb_seen >= cycle.change_above, tac, asked_for)
-    standing = year.carried(_LAST_ADVICE) if cycle.every > 1 else None
+            tac = where(observed[s].ssb >= cycle.change_above, tac, asked_for)
+    standing = year.carried(_LAST_ADVICE) if s in run.tac_stands else None
     if standing:
         tac = where(run.tac_stands[s][year.place] > 0, standing[s], tac)
     return tac
@@ -56,13 +57,12 @@ def _before_the_first_year(year: Year, s: str) -> Expr:
     return tac_taken(year, year.accounts_under(run.standing_effort, numbers, year.period("today")), s)
 
 
-def remember(year: Year, advised: Mapping[str, Expr], in_force: Mapping[str, Expr | None]) -> None:
+def remember(year: Year, advised: Mapping[str, Expr], in_force: Mapping[str, Expr]) -> None:
     """Carry each species' TAC, as it was advised and as it was in force, where a later year needs it."""
     run = year.run
     last = {}
     for s in run.problem.remembers_tac:
-        tac = in_force[s]
-        last[s] = tac_taken(year, year.accounts, s) if tac is None else tac
+        last[s] = in_force[s] if s in in_force else tac_taken(year, year.accounts, s)
     standing = {s: advised.get(s, last[s]) for s in run.tac_stands}
     for name, members in ((LAST_TAC, last), (_LAST_ADVICE, standing)):
         if members:

@@ -14,13 +14,13 @@ from collections.abc import Sequence
 from functools import partial
 
 from fishopt.engine.translation.nodes import Missing
-from fishopt.equations.algebra import Expr, least, total, where
+from fishopt.equations.algebra import Expr, added, least, times, total, where
 from fishopt.equations.noise import lognormal
 from fishopt.equations.quotas import chosen
 from fishopt.equations.terms import Equation
 from fishopt.problems.projection.plan import Cause
-from fishopt.problems.projection.stages.advice import tac_for
 from fishopt.problems.projection.stages.allocation import Allocation
+from fishopt.problems.projection.stages.cycle import sharing, tac_taken
 from fishopt.problems.projection.stages.limits import Need, named
 from fishopt.problems.projection.stages.year import Year
 from fishopt.problems.seasons import season_outputs
@@ -156,15 +156,23 @@ def _record_catches(year: Year) -> None:
     }
     year.record_by_pair("taken", taken, absent=0.0)
     if run.observation_draws:
-        # A rule in Python starts from this, where no TAC is stated.
-        tacs = {}
-        for s in year.fishery.fished:
-            shares = {
-                k: taken[k, s] for k in year.fishery.takers(s) if run.schedule.holdings.shares_tac(k, s)
-            }
-            if shares:
-                tacs[s] = tac_for(year, s, shares)
-        year.record_by_species("tac_taken", tacs)
+        _record_for_python(year)
+
+
+def _record_for_python(year: Year) -> None:
+    """Record what only a rule in Python reads: the TAC that the catch stands for, and the catch at age."""
+    accounts = year.accounts
+    tacs = {s: tac_taken(year, accounts, s) for s in year.fishery.fished if sharing(year, s)}
+    year.record_by_species("tac_taken", tacs)
+    for s, species in year.fishery.fished.items():
+        if species.ages:
+            layout = year.fishery.layout(species)
+            takers = year.fishery.takers(s)
+            f = added(
+                [accounts.effort[k] * p for p in accounts.kills_by_cell(k, s, "pattern")] for k in takers
+            )
+            by_class = layout.over_the_year(times(f, accounts.mean_numbers(s)))
+            year.record(f"catch_at_age.{s}", added(layout.in_sexes(by_class)))
 
 
 def _record_mortality(year: Year) -> None:
@@ -175,8 +183,9 @@ def _record_mortality(year: Year) -> None:
         for s in fishery.species
     }
     year.record_by_species("fbar", fbar)
-    if year.run.problem.written_options:
+    if year.run.problem.written_options or year.run.problem.measures_partial_f:
         year.record_by_pair("fbar_per_effort", per_effort, absent=0.0)
+    if year.run.problem.written_options:
         landed = {(k, s): year.landed_fbar_per_effort(k, s) for k, s in fishery.pairs}
         year.record_by_pair("landed_fbar_per_effort", landed, absent=0.0)
     for s in fishery.species:

@@ -27,7 +27,9 @@ from fishopt.problems.projection.stages.cycle import LAST_TAC, sharing, tac_take
 from fishopt.problems.projection.stages.year import Year
 
 FORECAST = Equation(
-    "forecast_step", "year species step", "A step of the secant method, towards the effort that takes a past TAC"
+    "forecast_step",
+    "year species step",
+    "A step of the secant method, towards the effort that takes a past TAC",
 )
 _SECANT_STEPS = 7
 _LEAST_SLOPE = 1e-3  # of m - TAC / U(m); a TAC that is out of reach has less, and m then goes to its cap

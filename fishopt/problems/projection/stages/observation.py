@@ -2,7 +2,8 @@
 
     numbers seen(t) = N(t - data_lag) exp(sigma z - sigma^2 / 2)
 
-The same error is on every age, and z is drawn for each species and year.
+The same error is on every age, and z is drawn for each species and year. The cycle of management may
+have that stock carried on to year t, by a `forecast`.
 """
 
 from __future__ import annotations
@@ -12,6 +13,7 @@ from typing import NamedTuple
 from fishopt.equations.algebra import ByClass, Expr
 from fishopt.equations.noise import lognormal
 from fishopt.equations.stocks import Fishing
+from fishopt.problems.projection.stages.forecast import forecast
 from fishopt.problems.projection.stages.year import Year
 
 
@@ -25,8 +27,9 @@ class ObservedStock(NamedTuple):
 
 
 def observe(year: Year) -> dict[str, ObservedStock]:
-    """Observe every species, if there is a harvest rule or an error of observation."""
-    if not (year.run.problem.harvest_rule or year.run.observation_draws):
+    """Observe every species, if there is a harvest rule, a cycle of management or an error of observation."""
+    problem = year.run.problem
+    if not (problem.harvest_rule or problem.management or year.run.observation_draws):
         return {}
     observed = {s: _observed(year, s) for s in year.fishery.species}
     for s, stock in observed.items():
@@ -50,6 +53,9 @@ def _observed(year: Year, s: str) -> ObservedStock:
         fishing = _at_last_years_effort(year, s)
         numbers = run.trajectory.numbers(year.place, s, fishing)
     seen = [error * n for n in numbers]
+    if is_past and run.problem.cycle(s).forecast and any(plan.is_advised(s) for plan in year.plans):
+        carried, fishing = forecast(year, s, data_year, seen, error)
+        return ObservedStock(carried, fishing.ssb(carried), fishing.biomass(carried), is_past=False)
     return ObservedStock(seen, error * fishing.ssb(numbers), error * fishing.biomass(numbers), is_past)
 
 

@@ -13,7 +13,9 @@ from fishopt.equations.terms import Equation
 from fishopt.fishery.values import NON_NEGATIVE
 from fishopt.modelling.building.accounts import Accounts
 from fishopt.modelling.building.builder import Builder
-from fishopt.problems.projection.keys import SIDES, ProjectionKeys
+from fishopt.problems.projection.cycle import advice_years, ruled_years
+from fishopt.problems.projection.keys import SIDES, ProjectionKeys, of_year
+from fishopt.problems.projection.management_keys import IndexRule
 from fishopt.problems.projection.plan import Aim, Schedule, distinct_years, scenarios_of
 from fishopt.problems.projection.stages.year import Year
 
@@ -25,6 +27,19 @@ OPTION_AMOUNT = "_option_amount"  # the value of the option's target
 
 _SCENARIO = Equation("scenario", "name", "Which rule every fleet follows, in the table of scenarios")
 _OPTION = Equation("option", "name", "Which catch option holds in the year of the advice, and its amount")
+_TAC_STANDS = Equation("tac_stands", "species year", "1 in the years between those of a rule's advice")
+_TAC_BEFORE = Equation("tac_before", "species", "The TAC before the first year, for a rule in Python")
+_YEARS = Equation("years_of_index", "species", "How many of the last indices a rule takes")
+
+
+def tac_before_path(s: str) -> str:
+    """Name the input that takes the last TAC of a rule in Python, before the first year."""
+    return f"_tac_before.{s}"
+
+
+def years_of_index_path(s: str) -> str:
+    """Name the input that takes a rule's `years`, which may be less than those that the model holds."""
+    return f"_years_of_index.{s}"
 
 
 class Run:
@@ -74,6 +89,20 @@ class Run:
         one_aim_each = {aim.number: aim for aim in self.schedule.stated_aims}
         self.target_amounts = {number: self._amounts_of(aim) for number, aim in one_aim_each.items()}
 
+        # The management procedure.
+        self.surveys = {name: self._survey(name) for name in problem.surveys}
+        self.survey_draws = {
+            name: self.draws("survey", name, keys.rho) for name, keys in self.surveys.items()
+        }
+        cycles = problem.management.items()
+        self.tac_stands = {s: self._tac_stands(s) for s, cycle in cycles if cycle.every > 1}
+        by_python = [s for s in problem.remembers_tac if s in problem.handed_over]
+        self.tac_before = {s: b.derived(tac_before_path(s), _TAC_BEFORE, {s: 0.0})[s] for s in by_python}
+        self.years_of_index: dict[str, Expr] = {}
+        for s, rule in problem.harvest_rule.items():
+            if isinstance(rule, IndexRule):
+                self.years_of_index |= b.derived(years_of_index_path(s), _YEARS, {s: float(rule.years)})
+
         self.written: list[Year] = []
         self._fbars: dict[tuple[str, int], tuple[Any, Expr]] = {}
 
@@ -95,6 +124,24 @@ class Run:
     def draws(self, purpose: str, name: str, rho: Expr | None = None) -> ByClass:
         """Give standard normal draws by year, from a stream that is this purpose's and name's own."""
         return self.b.draws(purpose, name, self.problem.years + 1, rho=rho)
+
+    def _survey(self, name: str) -> Any:
+        """Give a survey's keys, with Params in place of their numbers."""
+        species = self.problem.fishery.species[str(self.problem.surveyed(name))]
+        return self.b.inputs.of_table(self.problem.surveys[name], f"problem.surveys.{name}", species)
+
+    def _tac_stands(self, s: str) -> list[Expr]:
+        """Make Params by year, which are 1 between the years of advice."""
+        between = set(ruled_years(self.schedule, s)) - set(advice_years(self.schedule, s))
+        values = {(s, self.problem.first_year + t): float(t in between) for t in range(self.problem.years)}
+        path = f"_tac_stands.{s}"
+        members = self.b.input(path, _TAC_STANDS, values, by_year=True)
+        self.b.reserve(path)
+        return list(members.values())
+
+    def typical_tac(self, s: str) -> float:
+        """Give a size to scale a species' TAC by."""
+        return of_year(self.problem.tac.get(s), 0) or 1.0
 
     def _amounts_of(self, aim: Aim) -> dict[str, list[Expr]]:
         """Give a target's value, min and max, as far as they are stated."""

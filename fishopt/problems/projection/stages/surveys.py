@@ -1,6 +1,7 @@
 """The stage of the surveys: from the year's stock and its mortality, to an index of each.
 
-    index(t) = sum over ages of catchability x stock weight x N exp(-timing Z), times exp(sigma z - sigma^2 / 2)
+    index(t) = sum over ages of catchability x stock weight x N exp(-timing Z),
+               times exp(sigma z - sigma^2 / 2)
 
 An index is known only after its year. Where a built-in rule follows it, the last few are carried as state.
 With seasons, the mortality and the weight are those up to the survey's own season.

@@ -58,7 +58,8 @@ def _goals(year: Year, aim: Aim) -> dict[str, Expr]:
         return {"value": year.run.option_amount}
     reference = _reference(year, aim)
     amounts = year.run.target_amounts[aim.number]
-    return {side: reference * by_year[year.place - aim.years.start] for side, by_year in amounts.items()}
+    in_force = [side for side in amounts if getattr(aim.target, side) is not None]
+    return {side: reference * amounts[side][year.place - aim.years.start] for side in in_force}
 
 
 def _reference(year: Year, aim: Aim) -> Expr:
