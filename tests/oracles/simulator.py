@@ -47,12 +47,31 @@ class Stock:
 
 
 @dataclass
+class Survey:
+    """An index of the cod, called "autumn"."""
+
+    catchability: np.ndarray
+    timing: float
+    in_numbers: bool
+    sigma: float
+    past: list
+
+
+@dataclass
+class Cycle:
+    every: int = 1
+    change: tuple | None = None
+    change_above: float = 0.0
+    forecast: bool = False
+
+
+@dataclass
 class World:
     """`orders` has each year's order for the cod: a kind, and an amount or a function.
 
     The kinds are "effort", "fbar", "tac", "total", which is a target on all that counts against the quota,
     "rule", whose amount is (fbar, trigger, sets), and "function", from the SSB seen and the last TAC.
-    `closure`, `min_fbar` and `ramp` are the rest of the rule.
+    `closure`, `min_fbar` and `ramp` are the rest of the rule. The kind "index" has the keys of that rule.
     """
 
     stocks: dict
@@ -66,6 +85,8 @@ class World:
     min_fbar: float = 0.0
     ramp: str = "fbar"
     first_tac: float | None = None
+    survey: Survey | None = None
+    cycle: Cycle = field(default_factory=Cycle)
     data_lag: int = 0
     observation_error: float = 0.0
     implementation_error: float = 0.0
@@ -98,9 +119,11 @@ def simulate(world):
     """Give lists by year: `effort` by fleet, `ssb` and `landings` by species, and the cod's `tac`."""
     numbers = {s: stock.numbers for s, stock in world.stocks.items()}
     past = {name: [] for name in ("numbers", "effort", "ssb", "landings", "tac")}
+    past |= {name: [] for name in ("index", "last_tac", "advised", "catch", "catch_at_age")}
     for year in range(len(world.orders)):
         past["numbers"].append(numbers)
         tac, effort = _advice(world, year, past)
+        past["advised"].append(tac)
         intended, tac = _within_limits(world, year, past, tac, effort)
         miss = np.exp(world.f_error * world.draws["f", ""][year]) if world.f_error else 1.0
         effort = {k: x * miss for k, x in intended.items()}
@@ -108,8 +131,24 @@ def simulate(world):
         past["tac"].append(np.nan if tac is None else tac)
         past["ssb"].append({s: stock.ssb(numbers[s], year, effort) for s, stock in world.stocks.items()})
         past["landings"].append({s: _total(world, s, numbers, year, effort) for s in world.stocks})
+        _record_for_rules(world, year, past)
         numbers = {s: _aged(world, s, numbers[s], year, effort, past["ssb"][-1][s]) for s in world.stocks}
     return past
+
+
+def _record_for_rules(world, year, past):
+    cod = world.stocks[MANAGED]
+    numbers, effort, tac = past["numbers"][-1][MANAGED], past["effort"][-1], past["tac"][-1]
+    taken = sum(cod.caught(numbers, year, effort, k, world.counted) for k in world.free)
+    past["last_tac"].append(taken / sum(cod.shares.values()) if np.isnan(tac) else tac)
+    past["catch"].append(_total(world, MANAGED, past["numbers"][-1], year, effort, "catch"))
+    z = cod.f(effort) + cod.m
+    past["catch_at_age"].append(numbers * cod.f(effort) / z * (1 - np.exp(-z)))
+    survey = world.survey
+    if survey:
+        found = survey.catchability * numbers * np.exp(-survey.timing * z)
+        expected = np.sum(found if survey.in_numbers else found * cod.weight(year))
+        past["index"].append(expected * world.lognormal(survey.sigma, "survey", "autumn", year))
 
 
 def _total(world, s, numbers, year, effort, what="landings"):
@@ -143,25 +182,65 @@ def _advice(world, year, past):
 
         return root(over, 1.01 * amount), None
 
+    cycle = world.cycle
+    years_ruled = [order[0] for order in world.orders[:year]].count(kind)
+    if years_ruled % cycle.every:
+        return past["advised"][-1], None
+    last_tac = past["last_tac"][-1] if year else world.first_tac or _tac_for(world, cod.numbers, 0, 1.0)
+    tac, effort, ssb = _ask_the_rule(world, year, past, last_tac)
+    if cycle.change and ssb >= cycle.change_above:
+        tac = float(np.clip(tac, cycle.change[0] * last_tac, cycle.change[1] * last_tac))
+    return tac, effort
+
+
+def _ask_the_rule(world, year, past, last_tac):
+    """Give its TAC or its effort, and the SSB that it saw."""
+    kind, amount = world.orders[year]
+    cod = world.stocks[MANAGED]
     then = max(year - world.data_lag, 0)
-    seen = past["numbers"][then][MANAGED] * world.lognormal(
-        world.observation_error, "observation", MANAGED, year
-    )
+    error = world.lognormal(world.observation_error, "observation", MANAGED, year)
+    seen = past["numbers"][then][MANAGED] * error
+    last_effort = past["effort"][-1] if year else world.alike(1.0)
+    if world.cycle.forecast and then < year:
+        for between in range(then, year):
+            seen, last_effort = _forecast(world, between, seen, past)
+        then = year
 
     def ssb_seen(this_years_effort):
         return cod.ssb(seen, then, past["effort"][then] if then < year else this_years_effort)
 
+    ssb = ssb_seen(last_effort)
     if kind == "function":
-        last_effort = past["effort"][-1] if year else world.alike(1.0)
-        first_tac = world.first_tac or _tac_for(world, cod.numbers, 0, 1.0)
-        return amount(ssb_seen(last_effort), past["tac"][-1] if year else first_tac), None
+        return amount(ssb, last_tac), None, ssb
+    if kind == "index":
+        known = [*world.survey.past, *past["index"]]
+        window = known[: len(known) - world.data_lag][-amount["years"] :]
+        slope = np.polyfit(np.arange(len(window)), np.log(window), 1)[0]
+        gap = np.mean(window) / amount["target"] - 1
+        return last_tac * max(0, 1 + amount["slope_gain"] * slope + amount["target_gain"] * gap), None, ssb
     fbar, trigger, sets = amount
 
     def effort_advised(effort):
         return world.effort_for(world.advised(fbar, trigger, ssb_seen(world.alike(effort))), seen)
 
     effort = root(lambda x: x - effort_advised(x), 50.0)
-    return (_tac_for(world, seen, year, effort), None) if sets == "tac" else (None, effort)
+    return (_tac_for(world, seen, year, effort), None, ssb) if sets == "tac" else (None, effort, ssb)
+
+
+def _forecast(world, year, numbers, past):
+    """Give the next year's numbers at mean recruitment, and the efforts that take the year's TAC."""
+    cod = world.stocks[MANAGED]
+
+    def efforts(x):
+        return past["effort"][year] | dict.fromkeys(world.free, x)
+
+    def over(x):
+        catch = sum(cod.caught(numbers, year, efforts(x), k, world.counted) for k in world.free)
+        return catch / sum(cod.shares.values()) - past["last_tac"][year]
+
+    effort = efforts(root(over, 50.0))
+    left = numbers * np.exp(-cod.f(effort) - cod.m)
+    return np.array([cod.recruits(cod.ssb(numbers, year, effort)), *left[:-2], left[-2] + left[-1]]), effort
 
 
 def _tac_for(world, numbers, year, effort):

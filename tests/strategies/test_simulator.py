@@ -9,7 +9,7 @@ import fishopt as fo
 from fishopt.equations.algebra import greatest, least
 from fishopt.equations.noise import correlated, standard_normals
 from fishopt.problems.projection import problem as projection
-from tests.oracles.simulator import Stock, World, simulate
+from tests.oracles.simulator import Cycle, Stock, Survey, World, simulate
 
 FIRST_YEAR, YEARS, REPLICATES, SEED, LIMIT = 2020, 6, 3, 7, 1500.0
 NUMBERS = np.array([900.0, 600, 350, 400])
@@ -143,6 +143,64 @@ class Case:
         return replace(world, draws={label: z[:, 0] for label, z in draws.items()}, **self.errors)
 
 
+class ManagedCase(Case):
+    """A case with a survey and a cycle of management too, whose rule is on F, on the index or in Python."""
+
+    def __init__(self, seed):
+        super().__init__(seed)
+        random = np.random.default_rng([seed, 2])
+
+        def has(chance=0.5):
+            return bool(random.random() < chance)
+
+        in_numbers = has()
+        level = 900.0 if in_numbers else 1600.0
+        self.pasts = level * random.uniform(0.8, 1.2, (REPLICATES if has() else 1, 5))
+        self.survey = Survey(np.array([0.2, 0.6, 1, 0.8]), 0.75 * has(), in_numbers, 0.15 * has(0.8), [])
+        on_index = {
+            "years": int(random.integers(2, 4)),
+            "slope_gain": 0.4,
+            "target": level,
+            "target_gain": 0.2,
+        }
+        self.kind = ("index", "rule", "function")[seed % 3]
+        rules = {"index": on_index, "rule": (0.25, 2500.0, "tac"), "function": smoothed}
+        self.then = (self.kind, rules[self.kind])
+        self.cycle = Cycle(int(random.integers(1, 4)), (0.95, 1.08) if has(0.7) else None, forecast=has())
+        if self.cycle.change and has():
+            self.cycle.change_above = 2400.0
+        self.start = int(random.integers(1, 3)) if self.first else 0
+
+    def projection(self):
+        keys = self.run_keys()
+        targets = []
+        if self.first and self.first[0] == "tac":
+            keys["tac"]["cod"] = self.first[1]
+        elif self.first:
+            targets.append({"quantity": self.first[0], "value": self.first[1], "species": "cod"})
+        if self.change:
+            low, high = self.change
+            targets.append({"quantity": "landings", "relative_to": "previous", "min": low, "max": high})
+        if self.kind == "index":
+            keys["harvest_rule"] = {"cod": {"survey": "autumn", **self.then[1]}}
+        elif self.kind == "rule":
+            keys["harvest_rule"] = {"cod": {"fbar": 0.25, "trigger": 2500.0, **self.shape}}
+        past = self.pasts if len(self.pasts) > 1 else self.pasts[0]
+        keys["surveys"] = {"autumn": vars(self.survey) | {"species": "cod", "rho": RHO, "past": past}}
+        cycle = vars(self.cycle) | {"change_above": self.cycle.change_above or None}
+        keys["management"] = {"cod": cycle | {"first_year": FIRST_YEAR + self.start}}
+        return fo.Projection(self.fishery(), targets=targets, **keys)
+
+    def world(self, replicate):
+        world = super().world(replicate)
+        draws = standard_normals(SEED, "survey", "autumn", range(YEARS + 1), range(replicate, replicate + 1))
+        world.draws["survey", "autumn"] = correlated(draws, RHO)[:, 0]
+        world.orders = [self.first] * self.start + [self.then] * (YEARS - self.start)
+        world.survey = replace(self.survey, past=list(self.pasts[replicate % len(self.pasts)]))
+        world.cycle = self.cycle
+        return world
+
+
 def arrays(case, worlds):
     """Give the plain simulator's results as `result.values` has them, but with landings over all fleets."""
     runs = [simulate(world) for world in worlds]
@@ -271,6 +329,35 @@ def test_catch_options_and_scenarios_agree_with_the_plain_simulator(seed):
         assert options["fbar"][name] == pytest.approx(fbar, rel=1e-6), name
         if name == "harvest rule" and not np.isnan(run["tac"][1]):
             assert options["tac_change"][name] == pytest.approx(run["tac"][1] / last_tac - 1, abs=1e-6)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(70, 106))
+def test_surveys_and_cycles_of_management_agree_with_the_plain_simulator(seed):
+    case = ManagedCase(seed)
+    worlds = [case.world(replicate) for replicate in range(REPLICATES)]
+    runs = [simulate(world) for world in worlds]
+    shown = []
+
+    def rule(seen):
+        shown.append(seen)
+        return python_rule(seen)
+
+    values = fo.closed_loop(case.projection(), rule if case.kind == "function" else None, seed=SEED).values
+    assert_agree(values, arrays(case, worlds))
+    np.testing.assert_allclose(values["index"][..., 0], [run["index"] for run in runs], **CLOSE)
+
+    if case.kind == "function":
+        assert [seen.year - FIRST_YEAR for seen in shown] == list(range(case.start, YEARS, case.cycle.every))
+    for seen in shown:
+        known = seen.year - FIRST_YEAR - case.data_lag
+        indices = np.array(
+            [world.survey.past + run["index"] for world, run in zip(worlds, runs, strict=True)]
+        )
+        np.testing.assert_allclose(seen.index["autumn"], indices[:, : 5 + known], **CLOSE)
+        for name in ("catch", "catch_at_age"):
+            history = np.array([run[name] for run in runs])[:, : max(known, 0)]
+            np.testing.assert_allclose(getattr(seen, name)["cod"], history, **CLOSE)
 
 
 @pytest.mark.parametrize("replicates", [1, 4])

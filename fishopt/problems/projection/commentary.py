@@ -33,7 +33,7 @@ def ssb_marks(result: Result, species: str) -> dict[str, float]:
     if limit is None:  # A result whose problem could not be saved may still have it here.
         limit = total_of(rows_of(result, "performance", species=species), "ssb_limit")
     rule = getattr(result.problem, "harvest_rule", {}).get(species)
-    marks = {"limit": limit, "trigger": rule.trigger if rule else 0.0}
+    marks = {"limit": limit, "trigger": getattr(rule, "trigger", 0.0)}
     return {name: ssb for name, ssb in marks.items() if ssb > 0}
 
 

@@ -156,7 +156,7 @@ def is_on_an_index(rule: Any) -> bool:
 
 
 BuiltInRule: TypeAlias = Annotated[
-    Any,
+    HarvestRule | IndexRule,
     Either(
         lambda given: IndexRule if is_on_an_index(given) else HarvestRule,
         "a table: a rule on F, or one on an index",

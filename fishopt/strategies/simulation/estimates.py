@@ -74,7 +74,8 @@ def value_of(sample: Sample) -> float:
         return float(_medians(values.ravel(order="K")[None])[0])
     if sample.over == "worst_year":
         return float(np.fmax.reduce(measures.mean(values, axis=0)))
-    return float(measures.mean(values))
+    totals, counts = _by_replicate(values)
+    return float(totals.sum() / counts.sum()) if counts.any() else math.nan
 
 
 def by_group(sample: Sample, is_shuffled: bool = True) -> Floats:

@@ -71,7 +71,7 @@ def _taking_the_tac(year: Year, s: str, place: int, numbers: ByClass) -> Account
         return _step(year, s, multiplier - multiplier * ratio(tac, tac_taken(year, at(multiplier), s)))
 
     f_today = added([run.standing_effort[k] * f for f in true.kills(k, s, "pattern")] for k in movers)
-    most = ratio(run.keys.max_f or MAX_F, greatest(f_today))
+    most = ratio(MAX_F if run.problem.max_f is None else run.keys.max_f, greatest(f_today))
     earlier: Expr = _SETTLED  # in place of 0, at which a unit of effort can't be told from its catch
     earlier_gap = gap(earlier)
     slope: Expr = 1.0

@@ -64,7 +64,8 @@ class Run:
         self.fleets = {k: b.of(fleet) for k, fleet in fishery.fleets.items()}
         self.standing_effort = {k: standing_effort(fleet) for k, fleet in self.fleets.items()}
         for s, rule in self.keys.harvest_rule.items():
-            b.require(rule.fbar - rule.min_fbar, f"problem.harvest_rule.{s}.min_fbar is above fbar")
+            if not isinstance(problem.harvest_rule[s], IndexRule):
+                b.require(rule.fbar - rule.min_fbar, f"problem.harvest_rule.{s}.min_fbar is above fbar")
         self.scenarios = scenarios_of(problem) if problem.scenarios else []
 
         # Standard normal draws by year, for each error that is stated.
@@ -96,6 +97,10 @@ class Run:
         }
         cycles = problem.management.items()
         self.tac_stands = {s: self._tac_stands(s) for s, cycle in cycles if cycle.every > 1}
+        for s in (s for s, cycle in cycles if cycle.change):
+            low, high = self.keys.management[s].change
+            for margin in (1 - low, high - 1):
+                b.require(margin, f"problem.management.{s}.change must be on either side of 1")
         by_python = [s for s in problem.remembers_tac if s in problem.handed_over]
         self.tac_before = {s: b.derived(tac_before_path(s), _TAC_BEFORE, {s: 0.0})[s] for s in by_python}
         self.years_of_index: dict[str, Expr] = {}
