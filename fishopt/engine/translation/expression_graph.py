@@ -22,6 +22,8 @@ from fishopt.engine.arrays import Symbolic
 unary = ca.SX.unary
 binary = ca.SX.binary
 
+DIFFERENTIATE = -1  # an operation of our own, on an expression and a symbol
+
 NodeId = int  # nodes are numbered in the order in which they are recorded
 
 
@@ -110,6 +112,8 @@ class SymbolicNodes:
 
     def _applied(self, operation: int, operands: list[Sequence[NodeId]]) -> Symbolic:
         """Make a whole level, given the operands of each of its nodes."""
+        if operation == DIFFERENTIATE:
+            return self._derivatives(operands)
         if operation == ca.OP_ADD:
             counts = list(map(len, operands))
             if set(counts) != {2}:
@@ -117,6 +121,17 @@ class SymbolicNodes:
         sides = [self.column(side) for side in zip(*operands, strict=True)]
         apply = unary if len(sides) == 1 else binary
         return apply(operation, *sides)
+
+    def _derivatives(self, operands: list[Sequence[NodeId]]) -> Symbolic:
+        """Differentiate each expression by its symbol, in one forward sweep for each symbol."""
+        places_by_symbol = defaultdict(list)
+        for place, (_, symbol) in enumerate(operands):
+            places_by_symbol[symbol].append(place)
+        derivatives = ca.SX.zeros(len(operands))
+        for symbol, places in places_by_symbol.items():
+            expressions = self.column([operands[place][0] for place in places])
+            derivatives[places] = ca.densify(ca.jtimes(expressions, self.column([symbol]), ca.SX(1)))
+        return derivatives
 
     def _store(self, nodes: list[NodeId], expressions: Symbolic) -> None:
         if not nodes:

@@ -1,7 +1,7 @@
-"""Two kinds of node that Pyomo's expressions lack: a missing number, and a procedure.
+"""Three kinds of node that Pyomo's expressions lack: a missing number, a procedure and a derivative.
 
-Both can stand in any Pyomo expression. Their methods are those that Pyomo asks of a node, and
-`Translator._leaf` turns them into the engine's own.
+Each can stand in any Pyomo expression. Their methods are those that Pyomo asks of a node, and the
+`Translator` turns them into the engine's own.
 """
 
 from __future__ import annotations
@@ -74,3 +74,32 @@ class Procedure(NumericExpression):
 
     def _to_string(self, values: Sequence[str], *_: Any) -> str:
         return f"{self.label}({', '.join(values)})"
+
+
+class Derivative(NumericExpression):
+    """The partial derivative of its first argument by its second, which is a variable or a parameter.
+
+    The engine writes it out by algorithmic differentiation. `evaluate` gives its present value, for Pyomo.
+    """
+
+    __slots__ = ("args", "evaluate")
+    PRECEDENCE = None
+
+    def __init__(self, args: Sequence[Any], evaluate: Callable[[Derivative], float]) -> None:
+        self.args = tuple(args)
+        self.evaluate = evaluate
+
+    def nargs(self) -> int:
+        return 2
+
+    def getname(self, *_: Any, **__: Any) -> str:
+        return "derivative"
+
+    def create_node_with_local_data(self, args: Sequence[Any], classtype: Any = None) -> Derivative:
+        return Derivative(args, self.evaluate)
+
+    def _apply_operation(self, result: Sequence[float]) -> float:
+        return self.evaluate(self)  # the values of the arguments do not give it
+
+    def _to_string(self, values: Sequence[str], *_: Any) -> str:
+        return f"derivative({', '.join(values)})"

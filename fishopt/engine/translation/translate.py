@@ -21,8 +21,8 @@ from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 from pyomo.core.expr.relational_expr import NotEqualExpression
 
 from fishopt.engine.arrays import Expression
-from fishopt.engine.translation.expression_graph import ExpressionGraph, NodeId
-from fishopt.engine.translation.nodes import Missing, Procedure
+from fishopt.engine.translation.expression_graph import DIFFERENTIATE, ExpressionGraph, NodeId
+from fishopt.engine.translation.nodes import Derivative, Missing, Procedure
 from fishopt.errors import InputError
 
 # Large real models have about half a million, and their Hessians ten times as many.
@@ -115,6 +115,7 @@ def _ranged(graph: ExpressionGraph, node: Expression, arguments: list[NodeId]) -
 
 # The first class that fits is taken, so a class stands before its bases.
 _RULES: dict[type, Rule] = {
+    Derivative: DIFFERENTIATE,
     nodes.SumExpression: ca.OP_ADD,
     nodes.ProductExpression: ca.OP_MUL,
     nodes.DivisionExpression: ca.OP_DIV,
@@ -273,6 +274,8 @@ class Translator:
             opened.add(id(node))
             if kind.is_sum or kind.is_named:
                 stack += [(factor, child) for child in reversed(node.args)]
+            elif kind.rule == DIFFERENTIATE and varies(node.args[1]):
+                yield from self._terms_of_derivative(factor, node)
             elif kind.rule == ca.OP_NEG:
                 stack.append((apply(ca.OP_NEG, (factor,)), node.args[0]))
             elif kind.rule == ca.OP_MUL and not varies(node.args[0]):
@@ -283,6 +286,15 @@ class Translator:
                 stack.append((apply(ca.OP_DIV, (factor, self(node.args[1]))), node.args[0]))
             else:
                 yield factor, node
+
+    def _terms_of_derivative(self, factor: NodeId, node: Derivative) -> Iterator[tuple[NodeId, Expression]]:
+        """Differentiate term by term, so that a derivative of 0 is judged beside the slopes that cancel."""
+        expression, variable = node.args
+        for coefficient, term in self.terms(expression):
+            if self.varies(term):
+                slope = node.create_node_with_local_data((term, variable))
+                self(slope)
+                yield self.graph.apply(ca.OP_MUL, (factor, coefficient)), slope
 
     def _times(self, factor: NodeId, node: Expression) -> NodeId:
         if factor == self._one:

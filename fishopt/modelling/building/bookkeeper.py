@@ -6,6 +6,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from numbers import Integral
@@ -19,6 +20,7 @@ from fishopt.fishery.components import Species
 from fishopt.modelling.building.accounts import Accounts, Basis, Start
 from fishopt.modelling.building.needs import Needs
 from fishopt.modelling.building.noise import Noise
+from fishopt.modelling.building.scenarios import ScenarioStocks
 from fishopt.modelling.building.stocks import Stocks
 from fishopt.modelling.building.trajectory import Trajectory
 
@@ -36,6 +38,17 @@ class Bookkeeper:
         self._noise = noise
         self._bases: dict[bool, Basis] = {}  # by whether it is for single years, or for the steady state
         self._accounts_made = Counter[int | None]()  # by scenario
+
+    def under(self, changes: Mapping[str, Any] | None) -> Bookkeeper:
+        """Give the bookkeeper of a scenario, whose accounts are numbered along with these."""
+        if changes is None or (isinstance(changes, Mapping) and not changes):
+            return self
+        other = copy.copy(self)
+        other._stocks = ScenarioStocks(self._stocks, changes)
+        other._fishery = other._stocks.fishery
+        other._needs = Needs(other._fishery, self._needs.kind)
+        other._bases = {}
+        return other
 
     def steady_state(self, effort: Mapping[str, Expr]) -> Accounts:
         """Open the accounts of a steady state."""
@@ -125,7 +138,7 @@ class Bookkeeper:
     def _basis(self, yearly: bool) -> Basis:
         """Give what all accounts of single years share, or all those of the steady state."""
         if yearly not in self._bases:
-            suffix = "2" if self._bases else ""
+            suffix = self._stocks.numbered(len(self._bases) + 1)
             self._bases[yearly] = Basis(self._stocks, self._needs, yearly, suffix)
         return self._bases[yearly]
 

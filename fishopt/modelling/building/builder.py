@@ -27,6 +27,7 @@ from pyomo.core.base.component_namer import index_repr
 from pyomo.core.expr.relational_expr import RelationalExpression
 
 from fishopt.engine.roles import Role, hint, mark, marks_of
+from fishopt.engine.translation.derivatives import derivative
 from fishopt.equations import terms
 from fishopt.equations.algebra import ByClass, Expr
 from fishopt.equations.by_length.quadrature import GridRecord
@@ -280,13 +281,17 @@ class Builder(Generic[P]):
 
     # The accounts
 
-    def steady_state(self, effort: Mapping[str, Expr]) -> Accounts:
-        """Give the accounts of the fishery once it has settled under these efforts, which are by fleet."""
-        return self._bookkeeper.steady_state(effort)
+    def steady_state(self, effort: Mapping[str, Expr], changes: Mapping[str, Any] | None = None) -> Accounts:
+        """Give the accounts of the fishery once it has settled under these efforts, which are by fleet.
 
-    def per_recruit(self, effort: Mapping[str, Expr]) -> Accounts:
+        With `changes` they are a scenario's, in which the fishery has other values at those paths. A value
+        may be one of `keys`, or any expression of the inputs.
+        """
+        return self._bookkeeper.under(changes).steady_state(effort)
+
+    def per_recruit(self, effort: Mapping[str, Expr], changes: Mapping[str, Any] | None = None) -> Accounts:
         """Do as `steady_state` does, with one recruit a year of each species, whatever its recruitment."""
-        return self._bookkeeper.per_recruit(effort)
+        return self._bookkeeper.under(changes).per_recruit(effort)
 
     def one_year(
         self,
@@ -294,13 +299,15 @@ class Builder(Generic[P]):
         start: Start | None = None,
         period: Period | None = None,
         place: int = 0,
+        *,
+        changes: Mapping[str, Any] | None = None,
     ) -> Accounts:
         """Give the accounts of the first year, from the species' `numbers` or `biomass`.
 
         For a later year, `start` gives its stocks and `place` counts it from the first. A `period` names and
-        indexes its components.
+        indexes its components. `changes` are as in `steady_state`.
         """
-        return self._bookkeeper.one_year(effort, start, period, place)
+        return self._bookkeeper.under(changes).one_year(effort, start, period, place)
 
     def over_years(
         self,
@@ -311,15 +318,17 @@ class Builder(Generic[P]):
         price_sigma: Expr | None = None,
         scenario: tuple[int, int] | None = None,
         corners: bool = True,
+        changes: Mapping[str, Any] | None = None,
     ) -> Trajectory:
         """Give the accounts year after year. The effort is by year and fleet; or with `years`, one for all.
 
         The recruitment of the `random` species deviates, and with `price_sigma` every price does. A
         `scenario` is one of several futures under the same effort: its place, and how many there are.
-        `corners` lets a strategy hold a hockey stick on either side of its regime switch.
+        `corners` lets a strategy hold a hockey stick on either side of its regime switch. `changes` are as in
+        `steady_state`, and hold in every year.
         """
         by_year = self._bookkeeper.by_year_and_fleet(effort, years)
-        return self._bookkeeper.over_years(
+        return self._bookkeeper.under(changes).over_years(
             by_year, self.horizon, list(random), price_sigma, scenario, corners
         )
 
@@ -328,6 +337,13 @@ class Builder(Generic[P]):
     def define(self, equation: Equation, members: Mapping[K, Expr], period: Period = NOW) -> Keyed[K]:
         """Add expressions, which print by the equation's name."""
         return terms.named(self.model, equation, members, period)
+
+    def derivative(self, expression: Expr, variable: Expr) -> Expr:
+        """Give the exact partial derivative of an expression by one variable or input, as an expression.
+
+        Every other variable is held still. In `over_years` the later years' stocks are among those.
+        """
+        return derivative(expression, variable)
 
     def constrain(self, equation: Equation, relations: Mapping[K, Any]) -> dict[K, Any]:
         """Add constraints by index, under the equation's name."""

@@ -47,6 +47,8 @@ def finished(
     """
     if hooks:
         _apply_hooks(b, hooks, hook_inputs)
+    for scenario in b.inputs.scenarios:
+        b.inputs.withdraw(scenario.paths_that_rebuild())
     outputs = dict(b.outputs)
     labels: dict[str, Any] = dict(b.labels)
     if b.stocks.grids:

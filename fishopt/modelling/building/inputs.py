@@ -35,6 +35,7 @@ from fishopt.fishery.by_class import ByClass
 from fishopt.fishery.columns import Columns
 from fishopt.fishery.components import Component, Fleet, Harvest, Species
 from fishopt.fishery.fishery import Fishery
+from fishopt.fishery.paths import owner_of
 from fishopt.fishery.recruitment import Recruitment
 from fishopt.fishery.schema import Schema, declarations, declared
 from fishopt.fishery.values import Either, LeavesBiology, ListOf, Number
@@ -69,6 +70,7 @@ class Inputs(Slots):
         cells = sum(len(fishery.species[harvest.species].labels) for harvest in fishery.harvests)
         self._is_large = cells > _MOST_CELLS_FOR_DEFAULTS
         self._views: dict[str, View] = {}
+        self.scenarios: list[Any] = []  # the `ScenarioInputs` that vary these
 
     @overload
     def of(self, owner: Species) -> SpeciesInputs: ...
@@ -121,6 +123,22 @@ class Inputs(Slots):
         slot.derived = True
         return members
 
+    def in_place_of(self, path: str, numbers: Sequence[float], allowed: Number) -> list[Expr] | None:
+        """Give what stands for the numbers at a path, if they are not to have new Params. A scenario does."""
+        return None
+
+    def members_at(self, path: str) -> Sequence[Expr]:
+        """Give the Params at a path of the fishery, which are made if need be. It may have none."""
+        if path not in self.members:
+            owner = owner_of(self.fishery, path)
+            held = self.of(owner)
+            for key in path.removeprefix(f"{owner.path}.").split("."):
+                if isinstance(held, View):
+                    held = getattr(held, key, None)
+                elif isinstance(held, list) and key.isdecimal():
+                    held = dict(enumerate(held, 1)).get(int(key))
+        return self.members.get(path, ())
+
     def show_all(self) -> None:
         """Make Params of the inputs that have none yet, for a hook to use.
 
@@ -172,7 +190,7 @@ class View:
 
     def __init__(
         self,
-        slots: Slots,
+        slots: Inputs,
         owner: Schema,
         path: str,
         block: Any,
@@ -249,12 +267,14 @@ class View:
         if isinstance(kind, ByClass) and self._classes:
             numbers = (value,) * (len(self._classes) - kind.short_by)
             return self._of_list(key, route, path, numbers, stated_as_number=True)
-        if route:
-            (parameter,) = self._members(key, {route: value}, "name")
-        else:
-            parameter = self._add_component(key, pyo.Param, initialize=value)
-        self._add_slot(key, path, [parameter], ())
-        return [parameter] if isinstance(kind, ByClass) else parameter
+        members = self._slots.in_place_of(path, [value], self._allowed(key))
+        if members is None:
+            if route:
+                members = self._members(key, {route: value}, "name")
+            else:
+                members = [self._add_component(key, pyo.Param, initialize=value)]
+            self._add_slot(key, path, members, ())
+        return members if isinstance(kind, ByClass) else members[0]
 
     def _of_list(
         self, key: str, route: Route, path: str, numbers: Sequence[float], stated_as_number: bool = False
@@ -263,6 +283,9 @@ class View:
         is_by_class = isinstance(self._kind(key), ByClass)
         labels = self._classes if is_by_class else range(len(numbers))
         values = {(*route, label): number for label, number in zip(labels, numbers, strict=False)}
+        replaced = self._slots.in_place_of(path, list(values.values()), self._allowed(key))
+        if replaced is not None:
+            return replaced
         members = self._members(key, values, "class" if is_by_class else "place")
         slot = self._add_slot(key, path, members, (len(members),), stated_as_number)
         slot.by_year = key == "series" and isinstance(self._owner, Recruitment)
@@ -272,12 +295,14 @@ class View:
         self, key: str, path: str, members: list[Any], shape: tuple[int, ...], stated_as_number: bool = False
     ) -> Slot:
         """Give some Params a slot, with what their key declares."""
-        kind = self._kind(key)
-        allowed = kind if isinstance(kind, Number) else kind.each
-        slot = self._slots.add(path, members, shape, allowed, stated_as_number)
+        slot = self._slots.add(path, members, shape, self._allowed(key), stated_as_number)
         slot.key = key
         slot.leaves_biology = declared(self._owner, key, LeavesBiology) is not None
         return slot
+
+    def _allowed(self, key: str) -> Number:
+        kind = self._kind(key)
+        return kind if isinstance(kind, Number) else kind.each
 
     def _kind(self, key: str) -> Number | ByClass | ListOf | Columns:
         """Find the kind of value that a key declares, which says what its numbers may be."""

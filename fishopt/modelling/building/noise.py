@@ -10,6 +10,7 @@ from typing import Any
 
 from fishopt.equations.algebra import Expr
 from fishopt.equations.terms import Equation
+from fishopt.errors import InputError
 from fishopt.modelling.building.inputs import Inputs
 from fishopt.strategies.protocol import Draws
 
@@ -23,6 +24,7 @@ class Noise:
         self.draws: list[Draws] = []
         self._inputs = inputs
         self._members: dict[tuple[str, str], dict[Any, Expr]] = {}
+        self._laws: dict[tuple[str, str], tuple[Any, tuple[float, ...]]] = {}  # each one's rho and residuals
 
     def by_year(
         self,
@@ -42,6 +44,12 @@ class Noise:
         self, purpose: str, species: str, years: int, scenarios: int, rho: Any, residuals: tuple[float, ...]
     ) -> dict[Any, Expr]:
         """Give a series' Params by the indices of NOISE. They are made when they are first asked for."""
+        first_rho, first_residuals = self._laws.setdefault((purpose, species), (rho, residuals))
+        is_scenarios_own = rho is not None and not self._inputs.paths_of([rho])
+        differs = (rho is not None and rho is not first_rho) or residuals not in ((), first_residuals)
+        if is_scenarios_own or differs:
+            cause = f"the {purpose} of {species} has one series of draws"
+            raise InputError(f"{cause}, so its `rho` and `residuals` must be the same in every scenario")
         if (purpose, species) in self._members:
             return self._members[purpose, species]
 

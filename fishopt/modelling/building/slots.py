@@ -93,6 +93,7 @@ class Slots:
         self.parameters: list[Any] = []
         self.by_path: dict[str, Slot] = {}
         self.requirements: list[Requirement] = []
+        self.members: dict[str, Sequence[Any]] = {}  # by path, even if it has been withdrawn
         self._path_of: dict[int, str] = {}  # by the id of each Param
 
     def add(
@@ -106,6 +107,7 @@ class Slots:
         """Put some Params at the end of the vector, as the input at a path."""
         slot = Slot(len(self.parameters), shape, allowed, stated_as_number)
         self.by_path[path] = slot
+        self.members[path] = members
         self.parameters += members
         self._path_of.update((id(member), path) for member in members)
         return slot
@@ -131,11 +133,14 @@ class Slots:
         for path in list(paths):
             self.by_path.pop(path, None)
 
+    def paths_of(self, parameters: Iterable[Any]) -> frozenset[str]:
+        """Give the paths that these Params have, if any."""
+        return frozenset(self._path_of[id(each)] for each in parameters if id(each) in self._path_of)
+
     def require(self, margin: Expr, cause: str) -> None:
         """Have any change of inputs that makes the margin negative refused, for this cause."""
         if isinstance(margin, float | int):
             return
-        involved = [id(parameter) for parameter in parameters_in(margin)]
+        involved = parameters_in(margin)
         if involved:
-            paths = frozenset(self._path_of[each] for each in involved if each in self._path_of)
-            self.requirements.append(Requirement(margin, cause, paths))
+            self.requirements.append(Requirement(margin, cause, self.paths_of(involved)))

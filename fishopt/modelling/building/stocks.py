@@ -50,13 +50,15 @@ class Stocks:
     `coarse` are the situations that earlier grids were too coarse for.
     """
 
+    suffix = ""  # of the names of its components, which tells a scenario's from the usual ones
+
     def __init__(self, inputs: Inputs, coarse: Sequence[GridRecord]) -> None:
         self.inputs = inputs
         self.fishery = inputs.fishery
         self.decisions = Decisions(inputs, self.mean_f)
         self.regimes = Regimes(inputs.model)
         self.grids: list[Grid[Expr]] = []
-        self._coarse = coarse
+        self.coarse = coarse
         self._made: dict[Hashable, Stock] = {}
         self._names: dict[_Form, str] = {}
         for species in self.fishery.species.values():
@@ -72,7 +74,7 @@ class Stocks:
                 self.inputs.require(margin, f"{species.path}.recruitment.steepness: {cause}")
 
     @cached_property
-    def _calibrated(self) -> dict[str, Expr]:
+    def calibrated(self) -> dict[str, Expr]:
         """The Params that are found from landings: recruits by the species' path, f_max by the harvest's."""
         values = calibrated_values(self.fishery)
         if not values:
@@ -94,7 +96,7 @@ class Stocks:
     def recruits(self, species: Species) -> Expr:
         """Give a species' constant recruits, as stated or as calibrated."""
         stated = self.inputs.of(species).recruits
-        return self._calibrated.get(species.path, stated) if species.structure == "length" else stated
+        return self.calibrated.get(species.path, stated) if species.structure == "length" else stated
 
     def mean_f(self, harvest: Harvest) -> Expr:
         """Give a harvest's F at an effort of 1, roughly: the mean over its classes, or else its f_max."""
@@ -102,7 +104,7 @@ class Stocks:
         species = self.fishery.species[harvest.species]
         structure = species.structure
         if structure == "length":
-            rates = given.f_at_length or [self._calibrated.get(harvest.path, given.f_max)]
+            rates = given.f_at_length or [self.calibrated.get(harvest.path, given.f_max)]
         elif structure == "age":
             rates = self.fishery.layout(species).of_the_year(given.f_at_age) if given.f_at_age else []
         else:
@@ -162,8 +164,13 @@ class Stocks:
     def _name(self, form: _Form) -> str:
         """Name a form's components. The first has the plain names, and later ones are numbered."""
         if form not in self._names:
-            self._names[form] = str(len(self._names) + 1) if self._names else ""
+            self._names[form] = self.numbered(len(self._names) + 1)
         return self._names[form]
+
+    def numbered(self, count: int) -> str:
+        """Give what follows the names of the components that are the `count`th of their sort."""
+        number = str(count) if count > 1 else ""
+        return f"{self.suffix}_{number}".strip("_")
 
     def _by_length(self, species: Species, form: _Form) -> LengthStock:
         gears = []
@@ -173,7 +180,7 @@ class Stocks:
         for harvest in self.fishery.in_use(species):
             fleet = self.fishery.fleets[harvest.fleet]
             mesh = self.inputs.of(fleet).mesh if form.stated_meshes else self.decisions.mesh(fleet)
-            gear = Gear(harvest, self.inputs.of(harvest), mesh, self._calibrated.get(harvest.path))
+            gear = Gear(harvest, self.inputs.of(harvest), mesh, self.calibrated.get(harvest.path))
             gears.append(gear)
             group = self.decisions.group(harvest) if form.grouped else harvest.path
             groups.setdefault(group, []).append(gear)
@@ -222,7 +229,7 @@ class Stocks:
 
     def profiles_met(self, species: Species) -> list[Profile]:
         """List the situations that earlier solves came to, and for which their grids were too coarse."""
-        return profiles_like(self._coarse, species.name)
+        return profiles_like(self.coarse, species.name)
 
     def keep_sound(self, species: Species, gears: Iterable[Gear], lengths: Iterable[float] = ()) -> None:
         """Require, however the inputs change, that ogives slope and that fish reach every length in use."""
