@@ -23,7 +23,8 @@ class Functions:
 
     `sense` is 'minimize' or 'maximize', or None where there is no objective. `variable_names` gives the
     order of `x`, `start`, `lower`, `upper` and `integer`; `constraint_names` that of `constraint_lower`,
-    `constraint_upper` and the Jacobian's rows.
+    `constraint_upper` and the Jacobian's rows. `pairs` has the two rows of each complementarity pair, its
+    level and its margin. The bounds alone do not hold a point to those.
     """
 
     def __init__(self, program: Program, parameters: Floats | None = None) -> None:
@@ -39,6 +40,7 @@ class Functions:
         self.integer = program.integer.copy()
         self.constraint_lower = instance.constraint_lower
         self.constraint_upper = instance.constraint_upper
+        self.pairs = program.pairs.copy()
 
     def __repr__(self) -> str:
         return f"<Functions: {len(self.variable_names)} variables, {len(self.constraint_names)} constraints>"

@@ -99,6 +99,11 @@ class Instance:
         return np.bincount(rows, self.free[columns], self._row_count) > 0
 
     @property
+    def equality(self) -> Mask:
+        """The constraints that are equations, as the model states them or because their bounds meet."""
+        return self.program.equality | (self.row_bounds[0] == self.row_bounds[1])
+
+    @property
     def has_choices(self) -> bool:
         """Whether any integer variable is free."""
         return bool((self.free & self.program.integer).any())
@@ -170,6 +175,15 @@ class Instance:
         piece = Instance(program, self.parameters).in_units(self.unit[variables])
         piece.evaluations = self.evaluations
         return piece.restarted(self.start[variables], self.lower[variables], self.upper[variables])
+
+    def of_program(self, program: Program, parameters: Floats | None = None) -> Instance:
+        """Return the instance of a program that has the same variables, in the same units and bounds."""
+        other = self.restarted(self.start)
+        other.program = program
+        other.parameters = self.parameters if parameters is None else parameters
+        other._row_count = len(program.constraint_names)
+        other.row_bounds = program.limits(other.parameters)[4 * self.unit.size :].reshape(2, -1)
+        return other
 
     # The scales, which are measured at the start when they are first needed.
 

@@ -23,7 +23,7 @@ from fishopt.engine.arrays import Floats, Indices, Mask, Symbolic
 from fishopt.engine.building import building, built_once
 from fishopt.engine.evaluator import Evaluate, Evaluator, remembering
 from fishopt.engine.kernels.kernel import NUMPY, Kernel, Kernels
-from fishopt.engine.roles import Role
+from fishopt.engine.roles import LEVEL, MARGIN, Role
 
 T = TypeVar("T")
 UNSTATED = -1.0  # in place of a typical size
@@ -127,6 +127,14 @@ class Program:
         """Return the places in x of the variables that have this kind of role."""
         roles = self.variable_roles
         return self.once(("places", kind), lambda: np.flatnonzero([role.kind == kind for role in roles]))
+
+    @built_once
+    def pairs(self) -> Indices:
+        """The rows of each complementarity pair, as (pair, level or margin). See translation/pairs.py."""
+        kinds = [role.kind for role in self.constraint_roles]
+        levels = [row for row, kind in enumerate(kinds) if kind == LEVEL]
+        margins = [row for row, kind in enumerate(kinds) if kind == MARGIN]
+        return np.array([levels, margins], dtype=np.intp).T
 
     @built_once
     def is_square_system(self) -> bool:

@@ -15,6 +15,10 @@ from fishopt.engine.arrays import Expression
 
 _ATTRIBUTE = "_fishopt_marks"
 
+# The kinds of the two rows of a complementarity pair, which the compiler marks itself.
+LEVEL = "level"
+MARGIN = "margin"
+
 
 class Role(NamedTuple):
     """The part that a variable or a constraint plays. The engine carries it, and a strategy reads it."""

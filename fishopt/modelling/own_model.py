@@ -38,6 +38,7 @@ class OwnModel:
     kind = "model"
     fishery = None
     is_extended = False
+    takes_pairs = True
 
     def __init__(self, transformation: str = "") -> None:
         self.transformation = transformation  # Pyomo's name for the one that was applied to the model, if any

@@ -92,6 +92,7 @@ class Problem(Schema):
     section: ClassVar[str] = "problem"
     kind: ClassVar[str] = ""
     takes_replicates: ClassVar[bool] = False  # whether its inputs may differ by replicate
+    takes_pairs: ClassVar[bool] = True  # whether a hook or a subclass may add complementarity pairs
     how_checked: ClassVar[str] = ""  # what the report says of an answer that has no errors in `check`
     _declared_faults: ClassVar[Any] = None  # the `faults` of the last class to declare its dependencies
 

@@ -16,6 +16,7 @@ and sense, so `solution.x / instance.unit` takes its point back to the instance.
 - local/ goes from a start to a local optimum, and search/ looks for the best of many.
 - roots/ solves square systems, and batch/ optimises many small instances side by side. For speed, their
   generated code tests its own answers, and does not go through `run`.
+- complementarity/ solves a model with complementarity pairs, as a series of models that have none.
 - sensitivity/ gives the derivatives of an answer.
 - tolerances.py names the numbers that decide a status, and interrupts.py lets Ctrl-C through compiled code.
 

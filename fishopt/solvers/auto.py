@@ -99,7 +99,7 @@ def _attempts(instance: Instance, settings: Settings) -> Iterator[Solution]:
     if last.feasible and last.status != "unbounded" and _suits_nelder_mead(instance):
         here = instance.restarted(last.x / instance.unit)
         yield run(NELDER_MEAD, here, replace(settings, options={}), "fall back")
-    has_equations = (program.equality & instance.movable).any()
+    has_equations = (instance.equality & instance.movable).any()
     if _is_in_a_box(instance, _MOST_VARIABLES_FOR_SEARCH) and not has_equations:
         yield solve_globally(instance, settings)
 

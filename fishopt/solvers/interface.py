@@ -102,10 +102,12 @@ class Solver:
         variables = program.variable_names
         constraints = program.constraint_names
         has_bound = np.isfinite([instance.lower, instance.upper])  # side by variable
-        equalities = program.equality & instance.movable
+        equalities = instance.equality & instance.movable
         fits_equations = self.needs == "least squares" and program.is_square_system
 
         unsupported: dict[str, tuple[Sequence[str], Mask]] = {}
+        if program.pairs.size:  # `solvers.complementarity` gives a solver the pieces, which have none
+            return f"{self.name} cannot take complementarity pairs by itself"
         if not self.integers:
             unsupported["integer variables"] = variables, program.integer & instance.free
         if not self.bounds:

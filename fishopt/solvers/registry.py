@@ -24,6 +24,7 @@ from fishopt.solvers.backends.scip import SCIP
 from fishopt.solvers.backends.scipy import LBFGSB, LEAST_SQUARES, NELDER_MEAD, SLSQP, TRUST_CONSTR
 from fishopt.solvers.backends.sqpmethod import SQPMETHOD
 from fishopt.solvers.backends.uno import UNO
+from fishopt.solvers.complementarity.solve import solve_with_pairs, solve_with_pairs_by
 from fishopt.solvers.interface import Attempt, Settings, Solver, in_other_units
 from fishopt.solvers.local.descent import descend, unscaled_then_scaled
 from fishopt.solvers.local.feasibility import feasible_elsewhere
@@ -60,8 +61,12 @@ def find_solver(name: str | Solver) -> Solver:
 
 def solve_instance(solver: str | Solver, instance: Instance, settings: Settings) -> Solution:
     """Solve by `auto` or by a named solver. A named solver's claim of infeasibility is put to the test."""
+    has_pairs = bool(instance.program.pairs.size)
     if solver == "auto":
-        return solve_auto(instance, settings)
+        return solve_with_pairs(instance, settings) if has_pairs else solve_auto(instance, settings)
+    if has_pairs:
+        named = find_solver(solver)
+        return solve_with_pairs_by(named, partial(_by_named_solver, named), instance, settings)
     solution = _by_named_solver(find_solver(solver), instance, settings)
     found = feasible_elsewhere(instance, solution, settings)
     if found:

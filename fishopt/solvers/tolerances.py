@@ -13,6 +13,9 @@ ROOT = 1e-12  # where our own root finders stop
 OPTIMAL = 1e-6  # the error in the Karush-Kuhn-Tucker conditions, and a gain in the objective that counts
 ACTIVE = 1e-5  # a limit this close may carry a multiplier
 ON_BOUND = 1e-7  # of a variable's size: one this close to a bound is put on it
+AT_A_CORNER = (
+    1e-4  # a pair whose level and margin are both this close to their limits is tested on both sides
+)
 NEARLY_WHOLE = 1e-5  # an integer variable this close to a whole number is put on it
 FAR = 1e6  # times its start, or its typical size: a variable beyond this may be on its way to infinity
 

@@ -8,6 +8,7 @@ Start at `protocol`, which says what a strategy is given and what it hands back,
     quota/            efforts that take given quotas
     simulation/       models that run forward a year at a time
     bracketing        roots and peaks of curves in one variable, which are reference points
+    complementary     models with complementarity pairs, in place of a strategy that would not heed them
     whole_model       what `auto` does with a model as a whole
     grid_refinement   the accuracy of integrals over length
     derived           parameters that follow from other inputs, or from the seed

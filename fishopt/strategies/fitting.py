@@ -66,6 +66,8 @@ class Fitting(Strategy):
     `several_starts` asks for step 3. `rugged` says that local optima may lie close together.
     """
 
+    takes_pairs = False
+
     def __init__(self, several_starts: bool = False, rugged: bool = False) -> None:
         self._several_starts = several_starts
         self._points = _FINE if rugged else _COARSE

@@ -278,6 +278,7 @@ class Strategy:
     """A way of solving. This one hands the model to the solver; most others wrap an inner strategy."""
 
     draws_its_own = False  # whether it draws the random deviations itself, for many replicates
+    takes_pairs = True  # if not, a model with complementarity pairs gets `Complementary` in its place
 
     def solve(self, job: Job) -> Solution:
         """Solve one job, and check the answer."""
@@ -302,6 +303,8 @@ class Around(Strategy):
     A subclass says which jobs it `accepts`, and solves those in `apply`. The rest go to the inner strategy,
     as does a batch unless the subclass has its own `solve_many`.
     """
+
+    takes_pairs = False
 
     def __init__(self, inner: Strategy | None = None) -> None:
         self.inner = inner or Strategy()

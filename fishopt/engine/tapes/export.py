@@ -74,6 +74,8 @@ def write_nl(model: Expression, path: str | Path) -> list[Path]:
     if path.suffix != ".nl":
         raise InputError(Fault("the name must end in .nl", file=str(path)))
     program, _ = compile_model(model)
+    if program.pairs.size:
+        raise InputError("a model with a Complementarity can't be exported")
     program = program.specialised([])
     if not program.variable_names:
         raise InputError("the model has no variables, so there is nothing to export")

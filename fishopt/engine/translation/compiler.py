@@ -21,6 +21,7 @@ from pyomo.core import expr as nodes
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.matrix_constraint import MatrixConstraint
 from pyomo.core.base.suffix import SuffixFinder
+from pyomo.mpec import Complementarity
 
 from fishopt.engine.arrays import Expression, Indices, Symbolic
 from fishopt.engine.building import building, uncollected
@@ -28,12 +29,14 @@ from fishopt.engine.program import UNSTATED, Graph, Program
 from fishopt.engine.roles import Hint, Role, marks_of
 from fishopt.engine.tolerances import WEIGHT_OF_CONSTANTS
 from fishopt.engine.translation.expression_graph import NodeId, SymbolicNodes, sums
+from fishopt.engine.translation.pairs import pair_rows
 from fishopt.engine.translation.translate import Translator, too_large
 from fishopt.errors import Fault, InputError, listing, refuse
 
 MOST_UNKNOWNS_AND_ROWS = 2_000_000
 
 _SUPPORTED_COMPONENTS = {
+    Complementarity,
     pyo.Block,
     pyo.BooleanVar,
     pyo.BuildAction,
@@ -72,7 +75,9 @@ def compile_model(
         translate(parameter)
     objective = _ObjectiveNodes(model, translate)
     constraints = list(model.component_data_objects(pyo.Constraint, active=True))
-    constraint_nodes = _ConstraintNodes(constraints, translate)
+    of_pairs = pair_rows(model)
+    rows = [*constraints, *of_pairs]
+    constraint_nodes = _ConstraintNodes(rows, translate)
     has_kinks = translate.has_kinks  # one in a bound or an output is nothing to a solver
     variables = _in_declared_order(model, translate.variables)
     variable_nodes = _VariableNodes(model, variables, translate)
@@ -101,11 +106,14 @@ def compile_model(
         graph=graph,
         parameters=np.array(values, dtype=float),
         variable_names=tuple(variable.name for variable in variables),
-        constraint_names=tuple(constraint.name for constraint in constraints),
+        constraint_names=tuple(row.name for row in rows),
         variable_roles=tuple(roles.get(variable, no_role) for variable in variables),
-        constraint_roles=tuple(roles.get(constraint, no_role) for constraint in constraints),
+        constraint_roles=(
+            *(roles.get(each, no_role) for each in constraints),
+            *(row.role for row in of_pairs),
+        ),
         integer=np.array([variable.is_integer() for variable in variables], dtype=bool),
-        equality=np.array([constraint.equality for constraint in constraints], dtype=bool),
+        equality=np.array([row.equality for row in rows], dtype=bool),
         output_rows=output_rows,
         output_labels={},
         sign=objective.sign,
@@ -120,6 +128,7 @@ def refuse_missing(model: Expression) -> None:
     for part in model.component_data_objects((pyo.Objective, pyo.Constraint), active=True):
         with _naming(part):
             translate(part.expr)
+    _ConstraintNodes(pair_rows(model), translate)
 
 
 def refuse_unsupported(model: Expression) -> None:

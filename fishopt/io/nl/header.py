@@ -41,9 +41,9 @@ def read_header(data: bytes, file: str) -> tuple[Header, Fields]:
     if logical:
         text.refuse("logical constraints are not supported")
     _refuse_if_too_large(text, variables + constraints + objectives)
-    complementarities = _counts(text, least=2, wanted=4)[2:]
-    if any(complementarities):
-        text.refuse("complementarity constraints are not supported")
+    pairs = max(_counts(text, least=2, wanted=4)[2:])  # some writers count the nonlinear ones apart
+    if pairs > constraints:
+        text.refuse(f"complementarity pairs are constraints, and there are {pairs} of {constraints}")
     if any(_counts(text, least=2, wanted=2)):
         text.refuse("network constraints are not supported")
     group_ends = _read_group_ends(text, variables)

@@ -12,6 +12,7 @@ from typing import Any
 from pyomo.core.base.constraint import ScalarConstraint
 from pyomo.core.base.objective import ScalarObjective
 from pyomo.core.base.var import ScalarVar
+from pyomo.mpec.complementarity import ScalarComplementarity
 
 from fishopt.errors import Fault, InputError
 from fishopt.tables.text import read_bytes
@@ -31,6 +32,10 @@ class NamedVariable(_NamedByDoc, ScalarVar):
 
 
 class NamedConstraint(_NamedByDoc, ScalarConstraint):
+    pass
+
+
+class NamedPair(_NamedByDoc, ScalarComplementarity):
     pass
 
 

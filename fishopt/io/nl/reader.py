@@ -9,12 +9,20 @@ from pathlib import Path
 
 import pyomo.core as pyo
 from pyomo.core import expr as nodes
+from pyomo.mpec import complements
 
 from fishopt.engine.arrays import Expression
 from fishopt.engine.building import uncollected
 from fishopt.io.nl.header import Header, read_header
-from fishopt.io.nl.names import NamedConstraint, NamedObjective, NamedVariable, row_names, variable_names
-from fishopt.io.nl.segments import SegmentReader
+from fishopt.io.nl.names import (
+    NamedConstraint,
+    NamedObjective,
+    NamedPair,
+    NamedVariable,
+    row_names,
+    variable_names,
+)
+from fishopt.io.nl.segments import Complemented, SegmentReader
 from fishopt.tables.text import read_bytes
 
 
@@ -38,9 +46,13 @@ def read_nl(path: str | Path) -> pyo.ConcreteModel:
     segments.read()
 
     _set_domains(variables, header, segments)
-    for number, (lower, upper) in enumerate(segments.constraint_bounds):
-        relation = _relation(lower, segments.constraint_body(number), upper)
-        model.add_component(f"c{number}", NamedConstraint(expr=relation, doc=rows[number]))
+    for number, bounds in enumerate(segments.constraint_bounds):
+        body = segments.constraint_body(number)
+        if isinstance(bounds, Complemented):
+            row = NamedPair(expr=_pair(variables[bounds.variable], bounds, body), doc=rows[number])
+        else:
+            row = NamedConstraint(expr=_relation(bounds[0], body, bounds[1]), doc=rows[number])
+        model.add_component(f"c{number}", row)
     if header.objectives:
         name = rows[header.constraints]
         sense = pyo.maximize if segments.maximises else pyo.minimize
@@ -62,6 +74,19 @@ def _set_domains(variables: list[NamedVariable], header: Header, segments: Segme
             variables[number].domain = pyo.Binary if number in header.binary else pyo.Integers
     for variable, bounds in zip(variables, segments.variable_bounds, strict=True):
         variable.bounds = tuple(bound if math.isfinite(bound) else None for bound in bounds)
+
+
+def _pair(variable: NamedVariable, complemented: Complemented, body: Expression) -> Expression:
+    """Make the condition that a body is 0, unless it presses the variable against a bound."""
+    lower = variable.lb if complemented.has_lower else None
+    upper = variable.ub if complemented.has_upper else None
+    if lower is None and upper is None:
+        return complements(_relation(0.0, body, 0.0), variable)
+    if upper is None:
+        return complements(variable >= lower, _relation(0.0, body, math.inf))
+    if lower is None:
+        return complements(variable <= upper, _relation(-math.inf, body, 0.0))
+    return complements(nodes.RangedExpression((lower, variable, upper), (False, False)), body)
 
 
 def _relation(lower: float, body: Expression, upper: float) -> Expression:

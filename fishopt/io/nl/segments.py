@@ -3,7 +3,7 @@
 C, O    the nonlinear part of a constraint, or of an objective
 J, G    the linear part of each
 V       a defined variable, which stands for a common expression
-r, b    the bounds of the constraints, and of the variables
+r, b    the bounds of the constraints, and of the variables; or the variable that a constraint complements
 x       the start
 d, k, K, S    the duals' start, the sizes of the Jacobian's columns, and suffixes, none of which is used
 """
@@ -13,6 +13,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from typing import NamedTuple
 
 from fishopt.engine.arrays import Expression
 from fishopt.engine.translation.leaves import variables_in
@@ -22,6 +23,16 @@ from fishopt.io.nl.header import Header
 
 _UNSUPPORTED = {"F": "imported functions", "L": "logical constraints"}
 _REAL_SUFFIX = 4  # the bit of a suffix's kind which says that its values are not integers
+_HAS_LOWER = 1  # the bits that say which of a complemented variable's bounds count
+_HAS_UPPER = 2
+
+
+class Complemented(NamedTuple):
+    """The variable that a constraint complements, by its number, and which of its bounds count."""
+
+    variable: int
+    has_lower: bool
+    has_upper: bool
 
 
 class SegmentReader:
@@ -34,7 +45,7 @@ class SegmentReader:
     def __init__(
         self, header: Header, fields: Fields, variables: Sequence[Expression], defined: Expression
     ) -> None:
-        self.constraint_bounds: list[tuple[float, float]] = []
+        self.constraint_bounds: list[tuple[float, float] | Complemented] = []
         self.variable_bounds: list[tuple[float, float]] = []
         self.maximises = False
         self._header = header
@@ -114,18 +125,31 @@ class SegmentReader:
 
     def _read_constraint_bounds(self) -> None:
         self._open("r")
-        self.constraint_bounds = [self._read_bounds() for _ in range(self._header.constraints)]
+        self.constraint_bounds = [self._read_relation() for _ in range(self._header.constraints)]
+
+    def _read_relation(self) -> tuple[float, float] | Complemented:
+        """Read a constraint's bounds, or in a record of kind 5, the variable that it complements."""
+        fields = self._fields
+        kind = fields.key()
+        if kind != "5":
+            return self._read_bounds(kind)
+        finite = fields.integer()
+        if not 0 <= finite <= _HAS_LOWER | _HAS_UPPER:
+            fields.refuse(f"a complemented variable's kind of bounds is from 0 to 3, not {finite}")
+        number = fields.integer()  # counted from 1, unlike all others
+        if not 1 <= number <= self._header.variables:
+            fields.refuse(
+                f"a constraint complements a variable from 1 to {self._header.variables}, not {number}"
+            )
+        return Complemented(number - 1, bool(finite & _HAS_LOWER), bool(finite & _HAS_UPPER))
 
     def _read_variable_bounds(self) -> None:
         self._open("b")
-        self.variable_bounds = [self._read_bounds() for _ in range(self._header.variables)]
+        self.variable_bounds = [self._read_bounds(self._fields.key()) for _ in range(self._header.variables)]
 
-    def _read_bounds(self) -> tuple[float, float]:
+    def _read_bounds(self, kind: str) -> tuple[float, float]:
         """Read one record of bounds. Its kind is 0 for both, 1 upper, 2 lower, 3 neither, or 4 for equal."""
         fields = self._fields
-        kind = fields.key()
-        if kind == "5":
-            fields.refuse("complementarity constraints are not supported")
         if kind not in "01234":
             fields.refuse(f"expected a kind of bound, from 0 to 4, not {kind!r}")
         lower = fields.real(finite=False) if kind in "024" else -math.inf

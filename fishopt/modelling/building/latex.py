@@ -12,6 +12,9 @@ from typing import Any
 
 import pyomo.core as pyo
 from pyomo.core.expr import expression_to_string
+from pyomo.mpec import Complementarity
+
+from fishopt.engine.translation.pairs import sides_of
 
 _LONGEST = 400  # characters of a row that stands for its component
 _NAME_AND_INDEX = re.compile(r"(?<![\w.])([A-Za-z_]\w*)(?:\[([^\]]*)\])?")
@@ -27,7 +30,8 @@ def equations_of(model: Any) -> str:
 def _entries(model: Any) -> Iterator[str]:
     """Give each equation once, though several sets of accounts may use it."""
     seen = set()
-    for component in model.component_objects((pyo.Expression, pyo.Constraint, pyo.Objective), active=True):
+    kinds = (pyo.Expression, pyo.Constraint, Complementarity, pyo.Objective)
+    for component in model.component_objects(kinds, active=True):
         if not len(component):
             continue
         equation = getattr(component, "equation", None)
@@ -42,7 +46,16 @@ def _entries(model: Any) -> Iterator[str]:
 def _first_row(component: Any) -> str:
     """Typeset the first row of a component that states no LaTeX of its own."""
     row = next(iter(component.values()))
-    text = expression_to_string(row.expr)
+    if component.ctype is Complementarity:
+        return r" \;\perp\; ".join(map(_typeset, sides_of(row)))
+    if component.ctype is not pyo.Objective:
+        return _typeset(row.expr)
+    sense = r"\min" if row.sense == pyo.minimize else r"\max"
+    return rf"{sense} \; {_typeset(row.expr)}"
+
+
+def _typeset(expression: Any) -> str:
+    text = expression_to_string(expression)
     if len(text) > _LONGEST:
         text = f"{text[:_LONGEST].rpartition(' ')[0]} ..."
     text = " ".join(text.split()).replace("problem.", "")
@@ -50,10 +63,7 @@ def _first_row(component: Any) -> str:
     text = _POWER_OF_A_NUMBER.sub(r"^{\1}", text)
     for plain, typeset in _OPERATORS.items():
         text = text.replace(plain, typeset)
-    if component.ctype is not pyo.Objective:
-        return text
-    sense = r"\min" if row.sense == pyo.minimize else r"\max"
-    return rf"{sense} \; {text}"
+    return text
 
 
 def _symbol(found: re.Match[str]) -> str:

@@ -25,7 +25,7 @@ import numpy as np
 from fishopt.engine.arrays import Floats
 from fishopt.engine.translation.compiler import compile_model
 from fishopt.equations.by_length.quadrature import GridRecord
-from fishopt.errors import InputError
+from fishopt.errors import Fault, InputError
 from fishopt.fishery.notes import notes_on, today_warnings
 from fishopt.modelling.building.calibration import calibrated_values
 from fishopt.modelling.building.fixed import breaches, suspects
@@ -42,6 +42,7 @@ from fishopt.solvers.interrupts import interruptible
 from fishopt.solvers.run import Solution
 from fishopt.strategies import roles
 from fishopt.strategies.bracketing import SOUGHT, search_work
+from fishopt.strategies.complementary import Complementary
 from fishopt.strategies.derived import Calibrated, Drawn
 from fishopt.strategies.effort.exploitation import best_exploitation
 from fishopt.strategies.grid_refinement import GridRefinement
@@ -97,7 +98,7 @@ class Built:
         self._is_a_system = self.program.is_square_system
 
         # The strategy for this model as it is. One with a grid of lengths may be built again on a finer grid.
-        self.on_its_grid = self._wrapped(problem.strategy() or self._default_strategy())
+        self.on_its_grid = self._wrapped(self._heeding_pairs(problem.strategy() or self._default_strategy()))
         has_grids = roles.GRIDS in formulation.labels
         self.strategy = GridRefinement(_on_its_grid) if has_grids else self.on_its_grid
 
@@ -105,6 +106,17 @@ class Built:
         """Choose for a problem that names none. `Newton` hands all but a square system to the solver."""
         chooses_efforts = self.program.sign and self.program.places(roles.EFFORT).size
         return best_exploitation() if chooses_efforts else Newton()
+
+    def _heeding_pairs(self, strategy: Strategy) -> Strategy:
+        """Replace a strategy that would not heed the model's complementarity pairs, if it has any."""
+        if not self.program.pairs.size:
+            return strategy
+        if not self.problem.takes_pairs:
+            name = self.program.constraint_roles[self.program.pairs[0, 0]].key
+            raise InputError(
+                Fault(f"a problem of kind '{self.problem.kind}' takes no Complementarity", str(name))
+            )
+        return strategy if strategy.takes_pairs else Complementary()
 
     def _wrapped(self, strategy: Strategy) -> Strategy:
         """Wrap a problem's strategy in those that its objective, its draws and its calibration call for."""

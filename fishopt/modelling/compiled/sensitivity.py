@@ -32,6 +32,7 @@ from fishopt.modelling.building.calibration import calibrated_values
 from fishopt.modelling.building.slots import Slot
 from fishopt.modelling.building.stocks import CALIBRATION
 from fishopt.modelling.results.result import Headed, Rows, Sensitivity
+from fishopt.solvers.complementarity.equations import as_it_holds_at
 from fishopt.solvers.run import Solution
 from fishopt.solvers.sensitivity import Linearised, Slopes
 from fishopt.strategies import roles
@@ -107,6 +108,8 @@ class Sensitivities:
             if switches.size:
                 program, parameters = _held_in_regimes(program, parameters, switches, margins[switches])
                 self._warnings = [_ON_A_SWITCH]
+        if program.pairs.size:
+            program = as_it_holds_at(Instance(program, parameters, x), x)
         return Linearised(Instance(program, parameters, x), x)
 
     def of(self, path: str) -> Sensitivity:

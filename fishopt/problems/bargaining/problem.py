@@ -11,7 +11,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping
 from functools import partial
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import StrictBool
 
@@ -70,6 +70,8 @@ _TYPICAL_GAIN = 0.1  # as a part of today's revenue and cost together; it only s
 
 class Bargaining(Exploitation, kind="bargaining", declares_dependencies=True):
     """The efforts on which the sectors would agree, and what one would pay another for it."""
+
+    takes_pairs: ClassVar[bool] = False  # its threat and its tables solve variants that would not heed them
 
     side_payments: StrictBool = True
     """Whether a sector may pay another."""

@@ -15,7 +15,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Annotated, Any, NamedTuple, Self
+from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
 from fishopt.engine.roles import Role, mark
 from fishopt.engine.translation.nodes import Missing
@@ -72,6 +72,8 @@ _ON_THE_CURVE = 1e-6  # the most by which a depletion may miss its part, short o
 
 class ReferencePoints(Problem, kind="reference_points", declares_dependencies=True):
     """F0.1, Fmax, Fmsy, F at a given SSB per recruit, Fmey and Fcrash, for each species."""
+
+    takes_pairs: ClassVar[bool] = False  # each point is bracketed on its own curve
 
     spr: Annotated[tuple[float, ...], ListOf(Number(0, 1))] = (0.3, 0.4)
     """Parts of the unfished SSB per recruit. 0.3 gives the point `F30%`."""

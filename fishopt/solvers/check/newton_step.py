@@ -39,7 +39,7 @@ class NewtonStep:
     def _tangent(self) -> Tangent:
         point = self._point
         i, j = point.instance.hessian_pattern()
-        binding = point.instance.program.equality | (point.multipliers != 0)
+        binding = point.instance.equality | (point.multipliers != 0)
         curvature = point.hessian_entries * point.size[i] * point.size[j] / self._scale
         diagonal = (self._barrier * point.size**2 + ROUNDING * point.influence) / self._scale
         return Tangent(point, self._free, binding, diagonal + _LEAST_DIAGONAL, curvature)

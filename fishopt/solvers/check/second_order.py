@@ -50,7 +50,7 @@ class ReducedHessian:
         self.point = point
         rows, columns = point.instance.jacobian_pattern()
         has_large_term = np.abs(point.constraint_terms) > _BINDING_TERM * point.slope_scale[columns]
-        self.binding = point.instance.program.equality.copy()
+        self.binding = point.instance.equality
         self.binding[rows[has_large_term]] = True
 
         is_unblocked = (point.room > ACTIVE) | (np.abs(point.slope) <= _BINDING_SLOPE * point.slope_scale)

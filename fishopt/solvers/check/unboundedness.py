@@ -192,7 +192,7 @@ def root_at_infinity(instance: Instance, x: Floats) -> int | None:
 
     # In such an equation the residual is as large as the terms, however small they all are.
     here = residuals(x)
-    unbalanced = instance.program.equality & (here >= _UNBALANCED * instance.magnitudes(x))
+    unbalanced = instance.equality & (here >= _UNBALANCED * instance.magnitudes(x))
     here = here[unbalanced]
     # A smooth term that is exactly 0 over a stretch has underflowed, and one with a kink has not.
     has_kinks = instance.program.has_kinks

@@ -127,6 +127,6 @@ def _badness(instance: Instance, x: Floats) -> tuple[float, float]:
         infeasibility = violation(instance, x)
     if not math.isfinite(objective + infeasibility):
         return math.inf, math.inf
-    if instance.program.equality.any():
+    if instance.equality.any():
         return 0.0, 0.0
     return infeasibility, objective

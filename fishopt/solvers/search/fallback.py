@@ -50,7 +50,7 @@ def solve_globally(
     if not program.sign or not instance.free.any() or program.is_linear:
         return solve_locally(instance, local)
 
-    has_equations = bool(program.equality.any())
+    has_equations = bool(instance.equality.any())
     method: LocalMethod = from_start
     if descents and not has_equations:
         method = partial(from_start, briefly=True)

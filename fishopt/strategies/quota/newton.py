@@ -27,6 +27,8 @@ class Newton(Strategy):
     this is also the strategy of a plain Pyomo model, and the default where no effort is optimised.
     """
 
+    takes_pairs = False
+
     def solve(self, job: Job) -> Solution:
         return self.shortcut(job) or super().solve(job)
 
