@@ -28,10 +28,10 @@ _UNIT_SUFFIX = re.compile(r"(?<=[^_,.])(,?_|\.\.?)(in_)?(mm|cm|in|inch|inches|g|
 _STATED_UNIT = re.compile(rf"(?<=[\d+])[ _]?[(\[]?({LENGTH_UNIT})[)\]]?$", re.I)
 
 # Words that say which end of its class a length is. "To the cm below" gives lower limits; a jaw gives none.
-_LOWER = re.compile(r"lower(?!.?jaw)|(?<![a-z])(low|from|below|floor)(?![a-z])|(?<=length)(low|from)$", re.I)
-_UPPER = re.compile(
-    r"upper(?!.?jaw)|(?<![a-z])(high|above)(?![a-z])|(?<![a-z])to$|(?<=length)(high|to)$", re.I
+_LOWER = re.compile(
+    r"lower(?!.?jaw)|[cm]m.below|(?<![a-z])floor|(\b|_|length)(low|from)\W*([cm]m\W*)?$", re.I
 )
+_UPPER = re.compile(r"upper(?!.?jaw)|[cm]m.above|(\b|_|length)(high|to)\W*([cm]m\W*)?$", re.I)
 _LENGTH_AND_LIMIT = re.compile(
     r"(?=.*len)(length|len|class|bin|group|fork|total|of|the|in|mm|cm"
     r"|lower|low|from|upper|high|to|below|limits?|lim|bound(s|ary)?|edge)+"

@@ -9,7 +9,10 @@ import re
 
 from fishopt.tables import cells
 
-MONTH = r"(?:jan|feb|fev|m[aä]r|mrz|a[pbv]r|ma[yi]|ju[nl]|aug|sep|o[ck]t|nov|de[cz])[a-z]*\.?"
+MONTH = (  # in English or German, whole or cut short
+    r"(?:jan(?:uary?)?|feb(?:ruary?)?|m[aä]r(?:ch|z)?|mrz|apr(?:il)?|ma[yi]|jun[ei]?|jul[yi]?|aug(?:ust)?"
+    r"|sep(?:t|tember)?|o[ck]t(?:ober)?|nov(?:ember)?|de[cz](?:ember)?)\.?"
+)
 
 _LAST_SHORT_YEAR = 68  # as in POSIX, 68 is 2068 and 69 is 1969
 _GAP = r"[-/._ ,]{1,2}"

@@ -161,7 +161,7 @@ def each_year(stated: Sequence[int]) -> tuple[int, ...]:
     return tuple(sorted(set(stated)))
 
 
-def which_years(stated: Sequence[str]) -> str:
+def which_years(stated: Sequence[int]) -> str:
     """Word the advice for landings that have these years, of which none was chosen."""
     return f"say which, as in years = {max(stated)}, or years = [{min(stated)}, {max(stated)}] to pool them"
 

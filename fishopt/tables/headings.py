@@ -43,9 +43,9 @@ HAULS = _words("""
     pair pair_id pairid pair.id pair_no setid set_no set_number replicate sample_id sampleid sample_no trip_id
 """)
 DATES = ("date", "sample_date", "sampling_date", "landing_date")
-SEXES = ("sex", "gender")
+SEX_HEADINGS = ("sex", "gender")
 # What tells one sample of a catch from another. Samples are pooled over these, with a note.
-SAMPLES = HAULS + DATES + SEXES + _words("quarter qtr season seas month week day sampled port vessel")
+SAMPLES = HAULS + DATES + SEX_HEADINGS + _words("quarter qtr season seas month week day sampled port vessel")
 SAMPLE_SIZES = ("nsamp", "nsamps", "sample_size", "samplesize")
 EFFORTS = ("effort", "fishing_effort", "relative_effort", "net_nights", "net_days", "net_hours")
 NETS = ("net", "panel", "net_id")

@@ -94,7 +94,7 @@ def unlisted(labels: Collection[Label], axis: str, are_fish: bool = False) -> li
         spans = [(label.low, label.high + 1) for label in distinct]
         return [Label(age, age) for age, _ in _filling(spans, 1.0)]
     if any(classes.is_range(label) for label in distinct):
-        return [_rounded(*span) for span in _filling(classes.edges(distinct))]
+        return [_rounded(*span) for span in _filling(distinct)]
 
     points = _points(distinct)
     if len(points) < 2:
@@ -122,7 +122,7 @@ def _width_of_midpoints(points: Sequence[float]) -> float | None:
     """Give the one width of the classes that have these midpoints, or None if they touch and widen."""
     steps = _steps(points)
     touching = classes.touching(points, first_width=steps[0])
-    if touching and _come_in_runs(high - low for low, high in touching):
+    if len(set(steps)) > 1 and touching and _come_in_runs(high - low for low, high in touching):
         return None
     return _one_width(steps)
 

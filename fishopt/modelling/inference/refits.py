@@ -45,6 +45,8 @@ class Resamples(NamedTuple):
     """What the intervals are of, for the result's sentence."""
     columns: Sequence[str] = ()
     """Columns with which the table of intervals starts, even where they are empty."""
+    warnings: Sequence[str] = ()
+    """What the intervals should not be trusted for, such as variation that the draws leave out."""
 
 
 class Refits:
@@ -58,6 +60,7 @@ class Refits:
         refuse_unsolved(outcome)
         self._outcome = outcome
         self._columns = resamples.columns
+        self._warnings = list(resamples.warnings)
         quantities = resamples.quantities
         self.names = dict(quantities) if isinstance(quantities, Mapping) else {q: q for q in quantities}
         for name in self.names:
@@ -85,11 +88,14 @@ class Refits:
         return rows
 
     def warnings(self) -> list[str]:
-        """Say how many of the re-fits failed, if any did."""
+        """Give the warnings of the resamples, and say how many of the re-fits failed, if any did."""
         failed = np.count_nonzero(~self.solved)
         if not failed:
-            return []
-        return [f"{failed} of the bootstrap's {self.solved.size} re-fits failed the check, and are left out"]
+            return list(self._warnings)
+        left_out = (
+            f"{failed} of the bootstrap's {self.solved.size} re-fits failed the check, and are left out"
+        )
+        return [*self._warnings, left_out]
 
     def _labels(self, name: str) -> Rows:
         """Label each element of a quantity along its axes, or by its place where they have no labels."""

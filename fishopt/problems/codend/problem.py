@@ -8,7 +8,8 @@ binomial, with these log odds:
 
     r       the chance that a fish of length L is retained, logistic(a + b L) ^ (1 / skew)
     p       the split: the part of the fish that enter the codend's trawl, and not the control
-    q, q'   the parts of the catch that were measured, in the codend and in the other gear
+    q, q'   the parts of the catch that were measured, in the codend and in the other gear. A raising
+            factor is 1 / q
 
 In place of a and b, the unknowns are l50 and the selection range, l75 - l25.
 """
@@ -25,10 +26,21 @@ from pydantic import Field
 import fishopt as fo
 from fishopt.problems.codend import tables
 
-_FRACTIONS = {"codend_fraction": "codend", "cover_fraction": "cover", "control_fraction": "control"}
-_CATCH = fo.Columns(("length", "codend"), ("cover", "control", *_FRACTIONS), ("haul",))
+_FRACTIONS = {"codend": "codend_fraction", "cover": "cover_fraction", "control": "control_fraction"}
+_RAISINGS = {"codend": "codend_raising", "cover": "cover_raising", "control": "control_raising"}
+_CATCH = fo.Columns(
+    ("length", "codend"),
+    ("cover", "control"),
+    text=("haul",),
+    factors=(*_FRACTIONS.values(), *_RAISINGS.values()),
+    others=True,
+)
 _STEEPEST = 150  # the span of the lengths over the least selection range, short of which exp overflows
 _TINY = 1e-14  # keeps the logarithm of no fish finite
+_UNNAMED_HAULS = (
+    "lengths repeat, but no column names the hauls, so the bootstrap draws only the fish and its errors may "
+    'be far too small; name that column, as in columns = { haul = "HEADING" }'
+)
 
 _LOG_ODDS = fo.Equation(
     "log_odds",
@@ -59,7 +71,10 @@ class Codend(fo.Problem, kind="codend", declares_dependencies=True):
 
     catch: Annotated[Any, _CATCH] = Field(kw_only=False)
     """The fish measured, with a column `cover` or `control` for those outside the codend. It may have
-    `haul`, and the parts measured: `codend_fraction`, and `cover_fraction` or `control_fraction`."""
+    `haul`, and the parts measured: `codend_fraction`, and `cover_fraction` or `control_fraction`. Their
+    reciprocals may be given instead, as `codend_raising` and so on."""
+    by: Annotated[str, Field(min_length=1)] | None = None
+    """A column of the catch, such as the gear. Adds the table `groups`, with a fit for each of its values."""
     curve: Literal["logistic", "richards"] = "logistic"
     """The Richards curve adds a `skew`, which is 1 for the logistic."""
     split: Annotated[float, Field(gt=0, lt=1)] | None = None
@@ -73,6 +88,12 @@ class Codend(fo.Problem, kind="codend", declares_dependencies=True):
     def other(self) -> str:
         """The column of the fish that the codend didn't hold."""
         return "cover" if "cover" in self.catch else "control"
+
+    @property
+    def group_column(self) -> str | None:
+        """The column that `by` names, letter case aside, if the catch has it."""
+        named = [name for name in self.catch if self.by and name.casefold() == self.by.casefold()]
+        return self.by if self.by in self.catch else next(iter(named), None)
 
     @property
     def unknowns(self) -> dict[str, SearchRange]:
@@ -119,10 +140,7 @@ class Codend(fo.Problem, kind="codend", declares_dependencies=True):
                 log_odds[row] = log_retained - pyo.log(1 + _TINY - retained[row])
             else:
                 log_odds[row] = logit
-            if "codend_fraction" in catch:
-                log_odds[row] += pyo.log(catch["codend_fraction"][row])
-            if f"{self.other}_fraction" in catch:
-                log_odds[row] -= pyo.log(catch[f"{self.other}_fraction"][row])
+            log_odds[row] += _log_fraction(catch, "codend", row) - _log_fraction(catch, self.other, row)
         eta = b.define(_LOG_ODDS, log_odds)
 
         b.minimise(_DEVIANCE, _binomial_deviance(catch["codend"], catch[self.other], eta))
@@ -131,7 +149,10 @@ class Codend(fo.Problem, kind="codend", declares_dependencies=True):
         b.report(fitted=[1 / (1 + pyo.exp(-eta[row])) for row in eta])
 
     def answer(self, outcome: Any) -> fo.Answer:
-        return tables.answer(self, outcome) if outcome.solved else fo.Answer()
+        answer = tables.answer(self, outcome) if outcome.solved else fo.Answer()
+        notes = _CATCH.notes_on_others(self.catch, used=[self.group_column])
+        answer.warnings = [*(f"problem.catch: {note}" for note in notes), *answer.warnings]
+        return answer
 
     @classmethod
     def plots(cls, result: fo.Result) -> dict[str, Any] | None:
@@ -143,6 +164,7 @@ class Codend(fo.Problem, kind="codend", declares_dependencies=True):
         """Draw hauls, and then the fish within each of them: the double bootstrap of Millar (1993)."""
         counts = np.array([self.catch["codend"], self.catch[self.other]])  # by gear and row
         hauls, haul_of_row = np.unique(self.catch.get("haul", [""] * counts.shape[1]), return_inverse=True)
+        is_unnamed = hauls.size == 1 and len(set(self.catch["length"])) < counts.shape[1]
         equal_chances = np.full(hauls.size, 1 / hauls.size)
         copies = random.multinomial(hauls.size, equal_chances, replicates)  # by replicate and haul
 
@@ -160,6 +182,7 @@ class Codend(fo.Problem, kind="codend", declares_dependencies=True):
             drawn="hauls and fish",
             subject="the codend's curve",
             columns=("mesh",),  # it is empty, and lets the table be read as a gillnet's is
+            warnings=[_UNNAMED_HAULS] if is_unnamed else [],
         )
 
     def faults(self) -> Iterator[fo.Fault]:
@@ -170,17 +193,43 @@ class Codend(fo.Problem, kind="codend", declares_dependencies=True):
         if self.split is not None and self.other == "cover":
             yield fo.Fault("is for a catch with a 'control', and this has a 'cover'", "split")
         yield from self._fraction_faults()
+        yield from self._group_faults()
         yield from self._too_few_fish()
 
     def _fraction_faults(self) -> Iterator[fo.Fault]:
-        for column, gear in _FRACTIONS.items():
-            if column in self.catch and gear not in self.catch:
-                yield fo.Fault(f"has a column '{column}', and the other fish are in '{self.other}'", "catch")
-            for row, part in enumerate(self.catch.get(column, ()), 1):
+        for gear, fraction in _FRACTIONS.items():
+            raising = _RAISINGS[gear]
+            stated = [column for column in (fraction, raising) if column in self.catch]
+            if stated and gear not in self.catch:
+                yield fo.Fault(
+                    f"has a column '{stated[0]}', and the other fish are in '{self.other}'", "catch"
+                )
+            elif len(stated) > 1:
+                yield fo.Fault(f"has both '{fraction}' and its reciprocal, '{raising}'; keep one", "catch")
+            for row, part in enumerate(self.catch.get(fraction, ()), 1):
                 if not 0 < part <= 1:
-                    cause = f"'{column}' must be above 0 and at most 1, not {part:g} in data row {row}"
-                    yield fo.Fault(cause, "catch")
+                    cause = f"'{fraction}' must be above 0 and at most 1, not {part:g} in data row {row}"
+                    yield fo.Fault(f"{cause}; a raising factor goes under '{raising}'", "catch")
                     break
+            for row, factor in enumerate(self.catch.get(raising, ()), 1):
+                if factor < 1:
+                    cause = f"'{raising}' must be 1 or more, not {factor:g} in data row {row}"
+                    yield fo.Fault(f"{cause}; a part that was measured goes under '{fraction}'", "catch")
+                    break
+
+    def _group_faults(self) -> Iterator[fo.Fault]:
+        column = self.group_column
+        if self.by and column in (None, "length", "codend", self.other):
+            choices = ", ".join(name for name in self.catch if name not in ("length", "codend", self.other))
+            cause = f"the catch has no column '{self.by}' to group its rows by; it has {choices or 'none'}"
+            yield fo.Fault(cause, "by")
+        elif column and "" in self.catch[column]:
+            row = self.catch[column].index("") + 1
+            yield fo.Fault(f"'{column}' has no value in data row {row}, so it is of no group", "catch")
+        try:
+            _CATCH.notes_on_others(self.catch, used=[column])
+        except fo.InputError as error:
+            yield fo.Fault(f"{error}, or fit each with `by`", "catch")
 
     def _too_few_fish(self) -> Iterator[fo.Fault]:
         for gear in ("codend", self.other):
@@ -191,6 +240,15 @@ class Codend(fo.Problem, kind="codend", declares_dependencies=True):
         lengths = {length for length, held, others in rows if held or others}
         if len(lengths) < len(self.unknowns):
             yield fo.Fault(f"has fish of {len(lengths)} lengths, which is too few for this curve", "catch")
+
+
+def _log_fraction(catch: Mapping[str, Any], gear: str, row: int) -> Any:
+    """Give the logarithm of the part of one gear's catch that was measured."""
+    if _FRACTIONS[gear] in catch:
+        return pyo.log(catch[_FRACTIONS[gear]][row])
+    if _RAISINGS[gear] in catch:
+        return -pyo.log(catch[_RAISINGS[gear]][row])
+    return 0.0
 
 
 def _binomial_deviance(held: Sequence[Any], others: Sequence[Any], log_odds: Mapping[int, Any]) -> Any:

@@ -13,18 +13,23 @@ import numpy as np
 from scipy.special import xlogy
 
 import fishopt as fo
+from fishopt.modelling.inference.refits import outcomes_of
 
 _POOR_FIT = 5.0  # the deviance for each degree of freedom that earns a warning
+_PARTLY_RETAINED = (0.02, 0.98)  # the chances between which a length class tells of the curve's slope
 _AT_THE_END = 1e-5  # of an estimate's range. The deviance is so flat out there that a solver may stop short
 
 
 def answer(fit: Any, outcome: Any) -> fo.Answer:
     """Make the answer, with the bootstrap's table if the problem asks for it."""
-    estimates = {name: float(outcome.values[name]) for name in fit.unknowns}
-    errors, warnings = _standard_errors(fit, outcome, estimates)
-    summary = _summary(fit, outcome, estimates, errors)
-    warnings += _fit_warnings(fit, summary)
-    parameters = [{"parameter": name, "estimate": estimates[name], "se": errors[name]} for name in estimates]
+    summary, warnings = _described(fit, outcome, rows=np.full(len(fit.catch["length"]), True))
+    if fit.curve == "richards":
+        warnings.append(
+            "`selection` is the logistic curve with the same l50 and l75, since a harvest takes no skew"
+        )
+    parameters = [
+        {"parameter": name, "estimate": summary[name], "se": summary[f"{name}_se"]} for name in fit.unknowns
+    ]
     tables = {"parameters": parameters, "fit": _fit_rows(fit, outcome)}
     if fit.bootstrap:
         resamples = fit.draw_data(outcome, fit.bootstrap, np.random.default_rng(outcome.seed))
@@ -32,10 +37,74 @@ def answer(fit: Any, outcome: Any) -> fo.Answer:
         tables["bootstrap"] = refits.intervals()
         warnings += refits.warnings()
     text = (
-        f"The codend holds half of the fish of length {estimates['l50']:.4g}, with a selection range "
-        f"of {estimates['selection_range']:.3g}."
+        f"The codend holds half of the fish of length {summary['l50']:.4g}, with a selection range "
+        f"of {summary['selection_range']:.3g}."
     )
-    return fo.Answer(text, tables, summary, warnings)
+    answer = fo.Answer(text, tables, summary, warnings)
+    if fit.group_column:
+        _add_groups(answer, fit, outcome)
+    return answer
+
+
+def _described(fit: Any, outcome: Any, rows: np.ndarray) -> tuple[dict[str, Any], list[str]]:
+    """Give the summary and the warnings of a fit to the rows of the catch that are marked."""
+    estimates = {name: float(outcome.values[name]) for name in fit.unknowns}
+    errors, warnings = _standard_errors(fit, outcome, estimates)
+    has_fish = rows & (np.add(fit.catch["codend"], fit.catch[fit.other]) > 0)
+    summary = _summary(fit, outcome, estimates, errors, int(has_fish.sum()))
+    lengths = np.array(fit.catch["length"])
+    warnings += _fit_warnings(fit, summary, lengths[rows])
+    warnings += _step_warnings(lengths[has_fish], outcome.values["retained"][has_fish])
+    return summary, warnings
+
+
+def _add_groups(answer: fo.Answer, fit: Any, outcome: Any) -> None:
+    """Fit each group in one batch, in which a replicate is the whole catch with the others' rows at 0."""
+    column = fit.group_column
+    groups = list(dict.fromkeys(fit.catch[column]))
+    members = np.array(fit.catch[column]) == np.array(groups)[:, None]  # by group and row
+    counts = {gear: members * np.array(fit.catch[gear]) for gear in ("codend", fit.other)}
+    has_both = np.all([each.any(axis=1) for each in counts.values()], axis=0)  # by group
+    changes = {f"problem.catch.{gear}": each[has_both] for gear, each in counts.items()}
+    refits = iter(outcomes_of(outcome, changes) if has_both.any() else [])
+    figures = [*fit.unknowns, *(f"{name}_se" for name in fit.unknowns), "deviance", "dof"]
+
+    rows = []
+    for place, group in enumerate(groups):
+        fish = {gear: float(each[place].sum()) for gear, each in counts.items()}
+        summary: dict[str, Any] = dict.fromkeys(figures, math.nan)
+        refit = next(refits) if has_both[place] else f"it has no fish in '{min(fish, key=fish.__getitem__)}'"
+        if isinstance(refit, str):
+            warnings = [f"there is no fit: {refit}"]
+        else:
+            summary, warnings = _described(fit, refit, members[place])
+        row = {column: group, **{name: summary[name] for name in figures}, "fish": sum(fish.values())}
+        if fit.bootstrap and not math.isnan(summary["l50"]):
+            errors, of_bootstrap = _bootstrap_of_group(fit, outcome.seed, members[place])
+            row |= errors
+            warnings += of_bootstrap
+        rows.append(row)
+        answer.warnings += [f"{column} {group}: {warning}" for warning in warnings]
+
+    answer.tables["groups"] = rows
+    fitted = [row["l50"] for row in rows if not math.isnan(row["l50"])]
+    if fitted:
+        answer.text += (
+            f" That is of all the rows; by {column}, l50 is from {min(fitted):.4g} to {max(fitted):.4g}."
+        )
+
+
+def _bootstrap_of_group(fit: Any, seed: int, rows: np.ndarray) -> tuple[dict[str, float], list[str]]:
+    """Resample one group's own hauls, for the standard errors that allow for their differences."""
+    catch = {name: np.array(column)[rows] for name, column in fit.catch.items()}
+    try:
+        own = fit.changed({"problem.catch": catch, "problem.by": None, "problem.bootstrap": None})
+        drawn = fo.bootstrap(own, fit.bootstrap, seed=seed)
+    except (fo.InputError, fo.SolveError) as error:
+        return {}, [f"there is no bootstrap: {error}"]
+    table = drawn.tables["bootstrap"]
+    errors = zip(table["quantity"], table["se"], strict=True)
+    return {f"{name}_bootstrap_se": error for name, error in errors}, list(drawn.warnings)
 
 
 def _standard_errors(
@@ -57,11 +126,10 @@ def _standard_errors(
 
 
 def _summary(
-    fit: Any, outcome: Any, estimates: Mapping[str, float], errors: Mapping[str, float]
+    fit: Any, outcome: Any, estimates: Mapping[str, float], errors: Mapping[str, float], rows_with_fish: int
 ) -> dict[str, Any]:
     l50 = estimates["l50"]
     l75 = float(outcome.values["l75"])
-    rows_with_fish = int(np.count_nonzero(np.add(fit.catch["codend"], fit.catch[fit.other])))
     summary: dict[str, Any] = {
         "l50": l50,
         "selection_range": estimates["selection_range"],
@@ -91,7 +159,7 @@ def _fit_rows(fit: Any, outcome: Any) -> list[dict[str, Any]]:
         observed = held / fish
         deviance = 2 * (xlogy(held, observed / fitted) + xlogy(others, others / (fish * (1 - fitted))))
 
-    stated = [name for name in ("haul", "length", "codend", fit.other) if name in fit.catch]
+    stated = [name for name in (fit.group_column, "haul", "length", "codend", fit.other) if name in fit.catch]
     columns = {name: np.array(fit.catch[name]) for name in stated}
     columns["observed"] = observed
     columns["fitted"] = fitted
@@ -100,12 +168,23 @@ def _fit_rows(fit: Any, outcome: Any) -> list[dict[str, Any]]:
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
-def _fit_warnings(fit: Any, summary: Mapping[str, Any]) -> Iterator[str]:
-    shortest = min(fit.catch["length"])
-    longest = max(fit.catch["length"])
+def _fit_warnings(fit: Any, summary: Mapping[str, Any], lengths: np.ndarray) -> Iterator[str]:
+    shortest = lengths.min()
+    longest = lengths.max()
     if not shortest <= summary["l50"] <= longest or summary["selection_range"] > longest - shortest:
         yield f"the curve hardly rises over the lengths measured; are 'codend' and '{fit.other}' swapped?"
     if summary["deviance"] > _POOR_FIT * max(summary["dof"], 1):
         yield "the deviance is far above its degrees of freedom, so the standard errors are too small"
-    if fit.curve == "richards":
-        yield "`selection` is the logistic curve with the same l50 and l75, since a harvest takes no skew"
+
+
+def _step_warnings(lengths: np.ndarray, retained: np.ndarray) -> Iterator[str]:
+    """Warn of a curve that rises between classes. It takes two on its slope to fix the curve."""
+    least, most = _PARTLY_RETAINED
+    on_the_slope = np.unique(lengths[(least < retained) & (retained < most)])
+    below = lengths[retained <= least]
+    above = lengths[retained >= most]
+    if on_the_slope.size < 2 and below.size and above.size:
+        yield (
+            f"the curve is a step between the lengths {below.max():g} and {above.min():g}: these data don't "
+            "determine the selection range, or where between them l50 is; it takes narrower classes"
+        )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -101,7 +102,9 @@ class Composition:
     def years(self) -> dict[int, int]:
         """The place of each year's column, in order, if `each_year` is to be fitted and there are several."""
         names = self.table.columns
-        is_by_year = len(names) > 1 and all(is_year(name) and name not in self._fleets for name in names)
+        is_by_year = len(names) > 1 and all(
+            _heads_a_year(name) and name not in self._fleets for name in names
+        )
         if not (self._each_year and is_by_year and len(self._fleets) == 1):
             return {}
         return dict(sorted((year(name), place) for place, name in enumerate(names)))
@@ -114,8 +117,10 @@ class Composition:
         names = self.table.columns
         names_a_fleet = {heading(fleet) for fleet in self._fleets} & {heading(name) for name in names}
         if not names_a_fleet:
-            if len(names) > 1 and all(is_year(name) for name in names):
-                raise InputError(self.table.fault(f"has a column a year; {which_years(names)}"))
+            if len(names) > 1 and all(map(_heads_a_year, names)):
+                raise InputError(
+                    self.table.fault(f"has a column a year; {which_years([year(name) for name in names])}")
+                )
             is_one_amount = len(names) == 1 and (
                 heading(names[0]) in AMOUNTS or is_number(names[0]) or is_year(names[0])
             )
@@ -147,11 +152,10 @@ class Composition:
         found = []
         for (low, high), is_own in zip(self.spans, self.measured[:, self.columns[fleet]], strict=True):
             has_segments = is_own and low in starting_at
-            found.append(
-                range(starting_at[low], starting_at.get(high, after_the_open_one))
-                if has_segments
-                else range(0)
-            )
+            if has_segments:
+                found.append(range(starting_at[low], starting_at.get(high, after_the_open_one)))
+            else:
+                found.append(range(0))
         return found
 
     def length_at(self, fleet: str, part: float) -> float:
@@ -218,3 +222,8 @@ def _overlapping(table: Table) -> list[int]:
     if table.axis == "length":
         return list(overlaps(table.labels))
     return [place for place, label in enumerate(table.labels[:-1]) if math.isinf(label.high)]
+
+
+def _heads_a_year(name: str) -> bool:
+    """Say whether a column is a calendar year, or is numbered as "year 2" is in a file that has no header."""
+    return is_year(name) or re.fullmatch(r"year \d{1,3}", name) is not None

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Annotated, Any, Literal, NamedTuple
 
-from pydantic import field_validator
+from pydantic import ValidationInfo, field_validator
 
 from fishopt.equations.by_length.growth import as_recruited
 from fishopt.errors import Fault, InputError, gathering, listing, suggestion
@@ -24,6 +24,7 @@ from fishopt.fishery.values import (
 from fishopt.modelling.building.needs import Needs
 from fishopt.modelling.problem import Problem
 from fishopt.problems.effective_mesh.composition import Composition
+from fishopt.tables.shapes.catches import with_sample_columns_pooled
 from fishopt.tables.table import Table
 
 _CHOICES = ("mesh", "f", "f_split", *CURVES, *(f"{curve}.l50" for curve in CURVES))
@@ -86,6 +87,14 @@ class MeshKeys(Problem):
     """What the tables are of. A fleet's "catch" has its discards in it too."""
     landed_weight: dict[Name, dict[Name, Positive]] = {}
     """The weight landed, by species and fleet, for `f_split` to follow in place of the numbers."""
+
+    @field_validator("landings")
+    @classmethod
+    def _with_samples_pooled(cls, tables: dict[str, Table], info: ValidationInfo) -> dict[str, Table]:
+        """Add up columns by sex, quarter or haul. Only here is it known that they are not fleets' names."""
+        fishery = info.data.get("fishery")
+        fleets = fishery.fleets if fishery else ()
+        return {s: with_sample_columns_pooled(table, fleets) for s, table in tables.items()}
 
     @field_validator("landings")
     @classmethod

@@ -6,9 +6,9 @@ They stand apart from that class so that the modules which it calls can import t
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from typing import Annotated, Any, ClassVar, Literal, TypeAlias, get_args
+from typing import Annotated, Any, ClassVar, Literal, Self, TypeAlias, get_args
 
-from pydantic import Field, ValidationInfo, field_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from fishopt.errors import InputError
 from fishopt.fishery.gillnet_curve import CurveName
@@ -28,7 +28,7 @@ from fishopt.modelling.problem import Problem
 from fishopt.tables.source import whole_table
 from fishopt.tables.table import Table
 
-Resample: TypeAlias = Literal["model", "fish", "rows"]
+Resample: TypeAlias = Literal["model", "fish", "rows", "hauls"]
 Height: TypeAlias = Literal["constant", "linear", "quadratic", "exponential"]
 
 
@@ -79,6 +79,9 @@ class GillnetKeys(Problem):
 
     meshes: Annotated[Any, _Meshes] | None = None
     """The sizes of nets that the catch only labels: one for each of its columns, or by label."""
+    resample: Resample = "model"
+    """What the bootstrap draws: counts from the fitted model, the fish caught, whole rows, or hauls and their
+    fish. Where the catch names its hauls, the default is "hauls"."""
     catch: Annotated[Table, TableBy(("length",), "a mesh")] = Field(kw_only=False)
     """The fish caught. An empty cell is a mesh that was not set; a length may repeat, one row a haul."""
     curve: Annotated[Any, _Curve] = "lognormal"
@@ -100,14 +103,26 @@ class GillnetKeys(Problem):
     """Adds the table `ranking`, of all the curves or of those listed, by AIC."""
     bootstrap: Annotated[int, REPLICATES] | None = None
     """Adds the table `bootstrap`, of standard errors and intervals from this many re-fits."""
-    resample: Resample = "model"
-    """What the bootstrap draws: counts from the fitted model, the fish caught, or whole rows."""
 
     @field_validator("catch", mode="before")
     @classmethod
     def _with_sizes(cls, given: Any, info: ValidationInfo) -> Any:
-        """Read the catch, and head each column by its size. `meshes` is declared first, to be known here."""
-        return whole_table(given, ("length",), NON_NEGATIVE, "mesh", info.data.get("meshes"))
+        """Read the catch, and head each column by its size. The keys that it needs are declared before it."""
+        by_haul = info.data.get("resample") == "hauls"
+        return whole_table(given, ("length",), NON_NEGATIVE, "mesh", info.data.get("meshes"), by_haul)
+
+    @model_validator(mode="after")
+    def _resampling_named_hauls(self) -> Self:
+        if self.catch.hauls and "resample" not in self.model_fields_set:
+            vars(self)["resample"] = "hauls"  # the problem is frozen to all but its own validation
+        return self
+
+    def stated(self) -> dict[str, Any]:
+        """Give the keys that are not at their defaults, which for `resample` depends on the catch."""
+        stated = super().stated()
+        if self.catch.hauls:
+            stated["resample"] = self.resample
+        return stated
 
 
 def name_of(curve: Any) -> str:

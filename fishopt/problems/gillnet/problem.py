@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _LOG_LINEAR = ("normal_location", "normal_scale", "lognormal", "gamma")
+_WITHIN_HAULS = 'this bootstrap leaves out the variation between hauls; resample = "hauls" allows for it'
 
 
 class Gillnet(GillnetKeys, kind="gillnet", declares_dependencies=True):
@@ -102,6 +103,7 @@ class Gillnet(GillnetKeys, kind="gillnet", declares_dependencies=True):
             drawn=self.resample,
             subject=label_of(self),
             columns=("quantity", "mesh"),
+            warnings=[_WITHIN_HAULS] if self.catch.hauls and self.resample != "hauls" else [],
         )
 
     def faults(self) -> Iterator[Fault]:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+import math
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -91,8 +93,53 @@ class Survey:
             rows = int(self.caught.sum())
             copies = random.multinomial(rows, self.caught / rows, count)  # by replicate and row
             return copies[:, :, None] * self.counts
+        if how == "hauls":
+            return random.poisson(self._copies_of_hauls(count, random)[:, :, None] * self.counts)
         means = expected if how == "model" else self.counts
         return random.poisson(means, (count, *means.shape))
+
+    def _copies_of_hauls(self, count: int, random: np.random.Generator) -> Floats:
+        """Draw hauls with replacement, and give how often each row's was drawn, by replicate and row."""
+        hauls, haul_of_row = np.unique(self.hauls, return_inverse=True)
+        if hauls.size < 2:
+            cause = (
+                "\"hauls\" needs a catch with a column 'haul' that names two or more. With a row a fish, "
+                "state it where the problem is made, so that they are not pooled"
+            )
+            raise InputError(Fault(cause, "problem.resample"))
+        copies = random.multinomial(hauls.size, np.full(hauls.size, 1 / hauls.size), count)
+        return copies[:, haul_of_row].astype(float)
+
+    @property
+    def hauls(self) -> Sequence[object]:
+        """Each row's haul. Unnamed ones are known only if every length has a row in each, in one order."""
+        if self.table.hauls:
+            return self.table.hauls
+        rows_a_length = set(Counter(self.table.labels).values())
+        if len(rows_a_length) > 1:
+            return ()
+        return (np.arange(self.lengths.size) % rows_a_length.pop()).tolist()
+
+    def moments_by_mesh(self) -> Iterator[dict[str, float]]:
+        """Describe the lengths that each mesh caught, as Saila and Erzini (1988) do in Tables 1 to 4.
+
+        The standard deviation is on n - 1, and the third and fourth moments are divided by its powers.
+        """
+        for column, mesh in self.mesh_of_column.items():
+            counts = self.counts[:, column]
+            number = float(counts.sum())
+            row = {"mesh": mesh, "number": number} | dict.fromkeys(
+                ("mean", "sd", "skewness", "kurtosis"), math.nan
+            )
+            if number > 0:
+                row["mean"] = float(np.average(self.lengths, weights=counts))
+            deviations = self.lengths - row["mean"]
+            if number > 1:
+                row["sd"] = math.sqrt(counts @ deviations**2 / (number - 1))
+            if number > 1 and np.unique(self.lengths[counts > 0]).size > 1:
+                row["skewness"] = float(counts @ deviations**3) / number / row["sd"] ** 3
+                row["kurtosis"] = float(counts @ deviations**4) / number / row["sd"] ** 4
+            yield row
 
     def faults(self) -> Iterator[Fault]:
         """Say why no curve can be fitted to this catch, if that is so."""

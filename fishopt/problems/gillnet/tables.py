@@ -62,6 +62,7 @@ def answer(problem: GillnetKeys, outcome: Outcome, bootstrap: Rows | None) -> An
         tables["ranking"] = ranking(problem, outcome.job.solver, settings, summary)
     if bootstrap is not None:
         tables["bootstrap"] = bootstrap
+    tables["moments"] = list(survey.moments_by_mesh())
     tables["population"] = _population(survey, values["log_exposure"])
     tables["residuals"] = _residuals(survey, values["log_share"])
     tables["curves"] = _curves(survey, fitted)

@@ -17,7 +17,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from fishopt.errors import Fault, InputError, listing
-from fishopt.tables import cells, classes
+from fishopt.tables import cells, classes, spacing
 from fishopt.tables.cells import DecimalMark, Label, Limit, Unreadable
 from fishopt.tables.sheet import Row, Sheet
 
@@ -150,7 +150,11 @@ def frequencies(sheet: Sheet) -> Sheet:
         caught[key] += count  # type: ignore[assignment]
         lines.setdefault(key, sheet.rows[place].line)
 
-    rows = [Row(lines[key], [*map(str, key), cells.written(count)]) for key, count in caught.items()]
+    # Without its empty classes, 20-21 beside 22-23 would pass for a class of two whole lengths.
+    for year, haul in dict(zip(years, hauls, strict=True)).items():
+        for label in spacing.unlisted([key[2] for key in caught if key[0] == year], "length"):
+            caught[year, haul, label] = 0
+    rows = [Row(lines.get(key, 0), [*map(str, key), cells.written(count)]) for key, count in caught.items()]
     table = Sheet(
         sheet.file, ["year", "haul", "length", "count"], rows, assumptions=sheet.notes, limit=Limit.NEITHER
     )

@@ -7,11 +7,12 @@ A gillnet catch may state its effort in one of three ways: in a row captioned "e
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 from fishopt.errors import InputError, listing
 from fishopt.tables import cells, spacing
+from fishopt.tables.dates import MONTH
 from fishopt.tables.headings import ACROSS, EFFORTS, HAULS
 from fishopt.tables.limits import MOST_CLASSES
 from fishopt.tables.shapes.columns import (
@@ -32,6 +33,10 @@ from fishopt.tables.table import Table
 
 ONE_FLEET = "landings"  # heads the column of a table that names no fleet
 _EFFORT_OF_A_MESH = re.compile(r"effort[_.]?(.+)|(.+?)[_.]effort")
+_OF_A_SAMPLE = re.compile(  # a heading such as "females", "Q1", "haul_2" or "March"
+    r"(n_)?((fe)?males?|[fmu]|unsexed|unknown|undetermined|juveniles?|immature)"
+    rf"|(q|qtr|quarter|season|month|week|haul|tow|set|station|sample|trip)[_.]?\d+|{MONTH}"
+)
 
 
 def by_mesh(sheet: Sheet, request: TableRequest, labels: LabelColumn, columns: Sequence[int]) -> Table:
@@ -120,6 +125,17 @@ def years_pooled(sheet: Sheet, request: TableRequest, labels: LabelColumn) -> Ta
     sheet = noting_unused(sheet, used=[labels.column, *year_columns])
     table = by_row(sheet, labels.axis, labels.column, chosen, request.allowed, are_needed=True)
     return replace(table, columns=(ONE_FLEET,), rows=tuple((sum(row),) for row in table.array().tolist()))
+
+
+def with_sample_columns_pooled(table: Table, fleets: Collection[str]) -> Table:
+    """Add up landings that have a column for each sex, quarter, month or haul, unless a fleet is so named."""
+    headings = [cells.heading(heading) for heading in table.columns]
+    names_a_fleet = not {cells.heading(fleet) for fleet in fleets}.isdisjoint(headings)
+    if len(headings) < 2 or names_a_fleet or not all(map(_OF_A_SAMPLE.fullmatch, headings)):
+        return table
+    sums = table.filled(are_counts=True).array().sum(axis=1).tolist()
+    pooled = replace(table, columns=(ONE_FLEET,), rows=tuple((each,) for each in sums))
+    return pooled.noting(f"the columns {listing(map(cells.quoted, table.columns))} are pooled")
 
 
 def with_empty_classes(table: Table) -> Table:

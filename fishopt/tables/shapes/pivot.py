@@ -12,7 +12,7 @@ from typing import NamedTuple
 from fishopt.errors import InputError, listing
 from fishopt.tables import cells, classes
 from fishopt.tables.cells import Label
-from fishopt.tables.headings import SEXES
+from fishopt.tables.headings import SEX_HEADINGS
 from fishopt.tables.limits import MOST_ROWS, refuse_if_too_large
 from fishopt.tables.shapes.columns import advice_on_repeat, sample_columns
 from fishopt.tables.sheet import Row, Sheet
@@ -93,7 +93,9 @@ def by_occasion(sheet: Sheet, entries: Sequence[Entry], has_effort: bool) -> Seq
     Pooling them would then credit a mesh with no fish on a day on which it was not set.
     """
     occasions = [
-        column for column in sample_columns(sheet) if cells.heading(sheet.headings[column]) not in SEXES
+        column
+        for column in sample_columns(sheet)
+        if cells.heading(sheet.headings[column]) not in SEX_HEADINGS
     ]
     if not occasions or not has_shared_cells(entries):
         return entries

@@ -190,7 +190,7 @@ def _from_unheaded_years(sheet: Sheet, request: TableRequest) -> Sheet:
 
     if are_fish:
         rows = [
-            Row(row.line, [str(year), row.cells[column]])
+            Row(row.line, [f"year {year}", row.cells[column]])
             for column, year in zip(columns, years, strict=True)
             for row in sheet.rows
             if not cells.is_missing(row.cells[column])
@@ -199,7 +199,7 @@ def _from_unheaded_years(sheet: Sheet, request: TableRequest) -> Sheet:
         sheet = replace(sheet, headings=["year", "length"], rows=rows, short_rows={}, assumptions=(note,))
         return sheet
     wanted = reference.years or years
-    chosen = {column: [str(year)] for column, year in zip(columns, years, strict=True) if year in wanted}
+    chosen = {column: [f"year {year}"] for column, year in zip(columns, years, strict=True) if year in wanted}
     return _melted(sheet.noting(f"its other columns {numbered}"), request, [0], ["year"], chosen)
 
 

@@ -111,7 +111,7 @@ def _is_long_of_one_fleet(sheet: Sheet, reference: Reference, label_column: int)
     if reference.column or reference.one_row_a_fish or reference.class_width:
         return True
     if not sheet.has_repeats(label_column):
-        return len(sheet.headings) == 1
+        return not columns_to_read(sheet, reference, label_column)
     has_samples = bool(sample_columns(sheet)) or sheet.year_column() is not None
     if has_samples and sheet.find(*AMOUNTS) is not None:
         return True
