@@ -1,7 +1,7 @@
 """Scoring points that all the instances of a batch share, for a fraction of the usual work.
 
-Where only the data of a fit differ among the instances, its objective is g(h(x), data). Nearly all of the work
-is in the model, h, which is then worked out once for each point, and not for each instance.
+Where only the data of a fit differ among the instances, its objective is g(h(x), data). Nearly all of the
+work is in the model, h, which is then worked out once for each point, and not for each instance.
 """
 
 from __future__ import annotations
