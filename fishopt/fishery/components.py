@@ -174,6 +174,8 @@ class Species(Component):
     """Whether the last age holds all older fish too. Without it, whether a table writes that age as `5+`."""
     numbers: Annotated[Any, ByClass(NON_NEGATIVE, yearly=False)] | None = None
     """Numbers at the start of the year."""
+    numbers_year: Annotated[int, Number(0, 100_000, whole=True)] | None = None
+    """The year of the `numbers`, in which a projection or a tuning starts unless it states another."""
     weight: SeasonalWeight | None = None
     """The weight of one fish in the catch. It may be by season."""
     natural_mortality: SeasonalAmount | None = None

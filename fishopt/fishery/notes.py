@@ -27,6 +27,8 @@ def notes_on(problem: Any) -> Iterator[str]:
     """Give the notes on a problem and on everything in it."""
     if problem.fishery and not hasattr(problem, "first_year"):
         yield from _years_left_out(problem.fishery)
+    elif problem.fishery:
+        yield from _numbers_of_other_years(problem.fishery, problem.first_year)
     yield from _notes_within(problem, "problem")
 
 
@@ -67,6 +69,12 @@ def _years_left_out(fishery: Fishery) -> Iterator[str]:
     for component in fishery:
         for key in component.yearly:
             yield f"{component.path}.{key}: {cause}"
+
+
+def _numbers_of_other_years(fishery: Fishery, first_year: int) -> Iterator[str]:
+    for species in fishery.species.values():
+        if species.numbers_year not in (None, first_year):
+            yield f"{species.path}.numbers: are of {species.numbers_year}, but are taken for {first_year}"
 
 
 def _doubtful_zeros(component: Component) -> Iterator[str]:

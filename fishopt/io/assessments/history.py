@@ -62,7 +62,8 @@ class History:
             return {key: self._projected(key, keys[key], years, last_year, average_years) for key in keys}
 
         harvests = {fleet: projected(keys) for fleet, keys in self.harvests.items()}
-        return Inputs(years[0], projected(self.species), harvests)
+        species = {"numbers_year": Stated(years[0], ""), **projected(self.species)}
+        return Inputs(years[0], species, harvests)
 
     def _projected(
         self, key: str, stated: Stated, years: range, last_year: int, average_years: int

@@ -20,7 +20,7 @@ from fishopt.io.assessments.short_term import short_term
 from fishopt.tables import cells
 from fishopt.tables.files import Reference, read_sheet
 from fishopt.tables.shapes.columns import ColumnReader
-from fishopt.tables.source import whole_table
+from fishopt.tables.source import landmarks_of, whole_table
 from fishopt.tables.table import Table
 from fishopt.tables.text import read_bytes
 
@@ -76,7 +76,8 @@ def _quantity_of(file: Path) -> str | None:
 
 def read_lowestoft_folder(folder: Path, name: str | None, average_years: int) -> Assessment:
     """Set up the forecast from a folder. `name` is what the species is to be called."""
-    files = _one_each(folder)
+    found = files_in(folder)
+    files = _one_each(found, folder)
     tables = _Tables({key: file for key, file in files.items() if key not in _NOT_BY_AGE})
     species = {"ages": Stated(tables.ages, ""), "plus_group": Stated(True, "Assumed")}
     species |= _fbar_ages(files.get("configuration"), tables)
@@ -92,8 +93,11 @@ def read_lowestoft_folder(folder: Path, name: str | None, average_years: int) ->
 
     reported = list(tables.catches())
     catch_years = [each.year for each in reported if each.value > 0]
-    if "summary" in files:
-        reported += _reported_ssb(files["summary"])
+    for file in found.get("summary", []):
+        try:
+            reported += _reported_ssb(file)
+        except InputError as error:  # since nothing but the check needs it
+            tables.warnings.append(f"SSB is not checked against {file.name}: {error.faults[0].cause}")
     folder_name = folder.resolve().name
     source = f"Lowestoft files in {folder_name}"
     catch_years = catch_years or history.complete_years(species["weight"].value)
@@ -101,12 +105,11 @@ def read_lowestoft_folder(folder: Path, name: str | None, average_years: int) ->
     return short_term(history, name, source, catch_years, reported, average_years)
 
 
-def _one_each(folder: Path) -> dict[str, Path]:
-    found = files_in(folder)
+def _one_each(found: dict[str, list[Path]], folder: Path) -> dict[str, Path]:
     faults = []
     for quantity, names in USUAL_NAMES.items():
         files = found.get(quantity, [])
-        if len(files) > 1:
+        if len(files) > 1 and quantity != "summary":
             cause = f"has {listing(file.name for file in files)}, which could each be `{quantity}`; keep one"
             faults.append(Fault(cause, file=str(folder)))
         elif not files and quantity in _NEEDED:
@@ -192,11 +195,11 @@ def _fbar_ages(configuration: Path | None, tables: _Tables) -> Keys:
 
 def _reported_ssb(file: Path) -> list[Reported]:
     """Read the SSB of a table with a row a year, as SAM's `summary` and `ssbtable` are."""
-    sheet = read_sheet(Reference(str(file)), ["ssb", "estimate"])
+    sheet = read_sheet(Reference(str(file)), landmarks_of(["age"], or_year=True))
     column = sheet.find("ssb", "estimate")
     if column is None:
         return []
-    year_column = sheet.year_column() or 0
+    year_column = sheet.column("year")
     with ColumnReader(sheet.only_data(year_column)) as reader:
         years = reader.column(year_column, cells.year)
         values = reader.values(column, NON_NEGATIVE)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import warnings
 from dataclasses import replace
 from pathlib import Path
@@ -21,9 +22,10 @@ from fishopt.tables.text import encoding_of, no_such_file
 _AVERAGE_YEARS = Number(1, 1000, whole=True)
 _START_BYTES = 5000  # from which a file's format is told
 _R_SUFFIXES = (".rdata", ".rda", ".rds")
+_SLOT_HEADING = re.compile(r"\bslot\b", re.IGNORECASE)
 _FORMATS = (
-    "give Stock Synthesis's Report.sso or its folder; an FLStock as .RData, .rda, .rds or the CSV file of "
-    "as.data.frame; or a folder of Lowestoft files with tables of N and F"
+    "give Stock Synthesis's Report.sso or its folder; a whole FLStock as .RData, .rda, .rds or the CSV file "
+    "of as.data.frame; or a folder of Lowestoft files with tables of N and F"
 )
 
 
@@ -77,7 +79,7 @@ def _by_format(path: Path, stock: str | None, average_years: int) -> Assessment:
     text = start.decode(encoding_of(start), "replace")
     if is_stock_synthesis(text, path.name):
         return read_synthesis(path, stock, average_years)
-    if "slot" in text.lower() or path.suffix.lower() in (".csv", ".xlsx"):
+    if _SLOT_HEADING.search(text) or path.suffix.lower() == ".xlsx":
         return flr.read_flr(flr.stocks_in_table(path), path, stock, average_years)
     raise InputError(f"is not an assessment's output that can be read; {_FORMATS}")
 

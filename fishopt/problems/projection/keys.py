@@ -247,13 +247,20 @@ def of_year(amounts: Any, place: int) -> Any:
 _EVERY_YEAR = Cycle()
 
 
+def _first_year_of(fishery: Fishery) -> int | None:
+    """Give the year of the numbers, if some species state it and they agree."""
+    years = {species.numbers_year for species in fishery.species.values()} - {None}
+    return years.pop() if len(years) == 1 else None
+
+
 class RunKeys(QuotaKeys):
     """What every run over years takes."""
 
     years: Annotated[int, Number(1, MOST_YEARS, whole=True)]
     """How many years to project."""
     first_year: Year = 0
-    """What the first year is called, in the targets and the results."""
+    """What the first year is called, in the targets and the results. Without it, the species' `numbers_year`,
+    or else 0."""
     tac: dict[Name, ByYear] = {}
     """The TAC by species, for every year or as a list from the first, split by each harvest's `share`."""
     quotas: dict[Name, dict[Name, ByYear]] = {}
@@ -281,6 +288,12 @@ class RunKeys(QuotaKeys):
     """Performance measures by name, for the table `measures`."""
 
     takes_replicates: ClassVar[bool] = True
+
+    def __init__(self, /, *positional: Any, **keys: Any) -> None:
+        fishery = positional[0] if positional else keys.get("fishery")
+        if keys.get("first_year") is None and isinstance(fishery, Fishery):
+            keys["first_year"] = _first_year_of(fishery)
+        super().__init__(*positional, **keys)
 
     def verify(self) -> None:
         """Settle what follows from the other keys and the fishery, and then check them all."""
