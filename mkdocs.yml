@@ -59,6 +59,7 @@ nav:
       - Quota: quota.md
       - Projection: projection.md
       - Reference points: reference-points.md
+      - Recruitment: recruitment.md
       - Tuning a harvest control rule: tuning.md
       - Mesh size: mesh.md
       - Gillnet selectivity: gillnet.md

@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 from fishopt.version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from fishopt.equations.recruitment import recruitment_curve as recruitment_curve
     from fishopt.equations.terms import Equation as Equation
     from fishopt.errors import Fault as Fault
     from fishopt.errors import InputError as InputError
@@ -51,6 +52,7 @@ if TYPE_CHECKING:
     from fishopt.problems.quota import Quota as Quota
     from fishopt.problems.reference_points import ReferencePoints as ReferencePoints
     from fishopt.problems.rent import Rent as Rent
+    from fishopt.problems.stock_recruit import StockRecruit as StockRecruit
     from fishopt.problems.tuning import Tuning as Tuning
     from fishopt.problems.wealth import Wealth as Wealth
     from fishopt.solvers.interface import Attempt as Attempt
@@ -65,6 +67,7 @@ if TYPE_CHECKING:
 # The module of each name. It is imported on first use, since the numerical libraries take a second to load.
 _HOMES = {
     "errors": ["Fault", "InputError", "SolveError"],
+    "equations.recruitment": ["recruitment_curve"],
     "equations.terms": ["Equation"],
     "fishery.own_curves": ["register_recruitment", "register_selection"],
     "modelling.building.builder": ["Builder"],
@@ -90,6 +93,7 @@ _HOMES = {
     "problems.quota": ["Quota"],
     "problems.reference_points": ["ReferencePoints"],
     "problems.rent": ["Rent"],
+    "problems.stock_recruit": ["StockRecruit"],
     "problems.tuning": ["Tuning"],
     "problems.wealth": ["Wealth"],
     "solvers.interface": ["Attempt", "Solver"],

@@ -93,6 +93,7 @@ def test_the_public_names_are_these():
         "from_assessment",
         *("Uncertainty", "Resamples", "Refits"),
         *("register_recruitment", "register_selection"),
+        *("StockRecruit", "recruitment_curve"),
     }
 
 

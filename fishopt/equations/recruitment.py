@@ -28,6 +28,8 @@ from fishopt.equations.inputs import RecruitmentInputs, SpeciesInputs
 from fishopt.equations.noise import lognormal
 from fishopt.equations.regime_switches import Regime, by_margin
 from fishopt.equations.roots import bisected, newton
+from fishopt.errors import InputError, suggestion
+from fishopt.fishery.own_curves import BUILT_IN, OwnCurve, curve_names, own_curve
 
 # The steady state of a user's own curve is looked for at an SSB from 1e-12 to 1e20, three points a decade.
 _LOG_SSB = [math.log(10) * third / 3 for third in range(-36, 61)]
@@ -63,12 +65,28 @@ def recruits_of(recruitment: RecruitmentInputs, ssb: Expr, unfished: Unfished, r
     """Give the mean recruits from a spawning biomass."""
     if recruitment.curve:
         return recruitment.curve(ssb, *_own_parameters(recruitment))
-    a, b = _a_and_b(recruitment, unfished)
-    if recruitment.model == "beverton_holt":
+    return _built_in(recruitment.model, ssb, *_a_and_b(recruitment, unfished), regime)
+
+
+def _built_in(model: str | None, ssb: Expr, a: Expr, b: Expr, regime: Regime = by_margin) -> Expr:
+    if model == "beverton_holt":
         return a * ssb / (b + ssb)
-    if recruitment.model == "ricker":
+    if model == "ricker":
         return a * ssb * exp(-b * ssb)
     return a * where(regime(ssb / b - 1), b, ssb)
+
+
+def recruitment_curve(name: str) -> OwnCurve:
+    """Give a stock-recruit model, built in or registered, as a function of SSB and then of its parameters.
+
+    It takes numbers or Pyomo expressions. Its `keys` name the parameters, and `defaults` has any that they have.
+    """
+    if name in BUILT_IN["recruitment"]:
+        return OwnCurve("recruitment", name, partial(_built_in, name), ("a", "b"), {})
+    curve = own_curve("recruitment", name)
+    if curve is None:
+        raise InputError(f"there is no model '{name}'{suggestion(str(name), curve_names('recruitment'))}")
+    return curve
 
 
 def steady_recruits(

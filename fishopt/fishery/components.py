@@ -33,7 +33,7 @@ from fishopt.fishery.by_class import (
 )
 from fishopt.fishery.columns import Columns
 from fishopt.fishery.curves import Ogive, Selection
-from fishopt.fishery.recruitment import Recruitment
+from fishopt.fishery.recruitment import Recruitment, Recruits
 from fishopt.fishery.schema import Schema, declared, within
 from fishopt.fishery.values import (
     FRACTION,
@@ -182,8 +182,9 @@ class Species(Component):
     """M, a year; or by season, what falls in each."""
     price: Annotated[SeasonalWeight | None, LeavesBiology()] = None
     """The price of a unit of weight landed. It may be by season."""
-    recruits: UncertainAmount | None = None
-    """The fish that join each year, at the first age or at `recruit_length`."""
+    recruits: Recruits | None = None
+    """The fish that join each year, at the first age or at `recruit_length`. A file has them in a column
+    beside the year, or as the first age of its numbers at age; without `mean`, their mean is arithmetic."""
     recruitment: Recruitment | None = None
     """How recruitment varies, in problems over time."""
     carryover: Annotated[Any, ByClass(NON_NEGATIVE, short_by=1)] = 1.0

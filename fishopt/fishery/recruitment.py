@@ -7,19 +7,56 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import Annotated, Any
+from dataclasses import dataclass
+from statistics import fmean, geometric_mean
+from typing import Annotated, Any, TypeAlias
 
 from pydantic import ConfigDict, PrivateAttr
 
-from fishopt.errors import Fault, suggestion
+from fishopt.errors import Fault, InputError, suggestion
 from fishopt.fishery.own_curves import BUILT_IN, OwnCurve, curve_names, own_curve
 from fishopt.fishery.schema import Schema
-from fishopt.fishery.values import NON_NEGATIVE, ListOf, Name, Number, UncertainAmount, UncertainPositive
+from fishopt.fishery.values import (
+    NON_NEGATIVE,
+    POSITIVE,
+    ListOf,
+    Name,
+    Number,
+    UncertainAmount,
+    UncertainPositive,
+)
+from fishopt.tables.files import is_file_reference
+from fishopt.tables.series import recruits_by_year
 
 # A built-in model is stated by one of these two pairs of keys.
 _USUAL = ("a", "b")
 _BY_STEEPNESS = ("steepness", "unfished_recruits")
 _LEAST_STEEPNESS = 0.2  # at which recruits are in proportion to SSB
+
+
+@dataclass(frozen=True)
+class RecruitsOrTheirMean(Number):
+    """A number of recruits, or the mean of those in a file. The key holds the number."""
+
+    def __str__(self) -> str:
+        return f'{super().__str__()}; or a mean of past recruits, {{ file, years, mean = "geometric" }}'
+
+    def objection(self, value: float) -> str:
+        return NON_NEGATIVE.objection(value)
+
+    def read(self, given: Any) -> Any:
+        if not is_file_reference(given):
+            return Number(0, by_replicate=True).read(given)
+        mean = given.get("mean", "arithmetic")
+        if mean not in ("arithmetic", "geometric"):
+            raise InputError(Fault(f'must be "arithmetic" or "geometric", not {mean!r:.60}', "mean"))
+        reference = {key: value for key, value in given.items() if key != "mean"}
+        if mean == "geometric":
+            return geometric_mean(recruits_by_year(reference, POSITIVE))
+        return fmean(recruits_by_year(reference, NON_NEGATIVE))
+
+
+Recruits: TypeAlias = Annotated[float, RecruitsOrTheirMean(0, by_replicate=True)]
 
 
 class Recruitment(Schema):

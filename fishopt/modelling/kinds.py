@@ -11,7 +11,7 @@ from typing import Any
 
 from fishopt.errors import InputError
 
-# Each is defined by the package of that name in `fishopt.problems`.
+# Each is defined by the package or module of that name in `fishopt.problems`.
 KINDS = (
     "quota",
     "projection",
@@ -24,6 +24,7 @@ KINDS = (
     "reference_points",
     "tuning",
     "codend",
+    "stock_recruit",
 )
 STUDIES = ("model", "sweep", "bootstrap", "closed_loop", "comparison")  # the other kinds of result
 _ENTRY_POINTS = "fishopt.problems"

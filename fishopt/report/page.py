@@ -37,6 +37,8 @@ _FEW_ROWS = 12  # A main table this short comes before the plots.
 _MOST_MAIN_ROWS = 60  # A longer main table is folded away.
 _ERROR_DIGITS = 2
 _LONGEST_YEAR = 9999  # A whole number up to this may be a year, and so takes no separator.
+# These tables of a fit's summary are for a harvest or a species to take, and repeat its parameters.
+_TO_PASS_ON = ("selection", "recruitment", "recruitment_by_replicate")
 
 # The page runs nothing and fetches nothing, whatever text finds its way into it.
 _HEAD = Markup(
@@ -214,10 +216,9 @@ def _summary(result: Result) -> Iterator[Markup]:
 
 def _summary_figures(result: Result) -> dict[str, Any]:
     """The summary under dotted keys, with the objective in front unless it is there under another name."""
-    # A fit's `selection` is for passing on to a harvest, and repeats its table of parameters.
     summary = dict(flattened(result.summary))
-    for key, _ in flattened({"selection": result.summary.get("selection")}):
-        if key != "selection":
+    for key, _ in flattened({name: result.summary.get(name) for name in _TO_PASS_ON}):
+        if key not in _TO_PASS_ON:
             del summary[key]
     if result.objective is None:
         return summary

@@ -49,6 +49,7 @@ SAMPLES = HAULS + DATES + SEX_HEADINGS + _words("quarter qtr season seas month w
 SAMPLE_SIZES = ("nsamp", "nsamps", "sample_size", "samplesize")
 EFFORTS = ("effort", "fishing_effort", "relative_effort", "net_nights", "net_days", "net_hours")
 NETS = ("net", "panel", "net_id")
+RECRUITS = ("recruits", "rec", "recruitment", "recruit", "r")
 SPECIES = ("species", "stock", "species_name", "species_code", "scientific_name", "spp", "taxon")
 REMARKS = ("note", "notes", "comment", "comments", "remarks")
 SEXES = ("female", "male")  # what a column `sex` may hold, in the order in which the accounts list them

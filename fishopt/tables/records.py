@@ -13,11 +13,12 @@ from typing import Any, NamedTuple
 from fishopt.errors import Fault, InputError, listing, refuse
 from fishopt.tables import cells, classes
 from fishopt.tables.files import KEYS_OF_VALUES
-from fishopt.tables.headings import AXES, HAULS, SAMPLES
+from fishopt.tables.headings import ACROSS, AXES, HAULS, RECRUITS, SAMPLES
 from fishopt.tables.limits import MOST_FAULTS
+from fishopt.tables.shapes import wide
 from fishopt.tables.shapes.columns import Allowed, ColumnReader, only_measured, refuse_several_species
 from fishopt.tables.sheet import Sheet
-from fishopt.tables.source import landmarks_of, sheet_for, told_under_its_key
+from fishopt.tables.source import sheet_for, told_under_its_key
 from fishopt.tables.table import IF_NO_FISH
 
 
@@ -29,6 +30,9 @@ def _raising(*gears: str) -> tuple[str, ...]:
 
 
 _USUAL_HEADINGS = AXES | {
+    "year": ACROSS["year"],
+    "ssb": ("spawners", "spawning_biomass", "spawning_stock_biomass", "spawnbio"),
+    "recruits": RECRUITS,
     "haul": HAULS,
     "codend": ("cod_end", "ncodend", "n_codend", "nwide", "test"),
     "cover": ("ncover", "n_cover"),
@@ -56,12 +60,17 @@ def records(given: Any, wanted: Wanted, allowed: Allowed | None) -> tuple[dict[s
 
     The first of the required columns may be "age" or "length", and a class then stands for its typical
     length. No cell may be empty, but in a class that has none of its several counts, which is passed over.
+    Where "year" is among the wanted columns, the key `years` chooses rows.
     """
     axis = wanted.required[0]
     with told_under_its_key():
-        sheet, _ = sheet_for(given, landmarks_of([axis]) if axis in AXES else [axis], _KEYS)
+        keys = [*_KEYS, "years"] if "year" in (*wanted.required, *wanted.optional) else _KEYS
+        sheet, reference = sheet_for(given, [cells.heading(axis), *_USUAL_HEADINGS.get(axis, ())], keys)
         places = _find_columns(sheet, wanted)
         sheet = sheet.only_data(places[axis])
+        if reference.years:
+            year_column = places["year"] if "year" in places else sheet.column("year")
+            sheet = wide.in_years(sheet, year_column, reference.years)
         if not wanted.keeps_others:
             refuse_several_species(sheet)
         counts = [name for name in places if name not in (axis, *wanted.text, *wanted.factors)]

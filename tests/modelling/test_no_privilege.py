@@ -32,6 +32,7 @@ PROBLEMS = {
     "reference_points": lambda: fo.load("reference-points"),
     "tuning": lambda: fo.load("harvest-rule").changed(SHORT_TUNING),
     "codend": lambda: fo.load("codend").changed({"problem.bootstrap": None}),
+    "stock_recruit": lambda: fo.load("stock-recruit"),
 }
 QUICK = ("quota", "rent", "codend")
 EACH_KIND = [pytest.param(kind, marks=() if kind in QUICK else pytest.mark.slow) for kind in kinds.KINDS]

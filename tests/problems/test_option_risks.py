@@ -162,3 +162,32 @@ def test_the_answer_is_the_advice(keys, words):
     assert "for s in year 2026" in result.answer
     assert f"a catch of {year['landings'] + year['discards']:.6g}," in result.answer
     assert words in result.answer
+
+
+@pytest.mark.slow
+def test_the_advice_leads_the_terminal_and_the_page_and_the_plots_mark_the_limit_and_trigger(cli, tmp_path):
+    keys = {"years": 2, "tac": {"s": [400]}, "harvest_rule": {"s": {"fbar": 0.3, "trigger": 2000}}}
+    projection(sizes=None, **keys).save(tmp_path / "problem.toml")
+    _, printed, _ = cli("solve", tmp_path / "problem.toml", "--out", tmp_path / "out")
+    places = [printed.index(text) for text in ("The advice for s", "catch_options", "mean_yield", "\nstocks")]
+    assert places == sorted(places)
+    assert "above its limit of 900" in " ".join(printed.split())
+    page = (tmp_path / "out" / "report.html").read_text("utf-8")
+    places = [
+        page.index(text) for text in ("The advice for s", "<h3>Catch options", "The stock of s", "Mean land")
+    ]
+    assert places == sorted(places)
+    plots = fo.load_result(tmp_path / "out").plot()
+    for axes in (plots["The stock of s"].axes[0], plots["Catch options for s"].axes[1]):
+        levels = {line.get_label(): line.get_ydata()[0] for line in axes.lines}
+        assert (levels["SSB limit"], levels["SSB trigger"]) == (LIMIT, 2000)
+
+
+def test_a_last_age_with_many_fish_that_is_no_plus_group_gets_a_warning():
+    problem = projection(sizes=None)
+    without = problem.changed({"species.s.plus_group": False})
+    for each in (without, fo.ReferencePoints(without.fishery)):
+        (warning,) = each.solve().warnings
+        assert "the last age, 5, holds 35% of the biomass and is not a plus group" in warning
+    assert not problem.solve().warnings
+    assert not without.changed({"species.s.numbers": [1000, 600, 350, 200, 5]}).solve().warnings

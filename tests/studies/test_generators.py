@@ -32,7 +32,7 @@ def test_the_planted_answer_is_found(kind, size, seed):
 
 
 @pytest.mark.parametrize(
-    "kind", [kind for kind in KINDS if kind not in ("reference_points", "tuning", "codend")]
+    "kind", [kind for kind in KINDS if kind not in ("reference_points", "tuning", "codend", "stock_recruit")]
 )
 def test_the_seed_decides_the_problem(kind):
     first, again, other = (fo.generate(kind, 2, seed, with_answer=True) for seed in (4, 4, 8))
