@@ -15,6 +15,7 @@ from pydantic import PrivateAttr, StrictBool, model_validator
 
 from fishopt.errors import Fault, InputError
 from fishopt.fishery.by_replicate import Varied, median_of
+from fishopt.fishery.fishery import Fishery
 from fishopt.fishery.labelled import Axis, listed_from
 from fishopt.fishery.schema import FrozenDict, Schema, under, within
 from fishopt.fishery.values import (
