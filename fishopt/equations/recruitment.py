@@ -79,7 +79,7 @@ def _built_in(model: str | None, ssb: Expr, a: Expr, b: Expr, regime: Regime = b
 def recruitment_curve(name: str) -> OwnCurve:
     """Give a stock-recruit model, built in or registered, as a function of SSB and then of its parameters.
 
-    It takes numbers or Pyomo expressions. Its `keys` name the parameters, and `defaults` has any that they have.
+    It takes numbers or Pyomo expressions. Its `keys` name the parameters, and it has their `defaults`.
     """
     if name in BUILT_IN["recruitment"]:
         return OwnCurve("recruitment", name, partial(_built_in, name), ("a", "b"), {})
