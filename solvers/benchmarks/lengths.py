@@ -1,4 +1,4 @@
-"""F and selection from 1,000 length samples in a batch, against SciPy's `minimize` on the same model in NumPy."""
+"""F and selection from 1,000 samples in a batch, against SciPy's `minimize` on the same model in NumPy."""
 
 import time
 
