@@ -62,6 +62,7 @@ nav:
       - Recruitment: recruitment.md
       - Tuning a harvest control rule: tuning.md
       - Mesh size: mesh.md
+      - Codend selectivity: codend.md
       - Gillnet selectivity: gillnet.md
       - Rent: rent.md
       - Bargaining: bargaining.md

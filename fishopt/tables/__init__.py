@@ -22,7 +22,9 @@ Where a change goes:
 
     Another name for a column           `headings`
     Another way to write a number       `cells`
-    Another way to write a class        `classes`
+    Another way to write a class        `classes`; or `spacing`, if it is told by the other classes
+    Another way to write a date         `dates`
+    Another layout of length samples    `shapes.samples`, which puts it into long form
     Another format of file              a module of `formats`, called from `files._parse`
     A header that is only implied       `formats.implied`
     Another shape of table              a module of `shapes`, called from `shapes.whole.read_whole`; and from

@@ -14,7 +14,7 @@ from fishopt.equations.by_length.growth import Mark, recruit_length
 from fishopt.equations.by_length.life import Segments
 from fishopt.errors import Fault, InputError, listing
 from fishopt.fishery.components import Species
-from fishopt.tables.cells import Label, heading, is_number, is_year, year
+from fishopt.tables.cells import Label, heading, is_year, year
 from fishopt.tables.classes import edges, overlaps
 from fishopt.tables.files import which_years
 from fishopt.tables.headings import AMOUNTS
@@ -121,12 +121,11 @@ class Composition:
                 raise InputError(
                     self.table.fault(f"has a column a year; {which_years([year(name) for name in names])}")
                 )
-            is_one_amount = len(names) == 1 and (
-                heading(names[0]) in AMOUNTS or is_number(names[0]) or is_year(names[0])
-            )
+            is_numbered_fleet = re.fullmatch(r"[1-9]\d?", names[0]) is not None
+            is_amount = heading(names[0]) in AMOUNTS or is_numbered_fleet or _heads_a_year(names[0])
+            is_one_amount = len(names) == 1 and is_amount
             if is_one_amount and len(self._fleets) == 1:
                 return {self._fleets[0]: 0}
-            is_numbered_fleet = is_number(names[0]) and not is_year(names[0])
             if is_one_amount and self._fleets and not is_numbered_fleet:
                 cause = f"names no fleet, and could be of {listing(self._fleets)}; add a column 'fleet'"
                 raise InputError(self.table.fault(f"{cause}, or head the numbers with the fleet's name"))

@@ -100,9 +100,14 @@ def read_exchange(rows: Sequence[Row], file: str, decimal: DecimalMark | None) -
     record_of = dict(zip(_hauls_of(hauls, shared), hauls.rows, strict=True))
     added = [column for column, heading in enumerate(hauls.headings) if lengths.find(heading) is None]
     joined = []
+    orphans = 0
     for row, haul in zip(lengths.rows, _hauls_of(lengths, shared), strict=True):
+        orphans += haul not in record_of
         of_haul = record_of.get(haul, Row(0, [])).keeping(added)
         joined.append(Row(row.line, row.cells + of_haul.cells))
+    if orphans:
+        cause = "HL records whose haul has no HH record are taken to be valid, and to count fish caught"
+        lengths = lengths.noting(f"{cause}: {orphans} in all")
     return replace(lengths, headings=lengths.headings + [hauls.headings[each] for each in added], rows=joined)
 
 
@@ -120,7 +125,12 @@ def _hauls_of(sheet: Sheet, fields: Sequence[Sequence[str]]) -> list[str]:
     """Name each row's haul."""
     found = [sheet.find(*names) for names in fields]
     columns = [column for column in found if column is not None]
-    return [" ".join(row.keeping(columns).cells) for row in sheet.rows]
+    return [" ".join(map(_code, row.keeping(columns).cells)) for row in sheet.rows]
+
+
+def _code(cell: str) -> str:
+    """Spell a code such as a country's or a data type in one way."""
+    return cells.spelling(cell).upper().rstrip(".")
 
 
 def has_hl_fields(sheet: Sheet) -> bool:
@@ -204,7 +214,9 @@ def _only_valid(sheet: Sheet) -> Sheet:
         _numbers(sheet, _NUMBER),
         strict=True,
     )
-    are_valid = [haul != "I" and species != 0 and None not in numbers for haul, species, *numbers in fields]
+    are_valid = [
+        _code(haul) != "I" and species != 0 and None not in numbers for haul, species, *numbers in fields
+    ]
     kept = sheet.with_rows(row for row, is_valid in zip(sheet.rows, are_valid, strict=True) if is_valid)
     if not kept.rows:
         raise InputError(sheet.fault("has no valid record of a fish that was measured"))
@@ -236,6 +248,6 @@ def _numbers_caught(sheet: Sheet) -> list[float]:
     )
     caught = []
     for number, raising, data_type, minutes in fields:
-        hours = minutes / _MINUTES_AN_HOUR if data_type == "C" and minutes else 1.0
+        hours = minutes / _MINUTES_AN_HOUR if _code(data_type) == "C" and minutes else 1.0
         caught.append((number or 0.0) * (raising or 1.0) * hours)
     return caught

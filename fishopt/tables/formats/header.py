@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection, Iterator, Sequence
-from itertools import islice, zip_longest
+from itertools import dropwhile, islice, zip_longest
 
 from fishopt.errors import Fault, InputError, listing, refuse
 from fishopt.tables import cells
@@ -97,9 +97,21 @@ def _without_comments(rows: Sequence[Row]) -> list[Row]:
     return [row for row in rows if not _is_comment(row)]
 
 
+def _without_margins(rows: list[Row]) -> list[Row]:
+    """Drop the titles over a table that has several columns, and the empty columns to its right."""
+
+    def is_title(row: Row) -> bool:
+        return row.filled == 1 and row.cells[0][:1].isalpha() and not cells.is_missing(row.cells[0])
+
+    if any(row.filled > 1 for row in rows):
+        rows = list(dropwhile(is_title, rows))
+    width = max((column + 1 for row in rows for column, cell in enumerate(row.cells) if cell), default=0)
+    return [Row(row.line, row.cells[:width]) for row in rows]
+
+
 def _under_implied_header(file: str, rows: list[Row], landmarks: Sequence[str]) -> ImpliedHeader:
     """Supply the header that the rows' shape implies, or else say what the file lacks."""
-    implied = implied_header(_without_comments(rows), landmarks)
+    implied = implied_header(_without_margins(_without_comments(rows)), landmarks)
     if implied is not None:
         return implied
     first = rows[0].cells

@@ -16,7 +16,7 @@ from fishopt.tables.cells import DecimalMark
 from fishopt.tables.headings import ACROSS, AXES, DETAILS, SAMPLE_SIZES
 from fishopt.tables.sheet import Row
 
-_YEAR = re.compile(r"(?:(?:year|x|y)[ _.:=]*)?((?:18|19|20|21)\d\d):?", re.I)
+_YEAR = re.compile(r"(?:(?:year|x|y)[ _.:=]*)?((?:18|19|20|21)\d\d)(?::|\.0+)?", re.I)
 _LETTER = re.compile("[a-df-z]", re.I)  # but not the e of an exponent
 _CLASS_WORDS = re.compile(r"^(length|len|bin|l|x)[ _.]?(?=\d)", re.I)  # before a class that heads a column
 _FEWEST_CLASSES = 3  # that make a header of a row

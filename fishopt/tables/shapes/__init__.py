@@ -4,6 +4,8 @@ Start at `whole`, which tells the shapes apart, or at `single`, which takes one 
 
     wide       a row an age or length; or a row a year and a column an age
     long       a row a number, or a row a fish
+    pivot      how `long` sorts its rows into cells, and adds up samples
+    samples    a row a sample, a column a date, or bare years: each is put into long form
     catches    wide catches: a column a mesh with its effort, or a column a year
     meshes     the sizes of a gillnet's meshes
     columns    what all of them use to choose columns and to read their cells
