@@ -2,6 +2,7 @@
 
 import gzip
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -37,6 +38,44 @@ def test_saithe(ices, public):
     assert saithe.stock_weight["by_year"]["2014"][0] == pytest.approx(0.925687, abs=5e-7)
     pairs = np.loadtxt(public / "saithe" / "recruits.csv", delimiter=",", skiprows=1)
     assert np.transpose([saithe.history[key] for key in ("year", "ssb", "recruits")]) == pytest.approx(pairs)
+
+
+@pytest.mark.slow
+def test_the_manual_takes_saithe_to_fp05_in_under_ten_lines(ices, monkeypatch, capsys):
+    page = (Path(__file__).parents[2] / "docs" / "assessment.md").read_text("utf-8")
+    program = page.partition('title="saithe.py"\n')[2].partition("```")[0]
+    monkeypatch.chdir(ices.parent)
+    names = {}
+    exec(program, names)
+    assert len(program.splitlines()) < 10
+    curve = names["fit"].summary
+    assert [curve["a"], curve["b"], curve["sigma"]] == pytest.approx([1.33441, 109_016, 0.491656], rel=1e-5)
+    fp05 = float(capsys.readouterr().out)
+    assert (
+        risk_by_hand(names["fishery"], curve, 0.97 * fp05)
+        < 0.05
+        < risk_by_hand(names["fishery"], curve, 1.03 * fp05)
+    )
+
+
+def risk_by_hand(fishery, curve, fbar):
+    """Give the part of the last 50 of 100 years in which saithe's SSB is under 106,000."""
+    saithe = fishery.species["saiNS"]
+    pattern = np.array(fishery.harvests[0].f_at_age["by_year"]["2014"])
+    survival = np.exp(-0.2 - fbar * pattern / pattern[:4].mean())
+    spawning = np.multiply(saithe.stock_weight["by_year"]["2014"], saithe.maturity)
+    random = np.random.default_rng(0)
+    numbers = np.tile(saithe.numbers, (4000, 1))
+    ssb = [numbers @ spawning] * 3
+    noise = random.normal(size=4000)
+    for _ in range(100):
+        noise = curve["rho"] * noise + np.sqrt(1 - curve["rho"] ** 2) * random.normal(size=4000)
+        mean = curve["a"] * np.minimum(ssb[-3], curve["b"])
+        left = numbers * survival
+        numbers = np.c_[mean * np.exp(curve["sigma"] * noise - curve["sigma"] ** 2 / 2), left[:, :-1]]
+        numbers[:, -1] += left[:, -1]
+        ssb.append(numbers @ spawning)
+    return np.mean(np.array(ssb[-50:]) < 106_000)
 
 
 @pytest.mark.slow

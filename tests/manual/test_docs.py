@@ -2,7 +2,7 @@
 
 A `python` block is run, and a `text` block straight after it is its output. In a `console` block each
 `$ fishopt` line is run, and the lines under it must be among its output. A block with `title="NAME"` is
-written to that file first. Other blocks are left alone.
+written to that file first. Other blocks are left alone. The folder cod-assessment is there to be read.
 
 A plot that an example saves must be shown on its page. With FISHOPT_REDRAW set, it replaces the one there.
 """
@@ -31,6 +31,7 @@ def words(text):
 )
 def test_examples(page, tmp_path, monkeypatch, capfd, cli):
     monkeypatch.chdir(tmp_path)
+    shutil.copytree(ROOT / "docs" / "cod-assessment", "cod-assessment")
     script = ModuleType("example")
     monkeypatch.setitem(sys.modules, "example", script)
     for language, file, code, printed in BLOCK.findall(page.read_text("utf-8")):
