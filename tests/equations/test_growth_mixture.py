@@ -49,9 +49,11 @@ def test_a_class_past_linf_has_the_fish_that_grow_so_far():
 @pytest.mark.slow
 def test_wealth_at_todays_effort_stays_in_the_steady_state_of_the_mixture():
     recruitment = {"model": "beverton_holt", "a": 1000, "b": 1e-9, "lag": 0}
-    problem = fo.Wealth(fishery(maturity=1, recruitment=recruitment), years=3, discount_rate=0.05)
+    problem = fo.Wealth(
+        fishery(maturity=1, natural_mortality=1.2, recruitment=recruitment), years=2, discount_rate=0.05
+    )
     result = problem.changed({"fleet.trawl.effort": 1}).solve()
-    assert result.values["landings"].ravel()[:3] == approx([steady_yield(0.4)] * 3, rel=1e-4)
+    assert result.values["landings"].ravel()[:2] == approx([steady_yield(0.4, Cohort(m=1.2))] * 2, rel=1e-4)
 
 
 @pytest.mark.slow

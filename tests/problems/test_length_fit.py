@@ -173,6 +173,17 @@ def test_each_year_is_fitted_and_one_without_fish_is_left_empty():
     assert warning.startswith("2002: there is no fit")
 
 
+def test_years_that_were_measured_in_different_classes_are_each_fitted():
+    rows = []
+    for year, f, width in ((2000, 0.2, 2.0), (2001, 0.5, 5.0)):
+        edges = np.arange(20, 101, width)
+        counts = 900 * shares(WITHOUT_SPREAD, f_at(f), edges)
+        rows += [(year, length, count) for length, count in zip(edges[1:] - width / 2, counts, strict=True)]
+    sample = dict(zip(("year", "length", "count"), map(list, zip(*rows, strict=True)), strict=True))
+    stocks = problem(sample).solve().tables["stocks"]
+    assert stocks["f_over_m"].tolist() == approx([0.2 / 0.3, 0.5 / 0.3], rel=2e-3)
+
+
 @pytest.mark.slow
 def test_a_fit_by_year_is_saved_changed_and_plotted(tmp_path):
     original = problem(years())
@@ -214,7 +225,7 @@ def test_a_replicate_with_fish_that_no_cohort_has_is_not_solved():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("cohort", [WITHOUT_SPREAD, Cohort()])
+@pytest.mark.parametrize("cohort", [WITHOUT_SPREAD, Cohort()], ids=["one linf", "a mixture"])
 def test_the_stated_errors_cover_the_truth_as_often_as_they_claim(cohort):
     replicates = 200
     samples = np.random.default_rng(1).multinomial(1000, shares(cohort, f_at(0.3)), replicates)

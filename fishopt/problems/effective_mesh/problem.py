@@ -14,7 +14,6 @@ A multinomial fit has the same shares, and makes their deviance least: see `devi
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from functools import partial
 from typing import Any, Self, TypeAlias
 
 import numpy as np
@@ -116,7 +115,7 @@ class EffectiveMesh(MeshKeys, kind="effective_mesh", declares_dependencies=True)
         estimated = Estimated(self)
         answer = tables.answer(self, outcome)
         if estimated.years and outcome.solved:
-            answer = with_every_year(answer, estimated, outcome, partial(tables.answer, self))
+            answer = with_every_year(answer, self, outcome)
         for s, composition in estimated.compositions.items():
             answer.warnings += [f"problem.landings.{s}: {note}" for note in composition.notes]
         return answer

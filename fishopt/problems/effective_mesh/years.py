@@ -3,32 +3,35 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Sequence
 
+import numpy as np
+
+from fishopt.errors import InputError
 from fishopt.modelling.inference.refits import outcomes_of
+from fishopt.modelling.problem import built
 from fishopt.modelling.results.outcome import Outcome
 from fishopt.modelling.results.result import Answer, Rows
-from fishopt.problems.effective_mesh.keys import Estimated, column_path
+from fishopt.problems.effective_mesh.composition import Composition
+from fishopt.problems.effective_mesh.keys import Estimated, MeshKeys, column_path
+from fishopt.problems.effective_mesh.tables import answer
 
 _BY_YEAR = ("stocks", "estimates")  # the tables that get a row a year
 _LABELS = ("species", "path")  # their columns that a year without a fit still has
 
 
-def with_every_year(
-    latest: Answer, estimated: Estimated, outcome: Outcome, describe: Callable[[Outcome], Answer]
-) -> Answer:
+def with_every_year(latest: Answer, problem: MeshKeys, outcome: Outcome) -> Answer:
     """Add the earlier years to the answer of the last, which is the one that the model itself has."""
+    estimated = Estimated(problem)
     *earlier, last = estimated.years
-    samples = {}
-    for s, composition in estimated.compositions.items():
-        if composition.years:
-            (fleet,) = composition.columns
-            columns = [composition.years[year] for year in earlier]
-            samples[column_path(s, fleet)] = composition.counts[composition.table.given_order()][:, columns].T
-
+    by_year = [composition for composition in estimated.compositions.values() if composition.years]
+    if all(composition.measured.all() for composition in by_year):
+        fits = _in_one_batch(problem, outcome, by_year, earlier)
+    else:
+        fits = [_in_its_own_classes(problem, outcome, by_year, year) for year in earlier]
     answers = {}
-    for year, refit in zip(earlier, outcomes_of(outcome, samples), strict=True):
-        answers[year] = _no_fit(latest, refit) if isinstance(refit, str) else describe(refit)
+    for year, fit in zip(earlier, fits, strict=True):
+        answers[year] = _no_fit(latest, fit) if isinstance(fit, str) else fit
     answers[last] = latest
 
     tables = {name: _year_by_year(answers, name) for name in _BY_YEAR if name in latest.tables}
@@ -37,6 +40,41 @@ def with_every_year(
     latest.summary["year"] = last
     latest.text = f"Each year from {earlier[0]} was fitted, and this is {last}. {latest.text}"
     return latest
+
+
+def _in_one_batch(
+    problem: MeshKeys, outcome: Outcome, by_year: Sequence[Composition], years: Sequence[int]
+) -> list[Answer | str]:
+    """Give each year's answer, or the reason that it has none."""
+    samples = {}
+    for composition in by_year:
+        (fleet,) = composition.columns
+        as_given = composition.counts[composition.table.given_order()]  # axes: class, column
+        columns = [composition.years[year] for year in years]
+        samples[column_path(composition.species.name, fleet)] = as_given[:, columns].T
+    return [fit if isinstance(fit, str) else answer(problem, fit) for fit in outcomes_of(outcome, samples)]
+
+
+def _in_its_own_classes(
+    problem: MeshKeys, outcome: Outcome, by_year: Sequence[Composition], year: int
+) -> Answer | str:
+    """Fit one year on a model of its own, as years that were measured in different classes need."""
+    tables = {}
+    for composition in by_year:
+        column = composition.years[year]
+        own_rows = np.flatnonzero(composition.measured[:, column]).tolist()
+        table = composition.table.taking(own_rows).keeping([column])
+        tables[f"problem.landings.{composition.species.name}"] = table
+    try:
+        of_year = problem.changed(tables)
+        source = built(of_year)
+    except InputError as error:
+        return str(error)
+    job = source.job(source.program.parameters, outcome.job.solver, outcome.job.settings)
+    solution = source.solve(job)
+    if not solution.solved:
+        return solution.message
+    return answer(of_year, Outcome(solution, source.values(job, solution), source.reported, job))
 
 
 def _no_fit(like: Answer, why: str) -> Answer:
@@ -49,14 +87,14 @@ def _no_fit(like: Answer, why: str) -> Answer:
 
 
 def _year_by_year(answers: dict[int, Answer], name: str) -> Rows:
-    return [{"year": year, **row} for year, answer in answers.items() for row in answer.tables[name]]
+    return [{"year": year, **row} for year, fit in answers.items() for row in fit.tables[name]]
 
 
 def _by_their_years(answers: dict[int, Answer]) -> list[str]:
     """Give each warning once, after the years that it is of, unless it is of them all."""
     years_of: dict[str, list[str]] = {}
-    for year, answer in answers.items():
-        for warning in answer.warnings:
+    for year, fit in answers.items():
+        for warning in fit.warnings:
             years_of.setdefault(warning, []).append(str(year))
     return [
         warning if len(years) == len(answers) else f"{', '.join(years)}: {warning}"
