@@ -10,6 +10,7 @@ a model is being walked, and `SymbolicNodes` then makes all those of one depth a
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from itertools import accumulate, chain
@@ -25,6 +26,9 @@ binary = ca.SX.binary
 DIFFERENTIATE = -1  # an operation of our own, on an expression and a symbol
 
 NodeId = int  # nodes are numbered in the order in which they are recorded
+
+# These choose or compare, so their result may be known though an operand is missing.
+_CHOICES = (ca.OP_IF_ELSE_ZERO, ca.OP_LT, ca.OP_LE, ca.OP_EQ, ca.OP_NE, ca.OP_AND, ca.OP_OR, ca.OP_NOT)
 
 
 class _Level:
@@ -47,11 +51,18 @@ class ExpressionGraph:
         self.parameters: list[NodeId] = []
         self.levels: dict[tuple[int, int], _Level] = defaultdict(_Level)  # by depth and operation
         self._depths: list[int] = []  # by node: the longest path from it to a leaf
+        self._missing: NodeId | None = None
 
     def number(self, value: float) -> NodeId:
         node = self._leaf(varies=False)
         self.numbers[node] = value
         return node
+
+    def missing(self) -> NodeId:
+        """Give the one node that stands for any number that is not known. It is NaN."""
+        if self._missing is None:
+            self._missing = self.number(math.nan)
+        return self._missing
 
     def symbol(self, varies: bool) -> NodeId:
         """Add a variable if it `varies`, and otherwise a parameter."""
@@ -62,6 +73,9 @@ class ExpressionGraph:
 
     def apply(self, operation: int, operands: Sequence[NodeId]) -> NodeId:
         """Add one of CasADi's operations. An addition takes any number of operands, from left to right."""
+        if self._missing is not None and self._missing in operands and self._is_unknown(operation, operands):
+            # CasADi would simplify x - x to 0, x / x to 1, and a product with a parameter of 0 to 0.
+            return self._missing
         # This runs for every node of a model, and a plain loop is quicker here than `max` and `any`.
         depths = self._depths
         varying = self.varies
@@ -79,6 +93,12 @@ class ExpressionGraph:
         depths.append(depth + 1)
         varying.append(varies)
         return node
+
+    def _is_unknown(self, operation: int, operands: Sequence[NodeId]) -> bool:
+        """Say whether an operation on a missing number is missing too. A written factor of 0 drops a term."""
+        if operation == ca.OP_MUL:
+            return all(self.numbers.get(operand) != 0 for operand in operands)
+        return operation not in _CHOICES
 
     def _leaf(self, varies: bool) -> NodeId:
         self.varies.append(varies)

@@ -192,7 +192,7 @@ class Translator:
 
     def allow_missing(self) -> None:
         """From now on, translate a number that is not known as NaN, rather than refuse it."""
-        self._nan = self.graph.number(math.nan)
+        self._nan = self.graph.missing()
 
     def __call__(self, root: Expression) -> NodeId:
         """Translate an expression, and whatever in it has not been met before."""

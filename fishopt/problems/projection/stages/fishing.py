@@ -13,8 +13,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import partial
 
-from fishopt.engine.translation.nodes import Missing
-from fishopt.equations.algebra import Expr, added, least, times, total, where
+from fishopt.equations.algebra import added, least, times, total, where
 from fishopt.equations.noise import lognormal
 from fishopt.equations.quotas import chosen
 from fishopt.equations.terms import Equation
@@ -193,11 +192,5 @@ def _record_mortality(year: Year) -> None:
 
 
 def _record_money(year: Year) -> None:
-    fishery = year.fishery
     year.record("revenue", year.accounts.revenue)
-    rent: dict[str, Expr] = dict(year.accounts.rent)
-    for k, fleet in fishery.fleets.items():
-        # A kernel simplifies x - x to 0, even where both the revenue and the cost are missing.
-        if fleet.cost is None or not all(fishery.is_priced(harvest) for harvest in fishery.in_use(fleet)):
-            rent[k] = Missing()
-    year.record_by_fleet("rent", rent)
+    year.record_by_fleet("rent", year.accounts.rent)
