@@ -61,6 +61,7 @@ if TYPE_CHECKING:
     from fishopt.studies.bootstrap import bootstrap as bootstrap
     from fishopt.studies.closed_loop import closed_loop as closed_loop
     from fishopt.studies.comparison import compare as compare
+    from fishopt.studies.evaluation import evaluate as evaluate
     from fishopt.studies.generators import generate as generate
     from fishopt.studies.sweep import sweep as sweep
 
@@ -100,6 +101,7 @@ _HOMES = {
     "studies.bootstrap": ["bootstrap"],
     "studies.closed_loop": ["closed_loop"],
     "studies.comparison": ["compare"],
+    "studies.evaluation": ["evaluate"],
     "studies.generators": ["generate"],
     "studies.sweep": ["sweep"],
 }

@@ -88,7 +88,7 @@ def test_the_public_names_are_these():
         *("Quota", "Projection", "EffectiveMesh", "MeshChange", "Gillnet", "Rent", "Bargaining", "Wealth"),
         *("ReferencePoints", "Tuning", "Codend", "Columns"),
         *("Compiled", "Batch", "Result", "Solver", "Attempt", "load", "load_result", "compile", "solve"),
-        *("sweep", "bootstrap", "closed_loop", "compare", "generate"),
+        *("sweep", "bootstrap", "closed_loop", "compare", "evaluate", "generate"),
         *("Problem", "BySpecies", "ByFleet", "Builder", "Equation", "Answer", "Fault", "Strategy"),
         "from_assessment",
         *("Uncertainty", "Resamples", "Refits"),

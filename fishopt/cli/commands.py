@@ -1,4 +1,4 @@
-"""The commands that work on a problem: check, solve, sweep, compare and export.
+"""The commands that work on a problem: check, solve, sweep, compare, evaluate and export.
 
 Each `run_` function takes the parsed options and gives the exit code.
 """
@@ -91,6 +91,19 @@ def run_compare(options: Namespace) -> int:
             return run_study(study, options.out, 1, executor)
 
     return deliver(compared, options)
+
+
+def run_evaluate(options: Namespace) -> int:
+    def evaluated() -> Result:
+        from fishopt.studies.evaluation.harness import run_evaluation
+        from fishopt.studies.evaluation.keys import read_evaluation
+
+        given = {"replicates": options.replicates, "seed": options.seed}
+        study = read_evaluation(options.file, given, flags.changes_of(options))
+        with flags.executor_of(options) as executor:
+            return run_evaluation(study, options.out, executor)
+
+    return deliver(evaluated, options)
 
 
 def run_export(options: Namespace) -> int:

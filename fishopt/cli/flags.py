@@ -28,8 +28,12 @@ def problem_of(options: Namespace) -> Any:
     """Load the problem with `--set` applied. Of two values for one path, the later holds."""
     from fishopt.io.problem_file import load_changed
 
-    changes = {path: toml_value(text) for path, text in _assignments(options.set, "--set", "PATH=VALUE")}
-    return load_changed(options.problem, changes)
+    return load_changed(options.problem, changes_of(options))
+
+
+def changes_of(options: Namespace) -> dict[str, Any]:
+    """The values of `--set`, by path."""
+    return {path: toml_value(text) for path, text in _assignments(options.set, "--set", "PATH=VALUE")}
 
 
 def settings_of(options: Namespace) -> dict[str, Any]:

@@ -80,6 +80,22 @@ def _study_flags() -> ArgumentParser:
     return flags
 
 
+def _evaluation_flags() -> ArgumentParser:
+    flags = ArgumentParser(add_help=False)
+    add = flags.add_argument
+    add("file", type=_path, metavar="FILE", help="a file with an [evaluation] table")
+    add("--replicates", type=int, metavar="N", help="in place of the file's")
+    add("--seed", type=int, metavar="N", help="in place of the file's")
+    add(
+        "--set",
+        action="append",
+        default=[],
+        metavar="PATH=VALUE",
+        help="change a key, as in evaluation.weights.base=2; or an input of every model",
+    )
+    return flags
+
+
 def _run_flags() -> ArgumentParser:
     flags = ArgumentParser(add_help=False)
     workers = flags.add_mutually_exclusive_group()
@@ -159,6 +175,9 @@ def _add_solving_commands(commands: Any) -> None:
 
     purpose = "Compare solvers on the same problems"
     _add_command(commands, "compare", "commands", purpose, _study_flags(), _run_flags())
+
+    purpose = "Run management procedures against operating models"
+    _add_command(commands, "evaluate", "commands", purpose, _evaluation_flags(), _run_flags())
 
 
 def _add_export_command(commands: Any) -> None:

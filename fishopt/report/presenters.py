@@ -99,6 +99,23 @@ class _ClosedLoopPresenter(StudyPresenter):
         return change_sentences(result)
 
 
+class _EvaluationPresenter(StudyPresenter):
+    how_checked: ClassVar[str] = (
+        "Each year of each replicate was solved and checked on its own. Every procedure met the same random "
+        "draws, and each error is one Monte Carlo standard error."
+    )
+
+    @classmethod
+    def plots(cls, result: Result) -> dict[str, Figure] | None:
+        from fishopt.report.plots.evaluation import figures
+
+        return figures(result)
+
+    @classmethod
+    def leading_table(cls, result: Result) -> str | None:
+        return "procedures"
+
+
 # A study's result holds the problem that was studied, whose own plots would not fit the study's tables.
 _STUDIES: dict[str, type[StudyPresenter]] = {
     "model": StudyPresenter,
@@ -106,6 +123,7 @@ _STUDIES: dict[str, type[StudyPresenter]] = {
     "bootstrap": _BootstrapPresenter,
     "comparison": _ComparisonPresenter,
     "closed_loop": _ClosedLoopPresenter,
+    "evaluation": _EvaluationPresenter,
 }
 
 

@@ -67,7 +67,7 @@ def test_a_survey_may_catch_one_sex_or_measure_a_biomass():
     assert index.item() == pytest.approx(NUMBERS.sum() / 2)
 
     hake = fo.Species("hake", biomass=500, production={"r": 0.4, "capacity": 1000})
-    pool = fo.Fishery(hake, fo.Fleet("lines"), fo.Harvest("lines", "hake", f_at_age=0.1))
+    pool = fo.Fishery(hake, fo.Fleet("lines"), fo.Harvest("lines", "hake", catchability=0.1))
     values = fo.Projection(pool, years=3, surveys={"cpue": {"catchability": 0.01}}).solve().values
     np.testing.assert_allclose(values["index"], 0.01 * values["biomass"])
 

@@ -347,7 +347,7 @@ def test_surveys_and_cycles_of_management_agree_with_the_plain_simulator(seed):
     assert_agree(values, arrays(case, worlds))
     np.testing.assert_allclose(values["index"][..., 0], [run["index"] for run in runs], **CLOSE)
 
-    if case.kind == "function":
+    if case.kind == "function" and case.species == ["cod"]:  # since the ling's TAC is due every year
         assert [seen.year - FIRST_YEAR for seen in shown] == list(range(case.start, YEARS, case.cycle.every))
     for seen in shown:
         known = seen.year - FIRST_YEAR - case.data_lag

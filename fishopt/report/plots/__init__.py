@@ -1,8 +1,8 @@
 """The plots that belong to no kind of problem, and the finish that every plot gets.
 
 Start at `figures`, which gathers a result's plots. A kind's own are in its package, as `problems/rent/plots`.
-Here are those of the studies (`sweep`, `bootstrap`, `comparison`), of `elasticities`, and of a kind that
-draws none (`any_tables`). All are drawn from a result's tables alone, so a saved result has them too.
+Here are those of the studies (`sweep`, `bootstrap`, `comparison`, `evaluation`), of `elasticities`, and of
+a kind that draws none (`any_tables`). All are drawn from a result's tables alone, so a saved result has them.
 """
 
 from __future__ import annotations
