@@ -59,6 +59,13 @@ def test_sams_files(tmp_path):
     assert result.tables["stocks"]["fbar"][1] == pytest.approx(F[:, 1:].mean())
 
 
+def test_survivors_without_recruits_are_not_started_from(tmp_path):
+    numbers = N.copy()
+    numbers[-1, 0] = 0
+    problem = fo.from_assessment(sam(tmp_path, **{"n.csv": from_r([1, 2, 3], numbers)}))
+    assert problem.solve().tables["stocks"]["recruits"][1] == pytest.approx(np.sqrt(900 * 1100))
+
+
 def test_the_files_own_figures_are_checked(tmp_path):
     with pytest.warns(UserWarning) as caught:
         fo.from_assessment(

@@ -117,6 +117,9 @@ class _Slots:
             if len(areas) > 1:
                 cause = f"has the areas {listing(areas)}, and fishopt has no areas; join them by simplify()"
                 raise self._error(slot, cause)
+        counts = {len(quant.labels[_AXES.index("iter")]) for quant in self._stock.slots.values()} - {1}
+        if len(counts) > 1:
+            raise self._error("", f"has slots with {listing(sorted(counts))} iters, as if it were cut off")
         if self._stock.slots["harvest"].units.lower() == "hr":
             raise self._error("harvest", "is a harvest rate, with the units 'hr', and only an F can be read")
 

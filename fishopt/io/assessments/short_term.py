@@ -42,7 +42,11 @@ def short_term(
     """Set up the forecast. `catch_years` are those in which the file has a catch, if it has any."""
     number_years = history.complete_years(history.species["numbers"].value)
     last_year = _last_year(history, number_years, catch_years)
-    first_year = last_year + 1 if last_year + 1 in number_years else last_year
+    # Some programs give the survivors with 0 for the recruits that they don't know.
+    has_survivors = (
+        last_year + 1 in number_years and _first_age(history)[history.years.index(last_year + 1)].all()
+    )
+    first_year = last_year + 1 if has_survivors else last_year
     # With numbers for a single year, the files are the inputs of a forecast, and that is its first year.
     has_past = number_years != [last_year]
     advice_year = last_year + 2 if has_past else last_year + 1

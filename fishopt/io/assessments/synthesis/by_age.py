@@ -92,9 +92,10 @@ class ByAge:
         return numbers
 
     def _complete(self, values: Floats, name: str) -> Floats:
-        """Fill a year that has no rows from the one before, as the model does. Refuse any other gap."""
+        """Fill a blank year of the forecast from the one before, and refuse any other gap."""
         for place, year in enumerate(self._years):
-            if year > self._model.last_year and name != "NUMBERS_AT_AGE" and np.isnan(values[place]).all():
+            is_blank = not (values[place] > 0).any()
+            if is_blank and year > self._model.last_year and name != "NUMBERS_AT_AGE":
                 values[place] = values[place - 1]
             if not (values[place] >= 0).all():
                 cause = (
