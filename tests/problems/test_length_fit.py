@@ -110,6 +110,27 @@ def test_a_warning_where_the_data_cannot_tell_f_from_selection():
     assert not warns(1000, f_at(0.4))
 
 
+def test_fish_that_outlive_an_unfished_stock_give_no_estimate_of_f():
+    sample = table(trawl=1000 * shares(Cohort(cv=0, m=0.15), f_at(0.01)))
+    result = problem(sample).solve()
+    assert np.isnan(result.tables["stocks"]["spr_se"][0])
+    assert any("linf or M / k may not suit" in warning for warning in result.warnings)
+
+
+@pytest.mark.slow
+def test_a_mesh_and_f_from_the_ages_of_fish_that_differ_in_linf():
+    length, years = Cohort().lives(f_at(0.4))
+    ages = -np.log1p(-length[0] / (80 + 0.1)) / 0.2  # the first group's linf
+    landed = np.histogram(
+        np.nan_to_num(ages), np.arange(16), weights=(f_at(0.4)(length) * years).sum(axis=0)
+    )[0]
+    harvest = {"selection": {"factor": 4.5, "l75_ratio": 50 / 45}}
+    sample = {"age": list(range(15)), "trawl": 1e4 * landed}
+    assert estimates(problem(sample, Cohort(), harvest, free=["mesh", "f"]).solve()) == approx(
+        [10, 0.4], rel=0.01
+    )
+
+
 def two_fleets(f_max=(None, None), per_fish=(1, 1), **keys):
     rates = {"a": f_at(0.1, 35, 39), "b": f_at(0.3, 55, 60)}
 

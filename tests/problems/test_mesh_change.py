@@ -222,6 +222,13 @@ def test_a_stock_that_follows_its_ssb_stays_as_it_is_without_a_change(recruitmen
     assert result.summary["recovery_year"] == 0
 
 
+def test_a_stock_that_dies_out_gets_a_warning():
+    fishery = spawning_stock(recruitment={"model": "beverton_holt", "a": 1000, "b": 300})
+    result = fo.MeshChange(fishery, new_effort={"a": 5}, years=1).solve()
+    assert result.summary["landings_after"] == 0
+    assert result.warnings == ["by its `recruitment`, s dies out under the fishing after the change"]
+
+
 def test_f_and_discards_at_age_and_the_f_serves_a_projection():
     result = fo.MeshChange(spawning_stock(), new_mesh={"a": 20}, years=1).solve()
     at_age = result.tables["at_age"]

@@ -1,4 +1,4 @@
-"""A cohort whose fish differ in linf, as a mixture of growth groups (Walters and Martell 2004).
+"""A cohort whose fish differ in linf, as a mixture of growth groups (Hordyk et al. 2016).
 
     linf of a fish = linf (1 + cv z)          z is standard normal, and cut off at -2 and 2
     amount = sum over groups of share x the amount for a cohort with that group's linf

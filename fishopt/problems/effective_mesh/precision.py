@@ -57,6 +57,11 @@ class Precision:
             return np.full(self._values[name].shape, np.nan)
         return self._uncertainty.standard_errors(name)
 
+    def is_on_a_bound(self, some: Sequence[str], paths: Sequence[str]) -> bool:
+        """Tell whether any of some estimates is on a bound."""
+        uncertainty = self._uncertainty
+        return bool(uncertainty and uncertainty.is_on_limit(_ESTIMATES)[np.isin(paths, some)].any())
+
     def standing_in_for(self, of_f: Sequence[str], paths: Sequence[str]) -> list[str]:
         """Name the estimates of gear that the data can't tell from those of one F."""
         uncertainty = self._uncertainty

@@ -116,7 +116,12 @@ def _of_the_estimated_f(estimated: Estimated, paths: list[str], precision: Preci
     for s, harvests in estimated.free_f().items():
         of_f = [f"{harvest.path}.f_max" for harvest in harvests]
         confounded = precision.standing_in_for(of_f, paths)
-        if confounded:
+        if precision.is_on_a_bound(of_f, paths):
+            yield (
+                f"the F on {s} is at an end of its range, so F / M and SPR mean little: linf or M / k may not "
+                "suit the sample, or the data can't tell F from selection"
+            )
+        elif confounded:
             yield (
                 f"the data can't tell F on {s} from selection: a greater F with other values of "
                 f"{listing(confounded)} fits about as well, so F / M and SPR are unsure; measure more fish, "

@@ -52,7 +52,7 @@ def answer(problem: ChangeKeys, outcome: Outcome) -> Answer:
     if stocks:
         tables["stocks"] = stocks
     implausible = dict.fromkeys([*_implausible(before), *_implausible(after)])
-    warnings = [*_unheeded(problem, after), *implausible]
+    warnings = [*_unheeded(problem, after), *_collapses(outcome, followed), *implausible]
     text = Sentence.written(partial(_sentence, summary, by_fleet))
     return Answer(text, tables, summary, warnings=warnings, fishery=after)
 
@@ -69,6 +69,14 @@ def _implausible(fishery: Fishery) -> Iterator[str]:
     yield from plausibility.of_lengths(fishery)
     remedy = "an effort is a multiple of the stated F, and not days or a percentage"
     yield from plausibility.of_efforts(fishery, plausibility.stated_efforts(fishery), remedy)
+
+
+def _collapses(outcome: Outcome, species: list[Species]) -> Iterator[str]:
+    """Warn of a stock that doesn't replace itself, and so has an empty steady state."""
+    for each in filter(follows_ssb, species):
+        for when in ("before", "after"):
+            if outcome.values[f"recruits_{when}.{each.name}"] == 0:
+                yield f"by its `recruitment`, {each.name} dies out under the fishing {when} the change"
 
 
 def _unheeded(problem: ChangeKeys, after: Fishery) -> Iterator[str]:

@@ -110,9 +110,12 @@ def _is_long_of_one_fleet(sheet: Sheet, reference: Reference, label_column: int)
     """Say whether landings with no column `fleet` are in long form, or have a row a fish."""
     if reference.column or reference.one_row_a_fish or reference.class_width:
         return True
+    year_column = sheet.year_column()
+    if year_column is not None and len(sheet.distinct(year_column)) > 1 and sheet.find(*AMOUNTS) is not None:
+        return True  # though no class need be in two years
     if not sheet.has_repeats(label_column):
         return not columns_to_read(sheet, reference, label_column)
-    has_samples = bool(sample_columns(sheet)) or sheet.year_column() is not None
+    has_samples = bool(sample_columns(sheet)) or year_column is not None
     if has_samples and sheet.find(*AMOUNTS) is not None:
         return True
     others = columns_to_read(sheet, reference, label_column)
