@@ -176,13 +176,12 @@ class Instance:
         piece.evaluations = self.evaluations
         return piece.restarted(self.start[variables], self.lower[variables], self.upper[variables])
 
-    def of_program(self, program: Program, parameters: Floats | None = None) -> Instance:
-        """Return the instance of a program that has the same variables, in the same units and bounds."""
+    def of_program(self, program: Program) -> Instance:
+        """Return the instance of a program that has the same variables and parameters, with other rows."""
         other = self.restarted(self.start)
         other.program = program
-        other.parameters = self.parameters if parameters is None else parameters
         other._row_count = len(program.constraint_names)
-        other.row_bounds = program.limits(other.parameters)[4 * self.unit.size :].reshape(2, -1)
+        other.row_bounds = program.limits(self.parameters)[4 * self.unit.size :].reshape(2, -1)
         return other
 
     # The scales, which are measured at the start when they are first needed.

@@ -74,6 +74,15 @@ def test_open_access():
     assert OpenAccess(fishery(200)).solve().values["effort"] == pytest.approx([1.23629], abs=5e-6)
 
 
+def test_under_open_access_all_but_the_cheapest_fleet_stay_in_port():
+    """Their revenue over effort is 0/0 there."""
+    result = OpenAccess(fishery(300, 200, 1200)).solve()
+    assert result.values["effort"] == pytest.approx([0, open_access_effort(200), 0], abs=1e-8)
+    slope = (open_access_effort(200.01) - open_access_effort(199.99)) / 0.02
+    assert result.sensitivity("fleet.f1.cost")["effort"] == pytest.approx([0, slope, 0], rel=1e-5, abs=1e-12)
+    assert OpenAccess(fishery(1200)).solve().values["effort"] == pytest.approx([0], abs=1e-8)
+
+
 def test_nash():
     values = Nash(fishery(200, 300, 1200)).solve().values
     assert values["effort"] == pytest.approx([0.48722, 0.36141, 0], abs=5e-6)

@@ -11,7 +11,7 @@ a point. The usual check then judges it on its piece, and on every other piece t
 Start with `solve.solve_with_pairs`. Then:
 
 - pieces.py makes the pieces, and measures how nearly a point meets each pair.
-- equations.py writes the pairs as equations, for Newton's method and for sensitivities.
+- equations.py writes the pairs as equations, for batches and for sensitivities.
 - semismooth.py and scholtes.py are the two local methods, and branching.py goes through the pieces.
 - corners.py tests an optimum on the pieces that meet at it.
 """

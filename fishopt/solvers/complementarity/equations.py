@@ -1,15 +1,14 @@
-"""Complementarity pairs written as equations, which have a kink at each corner.
+"""Complementarity pairs written as equations, by their natural residuals:
 
-    lesser(level - lower, -lesser(upper - level, -margin)) = 0
+    min(level - lower, max(level - upper, margin)) = 0
 
-With the minimum for `lesser`, that is the natural residual, whose Newton step puts a level exactly on its
-bound. With the function of Fischer and Burmeister, as Billups (1995) nested it, the sum of the squares is
-smooth, so that a line search works from far away. Each row is first divided by its scale.
+Each row is first divided by its scale. A Newton step on that puts a level exactly on its bound, and it has a
+kink at each corner, where a derivative is one-sided. So it serves batches and sensitivities, which start at
+or near a solution.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import casadi as ca
@@ -17,14 +16,12 @@ import numpy as np
 
 from fishopt.engine.arrays import Floats, Indices, Symbolic
 from fishopt.engine.building import building
-from fishopt.engine.derived import restricted, with_floors, with_parameters
+from fishopt.engine.derived import restricted, with_floors
 from fishopt.engine.instance import Instance
 from fishopt.engine.program import Program, rows_of
 from fishopt.engine.tolerances import VANISHED
 from fishopt.solvers.complementarity.pieces import Pieces, plain_variables, undecided, unpaired
 from fishopt.solvers.sensitivity.conditions import active_set
-
-_ROUNDED_CORNER = 1e-100  # under the root, where it keeps the slopes finite at a corner
 
 
 def is_square(program: Program) -> bool:
@@ -39,35 +36,32 @@ def has_inequalities(program: Program) -> bool:
 
 
 @building()
-def fischer_burmeister_system(program: Program) -> Program:
-    """Return the equations and the pairs as a square system.
-
-    It has further parameters: each row's scale, a centre for each level, and one pull towards those centres.
-    """
-    scalable, scales = with_parameters(unpaired(program), np.ones(len(program.constraint_names)))
-    scalable, centres = with_parameters(scalable, np.zeros(len(program.pairs)))
-    scalable, pull = with_parameters(scalable, np.zeros(1))
-    levels = program.pairs[:, 0]
-    pulls = pull * (rows_of(program.graph.constraints, levels) - centres) / rows_of(scales, levels)
-    residuals = _residuals(scalable, program.pairs, scales, _fischer_burmeister, pulls)
-    ones = ca.SX.ones(residuals.numel())
-    return _with_equations(scalable, np.flatnonzero(program.equality), program.pairs, residuals, ones)
-
-
-@building()
 def with_natural_residuals(program: Program, scales: Floats, pairs: Indices) -> Program:
     """Return the program with an equation in place of each of these pairs. Other pairs keep their rows."""
-    loose = unpaired(program)
-    sizes = ca.SX(ca.DM(scales))
-    residuals = _residuals(loose, pairs, sizes, _minimum)
-    levels, margins = pairs.T
     graph = program.graph
-    is_balanced = residuals == rows_of(graph.constraints / sizes, margins)
-    relative_terms = graph.magnitudes / sizes
-    of_level = rows_of(relative_terms, levels) + VANISHED
-    magnitudes = ca.if_else(is_balanced, rows_of(relative_terms, margins), of_level)
+    levels, margins = pairs.T
+
+    def scaled(column: Symbolic, rows: Indices) -> Symbolic:
+        return rows_of(column / ca.DM(scales), rows)
+
+    level = scaled(graph.constraints, levels)
+    margin = scaled(graph.constraints, margins)
+    # A bound may be infinite, and is then never taken. A margin that is NaN always is.
+    above_lower = level - scaled(graph.constraint_lower, levels)
+    above_upper = level - scaled(graph.constraint_upper, levels)
+    at_lower = above_lower < margin
+    at_upper = above_upper > margin
+    residuals = ca.if_else(at_lower, above_lower, ca.if_else(at_upper, above_upper, margin))
+    of_level = scaled(graph.magnitudes, levels) + VANISHED
+    magnitudes = ca.if_else(ca.logic_or(at_lower, at_upper), of_level, scaled(graph.magnitudes, margins))
+
     others = np.setdiff1d(np.arange(len(program.constraint_names)), pairs)
-    return _with_equations(loose, others, pairs, residuals, magnitudes)
+    rest = restricted(unpaired(program), np.arange(len(program.variable_names)), others)
+    names = [str(program.constraint_roles[row].key) for row in levels]
+    system = with_floors(
+        rest, names, ca.densify(residuals), magnitudes, ca.SX.zeros(len(names)), exactly=True
+    )
+    return replace(system, has_kinks=True)
 
 
 def as_it_holds_at(instance: Instance, x: Floats) -> Program:
@@ -85,53 +79,13 @@ def as_it_holds_at(instance: Instance, x: Floats) -> Program:
         return with_natural_residuals(program, scales, program.pairs)
 
     trial = with_natural_residuals(program, scales, program.pairs[~at_corner])
-    size = np.maximum(np.abs(x), instance.unit)
-    limits = active_set(Instance(trial, instance.parameters, x), x, size).is_held.reshape(2, -1).any(axis=0)
-    count = len(trial.constraint_names)
-    held_names = {name for name, is_held in zip(trial.constraint_names, limits, strict=False) if is_held}
-    is_held = np.array([name in held_names for name in program.constraint_names])
+    active = active_set(Instance(trial, instance.parameters, x), x, np.maximum(np.abs(x), instance.unit))
+    of_rows, of_variables = np.split(active.is_held.reshape(2, -1).any(axis=0), [len(trial.constraint_names)])
+    # The trial begins with the rows that it kept. One that is only a variable may be held by its bound.
+    kept = np.setdiff1d(np.arange(len(program.constraint_names)), program.pairs[~at_corner])
+    is_held = np.zeros(len(program.constraint_names), dtype=bool)
+    is_held[kept] = of_rows[: kept.size]
     rows, variables = plain_variables(program)
-    is_held[rows] |= limits[count + variables]
+    is_held[rows] |= of_variables[variables]
     is_pressed = at_corner & is_held[program.pairs].any(axis=1)
     return with_natural_residuals(program, scales, program.pairs[~is_pressed])
-
-
-def _with_equations(
-    program: Program, kept: Indices, pairs: Indices, residuals: Symbolic, magnitudes: Symbolic
-) -> Program:
-    """Keep some rows, and add an equation for each pair."""
-    names = [program.constraint_names[level].removesuffix(".level") for level, _ in pairs]
-    rest = restricted(program, np.arange(len(program.variable_names)), kept)
-    system = with_floors(rest, names, residuals, magnitudes, ca.SX.zeros(len(names)), exactly=True)
-    return replace(system, has_kinks=True)
-
-
-def _residuals(
-    program: Program,
-    pairs: Indices,
-    scales: Symbolic,
-    lesser: Callable[[Symbolic, Symbolic], Symbolic],
-    pulls: Symbolic = 0,
-) -> Symbolic:
-    graph = program.graph
-    levels, margins = pairs.T
-    level = rows_of(graph.constraints, levels)
-    scale = rows_of(scales, levels)
-
-    def held_by(bound: Symbolic, sign: float, margin: Symbolic) -> Symbolic:
-        # A bound may be a parameter that is infinite, and no derivative may then meet it.
-        is_finite = ca.fabs(bound) < np.inf
-        gap = sign * (level - ca.if_else(is_finite, bound, 0)) / scale
-        return ca.if_else(is_finite, lesser(gap, margin), margin)
-
-    margin = rows_of(graph.constraints / scales, margins) + pulls
-    capped = -held_by(rows_of(graph.constraint_upper, levels), -1.0, -margin)
-    return ca.densify(held_by(rows_of(graph.constraint_lower, levels), 1.0, capped))
-
-
-def _fischer_burmeister(a: Symbolic, b: Symbolic) -> Symbolic:
-    return a + b - ca.sqrt(a * a + b * b + _ROUNDED_CORNER)
-
-
-def _minimum(a: Symbolic, b: Symbolic) -> Symbolic:
-    return ca.if_else(a < b, a, b)  # CasADi's own would pass over a b that is NaN

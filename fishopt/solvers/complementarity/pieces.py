@@ -21,6 +21,8 @@ from fishopt.solvers.local.integers import Method
 from fishopt.solvers.solution import Solution
 from fishopt.solvers.tolerances import AT_A_CORNER
 
+_HAIR = 1e-10  # of a variable's unit, and so well within the check's tolerance
+
 
 class Side(IntEnum):
     """What is known of a pair. The first three decide it."""
@@ -51,7 +53,7 @@ class Methods(NamedTuple):
 
 
 class Gaps(NamedTuple):
-    """Where a point stands in each pair. Each distance is relative to its own terms, as in the check."""
+    """Where a point stands in each pair. Each distance is relative to the size of its own row."""
 
     above_lower: Floats
     below_upper: Floats
@@ -88,7 +90,25 @@ class Pieces:
         self.levels, self.margins = program.pairs.T
         self.loose = instance.of_program(unpaired(program))
         self.all_undecided = np.full(self.levels.size, Side.UNDECIDED)
+        self.loose = self._clear_of_holes()
         self._margins_from_zero = self.loose.with_row_bounds(self._row_bounds(Side.BALANCED))
+
+    def _clear_of_holes(self) -> Instance:
+        """Raise by a hair each level's lower bound at which its margin has no value.
+
+        Revenue over effort is 0/0 for a fleet that stays in port, and yet it has a limit there.
+        """
+        instance = self.loose
+        bounds = instance.row_bounds.copy()
+        rows, variables = plain_variables(self.program)
+        is_level = np.isin(rows, self.levels) & np.isfinite(bounds[0, rows])
+        rows, variables = rows[is_level], variables[is_level]
+        lowest = instance.start.copy()
+        lowest[variables] = bounds[0, rows] / instance.unit[variables]
+        has_no_value = np.isnan(self.values(lowest))
+        in_a_hole = np.isin(rows, self.levels[has_no_value[self.margins]])
+        bounds[0, rows[in_a_hole]] += _HAIR * instance.unit[variables[in_a_hole]]
+        return instance.with_row_bounds(bounds)
 
     def piece(self, sides: Indices, start: Floats, of: Instance | None = None) -> Instance:
         """Return the instance with its pairs on these sides. `of` is one that has further rows at its end.
@@ -136,14 +156,16 @@ class Pieces:
         return [np.where(np.arange(sides.size) == pair, side, sides) for side in possible]
 
     def scales(self, x: Floats) -> Floats:
-        """Return a typical size of each row near x: its change with x, and for a margin its terms too."""
+        """Return a typical size of each row near x: that of its terms, and of its change with x."""
         instance = self.loose
         jacobian = instance.program.jacobian()
         with np.errstate(all="ignore"):
             slopes = np.abs(jacobian.values(x * instance.unit, instance.parameters))
             changes = np.nan_to_num(slopes * instance.unit[jacobian.columns], posinf=0.0)
             sizes = np.bincount(jacobian.rows, changes, instance.row_bounds.shape[1]).astype(float)
-            sizes[self.margins] += (instance.magnitudes(x) + np.abs(self.values(x)))[self.margins]
+            terms = instance.magnitudes(x) + np.abs(self.values(x))
+        terms[self.levels] = 0.0  # a level's size is its variables' units, wherever it starts
+        sizes += terms
         return np.where(np.isfinite(sizes) & (sizes > 0), sizes, 1.0)
 
     def values(self, x: Floats) -> Floats:
