@@ -2,7 +2,8 @@
 
 One solve goes to the job's solver, and so to `solvers/complementarity`. A batch of square systems takes
 generated Newton steps on the pairs' natural residuals, from the equilibrium of the problem as it is stated.
-A replicate that those miss is solved on its own, as is every replicate of any other model.
+A replicate that those miss, or in which other starts find another equilibrium, is solved on its own. So is
+every replicate of any other model.
 """
 
 from __future__ import annotations
@@ -12,12 +13,15 @@ from dataclasses import replace
 import casadi as ca
 import numpy as np
 
+from fishopt.engine.arrays import Floats, Mask
 from fishopt.engine.building import building
 from fishopt.engine.instance import Instance
 from fishopt.engine.program import Program
 from fishopt.errors import listing
 from fishopt.solvers.complementarity.equations import has_inequalities, is_square, with_natural_residuals
 from fishopt.solvers.complementarity.pieces import Pieces
+from fishopt.solvers.local.starts import farther_starts
+from fishopt.solvers.roots.fast_newton import fast_newton
 from fishopt.solvers.run import Solution
 from fishopt.strategies import roles
 from fishopt.strategies.batch import usual_optimum
@@ -25,6 +29,8 @@ from fishopt.strategies.protocol import Answers, Job, Jobs, Strategy
 from fishopt.strategies.quota.newton import Newton
 from fishopt.strategies.tolerances import CLEAR_OF_A_BOUND
 
+_OTHER_STARTS = 3
+_SAME_POINT = 1e-6  # of a variable's size
 _FEWEST_REPLICATES = 20  # fewer are solved one by one sooner than the steps are generated
 _OPERATIONS_A_REPLICATE = 50  # generating this many operations takes about as long as one solve
 
@@ -47,7 +53,9 @@ class Complementary(Strategy):
             return None
         system = jobs.program.once(("natural residuals", jobs.settings.seed), _from_usual, jobs, usual[0])
         codes, x = Newton().roots(system, jobs.columns, jobs.valid, jobs.kernels)
-        return Answers(jobs, codes, x)
+        answers = Answers(jobs, codes, x)
+        answers.reopen(_has_another_equilibrium(jobs, system, x))
+        return answers
 
 
 def _repays(program: Program, replicates: int) -> bool:
@@ -55,7 +63,7 @@ def _repays(program: Program, replicates: int) -> bool:
 
 
 @building()
-def _from_usual(jobs: Jobs, usual: np.ndarray) -> Program:
+def _from_usual(jobs: Jobs, usual: Floats) -> Program:
     """Return the batch's program as a square system that starts at the usual equilibrium."""
     instance = Instance(jobs.source.program)
     scales = Pieces(instance).scales(usual / instance.unit)
@@ -63,6 +71,22 @@ def _from_usual(jobs: Jobs, usual: np.ndarray) -> Program:
     graph = system.graph
     start = ca.fmin(ca.fmax(ca.SX(ca.DM(usual)), graph.lower), graph.upper)
     return replace(system, graph=graph._replace(start=start))
+
+
+def _has_another_equilibrium(jobs: Jobs, system: Program, x: Floats) -> Mask:
+    """Tell in which replicates some other start leads elsewhere, as that of a single solve then might."""
+    differs = np.zeros(jobs.valid.size, dtype=bool)
+    finder = fast_newton(system)
+    if finder is None:
+        return differs
+    instance = Instance(jobs.source.program)
+    others = [instance.start, *farther_starts(instance, jobs.settings.seed, _OTHER_STARTS)]
+    unit = instance.unit[:, None]
+    for start in others:
+        starts = np.repeat(start[:, None] * unit, jobs.valid.size, axis=1)  # (variable, replicate)
+        found = finder.guarded(starts, jobs.columns, by=jobs.kernels)
+        differs |= (np.abs(found - x) > _SAME_POINT * np.maximum(np.abs(x), unit)).any(axis=0)
+    return differs
 
 
 def _unless_unbounded(instance: Instance, solution: Solution) -> Solution:
