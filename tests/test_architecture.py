@@ -71,6 +71,7 @@ def private_uses(tree):
     own |= {n.attr for n in nodes if isinstance(n, ast.Attribute) and isinstance(n.ctx, ast.Store)}
     own |= {n.id for n in nodes if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)}
     own |= {"_replace", "_asdict", "_fields", "_repr_html_", "_exit", "_PyomoUnit"}  # other libraries'
+    own.add("_setitem_when_not_present")  # which Pyomo documents for subclasses
     names = [node.attr for node in nodes if isinstance(node, ast.Attribute)]
     names += [alias.name for node in nodes if isinstance(node, ast.ImportFrom) for alias in node.names]
     return [name for name in names if re.match("_[^_]", name) and name not in own]

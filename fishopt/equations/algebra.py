@@ -14,6 +14,8 @@ import pyomo.core as pyo
 from pyomo.core.base.expression import ExpressionData
 from pyomo.core.expr import Expr_if, expression_to_string, visitor
 
+from fishopt.engine.translation.nodes import Deferred
+
 # Both are added to what may be exactly 0, and change no other number that a fishery has.
 TINY = 1e-300  # for a divisor, or the argument of a logarithm
 NEGLIGIBLE = 1e-100  # for what is then multiplied or squared, where TINY would underflow
@@ -89,13 +91,13 @@ def prints_by_itself(kind: type) -> None:
     leaves.add(kind)
 
 
-class _Guarded(ExpressionData):
-    """An expression that prints as the plain formula that it stands for."""
+class _PrintsPlainly:
+    """A mixin for an expression that prints as the plain `formula` of its `operands` that it stands for."""
 
-    __slots__ = ("_formula", "_operands")
+    __slots__ = ()
 
-    def to_string(self, *_: Any, **__: Any) -> str:
-        return self._formula.format(*map(_operand, self._operands))
+    def to_string(self: Any, *_: Any, **__: Any) -> str:
+        return self.formula.format(*map(_operand, self.operands))
 
     def __str__(self) -> str:
         return self.to_string()
@@ -104,7 +106,17 @@ class _Guarded(ExpressionData):
         return f"guarded[{id(self)}]"
 
 
+class _Guarded(_PrintsPlainly, ExpressionData):
+    __slots__ = ("formula", "operands")
+
+
+class _MeanSurvival(_PrintsPlainly, Deferred):
+    __slots__ = ()
+    formula = "(1 - exp(-{0}))/{0}"
+
+
 prints_by_itself(_Guarded)
+prints_by_itself(_MeanSurvival)
 
 
 def _operand(term: Any) -> str:
@@ -121,8 +133,8 @@ def guarded(expression: Expr, formula: str, *operands: Expr) -> Expr:
     if isinstance(expression, float | int) or not expression.is_potentially_variable():
         return expression  # a wrapper would count as variable, and no bound could hold it
     wrapper = _Guarded(expression)
-    wrapper._formula = formula
-    wrapper._operands = operands
+    wrapper.formula = formula
+    wrapper.operands = operands
     return wrapper
 
 
@@ -132,6 +144,12 @@ def mean_survival(z: Expr, at_least: Expr) -> Expr:
     Near z = 0 it is a series. The test is first of what z is known to be `at_least`, such as M, so that the
     series drops out of a kernel when the data rule it out.
     """
+    if isinstance(z, float | int) or not z.is_potentially_variable():
+        return _mean_survival(z, at_least)
+    return _MeanSurvival(_mean_survival, (z, at_least))
+
+
+def _mean_survival(z: Expr, at_least: Expr) -> Expr:
     near_zero = where(at_least >= _SERIES_BELOW, 1.0, z) < _SERIES_BELOW
     # Both branches are worked out, so each is given a z at which it is finite.
     small = where(near_zero, z, 0.0)
@@ -139,7 +157,7 @@ def mean_survival(z: Expr, at_least: Expr) -> Expr:
     series: Expr = 0.0
     for order in range(_SERIES_TERMS, 0, -1):
         series = 1 / math.factorial(order) - small * series
-    return guarded(where(near_zero, series, (1 - exp(-large)) / large), "(1 - exp(-{0}))/{0}", z)
+    return where(near_zero, series, (1 - exp(-large)) / large)
 
 
 def ratio(amount: Expr, rate: Expr) -> Expr:

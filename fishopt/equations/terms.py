@@ -145,6 +145,15 @@ class Strict:
     aliases: Mapping[Hashable, Any] = {}
     equation: Equation | None = None
 
+    def added(self: Any, index: Hashable, value: Any) -> Any:
+        """Add a member at a new index, which joins its `indices`, and give Pyomo's object for it."""
+        self.indices[index] = None
+        if self.index_set().ctype is pyo.SetOf:  # a view of those, so the index needs no slow test
+            member = self._setitem_when_not_present(index, value)
+        else:
+            member = self.__setitem__(index, value)
+        return self[index] if member is None else member
+
     def __getitem__(self: Any, index: Any) -> Any:
         try:
             return super().__getitem__(index)  # type: ignore[misc]
@@ -274,9 +283,7 @@ def _put(target: Any, period: Period, members: Mapping[K, Any]) -> dict[K, Any]:
         index = _index(period, key)
         if index in target.indices:
             raise InputError(f"{target.local_name}[{index}] is written twice; give one another name or index")
-        target.indices[index] = None
-        target[index] = member
-        put[key] = target[index]
+        put[key] = target.added(index, member)
     return put
 
 

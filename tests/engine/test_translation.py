@@ -1,6 +1,7 @@
 """What the compiler reads from a Pyomo model, and what it refuses."""
 
 import math
+import pickle
 
 import numpy as np
 import pyomo.environ as pyo
@@ -11,6 +12,8 @@ from pyomo.gdp import Disjunction
 import fishopt as fo
 from fishopt.engine.translation import translate
 from fishopt.engine.translation.compiler import compile_model
+from fishopt.engine.translation.nodes import Scattered
+from fishopt.equations.algebra import mean_survival
 from tests.oracles.hock_schittkowski import PROBLEMS
 from tests.support.toy_models import toy
 
@@ -230,3 +233,33 @@ def test_a_variable_fixed_outside_its_bounds_is_named_in_a_warning():
         "x[1] is fixed at -1, below its lower bound of 0",
         "open is fixed at 2, above its upper bound of 1",
     ]
+
+
+def test_a_deferred_formula_is_the_same_to_the_engine_to_pyomo_and_in_a_copy():
+    z = np.array([1e-9, 0.004, 0.3, 7.0])
+    model = pyo.ConcreteModel()
+    model.z = pyo.Var(range(4), initialize=dict(enumerate(z)))
+    model.total = pyo.Objective(expr=sum(mean_survival(each, 0.0) for each in model.z.values()))
+    expected = (-np.expm1(-z) / z).sum()
+    slopes = np.where(z < 1e-6, -0.5, (np.exp(-z) + np.expm1(-z) / z) / z)
+
+    program, _ = compile_model(model)
+    assert program.has_kinks
+    assert program.evaluator("objective")(z, program.parameters) == pytest.approx(expected, rel=1e-14)
+    assert program.evaluator("gradient")(z, program.parameters) == pytest.approx(slopes, rel=1e-8)
+    assert str(mean_survival(model.z[2], 0.0)) == "(1 - exp(-z[2]))/z[2]"
+    for copy in (model.clone(), pickle.loads(pickle.dumps(model))):
+        assert pyo.value(copy.total) == pytest.approx(expected, rel=1e-14)
+        copy.z[3].value = 0.0
+        assert pyo.value(copy.total) == pytest.approx(expected + 1 + np.expm1(-7) / 7, rel=1e-14)
+    assert pyo.value(model.total) == pytest.approx(expected, rel=1e-14)
+
+
+def test_a_scattered_output_is_its_filler_but_for_its_members():
+    model = toy(lambda x: x**2, [3.0])
+    (x,) = model.component_data_objects(pyo.Var)
+    table = Scattered((2, 3), [5, 1], [2 * x, x], -1.0)
+    program, _ = compile_model(model, {"table": table, "twice": [table, table]})
+    expected = [[-1, 3, -1], [-1, -1, 6]]
+    assert program.output("table", np.array([3.0]), program.parameters).tolist() == expected
+    assert program.output("twice", np.array([3.0]), program.parameters).tolist() == [expected, expected]

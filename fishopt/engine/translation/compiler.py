@@ -8,7 +8,7 @@ CasADi, and in the second pass each picks its own expressions out of it.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from numbers import Real
 from typing import Any
@@ -29,6 +29,7 @@ from fishopt.engine.program import UNSTATED, Graph, Program
 from fishopt.engine.roles import Hint, Role, marks_of
 from fishopt.engine.tolerances import WEIGHT_OF_CONSTANTS
 from fishopt.engine.translation.expression_graph import NodeId, SymbolicNodes, sums
+from fishopt.engine.translation.nodes import Scattered
 from fishopt.engine.translation.pairs import pair_rows
 from fishopt.engine.translation.translate import Translator, too_large
 from fishopt.errors import Fault, InputError, listing, refuse
@@ -66,8 +67,8 @@ def compile_model(
 ) -> tuple[Program, list[Expression]]:
     """Return the model's program, and the Pyomo variable behind each of the program's own.
 
-    `outputs` are expressions to report, alone or in nested lists. `inputs` are the parameters that come
-    first in the program's vector, in that order.
+    `outputs` are expressions to report, alone, in nested lists or `Scattered`. `inputs` are the parameters
+    that come first in the program's vector, in that order.
     """
     refuse_unsupported(model)
     translate = Translator()
@@ -335,29 +336,26 @@ def _translate_outputs(
     Equal outputs share a row, since most cells of a large array by fleet and species are empty.
     """
     row_of_node: dict[NodeId, int] = {}
-    output_rows = {}
-    for name, expressions in outputs.items():
-        shape, cells = _flattened(expressions)
-        distinct = {id(cell): cell for cell in cells}
-        row_of_cell = {}
-        for key, cell in distinct.items():
-            row_of_cell[key] = row_of_node.setdefault(translate(cell), len(row_of_node))
-        rows = [row_of_cell[id(cell)] for cell in cells]
-        output_rows[name] = np.array(rows, dtype=np.intp).reshape(shape)
+
+    def row_of(cell: Expression) -> int:
+        return row_of_node.setdefault(translate(cell), len(row_of_node))
+
+    output_rows = {name: np.asarray(_mapped(row_of, array), dtype=np.intp) for name, array in outputs.items()}
     return list(row_of_node), output_rows
 
 
-def _flattened(nested: Expression) -> tuple[tuple[int, ...], list[Expression]]:
-    """Return the shape of an expression or of nested lists of them, and their cells in row-major order."""
-    if not isinstance(nested, list | tuple):
-        return (), [nested]
-    if not (nested and isinstance(nested[0], list | tuple)):
-        return (len(nested),), list(nested)
-    cells = []
-    for item in nested:
-        inner_shape, inner_cells = _flattened(item)
-        cells += inner_cells
-    return (len(nested), *inner_shape), cells
+def _mapped(row_of: Callable[[Expression], int], array: Expression) -> Any:
+    """Return the row of each cell of an expression, of nested lists or of a `Scattered`, in its shape."""
+    if isinstance(array, Scattered):
+        has_gaps = len(array.places) < math.prod(array.shape)
+        rows = np.full(array.shape, row_of(array.filler) if has_gaps else 0, dtype=np.intp)
+        rows.put(array.places, [row_of(member) for member in array.members])
+        return rows
+    if not isinstance(array, list | tuple):
+        return row_of(array)
+    if array and isinstance(array[0], list | tuple | Scattered):
+        return [_mapped(row_of, item) for item in array]
+    return [row_of(cell) for cell in array]
 
 
 def _value_of(parameter: Expression) -> float:

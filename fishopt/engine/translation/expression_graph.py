@@ -14,6 +14,7 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from itertools import accumulate, chain
+from typing import Any
 
 import casadi as ca
 
@@ -26,6 +27,7 @@ binary = ca.SX.binary
 DIFFERENTIATE = -1  # an operation of our own, on an expression and a symbol
 
 NodeId = int  # nodes are numbered in the order in which they are recorded
+_FIRST_FUNCTION = 1000  # operations from this number on are a graph's own functions
 
 # These choose or compare, so their result may be known though an operand is missing.
 _CHOICES = (ca.OP_IF_ELSE_ZERO, ca.OP_LT, ca.OP_LE, ca.OP_EQ, ca.OP_NE, ca.OP_AND, ca.OP_OR, ca.OP_NOT)
@@ -42,7 +44,7 @@ class _Level:
 
 
 class ExpressionGraph:
-    """A record of numbers, symbols and the operations on them. Each method adds a node, and returns it."""
+    """A record of numbers, symbols and the operations on them. Adding a node returns it."""
 
     def __init__(self) -> None:
         self.varies: list[bool] = []  # by node: whether it holds a variable
@@ -50,6 +52,7 @@ class ExpressionGraph:
         self.variables: list[NodeId] = []
         self.parameters: list[NodeId] = []
         self.levels: dict[tuple[int, int], _Level] = defaultdict(_Level)  # by depth and operation
+        self.functions: list[Any] = []  # of CasADi, from scalars to one scalar
         self._depths: list[int] = []  # by node: the longest path from it to a leaf
         self._missing: NodeId | None = None
 
@@ -70,6 +73,11 @@ class ExpressionGraph:
         symbols = self.variables if varies else self.parameters
         symbols.append(node)
         return node
+
+    def operation_for(self, function: Any) -> int:
+        """Return a new operation, which is to write out this function's steps on its operands."""
+        self.functions.append(function)
+        return _FIRST_FUNCTION + len(self.functions) - 1
 
     def apply(self, operation: int, operands: Sequence[NodeId]) -> NodeId:
         """Add one of CasADi's operations. An addition takes any number of operands, from left to right."""
@@ -113,6 +121,7 @@ class SymbolicNodes:
         self._pool = ca.SX.zeros(len(graph.varies))  # the expressions, in the order in which they are made
         self._places = [0] * len(graph.varies)  # by node: where it is in the pool
         self._filled = 0
+        self._functions = graph.functions
         self._store(list(graph.numbers), ca.SX(ca.DM(list(graph.numbers.values()))))
         self._store(graph.variables, ca.SX.sym("x", len(graph.variables)))
         self._store(graph.parameters, ca.SX.sym("p", len(graph.parameters)))
@@ -139,6 +148,10 @@ class SymbolicNodes:
             if set(counts) != {2}:
                 return sums(self.column(list(chain.from_iterable(operands))), counts)
         sides = [self.column(side) for side in zip(*operands, strict=True)]
+        if operation >= _FIRST_FUNCTION:
+            function = self._functions[operation - _FIRST_FUNCTION]
+            (row,) = function.call([side.T for side in sides])  # which takes a column at a time
+            return row.T
         apply = unary if len(sides) == 1 else binary
         return apply(operation, *sides)
 

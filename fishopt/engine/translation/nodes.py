@@ -1,6 +1,6 @@
-"""Three kinds of node that Pyomo's expressions lack: a missing number, a procedure and a derivative.
+"""What Pyomo lacks: a missing number, a procedure, a derivative, a deferred formula and a sparse array.
 
-Each can stand in any Pyomo expression. Their methods are those that Pyomo asks of a node, and the
+All but the last can stand in any Pyomo expression. Their methods are those that Pyomo asks of a node, and the
 `Translator` turns them into the engine's own.
 """
 
@@ -8,8 +8,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
+from pyomo.core.base.expression import ExpressionData
 from pyomo.core.expr.numeric_expr import NumericExpression, NumericValue
 
 from fishopt.errors import Fault
@@ -43,6 +45,47 @@ class Missing(NumericValue):
 
     def _compute_polynomial_degree(self, _: Any) -> int:
         return 0
+
+
+class Deferred(ExpressionData):
+    """The named expression `steps(*operands)`, which is written out only when Pyomo first looks inside.
+
+    It is for a long formula that a model has thousands of. The engine translates `steps` once, on variables,
+    and applies that to them all. So `steps` must be a plain function that does the same for any operands.
+    """
+
+    __slots__ = ("operands", "steps")
+
+    def __init__(self, steps: Callable[..., Any], operands: tuple[Any, ...]) -> None:
+        self.steps = steps
+        self.operands = operands
+
+    def create_node_with_local_data(self, values: Sequence[Any], classtype: Any = None) -> Any:
+        """Give a plain named expression, as Pyomo has rewritten the inside of this one."""
+        return ExpressionData(*values)
+
+    def __getattr__(self, name: str) -> Any:
+        """Fill in Pyomo's own slots, which are empty until now."""
+        if name not in _PYOMOS_SLOTS:
+            raise AttributeError(f"'{type(self).__name__}' object has no attribute '{name}'")
+        super().__init__(self.steps(*self.operands))
+        return object.__getattribute__(self, name)
+
+
+_PYOMOS_SLOTS = {slot for base in ExpressionData.__mro__ for slot in getattr(base, "__slots__", ())}
+
+
+@dataclass(frozen=True)
+class Scattered:
+    """An array of expressions whose cells are the `filler`, but for some `members`.
+
+    `places` are the members' own, in row-major order. It is no node, and can only be an output.
+    """
+
+    shape: tuple[int, ...]
+    places: list[int]
+    members: list[Any]
+    filler: Any
 
 
 class Procedure(NumericExpression):

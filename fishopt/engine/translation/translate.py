@@ -9,20 +9,22 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from functools import cache
 from numbers import Real
 from typing import Any, NamedTuple
 
 import casadi as ca
 import numpy as np
 from pyomo.common.numeric_types import native_types
+from pyomo.core import Var
 from pyomo.core import expr as nodes
 from pyomo.core.base.units_container import _PyomoUnit
 from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 from pyomo.core.expr.relational_expr import NotEqualExpression
 
 from fishopt.engine.arrays import Expression
-from fishopt.engine.translation.expression_graph import DIFFERENTIATE, ExpressionGraph, NodeId
-from fishopt.engine.translation.nodes import Derivative, Missing, Procedure
+from fishopt.engine.translation.expression_graph import DIFFERENTIATE, ExpressionGraph, NodeId, SymbolicNodes
+from fishopt.engine.translation.nodes import Deferred, Derivative, Missing, Procedure
 from fishopt.errors import InputError
 
 # Large real models have about half a million, and their Hessians ten times as many.
@@ -147,11 +149,14 @@ class _NodeClass(NamedTuple):
     is_sum: bool = False
     is_named: bool = False
     may_have_a_kink: bool = False
+    is_deferred: bool = False
 
 
 def _classified(node: Expression) -> _NodeClass:
     if not node.is_expression_type() or isinstance(node, Procedure):
         return _NodeClass(None)
+    if isinstance(node, Deferred):
+        return _NodeClass(_named, is_deferred=True)  # its rule is chosen by its steps
     if node.is_named_expression_type():
         return _NodeClass(_named, is_named=True)
     for base, rule in _RULES.items():
@@ -187,6 +192,7 @@ class Translator:
         self._constants: dict[float, NodeId] = {}
         self._classes: dict[type, _NodeClass] = {}
         self._running_totals: dict[int, list[NodeId]] = {}  # by the id of a list of terms; see `_long_sum`
+        self._deferred_rules: dict[Callable[..., Expression], Rule] = {}  # by the steps
         self._one = self._constant(1)
         self._nan: NodeId | None = None
 
@@ -229,6 +235,9 @@ class Translator:
                         arguments = []
                         if kind.is_sum and child.nargs() > _LONG_SUM:
                             rule, children = self._long_sum(child)
+                        elif kind.is_deferred:
+                            rule = self._deferred_rules.get(child.steps) or self._new_deferred_rule(child)
+                            children = iter(child.operands)
                         else:
                             rule = kind.rule
                             children = iter(child.args)
@@ -304,6 +313,19 @@ class Translator:
     def _new_class(self, node: Expression) -> _NodeClass:
         return self._classes.setdefault(node.__class__, _classified(node))
 
+    def _new_deferred_rule(self, first: Deferred) -> Rule:
+        function, has_kinks = _function_of(first.steps, len(first.operands))
+        operation = self.graph.operation_for(function)
+
+        def rule(graph: ExpressionGraph, _: Expression, arguments: list[NodeId]) -> NodeId:
+            result = graph.apply(operation, arguments)
+            if has_kinks and graph.varies[result]:
+                self.has_kinks = True
+            return result
+
+        self._deferred_rules[first.steps] = rule
+        return rule
+
     def _long_sum(self, node: Expression) -> tuple[Rule, Iterator[Expression]]:
         """Return a long sum's rule, and the terms that the rule needs.
 
@@ -371,3 +393,16 @@ class Translator:
             raise InputError(f"{name}() of a variable is not smooth; use an integer variable")
         if name in ("abs", "max", "min") or (name == "Expr_if" and self.varies(node.args[0])):
             self.has_kinks = True
+
+
+@cache
+def _function_of(steps: Callable[..., Expression], operand_count: int) -> tuple[Any, bool]:
+    """Return a `Deferred`'s steps as a CasADi function, and whether it has a kink."""
+    operands = Var(range(operand_count))
+    operands.construct()
+    translate = Translator()
+    inputs = [translate(operand) for operand in operands.values()]
+    output = translate(steps(*operands.values()))
+    made = SymbolicNodes(translate.graph)
+    function = ca.Function("steps", [made.column([each]) for each in inputs], [made.column([output])])
+    return function, translate.has_kinks

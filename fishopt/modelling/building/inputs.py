@@ -205,7 +205,7 @@ class View:
         self._prefix = prefix
         self._classes = classes
         self._worked_out = worked_out
-        self._indexed: dict[str, Any] = {}  # by key: its indexed Param, and that Param's growing index
+        self._indexed: dict[str, Any] = {}  # by key: its indexed Param
         self._by_year: dict[str, Mapping[str, Any]] = {}  # by key, for those that change with the year
 
     def __getattr__(self, key: str) -> Any:
@@ -323,15 +323,10 @@ class View:
         """Add members to the one indexed Param that holds all of a key's numbers."""
         if key not in self._indexed:
             index_set, indices = growing_set(over)
-            self._indexed[key] = self._add_component(key, Parameters, index_set), indices
-        parameter, indices = self._indexed[key]
-        members = []
-        for route, value in values.items():
-            index = _as_index(route)
-            indices[index] = None
-            parameter[index] = value
-            members.append(parameter[index])
-        return members
+            self._indexed[key] = self._add_component(key, Parameters, index_set)
+            self._indexed[key].indices = indices
+        parameter = self._indexed[key]
+        return [parameter.added(_as_index(route), value) for route, value in values.items()]
 
 
 class _ViewOfYear:

@@ -1,7 +1,7 @@
 """What a problem reports: its expressions laid out as arrays, and those arrays read back by their labels.
 
-While a model is built, `laid_out` turns each quantity into nested lists, with the labels of their axes. The
-engine compiles the lists. After a solve, `Values` gives them as NumPy arrays, or by key, or as rows.
+While a model is built, `laid_out` turns each quantity into an array, with the labels of its axes. The
+engine compiles the arrays. After a solve, `Values` gives them as NumPy arrays, or by key, or as rows.
 """
 
 from __future__ import annotations
@@ -15,7 +15,7 @@ import numpy as np
 import pyomo.core as pyo
 
 from fishopt.engine.arrays import Floats
-from fishopt.engine.translation.nodes import Missing
+from fishopt.engine.translation.nodes import Missing, Scattered
 from fishopt.equations.terms import Keyed
 from fishopt.errors import InputError
 from fishopt.fishery.fishery import Fishery
@@ -29,7 +29,7 @@ _WHOLE_AXES = {"year", "scenario", "fleet", "species", "sector", "point"}
 
 
 class LaidOut(NamedTuple):
-    """A quantity as one expression or as nested lists of them, with the labels of its axes if it has any."""
+    """A quantity as an expression, nested lists of them or a `Scattered`, with the labels of any axes."""
 
     cells: Any
     labels: Labels
@@ -67,18 +67,36 @@ def laid_out(quantity: Any, fishery: Fishery | None) -> LaidOut:
 def _full_array(
     by_key: Mapping[_Key, Any], axes: Sequence[str], of_fishery: Mapping[str, list[str]], absent: float
 ) -> LaidOut:
-    """Nest the members, with every fleet and species along their axes, and `absent` in the gaps."""
+    """Place the members, with every fleet and species along their axes, and `absent` in the gaps."""
     labels: Labels = {}
     for place, axis in enumerate(axes):
         labels[axis] = of_fishery.get(axis) or list(dict.fromkeys(key[place] for key in by_key))
     filler = Missing() if math.isnan(absent) else absent
+    shape = tuple(len(labels[axis]) for axis in axes)
+    if not math.prod(shape):
+        return LaidOut(np.empty(shape).tolist(), labels)
 
-    def nested(head: _Key) -> Any:
-        if len(head) == len(axes):
-            return by_key.get(head, filler)
-        return [nested((*head, label)) for label in labels[axes[len(head)]]]
+    places_by_axis = [{label: place for place, label in enumerate(labels[axis])} for axis in axes]
+    places = []
+    members = []
+    for key, member in by_key.items():
+        place = _place_in_array(key, places_by_axis)
+        if place is not None:
+            places.append(place)
+            members.append(member)
+    return LaidOut(Scattered(shape, places, members, filler), labels)
 
-    return LaidOut(nested(()), labels)
+
+def _place_in_array(key: _Key, places_by_axis: Sequence[Mapping[Hashable, int]]) -> int | None:
+    """Give a key's place in row-major order, or None if the array has no such cell."""
+    if len(key) != len(places_by_axis):
+        return None
+    place = 0
+    for label, place_of in zip(key, places_by_axis, strict=True):
+        if label not in place_of:
+            return None
+        place = place * len(place_of) + place_of[label]
+    return place
 
 
 def _as_tuple(key: Any) -> _Key:
