@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import errno
+import gc
 import io
 import os
 import stat
@@ -15,10 +16,19 @@ from fishopt.cli.output import Exit, json_without_result, report_faults
 from fishopt.cli.parser import parser
 from fishopt.errors import InputError
 
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
+
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command in `arguments`, or else the one on the command line, and give its exit code."""
-    return int(_run(arguments))
+    if arguments is not None:
+        return int(_run(arguments))
+    # The process is ours. A model is a great many small objects, which the collector would scan again and
+    # again, and once more at the exit.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    code = int(_run(None))
+    gc.freeze()
+    return code
 
 
 def _run(arguments: Sequence[str] | None) -> int:

@@ -1,6 +1,6 @@
 """Making one program from another: with fewer variables, more constraints or another objective.
 
-Each function returns a new program that shares the old one's symbols, so nothing is translated again.
+What each function returns shares the old program's symbols, so nothing is translated again.
 """
 
 from __future__ import annotations
@@ -13,6 +13,7 @@ import numpy as np
 
 from fishopt.engine.arrays import Floats, Indices, Symbolic
 from fishopt.engine.building import building
+from fishopt.engine.evaluator import Evaluator
 from fishopt.engine.program import BY_ROW, BY_VARIABLE, Program, rows_of
 from fishopt.engine.roles import Role
 
@@ -80,3 +81,27 @@ def with_parameters(program: Program, values: Floats) -> tuple[Program, Symbolic
     symbols = ca.SX.sym("p", len(values))
     parameters = np.append(program.parameters, values)
     return replace(program, p=ca.vertcat(program.p, symbols), parameters=parameters), symbols
+
+
+@building()
+def forward_substitution(program: Program, variables: Indices, rows: Indices) -> Evaluator | None:
+    """Return the function from (x, p) to x with these variables as the equations in these rows define them.
+
+    A definition may hold the variables before its own. There is no function unless every row is written as
+    `variable == definition`.
+    """
+    symbols = rows_of(program.x, variables)
+    bodies = rows_of(program.graph.constraints, rows)
+    subtracted = []
+    for symbol, body in zip(ca.vertsplit(symbols), ca.vertsplit(bodies), strict=True):
+        if ca.is_equal(body, symbol):
+            subtracted.append(ca.SX(0))
+        elif body.is_op(ca.OP_SUB) and ca.is_equal(body.dep(0), symbol):
+            subtracted.append(body.dep(1))
+        else:
+            return None
+    definitions = ca.vcat(subtracted) + rows_of(program.graph.constraint_lower, rows)
+    (substituted,), _ = ca.substitute_inplace([symbols], [definitions], [], False)
+    x = ca.SX(program.x)
+    x[variables.tolist()] = substituted
+    return Evaluator([program.x, program.p], x)

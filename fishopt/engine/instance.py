@@ -324,6 +324,15 @@ class Instance:
             return True
         return bool(self._inside(x).min() >= 0 and self.magnitudes(x).max() < np.inf)
 
+    def plainly_breaks_a_row(self, x: Floats) -> bool:
+        """Say whether a constraint is broken by far more than any tolerance, which takes no derivatives."""
+        inside = self._inside(x)
+        if not inside.min(initial=0.0) < 0:
+            return False
+        constants = self._constants(x)
+        is_plain = -inside > tolerances.PLAIN_VIOLATION * (self.magnitudes(x) + constants)
+        return bool((is_plain & (constants > 0)).any())
+
     def magnitudes(self, x: Floats) -> Floats:
         """Return the size of each unscaled constraint's terms."""
         return self._evaluate("magnitudes", x)

@@ -118,7 +118,12 @@ class Program:
         mixed = ca.SX(ca.DM(values))
         if len(free):
             mixed[list(free)] = symbols
-        graph = Graph(*self._function.call([self.x, mixed]))
+        hoisted = vars(self).get("_hoisted")
+        if hoisted and hoisted.prepare and not len(free):  # it is made already, and far shorter
+            function = ca.Function("graph", [self.x, self.p, hoisted.inputs], list(hoisted.graph))
+            graph = Graph(*function.call([self.x, mixed, ca.SX(ca.DM(hoisted.prepare(values)))]))
+        else:
+            graph = Graph(*self._function.call([self.x, mixed]))
         return replace(self, p=symbols, graph=graph, parameters=values[list(free)])
 
     # The program's structure, by which a solver or a strategy is chosen.

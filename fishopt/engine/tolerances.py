@@ -15,6 +15,7 @@ WEIGHT_OF_ROUNDING = 1e-6  # as does the rounding of a variable that is far abov
 VANISHED = 1e-4  # of its typical size: a variable below this counts as this large in a constraint
 SPAN_PER_CONSTANT = 1e2  # a constraint's variables count for at most this many times its constants,
 LEAST_SPAN = 1e-6  # but always for this share of what they would count for without any
+PLAIN_VIOLATION = 1e-5  # of all the terms of a constraint that has constants
 LARGE_VIOLATION = 1e-2  # of the constants in a constraint
 THIN_RANGE = 1e-13  # the relative half-width of an equation that a solver is given as a range
 

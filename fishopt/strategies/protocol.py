@@ -105,6 +105,7 @@ class Job:
 
     evaluations: Counter[str] | None = None  # where they are to be counted
     is_drawn = False  # whether its random deviations are in place already
+    is_a_variant = False  # whether it starts from the answer to much the same problem
     is_warm = False  # whether the start is the answer on a coarser grid
 
     def __init__(

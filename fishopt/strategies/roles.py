@@ -11,10 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from fishopt.engine.arrays import Floats, Indices
+from fishopt.engine.derived import forward_substitution
+from fishopt.engine.evaluator import Evaluator
 from fishopt.engine.instance import Instance
 from fishopt.engine.program import Program
 from fishopt.solvers.check.optimality import FEASIBLE, violation
 from fishopt.strategies.tolerances import SETTLED_STATE, VANISHED_STATE
+
+_YEARS_THAT_REPAY_ONE_PASS = 300
 
 # The roles of variables.
 EFFORT = "effort"
@@ -97,6 +101,9 @@ def settled(instance: Instance, x: Floats) -> Floats:
         return x
     constraints = instance.program.evaluator("constraints")
     stated = x * instance.unit
+    in_one_pass = instance.program.once("states in one pass", _states_in_one_pass, instance.program)
+    if in_one_pass:
+        stated = in_one_pass(stated, instance.parameters)
     least_size = VANISHED_STATE * instance.unit[states]
     # Each pass carries the stocks one more year on.
     for _ in range(states.size + 1):
@@ -107,11 +114,22 @@ def settled(instance: Instance, x: Floats) -> Floats:
     return stated / instance.unit
 
 
+def _states_in_one_pass(program: Program) -> Evaluator | None:
+    """Return the function that carries the states through all the years, if those are many."""
+    states, rows = rows_for(program, STATE, DEFINITION)
+    years = [program.variable_roles[j].year or 0 for j in states.tolist()]
+    if len(set(years)) < _YEARS_THAT_REPAY_ONE_PASS:
+        return None
+    in_order = np.argsort(years, kind="stable")
+    return forward_substitution(program, states[in_order], rows[in_order])
+
+
 def score(instance: Instance, x: Floats, tolerance: float = FEASIBLE) -> float:
     """Return what is minimised, in the model's units. It is infinite where the decisions break a limit."""
     program = instance.program
     with np.errstate(all="ignore"):
         x = settled(instance, x)
-        if program.constraint_names and tolerance < np.inf and violation(instance, x) > tolerance:
+        is_limited = program.constraint_names and tolerance < np.inf
+        if is_limited and (instance.plainly_breaks_a_row(x) or violation(instance, x) > tolerance):
             return np.inf
         return program.sign * instance.stated_objective(x)

@@ -1,4 +1,7 @@
-"""The 21-species rent surface against plain NumPy at each point, and how the optimum's cost grows."""
+"""The 21-species rent surface against plain NumPy at each point, and how the optimum's cost grows.
+
+With the argument `command-line`, it only times `fishopt solve`.
+"""
 
 import resource
 import subprocess
@@ -102,7 +105,9 @@ def command_line(repeats=3):
 
 
 if __name__ == "__main__":
-    if len(sys.argv) > 1:
+    if sys.argv[1:] == ["command-line"]:
+        command_line()
+    elif len(sys.argv) > 1:
         optimum(int(sys.argv[1]))
     else:
         surface()

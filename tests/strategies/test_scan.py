@@ -6,6 +6,9 @@ import pytest
 from pytest import approx
 
 import fishopt as fo
+from fishopt.engine.instance import Instance
+from fishopt.strategies import roles
+from fishopt.strategies.effort import scan
 
 LANDINGS = {
     "length": ["20-30", "30-40", "40-50", "50-60", "60-70", "70-80", "80-90"],
@@ -119,3 +122,23 @@ def test_batches_of_random_concave_models_are_as_single_solves(seed):
     random = np.random.default_rng(seed)
     rows = [random.integers(1, 9, 5).tolist(), random.integers(-6, 7, 5).tolist()]
     assert_batch_is_as_single_solves(rows, random.integers(1, 50, 5).tolist())
+
+
+def test_states_carried_in_one_pass_are_those_that_iterating_finds(monkeypatch):
+    problem = fo.generate("wealth", 12)
+    instance = Instance(problem.compile()._built.program)
+    x = instance.start * np.random.default_rng(0).uniform(0.8, 1.2, instance.start.size)
+    expected = roles.settled(instance, x)
+    monkeypatch.setattr(roles, "_YEARS_THAT_REPAY_ONE_PASS", 2)
+    in_one_pass = roles._states_in_one_pass(instance.program)
+    assert in_one_pass(x * instance.unit, instance.parameters) / instance.unit == approx(expected, rel=1e-10)
+
+
+@pytest.mark.parametrize("steps", [1, 20])
+def test_a_large_model_is_tried_near_its_start_and_then_with_the_usual_barrier(monkeypatch, steps):
+    monkeypatch.setattr(scan, "_MOST_VARIABLES_TO_ROAM", 10)
+    monkeypatch.setattr(scan, "_MOST_STEPS_NEARBY", steps)
+    planted = fo.generate("wealth", 8, with_answer=True)
+    result = planted.problem.solve()
+    assert result.objective == approx(planted.objective, rel=1e-9)
+    assert result.tables["steps"]["status"][0] == ("limit" if steps == 1 else "solved")

@@ -35,6 +35,7 @@ _COST = "sector_cost"
 ACCOUNTS = (_EFFORT, _REVENUE, _COST)
 
 _MOST_ROUNDS = 200  # of best replies
+_POINTS_THAT_REPAY_A_KERNEL = 5000
 _METHOD = "best replies"  # in place of a solver's name
 
 
@@ -141,6 +142,7 @@ class Economy:
         chosen = np.concatenate([np.broadcast_to(part, count) for part in (on_revenue, on_cost, floors)])
         for program in self._programs():
             job = self._stated.of(program, np.append(program.parameters[: -chosen.size], chosen), start)
+            job.is_a_variant = start is not None and mover is None
             if mover is not None:
                 job = _with_one_mover(job, mover)
             solution = best_exploitation(explains_conflicts=False).solve(job)
@@ -191,10 +193,7 @@ class Economy:
             self._grids.check(program, program.parameters, points[:, -1])
         if self._grids.coarse:
             return None
-        unused = np.zeros((program.parameters.size, points.shape[1]))  # no account needs the weights
-        return np.array(
-            [program.output_batch(name, points, unused).sum(axis=1) for name in (_REVENUE, _COST)]
-        )
+        return np.array([_totals(program, name, points) for name in (_REVENUE, _COST)])
 
     def _programs(self) -> Iterator[Program]:
         """Yield the program on each grid of lengths that the refinement asks for."""
@@ -226,6 +225,14 @@ class Economy:
         names = [f"floor[{sector}]" for sector in self.sectors]
         program = with_floors(program, names, revenue - cost, ca.fabs(revenue) + ca.fabs(cost), floors)
         return with_objective(program, on_revenue * revenue - on_cost * cost, -1.0)
+
+
+def _totals(program: Program, account: str, points: Floats) -> Floats:
+    """Return an account's sum over the sectors, at each column of points."""
+    if points.shape[1] < _POINTS_THAT_REPAY_A_KERNEL:
+        return np.array([program.output(account, x, program.parameters) for x in points.T]).sum(axis=1)
+    unused = np.zeros((program.parameters.size, points.shape[1]))  # no account needs the weights
+    return program.output_batch(account, points, unused).sum(axis=1)
 
 
 def _with_one_mover(job: Job, mover: str) -> Job:

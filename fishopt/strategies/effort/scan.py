@@ -16,6 +16,7 @@ search on one job, where it also looks into other regimes: see `regime_switches.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import chain
 
@@ -23,11 +24,12 @@ import numpy as np
 
 from fishopt.engine.arrays import Floats, Mask
 from fishopt.engine.instance import Instance
+from fishopt.solvers.backends.ipopt import IPOPT, NEARBY
 from fishopt.solvers.batch.optima import Instances, Optima, Scored, lowest
 from fishopt.solvers.local.choices import with_integers_fixed
 from fishopt.solvers.local.descent import descend, solve_locally
-from fishopt.solvers.ranking import best_unbeaten, is_lower, minimised
-from fishopt.solvers.run import Solution
+from fishopt.solvers.ranking import best_unbeaten, is_lower, minimised, with_record_of
+from fishopt.solvers.run import Solution, run
 from fishopt.strategies import roles
 from fishopt.strategies.effort.regime_switches import across_switches, in_other_regimes, switches_of
 from fishopt.strategies.local import followed_up, local_optimum, staying_close, uses_ipopt
@@ -50,6 +52,8 @@ _DRAWS_PER_VARIABLE = 12
 _MOST_DRAWS = 120
 _MOST_RESTARTS = 3
 _MOST_ALTERNATIVES = 3
+_MOST_VARIABLES_TO_ROAM = 15_000  # with fewer, the usual barrier is cheap, and may find a better valley
+_MOST_STEPS_NEARBY = 20
 
 
 class Scan(Strategy):
@@ -240,11 +244,32 @@ def _across_switches(job: Job, solve: Callable[[Job, str], Solution], purpose: s
 
 
 def _down_one_piece(job: Job, purpose: str) -> Solution:
-    """Descend on a smooth model. If Ipopt's barrier pushed it to end above its start, try a weak one."""
+    """Descend on a smooth model, first by a few short steps where those are likely to do.
+
+    Ipopt's usual barrier throws a good start away, and may take hundreds of iterations to come back.
+    """
+    instance = job.instance
+    is_likely_near = job.is_a_variant or instance.start.size > _MOST_VARIABLES_TO_ROAM
+    if not (is_likely_near and job.is_automatic) or job.settings.options:
+        return _with_usual_barrier(job, purpose)
+    few_steps = replace(job.settings, options=NEARBY, max_iterations=_MOST_STEPS_NEARBY)
+    near = run(IPOPT, instance, few_steps, purpose)
+    if near.solved and not _is_above_its_start(instance, near):
+        return near
+    found = _with_usual_barrier(job, purpose)
+    return with_record_of(found, [near, found])
+
+
+def _is_above_its_start(instance: Instance, found: Solution) -> bool:
+    reached = minimised(instance, found) if found.feasible else np.inf
+    return bool(is_lower(roles.score(instance, instance.start), reached, BETTER_EFFORTS))
+
+
+def _with_usual_barrier(job: Job, purpose: str) -> Solution:
+    """Descend by the job's solver. If Ipopt's barrier pushed it to end above its start, try a weak one."""
     instance = job.instance
     found = local_optimum(job, purpose)
-    reached = minimised(instance, found) if found.feasible else np.inf
-    if uses_ipopt(job) and is_lower(roles.score(instance, instance.start), reached, BETTER_EFFORTS):
+    if uses_ipopt(job) and _is_above_its_start(instance, found):
         again = descend(instance, staying_close(job).settings, "stay near the start")
         return best_unbeaten(instance, [found, again], BETTER_EFFORTS)
     return followed_up(job, found)
