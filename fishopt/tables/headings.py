@@ -29,7 +29,7 @@ AXES = {
 ACROSS = {
     "year": ("year", "years", "yr"),
     "mesh": ("mesh", "mesh_size", "meshsize", "mesh.size"),
-    "fleet": ("fleet", "fleet_name"),
+    "fleet": ("fleet", "fleet_name", "fltsvy"),
 }
 
 # The column of numbers in a table in long form.
@@ -40,12 +40,16 @@ AMOUNTS = _words("""
 HAULS = _words("""
     haul haul_id set set_id experiment station site sample trip
     haulid haul.id haulno haul_no haul.no haul_number haulnumber tow tow_id towid tow_no tow_number
-    pair pair_id pairid pair.id pair_no setid set_no set_number replicate sample_id sampleid sample_no trip_id
+    pair_id pairid pair.id pair_no setid set_no set_number replicate sample_id sampleid sample_no trip_id
 """)
 DATES = ("date", "sample_date", "sampling_date", "landing_date")
 SEX_HEADINGS = ("sex", "gender")
 # What tells one sample of a catch from another. Samples are pooled over these, with a note.
-SAMPLES = HAULS + DATES + SEX_HEADINGS + _words("quarter qtr season seas month week day sampled port vessel")
+SAMPLES = (
+    HAULS + DATES + SEX_HEADINGS + _words("quarter qtr season seas month week day sampled port vessel area")
+)
+# Those that describe a row even where no length repeats. Others, such as "set" and "net", may name a fleet.
+NEVER_FLEETS = DATES + SEX_HEADINGS + _words("haul haul_id quarter qtr season month id fish_id tag age")
 SAMPLE_SIZES = ("nsamp", "nsamps", "sample_size", "samplesize")
 EFFORTS = ("effort", "fishing_effort", "relative_effort", "net_nights", "net_days", "net_hours")
 NETS = ("net", "panel", "net_id")

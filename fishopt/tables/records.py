@@ -33,7 +33,7 @@ _USUAL_HEADINGS = AXES | {
     "year": ACROSS["year"],
     "ssb": ("spawners", "spawning_biomass", "spawning_stock_biomass", "spawnbio"),
     "recruits": RECRUITS,
-    "haul": HAULS,
+    "haul": (*HAULS, "pair"),
     "codend": ("cod_end", "ncodend", "n_codend", "nwide", "test"),
     "cover": ("ncover", "n_cover"),
     "control": ("ncontrol", "n_control", "nfine"),

@@ -58,6 +58,7 @@ class Sheet:
     assumptions: tuple[str, ...] = ()  # what was assumed or left out in reading it
     has_formulas: bool = False  # as a workbook may, where a cell that starts with "=" was never calculated
     added_columns: int = 0  # at the left, which the user's table does not have
+    is_melted: bool = False  # whether `shapes.samples` has put it into long form
     is_header_guessed: bool = False  # as it is for a file of bare numbers
     limit: Limit | None = None  # the end of its class that a length is, where that overrules its heading
     is_missing_zero: bool = False  # whether a count that has no value means no fish

@@ -206,6 +206,12 @@ def test_a_few_fish_beyond_linf_join_each_fleets_own_last_class(file):
     assert shorter.solve().tables["fitted"].groupby("fleet")["class"].last().tolist() == ["90+", "92+"]
 
 
+def test_a_wide_table_may_be_empty_at_another_fleets_midpoints(file):
+    long = [("a", x, 1) for x in np.arange(2.5, 40, 5)] + [("b", x, 2) for x in range(1, 40, 2)]
+    wide = [(x, n, "") if fleet == "a" else (x, "NA", n) for fleet, x, n in long]
+    assert landings(file("length,a,b", wide)) == landings(file("fleet,length,n", long))
+
+
 def test_a_fleet_with_few_fish_is_not_taken_to_have_classes_of_its_own():
     rows = {"fleet": ["a"] * 12 + ["b"] * 4, "length": [*range(20, 32), 22, 24, 28, 30], "n": [1] * 16}
     assert not np.isnan(landings(rows).array()).any()

@@ -60,6 +60,9 @@ LAYOUTS = {
         "date;X40;X50;X60\n1.2.2020;1;2;NA\n1.3.2020;;3;4\n1.3.2021;9;9;9",
         {"years": 2020, "na_is_zero": True},
     ),
+    "a row described like another": ("haul,40,50,60\n1,1,2,0\n1,0,3,4", {}),
+    "by area": ("Area,Quarter,Length,Number\n4a,1,40,1\n4a,1,50,2\n4b,1,50,3\n4b,1,60,4", {}),
+    "a class for each sex": ("#_Yr Sex Nsamp f40 f50 f60 m40 m50 m60\n2020 3 9 1 2 0 0 3 4", {}),
     "a row a haul": ("haul,N,35-45,45-55,55-65\n1,3,1,2,0\n2,7,0,3,4", {}),
 }
 
@@ -72,6 +75,25 @@ def test_samples_are_pooled_with_a_note(file, layout):
     assert any("pooled" in note for note in table.notes) and not any(
         "not used" in note for note in table.notes
     )
+
+
+@pytest.mark.parametrize(
+    ("text", "keys", "expected"),
+    [
+        ("quarter,length,trawl\n1,40,3\n1,41,4", {}, {"trawl": [3, 4]}),
+        ("id,length\n1,40\n2,41", {}, {"landings": [1, 1]}),
+        ("date,length\n1.1.2020,40\n1.2.2020,41\n1.1.2021,47", {"years": 2020}, {"landings": [1, 1]}),
+        ("year,length,n\n2020,40,3\n2021,41,4", {}, {"2020": [3, 0], "2021": [0, 4]}),
+        ("length,set,pair\n40,1,2\n41,3,4", {}, {"set": [1, 3], "pair": [2, 4]}),
+        (
+            "year,length,net,pair\n2019,40,1,2\n2020,40,1,2\n2020,41,3,4",
+            {"years": [2019, 2020]},
+            {"net": [2, 3], "pair": [4, 4]},
+        ),
+    ],
+)
+def test_what_describes_a_sample_is_told_from_a_fleet(file, text, keys, expected):
+    assert landings(file(text, **keys)).plain() == {"length": [40, 41], **expected}
 
 
 def test_a_data_frame_may_have_a_row_a_sample():
@@ -148,6 +170,7 @@ def test_a_file_of_several_years_with_no_header(file):
     assert landings(file(counts, years=[2010, 2012])).rows == ((6,), (15,))
     assert landings(file(counts, column="column 4")).rows == ((3,), (6,))
     assert landings(file(counts)).columns == ("year 1", "year 2", "year 3")
+    assert landings(file("Cod\n40,1,2,\n50,4,5,", years=2)).rows == ((2,), (5,))
     fish = "41,40,42\n40,42,42\n41,,40"
     assert landings(file(fish, years=1)).plain() == {"length": [40, 41], "landings": [1, 2]}
 
@@ -186,7 +209,7 @@ CA,1,AB,1,2020,7,1,20,3,1"""
 
 def test_the_hl_records_of_a_datras_file(file):
     table = landings(file(EXCHANGE, where={"SpecCode": 7}))
-    assert table.rising().plain() == {"length": ["20-21", "21-22", "22-23"], "count": [6, 0, 3]}
+    assert table.rising().plain() == {"length": ["20-21", "21-22", "22-23"], "landings": [6, 0, 3]}
     assert any("left out: 2 in all" in note for note in table.notes)
     assert str(landings(file(EXCHANGE, where={"SpecCode": 8})).labels[0]) == "9.6-9.7"
     assert landings(file(EXCHANGE, where={"SpecCode": 7, "HaulDur": 20})).rows == ((3,),)

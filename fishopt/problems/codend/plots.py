@@ -10,6 +10,7 @@ from fishopt.modelling.results.result import Result
 from fishopt.presentation.drawing import (
     Axes,
     colour,
+    literal,
     panels,
 )
 
@@ -23,7 +24,24 @@ def figures(result: Result) -> dict[str, Figure]:
     figure, (left, right) = panels(2, across=2)
     _observed_and_fitted(left, fit)
     _selection(right, fit, result.summary["l50"])
-    return {"The fit, and the selection curve": figure}
+    found = {"The fit, and the selection curve": figure}
+    if "groups" in result.tables:
+        found["Each group's l50 and selection range"] = _groups(result.tables["groups"])
+    return found
+
+
+def _groups(groups: pd.DataFrame) -> Figure:
+    """Draw each group's estimates with two standard errors each way, from the bootstrap if there is one."""
+    figure, grid = panels(2, across=2)
+    names = [literal(str(name)) for name in groups.iloc[:, 0]]
+    for axes, name, label in zip(grid, ("l50", "selection_range"), ("l50", "Selection range"), strict=True):
+        errors = groups.get(f"{name}_bootstrap_se", groups[f"{name}_se"]).astype(float)
+        axes.errorbar(
+            groups[name].astype(float), range(len(names)), xerr=2 * errors, fmt="o", color=colour(0)
+        )
+        axes.set_yticks(range(len(names)), names)
+        axes.set(xlabel=f"{label}, with two standard errors", ylim=(len(names) - 0.5, -0.5))
+    return figure
 
 
 def _observed_and_fitted(axes: Axes, fit: pd.DataFrame) -> None:

@@ -111,14 +111,15 @@ class Survey:
         return copies[:, haul_of_row].astype(float)
 
     @property
-    def hauls(self) -> Sequence[object]:
+    def hauls(self) -> Sequence[str]:
         """Each row's haul. Unnamed ones are known only if every length has a row in each, in one order."""
         if self.table.hauls:
             return self.table.hauls
         rows_a_length = set(Counter(self.table.labels).values())
         if len(rows_a_length) > 1:
             return ()
-        return (np.arange(self.lengths.size) % rows_a_length.pop()).tolist()
+        count = rows_a_length.pop()
+        return [str(row % count) for row in range(self.lengths.size)]
 
     def moments_by_mesh(self) -> Iterator[dict[str, float]]:
         """Describe the lengths that each mesh caught, as Saila and Erzini (1988) do in Tables 1 to 4.

@@ -11,7 +11,7 @@ under a header of its own. It is read in two steps, between which the key `where
 from __future__ import annotations
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -152,12 +152,12 @@ def frequencies(sheet: Sheet) -> Sheet:
     years = _texts(sheet, ("year",))
     hauls = _hauls_of(sheet, _HAUL)
     starts = _numbers(sheet, _LENGTH)
-    caught: Counter[tuple[str, str, Label]] = Counter()
+    caught: dict[tuple[str, str, Label], float] = defaultdict(float)  # by year, haul and class
     lines: dict[tuple[str, str, Label], int] = {}
     for place, count in enumerate(_numbers_caught(sheet)):
         number = classes.bin_number((starts[place] or 0.0) / codings[place].units, width)
         key = (years[place], hauls[place], classes.bin_label(number, width))
-        caught[key] += count  # type: ignore[assignment]
+        caught[key] += count
         lines.setdefault(key, sheet.rows[place].line)
 
     # Without its empty classes, 20-21 beside 22-23 would pass for a class of two whole lengths.

@@ -126,8 +126,8 @@ def _under_implied_header(file: str, rows: list[Row], landmarks: Sequence[str]) 
 def _whole_header(header: Row, body: list[Row], landmarks: Collection[str]) -> tuple[Row, list[Row]]:
     """Give the header and the rows under it, joining a header that takes two rows into one."""
     headings = list(header.cells)
-    if headings[0].startswith("#"):  # as NumPy writes it
-        headings[0] = headings[0].lstrip("# ")
+    if headings[0].startswith("#"):  # as NumPy and Stock Synthesis write it
+        headings[0] = headings[0].lstrip("#_ ")
     if not body:
         return Row(header.line, headings), body
 

@@ -18,7 +18,9 @@ from fishopt.tables.sheet import Row
 
 _YEAR = re.compile(r"(?:(?:year|x|y)[ _.:=]*)?((?:18|19|20|21)\d\d)(?::|\.0+)?", re.I)
 _LETTER = re.compile("[a-df-z]", re.I)  # but not the e of an exponent
-_CLASS_WORDS = re.compile(r"^(length|len|bin|l|x)[ _.]?(?=\d)", re.I)  # before a class that heads a column
+_CLASS_WORDS = re.compile(
+    r"^(length|len|bin|l|x|f|m)[ _.]?(?=\d)", re.I
+)  # before a class that heads a column
 _FEWEST_CLASSES = 3  # that make a header of a row
 _ROWS_SAMPLED = 50  # to tell ages from lengths
 
@@ -75,9 +77,16 @@ def class_headings(headings: Sequence[str]) -> dict[int, str]:
             mark = DecimalMark.STATED_COMMA if "," in text else DecimalMark.STATED_POINT
             labels[column] = classes.label(text, "length", mark)
     are_years = _are_years([texts[column] for column in labels])
-    if len(set(labels.values())) < max(len(labels), _FEWEST_CLASSES) or are_years:
+    distinct = {(sex_in(headings[column]), label) for column, label in labels.items()}
+    if len(distinct) < max(len(labels), _FEWEST_CLASSES) or are_years:
         return {}
     return {column: texts[column] for column in labels}
+
+
+def sex_in(heading: str) -> str:
+    """Give the "f" or "m" that stands before a class in a heading of Stock Synthesis, or else ""."""
+    word = _CLASS_WORDS.match(heading)
+    return word[1].lower() if word and word[1].lower() in ("f", "m") else ""
 
 
 def heads_samples(row: Sequence[str]) -> bool:
@@ -101,7 +110,8 @@ def _matrix(names: Row, body: list[Row], axis: str, landmarks: Sequence[str]) ->
 
     row_names = [row.cells[0] for row in body]
     if _are_years(row_names):
-        return with_first_heading("year") if "year" in landmarks else None
+        has_classes = axis == "length" and bool(class_headings(names.cells))
+        return with_first_heading("year") if "year" in landmarks or has_classes else None
     # A data frame's rows are numbered from 1, and so are the ages of a matrix by year.
     are_row_numbers = all(name == str(number) for number, name in enumerate(row_names, start=1))
     if are_row_numbers and not (axis == "age" and _are_years(names.cells)):

@@ -218,15 +218,10 @@ def has_digit(text: str) -> bool:
 
 
 def columns_to_read(
-    sheet: Sheet, reference: Reference, label_column: int, numbered: bool = False, of_samples: bool = False
+    sheet: Sheet, reference: Reference, label_column: int, numbered: bool = False
 ) -> list[int]:
-    """List the `value_columns`, but for those by which `years` and `where` chose the rows.
-
-    In a table `of_samples`, those that describe a fish or a haul are left out too.
-    """
+    """List the `value_columns`, but for those by which `years` and `where` chose the rows."""
     choosing = {sheet.year_column()} | {sheet.find(str(name)) for name in reference.where}
-    if of_samples:
-        choosing |= {column for column, text in enumerate(sheet.headings) if _is_harmless(text)}
     return [column for column in value_columns(sheet, label_column, numbered) if column not in choosing]
 
 
@@ -262,7 +257,7 @@ def noting_unused(sheet: Sheet, used: Collection[int | None]) -> Sheet:
     unused = [
         cells.quoted(heading)
         for column, heading in enumerate(sheet.headings)
-        if column not in used and not _is_harmless(heading) and len(sheet.distinct(column)) > 1
+        if column not in used and not is_harmless(heading) and len(sheet.distinct(column)) > 1
     ]
     if not unused:
         return sheet
@@ -271,7 +266,8 @@ def noting_unused(sheet: Sheet, used: Collection[int | None]) -> Sheet:
     return sheet.noting(f"the {subject} not used, and could change the answer; {fix}")
 
 
-def _is_harmless(heading: str) -> bool:
+def is_harmless(heading: str) -> bool:
+    """Say whether a column is a total or a remark, or is known to describe a fish or a haul."""
     name = cells.heading(heading)
     is_total = name == "all" or cells.is_total(heading)
     return is_total or name in DETAILS or name.endswith("_id") or name.startswith(_REMARK_PREFIXES)

@@ -90,7 +90,8 @@ def read_long(sheet: Sheet, request: TableRequest, label_column: LabelColumn, na
     if roles.amount is None:
         pivot = pivoting.counted(entries)
     else:
-        pivot = pivoting.placed(sheet, entries, pooled, Wording(axis, request.across, roles[:3]))  # type: ignore[arg-type]
+        wording = Wording(axis, request.across, used=[roles.label, roles.name, roles.amount])
+        pivot = pivoting.placed(sheet, entries, pooled, wording)
         if any(place.haul for place in pivot):
             pivoting.mark_unset_meshes(sheet, pivot, set(names), lists_zeros=0 in amounts)
     for name, labels in found.of_columns.items():
@@ -149,7 +150,7 @@ def _classes(
     if is_landings and len(groups) > 1 and spacing.differ_in_width(groups.values()):
         own = {name: spacing.own_classes(labels, limit, are_fish) for name, labels in groups.items()}
         of_rows = [own[name][label] for name, label in zip(names, written, strict=True)]
-        empty = {name: spacing.unlisted(own[name].values(), axis) for name in own}  # type: ignore[arg-type]
+        empty = {name: spacing.unlisted(own[name].values(), axis) for name in own}
         return _Classes(of_rows, empty, True, f"{listing(own)} are each read in length classes of their own")
 
     of_rows = spacing.from_limits(written, limit, are_fish)

@@ -13,10 +13,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from fishopt.errors import InputError
-from fishopt.tables import cells, dates
+from fishopt.tables import cells, dates, spacing
 from fishopt.tables.cells import Limit
-from fishopt.tables.formats.implied import class_headings
-from fishopt.tables.headings import ACROSS, AMOUNTS, DATES, HAULS, SAMPLE_SIZES
+from fishopt.tables.formats.implied import class_headings, sex_in
+from fishopt.tables.headings import ACROSS, AMOUNTS, AXES, DATES, SAMPLE_SIZES, SAMPLES
 from fishopt.tables.limits import refuse_if_too_large
 from fishopt.tables.shapes.columns import (
     ColumnReader,
@@ -24,6 +24,7 @@ from fishopt.tables.shapes.columns import (
     columns_to_read,
     find_axis,
     has_axis,
+    is_harmless,
     sample_columns,
 )
 from fishopt.tables.shapes.wide import in_years, refuse_missing_years
@@ -50,7 +51,8 @@ def as_long(sheet: Sheet, request: TableRequest) -> Sheet:
     year_of = _dated_columns(sheet)
     if year_of and request.reference.column is None:
         return _from_a_column_a_date(sheet, request, label_column, year_of)
-    return _from_a_column_a_fleet(sheet, request, label_column)
+    sheet = _from_a_column_a_fleet(sheet, request, label_column)
+    return sheet if sheet.is_melted else _from_fleets_in_own_classes(sheet, request, label_column)
 
 
 def _with_year(sheet: Sheet) -> Sheet:
@@ -86,7 +88,14 @@ def _melted(
         rows += [Row(row.line, [*start, *own, row.cells[column]]) for column, own in columns.items()]
     headings = [*(sheet.headings[column] for column in kept), *headings, "count"]
     return replace(
-        sheet, headings=headings, rows=rows, short_rows={}, above=(), added_columns=0, assumptions=sheet.notes
+        sheet,
+        headings=headings,
+        rows=rows,
+        short_rows={},
+        above=(),
+        added_columns=0,
+        is_melted=True,
+        assumptions=sheet.notes,
     )
 
 
@@ -109,11 +118,18 @@ def _from_a_row_a_sample(sheet: Sheet, request: TableRequest) -> Sheet:
         sheet = in_years(sheet, year_column, request.reference.years)
     if sheet.limit is None and sheet.find("nsamp", "nsamps") is not None:
         sheet = replace(sheet, limit=Limit.LOWER).noting(_STOCK_SYNTHESIS)
-    if request.across == "fleet" and sheet.find(*HAULS) is None:  # two samples may be described alike
-        sheet = sheet.with_column("sample", (str(row.line) for row in sheet.rows))
+    samples = sample_columns(sheet)
+    telling = [
+        column for column in (*samples, year_column, sheet.find(*ACROSS["fleet"])) if column is not None
+    ]
+    described = {tuple(row.keeping(telling).cells) for row in sheet.rows}
+    if request.across == "fleet" and len(described) < len(sheet.rows):  # each row is a sample all the same
+        heading = "sample" if sheet.find("sample") is None else "sampled"
+        sheet = sheet.with_column(heading, (str(row.line) for row in sheet.rows))
     class_of = class_headings(sheet.headings)
-    kept = _others(sheet, class_of)
-    return _melted(sheet, request, kept, ["length"], {column: [label] for column, label in class_of.items()})
+    columns = {column: [label, sex_in(sheet.headings[column])] for column, label in class_of.items()}
+    sex_heading = "sex" if sheet.find("sex") is None else "gender"
+    return _melted(sheet, request, _others(sheet, class_of), ["length", sex_heading], columns)
 
 
 def _dated_columns(sheet: Sheet) -> dict[int, int]:
@@ -159,17 +175,46 @@ def _from_a_column_a_fleet(sheet: Sheet, request: TableRequest, label_column: in
     year_column = data.year_column()
     if year_column is not None:
         data = in_years(data, year_column, reference.years)
-    samples = sample_columns(data)
-    if not data.has_repeats(label_column) or (not samples and year_column is None):
+    has_samples = bool(sample_columns(data)) or year_column is not None
+    if not (has_samples and data.has_repeats(label_column)):
         return sheet
-    fleets = columns_to_read(data, reference, label_column, of_samples=True)
-    if not fleets:  # each row is one fish
+    values = columns_to_read(data, reference, label_column)
+    fleets = [column for column in values if cells.heading(data.headings[column]) not in SAMPLES]
+    if all(is_harmless(data.headings[column]) for column in fleets):  # each row is one fish
         return sheet
     if all(cells.is_year(data.headings[column]) for column in fleets) and year_column is None:
         year_of = {column: cells.year(data.headings[column]) for column in fleets}
         return _from_a_column_a_date(data, request, label_column, year_of)
     columns = {column: [data.headings[column]] for column in fleets}
     return _melted(data, request, _others(data, fleets), ["fleet"], columns)
+
+
+def _from_fleets_in_own_classes(sheet: Sheet, request: TableRequest, label_column: int) -> Sheet:
+    """Melt wide landings in which each fleet is empty at the others' midpoints, and leave the rest alone."""
+    if not any(cells.is_missing(cell) for row in sheet.rows for cell in row.cells):
+        return sheet
+    if cells.heading(sheet.headings[label_column]) not in AXES["length"] or sheet.has_repeats(label_column):
+        return sheet
+    data = sheet.only_data(label_column)
+    fleets = columns_to_read(data, request.reference, label_column)
+    is_numbered = all(cells.is_number(cell) for cell in data.distinct(label_column))
+    if not is_numbered or len(fleets) < 2 or any(cells.is_year(data.headings[column]) for column in fleets):
+        return sheet
+    with ColumnReader(data) as reader:
+        labels = reader.labels_as_written(label_column, "length")
+    groups = [
+        {
+            label
+            for label, row in zip(labels, data.rows, strict=True)
+            if not cells.is_missing(row.cells[column])
+        }
+        for column in fleets
+    ]
+    if not spacing.differ_in_width(groups):
+        return sheet
+    columns = {column: [data.headings[column]] for column in fleets}
+    melted = _melted(replace(data, is_missing_zero=True), request, _others(data, fleets), ["fleet"], columns)
+    return melted.with_rows(row for row in melted.rows if not cells.is_missing(row.cells[-1]))
 
 
 def _from_unheaded_years(sheet: Sheet, request: TableRequest) -> Sheet:

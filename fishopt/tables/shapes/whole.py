@@ -16,7 +16,7 @@ from itertools import repeat
 from fishopt.errors import InputError
 from fishopt.tables import cells
 from fishopt.tables.files import KEYS_OF_FISH, Reference
-from fishopt.tables.headings import ACROSS, AMOUNTS, DETAILS, NETS, SAMPLES
+from fishopt.tables.headings import ACROSS, AMOUNTS, DETAILS, NETS, NEVER_FLEETS, SAMPLES
 from fishopt.tables.shapes import catches, samples, wide
 from fishopt.tables.shapes.columns import (
     LabelColumn,
@@ -108,18 +108,17 @@ def _is_a_fleet_called_fleet(sheet: Sheet, reference: Reference, label_column: i
 
 def _is_long_of_one_fleet(sheet: Sheet, reference: Reference, label_column: int) -> bool:
     """Say whether landings with no column `fleet` are in long form, or have a row a fish."""
-    if reference.column or reference.one_row_a_fish or reference.class_width:
+    if sheet.is_melted or reference.column or reference.one_row_a_fish or reference.class_width:
         return True
     year_column = sheet.year_column()
-    if year_column is not None and len(sheet.distinct(year_column)) > 1 and sheet.find(*AMOUNTS) is not None:
-        return True  # though no class need be in two years
-    if not sheet.has_repeats(label_column):
-        return not columns_to_read(sheet, reference, label_column)
-    has_samples = bool(sample_columns(sheet)) or year_column is not None
-    if has_samples and sheet.find(*AMOUNTS) is not None:
+    has_years = year_column is not None and len(sheet.distinct(year_column)) > 1
+    if sheet.find(*AMOUNTS) is not None and (has_years or sample_columns(sheet)):
         return True
-    others = columns_to_read(sheet, reference, label_column)
-    return all(cells.heading(sheet.headings[column]) in DETAILS for column in others)
+    others = [
+        cells.heading(sheet.headings[column]) for column in columns_to_read(sheet, reference, label_column)
+    ]
+    describing = DETAILS if sheet.has_repeats(label_column) else NEVER_FLEETS
+    return all(heading in describing for heading in others)
 
 
 def _read_wide(sheet: Sheet, request: TableRequest, labels: LabelColumn) -> Table:
@@ -129,9 +128,9 @@ def _read_wide(sheet: Sheet, request: TableRequest, labels: LabelColumn) -> Tabl
     columns = columns_to_read(sheet, request.reference, labels.column, numbered=across in ("year", "mesh"))
     if not columns:
         raise InputError(sheet.fault(f"has no columns of numbers beside '{sheet.headings[labels.column]}'"))
-    if across == "fleet" and sheet.find(*AMOUNTS) is not None and len(columns) > 1:
-        # Beside one fleet's counts, a column such as the quarter is no second fleet.
-        columns = [column for column in columns if cells.heading(sheet.headings[column]) not in SAMPLES]
+    if across == "fleet":
+        describing = NEVER_FLEETS if sheet.find(*AMOUNTS) is None else NEVER_FLEETS + SAMPLES
+        columns = [column for column in columns if cells.heading(sheet.headings[column]) not in describing]
     if across in ("mesh", "fleet"):
         sheet = only_measured(sheet, labels.column, columns)
         sheet = noting_unused(sheet, used=[labels.column, sheet.year_column(), *columns])
