@@ -66,6 +66,15 @@ def test_mesh_fits_with_the_wrong_biology_agree():
 
 
 @pytest.mark.slow
+def test_fits_that_differ_only_in_their_data_agree_where_their_points_are_shared():
+    compiled = two_meshes(108.7, 0.038, 0.068, (0.087, 0.66), (3.1, 3.35))
+    noise = np.random.default_rng(6).lognormal(0, 0.5, (2, 60, 7))
+    changes = {f"problem.landings.s.f{k}": LANDINGS[f"f{k}"] * noise[k] for k in range(2)}
+    alone = objectives_alone(compiled, changes, range(20))
+    assert compiled.solve_batch(changes).objective[:20] == approx(alone, rel=1e-3)
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_efforts_on_frail_and_hardy_stocks_against_a_grid(seed):
     """Two fleets take three stocks at very different rates, so the rent has several peaks."""

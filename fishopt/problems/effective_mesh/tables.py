@@ -118,8 +118,8 @@ def _of_the_estimated_f(estimated: Estimated, paths: list[str], precision: Preci
         confounded = precision.standing_in_for(of_f, paths)
         if precision.is_on_a_bound(of_f, paths):
             yield (
-                f"the F on {s} is at an end of its range, so F / M and SPR mean little: linf or M / k may not "
-                "suit the sample, or the data can't tell F from selection"
+                f"the F on {s} is at an end of its range, so F / M and SPR mean little: linf or M / k may "
+                "not suit the sample, or the data can't tell F from selection"
             )
         elif confounded:
             yield (

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from fishopt.engine.arrays import Floats
-from fishopt.equations.algebra import NEGLIGIBLE, ByClass, value
+from fishopt.equations.algebra import NEGLIGIBLE, ByClass, summed, value
 from fishopt.errors import listing
 from fishopt.fishery.components import Species
 from fishopt.fishery.curves import follows_mesh
@@ -184,7 +184,7 @@ def _stocks(outcome: Outcome, species: list[Species], years: int) -> Rows:
         old = _population(outcome, f"before.{each.name}")
         new = _population(outcome, f"after.{each.name}")
         for year, numbers in enumerate([old.steady_numbers, *_numbers_by_year(outcome, each, years)]):
-            ssb = np.dot(new.ssb if year else old.ssb, numbers)
+            ssb = summed(new.ssb if year else old.ssb, numbers)
             recruits = _by_age(outcome, each.name, np.array(numbers))[0]
             rows.append({"year": year, "species": each.name, "ssb": ssb, "recruits": recruits})
     return rows

@@ -47,6 +47,7 @@ def numbers_by_year(
         for year in count(2):
             numbers = kept(year, aged(numbers, new.survival, new.recruits, new.shares))
             yield numbers
+        return
 
     ssb = [summed(old.ssb, numbers)]
     survival = old.survival
