@@ -30,7 +30,7 @@ from fishopt.report.presenters import context, leading_table
 
 WIDTH = 110
 _GAP = "  "  # between columns, and before a table
-_FOR_PLOTS = ("curves", "surface", "frontier", "fleet_size")
+_FOR_PLOTS = ("curves", "surface", "frontier", "fleet_size", "kobe", "definitions", "single_replicates")
 _MOST_ROWS = 40
 _MOST_MAIN_ROWS = 120  # of the first table, and of the fleets'
 _FIRST_ROWS = 20  # that are shown of a main table that is too long

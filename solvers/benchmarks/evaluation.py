@@ -1,7 +1,8 @@
 """A management-strategy evaluation, against the same loop written by hand in Numba.
 
 Nine operating models of 10 ages meet ten rules on an index, over 500 replicates and 50 years. Both sides draw
-the same deviations, and give the same four measures. Times are of this process, on one core.
+the same deviations, and give the same four measures, by model and pooled. Only fishopt gives their errors,
+and the bands for a report. Times are of this process, on one core.
 """
 
 import time
@@ -78,8 +79,7 @@ def by_fishopt(models, rule):
     result = fo.evaluate(
         models, procedures, measures=MEASURES, replicates=REPLICATES, seed=SEED, progress=False
     )
-    table = result.tables["measures"]
-    return table[table["model"] != "all"]["value"].to_numpy()
+    return result.tables["measures"]["value"].to_numpy()
 
 
 @numba.njit(fastmath=True, error_model="numpy")
@@ -138,12 +138,15 @@ def by_numba():
     for purpose, name, sigma in (("recruitment", "cod", SIGMA), ("survey", "spring", SURVEY_SIGMA)):
         draws = standard_normals(SEED, purpose, name, range(YEARS + 1), range(REPLICATES))
         errors.append(np.ascontiguousarray(np.exp(sigma * draws - sigma**2 / 2).T))
-    values = []
-    for model, rule in product(MODELS.values(), RULES.values()):
-        ssb, catch = one_run(*model, *map(float, rule), *errors)
-        change = np.abs(catch[:, 1:] / catch[:, :-1] - 1)
-        values += [catch.mean(), (ssb < LIMIT).mean(axis=0).max(), np.median(ssb), np.median(change)]
-    return np.array(values)
+    values = np.empty((len(MODELS) + 1, len(RULES), len(MEASURES)))  # with the models pooled last
+    for column, rule in enumerate(RULES.values()):
+        runs = [one_run(*model, *map(float, rule), *errors) for model in MODELS.values()]
+        pooled = [np.concatenate(each) for each in zip(*runs, strict=True)]
+        for row, (ssb, catch) in enumerate([*runs, pooled]):
+            change = np.abs(catch[:, 1:] / catch[:, :-1] - 1)
+            risk3 = (ssb < LIMIT).mean(axis=0).max()
+            values[row, column] = catch.mean(), risk3, np.median(ssb), np.median(change)
+    return values.ravel()
 
 
 def timed(run):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fishopt as fo
-from fishopt.strategies.simulation.estimates import Sample, estimate, value_of
+from fishopt.strategies.simulation.estimates import Sample, estimate, pooled_quantiles, value_of
 from tests.support.managed import ON_INDEX, by_name, fishery, projection, run_keys
 
 RULE = {"cod": {"fbar": 0.25, "trigger": 2000}}
@@ -33,6 +33,16 @@ def test_an_error_is_the_spread_of_repeated_runs(over, weights):
         found.append(estimate([Sample(values, over) for values in models], weights))
     values, errors = np.transpose(found)
     assert errors.mean() == pytest.approx(values.std(), rel=0.15)
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (2, 1), (7, 3), (40, 5)])
+def test_quantiles_by_selection_are_numpys(shape):
+    values = np.random.default_rng(2).normal(size=shape).round(1)
+    values.flat[2:3] = np.nan
+    parts = [0.5, 0.05, 0.95, 0.49, 0.51, 0.5, 0, 1]
+    np.testing.assert_allclose(
+        pooled_quantiles([values], [1.0], parts), np.nanquantile(values, parts), atol=1e-12
+    )
 
 
 def test_a_pooled_median_weighs_each_model_and_not_each_value():

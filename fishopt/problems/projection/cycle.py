@@ -10,12 +10,14 @@ from collections.abc import Iterator
 from fishopt.errors import Fault, suggestion
 from fishopt.problems.projection.keys import ProjectionKeys
 from fishopt.problems.projection.management_keys import IndexRule
-from fishopt.problems.projection.plan import Schedule
+from fishopt.problems.projection.plan import Schedule, distinct_years
 
 
 def ruled_years(schedule: Schedule, s: str) -> list[int]:
     """Give the years in which the species is fished to a rule's advice, whether that is new or standing."""
-    return [year for year in range(schedule.problem.years) if schedule.plan(year).is_advised(s)]
+    distinct = distinct_years(schedule.problem)
+    is_ruled = [schedule.plan(year).is_advised(s) for year in range(distinct)]
+    return [year for year in range(schedule.problem.years) if is_ruled[min(year, distinct - 1)]]
 
 
 def advice_years(schedule: Schedule, s: str) -> list[int]:

@@ -51,7 +51,7 @@ def figures(result: Result) -> dict[str, Figure]:
         drawn["Each measure by operating model"] = _by_model(result, measures)
     if "kobe" in tables and (tables["kobe"]["model"] == POOLED).any():
         drawn["Kobe plot of the last year: medians, and 5% to 95%"] = _kobe(result)
-    model = tables["models"].set_index("model")["share"].idxmax()
+    model = tables["single_replicates"]["model"].iloc[0]  # which is the one that weighs most
     of_model = tables["trajectories"][tables["trajectories"]["model"] == model]
     for species, rows in groups(of_model, "species"):
         drawn[f"Trajectories of {species} in the model {model}"] = _trajectories(result, rows)

@@ -25,6 +25,7 @@ _FULL_STEPS = 16
 _STEPS_FOR_ONE = 30
 _GUARDED_STEPS = 150
 _SHORT_STEP = 1e-3  # of the point: a guarded step this short is taken even if it gains nothing
+_SLOPE_TOWARD_THE_CAP = 1e-3  # stands for a slope of 0 or less, and so gives a long step
 
 _CALLS_THAT_REPAY = 300  # compiling the single solve
 _MOST_PRODUCTS = 400_000  # in the factorisation
@@ -33,23 +34,29 @@ _MOST_OPERATIONS_FOR_A_FOLDED_STEP = 5000
 _PIVOT_RANGE = (1e-100, 1e100)
 
 
-def fast_newton(program: Program) -> FastNewton | None:
-    """Return the program's finder, or None unless it is a square system that is cheap to factorise."""
-    return program.once("fast newton", _if_usable, program)
+def fast_newton(program: Program, is_fixed_point: bool = False) -> FastNewton | None:
+    """Return the program's finder, or None unless it is a square system that is cheap to factorise.
+
+    Say that it `is_fixed_point` if its equations are x - g(x) = 0, and g is capped. With one unknown, a step
+    then never goes against g(x) - x, where Newton's would turn back short of the cap for ever.
+    """
+    follows_g = is_fixed_point and program.x.numel() == 1
+    return program.once(("fast newton", follows_g), _if_usable, program, follows_g)
 
 
-def _if_usable(program: Program) -> FastNewton | None:
+def _if_usable(program: Program, follows_g: bool) -> FastNewton | None:
     if not (program.is_square_system and program.variable_names):
         return None
-    finder = FastNewton(program)
+    finder = FastNewton(program, follows_g)
     return finder if finder.products <= _MOST_PRODUCTS else None
 
 
 class FastNewton:
     """Newton's steps on one square system. Each form is generated when it is first used."""
 
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: Program, follows_g: bool = False) -> None:
         self._program = program
+        self._follows_g = follows_g
         self._equations = Equations.of(program)
         self._tolerance = self._equations.tolerance
         jacobian = ca.jacobian(self._equations.residuals, program.x)
@@ -129,7 +136,7 @@ class FastNewton:
             at_the_root = [program.symbolic_output(name) for name in outputs]
             return Kernel([program.p], ca.vertcat(self._root, *at_the_root), loop)
 
-        return program.once(("newton kernel", *outputs), make)
+        return program.once(("newton kernel", self._follows_g, *outputs), make)
 
     @built_once
     def guarded(self) -> Kernel:
@@ -164,7 +171,10 @@ class FastNewton:
     @built_once
     def _next(self) -> Symbolic:
         graph = self._program.graph
-        factors = elimination.Factors(self._jacobian, elimination.sparse_order(self._jacobian))
+        jacobian = self._jacobian
+        if self._follows_g:
+            jacobian = ca.if_else(jacobian > 0, jacobian, _SLOPE_TOWARD_THE_CAP)
+        factors = elimination.Factors(jacobian, elimination.sparse_order(jacobian))
         following = self._program.x - factors.solve(self._residuals)
         return ca.fmin(ca.fmax(following, graph.lower), graph.upper)
 

@@ -15,6 +15,7 @@ together is still one unit. Call `estimate`.
 from __future__ import annotations
 
 import math
+from bisect import bisect
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import Literal, NamedTuple, TypeAlias
@@ -28,7 +29,8 @@ Over: TypeAlias = Literal["mean", "median", "worst_year", "at_least_once"]
 
 GROUPS = 20  # of replicates, for whatever can only be had by batch means
 _RESAMPLES = 200
-_MOST_RESAMPLED = 500  # more replicates than this are resampled in so many groups
+_MOST_RESAMPLED = 2000  # replicates, one by one
+_RESAMPLED_GROUPS = 200  # into which any more are put
 _HALF_WIDTH = 1.96  # of Woodruff's interval, in standard errors
 
 
@@ -60,7 +62,9 @@ def estimate(samples: Sequence[Sample], weights: Sequence[float] = (1.0,)) -> Es
             return _median(arrays, weights)
         if over == "worst_year":
             return _worst_year(arrays, weights)
-        found = _mean([_ever(each) for each in arrays] if over == "at_least_once" else arrays, weights)
+        if over == "at_least_once":
+            arrays = [_ever(each) for each in arrays]
+        found = _ratio([_by_replicate(each) for each in arrays], weights)
     overall = [sample.overall for sample in samples if sample.overall is not None]
     return found._replace(value=float(np.dot(overall, weights))) if overall else found
 
@@ -106,7 +110,8 @@ def groups_of(replicates: int, most: int, is_shuffled: bool = True) -> Indices:
 
 def pooled_quantiles(arrays: Sequence[Floats], weights: Sequence[float], parts: Sequence[float]) -> Floats:
     """Give quantiles of all the values that are known, each array's with its weight."""
-    return _Distribution(arrays, weights).quantiles(parts)
+    distribution = _Distribution(arrays, weights)
+    return np.array([distribution.quantile(part) for part in parts])
 
 
 @lru_cache(maxsize=4)
@@ -119,14 +124,15 @@ def _ever(holds: Floats) -> Floats:
     return np.fmax.reduce(holds, axis=1, keepdims=True)
 
 
-def _mean(arrays: Sequence[Floats], weights: Sequence[float]) -> Estimate:
+def _ratio(by_model: Sequence[tuple[Floats, Floats]], weights: Sequence[float]) -> Estimate:
+    """Estimate a mean from each replicate's total and its count of years."""
     value = 0.0
-    influence = np.zeros(len(arrays[0]))  # how far each replicate pulls the mean
-    for values, weight in zip(arrays, weights, strict=True):
-        totals, counts = _by_replicate(values)
-        mean = totals.sum() / counts.sum()
+    influence = np.zeros(len(by_model[0][0]))  # how far each replicate pulls the mean
+    for (totals, counts), weight in zip(by_model, weights, strict=True):
+        count = counts.sum()
+        mean = totals.sum() / count
         value += weight * mean
-        influence += weight * (totals - mean * counts) / counts.mean()
+        influence += (totals - mean * counts) * (weight * counts.size / count)
     return Estimate(float(value), measures.standard_error(influence))
 
 
@@ -140,75 +146,97 @@ def _by_replicate(values: Floats) -> tuple[Floats, Floats]:
 
 def _median(arrays: Sequence[Floats], weights: Sequence[float]) -> Estimate:
     distribution = _Distribution(arrays, weights)
-    (median,) = distribution.quantiles([0.5]).tolist()
-    below = [_share_below(values, median) for values in arrays]
-    reach = _HALF_WIDTH * _mean(below, weights).error
+    median = distribution.quantile(0.5)
+    below = [_count_below(values, median) for values in arrays]
+    reach = _HALF_WIDTH * _ratio(below, weights).error
     if math.isnan(reach):
         return Estimate(median, math.nan)
-    low, high = distribution.quantiles([max(0.5 - reach, 0.0), min(0.5 + reach, 1.0)]).tolist()
+    low = distribution.quantile(max(0.5 - reach, 0.0))
+    high = distribution.quantile(min(0.5 + reach, 1.0))
     return Estimate(median, 0.0 if low == high else (high - low) / (2 * _HALF_WIDTH))
 
 
-def _share_below(values: Floats, median: float) -> Floats:
-    below = (values <= median).astype(float)
-    below[np.isnan(values)] = np.nan
-    return below
+def _count_below(values: Floats, median: float) -> tuple[Floats, Floats]:
+    """Count each replicate's years that are at the median or below, and those that are known."""
+    below = (values <= median).sum(axis=1, dtype=np.uint16).astype(float)
+    if np.isnan(values.min()):
+        return below, np.sum(~np.isnan(values), axis=1, dtype=float)
+    return below, np.full(len(values), float(values.shape[1]))
 
 
 class _Distribution:
-    """The known values of some arrays in order. An array's weight is shared among its values."""
+    """The known values of some arrays, each of whose weight is shared among its values.
+
+    Where all values weigh alike, a quantile needs only a selection (Hoare 1961), and not a whole sort.
+    """
 
     def __init__(self, arrays: Sequence[Floats], weights: Sequence[float]) -> None:
         known = [_known(values) for values in arrays]
-        self._ordered = np.concatenate(known)
-        self._places: Floats | None = None  # from 0 to 1; they are even where all weigh alike
         if not all(values.size for values in known):
-            self._ordered = np.array([np.nan])
-            return
+            known = [np.array([np.nan])] * len(known)
+        self._values = np.concatenate(known)
+        self._settled = [-1, self._values.size]  # the ranks at which the values are as a sort would have them
+        self._places: Floats | None = None  # of the values once sorted, from 0 to 1
         shares = [weight / values.size for weight, values in zip(weights, known, strict=True)]
-        if np.allclose(shares, shares[0], rtol=1e-12, atol=0):
-            self._ordered.sort()
-            return
-        order = np.argsort(self._ordered)
-        self._ordered = self._ordered[order]
-        of_each = np.repeat(shares, [values.size for values in known])[order]
-        self._places = np.cumsum(of_each) - of_each / 2
+        if not math.isclose(min(shares), max(shares)):
+            order = np.argsort(self._values)
+            self._values = self._values[order]
+            of_each = np.repeat(shares, [values.size for values in known])[order]
+            self._places = np.cumsum(of_each) - of_each / 2
 
-    def quantiles(self, parts: Sequence[float]) -> Floats:
-        last = self._ordered.size - 1
-        if self._places is None:
-            ranks = np.multiply(parts, last)
-        else:
-            ranks = np.interp(parts, self._places, np.arange(last + 1))
-        low = self._ordered[np.floor(ranks).astype(int)]
-        high = self._ordered[np.ceil(ranks).astype(int)]
-        with np.errstate(invalid="ignore"):  # between two infinities
-            return np.where(low == high, low, low + (high - low) * (ranks % 1))
+    def quantile(self, part: float) -> float:
+        last = self._values.size - 1
+        rank = (
+            part * last if self._places is None else float(np.interp(part, self._places, np.arange(last + 1)))
+        )
+        low, high = self._pair_at(math.floor(rank))
+        return low if low == high or not rank % 1 else low + (high - low) * (rank % 1)
+
+    def _pair_at(self, rank: int) -> tuple[float, float]:
+        """Give the value of a rank, and the next one."""
+        values = self._values
+        if self._places is not None:
+            return float(values[rank]), float(values[min(rank + 1, values.size - 1)])
+        if rank not in self._settled:
+            after = bisect(self._settled, rank)
+            start = self._settled[after - 1] + 1
+            values[start : self._settled[after]].partition(rank - start)
+            self._settled.insert(after, rank)
+        next_settled = self._settled[bisect(self._settled, rank)]
+        later = values[rank + 1 : next_settled + 1]
+        return float(values[rank]), float(later.min() if later.size else values[rank])
 
 
 def _known(values: Floats) -> Floats:
     flat = values.ravel(order="K")
-    is_missing = np.isnan(flat)
-    return flat[~is_missing] if is_missing.any() else flat
+    return flat[~np.isnan(flat)] if np.isnan(flat.min()) else flat
 
 
 def _worst_year(arrays: Sequence[Floats], weights: Sequence[float]) -> Estimate:
-    influence = np.zeros(arrays[0].shape)  # how far each replicate pulls each year's mean
-    by_year = np.zeros(influence.shape[1])
-    for values, weight in zip(arrays, weights, strict=True):
-        is_known = ~np.isnan(values)
-        means = measures.mean(values, axis=0)
-        by_year += weight * means
-        influence += weight * np.where(is_known, (values - means) / is_known.mean(axis=0), 0.0)
+    filled = [_with_missing_filled(values) for values in arrays]
+    pooled = filled[0] if len(filled) == 1 else sum(map(np.multiply, filled, weights))
+    by_year = pooled.mean(axis=0)
     value = float(np.fmax.reduce(by_year))
-    if len(influence) < 2 or not math.isfinite(value):
+    if len(pooled) < 2 or not math.isfinite(value):
         return Estimate(value, math.nan)
-    grouped = influence[groups_of(len(influence), _MOST_RESAMPLED)].mean(axis=1)
-    worst = np.fmax.reduce(by_year + _resampled(len(grouped)) @ grouped, axis=1)
+    if len(pooled) > _MOST_RESAMPLED:
+        pooled = pooled[groups_of(len(pooled), _RESAMPLED_GROUPS)].mean(axis=1)
+    # Single precision is ample for an error, once the value itself is taken off.
+    worst = np.fmax.reduce(_resampled(len(pooled)) @ (pooled - value).astype(np.float32), axis=1)
     return Estimate(value, float((worst - worst[0]).std(ddof=1)))
 
 
+def _with_missing_filled(values: Floats) -> Floats:
+    """Fill in what is not known, so that each year keeps its mean and the error of that mean."""
+    if not np.isnan(values.min()):
+        return values
+    is_known = ~np.isnan(values)
+    means = measures.mean(values, axis=0)
+    return means + np.where(is_known, (values - means) / is_known.mean(axis=0), 0.0)
+
+
 @lru_cache(maxsize=4)
-def _resampled(groups: int) -> Floats:
+def _resampled(groups: int) -> np.ndarray:
     """Give a bootstrap's weights, by resample and group."""
-    return np.random.default_rng(0).multinomial(groups, [1 / groups] * groups, _RESAMPLES) / groups
+    counts = np.random.default_rng(0).multinomial(groups, [1 / groups] * groups, _RESAMPLES)
+    return (counts / groups).astype(np.float32)

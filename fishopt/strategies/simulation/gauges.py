@@ -47,8 +47,12 @@ class Ran(NamedTuple):
     def by(cls, simulator: Simulator, record: Record, replicates: range) -> Ran:
         """Give what a simulator has recorded."""
         names = (name for name in record.rows if name != roles.FOLLOWING)
-        outputs = {name: np.moveaxis(simulator.output(name), -1, 0) for name in names}
+        outputs = {name: _replicate_first(simulator.output(name)) for name in names}
         return cls(outputs, simulator.codes, replicates)
+
+
+def _replicate_first(values: Floats) -> Floats:
+    return values.transpose(-1, *range(values.ndim - 1))
 
 
 @dataclass(frozen=True)
@@ -86,12 +90,10 @@ class Gauge:
         with np.errstate(invalid="ignore", divide="ignore"):
             values = self._quantity(ran)
         if self.below is None and self.above is None:
-            return values
-        holds = np.ones_like(values, dtype=bool)
-        if self.below is not None:
-            holds &= values < _of(self.below, ran)
+            return values if values.base is None else values.copy(order="K")
+        holds: Any = True if self.below is None else values < _of(self.below, ran)
         if self.above is not None:
-            holds &= values > _of(self.above, ran)
+            holds = holds & (values > _of(self.above, ran))
         return _as_numbers(holds, values)
 
     def sample(self, readings: Sequence[Floats]) -> Sample:
@@ -100,7 +102,9 @@ class Gauge:
     def _quantity(self, ran: Ran) -> Floats:
         if self.quantity == "change":
             earlier = self._amount(ran, "catch", [year - self.every for year in self.years])
-            return np.abs(self._amount(ran, "catch", self.years) / earlier - 1)
+            change = self._amount(ran, "catch", self.years) / earlier
+            change -= 1
+            return np.abs(change, out=change)
         if self.quantity == "kobe_green":
             ssb = self._amount(ran, "ssb", self.years)
             fbar = self._amount(ran, "fbar", self.years)
@@ -111,7 +115,7 @@ class Gauge:
     def _amount(self, ran: Ran, quantity: str, years: Sequence[int]) -> Floats:
         """Give a quantity in its own units."""
         outputs = {name: ran.outputs[name] for name in self.outputs}
-        values = amount_of(quantity, outputs, self.species, self.fleet, list(years))
+        values = amount_of(quantity, outputs, self.species, self.fleet, years)
         if quantity in ("fbar", "effort") or (ran.codes == SOLVED).all():
             return values
         has_collapsed = (ran.codes != SOLVED) & (ran.codes != LIMIT)
@@ -127,12 +131,12 @@ class VariabilityGauge(Gauge):
 
 
 def amount_of(
-    quantity: str, outputs: Outputs, species: int | None, fleet: int | None, years: list[int]
+    quantity: str, outputs: Outputs, species: int | None, fleet: int | None, years: Sequence[int]
 ) -> Floats:
     """Pick a quantity out of the outputs, by replicate and year, summed over whatever has no place."""
     if quantity == "catch":
-        parts = (amount_of(name, outputs, species, fleet, years) for name in _OUTPUTS["catch"])
-        return np.add(*parts)
+        landings, discards = (amount_of(name, outputs, species, fleet, years) for name in _OUTPUTS["catch"])
+        return landings + discards
     if quantity == "fbar" and fleet is not None:
         return _in(years, outputs["effort"][:, :, fleet] * outputs["fbar_per_effort"][:, :, fleet, species])
     values = outputs[quantity]
@@ -149,9 +153,11 @@ def amount_of(
     return _in(years, of_species).sum(axis=(2, 3))
 
 
-def _in(years: list[int], values: Floats) -> Floats:
-    """Copy some years. The simulator keeps a year's replicates together, and so does the copy."""
-    return np.moveaxis(np.moveaxis(values, 0, -1)[years], -1, 0)
+def _in(years: Sequence[int], values: Floats) -> Floats:
+    """Take some years, as a view if they are in a row. A copy keeps a year's replicates together too."""
+    if years[-1] - years[0] + 1 == len(years):
+        return values[:, years[0] : years[-1] + 1]
+    return np.moveaxis(np.moveaxis(values, 0, -1)[list(years)], -1, 0)
 
 
 def _of(by_replicate: Any, ran: Ran) -> Any:
@@ -164,7 +170,8 @@ def _of(by_replicate: Any, ran: Ran) -> Any:
 def _as_numbers(holds: np.ndarray, known: Floats) -> Floats:
     """Give 1 where it holds, 0 where it doesn't, and NaN where what it was judged on is not known."""
     numbers = holds.astype(float)
-    numbers[np.isnan(known)] = np.nan
+    if np.isnan(known.min()):
+        numbers[np.isnan(known)] = np.nan
     return numbers
 
 

@@ -42,6 +42,10 @@ def median(values: Floats) -> Floats:
 def quantiles(values: Floats, parts: Sequence[float]) -> Floats:
     """Give quantiles over the replicates that are known, with the part as the first axis."""
     ordered = np.sort(values, axis=0)  # which puts NaN last
+    if not np.isnan(ordered[-1]).any():
+        ranks = np.multiply(parts, len(values) - 1)
+        low, high = ordered[np.floor(ranks).astype(int)], ordered[np.ceil(ranks).astype(int)]
+        return low + (high - low) * (ranks % 1).reshape(-1, *[1] * (values.ndim - 1))
     known = np.count_nonzero(~np.isnan(values), axis=0)
     places = np.multiply.outer(parts, np.maximum(known - 1, 0))
     low = np.take_along_axis(ordered, np.floor(places).astype(int), 0)
@@ -67,9 +71,11 @@ def variability(landings: Floats) -> Floats:
 
 def standard_error(by_group: Floats) -> float:
     """Give the Monte Carlo error of a measure from its value in independent groups (batch means)."""
-    if by_group.size < 2:
+    count = by_group.size
+    if count < 2:
         return math.nan
-    return float(np.std(by_group, ddof=1) / math.sqrt(by_group.size))
+    deviations = by_group - by_group.sum() / count
+    return math.sqrt(float(deviations @ deviations) / (count * (count - 1)))
 
 
 class Risk:

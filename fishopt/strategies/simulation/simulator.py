@@ -185,7 +185,7 @@ class Simulator:
             return False
         newtons = {}
         for program, _ in self._by_program(years):
-            newton = fast_newton(program)
+            newton = fast_newton(program, is_fixed_point=True)
             if newton is None:
                 return False
             newtons[program] = newton

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from functools import partial
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from fishopt.engine.building import uncollected
 from fishopt.errors import listing
 from fishopt.formatting import Sentence, Show, counted
 from fishopt.modelling.results.result import Answer, Result, Rows, versions
@@ -207,24 +209,28 @@ def _kobe_rows(study: Evaluation, tally: Tally) -> Iterator[dict[str, Any]]:
             yield row
 
 
+@uncollected()
 def _tables_by_year(study: Evaluation, tally: Tally) -> dict[str, Rows]:
-    """Give each run's medians with their bands, and the same quantities in its first few replicates."""
+    """Give each run's medians with their bands, and a few single replicates of the model that weighs most."""
+    heaviest = max(study.shares, key=study.shares.__getitem__)
+    head = (*RunKey._fields, "species", "year")
+    band_columns = (*head, *(quantity + ending for quantity in TRAJECTORIES for ending in BAND))
+    single_columns = (*head, "replicate", *TRAJECTORIES)
+    years = range(study.first_model.first_year, study.first_model.first_year + study.first_model.years)
     bands: Rows = []
     singles: Rows = []
-    for key in (key for key in _keys(study) if key.model != POOLED):
-        for s in shown_species(study):
-            # By year, quantity, and then quantile or replicate.
-            by_year = np.array([tally.trajectories[key][s, each] for each in TRAJECTORIES]).transpose(2, 0, 1)
-            for year, of_year in enumerate(by_year.tolist(), study.first_model.first_year):
-                head = {**key._asdict(), "species": s, "year": year}
-                by_quantity: Mapping[str, list[float]] = dict(zip(TRAJECTORIES, of_year, strict=True))
-                row = dict(head)
-                for quantity, amounts in by_quantity.items():
-                    row |= _banded(quantity, amounts)
-                bands.append(row)
-                for replicate in range(len(of_year[0]) - len(BAND)):
-                    own = {
-                        quantity: amounts[len(BAND) + replicate] for quantity, amounts in by_quantity.items()
-                    }
-                    singles.append(head | {"replicate": replicate} | own)
+    for model, procedure, s in product(study.models, study.procedures, shown_species(study)):
+        of_run = tally.trajectories[RunKey(model, procedure)]
+        # By quantity, then quantile or replicate, and then year.
+        amounts = np.array([of_run[s, quantity] for quantity in TRAJECTORIES])
+        for year, cells in zip(
+            years, amounts[:, : len(BAND)].reshape(-1, len(years)).T.tolist(), strict=True
+        ):
+            bands.append(dict(zip(band_columns, (model, procedure, s, year, *cells), strict=True)))
+        if model != heaviest:
+            continue
+        for replicate, by_year in enumerate(amounts[:, len(BAND) :].transpose(1, 2, 0).tolist()):
+            for year, cells in zip(years, by_year, strict=True):
+                row = (model, procedure, s, year, replicate, *cells)
+                singles.append(dict(zip(single_columns, row, strict=True)))
     return {"trajectories": bands, "single_replicates": singles}
