@@ -67,7 +67,7 @@ def records(given: Any, wanted: Wanted, allowed: Allowed | None) -> tuple[dict[s
         keys = [*_KEYS, "years"] if "year" in (*wanted.required, *wanted.optional) else _KEYS
         sheet, reference = sheet_for(given, [cells.heading(axis), *_USUAL_HEADINGS.get(axis, ())], keys)
         places = _find_columns(sheet, wanted)
-        sheet = sheet.only_data(places[axis])
+        sheet = sheet.only_data(places[axis] if axis in AXES else places.get("year", places[axis]))
         if reference.years:
             year_column = places["year"] if "year" in places else sheet.column("year")
             sheet = wide.in_years(sheet, year_column, reference.years)

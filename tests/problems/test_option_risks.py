@@ -191,3 +191,13 @@ def test_a_last_age_with_many_fish_that_is_no_plus_group_gets_a_warning():
         assert "the last age, 5, holds 35% of the biomass and is not a plus group" in warning
     assert not problem.solve().warnings
     assert not without.changed({"species.s.numbers": [1000, 600, 350, 200, 5]}).solve().warnings
+
+
+@pytest.mark.slow
+def test_the_advice_for_several_species_is_one_sentence_and_a_first_year_has_no_last_tac():
+    problem = fo.load("mixed-fishery").changed({"problem.catch_options": True})
+    result = problem.solve()
+    for row in result.tables["stocks"].query("year == 1").itertuples():
+        assert f"{row.landings + row.discards:,.6g} of {row.species}" in result.answer
+    assert "the quota of cod" in result.answer and "The change in TAC is" in result.answer
+    assert "TAC" not in projection(sizes=None).solve().answer

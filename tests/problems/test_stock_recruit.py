@@ -95,7 +95,8 @@ def test_a_users_parameter_keeps_the_sign_of_its_start():
 
 def test_the_years_decide_which_residuals_are_adjacent(tmp_path):
     table = pd.DataFrame({"Year": np.r_[1980:1995, 2000:2015], "SSB (t)": SSB, "Rec": RECRUITS})
-    table.sample(frac=1, random_state=0).to_csv(tmp_path / "pairs.csv", index=False)
+    shuffled = table.sample(frac=1, random_state=0).to_csv(index=False, lineterminator="\n")
+    (tmp_path / "pairs.csv").write_text(f"{shuffled}Total,{SSB.sum()},{RECRUITS.sum()}\n", encoding="utf-8")
     residuals = fo.StockRecruit(PAIRS).solve().values["residual"]
     products = np.delete(residuals[1:] * residuals[:-1], 14)
     result = fo.StockRecruit({"file": tmp_path / "pairs.csv"}).solve()

@@ -30,7 +30,7 @@ class Headline(NamedTuple):
     """One species' advice. What is not known is NaN."""
 
     species: str
-    basis: str  # which is empty where nothing moves any fleet
+    basis: list[str]  # what stopped its fleets, which is empty where nothing moves any fleet
     catch: float
     fbar: float
     tac: float  # that is in force, or else all that would count against one
@@ -39,10 +39,10 @@ class Headline(NamedTuple):
     risk: float
 
 
-def basis_of(plan: Plan, s: str, reasons: Iterable[Reason]) -> str:
+def basis_of(plan: Plan, s: str, reasons: Iterable[Reason]) -> list[str]:
     """Put into words why a species' fleets stopped."""
     moved = (reason for reason in reasons if reason.cause is not Cause.STANDING_EFFORT)
-    return listing(dict.fromkeys(_in_words(plan, s, reason) for reason in moved))
+    return list(dict.fromkeys(_in_words(plan, s, reason) for reason in moved))
 
 
 def _in_words(plan: Plan, s: str, reason: Reason) -> str:
@@ -70,7 +70,7 @@ def sentence(year: int, headlines: Sequence[Headline]) -> Sentence:
 def _in_full(year: int, advice: Headline, show: Show) -> str:
     catch = f"a catch of {show(advice.catch, 6)}, at an Fbar of {show(advice.fbar, 4)}"
     if advice.basis:
-        text = f"The advice for {advice.species} in year {year} is {catch}, set by {advice.basis}."
+        text = f"The advice for {advice.species} in year {year} is {catch}, set by {listing(advice.basis)}."
     else:
         text = f"Nothing sets the advice for {advice.species} in year {year}. Today's effort takes {catch}."
     if advice.last_tac > 0:
@@ -83,23 +83,18 @@ def _in_full(year: int, advice: Headline, show: Show) -> str:
 
 
 def _in_brief(year: int, headlines: Sequence[Headline], show: Show) -> str:
-    bases = {advice.basis for advice in headlines}
-    phrases = []
-    for advice in headlines:
-        remarks = (
-            [] if len(bases) == 1 else [f"set by {advice.basis}" if advice.basis else "at today's effort"]
-        )
-        if advice.last_tac > 0:
-            is_the_catch = math.isclose(advice.tac, advice.catch, rel_tol=_SAME)
-            subject = "" if is_the_catch else f"a TAC of {show(advice.tac, 6)}, "
-            remarks.append(subject + _against_the_last(advice))
-        aside = f" ({'; '.join(remarks)})" if remarks else ""
-        phrases.append(f"{show(advice.catch, 6)} of {advice.species}{aside}")
-    catches = f"a catch of {listing(phrases)}"
-    if bases == {""}:
-        return f"Nothing sets the advice for year {year}. Today's effort takes {catches}."
-    basis = f", set by {headlines[0].basis}" if len(bases) == 1 else ""
-    return f"The advice for year {year} is {catches}{basis}."
+    catches = listing(f"{show(advice.catch, 6)} of {advice.species}" for advice in headlines)
+    basis = listing(dict.fromkeys(cause for advice in headlines for cause in advice.basis))
+    if basis:
+        text = f"The advice for year {year} is a catch of {catches}, set by {basis}."
+    else:
+        text = f"Nothing sets the advice for year {year}. Today's effort takes a catch of {catches}."
+    changes = [
+        f"{percent_change(advice.tac / advice.last_tac - 1)} for {advice.species}"
+        for advice in headlines
+        if advice.last_tac > 0
+    ]
+    return f"{text} The change in TAC is {listing(changes)}." if changes else text
 
 
 def _against_the_last(advice: Headline) -> str:

@@ -103,13 +103,15 @@ class _SpeciesOptions:
         """Give what the projection itself does in the year of the advice."""
         figures = self._figures(HARVEST_RULE, self._projected, self._by_fleet(self._projected))
         plan = self._model.schedule.plan(self._year)
+        # In the first year, the table's last TAC is that year's own, unless one is stated.
+        has_a_last = self._year > 0 or self._problem.option_keys.tac is not None
         return headline.Headline(
             species=self._s,
             basis=headline.basis_of(plan, self._s, self._reasons(self._projected).values()),
             catch=figures["catch"],
             fbar=figures["fbar"],
             tac=self._tac(HARVEST_RULE, figures, self._projected),
-            last_tac=self._last_tac,
+            last_tac=self._last_tac if has_a_last else math.nan,
             last_was_stated=self._stated_last_tac() is not None,
             risk=self._risks.risk_as_stated() if self._risks else math.nan,
         )
