@@ -67,7 +67,7 @@ def _from_usual(jobs: Jobs, usual: Floats) -> Program:
     """Return the batch's program as a square system that starts at the usual equilibrium."""
     instance = Instance(jobs.source.program)
     scales = Pieces(instance).scales(usual / instance.unit)
-    system = with_natural_residuals(jobs.program, scales, jobs.program.pairs)
+    system = with_natural_residuals(jobs.program, scales)
     graph = system.graph
     start = ca.fmin(ca.fmax(ca.SX(ca.DM(usual)), graph.lower), graph.upper)
     return replace(system, graph=graph._replace(start=start))

@@ -115,6 +115,16 @@ def test_a_market_for_quota_clears(costs, tac):
     assert min(lease, spare) == pytest.approx(0, abs=1e-7)
 
 
+@pytest.mark.slow
+def test_a_batch_finds_the_same_equilibria_as_single_solves_where_there_are_several():
+    """From a TAC of about 360, the overfished stock of open access is an equilibrium too."""
+    compiled = LeaseMarket(fishery(40, 60, 400), tac={"cod": 300}).compile()
+    tacs = np.linspace(250, 550, 30)
+    singly = [compiled.solve({"problem.tac.cod": tac}).values["lease"] for tac in tacs]
+    assert compiled.solve_batch({"problem.tac.cod": tacs}).values["lease"] == pytest.approx(singly, abs=1e-8)
+
+
+@pytest.mark.slow
 def test_equilibria_batch_sweep_save_and_have_sensitivities(tmp_path):
     problem = Nash(fishery(200, 300, 1200))
     compiled = problem.compile()

@@ -93,6 +93,17 @@ def test_derivatives_of_an_optimum_on_a_side_and_pressed_into_a_corner(p, x, slo
     assert slopes["objective"] == pytest.approx(2 * (p - x[0]), abs=1e-6)
 
 
+def test_a_derivative_stands_only_where_the_pieces_at_a_corner_agree():
+    """At p = 0 the best x stays at 0, while y can rise only on the piece in which x is 0."""
+    m = blank(3, lower=0)
+    m.p = pyo.Param(initialize=0.0, mutable=True)
+    x, y, z = m.x.values()
+    state(m, (x - 2) ** 2 + (y - m.p) ** 2 + (z - 1 - m.p) ** 2, [(x, x + y)])
+    with pytest.warns(UserWarning, match="at its bound and its margin is 0 too"):
+        slopes = fo.solve(m).sensitivity("p")["x"]
+    assert slopes == pytest.approx([0, np.nan, 1], nan_ok=True, abs=1e-7)
+
+
 @pytest.mark.parametrize("size", [1e-6, 1.0, 1e7])
 def test_pairs_that_cannot_hold_are_never_solved_in_any_units(size):
     """The products can be tiny, and so meet any relaxation."""

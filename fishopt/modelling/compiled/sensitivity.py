@@ -32,7 +32,7 @@ from fishopt.modelling.building.calibration import calibrated_values
 from fishopt.modelling.building.slots import Slot
 from fishopt.modelling.building.stocks import CALIBRATION
 from fishopt.modelling.results.result import Headed, Rows, Sensitivity
-from fishopt.solvers.complementarity.equations import as_it_holds_at
+from fishopt.solvers.complementarity.derivatives import OnSeveralPieces, linearised_with_pairs
 from fishopt.solvers.run import Solution
 from fishopt.solvers.sensitivity import Linearised, Slopes
 from fishopt.strategies import roles
@@ -96,7 +96,7 @@ class Sensitivities:
         if solution.alternative_optima is None and Instance(program, parameters).has_choices:
             self._warnings.append(_UNTRIED_CHOICES)
 
-    def _linearised(self, x: Floats) -> Linearised:
+    def _linearised(self, x: Floats) -> Linearised | OnSeveralPieces:
         """Linearise about an optimum. If it presses against a regime switch, that becomes a limit."""
         program = self._program
         parameters = self._parameters
@@ -108,9 +108,8 @@ class Sensitivities:
             if switches.size:
                 program, parameters = _held_in_regimes(program, parameters, switches, margins[switches])
                 self._warnings = [_ON_A_SWITCH]
-        if program.pairs.size:
-            program = as_it_holds_at(Instance(program, parameters, x), x)
-        return Linearised(Instance(program, parameters, x), x)
+        instance = Instance(program, parameters, x)
+        return linearised_with_pairs(instance, x) if program.pairs.size else Linearised(instance, x)
 
     def of(self, path: str) -> Sensitivity:
         """Differentiate every reported output, and the objective, by one input."""

@@ -14,4 +14,5 @@ Start with `solve.solve_with_pairs`. Then:
 - equations.py writes the pairs as equations, for batches and for sensitivities.
 - semismooth.py and scholtes.py are the two local methods, and branching.py goes through the pieces.
 - corners.py tests an optimum on the pieces that meet at it.
+- derivatives.py linearises an answer, for its sensitivities.
 """

@@ -17,11 +17,9 @@ import numpy as np
 from fishopt.engine.arrays import Floats, Indices, Symbolic
 from fishopt.engine.building import building
 from fishopt.engine.derived import restricted, with_floors
-from fishopt.engine.instance import Instance
 from fishopt.engine.program import Program, rows_of
 from fishopt.engine.tolerances import VANISHED
-from fishopt.solvers.complementarity.pieces import Pieces, plain_variables, undecided, unpaired
-from fishopt.solvers.sensitivity.conditions import active_set
+from fishopt.solvers.complementarity.pieces import unpaired
 
 
 def is_square(program: Program) -> bool:
@@ -36,10 +34,10 @@ def has_inequalities(program: Program) -> bool:
 
 
 @building()
-def with_natural_residuals(program: Program, scales: Floats, pairs: Indices) -> Program:
-    """Return the program with an equation in place of each of these pairs. Other pairs keep their rows."""
+def with_natural_residuals(program: Program, scales: Floats) -> Program:
+    """Return the program with an equation in place of each pair. `scales` are by row."""
     graph = program.graph
-    levels, margins = pairs.T
+    levels, margins = program.pairs.T
 
     def scaled(column: Symbolic, rows: Indices) -> Symbolic:
         return rows_of(column / ca.DM(scales), rows)
@@ -55,37 +53,10 @@ def with_natural_residuals(program: Program, scales: Floats, pairs: Indices) -> 
     of_level = scaled(graph.magnitudes, levels) + VANISHED
     magnitudes = ca.if_else(ca.logic_or(at_lower, at_upper), of_level, scaled(graph.magnitudes, margins))
 
-    others = np.setdiff1d(np.arange(len(program.constraint_names)), pairs)
+    others = np.setdiff1d(np.arange(len(program.constraint_names)), program.pairs)
     rest = restricted(unpaired(program), np.arange(len(program.variable_names)), others)
     names = [str(program.constraint_roles[row].key) for row in levels]
     system = with_floors(
         rest, names, ca.densify(residuals), magnitudes, ca.SX.zeros(len(names)), exactly=True
     )
     return replace(system, has_kinks=True)
-
-
-def as_it_holds_at(instance: Instance, x: Floats) -> Program:
-    """Return an ordinary program whose answer moves with the parameters as this solution does.
-
-    x is in the model's units. A pair becomes its natural residual, unless the objective presses it into a
-    corner. It then stays a pair of inequalities, at least one of which is held.
-    """
-    program = instance.program
-    pieces = Pieces(instance)
-    point = x / instance.unit
-    scales = pieces.scales(point)
-    at_corner = undecided(pieces.gaps(point).surrounding)
-    if not (program.sign and at_corner.any()):
-        return with_natural_residuals(program, scales, program.pairs)
-
-    trial = with_natural_residuals(program, scales, program.pairs[~at_corner])
-    active = active_set(Instance(trial, instance.parameters, x), x, np.maximum(np.abs(x), instance.unit))
-    of_rows, of_variables = np.split(active.is_held.reshape(2, -1).any(axis=0), [len(trial.constraint_names)])
-    # The trial begins with the rows that it kept. One that is only a variable may be held by its bound.
-    kept = np.setdiff1d(np.arange(len(program.constraint_names)), program.pairs[~at_corner])
-    is_held = np.zeros(len(program.constraint_names), dtype=bool)
-    is_held[kept] = of_rows[: kept.size]
-    rows, variables = plain_variables(program)
-    is_held[rows] |= of_variables[variables]
-    is_pressed = at_corner & is_held[program.pairs].any(axis=1)
-    return with_natural_residuals(program, scales, program.pairs[~is_pressed])

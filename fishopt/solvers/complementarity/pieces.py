@@ -35,8 +35,8 @@ class Side(IntEnum):
     UNDECIDED = 5
 
 
-_MARGIN_NOT_NEGATIVE = (Side.AT_LOWER, Side.BALANCED, Side.LOWER_CORNER)
-_MARGIN_NOT_POSITIVE = (Side.AT_UPPER, Side.BALANCED, Side.UPPER_CORNER)
+MARGIN_NOT_NEGATIVE = (Side.AT_LOWER, Side.BALANCED, Side.LOWER_CORNER)
+MARGIN_NOT_POSITIVE = (Side.AT_UPPER, Side.BALANCED, Side.UPPER_CORNER)
 
 
 def undecided(sides: Indices) -> Mask:
@@ -133,8 +133,8 @@ class Pieces:
         sides = np.broadcast_to(sides, self.levels.shape)
         bounds[0, self.levels] = np.where(sides == Side.AT_UPPER, upper, lower)
         bounds[1, self.levels] = np.where(sides == Side.AT_LOWER, lower, upper)
-        bounds[0, self.margins[np.isin(sides, _MARGIN_NOT_NEGATIVE)]] = 0.0
-        bounds[1, self.margins[np.isin(sides, _MARGIN_NOT_POSITIVE)]] = 0.0
+        bounds[0, self.margins[np.isin(sides, MARGIN_NOT_NEGATIVE)]] = 0.0
+        bounds[1, self.margins[np.isin(sides, MARGIN_NOT_POSITIVE)]] = 0.0
         return bounds
 
     def gaps(self, x: Floats) -> Gaps:
