@@ -12,7 +12,7 @@ from __future__ import annotations
 
 import json
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, Any, NamedTuple
@@ -24,6 +24,8 @@ from fishopt.writing import blaming, refuse_unless_folder
 
 FILE = "runs.jsonl"
 RunRecord = dict[str, Any]  # what was recorded of one run
+# Given the earlier study, a member's noun and name, and its runs, says whether it is the same as today's.
+Recogniser = Callable[[Mapping[str, Any], str, str, list[RunRecord]], bool]
 
 _FORMAT = 1
 _FIRST_BYTES = b'{"format": 1'
@@ -39,6 +41,7 @@ class JournalLayout(NamedTuple):
     nouns: Mapping[str, str]  # by section: the word for one member, under which a run names its own
     unstated: Mapping[str, Any] = {}  # the conditions that an older journal lacks, with their values then
     only_run_members_count: bool = False  # whether a member without any run may change
+    recognises: Recogniser | None = None  # is asked of a member whose fingerprint differs
 
 
 class Journal:
@@ -48,6 +51,7 @@ class Journal:
         self._layout = layout
         self._file = file
         self.runs: dict[tuple[Any, ...], RunRecord] = {}
+        self.recognised: list[str] = []  # the members that were known by their runs alone
 
     def add(self, run: RunRecord) -> None:
         """Keep a run just as the file will hold it, so that a study that was resumed is like any other."""
@@ -78,6 +82,9 @@ class Journal:
                 raise self._damaged(number) from None
         if self._layout.only_run_members_count:
             differences = [each for each in differences if self._bears_on_a_run(each)]
+        recognised = [each for each in differences if self._is_recognised(each, earlier or {})]
+        self.recognised = [each.name for each in recognised]
+        differences = [each for each in differences if each not in recognised]
         if differences and self.runs:
             said = listing([each.words for each in differences], most=5)
             cause = f"holds a different study ({said}); choose another folder"
@@ -92,6 +99,12 @@ class Journal:
         return not difference.noun or any(
             run[difference.noun] == difference.name for run in self.runs.values()
         )
+
+    def _is_recognised(self, difference: _Difference, earlier: Mapping[str, Any]) -> bool:
+        if self._layout.recognises is None or not difference.noun:
+            return False
+        runs = [run for run in self.runs.values() if run[difference.noun] == difference.name]
+        return self._layout.recognises(earlier, difference.noun, difference.name, runs)
 
     def _damaged(self, line: int) -> InputError:
         assert self._file

@@ -193,3 +193,26 @@ def test_outside_models_are_studied_from_one_command(cli, public, tmp_path):
     tables = fo.load_result(tmp_path).tables
     assert tables["problems"]["best_known"].tolist() == [225.1945832, 2.925]
     assert tables["runs"]["outcome"].tolist() == ["best", "best"]
+
+
+@pytest.mark.slow
+def test_a_released_journal_resumes_though_its_model_had_other_parameters(tmp_path):
+    problem = fo.load("three-fleets")
+    fo.compare({"p": problem}, "slsqp", repeats=0, out=tmp_path)
+    journal = tmp_path / "runs.jsonl"
+    head, *runs = journal.read_text(encoding="utf-8").splitlines(keepends=True)
+    entry = json.loads(head)
+    entry["study"]["problems"]["p"] = "0123456789abcdef"
+
+    def resumed(problem):
+        journal.write_text("".join([json.dumps(entry) + "\n", *runs]), encoding="utf-8")
+        return fo.compare({"p": problem}, "slsqp", repeats=0, out=tmp_path)
+
+    with pytest.raises(fo.InputError, match="problem p has changed"):
+        resumed(problem)  # since today's journals are held to their fingerprints
+    del entry["study"]["models"]
+    result = resumed(problem)
+    assert result.summary["resumed"] == 1
+    assert "an earlier release made the runs of p" in result.warnings[-1]
+    with pytest.raises(fo.InputError, match="problem p has changed"):
+        resumed(problem.changed({"species.stock.natural_mortality": 0.21}))

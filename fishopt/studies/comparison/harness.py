@@ -16,7 +16,7 @@ from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from fishopt.errors import Fault, InputError, refuse, suggestion
+from fishopt.errors import Fault, InputError, listing, refuse, suggestion
 from fishopt.modelling.results.result import Result, versions
 from fishopt.studies.comparison import measure
 from fishopt.studies.comparison.best_known import with_best_known
@@ -58,7 +58,7 @@ def run_study(
         raise InputError(Fault(cause, "study.scaling"))
     cases, entrants = _cases_and_entrants(study)
 
-    with journal_in(folder, _definition(study, cases, entrants)) as journal, ExitStack() as stack:
+    with journal_in(folder, _definition(study, cases, entrants), cases) as journal, ExitStack() as stack:
         resumed = len(journal.runs)
         tasks = [_task(study, *each) for each in product(cases, study.seeds, entrants)]
         tasks = [task for task in tasks if task.key not in journal.runs]
@@ -74,7 +74,13 @@ def run_study(
         journal.runs[RunKey(case.name, entrant.name, seed)]
         for case, entrant, seed in product(cases, entrants, study.seeds)
     ]
-    return result_of(study, cases, entrants, runs, resumed)
+    result = result_of(study, cases, entrants, runs, resumed)
+    if journal.recognised:
+        result.warnings.append(
+            f"an earlier release made the runs of {listing(journal.recognised)}, and only their starts could "
+            "be compared with today's; if the inputs have changed since, choose another folder"
+        )
+    return result
 
 
 def _cases_and_entrants(study: Study) -> tuple[list[Case], list[Entrant]]:

@@ -122,9 +122,13 @@ def prepare(order: RunOrder, pickled: bytes) -> Readiness:
     objection = find_solver(solver).objection(instance) if order.is_bare else ""
     if not objection and isinstance(solver, str) and base_name(solver) in _OWN_DERIVATIVES:
         seconds += model.program.once(("set up", solver), lambda: _seconds_to_set_up(solver, instance))
-    objective = instance.stated_objective(instance.start) if model.program.sign else math.nan
-    start = {"objective": objective, "violation": violation(instance, instance.start)}
-    return Readiness(seconds, objection, start)
+    return Readiness(seconds, objection, at_the_start(instance))
+
+
+def at_the_start(instance: Instance) -> dict[str, float]:
+    """Give the objective and the violation at an instance's start."""
+    objective = instance.stated_objective(instance.start) if instance.program.sign else math.nan
+    return {"objective": objective, "violation": violation(instance, instance.start)}
 
 
 def _with_derivatives(model: Built) -> _PreparedProblem:
