@@ -59,7 +59,7 @@ class BigM:
 
     def refuse_changing_m(self) -> None:
         """Refuse mutable Params that M depends on, since it is worked out only once."""
-        names = {}
+        names: dict[str, None] = {}
         for _, constraint in _disjunctive_constraints(self._model):
             parts = [constraint.lower, constraint.body, constraint.upper]
             for variable in identify_variables(constraint.body):

@@ -66,7 +66,7 @@ def _spread_over_seeds(rows: Rows, time_limit: float) -> dict[str, Any]:
     by_seed: dict[int, Rows] = {}
     for row in rows:
         by_seed.setdefault(row["seed"], []).append(row)
-    figures = {
+    figures: dict[str, list[float]] = {
         "best": [len(_successes(of_seed)) for of_seed in by_seed.values()],
         "sgm_seconds": [_mean_time(of_seed, time_limit) for of_seed in by_seed.values()],
     }
