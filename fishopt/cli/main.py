@@ -16,7 +16,8 @@ from fishopt.cli.output import Exit, json_without_result, report_faults
 from fishopt.cli.parser import parser
 from fishopt.errors import InputError
 
-_OBJECTS_BETWEEN_COLLECTIONS = 100_000
+# New objects between collections, and then collections of each generation between those of the next.
+_COLLECTOR_THRESHOLDS = (1_000_000, 2, 2)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -25,7 +26,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return int(_run(arguments))
     # The process is ours. A model is a great many small objects, which the collector would scan again and
     # again, and once more at the exit.
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    gc.set_threshold(*_COLLECTOR_THRESHOLDS)
     code = int(_run(None))
     gc.freeze()
     return code

@@ -27,6 +27,7 @@ from fishopt.engine.native.operations import SYMBOLS
 # Compiling a step takes about as long as interpreting it for a million points, and the gain is threefold.
 _POINTS_THAT_REPAY = 50_000
 _MOST_STEPS = 4000  # a longer routine is always interpreted
+_MOST_STEPS_FOR_WIDE = 600
 _MOST_STEPS_FOR_ONE = 4 * _MOST_STEPS  # its code is shorter, with no function written out
 _MOST_FORMS = 64  # whose use and code are kept; a form is a routine without the values of its constants
 _ARRAY = struct.Struct("Pqq")  # how a module is told of an array: its address and its two strides
@@ -139,7 +140,7 @@ class Machine:
             return use.module
         with _LOCK:
             if not use.module and use.points >= _POINTS_THAT_REPAY and self._routine.steps <= _MOST_STEPS:
-                lanes = modules.COMPILED_LANES
+                lanes = _lanes_for(self._routine)
                 use.module = _compile(modules.compiled(self._routine, lanes), lanes)
             return use.module or _interpreter()
 
@@ -222,10 +223,18 @@ class Machine:
 
 def _address(array: Floats) -> int:
     """Return where an array's first element lies in memory."""
+    by_rows = array.T if array.flags.f_contiguous else array
     try:
-        return ctypes.addressof(ctypes.c_char.from_buffer(array))  # three times as quick as NumPy's own way
+        return ctypes.addressof(ctypes.c_char.from_buffer(by_rows))  # three times as quick as NumPy's own way
     except (TypeError, ValueError):  # it is read-only, has gaps or is empty
         return array.ctypes.data
+
+
+def _lanes_for(routine: Routine) -> int:
+    """Choose the width of a routine's own code. A wide one takes twice as long to compile."""
+    has_wide_registers = llvm.get_host_cpu_features().get("avx512f")
+    is_short = routine.steps <= _MOST_STEPS_FOR_WIDE
+    return modules.WIDE_LANES if has_wide_registers and is_short else modules.COMPILED_LANES
 
 
 def _use_of(routine: Routine) -> _Use:

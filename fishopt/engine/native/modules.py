@@ -17,11 +17,11 @@ from fishopt.engine.kernels.routine import NO_CELL, ROW_LENGTH, SECTIONS, Routin
 from fishopt.engine.native.operations import EXACT_RULES, LONG, RULES, SHORT, arity
 from fishopt.engine.native.vectors import Code, Vector
 
-# How many points a cell holds. That is more than a register does, so that the processor has other work while
-# it waits for a result. The interpreter takes more still, to spread the cost of fetching each step.
-COMPILED_LANES = 16
+# How many points a cell holds. With two registers' worth, the processor has other work while it waits for a
+# result. The interpreter takes more, to spread the cost of fetching each step.
+COMPILED_LANES = 8
+WIDE_LANES = 16
 INTERPRETED_LANES = 32
-_LANES_A_TURN = 8  # where the interpreter loops over a cell
 _END_OF_BYTECODE = -1  # no operation has this number
 
 # `run` takes the points from `first` up to `last`, in blocks of n lanes. For each block and each pass, it
@@ -81,8 +81,8 @@ exit:
 declare void @llvm.prefetch.p0(ptr, i32, i32, i32)
 declare i64 @llvm.smin.i64(i64, i64)
 """
-# This is both `gather` and `scatter`. It moves a whole vector where a row is dense and the block is full,
-# and otherwise a lane at a time. Lanes beyond the last point repeat it.
+# This is both `gather` and `scatter`. A full block moves as a whole vector where its row is dense, and
+# otherwise as `strided` says. The last block moves a lane at a time. Lanes beyond the last point repeat it.
 _MOVE = """
 define internal void @{name}(ptr %cells, ptr %arrays, ptr %rows, i64 %count, i64 %point, i64 %last) #0 {{
 entry:
@@ -91,11 +91,10 @@ entry:
   %is_full = icmp sge i64 %points, {n}
   br label %head
 head:
-  %row = phi i64 [0, %entry], [%next_row, %whole], [%next_row, %lane]
+  %row = phi i64 [0, %entry], [%next_row, %next]
   %more = icmp slt i64 %row, %count
   br i1 %more, label %body, label %exit
 body:
-  %next_row = add i64 %row, 1
   %at_cell = getelementptr [3 x i64], ptr %rows, i64 %row, i64 0
   %at_array = getelementptr [3 x i64], ptr %rows, i64 %row, i64 1
   %at_row = getelementptr [3 x i64], ptr %rows, i64 %row, i64 2
@@ -113,17 +112,21 @@ body:
   %skipped = add i64 %to_row, %to_point
   %array = getelementptr i8, ptr %address, i64 %skipped
   %cell = getelementptr [{n} x double], ptr %cells, i64 %cell_number
+  br i1 %is_full, label %full, label %by_lane
+full:
   %is_dense = icmp eq i64 %stride, 8
-  %is_whole = and i1 %is_dense, %is_full
-  br i1 %is_whole, label %whole, label %lane
+  br i1 %is_dense, label %whole, label %strided
+{strided}
 whole:
   %vector = load <{n} x double>, ptr %{source}, align 1
   store <{n} x double> %vector, ptr %{target}, align 1
   %ahead = getelementptr i8, ptr %array, i64 256
   call void @llvm.prefetch.p0(ptr %ahead, i32 0, i32 2, i32 1)
-  br label %head
+  br label %next
+by_lane:
+  br label %lane
 lane:
-  %place = phi i64 [0, %body], [%next_place, %lane]
+  %place = phi i64 [0, %by_lane], [%next_place, %lane]
   %within = call i64 @llvm.smin.i64(i64 %place, i64 %final_lane)
   %along = mul i64 %within, %stride
   %array_lane = getelementptr i8, ptr %array, i64 %along
@@ -132,7 +135,10 @@ lane:
   store double %number, ptr %{target}_lane, align 1
   %next_place = add i64 %place, 1
   %more_lanes = icmp slt i64 %next_place, {n}
-  br i1 %more_lanes, label %lane, label %head
+  br i1 %more_lanes, label %lane, label %next
+next:
+  %next_row = add i64 %row, 1
+  br label %head
 exit:
   ret void
 }}
@@ -235,7 +241,7 @@ def _whole_case(operation: int, cells: list[str]) -> Code:
 
 def _looping_case(operation: int, cells: list[str]) -> Code:
     """Write the case that loops over the cells, by vectors, or by single lanes for the system's functions."""
-    lanes = _LANES_A_TURN if operation in LONG else 1
+    lanes = COMPILED_LANES if operation in LONG else 1
     code = Code(lanes, f"v{operation}_")
     label = f"case{operation}"
     lane = f"%lane{operation}"
@@ -256,11 +262,28 @@ def _apply(code: Code, operation: int, addresses: list[str]) -> None:
     code.store(RULES[operation](*operands), out)
 
 
+def _gather(lanes: int) -> str:
+    """Write `gather`. It builds a strided row's vector in a register, since the cell is soon read whole."""
+    code = Code(lanes)
+    vector = "poison"
+    for lane in range(lanes):
+        along = code.add(f"mul i64 %stride, {lane}")
+        address = code.add(f"getelementptr i8, ptr %array, i64 {along}")
+        number = code.add(f"load double, ptr {address}, align 1")
+        vector = code.add(f"insertelement {code.doubles} {vector}, double {number}, i32 {lane}")
+    code.store(Vector(code, vector), "%cell")
+    strided = "\n".join(["strided:", *code.lines, "br label %next"])
+    return _MOVE.format(n=lanes, name="gather", source="array", target="cell", strided=strided)
+
+
+def _scatter(lanes: int) -> str:
+    strided = "strided:\n  br label %by_lane"
+    return _MOVE.format(n=lanes, name="scatter", source="cell", target="array", strided=strided)
+
+
 def _module(lanes: int, sections: Iterable[Code], more_lines: Iterable[str] = ()) -> str:
     """Put the templates and the bodies of the four sections together."""
-    lines = [_RUN.format(n=lanes), _ATTRIBUTES, *more_lines]
-    lines.append(_MOVE.format(n=lanes, name="gather", source="array", target="cell"))
-    lines.append(_MOVE.format(n=lanes, name="scatter", source="cell", target="array"))
+    lines = [_RUN.format(n=lanes), _ATTRIBUTES, *more_lines, _gather(lanes), _scatter(lanes)]
     declarations: set[str] = set()
     for name, code in zip(SECTIONS, sections, strict=True):
         lines.append(f"define internal void @{name}(ptr %cells, ptr %table) #0 {{")

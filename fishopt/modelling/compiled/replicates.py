@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from itertools import accumulate, count, pairwise, takewhile
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -27,6 +27,7 @@ from fishopt.strategies.protocol import Jobs
 from fishopt.workers.memory import refuse_if_too_large
 
 _REPLICATES_PER_COPY = 2048  # few enough for a transposed block to stay in the processor's cache
+_MOST_OF = 0.75
 _FLOAT = np.dtype(float)
 _MOST_SAMPLES = 20  # of the replicates' own values that are tried, to build a model with further slots
 
@@ -38,6 +39,7 @@ class _Layout(NamedTuple):
     slots: tuple[Slot, ...]
     spans: tuple[slice, ...]  # of each path's rows among the columns
     parameters: int
+    order: Literal["C", "F"]  # of the columns in memory
     is_guarded: bool  # whether a replicate may break a requirement
 
     @classmethod
@@ -46,7 +48,10 @@ class _Layout(NamedTuple):
         slots = tuple(built.slots[path] for path in paths)
         edges = [0, *accumulate(slot.size for slot in slots)]
         spans = tuple(slice(*pair) for pair in pairwise(edges))
-        return cls(paths, slots, spans, edges[-1], not built.guarded.isdisjoint(paths))
+        # Where most of the numbers come from one array, to keep its order makes the copy far quicker.
+        has_one_wide_path = max(slot.size for slot in slots) > _MOST_OF * edges[-1]
+        order: Literal["C", "F"] = "F" if has_one_wide_path else "C"
+        return cls(paths, slots, spans, edges[-1], order, not built.guarded.isdisjoint(paths))
 
 
 class Replicates:
@@ -65,7 +70,7 @@ class Replicates:
         replicates, counted_by = _count(layout.paths, shaped)
         refuse_if_too_large(replicates, layout.parameters + len(built.program.variable_names), counted_by)
 
-        self.columns = np.empty((layout.parameters, replicates))
+        self.columns = np.empty((layout.parameters, replicates), order=layout.order)
         self.valid = np.empty(replicates, dtype=bool)
         self.valid.fill(True)  # which is quicker than `np.ones`
         for array, slot, span in zip(shaped, layout.slots, layout.spans, strict=True):
