@@ -233,3 +233,12 @@ def test_na_is_no_fish_only_where_the_table_says_so(file):
     assert landings(file("length,a,b", rows, na_is_zero=True)).array().tolist() == zeros
     assert fo.Gillnet(file("length,40,50", rows, na_is_zero=True)).catch.array().tolist() == zeros
     assert fo.Codend(file("length,codend,cover", rows, na_is_zero=True)).catch["cover"] == (9, 5, 0, 0)
+
+
+@pytest.mark.slow
+def test_fleets_in_classes_of_their_own_take_the_multinomial_fit(file):
+    edges = {"a": np.arange(0, 101, 10.0), "b": np.arange(0, 101, 4.0)}
+    fishery, table = two_fleets(file, edges, lambda low, high: (low + high) / 2)
+    result = fo.EffectiveMesh(fishery, landings={"fish": table}, fit="multinomial").solve()
+    assert result.tables["fleets"]["mesh"].tolist() == pytest.approx([8, 12], rel=1e-3)
+    assert result.summary["deviance"] < 1e-3 and result.summary["dof"] <= 10 + 25 - 4

@@ -226,7 +226,8 @@ def test_hl_records_as_a_plain_table_under_their_newer_names(file):
         "NumberAtLength": [2, 1],
         "SubsamplingFactor": [3, 1],
     }
-    assert landings(pd.DataFrame(records)).rows == ((6,), (1,))
+    table = landings(pd.DataFrame(records))
+    assert table.rows == ((6,), (1,)) and "no HH records" in table.notes[0]
     assert landings(file(",".join(records), zip(*records.values(), strict=True))).rows == ((6,), (1,))
 
 

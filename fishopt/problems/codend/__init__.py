@@ -1,4 +1,4 @@
-"""Trawl selectivity from a codend experiment. It is written with fishopt's public names alone.
+"""Trawl selectivity from a codend experiment. Its model is written with public names alone.
 
 Start at `problem`, which has the keys, the likelihood and the bootstrap's draws. `tables` makes the answer.
 """

@@ -170,6 +170,8 @@ def frequencies(sheet: Sheet) -> Sheet:
     )
     if not any(years):
         table = replace(table, headings=table.headings[1:], rows=[row.keeping([1, 2, 3]) for row in rows])
+    if sheet.find(*_DATA_TYPE) is None:
+        table = table.noting("with no HH records, any numbers by the hour are taken for numbers caught")
     if len(set(_texts(sheet, _SEX))) > 1:
         table = table.noting("the sexes are pooled")
     return table.noting(
