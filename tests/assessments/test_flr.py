@@ -180,6 +180,20 @@ def without(slot, cells):
     return flstock(labels, slots)
 
 
+def test_gaps_are_filled_from_other_years_with_a_warning(tmp_path):
+    with pytest.warns(UserWarning, match="m has gaps at age 2 in 2019 to 2021"):
+        problem = fo.from_assessment(write_r(tmp_path / "cod.rds", without("m", np.s_[1, 3:])))
+    assert (
+        problem.fishery.species["cod"].natural_mortality["by_year"]["2022"][1]
+        == invented()[1]["m"][1, 2].item()
+    )
+    with pytest.warns(UserWarning, match="a catch after 2020, but no later year has all its numbers"):
+        assert (
+            fo.from_assessment(write_r(tmp_path / "cod.rds", without("stock.n", np.s_[2, -1]))).first_year
+            == 2020
+        )
+
+
 @pytest.mark.parametrize(
     ("stock", "message"),
     [
@@ -187,7 +201,7 @@ def without(slot, cells):
         (flstock(*invented(units="abc")), "only two sexes"),
         (flstock(*invented(), harvest_units="hr"), "is a harvest rate"),
         (without("stock.n", ...), "not the result of an assessment"),
-        (without("mat", 1), "mat: has no value for age 2 in 2019 to 2021"),
+        (without("mat", 1), "mat: has no value for age 2 up to 2021"),
     ],
     ids=["areas", "units", "harvest rate", "no numbers", "no maturity"],
 )

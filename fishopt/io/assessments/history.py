@@ -16,6 +16,7 @@ from fishopt.errors import Fault, InputError, listing
 
 YEAR, REPLICATE, SEX, SEASON, AGE = range(5)
 _DIGITS = 9
+_OF_DISCARDS = ("landed", "discard_weight")
 _WEIGHTS = ("weight", "stock_weight", "discard_weight")  # where a 0 means that no fish was weighed
 
 
@@ -85,21 +86,41 @@ class History:
         return Stated(without_repeated_years(values), f"{stated.origin}: {', and '.join(parts)}")
 
     def recent_mean(self, key: str, stated: Stated, last_year: int, count: int) -> tuple[Floats, list[int]]:
-        """Give the mean of the last years that have values, and those years. Gaps are left out of it."""
+        """Give the mean of the last years that have values, and those years.
+
+        Gaps are left out of it. An age that has no value in any of those years takes its latest one.
+        """
         rows = dict(zip(self.years, stated.value, strict=True))
         years = [year for year in rows if year <= last_year and not np.isnan(rows[year]).all()][-count:]
         if not years:
             raise InputError(Fault(f"has no values up to {last_year}", stated.origin, self.file))
         values = np.array([rows[year] for year in years])
+        if np.isnan(values).any():
+            self._note_gaps(key, stated, years, values)
+            for year in reversed(range(self.years[0], years[0])):
+                values[0] = np.where(np.isnan(values).all(axis=YEAR), rows[year], values[0])
         is_known = ~np.isnan(values)
-        lacking = ~is_known.any(axis=YEAR).all(axis=(0, 1, 2))  # by age
-        if lacking.any():
-            ages = listing(np.array(self.ages)[lacking].tolist())
-            raise InputError(Fault(f"has no value for age {ages} in {span(years)}", stated.origin, self.file))
+        if not is_known.any(axis=YEAR).all():
+            ages = self._ages_of(~is_known.any(axis=YEAR))
+            raise InputError(
+                Fault(f"has no value for age {ages} up to {last_year}", stated.origin, self.file)
+            )
         is_counted = is_known & (values != 0) if key in _WEIGHTS else is_known
         mean = quotient(np.where(is_counted, values, 0).sum(axis=YEAR), is_counted.sum(axis=YEAR))
         is_constant = (values == values[-1]).all(axis=YEAR)
         return np.where(is_constant, values[-1], mean), years  # exactly, which a sum need not be
+
+    def _note_gaps(self, key: str, stated: Stated, years: list[int], values: Floats) -> None:
+        if key in _OF_DISCARDS:  # which have no value wherever no fish was caught
+            return
+        ages = self._ages_of(np.isnan(values))
+        warning = f"{stated.origin} has gaps at age {ages} in {span(years)}, where other years stand in"
+        if warning not in self.warnings:
+            self.warnings.append(warning)
+
+    def _ages_of(self, mask: Any) -> str:
+        """List the ages at which a mask, whose last axis is of the ages, has any cell."""
+        return listing(np.array(self.ages)[mask.reshape(-1, len(self.ages)).any(axis=0)].tolist())
 
 
 def without_repeated_years(values: Floats) -> Floats:

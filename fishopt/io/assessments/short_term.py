@@ -42,6 +42,10 @@ def short_term(
     """Set up the forecast. `catch_years` are those in which the file has a catch, if it has any."""
     number_years = history.complete_years(history.species["numbers"].value)
     last_year = _last_year(history, number_years, catch_years)
+    if max(catch_years, default=last_year) > last_year:
+        history.warnings.append(
+            f"there is a catch after {last_year}, but no later year has all its numbers and F"
+        )
     # Some programs give the survivors with 0 for the recruits that they don't know.
     has_survivors = (
         last_year + 1 in number_years and _first_age(history)[history.years.index(last_year + 1)].all()
@@ -135,7 +139,7 @@ def _ssb(history: History) -> Floats:
     def before_spawning(rate: Floats, part: Floats) -> Floats:
         return rate[:, :, :, :season].sum(axis=SEASON, keepdims=True) + part * rate[:, :, :, [season]]
 
-    f = sum(harvest["f_at_age"].value for harvest in history.harvests.values())
+    f = np.sum([harvest["f_at_age"].value for harvest in history.harvests.values()], axis=0)
     lost_to_f = before_spawning(f, keys.get("f_before_spawning", 0.0))
     lost_to_m = before_spawning(keys["natural_mortality"], keys.get("m_before_spawning", 0.0))
     spawners = keys["numbers"] * keys["maturity"] * np.exp(-lost_to_f - lost_to_m)
