@@ -52,7 +52,7 @@ nav:
   - Home: index.md
   - Ways in:
       - With an assessment: for-scientists.md
-      - Inside an evaluation: for-evaluations.md
+      - With an evaluation: for-evaluations.md
       - With a model or a solver: for-specialists.md
       - Tutorial: tutorial.md
   - Problems:
@@ -78,6 +78,7 @@ nav:
       - Sweeps: sweeps.md
       - Sensitivities: sensitivity.md
       - Batches and closed loops: embedding.md
+      - Evaluation: evaluation.md
       - Parallel work: parallel.md
   - Models and solvers:
       - Solvers: solvers.md

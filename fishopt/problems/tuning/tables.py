@@ -45,7 +45,7 @@ def answer(problem: TuningKeys, outcome: Outcome) -> Answer:
 
 
 def _sentence(problem: TuningKeys, fresh: Trial, show: Show) -> str:
-    rule = " and ".join(f"{name} {show(x, 3)}" for name, x in zip(problem.ranges, fresh.at, strict=True))
+    rule = listing(f"{name} {show(x, 3)}" for name, x in zip(problem.ranges, fresh.at, strict=True))
     goal = goal_of(problem)
     name = f"median {goal.value}" if isinstance(goal, Usual) else goal
     gain = f"{name} of {show(fresh.measures[goal], 3)}"

@@ -1,4 +1,4 @@
-"""The plots of a management-strategy evaluation, as Punt (2017) recommends them.
+"""The plots of a management-strategy evaluation.
 
 They are the trade-off between measures, each measure by operating model, a Kobe plot, and trajectories with
 a few single replicates, since a median is far smoother than any future that could happen.
@@ -34,6 +34,7 @@ _MOST_PANELS = 6
 _MOST_TRAJECTORIES = 6  # procedures
 _MOST_IN_A_LEGEND = 11  # procedures; more than this are named beside their points
 _ERRORS = 2  # the half-length of an error bar, in standard errors
+_LINEAR_UP_TO = 2.0  # times Fmsy, on the Kobe plot
 _MARKERS = "osD^v"
 _YIELDS = ("catch", "landings", "rent")
 _UNACCEPTABLE = {"color": "#d55e00", "alpha": 0.1, "linewidth": 0, "zorder": 0}
@@ -170,13 +171,16 @@ def _kobe(result: Result) -> Figure:
         for row in rows.to_dict("records"):
             at = (row["ssb_over_msy"], row["fbar_over_msy"])
             _point(axes, row["procedure"], at, styles, xerr=_reach(row, "ssb"), yerr=_reach(row, "fbar"))
-        # A collapse has a huge F, which would squeeze every other point into a corner.
         right, top = (np.nanmax([2.0, 1.3 * rows[f"{each}_over_msy"].max()]) for each in ("ssb", "fbar"))
         right = np.nanmax([right, 1.05 * rows["ssb_over_msy_high"].max()])
         quadrants = {_GREEN: (1, right, 0, 1), _ORANGE: (1, right, 1, top)}
         quadrants |= {_YELLOW: (0, 1, 0, 1), _RED: (0, 1, 1, top)}
         for fill, (left, far, bottom, high) in quadrants.items():
             axes.fill_between([left, far], bottom, high, color=fill, linewidth=0, zorder=0)
+        if top > 2 * _LINEAR_UP_TO:  # A collapse has a huge F, which would squeeze the rest into a corner.
+            axes.set_yscale("symlog", linthresh=_LINEAR_UP_TO, linscale=1.5)
+            ticks = [tick for tick in (0, 0.5, 1, 1.5, 2, 5, 10, 20, 50, 100) if tick < top]
+            axes.set_yticks(ticks, [f"{tick:g}" for tick in ticks])
         axes.set(xlim=(0, right), ylim=(0, top), title=literal(species))
         axes.set(xlabel="SSB relative to Bmsy", ylabel="Fbar relative to Fmsy")
     legend_below(figure)
