@@ -127,6 +127,25 @@ def test_library_fisheries(name):
     assert_agrees(Worlds(fishery, changes=changes, given=0.3), {"problem.given": 0.35})
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "key, later", [("natural_mortality", "problem.given"), ("price", "natural_mortality")]
+)
+def test_f_is_calibrated_again_only_where_a_scenario_moves_it(key, later):
+    whole = fo.load("gulf-of-maine").fishery
+    species = next(iter(whole.fished.values()))
+    fishery = fo.Fishery(species, whole.fleets.values(), whole.harvests_of(species))
+    problem = Worlds(fishery, changes={f"{species.path}.{key}": None}, given=0.25)
+    assert_agrees(problem, {later if "." in later else f"{species.path}.{later}": 0.22})
+
+
+def test_a_fleets_metiers():
+    fishery = fo.load("metiers").fishery
+    fleet = next(fleet for fleet in fishery.fleets.values() if fleet.has_metiers)
+    even = dict.fromkeys(fleet.gear, 1 / len(fleet.gear))
+    assert_agrees(Worlds(fishery, accounts="one_year", changes={f"{fleet.path}.gear": even}), {})
+
+
 @pytest.mark.parametrize(
     "changes, message",
     [

@@ -8,6 +8,7 @@ import pytest
 from pyomo.mpec import Complementarity, complements
 
 import fishopt as fo
+from fishopt.engine.tapes.export import write_nl
 from fishopt.io.nl import read_nl
 from tests.oracles.complementarity import OPTIMA, SYSTEMS, blank, random_linear, state
 
@@ -113,6 +114,7 @@ def test_pairs_that_cannot_hold_are_never_solved_in_any_units(size):
     assert fo.solve(m, strict=False).status == "infeasible"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("margin", [lambda x: -pyo.exp(-x), lambda x: -1 / (1 + x), lambda x: -1 - x * x])
 def test_a_margin_that_never_reaches_zero_is_not_solved(margin):
     m = blank(1)
@@ -135,6 +137,7 @@ def test_a_piece_with_no_optimum_makes_the_whole_unbounded():
     assert fo.solve(state(m, (x - 1) ** 2 - y, [(x, y)]), strict=False).status == "unbounded"
 
 
+@pytest.mark.slow
 def test_many_corners_at_once():
     m = blank(120, start=1.0)
     x = list(m.x.values())
@@ -200,6 +203,18 @@ def test_the_model_is_loaded_and_not_changed_and_a_deactivated_pair_is_left_out(
 def test_a_bad_pair_is_refused_by_name(form, message):
     with pytest.raises(fo.InputError, match=message):
         fo.solve(projection(form))
+
+
+@pytest.mark.parametrize("transformation", ["mpec.nl", "mpec.standard_form"])
+def test_a_pair_that_pyomo_has_taken_apart_is_refused(transformation):
+    m = pyo.TransformationFactory(transformation).create_using(OPTIMA["jr1"][0]())
+    with pytest.raises(fo.InputError, match="half of a pair"):
+        fo.solve(m)
+
+
+def test_pairs_are_not_exported_as_plain_rows(tmp_path):
+    with pytest.raises(fo.InputError, match="can't be exported"):
+        write_nl(OPTIMA["jr1"][0](), tmp_path / "a.nl")
 
 
 @pytest.mark.parametrize("name", ["bard1", "gauvin", "outrata31", "scholtes1"])

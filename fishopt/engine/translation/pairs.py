@@ -62,6 +62,7 @@ class PairRow(NamedTuple):
 
 def pair_rows(model: Expression) -> list[PairRow]:
     """Return the rows of the model's active pairs. Each level is followed by its margin."""
+    _refuse_transformed(model)
     rows: list[PairRow] = []
     for pair in model.component_data_objects(Complementarity, active=True):
         try:
@@ -69,6 +70,14 @@ def pair_rows(model: Expression) -> list[PairRow]:
         except InputError as error:
             raise InputError(Fault(str(error), pair.name)) from None
     return rows
+
+
+def _refuse_transformed(model: Expression) -> None:
+    """Refuse what Pyomo's standard form leaves: constraints that only a mark of theirs joins in pairs."""
+    for constraint in model.component_objects(pyo.Constraint, active=True):
+        if hasattr(constraint, "_complementarity") or hasattr(constraint, "_complementarity_type"):
+            cause = "is half of a pair that has been transformed; give the Complementarity as it was written"
+            raise InputError(Fault(cause, constraint.name))
 
 
 def sides_of(pair: Expression) -> tuple[Expression, Expression]:

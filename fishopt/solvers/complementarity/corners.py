@@ -10,7 +10,7 @@ from __future__ import annotations
 
 from fishopt.solvers.check.verdict import check
 from fishopt.solvers.complementarity.pieces import Methods, Pieces, for_purpose, of_the_whole, undecided
-from fishopt.solvers.interface import Settings
+from fishopt.solvers.interface import Settings, Status
 from fishopt.solvers.ranking import beats, count_agreeing, minimised, with_record_of
 from fishopt.solvers.run import Solution
 from fishopt.solvers.tolerances import AT_A_CORNER, SAME_OBJECTIVE
@@ -76,5 +76,5 @@ def _is_better(pieces: Pieces, found: Solution, than: Solution) -> bool:
 
 def _in_doubt(solution: Solution, why: str, settings: Settings) -> Solution:
     where = "the check cannot tell whether this is an optimum, where several pieces of the pairs meet"
-    status = "failed" if settings.seconds_left > 0 else "limit"
+    status: Status = "failed" if settings.seconds_left > 0 else "limit"
     return solution._replace(status=status, message=f"{where}: {why}")

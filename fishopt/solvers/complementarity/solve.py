@@ -23,7 +23,7 @@ from fishopt.solvers.complementarity.equations import is_square
 from fishopt.solvers.complementarity.pieces import Methods, Pieces
 from fishopt.solvers.complementarity.scholtes import by_relaxation, relaxation
 from fishopt.solvers.complementarity.semismooth import by_proximal_perturbation, by_semismooth_newton
-from fishopt.solvers.interface import Settings, Solver
+from fishopt.solvers.interface import Settings, Solver, Status
 from fishopt.solvers.local.attempts import in_turn, is_final, without_our_own_limit
 from fishopt.solvers.local.descent import polish
 from fishopt.solvers.local.integers import Method
@@ -110,14 +110,16 @@ def _solved(pieces: Pieces, methods: Methods, settings: Settings, attempts: Iter
     if not tree.of_pieces:
         start = pieces.loose.start * pieces.loose.unit
         solver = tree.tried[0].solver if tree.tried else ""
-        status = "failed" if settings.seconds_left > 0 else "limit"
+        status: Status = "failed" if settings.seconds_left > 0 else "limit"
         nothing = Solution(status, "branching reached no piece", solver, start)
         return _described(pieces, with_record_of(nothing, record), settings)
 
     best = with_record_of(best_unbeaten(pieces.loose, tree.of_pieces), record)
-    if not (local and local.solved and np.array_equal(best.x, local.x)):
+    is_proven = tree.is_exhausted and pieces.loose.program.is_linear
+    is_tested = local is not None and local.solved and np.array_equal(best.x, local.x)
+    if not (is_proven or is_tested):
         best = best_round_corners(pieces, best, methods, settings)
-    return _described(pieces, best, settings, tree.is_exhausted)
+    return _described(pieces, best, settings, is_proven)
 
 
 def _repays_branching(pieces: Pieces, found: Solution, settings: Settings) -> bool:
@@ -143,7 +145,7 @@ def _infeasible(pieces: Pieces, tree: Tree) -> Solution:
     return proof._replace(message=f"no solution: no choice of the sides of {names} has a feasible point")
 
 
-def _described(pieces: Pieces, found: Solution, settings: Settings, is_exhaustive: bool = False) -> Solution:
+def _described(pieces: Pieces, found: Solution, settings: Settings, is_proven: bool = False) -> Solution:
     """Say what is known of the whole model, in place of what was said of one piece."""
     instance = pieces.loose
     found = without_our_own_limit(found, settings)
@@ -152,7 +154,7 @@ def _described(pieces: Pieces, found: Solution, settings: Settings, is_exhaustiv
         return found._replace(message=f"{lead}; {found.message}")
     if not (found.solved and instance.program.sign):
         return found._replace(message="") if found.solved else found
-    if is_exhaustive and instance.program.is_linear:
+    if is_proven:
         return found._replace(message=f"{THE_OPTIMUM}, by branching on every pair")
     integers = " for these integer values" if instance.has_choices else ""
     return found._replace(message=f"a local optimum{integers}, at which every pair holds")
