@@ -35,7 +35,7 @@ COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#0
 DARK_GREY = "#555555"
 
 
-class Drawn(dict[str, Figure]):
+class Drawings(dict[str, Figure]):
     """A kind's figures by title, with two things that a plain dictionary can't say.
 
     `leading` is the title of the figure that heads the report, where that is not the first. `former` draws

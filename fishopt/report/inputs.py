@@ -133,7 +133,7 @@ def _columns_by_class(fishery: Fishery, species: Species) -> dict[str, Sequence[
             elif _is_in_parts(value):
                 for route, leaf in leaves(value).items():
                     by_age = leaf if isinstance(leaf, tuple) else [leaf] * len(species.labels)
-                    columns[f"{prefix}{key}, {_words(route)}"] = by_age
+                    columns[f"{prefix}{key} in {_words(route)}"] = by_age
     return columns
 
 
@@ -143,9 +143,9 @@ def _is_in_parts(value: Any) -> bool:
 
 
 def _words(route: Route) -> str:
-    """Name one part of a value, as in "female, season 2"."""
+    """Name one part of a value, as in "females in season 2"."""
     steps = zip(route[::2], route[1::2], strict=True)
-    return ", ".join(f"season {label}" if branch == BY_SEASON else label for branch, label in steps)
+    return " in ".join(f"season {label}" if branch == BY_SEASON else f"{label}s" for branch, label in steps)
 
 
 def _rows(columns: Mapping[str, Sequence[Any]], count: int) -> Rows:

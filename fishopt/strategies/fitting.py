@@ -34,7 +34,7 @@ from fishopt.strategies import roles
 from fishopt.strategies.batch import optimised, usual_optimum
 from fishopt.strategies.local import followed_up, local_optimum
 from fishopt.strategies.protocol import Answers, Job, Jobs, Strategy
-from fishopt.strategies.scan.columns import BatchColumns, Columns, SingleColumn
+from fishopt.strategies.scan.columns import BatchColumns, ScanColumns, SingleColumn
 from fishopt.strategies.scan.grids import VariableGrid, coordinate_search, random_points
 from fishopt.strategies.scan.restarts import Restarts
 from fishopt.strategies.tolerances import BETTER_FIT
@@ -94,7 +94,7 @@ class Fitting(Strategy):
 
     @np.errstate(all="ignore")
     def _best_fit(
-        self, columns: Columns, seed: int, several_starts: bool, known: Sequence[Floats] = ()
+        self, columns: ScanColumns, seed: int, several_starts: bool, known: Sequence[Floats] = ()
     ) -> Optima:
         """Search each instance. A `known` fit to similar data saves the long way from the model's start."""
         instances = columns.instances
@@ -124,14 +124,14 @@ def _restarts_along(grids: Sequence[VariableGrid]) -> Restarts:
     return Restarts(partial(coordinate_search, grids=grids, margin=BETTER_FIT), BETTER_FIT, _MOST_RESTARTS)
 
 
-def _stands_out(columns: Columns, found: Optima, grids: Sequence[VariableGrid], seed: int) -> Mask:
+def _stands_out(columns: ScanColumns, found: Optima, grids: Sequence[VariableGrid], seed: int) -> Mask:
     """Tell which fits are so far better than a few random points that a larger sample would not come near."""
     pilot = np.array(list(random_points(columns.instances, found.x, grids, _PILOT, seed)))
     return columns.scores_of(pilot).min(axis=0) > _STANDS_OUT * found.score
 
 
 def _in_other_valleys(
-    columns: Columns, found: Optima, grids: Sequence[VariableGrid], restarts: Restarts, seed: int
+    columns: ScanColumns, found: Optima, grids: Sequence[VariableGrid], restarts: Restarts, seed: int
 ) -> Optima:
     """Descend from the best points of a sample that lie in other valleys than the fit."""
     instances = columns.instances
@@ -153,7 +153,7 @@ def _in_other_valleys(
     return restarts.with_alternatives(columns, found, points, promise, _MOST_VALLEYS, "from another valley")
 
 
-def _is_beyond_a_ridge(columns: Columns, point: Scored, found: Optima) -> Mask:
+def _is_beyond_a_ridge(columns: ScanColumns, point: Scored, found: Optima) -> Mask:
     """Tell where the score does not fall all the way along the straight line from a point to the fit."""
     scores = [point.score]
     scores += [columns.score(point.x + part * (found.x - point.x)) for part in _ON_THE_WAY]
@@ -162,7 +162,7 @@ def _is_beyond_a_ridge(columns: Columns, point: Scored, found: Optima) -> Mask:
     return is_lower(profile[:-1], profile[1:], BETTER_FIT).any(axis=0)
 
 
-def _from_multiples(columns: Columns, found: Optima, restarts: Restarts, seed: int) -> Optima:
+def _from_multiples(columns: ScanColumns, found: Optima, restarts: Restarts, seed: int) -> Optima:
     """Search again from the start and from the fit, with each variable multiplied by a random factor."""
     instances = columns.instances
     ones = np.ones((len(instances.start), 1))

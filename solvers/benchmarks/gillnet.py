@@ -10,7 +10,7 @@ from timing import best_time
 import fishopt as fo
 from fishopt.engine.instance import Instance
 from fishopt.modelling.compiled.model import built_of
-from fishopt.problems.gillnet.survey import Survey
+from fishopt.problems.gillnet.survey import NetCatches
 from fishopt.solvers.interface import Settings
 from fishopt.solvers.search.landscape import Landscape
 from fishopt.solvers.search.stages import search
@@ -26,7 +26,7 @@ def negative_log_likelihood(log_selection, counts):
 
 def bootstrap(name):
     problem = fo.load(name).changed({"problem.curve": "lognormal"})
-    survey, fit = Survey(problem.catch), problem.solve()
+    survey, fit = NetCatches(problem.catch), problem.solve()
     log_x = np.log(survey.lengths[:, None] * survey.meshes.min() / survey.meshes)
     estimate = fit.tables["parameters"]["estimate"].to_numpy()
 
@@ -62,7 +62,7 @@ def bootstrap(name):
 
 def scoring(name):
     problem = fo.load(name)
-    survey = Survey(problem.catch)
+    survey = NetCatches(problem.catch)
     way = (survey.meshes - survey.meshes[0]) / np.ptp(survey.meshes)
     lengths, counts = survey.lengths[:, None], survey.counts
     shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)

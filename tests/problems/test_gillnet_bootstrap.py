@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 
 import fishopt as fo
 from fishopt.modelling.inference import refits
-from fishopt.problems.gillnet.survey import Survey
+from fishopt.problems.gillnet.survey import NetCatches
 from fishopt.solvers.batch import refit
 from tests.oracles.gillnets import LENGTHS, MESHES, deviance, drawn, selection, table
 
@@ -21,7 +21,7 @@ def fit():
 
 def test_each_refit_is_the_maximum_of_its_own_likelihood(fit):
     found = fo.bootstrap(fit, 4, seed=7).tables["replicates"]
-    catches = Survey(fit.problem.catch).resampled(
+    catches = NetCatches(fit.problem.catch).resampled(
         "model", fit.values["expected"], 4, np.random.default_rng(7)
     )
 

@@ -17,7 +17,7 @@ from matplotlib.image import imread
 import fishopt as fo
 from fishopt.formatting import brief_form
 from fishopt.modelling.results.result import contents
-from fishopt.presentation.drawing import Drawn
+from fishopt.presentation.drawing import Drawings
 from fishopt.presentation.labels import Labels
 from fishopt.report import images
 from fishopt.report.cells import aligned, shown
@@ -117,7 +117,7 @@ def test_a_large_result_makes_a_small_page():
 def test_a_crowded_plot_is_a_bitmap_and_a_failed_one_loses_nothing_else(monkeypatch):
     figure = Figure()
     figure.add_subplot().scatter(*np.random.default_rng(0).random((2, 4000)))
-    monkeypatch.setattr(images, "figures", lambda _: Drawn({"Cloud": figure}))
+    monkeypatch.setattr(images, "figures", lambda _: Drawings({"Cloud": figure}))
     assert "data:image/png" in page(results.made_up())
     monkeypatch.setattr(images, "figures", lambda _: 1 / 0)
     html = page(results.made_up(text="Forty-two."))

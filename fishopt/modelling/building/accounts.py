@@ -14,7 +14,8 @@ A problem gets them from its builder: `b.steady_state(effort)`, `b.one_year(effo
 | U | What a unit of effort takes, at the mortality that all the efforts bring |
 | c | The cost of an effort of 1 |
 
-What a harvest takes is the species' own affair: see `fishopt.equations.stocks`.
+A harvest's *take* is its rates of killing, landing and discarding, by class, for an effort of 1. How those
+become weights is the species' own affair: see `fishopt.equations.stocks`.
 """
 
 from __future__ import annotations
@@ -33,35 +34,13 @@ from fishopt.equations.terms import Equation, Keyed, Period, named
 from fishopt.errors import Fault
 from fishopt.fishery.components import Harvest, Species
 from fishopt.modelling.building.needs import Needs
+from fishopt.modelling.building.quantities import BIOMASS, DISCARDS, LANDINGS, LANDINGS_PER_EFFORT, SSB
 from fishopt.modelling.building.stocks import Stocks
 
 Pair = tuple[str, str]  # a fleet and a species
 Amount = Literal["landings", "discards", "catch", "value"]
 Rate = Literal["kills", "pattern", "keeps"]  # the F of the fish that die, are caught, or are landed
 Start = Callable[[str, Fishing], ByClass]  # a species' numbers, which may follow the year's own fishing
-
-LANDINGS_PER_EFFORT = Equation(
-    "landings_per_effort",
-    "fleet species",
-    "The weight that a unit of effort lands, at these mortalities. By length, the sum is an integral",
-    r"U_{k,s} = \sum_a P_{k,s,a} \, l_{k,s,a} W_{k,s,a} \bar N_{s,a}",
-)
-LANDINGS = Equation("landings", "fleet species", "The weight landed", r"Y_{k,s} = x_k U_{k,s}", absent=0.0)
-DISCARDS = Equation(
-    "discards",
-    "fleet species",
-    "The weight discarded",
-    r"D_{k,s} = x_k \sum_a P_{k,s,a} (1 - l_{k,s,a}) W'_{k,s,a} \bar N_{s,a}",
-    absent=0.0,
-)
-BIOMASS = Equation("biomass", "species", "The stock's biomass", r"B_s = \sum_a N_{s,a} W_{s,a}")
-SSB = Equation(
-    "ssb",
-    "species",
-    "Spawning stock biomass",
-    r"\text{SSB}_s = \sum_a N_{s,a} \, m_{s,a} W_{s,a} \, e^{-p^F_{s,a} F_{s,a} - p^M_{s,a} M_{s,a}}",
-)
-QUANTITIES = ("landings", "discards", "revenue", "cost", "rent", "biomass", "ssb")
 
 
 def _joined(name: str, suffix: str) -> str:
@@ -79,7 +58,11 @@ class Basis:
         self._values: dict[tuple[Stock, str], ByClass] = {}
 
     def steady(self, s: str, fishing: Fishing, switch: Hashable | None = None) -> ByClass:
-        """Give a species' steady numbers. A `switch` is an index at which a solver may hold its regime."""
+        """Give a species' steady numbers.
+
+        Recruitment may have two regimes, as a hockey stick has. With a `switch`, which names this steady
+        state, a solver can hold it to either one.
+        """
         regime = by_margin if switch is None else self.stocks.regimes.of(switch)
         return fishing.steady(self.stocks.recruits(self.stocks.fishery.species[s]), regime)
 
@@ -177,7 +160,7 @@ class Accounts:
 
     # From efforts to mortality
 
-    def _use(self, harvest: Harvest) -> Expr:
+    def _share(self, harvest: Harvest) -> Expr:
         """Give the part of its fleet's effort that a harvest has."""
         fleet = self._fishery.fleets[harvest.fleet]
         if harvest.gear is None or (self._is_today and not fleet.has_metiers):
@@ -188,7 +171,7 @@ class Accounts:
         """Give a harvest's effort. Those of one fleet and gear get one object, by which they are grouped."""
         key = harvest.fleet, harvest.gear
         if key not in self._by_gear:
-            self._by_gear[key] = self.effort[harvest.fleet] * self._use(harvest)
+            self._by_gear[key] = self.effort[harvest.fleet] * self._share(harvest)
         return self._by_gear[key]
 
     def _efforts_on(self, s: str) -> Efforts:
@@ -217,7 +200,7 @@ class Accounts:
             self._numbers[s] = self._start(s, self.fishing(s))
         return self._numbers[s]
 
-    def _amount(self, s: str) -> Callable[[ByClass], Expr]:
+    def _amount_from_rates(self, s: str) -> Callable[[ByClass], Expr]:
         """Give the function from a take's rates to what they come to, for an effort of 1."""
         if s not in self._amounts:
             self._amounts[s] = self.fishing(s).amounts(self.numbers(s))
@@ -227,7 +210,7 @@ class Accounts:
 
     def by_age(self, s: str) -> AgeFishing:
         """Give the year of a species by age, with its `mortality` and its `mean_numbers`."""
-        self._amount(s)
+        self._amount_from_rates(s)
         fishing = self.fishing(s)
         assert isinstance(fishing, AgeFishing)
         return fishing
@@ -238,7 +221,7 @@ class Accounts:
 
     def mean_numbers(self, s: str) -> ByClass:
         """Give the mean numbers by cell; or for a species by biomass, the biomass at the year's start."""
-        self._amount(s)
+        self._amount_from_rates(s)
         return getattr(self.fishing(s), "mean_numbers", None) or self.numbers(s)
 
     def kills_by_cell(self, k: str, s: str, which: Rate = "kills") -> ByClass:
@@ -246,7 +229,7 @@ class Accounts:
         takes = self.stock(s).takes
         by_harvest = []
         for harvest in self._harvests(k, s):
-            by_harvest.append([self._use(harvest) * f for f in getattr(takes[harvest.path], which)])
+            by_harvest.append([self._share(harvest) * f for f in getattr(takes[harvest.path], which)])
         return added(by_harvest)
 
     def kills(self, k: str, s: str, which: Rate = "kills") -> ByClass:
@@ -282,10 +265,10 @@ class Accounts:
         if amount == "value":
             return self._price_factors.get(s, 1) * total(self._value(harvest) for harvest in harvests)
         takes = self.stock(s).takes
-        amount_of = self._amount(s)
+        amount_of = self._amount_from_rates(s)
         if amount == "discards":
-            return total(self._use(h) * amount_of(takes[h.path].discards) for h in harvests)
-        landed = total(self._use(h) * amount_of(takes[h.path].lands) for h in harvests)
+            return total(self._share(h) * amount_of(takes[h.path].discards) for h in harvests)
+        landed = total(self._share(h) * amount_of(takes[h.path].lands) for h in harvests)
         return self._named(LANDINGS_PER_EFFORT, {(k, s): landed})[k, s]
 
     def _prices(self, harvest: Harvest) -> ByClass | None:
@@ -301,7 +284,9 @@ class Accounts:
             return Missing(Fault("is required for revenue, here or on each harvest", f"species.{s}.price"))
         if isinstance(prices, list) and len(prices) == 1 and len(self._harvests(k, s)) == 1:
             return prices[0] * self.per_effort("landings", k, s)
-        return self._use(harvest) * self._amount(s)(self._basis.values(self.stock(s), harvest, prices))
+        return self._share(harvest) * self._amount_from_rates(s)(
+            self._basis.values(self.stock(s), harvest, prices)
+        )
 
     def effort_for_profit(self, k: str) -> Expr:
         """Give what a fleet's effort equals where its rent is greatest, with the other fleets as they are."""
@@ -310,12 +295,12 @@ class Accounts:
         for s in self._fishery.taken_by(k):
             fishing: Any = self.fishing(s)
             all_kills += self.kills(k, s)
-            self._amount(s)
+            self._amount_from_rates(s)
             own_f = [self.effort[k] * f for f in self.kills_by_cell(k, s)]
             at_the_margin = fishing.marginal(self.numbers(s), own_f)
             for harvest in self._harvests(k, s):
                 values = self._basis.values(self.stock(s), harvest, self._prices(harvest) or [])
-                factor = self._price_factors.get(s, 1) * self._use(harvest)
+                factor = self._price_factors.get(s, 1) * self._share(harvest)
                 earned.append(factor * summed(values, at_the_margin))
         revenue = economics.revenue(self._inputs.of(self._fishery.fleets[k]), total(earned))
         marginal = self._named(quotas.MARGINAL_REVENUE, {k: revenue})[k]
@@ -343,7 +328,9 @@ class Accounts:
         for harvest in self._fishery.in_use():
             if self._fishery.fleets[harvest.fleet].has_metiers:
                 take = self.stock(harvest.species).takes[harvest.path]
-                taken = self._amount(harvest.species)(take.lands if amount == "landings" else take.discards)
+                taken = self._amount_from_rates(harvest.species)(
+                    take.lands if amount == "landings" else take.discards
+                )
                 members[harvest.fleet, harvest.gear or "", harvest.species] = self._effort_of(harvest) * taken
         return Keyed(Equation(f"metier_{amount}", "fleet gear species", ""), members)
 
@@ -428,7 +415,7 @@ class Accounts:
         """Each species' biomass."""
         members = {}
         for s in self._fishery.species:
-            members[s] = self._undescribed(s) or self.fishing(s).biomass(self.numbers(s))
+            members[s] = self._missing_for(s) or self.fishing(s).biomass(self.numbers(s))
         return self._named(BIOMASS, members)
 
     @cached_property
@@ -440,11 +427,11 @@ class Accounts:
     def ssb_of(self, s: str) -> Expr:
         """Give one species' SSB, without writing the others'."""
         if s not in self._ssb:
-            ssb = self._undescribed(s) or self.fishing(s).ssb(self.numbers(s))
+            ssb = self._missing_for(s) or self.fishing(s).ssb(self.numbers(s))
             self._ssb[s] = self._named(SSB, {s: ssb})[s]
         return self._ssb[s]
 
-    def _undescribed(self, s: str) -> Missing | None:
+    def _missing_for(self, s: str) -> Missing | None:
         """Stand for any quantity of a species that nobody fishes, if it lacks what the accounts need."""
         if s not in self._fishery.fished:
             for fault in self._needs(self._fishery.species[s]):

@@ -16,10 +16,10 @@ from fishopt.engine.arrays import Floats
 from fishopt.equations.algebra import Expr
 from fishopt.equations.terms import all_ours
 from fishopt.errors import Fault, refuse, suggestion
-from fishopt.modelling.building.accounts import QUANTITIES
 from fishopt.modelling.building.builder import Builder
 from fishopt.modelling.building.former_names import add_former_names
 from fishopt.modelling.building.matching import by_position
+from fishopt.modelling.building.quantities import QUANTITIES
 from fishopt.modelling.building.slots import Slot, Slots
 from fishopt.strategies import roles
 from fishopt.strategies.protocol import Draws

@@ -78,7 +78,7 @@ class Slot:
         return True
 
 
-class Requirement(NamedTuple):
+class RequiredMargin(NamedTuple):
     """Something that must hold between inputs, however they are changed."""
 
     margin: Expr  # 0 or more where it holds
@@ -92,7 +92,7 @@ class Slots:
     def __init__(self) -> None:
         self.parameters: list[Any] = []
         self.by_path: dict[str, Slot] = {}
-        self.requirements: list[Requirement] = []
+        self.requirements: list[RequiredMargin] = []
         self.members: dict[str, Sequence[Any]] = {}  # by path, even if it has been withdrawn
         self._path_of: dict[int, str] = {}  # by the id of each Param
 
@@ -143,4 +143,4 @@ class Slots:
             return
         involved = parameters_in(margin)
         if involved:
-            self.requirements.append(Requirement(margin, cause, self.paths_of(involved)))
+            self.requirements.append(RequiredMargin(margin, cause, self.paths_of(involved)))

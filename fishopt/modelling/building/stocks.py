@@ -2,6 +2,9 @@
 
 A builder has one `Stocks`. The accounts call `of`, which picks the species' kind of stock and gives it the
 inputs of the right year. A problem that keeps a species by length in classes of its own calls `by_segments`.
+
+A species by length is integrated on a grid. A *profile* is a rough course of mortality over life, which that
+grid must be fine enough for.
 """
 
 from __future__ import annotations
@@ -36,7 +39,7 @@ CALIBRATION = "_calibrated"  # the path of those Params
 _EFFORTS_TO_RESOLVE = (0.0, 0.7, 3.0)  # as multiples of the usual: the first grid serves all three
 
 
-class _Form(NamedTuple):
+class _CohortForm(NamedTuple):
     """What sets one cohort of a species by length apart from another."""
 
     yearly: bool  # whether it is in years of age
@@ -47,7 +50,7 @@ class _Form(NamedTuple):
 class Stocks:
     """A model's stocks, with its `decisions`, its `regimes`, and the `grids` to judge at the solution.
 
-    `coarse` are the situations that earlier grids were too coarse for.
+    `coarse` has the records of earlier solutions, at which the grids proved too coarse.
     """
 
     suffix = ""  # of the names of its components, which tells a scenario's from the usual ones
@@ -60,7 +63,7 @@ class Stocks:
         self.grids: list[Grid[Expr]] = []
         self.coarse = coarse
         self._made: dict[Hashable, Stock] = {}
-        self._names: dict[_Form, str] = {}
+        self._names: dict[_CohortForm, str] = {}
         for species in self.fishery.species.values():
             self._require_steepness_in_range(species)
             if species.season_lengths:
@@ -149,7 +152,7 @@ class Stocks:
 
     # Species by length
 
-    def _form(self, species: Species, efforts: Efforts, yearly: bool, today: bool) -> _Form:
+    def _form(self, species: Species, efforts: Efforts, yearly: bool, today: bool) -> _CohortForm:
         first_of_group: dict[Hashable, Expr] = {}
         grouped = True
         mesh_moves = False
@@ -159,9 +162,9 @@ class Stocks:
                 grouped = False
             if self.fishery.chooses_mesh(self.fishery.fleets[harvest.fleet]):
                 mesh_moves = mesh_moves or follows_mesh(harvest.selection)
-        return _Form(yearly, grouped, stated_meshes=today and mesh_moves)
+        return _CohortForm(yearly, grouped, stated_meshes=today and mesh_moves)
 
-    def _name(self, form: _Form) -> str:
+    def _name(self, form: _CohortForm) -> str:
         """Name a form's components. The first has the plain names, and later ones are numbered."""
         if form not in self._names:
             self._names[form] = self.numbered(len(self._names) + 1)
@@ -172,7 +175,7 @@ class Stocks:
         number = str(count) if count > 1 else ""
         return f"{self.suffix}_{number}".strip("_")
 
-    def _by_length(self, species: Species, form: _Form) -> LengthStock:
+    def _by_length(self, species: Species, form: _CohortForm) -> LengthStock:
         gears = []
         groups: dict[Hashable, list[Gear]] = {}
         features = []
@@ -188,7 +191,7 @@ class Stocks:
             edge = moving_edge(gear, fleet)
             if edge:
                 edges.append(edge)
-        self.keep_sound(species, gears)
+        self.require_valid_lengths(species, gears)
 
         species = as_recruited(self.fishery, species.name)
         profiles = []
@@ -228,10 +231,12 @@ class Stocks:
         return LengthStock(model, species, stock, groups, segments, profiles, name=name, grids=self.grids)
 
     def profiles_met(self, species: Species) -> list[Profile]:
-        """List the situations that earlier solves came to, and for which their grids were too coarse."""
+        """List the profiles that earlier solves came to, and for which their grids were too coarse."""
         return profiles_like(self.coarse, species.name)
 
-    def keep_sound(self, species: Species, gears: Iterable[Gear], lengths: Iterable[float] = ()) -> None:
+    def require_valid_lengths(
+        self, species: Species, gears: Iterable[Gear], lengths: Iterable[float] = ()
+    ) -> None:
         """Require, however the inputs change, that ogives slope and that fish reach every length in use."""
         for gear in gears:
             self._require_slopes(gear)

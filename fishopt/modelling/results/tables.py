@@ -15,7 +15,7 @@ from fishopt.engine.instance import Instance
 from fishopt.errors import listing
 from fishopt.fishery.fishery import Fishery
 from fishopt.formatting import Sentence, Show
-from fishopt.modelling.building.accounts import QUANTITIES
+from fishopt.modelling.building.quantities import QUANTITIES
 from fishopt.modelling.results.outcome import Outcome
 from fishopt.modelling.results.result import Answer, Rows
 from fishopt.strategies import roles

@@ -222,7 +222,7 @@ def _landed(
     """Give the numbers that each fleet lands, or catches, in each class of the data, from one recruit."""
     harvests = [gear.harvest for gear in gears]
     cuts = composition.segments.cuts
-    b.stocks.keep_sound(
+    b.stocks.require_valid_lengths(
         composition.species, gears, [value(cut.value) for cut in cuts if cut.axis == "length"]
     )
 

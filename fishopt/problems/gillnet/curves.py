@@ -25,7 +25,7 @@ from fishopt.modelling.building.builder import Builder
 from fishopt.problems.gillnet import unknowns
 from fishopt.problems.gillnet.keys import GillnetKeys
 from fishopt.problems.gillnet.log_space import Term, as_term
-from fishopt.problems.gillnet.survey import Survey
+from fishopt.problems.gillnet.survey import NetCatches
 
 PARAMETER = Equation("parameter", "name", "The curve's parameters, as its formula has them")
 HEIGHT = Equation("height", "mesh", "The curve's height, relative to the smallest mesh's")
@@ -44,7 +44,7 @@ def output_of(parameter: str) -> str:
 
 
 def selection_times_power(
-    b: Builder[Any], problem: GillnetKeys, survey: Survey
+    b: Builder[Any], problem: GillnetKeys, survey: NetCatches
 ) -> dict[tuple[float, int], Term]:
     """Declare the unknowns, and give p S by length and column, wherever that mesh met that length."""
     log_power = _log_power(b, problem, survey)
@@ -69,7 +69,7 @@ def selection_times_power(
     return _define_selection(b, survey, shapes, log_scale)
 
 
-def _log_power(b: Builder[Any], problem: GillnetKeys, survey: Survey) -> dict[float, Expr]:
+def _log_power(b: Builder[Any], problem: GillnetKeys, survey: NetCatches) -> dict[float, Expr]:
     """Give ln p by mesh, where p is fishing power times the key `effort`."""
     ones = [1.0] * survey.meshes.size
     if problem.power == "equal":
@@ -84,7 +84,7 @@ def _log_power(b: Builder[Any], problem: GillnetKeys, survey: Survey) -> dict[fl
 
 def _define_selection(
     b: Builder[Any],
-    survey: Survey,
+    survey: NetCatches,
     shapes: Mapping[float, formulas.OfLength],
     log_scale: Mapping[float, Expr],
 ) -> dict[tuple[float, int], Term]:

@@ -16,7 +16,7 @@ from fishopt.modelling.results.outcome import Outcome
 from fishopt.modelling.results.result import Rows
 from fishopt.problems.gillnet.fitted import FittedCurve
 from fishopt.problems.gillnet.keys import GillnetKeys
-from fishopt.problems.gillnet.survey import Survey
+from fishopt.problems.gillnet.survey import NetCatches
 from fishopt.tables.classes import overlaps
 
 _FLAT_BEYOND = 1.0  # on the variables' scales, this deviation is a factor of e, or the whole range of lengths
@@ -39,7 +39,9 @@ _OUTSIDE = 1e-6  # how far a target's mesh is beyond those fished, relatively
 class CurveUncertainty(Uncertainty):
     """The uncertainty of a gillnet fit, which speaks of modes and spreads, and not of the variables."""
 
-    def __init__(self, problem: GillnetKeys, survey: Survey, fitted: FittedCurve, outcome: Outcome) -> None:
+    def __init__(
+        self, problem: GillnetKeys, survey: NetCatches, fitted: FittedCurve, outcome: Outcome
+    ) -> None:
         super().__init__(outcome, "deviance", flat_beyond=_FLAT_BEYOND)
         self._fitted = fitted
         self._words = _words_for_unknowns(problem, survey, fitted.estimates)
@@ -70,7 +72,7 @@ class CurveUncertainty(Uncertainty):
 
 
 def _words_for_unknowns(
-    problem: GillnetKeys, survey: Survey, estimates: Mapping[str, float]
+    problem: GillnetKeys, survey: NetCatches, estimates: Mapping[str, float]
 ) -> dict[str, str]:
     if callable(problem.curve):
         return {}
@@ -109,7 +111,7 @@ def of_the_curve(fitted: FittedCurve, expected: Floats) -> Iterator[str]:
         )
 
 
-def of_the_catch(survey: Survey) -> Iterator[str]:
+def of_the_catch(survey: NetCatches) -> Iterator[str]:
     """Warn of what is odd in the table, though it can be fitted."""
     never_set = [f"{mesh:g}" for j, mesh in enumerate(survey.meshes) if j not in survey.columns]
     if never_set:
@@ -160,7 +162,7 @@ def of_the_population(population: Rows) -> Iterator[str]:
         )
 
 
-def of_the_targets(targets: Rows, survey: Survey) -> Iterator[str]:
+def of_the_targets(targets: Rows, survey: NetCatches) -> Iterator[str]:
     """Warn of each target length that no mesh among those fished would peak at."""
     for row in targets:
         if math.isnan(row["mesh"]):

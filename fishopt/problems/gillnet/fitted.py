@@ -19,7 +19,7 @@ from fishopt.fishery.gillnet_curve import KEYS_OF
 from fishopt.numerics.bracketing import peak
 from fishopt.problems.gillnet import curves
 from fishopt.problems.gillnet.keys import GillnetKeys
-from fishopt.problems.gillnet.survey import Survey
+from fishopt.problems.gillnet.survey import NetCatches
 from fishopt.problems.gillnet.unknowns import unknowns_of
 
 _AROUND_A_PEAK = np.linspace(-4, 4, 61)  # the grid of a built-in curve, in widths from each mode
@@ -39,7 +39,7 @@ class FittedCurve:
     `estimates` are by the names of `unknowns`, and `parameters` by those of the curve's formula.
     """
 
-    def __init__(self, problem: GillnetKeys, survey: Survey, values: Mapping[str, Floats]) -> None:
+    def __init__(self, problem: GillnetKeys, survey: NetCatches, values: Mapping[str, Floats]) -> None:
         self._problem = problem
         self._survey = survey
         self.is_own = callable(problem.curve)

@@ -31,7 +31,7 @@ from fishopt.modelling.building.builder import Builder
 from fishopt.problems.gillnet import curves
 from fishopt.problems.gillnet.keys import GillnetKeys
 from fishopt.problems.gillnet.log_space import Term, log_sum_exp
-from fishopt.problems.gillnet.survey import IN_A_MESH_NOT_SET, Survey
+from fishopt.problems.gillnet.survey import IN_A_MESH_NOT_SET, NetCatches
 
 _TINY = 1e-300  # keeps the logarithm of no fish finite
 
@@ -51,7 +51,7 @@ DEVIANCE = Equation("deviance", "", "Twice the log-likelihood short of a perfect
 
 def build(b: Builder[Any], problem: GillnetKeys) -> None:
     """Write the deviance as the objective. A cell is a row l and a column j in which the mesh was set."""
-    survey = Survey(problem.catch)
+    survey = NetCatches(problem.catch)
     catch = _catch(b, survey)
     selection = curves.selection_times_power(b, problem, survey)
     log_exposure, log_share = _log_shares(b, selection, _settings_by_row(problem, survey))
@@ -79,7 +79,7 @@ def _x_log_x(count: Expr) -> Expr:
     return count * log(count + _TINY)
 
 
-def _catch(b: Builder[Any], survey: Survey) -> dict[tuple[int, ...], Expr]:
+def _catch(b: Builder[Any], survey: NetCatches) -> dict[tuple[int, ...], Expr]:
     """Declare C as an input, by row and column, so that other catches can be fitted without a rebuild."""
     counts = {cell: float(count) for cell, count in np.ndenumerate(survey.counts)}
     catch = b.input("problem.catch", CATCH, counts, NON_NEGATIVE, shape=survey.counts.shape)
@@ -97,7 +97,7 @@ class _Setting(NamedTuple):
     log_efforts: tuple[float, ...]  # theirs in this haul, where the table states them
 
 
-def _settings_by_row(problem: GillnetKeys, survey: Survey) -> dict[int, _Setting]:
+def _settings_by_row(problem: GillnetKeys, survey: NetCatches) -> dict[int, _Setting]:
     """Describe each row in which any mesh was set. The key `effort` overrides the table's, and is in p."""
     log_efforts = np.zeros(survey.counts.shape)
     if problem.catch.effort and not problem.effort:

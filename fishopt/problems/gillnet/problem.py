@@ -20,7 +20,7 @@ from fishopt.modelling.results.result import Answer, Result, frame_of
 from fishopt.problems.gillnet import curves, likelihood, tables, unknowns
 from fishopt.problems.gillnet.fitted import FittedCurve
 from fishopt.problems.gillnet.keys import GillnetKeys, label_of
-from fishopt.problems.gillnet.survey import Survey
+from fishopt.problems.gillnet.survey import NetCatches
 from fishopt.solvers.interface import Solver
 from fishopt.strategies.protocol import Strategy
 from fishopt.strategies.whole_model import Globally, Unimodal
@@ -53,7 +53,7 @@ class Gillnet(GillnetKeys, kind="gillnet", declares_dependencies=True):
         """Give a copy with other values at some paths. The catch may be an array like `catch.array()`."""
         counts = changes.get("problem.catch") if isinstance(changes, Mapping) else None
         if isinstance(counts, list | tuple | np.ndarray):
-            changes = {**changes, "problem.catch": Survey(self.catch).with_counts(counts)}
+            changes = {**changes, "problem.catch": NetCatches(self.catch).with_counts(counts)}
         return super().changed(changes)
 
     def build(self, b: Builder[Self]) -> None:
@@ -91,7 +91,7 @@ class Gillnet(GillnetKeys, kind="gillnet", declares_dependencies=True):
 
     def draw_data(self, outcome: Outcome, replicates: int, random: np.random.Generator) -> Resamples:
         """Draw catches for the bootstrap, in the way that `resample` names."""
-        survey = Survey(self.catch)
+        survey = NetCatches(self.catch)
         catches = survey.resampled(self.resample, outcome.values["expected"], replicates, random)
         fitted = FittedCurve(self, survey, outcome.values)
         quantities = {curves.output_of(name): name for name in fitted.parameters}
@@ -107,7 +107,7 @@ class Gillnet(GillnetKeys, kind="gillnet", declares_dependencies=True):
         )
 
     def faults(self) -> Iterator[Fault]:
-        survey = Survey(self.catch)
+        survey = NetCatches(self.catch)
         faults = [within("catch", fault) for fault in survey.faults()]
         faults += self._faults_by_mesh()
         faults += self._own_curve_faults() if callable(self.curve) else self._bound_faults()
@@ -156,7 +156,7 @@ class Gillnet(GillnetKeys, kind="gillnet", declares_dependencies=True):
             elif low <= 0 and name not in of_either_sign:
                 yield Fault("must lie above 0", key)
 
-    def _too_many_parameters(self, survey: Survey) -> Iterator[Fault]:
+    def _too_many_parameters(self, survey: NetCatches) -> Iterator[Fault]:
         count = sum(unknown.low < unknown.high for unknown in unknowns.unknowns_of(self, survey).values())
         most = min(survey.contrasts - 1, survey.distinct_contrasts)  # one degree of freedom must be left
         if count > most:

@@ -22,7 +22,7 @@ _MOST_FISH = 1e12  # in one cell. Beyond it the deviance is lost in rounding
 _MOST_CELLS_NAMED = 5
 
 
-class Survey:
+class NetCatches:
     """The catch table. A row is a length class in one haul, and a column a mesh, in the table's own order."""
 
     def __init__(self, table: Table) -> None:

@@ -22,7 +22,7 @@ from fishopt.problems.gillnet import diagnostics
 from fishopt.problems.gillnet.curves import output_of
 from fishopt.problems.gillnet.fitted import FittedCurve
 from fishopt.problems.gillnet.keys import GillnetKeys, Height, label_of, name_of
-from fishopt.problems.gillnet.survey import Survey
+from fishopt.problems.gillnet.survey import NetCatches
 from fishopt.problems.gillnet.unknowns import bounded_names
 from fishopt.solvers.interface import Solver
 
@@ -33,7 +33,7 @@ _SETTINGS_HANDED_ON = ("seed", "time_limit", "max_iterations", "options", "execu
 
 def unsolved_answer(problem: GillnetKeys) -> Answer:
     """Give the chief table and the summary with no figures in them."""
-    meshes = [{"mesh": mesh} for mesh in Survey(problem.catch).sizes]
+    meshes = [{"mesh": mesh} for mesh in NetCatches(problem.catch).sizes]
     return Answer(
         tables={"meshes": Headed(("mesh", "mode", "spread", "height", "mode_se", "spread_se"), meshes)},
         summary=dict.fromkeys(("log_likelihood", "deviance", "dof", "aic")),
@@ -42,7 +42,7 @@ def unsolved_answer(problem: GillnetKeys) -> Answer:
 
 def answer(problem: GillnetKeys, outcome: Outcome, bootstrap: Rows | None) -> Answer:
     """Make the answer of a solved fit, with the table of its bootstrap if it has one."""
-    survey = Survey(problem.catch)
+    survey = NetCatches(problem.catch)
     values = outcome.values
     fitted = FittedCurve(problem, survey, values)
     uncertainty = diagnostics.CurveUncertainty(problem, survey, fitted, outcome)
@@ -78,7 +78,7 @@ def answer(problem: GillnetKeys, outcome: Outcome, bootstrap: Rows | None) -> An
     return Answer(_sentence(tables, summary), tables, summary, warnings)
 
 
-def _summary(survey: Survey, deviance: float, parameters: int) -> dict[str, Any]:
+def _summary(survey: NetCatches, deviance: float, parameters: int) -> dict[str, Any]:
     deviance = max(deviance, 0.0)  # a perfect fit may round to below 0
     counts = survey.counts[survey.counts > 0].tolist()
     perfect_fit = math.fsum(count * math.log(count) - count - math.lgamma(count + 1) for count in counts)
@@ -117,7 +117,7 @@ def _sentence(tables: Mapping[str, Rows], summary: Mapping[str, Any]) -> str:
 
 
 def _meshes(
-    survey: Survey, fitted: FittedCurve, values: Mapping[str, Floats], uncertainty: Uncertainty
+    survey: NetCatches, fitted: FittedCurve, values: Mapping[str, Floats], uncertainty: Uncertainty
 ) -> Rows:
     """Tabulate each mesh's curve. A user's own has its figures found numerically, with no standard errors."""
     peaks, heights = np.array([fitted.peak(mesh) for mesh in survey.sizes]).T
@@ -146,7 +146,7 @@ def _parameters(fitted: FittedCurve, uncertainty: Uncertainty) -> Rows:
     ]
 
 
-def _population(survey: Survey, log_exposure: Floats) -> Rows:
+def _population(survey: NetCatches, log_exposure: Floats) -> Rows:
     """Tabulate N(l) as shares. Hauls are pooled, so it is a length's whole catch over its whole exposure."""
     used = survey.fished.any(axis=1)
     lengths, first_row, length_of_row = np.unique(
@@ -172,7 +172,7 @@ def _population(survey: Survey, log_exposure: Floats) -> Rows:
     )
 
 
-def _residuals(survey: Survey, log_share: Floats) -> Rows:
+def _residuals(survey: NetCatches, log_share: Floats) -> Rows:
     """Tabulate the deviance residual of each cell that was fished, in the rows that caught something."""
     rows, columns = np.nonzero(survey.fished & survey.caught[:, None])
     catch = survey.counts[rows, columns]
@@ -192,7 +192,7 @@ def _residuals(survey: Survey, log_share: Floats) -> Rows:
     )
 
 
-def _curves(survey: Survey, fitted: FittedCurve) -> Rows:
+def _curves(survey: NetCatches, fitted: FittedCurve) -> Rows:
     """Tabulate each mesh's curve on a fine grid, which reaches a little beyond the lengths caught."""
     shortest, longest = survey.observed
     margin = (longest - shortest) / 10

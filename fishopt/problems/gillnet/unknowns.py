@@ -22,7 +22,7 @@ from fishopt.equations.gillnet import TWO_PEAKS
 from fishopt.equations.terms import Equation
 from fishopt.modelling.building.builder import Builder
 from fishopt.problems.gillnet.keys import GillnetKeys
-from fishopt.problems.gillnet.survey import Survey
+from fishopt.problems.gillnet.survey import NetCatches
 
 # The default limits, which docs/gillnet.md lists for users.
 _LEAST_SPREAD = 0.02  # of the range of lengths
@@ -84,7 +84,7 @@ def bounded_names(family: str) -> tuple[str, ...]:
     return "mode", "width"
 
 
-def unknowns_of(problem: GillnetKeys, survey: Survey) -> dict[str, CurveUnknown]:
+def unknowns_of(problem: GillnetKeys, survey: NetCatches) -> dict[str, CurveUnknown]:
     """Give the unknowns by name. Each has the user's bounds where there are any, and starts inside them."""
     if callable(problem.curve):
         return {name: _of_own_curve(name, low, high) for name, (low, high) in problem.bounds.items()}
@@ -109,7 +109,7 @@ def _of_own_curve(name: str, low: float, high: float) -> CurveUnknown:
     return CurveUnknown(name, (low + high) / 2, low, high, _linear(low, (high - low) or 1.0))
 
 
-def _of_select(family: str, survey: Survey) -> dict[str, CurveUnknown]:
+def _of_select(family: str, survey: NetCatches) -> dict[str, CurveUnknown]:
     """Start from the mean and deviation of the fish's lengths, each scaled to the smallest mesh."""
     mesh_ratios = survey.meshes / survey.sizes[0]
     mean, deviation = survey.moments(survey.lengths[:, None] / mesh_ratios)
@@ -129,7 +129,7 @@ def _of_select(family: str, survey: Survey) -> dict[str, CurveUnknown]:
     }
 
 
-def _of_skew_normal(survey: Survey) -> dict[str, CurveUnknown]:
+def _of_skew_normal(survey: NetCatches) -> dict[str, CurveUnknown]:
     """Start from the regression of each mesh's mean length on its size, and the deviation about that."""
     fish_by_mesh = survey.counts.sum(axis=0)
     mean_lengths = survey.lengths @ survey.counts / np.where(fish_by_mesh > 0, fish_by_mesh, 1.0)

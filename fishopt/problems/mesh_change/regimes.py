@@ -126,7 +126,7 @@ class GearRegime:
         inputs = self._inputs(self.fishery.species[s])
         gears = self._fishing(s)
         if not self._is_after:
-            b.stocks.keep_sound(species, [gear for _, gear in gears])
+            b.stocks.require_valid_lengths(species, [gear for _, gear in gears])
         groups: dict[Any, list[Gear]] = {gear.harvest.fleet: [gear] for _, gear in gears}
         stock = b.stocks.by_segments(
             species, inputs, groups, Segments.by_age(ages), self._profiles(s), self.name

@@ -16,7 +16,7 @@ from matplotlib.ticker import MaxNLocator
 from fishopt.modelling.results.result import Result
 from fishopt.presentation.drawing import (
     Axes,
-    Drawn,
+    Drawings,
     colour,
     groups,
     has_values,
@@ -39,10 +39,10 @@ _MARKS = {
 }
 
 
-def figures(result: Result) -> Drawn:
+def figures(result: Result) -> Drawings:
     """The catch options head the report if there are any, and else the effort for each quota."""
     tables = result.tables
-    drawn = Drawn()
+    drawn = Drawings()
     for species, rows in groups(tables["stocks"], "species", _MOST_SPECIES):
         drawn[f"The stock of {species}"] = _stock(rows, ssb_marks(result, species))
     if has_values(tables["fleets"], "effort"):
@@ -138,7 +138,7 @@ def _start_from_zero(grid: list[Axes]) -> None:
 # One year's quotas
 
 
-def _add_quotas(drawn: Drawn, result: Result) -> None:
+def _add_quotas(drawn: Drawings, result: Result) -> None:
     year = _quota_year(result)
     catches = _in_year(result, "catches", year)
     drawn[f"Catch against quota in year {year}"] = catch_against_quota(catches)

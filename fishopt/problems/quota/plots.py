@@ -19,7 +19,7 @@ from fishopt.presentation.drawing import (
     MOST_PANELS,
     SINGLE_HEIGHT,
     SINGLE_WIDTH,
-    Drawn,
+    Drawings,
     colour,
     groups,
     has_values,
@@ -34,11 +34,11 @@ _TIE = 1e-9  # A quota whose effort is within this part of the fleet's least als
 _EFFORT_TICKS = (0.125, 0.25, 0.5, 1, 2, 4, 8)
 
 
-def figures(result: Result) -> Drawn:
+def figures(result: Result) -> Drawings:
     catches = result.tables["catches"]
     fleets = result.tables["fleets"]
     at_age = result.tables["at_age"]
-    drawn = Drawn({"Catch against quota": catch_against_quota(catches)})
+    drawn = Drawings({"Catch against quota": catch_against_quota(catches)})
     efforts = effort_for_each_quota(catches, fleets)
     if efforts is not None:
         drawn.leading = "Effort for each quota"

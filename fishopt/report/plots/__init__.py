@@ -10,17 +10,17 @@ from __future__ import annotations
 from matplotlib.figure import Figure
 
 from fishopt.modelling.results.result import Result
-from fishopt.presentation.drawing import Drawn
+from fishopt.presentation.drawing import Drawings
 from fishopt.report.plots import any_tables, elasticities
 from fishopt.report.presenters import is_inherited, presenter_of
 
 
-def figures(result: Result) -> Drawn:
+def figures(result: Result) -> Drawings:
     """The presenter's figures, or those of the tables if it has none, and then those of any elasticities."""
     own = _presenters_figures(result)
     if own is None:
         own = any_tables.figures(result)
-    drawn = own if isinstance(own, Drawn) else Drawn(own)
+    drawn = own if isinstance(own, Drawings) else Drawings(own)
     drawn.update(elasticities.figures(result))
     return drawn
 

@@ -28,7 +28,7 @@ class Task(NamedTuple):
     purpose: str
 
 
-class _Shared(NamedTuple):
+class _TaskContext(NamedTuple):
     """What every task needs."""
 
     method: LocalMethod
@@ -41,14 +41,16 @@ def from_each(
     method: LocalMethod, instance: Instance, settings: Settings, tasks: Sequence[Task]
 ) -> list[Solution]:
     """Solve from the start of each task, and add the evaluations to the instance's count."""
-    shared = _Shared(method, instance, replace(settings, executor=None), time.time() + settings.seconds_left)
+    shared = _TaskContext(
+        method, instance, replace(settings, executor=None), time.time() + settings.seconds_left
+    )
     outcomes = spread(_from_one, shared, tasks, settings.executor if len(tasks) > 1 else None)
     for _, evaluations in outcomes:
         instance.evaluations.update(evaluations)
     return [solution for solution, _ in outcomes]
 
 
-def _from_one(shared: _Shared, task: Task) -> tuple[Solution, Counter[str]]:
+def _from_one(shared: _TaskContext, task: Task) -> tuple[Solution, Counter[str]]:
     settings = shared.settings
     if np.isfinite(shared.deadline):
         seconds_used = settings.time_limit - (shared.deadline - time.time())

@@ -34,7 +34,7 @@ from fishopt.strategies import roles
 from fishopt.strategies.effort.regime_switches import across_switches, in_other_regimes, switches_of
 from fishopt.strategies.local import followed_up, local_optimum, staying_close, uses_ipopt
 from fishopt.strategies.protocol import Job, Strategy
-from fishopt.strategies.scan.columns import Columns, SingleColumn
+from fishopt.strategies.scan.columns import ScanColumns, SingleColumn
 from fishopt.strategies.scan.grids import VariableGrid, coordinate_search, random_points
 from fishopt.strategies.scan.restarts import Restarts
 from fishopt.strategies.tolerances import BETTER_EFFORTS, LOST_BETWEEN_GRID_POINTS, OTHER_REGIMES
@@ -80,7 +80,7 @@ class Scan(Strategy):
 
 
 def best_efforts(
-    columns: Columns,
+    columns: ScanColumns,
     seed: int,
     known: Sequence[Floats] = (),
     elsewhere: Callable[[Scored], Scored] | None = None,
@@ -92,7 +92,7 @@ def best_efforts(
     """
     grids = _Grids(columns.instances)
 
-    def better(some: Columns, here: Scored) -> Scored:
+    def better(some: ScanColumns, here: Scored) -> Scored:
         trial = grids.through(some, here)
         if elsewhere and not (trial.score < here.score).any():
             return elsewhere(here)
@@ -137,7 +137,7 @@ class _Grids:
         self._has_other_decisions = bool(is_other_decision.any())
         self._has_limits = bool(roles.limits(program).size)
 
-    def spread(self, columns: Columns, seed: int, known: Sequence[Floats]) -> Scored:
+    def spread(self, columns: ScanColumns, seed: int, known: Sequence[Floats]) -> Scored:
         """Take the best of the start, the known points, equal efforts and random ones, and scan from it."""
         instances = columns.instances
         count = min(_DRAWS_PER_VARIABLE * len(self._lines), _MOST_DRAWS) if len(self._lines) > 1 else 0
@@ -150,7 +150,7 @@ class _Grids:
         best = lowest(columns.score, columns.scored(instances.start), trials, BETTER_EFFORTS)
         return coordinate_search(columns, best, self._coarse_lines, BETTER_EFFORTS)
 
-    def each_alone(self, columns: Columns) -> list[Scored]:
+    def each_alone(self, columns: ScanColumns) -> list[Scored]:
         """Return each effort's best with the rest at their least. One may have to stop for another to pay."""
         if len(self._scanned) < 2:
             return []
@@ -162,14 +162,14 @@ class _Grids:
             for j in self._scanned
         ]
 
-    def best_start(self, columns: Columns, candidates: Sequence[Scored]) -> Scored:
+    def best_start(self, columns: ScanColumns, candidates: Sequence[Scored]) -> Scored:
         """Return the best candidate. With meshes or limits it is scanned again, in all the variables."""
         best = _lowest_of(candidates)
         if len(candidates) > 1 and (self._meshes or self._has_limits):
             return coordinate_search(columns, best, self._coarse_lines, BETTER_EFFORTS)
         return best
 
-    def through(self, columns: Columns, here: Scored) -> Scored:
+    def through(self, columns: ScanColumns, here: Scored) -> Scored:
         """Return the best point of the lines that pass through a local optimum, one for each variable."""
         if self._lines and self._has_other_decisions:  # without them, `spread` has tried these very points
             here = lowest(columns.score, here, self._together(columns.instances, here.x), BETTER_EFFORTS)

@@ -33,7 +33,7 @@ from fishopt.strategies.scan.shared import split_objective
 LocalSolve = Callable[[Job, str], Solution]  # from a job at its start, and the purpose of the step
 
 
-class Columns(ABC):
+class ScanColumns(ABC):
     """Some instances of one program, as a scan sees them."""
 
     def __init__(self, instances: Instances, within_limits: bool) -> None:
@@ -58,7 +58,7 @@ class Columns(ABC):
         return np.array([self.score(x) for x in sample])
 
     @abstractmethod
-    def at(self, places: Indices) -> Columns:
+    def at(self, places: Indices) -> ScanColumns:
         """Return some of the instances. A place may be given more than once."""
 
     @abstractmethod
@@ -77,7 +77,7 @@ class Columns(ABC):
         """
 
 
-class BatchColumns(Columns):
+class BatchColumns(ScanColumns):
     """Many instances, which kernels score, and Newton's method takes downhill."""
 
     def __init__(self, instances: Instances, within_limits: bool = True) -> None:
@@ -123,7 +123,7 @@ class BatchColumns(Columns):
         return self.instances.descend(start)
 
 
-class SingleColumn(Columns):
+class SingleColumn(ScanColumns):
     """One job's instance, which its own solver takes downhill. It keeps every solution in `tried`."""
 
     def __init__(self, job: Job, solve: LocalSolve, within_limits: bool = True) -> None:

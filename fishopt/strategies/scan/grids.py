@@ -18,7 +18,7 @@ from fishopt.numerics.bracketing import bisect, peak
 from fishopt.numerics.starts import Box, starts
 from fishopt.solvers.batch.optima import Instances, Scored
 from fishopt.solvers.ranking import is_lower
-from fishopt.strategies.scan.columns import Columns
+from fishopt.strategies.scan.columns import ScanColumns
 from fishopt.strategies.tolerances import LOST_BETWEEN_GRID_POINTS
 
 # Each narrows its bracket about a thousandfold. A descent does the rest.
@@ -85,7 +85,9 @@ def random_points(
         yield trial
 
 
-def coordinate_search(columns: Columns, best: Scored, grids: Iterable[VariableGrid], margin: float) -> Scored:
+def coordinate_search(
+    columns: ScanColumns, best: Scored, grids: Iterable[VariableGrid], margin: float
+) -> Scored:
     """Move one variable after another to the best of its line. A move must gain by the margin."""
     for grid in grids:
         values = grid.values(columns.instances)
@@ -116,7 +118,7 @@ def _best_grid_points(line: _Line, margin: float) -> _Moves:
     return _Moves(places, line.values[points, places], line.scores[points, places])
 
 
-def _edges(columns: Columns, line: _Line) -> _Moves:
+def _edges(columns: ScanColumns, line: _Line) -> _Moves:
     """Find the last feasible point wherever a limit cuts the line."""
     is_feasible = np.isfinite(line.scores)
     points, places = _where(is_feasible[1:] != is_feasible[:-1])
@@ -134,7 +136,7 @@ def _edges(columns: Columns, line: _Line) -> _Moves:
     return _Moves(places, edge.inside, score(edge.inside))
 
 
-def _peaks(columns: Columns, line: _Line, margin: float) -> _Moves:
+def _peaks(columns: ScanColumns, line: _Line, margin: float) -> _Moves:
     """Find the top of each other peak whose best grid point falls only just short of the point in hand."""
     least = line.through.score
     inner = line.scores[1:-1]
@@ -161,7 +163,7 @@ def _where(mask: np.ndarray) -> tuple[Indices, Indices]:
 class _Slice:
     """The score on some instances' lines, as a function of one value for each."""
 
-    def __init__(self, columns: Columns, line: _Line, places: Indices) -> None:
+    def __init__(self, columns: ScanColumns, line: _Line, places: Indices) -> None:
         self._columns = columns.at(places)
         self._x = line.through.x[:, places]
         self._variable = line.variable

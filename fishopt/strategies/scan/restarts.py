@@ -14,21 +14,21 @@ import numpy as np
 from fishopt.engine.arrays import Floats
 from fishopt.solvers.batch.optima import Optima, Scored, best_by_instance
 from fishopt.solvers.ranking import TIE, is_lower
-from fishopt.strategies.scan.columns import Columns
+from fishopt.strategies.scan.columns import ScanColumns
 
 
 class Restarts(NamedTuple):
     """How one kind of problem is searched beyond a local optimum."""
 
-    better: Callable[[Columns, Scored], Scored]  # gives a lower point for each instance, or else the same
+    better: Callable[[ScanColumns, Scored], Scored]  # gives a lower point for each instance, or else the same
     margin: float  # the relative gain that counts
     most: int  # descents, after the first
 
-    def from_start(self, columns: Columns, start: Scored, purpose: str = "") -> Optima:
+    def from_start(self, columns: ScanColumns, start: Scored, purpose: str = "") -> Optima:
         """Descend from the start, and again for as long as a better point is found."""
         return self.improved(columns, self._descend(columns, start, purpose))
 
-    def improved(self, columns: Columns, found: Optima) -> Optima:
+    def improved(self, columns: ScanColumns, found: Optima) -> Optima:
         """Descend from each better point in turn. An instance that has one left at the end is unsettled."""
         going = np.arange(found.score.size)  # the places in `found` of the columns that are left
         here = found.at(going)
@@ -57,7 +57,7 @@ class Restarts(NamedTuple):
 
     def with_alternatives(
         self,
-        columns: Columns,
+        columns: ScanColumns,
         found: Optima,
         points: Sequence[Floats],
         promise: Floats,
@@ -84,7 +84,7 @@ class Restarts(NamedTuple):
             found.put(places, best_by_instance([found.at(places), other]))
         return found
 
-    def _descend(self, columns: Columns, start: Scored, purpose: str) -> Optima:
+    def _descend(self, columns: ScanColumns, start: Scored, purpose: str) -> Optima:
         """Where the descent ends above its start, keep the start: it shows what can be had."""
         found = columns.descend(start.x, purpose)
         if not columns.scores_can_be_had:

@@ -28,7 +28,7 @@ _MOST_PREAMBLE_CHARACTERS = 20_000
 _OLDEST_AGE = 999
 
 
-class _Layout(NamedTuple):
+class _FileLayout(NamedTuple):
     """What the numbers of a file vary by. They are repeated over whatever they don't."""
 
     description: str
@@ -37,10 +37,10 @@ class _Layout(NamedTuple):
 
 
 _LAYOUTS = {
-    1: _Layout("a row a year", by_year=True, by_age=True),
-    2: _Layout("one row for all years", by_year=False, by_age=True),
-    3: _Layout("one number for all", by_year=False, by_age=False),
-    5: _Layout("one number a year", by_year=True, by_age=False),
+    1: _FileLayout("a row a year", by_year=True, by_age=True),
+    2: _FileLayout("one row for all years", by_year=False, by_age=True),
+    3: _FileLayout("one number for all", by_year=False, by_age=False),
+    5: _FileLayout("one number a year", by_year=True, by_age=False),
 }
 
 
@@ -137,7 +137,7 @@ def _refuse_if_backward(span: range, noun: str, line: int, file: str) -> None:
         raise InputError(Fault(cause, f"row {line}", file))
 
 
-def _layout_of(preamble: Preamble, file: str) -> _Layout:
+def _layout_of(preamble: Preamble, file: str) -> _FileLayout:
     if preamble.layout_code not in _LAYOUTS:
         choices = ", ".join(f"{code} ({layout.description})" for code, layout in _LAYOUTS.items())
         cause = f"the layout code '{preamble.layout_code}' is not one of {choices}"

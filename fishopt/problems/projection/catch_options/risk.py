@@ -30,7 +30,7 @@ _MOST_DOUBLINGS = 30  # of today's catch, in search of one whose risk is too gre
 _HALVINGS = 24  # these leave the catch within a relative 1e-7 of that one
 
 
-class Replicates(NamedTuple):
+class OptionReplicates(NamedTuple):
     """One species' year of advice in each replicate."""
 
     amounts: dict[str, Floats]  # the landings, catch, Fbar and next year's SSB
@@ -87,14 +87,14 @@ class SpeciesRisks:
             too_much *= 2
         return math.nan, f"the risk is at most {percent(risk)} for any catch that the fleets can take"
 
-    def _risk(self, replicates: Replicates) -> float:
+    def _risk(self, replicates: OptionReplicates) -> float:
         return float(Risk(replicates.known("next_ssb")[:, None], self._limit).overall())
 
     @cached_property
-    def _closed(self) -> Replicates:
+    def _closed(self) -> OptionReplicates:
         return self._of_species(self._model.run(self._s, ZERO_CATCH).values)
 
-    def _run(self, request: Request) -> Replicates:
+    def _run(self, request: Request) -> OptionReplicates:
         replicates = self._of_species(self._model.run(self._s, request).values)
         if request.quantity not in replicates.amounts or not replicates.has_stopped.any():
             return replicates
@@ -103,9 +103,9 @@ class SpeciesRisks:
         amounts = {}
         for name, values in replicates.amounts.items():
             amounts[name] = np.where(closes, self._closed.amounts[name], values)
-        return Replicates(amounts, replicates.has_stopped & ~closes)
+        return OptionReplicates(amounts, replicates.has_stopped & ~closes)
 
-    def _of_species(self, values: Outputs) -> Replicates:
+    def _of_species(self, values: Outputs) -> OptionReplicates:
         problem = self._model.problem
         year = problem.advice_year
         place = list(problem.fishery.species).index(self._s)
@@ -117,6 +117,6 @@ class SpeciesRisks:
             "next_ssb": values["next_ssb"][:, year, place],
         }
         has_stopped = np.isnan(values["effort"][:, year, 0])
-        return Replicates(
+        return OptionReplicates(
             {name: np.where(has_stopped, np.nan, v) for name, v in amounts.items()}, has_stopped
         )
