@@ -24,8 +24,9 @@ WIDE_LANES = 16
 INTERPRETED_LANES = 32
 _END_OF_BYTECODE = -1  # no operation has this number
 
-# `run` takes the points from `first` up to `last`, in blocks of n lanes. For each block and each pass, it
-# gathers the inputs into their cells, runs the sections, and scatters the outputs.
+# `run` takes the points from `first` up to `last`, in blocks of n lanes. For each pass and each block, it
+# gathers the inputs into their cells, runs the sections, and scatters the outputs. The blocks are the inner
+# loop because they don't wait for one another, as passes do, and because they read each row in order.
 #
 #   cells           the cells, each of n doubles, with the constants in place
 #   table           for the interpreter, the address of each section's bytecode; for other code, the constants
@@ -38,19 +39,20 @@ define void @run(ptr %cells, ptr %table, ptr %arrays, ptr %rows, i64 %passes, i6
                  i64 %most, i64 %done, i64 %first, i64 %last) #0 {{
 entry:
   %flags = getelementptr [{n} x double], ptr %cells, i64 %done
-  br label %block
-block:
-  %point = phi i64 [%first, %entry], [%next_point, %block_end]
   br label %pass
 pass:
-  %pass_number = phi i64 [0, %block], [%next_pass, %finish]
-  %inputs = phi ptr [%rows, %block], [%next_inputs, %finish]
+  %pass_number = phi i64 [0, %entry], [%next_pass, %pass_end]
+  %inputs = phi ptr [%rows, %entry], [%next_inputs, %pass_end]
+  %outputs = getelementptr [3 x i64], ptr %inputs, i64 %reads
+  br label %block
+block:
+  %point = phi i64 [%first, %pass], [%next_point, %finish]
   call void @gather(ptr %cells, ptr %arrays, ptr %inputs, i64 %reads, i64 %point, i64 %last)
   call void @begin(ptr %cells, ptr %table)
   %loops = icmp ne i64 %most, 0
   br i1 %loops, label %test, label %finish
 test:
-  %turn = phi i64 [1, %pass], [%next_turn, %advance]
+  %turn = phi i64 [1, %block], [%next_turn, %advance]
   call void @test(ptr %cells, ptr %table)
   %flag = load <{n} x double>, ptr %flags, align 8
   %is_done = fcmp une <{n} x double> %flag, zeroinitializer
@@ -65,16 +67,15 @@ advance:
   br label %test
 finish:
   call void @end(ptr %cells, ptr %table)
-  %outputs = getelementptr [3 x i64], ptr %inputs, i64 %reads
   call void @scatter(ptr %cells, ptr %arrays, ptr %outputs, i64 %writes, i64 %point, i64 %last)
+  %next_point = add i64 %point, {n}
+  %more_points = icmp slt i64 %next_point, %last
+  br i1 %more_points, label %block, label %pass_end
+pass_end:
   %next_inputs = getelementptr [3 x i64], ptr %outputs, i64 %writes
   %next_pass = add i64 %pass_number, 1
   %more_passes = icmp slt i64 %next_pass, %passes
-  br i1 %more_passes, label %pass, label %block_end
-block_end:
-  %next_point = add i64 %point, {n}
-  %more_points = icmp slt i64 %next_point, %last
-  br i1 %more_points, label %block, label %exit
+  br i1 %more_passes, label %pass, label %exit
 exit:
   ret void
 }}
