@@ -203,4 +203,7 @@ def times(first: ByClass, *others: ByClass) -> list[Expr]:
 
 def added(rows: Iterable[ByClass]) -> list[Expr]:
     """Add class by class."""
-    return [total(of_class) for of_class in zip(*rows, strict=True)]
+    listed = list(rows)
+    if len(listed) == 1:
+        return list(listed[0])
+    return [total(of_class) for of_class in zip(*listed, strict=True)]

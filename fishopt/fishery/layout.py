@@ -92,6 +92,8 @@ def _cut(values: Sequence[Any], count: int) -> list[Sequence[Any]]:
 
 def _sums(rows: Sequence[Sequence[Any]]) -> list[Any]:
     """Add item by item. This keeps a sum of Params fit for a bound, as Pyomo's `quicksum` would not."""
+    if len(rows) == 1:
+        return list(rows[0])
     return [sum(items[1:], items[0]) for items in zip(*rows, strict=True)]
 
 

@@ -11,7 +11,7 @@ import difflib
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, ClassVar, NoReturn, Self, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError, field_validator, model_validator
@@ -161,7 +161,12 @@ def declarations(schema: Any, key: str) -> tuple[Any, ...]:
 
 def declared(owner: Schema, key: str, wanted: Any) -> Any:
     """Give the first of a key's declarations that is an instance of `wanted`, or None."""
-    for declaration in declarations(type(owner), key):
+    return _first_declared(type(owner), key, wanted)
+
+
+@lru_cache(maxsize=4096)
+def _first_declared(schema: Any, key: str, wanted: Any) -> Any:
+    for declaration in declarations(schema, key):
         if isinstance(declaration, wanted):
             return declaration
     return None

@@ -10,7 +10,6 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from numbers import Real
 from typing import Any
 
 import casadi as ca
@@ -31,7 +30,7 @@ from fishopt.engine.tolerances import WEIGHT_OF_CONSTANTS
 from fishopt.engine.translation.expression_graph import NodeId, SymbolicNodes, sums
 from fishopt.engine.translation.nodes import Scattered
 from fishopt.engine.translation.pairs import pair_rows
-from fishopt.engine.translation.translate import Translator, too_large
+from fishopt.engine.translation.translate import NUMBERS, Translator, too_large
 from fishopt.errors import Fault, InputError, listing, refuse
 
 MOST_UNKNOWNS_AND_ROWS = 2_000_000
@@ -72,8 +71,7 @@ def compile_model(
     """
     refuse_unsupported(model)
     translate = Translator()
-    for parameter in inputs:
-        translate(parameter)
+    translate.declare(inputs)
     objective = _ObjectiveNodes(model, translate)
     constraints = list(model.component_data_objects(pyo.Constraint, active=True))
     of_pairs = pair_rows(model)
@@ -363,6 +361,6 @@ def _value_of(parameter: Expression) -> float:
     value = parameter(exception=False)
     if value is None:
         raise InputError(Fault("has no value", parameter.name))
-    if not isinstance(value, Real | np.bool_) or math.isnan(value):
+    if not isinstance(value, NUMBERS) or math.isnan(value):
         raise InputError(Fault(f"is not a number, but {value!r:.60}", parameter.name))
     return float(value)

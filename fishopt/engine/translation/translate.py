@@ -8,7 +8,7 @@ node is translated once, however often it is shared. `_RULES` says what each cla
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cache
 from numbers import Real
 from typing import Any, NamedTuple
@@ -18,6 +18,7 @@ import numpy as np
 from pyomo.common.numeric_types import native_types
 from pyomo.core import Var
 from pyomo.core import expr as nodes
+from pyomo.core.base.param import ParamData
 from pyomo.core.base.units_container import _PyomoUnit
 from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 from pyomo.core.expr.relational_expr import NotEqualExpression
@@ -31,7 +32,7 @@ from fishopt.errors import InputError
 MOST_NODES = 10_000_000
 
 _LONG_SUM = 8  # a sum of more terms than this may be one of a series of running totals
-_NUMBERS = (float, Real, np.bool_)  # the first is only the quickest to test
+NUMBERS = (float, Real, np.bool_)  # the first is only the quickest to test
 
 # A rule is one of CasADi's operations, or a function of the graph, the Pyomo node and its translated
 # arguments. Only a rule that is a function is followed by a test for kinks.
@@ -200,6 +201,15 @@ class Translator:
         """From now on, translate a number that is not known as NaN, rather than refuse it."""
         self._nan = self.graph.missing()
 
+    def declare(self, parameters: Iterable[Expression]) -> None:
+        """Translate parameters in this order. There may be very many, and a plain Param needs no walk."""
+        for parameter in parameters:
+            if type(parameter) is ParamData and id(parameter) not in self._translated:
+                self.parameters.append(parameter)
+                self._translated[id(parameter)] = self.graph.symbol(varies=False)
+            else:
+                self(parameter)
+
     def __call__(self, root: Expression) -> NodeId:
         """Translate an expression, and whatever in it has not been met before."""
         translated = self._translated
@@ -360,7 +370,7 @@ class Translator:
             return known
         if number != number:
             raise InputError("NaN stands where a number is needed")
-        if not isinstance(number, _NUMBERS):
+        if not isinstance(number, NUMBERS):
             raise InputError(f"{number!r} stands where a number is needed")
         return self._constants.setdefault(float(number), self.graph.number(float(number)))
 

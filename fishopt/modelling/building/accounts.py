@@ -351,22 +351,31 @@ class Accounts:
                 members[k, s, season] = weight
         return Keyed(Equation(f"season_{amount}", "fleet species season", ""), members)
 
+    @cached_property
+    def _f_by_cell(self) -> dict[Pair, ByClass]:
+        """Each fleet's F on each species by age, with the discards that live."""
+        by_pair: dict[Pair, ByClass] = {}
+        for s, species in self._fishery.fished.items():
+            if species.structure != "age":
+                continue
+            takes: Any = self.stock(s).takes
+            for k in self._fishery.takers(s):
+                by_harvest = []
+                for harvest in self._harvests(k, s):
+                    effort = self._effort_of(harvest)
+                    by_harvest.append([effort * p for p in takes[harvest.path].pattern])
+                by_pair[k, s] = added(by_harvest)
+        return by_pair
+
     def _at_age(self, by_cell: Callable[[str, ByClass], ByClass]) -> dict[tuple[Any, ...], Expr]:
         """Sum over the year what `by_cell` makes of a species and a fleet's F on it."""
         members: dict[tuple[Any, ...], Expr] = {}
         has_sexes = self._fishery.has_sexes
-        for s, species in self._fishery.fished.items():
-            if species.structure != "age":
-                continue
-            layout = self._fishery.layout(species)
-            takes: Any = self.stock(s).takes
-            for k in self._fishery.takers(s):
-                f = added(
-                    [self._effort_of(h) * p for p in takes[h.path].pattern] for h in self._harvests(k, s)
-                )
-                by_class = layout.over_the_year(by_cell(s, f))
-                for (sex, age), member in zip(layout.classes, by_class, strict=True):
-                    members[(k, s, sex, age) if has_sexes else (k, s, age)] = member
+        for (k, s), f in self._f_by_cell.items():
+            layout = self._fishery.layout(self._fishery.species[s])
+            by_class = layout.over_the_year(by_cell(s, f))
+            for (sex, age), member in zip(layout.classes, by_class, strict=True):
+                members[(k, s, sex, age) if has_sexes else (k, s, age)] = member
         return members
 
     @property

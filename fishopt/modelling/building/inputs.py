@@ -270,7 +270,7 @@ class View:
         members = self._slots.in_place_of(path, [value], self._allowed(key))
         if members is None:
             if route:
-                members = self._members(key, {route: value}, "name")
+                members = self._members(key, {_as_index(route): value}, "name")
             else:
                 members = [self._add_component(key, pyo.Param, initialize=value)]
             self._add_slot(key, path, members, ())
@@ -282,7 +282,8 @@ class View:
         """Make the Params of a list, indexed by class or else by place."""
         is_by_class = isinstance(self._kind(key), ByClass)
         labels = self._classes if is_by_class else range(len(numbers))
-        values = {(*route, label): number for label, number in zip(labels, numbers, strict=False)}
+        indices = [(*route, label) for label in labels] if route else labels
+        values = dict(zip(indices, numbers, strict=False))
         replaced = self._slots.in_place_of(path, list(values.values()), self._allowed(key))
         if replaced is not None:
             return replaced
@@ -319,14 +320,14 @@ class View:
         self._block.add_component(free_name(self._block, self._prefix + key), parameter)
         return parameter
 
-    def _members(self, key: str, values: Mapping[Route, float], over: str) -> list[Any]:
+    def _members(self, key: str, values: Mapping[Any, float], over: str) -> list[Any]:
         """Add members to the one indexed Param that holds all of a key's numbers."""
         if key not in self._indexed:
             index_set, indices = growing_set(over)
             self._indexed[key] = self._add_component(key, Parameters, index_set)
             self._indexed[key].indices = indices
         parameter = self._indexed[key]
-        return [parameter.added(_as_index(route), value) for route, value in values.items()]
+        return [parameter.added(index, value) for index, value in values.items()]
 
 
 class _ViewOfYear:
