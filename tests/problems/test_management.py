@@ -73,6 +73,21 @@ def test_a_survey_may_catch_one_sex_or_measure_a_biomass():
 
 
 @pytest.mark.slow
+def test_a_rule_on_an_index_gives_the_same_tacs_under_a_hook_in_a_batch_and_in_the_tables_of_advice():
+    management = {"cod": {"every": 2, "change": [0.9, 1.1]}}
+    problem = projection(fishery(sigma=0), years=6, harvest_rule={"cod": ON_INDEX}, management=management)
+    problem = problem.changed({"problem.surveys.autumn.sigma": 0})
+    tacs = problem.solve().values["tac"]
+    np.testing.assert_allclose(problem.extended(lambda model: None).solve().values["tac"], tacs)
+    batch = problem.compile().solve_batch({"problem.harvest_rule.cod.target": [2500, 3000]})
+    np.testing.assert_allclose(batch.values["tac"][0], tacs)
+    tables = problem.replaced(scenarios=True, catch_options={"year": 2027}).solve().tables
+    options = tables["catch_options"].set_index("option")
+    assert options["landings"]["harvest rule"] == pytest.approx(tacs[2, 0])
+    np.testing.assert_allclose(tables["scenario_stocks"].query("scenario == 'min'")["landings"], tacs[:, 0])
+
+
+@pytest.mark.slow
 def test_a_procedure_is_saved_loaded_and_set(tmp_path, cli):
     surveys = {
         "autumn": {"catchability": [0, 1, 1, 1, 1], "past": np.full((4, 3), 2000) + np.arange(4)[:, None]}

@@ -20,7 +20,7 @@ from fishopt.problems.projection.stages.run import tac_before_path
 from fishopt.strategies.simulation.management import Manager
 
 # The keys that such a run has, unless they are stated. Any `observation_error` has the stocks observed.
-DEFAULT_KEYS = {"max_f": MAX_F, "observation_error": 0.0}
+DEFAULT_KEYS: dict[str, Any] = {"max_f": MAX_F, "observation_error": 0.0}
 
 
 def handed_over(problem: Any, keys: Mapping[str, Any], managed: Sequence[str]) -> Projection:

@@ -158,7 +158,7 @@ def trajectories(problem: ProjectionKeys, arrays: Arrays, banded: bool = False) 
     heads = [{"year": year, "fleet": k, "species": s} for year, (k, s) in product(years, fishery.pairs)]
     catches = _table(heads, _catch_columns(problem, arrays), banded)
     tables = {"stocks": stocks, "fleets": fleets, "catches": catches}
-    if problem.surveys:
+    if "index" in arrays:
         heads = [{"year": year, "survey": name} for year, name in product(years, problem.surveys)]
         tables["surveys"] = _table(heads, {"index": arrays["index"]}, banded)
     if SEASON_OUTPUTS["landings"] in arrays:

@@ -238,7 +238,9 @@ class TuningKeys(RunKeys):
         """Give a rule as a projection takes it. The one that is tuned is at the far ends of its ranges."""
         if not isinstance(rule, SearchedIndexRule):
             return rule
-        tuned = {name: max(ends, key=abs) for name, ends in self.ranges.items()} if s == self.stock else {}
+        tuned: dict[str, Any] = (
+            {name: max(ends, key=abs) for name, ends in self.ranges.items()} if s == self.stock else {}
+        )
         with under(f"problem.harvest_rule.{s}"):
             return IndexRule(**rule.stated() | tuned)
 

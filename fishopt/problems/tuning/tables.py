@@ -108,7 +108,7 @@ def _error(tuned: Tuned, key: MeasureKey) -> float:
 
 def _with_errors(problem: TuningKeys, tuned: Tuned) -> dict[str, Any]:
     """Give the fresh run's figures, each with its Monte Carlo error after it."""
-    summary = {}
+    summary: dict[str, Any] = {}
     for name, x, error in zip(problem.ranges, tuned.fresh.at, tuned.errors, strict=True):
         summary |= {name: x, f"{name}_error": error}
     for name, key in _columns(problem, tuned).items():

@@ -50,7 +50,7 @@ def evaluate(
 
     With `out`, each run is saved there as it ends, and the same call takes up an evaluation that was stopped.
     """
-    keys = {
+    keys: dict[str, Any] = {
         "procedures": procedures,
         "measures": measures,
         "weights": weights,

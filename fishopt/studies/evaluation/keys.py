@@ -90,7 +90,7 @@ class Evaluation(Schema):
         model = self.first_model
         if self.measures or model.measures:
             return self.measures or model.measures
-        usual = {}
+        usual: dict[str, Any] = {}
         for s, species in model.fishery.fished.items():
             of = f" of {s}" if len(model.fishery.fished) > 1 else ""
             usual[f"catch{of}"] = {"quantity": "catch", "species": s}

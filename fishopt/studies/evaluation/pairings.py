@@ -19,13 +19,13 @@ from fishopt.problems.projection.measuring.keys import Measure
 from fishopt.problems.projection.plan import Schedule, beside_rule
 from fishopt.problems.projection.python_rule import handed_over, manager_of
 from fishopt.problems.projection.tables import shown_to_a_measure
-from fishopt.strategies.simulation.gauges import AnyGauge, Gauge
+from fishopt.strategies.simulation.gauges import AnyGauge, Gauge, Quantity
 from fishopt.strategies.simulation.management import Manager
 from fishopt.studies.closed_loop import loop_keys, managed_species
 from fishopt.studies.evaluation.keys import Evaluation
 
-TRAJECTORIES = ("ssb", "catch", "fbar")  # the quantities that are shown by year
-KOBE = ("ssb", "fbar")  # and those that are shown in the last year, relative to MSY
+TRAJECTORIES: tuple[Quantity, ...] = ("ssb", "catch", "fbar")  # the quantities that are shown by year
+KOBE: tuple[Quantity, ...] = ("ssb", "fbar")  # and those that are shown in the last year, relative to MSY
 _MOST_SPECIES_SHOWN = 4
 
 
@@ -127,7 +127,7 @@ def _differing_numbers(procedures: Mapping[str, Any]) -> dict[str, dict[str, flo
 
 def _with_procedure(model: Projection, procedure: Any, more: Mapping[str, Any]) -> Projection:
     """Give the projection of a closed loop of this procedure."""
-    keys = {"max_f": MAX_F} | loop_keys(model) | dict(more)
+    keys: dict[str, Any] = {"max_f": MAX_F} | loop_keys(model) | dict(more)
     if callable(procedure):
         return handed_over(model, keys, managed_species(model))
     keys["harvest_rule"] = {**model.harvest_rule, **procedure}
@@ -157,12 +157,12 @@ def _leaves_no_year(model: Projection, s: str) -> bool:
 def _setting(projection: Projection, shown: list[str]) -> Setting:
     last_year = projection.first_year + projection.years - 1
     trajectories = {}
-    kobe = {}
+    kobe: dict[tuple[str, str], Gauge] = {}
     for s in shown:
         place = list(projection.fishery.species).index(s)
         for quantity in TRAJECTORIES:
-            trajectories[s, quantity] = Gauge(quantity, range(projection.years), place)  # type: ignore[arg-type]
+            trajectories[s, quantity] = Gauge(quantity, range(projection.years), place)
         with suppress(InputError):  # it has no MSY, and so no Kobe plot
-            keys = {"species": s, "first_year": last_year, "relative_to": "msy"}
+            keys: dict[str, Any] = {"species": s, "first_year": last_year, "relative_to": "msy"}
             kobe |= {(s, each): gauge_of(projection, Measure(quantity=each, **keys)) for each in KOBE}
     return Setting(projection, gauges_of(projection, shown_to_a_measure(projection)), trajectories, kobe)

@@ -65,8 +65,8 @@ def gauge_of(problem: ProjectionKeys, measure: Measure) -> Gauge:
         lacking = np.count_nonzero(~(np.abs(amounts) > 0))
         if lacking:
             where = f" in {lacking} of its {amounts.size} replicates" if amounts.size > 1 else ""
-            state_name = "unfished state" if measure.relative_to == "unfished" else "MSY"
-            raise InputError(f"{s} has no {state_name} with any {quantity}{where}; see its reference points")
+            what = "unfished SSB" if measure.relative_to == "unfished" else f"{quantity} at MSY"
+            raise InputError(f"{s} has no {what} to compare with{where}; its reference points say why")
         return amounts
 
     relative: dict[str, ByReplicate] = {}
