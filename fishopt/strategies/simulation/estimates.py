@@ -17,7 +17,7 @@ from __future__ import annotations
 import math
 from bisect import bisect
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import lru_cache, reduce
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -214,7 +214,7 @@ def _known(values: Floats) -> Floats:
 
 def _worst_year(arrays: Sequence[Floats], weights: Sequence[float]) -> Estimate:
     filled = [_with_missing_filled(values) for values in arrays]
-    pooled = filled[0] if len(filled) == 1 else sum(map(np.multiply, filled, weights))
+    pooled = filled[0] if len(filled) == 1 else reduce(np.add, map(np.multiply, filled, weights))
     by_year = pooled.mean(axis=0)
     value = float(np.fmax.reduce(by_year))
     if len(pooled) < 2 or not math.isfinite(value):

@@ -156,7 +156,7 @@ def _leaves_no_year(model: Projection, s: str) -> bool:
 
 def _setting(projection: Projection, shown: list[str]) -> Setting:
     last_year = projection.first_year + projection.years - 1
-    trajectories = {}
+    trajectories: dict[tuple[str, str], Gauge] = {}
     kobe: dict[tuple[str, str], Gauge] = {}
     for s in shown:
         place = list(projection.fishery.species).index(s)
