@@ -230,7 +230,7 @@ class Species(Component):
     """The past catch in numbers that goes with `total_f`. Without it, the sum over the fleets."""
     reference_years: Years | None = None
     """The first and last year of the history to average, or else each year. Without it, all of `total_f`."""
-    history: Annotated[Any, Columns(("ssb", "recruits"), ("year",))] | None = None
+    stock_recruit: Annotated[Any, Columns(("ssb", "recruits"), ("year",))] | None = None
     """Each past year's SSB, and the recruits that it gave. They are the `pairs` for a stock-recruit curve."""
     warnings: tuple[str, ...] = ()
     """What every result should warn of, such as what was assumed in reading an assessment."""

@@ -76,6 +76,11 @@ def _component_row(component: Component, below: dict[str, Rows]) -> dict[str, An
     for key, value in keys.items():
         if key in ("ages", "lengths"):
             keys[key] = f"{value[0]} to {value[-1]}"
+        elif key == "stock_recruit":
+            below[f"{component.path}.{key}"] = _rows(value, len(value["ssb"]))
+            keys[key] = _BELOW
+        elif key == "warnings":
+            keys[key] = None  # since they stand among the result's own
         elif (isinstance(value, tuple) and component.kind_by_class(key)) or (
             key in component.varying and _is_in_parts(value)
         ):

@@ -134,14 +134,14 @@ def test_a_model_without_a_forecast_starts_from_its_last_year(tmp_path):
     assert stocks["fbar"][1] / stocks["fbar"][0] == pytest.approx(
         (1 + run.f[LAST - 1] / run.f[LAST]).item() / 2, 1e-5
     )
-    assert problem.fishery.species["ling"].history["ssb"][-1] == pytest.approx(run.ssb[LAST], rel=5e-6)
+    assert problem.fishery.species["ling"].stock_recruit["ssb"][-1] == pytest.approx(run.ssb[LAST], rel=5e-6)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("design", "warning", "rel"),
     [
-        ({"platoons": 3}, r"6 growth morphs \(3 platoons\)", 0.01),
+        ({"platoons": 3}, r"6 growth morphs \(3 platoons\).* by at most <?0\.\d%", 0.01),
         ({"durations": QUARTERS, "settlements": ((0, 1), (0, 3))}, "2 times of settlement", 0.01),
         ({"eggs": 1e4}, "fecundity is above body weight", 5e-5),
         ({"curve": 8}, "no Shepherd stock-recruit curve", 0.01),

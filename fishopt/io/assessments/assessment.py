@@ -51,6 +51,7 @@ class Assessment:
     reported: list[Reported]
     tolerance: float
     warnings: list[str]
+    approximations: list[str] = field(default_factory=list)  # warnings that the check will give a size
     checked: list[str] = field(default_factory=list)  # the figures that came out as reported
 
     def projection(self) -> Projection:

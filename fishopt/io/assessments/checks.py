@@ -9,8 +9,9 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from fishopt.formatting import figure, percent_change
+from fishopt.formatting import figure, percent, percent_change
 from fishopt.io.assessments.assessment import Assessment, Reported, fishery_of
+from fishopt.io.assessments.history import span
 from fishopt.problems.projection import Projection
 
 _WORDS = {
@@ -27,22 +28,30 @@ def check(assessment: Assessment) -> None:
     past = assessment.past
     of_past = [each for each in assessment.reported if past and each.year == past.first_year]
     of_forecast = [each for each in assessment.reported if each not in of_past]
+    changes: list[float] = []
     if past and of_past:
         fishery = fishery_of(assessment.name, past, [])
-        _compare(Projection(fishery, first_year=past.first_year, years=1), of_past, assessment)
+        changes += _compare(Projection(fishery, first_year=past.first_year, years=1), of_past, assessment)
     if of_forecast:
         keys = {key: stated for key, stated in assessment.problem.items() if key != "catch_options"}
-        _compare(replace(assessment, problem=keys).projection(), of_forecast, assessment)
+        changes += _compare(replace(assessment, problem=keys).projection(), of_forecast, assessment)
+    size = ""
+    if changes:
+        years = span(sorted(each.year for each in assessment.reported))
+        size = (
+            f"; in {years}, SSB and catch differ from the file's by at most {percent(max(map(abs, changes)))}"
+        )
+    assessment.warnings[:0] = [approximation + size for approximation in assessment.approximations]
 
 
-def _compare(projection: Projection, reported: list[Reported], assessment: Assessment) -> None:
-    """Tell of each quantity in the year in which it differs most."""
+def _compare(projection: Projection, reported: list[Reported], assessment: Assessment) -> list[float]:
+    """Tell of each quantity in the year in which it differs most, and give all the relative differences."""
     result = projection.made_deterministic().solve(strict=False)
     if result.status != "solved":
         assessment.warnings.append(
             f"the figures from {projection.first_year} can't be checked: {result.message}"
         )
-        return
+        return []
     rows = result.tables["stocks"].set_index("year")
     stated = [_paired(theirs, rows.loc[theirs.year]) for theirs in reported if theirs.value > 0]
     for quantity, words in _WORDS.items():
@@ -57,6 +66,7 @@ def _compare(projection: Projection, reported: list[Reported], assessment: Asses
             assessment.checked.append(sentence)
         else:
             assessment.warnings.append(f"{sentence}: a difference of {percent_change(worst.change)}")
+    return [pair.change for pair in stated]
 
 
 class _Pair(NamedTuple):

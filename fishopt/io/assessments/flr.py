@@ -58,7 +58,7 @@ def _quant(sheet: Sheet, columns: dict[str, int], rows: list[tuple[Row, float | 
     places: list[dict[str, int]] = [{} for _ in _AXES]  # of each axis's labels
     numbers = {}
     for row, number in rows:
-        labels = [row.cells[columns[axis]] if axis in columns else "all" for axis in _AXES]
+        labels = [row.cells[columns[axis]].removesuffix(".0") if axis in columns else "all" for axis in _AXES]
         cell = tuple(known.setdefault(label, len(known)) for known, label in zip(places, labels, strict=True))
         if cell in numbers:
             raise InputError(sheet.fault("repeats the slot, age and year of an earlier row", row.line))

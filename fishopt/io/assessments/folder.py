@@ -76,9 +76,9 @@ class _Tables:
         for key, (value, origin) in keys.items():
             if isinstance(value, np.ndarray):
                 value = self._added(stem, key, compact(key, value))
-            elif key == "history" and value:
-                self._files["history.csv"] = value
-                value = {"file": "history.csv"}
+            elif key == "stock_recruit" and value:
+                self._files["stock-recruit.csv"] = value
+                value = {"file": "stock-recruit.csv"}
             referring[key] = Stated(value, origin)
         return referring
 

@@ -48,6 +48,7 @@ class History:
     species: Keys
     harvests: dict[str, Keys]
     warnings: list[str] = field(default_factory=list)
+    approximations: list[str] = field(default_factory=list)  # warnings that the check will give a size
 
     def complete_years(self, values: Floats) -> list[int]:
         """List the years in which an array lacks nothing."""

@@ -58,7 +58,7 @@ def short_term(
     inputs = history.inputs(range(first_year, advice_year + 2), first_year, average_years)
     inputs.species["recruits"] = _recruits(history, [year for year in number_years if year <= last_year])
     if has_past:
-        inputs.species["history"] = _pairs(history, last_year)
+        inputs.species["stock_recruit"] = _pairs(history, last_year)
         past = history.inputs(range(last_year, last_year + 1), last_year, average_years)
     else:
         past = None
@@ -125,7 +125,7 @@ def _pairs(history: History, last_year: int) -> Stated:
 
 
 def stock_recruit_pairs(ssb: dict[int, float], recruits: dict[int, float], origin: str) -> Stated:
-    """Make the species' `history` from two series by the year of spawning. It is None if they share none."""
+    """Make the species' `stock_recruit` from two series by the year of spawning. It is None if they share none."""
     years = [year for year in recruits if recruits[year] > 0 and ssb[year] > 0]
     columns = {"year": years, "ssb": [ssb[y] for y in years], "recruits": [recruits[y] for y in years]}
     return Stated(columns if years else None, origin)

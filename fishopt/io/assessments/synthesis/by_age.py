@@ -9,7 +9,7 @@ The arrays here have the axes (year, morph, season, age), until the morphs of ea
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -46,7 +46,7 @@ class ByAge:
         self._ages = [int(age) for age in table.ages]
         self._shape = (len(years), len(self._morphs), len(model.durations), len(self._ages))
         self._numbers, self._is_waiting = waiting(self._complete(self._array(rows), "NUMBERS_AT_AGE"))
-        self._note_morphs(rows)
+        self._approximations = list(self._of_morphs(rows))
 
         # By factor and fleet. A factor that is not of a fleet, such as Fecund, has NA.
         self._selex: dict[tuple[str, str], list[Row]] = {}
@@ -115,14 +115,13 @@ class ByAge:
 
     # The stock
 
-    def _note_morphs(self, rows: list[Row]) -> None:
+    def _of_morphs(self, rows: list[Row]) -> Iterator[str]:
+        """Say which morphs are pooled, if any are."""
         if len(self._morphs) == len(set(self._sex_of.values())):
             return
         counts = {words: len({row.word(heading) for row in rows}) for heading, words in _MORPH_KINDS.items()}
         kinds = listing(f"{count} {words}" for words, count in counts.items() if count > 1)
-        self._warnings.append(
-            f"the model has {len(self._morphs)} growth morphs ({kinds}), which are pooled within each sex"
-        )
+        yield f"the model has {len(self._morphs)} growth morphs ({kinds}), which are pooled within each sex"
 
     def _natural_mortality(self) -> Floats:
         """Give M as a yearly rate. Earlier versions state it for the last year alone."""
@@ -277,4 +276,6 @@ class ByAge:
             share = round(float(quotient(recruits[0], recruits.sum(), 0.5)), 6)
             species["female_share"] = Stated(share, "Of the recruits in NUMBERS_AT_AGE")
         harvests = {name: self._harvest(fleet) for fleet, name in names.items()}
-        return History(self._report.file, self._years, ages, species, harvests, self._warnings)
+        return History(
+            self._report.file, self._years, ages, species, harvests, self._warnings, self._approximations
+        )

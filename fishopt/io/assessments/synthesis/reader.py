@@ -67,7 +67,18 @@ def read_synthesis(path: Path, name: str | None, average_years: int) -> Assessme
     title = f"Catch options for {advice_year}, from Stock Synthesis"
     source = f"Stock Synthesis: {path.name}, in {path.resolve().parent.name}"
     reported = list(_reported(model, [last_year, *ahead]))
-    return Assessment(name, title, source, inputs, problem, past, reported, _TOLERANCE, history.warnings)
+    return Assessment(
+        name,
+        title,
+        source,
+        inputs,
+        problem,
+        past,
+        reported,
+        _TOLERANCE,
+        history.warnings,
+        history.approximations,
+    )
 
 
 def _forecast_fleets(model: Model, forecast: Forecast, warnings: list[str]) -> dict[int, str]:

@@ -11,6 +11,7 @@ import re
 import statistics
 from typing import Any
 
+from fishopt.equations.recruitment import recruitment_curve
 from fishopt.formatting import percent_change
 from fishopt.io.assessments.history import History, Keys, Stated, rounded
 from fishopt.io.assessments.short_term import RECRUIT_YEARS, stock_recruit_pairs
@@ -33,20 +34,20 @@ def recruitment_keys(model: Model, history: History) -> Keys:
 
     ssb = {year: model.ssb(year) for year in model.assessed}
     recruits = {year: scale * model.recruits(year) for year in model.assessed}
-    keys = {"history": stock_recruit_pairs(ssb, recruits, "TIME_SERIES: SSB, and the recruits that it gave")}
+    keys = {"stock_recruit": stock_recruit_pairs(ssb, recruits, "TIME_SERIES: SSB, and the recruits that it gave")}
     function = _function(model)
     curve = _curve(model, function)
     if curve is None:
         years = model.forecast or model.assessed[-RECRUIT_YEARS:]
         mean = scale * statistics.fmean(map(model.recruits, years))
         kind = _OTHERS.get(function, f"type {function}")
-        history.warnings.append(
+        history.approximations.append(
             f"fishopt has no {kind} stock-recruit curve, so recruits are "
             f"constant at the mean of {years[0]} to {years[-1]}, and FMSY is only Fmax"
         )
         return {"recruits": Stated(rounded(mean), "Assumed: the mean in TIME_SERIES"), **keys}
 
-    _compare_with_forecast(model, curve, history.warnings)
+    _compare_with_forecast(model, curve, history.approximations)
     origin = f"PARAMETERS: {_parameters_in_words(model)}"
     if "model" not in curve:
         return {"recruits": Stated(rounded(scale * curve["a"]), origin), **keys}
@@ -99,23 +100,17 @@ def _curve(model: Model, function: int) -> dict[str, Any] | None:
 def _on_curve(curve: dict[str, Any], ssb: float) -> float:
     if "model" not in curve:
         return curve["a"]
-    a, b = curve["a"], curve["b"]
-    by_model = {
-        "beverton_holt": ssb / (b + ssb),
-        "ricker": ssb * math.exp(-b * ssb),
-        "hockey_stick": min(ssb, b),
-    }
-    return a * by_model[curve["model"]]
+    return recruitment_curve(curve["model"])(ssb, curve["a"], curve["b"])
 
 
-def _compare_with_forecast(model: Model, curve: dict[str, Any], warnings: list[str]) -> None:
+def _compare_with_forecast(model: Model, curve: dict[str, Any], approximations: list[str]) -> None:
     """Warn if the forecast's recruits are off the curve. Those of its first year are read as they are."""
     changes = {
         year: model.recruits(year) / _on_curve(curve, model.ssb(year)) - 1 for year in model.forecast[1:]
     }
     worst = max(changes, key=lambda year: abs(changes[year]), default=None)
     if worst is not None and abs(changes[worst]) > _NOTABLE:
-        warnings.append(
+        approximations.append(
             "recruits follow the stock-recruit curve here, but the model's forecast leaves it, by "
             f"{percent_change(changes[worst])} in {worst}, as with a regime, a multiplier or a recent mean"
         )
