@@ -2,6 +2,7 @@
 
 `spread` returns the results in order, and `as_finished` yields them as they come. Both outlive two kinds of
 failure. A task whose worker dies is run again. If the executor itself breaks, local processes take over.
+A search, whose next tasks depend on the last results, keeps one `Team` for all of its rounds.
 """
 
 from __future__ import annotations
@@ -59,11 +60,10 @@ def as_finished(
     if_lost: Callable[[Any, str], T] | None = None,
 ) -> Generator[tuple[int, T]]:
     """Do as `spread` does, but yield each task's place and result at once. Close it to drop the rest."""
-    work = partial(function, shared)
     if executor is None:
-        finished = ((place, work(task)) for place, task in enumerate(tasks))
+        finished = ((place, function(shared, task)) for place, task in enumerate(tasks))
     else:
-        finished = _on_executor(work, tasks, _checked(executor), if_lost)
+        finished = Team(function, shared, executor).as_finished(tasks, if_lost)
     with closing(finished), progress(label, len(tasks)) as advance:
         for item in finished:
             advance(1)
@@ -79,23 +79,39 @@ def _checked(executor: Any) -> Executor:
     return executor
 
 
-def _on_executor(
-    work: Callable[[Any], T],
-    tasks: Sequence[Any],
-    executor: Executor,
-    if_lost: Callable[[Any, str], T] | None,
-) -> Generator[tuple[int, T]]:
-    """Run the tasks on the executor, and on local processes if it breaks."""
-    in_threads = isinstance(executor, ThreadPoolExecutor) and not isinstance(executor, LocalWorkers)
-    job = _Job(work if in_threads else Parcel(work), tasks, if_lost)
-    width = getattr(executor, "_max_workers", None) or cluster.threads(executor) or _GUESSED_WIDTH
-    try:
-        yield from job.run(executor, width)
-    except BrokenExecutor as error:
-        _log.warning("%s; local processes take the %d tasks left", str(error).rstrip("."), len(job.waiting))
-        count = min(width, os.cpu_count() or 1)
-        with LocalWorkers(count) as stand_in:
-            yield from job.run(stand_in, count)
+class Team(Generic[T]):
+    """An executor's workers, set to run `function(shared, task)` for any number of rounds of tasks.
+
+    What is shared is pickled once, and a worker keeps what it builds from that for the later rounds.
+    `width` is how many tasks run at once, or a guess where the executor doesn't say.
+    """
+
+    def __init__(self, function: Callable[[Any, Any], T], shared: Any, executor: Executor) -> None:
+        executor = _checked(executor)
+        in_threads = isinstance(executor, ThreadPoolExecutor) and not isinstance(executor, LocalWorkers)
+        work = partial(function, shared)
+        self._executor = executor
+        self._work: Callable[[Any], T] = work if in_threads else Parcel(work)
+        self.width: int = getattr(executor, "_max_workers", 0) or cluster.threads(executor) or _GUESSED_WIDTH
+
+    def run(self, tasks: Sequence[Any]) -> list[T]:
+        """Return the results of one round, in the order of its tasks."""
+        results = dict(self.as_finished(tasks))
+        return [results[place] for place in range(len(tasks))]
+
+    def as_finished(
+        self, tasks: Sequence[Any], if_lost: Callable[[Any, str], T] | None = None
+    ) -> Generator[tuple[int, T]]:
+        """Yield each task's place and result, from the executor, and from local processes if it breaks."""
+        job = _Job(self._work, tasks, if_lost)
+        try:
+            yield from job.run(self._executor, self.width)
+        except BrokenExecutor as error:
+            why = str(error).rstrip(".")
+            _log.warning("%s; local processes take the %d tasks left", why, len(job.waiting))
+            count = min(self.width, os.cpu_count() or 1)
+            with LocalWorkers(count) as stand_in:
+                yield from job.run(stand_in, count)
 
 
 class _Job(Generic[T]):

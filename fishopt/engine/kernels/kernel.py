@@ -14,7 +14,7 @@ import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache, cached_property, partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import casadi as ca
 import numpy as np
@@ -60,6 +60,7 @@ class Kernels(NamedTuple):
 
 
 NUMPY = Kernels()
+BoundKernel: TypeAlias = Callable[[], None]
 
 
 class Kernel:
@@ -94,15 +95,18 @@ class Kernel:
         Each of the `arrays` is (row, point), and their rows are numbered end to end. `reads` is
         (pass, input) and `writes` is (pass, output), and both hold such numbers.
         """
+        self.bound(arrays, reads, writes, by)()
+
+    def bound(self, arrays: Sequence[Floats], reads: Indices, writes: Indices, by: Kernels) -> BoundKernel:
+        """Lay out a `run`, and return a call that makes it on whatever the arrays then hold."""
         if reads.shape[1] != self._routine.inputs:
             raise self._misfit(arrays)
         if not (arrays[-1].shape[1] and writes.size):
-            return
+            return lambda: None
         if by.native:
             moves = self._machine.moves([len(array) for array in arrays], reads, writes)
-            self._run_natively(arrays, moves, by.threads)
-        else:
-            self._replay.run(arrays, reads, writes, range(self._points_in(arrays)))
+            return partial(self._run_natively, arrays, moves, by.threads)
+        return partial(self._replay.run, arrays, reads, writes, range(self._points_in(arrays)))
 
     def _run_natively(self, arrays: Sequence[Floats], moves: Any, may_use_threads: bool) -> None:
         machine = self._machine

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import math
 from collections.abc import Hashable, Iterable, Mapping
 from itertools import pairwise
@@ -10,7 +9,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from fishopt.engine.arrays import Floats
+from fishopt.engine.arrays import Floats, aligned
 from fishopt.strategies.protocol import Job
 
 MOST_IN_A_BLOCK = 5000  # the manual promises this to a rule in Python
@@ -54,7 +53,7 @@ class Block:
             varies[source.span(path)] = True
         self.varying: list[int] = np.flatnonzero(varies).tolist()
         self._row_of = np.cumsum(varies) - 1
-        self.columns = np.empty((len(self.varying), len(replicates)))
+        self.columns = aligned(len(self.varying), len(replicates))
         self.columns[:] = job.parameters[varies, None]
         for place, row in given.items():
             self.columns[self._row_of[place]] = row
@@ -81,9 +80,3 @@ class Block:
     def at(self, path: str) -> Floats:
         """Give the rows of a settable input, to be read or written."""
         return self._rows(self.job.source.span(path))
-
-    def copy(self) -> Block:
-        """Give the same block with columns of its own."""
-        other = copy.copy(self)
-        other.columns = self.columns.copy()
-        return other

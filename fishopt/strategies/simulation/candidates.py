@@ -28,11 +28,11 @@ from fishopt.strategies.simulation.management import Management, Manager, Observ
 from fishopt.strategies.simulation.simulator import Simulator, in_one_process
 from fishopt.strategies.simulation.years import years_of
 from fishopt.workers.memory import refuse_if_too_large
-from fishopt.workers.spread import spread
+from fishopt.workers.spread import Team
 
 Candidate = tuple[float, ...]  # a value for each of the rule's parameters
 
-_CANDIDATES_IN_A_TASK = 6  # enough to repay a worker's drawing of the deviations
+_FEWEST_IN_A_TASK = 6  # candidates, which repay a worker's drawing of the deviations
 _MOST_BLOCKS_KEPT = 2  # beyond this, deviations are drawn again for each candidate, to save memory
 _USUAL_CANDIDATES = 50  # for the size of the whole job, which chooses the kernels
 _COPIES_HELD = 2  # of each measure's sample, while a trial is measured
@@ -93,23 +93,24 @@ class Candidates:
         held = sum(years - gauge.first_year for gauge in plan.gauges.values())
         refuse_if_too_large(plan.replicates, _COPIES_HELD * held)
         self._plan = plan
-        self._executor = job.settings.executor
+        executor = job.settings.executor
         self.kernels = Kernels.for_work(_USUAL_CANDIDATES * plan.replicates * job.source.work)
-        kernels = self.kernels if self._executor is None else self.kernels.in_a_worker
+        kernels = self.kernels if executor is None else self.kernels.in_a_worker
         self._trials = _Trials(plan, in_one_process(job), kernels, uuid.uuid4().hex)
+        self._team = None if executor is None else Team(_run_candidates, self._trials, executor)
         self.tried: dict[Candidate, Trial] = {}
 
     def __call__(self, points: Sequence[Candidate]) -> list[Trial]:
         points = [self._plan.rounded(at) for at in points]
         new = [at for at in dict.fromkeys(points) if at not in self.tried]
-        if self._executor is None or not new:
+        if self._team is None or len(new) <= _FEWEST_IN_A_TASK:
+            # One task would run no sooner on a worker, and most rounds of a search have only one.
             batches = [_run_candidates(self._trials, new)]
         else:
-            size = _CANDIDATES_IN_A_TASK
-            tasks = [new[first : first + size] for first in range(0, len(new), size)]
-            batches = spread(_run_candidates, self._trials, tasks, self._executor, "")
-        for trials in batches:
-            self.tried |= {trial.at: trial for trial in trials}
+            count = min(self._team.width, math.ceil(len(new) / _FEWEST_IN_A_TASK))
+            batches = self._team.run([new[first::count] for first in range(count)])
+        found = {trial.at: trial for trials in batches for trial in trials}
+        self.tried |= {at: found[at] for at in new}  # in an order that the workers have no part in
         return [self.tried[at] for at in points]
 
     def afresh(self, at: Candidate) -> tuple[Trial, dict[MeasureKey, Sample]]:
@@ -128,6 +129,14 @@ _RULE_LOCKS: weakref.WeakValueDictionary[str, threading.Lock] = weakref.WeakValu
 _FINDING_A_LOCK = threading.Lock()
 
 
+class _Bench(NamedTuple):
+    """A block and its simulator, on which one candidate is run after another."""
+
+    block: Block
+    simulator: Simulator
+    stated: Floats | None  # the block's first columns, where a rule in Python will write its TACs over them
+
+
 class _Trials:
     """Runs one candidate at a time through the simulator. `search` is a name that no other search has."""
 
@@ -139,7 +148,7 @@ class _Trials:
         with _FINDING_A_LOCK:
             self._rule_lock = _RULE_LOCKS.setdefault(search, threading.Lock())
         # By thread, since a candidate's values are written into its block.
-        self._kept: dict[tuple[int, range], Block] = {}
+        self._kept: dict[tuple[int, range], _Bench] = {}
 
         read_by_rule = plan.manager.outputs if plan.manager else ()
         self._record = record_for(plan.gauges.values(), years_of(job.program), read_by_rule)
@@ -155,11 +164,12 @@ class _Trials:
     def read(self, at: Candidate, is_fresh: bool = False) -> Readings:
         """Run a candidate on every block, and keep what its measures need."""
         readings = Readings(self._plan.gauges)
-        for block in self._blocks(is_fresh):
-            simulator = self._simulate(at, block)
+        for bench in self._benches(is_fresh):
+            self._simulate(at, bench)
+            simulator = bench.simulator
             if (simulator.codes == LIMIT).any():
                 raise OutOfTime
-            readings.add(Ran.by(simulator, self._record, block.replicates))
+            readings.add(Ran.by(simulator, self._record, bench.block.replicates))
         return readings
 
     def measured(self, at: Candidate, samples: Mapping[MeasureKey, Sample], stopped: int) -> Trial:
@@ -174,35 +184,39 @@ class _Trials:
         score = self._plan.sense * values[self._plan.goal]
         return Trial(at, -math.inf if math.isnan(score) else score, values, groups, stopped)
 
-    def _blocks(self, is_fresh: bool) -> Iterator[Block]:
-        plan = self._plan
-        settable = plan.manager.settable if plan.manager else plan.paths
-        spans = split_into_blocks(plan.replicates)
+    def _benches(self, is_fresh: bool) -> Iterator[_Bench]:
+        spans = split_into_blocks(self._plan.replicates)
         for replicates in spans:
             if is_fresh:
-                yield Block(self._job, replicates, settable, draw_offset=plan.replicates)
+                yield self._new_bench(replicates, draw_offset=self._plan.replicates)
                 continue
             key = (threading.get_ident(), replicates)
-            block = self._kept.get(key) or Block(self._job, replicates, settable)
+            bench = self._kept.get(key) or self._new_bench(replicates)
             if len(spans) <= _MOST_BLOCKS_KEPT:
-                self._kept[key] = block
-            yield block
+                self._kept[key] = bench
+            yield bench
 
-    def _simulate(self, at: Candidate, block: Block) -> Simulator:
+    def _new_bench(self, replicates: range, draw_offset: int = 0) -> _Bench:
+        manager = self._plan.manager
+        settable = manager.settable if manager else self._plan.paths
+        block = Block(self._job, replicates, settable, draw_offset=draw_offset)
+        simulator = Simulator(self._job, self._record, block, self._kernels)
+        return _Bench(block, simulator, block.columns.copy() if manager else None)
+
+    def _simulate(self, at: Candidate, bench: _Bench) -> None:
+        block, simulator, stated = bench
+        simulator.restart()
         manager = self._plan.manager
         if manager is None:
             for path, value in zip(self._plan.paths, at, strict=True):
                 block.at(path)[:] = value
-            simulator = Simulator(self._job, self._record, block, self._kernels)
             simulator.run()
-            return simulator
-        block = block.copy()  # since the rule's TACs take the place of those that are stated
-        simulator = Simulator(self._job, self._record, block, self._kernels)
+            return
+        block.columns[:] = stated
         manager = manager._replace(rule=partial(_with_parameters, manager.rule, at))
         # A rule may remember things by replicate, so no other candidate may call it until this run ends.
         with self._rule_lock:
             simulator.run(Management(manager, block, simulator).set_tacs)
-        return simulator
 
 
 def _with_parameters(rule: Callable[..., Any], at: Candidate, observation: Observation) -> Any:

@@ -21,8 +21,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fishopt.engine.arrays import Floats, Indices
-from fishopt.engine.kernels.kernel import NUMPY, Kernel, Kernels
+from fishopt.engine.arrays import Floats, Indices, aligned
+from fishopt.engine.kernels.kernel import NUMPY, BoundKernel, Kernels
 from fishopt.engine.program import Program
 from fishopt.solvers.roots.fast_newton import fast_newton
 from fishopt.solvers.run import Solution
@@ -76,9 +76,10 @@ class Simulator:
         self._kernels = kernels
         # Folding repays its cost only over many replicates.
         self._years = years.folded(varying) if block else years.programs
-        self.memory = np.empty((record.size, count)) if memory is None else memory
+        self.memory = aligned(record.size, count) if memory is None else memory
         self.codes = np.full(count, SOLVED, dtype=np.int8)
         self.first_stop: Stop | None = None
+        self._newton_calls: dict[range, list[BoundKernel]] = {}  # by their years
 
         # A kernel sees these three arrays as one, with their rows end to end.
         shared = np.broadcast_to(job.parameters[:, None], (job.parameters.size, count))
@@ -108,6 +109,11 @@ class Simulator:
             if before_year:
                 before_year(year)
             self._solve(range(year, year + 1))
+
+    def restart(self) -> None:
+        """Forget which replicates stopped, so as to run again with other values in the block."""
+        self.codes[:] = SOLVED
+        self.first_stop = None
 
     def run_checked(self, one_year: Strategy) -> list[Solution]:
         """Solve the one replicate, and give each year's solution up to the first that is not solved."""
@@ -141,7 +147,8 @@ class Simulator:
         names = self._record.outputs
         for program, years in self._by_program(replayed):
             reads = np.hstack([self._record.rows[EFFORT][years], self._input_rows(years)])
-            self._call(program.output_kernel(names), reads, self._record.rows_of(names)[years])
+            writes = self._record.rows_of(names)[years]
+            program.output_kernel(names).run(self._arrays, reads, writes, self._kernels)
 
     def preview(
         self, year: int, names: Sequence[str], effort: Floats | float = math.nan
@@ -181,21 +188,29 @@ class Simulator:
 
     def _solve_in_kernels(self, years: range) -> bool:
         """Take Newton's full steps, which leave NaN where they miss. Say whether that could be tried."""
+        if years not in self._newton_calls:
+            self._newton_calls[years] = self._bind_newton(years)
+        calls = self._newton_calls[years]
+        for call in calls:
+            call()
+        return bool(calls)
+
+    def _bind_newton(self, years: range) -> list[BoundKernel]:
+        """Give the calls of the kernels that solve some years in turn, or none if any year has no kernel."""
         if self._job.solver not in _KERNEL_SOLVERS:
-            return False
-        newtons = {}
-        for program, _ in self._by_program(years):
-            newton = fast_newton(program, is_fixed_point=True)
-            if newton is None:
-                return False
-            newtons[program] = newton
+            return []
         record = self._record
         unrecorded = max(record.first_year - years.start, 0)
+        calls = []
         for span, names in ((years[:unrecorded], (roles.FOLLOWING,)), (years[unrecorded:], record.outputs)):
             for program, alike in self._by_program(span):
+                newton = fast_newton(program, is_fixed_point=True)
+                if newton is None:
+                    return []
+                reads = self._input_rows(alike)
                 writes = record.rows_of((EFFORT, *names))[alike]
-                self._call(newtons[program].kernel(names), self._input_rows(alike), writes)
-        return True
+                calls.append(newton.kernel(names).bound(self._arrays, reads, writes, self._kernels))
+        return calls
 
     def _by_program(self, years: range) -> list[tuple[Program, list[int]]]:
         """Group the successive years that share a program, which are passes of one call of its kernel."""
@@ -204,9 +219,6 @@ class Simulator:
 
     def _input_rows(self, years: Sequence[int]) -> Indices:
         return self._row_of[np.array([self._years[year].inputs for year in years])]
-
-    def _call(self, kernel: Kernel, reads: Indices, writes: Indices) -> None:
-        kernel.run(self._arrays, reads, writes, self._kernels)
 
     def _solve_with_safeguards(self, year: int, columns: Indices) -> None:
         """Solve one year of some replicates: together by safeguarded steps, and what is left one by one."""
