@@ -1,7 +1,8 @@
 """Splitting a program into parts that share no variable, and so can be solved apart.
 
-Two variables are linked if a constraint, a term of the objective or a residual holds both. The parts are the
-connected components of those links. `independent_parts` finds them, and `program_of` extracts one.
+Two variables are linked if a constraint, a complementarity pair, a term of the objective or a residual holds
+both. The parts are the connected components of those links. `independent_parts` finds them, and `program_of`
+extracts one.
 """
 
 from __future__ import annotations
@@ -49,6 +50,8 @@ def _find(program: Program) -> list[Part]:
         return []
     jacobian = program.jacobian()
     constraints = _Incidence(program.graph.constraints.numel(), jacobian.rows, jacobian.columns)
+    if program.pairs.size:
+        constraints = _with_pairs_joined(constraints, program.pairs)
     terms = _incidence(program.graph.terms, program.x)
     residuals = _incidence(program.graph.residuals, program.x)
     part_of_variable = _connected_components(len(program.variable_names), [constraints, terms, residuals])
@@ -62,6 +65,14 @@ def _find(program: Program) -> list[Part]:
 
     variables = _grouped(part_of_variable, count)
     return list(map(Part, variables, rows_by_part(constraints), rows_by_part(terms), rows_by_part(residuals)))
+
+
+def _with_pairs_joined(constraints: _Incidence, pairs: Indices) -> _Incidence:
+    """Count each variable of a pair's row as being in its other row too."""
+    partner = np.arange(constraints.size)
+    partner[pairs] = pairs[:, ::-1]
+    rows = np.concatenate([constraints.rows, partner[constraints.rows]])
+    return _Incidence(constraints.size, rows, np.tile(constraints.variables, 2))
 
 
 def _grouped(labels: Indices, count: int) -> list[Indices]:

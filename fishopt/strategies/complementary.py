@@ -100,4 +100,4 @@ def _unless_unbounded(instance: Instance, solution: Solution) -> Solution:
     if not names:
         return solution
     cause = f"the objective improves for ever with {listing(names)}; it needs a cost, or a max_effort"
-    return solution._replace(status="unbounded", message=f"no finite optimum: {cause}")
+    return solution._replace(status="unbounded", message=f"no finite optimum: {cause}", settled=None)

@@ -120,7 +120,7 @@ def test_a_batch_finds_the_same_equilibria_as_single_solves_where_there_are_seve
     """From a TAC of about 360, the overfished stock of open access is an equilibrium too."""
     compiled = LeaseMarket(fishery(40, 60, 400), tac={"cod": 300}).compile()
     tacs = np.linspace(250, 550, 30)
-    singly = [compiled.solve({"problem.tac.cod": tac}).values["lease"] for tac in tacs]
+    singly = np.array([compiled.solve({"problem.tac.cod": tac}).values["lease"] for tac in tacs])
     assert compiled.solve_batch({"problem.tac.cod": tacs}).values["lease"] == pytest.approx(singly, abs=1e-8)
 
 
@@ -217,6 +217,16 @@ def test_a_hook_adds_a_pair_to_a_system(name):
     result = problem.extended(shortfall).solve()
     assert result.values["effort"] == pytest.approx(problem.solve().values["effort"], rel=1e-7)
     assert result.answer
+
+
+def test_an_effort_that_pays_for_ever_is_unbounded_with_a_pair_too():
+    def idle_pair(model):
+        model.spare = pyo.Var()
+        model.pair = Complementarity(expr=complements(model.spare >= 0, model.spare + model.effort["a"] >= 1))
+
+    endless = fo.Species("s", biomass=100, price=1)
+    stated = fo.Fishery(endless, fo.Fleet("a", cost=1), fo.Harvest("a", "s", catchability=0.5))
+    assert fo.Rent(stated).extended(idle_pair).solve(strict=False).status == "unbounded"
 
 
 def test_kinds_that_cannot_heed_a_pair_refuse_it():

@@ -106,6 +106,14 @@ def outrata31(x1, x2, x3, x4, y):
     return ((x1 - 3) ** 2 + (x2 - 4) ** 2) / 2, pairs, [y <= 10]
 
 
+@known(OPTIMA, 30, 45.0, start=1.0)
+def qpec2(*variables):
+    """Ten of its pairs are at corners that are not strongly stationary, where 1,024 pieces meet."""
+    xs, ys = variables[:10], variables[10:]
+    pairs = [(y - x, y) for x, y in zip(xs, ys[:10], strict=True)] + [(y, y) for y in ys[10:]]
+    return sum((x - 1) ** 2 for x in xs) + sum((y - 2) ** 2 for y in ys), pairs
+
+
 @known(OPTIMA, 2, 0.0, lower=0)
 def ralph1(x, y):
     """Its optimum is B-stationary, and not strongly so."""

@@ -144,10 +144,19 @@ def test_many_corners_at_once():
     wanted = [1.0 if j % 10 == 0 else -1.0 for j in range(120)]
     state(
         m,
-        sum((each - aim) ** 2 for each, aim in zip(x, wanted, strict=False)),
-        zip(x[::2], x[1::2], strict=False),
+        sum((each - aim) ** 2 for each, aim in zip(x, wanted, strict=True)),
+        zip(x[::2], x[1::2], strict=True),
+        [sum(x) <= 100],  # which makes it one part
     )
     assert fo.solve(m).values["x"] == pytest.approx(np.maximum(wanted, 0), abs=1e-7)
+
+
+@pytest.mark.parametrize("level, margin, status", [(0, 2, "solved"), (3, 0, "solved"), (3, 2, "infeasible")])
+def test_a_pair_of_fixed_variables(level, margin, status):
+    m = blank(2)
+    m.x[0].fix(level)
+    m.x[1].fix(margin)
+    assert fo.solve(state(m, None, [(m.x[0], m.x[1])]), strict=False).status == status
 
 
 def test_integers_with_pairs():

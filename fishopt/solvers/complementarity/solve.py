@@ -14,8 +14,9 @@ from itertools import chain
 import numpy as np
 
 from fishopt.engine.instance import Instance
+from fishopt.engine.parts import independent_parts
 from fishopt.errors import InputError, listing
-from fishopt.solvers.auto import solve_whole
+from fishopt.solvers.auto import solve_auto, solve_whole
 from fishopt.solvers.backends.ipopt import IPOPT, checked_options
 from fishopt.solvers.complementarity.branching import Tree
 from fishopt.solvers.complementarity.corners import best_round_corners
@@ -35,6 +36,7 @@ from fishopt.solvers.run import Solution, run
 from fishopt.solvers.status import THE_OPTIMUM
 
 _OTHER_STARTS = 4
+_MANY_PARTS = 100
 _ITERATIONS_FOR_A_RELAXATION = 150
 # The nodes that branching may solve: of a linear model, to find any solution, and to find a better one.
 _NODES_IF_LINEAR = 2000
@@ -45,8 +47,25 @@ _MOST_OPERATIONS_FOR_BETTER = 20_000
 
 
 def solve_with_pairs(instance: Instance, settings: Settings) -> Solution:
-    """Solve by whichever methods suit the model."""
+    """Solve by whichever methods suit the model.
+
+    Pieces multiply across independent parts, so an optimum is sought in each part alone. Where that would be
+    slow or needless, it is only tried if the whole fails.
+    """
     checked_options(settings.options)  # a wrong one is refused even if Ipopt turns out not to be needed
+    parts = len(independent_parts(instance.program))
+    if instance.program.sign and parts <= _MANY_PARTS:
+        return solve_auto(instance, settings, _solve_part)
+    whole = _solve_part(instance, settings)
+    if whole.status != "failed" or parts < 2:
+        return whole
+    apart = solve_auto(instance, settings, _solve_part)
+    return with_record_of(apart, [whole, apart])
+
+
+def _solve_part(instance: Instance, settings: Settings) -> Solution:
+    if not instance.program.pairs.size:
+        return solve_auto(instance, settings)
     pieces = Pieces(instance)
     methods = Methods(_briefly, _nearby, _thoroughly)
     return _solved(pieces, methods, settings, _local_attempts(pieces, IPOPT, methods, settings, newton=True))
@@ -155,7 +174,7 @@ def _described(pieces: Pieces, found: Solution, settings: Settings, is_proven: b
     if not (found.solved and instance.program.sign):
         return found._replace(message="") if found.solved else found
     if is_proven:
-        return found._replace(message=f"{THE_OPTIMUM}, by branching on every pair")
+        return found._replace(message=THE_OPTIMUM)
     integers = " for these integer values" if instance.has_choices else ""
     return found._replace(message=f"a local optimum{integers}, at which every pair holds")
 

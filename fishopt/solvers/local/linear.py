@@ -16,6 +16,8 @@ def by_highs(instance: Instance, settings: Settings) -> Solution | None:
     """Return HiGHS's checked answer to a linear model with an objective, or None for any other model."""
     if not (instance.program.is_linear and instance.program.sign) or settings.max_iterations:
         return None
+    if instance.program.pairs.size:  # its rows may be linear, but it is not
+        return None
     plain = replace(settings, options={})
     scaled = run(HIGHS, instance, plain)
     if scaled.status != "failed" or instance.has_choices:
