@@ -37,7 +37,9 @@ def test_saithe(ices, public):
     assert stocks["fbar"][2013] == pytest.approx(0.30055, abs=5e-6)
     assert saithe.stock_weight["by_year"]["2014"][0] == pytest.approx(0.925687, abs=5e-7)
     pairs = np.loadtxt(public / "saithe" / "recruits.csv", delimiter=",", skiprows=1)
-    assert np.transpose([saithe.stock_recruit[key] for key in ("year", "ssb", "recruits")]) == pytest.approx(pairs)
+    assert np.transpose([saithe.stock_recruit[key] for key in ("year", "ssb", "recruits")]) == pytest.approx(
+        pairs
+    )
 
 
 @pytest.mark.slow
@@ -111,7 +113,9 @@ def test_the_last_year_and_the_next(keys, tmp_path, cli):
     assert list(stocks["fbar"]) == pytest.approx([f[-1], f[-2:].mean(), f[-2:].mean()])
     recruits = slots["stock.n"][0, :, :, 0].sum(axis=(1, 2, 3))
     assert stocks["recruits"][2022] == pytest.approx(np.exp(np.log(recruits).mean()))
-    assert problem.fishery.species["cod"].stock_recruit["ssb"][0] == pytest.approx(ssb_by_hand(slots, 0).item())
+    assert problem.fishery.species["cod"].stock_recruit["ssb"][0] == pytest.approx(
+        ssb_by_hand(slots, 0).item()
+    )
     assert cli("new", file, tmp_path / "advice", "--average-years", 2)[0] == 0
     assert fo.load(tmp_path / "advice") == problem
 

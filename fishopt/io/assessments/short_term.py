@@ -125,7 +125,7 @@ def _pairs(history: History, last_year: int) -> Stated:
 
 
 def stock_recruit_pairs(ssb: dict[int, float], recruits: dict[int, float], origin: str) -> Stated:
-    """Make the species' `stock_recruit` from two series by the year of spawning. It is None if they share none."""
+    """Make the key `stock_recruit` of two series by the year of spawning, or None if they share no year."""
     years = [year for year in recruits if recruits[year] > 0 and ssb[year] > 0]
     columns = {"year": years, "ssb": [ssb[y] for y in years], "recruits": [recruits[y] for y in years]}
     return Stated(columns if years else None, origin)

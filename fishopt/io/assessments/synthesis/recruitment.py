@@ -34,7 +34,9 @@ def recruitment_keys(model: Model, history: History) -> Keys:
 
     ssb = {year: model.ssb(year) for year in model.assessed}
     recruits = {year: scale * model.recruits(year) for year in model.assessed}
-    keys = {"stock_recruit": stock_recruit_pairs(ssb, recruits, "TIME_SERIES: SSB, and the recruits that it gave")}
+    keys = {
+        "stock_recruit": stock_recruit_pairs(ssb, recruits, "TIME_SERIES: SSB, and the recruits that it gave")
+    }
     function = _function(model)
     curve = _curve(model, function)
     if curve is None:
