@@ -127,7 +127,7 @@ def test_an_unsolved_replicate_has_a_message_even_if_it_passes_on_its_own(name, 
     numbers = np.array(fo.load(name).fishery.species["cod"].numbers)
     with monkeypatch.context() as patch:
         patch.setattr(FastNewton, "solve_many", lambda self, p, *_: np.full((2, p.shape[1]), np.nan))
-        patch.setattr(simulator, "fast_newton", lambda _: None)
+        patch.setattr(simulator, "fast_newton", lambda *_, **__: None)
         patch.setattr(Capped, "stuck", property(lambda self: self.effort > -1))
         batch = compiled.solve_batch({NUMBERS: np.array([numbers, numbers])})
     assert batch.status[0] == "infeasible"

@@ -148,6 +148,8 @@ def _from_table(sheet: Sheet) -> dict[str, Known]:
     for row, objective in zip(sheet.rows, objectives, strict=True):
         known = Known(objective, of_statuses is not None and row.cells[of_statuses] == "infeasible")
         name = row.cells[of_names]
+        if not name and objective is not None:
+            raise InputError(sheet.fault("needs the name of a problem", row.line, of_names))
         if found.setdefault(name, known) != known:
             raise InputError(sheet.fault(f"{name} already has another answer", row.line))
     return found
