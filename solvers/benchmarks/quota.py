@@ -81,9 +81,8 @@ def peers():
         columns = "".join(f"  {name} {each * 1e6:.1f} ({each / own:.2f}x)" for name, each in named)
         print(f"{size:7}  fishopt {own * 1e6:.1f}{columns}  agreeing to {gap:.0e}")
 
-    singly, looped = least_process_times(
-        [partial(one_by_one, problem.compile(), *few), partial(fsolve, *few)]
-    )
+    calls = [partial(one_by_one, problem.compile(), *few), partial(fsolve, *few)]
+    singly, looped = least_process_times(calls, rounds=20, calls_each=5, at_most=0.005)
     print(f"compiled.solve: {singly / 100 * 1e6:.1f} us, {looped / singly:.1f} times fsolve's speed")
 
 

@@ -27,7 +27,7 @@ from fishopt.strategies.protocol import Jobs
 from fishopt.workers.memory import refuse_if_too_large
 
 _REPLICATES_PER_COPY = 2048  # few enough for a transposed block to stay in the processor's cache
-_MOST_OF = 0.75
+_SHARE_OF_A_WIDE_PATH = 0.75  # of the parameters that vary
 _FLOAT = np.dtype(float)
 _MOST_SAMPLES = 20  # of the replicates' own values that are tried, to build a model with further slots
 
@@ -49,7 +49,7 @@ class _Layout(NamedTuple):
         edges = [0, *accumulate(slot.size for slot in slots)]
         spans = tuple(slice(*pair) for pair in pairwise(edges))
         # Where most of the numbers come from one array, to keep its order makes the copy far quicker.
-        has_one_wide_path = max(slot.size for slot in slots) > _MOST_OF * edges[-1]
+        has_one_wide_path = max(slot.size for slot in slots) > _SHARE_OF_A_WIDE_PATH * edges[-1]
         order: Literal["C", "F"] = "F" if has_one_wide_path else "C"
         return cls(paths, slots, spans, edges[-1], order, not built.guarded.isdisjoint(paths))
 
