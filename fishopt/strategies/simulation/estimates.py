@@ -75,7 +75,7 @@ def value_of(sample: Sample) -> float:
         return sample.overall
     values = _ever(sample.values) if sample.over == "at_least_once" else sample.values
     if sample.over == "median":
-        return float(_medians(values.ravel(order="K")[None])[0])
+        return float(_medians(values.flatten(order="K")[None])[0])
     if sample.over == "worst_year":
         return float(np.fmax.reduce(measures.mean(values, axis=0)))
     totals, counts = _by_replicate(values)
@@ -88,14 +88,20 @@ def by_group(sample: Sample, is_shuffled: bool = True) -> Floats:
     if sample.over == "worst_year":
         values = values[:, [np.nan_to_num(measures.mean(values, axis=0), nan=-np.inf).argmax()]]
     groups = groups_of(len(values), GROUPS, is_shuffled)
-    grouped = values[groups].reshape(len(groups), -1)
-    return _medians(grouped) if sample.over == "median" else measures.mean(grouped, axis=1)
+    if is_shuffled:
+        values = values[groups.ravel()]
+    grouped = values[: groups.size].reshape(*groups.shape, -1)  # by group, replicate and year
+    if sample.over == "median":
+        # A median takes its values in any order, and a year's replicates lie together in memory.
+        return _medians(grouped.transpose(0, 2, 1).copy().reshape(len(groups), -1))
+    return measures.mean(grouped.reshape(len(groups), -1), axis=1)
 
 
 def _medians(rows: Floats) -> Floats:
-    if np.isnan(rows).any():
+    """Give the median of what is known in each row. The rows are left in another order."""
+    if np.isnan(rows.min()):
         return np.array([pooled_quantiles([row], [1.0], [0.5])[0] for row in rows])
-    return measures.median(rows)
+    return measures.median_in_place(rows)
 
 
 def groups_of(replicates: int, most: int, is_shuffled: bool = True) -> Indices:

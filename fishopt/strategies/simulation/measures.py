@@ -25,18 +25,21 @@ def as_collapsed(values: Floats, has_stopped: Mask) -> Floats:
 
 def mean(values: Floats, axis: Any = None) -> Floats:
     """Give the mean of the values that are known."""
+    if values.size and not np.isnan(values.min()):
+        with np.errstate(invalid="ignore"):
+            return values.mean(axis=axis)
     known = ~np.isnan(values)
     with np.errstate(invalid="ignore"):
         return np.where(known, values, 0.0).sum(axis=axis) / known.sum(axis=axis)
 
 
-def median(values: Floats) -> Floats:
-    """Give the median along the last axis, of values that are all known. NumPy's own is far slower."""
+def median_in_place(values: Floats) -> Floats:
+    """Give the median along the last axis, which is reordered. All must be known. NumPy's is far slower."""
     middle = values.shape[-1] // 2
-    split = np.partition(values, middle)
+    values.partition(middle)
     if values.shape[-1] % 2:
-        return split[..., middle]
-    return (split[..., middle] + split[..., :middle].max(axis=-1)) / 2
+        return values[..., middle].copy()
+    return (values[..., middle] + values[..., :middle].max(axis=-1)) / 2
 
 
 def quantiles(values: Floats, parts: Sequence[float]) -> Floats:

@@ -27,9 +27,11 @@ class Bound(NamedTuple):
     amount: float
     sign: float = 1.0  # 1 for the most that is allowed, and -1 for the least
 
-    def gap(self, measures: Mapping[MeasureKey, Any]) -> Floats:
+    def gap(self, measures: Mapping[MeasureKey, Any]) -> Any:
         """Give how far the measure is beyond it."""
         gap = self.sign * (measures[self.key] - self.amount) / max(abs(self.amount), 1.0)
+        if isinstance(gap, float) and math.isfinite(gap):  # a search asks for one trial's hundreds of times
+            return gap
         return np.nan_to_num(gap, nan=_HOPELESS, posinf=_HOPELESS, neginf=-_HOPELESS)
 
     def gap_of(self, trial: Trial) -> float:
