@@ -223,7 +223,7 @@ class Machine:
 
 def _address(array: Floats) -> int:
     """Return where an array's first element lies in memory."""
-    by_rows = array.T if array.flags.f_contiguous else array
+    by_rows: Any = array.T if array.flags.f_contiguous else array
     try:
         return ctypes.addressof(ctypes.c_char.from_buffer(by_rows))  # three times as quick as NumPy's own way
     except (TypeError, ValueError):  # it is read-only, has gaps or is empty

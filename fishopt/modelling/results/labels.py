@@ -80,9 +80,9 @@ def _full_array(
     places = []
     members = []
     for key, member in by_key.items():
-        place = _place_in_array(key, places_by_axis)
-        if place is not None:
-            places.append(place)
+        cell = _place_in_array(key, places_by_axis)
+        if cell is not None:
+            places.append(cell)
             members.append(member)
     return LaidOut(Scattered(shape, places, members, filler), labels)
 
