@@ -26,6 +26,8 @@ def description(program: Program) -> dict[str, Any]:
     traits = [_form(program)]
     if program.integer.any():
         traits.append("mixed-integer")
+    if program.pairs.size:
+        traits.append("complementarity")
     if program.has_kinks:
         traits.append("nonsmooth")
     return {
