@@ -167,11 +167,11 @@ def main():
     for name, run in ways.items():
         first, _ = timed(run)
         InPython.seconds = 0.0
-        later, found = min((timed(run) for _ in range(3)), key=lambda each: each[0])
+        later, found = min((timed(run) for _ in range(5)), key=lambda each: each[0])
         expected = found if expected is None else expected
         gap = np.max(np.abs(found - expected) / np.maximum(np.abs(expected), 1e-12))
         print(f"{name:30} first {first:6.2f} s, then {later:5.2f} s, within {gap:.0e}; {peak_mib():.0f} MiB")
-    print(f"of which the rules' own NumPy took {InPython.seconds / 3:.2f} s")
+    print(f"of which the rules' own NumPy took {InPython.seconds / 5:.2f} s")
 
 
 if __name__ == "__main__":

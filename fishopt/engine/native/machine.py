@@ -13,7 +13,7 @@ import threading
 import weakref
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from typing import Any, NamedTuple
 
 import llvmlite.binding as llvm
@@ -122,9 +122,7 @@ class Machine:
     def moves(self, lengths: Sequence[int], reads: Indices, writes: Indices) -> Moves:
         """Lay out what `Kernel.run` is told, for arrays that have these numbers of rows."""
         routine = self._routine
-        # These two run over the rows of all the arrays, end to end.
-        array_numbers = np.repeat(np.arange(len(lengths)), lengths)
-        row_numbers = np.concatenate([np.arange(length) for length in lengths])
+        array_numbers, row_numbers = _rows_end_to_end(tuple(lengths))
         moved = np.concatenate([reads, writes], axis=1)  # (pass, input or output)
         rows = np.empty((*moved.shape, 3), dtype=np.int64)
         rows[..., 0] = np.concatenate([np.arange(routine.inputs), routine.outputs])
@@ -219,6 +217,12 @@ class Machine:
             cells = _Cells(values, _address(values))
             self._local.cells = cells
         return cells
+
+
+@lru_cache(maxsize=16)
+def _rows_end_to_end(lengths: tuple[int, ...]) -> tuple[Indices, Indices]:
+    """Give each row's array and its place in that, over arrays of these lengths."""
+    return np.repeat(np.arange(len(lengths)), lengths), np.concatenate([np.arange(each) for each in lengths])
 
 
 def _address(array: Floats) -> int:

@@ -162,9 +162,9 @@ def _in(years: Sequence[int], values: Floats) -> Floats:
 
 def _of(by_replicate: Any, ran: Ran) -> Any:
     """Give one number, or a column with each replicate's own."""
-    if np.ndim(by_replicate) == 0:
+    if np.size(by_replicate) == 1:
         return by_replicate
-    return np.take(by_replicate, ran.replicates, mode="wrap")[:, None]
+    return by_replicate[np.arange(ran.replicates.start, ran.replicates.stop) % len(by_replicate), None]
 
 
 def _as_numbers(holds: np.ndarray, known: Floats) -> Floats:

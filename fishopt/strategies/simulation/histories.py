@@ -58,7 +58,7 @@ class Histories:
         before = past.shape[1]
         if name not in self._indices:
             series = np.empty((before + self._years, len(self._replicates)))
-            series[:before] = past.take(self._replicates, axis=0, mode="wrap").T
+            series[:before] = past[np.arange(self._replicates.start, self._replicates.stop) % len(past)].T
             self._indices[name] = series, 0
         series, filled = self._indices[name]
         if known > filled:
@@ -88,7 +88,7 @@ class Histories:
 
 def _shown(by_year: Floats) -> Floats:
     """Give a view with the replicate first. It is read-only, so that a rule can't rewrite the past."""
-    view = np.moveaxis(by_year, -1, 0)
+    view = by_year.transpose(-1, *range(by_year.ndim - 1))
     view.flags.writeable = False
     return view
 

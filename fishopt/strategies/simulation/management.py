@@ -101,6 +101,9 @@ class Management:
         low, high = NON_NEGATIVE.limits
         for s in due:
             tac = self._by_replicate(s, advised.get(s, self._stated[s][year]))
+            if low <= tac.min() and tac.max() <= high and not codes.any():  # the code of "solved" is 0
+                self._tacs[s][year] = tac
+                continue
             is_usable = (tac >= low) & (tac <= high)
             for column in np.flatnonzero(~is_usable & (codes == SOLVED)).tolist():
                 codes[column] = FAILED
@@ -173,6 +176,8 @@ class Management:
 
     def _by_replicate(self, s: str, tac: Any) -> Floats:
         count = len(self._replicates)
+        if type(tac) is np.ndarray and tac.shape == (count,) and tac.dtype == float:
+            return tac
         found = f"the shape {tac.shape}" if hasattr(tac, "shape") else f"{tac!r:.40}"
         try:
             if _has_truth_values(tac):

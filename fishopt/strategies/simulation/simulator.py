@@ -80,6 +80,7 @@ class Simulator:
         self.codes = np.full(count, SOLVED, dtype=np.int8)
         self.first_stop: Stop | None = None
         self._newton_calls: dict[range, list[BoundKernel]] = {}  # by their years
+        self._views: dict[str, Floats] = {}
 
         # A kernel sees these three arrays as one, with their rows end to end.
         shared = np.broadcast_to(job.parameters[:, None], (job.parameters.size, count))
@@ -93,7 +94,9 @@ class Simulator:
 
     def output(self, name: str) -> Floats:
         """Give a view of one output, with the year as its first axis and the replicate as its last."""
-        return self._record.array(self.memory, name)
+        if name not in self._views:
+            self._views[name] = self._record.array(self.memory, name)
+        return self._views[name]
 
     def with_outputs(self, names: Sequence[str]) -> Simulator:
         """Give a simulator of the same block that records other outputs, in which to `replay` this one."""
@@ -181,6 +184,8 @@ class Simulator:
             self.codes[self.codes == SOLVED] = LIMIT
         elif self._solve_in_kernels(years):
             first_fleet = self.output(EFFORT)[years.start : years.stop, 0]
+            if not (self.codes.any() or math.isnan(first_fleet.sum())):  # the code of "solved" is 0
+                return
             missed = np.flatnonzero(np.isnan(first_fleet.sum(axis=0)) | (self.codes != SOLVED))
         if missed.size:
             for year in years:
