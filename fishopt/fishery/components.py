@@ -14,7 +14,8 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field, StrictBool
 
-from fishopt.errors import Fault, InputError, listing, refuse
+from fishopt.errors import Fault, InputError, listing
+from fishopt.fishery.base import Component
 from fishopt.fishery.biology import Growth, LengthWeight, PastYield, Production
 from fishopt.fishery.by_class import (
     MOST_SEASONS,
@@ -28,13 +29,10 @@ from fishopt.fishery.by_class import (
     SeasonalWeight,
     WeightByClass,
     ends_with_a_plus,
-    in_order,
-    tables_in,
 )
 from fishopt.fishery.columns import Columns
 from fishopt.fishery.curves import Ogive, Selection
 from fishopt.fishery.recruitment import Recruitment, Recruits
-from fishopt.fishery.schema import Schema, declared, within
 from fishopt.fishery.values import (
     FRACTION,
     NON_NEGATIVE,
@@ -52,9 +50,7 @@ from fishopt.fishery.values import (
     UncertainAmount,
     Years,
 )
-from fishopt.fishery.varying import branch_of, latest, years_of
 from fishopt.tables.cells import Label
-from fishopt.tables.table import Table
 
 PARTS_ROUNDING = 1e-6  # by which the métiers' parts of the effort may miss 1
 
@@ -73,90 +69,6 @@ Cost = Annotated[
     Any, Either(_type_of_cost, 'a number, 0 or more; a table of named items; or "break_even"', NON_NEGATIVE)
 ]
 Gears = Annotated[Any, Either(_type_of_gears, "a name, or a table of parts by name", FRACTION)]
-
-
-class Component(Schema):
-    """What a species, a fleet and a harvest share: a path, and values by class or by year."""
-
-    identity: ClassVar[tuple[str, ...]] = ("name",)  # the keys that follow the section in its path
-    most: ClassVar[int] = 20_000  # of its kind, in one fishery
-
-    @classmethod
-    def path_of(cls, keys: Mapping[str, Any]) -> str:
-        names = [str(keys[key]) for key in cls.identity if keys.get(key) is not None]
-        return ".".join([cls.section, *names])
-
-    @classmethod
-    def count_faults(cls, count: int) -> Iterator[Fault]:
-        """Give the fault of a fishery that has so many of this kind, if that is too many."""
-        if count > cls.most:
-            yield Fault(f"a fishery may have at most {cls.most:,}, and this has more", cls.section)
-
-    @property
-    def path(self) -> str:
-        """How the paths of its inputs begin."""
-        return self.path_of(self.__dict__)
-
-    def classes_in_tables(self) -> dict[str, Any]:
-        """Give the key `ages` or `lengths` as its first table with a row for every class has it."""
-        for key, table in self._tables().items():
-            kind = self.kind_by_class(key)
-            if kind is None or kind.short_by:
-                continue
-            if table.axis == "age":
-                return {"ages": tuple(int(label.low) for label in table.labels)}
-            return {"lengths": table.labels}
-        return {}
-
-    def _tables(self) -> dict[str, Table]:
-        """Give the keys that hold tables, as a value by class does until it is matched to its classes."""
-        longest = {}
-        for key, value in vars(self).items():
-            if isinstance(value, Table):
-                tables = [value]
-            elif isinstance(value, dict | tuple) and self.kind_by_class(key):
-                tables = tables_in(latest(value))
-            else:
-                continue
-            if tables:
-                longest[key] = max(tables, key=lambda table: len(table.labels))
-        return longest
-
-    def has_plus_at(self, age: int) -> bool:
-        """Tell whether one of its tables writes that age with a plus."""
-        plus_group = Label(age, math.inf)
-        return any(table.axis == "age" and plus_group in table.labels for table in self._tables().values())
-
-    @property
-    def varying(self) -> dict[str, Any]:
-        """Its values by class that also vary by year, sex or season."""
-        tables = {key: value for key, value in vars(self).items() if isinstance(value, dict)}
-        return {key: value for key, value in tables.items() if branch_of(value) and self.kind_by_class(key)}
-
-    @property
-    def yearly(self) -> dict[str, list[int]]:
-        """The years of each key that changes with them."""
-        years = {key: years_of(value) for key, value in self.varying.items()}
-        return {key: of_key for key, of_key in years.items() if of_key}
-
-    def kind_by_class(self, key: str) -> ByClass | None:
-        """Give what a key declares of its values by class, or None if it takes no such values."""
-        return declared(self, key, ByClass)
-
-    def by_class(self, species: Species) -> dict[str, Any]:
-        """Give its values by class, in the order of the species' classes."""
-        faults = []
-        ordered = {}
-        for key, value in self.stated().items():
-            kind = self.kind_by_class(key)
-            if kind is None:
-                continue
-            try:
-                ordered[key] = in_order(value, species.axis, species.labels, kind.short_by)
-            except InputError as error:
-                faults += [within(key, fault) for fault in error.faults]
-        refuse(faults)
-        return ordered
 
 
 class Species(Component):
@@ -291,7 +203,7 @@ class Species(Component):
         if self.fbar_weights == "numbers" and self.structure != "age":
             yield Fault("is for a species by age", "fbar_weights")
         try:
-            self.__dict__.update(self.by_class(self))
+            self.__dict__.update(self.by_class(self.axis, self.labels))
         except InputError as error:
             yield from error.faults
         yield from self._season_faults()

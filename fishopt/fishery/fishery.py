@@ -19,8 +19,9 @@ from typing import Any, TypeVar
 import networkx as nx
 
 from fishopt.errors import Fault, InputError, gathering, listing, refuse, suggestion
+from fishopt.fishery.base import Component
 from fishopt.fishery.by_replicate import Varied
-from fishopt.fishery.components import Component, Fleet, Harvest, Species
+from fishopt.fishery.components import Fleet, Harvest, Species
 from fishopt.fishery.curves import follows_mesh
 from fishopt.fishery.history import partition
 from fishopt.fishery.layout import Layout, layout_faults, layout_of
@@ -275,7 +276,8 @@ def _joined(harvest: Harvest, species: Mapping[str, Species], fleets: Mapping[st
             if name not in known:
                 faults.append(Fault(f"there is no {key} '{name}'{suggestion(name, known)}", key))
         refuse(faults)
-        return harvest.model_copy(update=harvest.by_class(species[harvest.species]))
+        stock = species[harvest.species]
+        return harvest.model_copy(update=harvest.by_class(stock.axis, stock.labels))
 
 
 def _share_faults(species: Species, harvests: Iterable[Harvest]) -> Iterator[Fault]:

@@ -17,7 +17,8 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from fishopt.errors import Fault
-from fishopt.fishery.components import Component, Harvest, Species
+from fishopt.fishery.base import Component
+from fishopt.fishery.components import Harvest, Species
 from fishopt.fishery.varying import BY_SEASON, BY_SEX, BY_YEAR, branch_of, branches, chosen, leaves, walk
 from fishopt.tables.headings import SEXES
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from fishopt.errors import listing
-from fishopt.fishery.components import Component
+from fishopt.fishery.base import Component
 from fishopt.fishery.fishery import Fishery
 from fishopt.fishery.schema import Schema
 from fishopt.fishery.values import Noted

@@ -10,7 +10,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from fishopt.errors import Fault, InputError, gathering, refuse, suggestion
-from fishopt.fishery.components import Component, Harvest, Species
+from fishopt.fishery.base import Component
+from fishopt.fishery.components import Harvest, Species
 from fishopt.fishery.fishery import Fishery
 from fishopt.fishery.labelled import Axis
 from fishopt.fishery.schema import Schema

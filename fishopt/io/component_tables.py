@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from fishopt.errors import Fault, InputError, refuse, suggestion
-from fishopt.fishery.components import Component
+from fishopt.fishery.base import Component
 from fishopt.fishery.paths import with_value
 from fishopt.fishery.schema import parts_of
 from fishopt.fishery.values import Text

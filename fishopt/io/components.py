@@ -14,7 +14,8 @@ from pathlib import Path
 from typing import Any
 
 from fishopt.errors import Fault, InputError, gathering, refuse
-from fishopt.fishery.components import Component, Fleet, Harvest, Species
+from fishopt.fishery.base import Component
+from fishopt.fishery.components import Fleet, Harvest, Species
 from fishopt.fishery.fishery import Fishery
 from fishopt.fishery.schema import within
 from fishopt.io.component_tables import ComponentEntry, component_rows, naming_keys

@@ -13,11 +13,11 @@ import numpy as np
 from fishopt.equations.algebra import value
 from fishopt.equations.by_length.selectivity import Gear
 from fishopt.errors import listing
+from fishopt.fishery.base import Stated
 from fishopt.fishery.components import Harvest, Species
 from fishopt.fishery.curves import MeshOgive, Ogive
 from fishopt.fishery.fishery import Fishery
 from fishopt.fishery.gillnet_curve import GillnetCurve
-from fishopt.fishery.stated import Stated
 from fishopt.fishery.varying import BY_SEX, chosen, latest, leaves
 from fishopt.tables.headings import SEXES
 

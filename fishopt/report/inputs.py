@@ -9,7 +9,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
-from fishopt.fishery.components import Component, Species
+from fishopt.fishery.base import Component
+from fishopt.fishery.components import Species
 from fishopt.fishery.fishery import Fishery
 from fishopt.fishery.schema import Schema, plain
 from fishopt.fishery.varying import BY_SEASON, BY_SEX, Route, branches, leaves

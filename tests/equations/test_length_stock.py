@@ -13,7 +13,7 @@ from fishopt.equations.by_length.profiles import profile
 from fishopt.equations.by_length.selectivity import Gear
 from fishopt.equations.by_length.stock import LengthStock
 from fishopt.equations.terms import NOW, Model
-from fishopt.fishery.stated import Stated
+from fishopt.fishery.base import Stated
 
 
 @pytest.mark.parametrize("seed", range(3))

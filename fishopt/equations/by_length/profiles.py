@@ -24,9 +24,9 @@ from fishopt.equations.by_length.mixture import growth_groups
 from fishopt.equations.by_length.quadrature import OLDEST, Profile
 from fishopt.equations.by_length.selectivity import Gear, in_class
 from fishopt.equations.terms import Equation, Model, Period, named
+from fishopt.fishery.base import Stated
 from fishopt.fishery.components import Fleet, Species
 from fishopt.fishery.curves import MeshOgive
-from fishopt.fishery.stated import Stated
 
 PANEL_END = Equation(
     "panel_end",

@@ -30,10 +30,10 @@ from fishopt.equations import gillnet
 from fishopt.equations.algebra import ByClass, Expr, tanh, value
 from fishopt.equations.by_length.own_curves import features_of
 from fishopt.equations.inputs import HarvestInputs
+from fishopt.fishery.base import Stated
 from fishopt.fishery.components import Fleet, Harvest
 from fishopt.fishery.curves import CURVES, MeshOgive, OwnSelection, follows_mesh
 from fishopt.fishery.gillnet_curve import GillnetCurve
-from fishopt.fishery.stated import Stated
 
 # Where a curve changes: a length, and the distance over which it changes, which is negative where it falls.
 Feature = tuple[Expr, Expr]

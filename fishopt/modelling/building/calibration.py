@@ -42,9 +42,9 @@ from fishopt.equations.by_length.stock import LengthStock
 from fishopt.equations.regime_switches import by_margin
 from fishopt.equations.terms import NOW, Model
 from fishopt.errors import Fault, InputError, gathering, listing, refuse
+from fishopt.fishery.base import Stated
 from fishopt.fishery.components import Harvest, Species
 from fishopt.fishery.fishery import Fishery
-from fishopt.fishery.stated import Stated
 from fishopt.numerics.bracketing import peak
 from fishopt.solvers.interface import Settings
 from fishopt.solvers.local.descent import solve_locally

@@ -31,9 +31,10 @@ from fishopt.equations.terms import (
     parameters,
 )
 from fishopt.errors import InputError, UnknownIndex, suggestion
+from fishopt.fishery.base import Component
 from fishopt.fishery.by_class import ByClass
 from fishopt.fishery.columns import Columns
-from fishopt.fishery.components import Component, Fleet, Harvest, Species
+from fishopt.fishery.components import Fleet, Harvest, Species
 from fishopt.fishery.fishery import Fishery
 from fishopt.fishery.paths import owner_of
 from fishopt.fishery.recruitment import Recruitment

@@ -17,8 +17,9 @@ import numpy as np
 
 from fishopt.equations.by_length.growth import as_recruited
 from fishopt.errors import Fault, gathering, listing, suggestion
+from fishopt.fishery.base import Component
 from fishopt.fishery.biology import Growth
-from fishopt.fishery.components import Component, Species
+from fishopt.fishery.components import Species
 from fishopt.fishery.curves import follows_mesh
 from fishopt.fishery.fishery import Fishery
 from fishopt.fishery.recruitment import Recruitment

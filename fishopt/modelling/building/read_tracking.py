@@ -19,7 +19,8 @@ from functools import cached_property, wraps
 from types import MethodType
 from typing import Any
 
-from fishopt.fishery.components import Component, Fleet, Harvest, Species
+from fishopt.fishery.base import Component
+from fishopt.fishery.components import Fleet, Harvest, Species
 from fishopt.fishery.fishery import Fishery
 from fishopt.fishery.schema import Schema
 

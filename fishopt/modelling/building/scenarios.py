@@ -24,7 +24,8 @@ from fishopt.engine.translation.leaves import parameters_in, variables_in
 from fishopt.equations.algebra import Expr
 from fishopt.equations.terms import Equation, parameters
 from fishopt.errors import Fault, InputError, refuse
-from fishopt.fishery.components import Component, Fleet, Harvest, Species
+from fishopt.fishery.base import Component
+from fishopt.fishery.components import Fleet, Harvest, Species
 from fishopt.fishery.fishery import Fishery
 from fishopt.fishery.paths import changed_fishery, owner_of, refuse_if_too_deep, section_of
 from fishopt.fishery.schema import Schema, declared

@@ -24,8 +24,8 @@ from fishopt.equations.by_length.profiles import group_profiles
 from fishopt.equations.by_length.selectivity import Gear
 from fishopt.equations.terms import NOW, Equation, Keyed, Period
 from fishopt.errors import Fault
+from fishopt.fishery.base import Stated
 from fishopt.fishery.labelled import Axis
-from fishopt.fishery.stated import Stated
 from fishopt.fishery.values import NON_NEGATIVE, is_list
 from fishopt.modelling.building.builder import Builder
 from fishopt.modelling.building.decisions import MESH

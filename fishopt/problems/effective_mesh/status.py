@@ -17,9 +17,9 @@ from fishopt.equations.by_length.profiles import group_profiles
 from fishopt.equations.by_length.selectivity import Gear
 from fishopt.equations.by_length.stock import LengthFishing, LengthStock
 from fishopt.equations.terms import Equation, Period
+from fishopt.fishery.base import Stated
 from fishopt.fishery.biology import LengthWeight
 from fishopt.fishery.components import Species
-from fishopt.fishery.stated import Stated
 from fishopt.modelling.building.builder import Builder
 from fishopt.problems.effective_mesh.unknowns import Unknowns
 

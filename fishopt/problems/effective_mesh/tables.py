@@ -9,10 +9,10 @@ import numpy as np
 
 from fishopt.equations.by_length.selectivity import Gear
 from fishopt.errors import listing
+from fishopt.fishery.base import Stated
 from fishopt.fishery.curves import CURVES
 from fishopt.fishery.fishery import Fishery
 from fishopt.fishery.paths import changed_fishery
-from fishopt.fishery.stated import Stated
 from fishopt.modelling.results.outcome import Outcome
 from fishopt.modelling.results.result import Answer, Rows
 from fishopt.problems.effective_mesh import cautions, deviance

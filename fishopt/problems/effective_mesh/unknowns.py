@@ -14,9 +14,9 @@ import numpy as np
 from fishopt.equations.algebra import TINY, ByClass, Expr, total, value
 from fishopt.equations.by_length.selectivity import Curve, Gear, Logistic
 from fishopt.equations.terms import Equation
+from fishopt.fishery.base import Stated
 from fishopt.fishery.components import Harvest
 from fishopt.fishery.curves import MeshOgive
-from fishopt.fishery.stated import Stated
 from fishopt.modelling.building.builder import Builder
 from fishopt.problems.effective_mesh.keys import Estimated, FreeCurve
 from fishopt.strategies import roles

@@ -13,9 +13,9 @@ from fishopt.equations.by_length.quadrature import Profile
 from fishopt.equations.by_length.selectivity import Gear
 from fishopt.equations.recruitment import steady_recruits
 from fishopt.equations.terms import Equation, Period
-from fishopt.fishery.components import Component, Fleet
+from fishopt.fishery.base import Component, Stated
+from fishopt.fishery.components import Fleet
 from fishopt.fishery.fishery import Fishery
-from fishopt.fishery.stated import Stated
 from fishopt.modelling.building.builder import Builder
 from fishopt.problems.mesh_change.keys import ChangeKeys, fishery_after, fishery_before
 from fishopt.problems.mesh_change.transition import Population, follows_ssb

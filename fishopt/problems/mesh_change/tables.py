@@ -13,10 +13,10 @@ import numpy as np
 from fishopt.engine.arrays import Floats
 from fishopt.equations.algebra import NEGLIGIBLE, ByClass, summed, value
 from fishopt.errors import listing
+from fishopt.fishery.base import Stated
 from fishopt.fishery.components import Species
 from fishopt.fishery.curves import follows_mesh
 from fishopt.fishery.fishery import Fishery
-from fishopt.fishery.stated import Stated
 from fishopt.formatting import Sentence, Show
 from fishopt.modelling.results.outcome import Outcome
 from fishopt.modelling.results.result import Answer, Rows

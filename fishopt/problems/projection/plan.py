@@ -11,7 +11,7 @@ from enum import Enum
 from typing import Any, NamedTuple
 
 from fishopt.equations.recruitment import recruitment_lag
-from fishopt.fishery.stated import Stated
+from fishopt.fishery.base import Stated
 from fishopt.problems.projection.keys import SIDES, Option, ProjectionKeys, Target, of_year
 from fishopt.problems.projection.measuring.keys import Measure
 from fishopt.problems.quota.keys import Holdings

@@ -11,7 +11,7 @@ import numpy as np
 from fishopt.equations.algebra import value
 from fishopt.equations.quotas import standing_effort
 from fishopt.errors import whole
-from fishopt.fishery.stated import Stated
+from fishopt.fishery.base import Stated
 from fishopt.problems.projection.cycle import advice_years
 from fishopt.problems.projection.keys import MAX_F, MOST_YEARS
 from fishopt.problems.projection.plan import Schedule, beside_rule

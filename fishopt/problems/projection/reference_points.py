@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from fishopt.errors import InputError
-from fishopt.fishery.components import Component, Fleet
+from fishopt.fishery.base import Component
+from fishopt.fishery.components import Fleet
 from fishopt.fishery.fishery import Fishery
 from fishopt.fishery.varying import latest, mapped
 from fishopt.problems.reference_points import ReferencePoints

@@ -9,7 +9,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.random import Generator
 
-from fishopt.fishery.components import Component, Fleet, Harvest, Species
+from fishopt.fishery.base import Component
+from fishopt.fishery.components import Fleet, Harvest, Species
 from fishopt.fishery.fishery import Fishery
 from fishopt.fishery.recruitment import Recruitment
 from fishopt.studies.generators.stocks import (

@@ -18,8 +18,9 @@ import numpy as np
 from numpy.random import Generator
 
 from fishopt.engine.arrays import Floats
+from fishopt.fishery.base import Component
 from fishopt.fishery.biology import Production
-from fishopt.fishery.components import Component, Fleet, Harvest, Species
+from fishopt.fishery.components import Fleet, Harvest, Species
 from fishopt.fishery.fishery import Fishery
 from fishopt.studies.generators.stocks import (
     AGES,
