@@ -41,6 +41,7 @@ class _Arguments(NamedTuple):
     table: Any
     arrays: Any
     rows: Any
+    places: Any
     passes: Any
     reads: Any
     writes: Any
@@ -50,7 +51,7 @@ class _Arguments(NamedTuple):
     last: Any
 
 
-_ADDRESSES = ("cells", "table", "arrays", "rows")
+_ADDRESSES = ("cells", "table", "arrays", "rows", "places")
 _TYPES: list[Any] = [ctypes.c_void_p if name in _ADDRESSES else ctypes.c_int64 for name in _Arguments._fields]
 
 
@@ -70,10 +71,12 @@ class Moves(NamedTuple):
 
 
 class _Cells(NamedTuple):
-    """One thread's cells as (cell, lane), and their address."""
+    """One thread's cells as (cell, lane), and its room for a pass's `places`, each with its address."""
 
     values: Floats
     address: int
+    places: Floats
+    places_address: int
 
 
 class _OnePoint(NamedTuple):
@@ -147,11 +150,13 @@ class Machine:
         routine = self._routine
         described = [_ARRAY.pack(_address(array), *array.strides) for array in arrays]
         # These are `_Arguments`, which would take longer to make than a few points take to run.
+        cells = self._cells(module.lanes)
         module.run(
-            self._cells(module.lanes).address,
+            cells.address,
             self._bytecode_addresses if module.interprets else self._constants,
             b"".join(described),
             moves.rows,
+            cells.places_address,
             moves.passes,
             routine.inputs,
             routine.outputs.size,
@@ -194,6 +199,7 @@ class Machine:
             table=_address(self._routine.constants),
             arrays=0,
             rows=0,
+            places=0,
             passes=1,
             reads=0,
             writes=0,
@@ -214,7 +220,8 @@ class Machine:
             values[routine.inputs : routine.inputs + routine.constants.size] = routine.constants[
                 :, np.newaxis
             ]
-            cells = _Cells(values, _address(values))
+            places = aligned(routine.inputs + routine.outputs.size, 3)
+            cells = _Cells(values, _address(values), places, _address(places))
             self._local.cells = cells
         return cells
 

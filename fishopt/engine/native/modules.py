@@ -32,22 +32,25 @@ _END_OF_BYTECODE = -1  # no operation has this number
 #   table           for the interpreter, the address of each section's bytecode; for other code, the constants
 #   arrays          for each array: its address, and its strides by row and by point, in bytes
 #   rows            for each input and then each output, pass after pass: its cell, its array and its row
+#   places          room for each of those in one pass: its cell's address, its row's, and its stride by point
 #   reads, writes   how many inputs and outputs a pass has
 #   most, done      the loop's limit, and the cell that says which lanes are done
 _RUN = """
-define void @run(ptr %cells, ptr %table, ptr %arrays, ptr %rows, i64 %passes, i64 %reads, i64 %writes,
-                 i64 %most, i64 %done, i64 %first, i64 %last) #0 {{
+define void @run(ptr %cells, ptr %table, ptr %arrays, ptr %rows, ptr %places, i64 %passes, i64 %reads,
+                 i64 %writes, i64 %most, i64 %done, i64 %first, i64 %last) #0 {{
 entry:
   %flags = getelementptr [{n} x double], ptr %cells, i64 %done
+  %moved = add i64 %reads, %writes
+  %output_places = getelementptr [3 x i64], ptr %places, i64 %reads
   br label %pass
 pass:
   %pass_number = phi i64 [0, %entry], [%next_pass, %pass_end]
-  %inputs = phi ptr [%rows, %entry], [%next_inputs, %pass_end]
-  %outputs = getelementptr [3 x i64], ptr %inputs, i64 %reads
+  %own_rows = phi ptr [%rows, %entry], [%next_rows, %pass_end]
+  call void @locate(ptr %cells, ptr %arrays, ptr %own_rows, ptr %places, i64 %moved)
   br label %block
 block:
   %point = phi i64 [%first, %pass], [%next_point, %finish]
-  call void @gather(ptr %cells, ptr %arrays, ptr %inputs, i64 %reads, i64 %point, i64 %last)
+  call void @gather(ptr %places, i64 %reads, i64 %point, i64 %last)
   call void @begin(ptr %cells, ptr %table)
   %loops = icmp ne i64 %most, 0
   br i1 %loops, label %test, label %finish
@@ -67,12 +70,12 @@ advance:
   br label %test
 finish:
   call void @end(ptr %cells, ptr %table)
-  call void @scatter(ptr %cells, ptr %arrays, ptr %outputs, i64 %writes, i64 %point, i64 %last)
+  call void @scatter(ptr %output_places, i64 %writes, i64 %point, i64 %last)
   %next_point = add i64 %point, {n}
   %more_points = icmp slt i64 %next_point, %last
   br i1 %more_points, label %block, label %pass_end
 pass_end:
-  %next_inputs = getelementptr [3 x i64], ptr %outputs, i64 %writes
+  %next_rows = getelementptr [3 x i64], ptr %own_rows, i64 %moved
   %next_pass = add i64 %pass_number, 1
   %more_passes = icmp slt i64 %next_pass, %passes
   br i1 %more_passes, label %pass, label %exit
@@ -82,17 +85,13 @@ exit:
 declare void @llvm.prefetch.p0(ptr, i32, i32, i32)
 declare i64 @llvm.smin.i64(i64, i64)
 """
-# This is both `gather` and `scatter`. A full block moves as a whole vector where its row is dense, and
-# otherwise as `strided` says. The last block moves a lane at a time. Lanes beyond the last point repeat it.
-_MOVE = """
-define internal void @{name}(ptr %cells, ptr %arrays, ptr %rows, i64 %count, i64 %point, i64 %last) #0 {{
+# This fills in the `places` of one pass, so that its blocks need not each work them out.
+_LOCATE = """
+define internal void @locate(ptr %cells, ptr %arrays, ptr %rows, ptr %places, i64 %count) #0 {{
 entry:
-  %points = sub i64 %last, %point
-  %final_lane = sub i64 %points, 1
-  %is_full = icmp sge i64 %points, {n}
   br label %head
 head:
-  %row = phi i64 [0, %entry], [%next_row, %next]
+  %row = phi i64 [0, %entry], [%next_row, %body]
   %more = icmp slt i64 %row, %count
   br i1 %more, label %body, label %exit
 body:
@@ -108,11 +107,43 @@ body:
   %address = load ptr, ptr %at_address
   %row_stride = load i64, ptr %at_row_stride
   %stride = load i64, ptr %at_stride
-  %to_row = mul i64 %row_number, %row_stride
-  %to_point = mul i64 %point, %stride
-  %skipped = add i64 %to_row, %to_point
-  %array = getelementptr i8, ptr %address, i64 %skipped
   %cell = getelementptr [{n} x double], ptr %cells, i64 %cell_number
+  %to_row = mul i64 %row_number, %row_stride
+  %start = getelementptr i8, ptr %address, i64 %to_row
+  %for_cell = getelementptr [3 x i64], ptr %places, i64 %row, i64 0
+  %for_start = getelementptr [3 x i64], ptr %places, i64 %row, i64 1
+  %for_stride = getelementptr [3 x i64], ptr %places, i64 %row, i64 2
+  store ptr %cell, ptr %for_cell
+  store ptr %start, ptr %for_start
+  store i64 %stride, ptr %for_stride
+  %next_row = add i64 %row, 1
+  br label %head
+exit:
+  ret void
+}}
+"""
+# This is both `gather` and `scatter`. A full block moves as a whole vector where its row is dense, and
+# otherwise as `strided` says. The last block moves a lane at a time. Lanes beyond the last point repeat it.
+_MOVE = """
+define internal void @{name}(ptr %places, i64 %count, i64 %point, i64 %last) #0 {{
+entry:
+  %points = sub i64 %last, %point
+  %final_lane = sub i64 %points, 1
+  %is_full = icmp sge i64 %points, {n}
+  br label %head
+head:
+  %row = phi i64 [0, %entry], [%next_row, %next]
+  %more = icmp slt i64 %row, %count
+  br i1 %more, label %body, label %exit
+body:
+  %at_cell = getelementptr [3 x i64], ptr %places, i64 %row, i64 0
+  %at_start = getelementptr [3 x i64], ptr %places, i64 %row, i64 1
+  %at_stride = getelementptr [3 x i64], ptr %places, i64 %row, i64 2
+  %cell = load ptr, ptr %at_cell
+  %start = load ptr, ptr %at_start
+  %stride = load i64, ptr %at_stride
+  %to_point = mul i64 %point, %stride
+  %array = getelementptr i8, ptr %start, i64 %to_point
   br i1 %is_full, label %full, label %by_lane
 full:
   %is_dense = icmp eq i64 %stride, 8
@@ -284,7 +315,8 @@ def _scatter(lanes: int) -> str:
 
 def _module(lanes: int, sections: Iterable[Code], more_lines: Iterable[str] = ()) -> str:
     """Put the templates and the bodies of the four sections together."""
-    lines = [_RUN.format(n=lanes), _ATTRIBUTES, *more_lines, _gather(lanes), _scatter(lanes)]
+    moving = [_LOCATE.format(n=lanes), _gather(lanes), _scatter(lanes)]
+    lines = [_RUN.format(n=lanes), _ATTRIBUTES, *more_lines, *moving]
     declarations: set[str] = set()
     for name, code in zip(SECTIONS, sections, strict=True):
         lines.append(f"define internal void @{name}(ptr %cells, ptr %table) #0 {{")
