@@ -8,12 +8,14 @@ import logging
 import math
 import os
 import time
+from unittest import mock
 
 import numpy as np
 from timing import least_process_times, on_one_core
 
 import fishopt as fo
 from fishopt.equations.noise import correlated, standard_normals
+from fishopt.workers import parcel
 
 YEARS, LAST, REPLICATES = 200, 50, 1000
 LIMIT, TRIGGER = 2000.0, 1400.0
@@ -137,22 +139,11 @@ def against_numba():
     print(f"Fbar and trigger    {both:6.3f} s, {both / by_hand:.2f} times the scan's time")
 
 
-class Counting:
-    """An executor that counts the tasks that it passes on to Dask's."""
-
-    def __init__(self, executor):
-        self._executor = executor
-        self.tasks = 0
-
-    def submit(self, call):
-        self.tasks += 1
-        return self._executor.submit(call)
-
-
 def on_dask():
     """Time the library's tuning from its file, so that each solve builds it, and each worker compiles it.
 
-    Process time is that of this process, which holds the scheduler, and of both workers together.
+    Process time is that of this process, which holds the scheduler, and of both workers together. At first
+    the workers must import fishopt, which this process has done already.
     """
     from distributed import Client, LocalCluster
 
@@ -187,16 +178,16 @@ def on_dask():
             times, curve = timed(client)
             shared.append(times)
             assert curve.equals(expected)
-        counting = Counting(client.get_executor(pure=False))
-        solve(counting)
+        with mock.patch.object(parcel, "packed", wraps=parcel.packed) as pickling:
+            solve(client)
 
-    print(f"on two Dask workers, in {counting.tasks} tasks")
+    print(f"on two Dask workers, pickles of the problem in a solve: {pickling.call_count}")
     for name, by_one, by_two in zip(
         ("elapsed", "process time"), np.transpose(alone), np.transpose(shared), strict=True
     ):
         print(
             f"    {name:14}  {by_two.min():6.3f} s, {by_two.min() / by_one.min():.2f} times one process's "
-            f"{by_one.min():.3f} s; {by_two[0]:.2f} s at first, {by_two[0] / by_one[0]:.1f} times"
+            f"{by_one.min():.3f} s; {by_two[0]:.2f} s at first"
         )
 
 

@@ -1,11 +1,13 @@
 """The best harvest control rule, against a scan in NumPy on the same draws."""
 
+import pickle
 import re
 import shutil
 import subprocess
 import sys
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -13,6 +15,7 @@ import pytest
 import fishopt as fo
 from fishopt.equations.noise import correlated, standard_normals
 from fishopt.report.plots import figures
+from fishopt.workers import parcel
 
 PROBLEM = fo.load("harvest-rule").replaced(years=40, last_years=20, replicates=200, ssb_limit=2500)
 FISH, PATTERN = PROBLEM.fishery.species["fish"], np.array(PROBLEM.fishery.harvests[0].f_at_age)
@@ -87,6 +90,48 @@ def test_a_risk_with_nothing_left_to_chance_is_warned_of(result):
     calm = PROBLEM.changed({"species.fish.recruitment.sigma": 0, "problem.f_error": None})
     assert "nothing is left to chance" in " ".join(calm.replaced(replicates=2).solve().warnings)
     assert "chance" not in " ".join(result.warnings)
+
+
+class AsIfRemote(Executor):
+    """Runs a pickled copy of each task at once."""
+
+    def __init__(self, width):
+        self._max_workers = width
+        self.tasks = 0
+
+    def submit(self, call):
+        self.tasks += 1
+        future = Future()
+        future.set_result(pickle.loads(pickle.dumps(call))())
+        return future
+
+
+@pytest.mark.parametrize("width", [1, 2, 5])
+def test_all_rounds_share_one_pickle_and_give_the_same_numbers(width):
+    problem = PROBLEM.replaced(trigger=[0, 3000], replicates=40, years=8, last_years=4)
+    executor = AsIfRemote(width)
+    with mock.patch.object(parcel, "packed", wraps=parcel.packed) as pickling:
+        shared = problem.solve(executor=executor)
+    assert pickling.call_count == 1
+    assert executor.tasks > width  # so there were several rounds
+    alone = problem.solve()
+    assert shared.summary == alone.summary
+    for name, table in alone.tables.items():
+        assert shared.tables[name].equals(table)
+
+
+def test_a_candidate_that_stops_its_replicates_leaves_nothing_to_the_next():
+    def rule(seen, rate):
+        return np.where(rate < 0.1 and seen.year == 2, -1.0, rate * seen.ssb["fish"])
+
+    def curve(low, high):
+        keys = {"years": 5, "last_years": 3, "replicates": 20, "ssb_limit": 900}
+        tuning = fo.Tuning(PROBLEM.fishery, harvest_rule=rule, parameters={"rate": [low, high]}, **keys)
+        return tuning.solve().tables["curve"]
+
+    after_others = curve(0, 0.2)
+    assert after_others["risk"].iloc[0] > 0.5
+    assert list(after_others.iloc[-1]) == list(curve(0.2, 0.3).iloc[0])
 
 
 @pytest.mark.slow
