@@ -36,6 +36,7 @@ from fishopt.fishery.values import (
     noted,
 )
 from fishopt.fishery.varying import (
+    BRANCHES,
     BY_SEASON,
     BY_SEX,
     BY_YEAR,
@@ -55,6 +56,7 @@ from fishopt.tables.table import Table
 _AGE = Number(0, 10_000, whole=True)
 _LONGEST_YEAR = 8  # characters
 MOST_SEASONS = 366
+_WAYS_TO_VARY = (*BRANCHES, BY_REPLICATE)
 _SEX_EXAMPLE = "{ by_sex = { female = [...], male = [...] } }"
 
 
@@ -152,9 +154,13 @@ class ByClass(Kind):
             return self._read_by_sex(given)
         if BY_SEASON in given:
             return self._read_by_season(given)
+        keys = list(map(str, given))
+        if len(keys) == 1 and keys[0].startswith("by_"):
+            cause = f"is nothing that a value can vary by{suggestion(keys[0], _WAYS_TO_VARY)}"
+            raise InputError(Fault(cause, keys[0]))
         if given and set(given) <= set(SEXES):
             raise InputError(f"has no `{BY_SEX}`; a value by sex is {_SEX_EXAMPLE}")
-        if given and all(str(key)[:1].isdigit() for key in given):
+        if given and all(key[:1].isdigit() for key in keys):
             return self._read_table(_as_columns(given))
         return self._read_table(given)
 

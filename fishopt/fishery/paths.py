@@ -15,6 +15,7 @@ from fishopt.fishery.components import Harvest, Species
 from fishopt.fishery.fishery import Fishery
 from fishopt.fishery.labelled import Axis
 from fishopt.fishery.schema import Schema
+from fishopt.fishery.varying import BY_SEASON, BY_SEX, branches, objection_to_route
 
 SECTIONS = ("species", "fleet", "harvest", "problem")
 MOST_DEPTH = 100  # far more than any key needs, and far less than Python can recurse
@@ -58,6 +59,7 @@ def changed_fishery(fishery: Fishery, changes: Mapping[str, Any]) -> Fishery:
             refuse_if_too_deep(path, value)
             owner = _owner(path, components)
             key = path.removeprefix(f"{owner.path}.")
+            _refuse_if_off_the_branches(owner, path, changes)
             if isinstance(owner, Harvest) and owner.catch_at_age and key == "f_at_age":
                 _replace_histories(fishery, owner.species, new_keys)
             new_keys[owner.path] = with_value(new_keys.get(owner.path) or owner.stated(), key, value)
@@ -66,6 +68,14 @@ def changed_fishery(fishery: Fishery, changes: Mapping[str, Any]) -> Fishery:
             components[path] = type(components[path])(**keys)
     refuse(faults)
     return Fishery(components.values())
+
+
+def _refuse_if_off_the_branches(owner: Component, path: str, changes: Mapping[str, Any]) -> None:
+    """Refuse a path that doesn't follow its value's years, sexes and seasons, unless those change too."""
+    key, *route = path.removeprefix(f"{owner.path}.").split(".")
+    objection = objection_to_route(vars(owner).get(key), tuple(route)) if owner.kind_by_class(key) else ""
+    if objection and not any(path.startswith(f"{other}.") for other in changes):
+        raise InputError(Fault(objection, path))
 
 
 def _replace_histories(fishery: Fishery, species: str, new_keys: dict[str, dict[str, Any]]) -> None:
@@ -107,6 +117,17 @@ def _keys_of(holder: Any) -> dict[str, Any]:
 def owner_of(fishery: Fishery, path: str) -> Component:
     """Find the component that has the input at a path."""
     return _owner(path, {component.path: component for component in fishery})
+
+
+def parts_at(fishery: Fishery, path: str) -> list[str]:
+    """List the paths of the seasons or sexes at a path that ends in `by_season` or `by_sex`, if it has any."""
+    is_of_a_component = section_of(path) in (Species.section, Harvest.section)
+    if not is_of_a_component or not path.endswith((f".{BY_SEASON}", f".{BY_SEX}")):
+        return []
+    owner = owner_of(fishery, path)
+    key, *route = path.removeprefix(f"{owner.path}.").split(".")
+    by_route = branches(vars(owner).get(key), route.pop()) if route else {}
+    return [f"{path}.{label}" for label in by_route.get(tuple(route), ())]
 
 
 def class_axis(fishery: Fishery, path: str) -> Axis | None:

@@ -22,6 +22,7 @@ from fishopt.errors import Fault, InputError, refuse
 from fishopt.fishery.by_replicate import BY_REPLICATE, Varied, varied
 from fishopt.fishery.labelled import BY_POSITION, has_labels
 from fishopt.fishery.schema import under
+from fishopt.fishery.varying import BY_YEAR, branch_of
 from fishopt.tables.headings import ACROSS
 from fishopt.tables.limits import MOST_ROWS
 from fishopt.tables.source import whole_table
@@ -141,6 +142,18 @@ class TableBy(Kind):
         return whole_table(given, self.axes, NON_NEGATIVE, across)
 
 
+class History(TableBy):
+    """A table of the past, by age and year. It is one for all the fish and the whole year."""
+
+    def read(self, given: Any) -> Any:
+        branch = BY_REPLICATE if lists_replicates(given) else branch_of(given)
+        if branch == BY_YEAR:
+            raise InputError(f"is a table with a column for each year, so it takes no `{BY_YEAR}`")
+        if branch is not None:
+            raise InputError(f"is a history, which can't be `{branch}`; the harvests' `f_at_age` can")
+        return super().read(given)
+
+
 class Text(Kind):
     """A name: printable text that is not blank."""
 
@@ -226,4 +239,4 @@ UncertainAmount: TypeAlias = Annotated[float, Number(0, by_replicate=True)]
 UncertainPositive: TypeAlias = Annotated[float, Number(0, above=True, by_replicate=True)]
 Cap: TypeAlias = Annotated[float, Number(0, may_be_infinite=True)]
 Years: TypeAlias = Annotated[tuple[int, ...], ListOf(Number(0, 9999, whole=True))]
-AgeByYear: TypeAlias = Annotated[Table, TableBy(("age",), "a year")]
+AgeByYear: TypeAlias = Annotated[Table, History(("age",), "a year")]

@@ -95,3 +95,28 @@ def years_of(value: Any) -> list[int]:
     if not by_branch:
         return []
     return list(range(max(years[0] for years in by_branch), max(years[-1] for years in by_branch) + 1))
+
+
+def objection_to_route(value: Any, route: Route) -> str:
+    """Say why a path can't go on into a value by this route. There is nothing to say of one that can.
+
+    A route may add a year, or make a value by sex. It can't add a season, since the others would be lacking.
+    """
+    if not route or route[0] not in BRANCHES:
+        return ""
+    branch = branch_of(value)
+    if branch is None:
+        is_one_season = route[0] == BY_SEASON and len(route) > 1
+        remedy = f"give all of its seasons at once, as {{ {BY_SEASON} = [...] }}"
+        return f"the value is not by season; {remedy}" if is_one_season else ""
+    parts = parts_by(value, branch)
+    if route[0] != branch:
+        return (
+            f"the value is stated `{branch}` first, so the path must go on as in {branch}.{next(iter(parts))}"
+        )
+    if len(route) == 1:
+        return ""
+    label = route[1]
+    if label in parts:
+        return objection_to_route(parts[label], route[2:])
+    return f"there is no season {label}; they count from 1 to {len(parts)}" if branch == BY_SEASON else ""

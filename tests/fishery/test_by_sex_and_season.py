@@ -142,6 +142,10 @@ def test_a_bad_table_is_refused_at_its_place(table, text, message):
         ({"weight": {"by_sex": {"females": 1, "male": 1}}}, "by_sex.females: is no sex.*'female'"),
         ({"weight": {"female": 1, "male": 1}}, "has no `by_sex`"),
         ({"weight": {"by_sex": {"female": BY_SEX, "male": 1}}}, "by_sex.female: is of one sex already"),
+        ({"weight": {"by_seasons": [1, 2]}}, "weight.by_seasons: is nothing .* did you mean 'by_season'"),
+        ({"total_f": BY_SEX}, "total_f: is a history, which can't be `by_sex`"),
+        ({"total_f": {"by_year": {2020: [1, 2]}}}, "total_f: is a table with a column for each year"),
+        ({"harvest": {"catch_at_age": {"by_season": [1, 2]}}}, "catch_at_age: .* can't be `by_season`"),
         ({"female_share": 1.5}, "female_share: must be"),
         (
             {"weight": {"by_replicate": [BY_SEX, 1]}},
@@ -194,6 +198,39 @@ def test_a_batch_and_a_compiled_solve_equal_a_new_problem(problem, path, values)
     compiled = problem.compile()
     assert compiled.solve({path: values[1]}).values["effort"] == approx(expected[1])
     assert compiled.solve_batch({path: values}).values["effort"] == approx(expected)
+
+
+def test_a_batch_takes_both_sexes_at_once(problem):
+    weights = np.array([[[1, 2], [0.5, 1]], [[2, 3], [1, 4]]])  # by replicate, sex and age
+    stated = [{"by_sex": {"female": female, "male": male}} for female, male in weights]
+    expected = [problem.changed({"species.fish.weight": each}).solve().values["effort"] for each in stated]
+    batch = problem.compile().solve_batch({"species.fish.weight.by_sex": weights})
+    assert batch.values["effort"] == approx(np.array(expected))
+
+
+def test_a_batch_of_seasons_that_the_model_does_not_use_says_so():
+    compiled = quota(price={"by_season": [1, 2]}).compile()
+    with pytest.raises(fo.InputError, match=r"price.by_season.1: is not a number in this problem's model"):
+        compiled.solve_batch({"species.fish.price.by_season": [[1, 2], [3, 4]]})
+
+
+@pytest.mark.parametrize(
+    ("path", "message"),
+    [
+        (f"{M}.by_sex.female.by_season.3", "there is no season 3; they count from 1 to 2"),
+        (f"{M}.by_sex.female.by_season.0", "there is no season 0"),
+        (f"{M}.by_season.1", "is stated `by_sex` first, so the path must go on as in by_sex.female"),
+        (f"{M}.by_sex.male.by_season.1", "the value is not by season"),
+    ],
+)
+def test_a_path_must_follow_the_nesting_of_its_value(problem, path, message):
+    with pytest.raises(fo.InputError, match=f"{path}: .*{message}"):
+        problem.changed({path: 0.1})
+
+
+def test_a_path_may_follow_a_nesting_that_is_set_with_it(problem):
+    changed = problem.changed({M: {"by_season": [0.1, 0.1]}, f"{M}.by_season.2": 0.3})
+    assert changed.fishery.species["fish"].natural_mortality == {"by_season": (0.1, 0.3)}
 
 
 def test_a_compiled_problem_refuses_lengths_that_do_not_sum_to_1(problem):

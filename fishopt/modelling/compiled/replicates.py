@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from itertools import accumulate, count, pairwise, takewhile
+from itertools import accumulate, pairwise
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -16,8 +16,7 @@ import numpy as np
 from fishopt.engine.arrays import Floats
 from fishopt.engine.kernels.kernel import Kernels
 from fishopt.errors import Fault, InputError, listing, refuse
-from fishopt.fishery.paths import refuse_if_too_deep
-from fishopt.fishery.varying import BY_SEASON
+from fishopt.fishery.paths import parts_at, refuse_if_too_deep
 from fishopt.modelling.building.matching import by_replicate, carries_labels
 from fishopt.modelling.building.slots import Slot
 from fishopt.modelling.compiled.built import MARGINS, Built
@@ -124,7 +123,7 @@ def replicates_of(built: Built, changes: Mapping[str, Any], solver: str | Solver
             labelled.append(path)
             arrays[path] = _unmatched_numbers(value)
         else:
-            arrays |= _season_by_season(built, path, _numbers(path, value))
+            arrays |= _part_by_part(built, path, _numbers(path, value))
     built = _with_slots(built, arrays)
     for path in labelled:
         slot = built.slots[path]
@@ -142,18 +141,21 @@ def _are_plain(built: Built, changes: Mapping[str, Any]) -> bool:
     return True
 
 
-def _season_by_season(built: Built, path: str, array: np.ndarray) -> dict[str, np.ndarray]:
-    """Split an array for all of a value's seasons, which are its second axis. Any other stays whole."""
-    if not path.endswith(f".{BY_SEASON}") or f"{path}.1" not in built.slots:
+def _part_by_part(built: Built, path: str, array: np.ndarray) -> dict[str, np.ndarray]:
+    """Split an array for all of a value's seasons or sexes, which are its second axis. Others stay whole."""
+    fishery = built.problem.fishery
+    parts = parts_at(fishery, path) if fishery else []
+    if not parts:
         return {path: array}
-    seasons = list(takewhile(built.slots.__contains__, (f"{path}.{number}" for number in count(1))))
-    if array.shape[1:2] != (len(seasons),):
-        cause = (
-            f"has the shape {array.shape}, where (replicates, {len(seasons)}) is needed, and then any ages"
-        )
+    if array.shape[1:2] != (len(parts),):
+        cause = f"has the shape {array.shape}, where (replicates, {len(parts)}) is needed, and then any ages"
         raise InputError(Fault(cause, path))
-    # Axes: replicate, and then the ages, or one number for them all.
-    return {season: array[:, k].reshape(len(array), -1) for k, season in enumerate(seasons)}
+    arrays = {}
+    for place, part in enumerate(parts):
+        of_part = array[:, place]
+        # A number for all ages keeps an axis, so that the replicates can't be taken for ages.
+        arrays[part] = of_part[:, None] if of_part.ndim == 1 else of_part
+    return arrays
 
 
 def _with_slots(built: Built, arrays: Mapping[str, np.ndarray]) -> Built:
