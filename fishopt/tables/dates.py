@@ -34,6 +34,7 @@ _SPELLINGS = [
         rf"(?:{_DAY}(?:{_GAP})?)?{MONTH}(?:{_GAP}{_DAY}(?={_GAP}))?(?:{_GAP})?{_SHORT_YEAR}",  # 15-Mar-15
     )
 ]
+_FLEET_AND_YEAR = re.compile(rf"(?P<fleet>.+?)(?: in (?P<count>\d{{1,4}})|[-._ ]{_YEAR})")
 
 
 def year_of(cell: str) -> int | None:
@@ -57,3 +58,14 @@ def year(cell: str) -> int:
     if found is None:
         raise cells.Unreadable(f"{cells.quoted(cell)} is not a date" if cell else "the cell is empty")
     return found
+
+
+def in_year(fleet: str, year: int) -> str:
+    """Head the column of one fleet's landings in one year."""
+    return f"{fleet} in {year}"
+
+
+def fleet_and_year(heading: str) -> tuple[str, int] | None:
+    """Read a heading such as "trawl in 2020" or "trawl_2020", or give None if it is not of that form."""
+    found = _FLEET_AND_YEAR.fullmatch(heading)
+    return None if found is None else (found["fleet"], int(found["year"] or found["count"]))

@@ -136,6 +136,19 @@ class Sheet:
             added_columns=self.added_columns + 1,
         )
 
+    def without(self, column: int) -> Sheet:
+        """Give the sheet with one column left out."""
+        return self._keeping([other for other in range(len(self.headings)) if other != column])
+
+    def _keeping(self, columns: Sequence[int]) -> Sheet:
+        return replace(
+            self,
+            headings=[self.headings[column] for column in columns],
+            rows=[row.keeping(columns) for row in self.rows],
+            short_rows={line: count_before(columns, count) for line, count in self.short_rows.items()},
+            above=tuple(row.keeping(columns) for row in self.above),
+        )
+
     def limit_of(self, column: int) -> Limit:
         """Say which end of its class each length in a column is."""
         return self.limit or cells.limit_in(self.headings[column])
@@ -157,14 +170,13 @@ class Sheet:
             if column in new_names or cells.heading(heading) not in displaced
         ]
         limits = [self.limit_of(column) for column, name in new_names.items() if name in AXES["length"]]
-        return replace(
+        renamed = replace(
             self,
             limit=next((limit for limit in limits if limit is not Limit.NEITHER), self.limit),
-            headings=[new_names.get(column, self.headings[column]) for column in kept],
-            rows=[row.keeping(kept) for row in self.rows if row.cells != self.headings],
-            short_rows={line: count_before(kept, count) for line, count in self.short_rows.items()},
-            above=tuple(row.keeping(kept) for row in self.above),
+            headings=[new_names.get(column, heading) for column, heading in enumerate(self.headings)],
+            rows=[row for row in self.rows if row.cells != self.headings],
         )
+        return renamed._keeping(kept)
 
     def with_limits_joined(self) -> Sheet:
         """Make one column of ranges of a column of lower limits of length and one of upper limits."""

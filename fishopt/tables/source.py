@@ -29,6 +29,7 @@ from fishopt.tables.headings import ACROSS, AXES
 from fishopt.tables.shapes import parts, single, wide
 from fishopt.tables.shapes.catches import with_empty_classes
 from fishopt.tables.shapes.columns import Allowed, ColumnReader, TableRequest, find_axis
+from fishopt.tables.shapes.groups import read_in_groups
 from fishopt.tables.shapes.meshes import Sizes, sizes_of
 from fishopt.tables.shapes.whole import read_whole
 from fishopt.tables.sheet import Sheet
@@ -42,11 +43,12 @@ def whole_table(
     across: str = "",
     meshes: Sizes = None,
     by_haul: bool = False,
+    by: str | None = None,
 ) -> Table:
     """Read a Table that has a row for each age or length, and a column for each year, mesh or fleet.
 
     `across` says which of those three, and `meshes` gives the sizes of nets that are only labelled.
-    `by_haul` keeps apart the hauls of a gillnet's single fish.
+    `by_haul` keeps apart the hauls of a gillnet's single fish, and `by` the groups in that column.
     """
     if isinstance(given, Table):
         if meshes is None:
@@ -56,7 +58,8 @@ def whole_table(
         is_history = across == "year"
         keys = KEYS_OF_VALUES if is_history else KEYS
         sheet, reference = sheet_for(given, landmarks_of(axes, or_year=is_history), keys)
-        table = read_whole(sheet, TableRequest(reference, axes, allowed, across, meshes, by_haul))
+        request = TableRequest(reference, axes, allowed, across, meshes, by_haul)
+        table = read_in_groups(sheet, request, by) if by else read_whole(sheet, request)
         return with_empty_classes(table) if across == "fleet" else table
 
 

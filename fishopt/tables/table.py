@@ -36,6 +36,8 @@ class Table:
     notes: tuple[str, ...] = field(default=(), compare=False)  # what a result should warn of
     effort: tuple[tuple[float, ...], ...] = ()  # of each cell, where a gillnet catch states it
     hauls: tuple[str, ...] = ()  # of each row, where a gillnet catch names them
+    grouped_by: str = ""  # the heading of a column that sorts a gillnet catch into groups
+    groups: tuple[str, ...] = ()  # of each row, from that column
     unlisted: int = field(default=0, compare=False)  # rows of zeros that were added after the user's own
 
     def __repr__(self) -> str:
@@ -97,6 +99,7 @@ class Table:
             lines=_taken(self.lines, rows),
             effort=_taken(self.effort, rows),
             hauls=_taken(self.hauls, rows),
+            groups=_taken(self.groups, rows),
         )
 
     def keeping(self, columns: Sequence[int]) -> Table:
@@ -191,6 +194,8 @@ class Table:
         lists.update(zip(self.columns, self.array().T.tolist(), strict=True))
         if self.hauls:
             lists["haul"] = list(self.hauls)
+        if self.groups:
+            lists[self.grouped_by] = list(self.groups)
         if self.effort:
             for column, heading in enumerate(self.columns):
                 lists[f"effort_{heading}"] = [row[column] for row in self.effort]

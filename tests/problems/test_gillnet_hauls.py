@@ -75,3 +75,49 @@ def test_the_moments_of_the_wedged_walleye_are_the_papers():
     assert moments["sd"].tolist() == pytest.approx([3.7, 3.2, 2.7, 2.5], abs=0.06)
     assert moments["skewness"].tolist() == pytest.approx([1.06, 0.31, 0.20, -0.41], abs=0.006)
     assert moments["kurtosis"].tolist() == pytest.approx([4.56, 1.95, 2.83, 2.12], abs=0.006)
+
+
+def lakes():
+    """Two lakes, of which one has only one haul and lacks a mesh; and a pond with fish in only one mesh."""
+    north = experiment(2, hauls=3).assign(lake=10)
+    south = experiment(3, hauls=1).assign(lake=2, haul=7).query("mesh > 40")
+    pond = experiment(4, hauls=1).assign(lake=11, haul=8).query("mesh == 50")
+    return pd.concat([north, south, pond]).assign(effort=lambda rows: 1 + rows["mesh"] / 50)
+
+
+@pytest.mark.slow
+def test_each_group_has_the_fit_of_its_own_rows():
+    catch = lakes()
+    result = fo.Gillnet(catch, by="lake", bootstrap=5).solve()
+    groups = result.tables["groups"].set_index("lake")
+    assert groups.index.tolist() == ["2", "10", "11"]
+    for lake in (2, 10):
+        rows = catch[catch["lake"] == lake]
+        alone = fo.Gillnet(rows).solve()
+        assert groups.loc[str(lake), ["mu", "sigma"]].tolist() == pytest.approx(
+            alone.tables["parameters"]["estimate"].tolist()
+        )
+        assert groups.loc[str(lake), ["dof", "fish"]].tolist() == [alone.summary["dof"], rows["n"].sum()]
+        assert groups.loc[str(lake), "mu_bootstrap_se"] > 0
+    assert np.isnan(groups.loc["11", "mu"])
+    assert any(w.startswith("lake 11: there is no fit") and "one mesh" in w for w in result.warnings)
+    assert result.summary["deviance"] == pytest.approx(fo.Gillnet(catch).solve().summary["deviance"])
+
+
+def test_groups_are_read_wide_or_long_and_are_saved(tmp_path):
+    long = lakes().drop(columns="effort")
+    wide = long.pivot(index=["lake", "haul", "length"], columns="mesh", values="n").reset_index()
+    assert fo.Gillnet(wide, by="lake") == fo.Gillnet(long, by="lake")
+    problem = fo.Gillnet(lakes(), by="lake")
+    for each in (problem, problem.changed({"problem.by": None})):
+        each.save(tmp_path / "saved.toml")
+        assert fo.load(tmp_path / "saved.toml") == each
+
+
+def test_bad_groups_are_refused():
+    with pytest.raises(fo.InputError, match="has no column 'lakes'; did you mean 'lake'"):
+        fo.Gillnet(lakes(), by="lakes")
+    with pytest.raises(fo.InputError, match="row 1, column 'lake': has no value"):
+        fo.Gillnet(lakes().assign(lake=None), by="lake")
+    with pytest.raises(fo.InputError, match="by: the catch was read without that column"):
+        fo.Gillnet(lakes()).changed({"problem.by": "lake"})

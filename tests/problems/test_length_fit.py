@@ -1,6 +1,7 @@
 """F, selection and SPR from lengths alone, against a mixture by small steps and a published sample."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
 
@@ -263,3 +264,57 @@ def test_the_stated_errors_cover_the_truth_as_often_as_they_claim(cohort):
         # Each margin is three standard deviations of a binomial count.
         assert (misses < 1.96).mean() == approx(0.95, abs=0.046)
         assert (misses < 1).mean() == approx(0.683, abs=0.099)
+
+
+# Several fleets in several years
+
+TRUE_F = {2020: 0.3, 2021: 0.6, 2022: 0.45}
+L50 = {"trawl": 45, "nets": 60}
+
+
+def fleets_by_year():
+    """A long table of exact samples from two fleets, each of which has half of that year's F."""
+    frames = []
+    for year, f in TRUE_F.items():
+        rates = {fleet: f_at(f / 2, l50, l50 + 5) for fleet, l50 in L50.items()}
+        for fleet, own in rates.items():
+            counts = 1000 * shares(WITHOUT_SPREAD, lambda x, r=rates: r["trawl"](x) + r["nets"](x), EDGES, own)
+            frames.append(pd.DataFrame(table(year=year, fleet=fleet, n=counts.round(6))))
+    return pd.concat(frames)
+
+
+def of_both_fleets(sample, **keys):
+    harvests = [
+        fo.Harvest(fleet, "fish", f_max=0.1, selection={"l50": l50, "l75": l50 + 5})
+        for fleet, l50 in L50.items()
+    ]
+    fishery = fo.Fishery(species(WITHOUT_SPREAD), map(fo.Fleet, L50), harvests)
+    return fo.EffectiveMesh(fishery, landings={"fish": sample}, **{"free": ["f"], "fit": "multinomial"} | keys)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("rows", ["n >= 0", "not (year == 2020 and fleet == 'nets')"])
+def test_each_year_of_several_fleets_is_fitted(rows):
+    stocks = of_both_fleets(fleets_by_year().query(rows)).solve().tables["stocks"]
+    assert stocks["year"].tolist() == list(TRUE_F)
+    assert (stocks["f_over_m"] * WITHOUT_SPREAD.m).tolist() == approx(list(TRUE_F.values()), rel=3e-3)
+
+
+def test_years_of_several_fleets_are_read_in_every_shape_and_saved(tmp_path):
+    long = fleets_by_year()
+    original = of_both_fleets(long)
+    original.save(tmp_path / "saved.toml")
+    assert fo.load(tmp_path / "saved.toml") == original
+    for index, across in ((["year", "length"], "fleet"), (["fleet", "length"], "year")):
+        wide = of_both_fleets(long.pivot(index=index, columns=across, values="n"))
+        assert wide.landings["fish"].plain() == original.landings["fish"].plain()
+
+
+def test_years_of_several_fleets_are_refused_where_they_cannot_be_fitted():
+    long = fleets_by_year()
+    with pytest.raises(fo.InputError, match="say which, as in years = 2022"):
+        of_both_fleets(long, free=["selection"], fit="least_squares")
+    with pytest.raises(fo.InputError, match="could be of trawl and nets; add a column 'fleet'"):
+        of_both_fleets(years())
+    with pytest.raises(fo.InputError, match="'net': is not a known name; did you mean 'nets'"):
+        of_both_fleets(long.assign(fleet=long["fleet"].mask((long["year"] == 2020) & (long["fleet"] == "nets"), "net")))

@@ -16,6 +16,7 @@ from fishopt.errors import Fault, InputError, listing
 from fishopt.fishery.components import Species
 from fishopt.tables.cells import Label, heading, is_year, year
 from fishopt.tables.classes import edges, overlaps
+from fishopt.tables.dates import fleet_and_year
 from fishopt.tables.files import which_years
 from fishopt.tables.headings import AMOUNTS
 from fishopt.tables.spacing import unlisted
@@ -99,28 +100,44 @@ class Composition:
         )
 
     @cached_property
-    def years(self) -> dict[int, int]:
-        """The place of each year's column, in order, if `each_year` is to be fitted and there are several."""
+    def _dated(self) -> list[tuple[str, int]]:
+        """The fleet and the year of each column, if they are of several years. A bare year has the fleet ""."""
         names = self.table.columns
-        is_by_year = len(names) > 1 and all(
-            _heads_a_year(name) and name not in self._fleets for name in names
-        )
-        if not (self._each_year and is_by_year and len(self._fleets) == 1):
-            return {}
-        return dict(sorted((year(name), place) for place, name in enumerate(names)))
+        if any(name in self._fleets for name in names):
+            return []
+        read = [("", year(name)) if _heads_a_year(name) else fleet_and_year(name) for name in names]
+        dated = [each for each in read if each is not None]
+        has_several_years = len({of_column for _, of_column in dated}) > 1
+        return dated if has_several_years and len(dated) == len(names) else []
+
+    @cached_property
+    def years(self) -> list[int]:
+        """The years that are each to be fitted, in order. There are none for a single fit."""
+        return sorted({of_column for _, of_column in self._dated}) if self._each_year else []
+
+    def columns_in(self, chosen: int) -> dict[str, int]:
+        """Give the place of each fleet's column in one of the `years`."""
+        places = [place for place, (_, of_column) in enumerate(self._dated) if of_column == chosen]
+        names = tuple(self._dated[place][0] for place in places)
+        if names == ("",):
+            if len(self._fleets) != 1:
+                cause = f"has a column a year, which could be of {listing(self._fleets) or 'no fleet'}"
+                raise InputError(self.table.fault(f"{cause}; add a column 'fleet'"))
+            return {self._fleets[0]: places[0]}
+        fleets = replace(self.table.keeping(places), columns=names).headed_by(self._fleets).columns
+        return dict(zip(fleets, places, strict=True))
 
     @cached_property
     def columns(self) -> dict[str, int]:
-        """The place of each fleet's column. A table that names no fleet is of the only one that there is."""
+        """The place of each fleet's column, of the last year. One that names no fleet is of the only one."""
         if self.years:
-            return {self._fleets[0]: self.years[max(self.years)]}
+            return self.columns_in(self.years[-1])
+        if self._dated:
+            choice = which_years([of_column for _, of_column in self._dated])
+            raise InputError(self.table.fault(f"has a column a year; {choice}"))
         names = self.table.columns
         names_a_fleet = {heading(fleet) for fleet in self._fleets} & {heading(name) for name in names}
         if not names_a_fleet:
-            if len(names) > 1 and all(map(_heads_a_year, names)):
-                raise InputError(
-                    self.table.fault(f"has a column a year; {which_years([year(name) for name in names])}")
-                )
             is_numbered_fleet = re.fullmatch(r"[1-9]\d?", names[0]) is not None
             is_amount = heading(names[0]) in AMOUNTS or is_numbered_fleet or _heads_a_year(names[0])
             is_one_amount = len(names) == 1 and is_amount
@@ -173,6 +190,8 @@ class Composition:
         table = self.table
         for part in table.parts():
             part.without_repeats().filled(are_counts=True)  # each raises its own faults
+        for each in self.years:
+            self.columns_in(each)  # which refuses a fleet that is not known
         for fleet, place in self.columns.items():
             if not self.counts[:, place].any():
                 yield table.fault(f"fleet '{fleet}' has no landings, so no shares to fit", column=place)

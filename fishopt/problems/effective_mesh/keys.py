@@ -258,7 +258,7 @@ class Estimated:
             found: list[Fault] = []
             with gathering(found):
                 found += composition.faults()
-            if composition.years and list(composition.years) != self.years:
+            if composition.years and composition.years != self.years:
                 found.append(Fault(f"must have the same years as the others: {listing(self.years)}"))
             faults += [within(f"landings.{s}", fault) for fault in found]
         return faults

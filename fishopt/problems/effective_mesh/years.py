@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -25,10 +26,10 @@ def with_every_year(latest: Answer, problem: MeshKeys, outcome: Outcome) -> Answ
     estimated = Estimated(problem)
     *earlier, last = estimated.years
     by_year = [composition for composition in estimated.compositions.values() if composition.years]
-    if all(composition.measured.all() for composition in by_year):
+    if all(map(_is_alike_in_every_year, by_year)):
         fits = _in_one_batch(problem, outcome, by_year, earlier)
     else:
-        fits = [_in_its_own_classes(problem, outcome, by_year, year) for year in earlier]
+        fits = [_on_its_own(problem, outcome, by_year, year) for year in earlier]
     answers = {}
     for year, fit in zip(earlier, fits, strict=True):
         answers[year] = _no_fit(latest, fit) if isinstance(fit, str) else fit
@@ -42,29 +43,37 @@ def with_every_year(latest: Answer, problem: MeshKeys, outcome: Outcome) -> Answ
     return latest
 
 
+def _is_alike_in_every_year(composition: Composition) -> bool:
+    """Tell whether all the years have the same classes and the same fleets, and so can share a model."""
+    fleets = composition.columns.keys()
+    has_same_fleets = all(composition.columns_in(year).keys() == fleets for year in composition.years)
+    return has_same_fleets and bool(composition.measured.all())
+
+
 def _in_one_batch(
     problem: MeshKeys, outcome: Outcome, by_year: Sequence[Composition], years: Sequence[int]
 ) -> list[Answer | str]:
     """Give each year's answer, or the reason that it has none."""
     samples = {}
     for composition in by_year:
-        (fleet,) = composition.columns
         as_given = composition.counts[composition.table.given_order()]  # axes: class, column
-        columns = [composition.years[year] for year in years]
-        samples[column_path(composition.species.name, fleet)] = as_given[:, columns].T
+        for fleet in composition.columns:
+            columns = [composition.columns_in(year)[fleet] for year in years]
+            samples[column_path(composition.species.name, fleet)] = as_given[:, columns].T
     return [fit if isinstance(fit, str) else answer(problem, fit) for fit in outcomes_of(outcome, samples)]
 
 
-def _in_its_own_classes(
+def _on_its_own(
     problem: MeshKeys, outcome: Outcome, by_year: Sequence[Composition], year: int
 ) -> Answer | str:
-    """Fit one year on a model of its own, as years that were measured in different classes need."""
+    """Fit one year on a model of its own, as years that differ in their classes or their fleets need."""
     tables = {}
     for composition in by_year:
-        column = composition.years[year]
-        own_rows = np.flatnonzero(composition.measured[:, column]).tolist()
-        table = composition.table.taking(own_rows).keeping([column])
-        tables[f"problem.landings.{composition.species.name}"] = table
+        column_of = composition.columns_in(year)
+        columns = list(column_of.values())
+        own_rows = np.flatnonzero(composition.measured[:, columns].any(axis=1)).tolist()
+        table = composition.table.taking(own_rows).keeping(columns)
+        tables[f"problem.landings.{composition.species.name}"] = replace(table, columns=tuple(column_of))
     try:
         of_year = problem.changed(tables)
         source = built(of_year)

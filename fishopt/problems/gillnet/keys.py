@@ -6,6 +6,7 @@ They stand apart from that class so that the modules which it calls can import t
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Literal, Self, TypeAlias, get_args
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
@@ -82,6 +83,8 @@ class GillnetKeys(Problem):
     resample: Resample = "model"
     """What the bootstrap draws: counts from the fitted model, the fish caught, whole rows, or hauls and their
     fish. Where the catch names its hauls, the default is "hauls"."""
+    by: Name | None = None
+    """A column of the catch, such as the lake. Adds the table `groups`, with a fit for each of its values."""
     catch: Annotated[Table, TableBy(("length",), "a mesh")] = Field(kw_only=False)
     """The fish caught. An empty cell is a mesh that was not set; a length may repeat, one row a haul."""
     curve: Annotated[Any, _Curve] = "lognormal"
@@ -109,7 +112,9 @@ class GillnetKeys(Problem):
     def _with_sizes(cls, given: Any, info: ValidationInfo) -> Any:
         """Read the catch, and head each column by its size. The keys that it needs are declared before it."""
         by_haul = info.data.get("resample") == "hauls"
-        return whole_table(given, ("length",), NON_NEGATIVE, "mesh", info.data.get("meshes"), by_haul)
+        by = info.data.get("by")
+        catch = whole_table(given, ("length",), NON_NEGATIVE, "mesh", info.data.get("meshes"), by_haul, by)
+        return catch if by else replace(catch, grouped_by="", groups=())
 
     @model_validator(mode="after")
     def _resampling_named_hauls(self) -> Self:

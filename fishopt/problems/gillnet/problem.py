@@ -17,7 +17,7 @@ from fishopt.modelling.building.builder import Builder
 from fishopt.modelling.inference import Refits, Resamples
 from fishopt.modelling.results.outcome import Outcome
 from fishopt.modelling.results.result import Answer, Result, frame_of
-from fishopt.problems.gillnet import curves, likelihood, tables, unknowns
+from fishopt.problems.gillnet import curves, groups, likelihood, tables, unknowns
 from fishopt.problems.gillnet.fitted import FittedCurve
 from fishopt.problems.gillnet.keys import GillnetKeys, label_of
 from fishopt.problems.gillnet.survey import NetCatches
@@ -38,7 +38,7 @@ class Gillnet(GillnetKeys, kind="gillnet", declares_dependencies=True):
     def solve(self, solver: str | Solver = "auto", **settings: Any) -> Result:
         """Give the checked answer. Raises SolveError unless solved; `Compiled.solve` lists the settings."""
         result = super().solve(solver, **settings)
-        if self.ranking or self.bootstrap:
+        if self.ranking or self.bootstrap or self.by:
             result.summary  # noqa: B018 (their fits are made now, while any executor is still open)
         return result
 
@@ -79,6 +79,8 @@ class Gillnet(GillnetKeys, kind="gillnet", declares_dependencies=True):
             answer.warnings += refits.warnings()
         else:
             answer = tables.answer(self, outcome, bootstrap=None)
+        if outcome.solved and self.by:
+            groups.add_to(answer, self, outcome)
         if self.effort and self.catch.effort:
             answer.warnings.append("problem.catch: its own effort is not used, since `effort` is given")
         return answer
@@ -111,6 +113,9 @@ class Gillnet(GillnetKeys, kind="gillnet", declares_dependencies=True):
         faults = [within("catch", fault) for fault in survey.faults()]
         faults += self._faults_by_mesh()
         faults += self._own_curve_faults() if callable(self.curve) else self._bound_faults()
+        if self.by and self.by != self.catch.grouped_by:
+            cause = "the catch was read without that column; state `by` with the catch, or give the catch again"
+            faults.append(Fault(cause, "by"))
         if self.ranking == ():
             faults.append(Fault("must list at least one curve", "ranking"))
         # The parameters can be counted only once all else is right.

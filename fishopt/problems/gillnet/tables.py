@@ -28,7 +28,7 @@ from fishopt.solvers.interface import Solver
 
 _POINTS_ON_A_CURVE = 161
 _RANKED_FIGURES = ("parameters", "log_likelihood", "deviance", "dof", "aic")
-_SETTINGS_HANDED_ON = ("seed", "time_limit", "max_iterations", "options", "executor")  # to a ranking's fits
+_SETTINGS_HANDED_ON = ("seed", "time_limit", "max_iterations", "options", "executor")
 
 
 def unsolved_answer(problem: GillnetKeys) -> Answer:
@@ -58,8 +58,7 @@ def answer(problem: GillnetKeys, outcome: Outcome, bootstrap: Rows | None) -> An
         lengths = np.ravel(problem.target).tolist()
         tables["targets"] = [{"length": length, "mesh": fitted.mesh_for(length)} for length in lengths]
     if problem.ranking:
-        settings = {name: getattr(outcome.job.settings, name) for name in _SETTINGS_HANDED_ON}
-        tables["ranking"] = ranking(problem, outcome.job.solver, settings, summary)
+        tables["ranking"] = ranking(problem, outcome.job.solver, settings_of(outcome), summary)
     if bootstrap is not None:
         tables["bootstrap"] = bootstrap
     tables["moments"] = list(survey.moments_by_mesh())
@@ -76,6 +75,11 @@ def answer(problem: GillnetKeys, outcome: Outcome, bootstrap: Rows | None) -> An
         *diagnostics.of_the_targets(tables.get("targets", []), survey),
     ]
     return Answer(_sentence(tables, summary), tables, summary, warnings)
+
+
+def settings_of(outcome: Outcome) -> dict[str, Any]:
+    """Give the settings of a solve that further fits take over, as those of a ranking do."""
+    return {name: getattr(outcome.job.settings, name) for name in _SETTINGS_HANDED_ON}
 
 
 def _summary(survey: NetCatches, deviance: float, parameters: int) -> dict[str, Any]:

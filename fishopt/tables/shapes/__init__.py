@@ -7,6 +7,7 @@ Start at `whole`, which tells the shapes apart, or at `single`, which takes one 
     pivot      how `long` sorts its rows into cells, and adds up samples
     samples    a row a sample, a column a date, or bare years: each is put into long form
     catches    wide catches: a column a mesh with its effort, or a column a year
+    groups     a gillnet catch in groups of rows, such as lakes
     meshes     the sizes of a gillnet's meshes
     columns    what all of them use to choose columns and to read their cells
 

@@ -17,7 +17,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 from fishopt.errors import InputError, listing
-from fishopt.tables import cells, classes, spacing
+from fishopt.tables import cells, classes, dates, spacing
 from fishopt.tables.cells import Label
 from fishopt.tables.headings import ACROSS, AMOUNTS, DETAILS, EFFORTS, FLR_DIMENSIONS, HAULS
 from fishopt.tables.limits import refuse_if_too_large
@@ -77,7 +77,7 @@ def read_long(sheet: Sheet, request: TableRequest, label_column: LabelColumn, na
         if roles.amount is not None:
             amounts = reader.counts(roles.amount, request.allowed, are_needed=request.across == "fleet")
     if request.across == "fleet":
-        names = _spelled_alike(names)
+        names = _with_their_years(sheet, request, roles, _spelled_alike(names))
     found = _classes(sheet, request, roles, axis, written, names)
     sheet = sheet.noting(found.note)
     places = map(Place, found.of_rows, _hauls(sheet, request, roles))
@@ -306,6 +306,19 @@ def _spelled_alike(names: Sequence[str]) -> list[str]:
     first: dict[str, str] = {}
     spelled = {name: first.setdefault(cells.spelling(name), name) for name in dict.fromkeys(names)}
     return [spelled[name] for name in names]
+
+
+def _with_their_years(sheet: Sheet, request: TableRequest, roles: _Roles, fleets: list[str]) -> list[str]:
+    """Give each fleet a column a year, if any has numbers for several and `years` doesn't pool them."""
+    year_column = sheet.year_column()
+    if year_column is None or year_column == roles.name or roles.amount is None or request.reference.years:
+        return fleets
+    written = [row.cells[year_column] for row in sheet.rows]
+    if len(set(zip(fleets, written, strict=True))) == len(set(fleets)):
+        return fleets
+    with ColumnReader(sheet) as reader:
+        years = reader.column(year_column, cells.year)
+    return list(map(dates.in_year, fleets, years))
 
 
 def _column_order(names: Sequence[str], request: TableRequest) -> list[str]:

@@ -133,15 +133,22 @@ def _from_a_row_a_sample(sheet: Sheet, request: TableRequest) -> Sheet:
 
 
 def _dated_columns(sheet: Sheet) -> dict[int, int]:
-    """Give the year of each column that is headed by a date. Plain years count only beside dates."""
+    """Give the year of each column that is headed by a date. Plain years count beside dates or fleets."""
     if sheet.year_column() is not None:
         return {}
     headings = dict(enumerate(sheet.headings))
     dated = {column: dates.year_of(text) for column, text in headings.items() if not cells.is_year(text)}
     found = {column: year for column, year in dated.items() if year is not None}
-    if found:
+    if found or _has_several_fleets(sheet):
         found |= {column: cells.year(text) for column, text in headings.items() if cells.is_year(text)}
     return found
+
+
+def _has_several_fleets(sheet: Sheet) -> bool:
+    column = sheet.find(*ACROSS["fleet"])
+    if column is None or not has_axis(sheet, ["length"]):
+        return False
+    return len(sheet.distinct(column)) > 1 and sheet.has_repeats(find_axis(sheet, ["length"]).column)
 
 
 def _from_a_column_a_date(
