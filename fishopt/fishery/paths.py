@@ -120,7 +120,7 @@ def owner_of(fishery: Fishery, path: str) -> Component:
 
 
 def parts_at(fishery: Fishery, path: str) -> list[str]:
-    """List the paths of the seasons or sexes at a path that ends in `by_season` or `by_sex`, if it has any."""
+    """List the paths of any seasons or sexes at a path that ends in `by_season` or `by_sex`."""
     is_of_a_component = section_of(path) in (Species.section, Harvest.section)
     if not is_of_a_component or not path.endswith((f".{BY_SEASON}", f".{BY_SEX}")):
         return []

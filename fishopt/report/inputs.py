@@ -133,7 +133,7 @@ def _columns_by_class(fishery: Fishery, species: Species) -> dict[str, Sequence[
         owners.append((harvest, prefix))
     columns: dict[str, Sequence[Any]] = {}
     for component, prefix in owners:
-        for key, value in component.by_class(species).items():
+        for key, value in component.by_class(species.axis, species.labels).items():
             if isinstance(value, tuple):
                 columns[f"{prefix}{key}"] = value
             elif _is_in_parts(value):

@@ -278,7 +278,9 @@ def fleets_by_year():
     for year, f in TRUE_F.items():
         rates = {fleet: f_at(f / 2, l50, l50 + 5) for fleet, l50 in L50.items()}
         for fleet, own in rates.items():
-            counts = 1000 * shares(WITHOUT_SPREAD, lambda x, r=rates: r["trawl"](x) + r["nets"](x), EDGES, own)
+            counts = 1000 * shares(
+                WITHOUT_SPREAD, lambda x, r=rates: r["trawl"](x) + r["nets"](x), EDGES, own
+            )
             frames.append(pd.DataFrame(table(year=year, fleet=fleet, n=counts.round(6))))
     return pd.concat(frames)
 
@@ -289,7 +291,9 @@ def of_both_fleets(sample, **keys):
         for fleet, l50 in L50.items()
     ]
     fishery = fo.Fishery(species(WITHOUT_SPREAD), map(fo.Fleet, L50), harvests)
-    return fo.EffectiveMesh(fishery, landings={"fish": sample}, **{"free": ["f"], "fit": "multinomial"} | keys)
+    return fo.EffectiveMesh(
+        fishery, landings={"fish": sample}, **{"free": ["f"], "fit": "multinomial"} | keys
+    )
 
 
 @pytest.mark.slow
@@ -317,4 +321,6 @@ def test_years_of_several_fleets_are_refused_where_they_cannot_be_fitted():
     with pytest.raises(fo.InputError, match="could be of trawl and nets; add a column 'fleet'"):
         of_both_fleets(years())
     with pytest.raises(fo.InputError, match="'net': is not a known name; did you mean 'nets'"):
-        of_both_fleets(long.assign(fleet=long["fleet"].mask((long["year"] == 2020) & (long["fleet"] == "nets"), "net")))
+        of_both_fleets(
+            long.assign(fleet=long["fleet"].mask((long["year"] == 2020) & (long["fleet"] == "nets"), "net"))
+        )

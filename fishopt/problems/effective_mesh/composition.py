@@ -101,7 +101,7 @@ class Composition:
 
     @cached_property
     def _dated(self) -> list[tuple[str, int]]:
-        """The fleet and the year of each column, if they are of several years. A bare year has the fleet ""."""
+        """Each column's fleet and year, if they are of several years. A bare year has the fleet ""."""
         names = self.table.columns
         if any(name in self._fleets for name in names):
             return []

@@ -1,6 +1,6 @@
 """A fit for each group of a gillnet catch's rows, which the key `by` asks for.
 
-Each group is a problem of its own, since its lengths set the limits on its estimates and how many it can bear.
+Each group is a problem of its own, since its lengths set the limits on its estimates.
 """
 
 from __future__ import annotations

@@ -46,7 +46,9 @@ def read_in_groups(sheet: Sheet, request: TableRequest, by: str) -> Table:
 
 def _in_order(name: str) -> tuple[list[str], str]:
     """Give a key that sorts "lake 2" before "lake 10"."""
-    return [part.rjust(cells.LONGEST) if part.isdecimal() else part for part in re.split(r"(\d+)", name)], name
+    return [
+        part.rjust(cells.LONGEST) if part.isdecimal() else part for part in re.split(r"(\d+)", name)
+    ], name
 
 
 def _with_its_hauls(table: Table, sheet: Sheet, group: str) -> Table:
