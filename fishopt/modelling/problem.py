@@ -294,6 +294,13 @@ class Problem(Schema):
         other._hooks = (*self._hooks, hook)
         return other
 
+    def without_hooks(self) -> Self:
+        """Make a copy that is the same but for its hooks."""
+        other = self.model_copy()
+        other._hooks = ()
+        other._hook_inputs = {}
+        return other
+
     @property
     def is_extended(self) -> bool:
         """Whether it has any hook, from `extended`."""

@@ -50,7 +50,9 @@ def main() -> None:
     parser.add_argument("folder", type=Path)
     parser.add_argument("names", nargs="*", help="the models to run; by default all")
     arguments = parser.parse_args()
-    files = [arguments.folder / f"{name}.nl" for name in arguments.names] or sorted(arguments.folder.glob("*.nl"))
+    files = [arguments.folder / f"{name}.nl" for name in arguments.names] or sorted(
+        arguments.folder.glob("*.nl")
+    )
 
     # The first use of each loads its libraries.
     by_ipopt(files[0])

@@ -275,3 +275,15 @@ def test_a_years_weight_of_zero_is_not_passed_over(tmp_path):
 def test_bad_input_names_its_cause_and_place(changes, told):
     with pytest.raises(InputError, match=told):
         changing(2).changed(changes).solve()
+
+
+def test_a_hook_that_changes_nothing_leaves_the_options_and_the_advice_as_they_are():
+    problem = fo.load("cod-projection").changed({"problem.years": 3, "problem.replicates": 1})
+    plain = problem.solve()
+    hooked = problem.extended(lambda model: None).solve()
+    assert hooked.answer == plain.answer
+    for column in ("landings", "next_ssb"):
+        expected = plain.tables["catch_options"][column].tolist()
+        assert hooked.tables["catch_options"][column].tolist() == pytest.approx(
+            expected, rel=1e-6, nan_ok=True
+        )

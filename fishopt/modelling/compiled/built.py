@@ -165,7 +165,7 @@ class Built:
         assert anew
 
         def without_hooks() -> Built:
-            return anew(self.problem.replaced(), self._coarse, whole=True)  # a copy by its keys has none
+            return anew(self.problem.without_hooks(), self._coarse, whole=True)
 
         plain = self.program.once("unextended", without_hooks)
         return plain, plain.parameters_from(parameters, self.slots)
