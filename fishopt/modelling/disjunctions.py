@@ -10,16 +10,19 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyomo.environ as pyo  # which registers the transformations
 from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 from pyomo.core.expr.visitor import identify_mutable_parameters, identify_variables
 from pyomo.gdp import Disjunct, Disjunction, GDP_Error
+from pyomo.mpec import Complementarity
 
 from fishopt.engine.arrays import Expression
 from fishopt.engine.translation.compiler import refuse_matrices
 from fishopt.errors import Fault, InputError, listing, refuse
+from fishopt.strategies import roles
+from fishopt.strategies.disjunctive import Disjuncts
 
 TRANSFORMATION = "gdp.bigm"
 BLOCKS = (pyo.Block, Disjunct)  # what to descend into, to find all of a model's components
@@ -27,20 +30,29 @@ BLOCKS = (pyo.Block, Disjunct)  # what to descend into, to find all of a model's
 # Of the range of a constraint's body. With the least M, a constraint that is switched off would touch the
 # variables' bounds, and so would take a part of their shadow prices.
 _MARGIN = 0.1
-_CLOSE = 1e-6  # of a variable's value, or of 1 if that is more
 
 
 class BigM:
-    """A model with disjunctions, and its transformed `copy`."""
+    """A model with disjunctions, and its transformed `copy`.
+
+    `outputs` and `labels` give the disjuncts' constraints as they were written, for the strategy `AsWritten`.
+    """
 
     name = TRANSFORMATION
     blocks = BLOCKS
 
     def __init__(self, model: Expression) -> None:
         refuse_matrices(model.model(), BLOCKS)
+        _refuse_pairs_in_disjuncts(model)
         self._model = model
         self._whole_copy = model.model().clone()  # since a block may hold variables from outside itself
         self.copy = self._in_copy(model)
+        sides = list(_sides_as_written(self.copy))
+        self.outputs = {
+            roles.INDICATORS: [side.indicator for side in sides],
+            roles.EXCESSES: [side.excess for side in sides],
+        }
+        self.labels = {roles.EXCESSES: Disjuncts(self.name, tuple(side.name for side in sides))}
         self._transformation = pyo.TransformationFactory(TRANSFORMATION)
         try:
             self._transformation.apply_to(self.copy, bigM=_estimates_of_m(self.copy))
@@ -72,30 +84,6 @@ class BigM:
         )
         refuse(Fault(cause, name) for name in names)
 
-    def mentioned_in(self, message: str) -> str:
-        """Add to a result's message which transformation was used."""
-        mention = f"the disjunctions were transformed by Pyomo's {TRANSFORMATION}, on a copy"
-        return f"{message}; {mention}" if message else mention
-
-    def objection(self) -> str:
-        """Say which chosen disjunct is broken by the values that the copy holds, if any is.
-
-        The usual check can miss that, since it lets a constraint be broken by a small part of its terms, and
-        M is among them. Here a constraint must be able to hold close to the point, by interval arithmetic.
-        The copy's bounds are narrowed for that, so it is not to be compiled afterwards.
-        """
-        for _, constraint in _disjunctive_constraints(self._model):
-            for side in self._sides_of(constraint):
-                for variable in identify_variables(side.body, include_fixed=False):
-                    reach = 0.0 if variable.is_integer() else _CLOSE * max(abs(variable.value), 1.0)
-                    variable.bounds = (variable.value - reach, variable.value + reach)
-                least, most = compute_bounds_on_expr(side.body)
-                is_above = None not in (least, side.ub) and least > side.ub
-                is_below = None not in (most, side.lb) and most < side.lb
-                if is_above or is_below:
-                    return f"{constraint.name} is broken, as its M is too large; narrow its variables' bounds"
-        return ""
-
     def load_booleans(self) -> None:
         """Set the user's Boolean variables from the copy's binaries that stood for them."""
         for boolean in self._model.model().component_data_objects(pyo.BooleanVar, descend_into=BLOCKS):
@@ -109,12 +97,45 @@ class BigM:
             yield constraint, sum(by_name[side.name] for side in self._sides_of(constraint))
 
 
-def _disjunctive_constraints(model: Expression) -> Iterator[tuple[Expression, Expression]]:
-    """Give each active constraint that lies in a disjunct, after the disjunction that it belongs to."""
+class _Side(NamedTuple):
+    """One bound of a constraint that lies in a disjunct."""
+
+    name: str  # the constraint's
+    indicator: Expression  # the binary variable that is 1 where the disjunct is chosen
+    excess: Expression  # how far the constraint's body is beyond the bound
+
+
+def _disjuncts(model: Expression) -> Iterator[tuple[Expression, Expression]]:
+    """Give each disjunct, after the active disjunction that it belongs to."""
     for disjunction in model.component_data_objects(Disjunction, active=True, descend_into=BLOCKS):
         for disjunct in disjunction.disjuncts:
-            for constraint in disjunct.component_data_objects(pyo.Constraint, active=True):
-                yield disjunction, constraint
+            yield disjunction, disjunct
+
+
+def _disjunctive_constraints(model: Expression) -> Iterator[tuple[Expression, Expression]]:
+    """Give each active constraint that lies in a disjunct, after the disjunction that it belongs to."""
+    for disjunction, disjunct in _disjuncts(model):
+        for constraint in disjunct.component_data_objects(pyo.Constraint, active=True):
+            yield disjunction, constraint
+
+
+def _sides_as_written(model: Expression) -> Iterator[_Side]:
+    for _, disjunct in _disjuncts(model):
+        indicator = disjunct.binary_indicator_var
+        for constraint in disjunct.component_data_objects(pyo.Constraint, active=True):
+            if constraint.has_lb():
+                yield _Side(constraint.name, indicator, constraint.lower - constraint.body)
+            if constraint.has_ub():
+                yield _Side(constraint.name, indicator, constraint.body - constraint.upper)
+
+
+def _refuse_pairs_in_disjuncts(model: Expression) -> None:
+    cause = (
+        "a Complementarity may stand beside a Disjunction, but not inside a disjunct; "
+        "there, state it as a nested Disjunction of which side holds with equality"
+    )
+    for _, disjunct in _disjuncts(model):
+        refuse(Fault(cause, pair.name) for pair in disjunct.component_objects(Complementarity, active=True))
 
 
 def _estimates_of_m(model: Expression) -> dict[Any, tuple[float, float]]:

@@ -17,13 +17,12 @@ from pyomo.core.base.block import BlockData
 
 from fishopt.engine.arrays import Expression
 from fishopt.engine.translation.compiler import refuse_unsupported
-from fishopt.errors import SolveError
 from fishopt.modelling.building.formulation import Formulation
 from fishopt.modelling.building.slots import Slots
 from fishopt.modelling.compiled.built import Built
 from fishopt.modelling.compiled.model import Compiled
 from fishopt.modelling.results.outcome import Outcome
-from fishopt.modelling.results.result import Answer, Result, Rows, contents, solve_behind
+from fishopt.modelling.results.result import Answer, Result, Rows, contents
 from fishopt.progress import progress
 from fishopt.solvers.interface import Solver
 from fishopt.strategies.quota.newton import Newton
@@ -78,8 +77,9 @@ def constraint_rows(outcome: Outcome) -> Rows:
     ]
 
 
-def _variables(model: Expression, blocks: Any) -> Iterator[Expression]:
+def _variables(model: Expression, big_m: BigM | None) -> Iterator[Expression]:
     """Give the whole model's Vars, since a constraint may hold one from an inactive or an outer block."""
+    blocks = pyo.Block if big_m is None else big_m.blocks
     return model.model().component_objects(pyo.Var, descend_into=blocks)
 
 
@@ -90,10 +90,9 @@ def _members(component: Expression) -> Expression:
 def compile(model: Any) -> Compiled:
     """Compile any smooth Pyomo model. Its mutable Params are the paths, and its Vars are the `values`."""
     big_m = _transformed(model)
-    if big_m is None:
-        return _compiled(model, OwnModel())
-    big_m.refuse_changing_m()
-    return _compiled(big_m.copy, OwnModel(big_m.name), big_m.blocks)
+    if big_m is not None:
+        big_m.refuse_changing_m()
+    return _compiled(model, big_m)
 
 
 def _transformed(model: Any) -> BigM | None:
@@ -107,14 +106,22 @@ def _transformed(model: Any) -> BigM | None:
     return BigM(model)
 
 
-def _compiled(model: Any, problem: OwnModel, blocks: Any = pyo.Block) -> Compiled:
-    """Compile a model, whose Params and Vars are sought in these kinds of block."""
+def _compiled(model: Any, big_m: BigM | None) -> Compiled:
+    """Compile a model, or its transformed copy if it has one."""
+    if big_m is not None:
+        model = big_m.copy
     refuse_unsupported(model)
     slots = Slots()
     for parameter in model.component_objects(pyo.Param, active=True):
         slots.adopt(parameter)
-    outputs = {variable.name: _members(variable) for variable in _variables(model, blocks)}
-    formulation = Formulation(model, slots, outputs, labels={}, reported=tuple(outputs))
+    reported = {variable.name: _members(variable) for variable in _variables(model, big_m)}
+    if big_m is None:
+        problem = OwnModel()
+        formulation = Formulation(model, slots, reported, labels={}, reported=tuple(reported))
+    else:
+        problem = OwnModel(big_m.name)
+        outputs = reported | big_m.outputs
+        formulation = Formulation(model, slots, outputs, labels=big_m.labels, reported=tuple(reported))
     with progress("compiling"):
         return Compiled(Built(problem, formulation))
 
@@ -125,39 +132,19 @@ def solve(model: Any, solver: str | Solver = "auto", *, load: bool = True, **set
     Disjunctions are taken through Pyomo's big-M transformation, on a copy, and the message says so.
     """
     big_m = _transformed(model)
-    if big_m is None:
-        result = _compiled(model, OwnModel()).solve(solver=solver, **settings)
-    else:
-        result = _solve_transformed(big_m, solver, **settings)
+    result = _compiled(model, big_m).solve(solver=solver, **settings)
     if load and result.status == "solved":
-        _load_values(model, result, pyo.Block if big_m is None else big_m.blocks)
+        _load_values(model, result, big_m)
         if big_m is not None:
+            _load_values(big_m.copy, result, big_m)
             big_m.load_booleans()
         _load_duals(model, result, big_m)
     return result
 
 
-def _solve_transformed(big_m: BigM, solver: str | Solver, strict: bool = True, **settings: Any) -> Result:
-    """Solve the transformed copy, and hold its solution to the disjuncts as the user wrote them."""
-    compiled = _compiled(big_m.copy, OwnModel(big_m.name), big_m.blocks)
-    result = compiled.solve(solver=solver, strict=False, **settings)
-    if result.status == "solved":
-        _load_values(big_m.copy, result, big_m.blocks)
-        objection = big_m.objection()
-        if objection:
-            behind = solve_behind(result)
-            assert behind
-            built, job, solution = behind
-            result = built.result(job, solution._replace(status="failed", message=objection, feasible=False))
-    result.message = big_m.mentioned_in(result.message)
-    if strict and result.status != "solved":
-        raise SolveError(result)
-    return result
-
-
-def _load_values(model: Expression, result: Result, blocks: Any) -> None:
+def _load_values(model: Expression, result: Result, big_m: BigM | None) -> None:
     """Write a solution to the model's variables."""
-    for variable in _variables(model, blocks):
+    for variable in _variables(model, big_m):
         values = result.values[variable.name].ravel().tolist()
         for member, value in zip(variable.values(), values, strict=True):
             if not member.fixed and not math.isnan(value):

@@ -41,6 +41,8 @@ GRIDS = "_grids"  # how well each integral over length is resolved
 REGIMES = "_regimes"  # the parameters that hold the regime switches
 REGIME_MARGINS = "_regime_margins"  # the sign of each says which regime holds
 FOLLOWING = "_following"  # what each year hands on to the next
+EXCESSES = "_excesses"  # how far each side of each disjunct's constraints is broken, as it was written
+INDICATORS = "_indicators"  # for each of those, 1 where its disjunct is chosen and else 0
 HORIZON = "_horizon"  # among the outputs' labels
 
 

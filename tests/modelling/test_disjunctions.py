@@ -8,6 +8,7 @@ import pyomo.environ as pyo
 import pytest
 from pyomo.core.base.matrix_constraint import MatrixConstraint
 from pyomo.gdp import Disjunct, Disjunction
+from pyomo.mpec import Complementarity, complements
 from pyomo.repn.beta.matrix import compile_block_linear_constraints
 
 import fishopt as fo
@@ -126,6 +127,48 @@ def test_a_large_m_excuses_no_point_between_the_disjuncts():
     solver = fo.Solver("between", between, inequalities=True, equalities=True, integers=True)
     with pytest.raises(fo.SolveError, match=r"idle\.none is broken, as its M is too large"):
         fo.solve(tie_up_or_fish(most=1e10), solver)
+    compiled = fo.compile(tie_up_or_fish(most=1e10))
+    assert compiled.solve(solver=solver, strict=False).status == "failed"
+
+
+@pytest.mark.parametrize("most", [1e3, 1e10, 1e14])
+def test_a_compiled_model_with_a_huge_m_is_right_or_has_failed(most):
+    model = tie_up_or_fish(most=most)
+    model.gap = pyo.Var(bounds=(0, None))
+    model.over = pyo.Constraint(expr=model.gap >= model.effort - model.wanted)
+    model.under = pyo.Constraint(expr=model.gap >= model.wanted - model.effort)
+    model.miss.expr = model.gap
+    compiled = fo.compile(model)
+    batch = compiled.solve_batch({"wanted": [0.7, 1.4, 5]})
+    for place, (wanted, effort) in enumerate([(0.7, 0), (1.4, 2), (5, 5)]):
+        result = compiled.solve({"wanted": wanted}, strict=False)
+        assert "gdp.bigm" in result.message
+        if result.status == "solved" or most < 1e4:
+            assert result.values["effort"] == pytest.approx(effort, abs=1e-5)
+        if batch.solved[place] or most < 1e4:
+            assert batch.values["effort"][place] == pytest.approx(effort, abs=1e-5)
+
+
+def add_imports(model, block):
+    """Imports make up any shortfall of the effort from 3, at a cost."""
+    model.imports = pyo.Var(bounds=(0, 10))
+    block.clears = Complementarity(expr=complements(model.imports >= 0, model.imports + model.effort >= 3))
+    model.miss.expr += 0.2 * model.imports
+
+
+@pytest.mark.parametrize(("wanted", "effort"), [(0.2, 0), (0.95, 2), (2.4, 2.5), (5, 5)])
+def test_a_pair_stands_beside_a_disjunction(wanted, effort):
+    model = tie_up_or_fish(wanted)
+    add_imports(model, model)
+    fo.solve(model)
+    assert (model.effort.value, model.imports.value) == pytest.approx((effort, max(3 - effort, 0)), abs=1e-6)
+
+
+def test_a_pair_inside_a_disjunct_is_refused_by_name():
+    model = tie_up_or_fish()
+    add_imports(model, model.fishing)
+    with pytest.raises(fo.InputError, match=r"fishing\.clears: .* not inside a disjunct"):
+        fo.solve(model)
 
 
 def test_where_no_disjunct_can_hold_nothing_is_loaded():

@@ -44,6 +44,7 @@ from fishopt.strategies import roles
 from fishopt.strategies.bracketing import SOUGHT, search_work
 from fishopt.strategies.complementary import Complementary
 from fishopt.strategies.derived import Calibrated, Drawn
+from fishopt.strategies.disjunctive import AsWritten
 from fishopt.strategies.effort.exploitation import best_exploitation
 from fishopt.strategies.grid_refinement import GridRefinement
 from fishopt.strategies.protocol import Job, Strategy
@@ -119,9 +120,11 @@ class Built:
         return strategy if strategy.takes_pairs else Complementary()
 
     def _wrapped(self, strategy: Strategy) -> Strategy:
-        """Wrap a problem's strategy in those that its objective, its draws and its calibration call for."""
+        """Wrap a problem's strategy in those that its objective, disjuncts, draws and calibration need."""
         if self._is_optimised:
             strategy = Undivided(strategy)
+        if roles.EXCESSES in self.program.output_labels:
+            strategy = AsWritten(strategy)
         if self.draws:
             strategy = Drawn(strategy)
         if CALIBRATION in self.slots:
