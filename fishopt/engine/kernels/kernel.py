@@ -28,6 +28,7 @@ from fishopt.errors import InputError
 _REPAYS_NATIVE = 500_000  # the work that repays loading LLVM
 _REPAYS_A_THREAD = 5_000_000
 _BETWEEN_INTERRUPTS = 200_000_000  # Python hears Ctrl-C only between calls of native code
+_STAY_IN_THE_CACHE = 1024  # points, of which what one pass writes is still at hand for the next
 _WHOLE_VECTORS = 32  # a multiple of this many points fills the lanes of any native module
 
 
@@ -120,6 +121,8 @@ class Kernel:
         run_span = partial(machine.run, module, arrays, moves)
         threads = min(cores(), 1 + work // _REPAYS_A_THREAD) if may_use_threads else 1
         spans_each = 1 + work // (threads * _BETWEEN_INTERRUPTS)
+        if moves.passes > 1:
+            spans_each = max(spans_each, math.ceil(points / (threads * _STAY_IN_THE_CACHE)))
         spans = _spans(points, threads * spans_each)
         if threads == 1:
             for span in spans:
