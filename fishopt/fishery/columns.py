@@ -9,9 +9,9 @@ from typing import Any
 from fishopt.errors import InputError, listing
 from fishopt.fishery.labelled import Axis
 from fishopt.fishery.values import NON_NEGATIVE, Kind, Noted, noted
-from fishopt.tables.cells import Label
+from fishopt.tables.cells import Label, heading
 from fishopt.tables.formats.in_place import sheet_of
-from fishopt.tables.headings import AXES
+from fishopt.tables.headings import AXES, HAULS
 from fishopt.tables.records import Wanted, notes_on_unused, records
 from fishopt.tables.shapes.columns import refuse_several_species
 
@@ -51,6 +51,18 @@ class Columns(Kind):
     def _wanted(self) -> Wanted:
         optional = (*self.optional, *self.factors, *self.text)
         return Wanted(self.required, optional, self.text, self.factors, self.others)
+
+    def column_named(self, columns: Mapping[str, Any], name: str) -> str | None:
+        """Find a column of a table that it has read, letter case and units aside.
+
+        The hauls are under "haul" however they were headed, so any heading for hauls finds them.
+        """
+        if name in columns:
+            return name
+        alike = [each for each in columns if heading(each) == heading(name)]
+        if alike:
+            return alike[0]
+        return "haul" if "haul" in columns and heading(name) in HAULS else None
 
     def notes_on_others(self, columns: Mapping[str, Any], used: Collection[str | None] = ()) -> list[str]:
         """Name each other column that is not `used`. Raises InputError if one holds several species."""

@@ -185,7 +185,10 @@ def _faults_of(kind: type[Schema], detail: Any) -> Iterator[Fault]:
     elif detail["type"] == "missing":
         yield Fault("is required", key)
     elif detail["type"] in ("model_type", "dict_type"):
-        yield Fault(f"must be a table of keys, not {detail['input']!r:.60}", key)
+        given = detail["input"]
+        lacks_a_name = detail["type"] == "dict_type" and type(given) in (int, float)
+        example = f"; name it, as in {{ NAME = {given} }}" if lacks_a_name else ""
+        yield Fault(f"must be a table of keys, not {given!r:.60}{example}", key)
     else:
         said = detail["msg"].replace("Input should", "must").replace("a valid ", "a ")
         said = said.replace("tuple", "list")

@@ -47,6 +47,8 @@ def load_changed(source: str, changes: Mapping[str, Any]) -> Problem:
         return problem_of(documents, path, faults, changes)
     with gathering(faults, f"{path} with --set"):  # the file is sound, so any fault is the changes'
         return unchanged.changed(changes)
+    with suppress(InputError):  # a change may bear on how a table is read, as a gillnet's `by` does
+        return problem_of(documents, path, [], changes)
     raise InputError(*faults)
 
 

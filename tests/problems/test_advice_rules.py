@@ -136,3 +136,26 @@ def test_a_depletion_that_a_hockey_stick_jumps_past_has_a_note_and_no_figures():
 def test_a_bad_depletion_is_refused(depletion, cause):
     with pytest.raises(fo.InputError, match=rf"problem\.depletion.*{cause}"):
         fo.ReferencePoints(fishery(), depletion=depletion)
+
+
+@pytest.mark.parametrize("replicates", [1, 3])
+def test_a_trigger_that_looks_like_a_part_of_the_unfished_ssb_gets_a_warning(replicates):
+    def warned(scale):
+        rule = {"fbar": 0.3, "trigger": 0.4, "closure": 0.1, "ramp": "catch"}
+        stock = fishery(numbers=NUMBERS * scale, recruits=1000 * scale)
+        result = fo.Projection(stock, years=2, harvest_rule={"s": rule}, replicates=replicates).solve()
+        return [warning.split(":")[0] for warning in result.warnings if "unfished" in warning]
+
+    assert warned(1) == ["problem.harvest_rule.s.trigger", "problem.harvest_rule.s.closure"]
+    assert not warned(0.001)
+
+
+def test_a_number_that_lacks_its_name_is_shown_with_one():
+    with pytest.raises(fo.InputError, match=r"ssb_limit: .* as in \{ NAME = 700 \}"):
+        fo.Projection(fishery(), years=1, ssb_limit=700)
+
+
+def test_a_batch_says_that_the_points_of_depletion_cannot_vary():
+    compiled = fo.ReferencePoints(fishery(), depletion=[0.4]).compile()
+    with pytest.raises(fo.InputError, match="depletion: is not a number in this problem's model"):
+        compiled.solve_batch({"problem.depletion": [[0.4], [0.3]]})

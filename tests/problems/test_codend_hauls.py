@@ -170,3 +170,11 @@ def test_the_paired_prawns(public):
     assert found == pytest.approx(right, rel=1e-6)
     both = np.hypot(0.57, result.summary["l50_se"])
     assert result.tables["bootstrap"]["se"][0] == pytest.approx(both, rel=0.2)
+
+
+@pytest.mark.parametrize(
+    ("heading", "by", "found"), [("Tow", "Tow", "haul"), ("Mesh (mm)", "mesh", "Mesh (mm)")]
+)
+def test_by_finds_a_column_as_its_user_knows_it(heading, by, found):
+    catch = pd.concat(pd.DataFrame(CATCH | {heading: group}) for group in (80, 100))
+    assert fo.Codend(catch, by=by).solve().tables["groups"][found].tolist() == ["80", "100"]

@@ -1,5 +1,7 @@
 """A gillnet's bootstrap by haul, against the spread of whole experiments; and each mesh's moments."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -119,5 +121,17 @@ def test_bad_groups_are_refused():
         fo.Gillnet(lakes(), by="lakes")
     with pytest.raises(fo.InputError, match="row 1, column 'lake': has no value"):
         fo.Gillnet(lakes().assign(lake=None), by="lake")
-    with pytest.raises(fo.InputError, match="by: the catch was read without that column"):
+    with pytest.raises(fo.InputError, match="by: the catch was read without a column 'lake'"):
         fo.Gillnet(lakes()).changed({"problem.by": "lake"})
+    with pytest.raises(fo.InputError, match="column 'mesh': is part of the catch itself"):
+        fo.Gillnet(lakes(), by="mesh")
+
+
+@pytest.mark.slow
+def test_the_command_line_sets_the_groups_of_a_file(tmp_path, cli):
+    lakes().to_csv(tmp_path / "catch.csv", index=False)
+    text = 'format = 1\n[problem]\nkind = "gillnet"\ncatch = { file = "catch.csv" }\n'
+    (tmp_path / "problem.toml").write_text(text, encoding="utf-8")
+    code, out, _ = cli("solve", str(tmp_path), "--json", "--set", "problem.by=lake")
+    assert code == 0
+    assert [row["lake"] for row in json.loads(out)["tables"]["groups"]] == ["2", "10", "11"]

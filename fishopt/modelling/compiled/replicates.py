@@ -182,12 +182,14 @@ def _with_slots(built: Built, arrays: Mapping[str, np.ndarray]) -> Built:
     raise errors[0]
 
 
-def _samples(arrays: Mapping[str, np.ndarray]) -> Iterator[dict[str, float]]:
+def _samples(arrays: Mapping[str, np.ndarray]) -> Iterator[dict[str, Any]]:
     """Give values to build with. Any that is allowed will do, but the first replicates' may not be."""
     for place in range(_MOST_SAMPLES):
-        yield {path: array.flat[place % array.size] for path, array in arrays.items() if array.size}
+        yield {path: array.item(place % array.size) for path, array in arrays.items() if array.size}
     yield dict.fromkeys(arrays, 1.0)
     yield dict.fromkeys(arrays, 0.0)
+    # A key that takes only a list is given the first replicate's.
+    yield {path: np.atleast_1d(array)[0].tolist() for path, array in arrays.items() if array.size}
 
 
 def _unmatched_numbers(value: Any) -> np.ndarray:

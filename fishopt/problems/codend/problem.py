@@ -91,9 +91,8 @@ class Codend(fo.Problem, kind="codend", declares_dependencies=True):
 
     @property
     def group_column(self) -> str | None:
-        """The column that `by` names, letter case aside, if the catch has it."""
-        named = [name for name in self.catch if self.by and name.casefold() == self.by.casefold()]
-        return self.by if self.by in self.catch else next(iter(named), None)
+        """The column that `by` names, if the catch has it."""
+        return _CATCH.column_named(self.catch, self.by) if self.by else None
 
     @property
     def unknowns(self) -> dict[str, SearchRange]:

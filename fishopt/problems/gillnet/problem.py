@@ -114,9 +114,7 @@ class Gillnet(GillnetKeys, kind="gillnet", declares_dependencies=True):
         faults += self._faults_by_mesh()
         faults += self._own_curve_faults() if callable(self.curve) else self._bound_faults()
         if self.by and self.by != self.catch.grouped_by:
-            cause = (
-                "the catch was read without that column; state `by` with the catch, or give the catch again"
-            )
+            cause = f"the catch was read without a column '{self.by}'; give the catch again with `by`"
             faults.append(Fault(cause, "by"))
         if self.ranking == ():
             faults.append(Fault("must list at least one curve", "ranking"))

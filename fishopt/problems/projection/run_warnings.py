@@ -12,12 +12,14 @@ from fishopt.modelling.results.labels import Values
 from fishopt.modelling.results.outcome import Outcome
 from fishopt.modelling.results.result import Rows
 from fishopt.problems.plus_group import lost_last_ages
-from fishopt.problems.projection.keys import SIDES, ProjectionKeys, RunKeys
+from fishopt.problems.projection.keys import SIDES, HarvestRule, ProjectionKeys, RunKeys
 from fishopt.problems.projection.plan import aims_of
 from fishopt.problems.quota.tables import beyond_abundance, implausible
 from fishopt.strategies.protocol import INFEASIBLE, SOLVED
 
 _SAME_SSB = 1e-6  # as a part of it
+_LEAST_PART = 0.01  # a threshold below this stands for no fish, and is no part of the unfished SSB
+_FAR_ABOVE_A_PART = 100.0  # an SSB beside which a threshold under 1 is hardly meant as an amount
 
 
 def of_one_run(problem: ProjectionKeys, outcome: Outcome, tables: Mapping[str, Rows]) -> Iterator[str]:
@@ -34,17 +36,35 @@ def of_one_run(problem: ProjectionKeys, outcome: Outcome, tables: Mapping[str, R
     for row in tables["at_age"]:
         greatest_f[row["species"]] = max(greatest_f[row["species"]], row["f"])
     yield from implausible(greatest_f, "state max_f or max_effort")
+    yield from _parts_for_amounts(problem, outcome.values["ssb"])
     yield from _lost_last_ages(problem)
 
 
-def of_replicates(problem: ProjectionKeys, codes: np.ndarray) -> Iterator[str]:
+def of_replicates(problem: ProjectionKeys, codes: np.ndarray, ssb: np.ndarray) -> Iterator[str]:
     if (codes != SOLVED).any():
         text = "replicates that stopped count as collapsed from that year on, with no SSB and no landings"
         if (codes == INFEASIBLE).any() and not problem.max_f:
             text += "; with `max_f`, fleets give up on a quota and go on"
         yield text
     yield from unused_inputs(problem)
+    yield from _parts_for_amounts(problem, ssb)
     yield from _lost_last_ages(problem)
+
+
+def _parts_for_amounts(problem: ProjectionKeys, ssb: np.ndarray) -> Iterator[str]:
+    """Warn of a threshold that looks like a part of the unfished SSB. `ssb` has the species last."""
+    for place, s in enumerate(problem.fishery.species):
+        rule = problem.harvest_rule.get(s)
+        thresholds = {f"ssb_limit.{s}": problem.ssb_limit.get(s, 0.0)}
+        if isinstance(rule, HarvestRule):
+            thresholds[f"harvest_rule.{s}.trigger"] = rule.trigger
+            thresholds[f"harvest_rule.{s}.closure"] = rule.closure
+        for key, threshold in thresholds.items():
+            if _LEAST_PART <= threshold < 1 and (ssb[..., place] > _FAR_ABOVE_A_PART).any():
+                yield (
+                    f"problem.{key}: {threshold:g} is taken as an SSB, which is far below this stock's; "
+                    "if it is a part of the unfished SSB, multiply it by that"
+                )
 
 
 def _lost_last_ages(problem: ProjectionKeys) -> Iterator[str]:

@@ -130,7 +130,7 @@ def of_replicates(problem: ProjectionKeys, outcome: Outcome) -> Answer:
         text,
         measures,
         summary=summary,
-        warnings=list(run_warnings.of_replicates(problem, codes)),
+        warnings=list(run_warnings.of_replicates(problem, codes, arrays["ssb"])),
         later=tables,
     )
 

@@ -13,7 +13,7 @@ from typing import Any
 
 from fishopt.errors import InputError
 from fishopt.tables import cells
-from fishopt.tables.headings import HAULS
+from fishopt.tables.headings import ACROSS, AMOUNTS, AXES, HAULS
 from fishopt.tables.limits import refuse_if_too_large
 from fishopt.tables.shapes import wide
 from fishopt.tables.shapes.columns import TableRequest
@@ -21,10 +21,14 @@ from fishopt.tables.shapes.whole import read_whole
 from fishopt.tables.sheet import Row, Sheet
 from fishopt.tables.table import Table
 
+_OF_THE_CATCH = AXES["length"] + ACROSS["mesh"] + AMOUNTS
+
 
 def read_in_groups(sheet: Sheet, request: TableRequest, by: str) -> Table:
     """Read a catch, and keep apart the rows that differ in the column `by`."""
     column = sheet.column(by)
+    if cells.heading(sheet.headings[column]) in _OF_THE_CATCH:
+        raise InputError(sheet.fault("is part of the catch itself, so `by` can't name it", column=column))
     sheet = sheet.with_rows(row for row in sheet.rows if not any(map(cells.is_total, row.cells)))
     if column == sheet.year_column():
         sheet = wide.in_years(sheet, column, request.reference.years)
