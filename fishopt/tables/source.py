@@ -58,6 +58,9 @@ def whole_table(
         is_history = across == "year"
         keys = KEYS_OF_VALUES if is_history else KEYS
         sheet, reference = sheet_for(given, landmarks_of(axes, or_year=is_history), keys)
+        if is_history:
+            parts.refuse_several(sheet, axes, "sex")
+            parts.refuse_several(sheet, axes, "season")
         request = TableRequest(reference, axes, allowed, across, meshes, by_haul)
         table = read_in_groups(sheet, request, by) if by else read_whole(sheet, request)
         return with_empty_classes(table) if across == "fleet" else table
@@ -104,6 +107,8 @@ def in_parts(
         by_sex = {None: sheet} if sex_column is None else parts.by_sex(sheet, axes)
         found = {}
         for sex, of_sex in by_sex.items():
+            if not seasons:
+                parts.refuse_several(of_sex, axes, "season")
             by_season = parts.by_season(of_sex, axes) if seasons else [of_sex]
             found[sex] = [single.read_iterations(part, request, never_zero) for part in by_season]
         return found

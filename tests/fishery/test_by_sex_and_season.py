@@ -158,6 +158,17 @@ def test_a_bad_value_is_refused_at_its_path(keys, message):
         fishery(**keys)
 
 
+@pytest.mark.parametrize(
+    ("key", "column"),
+    [("total_f", "sex"), ("total_f", "season"), ("maturity", "season"), ("numbers", "season")],
+)
+def test_a_table_is_refused_if_its_input_cannot_differ_as_its_rows_do(table, key, column):
+    text = f"year,{column},age,data\n2020,1,1,0.1\n2020,1,2,0.2\n2020,2,1,0.3\n2020,2,2,0.4\n"
+    with pytest.raises(fo.InputError, match=f"{key}: .*can't differ by {column}; .*where"):
+        fishery(**{key: table(text)})
+    fishery(**{key: table(text, where={column: 2})})
+
+
 def test_only_a_species_by_age_has_sexes_or_seasons():
     for keys in ({"price": {"by_season": [1, 2]}}, {"season_lengths": [0.5, 0.5]}):
         with pytest.raises(fo.InputError, match="only for a species that has `ages`"):

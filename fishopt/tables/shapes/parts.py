@@ -48,6 +48,19 @@ def _has_parts(data: Sheet, axes: Sequence[str]) -> bool:
     return len({tuple(row.cells[column] for column in columns) for row in data.rows}) < len(data.rows)
 
 
+def refuse_several(sheet: Sheet, axes: Sequence[str], noun: str) -> None:
+    """Refuse rows for each "sex", or for each "season", where the input can't differ so."""
+    column = sex_column(sheet) if noun == "sex" else sheet.find(noun)
+    if column is None:
+        return
+    data = _only_data(sheet, axes)
+    names = data.distinct(column)
+    if len(names) > 1 and _has_parts(data, axes):
+        example = f'where = {{ "{sheet.headings[column]}" = "{names[0]}" }}'
+        remedy = f"choose among the rows, as in {example}" if sheet.file else "give the rows of only one"
+        raise InputError(sheet.fault(f"has rows for each {noun}, and can't differ by {noun}; {remedy}"))
+
+
 def by_sex(sheet: Sheet, axes: Sequence[str]) -> dict[str | None, Sheet]:
     """Give a sheet for each sex that has rows. One that names no sex is given whole, under None."""
     column = sex_column(sheet)
