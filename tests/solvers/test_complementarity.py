@@ -10,6 +10,8 @@ from pyomo.mpec import Complementarity, complements
 import fishopt as fo
 from fishopt.engine.tapes.export import write_nl
 from fishopt.io.nl import read_nl
+from fishopt.solvers.complementarity.branching import Tree
+from fishopt.solvers.interface import Settings
 from tests.oracles.complementarity import OPTIMA, SYSTEMS, blank, random_linear, state
 
 
@@ -159,6 +161,28 @@ def test_a_pair_of_fixed_variables(level, margin, status):
     assert fo.solve(state(m, None, [(m.x[0], m.x[1])]), strict=False).status == status
 
 
+@pytest.mark.parametrize(
+    ("bounds", "wanted", "is_hinted"), [((0, 1), 2, True), ((3, None), 2, True), ((0, None), None, False)]
+)
+def test_a_bound_that_is_left_out_of_its_pair_is_pointed_to(bounds, wanted, is_hinted):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(bounds=bounds)
+    m.pair = Complementarity(expr=complements(m.x >= 0, m.x >= wanted if wanted else -m.x >= 1))
+    result = fo.solve(m, strict=False)
+    assert result.status == "infeasible"
+    assert ("if x may stop at them" in result.message) is is_hinted
+
+
+def test_a_search_that_time_cut_short_says_so(monkeypatch):
+    def search_until_too_late(tree, most_nodes):
+        monkeypatch.setattr(Settings, "seconds_left", 0.0)
+
+    model = OPTIMA["bard1"][0]()
+    assert "time ran out" not in fo.solve(model, load=False).message
+    monkeypatch.setattr(Tree, "search", search_until_too_late)
+    assert fo.solve(model).message.endswith("time ran out in the search for a better one")
+
+
 def test_integers_with_pairs():
     m = blank(2)
     m.n = pyo.Var(within=pyo.Integers, bounds=(0, 5))
@@ -206,6 +230,7 @@ def test_the_model_is_loaded_and_not_changed_and_a_deactivated_pair_is_left_out(
         (lambda m: (m.x, m.x - 1), "pair: needs two bounds in all, and has 0"),
         (lambda m: (pyo.inequality(0, m.x, 1), m.x >= 1), "pair: needs two bounds in all, and has 3"),
         (lambda m: (m.x > 0, m.x >= 1), "pair: .*strict"),
+        (lambda m: ((0, m.x, 1), m.x - 1), "pair: takes no tuple; write a range as inequality"),
         (lambda m: (True, m.x >= 1), "pair: takes two inequalities"),
     ],
 )

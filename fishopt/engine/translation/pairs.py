@@ -135,6 +135,8 @@ def _side_of(stated: Expression) -> _Side:
     is_number = isinstance(stated, Real) and not isinstance(stated, bool)
     if is_number or (hasattr(stated, "is_numeric_type") and stated.is_numeric_type()):
         return _Side(None, stated, None)
+    if isinstance(stated, tuple):
+        raise InputError("takes no tuple; write a range as inequality(lower, level, upper)")
     raise InputError(f"takes {_FORMS}, and not {stated!s:.60}")
 
 

@@ -21,7 +21,7 @@ from fishopt.solvers.backends.ipopt import IPOPT, checked_options
 from fishopt.solvers.complementarity.branching import Tree
 from fishopt.solvers.complementarity.corners import best_round_corners
 from fishopt.solvers.complementarity.equations import is_square
-from fishopt.solvers.complementarity.pieces import Methods, Pieces
+from fishopt.solvers.complementarity.pieces import Methods, Pieces, plain_variables
 from fishopt.solvers.complementarity.scholtes import by_relaxation, relaxation
 from fishopt.solvers.complementarity.semismooth import by_proximal_perturbation, by_semismooth_newton
 from fishopt.solvers.interface import Settings, Solver, Status
@@ -138,7 +138,11 @@ def _solved(pieces: Pieces, methods: Methods, settings: Settings, attempts: Iter
     is_tested = local is not None and local.solved and np.array_equal(best.x, local.x)
     if not (is_proven or is_tested):
         best = best_round_corners(pieces, best, methods, settings)
-    return _described(pieces, best, settings, is_proven)
+    best = _described(pieces, best, settings, is_proven)
+    is_cut_short = not tree.is_exhausted and settings.seconds_left <= 0
+    if best.solved and pieces.program.sign and is_cut_short:
+        return best._replace(message=f"{best.message}; time ran out in the search for a better one")
+    return best
 
 
 def _repays_branching(pieces: Pieces, found: Solution, settings: Settings) -> bool:
@@ -158,10 +162,30 @@ def _most_nodes(pieces: Pieces, found: Solution | None) -> int:
 
 def _infeasible(pieces: Pieces, tree: Tree) -> Solution:
     proof = tree.proofs[-1]
+    hint = _hint_on_bounds(pieces)
     if len(tree.tried) == 1:  # the pairs' own inequalities are enough to rule it out
-        return proof
+        return proof._replace(message=proof.message + hint)
     names = listing((pieces.program.constraint_roles[row].key for row in pieces.levels), most=5)
-    return proof._replace(message=f"no solution: no choice of the sides of {names} has a feasible point")
+    cause = f"no choice of the sides of {names} has a feasible point"
+    return proof._replace(message=f"no solution: {cause}{hint}")
+
+
+def _hint_on_bounds(pieces: Pieces) -> str:
+    """Point to any level whose variable has a narrower bound than its pair, which is a common slip."""
+    instance = pieces.loose
+    program = pieces.program
+    names = []
+    for row, j in zip(*plain_variables(program), strict=True):
+        lower, upper = instance.row_bounds[:, row] / instance.unit[j]
+        is_capped = instance.upper[j] < upper and not program.variable_roles[j].unbounded
+        if row in pieces.levels and (instance.lower[j] > lower or is_capped):
+            names.append(program.variable_names[j])
+    if not names:
+        return ""
+    return (
+        f". A variable's own bounds are no part of its pair; if {listing(names, most=3)} may stop at them, "
+        "write complements(inequality(lower, variable, upper), margin)"
+    )
 
 
 def _described(pieces: Pieces, found: Solution, settings: Settings, is_proven: bool = False) -> Solution:
@@ -170,7 +194,7 @@ def _described(pieces: Pieces, found: Solution, settings: Settings, is_proven: b
     found = without_our_own_limit(found, settings)
     if found.status == "failed" and not found.feasible:
         lead = "no point was found at which every pair and constraint holds, though there may be one"
-        return found._replace(message=f"{lead}; {found.message}")
+        return found._replace(message=f"{lead}; {found.message}{_hint_on_bounds(pieces)}")
     if not (found.solved and instance.program.sign):
         return found._replace(message="") if found.solved else found
     if is_proven:
