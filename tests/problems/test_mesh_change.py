@@ -261,3 +261,22 @@ def test_fish_that_differ_in_linf_go_through_the_change_as_their_mixture():
     assert result.tables["numbers"]["before"][0] == approx(1000)
     with pytest.raises(fo.InputError, match=r"changes\.species\.s\.growth"):
         fo.MeshChange(spawning_stock(), changes={"species.s.growth.cv": 0.1}).solve()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("kind", "keys"),
+    [
+        (fo.MeshChange, {"new_mesh": {"a": 20}, "years": 3}),
+        (fo.Rent, {}),
+        (fo.ReferencePoints, {}),
+        (fo.Wealth, {"years": 3, "discount_rate": 0.05}),
+    ],
+)
+def test_a_stock_recruit_function_needs_no_constant_recruits(kind, keys):
+    fishery = spawning_stock(recruitment={"model": "beverton_holt", "a": 1000, "b": 300}, price=1)
+    stated = kind(
+        fo.Fishery(fishery.species["s"], fo.Fleet("a", mesh=12, cost=100), fishery.harvests), **keys
+    )
+    without = stated.changed({"species.s.recruits": None})
+    assert without.solve().values["landings"] == approx(stated.solve().values["landings"], nan_ok=True)

@@ -178,7 +178,10 @@ class Needs:
         if species.weight is None:
             yield from self.keys(species, "length_weight")
         if species.recruits_from is None:
-            yield from self.keys(species, "recruits")
+            follows_ssb = bool(species.recruitment and species.recruitment.model) and species.has_ssb
+            is_calibrated = any(harvest.landings is not None for harvest in self.fishery.harvests_of(species))
+            if is_calibrated or not follows_ssb:
+                yield from self.keys(species, "recruits")
         elif species.growth and species.recruits_from.first_capture >= species.growth.linf:
             cause = f"must be below linf, {species.growth.linf:g}"
             yield Fault(cause, f"{species.path}.recruits_from.first_capture")

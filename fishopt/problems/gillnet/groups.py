@@ -45,7 +45,8 @@ def add_to(answer: Answer, problem: GillnetKeys, outcome: Outcome) -> None:
 
 def _fit(problem: GillnetKeys, catch: Table, outcome: Outcome) -> Result | str:
     """Fit one group's catch, or give the reason that it has no fit."""
-    changes = {"problem.catch": catch, "problem.by": None, "problem.ranking": False, "problem.target": None}
+    changes: dict[str, Any] = {"problem.catch": catch, "problem.by": None}
+    changes |= {"problem.ranking": False, "problem.target": None}  # which are of all the rows
     if problem.resample == "hauls" and not catch.hauls:
         changes["problem.resample"] = "model"
     try:
