@@ -19,6 +19,12 @@ def test_the_rule_on_an_index_gives_the_tac_of_islope():
     assert compiled.solve(level).values["tac"].item() == pytest.approx(90)
 
 
+def test_a_zero_index_that_the_rule_never_reads_is_taken():
+    surveys = {"autumn": {"past": [0, 0.9, 0.95, 0.85, 0.8, 0.82]}}
+    result = projection(years=1, tac={"cod": 90}, surveys=surveys, harvest_rule=ISLOPE).solve()
+    assert result.values["tac"].item() == pytest.approx(88.711088, abs=1e-6)
+
+
 @pytest.mark.slow
 def test_a_tac_that_is_listed_stands_before_a_lagged_rule_on_an_index():
     problem = projection(years=2, tac={"cod": [90]}, surveys=FALLING, harvest_rule=ISLOPE, data_lag=1)
@@ -148,6 +154,11 @@ def test_a_rule_cannot_rewrite_a_history_and_is_told_the_surveys():
     ("keys", "message"),
     [
         ({"harvest_rule": ISLOPE}, r"surveys.autumn.past: has 4 values, and needs 5: .* in year 2025"),
+        ({"harvest_rule": ISLOPE, "surveys": {"autumn": {"past": [0, 1, 1, 1, 1]}}}, "a 0 in its last 5"),
+        (
+            {"harvest_rule": ISLOPE, "surveys": {"autumn": {"past": [[1] * 5, [1, 1, 1, 1, 0]]}}},
+            "autumn.past: has a 0",
+        ),
         ({"harvest_rule": {"cod": ON_INDEX}, "data_lag": 2}, "needs 5: .* with a data_lag of 2"),
         ({"harvest_rule": {"cod": {"survey": "autum"}}}, "no survey 'autum'.*autumn"),
         ({"harvest_rule": {"cod": {"slope_gain": 1}}}, "harvest_rule.cod.survey: is required"),

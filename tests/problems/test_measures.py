@@ -217,6 +217,10 @@ def test_a_requirement_that_no_rule_meets_comes_with_the_nearest(required, messa
     ("keys", "message"),
     [
         ({}, "ssb_limit: is required, unless"),
+        (
+            {"ssb_limit": 1, "harvest_rule": {"cod": {"fbar": [0, 1]}}},
+            "rule.cod: .*tuning's own keys",
+        ),
         ({"measures": {"catch": CATCH}, "maximise": "cach"}, "no measure 'cach'.*catch"),
         (
             {"measures": {"catch": CATCH}, "require": {"risk": {"max": 1}}},

@@ -59,12 +59,22 @@ def index_rule_faults(problem: ProjectionKeys, s: str, rule: IndexRule) -> Itera
         asked.append(problem.advice_year)
     if not asked:
         return
-    past = len(problem.surveys[rule.survey].past or ())
+    past = problem.surveys[rule.survey].past or ()
+    key = f"surveys.{rule.survey}.past"
     needed = rule.years + problem.data_lag - min(asked)
-    if past < needed:
+    if len(past) < needed:
         lag = f", with a data_lag of {problem.data_lag}" if problem.data_lag else ""
         takes = f"the rule of {s} takes {rule.years} indices in year {problem.first_year + min(asked)}{lag}"
-        yield Fault(f"has {past} values, and needs {needed}: {takes}", f"surveys.{rule.survey}.past")
+        yield Fault(f"has {len(past)} values, and needs {needed}: {takes}", key)
+    elif rule.slope_gain and _has_a_zero(past, needed):
+        cause = f"has a 0 in its last {needed} values, and the rule of {s} takes the slope of their logs"
+        yield Fault(f"{cause}; give a value above 0, or start the rule later", key)
+
+
+def _has_a_zero(past: tuple[float, ...], last_years: int) -> bool:
+    """Tell whether a survey's past has a 0 in its last years, in any replicate."""
+    replicates = getattr(past, "replicates", [past])
+    return any(0 in each[len(each) - last_years :] for each in replicates)
 
 
 def cycle_faults(problem: ProjectionKeys) -> Iterator[Fault]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated, Any, Literal, TypeAlias
@@ -43,6 +43,7 @@ from fishopt.problems.projection.python_rule import handed_over
 MOST_PARAMETERS = 6
 _USUAL_REPLICATES = 1000
 _FEW_INPUT_REPLICATES = 50  # so few, taken in turn, get weights that are within 5% of one another
+_STATE_ON_THE_TUNING = "give `fbar` and `trigger` as the tuning's own keys"
 
 
 class Searched(Kind):
@@ -84,7 +85,11 @@ INDEX_PARAMETERS = ("target", "target_gain", "slope_gain", "years")  # with the 
 def _kind_of_rule(given: Any) -> type[Schema]:
     if isinstance(given, Schema):
         return type(given)
-    return SearchedIndexRule if is_on_an_index(given) else HarvestRule
+    if is_on_an_index(given):
+        return SearchedIndexRule
+    if isinstance(given, Mapping) and any(is_list(given.get(key)) for key in ("fbar", "trigger")):
+        raise InputError(f"takes no range for a rule on F; {_STATE_ON_THE_TUNING}")
+    return HarvestRule
 
 
 _Rule: TypeAlias = Annotated[
@@ -292,11 +297,13 @@ class TuningKeys(RunKeys):
             )
         if not (self.own_rule or self.index_rule):
             if s in self.harvest_rule:
-                yield Fault("would take the place of the rule that is tuned", f"harvest_rule.{s}")
+                cause = f"would take the place of the rule that is tuned; {_STATE_ON_THE_TUNING}"
+                yield Fault(cause, f"harvest_rule.{s}")
             # A list of TACs ends, and the rule then takes over. So it does under a cycle of management.
             takes_over = self.cycle(s).first_year is not None or self.cycle(s).needs_a_tac
             if s in self.tac and not (is_list(self.tac[s]) or takes_over):
-                yield Fault("would take the place of the rule that is tuned", f"tac.{s}")
+                remedy = "leave it out, or give a list for the years before the rule"
+                yield Fault(f"would take the place of the rule that is tuned; {remedy}", f"tac.{s}")
         if self.maximise == "rent" and "rent" not in self.measures:
             for k, fleet in fishery.fleets.items():
                 if fleet.cost is None:
