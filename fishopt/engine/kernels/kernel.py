@@ -14,7 +14,7 @@ import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache, cached_property, partial
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -61,7 +61,13 @@ class Kernels(NamedTuple):
 
 
 NUMPY = Kernels()
-BoundKernel: TypeAlias = Callable[[], None]
+
+
+class BoundKernel(NamedTuple):
+    """A kernel's passes over some arrays, laid out once. Each call works on whatever the arrays then hold."""
+
+    run: Callable[[], None]
+    run_pass: Callable[[int], None]  # makes only the pass of that number
 
 
 class Kernel:
@@ -87,7 +93,8 @@ class Kernel:
         lengths = tuple(map(len, arrays))
         if lengths not in self._moves_in_order:
             self._moves_in_order[lengths] = self._machine.moves(lengths, *self._in_order)
-        self._run_natively(arrays, self._moves_in_order[lengths], by.threads)
+        located = self._machine.locate(arrays, self._points_in(arrays))
+        self._run_natively(located, self._moves_in_order[lengths], by.threads)
         return outputs
 
     def run(self, arrays: Sequence[Floats], reads: Indices, writes: Indices, by: Kernels) -> None:
@@ -96,22 +103,32 @@ class Kernel:
         Each of the `arrays` is (row, point), and their rows are numbered end to end. `reads` is
         (pass, input) and `writes` is (pass, output), and both hold such numbers.
         """
-        self.bound(arrays, reads, writes, by)()
+        self.bound(arrays, reads, writes, by).run()
 
     def bound(self, arrays: Sequence[Floats], reads: Indices, writes: Indices, by: Kernels) -> BoundKernel:
-        """Lay out a `run`, and return a call that makes it on whatever the arrays then hold."""
+        """Lay out a `run`, to be made later: many times over, or one pass at a time."""
         if reads.shape[1] != self._routine.inputs:
             raise self._misfit(arrays)
         if not (arrays[-1].shape[1] and writes.size):
-            return lambda: None
-        if by.native:
-            moves = self._machine.moves([len(array) for array in arrays], reads, writes)
-            return partial(self._run_natively, arrays, moves, by.threads)
-        return partial(self._replay.run, arrays, reads, writes, range(self._points_in(arrays)))
-
-    def _run_natively(self, arrays: Sequence[Floats], moves: Any, may_use_threads: bool) -> None:
-        machine = self._machine
+            return BoundKernel(run=lambda: None, run_pass=lambda _: None)
         points = self._points_in(arrays)
+        if not by.native:
+            replay = partial(self._replay.run, arrays)
+            return BoundKernel(
+                run=lambda: replay(reads, writes, range(points)),
+                run_pass=lambda number: replay(reads[[number]], writes[[number]], range(points)),
+            )
+        located = self._machine.locate(arrays, points)
+        moves = self._machine.moves([len(array) for array in arrays], reads, writes)
+        return BoundKernel(
+            run=lambda: self._run_natively(located, moves, by.threads),
+            run_pass=lambda number: self._run_natively(located, moves.of_pass(number), by.threads),
+        )
+
+    def _run_natively(self, arrays: Any, moves: Any, may_use_threads: bool) -> None:
+        """Run the machine's `Moves` on arrays that it has `Located`."""
+        machine = self._machine
+        points = arrays.points
         evaluations = points * moves.passes
         module = machine.module_for(evaluations)
         work = evaluations * self._work_a_point

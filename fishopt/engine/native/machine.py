@@ -69,6 +69,19 @@ class Moves(NamedTuple):
     rows: bytes  # as modules.py describes them
     passes: int
 
+    def of_pass(self, number: int) -> Moves:
+        """Give those of one pass alone."""
+        size = len(self.rows) // self.passes
+        return Moves(self.rows[number * size : (number + 1) * size], 1)
+
+
+class Located(NamedTuple):
+    """Some arrays, with where they lie in memory. To hold them here keeps their addresses good."""
+
+    arrays: Sequence[Floats]
+    described: bytes  # as modules.py describes them
+    points: int
+
 
 class _Cells(NamedTuple):
     """One thread's cells as (cell, lane), and its room for a pass's `places`, each with its address."""
@@ -133,6 +146,12 @@ class Machine:
         rows[..., 2] = row_numbers[moved]
         return Moves(rows.tobytes(), len(moved))
 
+    @staticmethod
+    def locate(arrays: Sequence[Floats], points: int) -> Located:
+        """Find the addresses of some arrays, once for any number of runs."""
+        described = [_ARRAY.pack(_address(array), *array.strides) for array in arrays]
+        return Located(arrays, b"".join(described), points)
+
     def module_for(self, points: int) -> _Module:
         """Count so many more points, compile if that now pays, and return the module that is to run them."""
         use = self._use
@@ -145,16 +164,15 @@ class Machine:
                 use.module = _compile(modules.compiled(self._routine, lanes), lanes)
             return use.module or _interpreter()
 
-    def run(self, module: _Module, arrays: Sequence[Floats], moves: Moves, points: range) -> None:
+    def run(self, module: _Module, arrays: Located, moves: Moves, points: range) -> None:
         """Do as `Kernel.run` says, for a span of the points."""
         routine = self._routine
-        described = [_ARRAY.pack(_address(array), *array.strides) for array in arrays]
         # These are `_Arguments`, which would take longer to make than a few points take to run.
         cells = self._cells(module.lanes)
         module.run(
             cells.address,
             self._bytecode_addresses if module.interprets else self._constants,
-            b"".join(described),
+            arrays.described,
             moves.rows,
             cells.places_address,
             moves.passes,

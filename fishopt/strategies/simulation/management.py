@@ -86,6 +86,7 @@ class Management:
         self._histories = Histories(
             simulator, block.replicates, manager.species, manager.by_age, manager.pasts
         )
+        self._seen_outputs = ("seen_ssb", "seen_biomass", *(f"seen.{s}" for s in manager.species))
         self._memory: dict[Any, Any] = {}
         self.refusals: dict[int, str] = {}
 
@@ -101,7 +102,7 @@ class Management:
         low, high = NON_NEGATIVE.limits
         for s in due:
             tac = self._by_replicate(s, advised.get(s, self._stated[s][year]))
-            if low <= tac.min() and tac.max() <= high and not codes.any():  # the code of "solved" is 0
+            if low <= tac.min() and tac.max() <= high and self._simulator.all_are_solved:
                 self._tacs[s][year] = tac
                 continue
             is_usable = (tac >= low) & (tac <= high)
@@ -112,23 +113,27 @@ class Management:
 
     def _observe(self, year: int) -> Observation:
         species = self._manager.species
-        seen = self._simulator.preview(year, ("seen_ssb", "seen_biomass", *(f"seen.{s}" for s in species)))
+        seen = self._simulator.preview(year, self._seen_outputs)
         landings, tacs = self._last_year(year) if year else self._year_before_the_first()
         known_years = year - self._manager.data_lag
         return Observation(
             year=self._manager.first_year + year,
             replicates=self._replicates,
-            ssb=dict(zip(species, seen["seen_ssb"], strict=True)),
-            biomass=dict(zip(species, seen["seen_biomass"], strict=True)),
+            ssb=self._named(seen["seen_ssb"]),
+            biomass=self._named(seen["seen_biomass"]),
             numbers={s: seen[f"seen.{s}"].T for s in species},
             tac=tacs,
-            landings=dict(zip(species, landings.sum(axis=0), strict=True)),
+            landings=self._named(landings.sum(axis=0)),
             index=self._histories.index(known_years),
             catch=self._histories.catch(known_years),
             catch_at_age=self._histories.catch_at_age(known_years),
             memory=self._memory,
             normal=partial(self._normal, year),
         )
+
+    def _named(self, by_species: Floats) -> dict[str, Floats]:
+        """Give the rows of an array by the names of their species."""
+        return {s: by_species[place] for place, s in enumerate(self._manager.species)}
 
     def _normal(self, year: int, label: str = "") -> Floats:
         seed = self._block.job.settings.seed
@@ -142,14 +147,14 @@ class Management:
         output = self._simulator.output
         in_force = output("tac")[year - 1]
         last = np.where(np.isnan(in_force), output("tac_taken")[year - 1], in_force)
-        by_species = dict(zip(self._manager.species, last, strict=True))
+        by_species = self._named(last)
         return output("landings")[year - 1], {s: by_species[s] for s in self._tacs}
 
     def _year_before_the_first(self) -> tuple[Floats, dict[str, Floats]]:
         """Let the first year at today's efforts stand in for it, but for the TACs that are stated."""
         efforts = np.array(self._manager.efforts_today)[:, None]
         today = self._simulator.preview(0, ("landings", "tac_taken"), efforts)
-        taken = dict(zip(self._manager.species, today["tac_taken"], strict=True))
+        taken = self._named(today["tac_taken"])
         tacs = {}
         for s, stated in self._tacs.items():
             tacs[s] = stated[0].copy() if s in self._manager.stated else taken[s]

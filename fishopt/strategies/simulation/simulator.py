@@ -16,6 +16,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cached_property
 from itertools import groupby
 from typing import NamedTuple
 
@@ -43,6 +44,23 @@ class Stop(NamedTuple):
     year: int
     column: int
     job: Job
+
+
+class _Stretch(NamedTuple):
+    """Successive years that share a kernel, of which each year is a pass."""
+
+    years: list[int]
+    kernel: BoundKernel
+
+    def run_year(self, year: int) -> None:
+        self.kernel.run_pass(year - self.years[0])
+
+
+class _Preview(NamedTuple):
+    """Some outputs of any year of a stretch. Each pass of its kernel writes over the `outputs`."""
+
+    stretch: _Stretch
+    outputs: dict[str, Floats]
 
 
 def in_one_process(job: Job) -> Job:
@@ -79,7 +97,7 @@ class Simulator:
         self.memory = aligned(record.size, count) if memory is None else memory
         self.codes = np.full(count, SOLVED, dtype=np.int8)
         self.first_stop: Stop | None = None
-        self._newton_calls: dict[range, list[BoundKernel]] = {}  # by their years
+        self._previews: dict[tuple[int, tuple[str, ...]], _Preview] = {}  # by year and names
         self._views: dict[str, Floats] = {}
 
         # A kernel sees these three arrays as one, with their rows end to end.
@@ -91,6 +109,11 @@ class Simulator:
         self._row_of = np.concatenate(
             [years.efforts.ravel(), record.rows[roles.FOLLOWING][:-1].ravel(), parameters]
         )
+
+    @property
+    def all_are_solved(self) -> bool:
+        """Whether no replicate has stopped so far."""
+        return not np.count_nonzero(self.codes)  # the code of "solved" is 0
 
     def output(self, name: str) -> Floats:
         """Give a view of one output, with the year as its first axis and the replicate as its last."""
@@ -154,68 +177,83 @@ class Simulator:
             program.output_kernel(names).run(self._arrays, reads, writes, self._kernels)
 
     def preview(
-        self, year: int, names: Sequence[str], effort: Floats | float = math.nan
+        self, year: int, names: tuple[str, ...], effort: Floats | float = math.nan
     ) -> dict[str, Floats]:
         """Work out some outputs of the year that comes next, with the replicate as their last axis.
 
         An `effort`, by fleet and replicate, is needed only for those that depend on it.
         """
-        program = self._years[year].program
-        effort_rows = self._record.rows[EFFORT][year]
-        self.memory[effort_rows] = effort
+        if (year, names) not in self._previews:
+            preview = self._bind_preview(year, names)
+            self._previews |= {(each, names): preview for each in preview.stretch.years}
+        stretch, outputs = self._previews[year, names]
+        self.output(EFFORT)[year] = effort
+        stretch.run_year(year)
+        return {name: values.copy() for name, values in outputs.items()}
+
+    def _bind_preview(self, year: int, names: tuple[str, ...]) -> _Preview:
+        """Lay out the preview of a year, and of those that follow it with the same program."""
+        program, years = self._by_program(range(year, len(self._years)))[0]
         sizes = [program.output_rows[name].size for name in names]
-        found = np.empty((sum(sizes), self.codes.size))
-        reads = np.concatenate([effort_rows, self._row_of[self._years[year].inputs]])
-        writes = sum(len(array) for array in self._arrays) + np.arange(len(found))
-        kernel = program.output_kernel(tuple(names))
-        kernel.run([*self._arrays, found], reads[None], writes[None], self._kernels)
+        found = aligned(sum(sizes), self.codes.size)
+        reads = np.hstack([self._record.rows[EFFORT][years], self._input_rows(years)])
+        found_rows = sum(len(array) for array in self._arrays) + np.arange(len(found))
+        writes = np.broadcast_to(found_rows, (len(years), len(found)))
+        kernel = program.output_kernel(names).bound([*self._arrays, found], reads, writes, self._kernels)
         outputs = {}
         first = 0
         for name, size in zip(names, sizes, strict=True):
             shape = (*program.output_rows[name].shape, self.codes.size)
             outputs[name] = found[first : first + size].reshape(shape)
             first += size
-        return outputs
+        return _Preview(_Stretch(years, kernel), outputs)
 
     def _solve(self, years: range) -> None:
         """Solve one year, or all from the first, since the record may keep only the latest states."""
-        missed = np.arange(self.codes.size)
+        is_missed = None
         if self._job.settings.seconds_left <= 0:
             self.codes[self.codes == SOLVED] = LIMIT
         elif self._solve_in_kernels(years):
             first_fleet = self.output(EFFORT)[years.start : years.stop, 0]
-            if not (self.codes.any() or math.isnan(first_fleet.sum())):  # the code of "solved" is 0
+            if self.all_are_solved and not math.isnan(first_fleet.sum()):
                 return
-            missed = np.flatnonzero(np.isnan(first_fleet.sum(axis=0)) | (self.codes != SOLVED))
+            is_missed = np.isnan(first_fleet.sum(axis=0)) | (self.codes != SOLVED)
+        missed = np.arange(self.codes.size) if is_missed is None else np.flatnonzero(is_missed)
         if missed.size:
             for year in years:
                 self._solve_with_safeguards(year, missed)
 
     def _solve_in_kernels(self, years: range) -> bool:
         """Take Newton's full steps, which leave NaN where they miss. Say whether that could be tried."""
-        if years not in self._newton_calls:
-            self._newton_calls[years] = self._bind_newton(years)
-        calls = self._newton_calls[years]
-        for call in calls:
-            call()
-        return bool(calls)
+        if not all(year in self._newton for year in years):
+            return False
+        if len(years) == 1:
+            self._newton[years.start].run_year(years.start)
+            return True
+        for year, stretch in self._newton.items():
+            if year == stretch.years[0]:
+                stretch.kernel.run()
+        return True
 
-    def _bind_newton(self, years: range) -> list[BoundKernel]:
-        """Give the calls of the kernels that solve some years in turn, or none if any year has no kernel."""
+    @cached_property
+    def _newton(self) -> dict[int, _Stretch]:
+        """By year, the stretch whose kernel solves it. A year that has no such kernel is left out."""
         if self._job.solver not in _KERNEL_SOLVERS:
-            return []
+            return {}
         record = self._record
-        unrecorded = max(record.first_year - years.start, 0)
-        calls = []
+        years = range(len(self._years))
+        unrecorded = max(record.first_year, 0)
+        stretches: dict[int, _Stretch] = {}
         for span, names in ((years[:unrecorded], (roles.FOLLOWING,)), (years[unrecorded:], record.outputs)):
             for program, alike in self._by_program(span):
                 newton = fast_newton(program, is_fixed_point=True)
                 if newton is None:
-                    return []
+                    continue
                 reads = self._input_rows(alike)
                 writes = record.rows_of((EFFORT, *names))[alike]
-                calls.append(newton.kernel(names).bound(self._arrays, reads, writes, self._kernels))
-        return calls
+                kernel = newton.kernel(names).bound(self._arrays, reads, writes, self._kernels)
+                stretches |= dict.fromkeys(alike, _Stretch(alike, kernel))
+        return stretches
 
     def _by_program(self, years: range) -> list[tuple[Program, list[int]]]:
         """Group the successive years that share a program, which are passes of one call of its kernel."""

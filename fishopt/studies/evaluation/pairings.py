@@ -67,16 +67,19 @@ def pairings_of(study: Evaluation) -> dict[RunKey, Pairing]:
     shown = shown_species(study)
     for names in alike.values():
         procedures = {name: study.procedures[name] for name in names}
+        first = procedures[names[0]]
         changes = _differing_numbers(procedures)
         for model_name, model in study.models.items():
             try:
-                setting = _setting(_with_procedure(model, procedures[names[0]], keys), shown)
+                setting = _setting(_with_procedure(model, first, keys), shown)
             except InputError as error:
                 for fault in error.faults:
                     faults.setdefault(str(fault), _placed(fault, RunKey(model_name, names[0])))
                 continue
+            manager = manager_of(setting.projection, first) if callable(first) else None
             for name, procedure in procedures.items():
-                manager = manager_of(setting.projection, procedure) if callable(procedure) else None
+                if manager:
+                    manager = manager._replace(rule=procedure)
                 pairings[RunKey(model_name, name)] = Pairing(setting, changes[name], manager)
     refuse(faults.values())
     keys_in_order = (RunKey(model, procedure) for procedure in study.procedures for model in study.models)
