@@ -148,6 +148,18 @@ def tuning(**keys):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("part", [0.8, 0.85, 0.9, 0.95])
+def test_of_two_rules_that_give_a_catch_the_one_that_spares_the_stock_is_chosen(part):
+    keys = {"fbar": [0, 2], "measures": {"catch": CATCH}, "maximise": "catch", "replicates": 20, "years": 40}
+    peak = tuning(**keys).solve()
+    curve = peak.tables["curve"]["catch"]
+    wanted = part * curve.max()
+    assert curve.iloc[-1] < wanted
+    result = tuning(**keys, require={"catch": {"value": wanted}}).solve()
+    assert result.summary["fbar"] < peak.summary["fbar"]
+
+
+@pytest.mark.slow
 def test_a_tuning_holds_risk_3_and_reports_all_three():
     measures = {"catch": CATCH, "worst": RISK3}
     result = tuning(

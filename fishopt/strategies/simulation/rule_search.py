@@ -106,7 +106,13 @@ class RuleSearch(Strategy):
         hits = [trial._replace(hits_value=True) for trial in crossings]
         if not hits:
             return line.best(required.excess, self.ranges[0])
-        return max(hits, key=lambda trial: (-max(required.excess(trial), 0), trial.score))
+        # Where the goal is the measure that is hit, the roots tie in it, and the greater stock is chosen.
+        is_tied = required.value.key == self.plan.goal
+
+        def merit(trial: Trial) -> tuple[float, float]:
+            return -max(required.excess(trial), 0), trial.measures[Usual.SSB] if is_tied else trial.score
+
+        return max(hits, key=merit)
 
     def _search(self, candidates: Candidates, seed: int) -> Tuned:
         profile = _Profile(self, candidates)
