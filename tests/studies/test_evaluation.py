@@ -59,6 +59,31 @@ def test_each_run_is_its_closed_loop_and_the_pool_is_by_weight():
         assert pooled["ssb"] == pytest.approx(np.median(pool), rel=2e-3)
 
 
+def stops_some(seen):
+    return np.where(seen.normal("stop") > 1.5, np.nan, 300.0)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kernels", ["numpy", "native"])
+def test_a_run_owes_nothing_to_the_procedure_before_it(kernels, monkeypatch):
+    monkeypatch.setenv("FISHOPT_KERNELS", kernels)
+    shown = []
+
+    def keeps_what_it_sees(seen):
+        shown.append((seen, seen.ssb["cod"].copy(), seen.numbers["cod"].copy()))
+        return 1.05 * seen.tac["cod"]
+
+    procedures = {"stops": stops_some, "keeps": keeps_what_it_sees, "silent": lambda seen: {}} | BUILT_IN
+    forwards = fo.evaluate(models(), procedures, **KEYS)
+    backwards = fo.evaluate(models(), dict(reversed(procedures.items())), **KEYS)
+    for name in procedures:
+        for model in ("base", "poor", "all"):
+            assert of_run(forwards, model, name) == of_run(backwards, model, name)
+    for seen, ssb, numbers in shown:
+        np.testing.assert_array_equal(seen.ssb["cod"], ssb)
+        np.testing.assert_array_equal(seen.numbers["cod"], numbers)
+
+
 @pytest.mark.slow
 def test_a_built_in_procedure_takes_over_from_a_model_that_leaves_it_no_year():
     on_f = {"on F": {"cod": {"fbar": 0.15}}}

@@ -45,12 +45,13 @@ class Block:
         self.replicates = replicates
         self.drawn_as = range(replicates.start + draw_offset, replicates.stop + draw_offset)
         source = job.source
-        varies = job.parameters != job.program.parameters
+        self._is_settable = np.zeros(job.parameters.size, dtype=bool)
+        for path in settable:
+            self._is_settable[source.span(path)] = True
+        varies = self._is_settable | (job.parameters != job.program.parameters)
         varies[list(given)] = True
         for draws in source.draws:
             varies[draws.span] = True
-        for path in settable:
-            varies[source.span(path)] = True
         self.varying: list[int] = np.flatnonzero(varies).tolist()
         self._row_of = np.cumsum(varies) - 1
         self.columns = aligned(len(self.varying), len(replicates))
@@ -76,6 +77,17 @@ class Block:
 
     def _rows(self, span: slice) -> Floats:
         return self.columns[self._row_of[span.start] : self._row_of[span.stop - 1] + 1]
+
+    def can_take(self, job: Job) -> bool:
+        """Say whether another job of the same seed differs from its own in the settable inputs alone."""
+        if job.source is not self.job.source:
+            return False
+        is_fixed = ~self._is_settable
+        return job.parameters[is_fixed].tobytes() == self.job.parameters[is_fixed].tobytes()
+
+    def take(self, job: Job) -> None:
+        """Give the settable inputs the values that they have in such a job."""
+        self.columns[self._row_of[self._is_settable]] = job.parameters[self._is_settable, None]
 
     def at(self, path: str) -> Floats:
         """Give the rows of a settable input, to be read or written."""

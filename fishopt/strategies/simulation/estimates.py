@@ -153,7 +153,7 @@ def _by_replicate(values: Floats) -> tuple[Floats, Floats]:
 def _median(arrays: Sequence[Floats], weights: Sequence[float]) -> Estimate:
     distribution = _Distribution(arrays, weights)
     median = distribution.quantile(0.5)
-    below = [_count_below(values, median) for values in arrays]
+    below = [_count_below(values, median, distribution.knows_all) for values in arrays]
     reach = _HALF_WIDTH * _ratio(below, weights).error
     if math.isnan(reach):
         return Estimate(median, math.nan)
@@ -162,10 +162,10 @@ def _median(arrays: Sequence[Floats], weights: Sequence[float]) -> Estimate:
     return Estimate(median, 0.0 if low == high else (high - low) / (2 * _HALF_WIDTH))
 
 
-def _count_below(values: Floats, median: float) -> tuple[Floats, Floats]:
+def _count_below(values: Floats, median: float, all_are_known: bool) -> tuple[Floats, Floats]:
     """Count each replicate's years that are at the median or below, and those that are known."""
     below = (values <= median).sum(axis=1, dtype=np.uint16).astype(float)
-    if np.isnan(values.min()):
+    if not all_are_known:
         return below, np.sum(~np.isnan(values), axis=1, dtype=float)
     return below, np.full(len(values), float(values.shape[1]))
 
@@ -178,6 +178,7 @@ class _Distribution:
 
     def __init__(self, arrays: Sequence[Floats], weights: Sequence[float]) -> None:
         known = [_known(values) for values in arrays]
+        self.knows_all = all(part.size == whole.size for part, whole in zip(known, arrays, strict=True))
         if not all(values.size for values in known):
             known = [np.array([np.nan])] * len(known)
         self._values = np.concatenate(known)
