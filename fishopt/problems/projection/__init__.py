@@ -5,7 +5,7 @@ simulator that runs them is `strategies.simulation`.
 
     keys, faults       what a projection is told, and what can be wrong with that
     plan               which targets and quotas apply in each year, and which fleets they move
-    management_keys    the keys of surveys, the rule on an index and the cycle, which `cycle` checks
+    cycle              the years of advice, and what can be wrong with surveys and the cycle of management
     measuring          the performance measures that a user states
     python_rule        the projection for a harvest rule that is a function
     catch_options      the advice and its table of options, with `reference_points`

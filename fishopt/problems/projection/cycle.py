@@ -8,8 +8,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from fishopt.errors import Fault, suggestion
-from fishopt.problems.projection.keys import ProjectionKeys
-from fishopt.problems.projection.management_keys import IndexRule
+from fishopt.problems.projection.keys.management import IndexRule
+from fishopt.problems.projection.keys.projection import ProjectionKeys
 from fishopt.problems.projection.plan import Schedule, distinct_years
 
 

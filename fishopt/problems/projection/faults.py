@@ -8,8 +8,11 @@ from itertools import pairwise
 from fishopt.errors import Fault, listing
 from fishopt.modelling.building.needs import Needs
 from fishopt.problems.projection.cycle import cycle_faults, index_rule_faults, survey_faults
-from fishopt.problems.projection.keys import SIDES, Option, ProjectionKeys, RunKeys, Target
-from fishopt.problems.projection.management_keys import IndexRule
+from fishopt.problems.projection.keys.catch_options import Option
+from fishopt.problems.projection.keys.management import IndexRule
+from fishopt.problems.projection.keys.projection import ProjectionKeys
+from fishopt.problems.projection.keys.run import RunKeys
+from fishopt.problems.projection.keys.targets import SIDES, Target
 from fishopt.problems.projection.measuring.gauges import measure_faults
 from fishopt.problems.projection.plan import Plan, Schedule, earliest_year, holdings, species_of, years_of
 from fishopt.problems.quota.keys import Holdings

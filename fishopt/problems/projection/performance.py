@@ -14,7 +14,7 @@ import numpy as np
 
 from fishopt.engine.arrays import Floats, Mask
 from fishopt.modelling.results.result import Rows
-from fishopt.problems.projection.keys import ProjectionKeys
+from fishopt.problems.projection.keys.projection import ProjectionKeys
 from fishopt.problems.projection.plan import CAPS, Schedule
 from fishopt.problems.seasons import SEASON_OUTPUTS
 from fishopt.strategies.protocol import LIMIT, SOLVED, STATUSES

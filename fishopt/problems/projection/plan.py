@@ -12,7 +12,10 @@ from typing import Any, NamedTuple
 
 from fishopt.equations.recruitment import recruitment_lag
 from fishopt.fishery.base import Stated
-from fishopt.problems.projection.keys import SIDES, Option, ProjectionKeys, Target, of_year
+from fishopt.problems.projection.keys.catch_options import Option
+from fishopt.problems.projection.keys.projection import ProjectionKeys
+from fishopt.problems.projection.keys.targets import SIDES, Target
+from fishopt.problems.projection.keys.yearly import of_year
 from fishopt.problems.projection.measuring.keys import Measure
 from fishopt.problems.quota.keys import Holdings
 

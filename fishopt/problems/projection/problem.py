@@ -14,7 +14,8 @@ from fishopt.modelling.results.result import Answer, Result
 from fishopt.problems.projection import tables
 from fishopt.problems.projection.catch_options import add_catch_options
 from fishopt.problems.projection.faults import fishery_faults, key_faults, unruled_faults
-from fishopt.problems.projection.keys import SIDES, ProjectionKeys
+from fishopt.problems.projection.keys.projection import ProjectionKeys
+from fishopt.problems.projection.keys.targets import SIDES
 from fishopt.problems.projection.plan import years_of
 from fishopt.problems.projection.scenarios import scenarios
 from fishopt.problems.projection.shortfall import year_by_year

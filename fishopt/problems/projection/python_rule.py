@@ -13,7 +13,7 @@ from fishopt.equations.quotas import standing_effort
 from fishopt.errors import whole
 from fishopt.fishery.base import Stated
 from fishopt.problems.projection.cycle import advice_years
-from fishopt.problems.projection.keys import MAX_F, MOST_YEARS
+from fishopt.problems.projection.keys.run import MAX_F, MOST_YEARS
 from fishopt.problems.projection.plan import Schedule, beside_rule
 from fishopt.problems.projection.problem import Projection
 from fishopt.problems.projection.stages.run import tac_before_path

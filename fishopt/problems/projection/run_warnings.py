@@ -12,7 +12,10 @@ from fishopt.modelling.results.labels import Values
 from fishopt.modelling.results.outcome import Outcome
 from fishopt.modelling.results.result import Rows
 from fishopt.problems.plus_group import lost_last_ages
-from fishopt.problems.projection.keys import SIDES, HarvestRule, ProjectionKeys, RunKeys
+from fishopt.problems.projection.keys.harvest_rules import HarvestRule
+from fishopt.problems.projection.keys.projection import ProjectionKeys
+from fishopt.problems.projection.keys.run import RunKeys
+from fishopt.problems.projection.keys.targets import SIDES
 from fishopt.problems.projection.plan import aims_of
 from fishopt.problems.quota.tables import beyond_abundance, implausible
 from fishopt.strategies.protocol import INFEASIBLE, SOLVED

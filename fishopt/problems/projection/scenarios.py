@@ -8,7 +8,7 @@ from __future__ import annotations
 from fishopt.modelling.problem import built
 from fishopt.modelling.results.outcome import Outcome
 from fishopt.modelling.results.result import Rows
-from fishopt.problems.projection.keys import ProjectionKeys
+from fishopt.problems.projection.keys.projection import ProjectionKeys
 from fishopt.problems.projection.plan import holdings, scenarios_of
 from fishopt.problems.projection.shortfall import year_by_year
 from fishopt.problems.projection.stages.run import SCENARIO

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from fishopt.problems.projection.keys import ProjectionKeys
+from fishopt.problems.projection.keys.projection import ProjectionKeys
 from fishopt.problems.projection.plan import Aim, Cause, Reason, Schedule
 from fishopt.strategies.quota.quotas import Stuck
 from fishopt.strategies.simulation.year_by_year import YearByYear

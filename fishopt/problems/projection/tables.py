@@ -18,7 +18,8 @@ from fishopt.modelling.results.labels import Values
 from fishopt.modelling.results.outcome import Outcome
 from fishopt.modelling.results.result import Answer, Rows
 from fishopt.problems.projection import run_warnings
-from fishopt.problems.projection.keys import SIDES, ProjectionKeys
+from fishopt.problems.projection.keys.projection import ProjectionKeys
+from fishopt.problems.projection.keys.targets import SIDES
 from fishopt.problems.projection.measuring.gauges import gauges_of, measures_table
 from fishopt.problems.projection.performance import Performance, with_collapses
 from fishopt.problems.projection.plan import Schedule, aims_of

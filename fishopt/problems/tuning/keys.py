@@ -27,15 +27,9 @@ from fishopt.fishery.values import (
 from fishopt.modelling.building.needs import Needs
 from fishopt.problems.projection import Projection
 from fishopt.problems.projection.cycle import ruled_years
-from fishopt.problems.projection.keys import (
-    MAX_F,
-    MOST_REPLICATES,
-    MOST_YEARS,
-    HarvestRule,
-    RunKeys,
-    is_on_an_index,
-)
-from fishopt.problems.projection.management_keys import YEARS_OF_INDEX, IndexRule
+from fishopt.problems.projection.keys.harvest_rules import HarvestRule, is_on_an_index
+from fishopt.problems.projection.keys.management import YEARS_OF_INDEX, IndexRule
+from fishopt.problems.projection.keys.run import MAX_F, MOST_REPLICATES, MOST_YEARS, RunKeys
 from fishopt.problems.projection.measuring.keys import Requirement
 from fishopt.problems.projection.plan import Schedule
 from fishopt.problems.projection.python_rule import handed_over

@@ -151,6 +151,7 @@ def _by_replicate(values: Floats) -> tuple[Floats, Floats]:
 
 
 def _median(arrays: Sequence[Floats], weights: Sequence[float]) -> Estimate:
+    """Estimate the median of all years and replicates, with the error that Woodruff's interval implies."""
     distribution = _Distribution(arrays, weights)
     median = distribution.quantile(0.5)
     below = [_count_below(values, median, distribution.knows_all) for values in arrays]
@@ -192,12 +193,17 @@ class _Distribution:
             self._places = np.cumsum(of_each) - of_each / 2
 
     def quantile(self, part: float) -> float:
+        """Give the value below which this part lies, by linear interpolation between ranks."""
         last = self._values.size - 1
-        rank = (
-            part * last if self._places is None else float(np.interp(part, self._places, np.arange(last + 1)))
-        )
+        if self._places is None:
+            rank = part * last
+        else:
+            rank = float(np.interp(part, self._places, np.arange(last + 1)))
         low, high = self._pair_at(math.floor(rank))
-        return low if low == high or not rank % 1 else low + (high - low) * (rank % 1)
+        way_between = rank % 1
+        if low == high or way_between == 0:  # since either may be infinite
+            return low
+        return low + (high - low) * way_between
 
     def _pair_at(self, rank: int) -> tuple[float, float]:
         """Give the value of a rank, and the next one."""
@@ -220,6 +226,7 @@ def _known(values: Floats) -> Floats:
 
 
 def _worst_year(arrays: Sequence[Floats], weights: Sequence[float]) -> Estimate:
+    """Estimate the highest of the yearly means, with its error by a bootstrap."""
     filled = [_with_missing_filled(values) for values in arrays]
     pooled = filled[0] if len(filled) == 1 else reduce(np.add, map(np.multiply, filled, weights))
     by_year = pooled.mean(axis=0)
@@ -229,7 +236,8 @@ def _worst_year(arrays: Sequence[Floats], weights: Sequence[float]) -> Estimate:
     if len(pooled) > _MOST_RESAMPLED:
         pooled = pooled[groups_of(len(pooled), _RESAMPLED_GROUPS)].mean(axis=1)
     # Single precision is ample for an error, once the value itself is taken off.
-    worst = np.fmax.reduce(_resampled(len(pooled)) @ (pooled - value).astype(np.float32), axis=1)
+    deviations = (pooled - value).astype(np.float32)
+    worst = np.fmax.reduce(_resampled(len(pooled)) @ deviations, axis=1)  # by resample
     return Estimate(value, float((worst - worst[0]).std(ddof=1)))
 
 

@@ -71,9 +71,8 @@ class Histories:
         series, filled = self._catches.get(s) or (np.empty((self._years, len(self._replicates))), 0)
         place = self._species.index(s)
         landings, discards = (self._simulator.output(name) for name in ("landings", "discards"))
-        series[filled:known] = (landings[filled:known, :, place] + discards[filled:known, :, place]).sum(
-            axis=1
-        )
+        by_fleet = landings[filled:known, :, place] + discards[filled:known, :, place]
+        series[filled:known] = by_fleet.sum(axis=1)
         self._catches[s] = series, max(filled, known)
         return _shown(series[:known])
 

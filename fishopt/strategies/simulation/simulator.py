@@ -210,15 +210,16 @@ class Simulator:
 
     def _solve(self, years: range) -> None:
         """Solve one year, or all from the first, since the record may keep only the latest states."""
-        is_missed = None
         if self._job.settings.seconds_left <= 0:
             self.codes[self.codes == SOLVED] = LIMIT
+            missed = np.arange(self.codes.size)
         elif self._solve_in_kernels(years):
             first_fleet = self.output(EFFORT)[years.start : years.stop, 0]
             if self.all_are_solved and not math.isnan(first_fleet.sum()):
                 return
-            is_missed = np.isnan(first_fleet.sum(axis=0)) | (self.codes != SOLVED)
-        missed = np.arange(self.codes.size) if is_missed is None else np.flatnonzero(is_missed)
+            missed = np.flatnonzero(np.isnan(first_fleet.sum(axis=0)) | (self.codes != SOLVED))
+        else:
+            missed = np.arange(self.codes.size)
         if missed.size:
             for year in years:
                 self._solve_with_safeguards(year, missed)
@@ -231,7 +232,7 @@ class Simulator:
             self._newton[years.start].run_year(years.start)
             return True
         for year, stretch in self._newton.items():
-            if year == stretch.years[0]:
+            if year == stretch.years[0]:  # and so each stretch is run once
                 stretch.kernel.run()
         return True
 

@@ -15,7 +15,8 @@ from fishopt.io.documents import beside, format_faults, read_toml, with_paths_fr
 from fishopt.io.library import library
 from fishopt.io.problem_file import load, load_changed
 from fishopt.problems.projection import Projection
-from fishopt.problems.projection.keys import MOST_REPLICATES, BuiltInRule
+from fishopt.problems.projection.keys.harvest_rules import BuiltInRule
+from fishopt.problems.projection.keys.run import MOST_REPLICATES
 from fishopt.problems.projection.measuring.keys import AnyMeasure, Requirement
 from fishopt.studies.closed_loop import USUAL_REPLICATES
 

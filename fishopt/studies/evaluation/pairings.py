@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 from fishopt.errors import Fault, InputError, refuse
 from fishopt.problems.projection import Projection
 from fishopt.problems.projection.cycle import ruled_years
-from fishopt.problems.projection.keys import MAX_F
+from fishopt.problems.projection.keys.run import MAX_F
 from fishopt.problems.projection.measuring.gauges import gauge_of, gauges_of
 from fishopt.problems.projection.measuring.keys import Measure
 from fishopt.problems.projection.plan import Schedule, beside_rule
@@ -55,17 +55,11 @@ class Pairing(NamedTuple):
 
 def pairings_of(study: Evaluation) -> dict[RunKey, Pairing]:
     """Give every run, procedure by procedure."""
-    all_have_ssb = all(s.has_ssb for model in study.models.values() for s in model.fishery.species.values())
-    alike: dict[Hashable, list[str]] = {}
-    for name, procedure in study.procedures.items():
-        # Whether a rule needs an SSB depends on its numbers, so without one each is checked on its own.
-        alike.setdefault(_shape(procedure) if all_have_ssb else name, []).append(name)
-
     pairings = {}
     faults: dict[str, Fault] = {}  # by what is wrong, which may be the same in many runs
     keys = {"replicates": study.replicates_to_run, "measures": study.measures_to_take}
     shown = shown_species(study)
-    for names in alike.values():
+    for names in _alike_procedures(study):
         procedures = {name: study.procedures[name] for name in names}
         first = procedures[names[0]]
         changes = _differing_numbers(procedures)
@@ -84,6 +78,16 @@ def pairings_of(study: Evaluation) -> dict[RunKey, Pairing]:
     refuse(faults.values())
     keys_in_order = (RunKey(model, procedure) for procedure in study.procedures for model in study.models)
     return {key: pairings[key] for key in keys_in_order}
+
+
+def _alike_procedures(study: Evaluation) -> list[list[str]]:
+    """Group the names of the procedures that differ only in their numbers. All functions are one group."""
+    all_have_ssb = all(s.has_ssb for model in study.models.values() for s in model.fishery.species.values())
+    alike: dict[Hashable, list[str]] = {}
+    for name, procedure in study.procedures.items():
+        # Whether a rule needs an SSB depends on its numbers, so without one each is checked on its own.
+        alike.setdefault(_shape(procedure) if all_have_ssb else name, []).append(name)
+    return list(alike.values())
 
 
 def shown_species(study: Evaluation) -> list[str]:
@@ -120,7 +124,9 @@ def _differing_numbers(procedures: Mapping[str, Any]) -> dict[str, dict[str, flo
     """Give each procedure's numbers by path, where they are not all the same."""
     numbers: dict[str, dict[str, float]] = {name: {} for name in procedures}
     for name, procedure in procedures.items():
-        for s, rule in ({} if callable(procedure) else procedure).items():
+        if callable(procedure):
+            continue
+        for s, rule in procedure.items():
             stated = {key: value for key, value in rule if isinstance(value, float)}
             numbers[name] |= {f"problem.harvest_rule.{s}.{key}": value for key, value in stated.items()}
     first = next(iter(numbers.values()))
@@ -158,6 +164,7 @@ def _leaves_no_year(model: Projection, s: str) -> bool:
 
 
 def _setting(projection: Projection, shown: list[str]) -> Setting:
+    """Give a projection its gauges: those of its measures, and the report's of the species `shown`."""
     last_year = projection.first_year + projection.years - 1
     trajectories: dict[tuple[str, str], Gauge] = {}
     kobe: dict[tuple[str, str], Gauge] = {}

@@ -41,10 +41,12 @@ class _Verdict(NamedTuple):
 
 
 def _excess(required: Requirement, value: float) -> float:
+    """Say how far a value is beyond a requirement's limits. One that is not known meets none."""
     if math.isnan(value):
         return math.inf
-    beyond = [] if required.min is None else [required.min - value]
-    return max(beyond if required.max is None else [*beyond, value - required.max])
+    below_min = -math.inf if required.min is None else required.min - value
+    above_max = -math.inf if required.max is None else value - required.max
+    return max(below_min, above_max)
 
 
 def result_of(study: Evaluation, tally: Tally, resumed: int) -> Result:
@@ -173,12 +175,13 @@ def _requirement_row(verdict: _Verdict) -> dict[str, Any]:
     }
 
 
-def _keys(study: Evaluation) -> list[RunKey]:
+def _with_pooled(study: Evaluation) -> list[RunKey]:
+    """Give the key of every run, and then those of the models pooled."""
     return [RunKey(model, procedure) for model in (*study.models, POOLED) for procedure in study.procedures]
 
 
 def _measure_rows(study: Evaluation, tally: Tally) -> Iterator[dict[str, Any]]:
-    for key in _keys(study):
+    for key in _with_pooled(study):
         for name in study.measures_to_take:
             yield {**key._asdict(), "measure": name, **tally.estimates[key][name]._asdict()}
 
@@ -200,9 +203,10 @@ def _banded(name: str, band: Any) -> dict[str, Any]:
 def _kobe_rows(study: Evaluation, tally: Tally) -> Iterator[dict[str, Any]]:
     """Give the last year's SSB and Fbar, each as a multiple of its value at MSY."""
     shown = shown_species(study)
-    for key in _keys(study):
+    for key in _with_pooled(study):
         bands = tally.kobe[key]
-        for s in (s for s in shown if (s, KOBE[0]) in bands):
+        with_msy = [s for s in shown if (s, KOBE[0]) in bands]
+        for s in with_msy:
             row = {**key._asdict(), "species": s}
             for quantity in KOBE:
                 row |= _banded(f"{quantity}_over_msy", bands[s, quantity].tolist())
@@ -223,13 +227,13 @@ def _tables_by_year(study: Evaluation, tally: Tally) -> dict[str, Rows]:
         of_run = tally.trajectories[RunKey(model, procedure)]
         # By quantity, then quantile or replicate, and then year.
         amounts = np.array([of_run[s, quantity] for quantity in TRAJECTORIES])
-        for year, cells in zip(
-            years, amounts[:, : len(BAND)].reshape(-1, len(years)).T.tolist(), strict=True
-        ):
+        of_bands, of_singles = amounts[:, : len(BAND)], amounts[:, len(BAND) :]
+        cells_by_year = of_bands.reshape(-1, len(years)).T.tolist()
+        for year, cells in zip(years, cells_by_year, strict=True):
             bands.append(dict(zip(band_columns, (model, procedure, s, year, *cells), strict=True)))
         if model != heaviest:
             continue
-        for replicate, by_year in enumerate(amounts[:, len(BAND) :].transpose(1, 2, 0).tolist()):
+        for replicate, by_year in enumerate(of_singles.transpose(1, 2, 0).tolist()):
             for year, cells in zip(years, by_year, strict=True):
                 row = (model, procedure, s, year, replicate, *cells)
                 singles.append(dict(zip(single_columns, row, strict=True)))

@@ -11,7 +11,8 @@ from typing import NamedTuple
 from fishopt.engine.arrays import Floats
 from fishopt.modelling.problem import built
 from fishopt.problems.projection.faults import objection_to
-from fishopt.problems.projection.keys import Option, ProjectionKeys
+from fishopt.problems.projection.keys.catch_options import Option
+from fishopt.problems.projection.keys.projection import ProjectionKeys
 from fishopt.problems.projection.plan import Schedule
 from fishopt.problems.projection.shortfall import year_by_year
 from fishopt.problems.projection.stages.run import OPTION, OPTION_AMOUNT

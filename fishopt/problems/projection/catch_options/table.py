@@ -23,7 +23,8 @@ from fishopt.problems.projection.catch_options.model import (
     Request,
     kinds_of_option,
 )
-from fishopt.problems.projection.keys import ProjectionKeys, of_year
+from fishopt.problems.projection.keys.projection import ProjectionKeys
+from fishopt.problems.projection.keys.yearly import of_year
 from fishopt.problems.projection.plan import Cause, Reason
 from fishopt.problems.projection.reference_points import GREATEST_FBAR, reference_points
 from fishopt.problems.reference_points.points import is_modelled

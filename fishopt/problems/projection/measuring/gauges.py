@@ -13,7 +13,7 @@ from fishopt.fishery.schema import under, within
 from fishopt.modelling.building.needs import Needs
 from fishopt.modelling.results.result import Rows
 from fishopt.problems.projection.cycle import advice_years
-from fishopt.problems.projection.keys import ProjectionKeys
+from fishopt.problems.projection.keys.projection import ProjectionKeys
 from fishopt.problems.projection.measuring.keys import Measure
 from fishopt.problems.projection.measuring.references import references_of
 from fishopt.problems.projection.plan import Schedule, species_of
@@ -53,6 +53,7 @@ def measures_table(gauges: Mapping[str, AnyGauge], outputs: Outputs, codes: np.n
 
 
 def gauge_of(problem: ProjectionKeys, measure: Measure) -> Gauge:
+    """Turn a measure's names into places, and find the steady state that it may be relative to."""
     fishery = problem.fishery
     s = species_of(problem, measure)
     k = _fleet_of(problem, measure)
@@ -105,6 +106,7 @@ def _fleet_of(problem: ProjectionKeys, measure: Measure) -> str | None:
 
 
 def _every(problem: ProjectionKeys, s: str | None) -> int:
+    """Count the years from one advice to the next. A total over species is compared year by year."""
     return 1 if s is None else problem.cycle(s).every
 
 
@@ -135,6 +137,7 @@ def measure_faults(problem: ProjectionKeys, needs: Needs) -> Iterator[Fault]:
 
 
 def _meaning_faults(problem: ProjectionKeys, measure: Measure) -> Iterator[Fault]:
+    """Say where it is unclear what a measure is of, or the fishery lacks the inputs for that."""
     fishery = problem.fishery
     quantity = measure.quantity
     k = measure.fleet

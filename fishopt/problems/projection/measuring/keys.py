@@ -10,7 +10,7 @@ from fishopt.errors import Fault
 from fishopt.fishery.by_replicate import BY_REPLICATE, Varied
 from fishopt.fishery.schema import Schema
 from fishopt.fishery.values import AnyNumber, Either, Name, Number, is_list
-from fishopt.problems.projection.management_keys import Year
+from fishopt.problems.projection.keys.management import Year
 from fishopt.strategies.simulation.estimates import Over
 from fishopt.strategies.simulation.gauges import Quantity
 

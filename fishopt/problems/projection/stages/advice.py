@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from fishopt.equations.algebra import Expr, added, times, total
 from fishopt.equations.terms import Equation
-from fishopt.problems.projection.management_keys import IndexRule
+from fishopt.problems.projection.keys.management import IndexRule
 from fishopt.problems.projection.plan import Plan
 from fishopt.problems.projection.stages import harvest_rule
 from fishopt.problems.projection.stages.cycle import tac_for, within_cycle

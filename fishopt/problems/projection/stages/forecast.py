@@ -22,7 +22,7 @@ from fishopt.equations.regime_switches import by_margin
 from fishopt.equations.stocks import Fishing
 from fishopt.equations.terms import Equation, Period
 from fishopt.modelling.building.accounts import Accounts
-from fishopt.problems.projection.keys import MAX_F
+from fishopt.problems.projection.keys.run import MAX_F
 from fishopt.problems.projection.stages.cycle import LAST_TAC, sharing, tac_taken
 from fishopt.problems.projection.stages.year import Year
 

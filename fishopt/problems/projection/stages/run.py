@@ -14,8 +14,10 @@ from fishopt.fishery.values import NON_NEGATIVE
 from fishopt.modelling.building.accounts import Accounts
 from fishopt.modelling.building.builder import Builder
 from fishopt.problems.projection.cycle import advice_years, ruled_years
-from fishopt.problems.projection.keys import SIDES, ProjectionKeys, of_year
-from fishopt.problems.projection.management_keys import IndexRule
+from fishopt.problems.projection.keys.management import IndexRule
+from fishopt.problems.projection.keys.projection import ProjectionKeys
+from fishopt.problems.projection.keys.targets import SIDES
+from fishopt.problems.projection.keys.yearly import of_year
 from fishopt.problems.projection.plan import Aim, Schedule, distinct_years, scenarios_of
 from fishopt.problems.projection.stages.year import Year
 

@@ -15,7 +15,7 @@ from typing import Any
 from fishopt.equations.algebra import ByClass, Expr, added, exp, times, total
 from fishopt.equations.noise import lognormal
 from fishopt.equations.terms import Equation
-from fishopt.problems.projection.management_keys import IndexRule
+from fishopt.problems.projection.keys.management import IndexRule
 from fishopt.problems.projection.stages.year import Year
 
 INDEX = Equation(

@@ -11,7 +11,7 @@ from typing import Any
 from fishopt.engine.translation.nodes import Missing
 from fishopt.equations.algebra import Expr, ratio, total
 from fishopt.modelling.building.accounts import Accounts
-from fishopt.problems.projection.keys import SIDES
+from fishopt.problems.projection.keys.targets import SIDES
 from fishopt.problems.projection.plan import Aim, Plan
 from fishopt.problems.projection.stages.population import next_ssb
 from fishopt.problems.projection.stages.year import Year
