@@ -230,7 +230,7 @@ def test_bad_keys_are_refused(keys, message):
 def test_the_manuals_r_program_runs(tmp_path, place):
     if subprocess.run(["Rscript", "-e", "library(reticulate)"], capture_output=True).returncode:
         pytest.skip("reticulate is not installed")
-    page = (Path(__file__).parents[2] / "docs" / "from-r.md").read_text()
+    page = (Path(__file__).parents[3] / "docs" / "from-r.md").read_text()
     code, printed = re.findall(r"```r\n(.*?)```\n+```text\n(.*?)```", page, re.S)[place]
     (script := tmp_path / "rule.R").write_text(f'Sys.setenv(RETICULATE_PYTHON = "{sys.executable}")\n{code}')
     done = subprocess.run(["Rscript", script], capture_output=True, text=True)
