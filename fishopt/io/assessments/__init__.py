@@ -1,6 +1,6 @@
 """Reads an assessment's own output as a projection with catch options. Start reading at `reading`.
 
-Each format's reader gives a `History`, which is arrays by year, and says what to project from it.
+Each format's reader gives a `StockHistory` of arrays by year, and says what to project from it.
 
     synthesis       Stock Synthesis's Report.sso and Forecast-report.sso
     flr             FLR's stocks, from a CSV file or, through `r_data`, from R's own files

@@ -13,7 +13,7 @@ from fishopt.fishery.by_replicate import BY_REPLICATE
 from fishopt.fishery.components import Fleet, Harvest, Species
 from fishopt.fishery.fishery import Fishery
 from fishopt.fishery.varying import BY_SEASON, BY_SEX, BY_YEAR
-from fishopt.io.assessments.history import AGE, REPLICATE, SEASON, SEX, YEAR, Inputs, Keys
+from fishopt.io.assessments.history import AGE, REPLICATE, SEASON, SEX, YEAR, ForecastInputs, Keys
 from fishopt.problems.projection import Projection
 from fishopt.tables.headings import SEXES
 
@@ -45,9 +45,9 @@ class Assessment:
     name: str
     title: str
     source: str
-    inputs: Inputs
+    inputs: ForecastInputs
     problem: Keys
-    past: Inputs | None
+    past: ForecastInputs | None
     reported: list[Reported]
     tolerance: float
     warnings: list[str]
@@ -61,7 +61,7 @@ class Assessment:
         return Projection(fishery, title=self.title, source=self.source, first_year=first_year, **keys)
 
 
-def fishery_of(name: str, inputs: Inputs, warnings: list[str]) -> Fishery:
+def fishery_of(name: str, inputs: ForecastInputs, warnings: list[str]) -> Fishery:
     def plain(keys: Keys) -> dict[str, Any]:
         return {key: _plain(key, stated.value, inputs.first_year) for key, stated in keys.items()}
 

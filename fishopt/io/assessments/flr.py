@@ -16,8 +16,17 @@ import numpy as np
 from fishopt.engine.arrays import Floats
 from fishopt.errors import Fault, InputError, listing, suggestion
 from fishopt.io.assessments.assessment import Assessment, Reported, as_a_name
-from fishopt.io.assessments.history import AGE, SEASON, SEX, History, Keys, Stated, quotient, waiting
-from fishopt.io.assessments.r_data import Quant, Stock
+from fishopt.io.assessments.history import (
+    AGE,
+    SEASON,
+    SEX,
+    Keys,
+    StatedValue,
+    StockHistory,
+    quotient,
+    waiting,
+)
+from fishopt.io.assessments.r_data import Quant, StockObject
 from fishopt.io.assessments.short_term import short_term
 from fishopt.tables import cells
 from fishopt.tables.files import Reference, read_sheet
@@ -33,7 +42,7 @@ _MALE = ("m", "male", "males")
 _FEMALE = ("f", "female", "females")
 
 
-def stocks_in_table(path: Path) -> dict[str, Stock]:
+def stocks_in_table(path: Path) -> dict[str, StockObject]:
     """Read the stocks of a CSV file, each under its name."""
     sheet = read_sheet(Reference(str(path)), ["slot"])
     columns = {cells.heading(heading): place for place, heading in enumerate(sheet.headings)}
@@ -49,7 +58,7 @@ def stocks_in_table(path: Path) -> dict[str, Stock]:
         name = path.stem if naming is None else row.cells[naming]
         rows.setdefault(name, {}).setdefault(row.cells[columns["slot"]], []).append((row, number))
     return {
-        name: Stock({slot: _quant(sheet, columns, of_slot) for slot, of_slot in by_slot.items()}, {})
+        name: StockObject({slot: _quant(sheet, columns, of_slot) for slot, of_slot in by_slot.items()}, {})
         for name, by_slot in rows.items()
     }
 
@@ -74,7 +83,7 @@ def _quant(sheet: Sheet, columns: dict[str, int], rows: list[tuple[Row, float | 
     return Quant(values, [list(known) for known in places], units)
 
 
-def read_flr(stocks: dict[str, Stock], path: Path, name: str | None, average_years: int) -> Assessment:
+def read_flr(stocks: dict[str, StockObject], path: Path, name: str | None, average_years: int) -> Assessment:
     """Set up the forecast of the stock with this name, or of the only one."""
     if name is None and len(stocks) > 1:
         cause = f"holds {len(stocks)} stocks; say which as `stock`, or --stock: {listing(stocks, 50)}"
@@ -90,9 +99,9 @@ def read_flr(stocks: dict[str, Stock], path: Path, name: str | None, average_yea
 
 
 class _Slots:
-    """A stock's slots as arrays on the axes of a `History`."""
+    """A stock's slots as arrays on the axes of a `StockHistory`."""
 
-    def __init__(self, stock: Stock, file: str) -> None:
+    def __init__(self, stock: StockObject, file: str) -> None:
         self._stock = stock
         self._file = file
         self._warnings: list[str] = []
@@ -159,33 +168,35 @@ class _Slots:
             raise self._error(slot, f"has the value {np.nanmin(values):g}, and none may be below 0")
         return np.where(np.isinf(values), np.nan, values).transpose(_OURS)[..., 0]
 
-    def history(self) -> History:
+    def history(self) -> StockHistory:
         numbers, is_waiting = waiting(self.array("stock.n"))
         natural = np.where(is_waiting, 0.0, self.array("m"))
         f = np.where(is_waiting, 0.0, self.array("harvest"))
         species = {
-            "ages": Stated(list(self._ages), ""),
+            "ages": StatedValue(list(self._ages), ""),
             **self._range(),
-            "numbers": Stated(numbers[:, :, :, :1], "stock.n"),
-            "natural_mortality": Stated(natural, "m"),
+            "numbers": StatedValue(numbers[:, :, :, :1], "stock.n"),
+            "natural_mortality": StatedValue(natural, "m"),
             **self._spawning(),
             "weight": self._catch_weight(),
         }
         if len(self._units) == 2:
             recruits = np.nansum(numbers[..., 0, 0], axis=(0, 1))  # by sex
             share = float(quotient(recruits[0], recruits.sum(), 0.5))
-            species["female_share"] = Stated(share, "Of all the recruits in stock.n")
-        harvest = {"f_at_age": Stated(f, "harvest"), **self._discards(species["weight"].value)}
-        return History(self._file, self._years, list(self._ages), species, {"fleet": harvest}, self._warnings)
+            species["female_share"] = StatedValue(share, "Of all the recruits in stock.n")
+        harvest = {"f_at_age": StatedValue(f, "harvest"), **self._discards(species["weight"].value)}
+        return StockHistory(
+            self._file, self._years, list(self._ages), species, {"fleet": harvest}, self._warnings
+        )
 
     def _range(self) -> Keys:
         """Give the plus group and the ages of Fbar. A CSV file states neither."""
         stated = self._stock.range
         has_plus = not math.isnan(stated.get("plusgroup", 0.0))
-        keys = {"plus_group": Stated(has_plus, "range" if stated else "Assumed")}
+        keys = {"plus_group": StatedValue(has_plus, "range" if stated else "Assumed")}
         ends = [stated.get("minfbar"), stated.get("maxfbar")]
         if all(end in self._ages for end in ends):
-            keys["fbar_ages"] = Stated([int(end or 0) for end in ends], "range")
+            keys["fbar_ages"] = StatedValue([int(end or 0) for end in ends], "range")
         else:
             self._warnings.append(
                 "the file gives no ages for Fbar, so it is over all ages; state `fbar_ages`"
@@ -198,21 +209,21 @@ class _Slots:
         seasons = np.flatnonzero(np.nansum(maturity, axis=(0, 1, SEX, AGE))).tolist() or [0]
         keys = {}
         if len(self._seasons) > 1:
-            keys["spawning_season"] = Stated(seasons[0] + 1, "The first season in which mat is above 0")
+            keys["spawning_season"] = StatedValue(seasons[0] + 1, "The first season in which mat is above 0")
         if len(seasons) > 1:
             name = self._seasons[seasons[0]]
             self._warnings.append(f"fish are mature in several seasons, and SSB is counted in season {name}")
         for key, slot in (("maturity", "mat"), ("stock_weight", "stock.wt")):
-            keys[key] = Stated(self.array(slot)[:, :, :, seasons[:1]], slot)
+            keys[key] = StatedValue(self.array(slot)[:, :, :, seasons[:1]], slot)
         for key, slot in (("f_before_spawning", "harvest.spwn"), ("m_before_spawning", "m.spwn")):
             part = self.array(slot)[:, :, :, seasons[:1]]
             if np.isnan(part).all():
                 self._warnings.append(f"{slot} has no values, so `{key}` is taken to be 0")
             else:
-                keys[key] = Stated(part, slot)
+                keys[key] = StatedValue(part, slot)
         return keys
 
-    def _catch_weight(self) -> Stated:
+    def _catch_weight(self) -> StatedValue:
         """Give the weights of the catch. An age that has none in any year takes those of the next slot."""
         weight = self.array("catch.wt")
         origin = "catch.wt"
@@ -223,7 +234,7 @@ class _Slots:
                 weight = np.where(is_lacking, stand_in, weight)
                 origin += f", or {slot}"
                 self._warnings.append(f"catch.wt has no value at some ages, where {slot} stands in")
-        return Stated(weight, origin)
+        return StatedValue(weight, origin)
 
     def _discards(self, catch_weight: Floats) -> Keys:
         """Split the catch into landings and discards, if the stock has any."""
@@ -236,7 +247,7 @@ class _Slots:
         landed = np.where(
             np.isnan(landed).all(axis=0) | ((caught == 0) & (self.array("harvest") == 0)), 1, landed
         )
-        keys = {"landed": Stated(landed, "landings.n over landings.n and discards.n")}
+        keys = {"landed": StatedValue(landed, "landings.n over landings.n and discards.n")}
         for key, slot, count in (
             ("weight", "landings.wt", landings),
             ("discard_weight", "discards.wt", discards),
@@ -244,7 +255,7 @@ class _Slots:
             weight = self.array(slot)
             # Where no such fish was caught, none was weighed. A weight of 0 is left out of a mean.
             weight = np.where(np.isnan(weight) & (count == 0), 0.0, weight)
-            keys[key] = Stated(np.where(np.isnan(weight).all(axis=0), catch_weight, weight), slot)
+            keys[key] = StatedValue(np.where(np.isnan(weight).all(axis=0), catch_weight, weight), slot)
         return keys
 
     def reported(self) -> Iterator[Reported]:

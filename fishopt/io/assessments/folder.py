@@ -17,7 +17,7 @@ import numpy as np
 
 from fishopt.engine.arrays import Floats
 from fishopt.io.assessments.assessment import Assessment, compact
-from fishopt.io.assessments.history import AGE, Keys, Stated
+from fishopt.io.assessments.history import AGE, Keys, StatedValue
 from fishopt.io.documents import FORMAT
 from fishopt.io.library import PROBLEM_FILE, write_new
 from fishopt.io.problem_writer import assignments
@@ -34,7 +34,9 @@ def write_problem(assessment: Assessment, folder: Path) -> Path:
     tables = _Tables(inputs.first_year, inputs.species["ages"].value)
     species = tables.referring("stock", inputs.species)
     if assessment.warnings:
-        species["warnings"] = Stated(assessment.warnings, "Each result repeats these, until you delete them")
+        species["warnings"] = StatedValue(
+            assessment.warnings, "Each result repeats these, until you delete them"
+        )
 
     blocks = [assignments({"format": FORMAT, "title": assessment.title, "source": assessment.source})]
     if assessment.checked:
@@ -79,7 +81,7 @@ class _Tables:
             elif key == "stock_recruit" and value:
                 self._files["stock-recruit.csv"] = value
                 value = {"file": "stock-recruit.csv"}
-            referring[key] = Stated(value, origin)
+            referring[key] = StatedValue(value, origin)
         return referring
 
     def _added(self, stem: str, key: str, values: Floats) -> Any:

@@ -20,17 +20,17 @@ _OF_DISCARDS = ("landed", "discard_weight")
 _WEIGHTS = ("weight", "stock_weight", "discard_weight")  # where a 0 means that no fish was weighed
 
 
-class Stated(NamedTuple):
+class StatedValue(NamedTuple):
     """The value of a key, and where it came from."""
 
     value: Any
     origin: str
 
 
-Keys = dict[str, Stated]
+Keys = dict[str, StatedValue]
 
 
-class Inputs(NamedTuple):
+class ForecastInputs(NamedTuple):
     """The keys of the species and of each fleet's harvest. The arrays among them start in `first_year`."""
 
     first_year: int
@@ -39,7 +39,7 @@ class Inputs(NamedTuple):
 
 
 @dataclass
-class History:
+class StockHistory:
     """The keys of the species and of each fleet's harvest, with arrays over all of the file's `years`."""
 
     file: str
@@ -54,7 +54,7 @@ class History:
         """List the years in which an array lacks nothing."""
         return [year for year, row in zip(self.years, values, strict=True) if not np.isnan(row).any()]
 
-    def inputs(self, years: range, last_year: int, average_years: int) -> Inputs:
+    def inputs(self, years: range, last_year: int, average_years: int) -> ForecastInputs:
         """Give the inputs for some years: the file's own, or else the mean of its last years that have any.
 
         No mean takes in a year after `last_year`.
@@ -64,12 +64,12 @@ class History:
             return {key: self._projected(key, keys[key], years, last_year, average_years) for key in keys}
 
         harvests = {fleet: projected(keys) for fleet, keys in self.harvests.items()}
-        species = {"numbers_year": Stated(years[0], ""), **projected(self.species)}
-        return Inputs(years[0], species, harvests)
+        species = {"numbers_year": StatedValue(years[0], ""), **projected(self.species)}
+        return ForecastInputs(years[0], species, harvests)
 
     def _projected(
-        self, key: str, stated: Stated, years: range, last_year: int, average_years: int
-    ) -> Stated:
+        self, key: str, stated: StatedValue, years: range, last_year: int, average_years: int
+    ) -> StatedValue:
         if not isinstance(stated.value, np.ndarray):
             return stated
         if key == "numbers":
@@ -84,9 +84,11 @@ class History:
             mean, averaged = self.recent_mean(key, stated, last_year, average_years)
             values = np.where(np.isnan(values), mean, values)
             parts.append(f"{'otherwise ' if own_years else ''}the mean of {span(averaged)}")
-        return Stated(without_repeated_years(values), f"{stated.origin}: {', and '.join(parts)}")
+        return StatedValue(without_repeated_years(values), f"{stated.origin}: {', and '.join(parts)}")
 
-    def recent_mean(self, key: str, stated: Stated, last_year: int, count: int) -> tuple[Floats, list[int]]:
+    def recent_mean(
+        self, key: str, stated: StatedValue, last_year: int, count: int
+    ) -> tuple[Floats, list[int]]:
         """Give the mean of the last years that have values, and those years.
 
         Gaps are left out of it. An age that has no value in any of those years takes its latest one.
@@ -111,7 +113,7 @@ class History:
         is_constant = (values == values[-1]).all(axis=YEAR)
         return np.where(is_constant, values[-1], mean), years  # exactly, which a sum need not be
 
-    def _note_gaps(self, key: str, stated: Stated, years: list[int], values: Floats) -> None:
+    def _note_gaps(self, key: str, stated: StatedValue, years: list[int], values: Floats) -> None:
         if key in _OF_DISCARDS:  # which have no value wherever no fish was caught
             return
         ages = self._ages_of(np.isnan(values))

@@ -15,7 +15,7 @@ from fishopt.engine.arrays import Floats
 from fishopt.errors import Fault, InputError, listing
 from fishopt.fishery.values import NON_NEGATIVE
 from fishopt.io.assessments.assessment import Assessment, Reported, as_a_name
-from fishopt.io.assessments.history import AGE, History, Keys, Stated, quotient
+from fishopt.io.assessments.history import AGE, Keys, StatedValue, StockHistory, quotient
 from fishopt.io.assessments.short_term import short_term
 from fishopt.tables import cells
 from fishopt.tables.files import Reference, read_sheet
@@ -79,7 +79,7 @@ def read_lowestoft_folder(folder: Path, name: str | None, average_years: int) ->
     found = files_in(folder)
     files = _one_each(found, folder)
     tables = _Tables({key: file for key, file in files.items() if key not in _NOT_BY_AGE})
-    species = {"ages": Stated(tables.ages, ""), "plus_group": Stated(True, "Assumed")}
+    species = {"ages": StatedValue(tables.ages, ""), "plus_group": StatedValue(True, "Assumed")}
     species |= _fbar_ages(files.get("configuration"), tables)
     of_species = [*_NEEDED, "f_before_spawning", "m_before_spawning"]
     species |= {key: tables.stated(key) for key in of_species if key in files and key != "f_at_age"}
@@ -89,7 +89,9 @@ def read_lowestoft_folder(folder: Path, name: str | None, average_years: int) ->
         harvest |= {key: tables.stated(quantity) for key, quantity in of_harvest.items() if quantity in files}
         if "weight" in harvest and "discard_weight" not in harvest:
             tables.warnings.append("there is no file of the discards' weights, so they weigh as landings do")
-    history = History(str(folder), tables.years, tables.ages, species, {"fleet": harvest}, tables.warnings)
+    history = StockHistory(
+        str(folder), tables.years, tables.ages, species, {"fleet": harvest}, tables.warnings
+    )
 
     reported = list(tables.catches())
     catch_years = [each.year for each in reported if each.value > 0]
@@ -141,8 +143,8 @@ class _Tables:
             how = "joined by their catch in numbers" if "catch_numbers" in files else "left out"
             self.warnings.append(f"the ages above {self.ages[-1]} in {listing(longer)} are {how}")
 
-    def stated(self, quantity: str) -> Stated:
-        return Stated(self._array(quantity)[:, None, None, None, :], self._files[quantity].name)
+    def stated(self, quantity: str) -> StatedValue:
+        return StatedValue(self._array(quantity)[:, None, None, None, :], self._files[quantity].name)
 
     def _by_age(self, quantity: str) -> dict[int, Floats]:
         """Give each age's values by year."""
@@ -188,7 +190,7 @@ def _table(file: Path) -> Table:
 def _fbar_ages(configuration: Path | None, tables: _Tables) -> Keys:
     found = _FBAR_RANGE.search(read_bytes(configuration).decode("latin-1")) if configuration else None
     if configuration and found:
-        return {"fbar_ages": Stated([int(found[1]), int(found[2])], configuration.name)}
+        return {"fbar_ages": StatedValue([int(found[1]), int(found[2])], configuration.name)}
     tables.warnings.append("the files give no ages for Fbar, so it is over all ages; state `fbar_ages`")
     return {}
 

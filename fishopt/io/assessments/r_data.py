@@ -41,7 +41,7 @@ class Quant(NamedTuple):
     units: str = ""
 
 
-class Stock(NamedTuple):
+class StockObject(NamedTuple):
     """An FLStock: its arrays by slot, and its `range`, such as `minfbar`, as far as the file has it."""
 
     slots: dict[str, Quant]
@@ -53,12 +53,12 @@ def is_r_data(start: bytes) -> bool:
     return start.startswith((*_UNPACKERS, *_UNPACKED_STARTS))
 
 
-def stocks_in(path: Path) -> dict[str, Stock]:
+def stocks_in(path: Path) -> dict[str, StockObject]:
     """Give each stock under the name of its variable, or its name in a list."""
     top = _parsed(path)
     is_workspace = top.info.type.name == "LIST"
     objects = _pairs(top) if is_workspace else {path.stem: top}
-    stocks: dict[str, Stock] = {}
+    stocks: dict[str, StockObject] = {}
     try:
         for variable, node in objects.items():
             for name, stock in _stocks_within(node, variable, _MOST_NESTING):
@@ -108,7 +108,7 @@ def _unpacked(path: Path) -> bytes:
     return unpacked.getvalue()
 
 
-def _stocks_within(node: Any, name: str, depth: int) -> Iterator[tuple[str, Stock]]:
+def _stocks_within(node: Any, name: str, depth: int) -> Iterator[tuple[str, StockObject]]:
     attributes = _pairs(node.attributes)
     if node.info.type.name == "S4" and {"stock.n", "harvest", "stock.wt"} <= set(attributes):
         yield name, _stock(attributes)
@@ -119,7 +119,7 @@ def _stocks_within(node: Any, name: str, depth: int) -> Iterator[tuple[str, Stoc
             yield from _stocks_within(item, own_name or f"{name}_{place + 1}", depth - 1)
 
 
-def _stock(attributes: dict[str, Any]) -> Stock:
+def _stock(attributes: dict[str, Any]) -> StockObject:
     slots = {}
     for slot, node in attributes.items():
         own = _pairs(node.attributes)
@@ -129,7 +129,7 @@ def _stock(attributes: dict[str, Any]) -> Stock:
             slots[slot] = Quant(values, labels, "".join(_strings(own.get("units"))))
     stated = attributes["range"]
     names = _strings(_pairs(stated.attributes)["names"])
-    return Stock(slots, dict(zip(names, _numbers(stated).tolist(), strict=True)))
+    return StockObject(slots, dict(zip(names, _numbers(stated).tolist(), strict=True)))
 
 
 def _pairs(node: Any) -> dict[str, Any]:

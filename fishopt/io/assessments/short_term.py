@@ -18,10 +18,10 @@ from fishopt.io.assessments.history import (
     REPLICATE,
     SEASON,
     SEX,
-    History,
-    Inputs,
+    ForecastInputs,
     Keys,
-    Stated,
+    StatedValue,
+    StockHistory,
     rounded,
     span,
 )
@@ -32,7 +32,7 @@ _TOLERANCE = 0.01
 
 
 def short_term(
-    history: History,
+    history: StockHistory,
     name: str,
     source: str,
     catch_years: list[int],
@@ -75,21 +75,21 @@ def short_term(
     return Assessment(name, title, source, inputs, problem, past, of_last_year, _TOLERANCE, history.warnings)
 
 
-def problem_keys(inputs: Inputs, advice_year: int) -> Keys:
+def problem_keys(inputs: ForecastInputs, advice_year: int) -> Keys:
     """Give the keys of a projection that fishes at the stated F until the year of the advice."""
     before = range(inputs.first_year, advice_year)
     targets = [{"quantity": "effort", "value": 1.0, "year": year} for year in before]
     instead = 'For a TAC in the intermediate year, put quantity = "landings" and its value'
     return {
-        "years": Stated(len(before) + 1, "To the year of the advice"),
-        "targets": Stated(targets, f"Assumed: F is as stated above in {span(before)}. {instead}"),
-        "catch_options": Stated(
+        "years": StatedValue(len(before) + 1, "To the year of the advice"),
+        "targets": StatedValue(targets, f"Assumed: F is as stated above in {span(before)}. {instead}"),
+        "catch_options": StatedValue(
             {"year": advice_year}, "Add `tac` here, for the change from the TAC in force"
         ),
     }
 
 
-def _last_year(history: History, number_years: list[int], catch_years: list[int]) -> int:
+def _last_year(history: StockHistory, number_years: list[int], catch_years: list[int]) -> int:
     """Find the last year that has numbers and F at every age, and a catch if any such year has."""
     years = set(number_years)
     for keys in history.harvests.values():
@@ -100,22 +100,22 @@ def _last_year(history: History, number_years: list[int], catch_years: list[int]
     return max(years.intersection(catch_years) or years)
 
 
-def _first_age(history: History) -> Floats:
+def _first_age(history: StockHistory) -> Floats:
     """Give the recruits, on the axes (year, replicate)."""
     return history.species["numbers"].value[..., 0, 0].sum(axis=SEX)
 
 
-def _recruits(history: History, years: list[int]) -> Stated:
+def _recruits(history: StockHistory, years: list[int]) -> StatedValue:
     by_year = dict(zip(history.years, _first_age(history), strict=True))
     years = [year for year in years if (by_year[year] > 0).all()][-RECRUIT_YEARS:]
     if not years:
         raise InputError(Fault(f"has no fish of its first age, {history.ages[0]}", file=history.file))
     by_replicate = [rounded(mean) for mean in np.exp(np.log([by_year[year] for year in years]).mean(axis=0))]
     value = by_replicate[0] if len(set(by_replicate)) == 1 else {"by_replicate": by_replicate}
-    return Stated(value, f"Assumed: the geometric mean of {span(years)}")
+    return StatedValue(value, f"Assumed: the geometric mean of {span(years)}")
 
 
-def _pairs(history: History, last_year: int) -> Stated:
+def _pairs(history: StockHistory, last_year: int) -> StatedValue:
     """Pair each year's SSB with the recruits that it gave. Of replicates, the medians are taken."""
     ssb = dict(zip(history.years, np.median(_ssb(history), axis=REPLICATE).tolist(), strict=True))
     recruits = dict(zip(history.years, np.median(_first_age(history), axis=REPLICATE).tolist(), strict=True))
@@ -124,14 +124,14 @@ def _pairs(history: History, last_year: int) -> Stated:
     return stock_recruit_pairs(ssb, later, "SSB worked out by year, and the recruits that it gave")
 
 
-def stock_recruit_pairs(ssb: dict[int, float], recruits: dict[int, float], origin: str) -> Stated:
+def stock_recruit_pairs(ssb: dict[int, float], recruits: dict[int, float], origin: str) -> StatedValue:
     """Make the key `stock_recruit` of two series by the year of spawning, or None if they share no year."""
     years = [year for year in recruits if recruits[year] > 0 and ssb[year] > 0]
     columns = {"year": years, "ssb": [ssb[y] for y in years], "recruits": [recruits[y] for y in years]}
-    return Stated(columns if years else None, origin)
+    return StatedValue(columns if years else None, origin)
 
 
-def _ssb(history: History) -> Floats:
+def _ssb(history: StockHistory) -> Floats:
     """Work out SSB, on the axes (year, replicate)."""
     keys = {key: stated.value for key, stated in history.species.items()}
     season = keys.get("spawning_season", 1) - 1

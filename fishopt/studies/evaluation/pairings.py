@@ -29,7 +29,7 @@ KOBE: tuple[Quantity, ...] = ("ssb", "fbar")  # and those that are shown in the 
 _MOST_SPECIES_SHOWN = 4
 
 
-class RunKey(NamedTuple):
+class PairingKey(NamedTuple):
     """What tells one run from the rest."""
 
     model: str
@@ -53,7 +53,7 @@ class Pairing(NamedTuple):
     manager: Manager | None
 
 
-def pairings_of(study: Evaluation) -> dict[RunKey, Pairing]:
+def pairings_of(study: Evaluation) -> dict[PairingKey, Pairing]:
     """Give every run, procedure by procedure."""
     pairings = {}
     faults: dict[str, Fault] = {}  # by what is wrong, which may be the same in many runs
@@ -68,15 +68,15 @@ def pairings_of(study: Evaluation) -> dict[RunKey, Pairing]:
                 setting = _setting(_with_procedure(model, first, keys), shown)
             except InputError as error:
                 for fault in error.faults:
-                    faults.setdefault(str(fault), _placed(fault, RunKey(model_name, names[0])))
+                    faults.setdefault(str(fault), _placed(fault, PairingKey(model_name, names[0])))
                 continue
             manager = manager_of(setting.projection, first) if callable(first) else None
             for name, procedure in procedures.items():
                 if manager:
                     manager = manager._replace(rule=procedure)
-                pairings[RunKey(model_name, name)] = Pairing(setting, changes[name], manager)
+                pairings[PairingKey(model_name, name)] = Pairing(setting, changes[name], manager)
     refuse(faults.values())
-    keys_in_order = (RunKey(model, procedure) for procedure in study.procedures for model in study.models)
+    keys_in_order = (PairingKey(model, procedure) for procedure in study.procedures for model in study.models)
     return {key: pairings[key] for key in keys_in_order}
 
 
@@ -97,7 +97,7 @@ def shown_species(study: Evaluation) -> list[str]:
     return [s for s in dict.fromkeys([*named, *fished]) if s in fished][:_MOST_SPECIES_SHOWN]
 
 
-def _placed(fault: Fault, key: RunKey) -> Fault:
+def _placed(fault: Fault, key: PairingKey) -> Fault:
     """Put a projection's fault under the evaluation's key that it comes from."""
     if fault.key.startswith("problem.measures."):
         return Fault(

@@ -22,7 +22,7 @@ from fishopt.strategies.simulation.measures import quantiles
 from fishopt.strategies.simulation.record import Record
 from fishopt.strategies.simulation.simulator import Simulator
 from fishopt.strategies.simulation.years import years_of
-from fishopt.studies.evaluation.pairings import Pairing, RunKey, Setting
+from fishopt.studies.evaluation.pairings import Pairing, PairingKey, Setting
 
 BAND = {"": 0.5, "_low": 0.05, "_high": 0.95}  # the quantiles of a trajectory, by the ending of their column
 SINGLE_REPLICATES = 3  # whose own trajectories are kept
@@ -66,7 +66,7 @@ class _Bench(NamedTuple):
 class Runner:
     """Makes any run of one evaluation. Each process draws a series of deviations only once."""
 
-    def __init__(self, pairings: Mapping[RunKey, Pairing], seed: int, is_in_a_worker: bool) -> None:
+    def __init__(self, pairings: Mapping[PairingKey, Pairing], seed: int, is_in_a_worker: bool) -> None:
         self._pairings = pairings
         self._settings = Settings(seed)
         self._is_in_a_worker = is_in_a_worker
@@ -75,7 +75,7 @@ class Runner:
         self._idle_benches: dict[str, _Bench] = {}  # by model
         self._most_bytes_a_bench = _MOST_BYTES_KEPT / len({key.model for key in pairings})
 
-    def run(self, key: RunKey) -> RunOutcome:
+    def run(self, key: PairingKey) -> RunOutcome:
         """Make one run. A fault in it is put under its procedure."""
         setting = self._pairings[key].setting
         measured = Readings(setting.gauges)
@@ -97,7 +97,7 @@ class Runner:
             stopped=measured.stopped,
         )
 
-    def _run_blocks(self, key: RunKey) -> Iterator[Ran]:
+    def _run_blocks(self, key: PairingKey) -> Iterator[Ran]:
         """Run each block of replicates in turn. Where there is only one, its bench may serve again."""
         pairing = self._pairings[key]
         job = self._job(pairing)

@@ -24,7 +24,7 @@ from fishopt.io.problem_writer import fishery_document
 from fishopt.modelling.results.result import versions
 from fishopt.strategies.simulation.estimates import Sample
 from fishopt.studies.evaluation.keys import Evaluation
-from fishopt.studies.evaluation.pairings import RunKey, shown_species
+from fishopt.studies.evaluation.pairings import PairingKey, shown_species
 from fishopt.studies.evaluation.runs import RunOutcome
 from fishopt.studies.journal import Journal, JournalLayout, opened_journal
 from fishopt.writing import blaming, write_atomically
@@ -41,11 +41,11 @@ class Store:
         self._folder = folder
         self._journal = journal
 
-    def _file(self, key: RunKey) -> Path:
+    def _file(self, key: PairingKey) -> Path:
         assert self._folder
         return self._folder / _FOLDER / f"{fingerprint(key)}.npz"
 
-    def load(self, key: RunKey) -> RunOutcome | None:
+    def load(self, key: PairingKey) -> RunOutcome | None:
         """Give a run that was kept. One whose file is missing or damaged is to be made again."""
         record = self._journal.runs.get(key)
         if record is None:
@@ -62,7 +62,7 @@ class Store:
             return RunOutcome(samples, trajectories, kobe, record["stopped"])
         return None
 
-    def add(self, key: RunKey, outcome: RunOutcome) -> None:
+    def add(self, key: PairingKey, outcome: RunOutcome) -> None:
         """Keep a run. Its arrays are written first, so the journal never names a file that is not whole."""
         if self._folder is None:
             return

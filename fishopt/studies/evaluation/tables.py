@@ -17,7 +17,7 @@ from fishopt.modelling.results.result import Answer, Result, Rows, versions
 from fishopt.problems.projection.measuring.keys import Measure, Requirement
 from fishopt.strategies.simulation.estimates import Estimate
 from fishopt.studies.evaluation.keys import POOLED, Evaluation
-from fishopt.studies.evaluation.pairings import KOBE, TRAJECTORIES, RunKey, shown_species
+from fishopt.studies.evaluation.pairings import KOBE, TRAJECTORIES, PairingKey, shown_species
 from fishopt.studies.evaluation.runs import BAND
 from fishopt.studies.evaluation.tally import Tally
 
@@ -87,13 +87,13 @@ def result_of(study: Evaluation, tally: Tally, resumed: int) -> Result:
 def _verdicts(study: Evaluation, tally: Tally) -> Iterator[_Verdict]:
     for procedure in study.procedures:
         for name, required in study.require.items():
-            by_model = [tally.estimates[RunKey(model, procedure)][name].value for model in study.models]
+            by_model = [tally.estimates[PairingKey(model, procedure)][name].value for model in study.models]
             met = sum(_excess(required, value) <= 0 for value in by_model)
             yield _Verdict(procedure, name, required, _pooled(tally, procedure)[name], met)
 
 
 def _pooled(tally: Tally, procedure: str) -> dict[str, Estimate]:
-    return tally.estimates[RunKey(POOLED, procedure)]
+    return tally.estimates[PairingKey(POOLED, procedure)]
 
 
 def _chosen(study: Evaluation, tally: Tally, acceptable: list[str]) -> str | None:
@@ -145,7 +145,7 @@ def _warnings(study: Evaluation, tally: Tally, verdicts: list[_Verdict]) -> Iter
         which = listing([f"{each.measure} of {each.procedure}" for each in close], most=_MOST_NAMED)
         yield f"other draws could reverse a verdict within two standard errors of its limit: {which}"
     for procedure in study.procedures:
-        stopped = sum(tally.stopped[RunKey(model, procedure)] for model in study.models)
+        stopped = sum(tally.stopped[PairingKey(model, procedure)] for model in study.models)
         if stopped:
             of_all = f"{stopped:,} of {len(study.models) * study.replicates_to_run:,} replicates"
             yield f"under {procedure}, {of_all} stopped early, and count as collapsed; `closed_loop` says why"
@@ -175,9 +175,11 @@ def _requirement_row(verdict: _Verdict) -> dict[str, Any]:
     }
 
 
-def _with_pooled(study: Evaluation) -> list[RunKey]:
+def _with_pooled(study: Evaluation) -> list[PairingKey]:
     """Give the key of every run, and then those of the models pooled."""
-    return [RunKey(model, procedure) for model in (*study.models, POOLED) for procedure in study.procedures]
+    return [
+        PairingKey(model, procedure) for model in (*study.models, POOLED) for procedure in study.procedures
+    ]
 
 
 def _measure_rows(study: Evaluation, tally: Tally) -> Iterator[dict[str, Any]]:
@@ -217,14 +219,14 @@ def _kobe_rows(study: Evaluation, tally: Tally) -> Iterator[dict[str, Any]]:
 def _tables_by_year(study: Evaluation, tally: Tally) -> dict[str, Rows]:
     """Give each run's medians with their bands, and a few single replicates of the model that weighs most."""
     heaviest = max(study.shares, key=study.shares.__getitem__)
-    head = (*RunKey._fields, "species", "year")
+    head = (*PairingKey._fields, "species", "year")
     band_columns = (*head, *(quantity + ending for quantity in TRAJECTORIES for ending in BAND))
     single_columns = (*head, "replicate", *TRAJECTORIES)
     years = range(study.first_model.first_year, study.first_model.first_year + study.first_model.years)
     bands: Rows = []
     singles: Rows = []
     for model, procedure, s in product(study.models, study.procedures, shown_species(study)):
-        of_run = tally.trajectories[RunKey(model, procedure)]
+        of_run = tally.trajectories[PairingKey(model, procedure)]
         # By quantity, then quantile or replicate, and then year.
         amounts = np.array([of_run[s, quantity] for quantity in TRAJECTORIES])
         of_bands, of_singles = amounts[:, : len(BAND)], amounts[:, len(BAND) :]

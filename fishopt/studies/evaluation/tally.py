@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from fishopt.engine.arrays import Floats
 from fishopt.strategies.simulation.estimates import Estimate, estimate, pooled_quantiles
 from fishopt.studies.evaluation.keys import POOLED, Evaluation
-from fishopt.studies.evaluation.pairings import RunKey
+from fishopt.studies.evaluation.pairings import PairingKey
 from fishopt.studies.evaluation.runs import BAND, RunOutcome
 
 
@@ -17,12 +17,12 @@ class Tally:
     def __init__(self, study: Evaluation) -> None:
         self._shares = {name: share for name, share in study.shares.items() if share}
         self._unpooled: dict[str, dict[str, RunOutcome]] = {}  # by procedure and model
-        self.estimates: dict[RunKey, dict[str, Estimate]] = {}
-        self.kobe: dict[RunKey, dict[tuple[str, str], Floats]] = {}  # each is a band
-        self.trajectories: dict[RunKey, dict[tuple[str, str], Floats]] = {}
-        self.stopped: dict[RunKey, int] = {}
+        self.estimates: dict[PairingKey, dict[str, Estimate]] = {}
+        self.kobe: dict[PairingKey, dict[tuple[str, str], Floats]] = {}  # each is a band
+        self.trajectories: dict[PairingKey, dict[tuple[str, str], Floats]] = {}
+        self.stopped: dict[PairingKey, int] = {}
 
-    def add(self, key: RunKey, outcome: RunOutcome) -> None:
+    def add(self, key: PairingKey, outcome: RunOutcome) -> None:
         self.trajectories[key] = outcome.trajectories
         self.stopped[key] = outcome.stopped
         self._estimate(key, [outcome], [1.0])
@@ -32,10 +32,10 @@ class Tally:
         by_model[key.model] = outcome
         if len(by_model) == len(self._shares):
             outcomes = [by_model[name] for name in self._shares]
-            self._estimate(RunKey(POOLED, key.procedure), outcomes, list(self._shares.values()))
+            self._estimate(PairingKey(POOLED, key.procedure), outcomes, list(self._shares.values()))
             del self._unpooled[key.procedure]
 
-    def _estimate(self, key: RunKey, outcomes: Sequence[RunOutcome], weights: Sequence[float]) -> None:
+    def _estimate(self, key: PairingKey, outcomes: Sequence[RunOutcome], weights: Sequence[float]) -> None:
         first = outcomes[0]
         self.estimates[key] = {
             name: estimate([each.samples[name] for each in outcomes], weights) for name in first.samples

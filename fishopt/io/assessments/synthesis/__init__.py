@@ -2,7 +2,7 @@
 
     report          finds the tables of Report.sso by their keywords, in one pass
     model           the model's dimensions and time series, and the refusal of what we can't represent
-    by_age          numbers, mortalities and weights, as a `History`
+    by_age          numbers, mortalities and weights, as a `StockHistory`
     recruitment     the stock-recruit curve
     forecast        the forecast's harvest rule and catches, with Forecast-report.sso
 

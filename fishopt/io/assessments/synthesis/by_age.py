@@ -1,4 +1,4 @@
-"""Reads a Stock Synthesis model's numbers, mortalities and weights at age, as a `History`.
+"""Reads a Stock Synthesis model's numbers, mortalities and weights at age, as a `StockHistory`.
 
 The F that is read is that of the fish that die, so our catch is the model's dead catch, and our discards are
 its dead discards. Its F and M are yearly rates, and ours are what falls in each season.
@@ -16,9 +16,9 @@ import numpy as np
 from fishopt.engine.arrays import Floats
 from fishopt.errors import listing
 from fishopt.formatting import percent_change
-from fishopt.io.assessments.history import History, Keys, Stated, quotient, waiting
-from fishopt.io.assessments.synthesis.model import Model
-from fishopt.io.assessments.synthesis.report import Row
+from fishopt.io.assessments.history import Keys, StatedValue, StockHistory, quotient, waiting
+from fishopt.io.assessments.synthesis.model import SynthesisModel
+from fishopt.io.assessments.synthesis.report import ReportRow
 
 _ROUNDING = 1e-4  # well above that of the report's six digits
 _NOTABLE = 0.01  # as a part of the biomass
@@ -29,7 +29,7 @@ _MORPH_KINDS = {"bio_pattern": "growth patterns", "platoon": "platoons", "settle
 class ByAge:
     """The tables by age over some years. `history` is what a projection needs of them."""
 
-    def __init__(self, model: Model, years: range) -> None:
+    def __init__(self, model: SynthesisModel, years: range) -> None:
         self._model = model
         self._report = model.report
         self._years = years
@@ -49,12 +49,12 @@ class ByAge:
         self._approximations = list(self._of_morphs(rows))
 
         # By factor and fleet. A factor that is not of a fleet, such as Fecund, has NA.
-        self._selex: dict[tuple[str, str], list[Row]] = {}
+        self._selex: dict[tuple[str, str], list[ReportRow]] = {}
         for row in self._report.table("AGE_SELEX", "factor", "fleet", "yr").rows():
             if row.whole("yr") in years or "_nums" in row.word("factor") or "*" in row.word("factor"):
                 self._selex.setdefault((row.word("factor"), row.word("fleet")), []).append(row)
 
-        self._discards: dict[tuple[str, int], list[Row]] = {}  # by type and fleet
+        self._discards: dict[tuple[str, int], list[ReportRow]] = {}  # by type and fleet
         discards = self._report.find_table("DISCARD_AT_AGE", "fleet", "type")
         for row in discards.rows(range(years[0], model.last_year + 1)) if discards else ():
             self._discards.setdefault((row.word("type"), row.whole("fleet")), []).append(row)
@@ -70,7 +70,7 @@ class ByAge:
 
     # Tables as arrays
 
-    def _array(self, rows: Iterable[Row], any_year: bool = False) -> Floats:
+    def _array(self, rows: Iterable[ReportRow], any_year: bool = False) -> Floats:
         """Put rows in their places, with NaN where there is none. With `any_year`, each holds for all."""
         values = np.full(self._shape, np.nan)
         for row in rows:
@@ -80,12 +80,12 @@ class ByAge:
                 values[year, morph, self._season(row)] = self._by_age(row)
         return values
 
-    def _season(self, row: Row) -> int:
+    def _season(self, row: ReportRow) -> int:
         if row.whole("seas") not in self._model.seasons:
             raise row.error("its season is not among those of DEFINITIONS")
         return row.whole("seas") - 1
 
-    def _by_age(self, row: Row) -> list[float]:
+    def _by_age(self, row: ReportRow) -> list[float]:
         numbers = row.by_age()
         if len(numbers) != len(self._ages):
             raise row.error("its ages are not those of NUMBERS_AT_AGE")
@@ -115,7 +115,7 @@ class ByAge:
 
     # The stock
 
-    def _of_morphs(self, rows: list[Row]) -> Iterator[str]:
+    def _of_morphs(self, rows: list[ReportRow]) -> Iterator[str]:
         """Say which morphs are pooled, if any are."""
         if len(self._morphs) == len(set(self._sex_of.values())):
             return
@@ -140,7 +140,7 @@ class ByAge:
                 values[:, self._platoons(row), self._season(row), self._ages.index(age)] = row.number("m")
         return self._complete(values, table.name)
 
-    def _platoons(self, row: Row) -> list[int]:
+    def _platoons(self, row: ReportRow) -> list[int]:
         """Give the places of the morphs that differ from a row's only in platoon, and so share its M."""
         group = [row.word(heading) for heading in _GROUP]
         return [self._morphs[morph] for morph, own in self._group_of.items() if own == group]
@@ -171,8 +171,10 @@ class ByAge:
                 f"units, but the total biomass is out by {percent_change(change)}"
             )
         return {
-            "stock_weight": Stated(raised, table.name),
-            "maturity": Stated(quotient(fecundity, raised), "Fecund in AGE_SELEX, over the stock's weight"),
+            "stock_weight": StatedValue(raised, table.name),
+            "maturity": StatedValue(
+                quotient(fecundity, raised), "Fecund in AGE_SELEX, over the stock's weight"
+            ),
         }
 
     def _female_part(self) -> float:
@@ -182,7 +184,7 @@ class ByAge:
             return 1.0
         season = self._model.spawning_season - 1
         place = self._years.index(self._model.last_year)
-        timing = self._model.timing().get("m_before_spawning", Stated(0.0, "")).value
+        timing = self._model.timing().get("m_before_spawning", StatedValue(0.0, "")).value
         spawners = (self._numbers * np.exp(-timing * self._z))[:, :, [season]]
         of_all = (spawners * self._fecundity())[place].sum()
         stated = self._model.ssb(self._model.last_year)
@@ -208,13 +210,13 @@ class ByAge:
         return np.where(self._is_waiting, 0.0, self._factor("Asel2", fleet) * dead * self._durations)
 
     def selectivity(self, fleet: int) -> Floats:
-        """Give the same on the axes of a `History`."""
+        """Give the same on the axes of a `StockHistory`."""
         return self._pooled(self._selected[fleet], self._mean_numbers)
 
     def _harvest(self, fleet: int) -> Keys:
         deaths = self._selected[fleet] * self._mean_numbers
         f = self._apical[fleet][:, None] * self.selectivity(fleet)
-        keys = {"f_at_age": Stated(f, "F in TIME_SERIES, times Asel2 in AGE_SELEX, less live discards")}
+        keys = {"f_at_age": StatedValue(f, "F in TIME_SERIES, times Asel2 in AGE_SELEX, less live discards")}
         weight = self._array(self._selex.get(("bodywt", str(fleet)), []))
         has_no_weight = np.isnan(weight) & (self._selected[fleet] == 0)  # since it would be 0 over 0
         weight = self._complete(np.where(has_no_weight, 0.0, weight), f"AGE_SELEX, bodywt of fleet {fleet}")
@@ -229,17 +231,19 @@ class ByAge:
         of_dead = quotient(self._combined("dead*wt", fleet), self._combined("dead_nums", fleet), of_selected)
         landed_weight = weight * quotient(of_kept, of_selected, 1.0)
         dead_weight = weight * quotient(of_dead, of_selected, 1.0)
-        keys["weight"] = Stated(
+        keys["weight"] = StatedValue(
             self._pooled(landed_weight, deaths * landed), "bodywt in AGE_SELEX, of the fish kept"
         )
         if (landed < 1).any():
             discarded = 1 - landed
             rest = np.maximum(quotient(dead_weight - landed * landed_weight, discarded), 0.0)
             discard_weight = np.where(discarded > _ROUNDING, rest, dead_weight)
-            keys["landed"] = Stated(
+            keys["landed"] = StatedValue(
                 self._pooled(landed, deaths), "AGE_SELEX, the part kept of the fish that die"
             )
-            keys["discard_weight"] = Stated(self._pooled(discard_weight, deaths * discarded), "AGE_SELEX")
+            keys["discard_weight"] = StatedValue(
+                self._pooled(discard_weight, deaths * discarded), "AGE_SELEX"
+            )
         return keys
 
     # From morphs to sexes
@@ -249,7 +253,7 @@ class ByAge:
         return [values[:, sexes == sex, :, self._first :] for sex in sorted(set(sexes))]
 
     def _summed(self, values: Floats) -> Floats:
-        """Sum each sex's morphs, and give the array the axes of a `History`."""
+        """Sum each sex's morphs, and give the array the axes of a `StockHistory`."""
         return np.stack([of_sex.sum(axis=1) for of_sex in self._in_sexes(values)], axis=1)[:, None]
 
     def _pooled(self, values: Floats, weights: Floats) -> Floats:
@@ -259,23 +263,25 @@ class ByAge:
             return even
         return quotient(self._summed(values * weights), self._summed(weights), even)
 
-    def history(self, names: dict[int, str]) -> History:
+    def history(self, names: dict[int, str]) -> StockHistory:
         """Give the history of the stock, and of the fleets that have names."""
         ages = self._ages[self._first :]
         numbers = self._summed(self._numbers[:, :, :1])
         species = {
-            "ages": Stated(ages, ""),
-            "plus_group": Stated(True, ""),
+            "ages": StatedValue(ages, ""),
+            "plus_group": StatedValue(True, ""),
             **self._model.timing(),
-            "numbers": Stated(numbers, "NUMBERS_AT_AGE"),
-            "natural_mortality": Stated(self._pooled(self._natural, self._mean_numbers), "Natural_Mortality"),
+            "numbers": StatedValue(numbers, "NUMBERS_AT_AGE"),
+            "natural_mortality": StatedValue(
+                self._pooled(self._natural, self._mean_numbers), "Natural_Mortality"
+            ),
             **self._spawning(),
         }
         recruits = numbers[-1, 0, :, 0, 0]  # by sex
         if len(recruits) > 1:
             share = round(float(quotient(recruits[0], recruits.sum(), 0.5)), 6)
-            species["female_share"] = Stated(share, "Of the recruits in NUMBERS_AT_AGE")
+            species["female_share"] = StatedValue(share, "Of the recruits in NUMBERS_AT_AGE")
         harvests = {name: self._harvest(fleet) for fleet, name in names.items()}
-        return History(
+        return StockHistory(
             self._report.file, self._years, ages, species, harvests, self._warnings, self._approximations
         )

@@ -19,9 +19,9 @@ from typing import Any
 import numpy as np
 
 from fishopt.engine.arrays import Floats
-from fishopt.io.assessments.history import Keys, Stated, rounded, span
-from fishopt.io.assessments.synthesis.model import Model
-from fishopt.io.assessments.synthesis.report import Line, Table, file_called, lines_of, number_or_nan
+from fishopt.io.assessments.history import Keys, StatedValue, rounded, span
+from fishopt.io.assessments.synthesis.model import SynthesisModel
+from fishopt.io.assessments.synthesis.report import Line, ReportTable, file_called, lines_of, number_or_nan
 
 FORECAST_REPORT = "Forecast-report.sso"
 _SAME_F = 1e-3  # as a part of the F at the limit
@@ -56,12 +56,12 @@ class Rule:
             part *= self.trigger / ssb
         return self.buffer * (_FLOOR + (1 - _FLOOR) * part)
 
-    def holds_in(self, model: Model, year: int) -> bool:
+    def holds_in(self, model: SynthesisModel, year: int) -> bool:
         advised = self.part_at(model.ssb(year)) * self.limit
         return bool(np.abs(model.apical_f(year) - advised).sum() <= _SAME_F * self.limit.sum())
 
 
-def read_rule(model: Model, folder: Path) -> Rule | None:
+def read_rule(model: SynthesisModel, folder: Path) -> Rule | None:
     """Read the rule from the Forecast-report.sso in a folder, if that has one for this model."""
     file = file_called(FORECAST_REPORT, folder)
     lines = [line for line in lines_of(file) if not line.text.isspace()] if file else []
@@ -90,14 +90,14 @@ def read_rule(model: Model, folder: Path) -> Rule | None:
     )
 
 
-def _forecast_tables(file: str, lines: list[Line]) -> Iterator[Table]:
+def _forecast_tables(file: str, lines: list[Line]) -> Iterator[ReportTable]:
     for place, line in enumerate(lines):
         if "ABC_Loop" in line.text:
             header = line.text[line.text.rfind("pop ") :]  # without a rule, its start is written twice
-            yield Table(file, "the forecast", header, lines[place + 1 :])
+            yield ReportTable(file, "the forecast", header, lines[place + 1 :])
 
 
-def _limit(model: Model, table: Table) -> Floats:
+def _limit(model: SynthesisModel, table: ReportTable) -> Floats:
     """Give the first year's apical F by (fleet, season), with NaN for any that the table lacks."""
     headings = [heading for heading in table.headings if heading.startswith("f:_")]
     limit = np.full((len(model.fleets), len(model.seasons)), np.nan)
@@ -125,7 +125,7 @@ def _basis(text: str) -> str:
 class Forecast:
     """The years to project, how each is fished, and the year of the advice."""
 
-    def __init__(self, model: Model, years: range, rule: Rule | None) -> None:
+    def __init__(self, model: SynthesisModel, years: range, rule: Rule | None) -> None:
         self._model = model
         self.years = years
         self.warnings: list[str] = []
@@ -162,9 +162,9 @@ class Forecast:
     def keys(self, name: str, fleets: dict[int, str], fbar_at_pattern: float) -> Keys:
         """Give the projection's keys. `fbar_at_pattern` is the Fbar of `pattern` in the advice year."""
         model = self._model
-        keys = {"years": Stated(len(self.years), f"The model's forecast runs to {model.forecast[-1]}")}
+        keys = {"years": StatedValue(len(self.years), f"The model's forecast runs to {model.forecast[-1]}")}
         if (model.dead_catch(self.advice_year) > model.landings(self.advice_year)).any():
-            keys["quota_on"] = Stated("catch", "The model's limits are on the dead catch")
+            keys["quota_on"] = StatedValue("catch", "The model's limits are on the dead catch")
         options: dict[str, Any] = {"year": self.advice_year}
         if self.rule:
             keys["harvest_rule"] = self._harvest_rule(self.rule, name, len(fleets), fbar_at_pattern)
@@ -174,13 +174,15 @@ class Forecast:
         stated = [year for year in self.years if not (self.rule and self.rule.holds_in(model, year))]
         if stated:
             targets = [target for year in stated for target in self._targets(year, fleets)]
-            keys["targets"] = Stated(targets, f"TIME_SERIES: the model's own catches, within {span(stated)}")
+            keys["targets"] = StatedValue(
+                targets, f"TIME_SERIES: the model's own catches, within {span(stated)}"
+            )
         before = self.advice_year - 1
         options["tac"] = rounded((model.dead_catch if "quota_on" in keys else model.landings)(before).sum())
-        keys["catch_options"] = Stated(options, f"Assumed: the TAC in force is the catch of {before}")
+        keys["catch_options"] = StatedValue(options, f"Assumed: the TAC in force is the catch of {before}")
         return keys
 
-    def _harvest_rule(self, rule: Rule, name: str, fleet_count: int, fbar_at_limit: float) -> Stated:
+    def _harvest_rule(self, rule: Rule, name: str, fleet_count: int, fbar_at_limit: float) -> StatedValue:
         fbar = rounded(rule.buffer * fbar_at_limit)
         keys: dict[str, Any] = {"fbar": fbar}
         if rule.trigger:
@@ -192,7 +194,7 @@ class Forecast:
             }
         if fleet_count > 1:
             keys["sets"] = "effort"  # since the model's fleets keep their parts of F, and not of the catch
-        return Stated(
+        return StatedValue(
             {name: keys}, f"{FORECAST_REPORT}: the model's own rule, at {rule.buffer:.4g} of {rule.basis}"
         )
 

@@ -9,14 +9,14 @@ import numpy as np
 
 from fishopt.engine.arrays import Floats
 from fishopt.io.assessments.assessment import as_a_name
-from fishopt.io.assessments.history import Keys, Stated
-from fishopt.io.assessments.synthesis.report import Report, Row, Table, number_or_nan
+from fishopt.io.assessments.history import Keys, StatedValue
+from fishopt.io.assessments.synthesis.report import Report, ReportRow, ReportTable, number_or_nan
 
 _APICAL_F = re.compile(r"f:_(\d+)")
 _MONTHS = 12
 
 
-class Model:
+class SynthesisModel:
     """What DEFINITIONS, PARAMETERS, DERIVED_QUANTITIES and TIME_SERIES say. Fleets go by their numbers."""
 
     def __init__(self, report: Report) -> None:
@@ -28,7 +28,7 @@ class Model:
         self.fleets = [int(found[1]) for found in map(_APICAL_F.fullmatch, series.headings) if found]
         self.durations = self._durations()
 
-        self._rows: dict[int, list[Row]] = {}  # by year, a row a season
+        self._rows: dict[int, list[ReportRow]] = {}  # by year, a row a season
         for row in series.rows():
             if row.word("era") in ("TIME", "FORE"):
                 self._rows.setdefault(row.whole("yr"), []).append(row)
@@ -53,7 +53,7 @@ class Model:
     def seasons(self) -> range:
         return range(1, len(self.durations) + 1)
 
-    def _refuse_what_we_lack(self, series: Table) -> None:
+    def _refuse_what_we_lack(self, series: ReportTable) -> None:
         areas = {row.word("area") for row in series.rows()}
         stated = self._defined("N_areas:", 1)
         if max(len(areas), stated) > 1:
@@ -108,13 +108,13 @@ class Model:
         season = self.spawning_season
         if len(self.durations) > 1:
             lengths = (self.durations / self.durations.sum()).tolist()
-            keys["season_lengths"] = Stated(lengths, "DEFINITIONS")
-            keys["spawning_season"] = Stated(season, "DEFINITIONS")
+            keys["season_lengths"] = StatedValue(lengths, "DEFINITIONS")
+            keys["spawning_season"] = StatedValue(season, "DEFINITIONS")
         month = self._defined("Spawn_month:", 1)
         within = (month - 1) / _MONTHS - self.durations[: season - 1].sum()
         part = round(min(float(within / self.durations[season - 1]), 1.0), 5)  # as exact as the durations are
         if part > 0:
-            stated = Stated(part, f"DEFINITIONS: spawning is in month {month:g}")
+            stated = StatedValue(part, f"DEFINITIONS: spawning is in month {month:g}")
             keys |= {"f_before_spawning": stated, "m_before_spawning": stated}
         return keys
 

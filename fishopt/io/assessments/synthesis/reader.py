@@ -16,11 +16,18 @@ import numpy as np
 from fishopt.engine.arrays import Floats
 from fishopt.errors import listing
 from fishopt.io.assessments.assessment import Assessment, Reported, as_a_name
-from fishopt.io.assessments.history import SEASON, History, Inputs, Stated, span, without_repeated_years
+from fishopt.io.assessments.history import (
+    SEASON,
+    ForecastInputs,
+    StatedValue,
+    StockHistory,
+    span,
+    without_repeated_years,
+)
 from fishopt.io.assessments.short_term import problem_keys
 from fishopt.io.assessments.synthesis.by_age import ByAge
 from fishopt.io.assessments.synthesis.forecast import Forecast, read_rule
-from fishopt.io.assessments.synthesis.model import Model
+from fishopt.io.assessments.synthesis.model import SynthesisModel
 from fishopt.io.assessments.synthesis.recruitment import recruitment_keys
 from fishopt.io.assessments.synthesis.report import Report
 
@@ -31,7 +38,7 @@ _AGES_OF_F = re.compile(r"for_ages_(\d+)_(\d+)")
 
 def read_synthesis(path: Path, name: str | None, average_years: int) -> Assessment:
     """Set up the forecast of a model. `name` is what the species is to be called."""
-    model = Model(Report(path))
+    model = SynthesisModel(Report(path))
     last_year = model.last_year
     recent = model.assessed[-average_years:]
     ahead = model.forecast[:MOST_FORECAST_YEARS]
@@ -81,7 +88,7 @@ def read_synthesis(path: Path, name: str | None, average_years: int) -> Assessme
     )
 
 
-def _forecast_fleets(model: Model, forecast: Forecast, warnings: list[str]) -> dict[int, str]:
+def _forecast_fleets(model: SynthesisModel, forecast: Forecast, warnings: list[str]) -> dict[int, str]:
     """Name the fleets that have a part in the forecast's F, and warn of any other that fishes in it."""
     names = model.fleet_names()
     fleets = {fleet: names[fleet] for fleet in model.fishing(forecast.pattern())}
@@ -99,29 +106,31 @@ def _females_f(patterns: Iterable[Floats]) -> Floats:
     return np.sum([f.sum(axis=SEASON)[:, 0, 0] for f in patterns], axis=0)
 
 
-def _past_patterns(history: History) -> list[Floats]:
+def _past_patterns(history: StockHistory) -> list[Floats]:
     return [keys["f_at_age"].value for keys in history.harvests.values()]
 
 
-def _fbar(history: History, patterns: Iterable[Floats]) -> list[float]:
+def _fbar(history: StockHistory, patterns: Iterable[Floats]) -> list[float]:
     """Give the fleets' Fbar by year."""
     first, last = (history.ages.index(age) for age in history.species["fbar_ages"].value)
     return _females_f(patterns)[:, first : last + 1].mean(axis=1).tolist()
 
 
-def _fbar_ages(model: Model, history: History) -> Stated:
+def _fbar_ages(model: SynthesisModel, history: StockHistory) -> StatedValue:
     """Give the ages over which the model reports F, or else the one that is most fished."""
     for line in model.report.lines("DERIVED_QUANTITIES"):
         found = _AGES_OF_F.search(line.text)
         if found and {int(found[1]), int(found[2])} <= set(history.ages):
-            return Stated([int(found[1]), int(found[2])], "DERIVED_QUANTITIES: the ages of the reported F")
+            return StatedValue(
+                [int(found[1]), int(found[2])], "DERIVED_QUANTITIES: the ages of the reported F"
+            )
     age = history.ages[int(_females_f(_past_patterns(history)).sum(axis=0).argmax())]
-    return Stated([age, age], "Assumed: the age that is most fished")
+    return StatedValue([age, age], "Assumed: the age that is most fished")
 
 
 def _with_patterns(
-    inputs: Inputs, patterns: dict[str, Floats], fbar: float, history: History, recent: range
-) -> Inputs:
+    inputs: ForecastInputs, patterns: dict[str, Floats], fbar: float, history: StockHistory, recent: range
+) -> ForecastInputs:
     """Give the fleets the forecast's F at age, scaled from its `fbar` to the recent Fbar."""
     recent_fbar = statistics.fmean(_fbar(history, _past_patterns(history))[: len(recent)])
     origin = "The forecast's selectivity and relative F"
@@ -132,12 +141,12 @@ def _with_patterns(
     harvests = {}
     for name, pattern in patterns.items():
         harvests[name] = inputs.harvests[name] | {
-            "f_at_age": Stated(without_repeated_years(scale * pattern), origin)
+            "f_at_age": StatedValue(without_repeated_years(scale * pattern), origin)
         }
     return inputs._replace(harvests=harvests)
 
 
-def _reported(model: Model, years: list[int]) -> Iterator[Reported]:
+def _reported(model: SynthesisModel, years: list[int]) -> Iterator[Reported]:
     for year in years:
         yield Reported(year, "ssb", model.ssb(year), "TIME_SERIES")
         yield Reported(year, "catch", float(model.dead_catch(year).sum()), "TIME_SERIES")

@@ -13,9 +13,9 @@ from typing import Any
 
 from fishopt.equations.recruitment import recruitment_curve
 from fishopt.formatting import percent_change
-from fishopt.io.assessments.history import History, Keys, Stated, rounded
+from fishopt.io.assessments.history import Keys, StatedValue, StockHistory, rounded
 from fishopt.io.assessments.short_term import RECRUIT_YEARS, stock_recruit_pairs
-from fishopt.io.assessments.synthesis.model import Model
+from fishopt.io.assessments.synthesis.model import SynthesisModel
 
 _RICKER, _BEVERTON_HOLT, _CONSTANT, _HOCKEY_STICK, _FLAT_TOPPED, _BY_ALPHA_AND_BETA = 2, 3, 4, 5, 6, 10
 _OTHERS = {7: "survival-based", 8: "Shepherd", 9: "Ricker-power"}
@@ -23,7 +23,7 @@ _FUNCTION = re.compile(r"Function:\s*(\d+)|(\d+)\s*#\s*SR_Function")
 _NOTABLE = 0.005  # by which the forecast's recruits may leave the curve
 
 
-def recruitment_keys(model: Model, history: History) -> Keys:
+def recruitment_keys(model: SynthesisModel, history: StockHistory) -> Keys:
     """Give `recruitment` or `recruits`, and the stock-recruit pairs. Warn where the forecast has others."""
     lag = history.ages[0]
     # Ours join at the start of the year, so they are more than those that the curve counts at settlement.
@@ -47,20 +47,20 @@ def recruitment_keys(model: Model, history: History) -> Keys:
             f"fishopt has no {kind} stock-recruit curve, so recruits are "
             f"constant at the mean of {years[0]} to {years[-1]}, and FMSY is only Fmax"
         )
-        return {"recruits": Stated(rounded(mean), "Assumed: the mean in TIME_SERIES"), **keys}
+        return {"recruits": StatedValue(rounded(mean), "Assumed: the mean in TIME_SERIES"), **keys}
 
     _compare_with_forecast(model, curve, history.approximations)
     origin = f"PARAMETERS: {_parameters_in_words(model)}"
     if "model" not in curve:
-        return {"recruits": Stated(rounded(scale * curve["a"]), origin), **keys}
+        return {"recruits": StatedValue(rounded(scale * curve["a"]), origin), **keys}
     curve |= {"a": rounded(scale * curve["a"]), "b": rounded(curve["b"]), "lag": lag}
     if lag:
         first_year = model.forecast[0] if model.forecast else model.last_year
         curve["past_ssb"] = [ssb[year] for year in ssb if year < first_year][-lag:]
-    return {"recruitment": Stated(curve, f"{origin}. For random recruitment, add `sigma`"), **keys}
+    return {"recruitment": StatedValue(curve, f"{origin}. For random recruitment, add `sigma`"), **keys}
 
 
-def _function(model: Model) -> int:
+def _function(model: SynthesisModel) -> int:
     for line in model.report.lines("SPAWN_RECRUIT"):
         found = _FUNCTION.search(line.text)
         if found:
@@ -68,16 +68,16 @@ def _function(model: Model) -> int:
     raise model.report.error("does not say which function it has", "SPAWN_RECRUIT")
 
 
-def _parameters(model: Model) -> dict[str, float]:
+def _parameters(model: SynthesisModel) -> dict[str, float]:
     """Give the curve's parameters in their order, which starts with ln(R0)."""
     return {label: value for label, value in model.parameters.items() if label.startswith("sr_")}
 
 
-def _parameters_in_words(model: Model) -> str:
+def _parameters_in_words(model: SynthesisModel) -> str:
     return ", ".join(f"{label[3:]} {value:g}" for label, value in list(_parameters(model).items())[:3])
 
 
-def _curve(model: Model, function: int) -> dict[str, Any] | None:
+def _curve(model: SynthesisModel, function: int) -> dict[str, Any] | None:
     """Give the curve's keys, with `a` alone for constant recruits, or None if we have no such curve."""
     r0 = model.derived.get("recr_virgin", math.nan)
     s0 = model.derived.get("ssb_virgin", math.nan)
@@ -105,7 +105,7 @@ def _on_curve(curve: dict[str, Any], ssb: float) -> float:
     return recruitment_curve(curve["model"])(ssb, curve["a"], curve["b"])
 
 
-def _compare_with_forecast(model: Model, curve: dict[str, Any], approximations: list[str]) -> None:
+def _compare_with_forecast(model: SynthesisModel, curve: dict[str, Any], approximations: list[str]) -> None:
     """Warn if the forecast's recruits are off the curve. Those of its first year are read as they are."""
     changes = {
         year: model.recruits(year) / _on_curve(curve, model.ssb(year)) - 1 for year in model.forecast[1:]

@@ -61,10 +61,10 @@ def lines_of(path: Path) -> Iterator[Line]:
             yield Line(number, text)
 
 
-class Row:
+class ReportRow:
     """One row of a table, whose cells are found by their headings in lower case."""
 
-    def __init__(self, table: Table, line: Line) -> None:
+    def __init__(self, table: ReportTable, line: Line) -> None:
         self._table = table
         self._line = line
         self.words = line.text.split()
@@ -110,7 +110,7 @@ def number_or_nan(word: str) -> float:
         return math.nan
 
 
-class Table:
+class ReportTable:
     """The lines under a header. A row has a whole number in one of its first three cells, and notes don't."""
 
     def __init__(self, file: str, name: str, header: str, lines: list[Line]) -> None:
@@ -122,7 +122,7 @@ class Table:
         self.ages = [heading for heading in self.headings if heading.isdecimal()]
         self._lines = lines
 
-    def rows(self, years: range | None = None) -> Iterator[Row]:
+    def rows(self, years: range | None = None) -> Iterator[ReportRow]:
         """Give the rows, or those of some years. The table ends at the first line of words."""
         for line in self._lines:
             start = line.text.split(maxsplit=3)[:3]
@@ -130,7 +130,7 @@ class Table:
                 continue
             if not any(word.isdecimal() for word in start):
                 return
-            row = Row(self, line)
+            row = ReportRow(self, line)
             if years is None or row.whole("yr") in years:
                 yield row
 
@@ -196,15 +196,15 @@ class Report:
             raise self.error(f"has no table {name}. If the file is not cut off, {_MORE_DETAIL}")
         return self._sections[name]
 
-    def find_table(self, name: str, *headings: str) -> Table | None:
+    def find_table(self, name: str, *headings: str) -> ReportTable | None:
         """Find the table of a section whose header has these headings."""
         lines = self._sections.get(name, [])
         for place, line in enumerate(lines):
             if not line.text[0].isdigit() and set(headings) <= set(headings_of(line.text)):
-                return Table(self.file, name, line.text, lines[place + 1 :])
+                return ReportTable(self.file, name, line.text, lines[place + 1 :])
         return None
 
-    def table(self, name: str, *headings: str) -> Table:
+    def table(self, name: str, *headings: str) -> ReportTable:
         start = self.lines(name)[0]
         table = self.find_table(name, *headings)
         if table is None:
