@@ -88,6 +88,7 @@ class Evaluation(Schema):
 
     @property
     def measures_to_take(self) -> Mapping[str, Any]:
+        """Those that are stated, here or in the first model; or else each species' catch, SSB and risk."""
         model = self.first_model
         if self.measures or model.measures:
             return self.measures or model.measures

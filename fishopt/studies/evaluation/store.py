@@ -53,6 +53,7 @@ class Store:
         with suppress(OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
             with np.load(io.BytesIO(self._file(key).read_bytes()), allow_pickle=False) as file:
                 arrays = iter([file[f"arr_{place}"] for place in range(len(file.files))])
+            # They are in the order that `add` wrote: two for each measure, and then the report's.
             samples = {}
             for name, over in record["measures"].items():
                 values, overall = next(arrays), next(arrays)
@@ -66,7 +67,7 @@ class Store:
         """Keep a run. Its arrays are written first, so the journal never names a file that is not whole."""
         if self._folder is None:
             return
-        arrays: list[Any] = []
+        arrays: list[Any] = []  # of each measure: its values, and its one number overall if it has that
         for sample in outcome.samples.values():
             arrays += [sample.values, [] if sample.overall is None else [sample.overall]]
         content = io.BytesIO()
@@ -105,6 +106,7 @@ def _definition(study: Evaluation) -> dict[str, Any]:
 
 
 def fingerprint(value: Any) -> str:
+    """Give a short digest of a value, which is the same in any process."""
     text = json.dumps(plain(value), sort_keys=True, default=_described)
     return hashlib.sha256(text.encode()).hexdigest()[:_DIGITS]
 
@@ -128,6 +130,7 @@ def _described(thing: Any) -> Any:
 
 
 def _contents(cells: Any) -> Iterator[Any]:
+    """Give the values in the cells of a closure."""
     for cell in cells:
         with suppress(ValueError):  # it has no value yet
             yield cell.cell_contents
