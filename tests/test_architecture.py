@@ -3,6 +3,7 @@ import re
 from pathlib import Path
 
 import networkx as nx
+import pytest
 
 import fishopt as fo
 
@@ -77,6 +78,7 @@ def private_uses(tree):
     return [name for name in names if re.match("_[^_]", name) and name not in own]
 
 
+@pytest.mark.slow
 def test_no_module_uses_anothers_private_members():
     assert {name: uses for name, tree in TREES.items() if (uses := private_uses(tree))} == {}
 
@@ -118,6 +120,7 @@ def test_the_api_page_lists_members_that_exist_and_all_of_the_first_releases():
     assert {(name, member) for name, members in released.items() for member in members.split()} <= listed
 
 
+@pytest.mark.slow
 def test_no_test_file_imports_another():
     for file in (ROOT / "tests").rglob("test_*.py"):
         sources = [

@@ -88,6 +88,7 @@ def test_real_stocks_go_from_the_command_line_to_options(name, ices, tmp_path, c
     assert options["next_ssb"]["zero catch"] > options["next_ssb"]["status quo"] > 0
 
 
+@pytest.mark.slow
 def test_a_catch_that_the_assessment_does_not_follow_is_warned_of(ices):
     """Irish Sea cod's assessment estimates removals of ten times the landings that were reported."""
     with pytest.warns(UserWarning, match=r"the catch of 2012 comes to 1,962.14 .* 196.707: .* \+897%"):

@@ -57,6 +57,7 @@ def test_a_copy_solves_and_is_never_overwritten(cli, tmp_path):
     assert (tmp_path / "my cod" / "problem.toml").read_text() == "mine"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("changes", "code", "status"), [([], 0, "solved"), (["--set", TOO_MUCH], 1, "infeasible")]
 )

@@ -68,6 +68,7 @@ def test_the_clock_shows_after_two_seconds_while_a_solver_is_muffled():
     assert "solving: 00:0" in shown and not re.search("00:0[01]", shown)
 
 
+@pytest.mark.slow
 def test_a_solve_shows_its_time():
     script = """
 import fishopt as fo

@@ -11,6 +11,7 @@ from tests.support.results import compiled_and_solved
 RELEASED = json.loads((Path(__file__).parents[1] / "saved" / "library-answers.json").read_text())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", RELEASED)
 def test_a_library_problem_answers_as_it_did(name):
     (compiled, result), released = compiled_and_solved(name), RELEASED[name]

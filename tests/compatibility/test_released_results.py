@@ -27,6 +27,7 @@ OF_THE_METHOD = re.compile(
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", cases_in("results"))
 def test_a_case_answers_as_it_did(name):
     if name in cases.studies():
@@ -98,6 +99,7 @@ def test_a_changed_figure_is_noticed():
     assert any("tables.at_age.catch" in fault for fault in faults)
 
 
+@pytest.mark.slow
 def test_the_first_year_with_a_quota_keeps_its_plots_but_the_report_does_not_repeat_them(tmp_path):
     targets = [
         {"quantity": "effort", "fleet": k, "value": 0.1, "last_year": 1993} for k in ("fixed", "mobile")

@@ -31,6 +31,7 @@ def all_in_the_batch(monkeypatch):
     monkeypatch.setattr(batches, "_on_its_own", lambda *_: pytest.fail("a replicate left the batch"))
 
 
+@pytest.mark.slow
 def test_the_size_of_the_whole_job_chooses_and_the_result_says(cod, monkeypatch):
     tacs = np.linspace(0, 3e5, 5000)
     many = cod.solve_batch({TAC: tacs})

@@ -69,6 +69,7 @@ def test_duals_are_loaded_and_a_failure_loads_nothing():
     assert model.x[0].value == pytest.approx(2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("named", [False, True])
 def test_deep_and_heavily_shared_expressions(named):
     model = pyo.ConcreteModel()

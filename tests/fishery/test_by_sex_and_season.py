@@ -258,6 +258,7 @@ def test_a_sensitivity_is_the_slope_of_two_solves(problem, path, value):
     assert problem.solve().sensitivity(path)["effort"] == approx((more - less) / 2e-5, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_a_problem_and_its_result_are_saved_whole(problem, tmp_path):
     problem.save(tmp_path / "problem.toml")
     assert fo.load(tmp_path / "problem.toml") == problem
@@ -268,6 +269,7 @@ def test_a_problem_and_its_result_are_saved_whole(problem, tmp_path):
     assert again.tables["seasons"].equals(result.tables["seasons"])
 
 
+@pytest.mark.slow
 def test_the_command_line_sets_one_season_and_one_sex(cli):
     changes = {
         "harvest.netters.flounder.f_at_age.by_season.3": 0.1,
@@ -301,6 +303,7 @@ def projection(**keys):
     return fo.Projection(fishery(**keys), first_year=2025, years=5, tac={"fish": 40})
 
 
+@pytest.mark.slow
 def test_each_replicate_is_the_projection_of_its_own_values(tmp_path):
     problem = projection(natural_mortality={"by_replicate": [m_of(1), m_of(2), m_of(3)]})
     expected = [projection(natural_mortality=m_of(each)).solve().values["ssb"] for each in (1, 2, 3)]

@@ -188,6 +188,7 @@ def test_a_folder_goes_on_past_a_bad_file(tmp_path, capsys):
     assert "b.nl: solved by" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_capitals_are_read_and_hidden_files_are_not(tmp_path, capsys):
     file = saved(tmp_path, text(), "A.NL")
     saved(tmp_path, "effort\n", "A.COL")

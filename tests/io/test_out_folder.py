@@ -28,6 +28,7 @@ def edit(file):
     file.write_bytes(file.read_bytes().replace(b"1", b"7"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "command",
     ["solve cod-4tvn", "sweep cod-4tvn --vary problem.tac.cod=[9000]", "compare cod-4tvn --solvers newton"],

@@ -147,6 +147,7 @@ VALUES = ["0", "-1", "1e400", "nan", "true", '""', '"cod"', "[]", "[[]]", "[1, '
 VALUES += ["{ file = 1 }", '{ file = "." }', '{ file = "stock.csv" }', "{ a = { b = [1] } }", "9" * 400]
 
 
+@pytest.mark.slow
 @given(st.lists(st.tuples(st.integers(0, 34), st.sampled_from([None, *VALUES])), min_size=1, max_size=3))
 def test_any_values_give_a_problem_or_our_own_error(tmp_path_factory, changes):
     folder = tmp_path_factory.getbasetemp() / "cod"

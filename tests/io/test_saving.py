@@ -60,6 +60,7 @@ def test_every_library_problem_loads_back_equal(tmp_path, name):
 NAMES = st.sampled_from(["file", "a.b", "total", "NA", "3", "x y", "\\"]) | st.text(min_size=1, max_size=40)
 
 
+@pytest.mark.slow
 @given(
     names=st.lists(NAMES.filter(lambda name: name.isprintable() and name.strip()), min_size=2, max_size=2),
     numbers=st.lists(st.floats(0, 1e300), min_size=1, max_size=30),
@@ -94,6 +95,7 @@ def test_a_result_of_every_kind_comes_back_whole(kind):
     assert_same(through_json(results.solved(kind)), results.solved(kind))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("make", [results.infeasible, results.awkwardly_named])
 def test_a_saved_folder_comes_back_whole(tmp_path, make):
     make().save(tmp_path)
@@ -171,6 +173,7 @@ def test_other_files_are_refused(tmp_path, text, said):
         fo.load_result(tmp_path)
 
 
+@pytest.mark.slow
 def test_names_stay_text_in_csv_and_choose_no_path(tmp_path):
     rows = [{"=a": name, "x": -1.5} for name in ("=1+1", "+1", " @b", "-c", "鱈")]
     results.made_up(tables=dict.fromkeys(["../up", "UP", "/", "con"], rows)).save(tmp_path / "out")

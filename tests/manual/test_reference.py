@@ -3,11 +3,14 @@
 import re
 from pathlib import Path
 
+import pytest
+
 from fishopt.io.reference import equations, reference
 
 PAGE = Path(__file__).parents[2] / "docs" / "reference.md"
 
 
+@pytest.mark.slow
 def test_the_page_is_current():
     assert PAGE.read_text(encoding="utf-8") == reference(), "run: python -m fishopt.io.reference"
     assert PAGE.with_name("equations.md").read_text(encoding="utf-8") == equations()

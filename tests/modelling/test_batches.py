@@ -28,6 +28,7 @@ def varied(count):
     return {NUMBERS: numbers * random.lognormal(0, 0.3, (count, 12)), TAC: random.uniform(0, 2.2e5, count)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver, count", [("auto", 25), ("ipopt", 4)])
 def test_each_replicate_equals_its_single_solve(cod, solver, count):
     changes = varied(count)
@@ -93,6 +94,7 @@ def test_a_batch_keeps_its_own_copy_of_the_inputs(cod):
     assert batch.values["landings"].sum(axis=(1, 2)) == approx(13000)
 
 
+@pytest.mark.slow
 def test_pickles(cod):
     changes = varied(50)
     batch = cod.solve_batch(changes)

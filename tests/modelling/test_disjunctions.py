@@ -131,6 +131,7 @@ def test_a_large_m_excuses_no_point_between_the_disjuncts():
     assert compiled.solve(solver=solver, strict=False).status == "failed"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("most", [1e3, 1e10, 1e14])
 def test_a_compiled_model_with_a_huge_m_is_right_or_has_failed(most):
     model = tie_up_or_fish(most=most)

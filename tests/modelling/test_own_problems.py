@@ -66,6 +66,7 @@ def test_a_quantity_that_the_data_lack_is_refused_only_where_it_counts():
     assert LeastCost(fishery, demand={"cod": 400}).solve().warnings == ["the data do not give ssb"]
 
 
+@pytest.mark.slow
 def test_a_demand_out_of_reach_is_infeasible_and_named():
     result = LeastCost(schaefer(), demand={"cod": 600}).solve(strict=False)
     assert result.status == "infeasible" and "meets_demand[cod]" in result.message
@@ -81,6 +82,7 @@ def test_batches_and_sweeps_against_a_closed_form():
     assert swept.tables["points"]["objective"].to_numpy() == pytest.approx(40 * efforts, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_it_saves_loads_pickles_and_reports(tmp_path, cli):
     problem = LeastCost(two_fleets(), demand={"cod": 500}, title="Cheap fish")
     problem.save(tmp_path / "cheap.toml")
@@ -95,6 +97,7 @@ def test_it_saves_loads_pickles_and_reports(tmp_path, cli):
     assert code == 0 and "450" in out
 
 
+@pytest.mark.slow
 def test_a_result_opens_where_its_kind_is_unknown(tmp_path):
     result = LeastCost(schaefer(), demand={"cod": 320}).solve()
     result.save(tmp_path)
@@ -205,6 +208,7 @@ def test_a_registered_recruitment_in_the_steady_state(tmp_path):
         two_fleets(recruits=None, recruitment={"model": "shepherd", "a": 2.0})
 
 
+@pytest.mark.slow
 def test_a_registered_recruitment_over_years_is_the_built_in_one():
     fo.register_recruitment("mine", lambda ssb, top, half: top * ssb / (half + ssb))
     mine, ours = (
@@ -217,6 +221,7 @@ def test_a_registered_recruitment_over_years_is_the_built_in_one():
     assert mine == pytest.approx(ours, rel=1e-10)
 
 
+@pytest.mark.slow
 def test_a_registered_selection_is_the_built_in_one():
     def ogive(length, mesh, factor, ratio):
         return 1 / (1 + pyo.exp(-math.log(3) * (length - factor * mesh) / (factor * mesh * (ratio - 1))))

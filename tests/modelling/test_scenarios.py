@@ -40,6 +40,7 @@ def test_the_greatest_mean_rent(floor, effort, rent):
     assert result.objective == pytest.approx(rent, abs=5e-4)
 
 
+@pytest.mark.slow
 def test_scenarios_batch_and_have_sensitivities_by_their_keys_and_by_what_they_share():
     problem = Robust(by_biomass(), floor=1200)
     compiled = problem.compile()

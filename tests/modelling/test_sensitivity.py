@@ -83,6 +83,7 @@ def model(objective, *rows, bounds=(None, None), p=1.0):
     return m
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "path", "value"),
     [
@@ -265,6 +266,7 @@ def test_an_optimum_at_a_hockey_sticks_corner():
     assert found["effort"] == pytest.approx((up - down) / 2e-3, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_paths_that_move_derived_inputs_are_refused():
     compiled = fo.Rent(sectors("landings", 1500, 2500)).compile()
     with pytest.raises(fo.InputError, match="calibration"):
@@ -289,6 +291,7 @@ def test_bad_paths(path, words):
         library("cod-4tvn").solve().sensitivity(path)
 
 
+@pytest.mark.slow
 def test_results_that_have_no_derivatives(tmp_path):
     path, result = "problem.tac.cod", library("cod-4tvn").solve()
     result.sensitivity(path)
@@ -344,6 +347,7 @@ def test_the_command_prints_saves_and_plots_them(cli, tmp_path):
         loaded.sensitivity("problem.tac.cod")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("keys", "path", "value"),
     [

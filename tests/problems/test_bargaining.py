@@ -24,6 +24,7 @@ def gulf():
     return calibrated(problem.fishery), problem, problem.solve()
 
 
+@pytest.mark.slow
 def test_the_gulf_against_a_dense_grid(gulf):
     fishery, _, result = gulf
     sectors, sector_of = (
@@ -92,6 +93,7 @@ def one_stock(landings, **species):
     )
 
 
+@pytest.mark.slow
 def test_calibration_has_two_answers_or_none():
     def lands(f):
         fishery = one_stock(1).changed({"harvest.net.cod.landings": None, "harvest.net.cod.f_max": f}).fishery
@@ -162,6 +164,7 @@ GRID = rents(*np.meshgrid(np.linspace(0, 1.5, 601), np.linspace(0, 1.5, 601)))
 TODAY = rents(np.array(1.0), np.array(1.0))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("weight", [1, 3])
 def test_with_side_payments_the_gain_is_shared_by_weight(rivals, weight):
     sectors = rivals.changed({"problem.weights.inshore": weight}).solve().tables["sectors"]
@@ -182,6 +185,7 @@ def test_without_side_payments_the_product_is_greatest(rivals, weight):
     )
 
 
+@pytest.mark.slow
 def test_the_frontier_and_the_surface(rivals):
     tables = rivals.solve().tables
     frontier = tables["frontier"].pivot(index="point", columns="sector", values="rent").to_numpy()
@@ -194,6 +198,7 @@ def test_the_frontier_and_the_surface(rivals):
     )
 
 
+@pytest.mark.slow
 def test_the_non_cooperative_threat_is_each_sectors_best_reply(rivals):
     a = b = np.array(1.0)
     for _ in range(25):
@@ -211,6 +216,7 @@ def test_the_non_cooperative_threat_is_each_sectors_best_reply(rivals):
     assert list(sectors["threat"]) == approx(rents(a, b), rel=1e-5)
 
 
+@pytest.mark.slow
 def test_each_cost_variant_equals_its_own_problem(rivals):
     even = rivals.changed({"fleet.a.cost": "break_even", "fleet.b.cost": "break_even"})
     variants = even.solve().tables["sensitivity"].groupby("variant")
@@ -222,6 +228,7 @@ def test_each_cost_variant_equals_its_own_problem(rivals):
     )
 
 
+@pytest.mark.slow
 def test_three_sectors(rivals):
     fishery = rivals.fishery + fo.Fleet("c", cost=30) + fo.Harvest("c", "fish", f_at_age=[0, 0.1, 0.3])
     result = fo.Bargaining(fishery).solve()
@@ -259,6 +266,7 @@ def test_a_vessel_class_stays_on_one_side():
     assert [row["fleet"] for row in rows if row["sector"] == "small"] == ["hand", "trap/2", "gill/2"]
 
 
+@pytest.mark.slow
 def test_classifying_gives_the_sectors(rivals):
     result = rivals.changed({"problem.classify": True, "fleet.a.vessels": 2, "fleet.b.vessels": 100}).solve()
     assert dict(result.tables["scale"][["fleet", "sector"]].to_numpy()) == {"b": "small", "a": "large"}
@@ -286,6 +294,7 @@ def apart(price):
     )
 
 
+@pytest.mark.slow
 def test_the_frontier_of_sectors_that_share_no_fish_is_one_point():
     result = fo.Bargaining(apart(1), points=2).solve()
     assert list(result.tables["frontier"]["rent"]) == approx([result.objective / 2] * 32)

@@ -224,6 +224,7 @@ def test_rules_by_fleet():
     assert len(figures(result)) == 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_reachable_or_not_as_substitution_finds(seed):
     sea, rule = Sea(seed, 2 + seed % 3, 1 + seed % 3, 3), ("min", "max")[seed % 2]
@@ -254,6 +255,7 @@ def test_an_independent_part_keeps_its_answer():
     assert result.values["effort"] == approx([*alone, np.nan], nan_ok=True)
 
 
+@pytest.mark.slow
 def test_a_hook_can_replace_the_equations():
     def most_fish(model):
         model.stops.deactivate()

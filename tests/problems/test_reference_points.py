@@ -40,6 +40,7 @@ def peak(curve, top=3):
 UNFISHED = per_recruit(0 * DIRECTED)[1]
 
 
+@pytest.mark.slow
 def test_the_known_answer_is_saved_and_drawn(tmp_path):
     result = fo.load("reference-points").solve()
     rows = result.tables["reference_points"].set_index("point")
@@ -85,6 +86,7 @@ def test_a_hockey_stick_peaks_at_its_cliff():
     )
 
 
+@pytest.mark.slow
 def test_a_registered_curve_gives_what_ricker_does():
     fo.register_recruitment("own_ricker", lambda ssb, a, steepness: a * ssb * pyo.exp(-steepness * ssb))
     ours = table(fishery(recruitment={"model": "ricker", "a": 1.5, "b": 3e-4}))
@@ -184,6 +186,7 @@ def test_rent_stands_beside_today():
     assert not fo.Rent(fishery()).solve().warnings
 
 
+@pytest.mark.slow
 def test_today_has_the_stated_mesh():
     fleet = fo.Fleet("a", cost=100, mesh=8, min_mesh=6, max_mesh=14)
     harvest = fo.Harvest("a", "s", f_max=0.5, selection={"factor": 3, "l75_ratio": 1.1})

@@ -118,6 +118,7 @@ def rent_by_numpy(fishery, efforts, gears):
     return rent
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_random_fisheries_against_numpy(seed):
     fishery = mixed(np.random.default_rng(seed))
@@ -133,6 +134,7 @@ def test_random_fisheries_against_numpy(seed):
     assert fo.Rent(result.fishery).solve().objective == approx(best, rel=1e-7)
 
 
+@pytest.mark.slow
 def test_many_choices_go_to_bonmin():
     fishery = mixed(np.random.default_rng(0), fleets=7)
     result = fo.Rent(fishery).solve()
@@ -181,6 +183,7 @@ def test_a_limit_added_in_pyomo_has_a_shadow_price():
     )
 
 
+@pytest.mark.slow
 def test_limits_that_conflict_are_named(plain):
     limits = {
         "problem.min_ssb.a": 2.2 * plain.solve().values["ssb"][0],
@@ -259,6 +262,7 @@ def test_mesh_and_effort_against_an_ode_solver(ratio):
     )
 
 
+@pytest.mark.slow
 def test_fish_that_recruit_past_their_prime_are_best_taken_at_once():
     late = {"species.cod.recruit_length": 100, "fleet.trawl.min_mesh": None, "fleet.trawl.max_mesh": None}
     assert by_length(**late, **{"problem.maximise": "yield"}).solve(strict=False).status == "unbounded"
@@ -348,6 +352,7 @@ def test_a_cap_may_be_met_on_the_far_side_of_the_dome():
     assert result.values["effort"] == approx([effort[rent.argmax()]], abs=2e-6)
 
 
+@pytest.mark.slow
 def test_a_blend_keeps_the_best_pure_gear_where_a_stock_could_collapse():
     by_age = {"ages": [1, 2], "natural_mortality": 0.19}
     fishery = fo.Fishery(
@@ -496,12 +501,14 @@ def test_a_weak_stock_is_kept_only_if_it_is_worth_it(price, is_kept):
     assert (result.values["ssb"][1] > 0) == is_kept
 
 
+@pytest.mark.slow
 def test_sectors_bargain_up_to_a_corner():
     result = fo.Bargaining(on_a_hockey_stick(), points=2, sensitivity=0).solve()
     assert result.objective == approx(at_the_corner([0, 0.1, 0.3, 0.3], 20), rel=1e-6)
     assert result.summary["rent_lost_today"] == approx(result.objective + 60)
 
 
+@pytest.mark.slow
 def test_the_rent_that_a_refusal_quotes_can_be_had():
     refused = fo.Rent(on_a_hockey_stick(), min_rent={"a": 900}).solve(strict=False)
     most = float(refused.message.rpartition("can be is ")[2])
@@ -529,6 +536,7 @@ def knife_edged_rent(effort, mesh, kept_from=0):
     return effort * (0.5 * biomass_above(max(3 * mesh, kept_from), 0.5 * effort, 3 * mesh) - 200)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ratio", [1.00001, 1 + 1e-12])
 def test_a_knife_edged_mesh(ratio):
     best = minimize(lambda x: -knife_edged_rent(*x), [1, 20], method="Nelder-Mead", tol=1e-9)

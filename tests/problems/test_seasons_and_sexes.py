@@ -80,6 +80,7 @@ def test_the_reference_points_of_alaska_plaice(plaice):
     assert points.loc["F40%", "ssb"] == approx(114_635, abs=0.6)
 
 
+@pytest.mark.slow
 def test_the_projection_of_alaska_plaice(plaice):
     at_f40 = {"quantity": "effort", "fleet": "trawl", "value": 0.140028, "year": 2025}
     tac = {"plaice": [15_862, 11_253, 18_054, 18_054]}
@@ -183,6 +184,7 @@ def test_reference_points_are_those_of_plain_loops(seed):
         assert msy["fbar"] == approx(steady["fbar"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", seeds(1, 4))
 def test_a_closed_loop_follows_the_same_stock(seed):
     fishery, stock = random_stock(seed)
@@ -215,6 +217,7 @@ def test_seasons_and_sexes_that_differ_in_nothing_change_no_tuning_and_no_catch_
     assert split.summary == approx(plain.summary)
 
 
+@pytest.mark.slow
 def test_species_with_and_without_seasons_and_sexes_share_a_fleet():
     flounder = fo.load("seasons").fishery
     dab = fo.Species("dab", ages=[1, 2], numbers=[90, 40], weight=[1, 2], natural_mortality=0.3, recruits=90)

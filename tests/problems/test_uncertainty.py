@@ -110,6 +110,7 @@ def flr(tmp_path, iterations):
     return fo.Fishery(FISH.replaced(numbers={"file": str(file)}), *list(STOCK)[1:])
 
 
+@pytest.mark.slow
 def test_each_iter_of_an_flr_file_is_a_replicate_and_is_saved(tmp_path):
     problem = fo.Projection(flr(tmp_path, range(12, 0, -1)), years=2, catch_options=True)
     result = problem.solve()

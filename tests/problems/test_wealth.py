@@ -21,6 +21,7 @@ def wealth_of(efforts, shape=1.0):
     return wealth
 
 
+@pytest.mark.slow
 def test_schaefer(schaefer):
     result = schaefer.solve()
     effort, biomass = result.tables["fleets"]["effort"], result.tables["stocks"]["biomass"]
@@ -54,6 +55,7 @@ def test_free_effort_has_no_end(schaefer):
     assert result.status == "unbounded" and "effort[fleet,4]" in result.message
 
 
+@pytest.mark.slow
 def test_a_floor_and_its_shadow_prices(schaefer):
     compiled = schaefer.changed(
         {"problem.years": 20, "problem.min_ssb.fish": 70000, "problem.limits_from": 8}
@@ -87,6 +89,7 @@ def age_wealth(efforts, recruits):
     return wealth
 
 
+@pytest.mark.slow
 def test_by_age_with_recruitment_from_ssb():
     fishery = by_age(recruitment={"model": "beverton_holt", "a": 150, "b": 60})
     result = fo.Wealth(fishery, years=8, discount_rate=0.1).solve()
@@ -98,6 +101,7 @@ def test_by_age_with_recruitment_from_ssb():
     assert result.objective >= -minimize(loss, np.ones(8), bounds=[(0, 4)] * 8).fun - 1e-6
 
 
+@pytest.mark.slow
 def test_the_mean_over_seeded_scenarios():
     compiled = fo.Wealth(
         by_age(recruitment={"sigma": 0.5}), years=6, discount_rate=0.1, scenarios=5
@@ -114,12 +118,14 @@ def test_the_mean_over_seeded_scenarios():
     assert compiled.solve(seed=3).objective == result.objective != compiled.solve(seed=4).objective
 
 
+@pytest.mark.slow
 def test_random_prices_leave_the_mean_near_the_certain_wealth(schaefer):
     short = schaefer.changed({"problem.years": 8})
     result = short.changed({"problem.price_sigma": 0.1, "problem.scenarios": 30}).solve()
     assert 0 < abs(result.objective - short.solve().objective) < 4 * result.summary["wealth_se"]
 
 
+@pytest.mark.slow
 def test_by_length_follows_the_same_cohorts_as_a_mesh_change():
     fishery = fo.Fishery(
         fo.Species(
@@ -152,6 +158,7 @@ def test_a_gear_is_chosen_for_all_years():
     assert result.values["effort"][7, 0] == approx(1.6284, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_years_that_are_discounted_to_nothing_keep_the_golden_rule(schaefer):
     effort = schaefer.changed({"problem.discount_rate": 1, "problem.years": 45}).solve().values["effort"]
 
@@ -207,11 +214,13 @@ def wealth_of_six_ages(paths, rate, corner=None):
     return wealth
 
 
+@pytest.mark.slow
 def test_wealth_finds_the_better_pulses():
     (pulsed,) = wealth_of_six_ages([10 * np.isin(range(20), (5, 12, 19))], 0.02)
     assert fo.Wealth(six_ages(), years=20, discount_rate=0.02).solve().objective >= pulsed * (1 - 1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("years", "rate", "cap"), [(14, 0.0, 5), (16, 0.1, 10), (15, 0.05, 20)])
 def test_no_choice_of_open_years_beats_the_pulses(years, rate, cap):
     paths = cap * (np.arange(2**years)[:, None] >> np.arange(years) & 1)
@@ -220,6 +229,7 @@ def test_no_choice_of_open_years_beats_the_pulses(years, rate, cap):
     assert [result.objective] == approx(wealth_of_six_ages(result.values["effort"].T, rate))
 
 
+@pytest.mark.slow
 def test_wealth_along_the_corner_of_a_hockey_stick():
     result = fo.Wealth(six_ages(3000, cap=1), years=16, discount_rate=0.05).solve()
     efforts = result.values["effort"].T

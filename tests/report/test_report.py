@@ -38,6 +38,7 @@ def drawings(html):
     return [ElementTree.fromstring(base64.b64decode(image)) for image in found]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", results.KINDS)
 def test_every_kind_has_a_whole_page(kind):
     result = results.solved(kind)
@@ -57,6 +58,7 @@ def test_every_kind_has_a_whole_page(kind):
     assert result.answer in result_text(result) and result.answer in words(result._repr_html_())
 
 
+@pytest.mark.slow
 def test_the_page_has_the_figures_the_plots_and_the_graph():
     result = fo.load("cod-4tvn").solve()
     html, plots = page(result), result.plot()
@@ -71,6 +73,7 @@ def test_the_page_has_the_figures_the_plots_and_the_graph():
     assert "3 70,000 0.536" in words(html) and result.problem.source in words(html)
 
 
+@pytest.mark.slow
 def test_an_unsolved_result_says_so_first():
     result = results.infeasible()
     html = page(result)
@@ -84,6 +87,7 @@ def test_a_study_that_was_partly_solved_keeps_its_figures():
     assert "Not every solve passed the check" in html and "<h3>Points</h3>" in html
 
 
+@pytest.mark.slow
 def test_warnings_are_beside_the_answer_and_plots_before_tables():
     result = fo.load("cod-4tvn").solve()
     result.warnings.append("Look twice.")
@@ -93,6 +97,7 @@ def test_warnings_are_beside_the_answer_and_plots_before_tables():
     assert text.split(result.answer)[1].startswith("\n\nwarning: ")
 
 
+@pytest.mark.slow
 def test_names_stay_text():
     result = results.awkwardly_named()
     html = page(result)
@@ -102,6 +107,7 @@ def test_names_stay_text():
         assert name in words(html) and name in in_plots
 
 
+@pytest.mark.slow
 def test_a_large_result_makes_a_small_page():
     species = [fo.Species(f"s{k}", ages=range(12), numbers=range(12)) for k in range(21)]
     harvests = [fo.Harvest(fleet, stock.name, f_at_age=0.1) for stock in species for fleet in "abc"]
@@ -149,6 +155,7 @@ def test_numbers_and_names_line_up():
     assert aligned([354041000.0, 1.4142]) == ["354,041,000", "1.41"]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed")
 def test_the_page_in_a_browser(tmp_path):
     results.awkwardly_named().save(tmp_path)

@@ -37,6 +37,7 @@ def test_each_kind_says_what_its_reader_asks(name, sentence):
     assert sentence in " ".join(result_text(compiled_and_solved(name)[1]).split())
 
 
+@pytest.mark.slow
 def test_todays_wealth_is_that_of_an_effort_of_one():
     problem = loaded("schaefer").replaced(years=12)
     held = problem.replaced(effort={"fleet": 1}).solve()
@@ -50,6 +51,7 @@ def test_a_result_that_lacks_todays_table_still_has_a_report():
     assert list(context(result)) == ["An effort of 1 is today's fishing, so 1.1 is 9.9% more."]
 
 
+@pytest.mark.slow
 def test_units_are_saved_and_label_the_report_and_convert_nothing(tmp_path):
     plain = fo.load("reference-points")
     plain.replaced(units={"weight": "t"}).save(file := tmp_path / "problem.toml")

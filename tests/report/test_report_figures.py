@@ -49,6 +49,7 @@ def test_a_brief_figure_is_rounded_once(number, digits, full, short):
     assert (sentence, sentence.brief) == (full, short)
 
 
+@pytest.mark.slow
 @given(st.floats(1e-12, 1e18) | st.floats(-1e18, -1e-12), st.integers(2, 7))
 def test_a_figure_reads_back_to_its_digits(number, digits):
     read = float(formatting.figure(number, digits).replace(",", ""))

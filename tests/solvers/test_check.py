@@ -110,6 +110,7 @@ def test_a_right_answer_passes_whatever_is_claimed_for_it():
     )
 
 
+@pytest.mark.slow
 def test_the_check_of_a_large_sparse_model():
     def chain(*x):
         steps = sum((x[j] - x[j + 1]) ** 2 for j in range(len(x) - 1))
@@ -210,6 +211,7 @@ def test_several_starts_are_tried_only_where_the_model_is_not_convex():
     assert len(fo.solve(toy(lambda x: exp(x) - 2 * x, [1], 0, 20)).tables["steps"]) == 1
 
 
+@pytest.mark.slow
 def test_auto_falls_back_to_the_search_where_ipopt_fails():
     def narrow(x, *others):
         return x * sum((y - 0.5) ** 2 for y in others) - sqrt(1e-8 - (x - 0.7) ** 2)

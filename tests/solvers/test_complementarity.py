@@ -15,6 +15,7 @@ from fishopt.solvers.interface import Settings
 from tests.oracles.complementarity import OPTIMA, SYSTEMS, blank, random_linear, state
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", OPTIMA)
 def test_known_optima(name):
     model, best = OPTIMA[name]
@@ -96,6 +97,7 @@ def test_derivatives_of_an_optimum_on_a_side_and_pressed_into_a_corner(p, x, slo
     assert slopes["objective"] == pytest.approx(2 * (p - x[0]), abs=1e-6)
 
 
+@pytest.mark.slow
 def test_a_derivative_stands_only_where_the_pieces_at_a_corner_agree():
     """At p = 0 the best x stays at 0, while y can rise only on the piece in which x is 0."""
     m = blank(3, lower=0)
@@ -191,6 +193,7 @@ def test_integers_with_pairs():
     assert fo.solve(m).objective == pytest.approx(1.16)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["ipopt", "slsqp"])
 def test_a_named_solver_gets_the_pieces(solver):
     result = fo.solve(OPTIMA["bard1"][0](), solver)
@@ -251,6 +254,7 @@ def test_pairs_are_not_exported_as_plain_rows(tmp_path):
         write_nl(OPTIMA["jr1"][0](), tmp_path / "a.nl")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["bard1", "gauvin", "outrata31", "scholtes1"])
 def test_nl_files_from_pyomos_own_writer(tmp_path, name):
     model, best = OPTIMA[name]

@@ -71,6 +71,7 @@ def test_highs_proves_an_integer_optimum_of_all_zeros(constant):
     assert (result.objective, result.summary["bound"]) == (constant, constant)
 
 
+@pytest.mark.slow
 def test_highs_at_its_node_limit_has_the_status_limit():
     random = np.random.default_rng(0)
     weights = random.integers(1, 100, (5, 40)).astype(float)
@@ -83,6 +84,7 @@ def test_highs_at_its_node_limit_has_the_status_limit():
     assert fo.solve(model, "highs", max_iterations=2, strict=False).status == "limit"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("integers", [0, 3])
 @pytest.mark.parametrize("solver", ["highs", pytest.param("scip", marks=pytest.mark.slow)])
 def test_no_claim_on_a_badly_scaled_model_is_refuted_by_exact_arithmetic(solver, integers):

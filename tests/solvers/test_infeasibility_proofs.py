@@ -61,6 +61,7 @@ def test_convexity_is_recognised_and_never_imagined(body, lower, is_convex):
     assert are_convex(instance, [(0, UPPER)]) == is_convex
 
 
+@pytest.mark.slow
 def test_a_feasible_model_is_never_ruled_out():
     random = np.random.default_rng(2)
     for _ in range(15):
@@ -90,12 +91,14 @@ PROVEN = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PROVEN)
 def test_infeasibility_is_proven(name):
     result = fo.solve(PROVEN[name], strict=False)
     assert result.status == "infeasible", result.message
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["auto", "ipopt", "slsqp"])
 def test_a_solver_that_is_stuck_has_shown_nothing(solver):
     """The limit holds only in a narrow dip near 37, and the start is in a wide one."""
@@ -125,6 +128,7 @@ class LeaseMarket(fo.Problem, kind="lease_market_for_proofs"):
         b.report(effort, lease=m.lease)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("costs", "tac"), [((40, 60, 400), 300), ((30, 90), 200)])
 def test_a_quota_market_with_an_equilibrium_is_not_infeasible(costs, tac):
     cod = fo.Species("cod", production={"r": 1.0, "capacity": 2000}, price=1.0)

@@ -99,12 +99,14 @@ fishopt.solve(read_nl(sys.argv[1]), "bonmin", options={"mu_strategy": "monotone"
     assert subprocess.run([sys.executable, "-c", program, str(path)], timeout=120).returncode == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("sizes", "need"), [((1, 2, 4, 7, 9, 13), 90), ((2, 3, 5, 8, 12, 14), 120)])
 def test_bonmins_word_does_not_make_a_model_infeasible_that_is_not_convex(sizes, need):
     model, _ = stock_sizes(sizes, need)
     assert fo.solve(model, "bonmin", strict=False).status in ("solved", "failed")
 
 
+@pytest.mark.slow
 def test_auto_enumerates_where_bonmin_finds_no_feasible_choice():
     model, least = stock_sizes((1, 2, 4, 7, 9, 13), 90)
     result = fo.solve(model)
@@ -112,6 +114,7 @@ def test_auto_enumerates_where_bonmin_finds_no_feasible_choice():
     assert "which is exhaustive" in result.message
 
 
+@pytest.mark.slow
 def test_a_convex_model_with_no_feasible_choice_is_infeasible():
     """The ball about the middle of the unit cube reaches none of its corners."""
     model = toy(lambda *x: (sum(x), sum((v - 0.5) ** 2 for v in x) <= 0.5), [0] * 3, 0, 1, integer=range(3))
@@ -122,6 +125,7 @@ def throws(*_):
     raise RuntimeError("Uncaught error in Bonmin")
 
 
+@pytest.mark.slow
 def test_bonmin_runs_again_after_it_throws(monkeypatch):
     best = fo.solve(knapsack(), "bonmin").objective
     runs = iter([throws, throws, bonmin._branch_and_bound])

@@ -86,11 +86,13 @@ def during(*solvers):
             compiled.solve(solver=name)
 
 
+@pytest.mark.slow
 def test_ctrl_c_stops_every_solver():
     names = [name for name, solver in known_solvers().items() if not name.startswith(("uno", "highs"))]
     in_a_process(during, "auto", "casadi's ipopt", *names)
 
 
+@pytest.mark.slow
 def test_ctrl_c_stops_uno():
     skip_if_missing("uno")
     in_a_process(during, "uno", "uno_interior")
@@ -110,6 +112,7 @@ def after():
             ctrl_c()
 
 
+@pytest.mark.slow
 def test_ctrl_c_works_after_bonmin():
     in_a_process(after)
 
@@ -125,6 +128,7 @@ def beside():
     assert (len(heard), results[0].objective) == (1, best)
 
 
+@pytest.mark.slow
 def test_the_main_thread_hears_ctrl_c_while_another_solves():
     in_a_process(beside)
 
@@ -147,6 +151,7 @@ def with_own_handler():
             fo.solve(model_for(solver), name)
 
 
+@pytest.mark.slow
 def test_a_programs_own_handler_decides_what_ctrl_c_does():
     in_a_process(with_own_handler)
 
@@ -176,5 +181,6 @@ def swallowed():
             fo.solve(model_for(""), solver, strict=False)
 
 
+@pytest.mark.slow
 def test_ctrl_c_gets_past_other_peoples_solvers():
     in_a_process(swallowed)

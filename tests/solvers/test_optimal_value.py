@@ -70,6 +70,7 @@ def test_the_elasticity_has_it_too():
     assert (row["elasticity"], row["one_sided"]) == (pytest.approx(slope / -3), False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_degenerate_linear_programs_agree_with_differences(seed):
     """Small whole numbers make ties, both among the limits and among the optima."""

@@ -27,6 +27,7 @@ def fit(curve, x, y, start):
     return m
 
 
+@pytest.mark.slow
 def test_a_curved_valley_is_not_an_optimum():
     """Says solved at 1712.57, though a step along the spiral goes down."""
     m = pyo.ConcreteModel()
@@ -39,6 +40,7 @@ def test_a_curved_valley_is_not_an_optimum():
     assert fo.solve(m).objective == pytest.approx(0, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_a_plateau_is_not_an_optimum():
     """Hock and Schittkowski's 111 has one minimum. Says solved at -45.284, where some exp(x) has vanished."""
     energy = [-6.089, -17.164, -34.054, -5.914, -24.721, -14.986, -24.1, -10.708, -26.662, -22.179]
@@ -89,6 +91,7 @@ def test_a_constraint_without_a_free_variable():
     assert fo.solve(m, "ipopt").values["x"] == pytest.approx(3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", nist.NAMES)
 def test_nists_regressions_from_both_starts(public, name):
     for start in (1, 2):
@@ -99,6 +102,7 @@ def test_nists_regressions_from_both_starts(public, name):
         assert result.tables["steps"]["solver"][0] == "least_squares"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in standard_models.PROBLEMS if name != "hs111"])
 def test_standard_models_end_at_a_known_minimum(name):
     build, minima = standard_models.PROBLEMS[name]
@@ -115,6 +119,7 @@ KNOWN = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "name"), list(enumerate(KNOWN)))
 def test_the_status_and_the_answer_stay_in_any_units(seed, name):
     build, status, least = KNOWN[name]
@@ -149,6 +154,7 @@ def test_a_point_that_only_looks_settled_fails_in_any_unit(statement, point, uni
     assert fo.solve(model, STAYS, strict=False).status == "failed"
 
 
+@pytest.mark.slow
 def test_a_sum_of_squares_with_no_minimum_is_not_unbounded():
     result = fo.solve(toy(lambda x: (1 + exp(-x)) ** 2, [1]), strict=False)
     assert result.status == "failed"
@@ -175,6 +181,7 @@ def test_a_huge_variable_does_not_loosen_a_constraint():
     assert fo.solve(toy(lambda x: (x, sin(x) - 2 >= 0), [1e9]), STAYS, strict=False).status == "failed"
 
 
+@pytest.mark.slow
 def test_starts_that_agree_are_not_the_last_word():
     def wells(x, y):
         return 0.1 * pyo.log(1 + x**2 + y**2) - 3 * exp(-20 * ((x - 4) ** 2 + (y + 3) ** 2))
@@ -226,6 +233,7 @@ def test_no_verdict_is_given_where_none_is_true(model):
     assert fo.solve(model, solver, strict=False).status == "failed"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "model",
     [
@@ -248,6 +256,7 @@ def test_a_conflict_between_huge_variables():
     assert result.message == "no solution: limit[0] and limit[1] conflict"
 
 
+@pytest.mark.slow
 def test_a_fit_that_runs_off_along_a_valley_has_no_optimum_there():
     """As the growth rate nears 0 from below, the curve tends to a line. The best fit has a positive rate."""
     ages = list(range(1, 15))
@@ -288,6 +297,7 @@ def fixed_charges(big):
     return toy(statement, [0] * 16, 0, [1] * 8 + [None] * 8, integer=range(8))
 
 
+@pytest.mark.slow
 def test_a_big_m_does_not_make_a_model_infeasible():
     assert fo.solve(fixed_charges(1e7), "bonmin").objective == pytest.approx(88)
     assert fo.solve(fixed_charges(1e15), "bonmin", strict=False).status != "infeasible"
@@ -306,6 +316,7 @@ def test_a_breach_within_the_tolerance_does_not_make_a_model_unbounded(start):
     assert fo.solve(model, "auto" if start == [1, 1] else STAYS, strict=False).status != "unbounded"
 
 
+@pytest.mark.slow
 def test_a_fit_from_an_amplitude_that_is_far_too_small():
     ages = np.linspace(0, 5, 25)
     weights = 5e4 * np.exp(-6 * np.exp(-0.9 * ages))
@@ -313,11 +324,13 @@ def test_a_fit_from_an_amplitude_that_is_far_too_small():
     assert fo.solve(model).values["b"] == pytest.approx([5e4, 6, 0.9])
 
 
+@pytest.mark.slow
 def test_a_point_that_is_feasible_only_in_the_limit_is_no_optimum():
     model = toy(lambda x, y: (x + y, x * y >= 1, y <= 0), [1, 1], 0)
     assert fo.solve(model, "ipopt", strict=False).status != "solved"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("start", [3.5, 6, 10])
 def test_an_inflection_on_the_way_down_is_not_an_optimum(start):
     assert fo.solve(toy(lambda x: (x - 3) ** 3, [start], 0, 10)).objective == pytest.approx(-27)

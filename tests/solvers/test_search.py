@@ -106,6 +106,7 @@ def test_a_feasible_region_too_small_to_hit_by_chance():
     assert run(MONTECARLO, instance, Settings(options=QUICK)).x == pytest.approx([2.9, -7], abs=1e-5)
 
 
+@pytest.mark.slow
 def test_points_where_the_model_has_no_value_are_passed_over():
     instance = instance_of(lambda x: x - 2 * pyo.log(x), [(-50, 5)], [-20])
     assert run(MONTECARLO, instance, Settings(options=QUICK)).x == pytest.approx([2], abs=1e-6)
@@ -183,6 +184,7 @@ def test_a_given_start_is_in_the_models_units():
     assert solve_globally(instance, Settings(options=QUICK), [[7000.5]]).x == pytest.approx([7e3])
 
 
+@pytest.mark.slow
 def test_equations_get_more_starts_in_place_of_the_search():
     instance = instance_of(lambda x, y: y + x / 10, [(-8, 8)] * 2, [5, 0], lambda x, y: [y == pyo.sin(x)])
     found = solve_globally(instance, Settings())
@@ -190,6 +192,7 @@ def test_equations_get_more_starts_in_place_of_the_search():
     assert "of 30 starts agreed" in found.message
 
 
+@pytest.mark.slow
 def test_no_solution_and_no_finite_optimum():
     apart = instance_of(lambda x: x**2, [(-2, 2)], [1], lambda x: [x**2 >= 9])
     assert solve_globally(apart, Settings(options=QUICK)).status == "infeasible"
@@ -224,6 +227,7 @@ def test_polish_settles_onto_kinks(objective, optimum, unit):
         assert found.objective / unit == pytest.approx(1.9522245, abs=1e-7)
 
 
+@pytest.mark.slow
 def test_any_executor_gives_the_same_numbers():
     alone = solve_globally(rastrigin(), Settings(3, options=QUICK))
     for executor in (ThreadPoolExecutor(3), ProcessPoolExecutor(1, get_context("spawn"))):

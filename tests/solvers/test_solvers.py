@@ -216,6 +216,7 @@ def test_a_solver_that_does_not_suit_is_refused(name, model, cause, capfd):
     assert capfd.readouterr() == ("", "")
 
 
+@pytest.mark.slow
 @over(["ipopt", "casadi's ipopt"])
 def test_hock_schittkowski(solver):
     for name, (build, optimum) in PROBLEMS.items():
@@ -268,6 +269,7 @@ def test_silencing_a_solver_leaves_other_threads_heard(capsys):
     assert capsys.readouterr().out == "program"
 
 
+@pytest.mark.slow
 @over(["auto", "bonmin"])
 def test_a_stray_option_file_changes_nothing(solver, tmp_path, monkeypatch):
     best = fo.solve(knapsack(), solver).objective

@@ -92,6 +92,7 @@ def test_ten_thousand_across_a_switch_of_gear_a_limit_and_a_closure(alone):
     agrees(compiled, changes, batch, np.concatenate([kinds, *nearest, [420, 499, 2648, 5548]]), abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "problem",
     [
@@ -111,6 +112,7 @@ def test_each_kind_agrees_with_single_solves(problem, alone):
     agrees(compiled, changes, batch, range(5), abs=1e-4)
 
 
+@pytest.mark.slow
 def test_what_has_no_optimum_is_left_to_say_so():
     compiled = fo.Rent(fishery(gear="wide"), effort={"trawl": 0}, min_ssb={"cod": 1}).compile()
     pattern = np.tile(OGIVES["line"], (4, 1))
@@ -150,6 +152,7 @@ def test_a_second_peak_is_found(alone):
     assert singles == approx(best[: near.size], rel=1e-7)
 
 
+@pytest.mark.slow
 def test_an_inflection_does_not_pass_in_a_batch():
     model, c = own_model(bounds=(-5, 5)), np.linspace(-1, 0.4, 12)
     model.aim = pyo.Objective(expr=(model.x - model.c) ** 3 + (model.y - 1) ** 2)
@@ -195,6 +198,7 @@ def test_a_saddle_at_the_start_is_not_passed():
     assert fo.compile(model).solve_batch({"c": c}).objective == approx([-0.25, -1, -4, 0], abs=1e-8)
 
 
+@pytest.mark.slow
 def test_a_users_model_with_many_valleys(alone):
     model, c = own_model(bounds=(-5, 5)), np.linspace(-3.3, 3.3, 23)
     model.aim = pyo.Objective(
@@ -211,6 +215,7 @@ def test_a_users_integers_are_enumerated(alone):
     assert batch.values["n"].tolist() == np.clip(np.round(c), 0, 3).tolist() and not alone
 
 
+@pytest.mark.slow
 def test_a_sweep_is_a_batch():
     costs = np.linspace(100, 400, 12)
     for problem in (fo.Rent(fishery()), LeastCost(fishery(gear="fine"), demand={"cod": 500})):

@@ -121,6 +121,7 @@ def assert_batch_is_as_single_solves(rows, costs):
     assert compiled.solve_batch(changes).objective == approx(alone, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_a_batch_of_a_concave_model_is_as_good_as_single_solves():
     assert_batch_is_as_single_solves([[8, 3, 4, 7, 3], [5, 6, -2, -5, -1]], [14, 43, 45, 1, 25])
 

@@ -235,6 +235,7 @@ def python_rule(seen, rate=0.18):
     return {"cod": smoothed(seen.ssb["cod"], seen.tac["cod"], rate)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", CASES)
 def test_replicates_a_closed_loop_one_run_and_a_batch_agree_with_the_plain_simulator(seed):
     case = Case(seed)

@@ -60,6 +60,7 @@ def rogues():
     return fo.compare(two_wells(), solvers, time_limit=0.5)
 
 
+@pytest.mark.slow
 def test_the_answer_is_scored_and_not_the_claim(rogues):
     runs = rogues.tables["runs"].set_index("solver")
     found = {name: (run.status, run.outcome, run.claim) for name, run in runs[:5].iterrows()}
@@ -307,6 +308,7 @@ def test_a_journal_without_the_newer_keys_was_run_under_their_defaults(tmp_path)
         assert len(journal.runs) == 1
 
 
+@pytest.mark.slow
 def test_a_study_takes_nl_files_and_members_of_the_collection(tmp_path):
     (folder := tmp_path / "models").mkdir()
     two_wells().write(str(folder / "wells.nl"))

@@ -16,6 +16,7 @@ CASES = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "size", "seed"), CASES)
 def test_the_planted_answer_is_found(kind, size, seed):
     problem, answer, objective = fo.generate(kind, size, seed, with_answer=True)

@@ -27,6 +27,7 @@ TABLE_2 = {
 }
 
 
+@pytest.mark.slow
 def test_nephrops_fuel():
     result = fo.sweep(fo.load("nephrops"), {FUEL: [225 * multiple for multiple in TABLE_2]})
     points, (switch,) = result.tables["points"], result.tables["switches"].to_dict("records")
@@ -41,6 +42,7 @@ def test_nephrops_fuel():
     assert switch["value"] / 225 == approx(48.402, abs=5e-4)
 
 
+@pytest.mark.slow
 def test_a_switch_between_fishing_and_stopping_is_not_missed(cli):
     code, out, _ = cli("sweep", "two-ages", "--vary", "fleet.fleet.cost=1:5:2", "--json")
     (switch,) = json.loads(out)["tables"]["switches"]
@@ -50,6 +52,7 @@ def test_a_switch_between_fishing_and_stopping_is_not_missed(cli):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "fleet", "tie", "within"),
     [("two-ages", "fleet", math.log(1.5), 1e-8), ("nephrops", "trawlers", 0.07422, 5e-6)],
@@ -59,6 +62,7 @@ def test_a_fixed_effort_gives_the_envelope(name, fleet, tie, within):
     assert list(switches["value"]) == approx([tie], abs=within)
 
 
+@pytest.mark.slow
 def test_two_paths_of_any_problem_and_any_workers():
     problem, vary = (
         fo.load("cod-4tvn"),
@@ -72,6 +76,7 @@ def test_two_paths_of_any_problem_and_any_workers():
         assert fo.sweep(problem, vary, executor=executor).to_dict()["tables"] == result.to_dict()["tables"]
 
 
+@pytest.mark.slow
 def test_a_surface_of_fixed_efforts_equals_single_solves():
     fishery = (
         fo.load("three-fleets")
@@ -103,6 +108,7 @@ def test_bad_input(cli, vary, said):
     assert code == 2 and said in error
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("costs", [(1, 1e6), (0, 5)])
 def test_a_switch_between_ends_that_have_stopped_or_have_no_optimum(costs):
     problem = fo.load("two-ages").changed({"fleet.fleet.gear_choice": "one"})
@@ -115,6 +121,7 @@ def test_no_switches_still_have_their_columns():
     assert switches.empty and list(switches)[:4] == ["value", "fleet", "from_gear", "to_gear"]
 
 
+@pytest.mark.slow
 def test_nephrops_with_other_revenue_held_constant():
     problem = fo.load("nephrops").changed({"fleet.trawlers.revenue_factor": 1})
     tables = fo.sweep(problem, {FUEL: [225, 225 * 25]}).tables

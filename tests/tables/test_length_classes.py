@@ -67,6 +67,7 @@ def test_any_sample_reads_alike_as_fish_and_as_a_tally_with_or_without_its_zeros
         assert by_class(landings({"length": lengths[counts > 0], "n": counts[counts > 0]})) == whole
 
 
+@pytest.mark.slow
 def test_new_counts_may_have_only_the_rows_that_were_given():
     given = {"length": [62.5, 32.5, 37.5, 42.5, 47.5, 52.5], "trawl": [9, 2, 20, 45, 50, 30]}
     problem = fit_of(given)

@@ -361,6 +361,7 @@ def read_in_every_way(given):
     return results
 
 
+@pytest.mark.slow
 @given(
     header=st.lists(st.sampled_from(WORDS[:8]), max_size=3),
     rows=ROWS,
@@ -374,6 +375,7 @@ def test_any_cells_give_a_result_or_our_own_error(tmp_path_factory, header, rows
     read_in_every_way(dict(zip(header, rows, strict=False)))
 
 
+@pytest.mark.slow
 @given(
     sample=st.sampled_from([*AS_SAVED.values(), *CATCHES.values()]),
     at=st.floats(0, 1),

@@ -35,6 +35,7 @@ def processes(request):
         yield executor
 
 
+@pytest.mark.slow
 def test_results_come_in_order_and_lambdas_travel(processes):
     tasks = [(k, "x") for k in range(30)]
     found = spread(lambda f, task: f(task[0]), lambda k: k * k, tasks, processes)
@@ -56,6 +57,7 @@ def test_an_error_in_a_task_is_raised_as_it_is(processes):
         spread(refuses, None, [0], processes)
 
 
+@pytest.mark.slow
 def test_a_worker_that_dies_costs_no_finished_work(processes, tmp_path):
     assert spread(dies, (tmp_path, 12, "once"), range(20), processes) == list(range(20))
     runs = [len((tmp_path / str(task)).read_text().split()) for task in range(20)]
@@ -63,6 +65,7 @@ def test_a_worker_that_dies_costs_no_finished_work(processes, tmp_path):
     assert sum(runs) <= 24  # only the tasks that were in hand are run again
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("make", [lambda: LocalWorkers(2), own_pool])
 def test_a_task_that_kills_every_worker_is_given_up(make, tmp_path):
     with make() as executor:
@@ -192,6 +195,7 @@ def test_without_dask_the_error_names_the_extra(cli, monkeypatch):
     assert "fishopt[dask]" in err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("address", ["", "tcp://", "no-port"])
 def test_an_incomplete_address_is_refused_before_dask_can_fill_it_in(cli, monkeypatch, address):
     monkeypatch.setattr(pytest.importorskip("distributed"), "Client", lambda *_, **__: pytest.fail("called"))

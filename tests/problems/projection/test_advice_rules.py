@@ -111,6 +111,7 @@ def test_a_point_of_depletion_leaves_that_part_of_the_unfished_ssb():
         assert points.loc[name, ["effort", "ssb"]].tolist() == approx([effort, part * steady_ssb(0)])
 
 
+@pytest.mark.slow
 def test_depletion_of_a_stock_by_biomass_by_length_and_at_constant_recruitment():
     stock = fo.Species("s", production={"r": 1.0, "capacity": 2000})
     by_biomass = fo.Fishery(stock, fo.Fleet("a"), fo.Harvest("a", "s", catchability=0.5))

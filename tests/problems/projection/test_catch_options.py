@@ -90,6 +90,7 @@ def test_each_kind_of_option_is_met_beside_a_fixed_fleet(split):
     assert (efforts["F"][0] == approx(efforts["F"][1])) == (split == "effort")
 
 
+@pytest.mark.slow
 def test_others_make_up_for_a_capped_fleet_and_a_held_option_has_a_note():
     table, efforts = options({"fleet.a.max_effort": 0.3})
     assert reached(table) == approx([0.3, 450, 500, 1250]) and efforts["F"][0] == approx(0.3)
@@ -143,6 +144,7 @@ def test_after_the_option_comes_the_status_quo_but_a_closure_stays():
     assert next_ssb["B"] == approx(1200)
 
 
+@pytest.mark.slow
 def test_an_option_out_of_reach_has_a_note_and_the_rest_stands():
     beyond = {"fbar": {"low": 0.001, "F": 0.3}, "landings": {"much": 1e5}, "ssb": {"high": 1e5}}
     table, _ = options(asked=beyond)
@@ -217,6 +219,7 @@ def test_values_by_year_apply_in_their_year_and_the_last_goes_on(years, keys):
     assert values["next_ssb"][:-1] == approx(values["ssb"][1:])
 
 
+@pytest.mark.slow
 def test_values_by_year_in_loops_batches_options_and_saved_files(tmp_path):
     problem, names = changing(7, tac={"s": 400}), ("effort", "ssb", "fbar", "landings", "revenue")
     loop = fo.closed_loop(problem, lambda seen: 0.25 * seen.ssb["s"], replicates=2).values
@@ -277,6 +280,7 @@ def test_bad_input_names_its_cause_and_place(changes, told):
         changing(2).changed(changes).solve()
 
 
+@pytest.mark.slow
 def test_a_hook_that_changes_nothing_leaves_the_options_and_the_advice_as_they_are():
     problem = fo.load("cod-projection").changed({"problem.years": 3, "problem.replicates": 1})
     plain = problem.solve()

@@ -79,6 +79,7 @@ def test_a_long_projection_with_metiers_and_a_fixed_abundance():
     assert problem.extended(lambda m: None).solve().values["effort"] == approx(result.values["effort"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "changes",
     [
@@ -105,6 +106,7 @@ def test_each_scenario_is_the_projection_under_that_rule(changes):
             assert effort == approx(alone.solve().values["effort"])
 
 
+@pytest.mark.slow
 def test_rent_and_reference_points_keep_the_parts_of_effort():
     held = fo.Rent(fishery()).changed({"fleet.b.effort": 1}).fishery
     best = minimize_scalar(lambda x: 500 * x - (steady([x, 1]) @ PRICES).sum(), (0.2, 1), tol=1e-12).x

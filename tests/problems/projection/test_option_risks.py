@@ -75,6 +75,7 @@ def test_an_option_of_risk_is_the_greatest_catch_with_no_more_than_that(bycatch)
         assert table.loc[name, ["catch", "risk"]].tolist() == approx([catch, allowed / 40], rel=1e-6)
 
 
+@pytest.mark.slow
 def test_a_risk_that_no_catch_has_gets_a_note_and_no_figures():
     problem = projection(catch_options={"risk": {"r": 0.05}})
     row = options_of(problem.changed({"problem.ssb_limit.s": 1800})).loc["r"]
@@ -83,6 +84,7 @@ def test_a_risk_that_no_catch_has_gets_a_note_and_no_figures():
     assert np.isnan(row["catch"]) and "any catch" in row["note"]
 
 
+@pytest.mark.slow
 def test_a_catch_out_of_reach_counts_as_a_collapse_and_one_that_is_overshot_does_not():
     table = options_of(projection(1.0, catch_options={"catch": {"much": 1700, "little": 45}}))
     assert table["next_ssb_low"]["much"] == 0 and "count as collapsed" in table["note"]["much"]
@@ -94,6 +96,7 @@ def test_a_catch_out_of_reach_counts_as_a_collapse_and_one_that_is_overshot_does
     assert_spread(table.loc["little"], [year_of(*pair, 1.0) for pair in zip(SIZES, efforts, strict=True)])
 
 
+@pytest.mark.slow
 def test_the_options_meet_the_projections_own_draws():
     rule = {"s": {"fbar": 0.3, "trigger": 1500}}
     keys = {"years": 3, "replicates": 50, "harvest_rule": rule, "observation_error": 0.2, "max_f": 3}
@@ -129,6 +132,7 @@ def test_a_risk_that_cannot_be_counted_is_refused(keys, cause):
         projection(**{"catch_options": {"risk": {"r": 0.05}}} | keys)
 
 
+@pytest.mark.slow
 def test_fmsy_says_when_it_is_only_fmax():
     problem = projection(sizes=None)
     assert "only Fmax" in options_of(problem)["note"]["FMSY"]
@@ -183,6 +187,7 @@ def test_the_advice_leads_the_terminal_and_the_page_and_the_plots_mark_the_limit
         assert (levels["SSB limit"], levels["SSB trigger"]) == (LIMIT, 2000)
 
 
+@pytest.mark.slow
 def test_a_last_age_with_many_fish_that_is_no_plus_group_gets_a_warning():
     problem = projection(sizes=None)
     without = problem.changed({"species.s.plus_group": False})

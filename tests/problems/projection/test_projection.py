@@ -335,6 +335,7 @@ def test_deviations_are_seeded_and_have_a_mean_of_one(noisy):
     assert band == approx(np.quantile(many.values["ssb"][..., 0], [0.05, 0.5, 0.95], axis=0))
 
 
+@pytest.mark.slow
 def test_a_batch_equals_single_solves(noisy):
     compiled = pickle.loads(pickle.dumps(noisy.changed({"species.s0.recruitment.sigma": 0}).compile()))
     tacs = np.array([[100, 0, 50, 70], [100, 100, 1e5, 0], [-1, 0, 0, 0], [200, 150, 100, 50.0]])
@@ -349,6 +350,7 @@ def test_a_batch_equals_single_solves(noisy):
     assert random == approx(noisy.changed({"problem.replicates": 3}).solve(seed=3).values["ssb"], rel=1e-12)
 
 
+@pytest.mark.slow
 def test_the_model_is_whole_and_has_the_same_answer(tmp_path):
     problem = fo.load("cod-projection").changed({"problem.years": 4, "problem.catch_options": False})
     model, effort = problem.model(), problem.solve().values["effort"]
@@ -370,6 +372,7 @@ def test_a_hook_can_choose_the_path():
     assert result.objective == approx(found["landings"].sum()) and found["ssb"][3] == approx(400, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_from_the_command_line(cli, tmp_path):
     changes = ("--set", "problem.targets.1.value=0.2", "--set", "problem.years=3")
     code, out, _ = cli("solve", "cod-projection", *changes, "--json")

@@ -46,6 +46,7 @@ def result():
     return PROBLEM.solve()
 
 
+@pytest.mark.slow
 def test_the_curve_and_the_points_are_those_of_a_loop_in_numpy(result):
     curve = result.tables["curve"]
     assert len(curve) == 41
@@ -66,6 +67,7 @@ def test_the_best_rule_is_on_the_edge_of_the_risk_and_is_reported_on_fresh_draws
     assert (result.summary["landings"], result.summary["risk"]) == pytest.approx(fresh, rel=1e-9)
 
 
+@pytest.mark.slow
 def test_the_monte_carlo_errors_are_the_spread_among_seeds():
     compiled = PROBLEM.replaced(fbar=[0.1, 0.3]).compile()
     runs = [compiled.solve(seed=seed).summary for seed in range(12)]
@@ -106,6 +108,7 @@ class AsIfRemote(Executor):
         return future
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("width", [1, 2, 5])
 def test_all_rounds_share_one_pickle_and_give_the_same_numbers(width):
     problem = PROBLEM.replaced(trigger=[0, 3000], replicates=40, years=8, last_years=4)
@@ -143,6 +146,7 @@ def test_workers_give_the_same_numbers(result):
             assert threaded.tables["curve"].equals(result.tables["curve"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "rule",
     [lambda seen, slope: slope * seen.ssb["fish"], lambda seen, p: {"fish": p["slope"] * seen.ssb["fish"]}],
@@ -181,6 +185,7 @@ def test_an_optimum_at_the_end_of_its_range_is_warned_of():
     assert found.tables["reference_points"].fbar.notna().all()
 
 
+@pytest.mark.slow
 def test_rent_and_variability_each_hold_the_rule_back(result):
     priced = PROBLEM.changed(
         {"species.fish.price": 1, "fleet.trawl.cost": 700, "problem.maximise": "rent"}
@@ -199,6 +204,7 @@ def test_in_a_mixed_fishery_another_species_quota_chokes_the_rule():
     assert curve.landings[30] == pytest.approx(curve.landings[40]) and curve.risk.max() < 0.05
 
 
+@pytest.mark.slow
 def test_batches_and_sweeps_tune_each_point(result):
     batch = PROBLEM.compile().solve_batch({"problem.f_error.sigma": [0.25, 0.6]})
     first, second = batch.values["parameters"][:, 0]
@@ -225,6 +231,7 @@ def test_bad_keys_are_refused(keys, message):
         PROBLEM.replaced(**keys)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("Rscript"), reason="R is not installed")
 @pytest.mark.parametrize("place", [0, 1])
 def test_the_manuals_r_program_runs(tmp_path, place):
@@ -237,6 +244,7 @@ def test_the_manuals_r_program_runs(tmp_path, place):
     assert done.stdout.split() == printed.split(), done.stderr
 
 
+@pytest.mark.slow
 def test_north_sea_saithe_gives_eqsims_points(public):
     def column(name):
         return {"file": str(public / "saithe" / "stock.csv"), "column": name}

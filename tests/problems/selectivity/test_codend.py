@@ -77,6 +77,7 @@ def test_the_bootstrap_agrees_with_the_standard_errors_unless_the_hauls_differ()
     assert wide.tables["bootstrap"].se[0] > 4 * differing.summary["l50_se"] and wide.plot()
 
 
+@pytest.mark.slow
 def test_a_hook_holds_in_the_standard_errors_and_in_the_bootstrap():
     def known_range(model):
         model.known = pyo.Constraint(expr=model.selection_range == 6)

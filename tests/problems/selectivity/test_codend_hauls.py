@@ -58,6 +58,7 @@ def test_a_row_with_nothing_measured_is_passed_over(file):
     assert found == pytest.approx(logistic(*CATCH.values()), rel=1e-4)
 
 
+@pytest.mark.slow
 def test_two_species_are_not_pooled_into_one_curve(file):
     rows = [
         (s, x - less, a, b)
@@ -87,6 +88,7 @@ def test_a_bootstrap_does_not_take_replicates_for_one_haul(file, heading):
         assert result.tables["bootstrap"]["se"][0] == pytest.approx(np.std(l50s) / np.sqrt(6), rel=0.25)
 
 
+@pytest.mark.slow
 def test_a_step_between_two_classes_is_not_given_as_a_curve_without_a_warning():
     codend = [0, 0, 0, 0, 1, 10, 18, 22, 9, 9, 6, 0, 2, 0, 1, 1]
     control = [2, 2, 3, 8, 12, 7, 13, 14, 9, 6, 6, 2, 0, 0, 0, 0]
@@ -172,6 +174,7 @@ def test_the_paired_prawns(public):
     assert result.tables["bootstrap"]["se"][0] == pytest.approx(both, rel=0.2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("heading", "by", "found"), [("Tow", "Tow", "haul"), ("Mesh (mm)", "mesh", "Mesh (mm)")]
 )

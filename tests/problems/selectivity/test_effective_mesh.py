@@ -91,6 +91,7 @@ def planted(random, ratio):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("seed", "ratio", "by"), [(0, 1.1, "length"), (1, 1.0025, "length"), (2, 1.003, "age"), (3, 1.2, "age")]
 )
@@ -128,6 +129,7 @@ def test_one_mesh_across_species_with_m_by_length():
     assert fo.EffectiveMesh(stated, landings=landings).solve().values["mesh"] == approx([11.3], abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("curve", "harvest"), [("availability", "b"), ("emigration", "a"), ("retention", "a")]
 )
@@ -154,6 +156,7 @@ def test_the_split_of_f_follows_the_catch_shares(problem):
     assert result.values["mesh"] == approx(PAPER, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_what_the_data_cannot_separate_is_said(problem):
     twins = {
         f"harvest.fleet_1.stock.{curve}": {"l50": 30, "l75": 33} for curve in ("selection", "availability")
@@ -167,6 +170,7 @@ def test_what_the_data_cannot_separate_is_said(problem):
     )
 
 
+@pytest.mark.slow
 def test_a_refit_to_new_landings_equals_a_new_problem(problem, compiled):
     counts = problem.landings["stock"].array() * np.random.default_rng(0).lognormal(0, 0.2, (3, 15, 3))
     batch = pickle.loads(pickle.dumps(compiled)).solve_batch({"problem.landings.stock": counts})
@@ -176,6 +180,7 @@ def test_a_refit_to_new_landings_equals_a_new_problem(problem, compiled):
         assert problem.changed(change).solve().values["mesh"] == approx(meshes, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_a_curve_made_steep_after_compiling_gets_a_finer_grid(problem, compiled):
     steep = {"harvest.fleet_1.stock.selection.l75_ratio": 1.002}
     truth = with_meshes(problem.changed(steep), PAPER).fishery
@@ -225,6 +230,7 @@ def test_bad_input(problem, compiled, changes, said):
         compiled.solve(changes)
 
 
+@pytest.mark.slow
 def test_a_steep_curve_fitted_to_ages_has_a_dip_in_each_year():
     fishery = fo.Fishery(
         fo.Species("cod", natural_mortality=0.13, growth={"linf": 73, "k": 0.3, "t0": -0.3}),

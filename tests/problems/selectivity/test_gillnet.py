@@ -42,6 +42,7 @@ def fit():
     return fo.Gillnet(table(drawn()), target=[25, 60]).solve()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("curve", TRUTHS)
 def test_a_planted_curve_and_population_are_found(curve):
     result = fo.Gillnet(table(means(curve)), curve=curve, target=30).solve(**QUICK)
@@ -104,6 +105,7 @@ def test_units_and_the_order_of_the_table_do_not_matter(fit, unit):
         )
 
 
+@pytest.mark.slow
 def test_the_skew_normal_in_millimetres():
     catch = fo.load("walleye-wedged").catch
     longer = table(catch.array(), 10 * np.mean(catch.labels, axis=1), 25.4 * np.array(catch.columns, float))
@@ -160,6 +162,7 @@ def test_a_stray_fish_where_the_curve_underflows(keys):
     assert warned(result, "at length 400 in mesh 40") and warned(result, "overdispersed")
 
 
+@pytest.mark.slow
 def test_bounds_are_flagged_and_equal_ends_fix_an_estimate(fit):
     held = fo.Gillnet(table(drawn()), bounds={"mode": [10, 19]}).solve()
     assert held.values["mode"][0] == pytest.approx(19) and warned(held, "mode is on its upper bound, 19")
@@ -201,6 +204,7 @@ def test_the_height_may_fall_only_when_allowed(height):
     )
 
 
+@pytest.mark.slow
 def test_a_catch_in_the_lobe_that_abs_makes():
     leaning = selection("skew_normal", LENGTHS[:, None], MESHES, 40, **TRUTHS["skew_normal"] | {"skew": 0.9})
     problem = fo.Gillnet(table(100 * leaning), curve="skew_normal", bounds={"skew": [0.9, 0.9]})

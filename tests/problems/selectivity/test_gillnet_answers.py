@@ -101,6 +101,7 @@ def test_one_peak_needs_one_start_and_a_search_agrees(curve):
     assert result.objective == pytest.approx(searched.objective, rel=1e-12)
 
 
+@pytest.mark.slow
 def test_a_bound_or_a_hook_voids_the_proof_of_one_valley():
     catch = fo.load("walleye-tangled").catch
     for problem in (

@@ -45,6 +45,7 @@ def test_on_poisson_counts_it_agrees_with_the_curvature(fit, resample, within):
     assert result.values["mode"].shape == (1000, 4) and result.summary["solved"] == 1000
 
 
+@pytest.mark.slow
 def test_whole_rows_show_overdispersion():
     """Fish that come in nines have three times the standard error. With 17 rows, that holds on average."""
     compiled = fo.Gillnet(table(drawn())).compile()
@@ -58,6 +59,7 @@ def test_whole_rows_show_overdispersion():
     assert np.mean(ratios) == pytest.approx(3, rel=0.15)
 
 
+@pytest.mark.slow
 def test_refits_on_a_bound_and_one_by_one_agree_with_the_batch(fit, monkeypatch):
     mode = fit.values["mode"][0]
     held = fit.problem.changed({"problem.bounds.mode": [10, mode]}).solve()
@@ -76,6 +78,7 @@ def test_refits_on_kinks_keep_to_the_constraints():
     assert np.diff(result.values["mode"]).min() >= -1e-7 and np.diff(result.values["height"]).min() >= -1e-7
 
 
+@pytest.mark.slow
 def test_a_seed_gives_the_same_numbers_by_every_route(fit):
     alone = fo.bootstrap(fit, 40, seed=3).tables["bootstrap"]
     with ThreadPoolExecutor(3) as executor:

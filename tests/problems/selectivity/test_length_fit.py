@@ -88,6 +88,7 @@ def test_only_m_over_k_matters_and_a_stated_f_is_only_a_start():
     assert "assumed_f" not in slow.tables
 
 
+@pytest.mark.slow
 def test_spr_takes_the_cube_of_length_where_no_weight_is_stated_and_needs_a_maturity():
     sample = table(trawl=500 * shares(WITHOUT_SPREAD, f_at(0.4)))
     stocks = problem(sample, of_species={"length_weight": None}).solve().tables["stocks"]
@@ -102,6 +103,7 @@ def test_least_squares_finds_f_too_but_says_that_it_is_poor_at_it():
     assert any("multinomial" in warning for warning in result.warnings)
 
 
+@pytest.mark.slow
 def test_a_warning_where_the_data_cannot_tell_f_from_selection():
     def warns(fish, rates):
         result = problem(table(trawl=fish * shares(WITHOUT_SPREAD, rates))).solve()
@@ -111,6 +113,7 @@ def test_a_warning_where_the_data_cannot_tell_f_from_selection():
     assert not warns(1000, f_at(0.4))
 
 
+@pytest.mark.slow
 def test_fish_that_outlive_an_unfished_stock_give_no_estimate_of_f():
     sample = table(trawl=1000 * shares(Cohort(cv=0, m=0.15), f_at(0.01)))
     result = problem(sample).solve()
@@ -168,6 +171,7 @@ def test_several_fleets_keep_their_parts_of_f_or_split_it_by_numbers_or_by_weigh
     assert result.tables["stocks"]["f_over_m"][0] == approx(0.4 / 0.3, rel=2e-3)
 
 
+@pytest.mark.slow
 def test_a_sample_of_the_whole_catch_has_the_discards_in_it():
     sample = table(trawl=1000 * shares(WITHOUT_SPREAD, f_at(0.4)))
     harvest = {"retention": {"l50": 55, "l75": 57}}
@@ -183,6 +187,7 @@ def years():
     return table(**columns, **{"2002": np.zeros(EDGES.size - 1)})
 
 
+@pytest.mark.slow
 def test_each_year_is_fitted_and_one_without_fish_is_left_empty():
     result = problem(years()).solve()
     stocks = result.tables["stocks"]
@@ -195,6 +200,7 @@ def test_each_year_is_fitted_and_one_without_fish_is_left_empty():
     assert warning.startswith("2002: there is no fit")
 
 
+@pytest.mark.slow
 def test_years_that_were_measured_in_different_classes_are_each_fitted():
     rows = []
     for year, f, width in ((2000, 0.2, 2.0), (2001, 0.5, 5.0)):

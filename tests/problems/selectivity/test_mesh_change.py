@@ -53,6 +53,7 @@ def test_yields_through_the_transition(compiled):
     assert list(fleets["payback_year"]) == [3, -1, 0]
 
 
+@pytest.mark.slow
 def test_any_change_against_following_each_cohort(problem):
     changes = {
         "harvest.fleet_1.stock.retention": {"l50": 38, "l75": 38.1},
@@ -80,6 +81,7 @@ def test_any_change_against_following_each_cohort(problem):
     assert result.values["discards"][1, 0, 0] > 0
 
 
+@pytest.mark.slow
 def test_it_takes_a_fit_and_no_change_changes_nothing():
     result = fo.MeshChange(fo.load("three-fleets").solve().fishery, years=3).solve()
     assert result.values["landings"][1:] == approx(result.values["landings"][:-1], rel=1e-9)
@@ -121,12 +123,14 @@ def test_bad_input(problem, changes, said):
         problem.changed(changes)
 
 
+@pytest.mark.slow
 def test_fish_that_recruit_years_before_age_0_still_age_by_the_year():
     problem = fo.load("three-fleets-change").changed({"problem.years": 2})
     early = problem.changed({"species.stock.growth.t0": -3})
     assert early.solve().values["landings"] == approx(problem.solve().values["landings"], rel=1e-6)
 
 
+@pytest.mark.slow
 def test_inputs_that_change_nothing_get_a_warning():
     changes = {
         "problem.years": 1,
@@ -137,6 +141,7 @@ def test_inputs_that_change_nothing_get_a_warning():
     assert "new mesh of fleet_1 changes nothing" in mesh and "`recruitment` of stock" in recruitment
 
 
+@pytest.mark.slow
 def test_calibration_has_the_same_recruits_as_the_transition():
     def landings(**species):
         keys = {"growth": {"linf": 100, "k": 0.2}, "length_weight": {"a": 1e-5}, "recruits": 1000}
