@@ -44,9 +44,9 @@ def timed_solve(compiled):
     """The result, the seconds that it took, and those of them that went on the check."""
     check, spent = run.check, []
 
-    def timed_check(*arguments):
+    def timed_check(*arguments, **keywords):
         began = time.perf_counter()
-        verdict = check(*arguments)
+        verdict = check(*arguments, **keywords)
         spent.append(time.perf_counter() - began)
         return verdict
 
